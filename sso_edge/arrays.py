@@ -1,0 +1,41 @@
+"""The array type, and the checks that an array is a luminance image."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sso_edge.errors import InputError
+
+Array = NDArray[Any]
+
+
+def size_text(shape: tuple[int, ...]) -> str:
+    """A (rows, columns) shape as people write it: `640x480`."""
+    return f"{shape[1]}x{shape[0]}"
+
+
+def checked_luminance(image: ArrayLike, name: str, dtype: type = np.float64) -> Array:
+    """`image` as a 2-D array of finite luminances, none negative. Errors call it `name`."""
+    try:
+        array = np.asarray(image)
+    except ValueError:
+        raise InputError(f"{name} must be a rectangular array of numbers") from None
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype}")
+    if array.ndim != 2 or array.size == 0:
+        raise InputError(f"{name} must be a 2-D luminance image, not of shape {array.shape}")
+    with np.errstate(over="ignore"):
+        array = array.astype(dtype, copy=False)
+    least, most = array.min(), array.max()
+    if not (np.isfinite(least) and np.isfinite(most)):
+        raise InputError(f"{name} holds NaN or infinite values")
+    if least < 0:
+        raise InputError(f"{name} holds negative luminance (down to {least:.3g})")
+    return array
+
+
+def require_light(reference: Array, name: str) -> None:
+    """Contrast is relative to the reference, so a black one leaves it undefined."""
+    if not reference.any():
+        raise InputError(f"{name} is black where it is measured, so contrast is undefined")

@@ -1,0 +1,40 @@
+"""Reading and writing whole files, with one-line errors."""
+
+import os
+import secrets
+from contextlib import suppress
+from pathlib import Path
+
+from sso_edge.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """The content of a file that must exist and not be empty."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if not data:
+        raise InputError(f"{path} is empty")
+    return data
+
+
+def write_atomically(path: PathLike, data: bytes) -> None:
+    """Replace the file at `path` whole, or leave it as it was."""
+    target = Path(os.path.realpath(path))
+    temporary = target.parent / f".sso-edge-{secrets.token_hex(8)}.tmp"
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"cannot write {path}: it is a folder or a device, not a file")
+        with temporary.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()

@@ -1,0 +1,76 @@
+"""The patent's filter formulas: all that the reference and the graph have in common."""
+
+import math
+
+import numpy as np
+
+from sso_edge.arrays import Array
+from sso_edge.geometry import Axis, Grid
+from sso_edge.observer import Observer
+
+
+def gaussian(distance: Array, scale: float) -> Array:
+    """The patent's Gaussian, `exp(-π (r/s)²)`: its peak is 1 and its integral is `scale`."""
+    return np.exp(-np.pi * (distance / scale) ** 2)
+
+
+def gaussian_reach(scale: float, level: float) -> float:
+    """The distance at which the Gaussian has fallen to `level`."""
+    return scale * math.sqrt(-math.log(level) / math.pi)
+
+
+def gaussian_sum(scale: float) -> float:
+    """The sum of a 1-D Gaussian over all whole pixels; `scale` is in pixels."""
+    if scale > 4:  # The sum then equals the integral to 1e-21.
+        return scale
+    return float(gaussian(np.arange(-16, 17), scale).sum())
+
+
+def kernel_sum(scale: float, grid: Grid) -> float:
+    """The sum of a 2-D Gaussian of unit peak over the working pixels; `scale` is in degrees."""
+    return gaussian_sum(scale / grid.x.pitch) * gaussian_sum(scale / grid.y.pitch)
+
+
+def radial_csf(frequency: Array, observer: Observer) -> Array:
+    """Eq. 11: contrast sensitivity at `frequency`, in cycles per degree."""
+    high = _sech((frequency / observer.csf_f0) ** observer.csf_p)
+    return observer.csf_gain * (high - observer.csf_loss * _sech(frequency / observer.csf_f1))
+
+
+def oblique_effect(frequency: Array, angle: Array, observer: Observer) -> Array:
+    """Eq. 12: the share of sensitivity left at `angle`, in radians."""
+    excess = np.maximum(frequency - observer.oblique_corner, 0)
+    return 1 - (1 - np.exp(-excess / observer.oblique_slope)) * np.sin(2 * angle) ** 2
+
+
+def csf(fy: Array, fx: Array, observer: Observer) -> Array:
+    """Eq. 10: a table of sensitivity, one row for each of `fy` and one column for each of `fx`."""
+    fy, fx = fy[:, None], fx[None, :]
+    frequency = np.hypot(fy, fx)
+    table = radial_csf(frequency, observer)
+    if observer.oblique:
+        table *= oblique_effect(frequency, np.arctan2(fy, fx), observer)
+    return table
+
+
+def border_aperture(grid: Grid, observer: Observer) -> Array:
+    """Eq. 23: the weight that fades contrast towards the image's edges."""
+
+    def to_edge(axis: Axis) -> Array:
+        index = np.arange(axis.count)
+        return np.minimum(index, index[::-1]) * axis.pitch
+
+    distance = np.minimum.outer(to_edge(grid.y), to_edge(grid.x))
+    return 1 - observer.bgain * gaussian(distance, observer.bscale)
+
+
+def mask_kernel_sum(grid: Grid, observer: Observer) -> float:
+    """What the masking kernel of Eq. 16 sums to, in each reading of the patent."""
+    bare = kernel_sum(observer.mscale, grid)
+    scalings = {"mean": 1.0, "area": bare * grid.pixel_area, "sum": bare}
+    return observer.mgain * scalings[observer.mask_scaling]
+
+
+def _sech(x: Array) -> Array:
+    decay = np.exp(-x)  # cosh would overflow
+    return 2 * decay / (1 + decay**2)

@@ -1,0 +1,98 @@
+"""Uncompressed raw DNG files, as picamera2 and rpicam-still write them."""
+
+import io
+import logging
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from sso_edge.arrays import Array
+from sso_edge.errors import InputError
+from sso_edge.images.raster import BAYER_ORDERS, Raster, require_size
+
+_TIFF_MAGIC = (b"II*\0", b"MM\0*")
+_CFA, _LINEAR_RAW = 32803, 34892  # values of PhotometricInterpretation
+_RATIONAL_TYPES = (5, 10)
+# These change what the samples mean, and a Pi never writes them.
+_UNSUPPORTED_TAGS = ("LinearizationTable", "BlackLevelDeltaH", "BlackLevelDeltaV", "ActiveArea")
+
+# A damaged file gets one line of ours, without tifffile's own before it.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+def is_dng(data: bytes) -> bool:
+    """Whether the content is a TIFF that declares a DNG version."""
+    if not data.startswith(_TIFF_MAGIC):
+        return False
+    with tifffile.TiffFile(io.BytesIO(data)) as tiff:
+        return "DNGVersion" in tiff.pages.first.tags
+
+
+def decode_dng(data: bytes) -> Raster:
+    """The sensor's counts, in the sensor's own orientation."""
+    with tifffile.TiffFile(io.BytesIO(data)) as tiff:
+        first = tiff.pages.first
+        pages: list[Any] = [first, *(first.pages or ())]  # rpicam-still puts a thumbnail first.
+        page = next((p for p in pages if p.photometric in (_CFA, _LINEAR_RAW)), None)
+        if page is None or page.samplesperpixel != 1:
+            raise InputError("this DNG holds no Bayer or monochrome raw image")
+        if page.compression != 1:
+            raise InputError("compressed DNG cannot be read; save it uncompressed")
+        if unsupported := [name for name in _UNSUPPORTED_TAGS if name in page.tags]:
+            raise InputError(f"DNG files with {unsupported[0]} cannot be read; use a Pi's DNG")
+        require_size(page.size)
+        black = _numbers(page, "BlackLevel") or [0.0]
+        white = (_numbers(page, "WhiteLevel") or [2.0**page.bitspersample - 1])[0]
+        if len(black) not in (1, 4) or max(black) >= white:
+            raise InputError(f"this DNG's black level {black} cannot be used with white {white:g}")
+        return Raster(
+            samples=_samples(page, data),
+            bayer=_bayer_order(page) if page.photometric == _CFA else "",
+            black=tuple(black * (4 // len(black))),
+            white=white,
+            from_sensor=True,
+            exposure=_exposure(first),
+        )
+
+
+def _samples(page: Any, data: bytes) -> Array:
+    bits, (rows, columns) = page.bitspersample, page.shape
+    if page.sampleformat != 1 or not 8 <= bits <= 16 or page.is_tiled:
+        raise InputError("only DNG files with strips of 8- to 16-bit integers can be read")
+    strips = zip(page.dataoffsets, page.databytecounts, strict=True)
+    stored = b"".join(data[start : start + count] for start, count in strips)
+    row_bytes = -(-columns * bits // 8)
+    if len(stored) < rows * row_bytes:
+        raise InputError(f"it is cut short: {len(stored)} of {rows * row_bytes} bytes of pixels")
+    lines = np.frombuffer(stored, np.uint8, rows * row_bytes).reshape(rows, row_bytes)
+    if bits == 16:
+        return lines.view(page.parent.byteorder + "u2").astype(np.uint16)
+    # Packed with the high bit first. Three bytes always cover one sample.
+    byte, bit = np.divmod(np.arange(columns) * bits, 8)
+    wide = np.pad(lines, ((0, 0), (0, 2))).astype(np.uint32)
+    window = wide[:, byte] << 16 | wide[:, byte + 1] << 8 | wide[:, byte + 2]
+    return (window >> (24 - bits - bit).astype(np.uint32) & (2**bits - 1)).astype(np.uint16, "C")
+
+
+def _bayer_order(page: Any) -> str:
+    order = "".join("RGB?"[min(code, 3)] for code in page.tags.valueof("CFAPattern", b""))
+    if order not in BAYER_ORDERS:
+        raise InputError(f"the colour pattern {order!r} is not a 2×2 Bayer tile")
+    return order
+
+
+def _exposure(page: Any) -> float:
+    """Seconds times gain. picamera2 stores them as plain tags, rpicam-still under Exif."""
+    exif = page.tags.valueof("ExifTag", {})
+    time = page.tags.valueof("ExposureTime") or exif.get("ExposureTime")
+    iso = page.tags.valueof("ISOSpeedRatings") or exif.get("ISOSpeedRatings") or 100
+    return time[0] / time[1] * iso / 100 if time and all(time) else 1.0
+
+
+def _numbers(page: Any, name: str) -> list[float]:
+    tag = page.tags.get(name)
+    if tag is None:
+        return []
+    values = np.atleast_1d(tag.value).astype(float)
+    return (values[::2] / values[1::2] if tag.dtype in _RATIONAL_TYPES else values).tolist()

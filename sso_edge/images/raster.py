@@ -1,0 +1,89 @@
+"""Linear samples as a sensor or a file gave them, and their conversion to luminance."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sso_edge.arrays import Array, size_text
+from sso_edge.errors import InputError
+
+BAYER_ORDERS = ("RGGB", "GRBG", "GBRG", "BGGR")
+MAX_PIXELS = 100_000_000
+# ITU-R BT.709. On a neutral target any weights give the same contrast.
+LUMINANCE_WEIGHTS = {"R": 0.2126, "G": 0.7152, "B": 0.0722}
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """A 2-D array of samples that are proportional to light, once `black` is subtracted."""
+
+    samples: Array = field(repr=False)
+    bayer: str = ""  # the colours of the top-left 2×2 tile, row by row; empty if there is no mosaic
+    black: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)  # for the same four pixels
+    white: float | None = None  # the greatest value that a sample can take, if known
+    from_sensor: bool = False  # raw counts, and not a processed picture
+    exposure: float = 1.0  # seconds times analogue gain, or 1 if unknown
+
+    def __post_init__(self) -> None:
+        if self.bayer and min(self.samples.shape) < 2:
+            raise InputError(f"a {size_text(self.samples.shape)} mosaic holds no whole Bayer tile")
+
+    @property
+    def natural_binning(self) -> int:
+        """Samples a side that make one luminance value."""
+        return 2 if self.bayer else 1
+
+
+def require_size(pixels: int) -> None:
+    """Refuse an image from its header, before memory is spent on it."""
+    if pixels > MAX_PIXELS:
+        raise InputError(
+            f"{pixels / 1e6:.0f} megapixels is over the limit of {MAX_PIXELS // 10**6}"
+        )
+
+
+def luminance(raster: Raster, binning: int = 1, dtype: type = np.float32) -> Array:
+    """Relative luminance, averaged over squares of `binning` samples a side.
+
+    The unit is full scale per second at unit gain, so it does not change with the exposure. Noise
+    below the black level is kept through the averaging, and only then raised to zero.
+    """
+    scale = 1 / raster.exposure
+    if raster.white is not None:
+        scale /= raster.white - float(np.mean(raster.black))
+    weights = [LUMINANCE_WEIGHTS[colour] / raster.bayer.count(colour) for colour in raster.bayer]
+    black = float(np.average(raster.black, weights=weights or None))
+
+    if raster.bayer and binning % 2 == 0:
+        image, binning = _merge_tiles(raster.samples, weights, dtype), binning // 2
+    elif raster.bayer:
+        image = _merge_sliding(raster.samples, weights, dtype)
+    else:
+        image = raster.samples.astype(dtype)
+    if binning > 1:
+        rows, columns = (side // binning for side in image.shape)
+        squares = image[: rows * binning, : columns * binning].reshape(rows, binning, -1, binning)
+        image = squares.mean(axis=(1, 3))
+    image -= black
+    image *= scale
+    return np.maximum(image, 0, out=image)
+
+
+def _merge_tiles(samples: Array, weights: list[float], dtype: type) -> Array:
+    """One value for each 2×2 tile."""
+    rows, columns = (side - side % 2 for side in samples.shape)
+    image: Array = np.zeros((rows // 2, columns // 2), dtype)
+    for place, weight in enumerate(weights):
+        plane = samples[place // 2 : rows : 2, place % 2 : columns : 2]
+        image += np.multiply(plane, weight, dtype=dtype)
+    return image
+
+
+def _merge_sliding(samples: Array, weights: list[float], dtype: type) -> Array:
+    """One value for each pixel: the mean of the four 2×2 tiles that it belongs to."""
+    rows, columns = samples.shape
+    tile: Array = np.array(weights, dtype).reshape(2, 2)
+    tiled = np.tile(tile, (rows // 2 + 1, columns // 2 + 1))
+    image = np.pad(samples.astype(dtype) * tiled[:rows, :columns], 1, "reflect")
+    image = image[:-2] + 2 * image[1:-1] + image[2:]
+    return (image[:, :-2] + 2 * image[:, 1:-1] + image[:, 2:]) / 4

@@ -1,0 +1,81 @@
+"""What an exported model was built from, and how its metadata stores that."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal, get_args
+
+from sso_edge.errors import InputError, one_line
+from sso_edge.geometry import Grid, checked_ppd, ppd_text, working_grid
+from sso_edge.observer import Observer
+
+Mode = Literal["pair", "single", "fixed"]
+MODES = get_args(Mode)
+MAX_SIDE = 8192  # pixels
+
+FORMAT_VERSION = 1
+VERSION_KEY = "sso_edge.format_version"
+SPEC_KEY = "sso_edge.spec"
+MAP_KEY = "sso_edge.map"
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """All that defines a model, but for a fixed reference, which the graph holds."""
+
+    mode: Mode
+    width: int
+    height: int
+    ppd: tuple[float, float]  # (x, y)
+    observer: Observer = field(default_factory=Observer)
+
+    def __post_init__(self) -> None:
+        if self.mode not in MODES:
+            raise InputError(f"mode must be one of {', '.join(MODES)}, not {self.mode!r}")
+        if not all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in self.shape):
+            size = f"{self.width}x{self.height}"
+            raise InputError(f"a model takes 1 to {MAX_SIDE} pixels a side, not {size}")
+        object.__setattr__(self, "ppd", checked_ppd(self.ppd))
+        working_grid(self.shape, self.ppd, self.observer)  # Refuses a crop that does not fit.
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the input images."""
+        return self.height, self.width
+
+    @property
+    def grid(self) -> Grid:
+        """The pixels that the model works on."""
+        return working_grid(self.shape, self.ppd, self.observer)
+
+    def __str__(self) -> str:
+        return f"{self.mode} mode, {self.width}x{self.height} at {ppd_text(self.ppd)} px/deg"
+
+
+def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
+    """The spec as ONNX metadata. JSON has no infinity, so that is the string "inf"."""
+    stored = asdict(spec)
+    stored["observer"] = {k: "inf" if v == math.inf else v for k, v in stored["observer"].items()}
+    return {VERSION_KEY: str(FORMAT_VERSION), SPEC_KEY: json.dumps(stored, allow_nan=False)}
+
+
+def spec_from_metadata(metadata: Mapping[str, str], name: str) -> ModelSpec:
+    """Read back what `spec_to_metadata` wrote. Errors call the model `name`."""
+    version = metadata.get(VERSION_KEY)
+    if version is None:
+        raise InputError(f"{name} is not an sso-edge model; make one with `sso-edge export`")
+    if version != str(FORMAT_VERSION):
+        raise InputError(
+            f"{name} has model format {version!r} and this sso-edge reads format "
+            f"{FORMAT_VERSION}; upgrade sso-edge"
+        )
+    try:
+        stored = json.loads(metadata[SPEC_KEY])
+        options: dict[str, Any] = {
+            name: math.inf if value == "inf" else value
+            for name, value in stored.pop("observer").items()
+        }
+        return ModelSpec(**stored, observer=Observer(**options))
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None

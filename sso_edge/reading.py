@@ -1,0 +1,50 @@
+"""The result of a measurement."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from sso_edge.arrays import Array
+
+
+class Point(NamedTuple):
+    """Pixels from the image's top left."""
+
+    x: int
+    y: int
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How visible a difference is. About three people in four notice 1 JND.
+
+    `map[row, column]` is the JND for an eye fixed on the image pixel
+    `(map_origin.x + column * map_step.x, map_origin.y + row * map_step.y)`.
+    `peak` is the image pixel where that is greatest.
+    """
+
+    jnd: float
+    peak: Point
+    map: Array = field(repr=False)
+    map_origin: Point
+    map_step: Point
+
+
+def make_reading(jnd: float, jnd_map: Array, origin: Point, step: Point) -> Reading:
+    """Locate the peak, between the map's samples if they are more than a pixel apart."""
+    row, column = divmod(int(np.argmax(jnd_map)), jnd_map.shape[1])
+    peak = Point(
+        x=origin.x + round(step.x * _summit(jnd_map[row, :], column)),
+        y=origin.y + round(step.y * _summit(jnd_map[:, column], row)),
+    )
+    return Reading(jnd, peak, jnd_map, origin, step)
+
+
+def _summit(values: Array, index: int) -> float:
+    """The top of the parabola through the greatest value and its two neighbours."""
+    if not 0 < index < len(values) - 1:
+        return index
+    before, top, after = (float(value) for value in values[index - 1 : index + 2])
+    curvature = before - 2 * top + after
+    return index + (before - after) / (2 * curvature) if curvature else index

@@ -1,0 +1,175 @@
+"""The Spatial Standard Observer in float64, one function for each stage of US 7,783,130."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sso_edge import filters
+from sso_edge.arrays import Array, checked_luminance, require_light, size_text
+from sso_edge.convolution import blur
+from sso_edge.errors import InputError
+from sso_edge.geometry import Grid, checked_ppd, working_grid
+from sso_edge.observer import Observer, is_number
+from sso_edge.reading import Point, Reading, make_reading
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """What each stage produced, on the working grid."""
+
+    luminance_difference: Array
+    adaptation: Array
+    contrast_difference: Array
+    filtered_difference: Array
+    filtered_reference: Array
+    mask: Array
+    jnd_map: Array
+    jnd: float
+
+
+def visibility(
+    test: ArrayLike,
+    reference: ArrayLike | None = None,
+    ppd: float | tuple[float, float] | None = None,
+    *,
+    observer: Observer | None = None,
+) -> Reading:
+    """How visible the difference between `test` and `reference` is.
+
+    Both are 2-D linear luminance on one scale, any scale. A number for `reference` is a uniform
+    field, and `None` makes one from the test as `observer.auto_reference` says. `ppd` is pixels
+    per degree of visual angle, or a pair (x, y). It must be given.
+
+    >>> y, x = (np.mgrid[:480, :640] - [[[240]], [[320]]]) / 80
+    >>> spot = 50 * (1 - 0.03 * np.exp(-(x**2 + y**2) / (2 * 0.25**2)))
+    >>> reading = visibility(spot, ppd=80)
+    >>> round(reading.jnd, 3), reading.peak
+    (1.017, Point(x=320, y=240))
+    """
+    observer = observer or Observer()
+    test = checked_luminance(test, "the test image")
+    if reference is not None:
+        if is_number(reference):
+            reference = np.full(test.shape, reference)
+        reference = checked_luminance(reference, "the reference")
+        if reference.shape != test.shape:
+            sizes = f"{size_text(test.shape)} but the reference is {size_text(reference.shape)}"
+            raise InputError(f"the test image is {sizes}; they must be the same size")
+    grid = working_grid(test.shape, checked_ppd(ppd), observer)
+    with np.errstate(over="ignore", invalid="ignore"):
+        stages = run_stages(test, reference, grid, observer)
+    if not math.isfinite(stages.jnd):
+        raise InputError("the calculation overflowed; put both images on the same, ordinary scale")
+    origin, step = Point(grid.x.start, grid.y.start), Point(grid.x.step, grid.y.step)
+    return make_reading(stages.jnd, stages.jnd_map, origin, step)
+
+
+def run_stages(test: Array, reference: Array | None, grid: Grid, observer: Observer) -> Stages:
+    """The patent's block diagram (Fig. 1), from checked luminance images."""
+    source, name = (test, "the test image") if reference is None else (reference, "the reference")
+    require_light(source[grid.y.kept, grid.x.kept], name)
+
+    test = preprocess(test, grid, observer)
+    if reference is None:
+        reference = make_reference(test, grid, observer)
+    else:
+        reference = preprocess(reference, grid, observer)
+    test, reference = add_margin(test, reference, grid, observer)
+
+    mean = local_mean(reference, grid, observer)
+    adaptation = np.maximum(mean, observer.black_floor * reference.mean())
+    test_contrast = contrast(test, mean, adaptation, grid, observer)
+    reference_contrast = contrast(reference, mean, adaptation, grid, observer)
+
+    filtered_reference = filter_by_csf(reference_contrast, grid, observer)
+    difference = filter_by_csf(test_contrast, grid, observer) - filtered_reference  # Eq. 13
+    mask = masking(filtered_reference, grid, observer)
+    jnd_map = sum_under_window(difference / mask, grid, observer)  # Eq. 17
+    return Stages(
+        luminance_difference=test - reference,
+        adaptation=adaptation,
+        contrast_difference=test_contrast - reference_contrast,
+        filtered_difference=difference,
+        filtered_reference=filtered_reference,
+        mask=mask,
+        jnd_map=jnd_map,
+        jnd=pool(jnd_map, grid, observer),
+    )
+
+
+def preprocess(image: Array, grid: Grid, observer: Observer) -> Array:
+    """Eq. 2.1 to 2.5: pre-filter, then crop and downsample."""
+    if observer.prefilter:
+        pitches = grid.y.pitch / grid.y.step, grid.x.pitch / grid.x.step
+        image = blur(image, observer.pscale, pitches, observer.prefilter_edges)
+    return image[grid.y.kept, grid.x.kept]
+
+
+def make_reference(test: Array, grid: Grid, observer: Observer) -> Array:
+    """Eq. 2.6 and 2.7: the test without its blemishes."""
+    if observer.auto_reference == "uniform":
+        return np.full(test.shape, test.mean())
+    return blur(test, observer.rscale, grid.pitch, observer.reference_edges)
+
+
+def add_margin(
+    test: Array, reference: Array, grid: Grid, observer: Observer
+) -> tuple[Array, Array]:
+    """Eq. 24: frame both images with the same strip of their surround."""
+    if observer.border != "margin":
+        return test, reference
+    widths, fill = (grid.y.margin, grid.x.margin), observer.surround * reference.mean()
+    return (
+        np.pad(test, widths, constant_values=fill),
+        np.pad(reference, widths, constant_values=fill),
+    )
+
+
+def local_mean(reference: Array, grid: Grid, observer: Observer) -> Array:
+    """Eq. 5 to 7: the luminance round each pixel."""
+    if observer.lscale == math.inf:
+        return np.full(reference.shape, reference.mean())
+    return blur(reference, observer.lscale, grid.pitch, observer.local_mean_edges)
+
+
+def contrast(image: Array, mean: Array, adaptation: Array, grid: Grid, observer: Observer) -> Array:
+    """Eq. 8 and 22. `adaptation` is the local mean, kept above zero in black regions."""
+    result = (image - mean) / adaptation
+    if observer.border == "aperture":
+        result *= filters.border_aperture(grid, observer)
+    return result
+
+
+def filter_by_csf(image: Array, grid: Grid, observer: Observer) -> Array:
+    """Eq. 9: weight each spatial frequency by the eye's sensitivity to it."""
+    rows, columns = image.shape
+    fy, fx = np.fft.fftfreq(rows, grid.y.pitch), np.fft.rfftfreq(columns, grid.x.pitch)
+    return np.fft.irfft2(np.fft.rfft2(image) * filters.csf(fy, fx, observer), (rows, columns))
+
+
+def masking(filtered_reference: Array, grid: Grid, observer: Observer) -> Array:
+    """Eq. 14: the factor by which nearby contrast raises the threshold."""
+    if not observer.masking:
+        return np.ones(filtered_reference.shape)
+    energy = np.abs(filtered_reference) ** observer.mask_a
+    nearby = blur(energy, observer.mscale, grid.pitch, observer.mask_edges)
+    return (1 + filters.mask_kernel_sum(grid, observer) * nearby) ** (1 / observer.mask_b)
+
+
+def sum_under_window(masked_difference: Array, grid: Grid, observer: Observer) -> Array:
+    """Eq. 18: the JND map, for an eye fixed on each pixel of the image in turn."""
+    energy = np.abs(masked_difference) ** observer.beta
+    nearby = blur(energy, observer.wscale, grid.pitch, observer.window_edges)
+    window_area = filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
+    return (window_area * nearby[grid.y.inner, grid.x.inner]) ** (1 / observer.beta)
+
+
+def pool(jnd_map: Array, grid: Grid, observer: Observer) -> float:
+    """Eq. 20 or 21, and the final power."""
+    pooled = jnd_map.max()
+    if observer.psi != math.inf and pooled > 0:  # Dividing by the maximum avoids overflow.
+        total = np.sum((jnd_map / pooled) ** observer.psi)
+        pooled *= (grid.pixel_area * total) ** (1 / observer.psi)
+    return float(pooled**observer.final_power)
