@@ -1,0 +1,54 @@
+"""From recorded tensors to an ONNX graph, the same bytes every time."""
+
+import hashlib
+from collections.abc import Mapping
+
+import numpy as np
+import onnx
+from onnx import helper, numpy_helper
+
+from sso_edge.arrays import Array
+from sso_export.tensor import Node, Tensor
+
+
+def to_graph(named: Mapping[str, Tensor], outputs: list[str]) -> onnx.GraphProto:
+    """The graph that computes `outputs`. Tensors in `named` that it uses keep their names."""
+    given = {id(tensor): name for name, tensor in named.items()}
+    names: dict[int, str] = {}
+    constants: dict[object, str] = {}
+    graph = onnx.GraphProto(name="spatial_standard_observer")
+
+    def add_constant(array: Array, name: str | None) -> str:
+        stored = np.asarray(array, np.int64 if array.dtype.kind == "i" else np.float32)
+        key = name or (stored.dtype, stored.shape, hashlib.sha256(stored.tobytes()).digest())
+        if key not in constants:
+            constants[key] = name or f"constant_{len(constants)}"
+            graph.initializer.append(numpy_helper.from_array(stored, constants[key]))
+        return constants[key]
+
+    def add(tensor: Tensor) -> str:
+        if id(tensor) in names:
+            return names[id(tensor)]
+        name = given.get(id(tensor))
+        if not isinstance(tensor, Node):
+            name = add_constant(tensor, name)
+        elif tensor.op != "Input":
+            sources = [add(source) for source in tensor.inputs]
+            label = f"{tensor.op.lower()}_{len(graph.node)}"
+            name = name or label
+            node = helper.make_node(tensor.op, sources, [name], label, **tensor.attributes)
+            graph.node.append(node)
+        assert name is not None, "inputs must be named"
+        names[id(tensor)] = name
+        return name
+
+    for name, tensor in named.items():
+        if isinstance(tensor, Node) and tensor.op == "Input":
+            graph.input.append(_describe(name, tensor))
+    for name in outputs:
+        graph.output.append(_describe(add(named[name]), named[name]))
+    return graph
+
+
+def _describe(name: str, tensor: Tensor) -> onnx.ValueInfoProto:
+    return helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, tensor.shape)

@@ -1,0 +1,199 @@
+"""The observer as fixed-size operations, stage by stage beside `sso_edge.reference`.
+
+Two rearrangements keep float32 accurate. Every stage up to the CSF is linear in the test image, so
+the images are subtracted first. And the reference is carried as its mean `level` and its `excess`
+over that, so that rounding scales with its contrast and a flat field gives exactly none.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sso_edge import filters
+from sso_edge.geometry import Axis, Grid
+from sso_edge.observer import Edges, Observer
+from sso_export import gaussian
+from sso_export.banded import multiply, multiply_in_blocks
+from sso_export.fourier import filter_image
+from sso_export.gaussian import Accuracy, AxisBlur
+from sso_export.tensor import Tensor, concatenate, exp, greatest, log, maximum, mean, reshape, take
+
+# Errors in luminance are multiplied by the CSF's gain, so they must stay at float32's own level.
+_LUMINANCE_ACCURACY = Accuracy(ripple=1e-7, tail=1e-14)
+# Near the least normal float32. Some runtimes give NaN for the logarithm of zero.
+_TINY = 1e-37
+
+
+def build_stages(
+    test: Tensor, reference: Tensor | None, grid: Grid, observer: Observer
+) -> dict[str, Tensor]:
+    """The patent's block diagram (Fig. 1). The names are those that parity looks for."""
+    source = test if reference is None else reference
+    level = mean(sample(source, grid))
+    excess = preprocess(source - level, level, grid, observer)
+    if reference is None:
+        excess, difference = make_reference(excess, level, grid, observer)
+    else:
+        difference = preprocess(test - reference, None, grid, observer)
+    difference, excess = add_margin(difference, excess, level, grid, observer)
+
+    local_excess = local_mean(excess, level, grid, observer)
+    adaptation = maximum(local_excess + level, (mean(excess) + level) * observer.black_floor)
+    contrast_difference = contrast(difference, adaptation, grid, observer)
+    filtered = filter_by_csf(contrast_difference, grid, observer)
+    stages = {
+        "luminance_difference": difference,
+        "adaptation": adaptation,
+        "contrast_difference": contrast_difference,
+        "filtered_difference": filtered,
+    }
+
+    masked_squared = filtered * filtered
+    if observer.masking:
+        reference_contrast = contrast(excess - local_excess, adaptation, grid, observer)
+        stages["filtered_reference"] = filter_by_csf(reference_contrast, grid, observer)
+        stages["mask_squared"] = masking(stages["filtered_reference"], grid, observer)
+        masked_squared = masked_squared / stages["mask_squared"]  # Eq. 17
+
+    energy_strips, jnd_map = sum_under_window(masked_squared, grid, observer)
+    return stages | {"jnd_map": jnd_map, "jnd": pool(energy_strips, grid, observer)}
+
+
+def sample(image: Tensor, grid: Grid) -> Tensor:
+    """Eq. 2.3 to 2.5: crop and downsample."""
+    return take(take(image, 0, grid.y.kept), 1, grid.x.kept)
+
+
+def preprocess(excess: Tensor, level: Tensor | None, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 2.1 to 2.5: pre-filter, then crop and downsample."""
+    if observer.prefilter:
+        pitches = grid.y.pitch / grid.y.step, grid.x.pitch / grid.x.step
+        excess = _blur_excess(excess, level, observer.pscale, pitches, observer.prefilter_edges)
+    return sample(excess, grid)
+
+
+def make_reference(
+    excess: Tensor, level: Tensor, grid: Grid, observer: Observer
+) -> tuple[Tensor, Tensor]:
+    """Eq. 2.6 and 2.7: from the test's excess, the reference's excess and their difference."""
+    if observer.auto_reference == "uniform":
+        smooth = excess * 0.0 + mean(excess)
+    else:
+        smooth = _blur_excess(excess, level, observer.rscale, grid.pitch, observer.reference_edges)
+    return smooth, excess - smooth
+
+
+def add_margin(
+    difference: Tensor, excess: Tensor, level: Tensor, grid: Grid, observer: Observer
+) -> tuple[Tensor, Tensor]:
+    """Eq. 24. Both images have the same surround, so their difference is zero there."""
+    if observer.border != "margin":
+        return difference, excess
+    fill = (mean(excess) + level) * observer.surround - level
+    return _framed(difference, np.zeros((1, 1)), grid), _framed(excess, fill, grid)
+
+
+def local_mean(excess: Tensor, level: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 5 to 7, as an excess over `level`."""
+    if observer.lscale == math.inf:
+        return mean(excess)
+    return _blur_excess(excess, level, observer.lscale, grid.pitch, observer.local_mean_edges)
+
+
+def contrast(deviation: Tensor, adaptation: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 8 and 22."""
+    result = deviation / adaptation
+    if observer.border == "aperture":
+        result = result * filters.border_aperture(grid, observer)
+    return result
+
+
+def filter_by_csf(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 9."""
+    return filter_image(
+        image, lambda fy, fx: filters.csf(fy / grid.y.pitch, fx / grid.x.pitch, observer)
+    )
+
+
+def masking(filtered_reference: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 14, squared. With the standard exponents it then needs no root."""
+    energy = _power(filtered_reference * filtered_reference, observer.mask_a / 2)
+    accuracy = Accuracy(1e-5 * min(1, observer.mask_b / 2), tail=1e-5 ** max(2, observer.mask_a))
+    y, x = _blurs(energy.shape, observer.mscale, grid.pitch, observer.mask_edges, accuracy)
+    gain = filters.mask_kernel_sum(grid, observer)
+    nearby = gaussian.spread(gaussian.gather(energy, y, x), y.spread * gain, x.spread)
+    return _power(nearby + 1, 2 / observer.mask_b, positive=True)
+
+
+def sum_under_window(
+    masked_squared: Tensor, grid: Grid, observer: Observer
+) -> tuple[list[Tensor], Tensor]:
+    """Eq. 18: the map to the power beta at every pixel, in strips, and the map at `map_stride`."""
+    energy = _power(masked_squared, observer.beta / 2)
+    accuracy = Accuracy(ripple=1e-5, tail=1e-6**observer.beta)
+    y, x = _blurs(energy.shape, observer.wscale, grid.pitch, observer.window_edges, accuracy)
+    window_area = filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
+    rows, columns = y.spread[grid.y.inner] * window_area, x.spread[grid.x.inner]
+    coarse = gaussian.gather(energy, y, x)
+    strips = multiply_in_blocks(rows, multiply(columns, coarse, axis=1), axis=0)
+    dy, dx = map_stride(grid.y, observer), map_stride(grid.x, observer)
+    return strips, _power(gaussian.spread(coarse, rows[::dy], columns[::dx]), 1 / observer.beta)
+
+
+def map_stride(axis: Axis, observer: Observer) -> int:
+    """Working pixels between the samples of `jnd_map`: at most a seventh of the window, or 4."""
+    return min(4, max(1, int(observer.wscale / axis.pitch / 7)))
+
+
+def pool(energy_strips: Sequence[Tensor], grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 20 or 21, and the final power. The root of Eq. 18 is taken last, on one number."""
+    pooled = greatest(concatenate([greatest(strip) for strip in energy_strips], axis=0))
+    if observer.psi != math.inf:
+        exponent = observer.psi / observer.beta
+        shares = (concatenate(energy_strips, axis=0) / (pooled + _TINY)) ** exponent
+        area = grid.pixel_area * grid.y.count * grid.x.count
+        pooled = pooled * (mean(shares) * area) ** (1 / exponent)
+    return reshape(pooled ** (observer.final_power / observer.beta), 1)
+
+
+def _power(x: Tensor, exponent: float, *, positive: bool = False) -> Tensor:
+    """`x ** exponent` for x >= 0. On a whole image, `Log` and `Exp` beat `Pow`."""
+    if exponent == 1:
+        return x
+    return exp(log(x if positive else x + _TINY) * exponent)
+
+
+def _blurs(
+    shape: tuple[int, ...],
+    scale: float,
+    pitches: tuple[float, float],
+    edges: Edges,
+    accuracy: Accuracy,
+) -> list[AxisBlur]:
+    return [
+        gaussian.axis_blur(length, scale / pitch, edges, accuracy)
+        for length, pitch in zip(shape, pitches, strict=True)
+    ]
+
+
+def _blur_excess(
+    excess: Tensor, level: Tensor | None, scale: float, pitches: tuple[float, float], edges: Edges
+) -> Tensor:
+    """Blur `level + excess`, and give the result as an excess over the same level."""
+    y, x = _blurs(excess.shape, scale, pitches, edges, _LUMINANCE_ACCURACY)
+    blurred = gaussian.blur(excess, y, x)
+    if edges == "padded" and level is not None:  # The level itself leaks out at the edges.
+        blurred = blurred + level * (np.outer(y.of_ones(), x.of_ones()) - 1)
+    return blurred
+
+
+def _framed(image: Tensor, fill: Tensor, grid: Grid) -> Tensor:
+    for axis, (before, after) in enumerate((grid.y.margin, grid.x.margin)):
+        across = image.shape[1 - axis]
+        strips = [
+            [fill * np.ones((width, across) if axis == 0 else (across, width))] if width else []
+            for width in (before, after)
+        ]
+        image = concatenate([*strips[0], image, *strips[1]], axis)
+    return image
