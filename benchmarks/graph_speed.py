@@ -1,0 +1,83 @@
+"""The graph in ONNX Runtime against the SciPy peer, as a Markdown table."""
+
+import argparse
+import time
+
+import numpy as np
+
+from benchmarks.scipy_peer import make_peer
+from benchmarks.timing import keep_freed_memory, machine, race
+from sso_edge.arrays import Array
+from sso_edge.model import open_model
+from sso_edge.model_spec import MODES, ModelSpec
+from sso_export.build import build_model
+
+# (width, height, px/deg, threads). The first is the headline; the last is a Camera Module 3.
+CASES = [
+    (640, 480, 80, 1),
+    (640, 480, 80, 2),
+    (320, 240, 80, 1),
+    (1152, 648, 80, 1),
+    (1920, 1080, 80, 1),
+    (1152, 648, 14.8, 1),
+]
+
+
+def scene(shape: tuple[int, int]) -> tuple[Array, Array]:
+    """A textured reference, and a test that adds noise and a dark spot."""
+    rng = np.random.default_rng(0)
+    y, x = np.indices(shape)
+    reference = 50 * (1 + 0.1 * np.sin(x / 9) * np.cos(y / 13))
+    spot = 0.1 * np.exp(-((x - shape[1] / 3) ** 2 + (y - shape[0] / 2) ** 2) / 400)
+    test = reference * (1 - spot + 0.01 * rng.standard_normal(shape))
+    return test.astype(np.float32), reference.astype(np.float32)
+
+
+def compare(spec: ModelSpec, threads: int, rounds: int) -> str:
+    """One row of the table."""
+    test, reference = scene(spec.shape)
+    start = time.perf_counter()
+    data = build_model(spec, reference if spec.mode == "fixed" else None)
+    build_seconds = time.perf_counter() - start
+    session = open_model(data, threads=threads).session
+    inputs = {"test": test} | ({"reference": reference} if spec.mode == "pair" else {})
+    peer, unpadded = (make_peer(spec, reference, threads, pad=pad) for pad in (True, False))
+
+    ours, theirs = session.run(None, inputs)[0].item(), peer(test, reference)[0]
+    if abs(ours - theirs) > 1e-3 * theirs:
+        raise SystemExit(f"{spec}: the graph reads {ours} but the peer reads {theirs}")
+
+    contenders = [
+        lambda: session.run(None, inputs),
+        lambda: peer(test, reference),
+        lambda: unpadded(test, reference),
+    ]
+    times = race(contenders, rounds)
+    graph_ms, peer_ms, _ = np.median(times, axis=0)
+    _, ratio, unpadded_ratio = np.median(times / times[:, :1], axis=0)
+    return (
+        f"| {spec.width}×{spec.height} | {spec.ppd[0]:g} | {threads} | {spec.mode} "
+        f"| {graph_ms:.1f} | {peer_ms:.1f} | **{ratio:.2f}×** | {unpadded_ratio:.2f}× "
+        f"| {len(data) / 1e6:.1f} | {build_seconds:.2f} |"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=41)
+    parser.add_argument("--headline", action="store_true", help="only 640x480 on one thread")
+    arguments = parser.parse_args()
+    keep_freed_memory()
+    print(machine("onnxruntime", "scipy", "numpy"), end="\n\n")
+    print(
+        "| Size | px/deg | Threads | Mode | Graph ms | Peer ms | Ratio | Unpadded | MB | Build s |"
+    )
+    print("| --- " * 10 + "|")
+    for width, height, ppd, threads in CASES[:1] if arguments.headline else CASES:
+        for mode in MODES:
+            spec = ModelSpec(mode, width, height, (ppd, ppd))
+            print(compare(spec, threads, arguments.rounds), flush=True)
+
+
+if __name__ == "__main__":
+    main()

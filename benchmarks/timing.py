@@ -1,0 +1,46 @@
+"""Timing that is fair on a busy machine."""
+
+import ctypes
+import platform
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from sso_edge.arrays import Array
+
+
+def race(contenders: Sequence[Callable[[], object]], rounds: int) -> Array:
+    """Milliseconds, [round, contender]. They take turns, and each is timed with a warm cache."""
+    times = np.empty((rounds, len(contenders)))
+    for turn in range(rounds):
+        for place, contender in enumerate(contenders):
+            contender()
+            start = time.perf_counter()
+            contender()
+            times[turn, place] = 1000 * (time.perf_counter() - start)
+    return times
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc handing large arrays back to the kernel.
+
+    Otherwise page faults can more than double SciPy's time, which would flatter the graph.
+    """
+    trim_threshold, mmap_max = -1, -4  # from malloc.h
+    with suppress(OSError, AttributeError):
+        libc = ctypes.CDLL("libc.so.6")
+        libc.mallopt(trim_threshold, 2**30)
+        libc.mallopt(mmap_max, 0)
+
+
+def machine(*packages: str) -> str:
+    """The processor, and the versions of `packages`."""
+    processor = platform.machine()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line for line in lines if line.startswith("model name")).split(": ")[1]
+    return ", ".join([processor, *(f"{name} {version(name)}" for name in packages)])

@@ -1,0 +1,62 @@
+"""Models built on first use and kept in the user's cache folder."""
+
+import hashlib
+import os
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
+
+from sso_edge.errors import InputError
+from sso_edge.files import write_atomically
+from sso_edge.model_spec import ModelSpec
+
+_MODELS_KEPT = 16
+
+
+def cached_model(spec: ModelSpec) -> bytes:
+    """The model for `spec`. A cache that is damaged or cannot be written only costs a rebuild."""
+    folder, key = cache_folder(), _key(spec)
+    with suppress(OSError):
+        for path in folder.glob(f"{key}-*.onnx"):
+            data = path.read_bytes()
+            if path.name == _file_name(key, data):
+                return data
+    data = _build(spec)
+    with suppress(OSError, InputError):
+        folder.mkdir(parents=True, exist_ok=True)
+        models = sorted(folder.glob("*-*.onnx"), key=lambda path: path.stat().st_mtime)
+        for old in models[: 1 - _MODELS_KEPT]:
+            old.unlink()
+        write_atomically(folder / _file_name(key, data), data)
+    return data
+
+
+def cache_folder() -> Path:
+    """Where the XDG base directory specification puts it."""
+    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    return Path(base, "sso-edge", "models")
+
+
+def _build(spec: ModelSpec) -> bytes:
+    try:
+        from sso_export.build import build_model
+    except ImportError as error:
+        raise InputError(
+            f"building a model needs the onnx package ({error}); install it, or export a model "
+            "elsewhere and give it with --model"
+        ) from None
+    return build_model(spec)
+
+
+def _key(spec: ModelSpec) -> str:
+    """Covers the code that builds models too, so that an upgrade never runs an old graph."""
+    digest = hashlib.sha256(repr(spec).encode())
+    for package in ("sso_edge", "sso_export"):
+        for source in sorted(files(package).iterdir(), key=lambda source: source.name):
+            if source.name.endswith(".py"):
+                digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _file_name(key: str, data: bytes) -> str:
+    return f"{key}-{hashlib.sha256(data).hexdigest()[:16]}.onnx"
