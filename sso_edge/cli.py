@@ -6,6 +6,7 @@ and leaves its heavy imports to `run` so that `--help` is instant.
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -24,23 +25,38 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A file's name may not fit the terminal.
     try:
         arguments = _parser().parse_args(argv)
         status = arguments.run(arguments)
         sys.stdout.flush()
         return status
-    except (InputError, DeviceError) as error:
-        print(f"sso-edge: {one_line(error)}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 3
+    except InputError as error:
+        return _fail(one_line(error))
+    except DeviceError as error:
+        return _fail(one_line(error), status=3)
+    except ModuleNotFoundError as error:
+        return _fail(f"this needs the {error.name} package, which is not installed")
+    except MemoryError:
+        return _fail("out of memory; use a smaller image")
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
         discard_output()
         return 141  # As if by SIGPIPE: the command was cut short, so it must not claim success.
+    except OSError as error:  # Such as a full disk under redirected output.
+        discard_output()
+        return _fail(one_line(error))
+
+
+def _fail(message: str, status: int = 2) -> int:
+    print(f"sso-edge: {message}", file=sys.stderr)
+    return status
 
 
 def discard_output() -> None:
-    """After a closed pipe, stop Python from complaining as it flushes on the way out."""
+    """Once output has failed, stop Python from complaining as it flushes on the way out."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

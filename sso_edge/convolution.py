@@ -18,9 +18,11 @@ _BLOCK_ROWS = 256
 
 def blur(image: Array, scale: float, pitches: tuple[float, float], edges: Edges) -> Array:
     """Convolve with a Gaussian of unit gain. `scale` and `pitches` (y, x) are in degrees."""
+    level = 0 if edges == "padded" else image.min()  # Set aside, so a flat field stays exact.
+    image = image - level
     for pitch in pitches:  # The Gaussian is separable: do the rows, turn, and repeat.
         image = _blur_columns(image, scale / pitch, edges).T
-    return image
+    return image + level
 
 
 def _blur_columns(image: Array, scale: float, edges: Edges) -> Array:

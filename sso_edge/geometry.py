@@ -8,6 +8,7 @@ from sso_edge.errors import InputError
 from sso_edge.observer import Observer, is_number
 
 PPD_RANGE = (0.1, 10_000)
+_WIDEST_MARGIN = 4096  # pixels
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ def working_grid(shape: tuple[int, ...], ppd: tuple[float, float], observer: Obs
     def axis(start: int, length: int, step: int, per_degree: float) -> Axis:
         pitch = step / per_degree
         extra = math.floor(2 * observer.mscale / pitch + 0.5) if observer.border == "margin" else 0
+        if extra > _WIDEST_MARGIN:
+            raise InputError(f"the margin would be {extra} pixels wide; check mscale and ppd")
         return Axis(start, step, length // step, pitch, (extra // 2, extra - extra // 2))
 
     return Grid(y=axis(top, height, dy, ppd[1]), x=axis(left, width, dx, ppd[0]))

@@ -66,6 +66,8 @@ def open_model(data: bytes, name: str = "the model", *, threads: int = 1) -> Mod
         origin, step = Point(*map(int, layout["origin"])), Point(*map(int, layout["step"]))
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None
+    if min(step) < 1:
+        raise InputError(f"{name} has damaged metadata: its map's step is {tuple(step)}")
     inputs = ["test", "reference"] if spec.mode == "pair" else ["test"]
     if {i.name: tuple(i.shape) for i in session.get_inputs()} != dict.fromkeys(inputs, spec.shape):
         raise InputError(f"{name} is damaged: its inputs are not those of {spec}")

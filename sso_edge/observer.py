@@ -86,7 +86,7 @@ class Observer:
     wscale: float = _degrees(1.013, "window scale")
     window_edges: Edges = _choice("padded", Edges, "the window's convolution")
     psi: float = _number(math.inf, 1, 1000, "pooling exponent (inf: the maximum)", or_inf=True)
-    final_power: float = _number(1.0, 0.1, 4, "power applied to the pooled reading")
+    final_power: float = _number(1.0, 0.25, 4, "power applied to the pooled reading")
 
     def __post_init__(self) -> None:
         for parameter in fields(self):

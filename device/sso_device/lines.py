@@ -6,12 +6,13 @@ from sso_device.live import LiveReading
 
 
 def json_line(live: LiveReading) -> str:
-    """`jnd` and `peak` are null when there is no signal."""
+    """`jnd` and `peak` are null when there is no signal, and `noise_floor` when it is unknown."""
     reading, (ppd_x, ppd_y) = live.reading, live.ppd
     return json.dumps(
         {
             "frame": live.number,
             "jnd": reading.jnd if reading else None,
+            "noise_floor": None,
             "peak": reading.peak._asdict() if reading else None,
             "ppd": ppd_x if ppd_x == ppd_y else [ppd_x, ppd_y],
             "warnings": live.warnings,

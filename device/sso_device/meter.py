@@ -20,10 +20,11 @@ _MAP_ROWS = 14  # at most
 _BAR_JND = 8
 _SHADES = " ░▒▓█"
 _SHADE_JND = (1, 2, 3, 5)  # where each shade after the first begins
+_ASCII = str.maketrans("░▒▓█━·┌┐└┘─│", ".:*#=.++++-|")
 
 _ADVICE = {
-    "clipped": "highlights are cut off; shorten the exposure",
-    "underexposed": "noise raises the figure; lengthen the exposure",
+    "clipped": "highlights are cut off; use a shorter --exposure",
+    "underexposed": "noise raises the figure; use a longer --exposure",
     "no_signal": "too dark to measure; uncover the lens or add light",
     "uncalibrated": "lens shading and sensor noise count as blemishes",
     "simulated": "these frames come from no real camera",
@@ -33,12 +34,15 @@ _ADVICE = {
 def show_meter(readings: Iterable[LiveReading]) -> None:
     """Draw readings as they come. The last one stays on the screen, unless there is a fault."""
     console = Console(highlight=False)
-    with Live(Text("Starting…"), console=console, auto_refresh=False) as screen:
+    with Live(Text("Starting..."), console=console, auto_refresh=False) as screen:
         drawn = 0.0
         try:
             for live in readings:
                 if time.monotonic() - drawn >= _REDRAW_SECONDS:
-                    screen.update(render(live, console.height), refresh=True)
+                    meter = render(live, console.height)
+                    if console.options.ascii_only:
+                        meter.plain = meter.plain.translate(_ASCII)
+                    screen.update(meter, refresh=True)
                     drawn = time.monotonic()
         except Exception:
             screen.update(Text("No reading."))

@@ -42,6 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     mode: Mode = arguments.mode or ("fixed" if arguments.reference else "pair")
     if (mode == "fixed") != (arguments.reference is not None):
         raise InputError("--mode fixed and --reference FILE go together")
+    if arguments.transfer and not arguments.reference:
+        raise InputError("--transfer is for the --reference file; a model takes linear luminance")
     size, reference = arguments.size, None
     if arguments.reference:
         reference = read_luminance(arguments.reference, transfer=arguments.transfer)

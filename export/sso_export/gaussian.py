@@ -2,8 +2,8 @@
 
 A Gaussian is two narrower ones in a row, and between them the image is smooth enough to be held on
 a coarse grid. So each axis has a `gather` matrix onto that grid and a `spread` matrix back from it.
-Unlike a truncated SVD or Fourier series, neither has a negative entry. The error is therefore
-relative to the local result, even in black regions and far out in the JND map's tails.
+Unlike a truncated SVD or Fourier series, neither has a negative entry. Nothing cancels, so a bright
+region leaves no ripple in a black one, nor in the JND map's tails.
 """
 
 import math
@@ -47,6 +47,8 @@ def axis_blur(length: int, scale: float, edges: Edges, accuracy: Accuracy) -> Ax
     """The blur of `length` pixels by a Gaussian whose `scale` is in pixels."""
     pixels = np.arange(length)
     period = length if edges == "cyclic" else None
+    if period:
+        scale = min(scale, 4 * period)  # Any wider Gaussian also wraps to a constant.
     # By Poisson's formula, sampling at `spacing` adds a ripple of 2·exp(-π (scale / 2·spacing)²).
     spacing = scale / 2 / gaussian_reach(1, accuracy.ripple / 2)
     if spacing < _LEAST_SPACING:

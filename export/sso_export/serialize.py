@@ -19,7 +19,7 @@ def to_graph(named: Mapping[str, Tensor], outputs: list[str]) -> onnx.GraphProto
     graph = onnx.GraphProto(name="spatial_standard_observer")
 
     def add_constant(array: Array, name: str | None) -> str:
-        stored = np.asarray(array, np.int64 if array.dtype.kind == "i" else np.float32)
+        stored = array if array.dtype.kind == "i" else _float32(array)
         key = name or (stored.dtype, stored.shape, hashlib.sha256(stored.tobytes()).digest())
         if key not in constants:
             constants[key] = name or f"constant_{len(constants)}"
@@ -48,6 +48,12 @@ def to_graph(named: Mapping[str, Tensor], outputs: list[str]) -> onnx.GraphProto
     for name in outputs:
         graph.output.append(_describe(add(named[name]), named[name]))
     return graph
+
+
+def _float32(array: Array) -> Array:
+    """A mask too great for float32 hides everything, and so does the greatest that fits."""
+    greatest = np.finfo(np.float32).max
+    return np.asarray(np.clip(array, -greatest, greatest), np.float32)
 
 
 def _describe(name: str, tensor: Tensor) -> onnx.ValueInfoProto:

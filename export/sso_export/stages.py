@@ -1,7 +1,7 @@
 """The observer as fixed-size operations, stage by stage beside `sso_edge.reference`.
 
 Two rearrangements keep float32 accurate. Every stage up to the CSF is linear in the test image, so
-the images are subtracted first. And the reference is carried as its mean `level` and its `excess`
+the images are subtracted first. And the reference is carried as its lowest `level` and its `excess`
 over that, so that rounding scales with its contrast and a flat field gives exactly none.
 """
 
@@ -17,28 +17,42 @@ from sso_export import gaussian
 from sso_export.banded import multiply, multiply_in_blocks
 from sso_export.fourier import filter_image
 from sso_export.gaussian import Accuracy, AxisBlur
-from sso_export.tensor import Tensor, concatenate, exp, greatest, log, maximum, mean, reshape, take
+from sso_export.tensor import (
+    Tensor,
+    concatenate,
+    exp,
+    greatest,
+    least,
+    log,
+    maximum,
+    mean,
+    reshape,
+    take,
+)
 
 # Errors in luminance are multiplied by the CSF's gain, so they must stay at float32's own level.
 _LUMINANCE_ACCURACY = Accuracy(ripple=1e-7, tail=1e-14)
 # Near the least normal float32. Some runtimes give NaN for the logarithm of zero.
 _TINY = 1e-37
+_ZERO = np.zeros((1, 1))
 
 
 def build_stages(
     test: Tensor, reference: Tensor | None, grid: Grid, observer: Observer
 ) -> dict[str, Tensor]:
     """The patent's block diagram (Fig. 1). The names are those that parity looks for."""
-    source = test if reference is None else reference
-    level = mean(sample(source, grid))
-    excess = preprocess(source - level, level, grid, observer)
+    source = preprocess(test if reference is None else reference, grid, observer)
+    level = _level(source, observer.reference_edges)
+    excess = source - level
     if reference is None:
-        excess, difference = make_reference(excess, level, grid, observer)
+        excess, difference = make_reference(excess, grid, observer)
     else:
-        difference = preprocess(test - reference, None, grid, observer)
-    difference, excess = add_margin(difference, excess, level, grid, observer)
+        difference = preprocess(test - reference, grid, observer)
+    if observer.border == "margin" or observer.local_mean_edges == "padded":
+        level, excess = _ZERO, excess + level  # A flat field does not stay flat through these.
+    difference, excess = add_margin(difference, excess, grid, observer)
 
-    local_excess = local_mean(excess, level, grid, observer)
+    local_excess = local_mean(excess, grid, observer)
     adaptation = maximum(local_excess + level, (mean(excess) + level) * observer.black_floor)
     contrast_difference = contrast(difference, adaptation, grid, observer)
     filtered = filter_by_csf(contrast_difference, grid, observer)
@@ -60,45 +74,40 @@ def build_stages(
     return stages | {"jnd_map": jnd_map, "jnd": pool(energy_strips, grid, observer)}
 
 
-def sample(image: Tensor, grid: Grid) -> Tensor:
-    """Eq. 2.3 to 2.5: crop and downsample."""
-    return take(take(image, 0, grid.y.kept), 1, grid.x.kept)
-
-
-def preprocess(excess: Tensor, level: Tensor | None, grid: Grid, observer: Observer) -> Tensor:
+def preprocess(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
     """Eq. 2.1 to 2.5: pre-filter, then crop and downsample."""
     if observer.prefilter:
         pitches = grid.y.pitch / grid.y.step, grid.x.pitch / grid.x.step
-        excess = _blur_excess(excess, level, observer.pscale, pitches, observer.prefilter_edges)
-    return sample(excess, grid)
+        edges = observer.prefilter_edges
+        level = _level(image, edges)
+        image = _blur_luminance(image - level, observer.pscale, pitches, edges) + level
+    return take(take(image, 0, grid.y.kept), 1, grid.x.kept)
 
 
-def make_reference(
-    excess: Tensor, level: Tensor, grid: Grid, observer: Observer
-) -> tuple[Tensor, Tensor]:
+def make_reference(excess: Tensor, grid: Grid, observer: Observer) -> tuple[Tensor, Tensor]:
     """Eq. 2.6 and 2.7: from the test's excess, the reference's excess and their difference."""
     if observer.auto_reference == "uniform":
         smooth = excess * 0.0 + mean(excess)
     else:
-        smooth = _blur_excess(excess, level, observer.rscale, grid.pitch, observer.reference_edges)
+        smooth = _blur_luminance(excess, observer.rscale, grid.pitch, observer.reference_edges)
     return smooth, excess - smooth
 
 
 def add_margin(
-    difference: Tensor, excess: Tensor, level: Tensor, grid: Grid, observer: Observer
+    difference: Tensor, excess: Tensor, grid: Grid, observer: Observer
 ) -> tuple[Tensor, Tensor]:
     """Eq. 24. Both images have the same surround, so their difference is zero there."""
     if observer.border != "margin":
         return difference, excess
-    fill = (mean(excess) + level) * observer.surround - level
-    return _framed(difference, np.zeros((1, 1)), grid), _framed(excess, fill, grid)
+    fill = mean(excess) * observer.surround  # With a margin, the level is zero.
+    return _framed(difference, _ZERO, grid), _framed(excess, fill, grid)
 
 
-def local_mean(excess: Tensor, level: Tensor, grid: Grid, observer: Observer) -> Tensor:
-    """Eq. 5 to 7, as an excess over `level`."""
+def local_mean(excess: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 5 to 7."""
     if observer.lscale == math.inf:
         return mean(excess)
-    return _blur_excess(excess, level, observer.lscale, grid.pitch, observer.local_mean_edges)
+    return _blur_luminance(excess, observer.lscale, grid.pitch, observer.local_mean_edges)
 
 
 def contrast(deviation: Tensor, adaptation: Tensor, grid: Grid, observer: Observer) -> Tensor:
@@ -177,15 +186,15 @@ def _blurs(
     ]
 
 
-def _blur_excess(
-    excess: Tensor, level: Tensor | None, scale: float, pitches: tuple[float, float], edges: Edges
+def _blur_luminance(
+    image: Tensor, scale: float, pitches: tuple[float, float], edges: Edges
 ) -> Tensor:
-    """Blur `level + excess`, and give the result as an excess over the same level."""
-    y, x = _blurs(excess.shape, scale, pitches, edges, _LUMINANCE_ACCURACY)
-    blurred = gaussian.blur(excess, y, x)
-    if edges == "padded" and level is not None:  # The level itself leaks out at the edges.
-        blurred = blurred + level * (np.outer(y.of_ones(), x.of_ones()) - 1)
-    return blurred
+    return gaussian.blur(image, *_blurs(image.shape, scale, pitches, edges, _LUMINANCE_ACCURACY))
+
+
+def _level(image: Tensor, edges: Edges) -> Tensor:
+    """The most that can be set aside before a blur, leaving nothing negative to cancel."""
+    return _ZERO if edges == "padded" else least(image)
 
 
 def _framed(image: Tensor, fill: Tensor, grid: Grid) -> Tensor:

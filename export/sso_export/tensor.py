@@ -126,6 +126,11 @@ def greatest(x: Tensor) -> Tensor:
     return _reduce("ReduceMax", np.max, x)
 
 
+def least(x: Tensor) -> Tensor:
+    """The minimum of a 2-D tensor, shaped [1, 1]."""
+    return _reduce("ReduceMin", np.min, x)
+
+
 def _reduce(op: str, fold: Callable[..., Array], x: Tensor) -> Tensor:
     if not isinstance(x, Node):
         return fold(x, keepdims=True)

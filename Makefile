@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+export ORT_DISABLE_TELEMETRY := 1
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/base.stamp
+	$(BIN)/sso-edge live --source demo --frames 300
+
+test: .venv/dev.stamp
+	$(BIN)/pytest
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+benchmark: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.graph_speed
+	$(BIN)/python -m benchmarks.frame_cost
+	$(BIN)/python -m benchmarks.graph_profile
+
+.venv/base.stamp: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# picamera2's own requirements build only on a Pi. The dev extra lists those that it imports.
+.venv/dev.stamp: .venv/base.stamp
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-deps picamera2==0.3.38
+	touch $@

@@ -1,0 +1,66 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from sso_edge.cli import main
+
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture
+def outside_data():
+    """A function from a name to a file of other people's data, which the project cannot hold."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SSO_EDGE_TEST_DATA", default))
+
+    def find(name):
+        if not (folder / name).exists():
+            pytest.skip(f"needs {name} in the folder that SSO_EDGE_TEST_DATA names")
+        return folder / name
+
+    return find
+
+
+@dataclass(frozen=True)
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def records(self):
+        assert self.status in (0, 1), self.err
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    def refused(self, cause, status=2):
+        """Whether the command failed with one line that names `cause`."""
+        assert (self.status, self.err.count("\n")) == (status, 1), self
+        assert cause in self.err
+        return True
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run `sso-edge` in this process, in an empty folder. Strings are split at spaces."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*parts):
+        words = [w for part in parts for w in (part.split() if isinstance(part, str) else [part])]
+        status = main([str(word) for word in words])
+        return Result(status, *capsys.readouterr())
+
+    return run
