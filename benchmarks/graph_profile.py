@@ -23,6 +23,7 @@ def profile(spec: ModelSpec, runs: int = 40) -> Counter[str]:
     with tempfile.TemporaryDirectory() as folder:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1
+        options.enable_mem_reuse = False  # as in sso_edge.model
         options.enable_profiling = True
         options.profile_file_prefix = f"{folder}/profile"
         session = onnxruntime.InferenceSession(data, options, providers=["CPUExecutionProvider"])

@@ -86,6 +86,8 @@ def open_session(data: bytes, name: str, *, threads: int = 1) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads
     options.log_severity_level = 4  # Failures arrive as exceptions.
+    # Reuse holds a buffer until a later tensor of its shape comes, which costs memory and cache.
+    options.enable_mem_reuse = False
     # Idle threads spin within a frame, but sleep between frames.
     options.add_session_config_entry("session.force_spinning_stop", "1")
     try:
