@@ -21,6 +21,7 @@ _OPTICS_FLAGS = ("viewing_distance", "camera_distance", "focal_length")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [--source picamera|demo|PATH] [options]"
     parser.add_argument(
         "--source",
         default="picamera",

@@ -11,6 +11,7 @@ from sso_edge.observer import Observer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s --size WxH --ppd PPD -o MODEL.onnx [options]"
     parser.add_argument(
         "--size",
         type=flags.size,
