@@ -15,6 +15,29 @@ def size_text(shape: tuple[int, ...]) -> str:
     return f"{shape[1]}x{shape[0]}"
 
 
+def strips(length: int, across: int, least: int = 1) -> list[slice]:
+    """`length` cut into parts of about a million pixels, to keep temporary arrays small."""
+    width = max(least, 2**20 // across)
+    return [slice(start, start + width) for start in range(0, length, width)]
+
+
+def reduce_blocks(image: Array, rows: int, columns: int, combine: np.ufunc = np.add) -> Array:
+    """The sum, or another reduction, of each block. Blocks at the far edges may be smaller."""
+    for axis, size in enumerate((rows, columns)):
+        if size > 1:
+            image = combine.reduceat(image, np.arange(0, image.shape[axis], size), axis)
+    return image
+
+
+def block_means(image: Array, rows: int, columns: int) -> Array:
+    """The mean of each block of a 2-D image, or of one with channels last."""
+    counts = np.outer(
+        reduce_blocks(np.ones(image.shape[0]), rows, 1),
+        reduce_blocks(np.ones(image.shape[1]), columns, 1),
+    )
+    return (reduce_blocks(image, rows, columns).T / counts.T).T
+
+
 def checked_luminance(image: ArrayLike, name: str, dtype: type = np.float64) -> Array:
     """`image` as a 2-D array of finite luminances, none negative. Errors call it `name`."""
     try:

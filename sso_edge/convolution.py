@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sso_edge.arrays import Array
+from sso_edge.arrays import Array, strips
 from sso_edge.filters import gaussian, gaussian_reach, gaussian_sum
 from sso_edge.observer import Edges
 
@@ -21,8 +21,12 @@ def blur(image: Array, scale: float, pitches: tuple[float, float], edges: Edges)
     level = 0 if edges == "padded" else image.min()  # Set aside, so a flat field stays exact.
     image = image - level
     for pitch in pitches:  # The Gaussian is separable: do the rows, turn, and repeat.
-        image = _blur_columns(image, scale / pitch, edges).T
-    return image + level
+        rows, columns = image.shape
+        for strip in strips(columns, rows, least=_BLOCK_ROWS):
+            image[:, strip] = _blur_columns(image[:, strip], scale / pitch, edges)
+        image = image.T
+    image += level
+    return image
 
 
 def _blur_columns(image: Array, scale: float, edges: Edges) -> Array:

@@ -56,12 +56,12 @@ def csf(fy: Array, fx: Array, observer: Observer) -> Array:
 def border_aperture(grid: Grid, observer: Observer) -> Array:
     """Eq. 23: the weight that fades contrast towards the image's edges."""
 
-    def to_edge(axis: Axis) -> Array:
+    def fade(axis: Axis) -> Array:
         index = np.arange(axis.count)
-        return np.minimum(index, index[::-1]) * axis.pitch
+        to_edge = np.minimum(index, index[::-1]) * axis.pitch
+        return 1 - observer.bgain * gaussian(to_edge, observer.bscale)
 
-    distance = np.minimum.outer(to_edge(grid.y), to_edge(grid.x))
-    return 1 - observer.bgain * gaussian(distance, observer.bscale)
+    return np.minimum.outer(fade(grid.y), fade(grid.x))  # The nearest edge decides.
 
 
 def mask_kernel_sum(grid: Grid, observer: Observer) -> float:

@@ -24,9 +24,17 @@ class Model:
     map_origin: Point
     map_step: Point
     session: Any = field(repr=False)
+    data: bytes = field(repr=False)  # the file
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
         """Measure linear luminance of the model's size. Only a pair model takes `reference`."""
+        jnd, jnd_map = self.session.run(["jnd", "jnd_map"], self.inputs(test, reference))
+        if not (math.isfinite(jnd.item()) and np.isfinite(jnd_map).all()):
+            raise InputError("the model overflowed; put both images on the same, ordinary scale")
+        return make_reading(jnd.item(), jnd_map, self.map_origin, self.map_step)
+
+    def inputs(self, test: ArrayLike, reference: ArrayLike | None) -> dict[str, Array]:
+        """The graph's inputs, once they are known to be fit for it."""
         mode, grid = self.spec.mode, self.spec.grid
         if (reference is not None) != (mode == "pair"):
             need = "needs a" if mode == "pair" else "takes no"
@@ -38,10 +46,7 @@ class Model:
             inputs["reference"] = image
         if mode != "fixed":
             require_light(image[grid.y.kept, grid.x.kept], name)
-        jnd, jnd_map = self.session.run(["jnd", "jnd_map"], inputs)
-        if not (math.isfinite(jnd.item()) and np.isfinite(jnd_map).all()):
-            raise InputError("the model overflowed; put both images on the same, ordinary scale")
-        return make_reading(jnd.item(), jnd_map, self.map_origin, self.map_step)
+        return inputs
 
     def _checked(self, image: ArrayLike, name: str) -> Array:
         array = checked_luminance(image, name, np.float32)
@@ -73,7 +78,7 @@ def open_model(data: bytes, name: str = "the model", *, threads: int = 1) -> Mod
         raise InputError(f"{name} is damaged: its inputs are not those of {spec}")
     if not {"jnd", "jnd_map"} <= {output.name for output in session.get_outputs()}:
         raise InputError(f"{name} is damaged: it lacks the output jnd or jnd_map")
-    return Model(spec, origin, step, session)
+    return Model(spec, origin, step, session, data)
 
 
 def open_session(data: bytes, name: str, *, threads: int = 1) -> Any:

@@ -1,32 +1,21 @@
 """The Spatial Standard Observer in float64, one function for each stage of US 7,783,130."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sso_edge import filters
-from sso_edge.arrays import Array, checked_luminance, require_light, size_text
+from sso_edge.arrays import Array, checked_luminance, require_light, size_text, strips
 from sso_edge.convolution import blur
 from sso_edge.errors import InputError
 from sso_edge.geometry import Grid, checked_ppd, working_grid
 from sso_edge.observer import Observer, is_number
 from sso_edge.reading import Point, Reading, make_reading
 
-
-@dataclass(frozen=True, eq=False)
-class Stages:
-    """What each stage produced, on the working grid."""
-
-    luminance_difference: Array
-    adaptation: Array
-    contrast_difference: Array
-    filtered_difference: Array
-    filtered_reference: Array
-    mask: Array
-    jnd_map: Array
-    jnd: float
+# Is shown what a stage produced, by name, on the working grid. It must not change the array.
+Watcher = Callable[[str, Array], object]
 
 
 def visibility(
@@ -58,16 +47,21 @@ def visibility(
             sizes = f"{size_text(test.shape)} but the reference is {size_text(reference.shape)}"
             raise InputError(f"the test image is {sizes}; they must be the same size")
     grid = working_grid(test.shape, checked_ppd(ppd), observer)
-    with np.errstate(over="ignore", invalid="ignore"):
-        stages = run_stages(test, reference, grid, observer)
-    if not math.isfinite(stages.jnd):
-        raise InputError("the calculation overflowed; put both images on the same, ordinary scale")
-    origin, step = Point(grid.x.start, grid.y.start), Point(grid.x.step, grid.y.step)
-    return make_reading(stages.jnd, stages.jnd_map, origin, step)
+    return run_stages(test, reference, grid, observer)
 
 
-def run_stages(test: Array, reference: Array | None, grid: Grid, observer: Observer) -> Stages:
-    """The patent's block diagram (Fig. 1), from checked luminance images."""
+@np.errstate(over="ignore", invalid="ignore")
+def run_stages(
+    test: Array,
+    reference: Array | None,
+    grid: Grid,
+    observer: Observer,
+    watch: Watcher = lambda name, image: None,
+) -> Reading:
+    """The patent's block diagram (Fig. 1), from checked luminance images.
+
+    Names are reused and deleted so that a large image is held only a few times over.
+    """
     source, name = (test, "the test image") if reference is None else (reference, "the reference")
     require_light(source[grid.y.kept, grid.x.kept], name)
 
@@ -77,26 +71,35 @@ def run_stages(test: Array, reference: Array | None, grid: Grid, observer: Obser
     else:
         reference = preprocess(reference, grid, observer)
     test, reference = add_margin(test, reference, grid, observer)
+    watch("luminance_difference", test - reference)
 
     mean = local_mean(reference, grid, observer)
     adaptation = np.maximum(mean, observer.black_floor * reference.mean())
-    test_contrast = contrast(test, mean, adaptation, grid, observer)
-    reference_contrast = contrast(reference, mean, adaptation, grid, observer)
+    watch("adaptation", adaptation)
+    test = contrast(test, mean, adaptation, grid, observer)
+    reference = contrast(reference, mean, adaptation, grid, observer)
+    del mean, adaptation
+    watch("contrast_difference", test - reference)
 
-    filtered_reference = filter_by_csf(reference_contrast, grid, observer)
-    difference = filter_by_csf(test_contrast, grid, observer) - filtered_reference  # Eq. 13
-    mask = masking(filtered_reference, grid, observer)
-    jnd_map = sum_under_window(difference / mask, grid, observer)  # Eq. 17
-    return Stages(
-        luminance_difference=test - reference,
-        adaptation=adaptation,
-        contrast_difference=test_contrast - reference_contrast,
-        filtered_difference=difference,
-        filtered_reference=filtered_reference,
-        mask=mask,
-        jnd_map=jnd_map,
-        jnd=pool(jnd_map, grid, observer),
-    )
+    test = filter_by_csf(test, grid, observer)
+    reference = filter_by_csf(reference, grid, observer)
+    difference = test - reference  # Eq. 13
+    del test
+    watch("filtered_difference", difference)
+    watch("filtered_reference", reference)
+
+    mask = masking(reference, grid, observer)
+    watch("mask", mask)
+    difference = difference / mask  # Eq. 17
+    del reference, mask
+    watch("masked_difference", difference)
+
+    jnd_map = sum_under_window(difference, grid, observer)
+    jnd = pool(jnd_map, grid, observer)
+    if not math.isfinite(jnd):
+        raise InputError("the calculation overflowed; put both images on the same, ordinary scale")
+    origin, step = Point(grid.x.start, grid.y.start), Point(grid.x.step, grid.y.step)
+    return make_reading(jnd, jnd_map, origin, step)
 
 
 def preprocess(image: Array, grid: Grid, observer: Observer) -> Array:
@@ -136,7 +139,8 @@ def local_mean(reference: Array, grid: Grid, observer: Observer) -> Array:
 
 def contrast(image: Array, mean: Array, adaptation: Array, grid: Grid, observer: Observer) -> Array:
     """Eq. 8 and 22. `adaptation` is the local mean, kept above zero in black regions."""
-    result = (image - mean) / adaptation
+    result = image - mean
+    result /= adaptation
     if observer.border == "aperture":
         result *= filters.border_aperture(grid, observer)
     return result
@@ -146,7 +150,11 @@ def filter_by_csf(image: Array, grid: Grid, observer: Observer) -> Array:
     """Eq. 9: weight each spatial frequency by the eye's sensitivity to it."""
     rows, columns = image.shape
     fy, fx = np.fft.fftfreq(rows, grid.y.pitch), np.fft.rfftfreq(columns, grid.x.pitch)
-    return np.fft.irfft2(np.fft.rfft2(image) * filters.csf(fy, fx, observer), (rows, columns))
+    spectrum = np.fft.rfft(image)
+    for strip in strips(len(fx), rows):
+        filtered = np.fft.fft(spectrum[:, strip], axis=0) * filters.csf(fy, fx[strip], observer)
+        spectrum[:, strip] = np.fft.ifft(filtered, axis=0)
+    return np.fft.irfft(spectrum, columns)
 
 
 def masking(filtered_reference: Array, grid: Grid, observer: Observer) -> Array:
@@ -154,16 +162,17 @@ def masking(filtered_reference: Array, grid: Grid, observer: Observer) -> Array:
     if not observer.masking:
         return np.ones(filtered_reference.shape)
     energy = np.abs(filtered_reference) ** observer.mask_a
-    nearby = blur(energy, observer.mscale, grid.pitch, observer.mask_edges)
-    return (1 + filters.mask_kernel_sum(grid, observer) * nearby) ** (1 / observer.mask_b)
+    energy = blur(energy, observer.mscale, grid.pitch, observer.mask_edges)
+    energy *= filters.mask_kernel_sum(grid, observer)
+    return (1 + energy) ** (1 / observer.mask_b)
 
 
 def sum_under_window(masked_difference: Array, grid: Grid, observer: Observer) -> Array:
     """Eq. 18: the JND map, for an eye fixed on each pixel of the image in turn."""
     energy = np.abs(masked_difference) ** observer.beta
-    nearby = blur(energy, observer.wscale, grid.pitch, observer.window_edges)
-    window_area = filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
-    return (window_area * nearby[grid.y.inner, grid.x.inner]) ** (1 / observer.beta)
+    energy = blur(energy, observer.wscale, grid.pitch, observer.window_edges)
+    energy *= filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
+    return energy[grid.y.inner, grid.x.inner] ** (1 / observer.beta)
 
 
 def pool(jnd_map: Array, grid: Grid, observer: Observer) -> float:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 from sso_device.cameras import Camera, Frame
 from sso_device.capture import frames
-from sso_device.exposure import exposure_warnings
 from sso_device.model_choice import Chooser, Fit
 from sso_edge.errors import InputError
+from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import luminance
 from sso_edge.reading import Point, Reading
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from sso_edge.arrays import Array
 from sso_edge.model_spec import ModelSpec
-from sso_edge.reference import Stages, run_stages
+from sso_edge.reading import Reading
+from sso_edge.reference import run_stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +19,11 @@ class Case:
     test: Array
     reference: Array | None
 
-    def expected(self, spec: ModelSpec) -> Stages:
-        """What the float64 reference makes of these very numbers."""
+    def expected(self, spec: ModelSpec) -> tuple[Reading, dict[str, Array]]:
+        """What the float64 reference makes of these very numbers, and each of its stages."""
+        test, stages = self.test.astype(np.float64), dict[str, Array]()
         reference = None if self.reference is None else self.reference.astype(np.float64)
-        return run_stages(self.test.astype(np.float64), reference, spec.grid, spec.observer)
+        return run_stages(test, reference, spec.grid, spec.observer, stages.__setitem__), stages
 
 
 def make_cases(spec: ModelSpec, fixed_reference: Array | None) -> Iterator[Case]:
@@ -58,7 +60,7 @@ def make_cases(spec: ModelSpec, fixed_reference: Array | None) -> Iterator[Case]
     far_corner = (x > 0.6 * right) & (y > 0.5 * bottom)
 
     yield case("no difference", 0 * flat, flat)
-    one_percent_jnd = case("", 0.01 * gabor, flat).expected(spec).jnd_map.max()
+    one_percent_jnd = case("", 0.01 * gabor, flat).expected(spec)[0].map.max()
     yield case("near threshold", 0.01 / max(one_percent_jnd, 0.02) * gabor, flat)
     yield case("coarse grating", 0.02 * grating(0.7, np.pi / 2), flat)
     yield case("fine oblique grating", 0.2 * grating(16, np.pi / 4), flat)

@@ -7,8 +7,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sso_edge.files import read_bytes
-
 if TYPE_CHECKING:
     from sso_export.parity import Outcome
 
@@ -25,16 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_edge.model import open_model
+    from sso_edge.model import load_model
     from sso_export.parity import check_parity
 
-    data, name = read_bytes(arguments.model), str(arguments.model)
-    model = open_model(data, name)
+    model = load_model(arguments.model)
     if not arguments.json:
-        print(f"{name}: {model.spec}, in {arguments.runtime}. Figures are in JND.\n")
+        print(f"{arguments.model}: {model.spec}, in {arguments.runtime}. Figures are in JND.\n")
         print(_ROW.format(*_HEADINGS))
     outcomes = []
-    for outcome in check_parity(data, model):
+    for outcome in check_parity(model):
         print(_json_line(outcome) if arguments.json else _table_row(outcome), flush=True)
         outcomes.append(outcome)
     failed = [outcome for outcome in outcomes if outcome.diverges_at]

@@ -9,8 +9,8 @@ import pytest
 
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.pi import PiCamera, choose_mode
-from sso_device.exposure import levels
 from sso_edge.errors import DeviceError
+from sso_edge.images.exposure import levels
 from sso_edge.images.raster import BAYER_ORDERS, luminance
 from tests import fake_pi
 from tests.fake_pi.rig import IMX708, small_sensor

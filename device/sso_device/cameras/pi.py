@@ -9,7 +9,7 @@ from typing import Any
 from sso_device.cameras import Frame
 from sso_device.cameras.optics import Setup, sensor_ppd
 from sso_device.cameras.raw_stream import granted_format, to_raster
-from sso_device.exposure import better_exposure
+from sso_device.metering import better_exposure
 from sso_edge.errors import DeviceError, InputError, one_line
 from sso_edge.images.raster import Raster
 
