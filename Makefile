@@ -4,7 +4,7 @@ BIN := .venv/bin
 export ORT_DISABLE_TELEMETRY := 1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark heatmap
 
 demo: .venv/base.stamp
 	$(BIN)/sso-edge live --source demo --frames 300
@@ -21,6 +21,13 @@ benchmark: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.graph_speed
 	$(BIN)/python -m benchmarks.frame_cost
 	$(BIN)/python -m benchmarks.graph_profile
+	$(BIN)/python -m benchmarks.file_scaling
+
+# The README's picture.
+heatmap: .venv/base.stamp
+	mkdir -p build
+	$(BIN)/python docs/draw_panel.py build/panel.png
+	$(BIN)/sso-edge inspect build/panel.png --width 16cm --distance 60cm --heatmap docs/heatmap.png
 
 .venv/base.stamp: pyproject.toml
 	$(PYTHON) -m venv .venv

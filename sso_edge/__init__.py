@@ -10,16 +10,31 @@ from sso_edge.errors import InputError
 from sso_edge.observer import Observer
 
 if TYPE_CHECKING:
+    from sso_edge.desk.assess import compare, inspect
+    from sso_edge.desk.assessment import Assessment
     from sso_edge.images import read_luminance
     from sso_edge.model import load_model
     from sso_edge.reading import Reading
     from sso_edge.reference import visibility
 
-__all__ = ["InputError", "Observer", "Reading", "load_model", "read_luminance", "visibility"]
+__all__ = [
+    "Assessment",
+    "InputError",
+    "Observer",
+    "Reading",
+    "compare",
+    "inspect",
+    "load_model",
+    "read_luminance",
+    "visibility",
+]
 
 # Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
+    "Assessment": "desk.assessment",
     "Reading": "reading",
+    "compare": "desk.assess",
+    "inspect": "desk.assess",
     "load_model": "model",
     "read_luminance": "images",
     "visibility": "reference",

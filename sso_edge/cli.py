@@ -50,8 +50,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(one_line(error))
 
 
-def _fail(message: str, status: int = 2) -> int:
+def complain(message: str) -> None:
+    """Report one error."""
     print(f"sso-edge: {message}", file=sys.stderr)
+
+
+def _fail(message: str, status: int = 2) -> int:
+    complain(message)
     return status
 
 

@@ -1,5 +1,8 @@
 """Expected failures. Each message is one line that names the cause and, if there is one, a cure."""
 
+from importlib import import_module
+from typing import Any
+
 
 class InputError(ValueError):
     """An image, file or parameter cannot be used. The command exits 2."""
@@ -11,4 +14,19 @@ class DeviceError(RuntimeError):
 
 def one_line(error: BaseException) -> str:
     """An exception's message with its line breaks removed."""
-    return " ".join(str(error).split()) or type(error).__name__
+    return printable(" ".join(str(error).splitlines())) or type(error).__name__
+
+
+def printable(text: str) -> str:
+    """A file name without the characters that a terminal would obey or could not show."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def require_extra(module: str, purpose: str) -> Any:
+    """Import a decoder that the base install leaves out."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs the {module} package; install sso-edge with the extra [formats]"
+        ) from None

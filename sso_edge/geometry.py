@@ -70,6 +70,11 @@ def checked_ppd(ppd: Any) -> tuple[float, float]:
     return float(pair[0]), float(pair[1])
 
 
+def same_ppd(ours: tuple[float, float], theirs: tuple[float, float]) -> bool:
+    """Whether a model made for one will do for the other."""
+    return all(math.isclose(a, b, rel_tol=0.01) for a, b in zip(ours, theirs, strict=True))
+
+
 def ppd_text(ppd: tuple[float, float]) -> str:
     """Pixels per degree as `--ppd` takes them."""
     return f"{ppd[0]:.5g}" if ppd[0] == ppd[1] else f"{ppd[0]:.5g}x{ppd[1]:.5g}"

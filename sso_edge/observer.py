@@ -120,6 +120,12 @@ def _checked(parameter: Field[Any], value: Any) -> Any:
     raise InputError(f"{parameter.name} must be {wanted}, not {value!r}")
 
 
+def changed_parameters(observer: Observer) -> dict[str, Any]:
+    """Those that are not the standard observer's."""
+    values = ((parameter, getattr(observer, parameter.name)) for parameter in fields(observer))
+    return {parameter.name: value for parameter, value in values if value != parameter.default}
+
+
 def is_number(value: object) -> bool:
     """True for Python's and NumPy's real numbers, but not for a bool."""
     return isinstance(value, Real) and not isinstance(value, bool)

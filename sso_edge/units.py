@@ -5,6 +5,8 @@ import re
 
 from sso_edge.errors import InputError
 
+MID_GREY = 0.18  # of white. Both black and white content show on it.
+
 _METRES = {"um": 1e-6, "µm": 1e-6, "μm": 1e-6, "mm": 0.001, "cm": 0.01, "m": 1.0, "ft": 0.3048}
 _METRES |= dict.fromkeys(["in", "inch", "inches", '"', "″", "”"], 0.0254)
 _SECONDS = {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 0.001, "s": 1.0}

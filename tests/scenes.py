@@ -28,3 +28,8 @@ def texture(shape, seed=0, contrast=0.2):
 def make_model(mode, shape, ppd, reference=None, **options):
     spec = ModelSpec(mode, shape[1], shape[0], ppd, Observer(**options))
     return open_model(build_model(spec, reference if mode == "fixed" else None))
+
+
+def srgb_to_light(level):
+    """IEC 61966-2-1."""
+    return np.where(level <= 0.04045, level / 12.92, ((level + 0.055) / 1.055) ** 2.4)

@@ -3,6 +3,7 @@
 import json
 
 from sso_device.live import LiveReading
+from sso_edge.errors import printable
 
 
 def json_line(live: LiveReading) -> str:
@@ -18,6 +19,7 @@ def json_line(live: LiveReading) -> str:
             "warnings": live.warnings,
             "simulated": "simulated" in live.warnings,
             "source": live.source,
+            "decoding": live.decoding,
             "rate": live.rate and round(live.rate, 2),
         },
         allow_nan=False,
@@ -32,8 +34,3 @@ def text_line(live: LiveReading) -> str:
         value = f"{reading.jnd:.2f} JND at x={reading.peak.x} y={reading.peak.y}"
     warnings = f" [{', '.join(live.warnings)}]" if live.warnings else ""
     return f"{printable(live.source)}: {value}{warnings}"
-
-
-def printable(text: str) -> str:
-    """A file name without the characters that a terminal would obey or could not show."""
-    return "".join(character if character.isprintable() else "?" for character in text)

@@ -26,6 +26,7 @@ class LiveReading:
     warnings: tuple[str, ...]
     source: str
     size: tuple[int, int]  # (width, height)
+    decoding: str = "linear raw"
     number: int = 0  # readings before this one
     rate: float | None = None  # readings a second, lately
 
@@ -51,7 +52,7 @@ def measure_frame(frame: Frame, fit: Fit) -> LiveReading:
     """All the work from a raw frame to its reading."""
     raster = frame.raster
     image = luminance(raster, fit.binning)
-    warnings = exposure_warnings(raster)
+    warnings = [*frame.warnings, *exposure_warnings(raster)]
     if "no_signal" not in warnings and image.max() == 0:
         warnings.append("no_signal")
     if frame.simulated:
@@ -60,7 +61,8 @@ def measure_frame(frame: Frame, fit: Fit) -> LiveReading:
         warnings.append("uncalibrated")
     reading = None if "no_signal" in warnings else _unbinned(fit.model.measure(image), fit.binning)
     rows, columns = raster.samples.shape
-    return LiveReading(reading, fit.ppd, tuple(warnings), frame.source, (columns, rows))
+    size = columns, rows
+    return LiveReading(reading, fit.ppd, tuple(warnings), frame.source, size, frame.decoding)
 
 
 def _unbinned(reading: Reading, binning: int) -> Reading:

@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from sso_device.lines import printable
 from sso_device.live import LiveReading
+from sso_edge.errors import printable
 from sso_edge.geometry import ppd_text
 from sso_edge.reading import Reading
 

@@ -1,6 +1,5 @@
 """Which model measures a frame, and how the frame is binned to fit it."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,13 +7,11 @@ from functools import lru_cache
 from sso_device.model_cache import cached_model
 from sso_edge.arrays import size_text
 from sso_edge.errors import InputError
-from sso_edge.geometry import ppd_text
+from sso_edge.geometry import ppd_text, same_ppd
 from sso_edge.images.raster import Raster
 from sso_edge.model import Model, open_model
 from sso_edge.model_spec import ModelSpec
 from sso_edge.observer import Observer
-
-_PPD_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -58,10 +55,7 @@ def given_model(model: Model, ppd: tuple[float, float] | None) -> Chooser:
         fit = Fit(model, binning=max(1, columns // spec.width))
         if (rows // fit.binning, columns // fit.binning) != spec.shape:
             cause = f"the frame is {size_text((rows, columns))}"
-        elif ppd and not all(
-            math.isclose(ours, theirs, rel_tol=_PPD_TOLERANCE)
-            for ours, theirs in zip(fit.ppd, ppd, strict=True)
-        ):
+        elif ppd and not same_ppd(fit.ppd, ppd):
             cause = f"the frame has {ppd_text(ppd)} px/deg, not {ppd_text(fit.ppd)}"
         else:
             return fit

@@ -1,7 +1,6 @@
 """Uncompressed raw DNG files, as picamera2 and rpicam-still write them."""
 
 import io
-import logging
 from typing import Any
 
 import numpy as np
@@ -17,15 +16,14 @@ _RATIONAL_TYPES = (5, 10)
 # These change what the samples mean, and a Pi never writes them.
 _UNSUPPORTED_TAGS = ("LinearizationTable", "BlackLevelDeltaH", "BlackLevelDeltaV", "ActiveArea")
 
-# A damaged file gets one line of ours, without tifffile's own before it.
-logging.getLogger("tifffile").addHandler(logging.NullHandler())
-
 
 def is_dng(data: bytes) -> bool:
     """Whether the content is a TIFF that declares a DNG version."""
     if not data.startswith(_TIFF_MAGIC):
         return False
     with tifffile.TiffFile(io.BytesIO(data)) as tiff:
+        if not tiff.pages:
+            raise InputError("this TIFF is cut short")
         return "DNGVersion" in tiff.pages.first.tags
 
 

@@ -13,6 +13,8 @@ class Frame:
     raster: Raster
     source: str  # the camera or file, as the user knows it
     simulated: bool = False
+    decoding: str = "linear raw"
+    warnings: tuple[str, ...] = ()  # about that decoding
 
 
 class Camera(Protocol):

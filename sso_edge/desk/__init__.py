@@ -1,0 +1,1 @@
+"""The desk tool: `compare` and `inspect`, from files to verdicts, heat maps and reports."""

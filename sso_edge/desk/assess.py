@@ -1,0 +1,168 @@
+"""From files and settings to an assessment."""
+
+import math
+import os
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sso_edge.arrays import Array, checked_luminance, size_text
+from sso_edge.desk import viewing
+from sso_edge.desk.assessment import Assessment
+from sso_edge.desk.colour import differ_mainly_in_colour
+from sso_edge.desk.config import load_settings
+from sso_edge.desk.defects import MOST_DEFECTS, find_defects
+from sso_edge.desk.distance import threshold_factor
+from sso_edge.desk.engine import Engine, make_engine
+from sso_edge.desk.heatmap import make_preview
+from sso_edge.desk.settings import Settings
+from sso_edge.errors import InputError
+from sso_edge.files import PathLike
+from sso_edge.geometry import PPD_RANGE
+from sso_edge.images import Image, read_image
+from sso_edge.images.exposure import exposure_warnings
+from sso_edge.images.raster import Raster, luminance
+from sso_edge.reference import visibility
+
+_DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """An image as the viewer sees it."""
+
+    name: str
+    light: Array = field(repr=False)
+    decoding: str
+    encoding: str
+    warnings: tuple[str, ...]
+    colour: Array | None = field(repr=False)
+
+
+def compare(
+    test: PathLike | ArrayLike,
+    reference: PathLike | ArrayLike,
+    *,
+    config: PathLike | None = None,
+    **settings: Any,
+) -> Assessment:
+    """How visibly `test` differs from `reference`. Each is a file, or 2-D linear luminance.
+
+    The settings are the flags of `sso-edge compare`, such as `ppd=60`, `distance="50cm"` and
+    `limit=1`, and `observer`. They override those in the TOML file `config`.
+    """
+    engine = make_engine(load_settings(config, settings, {}), has_reference=True)
+    subjects = load(test, engine.settings), load(reference, engine.settings, "the reference array")
+    return assess(*subjects, engine)
+
+
+def inspect(
+    image: PathLike | ArrayLike, *, config: PathLike | None = None, **settings: Any
+) -> Assessment:
+    """The same for the blemishes in one image that should be even."""
+    engine = make_engine(load_settings(config, settings, {}), has_reference=False)
+    return assess(load(image, engine.settings), None, engine)
+
+
+def load(source: PathLike | ArrayLike, settings: Settings, name: str = "the array") -> Subject:
+    """Read a file, or take an array that errors will call `name`, and put it on the display."""
+    if isinstance(source, str | os.PathLike):
+        name = str(source)
+        image = read_image(source, transfer=settings.transfer, background=settings.background)
+    else:
+        image = Image(Raster(checked_luminance(source, name)), "array, linear")
+    raster, warnings = image.raster, image.warnings
+    light = raster.samples
+    if raster.from_sensor:
+        warnings += (*exposure_warnings(raster), "uncalibrated")
+        if "no_signal" in warnings:
+            raise InputError(f"{name} is too dark to measure: it holds only the sensor's noise")
+        if settings.peak_luminance:
+            raise InputError(f"{name} is a raw photograph, so a display's luminance does not apply")
+        light = luminance(raster, dtype=np.float64)
+    light = viewing.on_display(light, settings)
+    return Subject(name, light, image.decoding, image.encoding, warnings, image.colour)
+
+
+def assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
+    """Measure one image. Errors name the files."""
+    if reference and test.light.shape != reference.light.shape:
+        sizes = [f"{each.name} is {size_text(each.light.shape)}" for each in (test, reference)]
+        raise InputError(f"{' but '.join(sizes)}; images are never resized")
+    try:
+        return _assess(test, reference, engine)
+    except InputError as error:
+        names = f"{test.name} against {reference.name}" if reference else test.name
+        raise InputError(f"{names}: {error}") from None
+
+
+def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
+    settings, (rows, columns) = engine.settings, test.light.shape
+    images = test.light, reference.light if reference else None
+    view = engine.view(test.light.shape)
+    reading, survey = engine.measure(*images, view.ppd)
+    # Whatever fails the limit is listed.
+    min_jnd = min(settings.min_jnd, settings.limit or math.inf)
+    ceiling = float(reading.map.max())  # Cells round a defect's own JND, which cannot be more.
+    defects = [replace(d, jnd=min(d.jnd, ceiling)) for d in find_defects(survey, min_jnd)]
+    del survey
+
+    factor = None
+    if settings.solve_distance:
+        factor = threshold_factor(
+            lambda k: visibility(*images, _scaled(view.ppd, k), observer=engine.observer).jnd,
+            reading.jnd,
+            least=min(1, max(_DISTANCE_SOUGHT[0], viewing.LEAST_PPD / min(view.ppd))),
+            most=min(_DISTANCE_SOUGHT[1], PPD_RANGE[1] / max(view.ppd)),
+        )
+
+    decoding = {"test": test.decoding} | ({"reference": reference.decoding} if reference else {})
+    warnings = _warnings(test, reference) + ("many_defects",) * (len(defects) == MOST_DEFECTS)
+    conditions = (
+        f"{columns}x{rows} at {view}",
+        *(f"{role} {text}" for role, text in decoding.items()),
+        viewing.display_text(settings),
+        str(engine),
+        f"sso-edge {version('sso-edge')}",
+    )
+    return Assessment(
+        **vars(reading),
+        test=test.name,
+        reference=reference.name if reference else None,
+        size=(columns, rows),
+        ppd=view.ppd,
+        decoding=decoding,
+        conditions="; ".join(conditions),
+        warnings=warnings,
+        defects=tuple(defects),
+        min_jnd=min_jnd,
+        limit=settings.limit,
+        # Only the reference masks, so the reading is proportional to the difference.
+        shrink_factor=reading.jnd ** (1 / engine.observer.final_power),
+        threshold_distance_factor=factor,
+        threshold_distance=factor * view.distance if factor and view.distance else None,
+        distance_was_sought=settings.solve_distance,
+        preview=make_preview(test.light),
+    )
+
+
+def _scaled(ppd: tuple[float, float], factor: float) -> tuple[float, float]:
+    return min(ppd[0] * factor, PPD_RANGE[1]), min(ppd[1] * factor, PPD_RANGE[1])
+
+
+def _warnings(test: Subject, reference: Subject | None) -> tuple[str, ...]:
+    codes = list(test.warnings)
+    if reference:
+        codes += reference.warnings
+        if test.encoding != reference.encoding:
+            codes.append("different_encodings")
+        if (
+            test.colour is not None
+            and reference.colour is not None
+            and differ_mainly_in_colour(test.colour, reference.colour)
+        ):
+            codes.append("colour_difference")
+    return tuple(dict.fromkeys(codes))

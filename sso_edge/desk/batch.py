@@ -1,0 +1,161 @@
+"""Running `compare` or `inspect` over files, and giving out the results."""
+
+import json
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from sso_edge.arrays import require_light
+from sso_edge.cli import complain
+from sso_edge.desk import report, words
+from sso_edge.desk.assess import assess, load
+from sso_edge.desk.assessment import Assessment
+from sso_edge.desk.engine import Engine
+from sso_edge.desk.jobs import Job
+from sso_edge.desk.spreadsheet import COLUMNS, csv_line, csv_row
+from sso_edge.errors import InputError, one_line
+from sso_edge.files import write_atomically
+
+
+@dataclass(frozen=True)
+class Output:
+    """What is wanted of a whole run."""
+
+    style: str  # of standard output: "text", "json" or "csv"
+    is_batch: bool
+    csv_file: Path | None
+    report_file: Path | None
+
+
+def run_jobs(jobs: list[Job], engine: Engine, output: Output) -> int:
+    """Measure every job that can be, and return the exit status."""
+    load_reference = lru_cache(maxsize=1)(lambda path: load(path, engine.settings))
+    references = {job.reference for job in jobs}
+    if len(references) == 1 and (shared := references.pop()):  # Its fault is reported only once.
+        require_light(load_reference(shared).light, f"the reference {shared}")
+
+    def measure(job: Job) -> Assessment:
+        if job.error:
+            raise InputError(job.error)
+        test = load(job.test, engine.settings)
+        result = assess(test, load_reference(job.reference) if job.reference else None, engine)
+        for kind, path in job.outputs.items():
+            getattr(result, f"save_{kind}")(path)
+        return result
+
+    sink = _Sink(output)
+    try:
+        with _progress(len(jobs), output.is_batch) as step:
+            for job in jobs:
+                try:
+                    outcome: Assessment | str = measure(job)
+                except InputError as error:
+                    outcome = one_line(error)
+                except MemoryError:
+                    outcome = f"{job.test}: out of memory"
+                with step():
+                    sink.add(job, outcome)
+                del outcome  # Its map would otherwise be held through the next measurement.
+    except KeyboardInterrupt:
+        sink.save()  # What was measured is kept.
+        raise
+    sink.save()
+    return sink.conclude()
+
+
+class _Sink:
+    """Prints each outcome as it comes, and keeps what the files need."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self._rows = [csv_line(COLUMNS)]
+        self._entries: list[report.Entry] = []
+        self._counts: Counter[str] = Counter()
+        self._conditions: set[str] = set()
+        self._warnings: set[str] = set()
+
+    def add(self, job: Job, outcome: Assessment | str) -> None:
+        output, record = self._output, dict[str, Any]()
+        if isinstance(outcome, str):
+            complain(outcome)
+            self._counts["not measured"] += 1
+            if not output.is_batch:
+                return
+            record = {"test": str(job.test), "jnd": None, "warnings": [], "error": outcome}
+        else:
+            self._counts[{None: "measured", True: "passed", False: "failed"}[outcome.passed]] += 1
+            record = outcome.to_dict()
+        self._rows.append(csv_row(record))
+        if output.report_file and isinstance(outcome, str):
+            self._entries.append(report.failed_entry(str(job.test), outcome))
+        elif output.report_file and not isinstance(outcome, str):
+            self._entries.append(report.entry(outcome))
+
+        if output.style == "json":
+            print(json.dumps(record, allow_nan=False), flush=True)
+        elif output.style == "csv":
+            print("".join(self._rows if len(self._rows) == 2 else self._rows[-1:]), end="")
+        elif not isinstance(outcome, str):
+            print(self._brief(outcome) if output.is_batch else outcome, flush=True)
+
+    def _brief(self, result: Assessment) -> str:
+        """One line, and under it whatever has not been said of an earlier file."""
+        codes = f" [{', '.join(result.warnings)}]" if result.warnings else ""
+        lines = [words.headline(result) + codes]
+        lines += [words.warning(code) for code in result.warnings if code not in self._warnings]
+        lines += words.to_threshold(result) if result.distance_was_sought else []
+        if {result.conditions} != self._conditions:
+            lines.append(f"Conditions: {result.conditions}")
+        self._conditions = {result.conditions}
+        self._warnings.update(result.warnings)
+        return "\n  ".join(lines)
+
+    def save(self) -> None:
+        if self._output.csv_file and len(self._rows) > 1:  # Excel needs the mark to read UTF-8.
+            write_atomically(self._output.csv_file, "".join(self._rows).encode("utf-8-sig"))
+        if self._output.report_file and self._entries:
+            write_atomically(self._output.report_file, report.page(self._entries))
+
+    def conclude(self) -> int:
+        if self._output.is_batch and self._output.style == "text":
+            print(", ".join(f"{count} {what}" for what, count in self._counts.items()) + ".")
+        return 2 if self._counts["not measured"] else 1 if self._counts["failed"] else 0
+
+
+@contextmanager
+def _progress(total: int, wanted: bool) -> Iterator[Any]:
+    """A bar on a terminal. It gives a context in which to print, which counts one step."""
+    bar = Progress(
+        MofNCompleteColumn(),
+        *Progress.get_default_columns(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task, is_shown = bar.add_task("", total=total), wanted and sys.stderr.isatty()
+
+    @contextmanager
+    def step() -> Iterator[None]:
+        if is_shown:
+            bar.stop()
+        yield
+        bar.advance(task)
+        if is_shown:
+            bar.start()
+
+    if is_shown:
+        bar.start()
+    try:
+        yield step
+    finally:
+        if is_shown:
+            bar.stop()

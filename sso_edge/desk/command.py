@@ -1,0 +1,86 @@
+"""The flags and the running that `compare` and `inspect` share."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from dataclasses import fields
+from pathlib import Path
+
+from sso_edge import flags
+from sso_edge.desk.settings import GEOMETRY, Settings
+from sso_edge.errors import InputError
+
+_DISPLAY = ("peak_luminance", "black_luminance", "ambient", "reflectance")
+_PER_IMAGE = {
+    "heatmap": "the JND map over the image (.png)",
+    "map": "the raw JND map (.npy)",
+    "record": "the map, thresholded and shrunk (.png)",
+}
+
+
+def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
+    """Everything but the images."""
+    geometry = parser.add_argument_group(
+        "geometry", "Give --ppd, or --distance with one size, or --setup. It is never guessed."
+    )
+    display = parser.add_argument_group("display", "By default its black gives no light.")
+    for setting in fields(Settings):
+        if rule := setting.metadata:
+            name = setting.name
+            group = geometry if name in GEOMETRY else display if name in _DISPLAY else parser
+            group.add_argument(
+                f"--{name.replace('_', '-')}",
+                *(["--viewing-distance"] if name == "distance" else []),
+                metavar=rule["metavar"],
+                help=rule["doc"] + (f" (default: {setting.default})" if setting.default else ""),
+            )
+    parser.add_argument(
+        "--solve-distance",
+        action=argparse.BooleanOptionalAction,
+        help="also find the distance from which it reads 1 JND (about eight times slower)",
+    )
+    parser.add_argument("--config", type=Path, metavar="FILE", help="settings in TOML")
+
+    output = parser.add_argument_group("output", "With several images, each PATH is a folder.")
+    output.add_argument("--json", action="store_true", help="print one JSON object an image")
+    output.add_argument("--csv", metavar="FILE", help="one row an image; - prints it")
+    output.add_argument("--report", type=Path, metavar="FILE", help="a self-contained HTML report")
+    for name, doc in _PER_IMAGE.items():
+        output.add_argument(f"--{name}", metavar="PATH", help=doc)
+    flags.add_observer_flags(parser)
+
+
+def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: Path | None) -> int:
+    """Check all that can be checked, and then measure."""
+    from sso_edge.desk.batch import Output, run_jobs
+    from sso_edge.desk.config import load_settings
+    from sso_edge.desk.engine import make_engine
+    from sso_edge.desk.jobs import list_jobs, prepare_outputs, with_outputs
+    from sso_edge.images.folders import is_picture
+
+    given = {setting.name: getattr(arguments, setting.name, None) for setting in fields(Settings)}
+    settings = load_settings(arguments.config, given, flags.observer_options(arguments))
+    engine = make_engine(settings, has_reference=reference is not None)
+
+    prints_csv = arguments.csv == "-"
+    if prints_csv and arguments.json:
+        raise InputError("--json and --csv - cannot both be printed; give --csv a file")
+    output = Output(
+        style="json" if arguments.json else "csv" if prints_csv else "text",
+        is_batch=len(tests) > 1 or os.path.isdir(tests[0]),
+        csv_file=Path(arguments.csv) if arguments.csv and not prints_csv else None,
+        report_file=arguments.report,
+    )
+    wanted = {kind: place for kind in _PER_IMAGE if (place := getattr(arguments, kind))}
+    jobs = with_outputs(list_jobs(tests, reference), wanted, output.is_batch)
+    # `--csv *.png` would otherwise write over the first picture.
+    for flag, path in (("--csv", output.csv_file), ("--report", output.report_file)):
+        if path and is_picture(path):
+            raise InputError(f"{flag} needs the name of a file to write, and {path} is a picture")
+    prepare_outputs(
+        [path for job in jobs for path in job.outputs.values()]
+        + [path for path in (output.csv_file, output.report_file) if path],
+        [path for job in jobs for path in (job.test, job.reference)]
+        + [arguments.config, settings.model],
+    )
+    return run_jobs(jobs, engine, output)

@@ -1,0 +1,102 @@
+"""What does the measuring: the reference, or an exported model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sso_edge.arrays import Array
+from sso_edge.desk import viewing
+from sso_edge.desk.defects import Survey
+from sso_edge.desk.settings import Settings
+from sso_edge.desk.viewing import View
+from sso_edge.errors import InputError
+from sso_edge.geometry import ppd_text, same_ppd, working_grid
+from sso_edge.images.encoding import checked_transfer
+from sso_edge.model import load_model
+from sso_edge.observer import Observer, changed_parameters
+from sso_edge.reading import Reading
+from sso_edge.reference import run_stages
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """The float64 reference."""
+
+    settings: Settings
+    observer: Observer
+    has_reference: bool
+
+    def view(self, shape: tuple[int, ...]) -> View:
+        """How an image of `shape` is seen."""
+        return viewing.view_of(shape, self.settings)
+
+    def measure(
+        self, test: Array, reference: Array | None, ppd: tuple[float, float]
+    ) -> tuple[Reading, Survey]:
+        """The reading, and what is needed to find the defects."""
+        survey = Survey(working_grid(test.shape, ppd, self.observer), self.observer)
+        return run_stages(test, reference, survey.grid, self.observer, survey), survey
+
+    def __str__(self) -> str:
+        changed = changed_parameters(self.observer)
+        changed.pop("auto_reference", None)
+        listed = ", ".join(f"{name}={value}" for name, value in changed.items())
+        text = f"observer with {listed}" if changed else "standard observer"
+        return text if self.has_reference else f"{self.observer.auto_reference} reference; {text}"
+
+
+class _ModelEngine(Engine):
+    def __init__(self, settings: Settings, has_reference: bool) -> None:
+        from sso_edge.model_probe import Probe  # It imports onnx, which is slow.
+
+        assert settings.model
+        self._model = load_model(settings.model)
+        spec = self._model.spec
+        if (spec.mode == "pair") != has_reference:
+            wanted = "compare needs pair" if has_reference else "inspect needs single or fixed"
+            raise InputError(f"{settings.model} is of {spec.mode} mode, and {wanted} mode")
+        if settings.observer not in (None, spec.observer):
+            raise InputError(f"{settings.model} has its own observer; leave those settings out")
+        if settings.solve_distance:
+            raise InputError("a model is for one distance, so --solve-distance does not go with it")
+        if spec.mode == "fixed" and settings.peak_luminance:
+            raise InputError("a display cannot be applied to the reference inside a fixed model")
+        super().__init__(settings, spec.observer, has_reference or spec.mode == "fixed")
+        stages = "contrast_difference", "filtered_difference", "mask_squared"
+        self._probe = Probe(self._model, stages)
+
+    def view(self, shape: tuple[int, ...]) -> View:
+        own = self._model.spec.ppd
+        if not viewing.has_geometry(self.settings):
+            return View(own)
+        stated = super().view(shape)
+        if not same_ppd(stated.ppd, own):
+            raise InputError(f"the model is for {ppd_text(own)} px/deg, not {stated}")
+        return View(own, stated.pixel_pitch, stated.distance)
+
+    def measure(
+        self, test: Array, reference: Array | None, ppd: tuple[float, float]
+    ) -> tuple[Reading, Survey]:
+        reading = self._model.measure(test, reference)
+        stages = self._probe.run(self._model.inputs(test, reference))
+        if not {"contrast_difference", "filtered_difference"} <= set(stages):
+            raise InputError("the model has lost the names of its stages; export it again")
+        survey = Survey(self._model.spec.grid, self.observer)
+        survey("contrast_difference", stages["contrast_difference"])
+        mask = np.sqrt(stages.get("mask_squared", 1))
+        survey("masked_difference", stages["filtered_difference"] / mask)
+        return reading, survey
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}; {self._model.spec.mode} ONNX model"
+
+
+def make_engine(settings: Settings, *, has_reference: bool) -> Engine:
+    """Everything that can be checked before an image is read is checked here."""
+    checked_transfer(settings.transfer)
+    viewing.check_display(settings)
+    if viewing.has_geometry(settings) or not settings.model:
+        viewing.check_geometry(settings)
+    if settings.model:
+        return _ModelEngine(settings, has_reference)
+    return Engine(settings, settings.observer or Observer(), has_reference)

@@ -1,0 +1,42 @@
+"""Results as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sso_edge.errors import printable
+
+COLUMNS = (
+    *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
+    *("ppd", "shrink_factor", "threshold_distance_factor", "threshold_distance"),
+    *("warnings", "conditions", "error"),
+)
+_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
+
+
+def csv_line(values: Iterable[Any]) -> str:
+    """One row, in which no text can become a formula."""
+    line = io.StringIO()
+    csv.writer(line, quoting=csv.QUOTE_NONNUMERIC).writerow(map(_inert, values))
+    return line.getvalue()
+
+
+def csv_row(record: Mapping[str, Any]) -> str:
+    """The row for what `--json` would print."""
+    flat = dict(record) | {f"peak_{axis}": at for axis, at in (record.get("peak") or {}).items()}
+    flat["warnings"] = " ".join(record["warnings"])
+    if "defects" in record:
+        flat["defects"] = len(record["defects"])
+    if isinstance(record.get("ppd"), list):
+        flat["ppd"] = "x".join(map(str, record["ppd"]))
+    return csv_line(flat.get(column) for column in COLUMNS)
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet set to semicolons starts a cell after each one, quoted or not."""
+    if not isinstance(value, str):
+        return value
+    parts = printable(value).split(";")
+    is_formula = (part.lstrip(' "').startswith(_FORMULA_STARTS) for part in parts)
+    return ";".join("'" * risky + part for part, risky in zip(parts, is_formula, strict=True))

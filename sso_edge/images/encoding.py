@@ -1,0 +1,92 @@
+"""How stored values stand for light: tone curves (Eq. 3 and 4) and primaries."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sso_edge.arrays import Array
+from sso_edge.errors import InputError
+
+Transfer = str | float  # "srgb", "linear" or a gamma
+Curve = Callable[[Array], Array]
+
+# CIE x and y of red, green, blue and white.
+SRGB_PRIMARIES = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, 0.3127, 0.3290)
+D50 = np.array([0.9642, 1.0, 0.8249])  # the white of ICC profiles, as XYZ
+_BRADFORD = np.array(
+    [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
+)
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """Levels from 0 to 1 become linear sRGB. Encodings with the same name are the same."""
+
+    name: str
+    curves: tuple[Curve, ...] = field(compare=False, default=())  # one, or one for each channel
+    mix: Curve | None = field(compare=False, default=None)  # then this, on channels-last arrays
+
+
+def srgb_to_linear(level: Array) -> Array:
+    """IEC 61966-2-1."""
+    return np.where(level <= 0.04045, level / 12.92, ((np.abs(level) + 0.055) / 1.055) ** 2.4)
+
+
+def linear_to_srgb(light: Array) -> Array:
+    """Its inverse, for light from 0 to 1."""
+    return np.where(light <= 0.0031308, light * 12.92, 1.055 * light ** (1 / 2.4) - 0.055)
+
+
+def lightness(light: Array) -> Array:
+    """CIE L*, from luminance over that of white."""
+    return np.where(light > 216 / 24389, 116 * np.cbrt(light) - 16, light * 24389 / 27)
+
+
+def checked_transfer(transfer: Any) -> Transfer | None:
+    """A transfer as typed or passed, with a gamma turned into a number."""
+    if transfer is None:
+        return None
+    name = str(transfer).strip().lower().replace(",", ".")
+    if name in ("srgb", "linear"):
+        return name
+    try:
+        if 0.1 <= float(name) <= 10:
+            return float(name)
+    except ValueError:
+        pass
+    raise InputError(f"transfer must be srgb, linear or a gamma from 0.1 to 10, not {transfer!r}")
+
+
+def plain_encoding(transfer: Transfer, primaries: Sequence[float] | None = None) -> Encoding:
+    """One curve for all channels, and sRGB's primaries unless others are given."""
+    curve: Curve
+    if transfer == "srgb":
+        name, curve = "sRGB", srgb_to_linear
+    elif transfer in ("linear", 1):
+        name, curve = "linear", lambda level: level
+    else:
+        gamma = float(transfer)
+        name, curve = f"gamma {gamma:.3g}", lambda level: np.sign(level) * np.abs(level) ** gamma
+    if primaries is None or np.allclose(primaries, SRGB_PRIMARIES, atol=0.002):
+        return Encoding(name, (curve,))
+    to_xyz = _rgb_to_xyz(primaries)
+    matrix = xyz_to_srgb(white=to_xyz.sum(axis=1)) @ to_xyz
+    listed = " ".join(f"{value:.3g}" for value in primaries)
+    return Encoding(f"{name} with primaries {listed}", (curve,), lambda rgb: rgb @ matrix.T)
+
+
+def xyz_to_srgb(white: Array) -> Array:
+    """The matrix to linear sRGB, for an eye adapted to `white` (the Bradford transform)."""
+    to_xyz = _rgb_to_xyz(SRGB_PRIMARIES)
+    gains = (_BRADFORD @ to_xyz.sum(axis=1)) / (_BRADFORD @ white)
+    return np.linalg.solve(_BRADFORD @ to_xyz, gains[:, None] * _BRADFORD)
+
+
+def _rgb_to_xyz(primaries: Sequence[float]) -> Array:
+    x, y = np.reshape(primaries, (4, 2)).T
+    columns = np.array([x, y, 1 - x - y])
+    if y[3] <= 0 or not abs(np.linalg.det(columns[:, :3])) > 1e-4:
+        raise InputError("its colour primaries are impossible")
+    return columns[:, :3] * np.linalg.solve(columns[:, :3], columns[:, 3] / y[3])

@@ -1,0 +1,83 @@
+"""A picture as its file stores it, and the light that it stands for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sso_edge.arrays import Array, strips
+from sso_edge.images.encoding import Encoding
+
+
+@dataclass(frozen=True)
+class Tag:
+    """A file's own colour information. It is read only on demand, as it may be overridden."""
+
+    source: str
+    read: Callable[[], Encoding]
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """What every format's decoder gives."""
+
+    kind: str  # such as "16-bit PNG"
+    samples: Array = field(repr=False)  # [rows, columns, 1, 3 or 4]: grey, RGB or CMYK
+    maximum: int | None  # the greatest level; None for floats
+    alpha: Array | None = field(default=None, repr=False)  # on the same scale
+    premultiplied: bool = False  # by alpha, as stored
+    tag: Tag | None = None
+    orientation: int = 1  # as in EXIF
+    more_pages: bool = False
+
+
+def split_alpha(samples: Array) -> tuple[Array, Array | None]:
+    """Grey or RGB samples with channels last, and their alpha if they have one."""
+    samples = np.atleast_3d(samples)
+    has_alpha = samples.shape[2] in (2, 4)
+    return (samples[..., :-1], samples[..., -1]) if has_alpha else (samples, None)
+
+
+def upright(image: Array, orientation: int) -> Array:
+    """A view of `image` with an EXIF orientation applied."""
+    if orientation in (5, 6, 7, 8):
+        image = image.swapaxes(0, 1)
+    flip_rows, flip_columns = orientation in (3, 4, 7, 8), orientation in (2, 3, 6, 7)
+    return image[:: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
+
+
+def linear_strips(
+    picture: Picture, encoding: Encoding, background: float, multiple: int
+) -> Iterator[Array]:
+    """The upright picture as linear sRGB or grey, over a grey `background`, from the top down.
+
+    Each strip but the last has a `multiple` of rows.
+    """
+    samples, full = upright(picture.samples, picture.orientation), picture.maximum or 1
+    rows, columns, channels = samples.shape
+    curves = encoding.curves * channels if len(encoding.curves) == 1 else encoding.curves
+    if encoding.mix and channels == 1:
+        curves = (encoding.curves * 3)[:3]
+    unmultiply = picture.premultiplied and encoding.name.split()[0] != "linear"
+    tables = None
+    if picture.maximum and picture.maximum < 2**16 and not unmultiply:
+        tables = [curve(np.arange(full + 1) / full) for curve in curves]
+
+    for strip in strips(-(-rows // multiple), columns * multiple):
+        part = slice(strip.start * multiple, strip.stop * multiple)
+        planes = [samples[part, :, i % channels] for i in range(len(curves))]
+        if picture.alpha is not None:
+            alpha = upright(picture.alpha, picture.orientation)[part].astype(float) / full
+        if tables:
+            planes = [table[plane] for table, plane in zip(tables, planes, strict=True)]
+        else:
+            scale = full * np.where(alpha > 0, alpha, 1) if unmultiply else full
+            planes = [f(p.astype(float) / scale) for f, p in zip(curves, planes, strict=True)]
+        light = np.stack(planes, axis=2)
+        if encoding.mix:
+            light = encoding.mix(light)
+        if picture.alpha is not None:
+            cover = np.clip(alpha, 0, 1)[..., None]
+            light = light if picture.premultiplied and not unmultiply else light * cover
+            light = light + (1 - cover) * background
+        yield light
