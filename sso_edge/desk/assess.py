@@ -106,7 +106,10 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
     reading, survey = engine.measure(*images, view.ppd)
     # Whatever fails the limit is listed.
     min_jnd = min(settings.min_jnd, settings.limit or math.inf)
-    ceiling = float(reading.map.max())  # Cells round a defect's own JND, which cannot be more.
+    unpowered = reading.jnd ** (1 / engine.observer.final_power)
+    # Cells round a defect's JND, which cannot be above the map's maximum. A model's map is too
+    # sparse to hold that maximum, but its reading does.
+    ceiling = unpowered if engine.observer.psi == math.inf else float(reading.map.max())
     defects = [replace(d, jnd=min(d.jnd, ceiling)) for d in find_defects(survey, min_jnd)]
     del survey
 
@@ -141,7 +144,7 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         min_jnd=min_jnd,
         limit=settings.limit,
         # Only the reference masks, so the reading is proportional to the difference.
-        shrink_factor=reading.jnd ** (1 / engine.observer.final_power),
+        shrink_factor=unpowered,
         threshold_distance_factor=factor,
         threshold_distance=factor * view.distance if factor and view.distance else None,
         distance_was_sought=settings.solve_distance,

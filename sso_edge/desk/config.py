@@ -53,7 +53,9 @@ def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
 def _checked(document: dict[str, Any], folder: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     settings = _plain_keys(document)
     if (version := settings.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise InputError(f"its version is {version!r}, and this sso-edge reads {FORMAT_VERSION}")
+        raise InputError(
+            f"its version is {version!r}, and this sso-edge reads the number {FORMAT_VERSION}"
+        )
     options = settings.pop("observer", {})
     if not isinstance(options, dict):
         raise InputError("observer must be a table, headed [observer]")

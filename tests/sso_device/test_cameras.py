@@ -82,9 +82,10 @@ def test_simulated_noise_is_shot_noise_over_read_noise():
 
 
 def test_a_folder_plays_once_in_natural_order(tmp_path):
-    for name in ("shot10.npy", "Shot2.NPY", ".hidden.npy", "notes.txt"):
+    for name in ("shot10.npy", "Shot2.NPY", ".hidden.npy"):
         with (tmp_path / name).open("wb") as file:
             np.save(file, np.ones((2, 2)))
+    (tmp_path / "notes.txt").write_text("no picture")
     played = [frame.source for frame in iter(ReplayCamera(tmp_path).read, None)]
     assert played == [str(tmp_path / "Shot2.NPY"), str(tmp_path / "shot10.npy")]
 

@@ -97,7 +97,7 @@ def test_any_image_gives_the_references_reading_and_defects_inside_it(tmp_path, 
     for d in result.defects:
         assert 0 <= d.left <= d.x < d.left + d.width <= shape[1]
         assert 0 <= d.top <= d.y < d.top + d.height <= shape[0]
-        assert 0.5 <= d.jnd <= result.map.max()
+        assert 0.5 <= d.jnd <= result.map.max() * (1 + 1e-12)
     result.save_heatmap(tmp_path / "heatmap.png")
 
 
