@@ -40,6 +40,8 @@ def block_means(image: Array, rows: int, columns: int) -> Array:
 
 def checked_luminance(image: ArrayLike, name: str, dtype: type = np.float64) -> Array:
     """`image` as a 2-D array of finite luminances, none negative. Errors call it `name`."""
+    if hasattr(image, "getbands"):
+        raise InputError(f"{name} is a Pillow image, whose values are not light; pass its file")
     try:
         array = np.asarray(image)
     except ValueError:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sso_edge.arrays import Array, checked_luminance, require_light, size_text
 from sso_edge.errors import InputError, one_line
 from sso_edge.files import PathLike, read_bytes
-from sso_edge.model_spec import MAP_KEY, ModelSpec, spec_from_metadata
+from sso_edge.model_spec import ENCODING_KEY, MAP_KEY, ModelSpec, spec_from_metadata
 from sso_edge.reading import Point, Reading, make_reading
 
 
@@ -25,6 +25,7 @@ class Model:
     map_step: Point
     session: Any = field(repr=False)
     data: bytes = field(repr=False)  # the file
+    reference_encoding: str | None = None
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
         """Measure linear luminance of the model's size. Only a pair model takes `reference`."""
@@ -78,7 +79,7 @@ def open_model(data: bytes, name: str = "the model", *, threads: int = 1) -> Mod
         raise InputError(f"{name} is damaged: its inputs are not those of {spec}")
     if not {"jnd", "jnd_map"} <= {output.name for output in session.get_outputs()}:
         raise InputError(f"{name} is damaged: it lacks the output jnd or jnd_map")
-    return Model(spec, origin, step, session, data)
+    return Model(spec, origin, step, session, data, metadata.get(ENCODING_KEY))
 
 
 def open_session(data: bytes, name: str, *, threads: int = 1) -> Any:

@@ -18,6 +18,7 @@ FORMAT_VERSION = 1
 VERSION_KEY = "sso_edge.format_version"
 SPEC_KEY = "sso_edge.spec"
 MAP_KEY = "sso_edge.map"
+ENCODING_KEY = "sso_edge.reference_encoding"  # of the file that a fixed reference came from
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from onnx import helper
 
 from sso_edge.arrays import Array, checked_luminance, require_light, size_text
 from sso_edge.errors import InputError
-from sso_edge.model_spec import MAP_KEY, ModelSpec, spec_to_metadata
+from sso_edge.model_spec import ENCODING_KEY, MAP_KEY, ModelSpec, spec_to_metadata
 from sso_export.serialize import to_graph
 from sso_export.stages import build_stages, map_stride
 from sso_export.tensor import Node, Tensor
@@ -18,7 +18,7 @@ OPSET = 17
 IR_VERSION = 8
 
 
-def build_model(spec: ModelSpec, reference: Array | None = None) -> bytes:
+def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str = "") -> bytes:
     """The ONNX file's content. `reference` is the linear luminance that a fixed model holds."""
     if (reference is not None) != (spec.mode == "fixed"):
         raise InputError("a reference image goes with fixed mode, and only with that")
@@ -46,7 +46,8 @@ def build_model(spec: ModelSpec, reference: Array | None = None) -> bytes:
         "origin": [axis.start for axis in (grid.x, grid.y)],
         "step": [axis.step * map_stride(axis, observer) for axis in (grid.x, grid.y)],
     }
-    helper.set_model_props(model, spec_to_metadata(spec) | {MAP_KEY: json.dumps(layout)})
+    metadata = spec_to_metadata(spec) | {MAP_KEY: json.dumps(layout)}
+    helper.set_model_props(model, metadata | ({ENCODING_KEY: encoding} if encoding else {}))
     return model.SerializeToString(deterministic=True)
 
 

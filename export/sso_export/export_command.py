@@ -37,7 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_edge.images import read_luminance
+    from sso_edge.arrays import require_light
+    from sso_edge.desk.assess import load
+    from sso_edge.desk.settings import Settings
+    from sso_edge.desk.words import warning
+    from sso_edge.images.folders import require_replaceable
     from sso_export.build import build_model
 
     mode: Mode = arguments.mode or ("fixed" if arguments.reference else "pair")
@@ -45,18 +49,19 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--mode fixed and --reference FILE go together")
     if arguments.transfer and not arguments.reference:
         raise InputError("--transfer is for the --reference file; a model takes linear luminance")
-    size, reference = arguments.size, None
+    require_replaceable(arguments.output)
+    size, reference, encoding, warnings = arguments.size, None, "", list[str]()
     if arguments.reference:
-        reference = read_luminance(arguments.reference, transfer=arguments.transfer)
-        if arguments.output.exists() and arguments.output.samefile(arguments.reference):
-            raise InputError(f"writing {arguments.output} would overwrite the reference")
-        size = size or reference.shape[::-1]
+        good = load(arguments.reference, Settings(transfer=arguments.transfer))
+        require_light(good.light, f"the reference {good.name}")
+        reference, encoding = good.light, good.used_encoding
+        size, warnings = size or reference.shape[::-1], [warning(code) for code in good.warnings]
     if size is None:
         raise InputError("give the size of the images, as in --size 640x480")
 
     observer = Observer(**flags.observer_options(arguments))
     spec = ModelSpec(mode, size[0], size[1], arguments.ppd, observer)
-    data = build_model(spec, reference)
+    data = build_model(spec, reference, encoding)
     write_atomically(arguments.output, data)
-    print(f"Wrote {arguments.output}: {spec}, {len(data) / 1e6:.2f} MB")
+    print(f"Wrote {arguments.output}: {spec}, {len(data) / 1e6:.2f} MB", *warnings, sep="\n  ")
     return 0

@@ -25,9 +25,12 @@ from sso_edge.geometry import PPD_RANGE
 from sso_edge.images import Image, read_image
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, luminance
+from sso_edge.observer import Observer
+from sso_edge.reading import Reading
 from sso_edge.reference import visibility
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
+_EDGE = 0.25  # degrees. A step between opposite edges peaks 0.17° from one of them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ class Subject:
     light: Array = field(repr=False)
     decoding: str
     encoding: str
+    used_encoding: str
     warnings: tuple[str, ...]
     colour: Array | None = field(repr=False)
 
@@ -73,7 +77,9 @@ def load(source: PathLike | ArrayLike, settings: Settings, name: str = "the arra
         name = str(source)
         image = read_image(source, transfer=settings.transfer, background=settings.background)
     else:
-        image = Image(Raster(checked_luminance(source, name)), "array, linear")
+        light = checked_luminance(source, name)
+        is_bytes = np.asarray(source).dtype == np.uint8
+        image = Image(Raster(light), "array, linear", warnings=("maybe_encoded",) * is_bytes)
     raster, warnings = image.raster, image.warnings
     light = raster.samples
     if raster.from_sensor:
@@ -83,8 +89,12 @@ def load(source: PathLike | ArrayLike, settings: Settings, name: str = "the arra
         if settings.peak_luminance:
             raise InputError(f"{name} is a raw photograph, so a display's luminance does not apply")
         light = luminance(raster, dtype=np.float64)
+    if settings.peak_luminance and np.median(light) > 1:
+        raise InputError(f"most of {name} is above 1, the display's white; leave the display out")
     light = viewing.on_display(light, settings)
-    return Subject(name, light, image.decoding, image.encoding, warnings, image.colour)
+    return Subject(
+        name, light, image.decoding, image.encoding, image.used_encoding, warnings, image.colour
+    )
 
 
 def assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
@@ -124,6 +134,10 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
 
     decoding = {"test": test.decoding} | ({"reference": reference.decoding} if reference else {})
     warnings = _warnings(test, reference) + ("many_defects",) * (len(defects) == MOST_DEFECTS)
+    if engine.stored_encoding not in (None, test.used_encoding):
+        warnings += ("different_encodings",)
+    if _is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
+        warnings += ("at_edge",)
     conditions = (
         f"{columns}x{rows} at {view}",
         *(f"{role} {text}" for role, text in decoding.items()),
@@ -150,6 +164,13 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         distance_was_sought=settings.solve_distance,
         preview=make_preview(test.light),
     )
+
+
+def _is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer) -> bool:
+    """Whether the peak may owe something to the CSF joining opposite edges."""
+    inside = np.subtract(reading.peak, reading.map_origin) / ppd
+    size = np.multiply(reading.map.shape[::-1], reading.map_step) / ppd
+    return observer.border == "none" and bool(np.minimum(inside, size - inside).min() < _EDGE)
 
 
 def _scaled(ppd: tuple[float, float], factor: float) -> tuple[float, float]:

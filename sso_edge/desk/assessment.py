@@ -2,14 +2,17 @@
 
 import io
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from PIL.PngImagePlugin import PngInfo
 
 from sso_edge.arrays import Array
 from sso_edge.desk import heatmap, record, report, words
 from sso_edge.desk.defects import Defect
 from sso_edge.files import PathLike, write_atomically
+from sso_edge.images.folders import SIGNATURE, require_replaceable
 from sso_edge.reading import Reading
 
 
@@ -69,23 +72,29 @@ class Assessment(Reading):
 
     def save_heatmap(self, path: PathLike) -> None:
         """A PNG of the map over the image, with the defects numbered."""
-        file = io.BytesIO()
-        heatmap.draw_heatmap(self).save(file, "PNG")
-        write_atomically(path, file.getvalue())
+        file, text = io.BytesIO(), PngInfo()
+        text.add_text("Comment", SIGNATURE)
+        heatmap.draw_heatmap(self).save(file, "PNG", pnginfo=text)
+        _save(path, file.getvalue())
 
     def save_map(self, path: PathLike) -> None:
         """`map` as a float32 `.npy` file."""
         file = io.BytesIO()
         np.save(file, self.map.astype(np.float32, order="C"))
-        write_atomically(path, file.getvalue())
+        _save(path, file.getvalue() + SIGNATURE.encode())  # Readers stop at the array's end.
 
     def save_record(self, path: PathLike) -> None:
         """The patent's compact record: the map, thresholded and shrunk, as a 16-bit PNG."""
-        write_atomically(path, record.encode_record(self))
+        _save(path, record.encode_record(self))
 
     def save_report(self, path: PathLike) -> None:
         """One HTML file that holds everything."""
-        write_atomically(path, report.page([report.entry(self)]))
+        _save(path, report.page([report.entry(self)]))
 
     def __str__(self) -> str:
         return words.summary(self)
+
+
+def _save(path: PathLike, data: bytes) -> None:
+    require_replaceable(Path(path))
+    write_atomically(path, data)

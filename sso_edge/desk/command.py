@@ -56,7 +56,6 @@ def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: 
     from sso_edge.desk.config import load_settings
     from sso_edge.desk.engine import make_engine
     from sso_edge.desk.jobs import list_jobs, prepare_outputs, with_outputs
-    from sso_edge.images.folders import is_picture
 
     given = {setting.name: getattr(arguments, setting.name, None) for setting in fields(Settings)}
     settings = load_settings(arguments.config, given, flags.observer_options(arguments))
@@ -73,10 +72,6 @@ def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: 
     )
     wanted = {kind: place for kind in _PER_IMAGE if (place := getattr(arguments, kind))}
     jobs = with_outputs(list_jobs(tests, reference), wanted, output.is_batch)
-    # `--csv *.png` would otherwise write over the first picture.
-    for flag, path in (("--csv", output.csv_file), ("--report", output.report_file)):
-        if path and is_picture(path):
-            raise InputError(f"{flag} needs the name of a file to write, and {path} is a picture")
     prepare_outputs(
         [path for job in jobs for path in job.outputs.values()]
         + [path for path in (output.csv_file, output.report_file) if path],

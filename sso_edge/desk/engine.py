@@ -26,6 +26,11 @@ class Engine:
     observer: Observer
     has_reference: bool
 
+    @property
+    def stored_encoding(self) -> str | None:
+        """How the reference inside a fixed model was decoded."""
+        return None
+
     def view(self, shape: tuple[int, ...]) -> View:
         """How an image of `shape` is seen."""
         return viewing.view_of(shape, self.settings)
@@ -65,6 +70,10 @@ class _ModelEngine(Engine):
         stages = "contrast_difference", "filtered_difference", "mask_squared"
         self._probe = Probe(self._model, stages)
 
+    @property
+    def stored_encoding(self) -> str | None:
+        return self._model.reference_encoding
+
     def view(self, shape: tuple[int, ...]) -> View:
         own = self._model.spec.ppd
         if not viewing.has_geometry(self.settings):
@@ -88,7 +97,8 @@ class _ModelEngine(Engine):
         return reading, survey
 
     def __str__(self) -> str:
-        return f"{super().__str__()}; {self._model.spec.mode} ONNX model"
+        stored = f", its reference {self.stored_encoding}" if self.stored_encoding else ""
+        return f"{super().__str__()}; {self._model.spec.mode} ONNX model{stored}"
 
 
 def make_engine(settings: Settings, *, has_reference: bool) -> Engine:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sso_edge.errors import InputError
-from sso_edge.images.folders import OUTPUT_SUFFIXES, images_in
+from sso_edge.images.folders import OUTPUT_SUFFIXES, images_in, require_replaceable
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,9 @@ def list_jobs(tests: Sequence[Path], reference: Path | None) -> list[Job]:
             jobs.append(Job(given, error=str(error)))
             continue
         jobs += [_paired(path, partners) if partners else Job(path, reference) for path in paths]
+    if partners and all(map(os.path.isdir, tests)):  # A lot with a file missing must not pass.
+        used = {job.reference for job in jobs}
+        jobs += [Job(p, error=f"{p} has no test of its name") for p in partners if p not in used]
     return jobs
 
 
@@ -78,6 +81,7 @@ def prepare_outputs(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> N
             raise InputError(f"writing {path} would overwrite {taken[identity]}")
         if os.path.isdir(path):
             raise InputError(f"cannot write {path}: it is a folder")
+        require_replaceable(path)
         taken[identity] = "another output"
     for folder in {path.parent for path in outputs}:
         try:

@@ -9,6 +9,7 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from sso_edge.arrays import reduce_blocks
+from sso_edge.images.folders import SIGNATURE
 
 if TYPE_CHECKING:
     from sso_edge.desk.assessment import Assessment
@@ -37,6 +38,7 @@ def encode_record(result: "Assessment") -> bytes:
         "result": result.to_dict(),
     }
     text, file = PngInfo(), io.BytesIO()
+    text.add_text("Comment", SIGNATURE)
     text.add_text(KEY, json.dumps(description), zip=True)
     Image.fromarray(levels).save(file, "PNG", pnginfo=text)
     return file.getvalue()

@@ -27,6 +27,8 @@ WARNINGS = {
     "clipped": "highlights are cut off, so contrast may be lost",
     "underexposed": "the raw frame is dim, so noise raises the figure",
     "uncalibrated": "lens shading and sensor noise count as blemishes",
+    "maybe_encoded": "an array of bytes was taken as linear light, though pictures' bytes are not",
+    "at_edge": "the peak is at an edge, where the model joins opposite sides; see --border",
     "many_defects": "there may be more defects than are listed",
 }
 DEFECT_HEADINGS = ("#", "JND", "looks", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")

@@ -57,6 +57,7 @@ class Image:
     raster: Raster
     decoding: str  # for people, such as "16-bit PNG, sRGB (assumed)"
     encoding: str = "linear"  # the name of the file's own, whatever was used
+    used_encoding: str = "linear"
     warnings: tuple[str, ...] = ()
     colour: Array | None = field(default=None, repr=False)  # small, in linear sRGB or grey
 
@@ -112,6 +113,9 @@ def _develop(picture: Picture, transfer: Transfer | None, background: float) -> 
     if picture.maximum:  # Only rounding, or a primary that is no real colour, goes below zero.
         np.maximum(light, 0, out=light)
 
+    elif not used.name.startswith("linear") and np.median(picture.samples) > 1:
+        raise InputError(f"most of its values are above 1, so they cannot be {used.name}")
+
     is_deep = (picture.maximum or 0) > 255
     is_transparent = picture.alpha is not None and picture.alpha.min() < (picture.maximum or 1)
     warnings = {
@@ -125,6 +129,7 @@ def _develop(picture: Picture, transfer: Transfer | None, background: float) -> 
         Raster(checked_luminance(light, "the picture"), white=1.0 if picture.maximum else None),
         decoding=f"{picture.kind}, {used.name} ({source}){over}",
         encoding=own,
+        used_encoding=used.name,
         warnings=tuple(code for code, applies in warnings.items() if applies),
         colour=np.concatenate(colour),
     )

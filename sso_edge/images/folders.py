@@ -12,6 +12,7 @@ _SUFFIXES = ".png .tif .tiff .jpg .jpeg .webp .bmp .gif .pbm .pgm .ppm .pfm .exr
 _SUFFIXES += " .heic .heif .avif .jxl"
 # The endings of sso-edge's own output, which is never taken for input.
 OUTPUT_SUFFIXES = {"heatmap": ".heatmap.png", "map": ".map.npy", "record": ".record.png"}
+SIGNATURE = "made by sso-edge"  # near the start or at the end of each
 
 
 def images_in(folder: Path) -> list[Path]:
@@ -28,10 +29,10 @@ def images_in(folder: Path) -> list[Path]:
 def _is_wanted(path: Path) -> bool:
     if path.name.startswith(".") or path.name.endswith(tuple(OUTPUT_SUFFIXES.values())):
         return False
-    return is_picture(path)
+    return _is_picture(path)
 
 
-def is_picture(path: Path) -> bool:
+def _is_picture(path: Path) -> bool:
     """By its ending, or else by its content."""
     if path.suffix.lower() in _SUFFIXES.split():
         return path.is_file() or not path.exists()  # A broken link is reported too.
@@ -40,6 +41,19 @@ def is_picture(path: Path) -> bool:
             with path.open("rb") as file:
                 return is_image(file.read(32))
     return False
+
+
+def require_replaceable(path: Path) -> None:
+    """Refuse to write over a picture, unless sso-edge made it.
+
+    `--heatmap *.png` would otherwise destroy the first of them.
+    """
+    if path.is_file() and _is_picture(path):
+        with path.open("rb") as file:
+            start = file.read(256)
+            file.seek(max(0, path.stat().st_size - len(SIGNATURE)))
+            if SIGNATURE.encode() not in start + file.read():
+                raise InputError(f"{path} is a picture that sso-edge did not make, so it is kept")
 
 
 def _natural_order(path: Path) -> tuple[str, str]:

@@ -1,10 +1,12 @@
 """JPEG, WebP, BMP and GIF, and what the PNG decoder shares with them."""
 
 import io
+import re
 import warnings
 from functools import partial
 
 import numpy as np
+import simplejpeg
 from PIL import Image, ImageFile, UnidentifiedImageError
 
 from sso_edge.errors import InputError
@@ -13,6 +15,7 @@ from sso_edge.images.picture import Picture, Tag, split_alpha
 from sso_edge.images.raster import MAX_PIXELS, require_size
 
 _ORIENTATION = 274
+_PADDING = re.compile(r": \d\d? extraneous bytes")  # Some cameras write a few, harmlessly.
 
 
 def open_with_pillow(data: bytes, kind: str) -> ImageFile.ImageFile:
@@ -41,9 +44,21 @@ def icc_tag(profile: bytes | None, channels: int) -> Tag | None:
     return Tag("ICC profile", partial(icc_encoding, profile, channels)) if profile else None
 
 
+def _require_whole_jpeg(data: bytes, mode: str) -> None:
+    """Pillow lets libjpeg fill damage with grey. JPEG has no checksum, so some damage is unseen."""
+    try:
+        space = "CMYK" if mode == "CMYK" else "GRAY"
+        simplejpeg.decode_jpeg(data, space, min_height=1, min_width=1, strict=True)
+    except ValueError as error:
+        if re.search("Corrupt JPEG|Premature end", str(error)) and not _PADDING.search(str(error)):
+            raise InputError(f"this JPEG is damaged or cut short ({error})") from None
+
+
 def decode_eight_bit(data: bytes, kind: str) -> Picture:
     """The first frame of a format that Pillow reads without loss."""
     opened = open_with_pillow(data, kind)
+    if kind == "JPEG":
+        _require_whole_jpeg(data, opened.mode)
     more_pages = getattr(opened, "is_animated", False)
     if opened.mode == "CMYK":
         samples, alpha = np.asarray(opened), None

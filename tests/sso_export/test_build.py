@@ -119,7 +119,7 @@ def test_flags_reach_the_observer(cli):
         ("--size 8x6 --transfer linear", "--transfer"),
         ("--reference missing.png", "No such file"),
         ("--reference black.npy", "black"),
-        ("--reference good.npy -o good.npy", "overwrite the reference"),
+        ("--reference good.npy -o good.npy", "good.npy is a picture"),
         ("--size 8x6 --beta 0", "beta must be"),
         ("--size 8x6 --crop 4 0 5 5", "crop"),
         ("--size 8x6 --border margin --mscale 90 --ppd 10000", "margin"),

@@ -154,3 +154,20 @@ def test_raw_frames_keep_their_exposure_checks(outside_data):
     worst = inspect(outside_data("pi-raw/spot.dng"), ppd=30).defects[0]
     assert math.dist((worst.x, worst.y), (719, 679)) < 8
     assert worst.polarity == "brighter"
+
+
+def test_values_that_are_not_relative_light_are_not_taken_for_it(saved):
+    levels = (200 * SPOT).astype(np.uint8)
+    assert inspect(levels, ppd=30).warnings == ("maybe_encoded",)
+    with pytest.raises(InputError, match="Pillow image"):
+        inspect(Image.fromarray(levels), ppd=30)
+    with pytest.raises(InputError, match="above 1"):
+        inspect(200 * SPOT, ppd=30, peak_luminance=200)
+    with pytest.raises(InputError, match="above 1"):
+        inspect(saved(w.tiff(200 * SPOT)), ppd=30, transfer="srgb")
+
+
+def test_a_step_between_opposite_edges_is_mentioned():
+    ramp = np.linspace(1, 2, 120) * FLAT
+    assert inspect(ramp, ppd=30).warnings == ("at_edge",)
+    assert inspect(ramp, ppd=30, observer=Observer(border="aperture")).warnings == ()

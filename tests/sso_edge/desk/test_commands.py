@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from sso_edge import visibility
+from sso_edge import InputError, inspect, visibility
 from sso_edge.desk import batch
+from tests import writers as w
 from tests.scenes import spot
 
 SPOT = spot((90, 120), x=80, y=30, sigma=5, contrast=-0.1)
@@ -209,3 +210,31 @@ def test_bad_input_gets_one_line_and_changes_nothing(cli, tmp_path, command, cau
     assert result.refused(cause)
     assert result.out == ""
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("flag", "name"), [("heatmap", "a.png"), ("record", "a.png"), ("map", "a.npy")]
+)
+def test_an_output_replaces_its_own_kind_but_never_a_users_picture(cli, flag, name):
+    for _ in range(2):
+        assert cli(COMPARE, f"--{flag} {name}").status == 0
+    theirs = w.npy(SPOT) if flag == "map" else w.pypng(FLAT.astype(np.uint8))
+    Path(name).write_bytes(theirs)
+    assert cli(COMPARE, f"--{flag} {name}").refused("did not make")
+    with pytest.raises(InputError, match="did not make"):
+        getattr(inspect(SPOT, ppd=30), f"save_{flag}")(name)
+    assert Path(name).read_bytes() == theirs
+
+
+def test_a_lot_with_a_file_missing_does_not_pass(cli):
+    Path("new").mkdir()
+    shutil.copy("flat.npy", "new")
+    assert cli("compare new . --ppd 30 --limit 1").refused("spot.npy has no test")
+
+
+def test_a_fixed_model_remembers_how_its_reference_was_decoded(cli):
+    Path("grey.png").write_bytes(w.pypng((30_000 * FLAT).astype(np.uint16)))
+    assert "maybe_linear" in cli("export --ppd 30 --reference grey.png -o m.onnx").out
+    for command in ("inspect grey.png", "live --source grey.png"):
+        assert "different_encodings" in cli(command, "--model m.onnx --transfer linear").out
+        assert "different_encodings" not in cli(command, "--model m.onnx").out

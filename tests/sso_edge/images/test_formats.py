@@ -9,7 +9,7 @@ from PIL import Image, ImageOps
 
 from sso_edge import InputError, inspect
 from tests import writers as w
-from tests.scenes import spot, srgb_to_light
+from tests.scenes import spot, srgb_to_light, texture
 
 WEIGHTS = [0.2126, 0.7152, 0.0722]
 RGB = (spot((30, 44), 30, 9, sigma=4, contrast=-0.2)[..., None] * [200, 150, 90]).astype(np.uint8)
@@ -195,4 +195,15 @@ def test_a_damaged_file_reads_or_is_refused_and_nothing_else(read, capfd, form, 
         assert np.isfinite(read(content).raster.samples).all()
     except InputError as error:
         assert "picture.dat" in str(error)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("options", [{}, {"progressive": True}])
+def test_a_jpeg_that_libjpeg_would_fill_with_grey_is_refused(read, capfd, options):
+    whole = w.pillow(texture((96, 96, 3)).astype(np.uint8), "JPEG", quality=95, **options)
+    half = len(whole) * 2 // 3
+    for damaged in (whole[:half] + b"\xff\xd9", whole[:half] + bytes(2000) + whole[half:]):
+        with pytest.raises(InputError, match="damaged or cut short"):
+            read(damaged)
+    assert read(whole[:-2] + bytes(20) + whole[-2:] + b"a trailer").warnings == ()
     assert capfd.readouterr() == ("", "")
