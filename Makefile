@@ -20,6 +20,7 @@ lint: .venv/dev.stamp
 benchmark: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.graph_speed
 	$(BIN)/python -m benchmarks.frame_cost
+	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.graph_profile
 	$(BIN)/python -m benchmarks.file_scaling
 

@@ -8,88 +8,136 @@ import sys
 import tempfile
 import time
 from contextlib import closing
-from itertools import islice
+from itertools import cycle, islice
+from pathlib import Path
 
+import cv2
 import numpy as np
 
 from benchmarks.timing import machine, race
-from sso_device.cameras import Frame
+from sso_device.calibration.capture import calibrate_simulated
+from sso_device.calibration.correction import Correction
+from sso_device.calibration.profile import load_profile, save_profile
+from sso_device.cameras import FRAME_SECONDS, Frame
+from sso_device.cameras.optics import Setup
 from sso_device.cameras.raw_stream import granted_format, to_raster
+from sso_device.cameras.scene import Panel
+from sso_device.cameras.simulated import Faults, SimulatedCamera
+from sso_device.instrument import Instrument
 from sso_device.lines import json_line
-from sso_device.live import measure_frame, readings
-from sso_device.model_choice import built_models
-from sso_edge.images.raster import luminance
+from sso_device.live import readings
+from sso_device.model_choice import Models
+from sso_device.targets import FrameTarget, PanelTarget, Target
 from sso_edge.observer import Observer
 
-# A Camera Module 3 seen from the viewer's place, and from a quarter of the viewer's distance.
-PPDS = (29.5, 120.0)
+SIZE, FRAMES = (2304, 1296), 32
+# The recording that each target is given, and the panel's degrees. 15° by 8° is 154×84 mm at 60 cm.
+TARGETS = {
+    "whole frame, on a stand": ("stand", None),
+    "whole frame, in a hand": ("hand", None),
+    "panel of 22° by 12°, in a hand": ("hand", (22, 12)),
+    "panel of 15° by 8°, in a hand": ("hand", (14.7, 8)),
+    "panel of 7° by 4°, in a hand": ("hand", (7.3, 4)),
+}
+
+
+def record(folder: Path) -> None:
+    """Simulate the frames beforehand, so that simulating them is not counted."""
+    for name, shake in (("stand", 0), ("hand", 3)):
+        panel, faults = Panel(154, 84), Faults(shake=shake)
+        camera = SimulatedCamera(Setup(), panel=panel, faults=faults, size=SIZE, paced=False)
+        for number in range(FRAMES):
+            camera.read().raster.samples.tofile(folder / f"{name}{number}")
+    save_profile(folder / "profile", calibrate_simulated(camera))
 
 
 class BufferCamera:
-    """Unpacks the same Pi 5 buffer for every frame, as the real camera would a new one."""
+    """Unpacks recorded buffers, as the real camera would new ones."""
 
     realtime, ppd = True, None
 
-    def __init__(self, frame_seconds: float = 0) -> None:
-        self._frame_seconds = frame_seconds
-        stream = {"format": "SBGGR16", "size": (2304, 1296), "stride": 4672}
-        self._layout = granted_format(stream, sensor_bits=10)
-        counts = np.random.default_rng(0).integers(590, 610, (1296, 4672 // 2), np.uint16)
-        self._buffer = (counts << 6).view(np.uint8)
+    def __init__(self, folder: Path, recording: str, *, paced: bool) -> None:
+        stream = {"format": "SBGGR10", "size": SIZE, "stride": 2 * SIZE[0]}
+        self._layout, self._paced = granted_format(stream, sensor_bits=10), paced
+        there_and_back = [*range(FRAMES), *range(FRAMES - 2, 0, -1)]
+        paths = [folder / f"{recording}{number}" for number in there_and_back]
+        self._paths = cycle(paths)
+        self._held = {} if paced else {path: np.fromfile(path, np.uint8) for path in set(paths)}
 
     def read(self) -> Frame:
-        if self._frame_seconds:
-            time.sleep(self._frame_seconds)
+        path = next(self._paths)
+        if self._paced:
+            time.sleep(FRAME_SECONDS)
+        buffer = np.fromfile(path, np.uint8) if self._paced else self._held[path]
         metadata = {"ExposureTime": 16_667, "AnalogueGain": 1.0, "SensorBlackLevels": (4096,) * 4}
-        return Frame(to_raster(self._buffer, self._layout, metadata), "benchmark")
+        return Frame(to_raster(buffer, self._layout, metadata, "demo"), "benchmark")
 
     def close(self) -> None:
         """Nothing is held open."""
 
 
-def time_ratio(ppd: float, rounds: int) -> str:
-    """Everything on one thread, so that the overlap of capture hides nothing."""
-    camera, choose = BufferCamera(), built_models((ppd, ppd), Observer(), threads=1)
-    fit = choose(camera.read().raster)
-    inputs = {"test": luminance(camera.read().raster, fit.binning)}
+def set_up(folder: Path, name: str) -> tuple[Target, Correction]:
+    """Calibrated, and on one thread."""
+    cv2.setNumThreads(1)
+    degrees, correction = TARGETS[name][1], Correction(load_profile(folder / "profile"))
+    if degrees:
+        return PanelTarget(Models("single", Observer(border="aperture")), degrees), correction
+    return FrameTarget(Models("single", Observer()), (120, 120)), correction
 
-    def whole() -> str:
-        frame = camera.read()
-        return json_line(measure_frame(frame, choose(frame.raster)))
 
-    times = race([lambda: fit.model.session.run(None, inputs), whole], rounds)
+def time_ratio(folder: Path, name: str, rounds: int) -> str:
+    """With no overlap of capture. Each turn is 16 frames, so the occasional checks count too."""
+    camera = BufferCamera(folder, TARGETS[name][0], paced=False)
+    target, correction = set_up(folder, name)
+    instrument, view = (
+        Instrument(target, lambda _: correction),
+        target.view(camera.read().raster, correction),
+    )
+    assert view
+    inputs = {"test": view.resample(view.source)}
+    contenders = [
+        lambda: [view.model.session.run(None, inputs) for _ in range(16)],
+        lambda: [json_line(instrument.measure(camera.read())) for _ in range(16)],
+    ]
+    times = race(contenders, rounds) / 16
     model_ms, whole_ms = np.median(times, axis=0)
-    return f"{model_ms:.1f} | {whole_ms:.1f} | **{np.median(times[:, 1] / times[:, 0]):.2f}×**"
+    ratio, spec = np.median(times[:, 1] / times[:, 0]), view.model.spec
+    return f"{spec.width}×{spec.height} | {model_ms:.1f} | {whole_ms:.1f} | **{ratio:.2f}×**"
 
 
-def run_live(ppd: float) -> None:
-    """The live loop for 100 readings. Prints this process's peak resident megabytes."""
-    choose = built_models((ppd, ppd), Observer(), threads=1)
-    with closing(readings(BufferCamera(1 / 30), choose)) as stream:
-        for live in islice(stream, 100):
+def run_live(folder: Path, name: str) -> None:
+    """The live loop for 70 readings. Prints this process's peak resident megabytes."""
+    target, correction = set_up(folder, name)
+    camera = BufferCamera(folder, TARGETS[name][0], paced=True)
+    with closing(readings(camera, Instrument(target, lambda _: correction))) as stream:
+        for live in islice(stream, 70):
             json_line(live)
     print(round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=101)
-    parser.add_argument("--child", type=float, help=argparse.SUPPRESS)
+    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.child:
-        return run_live(arguments.child)
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["XDG_CACHE_HOME"] = cache
-        # Memory comes first, because a child's peak starts from its parent's.
-        memory = {}
-        for ppd in PPDS:
-            child = [sys.executable, "-m", "benchmarks.frame_cost", "--child", str(ppd)]
-            memory[ppd] = [int(subprocess.check_output(child)) for _ in ("first", "cached")]
-        print(machine("onnxruntime", "numpy"), end="\n\n")
-        print("| Sensor px/deg | Model ms | Frame ms | Ratio | MB, first run | MB, cached |")
-        print("| --- " * 6 + "|")
-        for ppd, (first, cached) in memory.items():
-            print(f"| {ppd:g} | {time_ratio(ppd, arguments.rounds)} | {first} | {cached} |")
+        folder, name = Path(arguments.child[0]), arguments.child[1]
+        return record(folder) if name == "record" else run_live(folder, name)
+    with tempfile.TemporaryDirectory() as temporary:
+        os.environ["XDG_CACHE_HOME"] = temporary
+        # Children come first, because a child's peak memory starts from its parent's.
+        child = [sys.executable, "-m", "benchmarks.frame_cost", "--child", temporary]
+        subprocess.run([*child, "record"], check=True)
+        memory = {
+            name: [int(subprocess.check_output([*child, name])) for _ in ("first", "cached")]
+            for name in TARGETS
+        }
+        print(machine("onnxruntime", "opencv-python-headless", "numpy"), end="\n\n")
+        print("| Target | Model | Model ms | Frame ms | Ratio | MB, first run | MB, cached |")
+        print("| --- " * 7 + "|")
+        for name, (first, cached) in memory.items():
+            ratio = time_ratio(Path(temporary), name, arguments.rounds)
+            print(f"| {name} | {ratio} | {first} | {cached} |", flush=True)
 
 
 if __name__ == "__main__":

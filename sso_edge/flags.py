@@ -25,6 +25,9 @@ def _argument(parse: Callable[[str], _T]) -> Callable[[str], _T]:
 
 
 count = _argument(units.count)
+dimensions = _argument(units.dimensions)
+frequency = _argument(units.frequency)
+luminance = _argument(units.luminance)
 duration = _argument(units.duration)
 length = _argument(units.length)
 positive = _argument(units.positive)

@@ -10,6 +10,7 @@ MID_GREY = 0.18  # of white. Both black and white content show on it.
 _METRES = {"um": 1e-6, "µm": 1e-6, "μm": 1e-6, "mm": 0.001, "cm": 0.01, "m": 1.0, "ft": 0.3048}
 _METRES |= dict.fromkeys(["in", "inch", "inches", '"', "″", "”"], 0.0254)
 _SECONDS = {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 0.001, "s": 1.0}
+_HERTZ = {"": 1.0, "hz": 1.0, "khz": 1000.0}
 _PER_INCH = dict.fromkeys(["", "dpi", "ppi"], 1.0)
 _LUMINANCE = dict.fromkeys(["", "cd/m2", "cd/m²", "cd/m^2", "nit", "nits"], 1.0)
 _ILLUMINANCE = dict.fromkeys(["", "lux", "lx"], 1.0)
@@ -63,6 +64,21 @@ def length(text: str) -> float:
 def duration(text: str) -> float:
     """A time with its unit, in seconds."""
     return _above_zero(_quantity(text, _SECONDS, "16.67ms or 250us"), text)
+
+
+def dimensions(text: str) -> tuple[float, float]:
+    """`154x86mm` or `15.4cm x 8.6cm` as (width, height) in metres."""
+    parts = re.split("[xX×]", text)
+    if len(parts) != 2:
+        raise InputError(f"{text!r} is not a size such as 154x86mm")
+    has_own_unit = parts[0].strip()[-1:] not in "0123456789"
+    unit = "" if has_own_unit else parts[1].lstrip(" 0123456789.,")
+    return length(parts[0] + unit), length(parts[1])
+
+
+def frequency(text: str) -> float:
+    """Hertz."""
+    return _above_zero(_quantity(text, _HERTZ, "240Hz"), text)
 
 
 def dpi(text: str) -> float:

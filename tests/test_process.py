@@ -18,7 +18,7 @@ import sso_edge
 import sso_export
 from tests.scenes import texture
 
-DEMO = [sys.executable, "-m", "sso_edge", "live", "--source", "demo"]
+DEMO = [sys.executable, "-m", "sso_edge", "live", "--source", "demo", "--calibration", "none"]
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
 
@@ -70,7 +70,7 @@ def test_telemetry_is_off_before_onnxruntime_loads_and_no_socket_is_opened():
         "sys.addaudithook(watch)\n"
         "del os.environ['ORT_DISABLE_TELEMETRY']"
     )
-    assert run_after(watch, "live --source demo --frames 1").stderr == "1\n"
+    assert run_after(watch, "live --source demo --calibration none --frames 1").stderr == "1\n"
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, "closed pipe"])

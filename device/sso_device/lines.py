@@ -1,22 +1,30 @@
 """A live reading as one line: JSON for programs, words for a log."""
 
 import json
+import math
 
-from sso_device.live import LiveReading
+from sso_device.instrument import LiveReading
 from sso_edge.errors import printable
 
 
 def json_line(live: LiveReading) -> str:
-    """`jnd` and `peak` are null when there is no signal, and `noise_floor` when it is unknown."""
-    reading, (ppd_x, ppd_y) = live.reading, live.ppd
+    """What is not known is null."""
+    ppd = live.ppd
     return json.dumps(
         {
             "frame": live.number,
-            "jnd": reading.jnd if reading else None,
-            "noise_floor": None,
-            "peak": reading.peak._asdict() if reading else None,
-            "ppd": ppd_x if ppd_x == ppd_y else [ppd_x, ppd_y],
+            "jnd": live.reading and live.reading.jnd,
+            "noise_floor": live.noise_floor,
+            "verdict": live.verdict,
+            "peak": live.peak and live.peak._asdict(),
+            "peak_degrees": live.peak_degrees and dict(zip("xy", live.peak_degrees, strict=True)),
+            # A tilted panel is foreshortened, though the sensor's pixels are square.
+            "ppd": ppd and (math.sqrt(ppd[0] * ppd[1]) if live.corners else _one_or_two(ppd)),
             "warnings": live.warnings,
+            "averaged": live.averaged,
+            "max_frequency": live.max_frequency,
+            "luminance": live.luminance,
+            "corners": live.corners,
             "simulated": "simulated" in live.warnings,
             "source": live.source,
             "decoding": live.decoding,
@@ -26,11 +34,16 @@ def json_line(live: LiveReading) -> str:
     )
 
 
+def _one_or_two(ppd: tuple[float, float]) -> float | tuple[float, float]:
+    return ppd[0] if ppd[0] == ppd[1] else ppd
+
+
 def text_line(live: LiveReading) -> str:
-    """For example `spot.dng: 4.12 JND at x=719 y=679 [clipped]`."""
-    reading = live.reading
+    """For example `spot.dng: 4.12 JND (noise 0.31) at x=719 y=679, fail [uncalibrated]`."""
     value = "no reading"
-    if reading:
-        value = f"{reading.jnd:.2f} JND at x={reading.peak.x} y={reading.peak.y}"
+    if live.reading and live.peak:
+        value = f"{live.reading.jnd:.2f} JND (noise {live.noise_floor:.2f})"
+        value += f" at x={live.peak.x} y={live.peak.y}"
+    verdict = f", {live.verdict}" if live.verdict else ""
     warnings = f" [{', '.join(live.warnings)}]" if live.warnings else ""
-    return f"{printable(live.source)}: {value}{warnings}"
+    return f"{printable(live.source)}: {value}{verdict}{warnings}"

@@ -1,147 +1,158 @@
 """Read JND live from a camera, the simulated demo, or recorded files."""
 
 import argparse
+import os
 import signal
 import sys
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sso_device.camera_flags import add_camera_flags, refuse
 from sso_edge import flags
 from sso_edge.cli import discard_output
 from sso_edge.errors import InputError
-from sso_edge.observer import Observer
 
 if TYPE_CHECKING:
-    from sso_device.cameras import Camera
-    from sso_device.model_choice import Chooser
+    from sso_device.instrument import Instrument, LiveReading
 
-_OPTICS_FLAGS = ("viewing_distance", "camera_distance", "focal_length")
+_REFERENCE_PATIENCE = 10  # times the frames that a steady hand would need
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [--source picamera|demo|PATH] [options]"
-    parser.add_argument(
-        "--source",
-        default="picamera",
-        metavar="picamera|demo|PATH",
-        help="a Pi camera (default), a simulated one, or a file or folder to play once",
-    )
     parser.add_argument("--frames", type=flags.count, metavar="N", help="stop after N readings")
     parser.add_argument("--json", action="store_true", help="print one JSON object a reading")
     parser.add_argument(
-        "--model", type=Path, metavar="MODEL.onnx", help="run this model instead of building one"
+        "--limit", type=flags.positive, metavar="JND", help="say pass, fail or cannot tell"
     )
     parser.add_argument(
-        "--threads", type=flags.count, default=1, metavar="N", help="for the model (default: 1)"
+        "--average", type=flags.count, metavar="N", help="frames of a still target (default: 32)"
     )
+    parser.add_argument(
+        "--reference",
+        metavar="smoothed|uniform|FILE",
+        help="what a perfect target looks like (default: smoothed)",
+    )
+    parser.add_argument(
+        "--save-reference", type=Path, metavar="FILE", help="store this good unit, and stop"
+    )
+    parser.add_argument(
+        "--model", type=Path, metavar="MODEL.onnx", help="run this model instead of building one"
+    )
+    parser.add_argument("--threads", type=flags.count, default=1, metavar="N", help="(default: 1)")
     flags.add_transfer_flag(parser)
+    add_camera_flags(parser, "a profile, or none (default: the camera's own, if it has one)")
 
-    geometry = parser.add_argument_group(
-        "geometry",
-        "Files need --ppd. A camera knows its own, for a viewer who stands where it does. "
-        "Lengths take a unit: 60cm, 0.6m, 24in.",
+    target = parser.add_argument_group(
+        "target",
+        "By default it is the whole frame. Files then need --ppd; a camera knows its own, for a "
+        "viewer who stands where it does.",
     )
-    geometry.add_argument(
+    target.add_argument(
+        "--panel",
+        type=lambda text: text if text == "auto" else flags.dimensions(text),
+        metavar="WxH|auto",
+        help="find a lit panel of this size, such as 154x86mm, and set it square",
+    )
+    target.add_argument(
+        "--region", type=int, nargs=4, metavar=("X", "Y", "W", "H"), help="in the frame's pixels"
+    )
+    target.add_argument(
         "--ppd", type=flags.ppd, help="the sensor's or file's pixels per degree, for the viewer"
     )
     for flag, doc in (
         ("--viewing-distance", "from the viewer to the target"),
-        ("--camera-distance", "from the lens to the target; also sets the focus"),
         ("--focal-length", "of the lens, if it is not the module's own"),
     ):
-        geometry.add_argument(flag, type=flags.length, metavar="LENGTH", help=doc)
-
-    camera = parser.add_argument_group("camera")
-    camera.add_argument("--camera", type=int, metavar="N", help="which Pi camera (default: 0)")
-    camera.add_argument(
-        "--exposure",
-        type=flags.duration,
-        metavar="TIME",
-        help="such as 16.67ms (default: metered once at the start)",
-    )
-    camera.add_argument("--gain", type=flags.positive, help="analogue gain (default: the least)")
-    # These two count the model's pixels, which a camera's user never sees.
-    flags.add_observer_flags(parser, without=("crop", "downsample"))
+        target.add_argument(flag, type=flags.length, metavar="LENGTH", help=doc)
+    # The first two count the model's pixels, which a camera's user never sees.
+    flags.add_observer_flags(parser, without=("crop", "downsample", "auto_reference"))
 
 
 def run(arguments: argparse.Namespace) -> int:
+    verdicts: list[str | None] = []
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _measure(arguments)
+        _measure(arguments, verdicts)
     except KeyboardInterrupt:
-        pass  # This is how a live run is meant to end.
+        if arguments.save_reference:
+            raise  # Nothing was saved. Otherwise this is how a live run is meant to end.
     except BrokenPipeError:
+        if arguments.save_reference:
+            raise
         discard_output()
     finally:
         signal.signal(signal.SIGTERM, previous)
-    return 0
+    return 0 if arguments.limit is None or set(verdicts) == {"pass"} else 1
 
 
-def _measure(arguments: argparse.Namespace) -> None:
+def _measure(arguments: argparse.Namespace, verdicts: list[str | None]) -> None:
     from sso_device.lines import json_line, text_line
     from sso_device.live import readings
+    from sso_device.live_setup import set_up
 
-    if arguments.model:
-        _refuse(arguments, *flags.observer_options(arguments), cause="--model, which has its own")
-    observer = Observer(**flags.observer_options(arguments))
-    with (
-        closing(_open_camera(arguments)) as camera,
-        closing(readings(camera, _chooser(arguments, camera, observer))) as stream,
-    ):
-        wanted = islice(stream, arguments.frames)
+    if arguments.save_reference:
+        refuse(arguments, "reference", "limit", "frames", cause="--save-reference")
+        _require_replaceable(arguments.save_reference)
+    with ExitStack() as stack:
+        camera, instrument = set_up(arguments, stack)
+        stream: Iterable[LiveReading] = stack.enter_context(closing(readings(camera, instrument)))
+        stream = _noting(islice(stream, arguments.frames), verdicts, camera.realtime)
+        if arguments.save_reference:
+            stream = _saving(stream, instrument, arguments.save_reference, camera.realtime)
         if camera.realtime and sys.stdout.isatty() and not arguments.json:
             from sso_device.meter import show_meter
 
-            show_meter(wanted)
+            show_meter(stream)
         else:
-            for live in wanted:
+            for live in stream:
                 print(json_line(live) if arguments.json else text_line(live), flush=True)
-
-
-def _open_camera(arguments: argparse.Namespace) -> "Camera":
-    from sso_device.cameras.optics import Setup
-    from sso_device.cameras.pi import PiCamera
-    from sso_device.cameras.replay import ReplayCamera
-    from sso_device.cameras.simulated import SimulatedCamera
-
-    if arguments.source not in ("picamera", "demo"):
-        _refuse(arguments, *_OPTICS_FLAGS, cause="a file, whose geometry is given by --ppd")
-        _refuse(arguments, "camera", "exposure", "gain", cause="a file")
-        return ReplayCamera(Path(arguments.source), transfer=arguments.transfer)
-    _refuse(arguments, "transfer", cause="a camera, whose raw frames are linear")
-    if arguments.ppd:
-        _refuse(arguments, "viewing_distance", cause="--ppd, which already holds it")
-    setup = Setup(**{name: getattr(arguments, name) for name in _OPTICS_FLAGS})
-    settings = {"exposure": arguments.exposure, "gain": arguments.gain}
-    if arguments.source == "demo":
-        _refuse(arguments, "camera", cause="the demo")
-        return SimulatedCamera(setup, **settings)
-    return PiCamera(setup, number=arguments.camera or 0, **settings)
-
-
-def _chooser(arguments: argparse.Namespace, camera: "Camera", observer: Observer) -> "Chooser":
-    from sso_device.model_choice import built_models, given_model
-    from sso_edge.geometry import checked_ppd
-    from sso_edge.model import load_model
-
-    stated = arguments.ppd or camera.ppd
-    ppd = checked_ppd(stated) if stated else None
-    needs_lens = camera.realtime and ppd is None
-    if arguments.model and not (needs_lens and arguments.viewing_distance):
-        return given_model(load_model(arguments.model, threads=arguments.threads), ppd)
-    if needs_lens:
-        raise InputError("this camera's lens is unknown; give --focal-length (as in 6mm) or --ppd")
-    if ppd is None:
-        raise InputError(
-            "a file does not say how large it looks; give its pixels per degree, --ppd"
+    if arguments.save_reference:
+        print(
+            f"Wrote {arguments.save_reference}", file=sys.stderr if arguments.json else sys.stdout
         )
-    return built_models(ppd, observer, arguments.threads)
 
 
-def _refuse(arguments: argparse.Namespace, *names: str, cause: str) -> None:
-    """A flag that would be ignored is an error: the reading would not be what was asked for."""
-    for name in names:
-        if getattr(arguments, name) is not None:
-            raise InputError(f"--{name.replace('_', '-')} does not go with {cause}")
+def _noting(
+    stream: "Iterable[LiveReading]", verdicts: list[str | None], realtime: bool
+) -> "Iterator[LiveReading]":
+    """Keep a camera's last verdict, or the last for each scene among recorded files."""
+    for live in stream:
+        if verdicts and (realtime or live.averaged > 1):
+            verdicts.pop()
+        verdicts.append(live.verdict)
+        yield live
+
+
+def _require_replaceable(path: Path) -> None:
+    from sso_device.good_unit import load_good_unit
+
+    if os.path.lexists(path):
+        try:
+            load_good_unit(path)
+        except InputError as error:
+            raise InputError(f"{error}, so it will not be overwritten") from None
+
+
+def _saving(
+    stream: "Iterable[LiveReading]", instrument: "Instrument", path: Path, realtime: bool
+) -> "Iterator[LiveReading]":
+    """Go on until a camera's average is full and sound, or the files end. Then store it."""
+    from sso_device.good_unit import save_good_unit
+    from sso_device.verdict import UNRELIABLE
+
+    faults: list[str] = []
+    for live in stream:
+        yield live
+        faults = [w for w in live.warnings if w in UNRELIABLE or w in ("no_signal", "no_panel")]
+        if realtime and live.averaged == instrument.most_averaged and not faults:
+            break
+        if realtime and live.number >= _REFERENCE_PATIENCE * instrument.most_averaged:
+            faults = faults or ["moving"]
+            break
+    if faults:
+        raise InputError(f"the reference was not saved, because of: {', '.join(faults)}")
+    save_good_unit(path, instrument.as_good_unit())

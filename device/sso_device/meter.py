@@ -1,6 +1,5 @@
 """The terminal meter: one block of text that is redrawn in place."""
 
-import itertools
 import time
 from collections.abc import Iterable
 
@@ -9,10 +8,10 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from sso_device.live import LiveReading
+from sso_device.instrument import LiveReading
+from sso_device.verdict import UNRELIABLE
+from sso_edge.arrays import Array
 from sso_edge.errors import printable
-from sso_edge.geometry import ppd_text
-from sso_edge.reading import Reading
 
 _REDRAW_SECONDS = 0.2  # Faster figures cannot be read.
 _WIDTH = 56  # characters, of the bar and the map
@@ -23,12 +22,22 @@ _SHADE_JND = (1, 2, 3, 5)  # where each shade after the first begins
 _ASCII = str.maketrans("░▒▓█━·┌┐└┘─│", ".:*#=.++++-|")
 
 _ADVICE = {
+    "no_signal": "too dark to measure; uncover the lens or add light",
+    "no_panel": "show all four edges, and check the size given by --panel",
     "clipped": "highlights are cut off; use a shorter --exposure",
     "underexposed": "noise raises the figure; use a longer --exposure",
-    "no_signal": "too dark to measure; uncover the lens or add light",
-    "uncalibrated": "lens shading and sensor noise count as blemishes",
+    "moving": "hold the camera still",
+    "flicker": "give the backlight's frequency with --flicker",
+    "moire": "move the camera back, or turn it a little",
+    "unfocused": "autofocus failed; give --camera-distance",
+    "unregistered": "the target does not match the reference",
+    "noise_limited": "the figure is not above the noise",
+    "focus_changed": "the flat field was taken at another focus",
+    "uncalibrated": "the lens counts as a blemish; run sso-edge calibrate",
+    "different_encodings": "the model's reference was no raw frame",
     "simulated": "these frames come from no real camera",
 }
+_WARNING_ROWS = 3
 
 
 def show_meter(readings: Iterable[LiveReading]) -> None:
@@ -38,12 +47,12 @@ def show_meter(readings: Iterable[LiveReading]) -> None:
         drawn = 0.0
         try:
             for live in readings:
-                if time.monotonic() - drawn >= _REDRAW_SECONDS:
-                    meter = render(live, console.height)
-                    if console.options.ascii_only:
-                        meter.plain = meter.plain.translate(_ASCII)
-                    screen.update(meter, refresh=True)
-                    drawn = time.monotonic()
+                meter = render(live, console.height)
+                if console.options.ascii_only:
+                    meter.plain = meter.plain.translate(_ASCII)
+                is_due = time.monotonic() - drawn >= _REDRAW_SECONDS
+                screen.update(meter, refresh=is_due)
+                drawn = time.monotonic() if is_due else drawn
         except Exception:
             screen.update(Text("No reading."))
             raise
@@ -52,30 +61,38 @@ def show_meter(readings: Iterable[LiveReading]) -> None:
 def render(live: LiveReading, height: int = 24) -> Text:
     """The meter for a terminal of `height` rows. The map shrinks or goes to make room."""
     reading, (columns, rows) = live.reading, live.size
-    rate = f"{live.rate:.1f}" if live.rate else "-"
-    lines = [
-        Text(f"{printable(live.source)}  {columns}x{rows}  {ppd_text(live.ppd)} px/deg  {rate}/s"),
-        _headline(live),
-        Text(_bar(reading.jnd if reading else 0)),
-    ]
-    # Room for three warnings is always kept, so that the map does not jump.
-    map_rows = min(_MAP_ROWS, height - 9, round(_WIDTH * rows / columns / 2))
-    if reading and map_rows >= 3:
-        lines += [Text(line) for line in _map(reading, map_rows, live.size)]
+    facts = [printable(live.source), f"{columns}x{rows}"]
+    facts += [f"to {live.max_frequency:.0f} c/deg"] if live.max_frequency else []
+    facts += [f"{live.luminance:.0f} cd/m2"] if live.luminance else []
+    facts += [f"{live.rate:.1f}/s"] if live.rate else []
+    lines = [Text("  ".join(facts)), *_figures(live), Text(_bar(reading.jnd if reading else 0))]
+    if reading:
+        # Room for warnings is always kept, so that the map does not jump.
+        room = height - len(lines) - 3 - max(_WARNING_ROWS, len(live.warnings))
+        map_height, map_width = np.array(reading.map.shape) * reading.map_step[::-1]
+        map_rows = min(_MAP_ROWS, room, round(_WIDTH * map_height / map_width / 2))
+        lines += [Text(line) for line in _map(reading.map, map_rows)] if map_rows >= 3 else []
     lines += [Text(f"{code}: {_ADVICE[code]}", "yellow") for code in live.warnings]
     return Text("\n", no_wrap=True, overflow="crop").join(lines)
 
 
-def _headline(live: LiveReading) -> Text:
-    reading = live.reading
-    if reading is None:
-        return Text("     -- JND  no reading", "bold")
-    if {"clipped", "underexposed"} & set(live.warnings):
+def _figures(live: LiveReading) -> list[Text]:
+    if not (live.reading and live.peak):
+        return [Text("     -- JND  no reading", "bold"), Text()]
+    jnd = live.reading.jnd
+    if live.verdict:
+        meaning = live.verdict.upper()
+    elif UNRELIABLE.intersection(live.warnings):
         meaning = "UNRELIABLE"
+    elif jnd < 1:
+        meaning = "below threshold"
     else:
-        meaning = "above threshold" if reading.jnd >= 1 else "below threshold"
-    where = f"  {meaning:<15}  at x={reading.peak.x:<4} y={reading.peak.y}"
-    return Text.assemble((f"{reading.jnd:7.2f} JND", "bold"), where)
+        meaning = "only noise" if "noise_limited" in live.warnings else "above threshold"
+    where = f"  {meaning:<15}  at x={live.peak.x:<4} y={live.peak.y}"
+    return [
+        Text.assemble((f"{jnd:7.2f} JND", "bold"), where),
+        Text(f"{live.noise_floor:7.2f} JND  of noise, averaging {live.averaged}"),
+    ]
 
 
 def _bar(jnd: float) -> str:
@@ -83,21 +100,11 @@ def _bar(jnd: float) -> str:
     return f"0{'━' * filled}{'·' * (_WIDTH - filled)}{_BAR_JND}"
 
 
-def _map(reading: Reading, rows: int, size: tuple[int, int]) -> list[str]:
-    """The frame in miniature, each character shaded for the greatest JND under it."""
-    cells = np.zeros((rows, _WIDTH))
-    spans = [
-        _spans(count, side, reading.map_origin[axis], reading.map_step[axis])
-        for axis, (count, side) in enumerate(zip((_WIDTH, rows), size, strict=True))
-    ]
-    for (column, across), (row, down) in itertools.product(*map(enumerate, spans)):
-        cells[row, column] = reading.map[down, across].max(initial=0)
+def _map(jnd_map: Array, rows: int) -> list[str]:
+    """The target in miniature, each character shaded for the greatest JND under it."""
+    cells = jnd_map
+    for axis, count in enumerate((rows, _WIDTH)):
+        cells = np.maximum.reduceat(cells, np.arange(count) * cells.shape[axis] // count, axis)
     key = "  ".join(f"{shade} {jnd}+" for shade, jnd in zip(_SHADES[1:], _SHADE_JND, strict=True))
     body = ["".join(_SHADES[shade] for shade in row) for row in np.digitize(cells, _SHADE_JND)]
     return [f"┌{'─' * _WIDTH}┐", *(f"│{row}│" for row in body), f"└{f' {key} JND ':─^{_WIDTH}}┘"]
-
-
-def _spans(cells: int, pixels: int, origin: int, step: int) -> list[slice]:
-    """The map's samples under each of `cells` equal parts of the frame."""
-    edges = [round((pixels * cell / cells - origin) / step) for cell in range(cells + 1)]
-    return [slice(max(a, 0), max(b, a + 1, 0)) for a, b in itertools.pairwise(edges)]

@@ -1,7 +1,5 @@
-"""Which model measures a frame, and how the frame is binned to fit it."""
+"""Which model measures a target."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 
 from sso_device.model_cache import cached_model
@@ -10,65 +8,58 @@ from sso_edge.errors import InputError
 from sso_edge.geometry import ppd_text, same_ppd
 from sso_edge.images.raster import Raster
 from sso_edge.model import Model, open_model
-from sso_edge.model_spec import ModelSpec
+from sso_edge.model_spec import Mode, ModelSpec
 from sso_edge.observer import Observer
 
-
-@dataclass(frozen=True)
-class Fit:
-    """A model, and the samples a side that make one of its pixels."""
-
-    model: Model
-    binning: int
-
-    @property
-    def ppd(self) -> tuple[float, float]:
-        """Of the frame's own pixels, (x, y)."""
-        x, y = self.model.spec.ppd
-        return x * self.binning, y * self.binning
+# A panel is set square at the eye's own resolution, unless the model would then be too slow.
+_PANEL_PPD, _PANEL_PIXELS = 60, 750_000
 
 
-Chooser = Callable[[Raster], Fit]
+class Models:
+    """Models of one mode and observer, built as they are needed; or always the `given` one."""
 
+    def __init__(
+        self, mode: Mode, observer: Observer, threads: int = 1, given: Model | None = None
+    ) -> None:
+        self._mode, self._observer, self._given = mode, observer, given
+        self._load = lru_cache(2)(lambda spec: open_model(cached_model(spec), threads=threads))
 
-def built_models(ppd: tuple[float, float], observer: Observer, threads: int) -> Chooser:
-    """A single-image model for each frame size. `ppd` is of the frame's own pixels."""
-
-    @lru_cache(maxsize=2)
-    def load(spec: ModelSpec) -> Model:
-        return open_model(cached_model(spec), threads=threads)
-
-    def choose(raster: Raster) -> Fit:
-        return Fit(load(_natural_spec(raster, ppd, observer)), raster.natural_binning)
-
-    return choose
-
-
-def given_model(model: Model, ppd: tuple[float, float] | None) -> Chooser:
-    """Always `model`, which must agree with the frame's size and, if known, its `ppd`."""
-    spec = model.spec
-    if spec.mode == "pair":
-        raise InputError("a camera gives one image, so --model must be of single or fixed mode")
-
-    def choose(raster: Raster) -> Fit:
+    def for_frame(self, raster: Raster, ppd: tuple[float, float] | None) -> tuple[Model, int]:
+        """The model, and the samples a side in one of its pixels. `ppd` is of the samples."""
         rows, columns = raster.samples.shape
-        fit = Fit(model, binning=max(1, columns // spec.width))
-        if (rows // fit.binning, columns // fit.binning) != spec.shape:
-            cause = f"the frame is {size_text((rows, columns))}"
-        elif ppd and not same_ppd(fit.ppd, ppd):
-            cause = f"the frame has {ppd_text(ppd)} px/deg, not {ppd_text(fit.ppd)}"
-        else:
-            return fit
-        needed = _natural_spec(raster, ppd or fit.ppd, Observer())
-        raise InputError(
-            f"the model is for {spec} but {cause}; export one with --size {size_text(needed.shape)}"
-            + (f" --ppd {ppd_text(needed.ppd)}" if ppd else "")
-        )
+        natural = raster.natural_binning
+        size = columns // natural, rows // natural
+        own_ppd = (ppd[0] / natural, ppd[1] / natural) if ppd else None
+        if self._given is None:
+            assert own_ppd
+            return self._load(ModelSpec(self._mode, *size, own_ppd, self._observer)), natural
+        spec = self._given.spec
+        binning = max(1, columns // spec.width)
+        implied = spec.ppd[0] * binning, spec.ppd[1] * binning
+        if (rows // binning, columns // binning) != spec.shape:
+            raise _misfit(spec, f"the frame is {size_text((rows, columns))}", size, own_ppd)
+        if ppd and not same_ppd(implied, ppd):
+            cause = f"the frame has {ppd_text(ppd)} px/deg, not {ppd_text(implied)}"
+            raise _misfit(spec, cause, size, own_ppd)
+        return self._given, binning
 
-    return choose
+    def for_panel(self, degrees: tuple[float, float]) -> Model:
+        """Its size depends on the panel and the viewer, and not on where the camera is."""
+        width, height = degrees
+        ppd = min(_PANEL_PPD, (_PANEL_PIXELS / (width * height)) ** 0.5)
+        # Sides that are multiples of 16 make a fast transform.
+        size = 16 * max(1, round(width * ppd / 16)), 16 * max(1, round(height * ppd / 16))
+        own_ppd = size[0] / width, size[1] / height
+        if self._given is None:
+            return self._load(ModelSpec(self._mode, *size, own_ppd, self._observer))
+        spec = self._given.spec
+        if not same_ppd(spec.ppd, (spec.width / width, spec.height / height)):
+            raise _misfit(spec, f"the panel is {width:.2f}° by {height:.2f}°", size, own_ppd)
+        return self._given
 
 
-def _natural_spec(raster: Raster, ppd: tuple[float, float], observer: Observer) -> ModelSpec:
-    binning = raster.natural_binning
-    height, width = (side // binning for side in raster.samples.shape)
-    return ModelSpec("single", width, height, (ppd[0] / binning, ppd[1] / binning), observer)
+def _misfit(
+    spec: ModelSpec, cause: str, size: tuple[int, int], ppd: tuple[float, float] | None
+) -> InputError:
+    flags = f"--size {size[0]}x{size[1]}" + (f" --ppd {ppd_text(ppd)}" if ppd else "")
+    return InputError(f"the model is for {spec} but {cause}; export one with {flags}")

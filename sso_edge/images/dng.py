@@ -1,6 +1,7 @@
 """Uncompressed raw DNG files, as picamera2 and rpicam-still write them."""
 
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ def decode_dng(data: bytes) -> Raster:
             black=tuple(black * (4 // len(black))),
             white=white,
             from_sensor=True,
+            sensor=_sensor(first),
             exposure=_exposure(first),
         )
 
@@ -78,6 +80,12 @@ def _bayer_order(page: Any) -> str:
     if order not in BAYER_ORDERS:
         raise InputError(f"the colour pattern {order!r} is not a 2×2 Bayer tile")
     return order
+
+
+def _sensor(page: Any) -> str:
+    """rpicam-still gives the sensor as the model. Older picamera2 gives its own name there."""
+    model = str(page.tags.valueof("Model", ""))
+    return model if re.fullmatch(r"[a-z]+\d+\w*", model) else ""
 
 
 def _exposure(page: Any) -> float:

@@ -13,7 +13,7 @@ _UNDEREXPOSED_HIGHLIGHT = 1 / 8
 _LEAST_HIGHLIGHT = 0.01
 _LEAST_MEAN = 0.001
 
-_CLIPPED_SAMPLES = 4  # Fewer are taken for hot pixels.
+_CLIPPED_SAMPLES = 4
 _SURVEYED_SAMPLES = 40_000
 
 
@@ -56,4 +56,8 @@ def _is_clipped(raster: Raster) -> bool:
     level = raster.white - (1 - CLIPPING_LEVEL) * (raster.white - max(raster.black))
     if raster.samples.dtype.kind == "u":
         level = math.ceil(level)  # Comparing integers saves converting the frame.
-    return bool(np.count_nonzero(raster.samples >= level) >= _CLIPPED_SAMPLES)
+    is_full = raster.samples >= level
+    if raster.from_sensor and is_full.any():  # A lens spreads light, but a hot pixel is alone.
+        step = raster.natural_binning
+        is_full = is_full[:-step, :-step] & (is_full[step:, :-step] | is_full[:-step, step:])
+    return bool(np.count_nonzero(is_full) >= _CLIPPED_SAMPLES)

@@ -1,6 +1,7 @@
 """Linear samples as a sensor or a file gave them, and their conversion to luminance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class Raster:
     black: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)  # for the same four pixels
     white: float | None = None  # the greatest value that a sample can take, if known
     from_sensor: bool = False  # raw counts, and not a processed picture
+    sensor: str = ""  # its model, if known
     exposure: float = 1.0  # seconds times analogue gain, or 1 if unknown
 
     def __post_init__(self) -> None:
@@ -32,6 +34,30 @@ class Raster:
     def natural_binning(self) -> int:
         """Samples a side that make one luminance value."""
         return 2 if self.bayer else 1
+
+
+class Region(NamedTuple):
+    """A rectangle of samples."""
+
+    x: int
+    y: int
+    width: int
+    height: int
+
+    def slices(self, binning: int = 1) -> tuple[slice, slice]:
+        """Where it lies once the samples are binned."""
+        x, y, width, height = (value // binning for value in self)
+        return slice(y, y + height), slice(x, x + width)
+
+
+def cropped(raster: Raster, region: Region) -> Raster:
+    """A view of `region`, moved to the start of a Bayer tile."""
+    shape, step = raster.samples.shape, raster.natural_binning
+    x, y, width, height = region
+    if min(x, y) < 0 or min(width, height) < 1 or x + width > shape[1] or y + height > shape[0]:
+        raise InputError(f"the region {x} {y} {width} {height} is not inside {size_text(shape)}")
+    aligned = Region(x // step * step, y // step * step, width, height)
+    return replace(raster, samples=raster.samples[aligned.slices()])
 
 
 def require_size(pixels: int) -> None:

@@ -24,7 +24,7 @@ _RANGES = {  # least, most, default
     "FrameDurationLimits": (17_849, 112_000_000, 33_333),
 }
 _COLOUR_RANGES = {"AwbEnable": (False, True, None), "ColourGains": (0.0, 32.0, None)}
-_FOCUS_RANGES = {"AfMode": (0, 2, 0), "LensPosition": (0.0, 15.0, 1.0)}
+_FOCUS_RANGES = {"AfMode": (0, 2, 0), "AfTrigger": (0, 1, 0), "LensPosition": (0.0, 15.0, 1.0)}
 
 _libcamera = sys.modules[__name__]
 PixelFormat, SensorConfiguration = str, SimpleNamespace
@@ -40,6 +40,8 @@ Range = namedtuple("Range", "min max default")
 controls = SimpleNamespace(
     **{name: Id(name) for name in _RANGES | _COLOUR_RANGES | _FOCUS_RANGES},
     AfModeEnum=IntEnum("Af", "Manual Auto Continuous", start=0),
+    AfTriggerEnum=IntEnum("Trigger", "Start Cancel", start=0),
+    AfStateEnum=IntEnum("State", "Idle Scanning Focused Failed", start=0),
     draft=SimpleNamespace(
         NoiseReductionModeEnum=IntEnum("Nr", "Off Fast HighQuality Minimal", start=0)
     ),
@@ -195,7 +197,7 @@ class Camera:
 
     def start(self, initial):
         self.rig.controls = _by_name(initial)
-        self.halt = threading.Event()
+        self.halt, self.scan = threading.Event(), deque([controls.AfStateEnum.Idle])
         self.thread = threading.Thread(target=self._run, daemon=True)
         self.thread.start()
 
@@ -236,7 +238,19 @@ class Camera:
             SensorBlackLevels=rig.black_levels,
             SensorTimestamp=time.monotonic_ns(),
             ScalerCrop=self.crop,
+            **(self._focus() if rig.sensor.motorised else {}),
         )
+
+    def _focus(self):
+        """A scan takes a few frames."""
+        rig, state, states = self.rig, self.rig.controls, controls.AfStateEnum
+        if state.pop("AfTrigger", None) == 0:
+            self.scan = deque([states.Scanning] * 8)
+            self.scan.append(states.Focused if rig.sharp_at else states.Failed)
+        if self.scan[0] == states.Focused and state["AfMode"]:
+            state["LensPosition"] = rig.sharp_at
+        now = self.scan.popleft() if len(self.scan) > 1 else self.scan[0]
+        return {"AfState": now, "LensPosition": state.get("LensPosition", 1.0)}
 
 
 class CameraManager:

@@ -46,6 +46,7 @@ class Rig:
     scene: Callable = lambda rows, columns: np.ones((rows, columns))
     full_scale_us: float = 30_000  # what a luminance of 1 takes to fill the range at unit gain
     frame_seconds: float = 0.004
+    sharp_at: float | None = 5.0  # dioptres; None if autofocus fails
     unplugged: bool = False
     busy: bool = False
     only_packed: bool = False

@@ -9,7 +9,8 @@ import pytest
 from sso_device.cameras.optics import Setup, sensor_ppd
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
-from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.cameras.scene import Blemish, Panel
+from sso_device.cameras.simulated import Faults, SimulatedCamera
 from sso_edge import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import luminance
@@ -23,7 +24,10 @@ def darkest_at_top_right(rows, columns):
 @pytest.fixture(params=["Pi 4", "Pi 5", "simulated", "replay"])
 def camera(request, plug_in, tmp_path):
     if request.param == "simulated":
-        opened = SimulatedCamera(Setup())
+        panel = Panel(
+            200, 200, blemishes=(Blemish(26, -15, 2.5, 2.5, -0.2),)
+        )  # It fills the frame.
+        opened = SimulatedCamera(Setup(), panel=panel, faults=Faults(vignetting=1, tilt=0))
     elif request.param == "replay":
         for number in range(8):
             np.save(tmp_path / f"{number}.npy", darkest_at_top_right(60, 80))
@@ -71,7 +75,9 @@ def test_closing_twice_is_harmless(camera):
 
 def test_simulated_noise_is_shot_noise_over_read_noise():
     def signal_and_variance(exposure):
-        camera = SimulatedCamera(Setup(), exposure=exposure, gain=8, blemishes=())
+        camera = SimulatedCamera(Setup(), gain=8, faults=Faults(1, 0, 0))
+        camera.looking_at = "diffuser"
+        camera.set_exposure(exposure)
         green = camera.read().raster.samples[::2, 1::2].astype(float)
         return green.mean() - 64, green.var()
 

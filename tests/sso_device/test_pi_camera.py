@@ -7,6 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.pi import PiCamera, choose_mode
 from sso_edge.errors import DeviceError
@@ -82,15 +83,61 @@ def test_clipping_is_seen_at_either_bit_alignment(cli, plug_in, pi5):
 
 
 @pytest.mark.parametrize("full_scale_us", [150, 4000, 30_000, 200_000])
-def test_exposure_is_metered_once_and_then_locked(plug_in, full_scale_us):
+def test_exposure_is_locked_until_the_scene_changes(plug_in, full_scale_us):
     rig = plug_in(full_scale_us=full_scale_us)
-    with closing(PiCamera(Setup())) as camera:
-        first = camera.read().raster
-        rig.full_scale_us *= 10
-        later = [camera.read().raster for _ in range(12)]
-    assert 0.3 <= levels(first).highlight <= 0.85
-    assert {raster.exposure for raster in later} == {first.exposure}
+    with closing(MeteredCamera(PiCamera(Setup()), flicker_hz=60)) as camera:
+        steady = [camera.read().raster for _ in range(6)]
+        rig.full_scale_us /= 3
+        brighter = [camera.read().raster for _ in range(6)]
+    assert len({raster.exposure for raster in steady}) == 1
+    assert brighter[-1].exposure < steady[0].exposure
+    assert all(0.3 <= levels(raster).highlight <= 0.92 for raster in steady + brighter)
     assert (rig.controls["ExposureTimeMode"], rig.controls["AnalogueGainMode"]) == (1, 1)
+
+
+def test_without_a_distance_it_focuses_once_and_locks(cli, plug_in):
+    rig = plug_in(sharp_at=4.5)
+    assert "unfocused" not in cli("live --frames 20 --json").records[-1]["warnings"]
+    assert (rig.controls["AfMode"], rig.controls["LensPosition"]) == (0, 4.5)
+    plug_in(sharp_at=None)
+    (record,) = cli("live --frames 1 --json --limit 5").records
+    assert ("unfocused" in record["warnings"], record["verdict"]) == (True, "cannot tell")
+
+
+@pytest.mark.parametrize("table", [(12, 16), (32, 32)], ids=["Pi 4", "Pi 5"])
+def test_the_tuning_files_shading_stands_in_for_a_flat_field(cli, plug_in, monkeypatch, table):
+    def fall_off(rows, columns):
+        y, x = np.meshgrid(
+            *((np.arange(n) + 0.5) / n - 0.5 for n in (rows, columns)), indexing="ij"
+        )
+        return 1 / (1 + 1.9 * x**2 + 1.07 * y**2) ** 2  # 3 times darker in the corners
+
+    plug_in(scene=fall_off, sensor=small_sensor(bits=12))
+    (bare,) = cli("live --frames 1 --json").records
+    alsc = {"luminance_lut": (1 / fall_off(*table)).round(3).ravel().tolist()}
+    tunings = {"imx708.json": {"version": 2.0, "algorithms": [{"rpi.agc": {}}, {"rpi.alsc": alsc}]}}
+    monkeypatch.setattr("picamera2.Picamera2.load_tuning_file", tunings.__getitem__)
+    (shaded,) = cli("live --frames 1 --json").records
+    assert shaded["jnd"] < 0.3 < 2 < bare["jnd"]
+    assert "uncalibrated" in shaded["warnings"]
+
+
+def test_a_pi_camera_is_calibrated_and_then_finds_its_profile(cli, plug_in):
+    response = 1 + 0.02 * np.random.default_rng(0).standard_normal((240, 320))
+    rig = plug_in(scene=lambda *_: 0 * response)
+    assert "Cover the lens" in cli("calibrate dark --frames 2").out
+    rig.scene = lambda *_: response
+    assert cli("calibrate dark --frames 2").refused("light is leaking")
+    assert "linear to" in cli("calibrate flat --frames 4 --camera-distance 20cm").out
+    assert cli("calibrate luminance --value 80 --frames 1").status == 0
+    rig.scene = lambda *_: response / 2
+    (record,) = cli("live --frames 1 --json").records
+    assert record["luminance"] == pytest.approx(40, rel=0.005)
+    assert (
+        record["jnd"] < 0.2 < 2 < cli("live --frames 1 --json --calibration none").records[0]["jnd"]
+    )
+    assert "uncalibrated" not in record["warnings"]
+    assert "focus_changed" in cli("live --frames 1 --json --camera-distance 50cm").out
 
 
 def test_a_long_exposure_is_not_capped_by_the_frame_rate(plug_in):

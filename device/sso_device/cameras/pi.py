@@ -6,25 +6,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sso_device.cameras import Frame
+import numpy as np
+
+from sso_device.cameras import FRAME_SECONDS, Frame
+from sso_device.cameras.metered import LONGEST_SECONDS
 from sso_device.cameras.optics import Setup, sensor_ppd
 from sso_device.cameras.raw_stream import granted_format, to_raster
-from sso_device.metering import better_exposure
+from sso_edge.arrays import Array
 from sso_edge.errors import DeviceError, InputError, one_line
 from sso_edge.images.raster import Raster
 
 _DEMO_HINT = "to try without a camera, use --source demo"
 _FIRST_EXPOSURE_US = 16_667
-_LONGEST_METERED_US = 250_000
-_SHORTEST_FRAME_US = 33_333
-_METERING_STEPS = 6
 _SETTLING_FRAMES = 16  # A new control takes about the buffer count plus four.
+_FOCUS_SECONDS = 10
+_SHADING_SHAPES = {192: (12, 16), 1024: (32, 32)}  # a Pi 4's table, and a Pi 5's
 
 
 class PiCamera:
     """The full field, binned on the sensor if it can be, with exposure and focus locked.
 
-    `exposure` is in seconds. Without it the scene is metered once, on opening.
+    `exposure` is in seconds. It is the first, and the longest that will be set if that is long.
     """
 
     realtime = True
@@ -39,7 +41,8 @@ class PiCamera:
         timeout: float = 2.0,
     ) -> None:
         self._picamera2 = _import_picamera2()
-        self._timeout = timeout + 3 * (exposure or _LONGEST_METERED_US / 1e6)
+        self._timeout = timeout + 3 * (exposure or LONGEST_SECONDS)
+        self._warnings: tuple[str, ...] = ()
         self._camera = _open(self._picamera2, number)
         try:
             with _device_faults("the camera could not be started"):
@@ -49,8 +52,31 @@ class PiCamera:
             self.close()
             raise
 
+    def set_exposure(self, seconds: float) -> None:
+        self._exposure_us = round(seconds * 1e6)
+        self._camera.set_controls({"ExposureTime": self._exposure_us})
+
+    def focus_once(self) -> None:
+        """Scan for the focus, and lock it where it is found."""
+        with _device_faults("the camera could not focus"):
+            is_focused = self._camera.autofocus_cycle(wait=_FOCUS_SECONDS + self._timeout)
+        lock = {"AfMode": 0, "LensPosition": self.read().focus}
+        self._camera.set_controls({key: value for key, value in lock.items() if value is not None})
+        self._warnings = () if is_focused else ("unfocused",)
+
     def read(self) -> Frame:
-        return Frame(self._capture()[0], self._sensor)
+        """The next frame whose metadata shows the exposure, give or take a sensor line."""
+        for _ in range(_SETTLING_FRAMES):
+            raster, metadata = self._capture()
+            if math.isclose(metadata["ExposureTime"], self._exposure_us, rel_tol=0.02, abs_tol=35):
+                focus, warnings = metadata.get("LensPosition"), self._warnings
+                return Frame(
+                    raster, self._sensor, warnings=warnings, focus=focus, shading=self._shading
+                )
+        raise DeviceError(
+            f"the camera keeps an exposure of {metadata['ExposureTime']} us when asked for "
+            f"{self._exposure_us} us; update picamera2 with apt"
+        )
 
     def close(self) -> None:
         # A capture that timed out stays queued, and stopping would wait behind it for ever.
@@ -60,6 +86,7 @@ class PiCamera:
     def _configure(self, setup: Setup) -> None:
         camera = self._camera
         self._sensor = str(camera.camera_properties["Model"])
+        self._shading = _shading_table(self._picamera2.Picamera2, self._sensor)
         modes = [mode for mode in camera.sensor_modes if "unpacked" in mode]  # Before configuring.
         if not modes:
             raise DeviceError(f"{self._sensor} has no raw stream; use a Raspberry Pi camera module")
@@ -90,43 +117,20 @@ class PiCamera:
         # The listed exposure limit follows the frame duration, which is set here too.
         shortest, longest = limits["ExposureTime"][0], limits["FrameDurationLimits"][1]
         _require_within("--exposure", exposure_us, shortest, longest, unit="us")
-        longest_frame = min(longest, 2 * max(exposure_us, _LONGEST_METERED_US))
+        self._exposure_us, self.exposure_range = exposure_us, (shortest / 1e6, longest / 1e6)
+        longest_frame = min(longest, 2 * max(exposure_us, round(LONGEST_SECONDS * 1e6)))
         controls = {
             "ExposureTime": exposure_us,
             "AnalogueGain": gain,
-            "FrameDurationLimits": (_SHORTEST_FRAME_US, longest_frame),
+            "FrameDurationLimits": (round(FRAME_SECONDS * 1e6), longest_frame),
         }
+        self.needs_focus = "LensPosition" in limits and not setup.camera_distance
         if "LensPosition" in limits:
             controls["AfMode"] = 0  # manual
-            if setup.focus_distance:
-                controls["LensPosition"] = min(1 / setup.focus_distance, limits["LensPosition"][1])
+            if setup.camera_distance:
+                controls["LensPosition"] = min(1 / setup.camera_distance, limits["LensPosition"][1])
         self._camera.set_controls(controls)
         self._camera.start()
-        if not exposure:
-            self._meter(exposure_us, shortest)
-
-    def _meter(self, exposure_us: int, shortest_us: int) -> None:
-        """Step towards an exposure that fills the range, and leave it locked there."""
-        raster = self._capture_at(exposure_us)
-        for _ in range(_METERING_STEPS):
-            wanted_us = round(better_exposure(raster, exposure_us / 1e6) * 1e6)
-            wanted_us = min(max(wanted_us, shortest_us), _LONGEST_METERED_US)
-            if wanted_us == exposure_us:
-                return
-            exposure_us = wanted_us
-            self._camera.set_controls({"ExposureTime": exposure_us})
-            raster = self._capture_at(exposure_us)
-
-    def _capture_at(self, exposure_us: int) -> Raster:
-        """The first frame whose metadata shows this exposure, give or take a sensor line."""
-        for _ in range(_SETTLING_FRAMES):
-            raster, metadata = self._capture()
-            if math.isclose(metadata["ExposureTime"], exposure_us, rel_tol=0.02, abs_tol=35):
-                return raster
-        raise DeviceError(
-            f"the camera keeps an exposure of {metadata['ExposureTime']} us when asked for "
-            f"{exposure_us} us; update picamera2 with apt"
-        )
 
     def _capture(self) -> tuple[Raster, dict[str, Any]]:
         with (
@@ -135,7 +139,7 @@ class PiCamera:
             self._picamera2.MappedArray(request, "raw", write=False) as mapped,
         ):
             metadata = request.get_metadata()
-            return to_raster(mapped.array, self._layout, metadata), metadata
+            return to_raster(mapped.array, self._layout, metadata, self._sensor), metadata
 
 
 def choose_mode(modes: list[dict[str, Any]]) -> dict[str, Any]:
@@ -148,6 +152,17 @@ def choose_mode(modes: list[dict[str, Any]]) -> dict[str, Any]:
     widest = max(mode["size"][0] for mode in whole)
     sharp = [mode for mode in whole if mode["size"][0] >= 0.48 * widest]
     return min(sharp, key=lambda mode: (mode["size"][0], -mode["bit_depth"]))
+
+
+def _shading_table(library: Any, sensor: str) -> Array | None:
+    """The gains against vignetting in the Pi's own tuning file, if it has them."""
+    try:
+        tuning = library.load_tuning_file(f"{sensor}.json")
+        table = np.array(library.find_tuning_algo(tuning, "rpi.alsc")["luminance_lut"], float)
+        table = table.reshape(_SHADING_SHAPES[table.size])
+    except (KeyError, OSError, RuntimeError, StopIteration, TypeError, ValueError):
+        return None
+    return table if 0.5 < table.min() < table.max() < 20 else None
 
 
 def _import_picamera2() -> Any:

@@ -38,7 +38,7 @@ def granted_format(stream: Mapping[str, Any], sensor_bits: int) -> RawFormat:
     return RawFormat(width, height, stream["stride"], match[1] or "", int(match[2]), sensor_bits)
 
 
-def to_raster(buffer: Array, layout: RawFormat, metadata: Mapping[str, Any]) -> Raster:
+def to_raster(buffer: Array, layout: RawFormat, metadata: Mapping[str, Any], sensor: str) -> Raster:
     """Copy the samples out of a byte buffer, and attach what that same frame's metadata says."""
     for key in ("ExposureTime", "AnalogueGain", "SensorBlackLevels"):
         if not metadata.get(key):
@@ -55,5 +55,6 @@ def to_raster(buffer: Array, layout: RawFormat, metadata: Mapping[str, Any]) -> 
         black=tuple(levels[place ^ red] for place in range(4)),  # XOR mirrors the tile.
         white=(2**layout.sensor_bits - 1) * 2.0 ** (layout.word_bits - layout.sensor_bits),
         from_sensor=True,
+        sensor=sensor,
         exposure=metadata["ExposureTime"] * 1e-6 * metadata["AnalogueGain"],
     )

@@ -28,7 +28,13 @@ class ReplayCamera:
         if path is None:
             return None
         image = read_image(path, transfer=self._transfer)
-        return Frame(image.raster, str(path), decoding=image.decoding, warnings=image.warnings)
+        return Frame(
+            image.raster,
+            str(path),
+            decoding=image.decoding,
+            encoding=image.used_encoding,
+            warnings=image.warnings,
+        )
 
     def close(self) -> None:
         """Nothing is held open."""

@@ -1,104 +1,168 @@
-"""A simulated Camera Module 3 on a Pi 4, looking at a white panel with known blemishes.
+"""A simulated Camera Module 3 on a Pi 4, held in a hand.
 
-It has shot noise, read noise, a colour mosaic, a black level, 10-bit rounding and padded rows. Its
-lens is perfect. The noise figures are plausible, and were not measured on a sensor.
+Its faults are of plausible size, and were not measured on a sensor. It has no lens distortion,
+flare or motion blur. It shares no code with the corrections that it is there to test.
 """
 
+import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from sso_device.cameras import Frame
-from sso_device.cameras.optics import Setup, footprint, sensor_ppd, stock_focal_length
+from sso_device.cameras import FRAME_SECONDS, Frame
+from sso_device.cameras.optics import Setup, footprint, sensor_ppd
 from sso_device.cameras.raw_stream import granted_format, to_raster
+from sso_device.cameras.scene import Panel
 from sso_edge.arrays import Array
 
-_SENSOR = "imx708"
-_WIDTH, _HEIGHT, _STRIDE = 1536, 864, 3136
-_PIXEL_PITCH = 2.8e-6  # metres, binned 2×2
+CAMERA_DISTANCE, VIEWING_DISTANCE = 0.15, 0.6  # metres, unless the user gives others
+_PIXEL_PITCH, _FOCAL_LENGTH = 2.8e-6, 4.74e-3  # metres; the pixels are binned 2×2
 _BLACK, _WHITE = 64, 1023  # counts
-_COUNTS_PER_SECOND = 42_000  # of a green pixel on the clean panel, at unit gain
+_ELECTRONS = 2100  # a second and a cd/m², in a green pixel at the centre
+_ELECTRONS_PER_COUNT, _READ_NOISE = 10, 4  # at unit gain; electrons
 _COLOUR_RESPONSE = ((0.6, 1.0), (1.0, 0.5))  # BGGR
-_ELECTRONS_PER_COUNT = 10  # at unit gain
-_READ_NOISE = 4  # electrons
-_FRAME_SECONDS = 1 / 30
+_STRIPE_PHASE = ((1 / 3, 0.0), (0.0, -1 / 3))  # of each colour's subpixel, in display pixels
+_LINE_SECONDS = 13e-6
 
 
 @dataclass(frozen=True)
-class Blemish:
-    """A Gaussian patch. Lengths are millimetres on the panel, right and down from its centre."""
+class Faults:
+    """Those of the camera and of the hand. The panel has its own."""
 
-    x: float
-    y: float
-    sigma_x: float
-    sigma_y: float
-    contrast: float
-
-
-BLEMISHES = (
-    Blemish(x=25, y=-12, sigma_x=2, sigma_y=2, contrast=-0.12),  # a dark spot
-    Blemish(x=-38, y=8, sigma_x=0.5, sigma_y=9, contrast=0.06),  # a bright scratch
-    Blemish(x=-2, y=20, sigma_x=5, sigma_y=4, contrast=0.04),  # a faint cloud
-)
+    vignetting: float = 3.0  # the centre over the corners
+    gain_variation: float = 0.01  # of each pixel
+    hot_pixels: float = 1e-4  # their share of all pixels
+    blur: float = 0.6  # the lens's Gaussian σ, in pixels
+    tilt: float = 8.0  # degrees about the vertical; a third as much about the other axes
+    shake: float = 3.0  # pixels RMS
 
 
 class SimulatedCamera:
-    """By default it is 15 cm from the panel, and the viewer is 60 cm away."""
+    """`looking_at`, `panel` and `nudge` may be changed between frames."""
 
     realtime = True
+    exposure_range = (_LINE_SECONDS, 10.0)
 
     def __init__(
         self,
         setup: Setup,
         *,
-        exposure: float | None = None,
         gain: float | None = None,
-        blemishes: tuple[Blemish, ...] = BLEMISHES,
+        panel: Panel | None = None,
+        faults: Faults | None = None,
+        size: tuple[int, int] = (1536, 864),
+        seed: int = 0,
+        paced: bool = True,
     ) -> None:
-        if setup.focus_distance is None:
-            setup = replace(setup, camera_distance=0.15, viewing_distance=0.6)
-        focal_length = setup.focal_length or stock_focal_length(_SENSOR)
-        assert focal_length and setup.focus_distance
-        self.ppd = sensor_ppd(_SENSOR, _PIXEL_PITCH, setup)
-        pixel_mm = 1000 * footprint(_PIXEL_PITCH, focal_length, setup.focus_distance)
-        self.panel = _render(blemishes, pixel_mm)  # the truth: 1 where the panel is clean
+        self.looking_at: Literal["panel", "cap", "diffuser"] = "panel"
+        self.panel, self.nudge = panel or Panel(), (0.0, 0.0)  # The nudge is in pixels, (x, y).
+        self._faults, self._gain, self._paced = faults or Faults(), gain or 1.0, paced
+        self._distance = setup.camera_distance or CAMERA_DISTANCE
+        lens = setup.focal_length or _FOCAL_LENGTH
+        viewer = setup.viewing_distance or VIEWING_DISTANCE
+        self.ppd = sensor_ppd("", _PIXEL_PITCH, Setup(self._distance, viewer, lens))
+        self._pixel_mm = 1000 * footprint(_PIXEL_PITCH, lens, self._distance)
 
-        exposure, gain = exposure or 1 / 60, gain or 1.0
-        self._metadata = {
-            "ExposureTime": exposure * 1e6,
-            "AnalogueGain": gain,
-            "SensorBlackLevels": (_BLACK << 6,) * 4,
-        }
-        stream = {"format": "SBGGR10", "size": (_WIDTH, _HEIGHT), "stride": _STRIDE}
+        width, height = size
+        stream = {"format": "SBGGR10", "size": size, "stride": 2 * width + 64}
         self._layout = granted_format(stream, sensor_bits=10)
-        response = np.tile(_COLOUR_RESPONSE, (_HEIGHT // 2, _WIDTH // 2))
-        electrons = self.panel * response * _COUNTS_PER_SECOND * _ELECTRONS_PER_COUNT * exposure
-        counts_per_electron = gain / _ELECTRONS_PER_COUNT
-        self._mean = (_BLACK + electrons * counts_per_electron).astype(np.float32)
-        # Shot noise is Poisson, taken here as a Gaussian of the same variance.
-        self._sigma = (np.sqrt(electrons + _READ_NOISE**2) * counts_per_electron).astype(np.float32)
-        self._random = np.random.default_rng(0)
-        self._due = time.monotonic()
+        self._x = np.arange(width, dtype=np.float32)[None, :] - (width - 1) / 2
+        self._y = np.arange(height, dtype=np.float32)[:, None] - (height - 1) / 2
+        self._response, self._dark_current = self._make_sensor()
+        self._phase = np.tile(np.array(_STRIPE_PHASE, np.float32), (height // 2, width // 2))
+
+        self._random = np.random.default_rng(seed)
+        self._hand = self._random.standard_normal(3)
+        self._clock, self._due, self._exposure = self._random.random(), 0.0, 1 / 60
+
+    def set_exposure(self, seconds: float) -> None:
+        self._exposure = max(1, round(seconds / _LINE_SECONDS)) * _LINE_SECONDS
 
     def read(self) -> Frame:
-        time.sleep(max(0.0, self._due - time.monotonic()))
-        self._due = time.monotonic() + _FRAME_SECONDS
-        noise = self._random.standard_normal(self._mean.shape, np.float32)
-        words = np.zeros((_HEIGHT, _STRIDE // 2), "<u2")
-        words[:, :_WIDTH] = np.clip(np.rint(self._mean + self._sigma * noise), 0, _WHITE)
-        raster = to_raster(words.view(np.uint8), self._layout, self._metadata)
-        return Frame(raster, "demo", simulated=True)
+        if self._paced:
+            time.sleep(max(0.0, self._due - time.monotonic()))
+            self._due = time.monotonic() + FRAME_SECONDS
+        self._clock += max(FRAME_SECONDS, self._exposure)
+        self._hand = 0.9 * self._hand + math.sqrt(1 - 0.9**2) * self._random.standard_normal(3)
+
+        electrons = self._dark_current * self._exposure
+        if self.looking_at != "cap":
+            light = self._view() * self._flicker() if self.looking_at == "panel" else 1
+            electrons += light * self._response * (self.panel.luminance * self._exposure)
+        # Shot noise is Poisson, taken here as a Gaussian of the same variance.
+        noise = self._random.standard_normal(electrons.shape, np.float32)
+        electrons += np.sqrt(electrons + _READ_NOISE**2) * noise
+        counts = np.rint(electrons * (self._gain / _ELECTRONS_PER_COUNT) + _BLACK)
+        words = np.zeros((self._layout.height, self._layout.stride // 2), "<u2")
+        words[:, : self._layout.width] = np.clip(counts, 0, _WHITE)
+        metadata = {
+            "ExposureTime": self._exposure * 1e6,
+            "AnalogueGain": self._gain,
+            "SensorBlackLevels": (_BLACK << 6,) * 4,
+        }
+        raster = to_raster(words.view(np.uint8), self._layout, metadata, "demo")
+        return Frame(raster, "demo", simulated=True, focus=1 / self._distance)
 
     def close(self) -> None:
         """Nothing is held open."""
 
+    def _make_sensor(self) -> tuple[Array, Array]:
+        """Each pixel's response and dark current, which are the same in every simulated camera."""
+        faults, random = self._faults, np.random.default_rng(708)
+        radius_squared = self._x**2 + self._y**2
+        tangent_squared = radius_squared / radius_squared.max() * (faults.vignetting**0.5 - 1)
+        shape = radius_squared.shape
+        response = np.tile(_COLOUR_RESPONSE, (shape[0] // 2, shape[1] // 2)) * _ELECTRONS
+        response /= (1 + tangent_squared) ** 2  # the cos⁴ law
+        response *= 1 + faults.gain_variation * random.standard_normal(shape)
+        is_hot = random.random(shape) < faults.hot_pixels
+        dark_current = is_hot * 10 ** random.uniform(4, 6, shape)  # electrons a second
+        return response.astype(np.float32), dark_current.astype(np.float32)
 
-def _render(blemishes: tuple[Blemish, ...], pixel_mm: float) -> Array:
-    y, x = ((np.arange(side) - (side - 1) / 2) * pixel_mm for side in (_HEIGHT, _WIDTH))
-    panel = np.ones((_HEIGHT, _WIDTH))
-    for blemish in blemishes:
-        down = np.exp(-0.5 * ((y - blemish.y) / blemish.sigma_y) ** 2)
-        across = np.exp(-0.5 * ((x - blemish.x) / blemish.sigma_x) ** 2)
-        panel += blemish.contrast * np.outer(down, across)
-    return panel
+    def _on_panel(self) -> tuple[Array, Array]:
+        """Where each pixel's ray meets the panel, in millimetres from its centre."""
+        yaw, shake = math.radians(self._faults.tilt), self._faults.shake * self._hand
+        turned = _turn(0, 2, yaw) @ _turn(1, 2, yaw / 3) @ _turn(0, 1, yaw / 3 + shake[2] / 3000)
+        distance = 1000 * self._distance
+        dx, dy = shake[:2] + self.nudge
+        project = np.array([[1, 0, dx], [0, 1, dy], [0, 0, 1]])
+        project = project @ np.diag([distance / self._pixel_mm] * 2 + [1])
+        back = np.linalg.inv(project @ np.column_stack([*turned.T[:2], (0, 0, distance)]))
+        x, y, w = (a * self._x + (b * self._y + c) for a, b, c in back.tolist())
+        return x / w, y / w
+
+    def _view(self) -> Array:
+        """Relative light at each pixel. The lens's blur is applied to each part in closed form."""
+        panel, (x, y) = self.panel, self._on_panel()
+        blur = self._pixel_mm * math.hypot(self._faults.blur, 12**-0.5)  # with the pixel's width
+        light = np.ones(x.shape, np.float32)
+        for blemish in panel.blemishes:
+            reach = 6 * (blemish.sigma_y + blur)
+            rows = (np.maximum(y[:, 0], y[:, -1]) > blemish.y - reach) & (
+                np.minimum(y[:, 0], y[:, -1]) < blemish.y + reach
+            )
+            light[rows] += blemish.contrast_at(x[rows], y[rows], blur)
+        if panel.pixel_pitch:
+            cycles = self._pixel_mm / panel.pixel_pitch  # a sensor pixel
+            lens = math.exp(-2 * (math.pi * self._faults.blur * cycles) ** 2)
+            passed = lens * float(np.sinc(cycles))
+            # The first harmonics of a stripe a third wide, and of the dark line between rows.
+            light *= 1 + 1.65 * passed * np.cos(2 * math.pi * (x / panel.pixel_pitch + self._phase))
+            light *= 1 + 0.3 * passed * np.cos(2 * math.pi / panel.pixel_pitch * y)
+        for place, size in ((x, panel.width), (y, panel.height)):  # tanh is close to erf here.
+            light *= 0.5 + 0.5 * np.tanh((size / 2 - np.abs(place)) * (0.85 / blur))
+        return np.maximum(light, panel.bezel)
+
+    def _flicker(self) -> Array:
+        """The backlight's mean over each row's exposure, under a rolling shutter."""
+        panel, start = self.panel, self._clock + self._y.astype(float) * _LINE_SECONDS
+        left = panel.flicker_depth * np.sinc(panel.flicker_hz * self._exposure)
+        return (1 + left * np.cos(2 * np.pi * panel.flicker_hz * start)).astype(np.float32)
+
+
+def _turn(first: int, second: int, angle: float) -> Array:
+    matrix, cos, sin = np.eye(3), math.cos(angle), math.sin(angle)
+    matrix[np.ix_((first, second), (first, second))] = (cos, -sin), (sin, cos)
+    return matrix

@@ -1,0 +1,44 @@
+"""The instrument's stored files: NumPy `.npz` archives of arrays, with one JSON description."""
+
+import io
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from sso_edge.arrays import Array
+from sso_edge.errors import InputError, one_line
+from sso_edge.files import PathLike, read_bytes, write_atomically
+
+
+def write_archive(
+    path: PathLike, kind: str, version: int, about: Mapping[str, Any], arrays: Mapping[str, Array]
+) -> None:
+    """Replace the file whole."""
+    description = json.dumps({"kind": kind, "format_version": version, **about}, allow_nan=False)
+    file, contents = io.BytesIO(), dict[str, Any](arrays, about=description)
+    np.savez(file, **contents)
+    write_atomically(path, file.getvalue())
+
+
+@contextmanager
+def read_archive(
+    path: PathLike, kind: str, version: int
+) -> Iterator[tuple[dict[str, Any], Mapping[str, Array]]]:
+    """The description and the arrays. Any failure to make sense of them is reported as damage."""
+    data = read_bytes(path)
+    try:
+        archive = np.load(io.BytesIO(data), allow_pickle=False) if data.startswith(b"PK") else {}
+        about = json.loads(str(archive["about"])) if "about" in archive else {}
+        if about.get("kind") != kind:
+            raise InputError(f"{path} is not an sso-edge {kind}")
+        if about["format_version"] != version:
+            found = f"format {about['format_version']!r} and this sso-edge reads {version}"
+            raise InputError(f"{path} has {found}; upgrade sso-edge")
+        yield about, archive
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, NumPy and json each have their own.
+        raise InputError(f"{path} is damaged: {one_line(error)}") from None

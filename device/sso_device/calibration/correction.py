@@ -1,0 +1,106 @@
+"""A raw frame as luminance, with the camera's known faults undone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from sso_device.calibration.profile import Profile
+from sso_edge.arrays import Array
+from sso_edge.images.raster import LUMINANCE_WEIGHTS, Raster, luminance
+
+_SURFACE_DEGREE = 8
+_STRIP_ROWS = 64  # A strip stays in the processor's cache.
+
+
+class Correction:
+    """With no flat field in `profile`, a tuning file's coarse `shading` table stands in for it."""
+
+    def __init__(self, profile: Profile, shading: Array | None = None) -> None:
+        self.profile = profile
+        self._gain = profile.gain
+        if self._gain is None and shading is not None:
+            self._gain = np.exp(smooth_surface(np.log(shading), profile.shape))
+        self._bad = np.concatenate([profile.hot, profile.dead]).T
+        self._neighbours = _neighbours(self._bad, profile)
+        self._weights: Array | None = None  # the gain, times each colour's share of luminance
+        self._dark: tuple[tuple[float, ...], Array] | None = None
+
+    @property
+    def is_active(self) -> bool:
+        """Whether it changes the scale of luminance."""
+        return self._gain is not None
+
+    def repair(self, raster: Raster) -> None:
+        """Overwrite each bad pixel with the median of its four neighbours of the same colour."""
+        if self._bad.size:
+            around = raster.samples[tuple(self._neighbours)]
+            raster.samples[tuple(self._bad)] = np.rint(np.median(around, axis=0))
+
+    def luminance(self, raster: Raster, binning: int) -> Array:
+        """As `sso_edge.images.raster.luminance` gives it."""
+        if self.profile.black_error and raster.white:
+            error = self.profile.black_error * (raster.white - float(np.mean(raster.black)))
+            raster = replace(raster, black=tuple(level + error for level in raster.black))
+        if self._gain is None:
+            return luminance(raster, binning)
+        assert raster.white
+        span = raster.white - float(np.mean(raster.black))
+        if binning != raster.natural_binning:
+            evened = (raster.samples - tiled(raster.black, self.profile.shape)) * self._gain
+            return luminance(replace(raster, samples=evened, black=(0,) * 4, white=span), binning)
+        image = self._merged(raster.samples)
+        if self._dark is None or self._dark[0] != raster.black:
+            self._dark = raster.black, self._merged(tiled(raster.black, self.profile.shape))
+        image -= self._dark[1]
+        image *= 1 / (span * raster.exposure)
+        return np.maximum(image, 0, out=image)
+
+    def _merged(self, samples: Array) -> Array:
+        bayer, (rows, columns) = self.profile.bayer, self.profile.shape
+        if self._weights is None:
+            shares = [4 * LUMINANCE_WEIGHTS[colour] / bayer.count(colour) for colour in bayer]
+            self._weights = tiled(shares or [1] * 4, (rows, columns))
+            self._weights *= self._gain
+        if not bayer:
+            return cv2.multiply(samples, self._weights, dtype=cv2.CV_32F)
+        merged = np.empty((rows // 2, columns // 2), np.float32)
+        for top in range(0, rows // 2, _STRIP_ROWS):
+            out = merged[top : top + _STRIP_ROWS]
+            strip = np.s_[2 * top : 2 * (top + len(out)), : columns // 2 * 2]
+            weighted = cv2.multiply(samples[strip], self._weights[strip], dtype=cv2.CV_32F)
+            out[:] = cv2.resize(weighted, out.shape[::-1], interpolation=cv2.INTER_AREA)
+        return merged
+
+
+def tiled(values: Sequence[float], shape: tuple[int, ...]) -> Array:
+    """A frame in which each 2×2 tile holds these four values."""
+    tile = np.array(values, np.float32).reshape(2, 2)
+    return np.tile(tile, (shape[0] // 2 + 1, shape[1] // 2 + 1))[: shape[0], : shape[1]]
+
+
+def _neighbours(bad: Array, profile: Profile) -> Array:
+    """[axis, neighbour, pixel]. At the frame's edge, the opposite neighbour is taken twice."""
+    steps = np.array([[1, -1, 0, 0], [0, 0, 1, -1]])[:, :, None] * (2 if profile.bayer else 1)
+    limits = np.reshape(profile.shape, (2, 1, 1))
+    beside = bad[:, None] + steps
+    return np.where((beside >= 0) & (beside < limits), beside, bad[:, None] - steps) % limits
+
+
+def smooth_surface(table: Array, shape: tuple[int, ...]) -> Array:
+    """A polynomial through a table of cells, at the centres of the cells of `shape`.
+
+    It follows a lens's fall-off out to the edges, without the kinks of interpolation.
+    """
+
+    def basis(count: int, degree: int) -> Array:
+        return chebyshev.chebvander((2 * np.arange(count) + 1) / count - 1, degree)
+
+    degrees = [min(_SURFACE_DEGREE, side - 1) for side in table.shape]
+    rows, columns = (
+        basis(wanted, degree) @ np.linalg.pinv(basis(given, degree))
+        for wanted, given, degree in zip(shape, table.shape, degrees, strict=True)
+    )
+    return (rows @ table).astype(np.float32) @ columns.T.astype(np.float32)

@@ -1,0 +1,101 @@
+"""What is known of one camera in one mode."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sso_device.archive import read_archive, write_archive
+from sso_edge.arrays import Array, size_text
+from sso_edge.errors import InputError
+from sso_edge.files import PathLike
+from sso_edge.images.raster import Raster
+
+FORMAT_VERSION = 1
+_KIND = "calibration"
+
+
+def _no_pixels() -> Array:
+    return np.zeros((0, 2), np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Each step of calibration fills in its own fields."""
+
+    sensor: str  # empty if the DNGs did not name it
+    shape: tuple[int, int]
+    bayer: str
+    # From `dark`: (row, column) pairs, and the black level's error as a share of the range.
+    hot: Array = field(default_factory=_no_pixels, repr=False)
+    black_error: float = 0.0
+    # From `flat`: pixels that barely respond, and the factor that evens out each other pixel.
+    dead: Array = field(default_factory=_no_pixels, repr=False)
+    gain: Array | None = field(default=None, repr=False)
+    focus: float | None = None  # dioptres
+    # From `luminance`: the cd/m² that fill the range in one second at unit gain.
+    candelas: float | None = None
+
+
+def blank_profile(raster: Raster) -> Profile:
+    """For the camera that took `raster`."""
+    rows, columns = raster.samples.shape
+    return Profile(raster.sensor, (rows, columns), raster.bayer)
+
+
+def require_match(profile: Profile, raster: Raster, name: str) -> None:
+    """Refuse the profile called `name` if it is for another sensor or mode."""
+    if not raster.from_sensor:
+        raise InputError("calibration is for raw frames, and this is a processed picture")
+    theirs = blank_profile(raster)
+    names_clash = profile.sensor and theirs.sensor and profile.sensor != theirs.sensor
+    if names_clash or (profile.shape, profile.bayer) != (theirs.shape, theirs.bayer):
+        raise InputError(
+            f"{name} is for {_camera_text(profile)}, not {_camera_text(theirs)}; "
+            "give another file with --calibration"
+        )
+
+
+def _camera_text(profile: Profile) -> str:
+    mode = f"{size_text(profile.shape)} {profile.bayer or 'mono'}"
+    return f"{profile.sensor or 'an unnamed sensor'} at {mode}"
+
+
+def default_path(sensor: str, number: int) -> Path:
+    """Where the XDG base directory specification puts a user's data."""
+    base = os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")  # noqa: PTH111
+    return Path(base, "sso-edge", "calibration", f"{sensor}-{number}.npz")
+
+
+def save_profile(path: PathLike, profile: Profile) -> None:
+    """docs/calibration.md describes the file."""
+    fields = {name: value for name, value in vars(profile).items() if value is not None}
+    arrays: dict[str, Array] = {
+        name: fields.pop(name) for name in ("hot", "dead", "gain") if name in fields
+    }
+    write_archive(path, _KIND, FORMAT_VERSION, fields, arrays)
+
+
+def load_profile(path: PathLike) -> Profile:
+    """Read back what `save_profile` wrote."""
+    with read_archive(path, _KIND, FORMAT_VERSION) as (about, arrays):
+        rows, columns = about["shape"]
+        optional = {name: float(about[name]) for name in ("focus", "candelas") if name in about}
+        profile = Profile(
+            sensor=str(about["sensor"]),
+            shape=(rows, columns),
+            bayer=str(about["bayer"]),
+            hot=arrays["hot"],
+            black_error=float(about["black_error"]),
+            dead=arrays["dead"],
+            gain=arrays.get("gain"),
+            focus=optional.get("focus"),
+            candelas=optional.get("candelas"),
+        )
+        for pixels in (profile.hot, profile.dead):
+            np.ravel_multi_index(tuple(pixels.T), profile.shape)  # Raises if any is outside.
+        gain = profile.gain
+        if gain is not None and not (gain.shape == profile.shape and np.isfinite(gain).all()):
+            raise ValueError("its flat field does not fit")
+        return profile

@@ -1,0 +1,156 @@
+"""From the flags of `live` to a camera and an instrument."""
+
+import argparse
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import cv2
+
+from sso_device.calibration.capture import calibrate_simulated
+from sso_device.calibration.correction import Correction
+from sso_device.calibration.profile import blank_profile, load_profile, require_match
+from sso_device.camera_flags import FLICKER_HZ, is_file, open_camera, profile_path, refuse
+from sso_device.cameras import Camera, Frame
+from sso_device.cameras.metered import MeteredCamera
+from sso_device.cameras.optics import Setup
+from sso_device.cameras.pi import PiCamera
+from sso_device.cameras.replay import ReplayCamera
+from sso_device.cameras.scene import Panel
+from sso_device.cameras.simulated import VIEWING_DISTANCE, SimulatedCamera
+from sso_device.good_unit import load_good_unit
+from sso_device.instrument import AVERAGED_FRAMES, Instrument
+from sso_device.model_choice import Models
+from sso_device.targets import FrameTarget, PanelTarget, Target
+from sso_edge import flags
+from sso_edge.errors import InputError
+from sso_edge.geometry import checked_ppd, pixels_per_degree
+from sso_edge.images.raster import Region
+from sso_edge.model import load_model
+from sso_edge.observer import Observer
+
+_MADE_REFERENCES = (None, "smoothed", "uniform")
+_PANEL_DEGREES = (0.5, 120)
+
+
+def set_up(arguments: argparse.Namespace, stack: ExitStack) -> tuple[Camera, Instrument]:
+    """`stack` will close the camera."""
+    cv2.setNumThreads(arguments.threads)
+    if arguments.source == "demo" and not (arguments.panel or arguments.region):
+        panel = Panel()
+        arguments.panel = "auto" if arguments.ppd else (panel.width / 1000, panel.height / 1000)
+    is_stored = arguments.reference not in _MADE_REFERENCES
+    good_unit = load_good_unit(arguments.reference) if is_stored else None
+    models = _models(arguments, is_stored)
+    camera = _camera(arguments, stack)
+    instrument = Instrument(
+        _target(arguments, camera, models),
+        _corrector(arguments),
+        realtime=camera.realtime,
+        average=arguments.average or AVERAGED_FRAMES,
+        good_unit=good_unit,
+        limit=arguments.limit,
+    )
+    return camera, instrument
+
+
+def _models(arguments: argparse.Namespace, has_good_unit: bool) -> Models:
+    options = flags.observer_options(arguments)
+    if arguments.model:
+        refuse(arguments, *options, cause="--model, which has its own")
+        given = load_model(arguments.model, threads=arguments.threads)
+        if not has_good_unit:
+            refuse(arguments, "reference", cause="--model, which has its own")
+        if (given.spec.mode == "pair") != has_good_unit:
+            raise InputError(
+                "--model must be of single or fixed mode, or pair with --reference FILE"
+            )
+        return Models(given.spec.mode, given.spec.observer, given=given)
+    if arguments.reference and not has_good_unit:
+        options["auto_reference"] = arguments.reference
+    if arguments.panel and not arguments.region:
+        options.setdefault("border", "aperture")  # A bezel hides what is beside it.
+    return Models("pair" if has_good_unit else "single", Observer(**options), arguments.threads)
+
+
+def _camera(arguments: argparse.Namespace, stack: ExitStack) -> Camera:
+    if is_file(arguments):
+        refuse(arguments, "focal_length", cause="a file")
+        return ReplayCamera(Path(arguments.source), transfer=arguments.transfer)
+    refuse(arguments, "transfer", cause="a camera, whose raw frames are linear")
+    lens = stack.enter_context(closing(open_camera(arguments)))
+    camera: Camera = lens
+    if arguments.exposure:
+        lens.set_exposure(arguments.exposure)
+    else:
+        camera = MeteredCamera(lens, arguments.flicker or FLICKER_HZ, _region(arguments))
+    if isinstance(lens, PiCamera) and lens.needs_focus:
+        camera.read()  # Focusing needs a good exposure.
+        lens.focus_once()
+    return camera
+
+
+def _region(arguments: argparse.Namespace) -> Region | None:
+    return Region(*arguments.region) if arguments.region else None
+
+
+def _target(arguments: argparse.Namespace, camera: Camera, models: Models) -> Target:
+    region, viewer = _region(arguments), arguments.viewing_distance
+    if arguments.panel not in (None, "auto"):
+        refuse(arguments, "ppd", "focal_length", cause="a --panel's size, which gives the scale")
+        viewer = viewer or (VIEWING_DISTANCE if arguments.source == "demo" else None)
+        if not viewer:
+            raise InputError("a --panel's size needs --viewing-distance")
+        per_metre = 1000 / pixels_per_degree(0.001, viewer)  # degrees, at the panel's centre
+        width, height = (side * per_metre for side in arguments.panel)
+        if not all(_PANEL_DEGREES[0] <= side <= _PANEL_DEGREES[1] for side in (width, height)):
+            raise InputError(f"the panel would be {width:.3g}° by {height:.3g}°; check the units")
+        if region:
+            return FrameTarget(models, (region.width / width, region.height / height), region)
+        return PanelTarget(models, (width, height))
+
+    if arguments.ppd or not camera.realtime:
+        refuse(arguments, "viewing_distance", cause="--ppd or a file, unless --panel gives a size")
+    stated = arguments.ppd or camera.ppd
+    if not stated and (arguments.panel or viewer or not arguments.model):
+        if camera.realtime:
+            raise InputError(
+                "this camera's lens is unknown; give --focal-length (as in 6mm) or --ppd"
+            )
+        raise InputError(
+            "a file does not say how large it looks; give its pixels per degree, --ppd"
+        )
+    ppd = checked_ppd(stated) if stated else None
+    if arguments.panel:
+        refuse(arguments, "region", cause="--panel auto")
+        return PanelTarget(models, None, ppd)
+    return FrameTarget(models, ppd, region)
+
+
+def _corrector(arguments: argparse.Namespace) -> Callable[[Frame], Correction]:
+    """The profile is chosen by the first frame, which names the sensor."""
+    current: tuple[object, Correction] | None = None
+    stated = profile_path(arguments, "") if arguments.calibration else None
+    profile = load_profile(stated) if stated else None
+    own = profile_path(arguments, "demo")
+    if arguments.source == "demo" and own and not os.path.lexists(own):
+        twin = SimulatedCamera(Setup(arguments.camera_distance), paced=False, seed=1)
+        profile = calibrate_simulated(twin)  # The demo comes calibrated.
+
+    def make(frame: Frame) -> Correction:
+        path = profile_path(arguments, frame.raster.sensor)
+        found = profile or (load_profile(path) if path and os.path.lexists(path) else None)
+        if found:
+            require_match(found, frame.raster, str(path))
+        return Correction(found or blank_profile(frame.raster), frame.shading if path else None)
+
+    def correct(frame: Frame) -> Correction:
+        nonlocal current
+        raster = frame.raster
+        mode = raster.sensor, raster.samples.shape, raster.bayer, raster.from_sensor
+        if current is None or current[0] != mode:
+            current = mode, make(frame)
+        return current[1]
+
+    return correct
