@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_edge.arrays import Array
+from sso_edge.observer import Observer
+
+_EDGE = 0.25  # degrees. A step between opposite edges peaks 0.17° from one of them.
 
 
 class Point(NamedTuple):
@@ -39,6 +42,13 @@ def make_reading(jnd: float, jnd_map: Array, origin: Point, step: Point) -> Read
         y=origin.y + round(step.y * _summit(jnd_map[:, column], row)),
     )
     return Reading(jnd, peak, jnd_map, origin, step)
+
+
+def is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer) -> bool:
+    """Whether the peak may owe something to the CSF joining opposite edges."""
+    inside = np.subtract(reading.peak, reading.map_origin) / ppd
+    size = np.multiply(reading.map.shape[::-1], reading.map_step) / ppd
+    return observer.border == "none" and bool(np.minimum(inside, size - inside).min() < _EDGE)
 
 
 def _summit(values: Array, index: int) -> float:

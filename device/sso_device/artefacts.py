@@ -27,14 +27,14 @@ def is_flicker(change: Array, to_sensor: Array) -> bool:
     return bool(np.mean(means[band] ** 2) > _BANDED * np.mean(blocks**2))
 
 
-def has_moire(difference: Array, level: float, spec: ModelSpec) -> bool:
-    """Whether the middle of `difference` holds a regular pattern that would add to the reading."""
+def moire_jnd(difference: Array, level: float, spec: ModelSpec) -> float:
+    """About what a regular pattern in the middle of `difference` reads; 0 if there is none."""
     sides = [
         min(n, round(_MOIRE_DEGREES * ppd))
         for n, ppd in zip(spec.shape, spec.ppd[::-1], strict=True)
     ]
     if min(sides) < 32:
-        return False
+        return 0
     top, left = ((whole - side) // 2 for whole, side in zip(spec.shape, sides, strict=True))
     patch = difference[top : top + sides[0], left : left + sides[1]] / level
     window = np.outer(*map(np.hanning, sides))
@@ -49,4 +49,4 @@ def has_moire(difference: Array, level: float, spec: ModelSpec) -> bool:
     reach = np.outer([-8, -7, -6, 6, 7, 8], [np.sin(angle), np.cos(angle)])
     beside = (np.rint(reach).astype(int) + (row, column)) % sides  # noqa: RUF005
     stands_out = amplitude[row, column] > _MOIRE_PROMINENCE * np.median(amplitude[tuple(beside.T)])
-    return bool(jnd[row, column] > _MOIRE_JND and stands_out)
+    return float(jnd[row, column]) if jnd[row, column] > _MOIRE_JND and stands_out else 0

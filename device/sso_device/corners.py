@@ -11,15 +11,19 @@ _LEAST_AREA = 0.04  # of the frame
 _PROFILES = 32  # across each edge
 _REACH = 5  # pixels either side of it
 _MOST_WOBBLE = 2.0  # pixels, of an edge about its straight line
+# In widths of the frame. A longer lens foreshortens by little more than the tolerance, at 15°.
+_FOCAL_LENGTHS = np.geomspace(0.35, 1.3, 20)
+_MOST_STRETCH, _MOST_SKEW = 0.03, 0.07
 
 
-def find_corners(image: Array) -> Array | None:
+def find_corners(image: Array, bridge: float = 0) -> Array | None:
     """(x, y) of the top left, top right, bottom right and bottom left, to a fraction of a pixel.
 
-    None unless a whole four-sided panel is in view.
+    None unless a whole four-sided panel is in view. Dark lines across it are bridged, if they are
+    narrower than `bridge` times the image.
     """
     step = max(1, image.shape[1] // _COARSE_WIDTH)
-    corners = _coarse_corners(np.ascontiguousarray(image[::step, ::step]))
+    corners = _coarse_corners(np.ascontiguousarray(image[::step, ::step]), bridge)
     if corners is None:
         return None
     corners = corners * step
@@ -32,8 +36,30 @@ def find_corners(image: Array) -> Array | None:
     return corners if is_inside else None
 
 
-def _coarse_corners(small: Array) -> Array | None:
+def has_shape(corners: Array, shape: tuple[int, ...], aspect: float) -> bool:
+    """Whether some lens would see a rectangle of `aspect`, its width over its height, like this.
+
+    Perspective says how much a tilt has shortened a side. A side that is shorter still has lost a
+    part, which must not be taken for bezel.
+    """
+    centred = (corners - np.array(shape[::-1]) / 2) / shape[1]
+    rectangle = np.array([(0, 0), (aspect, 0), (aspect, 1), (0, 1)], np.float32)
+    sides = cv2.getPerspectiveTransform(rectangle, centred.astype(np.float32)).T[:2]
+    for focal_length in _FOCAL_LENGTHS:
+        across, down = sides * (1, 1, focal_length)
+        width, height = np.linalg.norm(across), np.linalg.norm(down)
+        if abs(width / height - 1) < _MOST_STRETCH and abs(across @ down) < _MOST_SKEW * width**2:
+            return True
+    return False
+
+
+def _coarse_corners(small: Array, bridge: float) -> Array | None:
     lit = (small > _LIT * np.percentile(small[::3, ::3], 98)).astype(np.uint8)
+    if bridge:
+        side = round(bridge * small.shape[1]) | 1
+        padded = np.pad(lit, side)  # or the gap to the frame's edge would be bridged too
+        closed = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, np.ones((side, side), np.uint8))
+        lit = np.ascontiguousarray(closed[side:-side, side:-side])
     outlines, _ = cv2.findContours(lit, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
     # An outline that runs the other way is that of a dark hole, such as the bezel.
     areas = [-cv2.contourArea(outline, oriented=True) for outline in outlines]

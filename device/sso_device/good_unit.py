@@ -7,7 +7,7 @@ import numpy as np
 
 from sso_device.archive import read_archive, write_archive
 from sso_device.averaging import shrunk
-from sso_device.registration import laid_on, register
+from sso_device.registration import MOST_DRIFT, drift, laid_on, register
 from sso_edge.arrays import Array, checked_luminance, size_text
 from sso_edge.errors import InputError
 from sso_edge.files import PathLike
@@ -16,7 +16,7 @@ from sso_edge.model_spec import ModelSpec
 
 FORMAT_VERSION = 1
 _KIND = "reference"
-_LEAST_DETAIL = 0.01  # RMS contrast. With less there is nothing to register by, and no need.
+_LEAST_DETAIL = 0.01  # contrast. With less there is nothing to register by, and no need.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +25,10 @@ class GoodUnit:
 
     image: Array = field(repr=False)
     ppd: tuple[float, float]
-    variance: float  # of its noise, over that of one frame
-    calibrated: bool  # whether a flat field was applied
+    noise: float  # RMS contrast, of the means of 4×4 pixels
+    flat_field: str | None  # the identity of the one that was applied
 
-    def require_fit(self, spec: ModelSpec, calibrated: bool) -> None:
+    def require_fit(self, spec: ModelSpec, flat_field: str | None) -> None:
         """Refuse a target that was not taken in the same way."""
         if self.image.shape != spec.shape or not same_ppd(self.ppd, spec.ppd):
             raise InputError(
@@ -36,26 +36,32 @@ class GoodUnit:
                 f"but the target is {size_text(spec.shape)} at {ppd_text(spec.ppd)}; use the same "
                 "geometry, or save the reference again"
             )
-        if self.calibrated != calibrated:
-            had = "with" if self.calibrated else "without"
-            raise InputError(f"the reference was saved {had} a flat field; save it again")
+        if self.flat_field != flat_field:
+            had = "without a" if not self.flat_field else "with another" if flat_field else "with a"
+            raise InputError(f"the reference was saved {had} flat field; save it again")
 
-    def laid_under(self, test: Array) -> Array | None:
-        """The reference, registered to `test`. None if the two do not match."""
+    def laid_under(self, test: Array, *, is_square: bool) -> tuple[Array, list[str]]:
+        """The reference, registered to `test`, and any warnings.
+
+        A panel that `is_square` is already close, so a few marks that do not match are defects.
+        """
         small = shrunk(self.image, 4)
-        if np.std(small - cv2.blur(small, (15, 15))) < _LEAST_DETAIL * small.mean():
-            return self.image
+        detail = np.abs(small - cv2.blur(small, (15, 15))) / small.mean()
+        is_rich = np.sqrt(np.mean(detail**2)) > _LEAST_DETAIL
+        if not is_rich and np.percentile(detail, 99.8) < max(_LEAST_DETAIL, 5 * self.noise):
+            return self.image, []
         rough = register(test, self.image, shrink=4)
         matrix = None if rough is None else register(test, self.image, shrink=2, guess=rough)
         if matrix is None:
-            return None
+            return self.image, ["unregistered"] * bool(is_rich or not is_square)
         scaled_test = test * np.float32(self.image.mean() / test.mean())
-        return np.maximum(laid_on(self.image, matrix, scaled_test), 0)
+        is_far = drift(matrix, test.shape) > MOST_DRIFT * min(self.ppd)
+        return np.maximum(laid_on(self.image, matrix, scaled_test), 0), ["uncovered"] * is_far
 
 
 def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
     """docs/calibration.md describes the file."""
-    about = {"ppd": unit.ppd, "variance": unit.variance, "calibrated": unit.calibrated}
+    about = {"ppd": unit.ppd, "noise": unit.noise, "flat_field": unit.flat_field}
     write_archive(path, _KIND, FORMAT_VERSION, about, {"image": unit.image})
 
 
@@ -64,4 +70,4 @@ def load_good_unit(path: PathLike) -> GoodUnit:
     with read_archive(path, _KIND, FORMAT_VERSION) as (about, arrays):
         image = checked_luminance(arrays["image"], str(path), np.float32)
         ppd = checked_ppd(about["ppd"])
-        return GoodUnit(image, ppd, float(about["variance"]), bool(about["calibrated"]))
+        return GoodUnit(image, ppd, float(about["noise"]), about["flat_field"])

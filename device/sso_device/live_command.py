@@ -18,8 +18,6 @@ from sso_edge.errors import InputError
 if TYPE_CHECKING:
     from sso_device.instrument import Instrument, LiveReading
 
-_REFERENCE_PATIENCE = 10  # times the frames that a steady hand would need
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [--source picamera|demo|PATH] [options]"
@@ -141,18 +139,19 @@ def _saving(
     stream: "Iterable[LiveReading]", instrument: "Instrument", path: Path, realtime: bool
 ) -> "Iterator[LiveReading]":
     """Go on until a camera's average is full and sound, or the files end. Then store it."""
+    from sso_device import settling
     from sso_device.good_unit import save_good_unit
-    from sso_device.verdict import UNRELIABLE
 
-    faults: list[str] = []
+    most, faults, expected = instrument.most_averaged, ["no_signal"], 0
     for live in stream:
         yield live
-        faults = [w for w in live.warnings if w in UNRELIABLE or w in ("no_signal", "no_panel")]
-        if realtime and live.averaged == instrument.most_averaged and not faults:
-            break
-        if realtime and live.number >= _REFERENCE_PATIENCE * instrument.most_averaged:
-            faults = faults or ["moving"]
+        expected = min(live.number + 1, most)
+        faults = settling.obstacles(live, most if realtime else 1, for_reference=True)
+        if realtime and (not faults or live.number >= settling.patience(most)):
             break
     if faults:
         raise InputError(f"the reference was not saved, because of: {', '.join(faults)}")
-    save_good_unit(path, instrument.as_good_unit())
+    if live.averaged < expected:
+        raise InputError("the reference was not saved: the files are not all of the same picture")
+    assert instrument.evidence and instrument.evidence.measured
+    save_good_unit(path, instrument.evidence.measured.test)

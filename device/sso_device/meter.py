@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from sso_device.advice import ADVICE
 from sso_device.instrument import LiveReading
 from sso_device.verdict import UNRELIABLE
 from sso_edge.arrays import Array
@@ -21,22 +22,6 @@ _SHADES = " ░▒▓█"
 _SHADE_JND = (1, 2, 3, 5)  # where each shade after the first begins
 _ASCII = str.maketrans("░▒▓█━·┌┐└┘─│", ".:*#=.++++-|")
 
-_ADVICE = {
-    "no_signal": "too dark to measure; uncover the lens or add light",
-    "no_panel": "show all four edges, and check the size given by --panel",
-    "clipped": "highlights are cut off; use a shorter --exposure",
-    "underexposed": "noise raises the figure; use a longer --exposure",
-    "moving": "hold the camera still",
-    "flicker": "give the backlight's frequency with --flicker",
-    "moire": "move the camera back, or turn it a little",
-    "unfocused": "autofocus failed; give --camera-distance",
-    "unregistered": "the target does not match the reference",
-    "noise_limited": "the figure is not above the noise",
-    "focus_changed": "the flat field was taken at another focus",
-    "uncalibrated": "the lens counts as a blemish; run sso-edge calibrate",
-    "different_encodings": "the model's reference was no raw frame",
-    "simulated": "these frames come from no real camera",
-}
 _WARNING_ROWS = 3
 
 
@@ -72,7 +57,7 @@ def render(live: LiveReading, height: int = 24) -> Text:
         map_height, map_width = np.array(reading.map.shape) * reading.map_step[::-1]
         map_rows = min(_MAP_ROWS, room, round(_WIDTH * map_height / map_width / 2))
         lines += [Text(line) for line in _map(reading.map, map_rows)] if map_rows >= 3 else []
-    lines += [Text(f"{code}: {_ADVICE[code]}", "yellow") for code in live.warnings]
+    lines += [Text(f"{code}: {ADVICE[code]}", "yellow") for code in live.warnings]
     return Text("\n", no_wrap=True, overflow="crop").join(lines)
 
 

@@ -1,11 +1,10 @@
 """Models built on first use and kept in the user's cache folder."""
 
 import hashlib
-import os
 from contextlib import suppress
 from importlib.resources import files
-from pathlib import Path
 
+from sso_device.folders import cache_folder
 from sso_edge.errors import InputError
 from sso_edge.files import write_atomically
 from sso_edge.model_spec import ModelSpec
@@ -15,7 +14,7 @@ _MODELS_KEPT = 16
 
 def cached_model(spec: ModelSpec) -> bytes:
     """The model for `spec`. A cache that is damaged or cannot be written only costs a rebuild."""
-    folder, key = cache_folder(), _key(spec)
+    folder, key = cache_folder() / "models", _key(spec)
     with suppress(OSError):
         for path in folder.glob(f"{key}-*.onnx"):
             data = path.read_bytes()
@@ -29,12 +28,6 @@ def cached_model(spec: ModelSpec) -> bytes:
             old.unlink()
         write_atomically(folder / _file_name(key, data), data)
     return data
-
-
-def cache_folder() -> Path:
-    """Where the XDG base directory specification puts it."""
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    return Path(base, "sso-edge", "models")
 
 
 def _build(spec: ModelSpec) -> bytes:

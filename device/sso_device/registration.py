@@ -5,6 +5,7 @@ import numpy as np
 
 from sso_edge.arrays import Array
 
+MOST_DRIFT = 0.3  # degrees. A shift leaves a strip of its own width unmeasured.
 _LEAST_CORRELATION = 0.7
 _CRITERIA = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 25, 1e-5
 
@@ -46,6 +47,12 @@ def register(fixed: Array, moving: Array, shrink: int, guess: Array | None = Non
     if not correlation >= _LEAST_CORRELATION:
         return None
     return enlarge @ np.vstack([found, (0, 0, 1)]) @ np.linalg.inv(enlarge)
+
+
+def drift(matrix: Array, shape: tuple[int, ...]) -> float:
+    """The pixels that the image's centre moves, along either axis."""
+    centre = np.array([shape[1] / 2, shape[0] / 2, 1])
+    return float(np.abs(matrix @ centre - centre).max())
 
 
 def laid_on(moving: Array, matrix: Array, background: Array) -> Array:

@@ -8,14 +8,16 @@ import cv2
 import numpy as np
 
 from sso_device.calibration.correction import Correction
-from sso_device.corners import find_corners
+from sso_device.corners import find_corners, has_shape
 from sso_device.model_choice import Models
 from sso_edge.arrays import Array
 from sso_edge.images.raster import Raster, Region, cropped
 from sso_edge.model import Model
 
 _BEZEL_GLOW = 3  # source pixels
-_MOST_ASPECT_ERROR = 1.3  # A tilt of 40° gives this.
+_MOST_ASPECT_ERROR = 1.3  # for a panel of unknown size. A tilt of 40° gives this.
+# A dead line must not be taken for the panel's edge, nor a thin bezel for a dead line.
+_BRIDGES = (0.015, 0, 0.06)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +41,15 @@ class View:
         """
         if self.to_source is None:
             return 0
+        return min(math.ceil(_BEZEL_GLOW * self.grain) + 1, (min(self.model.spec.shape) - 1) // 2)
+
+    @property
+    def grain(self) -> float:
+        """The model's pixels along one of `source`'s."""
+        if self.to_source is None:
+            return 1
         rows, columns = self.model.spec.shape
-        step = _steps(self.to_source, columns / 2, rows / 2).min()
-        return min(math.ceil(_BEZEL_GLOW / step) + 1, (min(rows, columns) - 1) // 2)
+        return float(1 / _steps(self.to_source, columns / 2, rows / 2).min())
 
     def resample(self, image: Array) -> Array:
         """`source`, or another image of its size, in the model's pixels."""
@@ -100,20 +108,13 @@ class PanelTarget:
     def view(self, raster: Raster, correction: Correction) -> View | None:
         binning = raster.natural_binning
         source = correction.luminance(raster, binning)
-        corners = find_corners(source)
-        if corners is None:
+        for bridge in _BRIDGES:
+            corners = find_corners(source, bridge)
+            if corners is not None and (degrees := self._size(corners, source.shape, binning)):
+                break
+        else:
             return None
-        top, right, bottom, left = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
-        across, down = binning * (top + bottom) / 2, binning * (left + right) / 2
-        if self.degrees is None:
-            assert self.ppd
-            self.degrees = across / self.ppd[0], down / self.ppd[1]
-        # The panel may be held either way up.
-        sizes = self.degrees, self.degrees[::-1]
-        errors = [abs(math.log(across / down * height / width)) for width, height in sizes]
-        if min(errors) > math.log(_MOST_ASPECT_ERROR):
-            return None
-        model = self.models.for_panel(sizes[errors[0] > math.log(_MOST_ASPECT_ERROR)])
+        model = self.models.for_panel(degrees)
 
         rows, columns = model.spec.shape
         outline = np.array([(0, 0), (columns, 0), (columns, rows), (0, rows)], np.float32) - 0.5
@@ -128,6 +129,21 @@ class PanelTarget:
         return View(
             model, source, raw, to_sensor, (float(x), float(y)), nyquist, to_source, corners
         )
+
+    def _size(
+        self, corners: Array, shape: tuple[int, ...], binning: int
+    ) -> tuple[float, float] | None:
+        """Its degrees the way up that it is held. None if these cannot be its corners."""
+        top, right, bottom, left = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
+        across, down = binning * (top + bottom) / 2, binning * (left + right) / 2
+        if self.degrees is None:
+            assert self.ppd
+            self.degrees = across / self.ppd[0], down / self.ppd[1]
+        for width, height in (self.degrees, self.degrees[::-1]):
+            is_near = abs(math.log(across / down * height / width)) < math.log(_MOST_ASPECT_ERROR)
+            if is_near and (self.ppd or has_shape(corners, shape, width / height)):
+                return width, height
+        return None
 
 
 def project(homography: Array, points: Array) -> Array:

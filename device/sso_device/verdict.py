@@ -10,16 +10,22 @@ UNRELIABLE = frozenset(
 )
 # Noise alone seldom reads more than this many times its floor.
 NOISE_MARGIN = 1.5
+_MOIRE_MARGIN = 3  # Only its strongest wave is measured, and only in the middle.
 
 
 def judge(
-    jnd: float, floor: float, limit: float, warnings: Collection[str], observer: Observer
+    jnd: float,
+    floor: float,
+    moire: float,
+    limit: float,
+    warnings: Collection[str],
+    observer: Observer,
 ) -> str:
     """Noise and moiré only add to a reading, so they can put a failure in doubt but not a pass."""
     if UNRELIABLE.intersection(warnings):
         return "cannot tell"
     if jnd <= limit:
-        return "pass" if floor <= limit else "cannot tell"
+        return "pass" if floor <= limit and "uncovered" not in warnings else "cannot tell"
     power = observer.beta / observer.final_power  # Readings add under this power, roughly.
-    is_beyond_noise = jnd**power - (NOISE_MARGIN * floor) ** power > limit**power
-    return "fail" if is_beyond_noise and "moire" not in warnings else "cannot tell"
+    excused = (NOISE_MARGIN * floor) ** power + (_MOIRE_MARGIN * moire) ** observer.beta
+    return "fail" if jnd**power - excused > limit**power else "cannot tell"

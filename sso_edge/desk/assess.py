@@ -25,12 +25,10 @@ from sso_edge.geometry import PPD_RANGE
 from sso_edge.images import Image, read_image
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, luminance
-from sso_edge.observer import Observer
-from sso_edge.reading import Reading
+from sso_edge.reading import is_at_an_edge
 from sso_edge.reference import visibility
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
-_EDGE = 0.25  # degrees. A step between opposite edges peaks 0.17° from one of them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +134,7 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
     warnings = _warnings(test, reference) + ("many_defects",) * (len(defects) == MOST_DEFECTS)
     if engine.stored_encoding not in (None, test.used_encoding):
         warnings += ("different_encodings",)
-    if _is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
+    if is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
         warnings += ("at_edge",)
     conditions = (
         f"{columns}x{rows} at {view}",
@@ -164,13 +162,6 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         distance_was_sought=settings.solve_distance,
         preview=make_preview(test.light),
     )
-
-
-def _is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer) -> bool:
-    """Whether the peak may owe something to the CSF joining opposite edges."""
-    inside = np.subtract(reading.peak, reading.map_origin) / ppd
-    size = np.multiply(reading.map.shape[::-1], reading.map_step) / ppd
-    return observer.border == "none" and bool(np.minimum(inside, size - inside).min() < _EDGE)
 
 
 def _scaled(ppd: tuple[float, float], factor: float) -> tuple[float, float]:

@@ -73,6 +73,13 @@ def test_a_light_leak_is_refused(leak):
         calibrate_dark(frames(leak), BLANK)
 
 
+def test_every_dark_frame_must_be_at_the_black_level():
+    with pytest.raises(InputError, match="light is leaking"):
+        calibrate_dark(frames(0, exposure=0.1) + frames(1000), BLANK)
+    with pytest.raises(InputError, match="below their own black level"):
+        calibrate_dark(frames(-200), BLANK)
+
+
 @pytest.mark.parametrize(
     ("taken", "cause"),
     [
@@ -109,6 +116,13 @@ def test_calibration_from_recorded_dngs(cli):
     assert record["luminance"] == pytest.approx(40, rel=0.005)
     assert record["jnd"] < 0.5 < 2 < cli("live --source unit --ppd 30 --json").records[0]["jnd"]
 
+    live = "live --source unit --ppd 30 --calibration c.npz"
+    cli(live, "--save-reference good.npz")
+    write_dngs("flat", 2900 * LENS * (1 + 0.02 * X))
+    Path("flat/5000-0.dng").unlink()
+    assert "saved again" in cli("calibrate flat --source flat --calibration c.npz").out
+    assert cli(live, "--reference good.npz").refused("with another flat field")
+
 
 def test_a_profile_for_another_camera_or_mode_is_refused_by_name(cli):
     shutil.copy(STORED / "calibration_format_1.npz", "c.npz")
@@ -129,7 +143,7 @@ def test_format_1_still_opens():
     assert (profile.black_error, profile.focus, profile.candelas) == (0.001, 5, 2.5)
     assert np.array_equal(profile.gain, np.full(SHAPE, 1.5))
     unit = load_good_unit(STORED / "reference_format_1.npz")
-    assert (unit.ppd, unit.variance, unit.calibrated) == ((60, 50), 0.125, True)
+    assert (unit.ppd, unit.noise, unit.flat_field) == ((60, 50), 0.125, "0123456789abcdef")
     assert unit.image.tolist() == [[1, 2, 3], [4, 5, 6]]
 
 
@@ -155,4 +169,4 @@ def test_real_frames_get_honest_answers(cli, outside_data):
     assert step("dark", "dark.dng").status == 0
     assert step("flat", "saturated.dng").refused("clipped")
     live = cli("live --ppd 30 --json --calibration c.npz --source", outside_data("pi-raw/spot.dng"))
-    assert live.records[0]["warnings"] == ["uncalibrated"]
+    assert live.records[0]["warnings"] == ["low_resolution", "uncalibrated"]

@@ -43,7 +43,7 @@ def test_a_real_frames_spot_is_found(cli, outside_data):
     (record,) = cli("live --ppd 30 --json --source", path).records
     assert math.dist(record["peak"].values(), (719, 679)) < 45
     assert record["jnd"] == pytest.approx(visibility(read_luminance(path), ppd=30).jnd, rel=0.05)
-    assert (record["ppd"], record["warnings"]) == (30, ["uncalibrated"])
+    assert (record["ppd"], record["warnings"]) == (30, ["low_resolution", "uncalibrated"])
 
 
 def test_real_clipped_and_dark_frames_are_flagged(cli, outside_data):

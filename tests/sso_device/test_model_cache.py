@@ -1,7 +1,8 @@
 import pytest
 
 from sso_device import model_cache
-from sso_device.model_cache import cache_folder, cached_model
+from sso_device.folders import cache_folder
+from sso_device.model_cache import cached_model
 from sso_edge import Observer
 from sso_edge.model_spec import ModelSpec
 from sso_export.build import build_model
@@ -24,7 +25,7 @@ def test_a_model_is_built_once_for_each_spec(builds):
 
 def test_a_damaged_file_is_rebuilt(builds):
     good = cached_model(SPEC)
-    (path,) = cache_folder().iterdir()
+    (path,) = (cache_folder() / "models").iterdir()
     path.write_bytes(good[:500] + b"x" + good[501:])
     assert cached_model(SPEC) == cached_model(SPEC) == good
     assert len(builds) == 2
@@ -39,4 +40,4 @@ def test_a_cache_that_cannot_be_written_is_no_error(monkeypatch, tmp_path):
 def test_the_cache_does_not_grow_for_ever():
     for width in range(1, 20):
         cached_model(ModelSpec("single", width, 2, (30, 30)))
-    assert len(list(cache_folder().iterdir())) == 16
+    assert len(list((cache_folder() / "models").iterdir())) == 16

@@ -1,1 +1,7 @@
 """Taking the camera out of the reading: measuring its faults, storing them, and undoing them."""
+
+INSTRUCTIONS = {
+    "dark": "Cover the lens, and shade the back of the camera.",
+    "flat": "Hold a white diffuser against the lens, facing even, steady light.",
+    "luminance": "Aim the middle of the frame at the plain patch that the meter read.",
+}

@@ -1,5 +1,6 @@
 """A raw frame as luminance, with the camera's known faults undone."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -23,15 +24,15 @@ class Correction:
         self._gain = profile.gain
         if self._gain is None and shading is not None:
             self._gain = np.exp(smooth_surface(np.log(shading), profile.shape))
+        # Short digests: of what changes the scale of luminance, and of everything.
+        self.flat_field = None if self._gain is None else _digest(_gain_bytes(profile, shading))
+        rest = repr((self.flat_field, profile.black_error, profile.candelas)).encode()
+        is_blank = not (self.flat_field or profile.black_error or profile.hot.size)
+        self.identity = None if is_blank else _digest(rest + profile.hot.tobytes())
         self._bad = np.concatenate([profile.hot, profile.dead]).T
         self._neighbours = _neighbours(self._bad, profile)
         self._weights: Array | None = None  # the gain, times each colour's share of luminance
         self._dark: tuple[tuple[float, ...], Array] | None = None
-
-    @property
-    def is_active(self) -> bool:
-        """Whether it changes the scale of luminance."""
-        return self._gain is not None
 
     def repair(self, raster: Raster) -> None:
         """Overwrite each bad pixel with the median of its four neighbours of the same colour."""
@@ -73,6 +74,14 @@ class Correction:
             weighted = cv2.multiply(samples[strip], self._weights[strip], dtype=cv2.CV_32F)
             out[:] = cv2.resize(weighted, out.shape[::-1], interpolation=cv2.INTER_AREA)
         return merged
+
+
+def _gain_bytes(profile: Profile, shading: Array | None) -> bytes:
+    return np.asarray(shading if profile.gain is None else profile.gain).tobytes()
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
 def tiled(values: Sequence[float], shape: tuple[int, ...]) -> Array:

@@ -1,12 +1,12 @@
 """What is known of one camera in one mode."""
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from sso_device.archive import read_archive, write_archive
+from sso_device.folders import data_folder
 from sso_edge.arrays import Array, size_text
 from sso_edge.errors import InputError
 from sso_edge.files import PathLike
@@ -63,9 +63,8 @@ def _camera_text(profile: Profile) -> str:
 
 
 def default_path(sensor: str, number: int) -> Path:
-    """Where the XDG base directory specification puts a user's data."""
-    base = os.environ.get("XDG_DATA_HOME") or os.path.expanduser("~/.local/share")  # noqa: PTH111
-    return Path(base, "sso-edge", "calibration", f"{sensor}-{number}.npz")
+    """The camera's own profile."""
+    return data_folder() / "calibration" / f"{sensor}-{number}.npz"
 
 
 def save_profile(path: PathLike, profile: Profile) -> None:

@@ -17,6 +17,7 @@ from sso_edge.images.raster import Raster, Region, cropped
 FRAMES = {"dark": 16, "flat": 128, "luminance": 8}  # that a camera is asked for
 # As shares of the range from black to white.
 _LEAK_MEAN, _LEAK_PATCH, _LEAST_HOT = 0.002, 0.001, 0.004
+_MOST_BLACK_ERROR = 0.01
 _MOST_BAD_PIXELS = 0.005  # of all pixels
 _DEAD = 0.25  # how far a pixel may be from its neighbours in the flat field
 _MOST_BLOTCH, _MOST_TILT, _MOST_FALL_OFF, _MOST_NONLINEARITY = 0.02, 0.15, 7, 0.02
@@ -45,11 +46,15 @@ def calibrate_dark(frames: Iterable[Frame], profile: Profile) -> Outcome:
     is_hot = dark > middle + max(6 * spread, _LEAST_HOT)
     dark[is_hot] = middle
     level, patches = float(dark.mean()), _blocks(dark, across=12)
-    if level > _LEAK_MEAN or patches.max() - np.median(patches) > _LEAK_PATCH:
+    brightest = max(float(np.median(stack.total)) / stack.count for stack in stacks.values())
+    if max(level, brightest) > _LEAK_MEAN or patches.max() - np.median(patches) > _LEAK_PATCH:
+        reach = max(patches.max(), brightest)
         raise InputError(
-            f"light is leaking in: the dark frames reach {patches.max():.2%} of full scale; "
+            f"light is leaking in: the dark frames reach {reach:.2%} of full scale; "
             "cover the lens and the back of the camera"
         )
+    if level < -_MOST_BLACK_ERROR:
+        raise InputError(f"the dark frames are {-level:.1%} below their own black level")
     hot = _pixel_list(is_hot, "hot")
     found = f"{len(hot)} hot pixels; black level off by {level:+.3%} of full scale"
     return replace(profile, hot=hot, black_error=level), [found]
@@ -88,6 +93,8 @@ def calibrate_flat(frames: Iterable[Frame], profile: Profile) -> Outcome:
     notes.append(f"{len(dead)} dead pixels, from {count} frames")
     if count < _ENOUGH_FLAT_FRAMES:
         notes.append(f"with under {_ENOUGH_FLAT_FRAMES} frames, their noise adds to every reading")
+    if profile.gain is not None:
+        notes.append("any stored reference must now be saved again")
     if profile.candelas:
         notes.append("the luminance step must now be done again")
     return replace(profile, dead=dead, gain=gain, focus=focus, candelas=None), notes

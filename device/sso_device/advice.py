@@ -1,0 +1,25 @@
+"""What each warning means for the person who holds the instrument. Each fits a terminal's line."""
+
+ADVICE = {
+    "no_camera": "the camera is not sending frames",
+    "paused": "measuring has stopped for calibration",
+    "bad_setup": "the settings do not fit what the camera sees",
+    "no_signal": "too dark to measure; uncover the lens or add light",
+    "no_panel": "no lit panel of that shape; show all four edges, check its size",
+    "clipped": "highlights are cut off; use less light or a shorter exposure",
+    "underexposed": "too dim, so noise raises the figure; add light",
+    "moving": "hold the camera still",
+    "flicker": "the backlight flickers; set its frequency with --flicker",
+    "moire": "moire adds to the figure; move back, or turn the camera a little",
+    "unfocused": "autofocus failed; give the camera distance",
+    "unregistered": "the target does not match the reference",
+    "uncovered": "the reference misses a strip; aim as when it was stored",
+    "low_resolution": "fine defects read low; move the camera closer",
+    "noise_limited": "the figure is not above the noise",
+    "at_edge": "the peak is at an edge, where opposite sides are joined",
+    "focus_changed": "the flat field was taken at another focus",
+    "uncalibrated": "the lens counts as a blemish; calibrate the camera",
+    "different_encodings": "the model's reference was no raw frame",
+    "not_logged": "this reading is not in the log",
+    "simulated": "these frames come from no real camera",
+}
