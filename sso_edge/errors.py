@@ -22,11 +22,12 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
-def require_extra(module: str, purpose: str) -> Any:
-    """Import a decoder that the base install leaves out."""
+def require_extra(module: str, purpose: str, extra: str = "formats") -> Any:
+    """Import a package that the base install leaves out."""
     try:
         return import_module(module)
     except ImportError:
+        package = module.split(".")[0]
         raise InputError(
-            f"{purpose} needs the {module} package; install sso-edge with the extra [formats]"
+            f"{purpose} needs the {package} package; install sso-edge with the extra [{extra}]"
         ) from None

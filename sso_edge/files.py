@@ -3,6 +3,7 @@
 import os
 import secrets
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from sso_edge.errors import InputError
@@ -21,20 +22,33 @@ def read_bytes(path: PathLike) -> bytes:
     return data
 
 
-def write_atomically(path: PathLike, data: bytes) -> None:
-    """Replace the file at `path` whole, or leave it as it was."""
+def write_atomically(path: PathLike, data: bytes, *, private: bool = False) -> None:
+    """Replace the file whole, or leave it as it was. Only its owner can read a `private` one."""
     target = Path(os.path.realpath(path))
     temporary = target.parent / f".sso-edge-{secrets.token_hex(8)}.tmp"
     try:
         if target.exists() and not target.is_file():
             raise InputError(f"cannot write {path}: it is a folder or a device, not a file")
-        with temporary.open("xb") as file:
+        with open(
+            temporary, "xb", opener=partial(os.open, mode=0o600 if private else 0o666)
+        ) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)
+        _flush_folder(target.parent)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _flush_folder(folder: Path) -> None:
+    """Until this, a power cut could undo a rename. Not every system can do it."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

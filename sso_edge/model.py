@@ -1,9 +1,11 @@
 """Running an exported model with ONNX Runtime. The `onnx` package is not needed."""
 
+import hashlib
 import json
 import math
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,11 @@ class Model:
     session: Any = field(repr=False)
     data: bytes = field(repr=False)  # the file
     reference_encoding: str | None = None
+
+    @cached_property
+    def identity(self) -> str:
+        """The start of the file's SHA-256."""
+        return hashlib.sha256(self.data).hexdigest()[:16]
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
         """Measure linear luminance of the model's size. Only a pair model takes `reference`."""

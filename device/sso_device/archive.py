@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,33 +12,44 @@ from sso_edge.arrays import Array
 from sso_edge.errors import InputError, one_line
 from sso_edge.files import PathLike, read_bytes, write_atomically
 
+Contents = tuple[dict[str, Any], Mapping[str, Array]]
+
 
 def write_archive(
     path: PathLike, kind: str, version: int, about: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> None:
     """Replace the file whole."""
+    write_atomically(path, archive_bytes(kind, version, about, arrays))
+
+
+def archive_bytes(
+    kind: str, version: int, about: Mapping[str, Any], arrays: Mapping[str, Array]
+) -> bytes:
+    """The file's content."""
     description = json.dumps({"kind": kind, "format_version": version, **about}, allow_nan=False)
     file, contents = io.BytesIO(), dict[str, Any](arrays, about=description)
     np.savez(file, **contents)
-    write_atomically(path, file.getvalue())
+    return file.getvalue()
+
+
+def read_archive(path: PathLike, kind: str, version: int) -> AbstractContextManager[Contents]:
+    """`opened_archive` for a file."""
+    return opened_archive(read_bytes(path), str(path), kind, version)
 
 
 @contextmanager
-def read_archive(
-    path: PathLike, kind: str, version: int
-) -> Iterator[tuple[dict[str, Any], Mapping[str, Array]]]:
+def opened_archive(data: bytes, name: str, kind: str, version: int) -> Iterator[Contents]:
     """The description and the arrays. Any failure to make sense of them is reported as damage."""
-    data = read_bytes(path)
     try:
         archive = np.load(io.BytesIO(data), allow_pickle=False) if data.startswith(b"PK") else {}
         about = json.loads(str(archive["about"])) if "about" in archive else {}
         if about.get("kind") != kind:
-            raise InputError(f"{path} is not an sso-edge {kind}")
+            raise InputError(f"{name} is not an sso-edge {kind}")
         if about["format_version"] != version:
             found = f"format {about['format_version']!r} and this sso-edge reads {version}"
-            raise InputError(f"{path} has {found}; upgrade sso-edge")
+            raise InputError(f"{name} has {found}; upgrade sso-edge")
         yield about, archive
     except InputError:
         raise
     except Exception as error:  # zipfile, NumPy and json each have their own.
-        raise InputError(f"{path} is damaged: {one_line(error)}") from None
+        raise InputError(f"{name} is damaged: {one_line(error)}") from None

@@ -2,36 +2,40 @@
 
 import json
 import math
+from typing import Any
 
 from sso_device.instrument import LiveReading
 from sso_edge.errors import printable
 
 
 def json_line(live: LiveReading) -> str:
-    """What is not known is null."""
+    """`record` as text."""
+    return json.dumps(record(live), allow_nan=False)
+
+
+def record(live: LiveReading) -> dict[str, Any]:
+    """What is not known is None."""
     ppd = live.ppd
-    return json.dumps(
-        {
-            "frame": live.number,
-            "jnd": live.reading and live.reading.jnd,
-            "noise_floor": live.noise_floor,
-            "verdict": live.verdict,
-            "peak": live.peak and live.peak._asdict(),
-            "peak_degrees": live.peak_degrees and dict(zip("xy", live.peak_degrees, strict=True)),
-            # A tilted panel is foreshortened, though the sensor's pixels are square.
-            "ppd": ppd and (math.sqrt(ppd[0] * ppd[1]) if live.corners else _one_or_two(ppd)),
-            "warnings": live.warnings,
-            "averaged": live.averaged,
-            "max_frequency": live.max_frequency,
-            "luminance": live.luminance,
-            "corners": live.corners,
-            "simulated": "simulated" in live.warnings,
-            "source": live.source,
-            "decoding": live.decoding,
-            "rate": live.rate and round(live.rate, 2),
-        },
-        allow_nan=False,
-    )
+    return {
+        "frame": live.number,
+        "jnd": live.reading and live.reading.jnd,
+        "noise_floor": live.noise_floor,
+        "verdict": live.verdict,
+        "peak": live.peak and live.peak._asdict(),
+        "peak_degrees": live.peak_degrees and dict(zip("xy", live.peak_degrees, strict=True)),
+        # A tilted panel is foreshortened, though the sensor's pixels are square.
+        "ppd": ppd and (math.sqrt(ppd[0] * ppd[1]) if live.corners else _one_or_two(ppd)),
+        "warnings": live.warnings,
+        "averaged": live.averaged,
+        "max_frequency": live.max_frequency,
+        "luminance": live.luminance,
+        "corners": live.corners,
+        "simulated": "simulated" in live.warnings,
+        "source": live.source,
+        "decoding": live.decoding,
+        "rate": live.rate and round(live.rate, 2),
+        "fault": live.fault,
+    }
 
 
 def _one_or_two(ppd: tuple[float, float]) -> float | tuple[float, float]:

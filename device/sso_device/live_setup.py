@@ -4,13 +4,14 @@ import argparse
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import lru_cache
 from pathlib import Path
 
 import cv2
 
 from sso_device.calibration.capture import calibrate_simulated
 from sso_device.calibration.correction import Correction
-from sso_device.calibration.profile import blank_profile, load_profile, require_match
+from sso_device.calibration.profile import Profile, blank_profile, load_profile, require_match
 from sso_device.camera_flags import FLICKER_HZ, is_file, open_camera, profile_path, refuse
 from sso_device.cameras import Camera, Frame
 from sso_device.cameras.metered import MeteredCamera
@@ -22,6 +23,7 @@ from sso_device.cameras.simulated import VIEWING_DISTANCE, SimulatedCamera
 from sso_device.good_unit import load_good_unit
 from sso_device.instrument import AVERAGED_FRAMES, Instrument
 from sso_device.model_choice import Models
+from sso_device.settings import MADE_REFERENCES
 from sso_device.targets import FrameTarget, PanelTarget, Target
 from sso_edge import flags
 from sso_edge.errors import InputError
@@ -30,17 +32,22 @@ from sso_edge.images.raster import Region
 from sso_edge.model import load_model
 from sso_edge.observer import Observer
 
-_MADE_REFERENCES = (None, "smoothed", "uniform")
 _PANEL_DEGREES = (0.5, 120)
+
+
+def fill_in_demo(arguments: argparse.Namespace) -> None:
+    """The demo knows its own panel, and where its viewer stands."""
+    if arguments.source == "demo" and not (arguments.panel or arguments.region):
+        panel = Panel()
+        arguments.panel = "auto" if arguments.ppd else (panel.width / 1000, panel.height / 1000)
+    if arguments.source == "demo" and not arguments.ppd:
+        arguments.viewing_distance = arguments.viewing_distance or VIEWING_DISTANCE
 
 
 def set_up(arguments: argparse.Namespace, stack: ExitStack) -> tuple[Camera, Instrument]:
     """`stack` will close the camera."""
     cv2.setNumThreads(arguments.threads)
-    if arguments.source == "demo" and not (arguments.panel or arguments.region):
-        panel = Panel()
-        arguments.panel = "auto" if arguments.ppd else (panel.width / 1000, panel.height / 1000)
-    is_stored = arguments.reference not in _MADE_REFERENCES
+    is_stored = arguments.reference not in MADE_REFERENCES
     good_unit = load_good_unit(arguments.reference) if is_stored else None
     models = _models(arguments, is_stored)
     camera = _camera(arguments, stack)
@@ -99,7 +106,6 @@ def _target(arguments: argparse.Namespace, camera: Camera, models: Models) -> Ta
     region, viewer = _region(arguments), arguments.viewing_distance
     if arguments.panel not in (None, "auto"):
         refuse(arguments, "ppd", "focal_length", cause="a --panel's size, which gives the scale")
-        viewer = viewer or (VIEWING_DISTANCE if arguments.source == "demo" else None)
         if not viewer:
             raise InputError("a --panel's size needs --viewing-distance")
         per_metre = 1000 / pixels_per_degree(0.001, viewer)  # degrees, at the panel's centre
@@ -128,6 +134,12 @@ def _target(arguments: argparse.Namespace, camera: Camera, models: Models) -> Ta
     return FrameTarget(models, ppd, region)
 
 
+@lru_cache(1)
+def _demo_profile(distance: float | None) -> Profile:
+    """The demo comes calibrated."""
+    return calibrate_simulated(SimulatedCamera(Setup(distance), paced=False, seed=1))
+
+
 def _corrector(arguments: argparse.Namespace) -> Callable[[Frame], Correction]:
     """The profile is chosen by the first frame, which names the sensor."""
     current: tuple[object, Correction] | None = None
@@ -135,8 +147,7 @@ def _corrector(arguments: argparse.Namespace) -> Callable[[Frame], Correction]:
     profile = load_profile(stated) if stated else None
     own = profile_path(arguments, "demo")
     if arguments.source == "demo" and own and not os.path.lexists(own):
-        twin = SimulatedCamera(Setup(arguments.camera_distance), paced=False, seed=1)
-        profile = calibrate_simulated(twin)  # The demo comes calibrated.
+        profile = _demo_profile(arguments.camera_distance)
 
     def make(frame: Frame) -> Correction:
         path = profile_path(arguments, frame.raster.sensor)

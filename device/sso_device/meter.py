@@ -10,7 +10,7 @@ from rich.text import Text
 
 from sso_device.advice import ADVICE
 from sso_device.instrument import LiveReading
-from sso_device.verdict import UNRELIABLE
+from sso_device.verdict import meaning
 from sso_edge.arrays import Array
 from sso_edge.errors import printable
 
@@ -35,7 +35,7 @@ def show_meter(readings: Iterable[LiveReading]) -> None:
                 meter = render(live, console.height)
                 if console.options.ascii_only:
                     meter.plain = meter.plain.translate(_ASCII)
-                is_due = time.monotonic() - drawn >= _REDRAW_SECONDS
+                is_due = not live.reading or time.monotonic() - drawn >= _REDRAW_SECONDS
                 screen.update(meter, refresh=is_due)
                 drawn = time.monotonic() if is_due else drawn
         except Exception:
@@ -46,7 +46,7 @@ def show_meter(readings: Iterable[LiveReading]) -> None:
 def render(live: LiveReading, height: int = 24) -> Text:
     """The meter for a terminal of `height` rows. The map shrinks or goes to make room."""
     reading, (columns, rows) = live.reading, live.size
-    facts = [printable(live.source), f"{columns}x{rows}"]
+    facts = [printable(live.source)] + [f"{columns}x{rows}"] * bool(rows)
     facts += [f"to {live.max_frequency:.0f} c/deg"] if live.max_frequency else []
     facts += [f"{live.luminance:.0f} cd/m2"] if live.luminance else []
     facts += [f"{live.rate:.1f}/s"] if live.rate else []
@@ -57,7 +57,7 @@ def render(live: LiveReading, height: int = 24) -> Text:
         map_height, map_width = np.array(reading.map.shape) * reading.map_step[::-1]
         map_rows = min(_MAP_ROWS, room, round(_WIDTH * map_height / map_width / 2))
         lines += [Text(line) for line in _map(reading.map, map_rows)] if map_rows >= 3 else []
-    lines += [Text(f"{code}: {ADVICE[code]}", "yellow") for code in live.warnings]
+    lines += [Text(f"{code}: {ADVICE.get(code, code)}", "yellow") for code in live.warnings]
     return Text("\n", no_wrap=True, overflow="crop").join(lines)
 
 
@@ -65,15 +65,8 @@ def _figures(live: LiveReading) -> list[Text]:
     if not (live.reading and live.peak):
         return [Text("     -- JND  no reading", "bold"), Text()]
     jnd = live.reading.jnd
-    if live.verdict:
-        meaning = live.verdict.upper()
-    elif UNRELIABLE.intersection(live.warnings):
-        meaning = "UNRELIABLE"
-    elif jnd < 1:
-        meaning = "below threshold"
-    else:
-        meaning = "only noise" if "noise_limited" in live.warnings else "above threshold"
-    where = f"  {meaning:<15}  at x={live.peak.x:<4} y={live.peak.y}"
+    words = live.verdict.upper() if live.verdict else meaning(live.reading.jnd, live.warnings)
+    where = f"  {words:<15}  at x={live.peak.x:<4} y={live.peak.y}"
     return [
         Text.assemble((f"{jnd:7.2f} JND", "bold"), where),
         Text(f"{live.noise_floor:7.2f} JND  of noise, averaging {live.averaged}"),

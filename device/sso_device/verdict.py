@@ -29,3 +29,12 @@ def judge(
     power = observer.beta / observer.final_power  # Readings add under this power, roughly.
     excused = (NOISE_MARGIN * floor) ** power + (_MOIRE_MARGIN * moire) ** observer.beta
     return "fail" if jnd**power - excused > limit**power else "cannot tell"
+
+
+def meaning(jnd: float, warnings: Collection[str]) -> str:
+    """What to say of a reading when there is no limit."""
+    if UNRELIABLE.intersection(warnings):
+        return "UNRELIABLE"
+    if jnd < 1:
+        return "below threshold"
+    return "only noise" if "noise_limited" in warnings else "above threshold"

@@ -9,21 +9,11 @@ from scipy import ndimage
 from sso_edge.arrays import Array, block_means
 from sso_edge.desk import words
 from sso_edge.images.encoding import linear_to_srgb
+from sso_edge.palette import SCALE, tinted
 
 if TYPE_CHECKING:
     from sso_edge.desk.assessment import Assessment
 
-# JND, with its red, green, blue and opacity. From 1 upwards, lightness rises with JND.
-_SCALE = {
-    0.25: (30, 50, 160, 0.0),
-    0.5: (30, 50, 160, 0.35),
-    1: (110, 20, 175, 0.65),
-    2: (190, 30, 120, 0.7),
-    4: (240, 70, 40, 0.7),
-    8: (255, 145, 0, 0.7),
-    16: (255, 215, 0, 0.7),
-    32: (255, 255, 170, 0.7),
-}
 _LONGEST, _SHORTEST_LONG_SIDE = 1200, 480  # pixels of the drawn image
 _PAD, _BAR_WIDTH, _BAR_HEIGHT, _LABEL_WIDTH, _LINE = 14, 22, 240, 112, 21
 _PREVIEW_WHITE = 0.6  # The brightest parts are drawn at this luminance, so that dim images show.
@@ -46,7 +36,7 @@ def make_preview(light: Array) -> Array:
 
 def draw_heatmap(result: "Assessment", *, caption: bool = True) -> Image.Image:
     """The picture, its colour bar, and under them the reading and its conditions."""
-    overlay = Image.fromarray(_tinted(result.preview, _resampled_map(result)))
+    overlay = Image.fromarray(tinted(result.preview, _resampled_map(result)))
     _mark_defects(overlay, result)
 
     body_height = max(overlay.height, _BAR_HEIGHT + 2 * _LINE)
@@ -75,14 +65,6 @@ def _resampled_map(result: "Assessment") -> Array:
     return ndimage.map_coordinates(result.map, where, order=1, mode="nearest") * np.outer(*inside)
 
 
-def _tinted(grey: Array, jnd: Array) -> Array:
-    octaves = np.log2(np.maximum(jnd, min(_SCALE)))
-    stops = np.log2(list(_SCALE))
-    *colour, opacity = (np.interp(octaves, stops, v) for v in zip(*_SCALE.values(), strict=True))
-    planes = [grey + opacity * (plane - grey) for plane in colour]
-    return np.rint(np.stack(planes, axis=2)).astype(np.uint8)
-
-
 def _mark_defects(overlay: Image.Image, result: "Assessment") -> None:
     draw, zoom = ImageDraw.Draw(overlay), overlay.width / result.size[0]
     for number, d in enumerate(result.defects[: words.DEFECTS_SHOWN], 1):
@@ -99,12 +81,12 @@ def _mark_defects(overlay: Image.Image, result: "Assessment") -> None:
 def _draw_bar(canvas: Image.Image, left: int, grey: float) -> None:
     """The colours are translucent, so the bar is drawn over the picture's usual grey."""
     draw, top = ImageDraw.Draw(canvas), _PAD + _LINE + 10
-    jnd = np.geomspace(max(_SCALE), min(_SCALE), _BAR_HEIGHT)[:, None].repeat(_BAR_WIDTH, axis=1)
-    canvas.paste(Image.fromarray(_tinted(np.full(jnd.shape, grey), jnd)), (left, top))
+    jnd = np.geomspace(max(SCALE), min(SCALE), _BAR_HEIGHT)[:, None].repeat(_BAR_WIDTH, axis=1)
+    canvas.paste(Image.fromarray(tinted(np.full(jnd.shape, grey), jnd)), (left, top))
     draw.text((left, _PAD), "JND", "black", _FONT)
-    labels = {1: "1, threshold", max(_SCALE): f"{max(_SCALE)} or more"}
-    for place, value in enumerate(reversed(_SCALE)):
-        x, y = left + _BAR_WIDTH, top + place * (_BAR_HEIGHT - 1) / (len(_SCALE) - 1)
+    labels = {1: "1, threshold", max(SCALE): f"{max(SCALE)} or more"}
+    for place, value in enumerate(reversed(SCALE)):
+        x, y = left + _BAR_WIDTH, top + place * (_BAR_HEIGHT - 1) / (len(SCALE) - 1)
         draw.line((x, y, x + 4, y), "black")
         draw.text((x + 8, y - 10), labels.get(value, f"{value:g}"), "black", _FONT)
 

@@ -1,8 +1,7 @@
 """What the user states about a measurement: one vocabulary for flags, TOML and Python."""
 
-import difflib
 import os
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 from sso_edge import units
 from sso_edge.errors import InputError
 from sso_edge.observer import Observer, is_number
+from sso_edge.toml_file import require_known
 
 # Pixels per inch, and metres from the eye. One pixel of the image is one of the device.
 SETUPS = {
@@ -84,15 +84,6 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
     if not isinstance(settings.observer, Observer | None):
         raise InputError(f"observer must be an Observer, not {settings.observer!r}")
     return settings
-
-
-def require_known(given: Collection[str], known: Collection[str]) -> None:
-    """Name the first misspelt key, and the nearest right one."""
-    for name in given:
-        if name not in known:
-            close = difflib.get_close_matches(name.lower(), known, n=1)
-            advice = f"; did you mean {close[0]}?" if close else ""
-            raise InputError(f"there is no setting {name!r}{advice}")
 
 
 def _as_text(value: Any) -> str:

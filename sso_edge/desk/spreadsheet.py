@@ -2,17 +2,19 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
-
-from sso_edge.errors import printable
 
 COLUMNS = (
     *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
     *("ppd", "shrink_factor", "threshold_distance_factor", "threshold_distance"),
     *("warnings", "conditions", "error"),
 )
-_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")  # and their full-width forms
+_FORMULA = re.compile(
+    r"[\s\"\u200b-\u200f\ufeff]*[-=+@\uff1d\uff0b\uff0d\uff20]"
+)  # with their full-width forms
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def csv_line(values: Iterable[Any]) -> str:
@@ -37,6 +39,6 @@ def _inert(value: Any) -> Any:
     """A spreadsheet set to semicolons starts a cell after each one, quoted or not."""
     if not isinstance(value, str):
         return value
-    parts = printable(value).split(";")
-    is_formula = (part.lstrip(' "').startswith(_FORMULA_STARTS) for part in parts)
+    parts = _CONTROLS.sub("?", value).split(";")
+    is_formula = (_FORMULA.match(part) is not None for part in parts)
     return ";".join("'" * risky + part for part, risky in zip(parts, is_formula, strict=True))

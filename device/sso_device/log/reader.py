@@ -1,0 +1,118 @@
+"""Reading the log, even while it is being written."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+from sso_device.log.schema import StorageError, has_tables
+from sso_edge.errors import InputError, one_line
+
+_PAGE = 200  # rows. A slow reader then holds no transaction open.
+_BEYOND = 2**63 - 1
+_SELECT = (
+    "SELECT r.id, time, label, uuid, has_frame, boot, uptime, r.json, c.json FROM readings r "
+    "{join} saved s ON s.id = r.id JOIN conditions c ON c.id = r.conditions WHERE "
+)
+
+Record = dict[str, Any]
+
+
+class LogReader:
+    """For use in a `with` block, by one thread. A log that is `optional` may not exist yet."""
+
+    def __init__(self, path: Path, *, optional: bool = False) -> None:
+        self.path, self._connection = path, None
+        if os.path.isfile(path):  # noqa: PTH113
+            with self._faults():
+                self._connection = self._connect()
+        elif not optional:
+            raise InputError(f"cannot read {path}: there is no such file")
+
+    def __enter__(self) -> "LogReader":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._connection:
+            self._connection.close()
+
+    def records(self, *, saved_only: bool = False) -> Iterator[Record]:
+        """From the first stored to the last."""
+        last = 0
+        key = "s.id" if saved_only else "r.id"
+        while page := self._select(f"{key} > ? ORDER BY {key} LIMIT ?", [last, _PAGE], saved_only):
+            yield from page
+            last = page[-1]["id"]
+
+    def latest_saved(self, count: int, before: int | None = None) -> list[Record]:
+        """The newest first."""
+        return self._select("s.id < ? ORDER BY s.id DESC LIMIT ?", [_bounded(before), count])
+
+    def saved(self, number: int) -> Record | None:
+        """One saved reading."""
+        return next(iter(self._select("s.id = ?", [_bounded(number)])), None)
+
+    def first_unsent(self, after: int) -> Record | None:
+        """Of the saved readings that wait for a broker."""
+        found = self._select("s.id = (SELECT min(id) FROM outbox WHERE id > ?)", [after])
+        return next(iter(found), None)
+
+    def attachment(self, number: int, part: Literal["picture", "arrays"]) -> bytes | None:
+        """A saved reading's JPEG or `.npz`."""
+        rows = self._rows(f"SELECT {part} FROM saved WHERE id = ?", [_bounded(number)])
+        return rows[0][0] if rows else None
+
+    def damage(self) -> str | None:
+        """The first fault that SQLite finds in the file."""
+        return next((text for (text,) in self._rows("PRAGMA quick_check(1)") if text != "ok"), None)
+
+    def _select(self, where: str, values: Sequence[int], saved_only: bool = True) -> list[Record]:
+        rows = self._rows(
+            _SELECT.format(join="JOIN" if saved_only else "LEFT JOIN") + where, values
+        )
+        with self._faults():
+            return [
+                {"id": number, "time": time, "saved": uuid is not None, "label": label}
+                | json.loads(reading)
+                | {"uuid": uuid, "has_frame": bool(has_frame), "boot": boot, "uptime": uptime}
+                | {"conditions": json.loads(conditions)}
+                for number, time, label, uuid, has_frame, boot, uptime, reading, conditions in rows
+            ]
+
+    def _rows(self, query: str, values: Sequence[int] = ()) -> list[Any]:
+        with self._faults():
+            return self._connection.execute(query, values).fetchall() if self._connection else []
+
+    def _connect(self) -> sqlite3.Connection | None:
+        try:
+            return self._open("mode=rw")  # so that SQLite can recover after a crash, and tidy up
+        except sqlite3.OperationalError:
+            # A full or read-only disk has no room for SQLite's index of the journal.
+            journal = Path(f"{os.path.realpath(self.path)}-wal")
+            if journal.exists() and journal.stat().st_size:
+                raise
+            return self._open("immutable=1")
+
+    def _open(self, options: str) -> sqlite3.Connection | None:
+        connection = sqlite3.connect(f"{self.path.absolute().as_uri()}?{options}", uri=True)
+        is_filled = False
+        try:
+            is_filled = has_tables(connection, self.path)
+            return connection if is_filled else None
+        finally:
+            if not is_filled:
+                connection.close()
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError, json.JSONDecodeError) as error:
+            raise StorageError(f"cannot read the log {self.path}: {one_line(error)}") from None
+
+
+def _bounded(number: int | None) -> int:
+    return _BEYOND if number is None else max(0, min(number, _BEYOND))

@@ -1,0 +1,56 @@
+"""The log's tables, as docs/log.md describes them."""
+
+import sqlite3
+from pathlib import Path
+
+from sso_edge.errors import InputError
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"SSOE")
+
+_TABLES = {
+    "conditions": "id INTEGER PRIMARY KEY, json TEXT NOT NULL UNIQUE",
+    "readings": "id INTEGER PRIMARY KEY AUTOINCREMENT, time TEXT NOT NULL, boot TEXT, "
+    "uptime REAL NOT NULL, conditions INTEGER NOT NULL REFERENCES conditions, json TEXT NOT NULL",
+    "saved": "id INTEGER PRIMARY KEY REFERENCES readings, uuid TEXT NOT NULL, label TEXT NOT NULL, "
+    "has_frame INTEGER NOT NULL, picture BLOB NOT NULL, arrays BLOB NOT NULL",
+    "outbox": "id INTEGER PRIMARY KEY REFERENCES saved",
+}
+
+
+class StorageError(InputError):
+    """The log cannot be read or written now."""
+
+
+def has_tables(connection: sqlite3.Connection, path: Path) -> bool:
+    """False for a file that is still empty. Anything but a log of this format is refused."""
+    foreign = InputError(f"{path} is not an sso-edge log")
+    try:
+        application, version, tables = connection.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
+            raise foreign from None
+        raise
+    if (application, version, tables) == (0, 0, 0):
+        if path.stat().st_size == 1:  # SQLite takes any file of one byte for an empty one.
+            raise foreign
+        return False
+    if application != _APPLICATION_ID:
+        raise foreign
+    if version != FORMAT_VERSION:
+        found = f"log format {version} and this sso-edge reads {FORMAT_VERSION}"
+        raise InputError(f"{path} has {found}; upgrade sso-edge")
+    return True
+
+
+def create_tables(connection: sqlite3.Connection) -> None:
+    """All or none."""
+    with connection:
+        connection.execute("BEGIN IMMEDIATE")
+        for name, columns in _TABLES.items():
+            connection.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns})")
+        connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")

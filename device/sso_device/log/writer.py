@@ -1,0 +1,140 @@
+"""Adding to the log. When `add` returns, the reading has been flushed to the disk."""
+
+import os
+import sqlite3
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from sso_device.log import default_log
+from sso_device.log.entry import Entry, plain_entry
+from sso_device.log.schema import StorageError, create_tables, has_tables
+from sso_device.notices import Notices
+from sso_device.snapshot import Snapshot
+from sso_edge.errors import InputError, one_line
+
+_LOCK_SECONDS = 1.0  # to wait for another program that is writing
+_RETRY_SECONDS = 2.0
+
+
+class LogWriter:
+    """Any thread may use it. With `outbox`, saved readings are also queued for a broker."""
+
+    def __init__(self, path: Path | None, notices: Notices, *, outbox: bool = False) -> None:
+        self.path, self._notices, self._outbox = path or default_log(), notices, outbox
+        self._lock = threading.Lock()
+        self._connection: sqlite3.Connection | None = None
+        self._opened: os.stat_result | None = None
+        self._retry_at = 0.0
+
+    def open(self) -> None:
+        """Refuse a path that can never be the log. A disk that is full now only gets a notice."""
+        # Unlike Path's, these do not raise for a name that is too long or forbidden.
+        if not os.path.isdir(self.path.parent):  # noqa: PTH112
+            raise InputError(f"cannot write {self.path}: there is no such folder")
+        if os.path.exists(self.path) and not os.path.isfile(self.path):  # noqa: PTH110, PTH113
+            raise InputError(f"cannot write {self.path}: it is a folder or a device, not a file")
+        with suppress(StorageError), self._transaction():
+            pass
+
+    def add(self, entry: Entry) -> int:
+        """Its number in the log."""
+        with self._transaction() as run:
+            run.execute("INSERT OR IGNORE INTO conditions (json) VALUES (?)", [entry.conditions])
+            number = run.execute(
+                "INSERT INTO readings SELECT NULL, ?, ?, ?, id, ? FROM conditions WHERE json = ?",
+                [entry.time, _boot(), entry.uptime, entry.record, entry.conditions],
+            ).lastrowid
+            if saved := entry.saved:
+                row = number, str(uuid.uuid4()), *vars(saved).values()
+                run.execute("INSERT INTO saved VALUES (?, ?, ?, ?, ?, ?)", row)
+                if self._outbox:
+                    run.execute("INSERT INTO outbox VALUES (?)", [number])
+        self._notices.set("log", None)
+        assert number
+        return number
+
+    def record(self, snapshot: Snapshot) -> Snapshot:
+        """Add a live reading. One that cannot be stored comes back with a warning."""
+        if time.monotonic() >= self._retry_at:
+            try:
+                self.add(plain_entry(snapshot))
+                return snapshot
+            except InputError as error:
+                self._retry_at = time.monotonic() + _RETRY_SECONDS
+                if not isinstance(error, StorageError):
+                    self._notices.set("log", one_line(error))
+        live = snapshot.live
+        return replace(snapshot, live=replace(live, warnings=(*live.warnings, "not_logged")))
+
+    def mark_sent(self, number: int) -> None:
+        """The broker has it."""
+        with self._transaction() as run:
+            run.execute("DELETE FROM outbox WHERE id = ?", [number])
+
+    def close(self) -> None:
+        """The log is then one file again."""
+        with self._lock:
+            self._disconnect()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                with self._connect() as connection:
+                    connection.execute("BEGIN IMMEDIATE")
+                    yield connection
+            except (sqlite3.Error, OSError) as error:
+                self._disconnect()
+                text = f"cannot write the log {self.path}: {self._cause(error)}"
+                self._notices.set("log", f"{text}; measuring goes on")
+                raise StorageError(text) from None
+
+    def _connect(self) -> sqlite3.Connection:
+        if self._connection and self._opened:
+            with suppress(FileNotFoundError):  # SQLite would go on writing to a deleted file.
+                if os.path.samestat(self._opened, self.path.stat()):
+                    return self._connection
+        self._disconnect()
+        if self.path == default_log():
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        connection = self._connection = sqlite3.connect(
+            self.path.absolute(), _LOCK_SECONDS, isolation_level=None, check_same_thread=False
+        )
+        is_new = not has_tables(connection, self.path)
+        connection.execute("PRAGMA journal_mode = WAL")  # Readers then never hold up measuring.
+        connection.execute("PRAGMA synchronous = FULL")
+        if is_new:
+            create_tables(connection)
+        self._opened = self.path.stat()
+        return connection
+
+    def _disconnect(self) -> None:
+        if self._connection:
+            self._connection.close()
+        self._connection = self._opened = None
+
+    def _cause(self, error: Exception) -> str:
+        """SQLite says only "disk I/O error" or "unable to open" for most of these."""
+        with suppress(AttributeError, OSError):
+            disk = os.statvfs(self.path.parent)
+            if disk.f_flag & os.ST_RDONLY:
+                return "the disk is read-only"
+            if disk.f_bavail * disk.f_frsize < 2**20:
+                return "the disk is full"
+            if not os.access(self.path.parent, os.W_OK):
+                return "its folder is read-only"
+        return getattr(error, "strerror", None) or one_line(error)
+
+
+@cache
+def _boot() -> str | None:
+    """Linux's name for this boot, within which `uptime` counts."""
+    with suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    return None

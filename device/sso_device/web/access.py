@@ -1,0 +1,104 @@
+"""Where the dashboard listens, by which names it may be reached, and its token."""
+
+import ipaddress
+import os
+import re
+import secrets
+import socket
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sso_device.folders import data_folder, make_parent
+from sso_edge.errors import InputError
+from sso_edge.files import read_bytes, write_atomically
+
+DEFAULT_PORT = 8750
+_SIOCGIFADDR = 0x8915  # Linux's request for an interface's address
+
+Address = ipaddress.IPv4Address | ipaddress.IPv6Address
+
+
+@dataclass(frozen=True)
+class Access:
+    """`token` is None on loopback. `name` is one more host name, such as a router may give."""
+
+    address: Address
+    port: int
+    name: str | None = None
+    token: str | None = field(default=None, repr=False)
+
+    def is_own(self, host: str) -> bool:
+        """Whether `host` is a name of this machine that no stranger's DNS could point here."""
+        try:
+            address = ipaddress.ip_address(host)
+        except ValueError:
+            names = ["localhost", self.name]
+            if not self.address.is_loopback:
+                names += [socket.gethostname(), _local_name()]
+            return host.lower().removesuffix(".") in {name.lower() for name in names if name}
+        return address.is_loopback or (not self.address.is_loopback and _is_local(address))
+
+    def links(self) -> list[str]:
+        """To the page. The first is the one most likely to work from a phone."""
+        hosts = [self.name] if self.name else []
+        if self.address.is_unspecified:
+            hosts += [*_interface_addresses(), _local_name(), "localhost"]
+        else:
+            hosts += [f"[{self.address}]" if self.address.version == 6 else str(self.address)]
+        query = f"?token={self.token}" if self.token else ""
+        return [f"http://{host}:{self.port}/{query}" for host in hosts]
+
+
+def parse_address(text: str) -> tuple[Address, int]:
+    """`8080`, `0.0.0.0`, `0.0.0.0:8080` or `[::1]:8080`."""
+    found = re.fullmatch(r"(?:(\[.*\]|[^:]*):)?(\d{1,5})", text, re.ASCII)
+    host, port = (found[1] or "", int(found[2])) if found else (text, DEFAULT_PORT)
+    with suppress(ValueError):
+        address = ipaddress.ip_address(
+            "127.0.0.1" if host in ("", "localhost") else host.strip("[]")
+        )
+        if port < 2**16:
+            return address, port
+    raise InputError(f"--web takes a port, an IP address or both, as in 0.0.0.0:8750, not {text!r}")
+
+
+def token_path() -> Path:
+    """Deleting it revokes every link, from the next start."""
+    return data_folder() / "token"
+
+
+def stored_token() -> str:
+    """It is made once, so that a phone's bookmark lasts."""
+    path = token_path()
+    if not os.path.lexists(path):
+        write_atomically(make_parent(path), secrets.token_urlsafe(16).encode(), private=True)
+    token = read_bytes(path).decode("latin-1").strip()
+    if not re.fullmatch(r"[\w-]{22,}", token, re.ASCII):
+        raise InputError(f"{path} is damaged; delete it, and a new token will be made")
+    return token
+
+
+def _local_name() -> str:
+    return f"{socket.gethostname().split('.')[0]}.local"
+
+
+def _is_local(address: Address) -> bool:
+    """Binding sends nothing, and works only for the machine's own addresses."""
+    family = socket.AF_INET6 if address.version == 6 else socket.AF_INET
+    with suppress(OSError), socket.socket(family) as probe:
+        probe.bind((str(address), 0))
+        return not address.is_multicast
+    return False
+
+
+def _interface_addresses() -> list[str]:
+    found = []
+    with suppress(ImportError, OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
+        import fcntl
+
+        for _, name in socket.if_nameindex():
+            with suppress(OSError):
+                answer = fcntl.ioctl(probe, _SIOCGIFADDR, name.encode().ljust(40, b"\0"))
+                found.append(socket.inet_ntoa(answer[20:24]))
+    return [address for address in found if not address.startswith("127.")]

@@ -1,0 +1,55 @@
+// Text reaches the page only through textContent, so a label can never become markup.
+
+export const $ = (selector) => document.querySelector(selector);
+
+export function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export function figure(jnd) {
+  return jnd == null ? "--" : jnd.toFixed(jnd < 10 ? 2 : jnd < 100 ? 1 : 0);
+}
+
+export const VERDICTS = { pass: "✓ PASS", fail: "✗ FAIL", "cannot tell": "? CANNOT TELL" };
+
+/** A GET, or with a body a POST. A refusal is thrown, with the server's words. */
+export async function api(path, body, signal) {
+  const post = { method: "POST", headers: { "Content-Type": "application/json" } };
+  let response;
+  try {
+    response = await fetch(`/api/${path}`, body ? { ...post, body: JSON.stringify(body) } : { signal });
+  } catch {
+    throw new Error("The instrument does not answer");
+  }
+  const answer = await response.json().catch(() => ({ error: response.statusText }));
+  if (!response.ok) throw new Error(sentence(answer.error));
+  return answer;
+}
+
+let toastTimer;
+
+export function toast(text, ok = true, seconds = ok ? 3 : 6) {
+  Object.assign($("#toast"), { textContent: sentence(text), className: ok ? "" : "error", hidden: !text });
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => ($("#toast").hidden = true), seconds * 1000);
+}
+
+/** Run `action`. A failure is shown in the open dialog, or else as a toast. */
+export async function attempt(action) {
+  const place = () => $("dialog[open] .error");
+  if (place()) place().textContent = "";
+  try {
+    await action();
+  } catch (error) {
+    if (place()) place().textContent = error.message;
+    else toast(error.message, false);
+  }
+}
+
+const rounded = (value) => +value.toPrecision(4);
+export const lengthText = (metres) => (metres ? `${rounded(metres * 100)}cm` : "");
+export const panelText = (panel) =>
+  Array.isArray(panel) ? `${panel.map((side) => rounded(side * 1000)).join("x")}mm` : (panel ?? "");
+export const referenceKind = (name) => ((name ?? "smoothed").match(/^(smoothed|uniform)$/) ?? ["unit"])[0];

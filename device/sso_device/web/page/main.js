@@ -1,0 +1,86 @@
+// Polling the instrument, and the main screen's buttons.
+
+import { setUpCalibration } from "./calibration.js";
+import { $, api, attempt, toast } from "./common.js";
+import { showKey, showPicture, showState } from "./readout.js";
+import { showSaved } from "./saved.js";
+import { setUpSettings } from "./settings.js";
+
+const POLL_MS = 200;
+const LOST_MS = 1500; // without an answer
+const page = { state: null, about: null, answered: 0, outcome: null };
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const hasFrame = () => ["live", "held"].includes(document.body.dataset.status);
+
+function showLost(cause = "the instrument does not answer; trying again") {
+  showState({ status: "lost", notices: [cause], trend: [] });
+  showPicture(null);
+  page.outcome = null;
+}
+
+function checkAge() {
+  if (hasFrame() && Math.abs(Date.now() - page.answered) > LOST_MS) showLost();
+}
+
+function announce({ activity, outcome }) {
+  if (activity) toast(`${activity}…`, true, 1);
+  else if (page.outcome != null && outcome.number !== page.outcome) toast(outcome.text, outcome.ok);
+  if (!activity) page.outcome = outcome.number;
+  if (activity?.startsWith("Calibrating")) $("#step-start").textContent = activity;
+  else $("#step-start").textContent = "Start";
+}
+
+async function pollState() {
+  for (; ; await pause(POLL_MS)) {
+    if (document.hidden) continue;
+    try {
+      if (!page.about) {
+        page.about = await api("page/about", null, AbortSignal.timeout(LOST_MS));
+        showKey(page.about.scale);
+      }
+      const asked = Date.now();
+      page.state = await api("page/state", null, AbortSignal.timeout(LOST_MS));
+      page.answered = asked;
+      showState(page.state);
+      announce(page.state);
+      checkAge();
+    } catch (error) {
+      showLost(error.message);
+    }
+  }
+}
+
+async function pollPicture() {
+  for (; ; await pause(POLL_MS)) {
+    let blob = null;
+    if (hasFrame() && !document.hidden) {
+      blob = await fetch("/api/view.jpg", { signal: AbortSignal.timeout(2 * LOST_MS) })
+        .then((response) => (response.ok ? response.blob() : null))
+        .catch(() => null);
+    }
+    showPicture(hasFrame() ? blob : null);
+  }
+}
+
+const isHeld = () => document.body.dataset.status === "held";
+const save = () => attempt(() => api("save", { label: $("#label").value, held: isHeld() }));
+$("#hold").onclick = () => attempt(() => api("page/hold", { on: !isHeld() }));
+$("#save").onclick = save;
+$("#label").onkeydown = (event) => event.key === "Enter" && !event.isComposing && save(); // as a barcode reader sends
+
+const openers = { ...setUpSettings(page), calibration: setUpCalibration(page), saved: showSaved };
+for (const button of document.querySelectorAll("[data-opens]")) {
+  button.onclick = () => {
+    if (!page.state) return;
+    $(`#${button.dataset.opens}`).showModal();
+    attempt(() => openers[button.dataset.opens]());
+  };
+}
+for (const button of document.querySelectorAll("[data-closes]")) {
+  button.onclick = () => button.closest("dialog").close();
+}
+
+document.addEventListener("visibilitychange", checkAge); // A phone that wakes has an old page.
+setInterval(checkAge, 100);
+pollState();
+pollPicture();

@@ -1,0 +1,77 @@
+// Drawing the state. With no live or held reading, no number is left on the page.
+
+import { $, VERDICTS, element, figure, lengthText, referenceKind, sentence } from "./common.js";
+
+const STATUS = { live: "● LIVE", held: "❚❚ HELD", stale: "NOT LIVE", lost: "NO CONNECTION" };
+
+export function showState(state) {
+  const { reading, status } = state;
+  const hasFigure = reading?.jnd != null;
+  document.body.dataset.status = status;
+  setText("#status", STATUS[status]);
+  setText("#source", !reading?.ppd ? "" : reading.simulated ? "simulated" : reading.source);
+  setText("#jnd", figure(reading?.jnd));
+  setText("#verdict", hasFigure ? (VERDICTS[reading.verdict] ?? state.meaning.toUpperCase()) : "NO READING");
+  $("#verdict").dataset.verdict = (hasFigure && reading.verdict) || "";
+  setText("#floor", hasFigure ? `noise ${figure(reading.noise_floor)}, ${reading.averaged} averaged` : "");
+  setText("#hold", status === "held" ? "Resume" : "Hold");
+  $("#hold").setAttribute("aria-pressed", status === "held");
+  for (const button of [$("#save"), $("#step-start")]) button.disabled = status === "lost" || !!state.activity;
+  showWarnings([...state.notices, ...Object.values(state.advice ?? {})]);
+  setText("#conditions", state.settings ? conditions(reading, state.settings) : "");
+  showTrend(state.trend, state.settings?.limit);
+}
+
+function setText(selector, text) {
+  if ($(selector).textContent !== text) $(selector).textContent = text;
+}
+
+function showWarnings(texts) {
+  if (texts.map(sentence).join("") === $("#warnings").textContent) return;
+  $("#warnings").replaceChildren(...texts.map((text) => element("li", sentence(text))));
+}
+
+function conditions(reading, settings) {
+  const kind = referenceKind(settings.reference);
+  return [
+    settings.limit && `limit ${settings.limit}`,
+    settings.viewing_distance && `seen from ${lengthText(settings.viewing_distance)}`,
+    `${kind === "unit" ? "good unit as" : kind} reference`,
+    reading?.luminance && `${+reading.luminance.toPrecision(3)} cd/m²`,
+    reading?.max_frequency && `resolves ${reading.max_frequency.toFixed(0)} c/deg`,
+  ].filter(Boolean).join(" · ");
+}
+
+function showTrend(points, limit) {
+  const recent = points.filter(([seconds]) => seconds >= -60);
+  const top = 2 ** Math.ceil(Math.log2(1.2 * Math.max(1, limit ?? 0, ...recent.map(([, jnd]) => jnd))));
+  const y = (jnd) => 100 - (100 * jnd) / top;
+  const strokes = recent.map(([seconds, jnd], i) => {
+    const [before, jndBefore] = recent[i - 1] ?? [];
+    const isJoined = jndBefore != null && seconds - before < 3; // A gap stays a gap.
+    return jnd == null ? "" : `${isJoined ? "L" : "M"}${seconds} ${y(jnd)}`;
+  });
+  $("#trend-line").setAttribute("d", strokes.join(""));
+  $("#trend-limit").setAttribute("d", limit ? `M-60 ${y(limit)}H0` : "");
+  setText("#trend-caption", recent.length ? `last minute, 0 to ${top} JND` : "");
+}
+
+export function showKey(scale) {
+  const steps = scale.slice(1).map(([jnd, [red, green, blue]]) => {
+    const step = element("span", jnd);
+    step.style.borderColor = `rgb(${red} ${green} ${blue})`;
+    return step;
+  });
+  $("#key").replaceChildren(element("span", "JND"), ...steps);
+}
+
+/** Null takes the picture away. */
+export function showPicture(blob) {
+  const old = $("#view").getAttribute("src");
+  const url = blob && URL.createObjectURL(blob);
+  for (const image of document.querySelectorAll(".view")) {
+    if (url) image.src = url;
+    else image.removeAttribute("src");
+  }
+  if (old) setTimeout(() => URL.revokeObjectURL(old), 2000);
+}

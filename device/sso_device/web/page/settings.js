@@ -1,0 +1,86 @@
+// The settings, the reference, and dragging out a region.
+
+import { $, api, attempt, lengthText, panelText, referenceKind, toast } from "./common.js";
+
+/** Returns what to do as each of its dialogs opens. */
+export function setUpSettings(page) {
+  const form = $("#settings form");
+  const choices = document.querySelectorAll("[data-reference]");
+  const send = (path, body) => attempt(async () => {
+    await api(path, body);
+    $("#settings").close();
+  });
+
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    const edited = [...form.querySelectorAll("input")].filter((input) => input.value !== input.defaultValue);
+    send("settings", Object.fromEntries(edited.map((input) => [input.name, input.value.trim()])));
+  };
+  $("#reset").onclick = () => send("page/reset", {});
+  $("#region").onclick = () => {
+    if (page.state.settings.region) return send("settings", { region: null });
+    $("#settings").close();
+    selectRegion(page, (region) => send("settings", { region }));
+  };
+  for (const choice of choices) {
+    const { reference } = choice.dataset;
+    choice.onclick = () => {
+      $("#reference").close();
+      if (reference === "unit") send("reference", {});
+      else send("settings", { reference });
+    };
+  }
+
+  return {
+    reference() {
+      const kind = referenceKind(page.state.settings.reference);
+      for (const choice of choices) choice.setAttribute("aria-pressed", choice.dataset.reference === kind);
+    },
+    settings() {
+      const now = page.state.settings;
+      form.limit.defaultValue = now.limit ?? "";
+      form.viewing_distance.defaultValue = lengthText(now.viewing_distance);
+      form.camera_distance.defaultValue = lengthText(now.camera_distance);
+      form.panel.defaultValue = panelText(now.panel);
+      form.panel.disabled = !!now.region;
+      form.reset();
+      $("#region").textContent = now.region ? "Clear the region" : "Choose a region";
+      if (page.about.link) {
+        $("#link").hidden = false;
+        $("#link img").src = "/api/page/link.png";
+        $("#link .hint").textContent = page.about.link;
+      }
+    },
+  };
+}
+
+/** A drag gives [x, y, width, height] in the frame's pixels. A tap cancels. */
+function selectRegion(page, done) {
+  const frame = $("#frame"), box = $("#selection");
+  frame.classList.add("selecting");
+  toast("Drag a box on the picture, or tap it to cancel", true, 5);
+  frame.onpointerdown = (start) => {
+    frame.setPointerCapture(start.pointerId);
+    frame.onpointermove = ({ x, y }) => {
+      const [left, top] = [Math.min(x, start.x), Math.min(y, start.y)];
+      box.hidden = false;
+      box.style.cssText = `left:${left}px;top:${top}px;width:${Math.abs(x - start.x)}px;height:${Math.abs(y - start.y)}px`;
+    };
+    frame.onpointerup = frame.onpointercancel = (end) => {
+      frame.onpointerdown = frame.onpointermove = frame.onpointerup = frame.onpointercancel = null;
+      frame.classList.remove("selecting");
+      box.hidden = true;
+      const size = page.state.size;
+      if (end.type !== "pointerup" || !size?.[0] || Math.hypot(end.x - start.x, end.y - start.y) < 10) return;
+      const [[x1, y1], [x2, y2]] = [start, end].map((point) => inFrame(point, size));
+      done([Math.min(x1, x2), Math.min(y1, y2), Math.abs(x2 - x1), Math.abs(y2 - y1)]);
+    };
+  };
+}
+
+function inFrame({ x, y }, size) {
+  const shown = $("#view").getBoundingClientRect();
+  const zoom = Math.min(shown.width / size[0], shown.height / size[1]);
+  const fromCentre = [x - shown.x - shown.width / 2, y - shown.y - shown.height / 2];
+  return size.map((side, axis) => Math.max(0, Math.min(side, Math.round(side / 2 + fromCentre[axis] / zoom))));
+}
