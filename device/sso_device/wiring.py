@@ -13,7 +13,7 @@ from sso_device.notices import Notices
 from sso_device.settings import Settings, recall
 from sso_device.station import Patience, Station
 from sso_device.watchdog import Watchdog
-from sso_edge.errors import InputError
+from sso_edge.errors import DeviceError, InputError
 
 _PINS = ("button", "pass_light", "fail_light")
 _M_ARENA_MAX = -8  # of mallopt(3)
@@ -54,7 +54,12 @@ def wire_up(flags: argparse.Namespace, stack: ExitStack) -> Station:
     if any(pin is not None for pin in pins):
         from sso_device.buttons import wired
 
-        stack.enter_context(wired(controls, *pins))
+        try:
+            stack.enter_context(wired(controls, *pins))
+        except DeviceError as error:
+            if not flags.keep_running:
+                raise
+            notices.set("pins", str(error))
     if flags.mqtt:
         from sso_device.mqtt import Publisher, parse_broker
 

@@ -16,7 +16,7 @@ from sso_device.evidence import Evidence
 from sso_device.live import readings
 from sso_device.live_setup import fill_in_demo, set_up
 from sso_device.model_cache import cached_model
-from sso_device.settings import Settings
+from sso_device.settings import Settings, recall
 from sso_edge.errors import DeviceError, InputError, one_line
 from sso_edge.model import open_model
 from sso_edge.model_spec import ModelSpec
@@ -42,6 +42,9 @@ def check_model() -> Finding:
 def check_camera(flags: argparse.Namespace) -> Iterator[tuple[str, Finding]]:
     """With no camera, the speed is that of simulated frames."""
     try:
+        fill_in_demo(flags)
+        if flags.remember:
+            flags = recall(Settings.from_flags(flags)).over(flags)
         evidence, speed = _run(flags)
     except (DeviceError, InputError) as error:
         cure = _STOP_SERVICE if "other program" in str(error) else None
@@ -50,6 +53,7 @@ def check_camera(flags: argparse.Namespace) -> Iterator[tuple[str, Finding]]:
         if flags.source != "demo":
             demo = Settings().over(flags)
             vars(demo).update(source="demo", calibration="none", model=None, camera=None, ppd=None)
+            fill_in_demo(demo)
             yield "speed", _run(demo)[1]
         return
     frame = evidence.frame
@@ -74,7 +78,6 @@ def _check_calibration(flags: argparse.Namespace, evidence: Evidence) -> Finding
 
 def _run(flags: argparse.Namespace) -> tuple[Evidence, Finding]:
     """The live loop, as these flags would run it."""
-    fill_in_demo(flags)
     with ExitStack() as stack:
         camera, instrument = set_up(flags, stack)
         *_, last = islice(stack.enter_context(closing(readings(camera, instrument))), _FRAMES)
