@@ -4,10 +4,12 @@ BIN := .venv/bin
 export ORT_DISABLE_TELEMETRY := 1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test lint benchmark heatmap
+.PHONY: demo test lint benchmark soak pictures
 
+# In a terminal it runs until Ctrl-C.
 demo: .venv/base.stamp
-	$(BIN)/sso-edge live --source demo --frames 300
+	if [ -t 1 ]; then end=; else end="--frames 300"; fi; \
+	$(BIN)/sso-edge live --source demo --web $$end
 
 test: .venv/dev.stamp
 	$(BIN)/pytest
@@ -24,8 +26,12 @@ benchmark: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.graph_profile
 	$(BIN)/python -m benchmarks.file_scaling
 
-# The README's picture.
-heatmap: .venv/base.stamp
+soak: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.soak
+
+# Those in the README.
+pictures: .venv/dev.stamp
+	$(BIN)/python docs/draw_dashboard.py docs/dashboard.png
 	mkdir -p build
 	$(BIN)/python docs/draw_panel.py build/panel.png
 	$(BIN)/sso-edge inspect build/panel.png --width 16cm --distance 60cm --heatmap docs/heatmap.png

@@ -8,6 +8,7 @@ from sso_edge import flags
 from sso_edge.errors import InputError
 
 if TYPE_CHECKING:
+    from sso_device.cameras.optics import Setup
     from sso_device.cameras.pi import PiCamera
     from sso_device.cameras.simulated import SimulatedCamera
 
@@ -46,7 +47,6 @@ def open_camera(arguments: argparse.Namespace) -> "PiCamera | SimulatedCamera":
     """The real or the simulated one."""
     from sso_device.cameras.optics import Setup
     from sso_device.cameras.pi import PiCamera
-    from sso_device.cameras.simulated import SimulatedCamera
 
     optional = (getattr(arguments, name, None) for name in ("viewing_distance", "focal_length"))
     setup = Setup(arguments.camera_distance, *optional)
@@ -56,9 +56,16 @@ def open_camera(arguments: argparse.Namespace) -> "PiCamera | SimulatedCamera":
         raise InputError("--flicker must be from 10Hz to 100kHz")
     if arguments.source == "demo":
         refuse(arguments, "camera", cause="the demo")
-        return SimulatedCamera(setup, gain=arguments.gain)
+        return demo_camera(setup, arguments.gain)
     number = arguments.camera or 0
     return PiCamera(setup, number=number, exposure=arguments.exposure, gain=arguments.gain)
+
+
+def demo_camera(setup: "Setup", gain: float | None) -> "SimulatedCamera":
+    """With all its faults, on the panel with three blemishes."""
+    from sso_device.cameras.simulated import SimulatedCamera
+
+    return SimulatedCamera(setup, gain=gain)
 
 
 def profile_path(arguments: argparse.Namespace, sensor: str) -> Path | None:

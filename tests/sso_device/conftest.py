@@ -1,7 +1,16 @@
+import re
+import socket
+from functools import cache
+
 import pytest
 
+from sso_device import live_setup
+from sso_device.calibration.capture import calibrate_simulated
+from sso_device.cameras.optics import Setup
+from sso_device.cameras.simulated import SimulatedCamera
 from tests import fake_pi
 from tests.fake_pi.rig import Rig
+from tests.running import Client, Running, World
 
 
 @pytest.fixture
@@ -14,3 +23,45 @@ def plug_in(monkeypatch):
         return rig
 
     return attach
+
+
+@cache
+def small_profile(_distance=None):
+    return calibrate_simulated(SimulatedCamera(Setup(), size=(768, 432), paced=False))
+
+
+@pytest.fixture
+def world(monkeypatch):
+    """Makes the demo small and quick, and lets a test change what it sees."""
+    world, profile = World(), small_profile()
+    monkeypatch.setattr(live_setup, "_demo_profile", lambda _: profile)
+    monkeypatch.setattr(
+        "sso_device.camera_flags.demo_camera", lambda setup, gain: world.camera(setup, gain=gain)
+    )
+    return world
+
+
+@pytest.fixture
+def start(world, monkeypatch, tmp_path, capsys):
+    """Starts the small demo with these flags. With `--web`, the result has a client, `ask`."""
+    monkeypatch.chdir(tmp_path)
+    started = []
+
+    def run(flags=""):
+        words = f"--source demo --panel 50x27mm --average 4 {flags}".split()
+        started.append(running := Running(words, monkeypatch))
+        if "--web" in words:
+            running.announced = capsys.readouterr().err
+            running.ask = Client(int(re.search(r":(\d+)/", running.announced)[1]))
+        return running
+
+    yield run
+    world.flowing.set()
+    for running in started:
+        running.close()
+
+
+@pytest.fixture
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
