@@ -58,7 +58,10 @@ def ppd(text: str) -> tuple[float, float]:
 
 def length(text: str) -> float:
     """A length with its unit, in metres."""
-    return _above_zero(_quantity(text, _METRES, "50cm, 0.5m or 24in"), text)
+    metres = _above_zero(_quantity(text, _METRES, "50cm, 0.5m or 24in"), text)
+    if not 1e-12 <= metres <= 1e9:
+        raise InputError(f"{text!r} is no length of anything that can be seen")
+    return metres
 
 
 def duration(text: str) -> float:

@@ -79,7 +79,7 @@ def _shine(lights: dict[str, Any], controls: Controls, stop: threading.Event) ->
         if outcome is not seen:
             seen, refused_until = outcome, 0.0 if outcome.ok else now + _REFUSAL
         for verdict, light in lights.items():
-            if controls.activity:
+            if controls.activity and now >= refused_until:
                 light.value = now // _BLINK % 2
             else:
                 is_so = snapshot is not None and snapshot.live.verdict == verdict

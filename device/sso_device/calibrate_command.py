@@ -3,9 +3,11 @@
 import argparse
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 from sso_device.calibration import INSTRUCTIONS
 from sso_device.camera_flags import add_camera_flags
+from sso_device.live_flags import configured
 from sso_edge import flags
 
 
@@ -15,7 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--value", type=flags.luminance, metavar="CD/M2", help="a meter's reading, for luminance"
     )
     parser.add_argument("--frames", type=flags.count, metavar="N", help="to average from a camera")
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help="that of `live`, for its camera"
+    )
     add_camera_flags(parser, "the profile to add to (default: the camera's own)")
+    parser.set_defaults(source=None)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -24,7 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     from sso_device.calibration.procedure import calibrate, require_fit
 
-    step, value = arguments.step, arguments.value
+    frames, arguments = arguments.frames, configured(arguments.config, arguments)
+    step, value, arguments.frames = arguments.step, getattr(arguments, "value", None), frames
     require_fit(arguments, step, value)
     if arguments.source == "picamera":
         print(INSTRUCTIONS[step], flush=True)

@@ -57,8 +57,10 @@ def open_camera(arguments: argparse.Namespace) -> "PiCamera | SimulatedCamera":
     if arguments.source == "demo":
         refuse(arguments, "camera", cause="the demo")
         return demo_camera(setup, arguments.gain)
-    number = arguments.camera or 0
-    return PiCamera(setup, number=number, exposure=arguments.exposure, gain=arguments.gain)
+    number, focus = arguments.camera or 0, getattr(arguments, "focus", None)
+    return PiCamera(
+        setup, number=number, exposure=arguments.exposure, gain=arguments.gain, focus=focus
+    )
 
 
 def demo_camera(setup: "Setup", gain: float | None) -> "SimulatedCamera":

@@ -73,7 +73,9 @@ class Controls:
             number = self.log.add(saved_entry(snapshot, label, keep_frame=bool(keep_frame)))
             assert snapshot.live.reading
             verdict = f", {snapshot.live.verdict}" if snapshot.live.verdict else ""
-            self._report(f"Saved as number {number}: {snapshot.live.reading.jnd:.2f} JND{verdict}")
+            self.held = None  # or the next unit's label could go on this reading
+            figure = f"{snapshot.live.reading.jnd:.2f} JND{verdict}"
+            self._report(f"Saved {label + ' ' if label else ''}as number {number}: {figure}")
         return number
 
     def capture_reference(self) -> None:
@@ -95,6 +97,15 @@ class Controls:
             self._apply(settings.changed(self.station.settings, values, ppd))
             self._report("Settings changed")
 
+    def focus(self) -> None:
+        """Focus on what is in view now, and lock."""
+        with self._doing("Focusing"):
+            now = self.station.settings
+            if now.camera_distance or now.reference not in MADE_REFERENCES:
+                raise InputError("the focus is fixed by the camera distance, or by the good unit")
+            self._apply(replace(now, focus=None), restart=True)
+            self._report("Focus is locked" if self.station.settings.focus else "It could not focus")
+
     def reset(self) -> None:
         """Go back to the settings that were given at the start."""
         with self._doing("Changing settings"):
@@ -111,8 +122,8 @@ class Controls:
             flags = now.over(self._flags)
             flags.frames = None
             require_fit(flags, step, value)
-            if latest and latest.evidence and latest.evidence.frame.focus:
-                flags.camera_distance = flags.camera_distance or 1 / latest.evidence.frame.focus
+            if step != "dark" and latest and "unfocused" in latest.live.warnings:
+                raise InputError("focus on a target first, or give the camera distance")
 
             def progress(share: float) -> None:
                 self.activity = f"Calibrating, {share:.0%}"
@@ -126,9 +137,9 @@ class Controls:
             self._report(f"The {step} step is done")
         return notes
 
-    def _apply(self, new: Settings) -> None:
+    def _apply(self, new: Settings, *, restart: bool = False) -> None:
         station = self.station
-        if replace(new, limit=station.settings.limit) == station.settings:
+        if replace(new, limit=station.settings.limit) == station.settings and not restart:
             station.settings = new
             snapshot = station.latest
             while snapshot and snapshot.settings.limit != new.limit:  # so no old verdict follows
@@ -138,14 +149,14 @@ class Controls:
         self.held = None
         if self._flags.remember:
             try:
-                settings.remember(Settings.from_flags(self._flags), new)
+                settings.remember(Settings.from_flags(self._flags), station.settings)
                 station.notices.set("settings", None)
             except InputError as error:
                 station.notices.set("settings", f"settings will not be remembered: {error}")
 
     def _settled(self, *, for_reference: bool) -> Snapshot:
         station, snapshot = self.station, self.station.latest
-        epoch, found = station.start_again(), ["moving"]
+        epoch, found, first = station.start_again(), ["moving"], None
         for _ in range(settling.patience(station.most_averaged)):
             snapshot = station.after(snapshot, _FRAME_TIMEOUT)
             if snapshot is None or snapshot.live.fault:
@@ -154,7 +165,11 @@ class Controls:
                 continue
             live, most = snapshot.live, station.most_averaged
             found = settling.obstacles(live, most, for_reference=for_reference)
+            if not settling.obstacles(live, 1, for_reference=True):
+                first = first or live
             if not found:
+                if first and not settling.are_alike(first, live):
+                    raise BusyError("nothing was stored: the target changed while it was settling")
                 return snapshot
             self.activity = f"Settling, {live.averaged} of {most}"
         raise BusyError(f"nothing was stored: {ADVICE[found[0]]}")
@@ -162,7 +177,9 @@ class Controls:
     @contextmanager
     def _doing(self, activity: str) -> Iterator[None]:
         if not self._lock.acquire(blocking=False):
-            raise BusyError("the instrument is busy; try again in a moment")
+            busy = "that was not done: the instrument is busy"
+            self._report(busy, ok=False)
+            raise BusyError(busy)
         self.activity = activity
         try:
             yield

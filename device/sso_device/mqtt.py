@@ -118,8 +118,9 @@ class Publisher:
                 while self._client.is_connected() and (entry := self._next_unsent(last)):
                     if not self._send_surely("saved", json.dumps(entry)):
                         return
-                    last = entry["id"]
-                    self._log.mark_sent(last)
+                    last = entry["id"]  # If the log cannot be written, it is not sent for ever.
+                    self._log.mark_sent(last, entry["uuid"])
+                    last = 0
             if is_last_round:
                 return
             self._stop.wait(_POLL)

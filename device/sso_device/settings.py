@@ -14,6 +14,7 @@ from sso_edge import units
 from sso_edge.errors import InputError, one_line
 from sso_edge.files import read_bytes, write_atomically
 from sso_edge.geometry import pixels_per_degree
+from sso_edge.model_spec import MAX_SIDE
 
 FORMAT_VERSION = 1
 MADE_REFERENCES = (None, "smoothed", "uniform")
@@ -34,6 +35,7 @@ class Settings:
     region: tuple[int, ...] | None = None
     region_size: Size | str | None = None  # Apart from `panel`, which holds again with no region.
     reference: str | None = None
+    focus: float | None = None  # dioptres, once autofocus has found it
 
     @staticmethod
     def from_flags(flags: argparse.Namespace) -> "Settings":
@@ -67,6 +69,12 @@ def changed(old: Settings, values: Mapping[str, Any], ppd: Size | None) -> Setti
         raise InputError(
             "the good unit was stored with this geometry; choose another reference first"
         )
+    is_moved = new.camera_distance != old.camera_distance
+    if new.region and (new.panel != old.panel or (is_moved and (old.region_size or old.panel))):
+        raise InputError(
+            "a region's scale was set by the panel and the camera; change those without one"
+        )
+    new = replace(new, focus=None) if is_moved else new
     if new.region == old.region:
         return new
     if not new.region or not isinstance(old.region_size if old.region else old.panel, tuple):
@@ -94,8 +102,8 @@ def _panel(value: Any) -> Size:
 def _region(value: Any) -> tuple[int, ...]:
     if not (isinstance(value, list) and [type(part) for part in value] == [int] * 4):
         raise InputError("give four whole numbers: x, y, width and height")
-    if min(value[2:]) < _LEAST_REGION:
-        raise InputError(f"it must be {_LEAST_REGION} pixels a side or more")
+    if min(value[2:]) < _LEAST_REGION or max(map(abs, value)) > MAX_SIDE:
+        raise InputError(f"it must be in the frame, and {_LEAST_REGION} pixels a side or more")
     return tuple(value)
 
 

@@ -15,3 +15,10 @@ def obstacles(live: LiveReading, most_averaged: int, *, for_reference: bool) -> 
 def patience(most_averaged: int) -> int:
     """The readings to wait, which is several times what a steady hand needs."""
     return 4 * most_averaged + 16
+
+
+def are_alike(first: LiveReading, last: LiveReading) -> bool:
+    """Whether noise and an unsteady hand can explain how the two figures differ."""
+    assert first.reading and last.reading
+    one, other = first.reading.jnd, last.reading.jnd
+    return abs(one - other) <= 2 * (first.noise_floor or 0) + 0.25 * max(one, other, 1)

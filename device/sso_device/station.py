@@ -20,6 +20,7 @@ from sso_device.snapshot import Snapshot
 from sso_edge.errors import DeviceError, InputError, one_line
 
 BACK_OFF = (0.1, 0.25, 0.5, 1, 2, 4)  # seconds before each try; the last is repeated
+_FRAMES_IN_FLIGHT = 2  # They may have been exposed before a request.
 
 SetUp = Callable[[Settings, ExitStack], tuple[Camera, Instrument]]
 
@@ -85,7 +86,7 @@ class Station:
             try:
                 if (yield from self._measure(count)):
                     return
-            except (DeviceError, InputError) as error:
+            except Exception as error:
                 if self._trial:
                     self._trial.done.set_exception(error)
                     self._trial = None
@@ -105,13 +106,13 @@ class Station:
             try:
                 request.task()
                 request.done.set_result(None)
-            except (DeviceError, InputError) as error:
+            except Exception as error:  # It is raised in the thread that asked.
                 request.done.set_exception(error)
 
     def _measure(self, count: int | None) -> Generator[LiveReading, None, bool]:
         """Give True at the end, and False to make way for a request."""
         with ExitStack() as stack:
-            trial, epoch = self._trial, self._epoch
+            trial, epoch, is_first, skipped = self._trial, self._epoch, True, 0
             camera, instrument = self._set_up(trial.settings if trial else self.settings, stack)
             self.most_averaged = instrument.most_averaged
             for live in stack.enter_context(closing(readings(camera, instrument))):
@@ -119,6 +120,9 @@ class Station:
                 self.notices.set("camera", None)
                 if trial:
                     self.settings = trial.settings
+                if is_first:
+                    self._keep_focus(instrument)
+                    is_first = False
                 settings = replace(self.settings, limit=instrument.limit)
                 live = replace(live, number=self._number)
                 live = self._publish(Snapshot(live, settings, instrument.evidence, epoch))
@@ -131,15 +135,25 @@ class Station:
                     return self._number == count
                 instrument.limit = self.settings.limit
                 if epoch != self._epoch:
-                    epoch = self._epoch
                     instrument.start_again()
+                    skipped += 1
+                    if skipped > _FRAMES_IN_FLIGHT:
+                        epoch, skipped = self._epoch, 0
         return True
+
+    def _keep_focus(self, instrument: Instrument) -> None:
+        """A restart must not focus again, on whatever is then in view."""
+        assert instrument.evidence
+        frame, now = instrument.evidence.frame, self.settings
+        if now.focus is None and not now.camera_distance and "unfocused" not in frame.warnings:
+            self.settings = replace(now, focus=frame.focus)
 
     def _back_off(self, error: Exception) -> float:
         """The seconds to wait after `error`. It is raised again if it cannot be waited out."""
         patience = self._patience
         if (
-            (self._number == 0 and not patience.at_start)
+            not isinstance(error, DeviceError | InputError)
+            or (self._number == 0 and not patience.at_start)
             or (isinstance(error, InputError) and not patience.with_bad_setup)
             or (self._failures >= len(BACK_OFF) and not patience.for_ever)
         ):

@@ -30,14 +30,16 @@ def wire_up(flags: argparse.Namespace, stack: ExitStack) -> Station:
 
     _share_one_heap()
     notices, watchdog = Notices(), Watchdog()
+    first = _first_settings(flags, notices)
+    is_remembered = first != Settings.from_flags(flags)  # Only the page can mend those.
     patience = Patience(
-        at_start=bool(flags.keep_running),
+        at_start=bool(flags.keep_running or (is_remembered and flags.web)),
         for_ever=bool(flags.keep_running or not (flags.frames or flags.save_reference)),
         with_bad_setup=bool(flags.keep_running or flags.web),
     )
     station = Station(
         lambda settings, stack: set_up(settings.over(flags), stack),
-        _first_settings(flags, notices),
+        first,
         patience,
         notices,
     )

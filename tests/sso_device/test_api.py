@@ -46,6 +46,23 @@ def test_a_saved_reading_holds_no_frame_from_before_the_request(start):
     assert running.ask("/api/save", {}).json["frame"] >= before.number + 12
 
 
+def test_a_label_never_goes_on_another_units_reading(start, world):
+    running = start("--web 0 --average 1 --limit 1")
+    for panel, verdict in [(PLAIN, "pass"), (SPOTTED, "fail")] * 5:
+        world.panel = panel
+        assert running.ask("/api/save", {}).json["verdict"] == verdict
+    running.close()
+
+    running = start("--web 0 --average 12")
+
+    def swap(snapshot):
+        if snapshot.epoch and snapshot.live.averaged == 5:
+            world.panel = PLAIN
+
+    running.station.outputs.append(swap)
+    assert "target changed" in running.ask("/api/save", {}).json["error"]
+
+
 def test_labels_stay_text_in_every_export(start):
     ask = start("--web 0 --average 1").ask
     labels = ["=1+1", "'); DROP TABLE saved", '<img src=x>,"é"', "a;@b", "می\u200cشود"]
@@ -92,6 +109,9 @@ def test_bad_requests_change_nothing_and_measuring_goes_on(start):
         ("settings", {"viewing_distance": 1e-9}, 400, "check the units"),
         ("settings", {"viewing_distance": None}, 400, "viewing-distance"),
         ("settings", {"region": [700, 0, 200, 200]}, 400, "not inside"),
+        ("settings", {"region": [0, 0, 99, 99], "panel": "1x1m"}, 400, "scale"),
+        ("settings", {"region": [0, 0, 99, 10**400]}, 400, "in the frame"),
+        ("settings", {"camera_distance": 1e300}, 400, "no length"),
         ("settings", {"region": [0, 0, 1.5, 2]}, 400, "whole numbers"),
         ("settings", {"reference": "good.npz"}, 400, "smoothed or uniform"),
         ("settings", {"model": "a"}, 400, "no setting"),

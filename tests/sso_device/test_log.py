@@ -177,15 +177,19 @@ def test_a_truly_full_or_read_only_disk(units, spoil, cause):
     assert [r["jnd"] for r in exported] == [r["jnd"] for r in before] == [r["jnd"] for r in after]
 
 
-def test_a_log_that_is_moved_away_is_started_afresh(start):
+@pytest.mark.parametrize("moved", ["log.db", "log.db*"])
+def test_a_log_that_is_renamed_loses_nothing_and_is_started_afresh(start, moved):
     running = start("--log log.db")
     running.controls.save("old")
-    for path in Path().glob("log.db*"):
+    for _ in range(3):
+        running.next()
+    for path in sorted(Path().glob(moved), reverse=True):
         path.rename(path.name.replace("log", "old"))
     running.controls.save("new")
     running.close()
-    labels = [[r["label"] for r in stored(name) if r["saved"]] for name in ("old.db", "log.db")]
-    assert labels == [["old"], ["new"]]
+    old, new = stored("old.db"), stored()
+    assert [[r["label"] for r in log if r["saved"]] for log in (old, new)] == [["old"], ["new"]]
+    assert [r["frame"] for r in old + new if not r["saved"]] == [*range(len(running.readings))]
 
 
 @pytest.mark.parametrize("kind", ["text", "one byte", "database", "newer"])

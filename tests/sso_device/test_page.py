@@ -67,17 +67,16 @@ def test_the_figure_is_live_and_the_page_fits(start, visit, size):
 
 def test_hold_save_and_export(start, visit, world):
     page, label = visit(start("--web 0 --limit 1").ask.url), '=1 <img src="x" onerror="a()">'
-    page.fill("#label", label)
-    press(page, "Save")
-    expect(page.locator("#toast")).to_contain_text("Saved as number 1")
+    page.locator("#label").press_sequentially(f"{label}\n")  # as a barcode reader does
+    expect(page.locator("#toast")).to_contain_text(f"Saved {label} as number 1")
+    page.keyboard.type("held")
 
     press(page, "Hold")
     expect(page.locator("#status")).to_contain_text("HELD")
     held, world.panel = page.inner_text("#jnd"), PLAIN
-    page.fill("#label", "held")
     press(page, "Save")
-    expect(page.locator("#toast")).to_contain_text(f"Saved as number 2: {held} JND")
-    press(page, "Resume")
+    expect(page.locator("#toast")).to_contain_text(f"Saved held as number 2: {held} JND")
+    expect(page.locator("#status")).to_contain_text("LIVE")
     expect(page.locator("#verdict")).to_have_text("✓ PASS")
 
     press(page, "Saved")

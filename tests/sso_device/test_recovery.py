@@ -9,6 +9,7 @@ from functools import partialmethod
 import pytest
 
 from sso_device import station
+from sso_device.calibration.profile import default_path, load_profile
 from sso_device.cameras import pi
 from tests.fake_pi import libcamera
 from tests.running import Running
@@ -78,3 +79,24 @@ def test_the_service_waits_for_a_camera_and_keeps_the_watchdog_fed(start, world,
         assert [systemd.recv(99) for _ in range(2)] == [b"READY=1\nWATCHDOG=1"] * 2
         world.unplugged = False
         assert running.next(lambda live: live.reading).number == 0
+
+
+def test_the_focus_outlasts_every_restart_until_it_is_asked_for(plug_in, monkeypatch):
+    rig = plug_in(sharp_at=5)
+    running = Running([], monkeypatch)
+    lit, rig.sharp_at = rig.scene, None
+    rig.scene = lambda *shape: 0 * lit(*shape)
+    running.controls.calibrate("dark", None)
+    rig.scene = lit
+    running.controls.calibrate("flat", None)
+    assert load_profile(default_path("imx708", 0)).focus == 5
+    assert not {"unfocused", "focus_changed"} & set(
+        running.next(lambda live: live.reading).warnings
+    )
+
+    rig.sharp_at = 2
+    running.controls.change({"reference": "uniform"})
+    assert rig.controls["LensPosition"] == 5
+    running.controls.focus()
+    assert rig.controls["LensPosition"] == running.station.latest.conditions()["focus"] == 2
+    running.close()

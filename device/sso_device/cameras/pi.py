@@ -27,6 +27,7 @@ class PiCamera:
     """The full field, binned on the sensor if it can be, with exposure and focus locked.
 
     `exposure` is in seconds. It is the first, and the longest that will be set if that is long.
+    `focus` is in dioptres. A camera distance overrides it.
     """
 
     realtime = True
@@ -38,6 +39,7 @@ class PiCamera:
         number: int = 0,
         exposure: float | None = None,
         gain: float | None = None,
+        focus: float | None = None,
         timeout: float = 2.0,
     ) -> None:
         self._picamera2 = _import_picamera2()
@@ -47,7 +49,9 @@ class PiCamera:
         try:
             with _device_faults("the camera could not be started"):
                 self._configure(setup)
-                self._start(setup, exposure, gain)
+                self._start(
+                    1 / setup.camera_distance if setup.camera_distance else focus, exposure, gain
+                )
         except BaseException:
             self.close()
             raise
@@ -108,7 +112,7 @@ class PiCamera:
             pitch = cell[0] * 1e-9 * field_width / self._layout.width
             self.ppd = sensor_ppd(self._sensor, pitch, setup)
 
-    def _start(self, setup: Setup, exposure: float | None, gain: float | None) -> None:
+    def _start(self, focus: float | None, exposure: float | None, gain: float | None) -> None:
         limits = self._camera.camera_controls  # They depend on the mode.
         exposure_us = round(exposure * 1e6) if exposure else _FIRST_EXPOSURE_US
         least_gain, most_gain, _ = limits["AnalogueGain"]
@@ -124,11 +128,11 @@ class PiCamera:
             "AnalogueGain": gain,
             "FrameDurationLimits": (round(FRAME_SECONDS * 1e6), longest_frame),
         }
-        self.needs_focus = "LensPosition" in limits and not setup.camera_distance
+        self.needs_focus = "LensPosition" in limits and focus is None
         if "LensPosition" in limits:
             controls["AfMode"] = 0  # manual
-            if setup.camera_distance:
-                controls["LensPosition"] = min(1 / setup.camera_distance, limits["LensPosition"][1])
+            if focus is not None:
+                controls["LensPosition"] = min(focus, limits["LensPosition"][1])
         self._camera.set_controls(controls)
         self._camera.start()
 

@@ -4,12 +4,12 @@ import os
 import sqlite3
 import threading
 import time
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from uuid import uuid4
 
 from sso_device.log import default_log
 from sso_device.log.entry import Entry, plain_entry
@@ -51,10 +51,13 @@ class LogWriter:
                 [entry.time, _boot(), entry.uptime, entry.record, entry.conditions],
             ).lastrowid
             if saved := entry.saved:
-                row = number, str(uuid.uuid4()), *vars(saved).values()
+                row = number, str(uuid4()), *vars(saved).values()
                 run.execute("INSERT INTO saved VALUES (?, ?, ?, ?, ?, ?)", row)
                 if self._outbox:
                     run.execute("INSERT INTO outbox VALUES (?)", [number])
+        if entry.saved:
+            with self._lock:
+                self._merge_journal("PASSIVE")
         self._notices.set("log", None)
         assert number
         return number
@@ -72,10 +75,13 @@ class LogWriter:
         live = snapshot.live
         return replace(snapshot, live=replace(live, warnings=(*live.warnings, "not_logged")))
 
-    def mark_sent(self, number: int) -> None:
+    def mark_sent(self, number: int, uuid: str) -> None:
         """The broker has it."""
         with self._transaction() as run:
-            run.execute("DELETE FROM outbox WHERE id = ?", [number])
+            run.execute(
+                "DELETE FROM outbox WHERE id IN (SELECT id FROM saved WHERE id = ? AND uuid = ?)",
+                [number, uuid],
+            )
 
     def close(self) -> None:
         """The log is then one file again."""
@@ -116,8 +122,16 @@ class LogWriter:
 
     def _disconnect(self) -> None:
         if self._connection:
+            if self._opened:  # If the file was renamed, closing would leave its journal behind.
+                self._merge_journal("TRUNCATE")
             self._connection.close()
         self._connection = self._opened = None
+
+    def _merge_journal(self, mode: str) -> None:
+        """If this fails, the readings are still safe in the journal."""
+        with suppress(sqlite3.Error):
+            if self._connection:
+                self._connection.execute(f"PRAGMA wal_checkpoint({mode})").fetchall()
 
     def _cause(self, error: Exception) -> str:
         """SQLite says only "disk I/O error" or "unable to open" for most of these."""

@@ -110,6 +110,12 @@ def _acting(controls: Controls) -> Blueprint:
         controls.capture_reference()
         return vars(controls.station.settings)
 
+    @routes.post("/focus")
+    def focus() -> Json:
+        _body()
+        controls.focus()
+        return vars(controls.station.settings)
+
     @routes.post("/calibrate")
     def calibrate() -> Json:
         body = _body(step=str, value=object)

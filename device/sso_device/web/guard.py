@@ -60,5 +60,5 @@ def _require_token(token: str, cookie: str) -> AnyResponse | None:
         return response
     bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
     if not (is_right(bearer) or is_right(request.cookies.get(cookie))):
-        abort(401, "this needs the token; open the link or the QR code that `sso-edge link` gives")
+        abort(401, "this needs the link from `sso-edge link`; on a Pi, `sudo sso-edge-admin link`")
     return None

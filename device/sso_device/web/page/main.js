@@ -23,8 +23,8 @@ function checkAge() {
 }
 
 function announce({ activity, outcome }) {
-  if (activity) toast(`${activity}…`, true, 1);
-  else if (page.outcome != null && outcome.number !== page.outcome) toast(outcome.text, outcome.ok);
+  if (activity && !$("#toast.error:not([hidden])")) toast(`${activity}…`, true, 1);
+  if (!activity && page.outcome != null && outcome.number !== page.outcome) toast(outcome.text, outcome.ok);
   if (!activity) page.outcome = outcome.number;
   if (activity?.startsWith("Calibrating")) $("#step-start").textContent = activity;
   else $("#step-start").textContent = "Start";
@@ -66,7 +66,11 @@ const isHeld = () => document.body.dataset.status === "held";
 const save = () => attempt(() => api("save", { label: $("#label").value, held: isHeld() }));
 $("#hold").onclick = () => attempt(() => api("page/hold", { on: !isHeld() }));
 $("#save").onclick = save;
-$("#label").onkeydown = (event) => event.key === "Enter" && !event.isComposing && save(); // as a barcode reader sends
+$("#label").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter" || event.isComposing) return;
+  save();
+  $("#label").select(); // A barcode reader's next scan then replaces it.
+});
 
 const openers = { ...setUpSettings(page), calibration: setUpCalibration(page), saved: showSaved };
 for (const button of document.querySelectorAll("[data-opens]")) {

@@ -17,7 +17,7 @@ export function showState(state) {
   setText("#hold", status === "held" ? "Resume" : "Hold");
   $("#hold").setAttribute("aria-pressed", status === "held");
   for (const button of [$("#save"), $("#step-start")]) button.disabled = status === "lost" || !!state.activity;
-  showWarnings([...state.notices, ...Object.values(state.advice ?? {})]);
+  showWarnings([...Object.values(state.advice ?? {}), ...state.notices]);
   setText("#conditions", state.settings ? conditions(reading, state.settings) : "");
   showTrend(state.trend, state.settings?.limit);
 }
@@ -27,6 +27,7 @@ function setText(selector, text) {
 }
 
 function showWarnings(texts) {
+  setText("#count", texts.length > 1 ? `${texts.length} warnings` : ""); // Some may be scrolled away.
   if (texts.map(sentence).join("") === $("#warnings").textContent) return;
   $("#warnings").replaceChildren(...texts.map((text) => element("li", sentence(text))));
 }
@@ -36,6 +37,8 @@ function conditions(reading, settings) {
   return [
     settings.limit && `limit ${settings.limit}`,
     settings.viewing_distance && `seen from ${lengthText(settings.viewing_distance)}`,
+    settings.camera_distance ? `camera at ${lengthText(settings.camera_distance)}`
+      : settings.focus && `focused at about ${lengthText(+(1 / settings.focus).toPrecision(2))}`,
     `${kind === "unit" ? "good unit as" : kind} reference`,
     reading?.luminance && `${+reading.luminance.toPrecision(3)} cd/m²`,
     reading?.max_frequency && `resolves ${reading.max_frequency.toFixed(0)} c/deg`,

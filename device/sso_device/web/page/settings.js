@@ -16,6 +16,7 @@ export function setUpSettings(page) {
     const edited = [...form.querySelectorAll("input")].filter((input) => input.value !== input.defaultValue);
     send("settings", Object.fromEntries(edited.map((input) => [input.name, input.value.trim()])));
   };
+  $("#focus").onclick = () => send("focus", {});
   $("#reset").onclick = () => send("page/reset", {});
   $("#region").onclick = () => {
     if (page.state.settings.region) return send("settings", { region: null });
@@ -44,6 +45,7 @@ export function setUpSettings(page) {
       form.panel.defaultValue = panelText(now.panel);
       form.panel.disabled = !!now.region;
       form.reset();
+      $("#focus").disabled = !!now.camera_distance;
       $("#region").textContent = now.region ? "Clear the region" : "Choose a region";
       if (page.about.link) {
         $("#link").hidden = false;
