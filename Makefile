@@ -4,7 +4,7 @@ BIN := .venv/bin
 export ORT_DISABLE_TELEMETRY := 1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test lint benchmark soak pictures
+.PHONY: demo test lint benchmark soak runtimes emulate pictures
 
 # In a terminal it runs until Ctrl-C.
 demo: .venv/base.stamp
@@ -29,6 +29,14 @@ benchmark: .venv/dev.stamp
 soak: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.soak
 
+# The tables in docs/runtimes.md.
+runtimes: .venv/runtimes.stamp
+	$(BIN)/python -m benchmarks.runtimes --write
+
+emulate:
+	tools/emulate.sh bookworm cortex-a53 cortex-a72 cortex-a76
+	tools/emulate.sh trixie cortex-a53 cortex-a72 cortex-a76
+
 # Those in the README.
 pictures: .venv/dev.stamp
 	$(BIN)/python docs/draw_dashboard.py docs/dashboard.png
@@ -45,4 +53,11 @@ pictures: .venv/dev.stamp
 .venv/dev.stamp: .venv/base.stamp
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	$(BIN)/pip install --quiet --no-deps picamera2==0.3.38
+	touch $@
+
+# With their dependencies, these would bring PyTorch, a second OpenCV and a telemetry client.
+.venv/runtimes.stamp: .venv/dev.stamp
+	$(BIN)/pip install --quiet --no-deps openvino ncnn pnnx MNN tract flip-evaluator
+	$(BIN)/pip install --quiet ai-edge-litert scikit-image
+	npm install --silent --no-audit --no-fund --no-save --prefix .venv onnxruntime-web
 	touch $@

@@ -45,6 +45,13 @@ def add_transfer_flag(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_provider_flag(parser: argparse.ArgumentParser) -> None:
+    """`--provider`, for the commands that run a model many times."""
+    parser.add_argument(
+        "--provider", metavar="NAME", help="ONNX Runtime's execution provider (default: cpu)"
+    )
+
+
 def add_observer_flags(parser: argparse.ArgumentParser, *, without: Collection[str] = ()) -> None:
     """One flag for each parameter of `Observer`."""
     group = parser.add_argument_group("observer", "The defaults are the standard observer.")

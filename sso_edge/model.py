@@ -3,9 +3,8 @@
 import hashlib
 import json
 import math
-import os
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,10 @@ from numpy.typing import ArrayLike
 from sso_edge.arrays import Array, checked_luminance, require_light, size_text
 from sso_edge.errors import InputError, one_line
 from sso_edge.files import PathLike, read_bytes
+from sso_edge.known_answer import DIGEST_KEY, digest, require_known_answer
 from sso_edge.model_spec import ENCODING_KEY, MAP_KEY, ModelSpec, spec_from_metadata
 from sso_edge.reading import Point, Reading, make_reading
+from sso_edge.session import open_session
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Model:
         return hashlib.sha256(self.data).hexdigest()[:16]
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
-        """Measure linear luminance of the model's size. Only a pair model takes `reference`."""
+        """Measure images of the model's size and kind. Only a pair model takes `reference`."""
         jnd, jnd_map = self.session.run(["jnd", "jnd_map"], self.inputs(test, reference))
         if not (math.isfinite(jnd.item()) and np.isfinite(jnd_map).all()):
             raise InputError("the model overflowed; put both images on the same, ordinary scale")
@@ -57,6 +58,11 @@ class Model:
         return inputs
 
     def _checked(self, image: ArrayLike, name: str) -> Array:
+        if self.spec.input != "luminance":
+            array, shape = np.ascontiguousarray(image), self.spec.input_shape
+            if array.dtype != np.uint8 or array.shape != shape:
+                raise InputError(f"{name} must be uint8 {shape}, not {array.dtype} {array.shape}")
+            return array
         array = checked_luminance(image, name, np.float32)
         if array.shape != self.spec.shape:
             sizes = f"{size_text(array.shape)} but the model takes {size_text(self.spec.shape)}"
@@ -64,14 +70,24 @@ class Model:
         return np.ascontiguousarray(array)
 
 
-def load_model(path: PathLike, *, threads: int = 1) -> Model:
-    """Open a file written by `sso-edge export`, to run on `threads` processor threads."""
-    return open_model(read_bytes(path), str(path), threads=threads)
+def load_model(path: PathLike, *, threads: int = 1, provider: str | None = None) -> Model:
+    """Open a file written by `sso-edge export`, and check it against its known answer.
+
+    It runs on `threads` processor threads, or in one of ONNX Runtime's execution providers.
+    """
+    return open_model(read_bytes(path), str(path), threads=threads, provider=provider)
 
 
-def open_model(data: bytes, name: str = "the model", *, threads: int = 1) -> Model:
-    """`load_model` for a model in memory. Errors call it `name`."""
-    session = open_session(data, name, threads=threads)
+def open_model(
+    data: bytes,
+    name: str = "the model",
+    *,
+    threads: int = 1,
+    provider: str | None = None,
+    trust: bool = False,
+) -> Model:
+    """`load_model` for a model in memory. Errors call it `name`. `trust` skips `require_sound`."""
+    session = open_session(data, name, threads=threads, provider=provider)
     metadata = session.get_modelmeta().custom_metadata_map
     spec = spec_from_metadata(metadata, name)
     try:
@@ -81,29 +97,31 @@ def open_model(data: bytes, name: str = "the model", *, threads: int = 1) -> Mod
         raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None
     if min(step) < 1:
         raise InputError(f"{name} has damaged metadata: its map's step is {tuple(step)}")
-    inputs = ["test", "reference"] if spec.mode == "pair" else ["test"]
-    if {i.name: tuple(i.shape) for i in session.get_inputs()} != dict.fromkeys(inputs, spec.shape):
+    kind = "tensor(float)" if spec.input == "luminance" else "tensor(uint8)"
+    found = [(each.name, tuple(each.shape), each.type) for each in session.get_inputs()]
+    if found != [(input_name, spec.input_shape, kind) for input_name in spec.input_names]:
         raise InputError(f"{name} is damaged: its inputs are not those of {spec}")
     if not {"jnd", "jnd_map"} <= {output.name for output in session.get_outputs()}:
         raise InputError(f"{name} is damaged: it lacks the output jnd or jnd_map")
-    return Model(spec, origin, step, session, data, metadata.get(ENCODING_KEY))
+    model = Model(spec, origin, step, session, data, metadata.get(ENCODING_KEY))
+    if not trust:
+        require_sound(model, name)
+    return model
 
 
-def open_session(data: bytes, name: str, *, threads: int = 1) -> Any:
-    """An ONNX Runtime session on the processor. This is the only place that imports it."""
-    if not isinstance(threads, int) or threads < 1:
-        raise InputError(f"threads must be a whole number, 1 or more, not {threads!r}")
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Read during the import.
-    import onnxruntime
+def require_sound(model: Model, name: str) -> None:
+    """Refuse a damaged file, or a back end that does not give the known answer."""
+    metadata = model.session.get_modelmeta().custom_metadata_map
+    if metadata.get(DIGEST_KEY) != digest(model.data, metadata):
+        raise InputError(f"{name} is damaged, or was changed after export; export it again")
+    run = partial(model.session.run, ["jnd", "jnd_map"])
+    require_known_answer(run, model.spec, metadata, name)
 
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = threads
-    options.log_severity_level = 4  # Failures arrive as exceptions.
-    # Reuse holds a buffer until a later tensor of its shape comes, which costs memory and cache.
-    options.enable_mem_reuse = False
-    # Idle threads spin within a frame, but sleep between frames.
-    options.add_session_config_entry("session.force_spinning_stop", "1")
-    try:
-        return onnxruntime.InferenceSession(data, options, providers=["CPUExecutionProvider"])
-    except Exception as error:  # ONNX Runtime's errors share no narrower class.
-        raise InputError(f"{name} is not a usable ONNX model: {one_line(error)}") from None
+
+def require_luminance_input(model: Model, name: PathLike) -> Model:
+    """For the commands that decode files and frames themselves."""
+    if model.spec.input != "luminance":
+        raise InputError(
+            f"{name} takes 8-bit frames, and this needs a model exported without --input"
+        )
+    return model

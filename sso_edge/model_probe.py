@@ -8,7 +8,8 @@ import onnx
 from onnx import helper, numpy_helper
 
 from sso_edge.arrays import Array
-from sso_edge.model import Model, open_session
+from sso_edge.model import Model
+from sso_edge.session import open_session
 
 
 class Probe:

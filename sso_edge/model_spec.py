@@ -12,6 +12,7 @@ from sso_edge.observer import Observer
 
 Mode = Literal["pair", "single", "fixed"]
 MODES = get_args(Mode)
+INPUTS = ("luminance", "grey8", "rgb8")
 MAX_SIDE = 8192  # pixels
 
 FORMAT_VERSION = 1
@@ -30,10 +31,14 @@ class ModelSpec:
     height: int
     ppd: tuple[float, float]  # (x, y)
     observer: Observer = field(default_factory=Observer)
+    input: str = "luminance"
+    transfer: str | float = "linear"  # of an 8-bit input: this, "srgb" or a gamma
 
     def __post_init__(self) -> None:
         if self.mode not in MODES:
             raise InputError(f"mode must be one of {', '.join(MODES)}, not {self.mode!r}")
+        if self.input not in INPUTS:
+            raise InputError(f"input must be one of {', '.join(INPUTS)}, not {self.input!r}")
         if not all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in self.shape):
             size = f"{self.width}x{self.height}"
             raise InputError(f"a model takes 1 to {MAX_SIDE} pixels a side, not {size}")
@@ -46,12 +51,23 @@ class ModelSpec:
         return self.height, self.width
 
     @property
+    def input_names(self) -> list[str]:
+        """Of the graph's inputs, in order."""
+        return ["test", "reference"] if self.mode == "pair" else ["test"]
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        """Of each of them."""
+        return (*self.shape, 3) if self.input == "rgb8" else self.shape
+
+    @property
     def grid(self) -> Grid:
         """The pixels that the model works on."""
         return working_grid(self.shape, self.ppd, self.observer)
 
     def __str__(self) -> str:
-        return f"{self.mode} mode, {self.width}x{self.height} at {ppd_text(self.ppd)} px/deg"
+        text = f"{self.mode} mode, {self.width}x{self.height} at {ppd_text(self.ppd)} px/deg"
+        return text if self.input == "luminance" else f"{text}, {self.input} ({self.transfer})"
 
 
 def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from sso_edge.cli import main
+from tests.needs import program
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
@@ -34,6 +35,15 @@ def outside_data():
         return folder / name
 
     return find
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = program("chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
 
 
 @dataclass(frozen=True)

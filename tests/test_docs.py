@@ -2,6 +2,7 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
+from sso_device.advice import ADVICE
 from sso_edge import Observer
 
 ROOT = Path(__file__).parents[1]
@@ -16,3 +17,17 @@ def test_the_readmes_example_prints_what_it_says(capsys):
 def test_every_parameter_is_documented():
     page = (ROOT / "docs" / "model.md").read_text("utf-8")
     assert [field.name for field in fields(Observer) if f"`{field.name}`" not in page] == []
+
+
+def test_every_link_leads_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_warning_of_the_instrument_is_documented():
+    page = (ROOT / "docs" / "live.md").read_text("utf-8")
+    assert [code for code in ADVICE if f"`{code}`" not in page] == []

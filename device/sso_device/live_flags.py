@@ -39,6 +39,7 @@ def add_live_flags(parser: argparse.ArgumentParser) -> None:
     add("--save-reference", type=Path, metavar="FILE", help="store this good unit, and stop")
     add("--model", type=Path, metavar="MODEL.onnx", help="run this model instead of building one")
     add("--threads", type=flags.count, metavar="N", help="(default: 1)")
+    flags.add_provider_flag(parser)
     flags.add_transfer_flag(parser)
     add_camera_flags(parser, "a profile, or none (default: the camera's own, if it has one)")
     parser.set_defaults(source=None)

@@ -29,7 +29,8 @@ from sso_edge import flags
 from sso_edge.errors import InputError
 from sso_edge.geometry import checked_ppd, pixels_per_degree
 from sso_edge.images.raster import Region
-from sso_edge.model import load_model
+from sso_edge.model import load_model, require_luminance_input
+from sso_edge.model_spec import Mode
 from sso_edge.observer import Observer
 
 _PANEL_DEGREES = (0.5, 120)
@@ -66,7 +67,8 @@ def _models(arguments: argparse.Namespace, has_good_unit: bool) -> Models:
     options = flags.observer_options(arguments)
     if arguments.model:
         refuse(arguments, *options, cause="--model, which has its own")
-        given = load_model(arguments.model, threads=arguments.threads)
+        given = load_model(arguments.model, threads=arguments.threads, provider=arguments.provider)
+        require_luminance_input(given, arguments.model)
         if not has_good_unit:
             refuse(arguments, "reference", cause="--model, which has its own")
         if (given.spec.mode == "pair") != has_good_unit:
@@ -78,7 +80,8 @@ def _models(arguments: argparse.Namespace, has_good_unit: bool) -> Models:
         options["auto_reference"] = arguments.reference
     if arguments.panel and not arguments.region:
         options.setdefault("border", "aperture")  # A bezel hides what is beside it.
-    return Models("pair" if has_good_unit else "single", Observer(**options), arguments.threads)
+    mode: Mode = "pair" if has_good_unit else "single"
+    return Models(mode, Observer(**options), arguments.threads, provider=arguments.provider)
 
 
 def _camera(arguments: argparse.Namespace, stack: ExitStack) -> Camera:

@@ -19,10 +19,17 @@ class Models:
     """Models of one mode and observer, built as they are needed; or always the `given` one."""
 
     def __init__(
-        self, mode: Mode, observer: Observer, threads: int = 1, given: Model | None = None
+        self,
+        mode: Mode,
+        observer: Observer,
+        threads: int = 1,
+        given: Model | None = None,
+        provider: str | None = None,
     ) -> None:
         self._mode, self._observer, self._given = mode, observer, given
-        self._load = lru_cache(2)(lambda spec: open_model(cached_model(spec), threads=threads))
+        self._load = lru_cache(2)(
+            lambda spec: open_model(cached_model(spec), threads=threads, provider=provider)
+        )
 
     def for_frame(self, raster: Raster, ppd: tuple[float, float] | None) -> tuple[Model, int]:
         """The model, and the samples a side in one of its pixels. `ppd` is of the samples."""

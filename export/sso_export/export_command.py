@@ -1,13 +1,15 @@
-"""Write the observer as an ONNX model of one size."""
+"""Write the observer as a model of one size, for ONNX or another runtime."""
 
 import argparse
 from pathlib import Path
 
 from sso_edge import flags
+from sso_edge.cli import complain
 from sso_edge.errors import InputError
 from sso_edge.files import write_atomically
-from sso_edge.model_spec import MODES, Mode, ModelSpec
+from sso_edge.model_spec import INPUTS, MODES, Mode, ModelSpec
 from sso_edge.observer import Observer
+from sso_export.runtimes import NAMES, runtime
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,36 +34,98 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--reference", type=Path, metavar="FILE", help="the fixed reference")
     flags.add_transfer_flag(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL.onnx")
+    parser.add_argument(
+        "--input",
+        choices=INPUTS,
+        default="luminance",
+        help="float32 luminance (default), or 8-bit frames that the model decodes by --transfer",
+    )
+    parser.add_argument(
+        "--target", choices=NAMES, metavar="NAME", help=f"convert and check: {', '.join(NAMES)}"
+    )
+    where = parser.add_mutually_exclusive_group(required=True)
+    where.add_argument("-o", "--output", type=Path, metavar="MODEL.onnx")
+    where.add_argument(
+        "--bundle", type=Path, metavar="FOLDER", help="write it with a model card and known answers"
+    )
     flags.add_observer_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from sso_edge.images.folders import require_replaceable
+    from sso_edge.model import open_model
+    from sso_export.bundle import require_room, write_bundle
+    from sso_export.parity import Suite
+    from sso_export.trial import try_runtime
+
+    paths = _paths(arguments.output, arguments.target) if arguments.output else {}
+    for path in paths.values():
+        require_replaceable(path)
+    if arguments.bundle:
+        require_room(arguments.bundle)
+    data, notes = _build(arguments)
+    model, converted = open_model(data), dict[str, bytes]()  # It runs its known answer.
+    if arguments.target or arguments.bundle:
+        suite = Suite(model)
+        trial, converted = try_runtime(suite, arguments.target or "onnxruntime")
+        if trial.install:
+            raise InputError(f"{trial.runtime} is not installed: {trial.install}")
+        if trial.failed:
+            complain(f"nothing was written. In {trial.runtime}: {trial.verdict()}")
+            return 1
+        notes.append(f"In {trial.runtime} {trial.version}: {trial.verdict()}")
+    if arguments.bundle:
+        write_bundle(arguments.bundle, suite, converted)
+    contents = {".onnx": data} | converted
+    for suffix, path in paths.items():
+        write_atomically(path, contents[suffix])
+    written = arguments.bundle or ", ".join(map(str, paths.values()))
+    print(f"Wrote {written}: {model.spec}, {len(data) / 1e6:.2f} MB", *notes, sep="\n  ")
+    return 0
+
+
+def _paths(output: Path, target: str | None) -> dict[str, Path]:
+    """By suffix. A runtime's files go beside an `output` that is ONNX, or else in its place."""
+    own = runtime(target).SUFFIXES if target else ()
+    if not own:
+        return {".onnx": output}
+    stem = output.name.removesuffix(own[0]) if output.name.endswith(own[0]) else output.stem
+    paths = {suffix: output.parent / f"{stem}{suffix}" for suffix in own}
+    if output.suffix == ".onnx":
+        return {".onnx": output} | paths
+    if output in paths.values():
+        return paths
+    return paths | {own[0]: output} if output.suffix else paths
+
+
+def _build(arguments: argparse.Namespace) -> tuple[bytes, list[str]]:
+    """The ONNX file, and any warnings."""
     from sso_edge.arrays import require_light
     from sso_edge.desk.assess import load
     from sso_edge.desk.settings import Settings
     from sso_edge.desk.words import warning
-    from sso_edge.images.folders import require_replaceable
+    from sso_edge.images.encoding import checked_transfer, plain_encoding
     from sso_export.build import build_model
 
     mode: Mode = arguments.mode or ("fixed" if arguments.reference else "pair")
     if (mode == "fixed") != (arguments.reference is not None):
         raise InputError("--mode fixed and --reference FILE go together")
-    if arguments.transfer and not arguments.reference:
-        raise InputError("--transfer is for the --reference file; a model takes linear luminance")
-    require_replaceable(arguments.output)
-    size, reference, encoding, warnings = arguments.size, None, "", list[str]()
+    is_8_bit = arguments.input != "luminance"
+    if arguments.transfer and not (arguments.reference or is_8_bit):
+        raise InputError("--transfer is for a --reference file or an 8-bit --input")
+    transfer = (checked_transfer(arguments.transfer) or "srgb") if is_8_bit else "linear"
+    size, reference, encoding, codes = arguments.size, None, "", list[str]()
     if arguments.reference:
         good = load(arguments.reference, Settings(transfer=arguments.transfer))
         require_light(good.light, f"the reference {good.name}")
         reference, encoding = good.light, good.used_encoding
-        size, warnings = size or reference.shape[::-1], [warning(code) for code in good.warnings]
+        size, codes = size or reference.shape[::-1], list(good.warnings)
+        if is_8_bit and reference.max() > 1.001:
+            raise InputError(f"{good.name} goes above 1, which is an 8-bit frame's white")
+        codes += ["different_encodings"] * (is_8_bit and encoding != plain_encoding(transfer).name)
     if size is None:
         raise InputError("give the size of the images, as in --size 640x480")
 
     observer = Observer(**flags.observer_options(arguments))
-    spec = ModelSpec(mode, size[0], size[1], arguments.ppd, observer)
-    data = build_model(spec, reference, encoding)
-    write_atomically(arguments.output, data)
-    print(f"Wrote {arguments.output}: {spec}, {len(data) / 1e6:.2f} MB", *warnings, sep="\n  ")
-    return 0
+    spec = ModelSpec(mode, size[0], size[1], arguments.ppd, observer, arguments.input, transfer)
+    return build_model(spec, reference, encoding), [warning(code) for code in codes]

@@ -13,7 +13,7 @@ out permuted; the filter's table is permuted to match.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -61,6 +61,7 @@ def _apply(stages: list[Array], x: Tensor) -> Tensor:
     return reshape(x, -1, columns)
 
 
+@lru_cache(2)
 def plan(length: int) -> Transform:
     """The cheapest transform of `length` points. A prime length takes one dense matrix."""
     # A basis row is Re(weight · exp(2πi · frequency · n / period)); a group is a row of these.

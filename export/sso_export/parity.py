@@ -1,7 +1,7 @@
 """Does a model file give the reference's answers? If not, where does it first go wrong?"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,8 @@ from sso_edge.errors import InputError
 from sso_edge.model import Model
 from sso_edge.model_probe import Probe
 from sso_edge.model_spec import ModelSpec
-from sso_export.parity_cases import Case, make_cases
+from sso_export.parity_cases import Case, case_of, make_cases
+from sso_export.runtimes import Run
 
 # An error passes if it is within RELATIVE of the reading (or of the map's peak) plus ABSOLUTE JND.
 RELATIVE = 1e-4
@@ -43,35 +44,60 @@ class Outcome:
     map_allowed: float
     diverges_at: str | None  # the first stage that is wrong; None if the case passes
 
-
-def check_parity(model: Model) -> Iterator[Outcome]:
-    """Run every case through `model` and through the reference."""
-    probe = Probe(model, ["reference", *_SLACK])
-    fixed = _fixed_reference(probe, model.spec) if model.spec.mode == "fixed" else None
-    for case in make_cases(model.spec, fixed):
-        yield _check_case(model, probe, case)
+    @property
+    def relative_error(self) -> float:
+        """The worse of the reading's and the map's, each over its size plus 1 JND."""
+        worst = np.max([self.error / self.allowed, self.map_error / self.map_allowed]) * RELATIVE
+        return math.inf if np.isnan(worst) else float(worst)
 
 
-def _check_case(model: Model, probe: Probe, case: Case) -> Outcome:
-    """Compare the reading and the map, as the model gives them when it is run normally."""
-    inputs = {"test": case.test}
-    if model.spec.mode == "pair" and case.reference is not None:
-        inputs["reference"] = case.reference
-    jnd, jnd_map = model.session.run(["jnd", "jnd_map"], inputs)
-    expected, stages = case.expected(model.spec)
-    dx, dy = np.array(model.map_step) // expected.map_step
-    expected_map = expected.map[::dy, ::dx]
+class Suite:
+    """A model's cases. The reference answers each once, however many runtimes are checked."""
 
-    error, allowed = abs(jnd.item() - expected.jnd), RELATIVE * expected.jnd + ABSOLUTE
-    map_error = _worst(jnd_map, expected_map) if jnd_map.shape == expected_map.shape else math.inf
-    map_allowed = RELATIVE * float(expected.map.max()) + ABSOLUTE
-    stage = None
-    if not (error <= allowed and map_error <= map_allowed):  # NaN fails too.
-        last = "jnd" if map_error <= map_allowed else "jnd_map"
-        stage = _first_wrong_stage(probe.run(inputs), stages) or last
-    return Outcome(
-        case.name, expected.jnd, jnd.item(), error, allowed, map_error, map_allowed, stage
-    )
+    def __init__(self, model: Model) -> None:
+        self.model, self._probe = model, Probe(model, ["reference", *_SLACK])
+        is_fixed = model.spec.mode == "fixed"
+        self._fixed = _fixed_reference(self._probe, model.spec) if is_fixed else None
+        self._answers: dict[str, tuple[float, Array, float]] = {}
+
+    def cases(self) -> Iterator[Case]:
+        """They are made again each time, since together they may be large."""
+        return make_cases(self.model.spec, self._fixed)
+
+    def case(self, name: str, inputs: dict[str, Array]) -> Case:
+        """One whose inputs were made elsewhere."""
+        return case_of(self.model.spec, name, inputs, self._fixed)
+
+    def answer(self, case: Case) -> tuple[float, Array, float]:
+        """The reference's reading, its map at the model's samples, and the whole map's peak."""
+        if case.name not in self._answers:
+            reading, _ = case.expected(self.model.spec)
+            dx, dy = np.array(self.model.map_step) // reading.map_step
+            self._answers[case.name] = (
+                reading.jnd,
+                reading.map[::dy, ::dx].copy(),
+                reading.map.max(),
+            )
+        return self._answers[case.name]
+
+    def check(self, run: Run) -> list[Outcome]:
+        """Every case."""
+        return [self.judge(case, run(case.inputs)) for case in self.cases()]
+
+    def judge(self, case: Case, outputs: Sequence[Array]) -> Outcome:
+        """The stages are looked at in ONNX Runtime, so they show damage to the file only."""
+        jnd = float(outputs[0].item()) if outputs[0].size == 1 else math.nan
+        wanted, wanted_map, peak = self.answer(case)
+        error, allowed = abs(jnd - wanted), RELATIVE * wanted + ABSOLUTE
+        map_error, map_allowed = math.inf, RELATIVE * float(peak) + ABSOLUTE
+        if outputs[1].size == wanted_map.size:
+            map_error = _worst(outputs[1].reshape(wanted_map.shape), wanted_map)
+        stage = None
+        if not (error <= allowed and map_error <= map_allowed):  # NaN fails too.
+            found, expected = self._probe.run(case.inputs), case.expected(self.model.spec)[1]
+            last = "jnd" if map_error <= map_allowed else "jnd_map"
+            stage = _first_wrong_stage(found, expected) or last
+        return Outcome(case.name, wanted, jnd, error, allowed, map_error, map_allowed, stage)
 
 
 def _first_wrong_stage(found: dict[str, Array], expected: dict[str, Array]) -> str | None:

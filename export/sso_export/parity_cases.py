@@ -6,24 +6,51 @@ from dataclasses import dataclass
 import numpy as np
 
 from sso_edge.arrays import Array
+from sso_edge.images.encoding import plain_encoding
+from sso_edge.images.raster import LUMINANCE_WEIGHTS
 from sso_edge.model_spec import ModelSpec
 from sso_edge.reading import Reading
 from sso_edge.reference import run_stages
+from sso_edge.units import MID_GREY
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Float32 inputs. `reference` is None for a single-image model."""
+    """What the model is fed, and the luminance that it stands for."""
 
     name: str
+    inputs: dict[str, Array]
     test: Array
-    reference: Array | None
+    reference: Array | None  # None for a single-image model
 
     def expected(self, spec: ModelSpec) -> tuple[Reading, dict[str, Array]]:
         """What the float64 reference makes of these very numbers, and each of its stages."""
         test, stages = self.test.astype(np.float64), dict[str, Array]()
         reference = None if self.reference is None else self.reference.astype(np.float64)
         return run_stages(test, reference, spec.grid, spec.observer, stages.__setitem__), stages
+
+
+def case_of(spec: ModelSpec, name: str, inputs: dict[str, Array], fixed: Array | None) -> Case:
+    """8-bit inputs are decoded by the code that reads files, and not by the graph's."""
+    light = {key: _luminance(image, spec) for key, image in inputs.items()}
+    return Case(name, inputs, light["test"], light.get("reference", fixed))
+
+
+def _luminance(image: Array, spec: ModelSpec) -> Array:
+    if spec.input == "luminance":
+        return image
+    light = plain_encoding(spec.transfer).curves[0](image / 255)
+    return light @ [LUMINANCE_WEIGHTS[colour] for colour in "RGB"] if image.ndim == 3 else light
+
+
+def _fed(light: Array, spec: ModelSpec) -> Array:
+    """The nearest that the model's input can come to `light`. Colour is made warm."""
+    if spec.input == "luminance":
+        return light.astype(np.float32)
+    levels = plain_encoding(spec.transfer).curves[0](np.arange(256) / 255)
+    if spec.input == "rgb8":
+        light = light[..., None] * np.array([1.4, 0.94, 0.42])
+    return np.searchsorted((levels[1:] + levels[:-1]) / 2, light).astype(np.uint8)
 
 
 def make_cases(spec: ModelSpec, fixed_reference: Array | None) -> Iterator[Case]:
@@ -51,8 +78,11 @@ def make_cases(spec: ModelSpec, fixed_reference: Array | None) -> Iterator[Case]
         if fixed_reference is not None:
             background = fixed_reference
         lit = np.maximum(background, 0.01 * background.mean())  # so that black can change too
-        test = np.maximum(background + lit * pattern, 0).astype(np.float32)
-        return Case(name, test, None if spec.mode == "single" else background.astype(np.float32))
+        images = np.maximum(background + lit * pattern, 0), background
+        is_free = spec.input != "luminance" and fixed_reference is None
+        scale = MID_GREY / background.mean() if is_free else 1
+        inputs = {n: _fed(i * scale, spec) for n, i in zip(spec.input_names, images, strict=False)}
+        return case_of(spec, name, inputs, fixed_reference)
 
     flat = np.full(spec.shape, 50.0)
     centre = spot(bottom // 2, right // 2, 0.5)

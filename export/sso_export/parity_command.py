@@ -1,69 +1,91 @@
-"""Check a model file against the float64 reference."""
+"""Check a model file against the float64 reference, in any runtime."""
 
 import argparse
-import json
-import math
-from dataclasses import asdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from sso_export.parity import Outcome
+from sso_edge import flags
+from sso_edge.cli import complain
+from sso_edge.errors import InputError, printable
+from sso_export.runtimes import NAMES
 
-_ROW = "{:<24} {:>12} {:>12} {:>8} {:>8} {:>10} {:>8}  {}"
-_HEADINGS = ("case", "reference", "model", "error", "allowed", "map error", "allowed", "result")
+if TYPE_CHECKING:
+    from sso_export.parity import Suite
+    from sso_export.parity_report import Trial
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", type=Path, metavar="MODEL.onnx")
-    parser.add_argument(
-        "--runtime", choices=["onnxruntime"], default="onnxruntime", help="what runs the model"
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument(
+        "--runtime",
+        action="append",
+        choices=[*NAMES, "all"],
+        metavar="NAME",
+        help=f"{', '.join(NAMES)}, or all that are installed; may be repeated (default: the first)",
     )
+    source.add_argument(
+        "--outputs",
+        type=Path,
+        metavar="BUNDLE",
+        help="judge the .out files that a port wrote there",
+    )
+    flags.add_provider_flag(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object for each case")
+    parser.add_argument("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_edge.model import load_model
-    from sso_export.parity import check_parity
+    from sso_edge.files import read_bytes, write_atomically
+    from sso_edge.model import open_model, require_sound
+    from sso_export import parity_report as report
+    from sso_export.parity import Suite
 
-    model = load_model(arguments.model)
-    if not arguments.json:
-        print(f"{arguments.model}: {model.spec}, in {arguments.runtime}. Figures are in JND.\n")
-        print(_ROW.format(*_HEADINGS))
-    outcomes = []
-    for outcome in check_parity(model):
-        print(_json_line(outcome) if arguments.json else _table_row(outcome), flush=True)
-        outcomes.append(outcome)
-    failed = [outcome for outcome in outcomes if outcome.diverges_at]
-    if not arguments.json:
-        print("\n" + _verdict(failed, len(outcomes)))
-    return 1 if failed else 0
+    asked = arguments.runtime or ["onnxruntime"]
+    names = NAMES if "all" in asked else tuple(dict.fromkeys(asked))
+    if arguments.provider and (arguments.outputs or "onnxruntime" not in names):
+        raise InputError("--provider is for the runtime onnxruntime")
+    if arguments.junit and arguments.junit.resolve() == arguments.model.resolve():
+        raise InputError("--junit must not be the model itself")
+    title = printable(str(arguments.model))
+    # It is not refused if it is damaged: showing where is this command's job.
+    model = open_model(read_bytes(arguments.model), title, provider=arguments.provider, trust=True)
+
+    trials, is_one = [], len(names) == 1
+    if not (arguments.json or is_one):
+        print(f"{title}: {model.spec}\n\n{report.runtime_row(None)}", flush=True)
+    for trial in _trials(Suite(model), names, arguments.outputs):
+        trials.append(trial)
+        if arguments.json:
+            print(*report.json_lines(trial), sep="\n", flush=True)
+        elif is_one:
+            where = " ".join(filter(None, [trial.runtime, trial.version, arguments.provider]))
+            print(f"{title}: {model.spec}, in {where}. Figures are in JND.\n")
+            print(*report.case_table(trial), sep="\n")
+        else:
+            print(report.runtime_row(trial), flush=True)
+    if not (arguments.json or is_one):
+        print(f"\n{report.tally(trials)}")
+    if arguments.junit:
+        write_atomically(arguments.junit, report.junit(trials, title))
+
+    if any(trial.failed for trial in trials):
+        return 1
+    if missing := next((t for t in trials if t.install and t.runtime in asked), None):
+        raise InputError(f"{missing.runtime} is not installed: {missing.install}")
+    try:
+        require_sound(model, title)
+    except InputError as error:
+        complain(f"parity holds, but sso-edge will not measure with it: {error}")
+    return 0
 
 
-def _table_row(outcome: "Outcome") -> str:
-    errors = outcome.error, outcome.allowed, outcome.map_error, outcome.map_allowed
-    return _ROW.format(
-        outcome.case,
-        f"{outcome.reference_jnd:.6f}",
-        f"{outcome.model_jnd:.6f}",
-        *(f"{error:.1e}" for error in errors),
-        f"FAIL at {outcome.diverges_at}" if outcome.diverges_at else "ok",
-    )
+def _trials(suite: "Suite", names: tuple[str, ...], bundle: Path | None) -> "Iterator[Trial]":
+    from sso_export.bundle import judge_outputs
+    from sso_export.trial import try_runtime
 
-
-def _json_line(outcome: "Outcome") -> str:
-    record = {
-        key: None if isinstance(value, float) and not math.isfinite(value) else value
-        for key, value in asdict(outcome).items()
-    }
-    return json.dumps(record | {"passed": outcome.diverges_at is None})
-
-
-def _verdict(failed: "list[Outcome]", total: int) -> str:
-    from sso_export.parity import STAGE_ORDER
-
-    if not failed:
-        return f"PASS: all {total} cases agree with the reference."
-    stages = {outcome.diverges_at for outcome in failed}
-    first = next(stage for stage in STAGE_ORDER if stage in stages)
-    return f"FAIL: {len(failed)} of {total} cases differ. The first stage to diverge is {first}."
+    if bundle:
+        yield judge_outputs(suite, bundle)
+    else:
+        yield from (try_runtime(suite, name)[0] for name in names)

@@ -11,7 +11,7 @@ from sso_edge.arrays import Array
 from sso_export.tensor import Node, Tensor
 
 
-def to_graph(named: Mapping[str, Tensor], outputs: list[str]) -> onnx.GraphProto:
+def to_graph(named: Mapping[str, Tensor], outputs: list[str], *, bytes_in: bool) -> onnx.GraphProto:
     """The graph that computes `outputs`. Tensors in `named` that it uses keep their names."""
     given = {id(tensor): name for name, tensor in named.items()}
     names: dict[int, str] = {}
@@ -44,7 +44,7 @@ def to_graph(named: Mapping[str, Tensor], outputs: list[str]) -> onnx.GraphProto
 
     for name, tensor in named.items():
         if isinstance(tensor, Node) and tensor.op == "Input":
-            graph.input.append(_describe(name, tensor))
+            graph.input.append(_describe(name, tensor, is_bytes=bytes_in))
     for name in outputs:
         graph.output.append(_describe(add(named[name]), named[name]))
     return graph
@@ -56,5 +56,6 @@ def _float32(array: Array) -> Array:
     return np.asarray(np.clip(array, -greatest, greatest), np.float32)
 
 
-def _describe(name: str, tensor: Tensor) -> onnx.ValueInfoProto:
-    return helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, tensor.shape)
+def _describe(name: str, tensor: Tensor, *, is_bytes: bool = False) -> onnx.ValueInfoProto:
+    kind = onnx.TensorProto.UINT8 if is_bytes else onnx.TensorProto.FLOAT
+    return helper.make_tensor_value_info(name, kind, tensor.shape)

@@ -81,7 +81,13 @@ def preprocess(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
         edges = observer.prefilter_edges
         level = _level(image, edges)
         image = _blur_luminance(image - level, observer.pscale, pitches, edges) + level
-    return take(take(image, 0, grid.y.kept), 1, grid.x.kept)
+    for axis, kept in enumerate((grid.y.kept, grid.x.kept)):
+        pixels = np.arange(image.shape[axis])[kept]
+        image = take(image, axis, slice(pixels[0], pixels[-1] + 1))
+        if len(pixels) < image.shape[axis]:
+            chosen = np.equal.outer(pixels - pixels[0], np.arange(image.shape[axis]))
+            image = multiply(chosen.astype(float), image, axis)
+    return image
 
 
 def make_reference(excess: Tensor, grid: Grid, observer: Observer) -> tuple[Tensor, Tensor]:
@@ -160,9 +166,9 @@ def pool(energy_strips: Sequence[Tensor], grid: Grid, observer: Observer) -> Ten
     pooled = greatest(concatenate([greatest(strip) for strip in energy_strips], axis=0))
     if observer.psi != math.inf:
         exponent = observer.psi / observer.beta
-        shares = (concatenate(energy_strips, axis=0) / (pooled + _TINY)) ** exponent
+        shares = _power(concatenate(energy_strips, axis=0) / (pooled + _TINY), exponent)
         area = grid.pixel_area * grid.y.count * grid.x.count
-        pooled = pooled * (mean(shares) * area) ** (1 / exponent)
+        pooled = pooled * (mean(shares) * area + _TINY) ** (1 / exponent)
     return reshape(pooled ** (observer.final_power / observer.beta), 1)
 
 

@@ -16,6 +16,8 @@ import numpy as np
 
 from sso_edge.arrays import Array
 
+_FLOAT = 1  # onnx.TensorProto.FLOAT
+
 
 @dataclass(frozen=True, eq=False)
 class Node:
@@ -79,6 +81,11 @@ log = _function("Log", np.log)
 maximum = _function("Max", np.maximum)
 
 
+def as_float(x: Tensor) -> Tensor:
+    """From bytes."""
+    return Node("Cast", x.shape, (x,), {"to": _FLOAT}) if isinstance(x, Node) else x.astype(float)
+
+
 def reshape(x: Tensor, *shape: int) -> Tensor:
     """One entry of `shape` may be -1. The graph always holds the full shape."""
     if not isinstance(x, Node):
@@ -95,7 +102,8 @@ def transpose(x: Tensor) -> Tensor:
 
 
 def take(x: Tensor, axis: int, part: slice) -> Tensor:
-    """A slice along one axis of a 2-D tensor."""
+    """Neighbouring rows or columns of a 2-D tensor. ncnn cannot slice with a step."""
+    assert part.step in (None, 1)
     if not isinstance(x, Node):
         return x[part] if axis == 0 else x[:, part]
     kept = range(x.shape[axis])[part]

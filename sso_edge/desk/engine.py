@@ -12,7 +12,7 @@ from sso_edge.desk.viewing import View
 from sso_edge.errors import InputError
 from sso_edge.geometry import ppd_text, same_ppd, working_grid
 from sso_edge.images.encoding import checked_transfer
-from sso_edge.model import load_model
+from sso_edge.model import load_model, require_luminance_input
 from sso_edge.observer import Observer, changed_parameters
 from sso_edge.reading import Reading
 from sso_edge.reference import run_stages
@@ -55,7 +55,7 @@ class _ModelEngine(Engine):
         from sso_edge.model_probe import Probe  # It imports onnx, which is slow.
 
         assert settings.model
-        self._model = load_model(settings.model)
+        self._model = require_luminance_input(load_model(settings.model), settings.model)
         spec = self._model.spec
         if (spec.mode == "pair") != has_reference:
             wanted = "compare needs pair" if has_reference else "inspect needs single or fixed"

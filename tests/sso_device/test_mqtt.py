@@ -2,8 +2,6 @@
 
 import getpass
 import json
-import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -16,6 +14,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from sso_device.log.reader import LogReader
 from sso_device.mqtt import parse_broker
+from tests.needs import program
 from tests.running import until
 
 
@@ -64,10 +63,7 @@ class Mosquitto:
 
 @pytest.fixture
 def broker(tmp_path, free_port):
-    program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-    if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs mosquitto")
-    broker = Mosquitto(program, tmp_path, free_port)
+    broker = Mosquitto(program("mosquitto"), tmp_path, free_port)
     yield broker
     if broker.listener:
         broker.listener.disconnect()

@@ -1,13 +1,11 @@
 """The dashboard in headless Chromium."""
 
 import csv
-import os
 import re
-import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from sso_device.calibration import steps
 from sso_device.calibration.profile import default_path, load_profile
@@ -15,15 +13,6 @@ from tests.running import PLAIN, until
 
 expect.set_options(timeout=60_000)
 FOUR_JND = re.compile(r"^[34]\.\d\d$")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """The configuration, the doctor, and what the installer puts on a Pi."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -14,19 +13,15 @@ from sso_device.doctor import machine, optics
 from sso_device.folders import data_folder
 from sso_device.live_flags import configured
 from sso_device.settings import Settings, recall
+from tests.needs import program
 
 DEVICE = Path(__file__).parents[2] / "device"
 
 
-def tool(name):
-    if not shutil.which(name):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {name}")
-    return name
-
-
 def test_the_scripts_pass_shellcheck():
     scripts = [DEVICE / name for name in ("install.sh", "sso-edge-admin", "sso-edge-screen")]
-    result = subprocess.run([tool("shellcheck"), *scripts], capture_output=True, text=True)
+    scripts += [DEVICE.parent / ".ci" / "run", *DEVICE.parent.glob("tools/*.sh")]
+    result = subprocess.run([program("shellcheck"), *scripts], capture_output=True, text=True)
     assert (result.returncode, result.stdout) == (0, "")
 
 
@@ -35,7 +30,7 @@ def test_systemd_accepts_the_unit(tmp_path):
     path = tmp_path / "sso-edge.service"
     path.write_text(unit.replace("/opt/sso-edge/venv/bin", str(Path(sys.executable).parent)))
     result = subprocess.run(
-        [tool("systemd-analyze"), "verify", path], capture_output=True, text=True
+        [program("systemd-analyze"), "verify", path], capture_output=True, text=True
     )
     assert (result.returncode, "sso-edge" in result.stderr) == (0, False), result.stderr
 

@@ -1,9 +1,8 @@
 import numpy as np
-import onnx
 import pytest
-from onnx import numpy_helper
 
 from tests.scenes import texture
+from tests.sso_export.damage import damage
 
 EXPORT = "export --size 97x64 --ppd 30 -o m.onnx"
 
@@ -30,24 +29,6 @@ def test_a_good_model_passes_from_its_file_alone(cli, tmp_path, flags):
     result = cli("parity m.onnx")
     assert result.status == 0, result.out
     assert result.out.endswith("PASS: all 20 cases agree with the reference.\n")
-
-
-def damage(stage, factor):
-    """Scale the last constant that goes into the named tensor of m.onnx."""
-    proto = onnx.load("m.onnx")
-    makers = {node.output[0]: node for node in proto.graph.node}
-    floats = {c.name: c for c in proto.graph.initializer if c.data_type == onnx.TensorProto.FLOAT}
-    name, user = stage, None
-    while name not in floats:
-        user = makers[name]
-        name = next((source for source in user.input if source in floats), user.input[0])
-    values = numpy_helper.to_array(floats[name]) * np.float32(factor)
-    if user:  # Equal constants are shared, and only this use is to change.
-        user.input[list(user.input).index(name)] = "damaged"
-        proto.graph.initializer.append(numpy_helper.from_array(values, "damaged"))
-    else:
-        floats[name].CopyFrom(numpy_helper.from_array(values, name))
-    onnx.save(proto, "m.onnx")
 
 
 @pytest.mark.parametrize(

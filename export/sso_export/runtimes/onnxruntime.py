@@ -1,0 +1,18 @@
+"""ONNX Runtime, as sso-edge itself uses it."""
+
+from functools import partial
+from pathlib import Path
+
+from sso_edge.session import import_onnxruntime, open_session
+from sso_export.runtimes import OUTPUTS, Run
+
+INSTALL = 'pip install "onnxruntime!=1.21.0"'
+SUFFIXES = ()
+
+
+def version() -> str:
+    return import_onnxruntime().__version__
+
+
+def load(path: Path) -> Run:
+    return partial(open_session(path.read_bytes(), "the model").run, OUTPUTS)

@@ -1,0 +1,30 @@
+"""OpenCV's dnn module."""
+
+from pathlib import Path
+from typing import Any
+
+from sso_export.runtimes import OUTPUTS, Run
+
+INSTALL = "pip install opencv-python-headless"
+SUFFIXES = ()
+
+
+def version() -> str:
+    import cv2
+
+    return cv2.__version__
+
+
+def load(path: Path) -> Run:
+    import cv2
+
+    cv2.setNumThreads(1)
+    net = cv2.dnn.readNetFromONNX(str(path))
+
+    def run(inputs: dict[str, Any]) -> Any:
+        for name, image in inputs.items():
+            # Otherwise a third axis would be taken for the channels of one picture.
+            net.setInput(cv2.Mat(image, wrap_channels=False), name)
+        return net.forward(OUTPUTS)
+
+    return run

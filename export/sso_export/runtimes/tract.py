@@ -1,0 +1,20 @@
+"""Sonos's tract."""
+
+from importlib import metadata
+from pathlib import Path
+
+from sso_export.runtimes import Run
+
+INSTALL = "pip install tract"
+SUFFIXES = ()
+
+
+def version() -> str:
+    return metadata.version("tract")
+
+
+def load(path: Path) -> Run:
+    import tract
+
+    model = tract.onnx().load(str(path)).into_model().into_runnable()
+    return lambda inputs: [output.to_numpy() for output in model.run(list(inputs.values()))]

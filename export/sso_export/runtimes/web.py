@@ -1,0 +1,49 @@
+"""onnxruntime-web's WebAssembly back end, under Node."""
+
+import json
+import os
+import shlex
+import shutil
+import struct
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sso_export.runtimes import Run
+
+INSTALL = f"install Node.js, then: npm install --prefix {shlex.quote(sys.prefix)} onnxruntime-web"
+SUFFIXES = ()
+
+
+def version() -> str:
+    if not shutil.which("node"):
+        raise FileNotFoundError("node")
+    return json.loads((package() / "package.json").read_bytes())["version"]
+
+
+def package() -> Path:
+    """It may be in this Python environment, in the working folder, or on NODE_PATH."""
+    folders = [Path(sys.prefix, "node_modules"), Path("node_modules")]
+    folders += map(Path, filter(None, os.environ.get("NODE_PATH", "").split(os.pathsep)))
+    for folder in folders:
+        if (folder / "onnxruntime-web").is_dir():
+            return (folder / "onnxruntime-web").absolute()
+    raise FileNotFoundError("onnxruntime-web")
+
+
+def load(path: Path) -> Run:
+    command = ["node", Path(__file__).with_name("web.cjs"), package(), path]
+    node = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)  # type: ignore[arg-type]
+
+    def run(inputs: dict[str, Any]) -> list[Any]:
+        assert node.stdin and node.stdout
+        node.stdin.writelines(image.tobytes() for image in inputs.values())
+        node.stdin.flush()
+        (size,) = struct.unpack("<I", node.stdout.read(4))
+        values = np.frombuffer(node.stdout.read(size), "<f4")
+        return [values[:1], values[1:]]
+
+    return run
