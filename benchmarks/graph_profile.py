@@ -19,7 +19,7 @@ def profile(spec: ModelSpec, runs: int = 40) -> Counter[str]:
 
     test, reference = scene(spec.shape)
     data = build_model(spec, reference if spec.mode == "fixed" else None)
-    inputs = {"test": test} | ({"reference": reference} if spec.mode == "pair" else {})
+    inputs = dict(zip(spec.input_names, (test, reference), strict=False))
     with tempfile.TemporaryDirectory() as folder:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1

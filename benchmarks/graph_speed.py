@@ -40,7 +40,7 @@ def compare(spec: ModelSpec, threads: int, rounds: int) -> str:
     data = build_model(spec, reference if spec.mode == "fixed" else None)
     build_seconds = time.perf_counter() - start
     session = open_model(data, threads=threads).session
-    inputs = {"test": test} | ({"reference": reference} if spec.mode == "pair" else {})
+    inputs = dict(zip(spec.input_names, (test, reference), strict=False))
     peer, unpadded = (make_peer(spec, reference, threads, pad=pad) for pad in (True, False))
 
     ours, theirs = session.run(None, inputs)[0].item(), peer(test, reference)[0]

@@ -22,19 +22,21 @@ class _Block:
 
 def multiply(matrix: Array, x: Tensor, axis: int) -> Tensor:
     """Apply `matrix` [outputs, inputs] along one axis of a 2-D tensor."""
-    return concatenate(multiply_in_blocks(matrix, x, axis), axis)
+    return concatenate(multiply_in_blocks(matrix, x, axis, joined=True), axis)
 
 
-def multiply_in_blocks(matrix: Array, x: Tensor, axis: int) -> list[Tensor]:
-    """`multiply`, with the result left in strips."""
+def multiply_in_blocks(
+    matrix: Array, x: Tensor, axis: int, *, joined: bool = False
+) -> list[Tensor]:
+    """`multiply`, with the result left in strips. `joined` counts the cost of copying them."""
     strips = []
-    for block in _cheapest_blocks(matrix, across=x.shape[1 - axis]):
+    for block in _cheapest_blocks(matrix, x.shape[1 - axis], joined):
         weights, part = matrix[block.outputs, block.inputs].copy(), take(x, axis, block.inputs)
         strips.append(weights @ part if axis == 0 else part @ weights.T)
     return strips
 
 
-def _cheapest_blocks(matrix: Array, across: int) -> list[_Block]:
+def _cheapest_blocks(matrix: Array, across: int, joined: bool) -> list[_Block]:
     outputs, inputs = matrix.shape
     used = matrix != 0
     first, stop = used.argmax(axis=1), inputs - used[:, ::-1].argmax(axis=1)
@@ -46,7 +48,7 @@ def _cheapest_blocks(matrix: Array, across: int) -> list[_Block]:
     def cost(blocks: list[_Block]) -> float:
         sizes = np.array([matrix[block.outputs, block.inputs].shape for block in blocks])
         products = sizes.prod(axis=1).sum()
-        copies = sizes.sum() if len(blocks) > 1 else 0
+        copies = (sizes.sum() if joined else sizes[:, 1].sum()) if len(blocks) > 1 else 0
         return across * (products + _COPY_COST * copies) + 2 * _NODE_COST * len(blocks)
 
     return min((split(size) for size in (outputs, *_BLOCK_SIZES)), key=cost)
