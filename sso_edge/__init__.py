@@ -1,6 +1,6 @@
 """How visible a blemish or a difference is to a person, in just-noticeable differences (JND).
 
-The names in `__all__` are the public interface. Submodules are internal.
+The names in `__all__` are the public interface, with those of `quality`. The rest is internal.
 """
 
 from importlib import import_module

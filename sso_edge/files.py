@@ -1,5 +1,6 @@
 """Reading and writing whole files, with one-line errors."""
 
+import codecs
 import os
 import secrets
 from contextlib import suppress
@@ -20,6 +21,22 @@ def read_bytes(path: PathLike) -> bytes:
     if not data:
         raise InputError(f"{path} is empty")
     return data
+
+
+def decode_text(data: bytes) -> str:
+    """However an editor saved it, with plain line ends."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = data.decode("utf-32")
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16")
+    elif 0 in data[:2]:  # UTF-16 with no mark: the text starts with an ASCII character.
+        text = data.decode("utf-16-le" if data[0] else "utf-16-be")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:  # It is what Windows calls ANSI.
+            text = data.decode("cp1252")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def write_atomically(path: PathLike, data: bytes, *, private: bool = False) -> None:

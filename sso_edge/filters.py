@@ -50,7 +50,15 @@ def csf(fy: Array, fx: Array, observer: Observer) -> Array:
     table = radial_csf(frequency, observer)
     if observer.oblique:
         table *= oblique_effect(frequency, np.arctan2(fy, fx), observer)
+    if observer.mtf_scale < math.inf:
+        table *= deblurring(frequency, observer)
     return table
+
+
+def deblurring(frequency: Array, observer: Observer) -> Array:
+    """One over a camera's MTF, capped. It is no part of the patent."""
+    loss = (frequency / observer.mtf_scale) ** observer.mtf_power
+    return np.exp(np.minimum(loss, math.log(observer.mtf_cap)))
 
 
 def border_aperture(grid: Grid, observer: Observer) -> Array:

@@ -28,10 +28,12 @@ count = _argument(units.count)
 dimensions = _argument(units.dimensions)
 frequency = _argument(units.frequency)
 luminance = _argument(units.luminance)
+dpi = _argument(units.dpi)
 duration = _argument(units.duration)
 length = _argument(units.length)
 positive = _argument(units.positive)
 ppd = _argument(units.ppd)
+share = _argument(units.share)
 size = _argument(units.size)
 
 
@@ -50,6 +52,22 @@ def add_provider_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--provider", metavar="NAME", help="ONNX Runtime's execution provider (default: cpu)"
     )
+
+
+def add_nill_flags(parser: argparse.ArgumentParser) -> None:
+    """The options of Nill's measure."""
+    add = parser.add_argument_group("Nill's measure").add_argument
+    add("--transform", choices=("cosine", "fourier"), help="(default: cosine)")
+    add("--block", type=count, metavar="N", help="pixels a side (default: 16)")
+    add("--alpha", type=positive, metavar="N", help="per degree (default: Eq. 20, for 11.636)")
+    add("--no-structure", action="store_true", help="weight every block alike")
+
+
+def nill_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """As `sso_edge.quality.nill` takes them."""
+    options = {"transform": arguments.transform or "cosine", "block": arguments.block or 16}
+    options["structure"] = not arguments.no_structure
+    return options | ({"alpha": arguments.alpha} if arguments.alpha else {})
 
 
 def add_observer_flags(parser: argparse.ArgumentParser, *, without: Collection[str] = ()) -> None:

@@ -18,6 +18,7 @@ MAX_SIDE = 8192  # pixels
 FORMAT_VERSION = 1
 VERSION_KEY = "sso_edge.format_version"
 SPEC_KEY = "sso_edge.spec"
+NILL_KEY = "sso_edge.nill"  # which a model of that measure has instead
 MAP_KEY = "sso_edge.map"
 ENCODING_KEY = "sso_edge.reference_encoding"  # of the file that a fixed reference came from
 
@@ -80,6 +81,8 @@ def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
 def spec_from_metadata(metadata: Mapping[str, str], name: str) -> ModelSpec:
     """Read back what `spec_to_metadata` wrote. Errors call the model `name`."""
     version = metadata.get(VERSION_KEY)
+    if NILL_KEY in metadata:
+        raise InputError(f"{name} is a model of Nill's measure, and gives no JND")
     if version is None:
         raise InputError(f"{name} is not an sso-edge model; make one with `sso-edge export`")
     if version != str(FORMAT_VERSION):

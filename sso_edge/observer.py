@@ -73,6 +73,11 @@ class Observer:
     oblique: bool = _switch(True, "lower the sensitivity to oblique detail")
     oblique_corner: float = _number(3.481, 0, 1000, "start of the oblique effect, cycles/degree")
     oblique_slope: float = _number(13.57149, 0.01, 1000, "its frequency scale, cycles/degree")
+    mtf_scale: float = _number(
+        math.inf, 0.01, 1e6, "where a camera's MTF is 1/e, cycles/degree (inf: none)", or_inf=True
+    )
+    mtf_power: float = _number(2.0, 0.5, 4, "that MTF's exponent")
+    mtf_cap: float = _number(4.0, 1, 10, "the greatest gain that undoes it")
 
     masking: bool = _switch(True, "let contrast in the reference hide the difference")
     mgain: float = _number(0.2, 0, 1000, "masking gain")

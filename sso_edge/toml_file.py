@@ -1,20 +1,19 @@
 """A TOML file of settings, however an editor saved it."""
 
-import codecs
 import difflib
 import tomllib
 from collections.abc import Collection
 from typing import Any
 
 from sso_edge.errors import InputError
-from sso_edge.files import PathLike, read_bytes
+from sso_edge.files import PathLike, decode_text, read_bytes
 
 
 def read_toml(path: PathLike, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """Its settings and its `[observer]` table, with any `-` in a key made `_`."""
     data = read_bytes(path)
     try:
-        settings = _plain_keys(tomllib.loads(_text(data)))
+        settings = _plain_keys(tomllib.loads(decode_text(data)))
         if (found := settings.pop("version", version)) != version:
             raise InputError(
                 f"its version is {found!r}, and this sso-edge reads the number {version}"
@@ -58,18 +57,3 @@ def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{name} is given twice")
         plain[name] = value
     return plain
-
-
-def _text(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = data.decode("utf-32")
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16")
-    elif 0 in data[:2]:  # UTF-16 with no mark: TOML starts with an ASCII character.
-        text = data.decode("utf-16-le" if data[0] else "utf-16-be")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:  # It is what Windows calls ANSI.
-            text = data.decode("cp1252")
-    return text.replace("\r\n", "\n").replace("\r", "\n")

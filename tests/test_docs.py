@@ -2,14 +2,17 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
+import pytest
+
 from sso_device.advice import ADVICE
 from sso_edge import Observer
 
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_readmes_example_prints_what_it_says(capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+@pytest.mark.parametrize("page", ["README.md", "docs/quality.md"])
+def test_an_example_prints_what_it_says(capsys, page):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
     exec(code, {})
     assert capsys.readouterr().out == code.rsplit("# ", 1)[1]
 

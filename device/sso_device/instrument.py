@@ -15,6 +15,7 @@ from sso_device.targets import Target, View, project
 from sso_device.verdict import NOISE_MARGIN, judge
 from sso_edge.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
+from sso_edge.quality.cosine_measure import nill
 from sso_edge.reading import Point, Reading, is_at_an_edge
 
 AVERAGED_FRAMES = 32
@@ -41,6 +42,7 @@ class LiveReading:
     luminance: float | None = None
     corners: list[list[float]] | None = None
     verdict: str | None = None
+    nill: float | None = None
     number: int = 0  # frames measured before this one
     rate: float | None = None  # readings a second, lately
     fault: str | None = None  # why there was no frame
@@ -58,11 +60,13 @@ class Instrument:
         average: int = AVERAGED_FRAMES,
         good_unit: GoodUnit | None = None,
         limit: float | None = None,
+        with_nill: bool = False,
     ) -> None:
         self._target, self._correct, self._realtime = target, correct, realtime
         self.most_averaged, self._good_unit, self.limit = average, good_unit, limit
         self.evidence: Evidence | None = None  # of the latest reading
         self._still: Still | None = None
+        self._with_nill = with_nill
 
     def measure(self, frame: Frame) -> LiveReading:
         """All the work for one frame."""
@@ -109,7 +113,7 @@ class Instrument:
         # A clipped frame must not linger in an average that no longer says so.
         if not old or old.view.model is not view.model or old.exposure != exposure or is_alone:
             old = None
-        elif self._realtime and _speed(old.view, view) > _FASTEST:
+        elif not view.is_in_step or (self._realtime and _speed(old.view, view) > _FASTEST):
             motion = ["moving"]
         elif old.add(view, image, thorough=not self._realtime):
             return old, []
@@ -150,10 +154,13 @@ class Instrument:
             peak_degrees=(reading.peak.x / spec.ppd[0], reading.peak.y / spec.ppd[1]),
             noise_floor=floor,
             averaged=min(still.average.count, self.most_averaged),
-            max_frequency=float(view.max_frequency),
+            max_frequency=_max_frequency(view),
             luminance=candelas and candelas * float(image.mean()),
             corners=None if view.corners is None else view.corners.round(1).tolist(),
             verdict=verdict,
+            nill=nill(image, reference, spec.ppd).error
+            if self._with_nill and reference is not None
+            else None,
         )
 
 
@@ -171,9 +178,16 @@ def _camera_warnings(frame: Frame, correction: Correction) -> list[str]:
 
 def _view_warnings(view: View, frame: Frame) -> list[str]:
     is_photograph = frame.raster.from_sensor or view.corners is not None
-    warnings = ["low_resolution"] * bool(is_photograph and view.max_frequency < _LEAST_FREQUENCY)
+    warnings = ["low_resolution"] * bool(is_photograph and _max_frequency(view) < _LEAST_FREQUENCY)
     is_alike = view.model.reference_encoding in (None, frame.encoding)
     return warnings + ["different_encodings"] * (not is_alike)
+
+
+def _max_frequency(view: View) -> float:
+    """By the sampling, and by where a known blur is too great to undo."""
+    observer = view.model.spec.observer
+    undone = observer.mtf_scale * np.log(max(observer.mtf_cap, 2)) ** (1 / observer.mtf_power)
+    return float(min(view.max_frequency, undone))
 
 
 def _speed(previous: View, view: View) -> float:

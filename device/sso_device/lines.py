@@ -21,6 +21,7 @@ def record(live: LiveReading) -> dict[str, Any]:
         "jnd": live.reading and live.reading.jnd,
         "noise_floor": live.noise_floor,
         "verdict": live.verdict,
+        "nill": live.nill,
         "peak": live.peak and live.peak._asdict(),
         "peak_degrees": live.peak_degrees and dict(zip("xy", live.peak_degrees, strict=True)),
         # A tilted panel is foreshortened, though the sensor's pixels are square.
@@ -48,6 +49,7 @@ def text_line(live: LiveReading) -> str:
     if live.reading and live.peak:
         value = f"{live.reading.jnd:.2f} JND (noise {live.noise_floor:.2f})"
         value += f" at x={live.peak.x} y={live.peak.y}"
+    value += "" if live.nill is None else f", Nill {live.nill:.3g}"
     verdict = f", {live.verdict}" if live.verdict else ""
     warnings = f" [{', '.join(live.warnings)}]" if live.warnings else ""
     return f"{printable(live.source)}: {value}{verdict}{warnings}"

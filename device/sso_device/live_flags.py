@@ -36,6 +36,7 @@ def add_live_flags(parser: argparse.ArgumentParser) -> None:
         metavar="smoothed|uniform|FILE",
         help="what a perfect target looks like (default: smoothed)",
     )
+    _switch(parser, "--nill", "also give Nill's measure against a stored reference")
     add("--save-reference", type=Path, metavar="FILE", help="store this good unit, and stop")
     add("--model", type=Path, metavar="MODEL.onnx", help="run this model instead of building one")
     add("--threads", type=flags.count, metavar="N", help="(default: 1)")

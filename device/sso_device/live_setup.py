@@ -54,11 +54,12 @@ def set_up(arguments: argparse.Namespace, stack: ExitStack) -> tuple[Camera, Ins
     camera = _camera(arguments, stack)
     instrument = Instrument(
         _target(arguments, camera, models),
-        _corrector(arguments),
+        corrector(arguments),
         realtime=camera.realtime,
         average=arguments.average or AVERAGED_FRAMES,
         good_unit=good_unit,
         limit=arguments.limit,
+        with_nill=bool(arguments.nill),
     )
     return camera, instrument
 
@@ -143,7 +144,7 @@ def _demo_profile(distance: float | None) -> Profile:
     return calibrate_simulated(SimulatedCamera(Setup(distance), paced=False, seed=1))
 
 
-def _corrector(arguments: argparse.Namespace) -> Callable[[Frame], Correction]:
+def corrector(arguments: argparse.Namespace) -> Callable[[Frame], Correction]:
     """The profile is chosen by the first frame, which names the sensor."""
     current: tuple[object, Correction] | None = None
     stated = profile_path(arguments, "") if arguments.calibration else None

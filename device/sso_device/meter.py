@@ -69,7 +69,10 @@ def _figures(live: LiveReading) -> list[Text]:
     where = f"  {words:<15}  at x={live.peak.x:<4} y={live.peak.y}"
     return [
         Text.assemble((f"{jnd:7.2f} JND", "bold"), where),
-        Text(f"{live.noise_floor:7.2f} JND  of noise, averaging {live.averaged}"),
+        Text(
+            f"{live.noise_floor:7.2f} JND  of noise, averaging {live.averaged}"
+            + ("" if live.nill is None else f"; Nill {live.nill:.3g}")
+        ),
     ]
 
 

@@ -1,7 +1,10 @@
 """Which model measures a target."""
 
+import math
+from dataclasses import replace
 from functools import lru_cache
 
+from sso_device.blur import Blur, after_resampling
 from sso_device.model_cache import cached_model
 from sso_edge.arrays import size_text
 from sso_edge.errors import InputError
@@ -31,7 +34,9 @@ class Models:
             lambda spec: open_model(cached_model(spec), threads=threads, provider=provider)
         )
 
-    def for_frame(self, raster: Raster, ppd: tuple[float, float] | None) -> tuple[Model, int]:
+    def for_frame(
+        self, raster: Raster, ppd: tuple[float, float] | None, mtf: Blur | None
+    ) -> tuple[Model, int]:
         """The model, and the samples a side in one of its pixels. `ppd` is of the samples."""
         rows, columns = raster.samples.shape
         natural = raster.natural_binning
@@ -39,7 +44,8 @@ class Models:
         own_ppd = (ppd[0] / natural, ppd[1] / natural) if ppd else None
         if self._given is None:
             assert own_ppd
-            return self._load(ModelSpec(self._mode, *size, own_ppd, self._observer)), natural
+            observer = self._undoing(mtf, (own_ppd[0] * own_ppd[1]) ** 0.5)
+            return self._load(ModelSpec(self._mode, *size, own_ppd, observer)), natural
         spec = self._given.spec
         binning = max(1, columns // spec.width)
         implied = spec.ppd[0] * binning, spec.ppd[1] * binning
@@ -50,19 +56,26 @@ class Models:
             raise _misfit(spec, cause, size, own_ppd)
         return self._given, binning
 
-    def for_panel(self, degrees: tuple[float, float]) -> Model:
-        """Its size depends on the panel and the viewer, and not on where the camera is."""
+    def for_panel(self, degrees: tuple[float, float], mtf: Blur | None, camera_ppd: float) -> Model:
+        """Its size depends on the panel and the viewer. Only `mtf` needs `camera_ppd`."""
         width, height = degrees
         ppd = min(_PANEL_PPD, (_PANEL_PIXELS / (width * height)) ** 0.5)
         # Sides that are multiples of 16 make a fast transform.
         size = 16 * max(1, round(width * ppd / 16)), 16 * max(1, round(height * ppd / 16))
         own_ppd = size[0] / width, size[1] / height
         if self._given is None:
-            return self._load(ModelSpec(self._mode, *size, own_ppd, self._observer))
+            mtf = mtf and after_resampling(mtf, camera_ppd / min(own_ppd))
+            return self._load(ModelSpec(self._mode, *size, own_ppd, self._undoing(mtf, camera_ppd)))
         spec = self._given.spec
         if not same_ppd(spec.ppd, (spec.width / width, spec.height / height)):
             raise _misfit(spec, f"the panel is {width:.2f}° by {height:.2f}°", size, own_ppd)
         return self._given
+
+    def _undoing(self, mtf: Blur | None, ppd: float) -> Observer:
+        """The observer that divides out the camera's blur, unless the user has given one."""
+        if mtf is None or self._observer.mtf_scale < math.inf:
+            return self._observer
+        return replace(self._observer, mtf_scale=float(f"{mtf[0] * ppd:.4g}"), mtf_power=mtf[1])
 
 
 def _misfit(

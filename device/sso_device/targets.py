@@ -1,12 +1,14 @@
 """What is measured: the whole frame, a region of it, or a panel that is found and set square."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import cv2
 import numpy as np
 
+from sso_device.blur import antialias_sigma
 from sso_device.calibration.correction import Correction
 from sso_device.corners import find_corners, has_shape
 from sso_device.model_choice import Models
@@ -18,6 +20,7 @@ _BEZEL_GLOW = 3  # source pixels
 _MOST_ASPECT_ERROR = 1.3  # for a panel of unknown size. A tilt of 40° gives this.
 # A dead line must not be taken for the panel's edge, nor a thin bezel for a dead line.
 _BRIDGES = (0.015, 0, 0.06)
+_PPD_STEP = 0.02  # between the models that undo a blur
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class View:
     max_frequency: float  # cycles per degree
     to_source: Array | None = field(default=None, repr=False)  # None if there is no resampling
     corners: Array | None = None  # in the sensor's pixels
+    is_in_step: bool = True  # whether the model undoes the blur of the camera's present distance
 
     @property
     def rim(self) -> int:
@@ -57,8 +61,8 @@ class View:
             return image
         rows, columns = self.model.spec.shape
         steps = _steps(self.to_source, columns / 2, rows / 2)
-        if steps.max() > 1.2:  # Detail that the model's pixels cannot hold would alias.
-            image = cv2.GaussianBlur(image, (0, 0), 0.45 * math.sqrt(steps.max() ** 2 - 1))
+        if sigma := antialias_sigma(steps.max()):
+            image = cv2.GaussianBlur(image, (0, 0), sigma)
         rim = self.rim
         inner = cv2.warpPerspective(
             image,
@@ -85,7 +89,7 @@ class FrameTarget:
 
     def view(self, raster: Raster, correction: Correction) -> View:
         raw = cropped(raster, self.region) if self.region else raster
-        model, binning = self.models.for_frame(raw, self.ppd)
+        model, binning = self.models.for_frame(raw, self.ppd, correction.profile.mtf)
         source, left, top = correction.luminance(raster, binning), 0, 0
         if self.region:
             left, top = (value // binning * binning for value in self.region[:2])
@@ -104,6 +108,8 @@ class PanelTarget:
     models: Models
     degrees: tuple[float, float] | None
     ppd: tuple[float, float] | None = None
+    _model_ppd: float = 0.0  # the camera's, for which the model was built
+    _recent_ppd: deque[float] = field(default_factory=lambda: deque(maxlen=4))
 
     def view(self, raster: Raster, correction: Correction) -> View | None:
         binning = raster.natural_binning
@@ -114,7 +120,10 @@ class PanelTarget:
                 break
         else:
             return None
-        model = self.models.for_panel(degrees)
+        camera_ppd = (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
+        mtf = correction.profile.mtf
+        is_in_step = mtf is None or self._follow(camera_ppd)
+        model = self.models.for_panel(degrees, mtf, self._model_ppd)
 
         rows, columns = model.spec.shape
         outline = np.array([(0, 0), (columns, 0), (columns, rows), (0, rows)], np.float32) - 0.5
@@ -127,8 +136,28 @@ class PanelTarget:
         raw = cropped(raster, Region(*low, *(high - low)))
         nyquist = min(coarsest, *model.spec.ppd) / 2
         return View(
-            model, source, raw, to_sensor, (float(x), float(y)), nyquist, to_source, corners
+            model,
+            source,
+            raw,
+            to_sensor,
+            (float(x), float(y)),
+            nyquist,
+            to_source,
+            corners,
+            is_in_step,
         )
+
+    def _follow(self, ppd: float) -> bool:
+        """A new distance needs a new model, which is slow. So wait until the camera is still."""
+        recent = self._recent_ppd
+        recent.append(ppd)
+        if self._model_ppd and abs(math.log(ppd / self._model_ppd)) < 1.5 * _PPD_STEP:
+            return True
+        is_still = len(recent) == recent.maxlen and max(recent) / min(recent) < 1 + _PPD_STEP
+        if is_still or not self._model_ppd:
+            self._model_ppd = math.exp(round(math.log(ppd) / _PPD_STEP) * _PPD_STEP)
+            return True
+        return False
 
     def _size(
         self, corners: Array, shape: tuple[int, ...], binning: int

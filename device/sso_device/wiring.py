@@ -10,7 +10,7 @@ from sso_device.controls import Controls
 from sso_device.live_setup import set_up
 from sso_device.log.writer import LogWriter
 from sso_device.notices import Notices
-from sso_device.settings import Settings, recall
+from sso_device.settings import MADE_REFERENCES, Settings, recall
 from sso_device.station import Patience, Station
 from sso_device.watchdog import Watchdog
 from sso_edge.errors import DeviceError, InputError
@@ -27,6 +27,9 @@ def wire_up(flags: argparse.Namespace, stack: ExitStack) -> Station:
     for name, needed in _NEEDS.items():
         if getattr(flags, name) and not getattr(flags, needed):
             raise InputError(f"--{name.replace('_', '-')} needs --{needed}")
+
+    if flags.nill and flags.reference in MADE_REFERENCES and not (flags.web or flags.button):
+        raise InputError("--nill needs a stored --reference FILE")
 
     _share_one_heap()
     notices, watchdog = Notices(), Watchdog()

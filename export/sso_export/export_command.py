@@ -48,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument(
         "--bundle", type=Path, metavar="FOLDER", help="write it with a model card and known answers"
     )
+    parser.add_argument("--measure", choices=("sso", "nill"), default="sso", help="(default: sso)")
     flags.add_observer_flags(parser)
+    flags.add_nill_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -58,6 +60,10 @@ def run(arguments: argparse.Namespace) -> int:
     from sso_export.parity import Suite
     from sso_export.trial import try_runtime
 
+    if arguments.measure == "nill":
+        return _export_nill(arguments)
+    if any(getattr(arguments, name) for name in ("transform", "block", "alpha", "no_structure")):
+        raise InputError("--transform, --block, --alpha and --no-structure need --measure nill")
     paths = _paths(arguments.output, arguments.target) if arguments.output else {}
     for path in paths.values():
         require_replaceable(path)
@@ -81,6 +87,28 @@ def run(arguments: argparse.Namespace) -> int:
         write_atomically(path, contents[suffix])
     written = arguments.bundle or ", ".join(map(str, paths.values()))
     print(f"Wrote {written}: {model.spec}, {len(data) / 1e6:.2f} MB", *notes, sep="\n  ")
+    return 0
+
+
+def _export_nill(arguments: argparse.Namespace) -> int:
+    from sso_edge.images.folders import require_replaceable
+    from sso_edge.session import open_session
+    from sso_export.nill_graph import NillSpec, build_nill, check_nill
+
+    others = [getattr(arguments, name) for name in ("reference", "transfer", "target", "bundle")]
+    others += [arguments.mode not in (None, "pair"), arguments.input != "luminance"]
+    if any(others) or flags.observer_options(arguments) or not arguments.size:
+        raise InputError("--measure nill takes --size, --ppd, -o and that measure's own flags")
+    require_replaceable(arguments.output)
+    spec = NillSpec(
+        arguments.size[0], arguments.size[1], arguments.ppd, **flags.nill_options(arguments)
+    )
+    data = build_nill(spec)
+    if any(outcome.diverges_at for outcome in check_nill(open_session(data, "the model"), spec)):
+        complain("nothing was written: the graph does not agree with the reference")
+        return 1
+    write_atomically(arguments.output, data)
+    print(f"Wrote {arguments.output}: {spec}, {len(data) / 1e6:.2f} MB")
     return 0
 
 

@@ -28,7 +28,7 @@ _SLACK = {
     "filtered_reference": 1e-4,
     "mask_squared": 0,
 }
-STAGE_ORDER = (*_SLACK, "jnd_map", "jnd")
+STAGE_ORDER = (*_SLACK, "jnd_map", "jnd", "nill_map", "nill")
 
 
 @dataclass(frozen=True)

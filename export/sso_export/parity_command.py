@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sso_edge import flags
 from sso_edge.cli import complain
@@ -39,6 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from sso_edge.files import read_bytes, write_atomically
     from sso_edge.model import open_model, require_sound
+    from sso_edge.model_spec import NILL_KEY
+    from sso_edge.session import open_session
     from sso_export import parity_report as report
     from sso_export.parity import Suite
 
@@ -49,8 +51,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.junit and arguments.junit.resolve() == arguments.model.resolve():
         raise InputError("--junit must not be the model itself")
     title = printable(str(arguments.model))
+    data = read_bytes(arguments.model)
+    session = open_session(data, title, provider=arguments.provider)
+    if NILL_KEY in session.get_modelmeta().custom_metadata_map:
+        return _run_nill(session, title, arguments)
     # It is not refused if it is damaged: showing where is this command's job.
-    model = open_model(read_bytes(arguments.model), title, provider=arguments.provider, trust=True)
+    model = open_model(data, title, provider=arguments.provider, trust=True)
 
     trials, is_one = [], len(names) == 1
     if not (arguments.json or is_one):
@@ -79,6 +85,23 @@ def run(arguments: argparse.Namespace) -> int:
     except InputError as error:
         complain(f"parity holds, but sso-edge will not measure with it: {error}")
     return 0
+
+
+def _run_nill(session: Any, title: str, arguments: argparse.Namespace) -> int:
+    from sso_edge.files import write_atomically
+    from sso_export import parity_report as report
+    from sso_export.nill_graph import check_nill, read_spec
+    from sso_export.runtimes import runtime
+
+    if arguments.outputs or set(arguments.runtime or ()) - {"onnxruntime"}:
+        raise InputError("a model of Nill's measure is checked only in onnxruntime")
+    spec = read_spec(session.get_modelmeta().custom_metadata_map, title)
+    trial = report.Trial("onnxruntime", runtime("onnxruntime").version(), check_nill(session, spec))
+    table = [f"{title}: {spec}, in onnxruntime.\n", *report.case_table(trial, ".5e")]
+    print(*(report.json_lines(trial) if arguments.json else table), sep="\n")
+    if arguments.junit:
+        write_atomically(arguments.junit, report.junit([trial], title))
+    return int(trial.failed)
 
 
 def _trials(suite: "Suite", names: tuple[str, ...], bundle: Path | None) -> "Iterator[Trial]":

@@ -44,16 +44,16 @@ class Trial:
         return f"FAIL: {count} cases differ. The first stage to diverge is {first}."
 
 
-def case_table(trial: Trial) -> Iterator[str]:
-    """For one runtime."""
+def case_table(trial: Trial, style: str = ".6f") -> Iterator[str]:
+    """For one runtime. `style` is the format of the readings."""
     if trial.outcomes:
         yield _ROW.format(*_HEADINGS)
     for outcome in trial.outcomes:
         errors = outcome.error, outcome.allowed, outcome.map_error, outcome.map_allowed
         yield _ROW.format(
             outcome.case,
-            f"{outcome.reference_jnd:.6f}",
-            f"{outcome.model_jnd:.6f}",
+            f"{outcome.reference_jnd:{style}}",
+            f"{outcome.model_jnd:{style}}",
             *(f"{error:.1e}" for error in errors),
             f"FAIL at {outcome.diverges_at}" if outcome.diverges_at else "ok",
         )

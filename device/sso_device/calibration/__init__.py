@@ -4,4 +4,5 @@ INSTRUCTIONS = {
     "dark": "Cover the lens, and shade the back of the camera.",
     "flat": "Hold a white diffuser against the lens, facing even, steady light.",
     "luminance": "Aim the middle of the frame at the plain patch that the meter read.",
+    "mtf": "Put a sharp grey-on-white edge across the middle of the frame, about 5° from upright.",
 }

@@ -7,6 +7,7 @@ from sso_device.calibration.profile import Profile, blank_profile
 from sso_device.calibration.steps import FRAMES, calibrate_dark, calibrate_flat, calibrate_luminance
 from sso_device.cameras import Adjustable, Frame
 from sso_device.cameras.metered import MeteredCamera
+from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.simulated import SimulatedCamera
 
 _DARK_SECONDS = 0.1  # Long, so that hot pixels stand out.
@@ -25,6 +26,8 @@ def capture(
         metered.read()
         exposure = metered.exposure
     camera.set_exposure(exposure)
+    if step == "mtf" and isinstance(camera, PiCamera) and camera.needs_focus:
+        camera.focus_once()
     yield from islice(iter(camera.read, None), count)
     if step == "flat":
         camera.set_exposure(max(exposure / 2, camera.exposure_range[0]))

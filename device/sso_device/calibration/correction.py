@@ -26,8 +26,8 @@ class Correction:
             self._gain = np.exp(smooth_surface(np.log(shading), profile.shape))
         # Short digests: of what changes the scale of luminance, and of everything.
         self.flat_field = None if self._gain is None else _digest(_gain_bytes(profile, shading))
-        rest = repr((self.flat_field, profile.black_error, profile.candelas)).encode()
-        is_blank = not (self.flat_field or profile.black_error or profile.hot.size)
+        rest = repr((self.flat_field, profile.black_error, profile.candelas, profile.mtf)).encode()
+        is_blank = not (self.flat_field or profile.black_error or profile.hot.size or profile.mtf)
         self.identity = None if is_blank else _digest(rest + profile.hot.tobytes())
         self._bad = np.concatenate([profile.hot, profile.dead]).T
         self._neighbours = _neighbours(self._bad, profile)

@@ -45,6 +45,10 @@ def calibrate(
         frames = chain([first], frames)
         if candelas:
             profile, notes = steps.calibrate_luminance(frames, profile, candelas)
+        elif step == "mtf":
+            from sso_device.calibration.sharpness import calibrate_mtf  # It brings in SciPy.
+
+            profile, notes = calibrate_mtf(frames, profile)
         else:
             measure = steps.calibrate_dark if step == "dark" else steps.calibrate_flat
             profile, notes = measure(frames, profile)
@@ -61,7 +65,7 @@ def _frames(
         return iter(ReplayCamera(Path(flags.source)).read, None)
     camera = stack.enter_context(closing(open_camera(flags)))
     if isinstance(camera, SimulatedCamera) and step != "luminance":
-        camera.looking_at = "cap" if step == "dark" else "diffuser"
+        camera.looking_at = "cap" if step == "dark" else "diffuser" if step == "flat" else "edge"
     count = flags.frames or steps.FRAMES[step]
 
     def tracked() -> Iterator[Frame]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sso_device.archive import read_archive, write_archive
+from sso_device.blur import Blur
 from sso_device.folders import data_folder
 from sso_edge.arrays import Array, size_text
 from sso_edge.errors import InputError
@@ -36,6 +37,8 @@ class Profile:
     focus: float | None = None  # dioptres
     # From `luminance`: the cd/m² that fill the range in one second at unit gain.
     candelas: float | None = None
+    # From `mtf`: the camera's own blur.
+    mtf: Blur | None = None
 
 
 def blank_profile(raster: Raster) -> Profile:
@@ -91,6 +94,7 @@ def load_profile(path: PathLike) -> Profile:
             gain=arrays.get("gain"),
             focus=optional.get("focus"),
             candelas=optional.get("candelas"),
+            mtf=(float(about["mtf"][0]), float(about["mtf"][1])) if "mtf" in about else None,
         )
         for pixels in (profile.hot, profile.dead):
             np.ravel_multi_index(tuple(pixels.T), profile.shape)  # Raises if any is outside.

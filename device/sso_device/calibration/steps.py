@@ -1,4 +1,4 @@
-"""The three steps of calibration. Each checks its frames, and gives a profile and what it found."""
+"""The first three steps of calibration. Each checks its frames, and says what it found."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from sso_edge.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, Region, cropped
 
-FRAMES = {"dark": 16, "flat": 128, "luminance": 8}  # that a camera is asked for
+FRAMES = {"dark": 16, "flat": 128, "luminance": 8, "mtf": 8}  # that a camera is asked for
 # As shares of the range from black to white.
 _LEAK_MEAN, _LEAK_PATCH, _LEAST_HOT = 0.002, 0.001, 0.004
 _MOST_BLACK_ERROR = 0.01

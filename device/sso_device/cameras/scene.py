@@ -17,13 +17,22 @@ class Blemish:
     sigma_x: float
     sigma_y: float
     contrast: float
+    frequency: float = 0  # cycles a millimetre, of upright bars within it
 
     def contrast_at(self, x: Array, y: Array, blur: float = 0) -> Array:
         """As seen through a lens whose Gaussian blur is `blur` millimetres."""
         wide, high = math.hypot(self.sigma_x, blur), math.hypot(self.sigma_y, blur)
         peak = self.contrast * self.sigma_x * self.sigma_y / (wide * high)
         exponent = ((x - self.x) / wide) ** 2 + ((y - self.y) / high) ** 2
-        return peak * np.exp(-0.5 * np.minimum(exponent, 60))
+        patch = peak * np.exp(-0.5 * np.minimum(exponent, 60))
+        if not self.frequency:
+            return patch
+        turn = 2 * math.pi * self.frequency * self.sigma_x / wide
+        return (
+            patch
+            * math.exp(-0.5 * (turn * blur) ** 2)
+            * np.cos(turn * self.sigma_x / wide * (x - self.x))
+        )
 
 
 @dataclass(frozen=True)

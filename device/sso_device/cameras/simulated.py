@@ -25,6 +25,7 @@ _ELECTRONS_PER_COUNT, _READ_NOISE = 10, 4  # at unit gain; electrons
 _COLOUR_RESPONSE = ((0.6, 1.0), (1.0, 0.5))  # BGGR
 _STRIPE_PHASE = ((1 / 3, 0.0), (0.0, -1 / 3))  # of each colour's subpixel, in display pixels
 _LINE_SECONDS = 13e-6
+_SLANT = math.radians(5)
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class SimulatedCamera:
         seed: int = 0,
         paced: bool = True,
     ) -> None:
-        self.looking_at: Literal["panel", "cap", "diffuser"] = "panel"
+        self.looking_at: Literal["panel", "cap", "diffuser", "edge"] = "panel"
         self.panel, self.nudge = panel or Panel(), (0.0, 0.0)  # The nudge is in pixels, (x, y).
         self._faults, self._gain, self._paced = faults or Faults(), gain or 1.0, paced
         self._distance = setup.camera_distance or CAMERA_DISTANCE
@@ -90,6 +91,7 @@ class SimulatedCamera:
         electrons = self._dark_current * self._exposure
         if self.looking_at != "cap":
             light = self._view() * self._flicker() if self.looking_at == "panel" else 1
+            light = self._edge() if self.looking_at == "edge" else light
             electrons += light * self._response * (self.panel.luminance * self._exposure)
         # Shot noise is Poisson, taken here as a Gaussian of the same variance.
         noise = self._random.standard_normal(electrons.shape, np.float32)
@@ -154,6 +156,17 @@ class SimulatedCamera:
         for place, size in ((x, panel.width), (y, panel.height)):  # tanh is close to erf here.
             light *= 0.5 + 0.5 * np.tanh((size / 2 - np.abs(place)) * (0.85 / blur))
         return np.maximum(light, panel.bezel)
+
+    def _edge(self) -> Array:
+        """A printed step of 4:1, 5° from upright."""
+        from scipy.special import ndtr
+
+        across = (self._x + self._faults.shake * self._hand[0]) * math.cos(
+            _SLANT
+        ) + self._y * math.sin(_SLANT)
+        return (0.25 + 0.75 * ndtr(across / math.hypot(self._faults.blur, 12**-0.5))).astype(
+            np.float32
+        )
 
     def _flicker(self) -> Array:
         """The backlight's mean over each row's exposure, under a rolling shutter."""

@@ -1,4 +1,4 @@
-// Leading the user through the three steps.
+// Leading the user through the steps.
 
 import { $, api, attempt, sentence } from "./common.js";
 

@@ -40,6 +40,7 @@ function conditions(reading, settings) {
     settings.camera_distance ? `camera at ${lengthText(settings.camera_distance)}`
       : settings.focus && `focused at about ${lengthText(+(1 / settings.focus).toPrecision(2))}`,
     `${kind === "unit" ? "good unit as" : kind} reference`,
+    reading?.nill != null && `Nill ${reading.nill.toExponential(2)}`,
     reading?.luminance && `${+reading.luminance.toPrecision(3)} cd/m²`,
     reading?.max_frequency && `resolves ${reading.max_frequency.toFixed(0)} c/deg`,
   ].filter(Boolean).join(" · ");

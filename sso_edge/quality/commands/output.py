@@ -1,0 +1,95 @@
+"""`--json`, `--plot` and `--versus`."""
+
+import argparse
+import io
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sso_edge.errors import InputError, printable, require_extra
+from sso_edge.files import write_atomically
+
+WARNINGS = {
+    "clipped": "the edge touches black or full scale; if it was cut off there, it looks too sharp",
+    "noisy": "the edge's SNR is under 30, so noise raises the MTF at high frequencies",
+    "uncalibrated": "with no flat field, lens shading can raise the MTF by about 0.02",
+    "simulated": "these frames come from no real camera",
+    "mtf_ends_early": "the MTF ends while the eye could still see more, so the figure is too low",
+    "q_above_1": "version 4 was fitted at Q = 1, and version 3 predicts better above it",
+    "aliased": "with Q under 2 the image aliases, which the prediction leaves out",
+    "sharpened": "version 5 is for unsharpened imagery",
+    "off_the_scale": "NIIRS runs from 0 to 9",
+    "flat_reference": "the reference has no structure, so every block counts alike",
+}
+
+
+def add_output_flags(parser: argparse.ArgumentParser, plot: str) -> None:
+    """`plot` says what is drawn."""
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=f"{plot}, as .png, .svg or .pdf")
+
+
+def add_versus_flag(parser: argparse.ArgumentParser, example: str) -> None:
+    """For a second system."""
+    doc = f"a second system that differs in these flags, as in {example}"
+    parser.add_argument("--versus", nargs="+", metavar="FLAG=VALUE", help=doc)
+
+
+def second_system(
+    arguments: argparse.Namespace,
+    add_flags: Callable[[argparse.ArgumentParser], None],
+    alternatives: Sequence[Sequence[str]],
+) -> argparse.Namespace:
+    """The flags under `--versus`. Giving one of a group of `alternatives` voids the others."""
+
+    class Parser(argparse.ArgumentParser):
+        def error(self, message: str) -> NoReturn:
+            raise InputError(f"--versus: {message}")
+
+    parser = Parser(add_help=False, allow_abbrev=False)
+    add_flags(parser)
+    pairs = [word.partition("=") for word in arguments.versus]
+    words = [f"--{name.replace('_', '-')}={value}" for name, _, value in pairs]
+    given = {k: v for k, v in vars(parser.parse_args(words)).items() if v is not None}
+    void = [name for group in alternatives if given.keys() & set(group) for name in group]
+    return argparse.Namespace(**vars(arguments) | dict.fromkeys(void) | given)
+
+
+def report(record: Mapping[str, Any], lines: Sequence[str], as_json: bool) -> None:
+    """The lines are followed by the record's warnings, in words."""
+    from sso_edge.desk.words import WARNINGS as OF_FILES
+
+    if as_json:
+        print(json.dumps(record, allow_nan=False))
+        return
+    words, codes = (
+        OF_FILES | WARNINGS,
+        [*record["warnings"], *record.get("versus", {}).get("warnings", ())],
+    )
+    notes = [
+        f"Warning: {words.get(code, 'it is outside what version 4 was fitted to')} [{code}]"
+        for code in dict.fromkeys(codes)
+    ]
+    print(*map(printable, [*lines, *notes]), sep="\n  ")
+
+
+@contextmanager
+def figure(path: Path, panels: int, size: tuple[float, float] = (4.6, 3.6)) -> Iterator[list[Any]]:
+    """Matplotlib axes in a row, each of `size` inches. The file is written at the end."""
+    from sso_edge.images.folders import SIGNATURE, require_replaceable
+
+    kind = path.suffix.lower()[1:]
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"{path} must end in .png, .svg or .pdf")
+    require_replaceable(path)
+    page = require_extra("matplotlib.figure", "a plot", "plot").Figure(
+        figsize=(size[0] * panels, size[1]), dpi=120, layout="constrained"
+    )
+    yield list(page.subplots(1, panels, squeeze=False)[0])
+    file = io.BytesIO()
+    page.savefig(
+        file, format=kind, metadata={"Software" if kind == "png" else "Creator": SIGNATURE}
+    )
+    write_atomically(path, file.getvalue())

@@ -1,0 +1,177 @@
+"""The slanted-edge method of ISO 12233."""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+
+from sso_edge.arrays import Array, checked_luminance, size_text
+from sso_edge.errors import InputError
+from sso_edge.quality.mtf import Mtf, overshoot, relative_edge_response
+
+_BIN = 0.25  # pixels
+_LEAST_SIDE, _LEAST_ROOM = 16, 6  # pixels: of the image, and on each side of the edge
+_LEAST_SNR, _GOOD_SNR = 5, 30
+_MOST_WOBBLE = 1.5  # pixels RMS, of the edge about its line
+_NO_EDGE = "give a region that holds one straight edge, with plain ground on both sides"
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """Distances are pixels across the edge, and frequencies are cycles per pixel."""
+
+    mtf: Mtf
+    rer: float
+    snr: float | None  # the step over one pixel's noise; None if there is no noise
+    angle: float  # degrees from the nearest axis
+    orientation: str  # "vertical" or "horizontal"
+    warnings: tuple[str, ...]
+    positions: Array = field(repr=False)
+    response: Array = field(repr=False)  # at each of those, from 0 to 1
+    scatter: float = field(repr=False)  # the most that noise moves the response
+
+    @property
+    def overshoot(self) -> float:
+        """H, as the GIQE takes it."""
+        return self.overshoot_at(1)
+
+    def overshoot_at(self, q: float) -> float:
+        """Generalised, for an image that is oversampled `q` times."""
+        at: Any = partial(np.interp, xp=self.positions, fp=_unbinned(self.response))
+        return overshoot(at, q, slack=self.scatter)
+
+
+def slanted_edge(image: ArrayLike, *, is_clipped: bool = False) -> Edge:
+    """`image` is linear luminance. `is_clipped` says that some of it is at full scale."""
+    light = checked_luminance(image, "the edge image")
+    if min(light.shape) < _LEAST_SIDE:
+        raise InputError(f"{size_text(light.shape)} is too small for an edge; give 16x16 or more")
+    # The mean step from side to side says which way the edge runs, and which side is bright.
+    down, across = light[-3:].mean() - light[:3].mean(), light[:, -3:].mean() - light[:, :3].mean()
+    is_horizontal = abs(down) > abs(across)
+    light = light.T if is_horizontal else light
+    light = light[:, ::-1] if (down if is_horizontal else across) < 0 else light
+    if max(abs(down), abs(across)) <= 1e-3 * light.mean():
+        raise InputError(f"there is no edge; {_NO_EDGE}")
+
+    centres, slope, wobble = _locate(light)
+    distance = (np.arange(light.shape[1]) - centres[:, None]) / math.hypot(1, slope)
+    room = min(np.median(-distance[:, 0]), np.median(distance[:, -1]))
+    if wobble > _MOST_WOBBLE or room < _LEAST_ROOM:
+        raise InputError(f"there is no straight edge clear of the sides; {_NO_EDGE}")
+    angle = math.degrees(math.atan(abs(slope)))
+
+    positions, profile, counts = _profile(light, distance, room)
+    quarter = len(profile) // 4
+    dark, bright = profile[:quarter].mean(), profile[-quarter:].mean()
+    noises = [_noise(light, side) for side in (distance < -room / 2, distance > room / 2)]
+    step, noise = bright - dark, math.sqrt(np.mean(np.square(noises)))
+    if step < 0.5 * np.ptp(profile) or step < _LEAST_SNR * noise:
+        raise InputError(f"there is no edge that stands above the noise; {_NO_EDGE}")
+    response = (profile - dark) / step
+    if max(np.ptp(response[:quarter]), np.ptp(response[-quarter:])) > 0.1 + 2 * noise / step:
+        raise InputError(f"there is no edge, only a slope or several edges; {_NO_EDGE}")
+    _require_slant(distance, abs(slope) * len(light), angle)
+    middle = np.interp(0.5, np.maximum.accumulate(response), positions)
+    at: Any = partial(np.interp, xp=positions - middle, fp=_unbinned(response))
+    warnings = _clipping(light, is_clipped, np.divide(noises, step), positions - middle, response)
+    return Edge(
+        mtf=_transform(response, int(np.abs(positions - middle).argmin())),
+        rer=relative_edge_response(at),
+        snr=float(step / noise) if noise > 1e-6 * step else None,
+        angle=angle,
+        orientation="horizontal" if is_horizontal else "vertical",
+        warnings=warnings + ("noisy",) * bool(step < _GOOD_SNR * noise),
+        positions=positions - middle,
+        response=response,
+        scatter=0.002 + 4 * noise / step / math.sqrt(np.median(counts)),
+    )
+
+
+def _locate(light: Array) -> tuple[Array, float, float]:
+    """The edge's column in each row, by a line through the centroids of the rows' gradients."""
+    rows, columns = light.shape
+    row, column = np.arange(rows), np.arange(columns - 1) + 0.5
+    gradient = np.diff(light, axis=1)
+    totals = np.cumsum(light - light.mean(axis=1, keepdims=True), axis=1)
+    found = totals.argmin(axis=1) + 0.5  # where each row goes from below its mean to above
+    half = rows // 2
+    slope = np.median(found[half : 2 * half] - found[:half]) / half
+    centres = np.median(found - slope * row) + slope * row
+    rise = np.median(light.std(axis=1)) / max(np.median(gradient.max(axis=1)), 1e-300)
+    for reach in (max(12, 12 * rise), max(6, 8 * rise), max(6, 8 * rise)):
+        offset = np.clip((column - centres[:, None]) / reach, -1, 1)
+        weights = gradient * np.cos(np.pi / 2 * offset) ** 2
+        mass = weights.sum(axis=1)
+        is_crossed = mass > 0.5 * np.percentile(mass, 75)
+        if is_crossed.mean() < 0.6 or np.percentile(mass, 75) <= 0:
+            raise InputError(f"no edge crosses the image; {_NO_EDGE}")
+        found = weights[is_crossed] @ column / mass[is_crossed]
+        slope, start = np.polyfit(row[is_crossed], found, 1)
+        centres = start + slope * row
+    return centres, float(slope), float(np.std(found - centres[is_crossed]))
+
+
+def _require_slant(distance: Array, drift: float, angle: float) -> None:
+    """The rows must meet the edge at every phase of a pixel."""
+    near = np.sort(distance[np.abs(distance) < 2])
+    if drift < 1.5 or near.size < 16 or np.diff(near).max() > 1.3 * _BIN:
+        raise InputError(
+            f"the edge's angle, {angle:.1f}°, is unusable: it does not cross the pixels at enough "
+            "different places; turn it to about 5°, or give a longer stretch of it"
+        )
+
+
+def _profile(light: Array, distance: Array, room: float) -> tuple[Array, Array, Array]:
+    """Positions, the mean light at each, and the pixels in each mean."""
+    half = int(room / _BIN)
+    bins = np.rint(distance / _BIN).astype(int) + half
+    is_used = (bins >= 0) & (bins <= 2 * half)
+    counts, places, sums = (
+        np.bincount(bins[is_used], w) for w in (None, distance[is_used], light[is_used])
+    )
+    filled, positions = counts > 0, (np.arange(2 * half + 1) - half) * _BIN
+    # A bin's pixels need not be centred in it, so each mean is put where they really are.
+    means = places[filled] / counts[filled]
+    profile = CubicSpline(means, sums[filled] / counts[filled])(positions.clip(means[0], means[-1]))
+    return positions, profile, counts[filled]
+
+
+def _noise(light: Array, side: Array) -> float:
+    """About a plane, so that uneven light is not taken for noise."""
+    y, x = np.nonzero(side)
+    plane: Array = np.column_stack([np.ones(len(y)), y, x])
+    return float(np.std(light[side] - plane @ np.linalg.lstsq(plane, light[side], rcond=None)[0]))
+
+
+def _unbinned(response: Array) -> Array:
+    """Less the slight blur of the bins themselves."""
+    return response - np.pad(np.diff(response, 2), 1) / 24
+
+
+def _transform(response: Array, middle: int) -> Mtf:
+    spread = np.diff(response)
+    offset = np.abs(np.arange(len(spread)) + 0.5 - middle) / (len(spread) / 2)
+    # Tukey's window, since Hamming's would make a wide blur look narrower.
+    window = np.cos(np.pi / 2 * np.clip((offset - 0.25) / 0.75, 0, 1)) ** 2
+    length = max(800, 2 * len(spread))
+    frequencies, size = np.fft.rfftfreq(length, _BIN), np.abs(np.fft.rfft(spread * window, length))
+    values = size / size[0] / np.sinc(frequencies * _BIN) ** 2  # for the bins and the difference
+    return Mtf(frequencies[frequencies <= 1], values[frequencies <= 1], "pixel")
+
+
+def _clipping(
+    light: Array, is_clipped: bool, noises: Array, positions: Array, response: Array
+) -> tuple[str, ...]:
+    """Clipping makes an edge look sharper. Only a drawn one can touch the limits unharmed."""
+    is_at_limit = is_clipped or np.mean(light == 0) > 0.02
+    is_flat = max(np.mean(light == light.min()), np.mean(light == light.max())) > 0.25
+    low, high = np.interp([0.05, 0.95], np.maximum.accumulate(response), positions)
+    is_lopsided = abs(low + high) > 0.05 * (high - low)
+    if ((is_at_limit or is_flat) and noises.max() > 0.004) or (is_at_limit and is_lopsided):
+        raise InputError("the edge is clipped; lower the exposure, or use an edge of less contrast")
+    return ("clipped",) * bool(is_at_limit)

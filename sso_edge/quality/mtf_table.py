@@ -1,0 +1,131 @@
+"""An MTF from a table, as people and their spreadsheets save it."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from sso_edge.errors import InputError
+from sso_edge.files import PathLike, decode_text, read_bytes
+from sso_edge.quality.mtf import Mtf
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*%?", re.I)
+_PER = r"(?<![a-z])(?:cycles?|cyc?|c|lp|line[ _]?pairs?|1)[ _]*(?:/|per)[ _]*"
+_UNITS = {
+    "pixel": rf"{_PER}(?:pixels?|pix|px|p)(?![a-z])|(?<![a-z])cpp(?![a-z])",
+    "mm": rf"{_PER}(?:mm|millimet(?:re|er)s?)(?![a-z])|(?<![a-z])lpmm(?![a-z])",
+    "degree": rf"{_PER}(?:degrees?|deg|°)(?![a-z])|(?<![a-z])cpd(?![a-z])",
+}
+_VALUE_NAMES = (r"lum|^y$", r"mtf|sfr|modulation|contrast")  # the first that picks one column
+
+
+@dataclass(frozen=True)
+class _Row:
+    line: int
+    cells: list[str]
+
+    @property
+    def is_numbers(self) -> bool:
+        return sum(bool(_NUMBER.fullmatch(cell)) for cell in self.cells) >= 2
+
+
+def read_mtf(path: PathLike, *, unit: str | None = None, column: str | None = None) -> Mtf:
+    """`unit` is needed if the heading has none. `column` is a heading, or a number from 1."""
+    data = read_bytes(path)
+    try:
+        if data.startswith((b"PK\3\4", b"\xd0\xcf")):
+            raise InputError("it is a workbook; save the sheet as CSV")
+        return _parse(decode_text(data).replace("\u2212", "-"), unit, column)
+    except (UnicodeError, csv.Error):
+        raise InputError(f"{path} is not a table of text") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def mtf_csv(mtf: Mtf) -> bytes:
+    """What `read_mtf` reads back."""
+    rows = (f"{f:.6g},{value:.6g}\n" for f, value in zip(mtf.frequencies, mtf.values, strict=True))
+    return "".join([f"cycles_per_{mtf.unit},mtf\n", *rows]).encode()
+
+
+def _parse(text: str, unit: str | None, column: str | None) -> Mtf:
+    rows = max(
+        (_split(text, mark) for mark in "\t; ,"), key=lambda rs: sum(r.is_numbers for r in rs)
+    )
+    start = next((number for number, row in enumerate(rows) if row.is_numbers), None)
+    if start is None:
+        raise InputError("it has no rows of a frequency and an MTF")
+    if start and len(rows[start - 1].cells) > 1 and _NUMBER.fullmatch(rows[start - 1].cells[0]):
+        _number(rows[start - 1], 1)  # A damaged first row is no heading.
+    body = [row for row in rows[start:] if not row.cells[0].startswith("#")]
+    width = max(len(row.cells) for row in body)
+    heading = [cell.lstrip("# ") for cell in rows[start - 1].cells] if start else []
+    if 2 <= len(heading) < width and all(c.isdecimal() for row in body for c in row.cells):
+        raise InputError("its commas are both decimal and between columns; save it with semicolons")
+    heading = heading if len(heading) == width else []
+    first, second = _columns(heading, width, column)
+    frequencies, values = (np.array([_number(row, at) for row in body]) for at in (first, second))
+
+    preamble = "\n".join(text.split("\n")[: rows[start].line - 1])
+    stated = _unit_in(heading[first] if heading else "") or _unit_in(preamble)
+    if unit and stated and unit != stated:
+        raise InputError(f"it is in cycles per {stated}, not per {unit}")
+    if not (unit := unit or stated):
+        raise InputError("it does not name its frequency's unit; give --unit pixel, mm or degree")
+    order = np.argsort(frequencies)
+    frequencies, values = frequencies[order], values[order]
+    is_marked = any("%" in cell for cell in (body[0].cells[second], *heading[second : second + 1]))
+    if 3 < values.max() < 30 and not is_marked:
+        raise InputError(
+            f"its MTF reaches {values.max():g}, which is neither a fraction nor percent"
+        )
+    if is_marked and values.max() <= 3:
+        raise InputError("its MTF is marked % but looks like fractions; remove the mark")
+    return Mtf(frequencies, values / 100 if values.max() > 3 else values, unit)
+
+
+def _split(text: str, mark: str) -> list[_Row]:
+    rows = []
+    for number, line in enumerate(text.split("\n"), 1):
+        cells = [
+            c.strip() for c in next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
+        ]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(_Row(number, cells))
+    return rows
+
+
+def _columns(heading: list[str], width: int, wanted: str | None) -> tuple[int, int]:
+    """Of the frequency, and of the MTF."""
+    named = [at for at, name in enumerate(heading) if _unit_in(name) or "freq" in name.lower()]
+    first = named[0] if named else 0
+    others = [at for at in range(width) if at != first and at not in named]
+    if wanted:
+        labels = [(str(at + 1), heading[at].lower() if heading else "") for at in others]
+        found = [at for at, label in zip(others, labels, strict=True) if wanted.lower() in label]
+    else:
+        picks = [
+            [at for at in others if re.search(p, heading[at], re.I)]
+            for p in _VALUE_NAMES
+            if heading
+        ]
+        found = next((pick for pick in (others, *picks) if len(pick) == 1), [])
+    if len(found) != 1:
+        listed = ", ".join(heading[at] if heading else str(at + 1) for at in others)
+        raise InputError(f"say which column is the MTF with --column: {listed}")
+    return first, found[0]
+
+
+def _number(row: _Row, at: int) -> float:
+    cell = row.cells[at] if at < len(row.cells) else ""
+    if not _NUMBER.fullmatch(cell):
+        raise InputError(f"line {row.line} has {cell[:30]!r} where a number should be")
+    return float(cell.rstrip("% \xa0").replace(",", "."))
+
+
+def _unit_in(text: str) -> str | None:
+    found = [unit for unit, pattern in _UNITS.items() if re.search(pattern, text, re.I)]
+    return found[0] if len(found) == 1 else None

@@ -1,0 +1,78 @@
+"""A blurred lens on the simulator, before and after `calibrate mtf`."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy import Trial, calibrated, jnd
+from sso_device.calibration.capture import capture
+from sso_device.calibration.correction import Correction
+from sso_device.calibration.profile import default_path, load_profile
+from sso_device.calibration.sharpness import calibrate_mtf
+from sso_device.cameras.scene import Blemish, Panel
+from sso_device.cameras.simulated import Faults
+
+PIXEL_MM = 2.8e-3 * (150 - 4.74) / 4.74
+SIZE = 768, 432
+
+
+def trial(blur, contrast=0, distance=0.15):
+    """Bars at half the Nyquist frequency of the Bayer tiles, as seen from 15 cm."""
+    bars = Blemish(2, 0, 6, 6, contrast, frequency=0.125 / PIXEL_MM)
+    return Trial(Panel(50, 27, blemishes=(bars,)), Faults(blur=blur), distance, size=SIZE)
+
+
+@cache
+def profile(blur):
+    camera = trial(blur).camera()
+    camera.looking_at = "edge"
+    return calibrate_mtf(capture(camera, "mtf", 8, 60), calibrated(SIZE))[0]
+
+
+def corrected(trial):
+    instrument, correction = trial.instrument(), Correction(profile(trial.faults.blur))
+    instrument._correct = lambda _: correction
+    return instrument
+
+
+@pytest.mark.parametrize("contrast", [0.045, 0.38])
+@pytest.mark.parametrize("blur", [1.0, 1.7])
+def test_a_fine_grating_reads_its_true_jnd(blur, contrast):
+    bars = trial(blur, contrast)
+    truth = bars.truth().jnd
+    assert 1 <= truth <= 10
+    assert jnd(bars.run(16)[-1]) < 0.75 * truth
+    assert jnd(bars.run(16, corrected(bars))[-1]) == pytest.approx(truth, rel=0.1)
+
+
+def test_the_noise_floor_rises_with_the_gain():
+    plain = trial(1.7)
+    before, after = plain.run(16)[-1], plain.run(16, corrected(plain))[-1]
+    assert after.noise_floor > 1.2 * before.noise_floor
+    assert after.noise_floor == pytest.approx(jnd(after), rel=0.3)
+    assert after.max_frequency < before.max_frequency
+
+
+def test_the_correction_follows_the_cameras_distance():
+    near = trial(1.0, 0.1)
+    instrument = corrected(near)
+    near.run(3, instrument)
+    first, *_, last = replace(near, distance=0.2).run(16, instrument)
+    assert first.verdict == "cannot tell"
+    assert jnd(last) == pytest.approx(near.truth().jnd, rel=0.1)
+
+
+def test_the_commands_measure_the_demos_lens_pixels_and_tiles(cli):
+    (found,) = cli("mtf --source demo --json").records
+    f = np.array([0.1, 0.25, 0.4])
+    wanted = np.exp(-2 * (np.pi * f / 2) ** 2 * (0.6**2 + 1 / 12)) * np.cos(np.pi * f / 2)
+    assert np.interp(f, found["frequencies"], found["mtf"]) == pytest.approx(wanted, abs=0.02)
+    assert "simulated" in found["warnings"]
+    assert cli("calibrate mtf --source demo").refused("flat field")
+    cli("calibrate dark --source demo --frames 4")
+    cli("calibrate flat --source demo --frames 8")
+    assert cli("calibrate mtf --source demo --frames 4").status == 0
+    scale, power = load_profile(default_path("demo", 0)).mtf
+    assert np.exp(-((f / scale) ** power)) == pytest.approx(wanted, abs=0.02)
