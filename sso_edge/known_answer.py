@@ -15,7 +15,7 @@ from sso_edge.errors import InputError, one_line
 from sso_edge.model_spec import MAP_KEY, SPEC_KEY, ModelSpec
 
 ANSWER_KEY, DIGEST_KEY = "sso_edge.known_answer", "sso_edge.digest"
-_TOLERANCE = 1e-3  # of each figure, plus as many JND
+_TOLERANCE = 2e-4  # of each figure, plus as many JND
 _GRAPH_FIELD = 7  # of onnx.ModelProto
 
 
@@ -51,7 +51,10 @@ def require_known_answer(
     """`run` gives the model's two outputs."""
     try:
         stored = {key: float(value) for key, value in json.loads(metadata[ANSWER_KEY]).items()}
-        wanted, scale = {key: stored[key] for key in ("jnd", "map_mean")}, stored["scale"]
+        wanted, scale = (
+            {key: stored[key] for key in ("jnd", "map_mean", "map_last")},
+            stored["scale"],
+        )
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None
     for key, found in _figures(*run(known_inputs(spec, scale))).items():
@@ -72,7 +75,11 @@ def digest(data: bytes, metadata: Mapping[str, str]) -> str:
 
 
 def _figures(jnd: Array, jnd_map: Array) -> dict[str, float]:
-    return {"jnd": float(jnd.item()), "map_mean": float(jnd_map.mean(dtype=float))}
+    return {
+        "jnd": float(jnd.item()),
+        "map_mean": float(jnd_map.mean(dtype=float)),
+        "map_last": float(jnd_map.flat[-1]),
+    }
 
 
 def _graph_bytes(data: memoryview) -> Iterator[memoryview]:

@@ -2,6 +2,7 @@
 
 import argparse
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -74,10 +75,12 @@ def run(arguments: argparse.Namespace) -> int:
 def _measure(arguments: argparse.Namespace) -> "tuple[Edge, str, tuple[str, ...]]":
     from sso_device.calibration.capture import capture
     from sso_device.calibration.sharpness import edge_in_frame
+    from sso_device.calibration.steps import FRAMES
     from sso_device.cameras.simulated import SimulatedCamera
     from sso_device.live_setup import corrector
     from sso_edge.images.raster import Region
     from sso_edge.quality.edge_file import edge_in_file
+    from sso_edge.quality.mtf import Mtf
 
     if bool(arguments.image) == bool(arguments.source):
         raise InputError("give an image of an edge, or --source picamera")
@@ -90,9 +93,18 @@ def _measure(arguments: argparse.Namespace) -> "tuple[Edge, str, tuple[str, ...]
     with closing(open_camera(arguments)) as camera:
         if isinstance(camera, SimulatedCamera):
             camera.looking_at = "edge"
-        (frame,) = capture(camera, "mtf", 1, arguments.flicker or FLICKER_HZ, arguments.exposure)
+        frames = list(
+            capture(
+                camera, "mtf", FRAMES["mtf"], arguments.flicker or FLICKER_HZ, arguments.exposure
+            )
+        )
+    frame = frames[0]
     correction = corrector(arguments)(frame)
-    edge = edge_in_frame(frame, correction, region)
+    edges = [edge_in_frame(each, correction, region) for each in frames]
+    f = edges[0].mtf.frequencies
+    edge = replace(
+        edges[0], mtf=Mtf(f, sum((each.mtf(f) for each in edges), 0 * f) / len(edges), "pixel")
+    )
     standing = ("uncalibrated",) * (not correction.flat_field) + ("simulated",) * frame.simulated
     decoding = f"{frame.source}, linear raw" + ", one pixel a Bayer tile" * bool(frame.raster.bayer)
     return edge, decoding, edge.warnings + standing

@@ -14,7 +14,9 @@ import onnxruntime
 
 session = onnxruntime.InferenceSession(sys.argv[1], providers=["CPUExecutionProvider"])
 names = [port.name for port in session.get_inputs()]
-images = [np.load(path).astype(np.float32) for path in sys.argv[2:]]  # linear luminance
+images = [np.load(path) for path in sys.argv[2:]]
+if session.get_inputs()[0].type == "tensor(float)":  # linear luminance, and not 8-bit frames
+    images = [image.astype(np.float32) for image in images]
 jnd, jnd_map = session.run(["jnd", "jnd_map"], dict(zip(names, images, strict=True)))
 if not np.isfinite(jnd).all():
     sys.exit("no reading: the reference must not be black, and no value may be NaN")

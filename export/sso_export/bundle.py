@@ -1,5 +1,6 @@
 """A folder from which a port can check itself with no Python, and the outputs that it leaves."""
 
+import hashlib
 import json
 import math
 import os
@@ -21,18 +22,21 @@ FORMAT_VERSION = 1
 
 def require_room(folder: Path) -> None:
     """A bundle never replaces anything."""
-    if os.path.lexists(folder) and not (folder.is_dir() and not any(folder.iterdir())):
-        raise InputError(f"{folder} is in the way; a bundle needs a new or empty folder")
+    is_free = folder.is_dir() and not any(folder.iterdir()) and folder.resolve() != Path.cwd()
+    if os.path.lexists(folder) and not is_free:
+        raise InputError(f"{folder} is in the way; a bundle needs a new folder")
 
 
-def write_bundle(folder: Path, suite: Suite, converted: Mapping[str, bytes]) -> None:
+def write_bundle(
+    folder: Path, suite: Suite, converted: Mapping[str, bytes], runtime: str | None
+) -> None:
     """Whole or not at all. `converted` holds a runtime's own files, by their suffixes."""
     target = folder.resolve()
     draft = target.parent / f".sso-edge-{secrets.token_hex(8)}.tmp"
     try:
         draft.mkdir()
         (draft / "cases").mkdir()
-        for name, data in _contents(suite, converted):
+        for name, data in _contents(suite, converted, runtime):
             write_atomically(draft / name, data)
         draft.replace(target)
     except OSError as error:
@@ -41,17 +45,22 @@ def write_bundle(folder: Path, suite: Suite, converted: Mapping[str, bytes]) -> 
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _contents(suite: Suite, converted: Mapping[str, bytes]) -> Iterator[tuple[str, bytes]]:
-    model, names = suite.model, []
+def _contents(
+    suite: Suite, converted: Mapping[str, bytes], runtime: str | None
+) -> Iterator[tuple[str, bytes]]:
+    model, names, hashed = suite.model, [], hashlib.sha256()
     for number, case in enumerate(suite.cases()):
         jnd, jnd_map, _ = suite.answer(case)
         names.append(case.name)
-        yield f"cases/{number:02}.in", b"".join(image.tobytes() for image in case.inputs.values())
+        inputs = b"".join(image.tobytes() for image in case.inputs.values())
+        hashed.update(inputs)
+        yield f"cases/{number:02}.in", inputs
         yield f"cases/{number:02}.expected", np.append(jnd, jnd_map).astype("<f4").tobytes()
     yield "model.onnx", model.data
     yield from ((f"model{suffix}", data) for suffix, data in converted.items())
-    yield "README.md", model_card(model, names, list(converted)).encode()
+    yield "README.md", model_card(model, names, list(converted), runtime).encode()
     manifest = {"format_version": FORMAT_VERSION, "model": model.identity, "cases": names}
+    manifest["inputs"] = hashed.hexdigest()
     yield "bundle.json", json.dumps(manifest, indent=1).encode()
 
     pixel = 4 if model.spec.input == "luminance" else 1
@@ -70,7 +79,8 @@ def _contents(suite: Suite, converted: Mapping[str, bytes]) -> Iterator[tuple[st
 
 def judge_outputs(suite: Suite, folder: Path) -> Trial:
     """The reference answers the bundle's inputs again. A missing output fails its case."""
-    spec, names = suite.model.spec, _case_names(folder / "bundle.json", suite.model.identity)
+    spec, hashed = suite.model.spec, hashlib.sha256()
+    names, digest = _manifest(folder / "bundle.json", suite.model.identity)
     stems = [folder / "cases" / f"{number:02}" for number in range(len(names))]
     if not any(stem.with_suffix(".out").exists() for stem in stems):
         raise InputError(f"there is no {stems[0]}.out; a port writes one beside each .in file")
@@ -82,16 +92,20 @@ def judge_outputs(suite: Suite, folder: Path) -> Trial:
         )
         if len(data) != math.prod(shape) * kind.itemsize:
             raise InputError(f"{stem}.in is damaged: it is not of the model's size")
+        hashed.update(data)
         images = np.frombuffer(data, kind).reshape(shape)
         case = suite.case(name, dict(zip(spec.input_names, images, strict=True)))
         out = stem.with_suffix(".out")
         data = out.read_bytes() if out.exists() else b""
         values = np.frombuffer(data, "<f4") if len(data) % 4 == 0 else np.zeros(0)
         outcomes.append(suite.judge(case, [values[:1], values[1:]]))
+    if hashed.hexdigest() != digest:
+        raise InputError(f"the inputs in {folder} are not those that were exported")
     return Trial("a port", None, outcomes)
 
 
-def _case_names(path: Path, identity: str) -> list[str]:
+def _manifest(path: Path, identity: str) -> tuple[list[str], str]:
+    """The cases' names, and the digest of their inputs."""
     data = read_bytes(path)
     try:
         manifest = json.loads(data)
@@ -106,4 +120,4 @@ def _case_names(path: Path, identity: str) -> list[str]:
         raise InputError(f"{path} has bundle format {version!r}; upgrade sso-edge")
     if model != identity:
         raise InputError(f"that bundle is of another model; give {path.parent / 'model.onnx'}")
-    return names
+    return names, str(manifest.get("inputs"))

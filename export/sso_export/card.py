@@ -9,6 +9,7 @@ from sso_edge.geometry import ppd_text
 from sso_edge.model import Model
 from sso_export.listing import Listing, list_graph
 from sso_export.parity import ABSOLUTE, RELATIVE
+from sso_export.runtimes import runtime
 
 _MOVES = ("Reshape", "Transpose", "Slice", "Concat", "Cast")
 _REFERENCES = {
@@ -29,7 +30,9 @@ def count_operations(graph: Listing) -> tuple[int, int]:
     return products, others
 
 
-def model_card(model: Model, cases: Sequence[str], suffixes: Sequence[str]) -> str:
+def model_card(
+    model: Model, cases: Sequence[str], suffixes: Sequence[str], target: str | None
+) -> str:
     """Markdown. `suffixes` are those of any converted files."""
     spec, graph = model.spec, list_graph(model.data)
     (x, y), (dx, dy), (products, others) = model.map_origin, model.map_step, count_operations(graph)
@@ -74,6 +77,9 @@ At any other size or viewing distance the readings are wrong. The reference
 at pixel x = {x} + {dx}·column, y = {y} + {dy}·row |
 
 **Run it in float32.** Half precision overflows, and many ARM and GPU back ends choose it unasked.
+{runtime(target or "onnxruntime").NOTE}
+
+If `jnd` is not finite there is no reading: the input held NaN, or the reference was black.
 
 ## Operators
 

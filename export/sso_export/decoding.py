@@ -10,6 +10,7 @@ from sso_edge.model_spec import ModelSpec
 from sso_export.tensor import Tensor, as_float, exp, log, maximum, reshape
 
 _KNEE = 0.04045 * 255  # where sRGB's straight part ends
+_RESIDUE = 1e-8  # more than its two parts differ by there, so that black is exactly 0
 
 
 def decode(frame: Tensor, spec: ModelSpec) -> Tensor:
@@ -29,6 +30,6 @@ def _linear(code: Tensor, transfer: str | float) -> Tensor:
     if transfer == "srgb":
         above = maximum(code, _KNEE)
         curve = exp(log((above + 0.055 * 255) * (1 / (1.055 * 255))) * 2.4)
-        return maximum(curve + (code - above) * (1 / (12.92 * 255)), 0.0)
+        return maximum(curve + (code - above) * (1 / (12.92 * 255)) - _RESIDUE, 0.0)
     # Black must be 0 under any gamma, so the power is taken less one factor of the code.
     return code * (1 / 255) * exp(log(maximum(code, 1.0) * (1 / 255)) * (float(transfer) - 1))

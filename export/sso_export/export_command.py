@@ -9,7 +9,7 @@ from sso_edge.errors import InputError
 from sso_edge.files import write_atomically
 from sso_edge.model_spec import INPUTS, MODES, Mode, ModelSpec
 from sso_edge.observer import Observer
-from sso_export.runtimes import NAMES, runtime
+from sso_export.runtimes import NAMES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,9 +54,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_edge.images.folders import require_replaceable
     from sso_edge.model import open_model
     from sso_export.bundle import require_room, write_bundle
+    from sso_export.destinations import output_paths
     from sso_export.parity import Suite
     from sso_export.trial import try_runtime
 
@@ -64,9 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         return _export_nill(arguments)
     if any(getattr(arguments, name) for name in ("transform", "block", "alpha", "no_structure")):
         raise InputError("--transform, --block, --alpha and --no-structure need --measure nill")
-    paths = _paths(arguments.output, arguments.target) if arguments.output else {}
-    for path in paths.values():
-        require_replaceable(path)
+    paths = output_paths(arguments.output, arguments.target) if arguments.output else {}
     if arguments.bundle:
         require_room(arguments.bundle)
     data, notes = _build(arguments)
@@ -81,7 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
             return 1
         notes.append(f"In {trial.runtime} {trial.version}: {trial.verdict()}")
     if arguments.bundle:
-        write_bundle(arguments.bundle, suite, converted)
+        write_bundle(arguments.bundle, suite, converted, arguments.target)
     contents = {".onnx": data} | converted
     for suffix, path in paths.items():
         write_atomically(path, contents[suffix])
@@ -110,20 +108,6 @@ def _export_nill(arguments: argparse.Namespace) -> int:
     write_atomically(arguments.output, data)
     print(f"Wrote {arguments.output}: {spec}, {len(data) / 1e6:.2f} MB")
     return 0
-
-
-def _paths(output: Path, target: str | None) -> dict[str, Path]:
-    """By suffix. A runtime's files go beside an `output` that is ONNX, or else in its place."""
-    own = runtime(target).SUFFIXES if target else ()
-    if not own:
-        return {".onnx": output}
-    stem = output.name.removesuffix(own[0]) if output.name.endswith(own[0]) else output.stem
-    paths = {suffix: output.parent / f"{stem}{suffix}" for suffix in own}
-    if output.suffix == ".onnx":
-        return {".onnx": output} | paths
-    if output in paths.values():
-        return paths
-    return paths | {own[0]: output} if output.suffix else paths
 
 
 def _build(arguments: argparse.Namespace) -> tuple[bytes, list[str]]:

@@ -61,7 +61,8 @@ def isolated(name: str, model: bytes) -> Iterator[Isolated]:
                 except MissingRuntimeError:
                     raise
                 except Exception as error:
-                    said = printable("".join(log.read_text(errors="replace").splitlines()[-1:]))
+                    lines = log.read_text(errors="replace").splitlines()
+                    said = printable(next((s for s in lines if "error:" in s), "".join(lines[-1:])))
                     cause = f"{one_line(error)[:300]}" + f" ({said[:200]})" * bool(said)
                     raise RuntimeFailure(cause) from None
 

@@ -13,16 +13,17 @@ static inline void multiply(size_t groups, size_t m, size_t k, size_t n, const f
         for (size_t left = 0; left < n; left += 512)
             for (size_t i = 0; i < m; i++) {
                 const size_t width = n - left < 512 ? n - left : 512;
-                const float *w = a + i * k, *in = b + left;
+                const float *w = a + i * k;
                 float *restrict row = out + i * n + left;
-                size_t p = 0;
                 memset(row, 0, width * sizeof *row);
-                for (; p + 4 <= k; p += 4, in += 4 * n)
+                for (size_t p = 0; p < k / 4 * 4; p += 4) {
+                    const float *in = b + p * n + left;
                     for (size_t j = 0; j < width; j++)
                         row[j] += (w[p] * in[j] + w[p + 1] * in[n + j]) +
                                   (w[p + 2] * in[2 * n + j] + w[p + 3] * in[3 * n + j]);
-                for (; p < k; p++, in += n)
-                    for (size_t j = 0; j < width; j++) row[j] += w[p] * in[j];
+                }
+                for (size_t p = k / 4 * 4; p < k; p++)
+                    for (size_t j = 0; j < width; j++) row[j] += w[p] * b[p * n + left + j];
             }
 }
 

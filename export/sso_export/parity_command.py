@@ -48,8 +48,12 @@ def run(arguments: argparse.Namespace) -> int:
     names = NAMES if "all" in asked else tuple(dict.fromkeys(asked))
     if arguments.provider and (arguments.outputs or "onnxruntime" not in names):
         raise InputError("--provider is for the runtime onnxruntime")
-    if arguments.junit and arguments.junit.resolve() == arguments.model.resolve():
-        raise InputError("--junit must not be the model itself")
+    if (
+        arguments.junit
+        and arguments.junit.is_file()
+        and arguments.junit.read_bytes()[:5] not in (b"", b"<?xml")
+    ):
+        raise InputError(f"{arguments.junit} is not an XML report, so it is kept")
     title = printable(str(arguments.model))
     data = read_bytes(arguments.model)
     session = open_session(data, title, provider=arguments.provider)

@@ -71,7 +71,10 @@ def build_stages(
         masked_squared = masked_squared / stages["mask_squared"]  # Eq. 17
 
     energy_strips, jnd_map = sum_under_window(masked_squared, grid, observer)
-    return stages | {"jnd_map": jnd_map, "jnd": pool(energy_strips, grid, observer)}
+    # Some runtimes' Log and Exp turn NaN into a number, so that bad input would read as invisible.
+    # The CSF spreads a NaN to every pixel, and one pixel carries it round them.
+    witness = reshape(take(take(masked_squared, 0, slice(0, 1)), 1, slice(0, 1)), 1) * _TINY
+    return stages | {"jnd_map": jnd_map, "jnd": pool(energy_strips, grid, observer) + witness}
 
 
 def preprocess(image: Tensor, grid: Grid, observer: Observer) -> Tensor:

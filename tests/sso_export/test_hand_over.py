@@ -148,6 +148,7 @@ def test_c_checks_itself_from_a_bundle_and_parity_takes_its_outputs(cli, flags):
     assert cli("parity b/model.onnx --outputs b").refused("00.out")
     strict = "cc -std=c99 -Wall -Wextra -pedantic -Werror -fsanitize=address,undefined -I."
     subprocess.run([*strict.split(), EXAMPLES / "check.c", "model.c", "-lm"], cwd="b", check=True)
+    subprocess.run(["cc", "-O3", "-Wall", "-Werror", "-c", "model.c"], cwd="b", check=True)
     check = partial(
         subprocess.run,
         "./a.out",
@@ -165,6 +166,8 @@ def test_c_checks_itself_from_a_bundle_and_parity_takes_its_outputs(cli, flags):
     assert "2 of 20" in cli("parity b/model.onnx --outputs b").out
     Path("b/cases/02.expected").write_bytes(Path("b/cases/03.expected").read_bytes())
     assert check().returncode == 1
+    Path("b/cases/02.in").write_bytes(Path("b/cases/00.in").read_bytes())
+    assert cli("parity b/model.onnx --outputs b").refused("not those that were exported")
     cli(EXPORT, "--beta 3 -o other.onnx")
     assert cli("parity other.onnx --outputs b").refused("another model")
     assert cli(EXPORT, "--bundle b").refused("in the way")
@@ -211,6 +214,9 @@ def test_the_browser_example_compares_two_pictures(cli, browser):
         page.set_input_files("#reference", "r.png")
         wanted = sso_edge.compare("t.png", "r.png", ppd=30).jnd
         expect(page.locator("#result")).to_have_text(f"{wanted:.2f} JND", timeout=60_000)
+        Image.new("RGB", (96, 64)).save("black.png")
+        page.set_input_files("#reference", "black.png")
+        expect(page.locator("#result")).to_contain_text("No reading")
         page.set_input_files("#test", "small.png")
         expect(page.locator("#result")).to_contain_text("not 96x64")
         server.shutdown()

@@ -66,7 +66,8 @@ def test_every_runtime_fails_with_a_corrupted_constant(cli, name):
 )
 def test_a_target_is_run_before_its_own_files_are_written(cli, name, output, written):
     require(name)
-    assert "PASS: all 20" in cli(EXPORT, "--target", name, "-o", output).out
+    for _ in ("new", "again"):
+        assert "PASS: all 20" in cli(EXPORT, "--target", name, "-o", output).out
     assert sorted(map(str, Path().iterdir())) == written
 
 
@@ -135,3 +136,37 @@ def test_an_execution_provider_can_be_chosen(cli):
     assert cli("parity m.onnx --provider CPUExecutionProvider").status == 0
     assert cli("parity m.onnx --provider warp").refused("only cpu")
     assert cli("parity m.onnx --provider cpu --runtime c").refused("onnxruntime")
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("kind", ["luminance", "grey8"])
+def test_bad_input_never_reads_as_a_number(cli, name, kind):
+    require(name)
+    cli(EXPORT, "--input", kind, "-o m.onnx")
+    good = texture((64, 97)).astype(np.float32 if kind == "luminance" else np.uint8)
+    pairs = [(good, 0 * good), (0 * good, 0 * good)]
+    for value in [np.nan, np.inf] * (kind == "luminance"):
+        spoilt = good.copy()
+        spoilt[40, 70] = value
+        pairs += [(spoilt, good), (good, spoilt)]
+    with isolation.isolated(name, Path("m.onnx").read_bytes()) as loaded:
+        readings = [loaded.run({"test": t, "reference": r})[0].item() for t, r in pairs]
+    assert not np.isfinite(readings).any(), readings
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--target c -o app.onnx", "app.c is in the way"),
+        ("--target c -o app.c", "app.c is in the way"),
+        ("--target openvino -o app.onnx", "app.bin is in the way"),
+        ("--target ncnn -o new.bin", "must end in .param"),
+        ("-o new.tflite", "--target litert"),
+        ("--target c -o .", "folder"),
+    ],
+)
+def test_a_users_files_are_kept(cli, flags, cause):
+    for name in ("app.c", "app.h", "app.bin"):
+        Path(name).write_text("mine")
+    assert cli(EXPORT, flags).refused(cause)
+    assert [path.read_text() for path in Path().iterdir()] == ["mine"] * 3

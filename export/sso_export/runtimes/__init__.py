@@ -18,6 +18,7 @@ class Runtime(Protocol):
     """What each module has. `path` is an ONNX file, and the runtime's own files lie beside it."""
 
     INSTALL: str  # a command
+    NOTE: str  # for the model card
     SUFFIXES: tuple[str, ...]  # of its own files; none if it reads ONNX
 
     def version(self) -> str:

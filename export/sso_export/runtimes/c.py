@@ -14,6 +14,7 @@ from sso_export.listing import list_graph
 from sso_export.runtimes import OUTPUTS, Run
 
 INSTALL = "sudo apt install gcc"
+NOTE = "Compile it without `-ffast-math`. `model.h` declares the function."
 SUFFIXES = (".c", ".h")
 
 

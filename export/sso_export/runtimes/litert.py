@@ -14,6 +14,7 @@ from sso_export.listing import Listing, Step, list_graph
 from sso_export.runtimes import OUTPUTS, Run
 
 INSTALL = "pip install ai-edge-litert"
+NOTE = "In LiteRT, allow a delegate no loss of precision."
 SUFFIXES = (".tflite",)
 _RENAMED = {"Max": "MAXIMUM", "MatMul": "BATCH_MATMUL", "Concat": "CONCATENATION"}
 _RENAMED |= {"ReduceMin": "REDUCE_MIN", "ReduceMax": "REDUCE_MAX", "ReduceMean": "MEAN"}

@@ -7,6 +7,7 @@ from typing import Any
 from sso_export.runtimes import OUTPUTS, Run
 
 INSTALL = "pip install MNN"
+NOTE = "In MNN, set `precision` to `high`."
 SUFFIXES = (".mnn",)
 
 

@@ -11,6 +11,12 @@ import onnx
 from sso_export.runtimes import Run
 
 INSTALL = "pip install --no-deps ncnn pnnx"
+NOTE = (
+    "In ncnn, turn off `use_fp16_packed`, `use_fp16_storage`, `use_fp16_arithmetic` and "
+    "`use_bf16_storage`. The tensors above are `in0`, `in1`, `out0` and `out1`, all floats. "
+    "An RGB `Mat` is interleaved, with w = 3, h = the width and c = the height: `from_pixels` "
+    "makes planes, which give wrong readings."
+)
 SUFFIXES = (".ncnn.param", ".ncnn.bin")
 
 

@@ -7,6 +7,7 @@ from sso_edge.session import import_onnxruntime, open_session
 from sso_export.runtimes import OUTPUTS, Run
 
 INSTALL = 'pip install "onnxruntime!=1.21.0"'
+NOTE = "On CUDA, set `use_tf32` to 0."
 SUFFIXES = ()
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from sso_export.runtimes import OUTPUTS, Run
 
 INSTALL = "pip install opencv-python-headless"
+NOTE = "In OpenCV, use no `FP16` target."
 SUFFIXES = ()
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from sso_export.runtimes import OUTPUTS, Run
 
 INSTALL = "pip install --no-deps openvino"
+NOTE = "In OpenVINO, set `INFERENCE_PRECISION_HINT` to `f32`."
 SUFFIXES = (".xml", ".bin")
 
 

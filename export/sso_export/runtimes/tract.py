@@ -6,6 +6,7 @@ from pathlib import Path
 from sso_export.runtimes import Run
 
 INSTALL = "pip install tract"
+NOTE = "In tract, apply no `f32-to-f16` transform."
 SUFFIXES = ()
 
 

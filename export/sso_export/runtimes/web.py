@@ -15,6 +15,7 @@ import numpy as np
 from sso_export.runtimes import Run
 
 INSTALL = f"install Node.js, then: npm install --prefix {shlex.quote(sys.prefix)} onnxruntime-web"
+NOTE = "In a browser, use the `wasm` provider."
 SUFFIXES = ()
 
 

@@ -1,0 +1,40 @@
+"""Where an export's files go, and what they may replace."""
+
+from pathlib import Path
+
+from sso_edge.errors import InputError
+from sso_edge.images.folders import require_replaceable
+from sso_export.c_source import SIGN
+from sso_export.runtimes import NAMES, runtime
+
+
+def output_paths(output: Path, target: str | None) -> dict[str, Path]:
+    """By suffix. A runtime's files go beside an `output` that is ONNX, or else in its place."""
+    own = runtime(target).SUFFIXES if target else ()
+    if output.is_dir():
+        raise InputError(f"{output} is a folder; name a file in it, or use --bundle")
+    others = {name: runtime(name).SUFFIXES for name in NAMES}
+    users = [name for name, ends in others.items() if output.suffix in map(_last, ends)]
+    if own and output.suffix not in ("", ".onnx", _last(own[0])):
+        raise InputError(f"for {target}, the output must end in {_last(own[0])} or .onnx")
+    if not own and users:
+        raise InputError(f"{output} would hold ONNX; to convert it, give --target {users[0]}")
+
+    stem = output.name.removesuffix(own[0]) if own and output.name.endswith(own[0]) else output.stem
+    paths = {suffix: output.parent / f"{stem}{suffix}" for suffix in own}
+    if not own or output.suffix:
+        paths[own[0] if own and output.suffix != ".onnx" else ".onnx"] = output
+    is_repeat = all(path.is_file() for path in paths.values())
+    for suffix, path in paths.items():
+        require_replaceable(path)
+        is_ours = is_repeat or path == output
+        if path.is_file() and suffix in (".c", ".h"):
+            with path.open("rb") as file:
+                is_ours = file.read(len(SIGN)) == SIGN.encode()
+        if path.exists() and not is_ours:
+            raise InputError(f"{path} is in the way, and may not be sso-edge's; move it first")
+    return paths
+
+
+def _last(suffix: str) -> str:
+    return suffix[suffix.rindex(".") :]
