@@ -18,9 +18,14 @@ def to_graph(named: Mapping[str, Tensor], outputs: list[str], *, bytes_in: bool)
     constants: dict[object, str] = {}
     graph = onnx.GraphProto(name="spatial_standard_observer")
 
-    def add_constant(array: Array, name: str | None) -> str:
+    def add_constant(array: Array, name: str | None, *, shared: bool = True) -> str:
         stored = array if array.dtype.kind == "i" else _float32(array)
-        key = name or (stored.dtype, stored.shape, hashlib.sha256(stored.tobytes()).digest())
+        key: object = name or (
+            stored.dtype,
+            stored.shape,
+            hashlib.sha256(stored.tobytes()).digest(),
+        )
+        key = key if shared else len(constants)
         if key not in constants:
             constants[key] = name or f"constant_{len(constants)}"
             graph.initializer.append(numpy_helper.from_array(stored, constants[key]))
@@ -33,7 +38,14 @@ def to_graph(named: Mapping[str, Tensor], outputs: list[str], *, bytes_in: bool)
         if not isinstance(tensor, Node):
             name = add_constant(tensor, name)
         elif tensor.op != "Input":
-            sources = [add(source) for source in tensor.inputs]
+            # OpenCV 4 cannot share a constant that is joined, or that is on a product's left.
+            own = {"MatMul": 1, "Concat": len(tensor.inputs)}.get(tensor.op, 0)
+            sources = [
+                add(source)
+                if isinstance(source, Node) or place >= own
+                else add_constant(source, None, shared=False)
+                for place, source in enumerate(tensor.inputs)
+            ]
             label = f"{tensor.op.lower()}_{len(graph.node)}"
             name = name or label
             node = helper.make_node(tensor.op, sources, [name], label, **tensor.attributes)
