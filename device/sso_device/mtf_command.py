@@ -34,7 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_edge.images.folders import require_replaceable
     from sso_edge.quality.mtf_table import mtf_csv
 
     edge, decoding, warnings = _measure(arguments)
@@ -56,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
             response.plot(curves["positions"], curves["edge_response"])
             response.set(title=f"RER {edge.rer:.2f}", xlabel="pixels", ylabel="edge response")
     if arguments.csv:
-        require_replaceable(arguments.csv)
+        output.require_ours(arguments.csv, "cycles_per_pixel,mtf\n")
         write_atomically(arguments.csv, mtf_csv(mtf))
     half = f"{mtf.mtf50:.3f}" if mtf.mtf50 else "over 1"
     lines = [

@@ -15,8 +15,11 @@ from sso_edge.quality.mtf import Mtf, overshoot, relative_edge_response
 
 _BIN = 0.25  # pixels
 _LEAST_SIDE, _LEAST_ROOM = 16, 6  # pixels: of the image, and on each side of the edge
+_LEAST_DRIFT = 1.5  # pixels that it must move sideways along its length
 _LEAST_SNR, _GOOD_SNR = 5, 30
-_MOST_WOBBLE = 1.5  # pixels RMS, of the edge about its line
+_MOST_WOBBLE = 1.5  # pixels RMS, of the edge about its curve
+_MOST_SAG, _MOST_UNEVEN = 0.02, 0.03  # of its length, and of its step
+_REACH = 48  # pixels from the edge, unless it is very blurred. Beyond lies only noise.
 _NO_EDGE = "give a region that holds one straight edge, with plain ground on both sides"
 
 
@@ -42,7 +45,8 @@ class Edge:
     def overshoot_at(self, q: float) -> float:
         """Generalised, for an image that is oversampled `q` times."""
         at: Any = partial(np.interp, xp=self.positions, fp=_unbinned(self.response))
-        return overshoot(at, q, slack=self.scatter)
+        rings = at(np.linspace(q, 3 * q, 201)).max() > 1.01  # Otherwise a dip is only noise.
+        return overshoot(at, q, slack=self.scatter if rings else math.inf)
 
 
 def slanted_edge(image: ArrayLike, *, is_clipped: bool = False) -> Edge:
@@ -65,27 +69,41 @@ def slanted_edge(image: ArrayLike, *, is_clipped: bool = False) -> Edge:
         raise InputError(f"there is no straight edge clear of the sides; {_NO_EDGE}")
     angle = math.degrees(math.atan(abs(slope)))
 
+    if abs(slope) * len(light) >= _LEAST_DRIFT:
+        _require_slant(distance, angle)
+
+    room = min(room, max(_REACH, 6 * _width(_profile(light, distance, room)[1])))
     positions, profile, counts = _profile(light, distance, room)
-    quarter = len(profile) // 4
+    quarter, width = len(profile) // 4, _width(profile)
     dark, bright = profile[:quarter].mean(), profile[-quarter:].mean()
-    noises = [_noise(light, side) for side in (distance < -room / 2, distance > room / 2)]
+    sides = [np.abs(distance - sign * 0.75 * room) < room / 4 for sign in (-1, 1)]
+    noises, gradients = np.transpose([_ground(light, side) for side in sides])
     step, noise = bright - dark, math.sqrt(np.mean(np.square(noises)))
     if step < 0.5 * np.ptp(profile) or step < _LEAST_SNR * noise:
         raise InputError(f"there is no edge that stands above the noise; {_NO_EDGE}")
     response = (profile - dark) / step
-    if max(np.ptp(response[:quarter]), np.ptp(response[-quarter:])) > 0.1 + 2 * noise / step:
-        raise InputError(f"there is no edge, only a slope or several edges; {_NO_EDGE}")
-    _require_slant(distance, abs(slope) * len(light), angle)
+    is_stepped = (
+        max(np.ptp(response[:quarter]), np.ptp(response[-quarter:])) > 0.1 + 2 * noise / step
+    )
+    if is_stepped or room < 2 * width:
+        raise InputError(
+            f"there is no edge with room for its blur, or there are several; {_NO_EDGE}"
+        )
+    if abs(slope) * len(light) < _LEAST_DRIFT:
+        raise _unusable(angle)
     middle = np.interp(0.5, np.maximum.accumulate(response), positions)
+    is_uneven = abs(gradients.mean()) * 2 * room > _MOST_UNEVEN * step
     at: Any = partial(np.interp, xp=positions - middle, fp=_unbinned(response))
     warnings = _clipping(light, is_clipped, np.divide(noises, step), positions - middle, response)
     return Edge(
-        mtf=_transform(response, int(np.abs(positions - middle).argmin())),
+        mtf=_transform(response, int(np.abs(positions - middle).argmin()), width),
         rer=relative_edge_response(at),
         snr=float(step / noise) if noise > 1e-6 * step else None,
         angle=angle,
         orientation="horizontal" if is_horizontal else "vertical",
-        warnings=warnings + ("noisy",) * bool(step < _GOOD_SNR * noise),
+        warnings=warnings
+        + ("uneven",) * bool(is_uneven)
+        + ("noisy",) * bool(step < _GOOD_SNR * noise),
         positions=positions - middle,
         response=response,
         scatter=0.002 + 4 * noise / step / math.sqrt(np.median(counts)),
@@ -93,7 +111,7 @@ def slanted_edge(image: ArrayLike, *, is_clipped: bool = False) -> Edge:
 
 
 def _locate(light: Array) -> tuple[Array, float, float]:
-    """The edge's column in each row, by a line through the centroids of the rows' gradients."""
+    """The edge's column in each row, by a curve through the centroids of the rows' gradients."""
     rows, columns = light.shape
     row, column = np.arange(rows), np.arange(columns - 1) + 0.5
     gradient = np.diff(light, axis=1)
@@ -111,19 +129,40 @@ def _locate(light: Array) -> tuple[Array, float, float]:
         if is_crossed.mean() < 0.6 or np.percentile(mass, 75) <= 0:
             raise InputError(f"no edge crosses the image; {_NO_EDGE}")
         found = weights[is_crossed] @ column / mass[is_crossed]
-        slope, start = np.polyfit(row[is_crossed], found, 1)
-        centres = start + slope * row
-    return centres, float(slope), float(np.std(found - centres[is_crossed]))
+        centres, slope = _curve(row[is_crossed], found, row)
+    return centres, slope, float(np.std(found - centres[is_crossed]))
 
 
-def _require_slant(distance: Array, drift: float, angle: float) -> None:
+def _curve(rows: Array, columns: Array, wanted: Array) -> tuple[Array, float]:
+    """A line, or a cubic if a lens has clearly bowed it; and the line's slope."""
+    line, cubic = (np.polynomial.Polynomial.fit(rows, columns, degree) for degree in (1, 3))
+    straight, bowed = (np.sum((fit(rows) - columns) ** 2) for fit in (line, cubic))
+    if np.ptp(cubic(rows) - line(rows)) > max(2, _MOST_SAG * len(wanted)):
+        raise InputError(f"there is no straight edge; {_NO_EDGE}")
+    is_bowed = straight - bowed > max(16 * bowed / len(rows), 0.03**2 * len(rows))
+    return np.asarray((cubic if is_bowed else line)(wanted)), float(line.deriv()(0))
+
+
+def _require_slant(distance: Array, angle: float) -> None:
     """The rows must meet the edge at every phase of a pixel."""
     near = np.sort(distance[np.abs(distance) < 2])
-    if drift < 1.5 or near.size < 16 or np.diff(near).max() > 1.3 * _BIN:
-        raise InputError(
-            f"the edge's angle, {angle:.1f}°, is unusable: it does not cross the pixels at enough "
-            "different places; turn it to about 5°, or give a longer stretch of it"
-        )
+    if near.size < 16 or np.diff(near).max() > 1.3 * _BIN:
+        raise _unusable(angle)
+
+
+def _unusable(angle: float) -> InputError:
+    return InputError(
+        f"the edge's angle, {angle:.1f}°, is unusable: it does not cross the pixels at enough "
+        "different places; turn it to about 5°, or give a longer stretch of it"
+    )
+
+
+def _width(profile: Array) -> float:
+    """The pixels from 10% to 90%, for a Gaussian. Noise spares the quartiles, so they give it."""
+    eighth = max(1, len(profile) // 8)
+    dark, bright = profile[:eighth].mean(), profile[-eighth:].mean()
+    is_between = np.abs(profile - (dark + bright) / 2) < (bright - dark) / 4
+    return 1.9 * _BIN * float(is_between.sum())
 
 
 def _profile(light: Array, distance: Array, room: float) -> tuple[Array, Array, Array]:
@@ -141,11 +180,12 @@ def _profile(light: Array, distance: Array, room: float) -> tuple[Array, Array, 
     return positions, profile, counts[filled]
 
 
-def _noise(light: Array, side: Array) -> float:
-    """About a plane, so that uneven light is not taken for noise."""
+def _ground(light: Array, side: Array) -> tuple[float, float]:
+    """Its noise about a plane, and that plane's rise a pixel across."""
     y, x = np.nonzero(side)
     plane: Array = np.column_stack([np.ones(len(y)), y, x])
-    return float(np.std(light[side] - plane @ np.linalg.lstsq(plane, light[side], rcond=None)[0]))
+    fit = np.linalg.lstsq(plane, light[side], rcond=None)[0]
+    return float(np.std(light[side] - plane @ fit)), float(fit[2])
 
 
 def _unbinned(response: Array) -> Array:
@@ -153,11 +193,12 @@ def _unbinned(response: Array) -> Array:
     return response - np.pad(np.diff(response, 2), 1) / 24
 
 
-def _transform(response: Array, middle: int) -> Mtf:
+def _transform(response: Array, middle: int, width: float) -> Mtf:
     spread = np.diff(response)
     offset = np.abs(np.arange(len(spread)) + 0.5 - middle) / (len(spread) / 2)
     # Tukey's window, since Hamming's would make a wide blur look narrower.
-    window = np.cos(np.pi / 2 * np.clip((offset - 0.25) / 0.75, 0, 1)) ** 2
+    flat = np.clip(1.4 * width / _BIN / (len(spread) / 2), 0.25, 0.7)
+    window = np.cos(np.pi / 2 * np.clip((offset - flat) / (1 - flat), 0, 1)) ** 2
     length = max(800, 2 * len(spread))
     frequencies, size = np.fft.rfftfreq(length, _BIN), np.abs(np.fft.rfft(spread * window, length))
     values = size / size[0] / np.sinc(frequencies * _BIN) ** 2  # for the bins and the difference

@@ -13,11 +13,13 @@ from sso_edge.quality.mtf import Mtf
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*%?", re.I)
 _PER = r"(?<![a-z])(?:cycles?|cyc?|c|lp|line[ _]?pairs?|1)[ _]*(?:/|per)[ _]*"
 _UNITS = {
-    "pixel": rf"{_PER}(?:pixels?|pix|px|p)(?![a-z])|(?<![a-z])cpp(?![a-z])",
-    "mm": rf"{_PER}(?:mm|millimet(?:re|er)s?)(?![a-z])|(?<![a-z])lpmm(?![a-z])",
+    "pixel": rf"{_PER}(?:pixels?|pix|pxl?|p)(?![a-z])|(?<![a-z])cpp(?![a-z])",
+    "mm": rf"{_PER}(?:mm|millimet(?:re|er)s?)(?![a-z])|(?<![a-z])lpmm(?![a-z])|mm(?:\^?-1|⁻¹)",
     "degree": rf"{_PER}(?:degrees?|deg|°)(?![a-z])|(?<![a-z])cpd(?![a-z])",
 }
-_VALUE_NAMES = (r"lum|^y$", r"mtf|sfr|modulation|contrast")  # the first that picks one column
+_MTF_NAME = r"mtf|sfr|modulation|contrast"
+_LUMINANCE_NAME = r"(?<![a-z])lum(?:a|inance)?(?![a-z])"
+_FREQUENCY_NAME = r"freq|^[fu](?![a-z])"
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,8 @@ class _Row:
 
     @property
     def is_numbers(self) -> bool:
-        return sum(bool(_NUMBER.fullmatch(cell)) for cell in self.cells) >= 2
+        first = [cell for cell in self.cells if cell][:2]
+        return len(first) == 2 and all(map(_NUMBER.fullmatch, first))
 
 
 def read_mtf(path: PathLike, *, unit: str | None = None, column: str | None = None) -> Mtf:
@@ -60,15 +63,17 @@ def _parse(text: str, unit: str | None, column: str | None) -> Mtf:
         _number(rows[start - 1], 1)  # A damaged first row is no heading.
     body = [row for row in rows[start:] if not row.cells[0].startswith("#")]
     width = max(len(row.cells) for row in body)
-    heading = [cell.lstrip("# ") for cell in rows[start - 1].cells] if start else []
+    heading = _heading(rows[:start])
     if 2 <= len(heading) < width and all(c.isdecimal() for row in body for c in row.cells):
         raise InputError("its commas are both decimal and between columns; save it with semicolons")
-    heading = heading if len(heading) == width else []
+    heading = heading[:width] if len(heading) >= width and _names_columns(heading, width) else []
     first, second = _columns(heading, width, column)
     frequencies, values = (np.array([_number(row, at) for row in body]) for at in (first, second))
 
     preamble = "\n".join(text.split("\n")[: rows[start].line - 1])
-    stated = _unit_in(heading[first] if heading else "") or _unit_in(preamble)
+    label = heading[first] if heading else ""
+    is_other_unit = re.search(r"/|(?<![a-z])per(?![a-z])", label, re.I)
+    stated = _unit_in(label) or (None if is_other_unit else _unit_in(preamble))
     if unit and stated and unit != stated:
         raise InputError(f"it is in cycles per {stated}, not per {unit}")
     if not (unit := unit or stated):
@@ -82,11 +87,34 @@ def _parse(text: str, unit: str | None, column: str | None) -> Mtf:
         )
     if is_marked and values.max() <= 3:
         raise InputError("its MTF is marked % but looks like fractions; remove the mark")
-    return Mtf(frequencies, values / 100 if values.max() > 3 else values, unit)
+    values = values / 100 if values.max() > 3 else values
+    if (frequencies[0] == 0 and abs(values[0] - 1) > 0.05) or values[0] < 0.5 * values[-1]:
+        raise InputError(f"an MTF starts from 1 and falls, but this starts at {values[0]:g}")
+    return Mtf(frequencies, values, unit)
+
+
+def _heading(rows: list[_Row]) -> list[str]:
+    """The row above the numbers, with the one above that if it holds only units."""
+    above: list[list[str]] = [[], [], *([c.lstrip("# ") for c in row.cells] for row in rows)]
+    *_, names, last = above
+    if len(names) == len(last) and all(
+        len(cell.strip("()[]")) < 2 or _unit_in(cell) for cell in last
+    ):
+        return [f"{name} {unit}" for name, unit in zip(names, last, strict=True)]
+    return last
+
+
+def _names_columns(cells: list[str], width: int) -> bool:
+    """A longer row is a title, unless it starts with a column's name."""
+    return len(cells) == width or bool(
+        _unit_in(cells[0]) or re.fullmatch(_MTF_NAME, cells[0], re.I)
+    )
 
 
 def _split(text: str, mark: str) -> list[_Row]:
     rows = []
+    if mark == "\t" and not re.search(r"(?m)^\t+\S", text) and _is_padded(text):
+        text = re.sub(r"\t+", "\t", text)
     for number, line in enumerate(text.split("\n"), 1):
         cells = [
             c.strip() for c in next(csv.reader([line], delimiter=mark, skipinitialspace=True), [])
@@ -98,21 +126,36 @@ def _split(text: str, mark: str) -> list[_Row]:
     return rows
 
 
+def _is_padded(text: str) -> bool:
+    """Whether repeated tabs only line up two columns."""
+    return all(len(re.split(r"\t+", line.strip())) <= 2 for line in text.split("\n"))
+
+
 def _columns(heading: list[str], width: int, wanted: str | None) -> tuple[int, int]:
     """Of the frequency, and of the MTF."""
-    named = [at for at, name in enumerate(heading) if _unit_in(name) or "freq" in name.lower()]
-    first = named[0] if named else 0
-    others = [at for at in range(width) if at != first and at not in named]
+
+    def matching(pattern: str) -> list[int]:
+        return [at for at, name in enumerate(heading) if re.search(pattern, name, re.I)]
+
+    curves = matching(_MTF_NAME)
+    named = [at for at, name in enumerate(heading) if _unit_in(name)] or matching(_FREQUENCY_NAME)
+    named = [at for at in named if at not in curves] or named[:1]
+    if not named and heading and not heading[0]:
+        raise InputError("its first column has no name; name the frequency's, as in cycles/mm")
+    first = named[0] if named else int(curves == [0] and width == 2)
+    others = [
+        at
+        for at in range(width)
+        if at != first and at not in named and heading[at : at + 1] != [""]
+    ]
     if wanted:
         labels = [(str(at + 1), heading[at].lower() if heading else "") for at in others]
         found = [at for at, label in zip(others, labels, strict=True) if wanted.lower() in label]
     else:
-        picks = [
-            [at for at in others if re.search(p, heading[at], re.I)]
-            for p in _VALUE_NAMES
-            if heading
-        ]
-        found = next((pick for pick in (others, *picks) if len(pick) == 1), [])
+        is_colour = len(matching(r"^[rgb](?![a-z])")) == 3
+        luminance = matching(_LUMINANCE_NAME) + matching(r"^y(?![a-z])") * is_colour
+        picks = [[at for at in pick if at in others] for pick in (others, curves, luminance)]
+        found = next((pick for pick in picks if len(pick) == 1), [])
     if len(found) != 1:
         listed = ", ".join(heading[at] if heading else str(at + 1) for at in others)
         raise InputError(f"say which column is the MTF with --column: {listed}")

@@ -49,7 +49,9 @@ def run(arguments: argparse.Namespace) -> int:
     lines = [f"NIIRS {rating.niirs:.2f}, by GIQE {arguments.version}, from {_inputs(record)}."]
     lines += [_sum(rating.terms)]
     if arguments.versus:
-        other, second = _rate(output.second_system(arguments, _add_system_flags, ()))
+        other, second = _rate(
+            output.second_system(arguments, _add_system_flags, {"edge": ("rer", "overshoot")})
+        )
         change = other.change_from(rating)
         record |= {
             "versus": second,

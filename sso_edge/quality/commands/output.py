@@ -13,6 +13,7 @@ from sso_edge.files import write_atomically
 
 WARNINGS = {
     "clipped": "the edge touches black or full scale; if it was cut off there, it looks too sharp",
+    "uneven": "the ground slopes, from uneven light or flare, and that biases the MTF",
     "noisy": "the edge's SNR is under 30, so noise raises the MTF at high frequencies",
     "uncalibrated": "with no flat field, lens shading can raise the MTF by about 0.02",
     "simulated": "these frames come from no real camera",
@@ -23,6 +24,7 @@ WARNINGS = {
     "off_the_scale": "NIIRS runs from 0 to 9",
     "flat_reference": "the reference has no structure, so every block counts alike",
 }
+_BEYOND = "this term is outside the imagery that version 4 was fitted to"
 
 
 def add_output_flags(parser: argparse.ArgumentParser, plot: str) -> None:
@@ -40,9 +42,9 @@ def add_versus_flag(parser: argparse.ArgumentParser, example: str) -> None:
 def second_system(
     arguments: argparse.Namespace,
     add_flags: Callable[[argparse.ArgumentParser], None],
-    alternatives: Sequence[Sequence[str]],
+    voids: Mapping[str, Sequence[str]],
 ) -> argparse.Namespace:
-    """The flags under `--versus`. Giving one of a group of `alternatives` voids the others."""
+    """The flags under `--versus`. A key of `voids` drops the first system's values of its names."""
 
     class Parser(argparse.ArgumentParser):
         def error(self, message: str) -> NoReturn:
@@ -53,7 +55,7 @@ def second_system(
     pairs = [word.partition("=") for word in arguments.versus]
     words = [f"--{name.replace('_', '-')}={value}" for name, _, value in pairs]
     given = {k: v for k, v in vars(parser.parse_args(words)).items() if v is not None}
-    void = [name for group in alternatives if given.keys() & set(group) for name in group]
+    void = [name for key in given for name in voids.get(key, ())]
     return argparse.Namespace(**vars(arguments) | dict.fromkeys(void) | given)
 
 
@@ -68,22 +70,25 @@ def report(record: Mapping[str, Any], lines: Sequence[str], as_json: bool) -> No
         OF_FILES | WARNINGS,
         [*record["warnings"], *record.get("versus", {}).get("warnings", ())],
     )
-    notes = [
-        f"Warning: {words.get(code, 'it is outside what version 4 was fitted to')} [{code}]"
-        for code in dict.fromkeys(codes)
-    ]
+    notes = [f"Warning: {words.get(code, _BEYOND)} [{code}]" for code in dict.fromkeys(codes)]
     print(*map(printable, [*lines, *notes]), sep="\n  ")
+
+
+def require_ours(path: Path, mark: str) -> None:
+    """Refuse to write over a file that lacks `mark`."""
+    if path.is_file() and (data := path.read_bytes()) and mark.encode() not in data:
+        raise InputError(f"{path} is a file that sso-edge did not make, so it is kept")
 
 
 @contextmanager
 def figure(path: Path, panels: int, size: tuple[float, float] = (4.6, 3.6)) -> Iterator[list[Any]]:
     """Matplotlib axes in a row, each of `size` inches. The file is written at the end."""
-    from sso_edge.images.folders import SIGNATURE, require_replaceable
+    from sso_edge.images.folders import SIGNATURE
 
     kind = path.suffix.lower()[1:]
     if kind not in ("png", "svg", "pdf"):
         raise InputError(f"{path} must end in .png, .svg or .pdf")
-    require_replaceable(path)
+    require_ours(path, SIGNATURE)
     page = require_extra("matplotlib.figure", "a plot", "plot").Figure(
         figsize=(size[0] * panels, size[1]), dpi=120, layout="constrained"
     )

@@ -12,7 +12,10 @@ from sso_edge.quality.commands import output
 if TYPE_CHECKING:
     from sso_edge.quality.display import Display, Sqri
 
-_ALTERNATIVES = (("ppd", "pixel_pitch", "dpi"), ("field", "width"))
+_PIXELS, _SIZES = ("ppd", "pixel_pitch", "dpi"), ("field", "width")
+_VOIDS = {name: group for group in (_PIXELS, _SIZES) for name in group} | {
+    "mtf": ("unit", "column")
+}
 _INCH = 0.0254
 
 
@@ -58,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     systems = [arguments]
     if arguments.versus:
-        systems.append(output.second_system(arguments, _add_system_flags, _ALTERNATIVES))
+        systems.append(output.second_system(arguments, _add_system_flags, _VOIDS))
     displays, warnings = zip(*map(_display, systems), strict=True)
     results = [sqri(display) for display in displays]
     records = [_record(*each, arguments) for each in zip(displays, results, warnings, strict=True)]
@@ -94,6 +97,9 @@ def _display(given: argparse.Namespace) -> "tuple[Display, tuple[str, ...]]":
         options["mtf"] = edge.mtf
     elif given.mtf:
         options["mtf"] = read_mtf(given.mtf, unit=given.unit, column=given.column)
+    lengths = [options[name] for name in ("width", "pixel_pitch", "spot")]
+    if given.distance and not any(lengths) and getattr(options["mtf"], "unit", "") != "mm":
+        raise InputError("--distance changes nothing given in degrees; give a width or pixel pitch")
     options["csf"] = given.csf or "physical"
     return Display(**options), warnings
 

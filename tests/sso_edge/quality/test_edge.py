@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -44,6 +45,16 @@ def test_noise_and_sharpening_are_measured():
     )
 
 
+def test_a_bowed_edge_a_wide_image_and_uneven_light():
+    y, x = np.mgrid[-200:200, -64:64]
+    bowed = 0.2 + 0.6 * ndtr((x + 0.0875 * y + 4 * (y / 200) ** 2) / 0.6)
+    assert slanted_edge(bowed).mtf.mtf50 == pytest.approx(0.1874 / 0.6, rel=0.02)
+    assert slanted_edge(edge(2, shape=(100, 1000), noise=0.012)).mtf.mtf50 == pytest.approx(
+        0.1874 / 2, rel=0.04
+    )
+    assert slanted_edge(edge() * np.linspace(0.95, 1.05, 120)).warnings == ("uneven",)
+
+
 def test_a_real_edge_agrees_with_sfrmat3(cli, outside_data):
     theirs = read_mtf(outside_data("quality/h_edge_sfrmat3.csv"))
     (ours,) = cli("mtf --transfer linear --json", outside_data("quality/h_edge.tif")).records
@@ -62,6 +73,8 @@ def test_a_real_edge_agrees_with_sfrmat3(cli, outside_data):
         (edge() + np.roll(edge(), 35, axis=1), "no .*edge"),
         (0.2 + (np.hypot(*np.indices((90, 90))) > 60), "no .*edge"),
         (edge()[:, :63], "no .*edge"),
+        (edge(sigma=3, shape=(20, 20)), "no .*edge"),
+        (edge(angle=26.565, noise=0.002), "angle"),
         (edge(angle=0), "angle"),
         (edge(angle=0.3), "angle"),
         (edge(angle=45, shape=(100, 160)), "angle"),
@@ -86,7 +99,9 @@ def test_the_command_takes_a_region_and_feeds_the_others(cli):
         == pytest.approx(0.1874, rel=0.01)
     )
     assert cli(region, "--plot m.png").status == 0
-    assert cli(region, "--plot e.png").refused("kept")
+    Path("my.pdf").write_text("mine")
+    for output in ("--plot e.png", "--plot my.pdf", "--csv my.pdf"):
+        assert cli(region, output).refused("kept")
     Image.fromarray(np.rint(edge(bright=1.3).clip(0, 1) * 255).astype(np.uint8)).save("c.png")
     assert cli("mtf c.png --transfer linear").refused("clipped")
 
