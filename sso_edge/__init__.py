@@ -3,10 +3,10 @@
 The names in `__all__` are the public interface, with those of `quality`. The rest is internal.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from sso_edge.errors import InputError
+from sso_edge.lazy import lazy_names
 from sso_edge.observer import Observer
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ __all__ = [
     "visibility",
 ]
 
-# Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
     "Assessment": "desk.assessment",
     "Reading": "reading",
@@ -41,11 +40,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'sso_edge' has no attribute {name!r}")
-        return getattr(import_module(f"sso_edge.{_HOMES[name]}"), name)
+    __getattr__ = lazy_names(__name__, _HOMES)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

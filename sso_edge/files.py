@@ -1,6 +1,7 @@
 """Reading and writing whole files, with one-line errors."""
 
 import codecs
+import hashlib
 import os
 import secrets
 from contextlib import suppress
@@ -21,6 +22,11 @@ def read_bytes(path: PathLike) -> bytes:
     if not data:
         raise InputError(f"{path} is empty")
     return data
+
+
+def short_digest(data: bytes) -> str:
+    """The start of its SHA-256, as a name for it."""
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
 def decode_text(data: bytes) -> str:

@@ -1,6 +1,5 @@
 """Running an exported model with ONNX Runtime. The `onnx` package is not needed."""
 
-import hashlib
 import json
 import math
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from sso_edge.arrays import Array, checked_luminance, require_light, size_text
 from sso_edge.errors import InputError, one_line
-from sso_edge.files import PathLike, read_bytes
+from sso_edge.files import PathLike, read_bytes, short_digest
 from sso_edge.known_answer import DIGEST_KEY, digest, require_known_answer
 from sso_edge.model_spec import ENCODING_KEY, MAP_KEY, ModelSpec, spec_from_metadata
 from sso_edge.reading import Point, Reading, make_reading
@@ -33,7 +32,7 @@ class Model:
     @cached_property
     def identity(self) -> str:
         """The start of the file's SHA-256."""
-        return hashlib.sha256(self.data).hexdigest()[:16]
+        return short_digest(self.data)
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
         """Measure images of the model's size and kind. Only a pair model takes `reference`."""
@@ -84,10 +83,16 @@ def open_model(
     *,
     threads: int = 1,
     provider: str | None = None,
-    trust: bool = False,
 ) -> Model:
-    """`load_model` for a model in memory. Errors call it `name`. `trust` skips `require_sound`."""
+    """`load_model` for a model in memory. Errors call it `name`."""
     session = open_session(data, name, threads=threads, provider=provider)
+    model = unchecked_model(session, data, name)
+    require_sound(model, name)
+    return model
+
+
+def unchecked_model(session: Any, data: bytes, name: str) -> Model:
+    """As its metadata describes it. Nothing may be measured with it before `require_sound`."""
     metadata = session.get_modelmeta().custom_metadata_map
     spec = spec_from_metadata(metadata, name)
     try:
@@ -103,10 +108,7 @@ def open_model(
         raise InputError(f"{name} is damaged: its inputs are not those of {spec}")
     if not {"jnd", "jnd_map"} <= {output.name for output in session.get_outputs()}:
         raise InputError(f"{name} is damaged: it lacks the output jnd or jnd_map")
-    model = Model(spec, origin, step, session, data, metadata.get(ENCODING_KEY))
-    if not trust:
-        require_sound(model, name)
-    return model
+    return Model(spec, origin, step, session, data, metadata.get(ENCODING_KEY))
 
 
 def require_sound(model: Model, name: str) -> None:

@@ -5,10 +5,11 @@ import re
 
 from sso_edge.errors import InputError
 
+INCH = 0.0254  # metres
 MID_GREY = 0.18  # of white. Both black and white content show on it.
 
 _METRES = {"um": 1e-6, "µm": 1e-6, "μm": 1e-6, "mm": 0.001, "cm": 0.01, "m": 1.0, "ft": 0.3048}
-_METRES |= dict.fromkeys(["in", "inch", "inches", '"', "″", "”"], 0.0254)
+_METRES |= dict.fromkeys(["in", "inch", "inches", '"', "″", "”"], INCH)
 _SECONDS = {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ms": 0.001, "s": 1.0}
 _HERTZ = {"": 1.0, "hz": 1.0, "khz": 1000.0}
 _PER_INCH = dict.fromkeys(["", "dpi", "ppi"], 1.0)

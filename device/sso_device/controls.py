@@ -4,7 +4,6 @@ Each method runs on its caller's thread, and returns when the thing is done.
 """
 
 import argparse
-import hashlib
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -22,6 +21,7 @@ from sso_device.settings import MADE_REFERENCES, Settings
 from sso_device.snapshot import Snapshot
 from sso_device.station import Station
 from sso_edge.errors import DeviceError, InputError, one_line
+from sso_edge.files import short_digest
 
 _FRAME_TIMEOUT = 20  # seconds. The first frame waits for focusing, and for a model to be built.
 
@@ -83,7 +83,7 @@ class Controls:
         with self._doing("Settling"):
             measured = self._settled(for_reference=True).measured
             assert measured
-            name = hashlib.sha256(measured.test.image.tobytes()).hexdigest()[:16]
+            name = short_digest(measured.test.image.tobytes())
             path = make_parent(data_folder() / "references" / f"{name}.npz")
             save_good_unit(path, measured.test)
             self._apply(replace(self.station.settings, reference=str(path)))

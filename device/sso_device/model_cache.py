@@ -6,7 +6,7 @@ from importlib.resources import files
 
 from sso_device.folders import cache_folder
 from sso_edge.errors import InputError
-from sso_edge.files import write_atomically
+from sso_edge.files import short_digest, write_atomically
 from sso_edge.model_spec import ModelSpec
 
 _MODELS_KEPT = 16
@@ -52,4 +52,4 @@ def _key(spec: ModelSpec) -> str:
 
 
 def _file_name(key: str, data: bytes) -> str:
-    return f"{key}-{hashlib.sha256(data).hexdigest()[:16]}.onnx"
+    return f"{key}-{short_digest(data)}.onnx"

@@ -49,9 +49,8 @@ def wire_up(flags: argparse.Namespace, stack: ExitStack) -> Station:
     log = stack.enter_context(closing(LogWriter(flags.log, notices, outbox=bool(flags.mqtt))))
     if flags.log:
         log.open()
-        station.outputs.append(
-            log.record
-        )  # It is first, so that nothing shows an unstored reading.
+        # It is the first output, so that nothing shows an unstored reading.
+        station.outputs.append(log.record)
     station.outputs.append(lambda _: watchdog.beat())
     controls = Controls(station, log, flags, watchdog.beat)
 

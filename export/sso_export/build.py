@@ -6,7 +6,7 @@ from importlib.metadata import version
 from operator import itemgetter
 
 import numpy as np
-from onnx import helper
+from onnx import GraphProto, ModelProto, helper
 
 from sso_edge.arrays import Array, checked_luminance, require_light, size_text
 from sso_edge.errors import InputError
@@ -41,17 +41,11 @@ def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str =
 
     inputs: dict[str, Tensor] = {name: Node("Input", spec.input_shape) for name in spec.input_names}
     takes = "float32 linear luminance" if spec.input == "luminance" else "8-bit frames"
-    model = helper.make_model(
+    model = wrap_graph(
         to_graph(inputs | stored | stages_for(inputs), OUTPUTS, bytes_in=spec.input != "luminance"),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="sso-edge",
-        producer_version=version("sso-edge"),
-        doc_string=(
-            f"Spatial Standard Observer (US 7,783,130), {spec}. Inputs are {takes}, row by row. "
-            "`jnd` is the visibility in just-noticeable differences, and `jnd_map` shows where. "
-            "Run it in float32."
-        ),
+        f"Spatial Standard Observer (US 7,783,130), {spec}. Inputs are {takes}, row by row. "
+        "`jnd` is the visibility in just-noticeable differences, and `jnd_map` shows where. "
+        "Run it in float32.",
     )
     layout = {
         "origin": [axis.start for axis in (grid.x, grid.y)],
@@ -61,6 +55,18 @@ def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str =
     metadata[DIGEST_KEY] = digest(model.SerializeToString(deterministic=True), metadata)
     helper.set_model_props(model, metadata | ({ENCODING_KEY: encoding} if encoding else {}))
     return model.SerializeToString(deterministic=True)
+
+
+def wrap_graph(graph: GraphProto, description: str) -> ModelProto:
+    """A model with no metadata yet."""
+    return helper.make_model(
+        graph,
+        opset_imports=[helper.make_opsetid("", OPSET)],
+        ir_version=IR_VERSION,
+        producer_name="sso-edge",
+        producer_version=version("sso-edge"),
+        doc_string=description,
+    )
 
 
 def _stored_reference(reference: Array, spec: ModelSpec) -> Array:

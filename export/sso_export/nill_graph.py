@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from sso_edge.model_spec import NILL_KEY, ModelSpec
 from sso_edge.quality.cosine_measure import nill
 from sso_edge.quality.cosine_weights import BLOCK, FLAT_VARIANCE, coefficient_weights
 from sso_export.banded import multiply
-from sso_export.build import IR_VERSION, OPSET
+from sso_export.build import wrap_graph
 from sso_export.parity import RELATIVE, Outcome
 from sso_export.parity_cases import make_cases
 from sso_export.serialize import to_graph
@@ -72,13 +71,9 @@ def build_nill(spec: NillSpec) -> bytes:
     )
     outputs = {"nill": reshape(mean(per_block) * (counts[0] * counts[1]), 1), "nill_map": per_block}
 
-    model = helper.make_model(
+    model = wrap_graph(
         to_graph(inputs | outputs, OUTPUTS, bytes_in=False),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="sso-edge",
-        producer_version=version("sso-edge"),
-        doc_string=f"{spec}. Inputs are float32 linear luminance. Run it in float32.",
+        f"{spec}. Inputs are float32 linear luminance. Run it in float32.",
     )
     helper.set_model_props(
         model, {NILL_KEY: json.dumps({"format_version": FORMAT_VERSION, **asdict(spec)})}

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from sso_edge.files import read_bytes, write_atomically
-    from sso_edge.model import open_model, require_sound
+    from sso_edge.model import require_sound, unchecked_model
     from sso_edge.model_spec import NILL_KEY
     from sso_edge.session import open_session
     from sso_export import parity_report as report
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     if NILL_KEY in session.get_modelmeta().custom_metadata_map:
         return _run_nill(session, title, arguments)
     # It is not refused if it is damaged: showing where is this command's job.
-    model = open_model(data, title, provider=arguments.provider, trust=True)
+    model = unchecked_model(session, data, title)
 
     trials, is_one = [], len(names) == 1
     if not (arguments.json or is_one):

@@ -7,8 +7,8 @@ from sso_edge.arrays import Array
 from sso_edge.desk.settings import GEOMETRY, PIXEL_SIZES, SETUPS, Settings
 from sso_edge.errors import InputError
 from sso_edge.geometry import PPD_RANGE, pixels_per_degree, ppd_text
+from sso_edge.units import INCH
 
-_INCH = 0.0254
 LEAST_PPD = 1  # A coarser pixel is wider than the observer's whole window.
 _DISTANCE_RANGE = (0.01, 10_000)  # metres
 
@@ -62,7 +62,7 @@ def view_of(shape: tuple[int, ...], settings: Settings) -> View:
         elif settings.diagonal:
             pitch = settings.diagonal / math.hypot(*shape)
         else:
-            pitch = settings.pixel_pitch or _INCH / (settings.dpi or dpi)
+            pitch = settings.pixel_pitch or INCH / (settings.dpi or dpi)
         ppd = pixels_per_degree(pitch, distance)
         view = View((ppd, ppd), pitch, distance)
     if not all(LEAST_PPD <= value <= PPD_RANGE[1] for value in view.ppd):

@@ -1,7 +1,8 @@
 """How good a display, a compressed picture or a camera is. The names in `__all__` are public."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from sso_edge.lazy import lazy_names
 
 if TYPE_CHECKING:
     from sso_edge.quality.aperture import wiener_terms
@@ -31,23 +32,22 @@ __all__ = [
     "wiener_terms",
 ]
 
-# Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
-    "aperture": "wiener_terms",
-    "barten": "contrast_sensitivity discriminable_levels discrimination",
-    "cosine_codec": "decode_blocks encode_blocks",
-    "cosine_measure": "nill",
-    "display": "Display best_distance sqri",
-    "edge": "slanted_edge",
-    "mtf": "Mtf",
-    "mtf_table": "read_mtf",
-    "niirs": "giqe",
+    "Display": "display",
+    "Mtf": "mtf",
+    "best_distance": "display",
+    "contrast_sensitivity": "barten",
+    "decode_blocks": "cosine_codec",
+    "discriminable_levels": "barten",
+    "discrimination": "barten",
+    "encode_blocks": "cosine_codec",
+    "giqe": "niirs",
+    "nill": "cosine_measure",
+    "read_mtf": "mtf_table",
+    "slanted_edge": "edge",
+    "sqri": "display",
+    "wiener_terms": "aperture",
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        for home, names in _HOMES.items():
-            if name in names.split():
-                return getattr(import_module(f"{__name__}.{home}"), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __getattr__ = lazy_names(__name__, _HOMES)

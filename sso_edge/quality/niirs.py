@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sso_edge.errors import InputError
 from sso_edge.quality.checks import require_within
+from sso_edge.units import INCH
 
-_INCH = 0.0254
 # Thurman and Fienup's Table 1, but for c3 of version 4: they print −0.334, and NGA −0.344.
 _VERSION_3 = (11.81, -3.32, 3.32, -1.0, -1.48)
 _VERSION_4_SHARP = (10.251, -3.32, 1.559, -0.344, -0.656)
@@ -50,7 +50,7 @@ def giqe(
     require_within(1e-3, 1e9, snr=snr)
     if version not in (3, 4, 5):
         raise InputError(f"the GIQE has versions 3, 4 and 5, not {version!r}")
-    inches, sharpness = gsd_metres / _INCH, math.log10(rer)
+    inches, sharpness = gsd_metres / INCH, math.log10(rer)
     values = {"gsd": inches, "rer": rer, "snr": snr}
     if version == 5:
         edge = 3.32 * -math.expm1(-1.9 / snr) * sharpness - 2 * sharpness**4

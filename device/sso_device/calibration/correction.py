@@ -1,6 +1,5 @@
 """A raw frame as luminance, with the camera's known faults undone."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ from numpy.polynomial import chebyshev
 
 from sso_device.calibration.profile import Profile
 from sso_edge.arrays import Array
+from sso_edge.files import short_digest
 from sso_edge.images.raster import LUMINANCE_WEIGHTS, Raster, luminance
 
 _SURFACE_DEGREE = 8
@@ -25,10 +25,12 @@ class Correction:
         if self._gain is None and shading is not None:
             self._gain = np.exp(smooth_surface(np.log(shading), profile.shape))
         # Short digests: of what changes the scale of luminance, and of everything.
-        self.flat_field = None if self._gain is None else _digest(_gain_bytes(profile, shading))
+        self.flat_field = (
+            None if self._gain is None else short_digest(_gain_bytes(profile, shading))
+        )
         rest = repr((self.flat_field, profile.black_error, profile.candelas, profile.mtf)).encode()
         is_blank = not (self.flat_field or profile.black_error or profile.hot.size or profile.mtf)
-        self.identity = None if is_blank else _digest(rest + profile.hot.tobytes())
+        self.identity = None if is_blank else short_digest(rest + profile.hot.tobytes())
         self._bad = np.concatenate([profile.hot, profile.dead]).T
         self._neighbours = _neighbours(self._bad, profile)
         self._weights: Array | None = None  # the gain, times each colour's share of luminance
@@ -78,10 +80,6 @@ class Correction:
 
 def _gain_bytes(profile: Profile, shading: Array | None) -> bytes:
     return np.asarray(shading if profile.gain is None else profile.gain).tobytes()
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
 
 
 def tiled(values: Sequence[float], shape: tuple[int, ...]) -> Array:

@@ -8,6 +8,7 @@ from sso_edge import flags
 from sso_edge.errors import InputError
 from sso_edge.files import read_bytes
 from sso_edge.quality.commands import output
+from sso_edge.units import INCH
 
 if TYPE_CHECKING:
     from sso_edge.quality.display import Display, Sqri
@@ -16,7 +17,6 @@ _PIXELS, _SIZES = ("ppd", "pixel_pitch", "dpi"), ("field", "width")
 _VOIDS = {name: group for group in (_PIXELS, _SIZES) for name in group} | {
     "mtf": ("unit", "column")
 }
-_INCH = 0.0254
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -89,7 +89,7 @@ def _display(given: argparse.Namespace) -> "tuple[Display, tuple[str, ...]]":
     if given.dpi and given.pixel_pitch:
         raise InputError("give --dpi or --pixel-pitch, not both")
     if given.dpi:
-        options["pixel_pitch"] = _INCH / given.dpi
+        options["pixel_pitch"] = INCH / given.dpi
     if given.best_distance and not given.distance:
         raise InputError("--best-distance needs a --distance to compare it with")
     if given.mtf and is_image(read_bytes(given.mtf)[:32]):
