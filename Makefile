@@ -4,7 +4,7 @@ BIN := .venv/bin
 export ORT_DISABLE_TELEMETRY := 1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test lint benchmark soak runtimes emulate pictures
+.PHONY: demo test lint evidence benchmark soak runtimes emulate pictures
 
 # In a terminal it runs until Ctrl-C.
 demo: .venv/base.stamp
@@ -18,6 +18,11 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+# The ModelFest tables in docs/evidence.md.
+evidence: .venv/runtimes.stamp
+	$(BIN)/sso-edge validate
+	$(BIN)/python -m benchmarks.modelfest
 
 benchmark: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.graph_speed

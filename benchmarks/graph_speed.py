@@ -2,6 +2,8 @@
 
 import argparse
 import time
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from benchmarks.timing import keep_freed_memory, machine, race
 from sso_edge.arrays import Array
 from sso_edge.model import open_model
 from sso_edge.model_spec import MODES, ModelSpec
+from sso_edge.observer import Observer
 from sso_export.build import build_model
 
 # (width, height, px/deg, threads). The first is the headline; the last is a Camera Module 3.
@@ -62,6 +65,18 @@ def compare(spec: ModelSpec, threads: int, rounds: int) -> str:
     )
 
 
+def adapted_cost(spec: ModelSpec, rounds: int) -> float:
+    """The adapted observer's time over the standard one's, on one thread."""
+    test, reference = scene(spec.shape)
+    inputs = dict(zip(spec.input_names, (test, reference), strict=False))
+    sessions = [
+        open_model(build_model(each, reference if spec.mode == "fixed" else None)).session
+        for each in (spec, replace(spec, observer=Observer.adapted(200)))
+    ]
+    times = race([partial(session.run, None, inputs) for session in sessions], rounds)
+    return float(np.median(times[:, 1] / times[:, 0]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=41)
@@ -73,10 +88,17 @@ def main() -> None:
         "| Size | px/deg | Threads | Mode | Graph ms | Peer ms | Ratio | Unpadded | MB | Build s |"
     )
     print("| --- " * 10 + "|")
-    for width, height, ppd, threads in CASES[:1] if arguments.headline else CASES:
+    cases = CASES[:1] if arguments.headline else CASES
+    for width, height, ppd, threads in cases:
         for mode in MODES:
             spec = ModelSpec(mode, width, height, (ppd, ppd))
             print(compare(spec, threads, arguments.rounds), flush=True)
+    print("\nThe adapted observer's time over the standard one's:\n")
+    print("| Size | px/deg | Pair | Single | Fixed |\n" + "| --- " * 5 + "|")
+    for width, height, ppd, _ in (case for case in cases if case[3] == 1):
+        specs = (ModelSpec(mode, width, height, (ppd, ppd)) for mode in MODES)
+        ratios = " | ".join(f"{adapted_cost(spec, arguments.rounds):.2f}×" for spec in specs)
+        print(f"| {width}×{height} | {ppd:g} | {ratios} |", flush=True)
 
 
 if __name__ == "__main__":

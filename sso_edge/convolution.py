@@ -7,6 +7,7 @@ which the root in Eq. 18 raises to a visible level.
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sso_edge.arrays import Array, strips
 from sso_edge.filters import gaussian, gaussian_reach, gaussian_sum
@@ -27,6 +28,22 @@ def blur(image: Array, scale: float, pitches: tuple[float, float], edges: Edges)
         image = image.T
     image += level
     return image
+
+
+def sum_under_gaussian(
+    samples: Array,
+    places: tuple[Array, Array],
+    shape: tuple[int, ...],
+    scale: float,
+    pitches: tuple[float, float],
+) -> Array:
+    """An image of `shape`: a Gaussian as high as each sample, at its pixel in `places` (y, x)."""
+    for at, length, pitch in zip(places, shape, pitches, strict=True):
+        summed, pixels = np.empty((length, samples.shape[1])), np.arange(length)
+        for strip in strips(length, len(at)):
+            summed[strip] = gaussian(np.subtract.outer(pixels[strip], at), scale / pitch) @ samples
+        samples = summed.T
+    return samples
 
 
 def _blur_columns(image: Array, scale: float, edges: Edges) -> Array:
@@ -53,7 +70,7 @@ def _pad_convolve_crop(kernel: Array, image: Array, *, wrap: bool = False) -> Ar
     padded = np.pad(image, padding, "wrap") if wrap else np.pad(image, padding)
     # One product with shifted copies of the kernel gives a block of rows at a time.
     block = min(rows, _BLOCK_ROWS)
-    shifted = np.stack([np.pad(kernel, (row, block - 1 - row)) for row in range(block)])
+    shifted = sliding_window_view(np.pad(kernel, block - 1), taps + block - 1)[::-1].copy()
     result = np.empty(image.shape)
     for start in range(0, rows, block):
         count = min(block, rows - start)

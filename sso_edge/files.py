@@ -11,6 +11,7 @@ from pathlib import Path
 from sso_edge.errors import InputError
 
 PathLike = str | os.PathLike[str]
+SIGNATURE = "made by sso-edge"  # in each picture that it writes, near the start or at the end
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -43,6 +44,23 @@ def decode_text(data: bytes) -> str:
         except UnicodeDecodeError:  # It is what Windows calls ANSI.
             text = data.decode("cp1252")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_table_text(path: PathLike) -> str:
+    """The text of a file that a spreadsheet may have saved."""
+    data = read_bytes(path)
+    if data.startswith((b"PK\3\4", b"\xd0\xcf")):
+        raise InputError(f"{path} is a workbook; save the sheet as CSV")
+    try:
+        return decode_text(data).replace("\u2212", "-")
+    except UnicodeError:
+        raise InputError(f"{path} is not a table of text") from None
+
+
+def require_ours(path: Path, mark: str) -> None:
+    """Refuse to write over a file that lacks `mark`."""
+    if path.is_file() and (data := path.read_bytes()) and mark.encode() not in data:
+        raise InputError(f"{path} is a file that sso-edge did not make, so it is kept")
 
 
 def write_atomically(path: PathLike, data: bytes, *, private: bool = False) -> None:

@@ -1,9 +1,11 @@
-"""The patent's filter formulas: all that the reference and the graph have in common."""
+"""The filter formulas: all that the reference and the graph have in common."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from sso_edge.adaptation import STANDARD_LUMINANCE, Adaptation
 from sso_edge.arrays import Array
 from sso_edge.geometry import Axis, Grid
 from sso_edge.observer import Observer
@@ -34,7 +36,39 @@ def kernel_sum(scale: float, grid: Grid) -> float:
 def radial_csf(frequency: Array, observer: Observer) -> Array:
     """Eq. 11: contrast sensitivity at `frequency`, in cycles per degree."""
     high = _sech((frequency / observer.csf_f0) ** observer.csf_p)
-    return observer.csf_gain * (high - observer.csf_loss * _sech(frequency / observer.csf_f1))
+    table = observer.csf_gain * (high - observer.csf_loss * _sech(frequency / observer.csf_f1))
+    return table * adapted_share(frequency, observer.adaptation) if observer.adaptation else table
+
+
+def adapted_share(frequency: Array, eye: Adaptation) -> Array:
+    """The adapted observer's sensitivity, over the standard one's."""
+    bright = ((1 + eye.luminance / STANDARD_LUMINANCE) / 2) ** eye.bright_power
+    broad = 1 - eye.broad_loss * np.exp(-((frequency / eye.broad_frequency) ** 2))
+    return broad / (bright * dimness(frequency, eye))
+
+
+def dimness(frequency: Array | float, eye: Adaptation) -> Any:
+    """The factor by which a lack of light raises thresholds above those at 30 cd/m².
+
+    The finer the pattern, the more light it needs before photon noise ceases to matter.
+    """
+    needed = eye.dim_luminance + eye.dim_detail * frequency**2  # cd/m²
+    return ((1 + needed / eye.luminance) / (1 + needed / STANDARD_LUMINANCE)) ** eye.dim_power
+
+
+def wide_weight(eye: Adaptation) -> float:
+    """The peak of the wide window. The eye sums more widely in dim light."""
+    return eye.wide_gain * dimness(0, eye)
+
+
+def wide_samples(length: int, pitch: float, eye: Adaptation) -> tuple[Array, float]:
+    """The pixels of one axis that the wide window sums, and the degrees that each stands for.
+
+    They are blurred, so two and a half in each `wide_blur` are enough.
+    """
+    stride = max(1, int(eye.wide_blur / pitch / 2.5))
+    pixels = np.arange((length - 1) % stride // 2, length, stride)
+    return pixels, pitch * length / len(pixels)
 
 
 def oblique_effect(frequency: Array, angle: Array, observer: Observer) -> Array:

@@ -2,12 +2,13 @@
 
 import argparse
 from collections.abc import Callable, Collection
-from dataclasses import fields
+from pathlib import Path
 from typing import Any, TypeVar
 
 from sso_edge import units
+from sso_edge.adaptation import STANDARD_LUMINANCE
 from sso_edge.errors import InputError
-from sso_edge.observer import Observer
+from sso_edge.observer import PARAMETER_NAMES, PARAMETERS, Observer, adapted_to
 
 _T = TypeVar("_T")
 
@@ -24,6 +25,7 @@ def _argument(parse: Callable[[str], _T]) -> Callable[[str], _T]:
     return convert
 
 
+adapting_luminance = _argument(units.adapting_luminance)
 count = _argument(units.count)
 dimensions = _argument(units.dimensions)
 frequency = _argument(units.frequency)
@@ -45,6 +47,12 @@ def add_transfer_flag(parser: argparse._ActionsContainer) -> None:
         help="how a picture's values encode luminance (default: as the file says, else srgb for "
         "integers and linear for floats)",
     )
+
+
+def add_output_flags(parser: argparse.ArgumentParser, plot: str) -> None:
+    """`--json` and `--plot`, which draws `plot`."""
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=f"{plot}, as .png, .svg or .pdf")
 
 
 def add_provider_flag(parser: argparse.ArgumentParser) -> None:
@@ -70,10 +78,17 @@ def nill_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return options | ({"alpha": arguments.alpha} if arguments.alpha else {})
 
 
-def add_observer_flags(parser: argparse.ArgumentParser, *, without: Collection[str] = ()) -> None:
-    """One flag for each parameter of `Observer`."""
+def add_observer_flags(
+    parser: argparse.ArgumentParser, *, follows: str | None, without: Collection[str] = ()
+) -> None:
+    """The choice of observer, and its parameters. `follows` is the luminance of `--adapted`."""
     group = parser.add_argument_group("observer", "The defaults are the standard observer.")
-    for parameter in fields(Observer):
+    if follows:
+        doc = f"use the adapted observer, at {follows}"
+        group.add_argument("--adapted", action=argparse.BooleanOptionalAction, help=doc)
+    doc = "use the adapted observer, at this mean luminance"
+    group.add_argument("--luminance", type=adapting_luminance, metavar="CD/M2", help=doc)
+    for parameter in PARAMETERS:
         if parameter.name in without:
             continue
         rule, default = parameter.metadata, parameter.default
@@ -97,5 +112,15 @@ def add_observer_flags(parser: argparse.ArgumentParser, *, without: Collection[s
 
 def observer_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The parameters of `Observer` that were given on the command line."""
-    names = {parameter.name for parameter in fields(Observer)}
-    return {name: value for name, value in vars(arguments).items() if name in names}
+    return {name: value for name, value in vars(arguments).items() if name in PARAMETER_NAMES}
+
+
+def chosen_observer(arguments: argparse.Namespace, **options: Any) -> Observer:
+    """By the flags, over `options`. `--adapted` alone starts from the standard luminance."""
+    observer = Observer(**options | observer_options(arguments))
+    adapted = getattr(arguments, "adapted", None)
+    if arguments.luminance and adapted is False:
+        raise InputError("--luminance is for the adapted observer, which is switched off")
+    if arguments.luminance or adapted:
+        return adapted_to(observer, arguments.luminance or STANDARD_LUMINANCE)
+    return observer

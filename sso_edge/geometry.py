@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sso_edge.errors import InputError
-from sso_edge.observer import Observer, is_number
+from sso_edge.observer import Observer
+from sso_edge.parameters import is_number
 
 PPD_RANGE = (0.1, 10_000)
 _WIDEST_MARGIN = 4096  # pixels
@@ -27,11 +28,6 @@ class Axis:
         return slice(self.start, self.start + (self.count - 1) * self.step + 1, self.step)
 
     @property
-    def enlarged(self) -> int:
-        """Working pixels, with the margin."""
-        return self.count + sum(self.margin)
-
-    @property
     def inner(self) -> slice:
         """Where the image lies in the enlarged axis."""
         return slice(self.margin[0], self.margin[0] + self.count)
@@ -43,6 +39,11 @@ class Grid:
 
     y: Axis
     x: Axis
+
+    @property
+    def kept(self) -> tuple[slice, slice]:
+        """The image pixels that become working pixels."""
+        return self.y.kept, self.x.kept
 
     @property
     def pixel_area(self) -> float:

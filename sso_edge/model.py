@@ -39,7 +39,7 @@ class Model:
         jnd, jnd_map = self.session.run(["jnd", "jnd_map"], self.inputs(test, reference))
         if not (math.isfinite(jnd.item()) and np.isfinite(jnd_map).all()):
             raise InputError("the model overflowed; put both images on the same, ordinary scale")
-        return make_reading(jnd.item(), jnd_map, self.map_origin, self.map_step)
+        return make_reading(jnd.item(), jnd_map, self.map_origin, self.map_step, self.spec.observer)
 
     def inputs(self, test: ArrayLike, reference: ArrayLike | None) -> dict[str, Array]:
         """The graph's inputs, once they are known to be fit for it."""
@@ -53,7 +53,7 @@ class Model:
             image, name = self._checked(reference, "the reference"), "the reference"
             inputs["reference"] = image
         if mode != "fixed":
-            require_light(image[grid.y.kept, grid.x.kept], name)
+            require_light(image[grid.kept], name)
         return inputs
 
     def _checked(self, image: ArrayLike, name: str) -> Array:

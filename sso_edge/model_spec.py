@@ -6,16 +6,18 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, get_args
 
+from sso_edge.adaptation import Adaptation
 from sso_edge.errors import InputError, one_line
 from sso_edge.geometry import Grid, checked_ppd, ppd_text, working_grid
-from sso_edge.observer import Observer
+from sso_edge.observer import Observer, observer_text
 
 Mode = Literal["pair", "single", "fixed"]
 MODES = get_args(Mode)
 INPUTS = ("luminance", "grey8", "rgb8")
 MAX_SIDE = 8192  # pixels
 
-FORMAT_VERSION = 1
+# Format 2 adds `adaptation`. A model without one is written as format 1, which more readers know.
+FORMAT_VERSION = 2
 VERSION_KEY = "sso_edge.format_version"
 SPEC_KEY = "sso_edge.spec"
 NILL_KEY = "sso_edge.nill"  # which a model of that measure has instead
@@ -68,14 +70,33 @@ class ModelSpec:
 
     def __str__(self) -> str:
         text = f"{self.mode} mode, {self.width}x{self.height} at {ppd_text(self.ppd)} px/deg"
+        text += f", {observer_text(self.observer)}" * (self.observer.name != "standard")
         return text if self.input == "luminance" else f"{text}, {self.input} ({self.transfer})"
 
 
-def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
-    """The spec as ONNX metadata. JSON has no infinity, so that is the string "inf"."""
+def spec_to_dict(spec: ModelSpec) -> dict[str, Any]:
+    """For JSON, which has no infinity: that is the string "inf"."""
     stored = asdict(spec)
     stored["observer"] = {k: "inf" if v == math.inf else v for k, v in stored["observer"].items()}
-    return {VERSION_KEY: str(FORMAT_VERSION), SPEC_KEY: json.dumps(stored, allow_nan=False)}
+    if spec.observer.adaptation is None:
+        del stored["observer"]["adaptation"]
+    return stored
+
+
+def spec_from_dict(stored: Mapping[str, Any]) -> ModelSpec:
+    """The reverse."""
+    options: dict[str, Any] = {
+        name: math.inf if value == "inf" else value for name, value in stored["observer"].items()
+    }
+    if "adaptation" in options:
+        options["adaptation"] = Adaptation(**options["adaptation"])
+    return ModelSpec(**{**stored, "observer": Observer(**options)})
+
+
+def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
+    """The spec as ONNX metadata."""
+    version = FORMAT_VERSION if spec.observer.adaptation else 1
+    return {VERSION_KEY: str(version), SPEC_KEY: json.dumps(spec_to_dict(spec), allow_nan=False)}
 
 
 def spec_from_metadata(metadata: Mapping[str, str], name: str) -> ModelSpec:
@@ -85,17 +106,12 @@ def spec_from_metadata(metadata: Mapping[str, str], name: str) -> ModelSpec:
         raise InputError(f"{name} is a model of Nill's measure, and gives no JND")
     if version is None:
         raise InputError(f"{name} is not an sso-edge model; make one with `sso-edge export`")
-    if version != str(FORMAT_VERSION):
+    if version not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
-            f"{name} has model format {version!r} and this sso-edge reads format "
+            f"{name} has model format {version!r} and this sso-edge reads up to "
             f"{FORMAT_VERSION}; upgrade sso-edge"
         )
     try:
-        stored = json.loads(metadata[SPEC_KEY])
-        options: dict[str, Any] = {
-            name: math.inf if value == "inf" else value
-            for name, value in stored.pop("observer").items()
-        }
-        return ModelSpec(**stored, observer=Observer(**options))
+        return spec_from_dict(json.loads(metadata[SPEC_KEY]))
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None

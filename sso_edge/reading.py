@@ -1,14 +1,17 @@
 """The result of a measurement."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from sso_edge.arrays import Array
+from sso_edge.geometry import working_grid
 from sso_edge.observer import Observer
 
 _EDGE = 0.25  # degrees. A step between opposite edges peaks 0.17° from one of them.
+_OTHER_LIGHT = 3  # times brighter or dimmer. Fine detail then reads up to twice too high or low.
 
 
 class Point(NamedTuple):
@@ -32,16 +35,19 @@ class Reading:
     map: Array = field(repr=False)
     map_origin: Point
     map_step: Point
+    observer: Observer = field(default_factory=Observer, kw_only=True, repr=False)  # that made it
 
 
-def make_reading(jnd: float, jnd_map: Array, origin: Point, step: Point) -> Reading:
+def make_reading(
+    jnd: float, jnd_map: Array, origin: Point, step: Point, observer: Observer
+) -> Reading:
     """Locate the peak, between the map's samples if they are more than a pixel apart."""
     row, column = divmod(int(np.argmax(jnd_map)), jnd_map.shape[1])
     peak = Point(
         x=origin.x + round(step.x * _summit(jnd_map[row, :], column)),
         y=origin.y + round(step.y * _summit(jnd_map[:, column], row)),
     )
-    return Reading(jnd, peak, jnd_map, origin, step)
+    return Reading(jnd, peak, jnd_map, origin, step, observer=observer)
 
 
 def is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer) -> bool:
@@ -49,6 +55,25 @@ def is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer
     inside = np.subtract(reading.peak, reading.map_origin) / ppd
     size = np.multiply(reading.map.shape[::-1], reading.map_step) / ppd
     return observer.border == "none" and bool(np.minimum(inside, size - inside).min() < _EDGE)
+
+
+def is_in_other_light(
+    reading: Reading, image: Array, ppd: tuple[float, float], candelas: float | None
+) -> bool:
+    """Whether an adapted observer's luminance is far from that within a degree of the peak.
+
+    `candelas` is the cd/m² of a value of 1 in `image`. If None, its mean is taken at its word.
+    """
+    luminance = reading.observer.luminance
+    if luminance is None:
+        return False
+    x, y = (
+        slice(max(0, at - math.ceil(reach)), at + math.ceil(reach) + 1)
+        for at, reach in zip(reading.peak, ppd, strict=True)
+    )
+    whole = image[working_grid(image.shape, ppd, reading.observer).kept].mean()
+    ratio = image[y, x].mean() * (candelas / luminance if candelas else 1 / whole)
+    return not 1 / _OTHER_LIGHT <= ratio <= _OTHER_LIGHT
 
 
 def _summit(values: Array, index: int) -> float:

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 
 from sso_edge import filters
 from sso_edge.arrays import Array, checked_luminance, require_light, size_text, strips
-from sso_edge.convolution import blur
+from sso_edge.convolution import blur, sum_under_gaussian
 from sso_edge.errors import InputError
 from sso_edge.geometry import Grid, checked_ppd, working_grid
-from sso_edge.observer import Observer, is_number
+from sso_edge.observer import Observer
+from sso_edge.parameters import is_number
 from sso_edge.reading import Point, Reading, make_reading
 
 # Is shown what a stage produced, by name, on the working grid. It must not change the array.
@@ -63,7 +64,7 @@ def run_stages(
     Names are reused and deleted so that a large image is held only a few times over.
     """
     source, name = (test, "the test image") if reference is None else (reference, "the reference")
-    require_light(source[grid.y.kept, grid.x.kept], name)
+    require_light(source[grid.kept], name)
 
     test = preprocess(test, grid, observer)
     if reference is None:
@@ -90,16 +91,17 @@ def run_stages(
 
     mask = masking(reference, grid, observer)
     watch("mask", mask)
+    wide = sum_under_wide_window(difference, mask, grid, observer) if observer.adaptation else 0
     difference = difference / mask  # Eq. 17
     del reference, mask
     watch("masked_difference", difference)
 
-    jnd_map = sum_under_window(difference, grid, observer)
+    jnd_map = sum_under_window(difference, wide, grid, observer)
     jnd = pool(jnd_map, grid, observer)
     if not math.isfinite(jnd):
         raise InputError("the calculation overflowed; put both images on the same, ordinary scale")
     origin, step = Point(grid.x.start, grid.y.start), Point(grid.x.step, grid.y.step)
-    return make_reading(jnd, jnd_map, origin, step)
+    return make_reading(jnd, jnd_map, origin, step, observer)
 
 
 def preprocess(image: Array, grid: Grid, observer: Observer) -> Array:
@@ -107,7 +109,7 @@ def preprocess(image: Array, grid: Grid, observer: Observer) -> Array:
     if observer.prefilter:
         pitches = grid.y.pitch / grid.y.step, grid.x.pitch / grid.x.step
         image = blur(image, observer.pscale, pitches, observer.prefilter_edges)
-    return image[grid.y.kept, grid.x.kept]
+    return image[grid.kept]
 
 
 def make_reference(test: Array, grid: Grid, observer: Observer) -> Array:
@@ -167,11 +169,33 @@ def masking(filtered_reference: Array, grid: Grid, observer: Observer) -> Array:
     return (1 + energy) ** (1 / observer.mask_b)
 
 
-def sum_under_window(masked_difference: Array, grid: Grid, observer: Observer) -> Array:
+def sum_under_wide_window(
+    difference: Array, mask: Array | None, grid: Grid, observer: Observer
+) -> Array:
+    """What the adapted observer adds under the root of Eq. 18: low frequencies, summed widely."""
+    eye = observer.adaptation
+    assert eye
+    (rows, height), (columns, width) = (
+        filters.wide_samples(length, pitch, eye)
+        for length, pitch in zip(difference.shape, grid.pitch, strict=True)
+    )
+
+    def sampled(image: Array) -> Array:
+        return blur(image, eye.wide_blur, grid.pitch, "confined")[np.ix_(rows, columns)]
+
+    low = sampled(difference) / (1 if mask is None else np.sqrt(sampled(mask**2)))
+    energy = np.abs(low) ** observer.beta * (filters.wide_weight(eye) * height * width)
+    return sum_under_gaussian(energy, (rows, columns), difference.shape, eye.wide_scale, grid.pitch)
+
+
+def sum_under_window(
+    masked_difference: Array, wide: Array | float, grid: Grid, observer: Observer
+) -> Array:
     """Eq. 18: the JND map, for an eye fixed on each pixel of the image in turn."""
     energy = np.abs(masked_difference) ** observer.beta
     energy = blur(energy, observer.wscale, grid.pitch, observer.window_edges)
     energy *= filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
+    energy += wide
     return energy[grid.y.inner, grid.x.inner] ** (1 / observer.beta)
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 
+from sso_edge.adaptation import LUMINANCE_RANGE
 from sso_edge.errors import InputError
 
 INCH = 0.0254  # metres
@@ -93,6 +94,14 @@ def dpi(text: str) -> float:
 def luminance(text: str) -> float:
     """Candelas per square metre."""
     return _quantity(text, _LUMINANCE, "200cd/m2")
+
+
+def adapting_luminance(text: str) -> float:
+    """The same, in the range that the adapted observer takes."""
+    value, (low, high) = luminance(text), LUMINANCE_RANGE
+    if not low <= value <= high:
+        raise InputError(f"{text!r} is not from {low:g} to {high:g} cd/m²")
+    return value
 
 
 def illuminance(text: str) -> float:

@@ -1,11 +1,11 @@
 """Hypothesis strategies for geometry and for every option of `Observer`."""
 
 import math
-from dataclasses import fields
 
 from hypothesis import strategies as st
 
-from sso_edge import Observer
+from sso_edge.adaptation import Adaptation
+from sso_edge.observer import PARAMETERS
 
 PRIMES = (2, 3, 5, 7, 13, 31, 53, 61, 89)
 sides = st.integers(1, 96) | st.sampled_from(PRIMES)
@@ -17,7 +17,7 @@ ppds = st.floats(5, 150).flatmap(lambda x: st.sampled_from([(x, x), (x, 0.7 * x)
 def observer_options(draw, shape):
     """Any choice or switch, and numbers within a factor of two of the standard ones."""
     options = {}
-    for parameter in fields(Observer):
+    for parameter in PARAMETERS:
         rule, default = parameter.metadata, parameter.default
         if "choices" in rule:
             options[parameter.name] = st.sampled_from(rule["choices"])
@@ -36,4 +36,6 @@ def observer_options(draw, shape):
         chosen["crop"] = x, y, width, height
     if draw(st.booleans()):
         chosen["downsample"] = tuple(draw(st.integers(1, min(4, n))) for n in (width, height))
+    if draw(st.booleans()):
+        chosen["adaptation"] = Adaptation(luminance=10 ** draw(st.floats(-3, 5)))
     return chosen

@@ -1,11 +1,10 @@
 import re
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
 from sso_device.advice import ADVICE
-from sso_edge import Observer
+from sso_edge.observer import PARAMETER_NAMES
 
 ROOT = Path(__file__).parents[1]
 
@@ -19,7 +18,7 @@ def test_an_example_prints_what_it_says(capsys, page):
 
 def test_every_parameter_is_documented():
     page = (ROOT / "docs" / "model.md").read_text("utf-8")
-    assert [field.name for field in fields(Observer) if f"`{field.name}`" not in page] == []
+    assert [name for name in PARAMETER_NAMES if f"`{name}`" not in page] == []
 
 
 def test_every_link_leads_somewhere():

@@ -10,6 +10,8 @@ ADVICE = {
     "underexposed": "too dim, so noise raises the figure; add light",
     "moving": "hold the camera still",
     "flicker": "the backlight flickers; set its frequency with --flicker",
+    "adapting": "the observer is catching up with a change of light",
+    "other_luminance": "the light at the peak is far from the observer's",
     "moire": "moire adds to the figure; move back, or turn the camera a little",
     "unfocused": "autofocus failed; give the camera distance",
     "unregistered": "the target does not match the reference",

@@ -1,5 +1,7 @@
 """Patterns that the camera makes of a display, and that no calibration removes."""
 
+import math
+
 import numpy as np
 
 from sso_device.averaging import shrunk
@@ -49,4 +51,16 @@ def moire_jnd(difference: Array, level: float, spec: ModelSpec) -> float:
     reach = np.outer([-8, -7, -6, 6, 7, 8], [np.sin(angle), np.cos(angle)])
     beside = (np.rint(reach).astype(int) + (row, column)) % sides  # noqa: RUF005
     stands_out = amplitude[row, column] > _MOIRE_PROMINENCE * np.median(amplitude[tuple(beside.T)])
-    return float(jnd[row, column]) if jnd[row, column] > _MOIRE_JND and stands_out else 0
+    found = float(jnd[row, column]) * _wide_summation(math.hypot(fy[row], fx[column]), spec)
+    return found if found > _MOIRE_JND and stands_out else 0
+
+
+def _wide_summation(frequency: float, spec: ModelSpec) -> float:
+    """How many times the wide window raises a grating that fills the view."""
+    eye, beta = spec.observer.adaptation, spec.observer.beta
+    if eye is None:
+        return 1
+    sides = np.divide((spec.width, spec.height), spec.ppd) / eye.wide_scale
+    area = math.prod(eye.wide_scale * math.erf(math.sqrt(math.pi) * side / 2) for side in sides)
+    passed = math.exp(-math.pi * (frequency * eye.wide_blur) ** 2) ** beta
+    return (1 + filters.wide_weight(eye) * passed * area / spec.observer.wscale**2) ** (1 / beta)

@@ -9,14 +9,16 @@ from sso_device.artefacts import is_flicker
 from sso_device.calibration.correction import Correction
 from sso_device.cameras import Frame
 from sso_device.evidence import Evidence, Measured
+from sso_device.follower import Follower
 from sso_device.good_unit import GoodUnit
 from sso_device.still import Still
 from sso_device.targets import Target, View, project
 from sso_device.verdict import NOISE_MARGIN, judge
+from sso_edge.arrays import Array
 from sso_edge.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.quality.cosine_measure import nill
-from sso_edge.reading import Point, Reading, is_at_an_edge
+from sso_edge.reading import Point, Reading, is_at_an_edge, is_in_other_light
 
 AVERAGED_FRAMES = 32
 _FASTEST = 0.15  # degrees a frame. A panel that moves faster is blurred.
@@ -61,12 +63,13 @@ class Instrument:
         good_unit: GoodUnit | None = None,
         limit: float | None = None,
         with_nill: bool = False,
+        follower: Follower | None = None,
     ) -> None:
         self._target, self._correct, self._realtime = target, correct, realtime
         self.most_averaged, self._good_unit, self.limit = average, good_unit, limit
         self.evidence: Evidence | None = None  # of the latest reading
         self._still: Still | None = None
-        self._with_nill = with_nill
+        self._with_nill, self._follower = with_nill, follower
 
     def measure(self, frame: Frame) -> LiveReading:
         """All the work for one frame."""
@@ -96,19 +99,40 @@ class Instrument:
             )
         if self._good_unit:
             self._good_unit.require_fit(view.model.spec, correction.flat_field)
-        still, motion = self._average(view, set(exposure))
+        image = view.resample(view.source)
+        view, adapting = self._adapt(view, image, _candelas(frame, correction))
+        still, motion = self._average(view, image, set(exposure))
         if not motion:
             still.survey()
-        found = (*exposure, *motion, *still.findings, *_view_warnings(view, frame), *standing)
+        found = (
+            *exposure,
+            *motion,
+            *adapting,
+            *still.findings,
+            *_view_warnings(view, frame),
+            *standing,
+        )
         return self._read(still, replace(result, warnings=found), frame, correction)
 
     def start_again(self) -> None:
         """Forget the frames so far."""
         self._still = None
 
-    def _average(self, view: View, exposure: set[str]) -> tuple[Still, list[str]]:
+    def _adapt(self, view: View, image: Array, candelas: float | None) -> tuple[View, list[str]]:
+        """The view with the model for this frame's luminance, or a warning if that is not ready."""
+        if self._follower is None:
+            return view, []
+        if candelas is None:
+            raise InputError(
+                "--adapted needs raw frames and `sso-edge calibrate luminance`; or state the "
+                "target's mean with --luminance"
+            )
+        model, is_near = self._follower.follow(view.model, candelas * float(image.mean()))
+        return replace(view, model=model), ["adapting"] * (not is_near)
+
+    def _average(self, view: View, image: Array, exposure: set[str]) -> tuple[Still, list[str]]:
         """The still that now holds this frame, and why it had to start again, if it moved."""
-        image, old, motion = view.resample(view.source), self._still, []
+        old, motion = self._still, []
         is_alone = self.most_averaged == 1 and not self._realtime
         # A clipped frame must not linger in an average that no longer says so.
         if not old or old.view.model is not view.model or old.exposure != exposure or is_alone:
@@ -140,11 +164,12 @@ class Instrument:
             warnings = ("noise_limited", *warnings)
         elif reading.jnd >= 0.5 and is_at_an_edge(reading, spec.ppd, spec.observer):
             warnings = ("at_edge", *warnings)
+        candelas = _candelas(frame, correction)
+        if "adapting" not in warnings and is_in_other_light(reading, image, spec.ppd, candelas):
+            warnings = (*warnings, "other_luminance")
         if self.limit is not None:
             verdict = judge(reading.jnd, floor, still.moire, self.limit, warnings, spec.observer)
         place = np.floor(project(to_sensor, np.array(reading.peak)) + 0.5).astype(int)
-        # A file that does not give its exposure has no scale.
-        candelas = correction.profile.candelas if frame.raster.exposure != 1 else None
         return replace(
             result,
             warnings=warnings,
@@ -162,6 +187,11 @@ class Instrument:
             if self._with_nill and reference is not None
             else None,
         )
+
+
+def _candelas(frame: Frame, correction: Correction) -> float | None:
+    """The cd/m² of a corrected value of 1. A file that does not give its exposure has no scale."""
+    return correction.profile.candelas if frame.raster.exposure != 1 else None
 
 
 def _camera_warnings(frame: Frame, correction: Correction) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sso_device.instrument import LiveReading
 from sso_edge.errors import printable
+from sso_edge.observer import observer_record, observer_text
 
 
 def json_line(live: LiveReading) -> str:
@@ -19,6 +20,7 @@ def record(live: LiveReading) -> dict[str, Any]:
     return {
         "frame": live.number,
         "jnd": live.reading and live.reading.jnd,
+        **observer_record(live.reading.observer if live.reading else None),
         "noise_floor": live.noise_floor,
         "verdict": live.verdict,
         "nill": live.nill,
@@ -44,11 +46,11 @@ def _one_or_two(ppd: tuple[float, float]) -> float | tuple[float, float]:
 
 
 def text_line(live: LiveReading) -> str:
-    """For example `spot.dng: 4.12 JND (noise 0.31) at x=719 y=679, fail [uncalibrated]`."""
+    """For example `a.dng: 4.12 JND (noise 0.31) at x=719 y=679, standard observer, fail`."""
     value = "no reading"
     if live.reading and live.peak:
         value = f"{live.reading.jnd:.2f} JND (noise {live.noise_floor:.2f})"
-        value += f" at x={live.peak.x} y={live.peak.y}"
+        value += f" at x={live.peak.x} y={live.peak.y}, {observer_text(live.reading.observer)}"
     value += "" if live.nill is None else f", Nill {live.nill:.3g}"
     verdict = f", {live.verdict}" if live.verdict else ""
     warnings = f" [{', '.join(live.warnings)}]" if live.warnings else ""

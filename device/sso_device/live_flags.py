@@ -1,14 +1,13 @@
 """The flags of `live`, from the command line and from a TOML file."""
 
 import argparse
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, NoReturn
 
 from sso_device.camera_flags import add_camera_flags
 from sso_edge import flags
 from sso_edge.errors import InputError
-from sso_edge.observer import Observer
+from sso_edge.observer import PARAMETER_NAMES
 from sso_edge.toml_file import read_toml, require_in_place, require_known
 
 FORMAT_VERSION = 1
@@ -47,7 +46,11 @@ def add_live_flags(parser: argparse.ArgumentParser) -> None:
     _add_target_flags(parser)
     _add_instrument_flags(parser)
     # The first two count the model's pixels, which a camera's user never sees.
-    flags.add_observer_flags(parser, without=("crop", "downsample", "auto_reference"))
+    flags.add_observer_flags(
+        parser,
+        follows="the luminance that the camera measures",
+        without=("crop", "downsample", "auto_reference"),
+    )
 
 
 def _add_target_flags(parser: argparse.ArgumentParser) -> None:
@@ -101,6 +104,8 @@ def configured(config: Path | None, given: argparse.Namespace | None = None) -> 
     """The file's flags, overridden by those `given`, with the defaults filled in."""
     merged = _FileParser().read(config)
     if given:
+        if any(getattr(given, name, None) is not None for name in ("adapted", "luminance")):
+            merged.adapted = merged.luminance = None  # Either flag replaces the file's choice.
         vars(merged).update({k: v for k, v in vars(given).items() if v is not None})
     merged.source, merged.threads = merged.source or "picamera", merged.threads or 1
     return merged
@@ -123,7 +128,7 @@ class _FileParser(argparse.ArgumentParser):
         actions = {action.dest: action for action in self._actions if action.dest != "config"}
         try:
             require_known([*settings, *options], [*actions, "version"])
-            require_in_place(settings, options, [parameter.name for parameter in fields(Observer)])
+            require_in_place(settings, options, PARAMETER_NAMES)
             words = [
                 word
                 for name, value in (settings | options).items()

@@ -20,6 +20,7 @@ from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import VIEWING_DISTANCE, SimulatedCamera
+from sso_device.follower import Follower
 from sso_device.good_unit import load_good_unit
 from sso_device.instrument import AVERAGED_FRAMES, Instrument
 from sso_device.model_choice import Models
@@ -31,7 +32,6 @@ from sso_edge.geometry import checked_ppd, pixels_per_degree
 from sso_edge.images.raster import Region
 from sso_edge.model import load_model, require_luminance_input
 from sso_edge.model_spec import Mode
-from sso_edge.observer import Observer
 
 _PANEL_DEGREES = (0.5, 120)
 
@@ -52,6 +52,9 @@ def set_up(arguments: argparse.Namespace, stack: ExitStack) -> tuple[Camera, Ins
     good_unit = load_good_unit(arguments.reference) if is_stored else None
     models = _models(arguments, is_stored)
     camera = _camera(arguments, stack)
+    follower = None
+    if arguments.adapted and not arguments.luminance:
+        follower = stack.enter_context(closing(Follower(models, wait=not camera.realtime)))
     instrument = Instrument(
         _target(arguments, camera, models),
         corrector(arguments),
@@ -60,14 +63,15 @@ def set_up(arguments: argparse.Namespace, stack: ExitStack) -> tuple[Camera, Ins
         good_unit=good_unit,
         limit=arguments.limit,
         with_nill=bool(arguments.nill),
+        follower=follower,
     )
     return camera, instrument
 
 
 def _models(arguments: argparse.Namespace, has_good_unit: bool) -> Models:
-    options = flags.observer_options(arguments)
     if arguments.model:
-        refuse(arguments, *options, cause="--model, which has its own")
+        options = flags.observer_options(arguments)
+        refuse(arguments, *options, "adapted", "luminance", cause="--model, which has its own")
         given = load_model(arguments.model, threads=arguments.threads, provider=arguments.provider)
         require_luminance_input(given, arguments.model)
         if not has_good_unit:
@@ -77,12 +81,14 @@ def _models(arguments: argparse.Namespace, has_good_unit: bool) -> Models:
                 "--model must be of single or fixed mode, or pair with --reference FILE"
             )
         return Models(given.spec.mode, given.spec.observer, given=given)
+    usual = {}
     if arguments.reference and not has_good_unit:
-        options["auto_reference"] = arguments.reference
+        usual["auto_reference"] = arguments.reference
     if arguments.panel and not arguments.region:
-        options.setdefault("border", "aperture")  # A bezel hides what is beside it.
+        usual["border"] = "aperture"  # A bezel hides what is beside it.
     mode: Mode = "pair" if has_good_unit else "single"
-    return Models(mode, Observer(**options), arguments.threads, provider=arguments.provider)
+    observer = flags.chosen_observer(arguments, **usual)
+    return Models(mode, observer, arguments.threads, provider=arguments.provider)
 
 
 def _camera(arguments: argparse.Namespace, stack: ExitStack) -> Camera:

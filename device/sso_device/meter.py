@@ -13,6 +13,7 @@ from sso_device.instrument import LiveReading
 from sso_device.verdict import meaning
 from sso_edge.arrays import Array
 from sso_edge.errors import printable
+from sso_edge.observer import observer_text
 
 _REDRAW_SECONDS = 0.2  # Faster figures cannot be read.
 _WIDTH = 56  # characters, of the bar and the map
@@ -72,6 +73,7 @@ def _figures(live: LiveReading) -> list[Text]:
         Text(
             f"{live.noise_floor:7.2f} JND  of noise, averaging {live.averaged}"
             + ("" if live.nill is None else f"; Nill {live.nill:.3g}")
+            + f"; {observer_text(live.reading.observer)}".replace("²", "2")
         ),
     ]
 

@@ -29,8 +29,8 @@ class Models:
         given: Model | None = None,
         provider: str | None = None,
     ) -> None:
-        self._mode, self._observer, self._given = mode, observer, given
-        self._load = lru_cache(2)(
+        self._mode, self.observer, self._given = mode, observer, given
+        self.load = lru_cache(2)(
             lambda spec: open_model(cached_model(spec), threads=threads, provider=provider)
         )
 
@@ -45,7 +45,7 @@ class Models:
         if self._given is None:
             assert own_ppd
             observer = self._undoing(mtf, (own_ppd[0] * own_ppd[1]) ** 0.5)
-            return self._load(ModelSpec(self._mode, *size, own_ppd, observer)), natural
+            return self.load(ModelSpec(self._mode, *size, own_ppd, observer)), natural
         spec = self._given.spec
         binning = max(1, columns // spec.width)
         implied = spec.ppd[0] * binning, spec.ppd[1] * binning
@@ -65,7 +65,7 @@ class Models:
         own_ppd = size[0] / width, size[1] / height
         if self._given is None:
             mtf = mtf and after_resampling(mtf, camera_ppd / min(own_ppd))
-            return self._load(ModelSpec(self._mode, *size, own_ppd, self._undoing(mtf, camera_ppd)))
+            return self.load(ModelSpec(self._mode, *size, own_ppd, self._undoing(mtf, camera_ppd)))
         spec = self._given.spec
         if not same_ppd(spec.ppd, (spec.width / width, spec.height / height)):
             raise _misfit(spec, f"the panel is {width:.2f}° by {height:.2f}°", size, own_ppd)
@@ -73,9 +73,9 @@ class Models:
 
     def _undoing(self, mtf: Blur | None, ppd: float) -> Observer:
         """The observer that divides out the camera's blur, unless the user has given one."""
-        if mtf is None or self._observer.mtf_scale < math.inf:
-            return self._observer
-        return replace(self._observer, mtf_scale=float(f"{mtf[0] * ppd:.4g}"), mtf_power=mtf[1])
+        if mtf is None or self.observer.mtf_scale < math.inf:
+            return self.observer
+        return replace(self.observer, mtf_scale=float(f"{mtf[0] * ppd:.4g}"), mtf_power=mtf[1])
 
 
 def _misfit(

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from sso_device.camera_flags import FLICKER_HZ, add_camera_flags, is_file, open_camera, refuse
 from sso_edge import flags
 from sso_edge.errors import InputError
-from sso_edge.files import write_atomically
+from sso_edge.files import require_ours, write_atomically
+from sso_edge.plots import figure
 from sso_edge.quality.commands import output
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_transfer_flag(parser)
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the MTF, for `sqri --mtf`")
-    output.add_output_flags(parser, "the MTF and the edge response")
+    flags.add_output_flags(parser, "the MTF and the edge response")
     add_camera_flags(parser, "a profile, or none (default: the camera's own, if it has one)")
     parser.set_defaults(source=None)
 
@@ -45,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
     curves = {"frequencies": mtf.frequencies, "mtf": mtf.values}
     curves |= {"positions": edge.positions[is_near], "edge_response": edge.response[is_near]}
     if arguments.plot:
-        with output.figure(arguments.plot, 2) as (transfer, response):
+        with figure(arguments.plot, 2) as (transfer, response):
             transfer.plot(mtf.frequencies, mtf.values)
             transfer.axvline(0.5, color="grey", linestyle=":")
             title = f"MTF50 {mtf.mtf50:.3f}" if mtf.mtf50 else ""
@@ -55,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
             response.plot(curves["positions"], curves["edge_response"])
             response.set(title=f"RER {edge.rer:.2f}", xlabel="pixels", ylabel="edge response")
     if arguments.csv:
-        output.require_ours(arguments.csv, "cycles_per_pixel,mtf\n")
+        require_ours(arguments.csv, "cycles_per_pixel,mtf\n")
         write_atomically(arguments.csv, mtf_csv(mtf))
     half = f"{mtf.mtf50:.3f}" if mtf.mtf50 else "over 1"
     lines = [

@@ -3,7 +3,7 @@
 from sso_device.instrument import LiveReading
 from sso_device.verdict import UNRELIABLE
 
-_UNSETTLED = ("no_camera", "bad_setup", "no_signal", "no_panel", "moving", "flicker")
+_UNSETTLED = ("no_camera", "bad_setup", "no_signal", "no_panel", "moving", "flicker", "adapting")
 
 
 def obstacles(live: LiveReading, most_averaged: int, *, for_reference: bool) -> list[str]:

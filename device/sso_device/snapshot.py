@@ -1,6 +1,5 @@
 """One reading, with all that is needed to show it and to store it."""
 
-import json
 import time
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -12,7 +11,7 @@ from sso_device.evidence import Evidence, Measured
 from sso_device.instrument import LiveReading
 from sso_device.settings import Settings
 from sso_device.summits import Summit, find_summits
-from sso_edge.model_spec import SPEC_KEY, spec_to_metadata
+from sso_edge.model_spec import spec_to_dict
 
 _STALE_SECONDS, _STALE_FRAMES = 1.0, 3
 
@@ -55,7 +54,7 @@ class Snapshot:
         """What the figure depends on, besides the target."""
         model = None
         if self.measured:
-            spec = json.loads(spec_to_metadata(self.measured.model.spec)[SPEC_KEY])
+            spec = spec_to_dict(self.measured.model.spec)
             model = {"id": self.measured.model.identity, **spec}
         return {
             **vars(self.settings),

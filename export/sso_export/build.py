@@ -75,5 +75,5 @@ def _stored_reference(reference: Array, spec: ModelSpec) -> Array:
     if stored.shape != spec.shape:
         sizes = f"{size_text(stored.shape)} but the model's size is {size_text(spec.shape)}"
         raise InputError(f"the reference is {sizes}; it is never resized")
-    require_light(stored[spec.grid.y.kept, spec.grid.x.kept], "the reference")
+    require_light(stored[spec.grid.kept], "the reference")
     return stored.astype(np.float64)

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import fields
 from importlib.metadata import version
 
 from sso_edge.geometry import ppd_text
 from sso_edge.model import Model
+from sso_edge.parameters import parameters_of
 from sso_export.listing import Listing, list_graph
 from sso_export.parity import ABSOLUTE, RELATIVE
 from sso_export.runtimes import runtime
@@ -45,16 +45,20 @@ def model_card(
     ]
     operators = sorted(Counter(step.op for step in graph.steps).items())
     parameters = [
-        f"| `{each.name}` | {getattr(spec.observer, each.name)} | {each.metadata['doc']} |"
-        for each in fields(spec.observer)
+        f"| `{each.name}` | {getattr(holder, each.name)} | {each.metadata['doc']} |"
+        for holder in filter(None, [spec.observer.adaptation, spec.observer])
+        for each in parameters_of(holder)
     ]
+    light = "was fitted at 30 cd/m²"
+    if luminance := spec.observer.luminance:
+        light = f"is adapted to a mean of {luminance:g} cd/m², whatever the inputs' scale"
     lines = "\n".join
     return f"""\
 # Spatial Standard Observer, {spec}
 
 It gives the visibility of a difference in just-noticeable differences (JND). About three people in
-four notice 1 JND. It sees luminance only, in still images, with central vision, and was fitted at
-30 cd/m². The method is described in NASA's patent US 7,783,130, whose status commercial
+four notice 1 JND. It sees luminance only, in still images, with central vision, and
+{light}. The method is described in NASA's patent US 7,783,130, whose status commercial
 users should check.
 
 Made by sso-edge {version("sso-edge")}. The SHA-256 of `model.onnx` starts `{model.identity}`.

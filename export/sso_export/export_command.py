@@ -8,7 +8,6 @@ from sso_edge.cli import complain
 from sso_edge.errors import InputError
 from sso_edge.files import write_atomically
 from sso_edge.model_spec import INPUTS, MODES, Mode, ModelSpec
-from sso_edge.observer import Observer
 from sso_export.runtimes import NAMES
 
 
@@ -49,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--bundle", type=Path, metavar="FOLDER", help="write it with a model card and known answers"
     )
     parser.add_argument("--measure", choices=("sso", "nill"), default="sso", help="(default: sso)")
-    flags.add_observer_flags(parser)
+    flags.add_observer_flags(parser, follows=None)
     flags.add_nill_flags(parser)
 
 
@@ -94,6 +93,7 @@ def _export_nill(arguments: argparse.Namespace) -> int:
     from sso_export.nill_graph import NillSpec, build_nill, check_nill
 
     others = [getattr(arguments, name) for name in ("reference", "transfer", "target", "bundle")]
+    others += [arguments.luminance]
     others += [arguments.mode not in (None, "pair"), arguments.input != "luminance"]
     if any(others) or flags.observer_options(arguments) or not arguments.size:
         raise InputError("--measure nill takes --size, --ppd, -o and that measure's own flags")
@@ -138,6 +138,6 @@ def _build(arguments: argparse.Namespace) -> tuple[bytes, list[str]]:
     if size is None:
         raise InputError("give the size of the images, as in --size 640x480")
 
-    observer = Observer(**flags.observer_options(arguments))
+    observer = flags.chosen_observer(arguments)
     spec = ModelSpec(mode, size[0], size[1], arguments.ppd, observer, arguments.input, transfer)
     return build_model(spec, reference, encoding), [warning(code) for code in codes]

@@ -19,6 +19,7 @@ from sso_export.tensor import Tensor
 
 # A coarse grid finer than this many pixels saves less than its two extra passes cost.
 _LEAST_SPACING = 1.9
+_SAMPLED_TAIL = 1e-9
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,15 @@ class AxisBlur:
         if self.gather is None:
             return self.spread.sum(axis=1)
         return self.spread @ self.gather.sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Gathered:
+    """A blur that is half done: `spread(coarse, rows, columns)` is the rest."""
+
+    coarse: Tensor
+    rows: Array
+    columns: Array
 
 
 def axis_blur(length: int, scale: float, edges: Edges, accuracy: Accuracy) -> AxisBlur:
@@ -70,6 +80,20 @@ def axis_blur(length: int, scale: float, edges: Edges, accuracy: Accuracy) -> Ax
     if edges == "padded":
         return blur
     return AxisBlur(gather, blur.spread / blur.of_ones()[:, None])  # Eq. 2.8
+
+
+def sampled_blur(length: int, pixels: Array, scale: float) -> Array:
+    """The matrix of a confined blur that is wanted only at `pixels`."""
+    weights = _weights(pixels, np.arange(length), scale, _SAMPLED_TAIL, None)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def blur_of_samples(length: int, pixels: Array, scale: float, accuracy: Accuracy) -> AxisBlur:
+    """The padded blur of a signal that is zero but at `pixels`, from those alone."""
+    whole = axis_blur(length, scale, "padded", accuracy)
+    if whole.gather is None:
+        return AxisBlur(None, whole.spread[:, pixels])
+    return AxisBlur(whole.gather[:, pixels], whole.spread)
 
 
 def _weights(to: Array, source: Array, scale: float, tail: float, period: int | None) -> Array:

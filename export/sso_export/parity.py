@@ -122,5 +122,5 @@ def _fixed_reference(probe: Probe, spec: ModelSpec) -> Array:
     if stored is None or stored.shape != spec.shape:
         raise InputError("the model is damaged: it does not hold its fixed reference")
     reference = checked_luminance(stored, label)
-    require_light(reference[spec.grid.y.kept, spec.grid.x.kept], label)
+    require_light(reference[spec.grid.kept], label)
     return reference

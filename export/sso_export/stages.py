@@ -16,7 +16,7 @@ from sso_edge.observer import Edges, Observer
 from sso_export import gaussian
 from sso_export.banded import multiply, multiply_in_blocks
 from sso_export.fourier import filter_image
-from sso_export.gaussian import Accuracy, AxisBlur
+from sso_export.gaussian import Accuracy, AxisBlur, Gathered
 from sso_export.tensor import (
     Tensor,
     concatenate,
@@ -70,7 +70,10 @@ def build_stages(
         stages["mask_squared"] = masking(stages["filtered_reference"], grid, observer)
         masked_squared = masked_squared / stages["mask_squared"]  # Eq. 17
 
-    energy_strips, jnd_map = sum_under_window(masked_squared, grid, observer)
+    wide = None
+    if observer.adaptation:
+        wide = sum_under_wide_window(filtered, stages.get("mask_squared"), grid, observer)
+    energy_strips, jnd_map = sum_under_window(masked_squared, wide, grid, observer)
     # Some runtimes' Log and Exp turn NaN into a number, so that bad input would read as invisible.
     # The CSF spreads a NaN to every pixel, and one pixel carries it round them.
     witness = reshape(take(take(masked_squared, 0, slice(0, 1)), 1, slice(0, 1)), 1) * _TINY
@@ -144,19 +147,52 @@ def masking(filtered_reference: Tensor, grid: Grid, observer: Observer) -> Tenso
     return _power(nearby + 1, 2 / observer.mask_b, positive=True)
 
 
+def sum_under_wide_window(
+    filtered: Tensor, mask_squared: Tensor | None, grid: Grid, observer: Observer
+) -> Gathered:
+    """The adapted observer's second window. Only its samples are ever worked out."""
+    eye = observer.adaptation
+    assert eye
+    weight, to_samples, windows = filters.wide_weight(eye), [], []
+    for length, pitch in zip(filtered.shape, grid.pitch, strict=True):
+        pixels, degrees = filters.wide_samples(length, pitch, eye)
+        to_samples.append(gaussian.sampled_blur(length, pixels, eye.wide_blur / pitch))
+        accuracy = _window_accuracy(observer)
+        windows.append(gaussian.blur_of_samples(length, pixels, eye.wide_scale / pitch, accuracy))
+        weight *= degrees * filters.gaussian_sum(eye.wide_scale / pitch)
+
+    def sampled(image: Tensor) -> Tensor:
+        return multiply(to_samples[1], multiply(to_samples[0], image, axis=0), axis=1)
+
+    low = sampled(filtered)
+    squared = low * low if mask_squared is None else low * low / sampled(mask_squared)
+    y, x = windows
+    coarse = gaussian.gather(_power(squared, observer.beta / 2), y, x)
+    return Gathered(coarse, y.spread[grid.y.inner] * weight, x.spread[grid.x.inner])
+
+
 def sum_under_window(
-    masked_squared: Tensor, grid: Grid, observer: Observer
+    masked_squared: Tensor, wide: Gathered | None, grid: Grid, observer: Observer
 ) -> tuple[list[Tensor], Tensor]:
     """Eq. 18: the map to the power beta at every pixel, in strips, and the map at `map_stride`."""
-    energy = _power(masked_squared, observer.beta / 2)
-    accuracy = Accuracy(ripple=1e-5, tail=1e-6**observer.beta)
+    energy, accuracy = _power(masked_squared, observer.beta / 2), _window_accuracy(observer)
     y, x = _blurs(energy.shape, observer.wscale, grid.pitch, observer.window_edges, accuracy)
     window_area = filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
     rows, columns = y.spread[grid.y.inner] * window_area, x.spread[grid.x.inner]
     coarse = gaussian.gather(energy, y, x)
     strips = multiply_in_blocks(rows, multiply(columns, coarse, axis=1), axis=0)
     dy, dx = map_stride(grid.y, observer), map_stride(grid.x, observer)
-    return strips, _power(gaussian.spread(coarse, rows[::dy], columns[::dx]), 1 / observer.beta)
+    sparse = gaussian.spread(coarse, rows[::dy], columns[::dx])
+    if wide:
+        across = multiply(wide.columns, wide.coarse, axis=1)
+        parts = np.split(wide.rows, np.cumsum([strip.shape[0] for strip in strips[:-1]], dtype=int))
+        strips = [strip + part @ across for strip, part in zip(strips, parts, strict=True)]
+        sparse = sparse + gaussian.spread(wide.coarse, wide.rows[::dy], wide.columns[::dx])
+    return strips, _power(sparse, 1 / observer.beta)
+
+
+def _window_accuracy(observer: Observer) -> Accuracy:
+    return Accuracy(ripple=1e-5, tail=1e-6**observer.beta)
 
 
 def map_stride(axis: Axis, observer: Observer) -> int:

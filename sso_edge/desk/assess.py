@@ -25,7 +25,7 @@ from sso_edge.geometry import PPD_RANGE
 from sso_edge.images import Image, read_image
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, luminance
-from sso_edge.reading import is_at_an_edge
+from sso_edge.reading import is_at_an_edge, is_in_other_light
 from sso_edge.reference import visibility
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
@@ -110,7 +110,8 @@ def assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessme
 def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
     settings, (rows, columns) = engine.settings, test.light.shape
     images = test.light, reference.light if reference else None
-    view = engine.view(test.light.shape)
+    view, background = engine.view(test.light.shape), (reference or test).light
+    engine = engine.for_image(background)
     reading, survey = engine.measure(*images, view.ppd)
     # Whatever fails the limit is listed.
     min_jnd = min(settings.min_jnd, settings.limit or math.inf)
@@ -136,6 +137,8 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         warnings += ("different_encodings",)
     if is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
         warnings += ("at_edge",)
+    if is_in_other_light(reading, background, view.ppd, 1 if settings.peak_luminance else None):
+        warnings += ("other_luminance",)
     conditions = (
         f"{columns}x{rows} at {view}",
         *(f"{role} {text}" for role, text in decoding.items()),

@@ -11,8 +11,9 @@ from PIL.PngImagePlugin import PngInfo
 from sso_edge.arrays import Array
 from sso_edge.desk import heatmap, record, report, words
 from sso_edge.desk.defects import Defect
-from sso_edge.files import PathLike, write_atomically
-from sso_edge.images.folders import SIGNATURE, require_replaceable
+from sso_edge.files import SIGNATURE, PathLike, write_atomically
+from sso_edge.images.folders import require_replaceable
+from sso_edge.observer import observer_record
 from sso_edge.reading import Reading
 
 
@@ -56,6 +57,7 @@ class Assessment(Reading):
             "peak": self.peak._asdict(),
             "ppd": self.ppd[0] if self.ppd[0] == self.ppd[1] else list(self.ppd),
             "warnings": list(self.warnings),
+            **observer_record(self.observer),
             "meaning": self.meaning,
             "limit": self.limit,
             "passed": self.passed,

@@ -25,8 +25,8 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
     )
     display = parser.add_argument_group("display", "By default its black gives no light.")
     for setting in fields(Settings):
-        if rule := setting.metadata:
-            name = setting.name
+        name, rule = setting.name, setting.metadata
+        if "doc" in rule:
             group = geometry if name in GEOMETRY else display if name in _DISPLAY else parser
             group.add_argument(
                 f"--{name.replace('_', '-')}",
@@ -47,7 +47,7 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--report", type=Path, metavar="FILE", help="a self-contained HTML report")
     for name, doc in _PER_IMAGE.items():
         output.add_argument(f"--{name}", metavar="PATH", help=doc)
-    flags.add_observer_flags(parser)
+    flags.add_observer_flags(parser, follows="each image's mean luminance on the display")
 
 
 def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: Path | None) -> int:

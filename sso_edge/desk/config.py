@@ -8,7 +8,7 @@ from typing import Any
 from sso_edge.desk.settings import GEOMETRY, PIXEL_SIZES, Settings, make_settings
 from sso_edge.errors import InputError
 from sso_edge.files import PathLike
-from sso_edge.observer import Observer
+from sso_edge.observer import PARAMETER_NAMES, Observer
 from sso_edge.toml_file import read_toml, require_in_place, require_known
 
 FORMAT_VERSION = 1
@@ -18,6 +18,8 @@ _REPLACES = {
     "ppd": GEOMETRY,
     "setup": GEOMETRY,
     "distance": ("ppd",),
+    "luminance": ("adapted",),
+    "adapted": ("luminance",),
     **dict.fromkeys(PIXEL_SIZES, ("ppd", *PIXEL_SIZES)),
 }
 
@@ -49,10 +51,9 @@ def _checked(settings: dict[str, Any], options: dict[str, Any], folder: Path) ->
         if "distance" in settings:
             raise InputError("distance is given twice")
         settings["distance"] = settings.pop("viewing_distance")
-    parameters = [parameter.name for parameter in fields(Observer)]
     names = [setting.name for setting in fields(Settings)]
-    require_known([*settings, *options], [*names, *parameters, "version"])
-    require_in_place(settings, options, parameters)
+    require_known([*settings, *options], [*names, *PARAMETER_NAMES, "version"])
+    require_in_place(settings, options, PARAMETER_NAMES)
     Observer(**options)
     if model := make_settings(settings).model:
         settings["model"] = folder / model

@@ -51,6 +51,7 @@ class Survey:
     contrast: Array = field(init=False)
     contrast_energy: Array = field(init=False)
     energy: Array = field(init=False)
+    wide_energy: Array | None = field(init=False, default=None)  # weighted, for the wide window
 
     @property
     def cell(self) -> tuple[int, int]:
@@ -70,6 +71,9 @@ class Survey:
             self.contrast_energy = self._energy(image)
         elif stage == "masked_difference":
             self.energy = self._energy(image)
+            if eye := self.observer.adaptation:
+                low = blur(block_means(image, *self.cell), eye.wide_blur, self.pitch, "confined")
+                self.wide_energy = filters.wide_weight(eye) * np.abs(low) ** self.observer.beta
 
     def _energy(self, image: Array) -> Array:
         return block_means(np.abs(image, dtype=float) ** self.observer.beta, *self.cell)
@@ -80,7 +84,7 @@ def find_defects(survey: Survey, least_jnd: float) -> list[Defect]:
     beta, wscale = survey.observer.beta, survey.observer.wscale
     # Noise and texture raise the whole map. A defect must add at least as much again.
     background = float(np.median(blur(survey.energy, wscale, survey.pitch, "confined")))
-    least_energy = max(background * wscale**2, least_jnd**beta / 2)
+    least_energy = max(background * wscale**2, least_jnd**beta / 2 * _narrow_share(survey))
     heights = _fine_heights(survey, background)
 
     hills: list[Hill] = []
@@ -122,6 +126,26 @@ def _window(energy: Array, survey: Survey) -> Array:
     return area * blur(energy, wscale, survey.pitch, "padded")
 
 
+def _wide_window(survey: Survey, at: tuple[int, ...], counted: Array | bool = True) -> float:
+    """What the adapted observer adds to `_window` at one cell, from the cells `counted`."""
+    if survey.wide_energy is None or survey.observer.adaptation is None:
+        return 0
+    y, x = (
+        filters.gaussian((np.arange(n) - middle) * pitch, survey.observer.adaptation.wide_scale)
+        for n, middle, pitch in zip(survey.energy.shape, at, survey.pitch, strict=True)
+    )
+    return float(y @ (survey.wide_energy * counted) @ x) * math.prod(survey.pitch)
+
+
+def _narrow_share(survey: Survey) -> float:
+    """How much of the strongest response comes from the patent's own window."""
+    if survey.wide_energy is None:
+        return 1
+    narrow = _window(survey.energy, survey)
+    wide = _wide_window(survey, divmod(int(narrow.argmax()), narrow.shape[1]))
+    return narrow.max() / (narrow.max() + wide) if wide else 1
+
+
 def _own_jnds(hills: list[Hill], survey: Survey) -> Iterator[float]:
     """Each hill's greatest JND, counting only the energy that is nearer to it than to another."""
     if not hills:
@@ -141,7 +165,9 @@ def _own_jnds(hills: list[Hill], survey: Survey) -> Iterator[float]:
         )
         summed = _window(survey.energy[around] * (territories[around] == number), survey)
         inside = ndimage.binary_fill_holes(owners[around] == number)
-        yield float(summed[inside].max()) ** (1 / survey.observer.beta)
+        middle = tuple((side.start + side.stop) // 2 for side in hill.box)
+        wide = _wide_window(survey, middle, territories == number)
+        yield (float(summed[inside].max()) + wide) ** (1 / survey.observer.beta)
 
 
 def _describe(hill: Hill, jnd: float, heights: Array, survey: Survey) -> Defect:

@@ -1,10 +1,10 @@
 """What does the measuring: the reference, or an exported model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sso_edge.arrays import Array
+from sso_edge.arrays import Array, require_light
 from sso_edge.desk import viewing
 from sso_edge.desk.defects import Survey
 from sso_edge.desk.settings import Settings
@@ -13,7 +13,7 @@ from sso_edge.errors import InputError
 from sso_edge.geometry import ppd_text, same_ppd, working_grid
 from sso_edge.images.encoding import checked_transfer
 from sso_edge.model import load_model, require_luminance_input
-from sso_edge.observer import Observer, changed_parameters
+from sso_edge.observer import Observer, adapted_to, changed_parameters, observer_text
 from sso_edge.reading import Reading
 from sso_edge.reference import run_stages
 
@@ -31,6 +31,16 @@ class Engine:
         """How the reference inside a fixed model was decoded."""
         return None
 
+    def for_image(self, light: Array) -> "Engine":
+        """With `--adapted`, the engine whose observer is adapted to `light`, which is in cd/m²."""
+        if not self.settings.adapted or self.settings.luminance:
+            return self
+        measured = light[
+            working_grid(light.shape, (1, 1), replace(self.observer, border="none")).kept
+        ]
+        require_light(measured, "the image")
+        return replace(self, observer=adapted_to(self.observer, float(f"{measured.mean():.3g}")))
+
     def view(self, shape: tuple[int, ...]) -> View:
         """How an image of `shape` is seen."""
         return viewing.view_of(shape, self.settings)
@@ -46,7 +56,7 @@ class Engine:
         changed = changed_parameters(self.observer)
         changed.pop("auto_reference", None)
         listed = ", ".join(f"{name}={value}" for name, value in changed.items())
-        text = f"observer with {listed}" if changed else "standard observer"
+        text = observer_text(self.observer) + f" with {listed}" * bool(changed)
         return text if self.has_reference else f"{self.observer.auto_reference} reference; {text}"
 
 
@@ -60,7 +70,8 @@ class _ModelEngine(Engine):
         if (spec.mode == "pair") != has_reference:
             wanted = "compare needs pair" if has_reference else "inspect needs single or fixed"
             raise InputError(f"{settings.model} is of {spec.mode} mode, and {wanted} mode")
-        if settings.observer not in (None, spec.observer):
+        is_chosen = settings.adapted is not None or settings.luminance
+        if is_chosen or settings.observer not in (None, spec.observer):
             raise InputError(f"{settings.model} has its own observer; leave those settings out")
         if settings.solve_distance:
             raise InputError("a model is for one distance, so --solve-distance does not go with it")
@@ -109,4 +120,12 @@ def make_engine(settings: Settings, *, has_reference: bool) -> Engine:
         viewing.check_geometry(settings)
     if settings.model:
         return _ModelEngine(settings, has_reference)
-    return Engine(settings, settings.observer or Observer(), has_reference)
+    observer = settings.observer or Observer()
+    if settings.luminance:
+        observer = adapted_to(observer, settings.luminance)
+    elif settings.adapted and not settings.peak_luminance:
+        raise InputError(
+            "--adapted needs to know the light: give the display's --peak-luminance, or the "
+            "image's mean --luminance"
+        )
+    return Engine(settings, observer, has_reference)

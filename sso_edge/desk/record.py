@@ -9,7 +9,7 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from sso_edge.arrays import reduce_blocks
-from sso_edge.images.folders import SIGNATURE
+from sso_edge.files import SIGNATURE
 
 if TYPE_CHECKING:
     from sso_edge.desk.assessment import Assessment

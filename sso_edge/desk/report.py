@@ -39,9 +39,10 @@ img { max-width: 100% }
 .note { color: #555; font-size: .9em }
 </style>
 <h1>Visibility report</h1>
-<p>Figures are just-noticeable differences (JND), as predicted by NASA's Spatial Standard Observer
-for the stated viewing conditions. About three people in four notice 1 JND when they look straight
-at the place. Only luminance counts: colour, flicker and motion do not.</p>
+<p>Figures are just-noticeable differences (JND), as predicted by NASA's Spatial Standard Observer,
+or by sso-edge's adapted observer where the conditions say so. About three people in four notice
+1 JND when they look straight at the place. Only luminance counts: colour, flicker and motion
+do not.</p>
 """
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from sso_edge import units
 from sso_edge.errors import InputError
-from sso_edge.observer import Observer, is_number
+from sso_edge.observer import Observer
+from sso_edge.parameters import is_number
 from sso_edge.toml_file import require_known
 
 # Pixels per inch, and metres from the eye. One pixel of the image is one of the device.
@@ -53,6 +54,9 @@ class Settings:
     ambient: float = _setting(units.illuminance, "LUX", "light that falls on the display", 0.0)
     reflectance: float = _setting(units.share, "SHARE", "of that light, diffusely", 0.005)
 
+    adapted: bool | None = None  # None: if there is a `luminance`
+    luminance: float | None = field(default=None, metadata={"parse": units.adapting_luminance})
+
     transfer: str | None = _setting(
         str, "srgb|linear|GAMMA", "decode pictures so, whatever they declare"
     )
@@ -79,8 +83,11 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
     settings = Settings(**values)
-    if not isinstance(settings.solve_distance, bool):
-        raise InputError(f"solve_distance must be true or false, not {settings.solve_distance!r}")
+    for name in ("adapted", "solve_distance"):
+        if not isinstance(values.get(name, False), bool):
+            raise InputError(f"{name} must be true or false, not {values[name]!r}")
+    if settings.adapted is False and settings.luminance:
+        raise InputError("a luminance is for the adapted observer, which is switched off")
     if not isinstance(settings.observer, Observer | None):
         raise InputError(f"observer must be an Observer, not {settings.observer!r}")
     return settings

@@ -9,7 +9,7 @@ from typing import Any
 COLUMNS = (
     *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
     *("ppd", "shrink_factor", "threshold_distance_factor", "threshold_distance"),
-    *("warnings", "conditions", "error"),
+    *("warnings", "conditions", "error", "observer", "observer_luminance"),
 )
 _FORMULA = re.compile(
     r"[\s\"\u200b-\u200f\ufeff]*[-=+@\uff1d\uff0b\uff0d\uff20]"

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sso_edge.errors import InputError
+from sso_edge.files import SIGNATURE
 from sso_edge.images import is_image
 
 # A file with one of these endings is listed whatever it holds, so that its damage is reported.
@@ -12,7 +13,6 @@ _SUFFIXES = ".png .tif .tiff .jpg .jpeg .webp .bmp .gif .pbm .pgm .ppm .pfm .exr
 _SUFFIXES += " .heic .heif .avif .jxl"
 # The endings of sso-edge's own output, which is never taken for input.
 OUTPUT_SUFFIXES = {"heatmap": ".heatmap.png", "map": ".map.npy", "record": ".record.png"}
-SIGNATURE = "made by sso-edge"  # near the start or at the end of each
 
 
 def images_in(folder: Path) -> list[Path]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sso_edge.errors import InputError
-from sso_edge.files import PathLike, decode_text, read_bytes
+from sso_edge.files import PathLike, read_table_text
 from sso_edge.quality.mtf import Mtf
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*%?", re.I)
@@ -35,12 +35,10 @@ class _Row:
 
 def read_mtf(path: PathLike, *, unit: str | None = None, column: str | None = None) -> Mtf:
     """`unit` is needed if the heading has none. `column` is a heading, or a number from 1."""
-    data = read_bytes(path)
+    text = read_table_text(path)
     try:
-        if data.startswith((b"PK\3\4", b"\xd0\xcf")):
-            raise InputError("it is a workbook; save the sheet as CSV")
-        return _parse(decode_text(data).replace("\u2212", "-"), unit, column)
-    except (UnicodeError, csv.Error):
+        return _parse(text, unit, column)
+    except csv.Error:
         raise InputError(f"{path} is not a table of text") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

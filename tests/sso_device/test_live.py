@@ -73,7 +73,7 @@ def test_a_file_name_cannot_steer_the_terminal(cli):
     jnd = visibility(BLEMISH, ppd=30).jnd
     assert (
         cli("live --source . --ppd 30").out
-        == f"a?[2J?.npy: {jnd:.2f} JND (noise 0.00) at x=80 y=30\n"
+        == f"a?[2J?.npy: {jnd:.2f} JND (noise 0.00) at x=80 y=30, standard observer\n"
     )
 
 

@@ -10,6 +10,9 @@ from tests.scenes import make_model, spot, texture
 
 # Written by: sso-edge export --size 24x16 --ppd 12x10 --mode single --psi 4 --crop 2 1 20 14
 FORMAT_1 = Path(__file__).parents[1] / "stored" / "model_format_1.onnx"
+# Written by: sso-edge export --size 24x16 --ppd 12x10 --mode single --luminance 2
+# Its fitted constants are not quite the present ones.
+FORMAT_2 = FORMAT_1.with_name("model_format_2.onnx")
 IMAGE = texture((16, 24))
 
 
@@ -20,6 +23,16 @@ def test_a_model_of_format_1_still_opens(cli):
     assert reading.jnd == pytest.approx(expected.jnd, rel=1e-4)
     assert reading.peak == expected.peak
     assert cli("parity", FORMAT_1).status == 0
+
+
+def test_a_model_of_format_2_still_opens_with_the_constants_that_it_was_built_from(cli):
+    model = load_model(FORMAT_2)
+    reading = model.measure(IMAGE)
+    assert (reading.observer.name, reading.observer.luminance) == ("adapted", 2)
+    expected = visibility(IMAGE, ppd=(12, 10), observer=model.spec.observer)
+    assert reading.jnd == pytest.approx(expected.jnd, rel=1e-4)
+    assert reading.observer.adaptation.dim_detail == 0.802
+    assert cli("parity", FORMAT_2).status == 0
 
 
 @pytest.mark.parametrize("options", [{}, {"crop": (40, 30, 150, 120)}, {"downsample": (2, 3)}])
@@ -53,7 +66,7 @@ def test_bad_images_give_no_number(mode, images, cause):
     ("change", "cause"),
     [
         (lambda m: m.clear(), "not an sso-edge model"),
-        (lambda m: m.update({"sso_edge.format_version": "2"}), "upgrade sso-edge"),
+        (lambda m: m.update({"sso_edge.format_version": "3"}), "upgrade sso-edge"),
         (lambda m: m.update({"sso_edge.spec": "[]"}), "damaged metadata"),
         (lambda m: m.pop("sso_edge.map"), "damaged metadata"),
         (lambda m: m.update({"sso_edge.map": '{"origin":[0,0],"step":[0,1]}'}), "damaged"),

@@ -30,6 +30,8 @@ def require(name):
         "--mode single --size 320x243 --ppd 80",
         "--reference good.npy",
         "--prefilter --downsample 2 3 --crop 5 4 80 55 --border margin --psi 4 --lscale inf",
+        "--luminance 0.3",
+        "--reference good.npy --luminance 500 --ppd 70",
         "--input rgb8 --border aperture",
         "--input grey8 --transfer 2.2 --mode single --auto-reference uniform",
     ],

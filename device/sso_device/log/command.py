@@ -77,6 +77,9 @@ def _list(records: "Iterable[Record]") -> None:
             "--" if v is None else f"{v:.2f}" for v in (record["jnd"], record["noise_floor"])
         )
         notes = [printable(record["label"] or "(saved)")] * record["saved"]
+        if (observer := record.get("observer") or "standard") != "standard":
+            at = record["observer_luminance"]
+            notes.append(f"({observer} observer{f' at {at:g} cd/m²' if at else ''})")
         notes += [f"[{', '.join(record['warnings'])}]"] * bool(record["warnings"])
         time, verdict = record["time"][:19].replace("T", " "), record["verdict"] or ""
         print(row(record["id"], time, *figures, verdict, " ".join(notes)).rstrip())

@@ -5,7 +5,7 @@ import json
 from sso_device.archive import opened_archive
 from sso_device.log.entry import ARRAYS_KIND, ARRAYS_VERSION
 from sso_device.log.reader import LogReader, Record
-from sso_edge.model_spec import SPEC_KEY, VERSION_KEY, spec_from_metadata
+from sso_edge.model_spec import FORMAT_VERSION, SPEC_KEY, VERSION_KEY, spec_from_metadata
 from sso_edge.reference import visibility
 
 _TOLERANCE = 1e-4  # of the reading, plus as many JND. It is that of `parity`.
@@ -15,7 +15,7 @@ def recompute(reader: LogReader, record: Record) -> tuple[float, bool]:
     """The reference's JND, and whether the stored one agrees."""
     name = f"reading {record['id']} of {reader.path}"
     model = {key: value for key, value in record["conditions"]["model"].items() if key != "id"}
-    spec = spec_from_metadata({VERSION_KEY: "1", SPEC_KEY: json.dumps(model)}, name)
+    spec = spec_from_metadata({VERSION_KEY: str(FORMAT_VERSION), SPEC_KEY: json.dumps(model)}, name)
     data = reader.attachment(record["id"], "arrays") or b""
     with opened_archive(data, name, ARRAYS_KIND, ARRAYS_VERSION) as (_, arrays):
         test, reference = arrays["test"], arrays.get("reference")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sso_edge import flags
 from sso_edge.errors import InputError
+from sso_edge.plots import figure
 from sso_edge.quality.commands import output
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("gsd", "q", "snr"),
         help="one of Thurman and Fienup's, on an eye chart",
     )
-    output.add_output_flags(parser, "the terms, with the restored eye chart if they were predicted")
+    flags.add_output_flags(parser, "the terms, with the restored eye chart if they were predicted")
 
 
 def _add_system_flags(parser: argparse.ArgumentParser) -> None:
@@ -114,7 +115,7 @@ def _run_sequence(arguments: argparse.Namespace) -> int:
         }
         lines.append(f"{record['delta_niirs']:+.2f} NIIRS from {_inputs(record)}")
     if arguments.plot:
-        with output.figure(arguments.plot, len(steps), (4.4, 4.8)) as axes:
+        with figure(arguments.plot, len(steps), (4.4, 4.8)) as axes:
             for panel, step, (_, record) in zip(axes, steps, rated, strict=True):
                 _draw_chart(panel, *step, f"; ΔNIIRS {record['delta_niirs']:+.2f}")
     records = [record for _, record in rated]
@@ -137,7 +138,7 @@ def _sum(terms: dict[str, float], *without: str) -> str:
 
 def _plot(path: Path, record: dict[str, Any]) -> None:
     is_predicted = record["source"] == "predicted"
-    with output.figure(path, 1 + is_predicted, (4.8, 4.8)) as axes:
+    with figure(path, 1 + is_predicted, (4.8, 4.8)) as axes:
         terms = dict(record.get("delta_terms", record["terms"]))
         constant = terms.pop("constant")
         axes[0].bar_label(axes[0].bar(list(terms), list(terms.values())), fmt="%+.2f")

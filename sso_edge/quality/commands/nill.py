@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sso_edge import flags
 from sso_edge.errors import InputError
+from sso_edge.plots import figure
 from sso_edge.quality.commands import output
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--keep", type=flags.count, nargs="+", metavar="N", help="encode with N numbers a block"
     )
-    output.add_output_flags(parser, "the map and the weights, or the encoder's results")
+    flags.add_output_flags(parser, "the map and the weights, or the encoder's results")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -86,7 +87,7 @@ def _compare(
         int(at) * block for at in np.unravel_index(result.map.argmax(), result.map.shape)
     )
     if arguments.plot:
-        with output.figure(arguments.plot, 2) as (picture, curves):
+        with figure(arguments.plot, 2) as (picture, curves):
             extent = 0, result.map.shape[1] * block, len(result.map) * block, 0
             shown = picture.imshow(result.map, cmap="magma", extent=extent, vmin=0)
             picture.figure.colorbar(shown, ax=picture, label="each block's error")
@@ -119,7 +120,7 @@ def _encode(
         decoded = decode_blocks(code)
         rows.append({"keep": keep, **_figures(nill(decoded, images[0], ppd, **options).error)})
     if arguments.plot:
-        with output.figure(arguments.plot, 2) as (curve, picture):
+        with figure(arguments.plot, 2) as (curve, picture):
             curve.plot(counts, [row["nill"] for row in rows], "o-")
             curve.set(xlabel=f"numbers kept of {block**2}", ylabel="Nill's error", ylim=(0, None))
             picture.imshow(

@@ -1,15 +1,11 @@
-"""`--json`, `--plot` and `--versus`."""
+"""`--versus`, and the result in words or JSON."""
 
 import argparse
-import io
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
-from sso_edge.errors import InputError, printable, require_extra
-from sso_edge.files import write_atomically
+from sso_edge.errors import InputError, printable
 
 WARNINGS = {
     "clipped": "the edge touches black or full scale; if it was cut off there, it looks too sharp",
@@ -25,12 +21,6 @@ WARNINGS = {
     "flat_reference": "the reference has no structure, so every block counts alike",
 }
 _BEYOND = "this term is outside the imagery that version 4 was fitted to"
-
-
-def add_output_flags(parser: argparse.ArgumentParser, plot: str) -> None:
-    """`plot` says what is drawn."""
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help=f"{plot}, as .png, .svg or .pdf")
 
 
 def add_versus_flag(parser: argparse.ArgumentParser, example: str) -> None:
@@ -72,29 +62,3 @@ def report(record: Mapping[str, Any], lines: Sequence[str], as_json: bool) -> No
     )
     notes = [f"Warning: {words.get(code, _BEYOND)} [{code}]" for code in dict.fromkeys(codes)]
     print(*map(printable, [*lines, *notes]), sep="\n  ")
-
-
-def require_ours(path: Path, mark: str) -> None:
-    """Refuse to write over a file that lacks `mark`."""
-    if path.is_file() and (data := path.read_bytes()) and mark.encode() not in data:
-        raise InputError(f"{path} is a file that sso-edge did not make, so it is kept")
-
-
-@contextmanager
-def figure(path: Path, panels: int, size: tuple[float, float] = (4.6, 3.6)) -> Iterator[list[Any]]:
-    """Matplotlib axes in a row, each of `size` inches. The file is written at the end."""
-    from sso_edge.images.folders import SIGNATURE
-
-    kind = path.suffix.lower()[1:]
-    if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"{path} must end in .png, .svg or .pdf")
-    require_ours(path, SIGNATURE)
-    page = require_extra("matplotlib.figure", "a plot", "plot").Figure(
-        figsize=(size[0] * panels, size[1]), dpi=120, layout="constrained"
-    )
-    yield list(page.subplots(1, panels, squeeze=False)[0])
-    file = io.BytesIO()
-    page.savefig(
-        file, format=kind, metadata={"Software" if kind == "png" else "Creator": SIGNATURE}
-    )
-    write_atomically(path, file.getvalue())

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from sso_edge import flags
 from sso_edge.errors import InputError
 from sso_edge.files import read_bytes
+from sso_edge.plots import figure
 from sso_edge.quality.commands import output
 from sso_edge.units import INCH
 
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("C/DEG", "MODULATION"),
         help="also give its threshold, the least change that is seen, and its discriminable levels",
     )
-    output.add_output_flags(parser, "each frequency's contribution")
+    flags.add_output_flags(parser, "each frequency's contribution")
 
 
 def _add_system_flags(parser: argparse.ArgumentParser) -> None:
@@ -161,7 +162,7 @@ def _plot(
 ) -> None:
     from sso_edge.quality.display import by_distance
 
-    with output.figure(arguments.plot, 1 + arguments.best_distance) as axes:
+    with figure(arguments.plot, 1 + arguments.best_distance) as axes:
         for display, result, name, style in zip(
             displays, results, ("first", "second"), ("-", "--"), strict=False
         ):

@@ -53,3 +53,7 @@ export const lengthText = (metres) => (metres ? `${rounded(metres * 100)}cm` : "
 export const panelText = (panel) =>
   Array.isArray(panel) ? `${panel.map((side) => rounded(side * 1000)).join("x")}mm` : (panel ?? "");
 export const referenceKind = (name) => ((name ?? "smoothed").match(/^(smoothed|uniform)$/) ?? ["unit"])[0];
+
+export function observerText({ observer, observer_luminance: luminance }) {
+  return `${observer} observer${luminance ? ` at ${luminance} cd/m²` : ""}`;
+}

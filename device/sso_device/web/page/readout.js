@@ -1,6 +1,6 @@
 // Drawing the state. With no live or held reading, no number is left on the page.
 
-import { $, VERDICTS, element, figure, lengthText, referenceKind, sentence } from "./common.js";
+import { $, VERDICTS, element, figure, lengthText, observerText, referenceKind, sentence } from "./common.js";
 
 const STATUS = { live: "● LIVE", held: "❚❚ HELD", stale: "NOT LIVE", lost: "NO CONNECTION" };
 
@@ -35,6 +35,7 @@ function showWarnings(texts) {
 function conditions(reading, settings) {
   const kind = referenceKind(settings.reference);
   return [
+    reading?.observer && observerText(reading),
     settings.limit && `limit ${settings.limit}`,
     settings.viewing_distance && `seen from ${lengthText(settings.viewing_distance)}`,
     settings.camera_distance ? `camera at ${lengthText(settings.camera_distance)}`

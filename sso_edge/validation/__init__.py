@@ -1,0 +1,1 @@
+"""An observer against thresholds that were measured on people."""

@@ -1,0 +1,163 @@
+"""Predicted against measured thresholds: as text, as JSON and as a plot."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sso_edge.arrays import Array
+from sso_edge.errors import InputError, printable
+from sso_edge.observer import Observer, adapted_to, observer_record, observer_text
+from sso_edge.plots import figure
+from sso_edge.validation.thresholds import Agreement, Threshold, agreement, errors_db, predict
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """`follows` says that the observer was adapted to each threshold's own luminance."""
+
+    observer: Observer
+    follows: bool
+    thresholds: Sequence[Threshold]
+    predicted: Array  # contrasts
+
+    @property
+    def errors(self) -> Array:
+        """In dB."""
+        return errors_db(self.thresholds, self.predicted.tolist())
+
+    @property
+    def datasets(self) -> dict[str, list[int]]:
+        """The places of each one's thresholds."""
+        places: dict[str, list[int]] = {}
+        for at, threshold in enumerate(self.thresholds):
+            places.setdefault(threshold.dataset, []).append(at)
+        return places
+
+    def agreement(self, dataset: str | None = None) -> Agreement:
+        """With one data set, or with all."""
+        places = list(range(len(self.thresholds))) if dataset is None else self.datasets[dataset]
+        return agreement(self.errors[places], [self.thresholds[at].dataset for at in places])
+
+    def __str__(self) -> str:
+        if self.follows:
+            return f"{self.observer.name} observer at each threshold's luminance"
+        return observer_text(self.observer)
+
+
+def validate(thresholds: Sequence[Threshold], observer: Observer, *, follows: bool) -> Validation:
+    """Predict them all, with the float64 reference."""
+
+    def predicted(threshold: Threshold) -> float:
+        try:
+            if follows and not threshold.luminance:
+                raise InputError("--adapted needs its luminance_cd_m2")
+            own = adapted_to(observer, threshold.luminance or 0) if follows else observer
+            contrast = predict(threshold, own)
+            if not contrast < 1e30:
+                raise InputError("the observer cannot see it at any contrast; check the units")
+            return contrast
+        except InputError as error:
+            raise InputError(f"{threshold.name}: {error}") from None
+
+    return Validation(observer, follows, thresholds, np.array(list(map(predicted, thresholds))))
+
+
+def record(result: Validation) -> dict[str, Any]:
+    """What `--json` prints."""
+
+    def figures(score: Agreement) -> dict[str, float]:
+        names = "count", "rms_db", "offset_db", "rms_without_offsets_db"
+        return dict(zip(names, vars(score).values(), strict=True))
+
+    rows = zip(result.thresholds, result.predicted.tolist(), result.errors.tolist(), strict=True)
+    return {
+        **observer_record(result.observer),
+        **({"observer_luminance": None} if result.follows else {}),
+        **figures(result.agreement()),
+        "datasets": {name: figures(result.agreement(name)) for name in result.datasets},
+        "thresholds": [
+            {"dataset": each.dataset, "name": each.name, "luminance": each.luminance}
+            | {"measured": each.contrast, "predicted": predicted, "error_db": error}
+            for each, predicted, error in rows
+        ],
+    }
+
+
+def lines(result: Validation, unused_columns: Sequence[str]) -> list[str]:
+    """Each threshold, then each data set, then the whole."""
+    rows: list[tuple[str, ...]] = [
+        ("data set", "stimulus", "cd/m²", "measured", "predicted", "error dB")
+    ]
+    rows += [
+        (
+            each.dataset,
+            each.name,
+            f"{each.luminance:g}" if each.luminance else "",
+            *(
+                f"{100 * contrast:#.3g}".rstrip(".") + "%"
+                for contrast in (each.contrast, predicted)
+            ),
+            f"{error:+.1f}",
+        )
+        for each, predicted, error in zip(
+            result.thresholds, result.predicted, result.errors, strict=True
+        )
+    ]
+    scores = [("data set", "thresholds", "RMS dB", "offset dB", "RMS without it")]
+    scores += [
+        (name, str(s.count), f"{s.rms:.2f}", f"{s.offset:+.2f}", f"{s.rms_without_offsets:.2f}")
+        for name, s in ((name, result.agreement(name)) for name in result.datasets)
+    ]
+    notes = ["A positive error means that the observer is more sensitive than the people were."]
+    if unused_columns:
+        notes.append(printable(f"Columns that were not used: {', '.join(unused_columns)}."))
+    return [*_aligned(rows, 2), "", *_aligned(scores, 1), "", *notes, *_headline(result)]
+
+
+def plot(result: Validation, path: Path) -> None:
+    """Each data set has a colour."""
+    measured, predicted = (
+        100 * np.array([each.contrast for each in result.thresholds]),
+        result.predicted * 100,
+    )
+    with figure(path, 2, (5, 4.6)) as (left, right):
+        both = np.concatenate([measured, predicted])
+        span = both.min() / 1.5, both.max() * 1.5
+        left.loglog(span, span, color="0.6", linewidth=1)
+        right.axhline(0, color="0.6", linewidth=1)
+        dots = []
+        for places in result.datasets.values():
+            dots += left.plot(measured[places], predicted[places], "o", markersize=4, alpha=0.8)
+            right.plot(np.add(places, 1), result.errors[places], "o", markersize=4, alpha=0.8)
+        left.set(xlim=span, ylim=span, xlabel="measured threshold, %", ylabel="predicted, %")
+        right.set(xlabel="threshold's number", ylabel="error, dB (above 0: too sensitive)")
+        if math.log10(span[1] / span[0]) > 1:
+            left.xaxis.set_major_formatter("{x:g}")
+            left.yaxis.set_major_formatter("{x:g}")
+        names = [printable(name)[:30].replace("$", r"\$") for name in result.datasets]
+        left.legend(dots[:10], names[:10], fontsize="small")  # Colours repeat after ten.
+        left.figure.suptitle("\n".join(_headline(result)), fontsize="medium")
+
+
+def _headline(result: Validation) -> list[str]:
+    score = result.agreement()
+    return [
+        f"The {result}: {score.rms:.2f} dB RMS over {score.count} thresholds,",
+        f"and {score.rms_without_offsets:.2f} dB with one offset removed for each data set.",
+    ]
+
+
+def _aligned(rows: Sequence[Sequence[str]], words: int) -> list[str]:
+    """The first `words` columns are set to the left, and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            printable(cell).ljust(width) if at < words else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    ]

@@ -1,0 +1,152 @@
+"""Thresholds from a user's table. docs/validate.md lists its columns."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from sso_edge import units
+from sso_edge.errors import InputError
+from sso_edge.files import read_table_text
+from sso_edge.images import read_luminance
+from sso_edge.validation.patterns import Pattern, draw
+from sso_edge.validation.thresholds import Stimulus, Threshold
+
+_COLUMNS = (
+    *("dataset", "name", "stimulus", "luminance_cd_m2", "threshold_contrast"),
+    *("cycles_per_degree", "sigma_deg", "diameter_deg", "area_deg2"),
+    *("aperture", "phase_deg", "orientation_deg", "test", "reference", "ppd"),
+)
+_KINDS = ("gabor", "gaussian", "grating", "disc", "pictures")
+_APERTURES = ("circle", "square")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`unused` are the headings of columns that mean nothing here."""
+
+    thresholds: list[Threshold]
+    unused: list[str]
+
+
+class _Row(dict[str, str]):
+    def number(self, column: str, parse: Callable[[str], float] = units.positive) -> float:
+        if not self.get(column):
+            raise InputError(f"{column} is missing")
+        try:
+            return parse(self[column])
+        except InputError as error:
+            raise InputError(f"{column}: {error}") from None
+
+    def word(self, column: str, choices: tuple[str, ...], default: str = "") -> str:
+        word = self.get(column, "").lower().replace("disk", "disc") or default
+        if word not in choices:
+            raise InputError(f"{column} is {word[:30]!r}, not one of {', '.join(choices)}")
+        return word
+
+
+def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
+    """`apertures` gives, by data set, that of gratings which state none."""
+    heading, rows = _read_rows(path)
+    thresholds = []
+    for line, cells in rows:
+        try:
+            if any(cells[len(heading) :]):
+                raise InputError("it has more cells than the heading; are its commas decimal?")
+            row = _Row(zip(heading, cells, strict=False))
+            thresholds.append(_threshold(row, path, apertures or {}))
+        except InputError as error:
+            raise InputError(f"{path}, line {line}: {error}") from None
+    if not thresholds:
+        raise InputError(f"{path} has a heading but no thresholds")
+    return Table(thresholds, [name for name in heading if name and name not in _COLUMNS])
+
+
+def _read_rows(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The heading, under any title, and the later rows with their line numbers."""
+    text = read_table_text(path)
+    for mark in ",;\t|":
+        reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        except csv.Error:
+            raise InputError(f"{path} is not a table of text") from None
+        for at, (_, cells) in enumerate(rows):
+            heading = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
+            if "stimulus" in heading and len(set(heading) & set(_COLUMNS)) > 1:
+                if twice := [name for name in _COLUMNS if heading.count(name) > 1]:
+                    raise InputError(f"{path} has two columns headed {twice[0]}")
+                body = [(n, c) for n, c in rows[at + 1 :] if any(c) and not c[0].startswith("# ")]
+                return heading, body
+    raise InputError(
+        f"{path} has no heading with the columns stimulus and threshold_contrast; "
+        "`sso-edge validate --help` lists them all"
+    )
+
+
+def _threshold(row: _Row, path: Path, apertures: dict[str, str]) -> Threshold:
+    kind, dataset = row.word("stimulus", _KINDS), row.get("dataset") or path.stem
+    luminance = row.number("luminance_cd_m2") if row.get("luminance_cd_m2") else None
+    if kind == "pictures":
+        drawn = partial(_pictures, row, path.parent)
+        contrast = drawn()[1]
+        name = row.get("name") or row["test"]
+        return Threshold(dataset, name, luminance, contrast, lambda: drawn()[0])
+    pattern = _pattern(row, kind, apertures.get(dataset, "circle"))
+    name = row.get("name") or f"{kind}, {pattern}"
+    contrast = row.number("threshold_contrast", _contrast)
+    return Threshold(dataset, name, luminance, contrast, partial(draw, pattern))
+
+
+def _pattern(row: _Row, kind: str, usual_aperture: str) -> Pattern:
+    if kind in ("gabor", "gaussian"):
+        aperture, radius = "gaussian", row.number("sigma_deg")
+    else:
+        aperture = row.word("aperture", _APERTURES, usual_aperture)
+        if row.get("area_deg2"):
+            radius = math.sqrt(row.number("area_deg2") / math.pi)
+        elif row.get("sigma_deg") and not row.get("diameter_deg"):
+            radius = row.number("sigma_deg")
+        else:
+            side = row.number("diameter_deg")
+            radius = side / 2 if aperture == "circle" else side / math.sqrt(math.pi)
+    if not 1e-3 <= radius <= 90:
+        raise InputError(f"a radius of {radius:g}° is absurd; check the units")
+    if kind in ("gaussian", "disc"):
+        return Pattern(aperture, radius)
+    phase, orientation = (
+        row.number(column, _angle) if row.get(column) else 0
+        for column in ("phase_deg", "orientation_deg")
+    )
+    frequency = row.number("cycles_per_degree", units.non_negative)
+    return Pattern(aperture, radius, frequency, phase, orientation)
+
+
+def _pictures(row: _Row, folder: Path) -> tuple[Stimulus, float]:
+    """A pair that people could just tell apart. Its contrast is their greatest difference."""
+    if not (row.get("test") and row.get("reference")):
+        raise InputError("pictures need the columns test and reference")
+    test, reference = (read_luminance(folder / row[role]) for role in ("test", "reference"))
+    if test.shape != reference.shape or not reference.any() or np.array_equal(test, reference):
+        raise InputError("the pictures must be of one size and differ, and the reference be lit")
+    ppd, level = row.number("ppd"), reference.mean()
+    difference = (test - reference) / level
+    contrast = float(np.abs(difference).max())
+    return Stimulus(difference / contrast, (ppd, ppd), reference / level), contrast
+
+
+def _contrast(text: str) -> float:
+    value = units.positive(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if not 1e-9 <= value <= 10:  # Fits to dim gratings give a little over 1.
+        raise InputError(f"{text!r} is no contrast; give a fraction, or add %")
+    return value
+
+
+def _angle(text: str) -> float:
+    return units.non_negative(text.removeprefix("-")) * (-1 if text.startswith("-") else 1)

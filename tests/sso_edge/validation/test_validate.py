@@ -1,0 +1,126 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from sso_edge import Observer, visibility
+from tests.scenes import degrees
+
+HEADING = "dataset,stimulus,luminance_cd_m2,cycles_per_degree,sigma_deg,threshold_contrast\n"
+TABLE = HEADING + "a,gabor,50,4,0.5,0.01\na,gabor,50,16,0.5,0.05\nb,gaussian,0.5,,0.25,0.03\n"
+# The project's check values: what those three read at those contrasts.
+JNDS = np.array([1.060092, 1.069885, 1.105861])
+
+
+def errors(record):
+    return [each["error_db"] for each in record["thresholds"]]
+
+
+@pytest.fixture
+def validate(cli):
+    def run(table, flags="--json", encoding="utf-8"):
+        Path("t.csv").write_bytes(table.encode(encoding))
+        return cli("validate t.csv", flags)
+
+    return run
+
+
+def test_errors_and_their_summary(validate):
+    (record,), expected = validate(TABLE).records, 20 * np.log10(JNDS)
+    assert errors(record) == pytest.approx(expected, abs=0.03)
+    assert record["thresholds"][0]["predicted"] == pytest.approx(0.01 / JNDS[0], rel=0.003)
+    first, second, third = errors(record)
+    assert record["rms_db"] == pytest.approx(math.hypot(first, second, third) / math.sqrt(3))
+    assert record["rms_without_offsets_db"] == pytest.approx(abs(first - second) / math.sqrt(6))
+    assert record["datasets"]["b"]["offset_db"] == third
+
+
+@pytest.mark.parametrize(
+    ("table", "encoding"),
+    [
+        (TABLE.replace("\n", "\r\n"), "utf-8-sig"),
+        (TABLE.replace(",", "\t"), "utf-16"),
+        (TABLE.replace(",", ";").replace(".", ","), "cp1252"),
+        (f"Séance 2, 2026\n\n{TABLE}\n,,,,,\n", "cp1252"),
+        (TABLE.replace("_", " ").title().replace(",", " , "), "utf-8"),
+        (TABLE.replace("0.01", "1 %").replace("0.05", "5%"), "utf-8"),
+    ],
+)
+def test_a_table_as_people_save_it(validate, table, encoding):
+    assert errors(validate(table, encoding=encoding).records[0]) == errors(
+        validate(TABLE).records[0]
+    )
+
+
+def test_a_size_means_the_same_however_it_is_given(validate):
+    table = "stimulus,threshold_contrast,diameter_deg,area_deg2,sigma_deg,aperture\n"
+    table += f"disc,.01,2\ndisk,.01,,{math.pi}\ndisc,.01,,,1\n"
+    table += "disc,.01,2,,,square\ndisc,.01,,4,,square"
+    found = errors(validate(table).records[0])
+    assert found == pytest.approx([found[0]] * 3 + [found[3]] * 2, abs=1e-6)
+    disc = 1 + 0.01 * (np.hypot(*degrees((600, 600), 100)) < 1)
+    assert found[0] == pytest.approx(20 * math.log10(visibility(disc, 1, 100).jnd), abs=0.2)
+
+
+def test_any_stimulus_can_be_given_as_pictures(validate):
+    x, y = degrees((480, 640), 80)
+    bars = np.cos(8 * np.pi * x)
+    np.save("mask.npy", 50 * (1 + 0.2 * bars))
+    np.save("both.npy", 50 * (1 + 0.2 * bars) + 2.5 * np.exp(-2 * (x**2 + y**2)) * bars)
+    (record,) = validate("stimulus,test,reference,ppd\npictures,both.npy,mask.npy,80").records
+    assert errors(record) == [pytest.approx(20 * math.log10(0.377389), abs=1e-4)]
+    assert record["thresholds"][0]["measured"] == pytest.approx(0.05)
+
+
+def test_the_adapted_observer_follows_each_row_unless_it_is_fixed(validate):
+    x, y = degrees((300, 300), 50)
+    blob = 1 + 0.03 * np.exp(-8 * (x**2 + y**2))
+    for flags, light in (("--adapted", 0.5), ("--luminance 80", 80)):
+        jnd = visibility(blob, 1, 50, observer=Observer.adapted(light)).jnd
+        (record,) = validate(TABLE, f"--json {flags}").records
+        assert errors(record)[2] == pytest.approx(20 * math.log10(jnd), abs=0.2)
+
+
+@pytest.mark.parametrize("flags", ["--csf-gain 200 --final-power 2", "--luminance 3"])
+def test_a_models_observer_is_used_without_its_framing(cli, validate, flags):
+    framing = "--crop 0 0 8 8 --downsample 2 2 --border aperture --mtf-scale 5"
+    assert cli("export --size 16x16 --ppd 9 -o m.onnx", flags, framing).status == 0
+    assert validate(TABLE, "--json --model m.onnx").out == validate(TABLE, f"--json {flags}").out
+    assert errors(validate(TABLE, "--json --model m.onnx").records[0]) != errors(
+        validate(TABLE).records[0]
+    )
+    assert validate(TABLE, "--model m.onnx --beta 3").refused("its own observer")
+
+
+def test_names_stay_text_and_unused_columns_are_named(validate):
+    table = TABLE.replace("a,", "$\\x\x1b$,").replace("contrast\n", "contrast,Eccentricity\n")
+    result = validate(table, "--plot p.png")
+    assert (result.status, "\x1b" in result.out) == (0, False)
+    assert "not used: eccentricity" in result.out
+    assert Image.open("p.png").size == (1200, 552)
+    Image.new("L", (4, 4)).save("mine.png")
+    assert validate(table, "--plot mine.png").refused("is kept")
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ("a,b\n1,2", "no heading"),
+        (HEADING, "no thresholds"),
+        (HEADING + "a,plaid,50,4,1,.01", "line 2: stimulus is 'plaid'"),
+        (HEADING + "a,gabor,50,,1,.01", "cycles_per_degree is missing"),
+        (HEADING + "a,gabor,50,4,1,0", "threshold_contrast: '0'"),
+        (HEADING + "a,gabor,50,4,1,120", "no contrast"),
+        (HEADING + "a,gabor,50,4,1,0,01", "more cells"),
+        (HEADING + "a,gabor,,4,1,.01", "luminance_cd_m2"),
+        (HEADING + "a,gabor,50,4,1000,.01", "absurd"),
+        (HEADING + "a,gabor,50,9000,1,.01", "too fine"),
+        (HEADING.replace("dataset", "sigma_deg"), "two columns"),
+        ("stimulus,test,reference,ppd\npictures,a.png,b.png,60", "No such file"),
+        ("PK\3\4", "workbook"),
+    ],
+)
+def test_a_bad_table_is_named(validate, table, cause):
+    assert validate(table, "--adapted").refused(cause)
