@@ -13,7 +13,7 @@ from sso_edge.arrays import Array, checked_luminance, require_light, size_text
 from sso_edge.errors import InputError, one_line
 from sso_edge.files import PathLike, read_bytes, short_digest
 from sso_edge.known_answer import DIGEST_KEY, digest, require_known_answer
-from sso_edge.model_spec import ENCODING_KEY, MAP_KEY, ModelSpec, spec_from_metadata
+from sso_edge.model_spec import ENCODING_KEY, MAP_KEY, OUTPUTS, ModelSpec, spec_from_metadata
 from sso_edge.reading import Point, Reading, make_reading
 from sso_edge.session import open_session
 
@@ -36,7 +36,7 @@ class Model:
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
         """Measure images of the model's size and kind. Only a pair model takes `reference`."""
-        jnd, jnd_map = self.session.run(["jnd", "jnd_map"], self.inputs(test, reference))
+        jnd, jnd_map = self.session.run(OUTPUTS, self.inputs(test, reference))
         if not (math.isfinite(jnd.item()) and np.isfinite(jnd_map).all()):
             raise InputError("the model overflowed; put both images on the same, ordinary scale")
         return make_reading(jnd.item(), jnd_map, self.map_origin, self.map_step, self.spec.observer)
@@ -106,7 +106,7 @@ def unchecked_model(session: Any, data: bytes, name: str) -> Model:
     found = [(each.name, tuple(each.shape), each.type) for each in session.get_inputs()]
     if found != [(input_name, spec.input_shape, kind) for input_name in spec.input_names]:
         raise InputError(f"{name} is damaged: its inputs are not those of {spec}")
-    if not {"jnd", "jnd_map"} <= {output.name for output in session.get_outputs()}:
+    if not set(OUTPUTS) <= {output.name for output in session.get_outputs()}:
         raise InputError(f"{name} is damaged: it lacks the output jnd or jnd_map")
     return Model(spec, origin, step, session, data, metadata.get(ENCODING_KEY))
 
@@ -116,7 +116,7 @@ def require_sound(model: Model, name: str) -> None:
     metadata = model.session.get_modelmeta().custom_metadata_map
     if metadata.get(DIGEST_KEY) != digest(model.data, metadata):
         raise InputError(f"{name} is damaged, or was changed after export; export it again")
-    run = partial(model.session.run, ["jnd", "jnd_map"])
+    run = partial(model.session.run, OUTPUTS)
     require_known_answer(run, model.spec, metadata, name)
 
 

@@ -14,6 +14,7 @@ from sso_edge.observer import Observer, observer_text
 Mode = Literal["pair", "single", "fixed"]
 MODES = get_args(Mode)
 INPUTS = ("luminance", "grey8", "rgb8")
+OUTPUTS = ["jnd", "jnd_map"]
 MAX_SIDE = 8192  # pixels
 
 # Format 2 adds `adaptation`. A model without one is written as format 1, which more readers know.

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sso_device.cameras.pi import PiCamera
     from sso_device.cameras.simulated import SimulatedCamera
 
+CAMERAS = ("picamera", "demo")  # Any other --source is a path.
 FLICKER_HZ = 60.0
 
 
@@ -21,7 +22,7 @@ def add_camera_flags(parser: argparse.ArgumentParser, calibration_help: str) -> 
     group.add_argument(
         "--source",
         default="picamera",
-        metavar="picamera|demo|PATH",
+        metavar="|".join([*CAMERAS, "PATH"]),
         help="a Pi camera (default), a simulated one, or a file or folder to play once",
     )
     group.add_argument("--calibration", metavar="FILE", help=calibration_help)
@@ -37,7 +38,7 @@ def add_camera_flags(parser: argparse.ArgumentParser, calibration_help: str) -> 
 
 def is_file(arguments: argparse.Namespace) -> bool:
     """Whether frames are replayed. Flags that only a camera can obey are then refused."""
-    if arguments.source in ("picamera", "demo"):
+    if arguments.source in CAMERAS:
         return False
     refuse(arguments, "camera", "camera_distance", "exposure", "gain", "flicker", cause="a file")
     return True

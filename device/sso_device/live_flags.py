@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-from sso_device.camera_flags import add_camera_flags
+from sso_device.camera_flags import CAMERAS, add_camera_flags
 from sso_edge import flags
 from sso_edge.errors import InputError
 from sso_edge.observer import PARAMETER_NAMES
@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 # Of these keys' values, all but the words listed are paths, relative to the file's own folder.
 _PATHS = {
     **dict.fromkeys(["log", "model", "mqtt_ca", "save_reference"], ()),
-    "source": ("picamera", "demo"),
+    "source": CAMERAS,
     "calibration": ("none",),
     "reference": ("smoothed", "uniform"),
 }

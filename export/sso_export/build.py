@@ -11,9 +11,8 @@ from onnx import GraphProto, ModelProto, helper
 from sso_edge.arrays import Array, checked_luminance, require_light, size_text
 from sso_edge.errors import InputError
 from sso_edge.known_answer import ANSWER_KEY, DIGEST_KEY, answer_text, digest, known_inputs
-from sso_edge.model_spec import ENCODING_KEY, MAP_KEY, ModelSpec, spec_to_metadata
+from sso_edge.model_spec import ENCODING_KEY, MAP_KEY, OUTPUTS, ModelSpec, spec_to_metadata
 from sso_export.decoding import decode
-from sso_export.runtimes import OUTPUTS
 from sso_export.serialize import to_graph
 from sso_export.stages import build_stages, map_stride
 from sso_export.tensor import Node, Tensor

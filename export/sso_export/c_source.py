@@ -7,8 +7,8 @@ few images large.
 import math
 from importlib.resources import files
 
+from sso_edge.model_spec import OUTPUTS
 from sso_export.listing import Listing, Step
-from sso_export.runtimes import OUTPUTS
 
 _ELEMENTWISE = {
     **{"Add": "{} + {}", "Sub": "{} - {}", "Mul": "{} * {}", "Div": "{} / {}"},

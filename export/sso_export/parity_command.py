@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_edge.files import read_bytes, write_atomically
+    from sso_edge.files import read_bytes, require_ours, write_atomically
     from sso_edge.model import require_sound, unchecked_model
     from sso_edge.model_spec import NILL_KEY
     from sso_edge.session import open_session
@@ -48,12 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
     names = NAMES if "all" in asked else tuple(dict.fromkeys(asked))
     if arguments.provider and (arguments.outputs or "onnxruntime" not in names):
         raise InputError("--provider is for the runtime onnxruntime")
-    if (
-        arguments.junit
-        and arguments.junit.is_file()
-        and arguments.junit.read_bytes()[:5] not in (b"", b"<?xml")
-    ):
-        raise InputError(f"{arguments.junit} is not an XML report, so it is kept")
+    if arguments.junit:
+        require_ours(arguments.junit, "<testsuite")
     title = printable(str(arguments.model))
     data = read_bytes(arguments.model)
     session = open_session(data, title, provider=arguments.provider)

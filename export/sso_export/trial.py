@@ -2,10 +2,11 @@
 
 from functools import partial
 
+from sso_edge.model_spec import OUTPUTS
 from sso_export.isolation import MissingRuntimeError, RuntimeFailure, isolated
 from sso_export.parity import Suite
 from sso_export.parity_report import Trial
-from sso_export.runtimes import OUTPUTS, runtime
+from sso_export.runtimes import runtime
 
 
 def try_runtime(suite: Suite, name: str) -> tuple[Trial, dict[str, bytes]]:

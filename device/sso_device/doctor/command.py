@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from sso_device.camera_flags import CAMERAS
 from sso_device.doctor import Finding
 from sso_edge.errors import one_line
 
@@ -15,7 +16,7 @@ Check = Callable[[], Finding | Iterable[tuple[str, Finding]]]
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="FILE", help="that of `live`")
-    parser.add_argument("--source", choices=("picamera", "demo"), help="(default: picamera)")
+    parser.add_argument("--source", choices=CAMERAS, help="(default: picamera)")
     parser.add_argument("--json", action="store_true", help="print one JSON object a check")
 
 

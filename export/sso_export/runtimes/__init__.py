@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from sso_edge.arrays import Array
 
 NAMES = ("onnxruntime", "openvino", "opencv", "ncnn", "mnn", "litert", "tract", "web", "c")
-OUTPUTS = ["jnd", "jnd_map"]
 
 Run = Callable[[dict[str, "Array"]], Any]  # from the inputs to the two outputs, of any shape
 

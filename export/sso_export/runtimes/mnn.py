@@ -4,7 +4,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from sso_export.runtimes import OUTPUTS, Run
+from sso_edge.model_spec import OUTPUTS
+from sso_export.runtimes import Run
 
 INSTALL = "pip install MNN"
 NOTE = "In MNN, set `precision` to `high`."

@@ -3,8 +3,9 @@
 from functools import partial
 from pathlib import Path
 
+from sso_edge.model_spec import OUTPUTS
 from sso_edge.session import import_onnxruntime, open_session
-from sso_export.runtimes import OUTPUTS, Run
+from sso_export.runtimes import Run
 
 INSTALL = 'pip install "onnxruntime!=1.21.0"'
 NOTE = "On CUDA, set `use_tf32` to 0."

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from sso_export.runtimes import OUTPUTS, Run
+from sso_edge.model_spec import OUTPUTS
+from sso_export.runtimes import Run
 
 INSTALL = "pip install opencv-python-headless"
 NOTE = "In OpenCV, use no `FP16` target."

@@ -4,7 +4,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sso_export.runtimes import OUTPUTS, Run
+from sso_edge.model_spec import OUTPUTS
+from sso_export.runtimes import Run
 
 INSTALL = "pip install --no-deps openvino"
 NOTE = "In OpenVINO, set `INFERENCE_PRECISION_HINT` to `f32`."
