@@ -112,25 +112,14 @@ class Station:
     def _measure(self, count: int | None) -> Generator[LiveReading, None, bool]:
         """Give True at the end, and False to make way for a request."""
         with ExitStack() as stack:
-            trial, epoch, is_first, skipped = self._trial, self._epoch, True, 0
-            camera, instrument = self._set_up(trial.settings if trial else self.settings, stack)
+            settings = self._trial.settings if self._trial else self.settings
+            epoch, skipped = self._epoch, 0
+            camera, instrument = self._set_up(settings, stack)
             self.most_averaged = instrument.most_averaged
-            for live in stack.enter_context(closing(readings(camera, instrument))):
-                self._failures = 0
-                self.notices.set("camera", None)
-                if trial:
-                    self.settings = trial.settings
-                if is_first:
-                    self._keep_focus(instrument)
-                    is_first = False
-                settings = replace(self.settings, limit=instrument.limit)
-                live = replace(live, number=self._number)
-                live = self._publish(Snapshot(live, settings, instrument.evidence, epoch))
-                self._number += 1
-                if trial:
-                    trial.done.set_result(None)
-                    trial = self._trial = None
-                yield live
+            for at, live in enumerate(stack.enter_context(closing(readings(camera, instrument)))):
+                if at == 0:
+                    self._begin(instrument)
+                yield self._report(live, instrument, epoch)
                 if self._number == count or not self._requests.empty():
                     return self._number == count
                 instrument.limit = self.settings.limit
@@ -141,12 +130,27 @@ class Station:
                         epoch, skipped = self._epoch, 0
         return True
 
-    def _keep_focus(self, instrument: Instrument) -> None:
-        """A restart must not focus again, on whatever is then in view."""
+    def _begin(self, instrument: Instrument) -> None:
+        """The set-up has given a reading, so its settings are sound."""
+        self._failures = 0
+        self.notices.set("camera", None)
+        if self._trial:
+            self.settings = self._trial.settings
         assert instrument.evidence
         frame, now = instrument.evidence.frame, self.settings
+        # A restart must not focus again, on whatever is then in view.
         if now.focus is None and not now.camera_distance and "unfocused" not in frame.warnings:
             self.settings = replace(now, focus=frame.focus)
+
+    def _report(self, live: LiveReading, instrument: Instrument, epoch: int) -> LiveReading:
+        settings = replace(self.settings, limit=instrument.limit)
+        live = replace(live, number=self._number)
+        live = self._publish(Snapshot(live, settings, instrument.evidence, epoch))
+        self._number += 1
+        if self._trial:
+            self._trial.done.set_result(None)
+            self._trial = None
+        return live
 
     def _back_off(self, error: Exception) -> float:
         """The seconds to wait after `error`. It is raised again if it cannot be waited out."""
