@@ -50,13 +50,3 @@ def wiener_terms(q: float, snr: float) -> Restored:
     f = (np.arange(600) + 0.5) * cutoff / 600
     gain = 2 * cutoff * math.sqrt(np.mean(wiener_filter(f[:, None], f, q, snr) ** 2))
     return Restored(relative_edge_response(response), gain, overshoot(response, max(q, 1)))
-
-
-def ideal_rer(q: float) -> float:
-    """Eq. 14: with no noise, for Q of 2 or more."""
-    return relative_edge_response(edge_response(np.ones_like, 1 / q))
-
-
-def expected_c2(q: float) -> float:
-    """Eq. 16: the coefficient under which doubling Q costs one NIIRS."""
-    return math.log(10) * ideal_rer(q) * q / (2 * math.log(2) * float(np.sinc(1 / q)))

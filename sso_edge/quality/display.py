@@ -100,11 +100,6 @@ def sqri(display: Display) -> Sqri:
     return Sqri(jnd, field, ("mtf_ends_early",) * bool(is_cut), u, contribution)
 
 
-def measured_contribution(before: float, after: float) -> tuple[float, float]:
-    """Eq. 5: the frequency and its j, from the MTF50s on each side of a change of one JND."""
-    return math.sqrt(before * after), 1 / abs(math.log(before / after))
-
-
 def by_distance(display: Display) -> tuple[Array, Array]:
     """Distances in metres, and the SQRI from each."""
     if not display.width or display.ppd or (display.mtf and display.mtf.unit == "degree"):

@@ -5,21 +5,26 @@ import pytest
 from scipy.special import sici
 
 from sso_edge.quality import aperture, giqe, restoration, slanted_edge, wiener_terms
-from sso_edge.quality.mtf import edge_response, overshoot
+from sso_edge.quality.mtf import edge_response, overshoot, relative_edge_response
 from tests.sso_edge.quality.test_edge import edge
+
+
+def ideal_rer(q):
+    """Eq. 14: with no noise, for Q of 2 or more."""
+    return relative_edge_response(edge_response(np.ones_like, 1 / q))
 
 
 @pytest.mark.parametrize(("q", "rer", "c2"), [(2, 0.873, 4.55), (4, 0.483, 3.57), (8, 0.248, 3.38)])
 def test_table_3(q, rer, c2):
-    assert aperture.ideal_rer(q) == pytest.approx(rer, abs=5e-4)
-    assert aperture.ideal_rer(q) == pytest.approx(2 / np.pi * sici(np.pi / q)[0])
-    assert aperture.expected_c2(q) == pytest.approx(c2, abs=0.006)
+    assert ideal_rer(q) == pytest.approx(rer, abs=5e-4)
+    assert ideal_rer(q) == pytest.approx(2 / np.pi * sici(np.pi / q)[0])
+    assert np.log2(10) / 2 * ideal_rer(q) * q / np.sinc(1 / q) == pytest.approx(c2, abs=0.006)
     assert overshoot(edge_response(np.ones_like, 1 / q), q) == pytest.approx(1.03, abs=0.005)
 
 
 def test_the_least_squares_c2():
     for q in (np.linspace(2, 8, 61), np.geomspace(2, 8, 61)):
-        x = np.log10([aperture.ideal_rer(each) / aperture.ideal_rer(2) for each in q])
+        x = np.log10([ideal_rer(each) / ideal_rer(2) for each in q])
         assert 3.73 < x @ np.log2(2 / q) / (x @ x) < 3.77  # The paper has 3.70.
 
 

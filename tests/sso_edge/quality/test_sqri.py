@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from sso_edge.quality import Display, Mtf, barten, best_distance, contrast_sensitivity, sqri
-from sso_edge.quality.display import measured_contribution
 
 MONITOR = Display(luminance=100, width=0.5, distance=0.6, pixel_pitch=0.27e-3)
 
@@ -54,7 +53,6 @@ def test_it_goes_as_the_root_of_modulation_and_eq_5_recovers_the_contribution():
     j = flat(end=10).contribution[-1]
     before, after = 10 * math.exp(0.5 / j), 10 * math.exp(-0.5 / j)
     assert flat(end=before).jnd - flat(end=after).jnd == pytest.approx(1, rel=0.001)
-    assert measured_contribution(before, after) == pytest.approx((10, j))
 
 
 def test_an_mtf_means_the_same_in_every_unit():
