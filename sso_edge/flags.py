@@ -11,6 +11,7 @@ from sso_edge.errors import InputError
 from sso_edge.observer import PARAMETER_NAMES, PARAMETERS, Observer, adapted_to
 
 _T = TypeVar("_T")
+_AS_IN_LIVE = {"crop": ["region"], "distance": ["viewing_distance"]}
 
 
 def _argument(parse: Callable[[str], _T]) -> Callable[[str], _T]:
@@ -37,6 +38,12 @@ positive = _argument(units.positive)
 ppd = _argument(units.ppd)
 share = _argument(units.share)
 size = _argument(units.size)
+
+
+def names_of(setting: str) -> list[str]:
+    """Its flag, and the one by which `live` knows the same thing."""
+    names = [setting, *_AS_IN_LIVE.get(setting, ())]
+    return [f"--{name.replace('_', '-')}" for name in names]
 
 
 def add_transfer_flag(parser: argparse._ActionsContainer) -> None:
@@ -103,7 +110,7 @@ def add_observer_flags(
         else:
             options = {"action": argparse.BooleanOptionalAction}
         group.add_argument(
-            "--" + parameter.name.replace("_", "-"),
+            *names_of(parameter.name),
             default=argparse.SUPPRESS,
             help=rule["doc"] + ("" if default is None else f" (default: {default})"),
             **options,

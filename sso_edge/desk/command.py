@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import fields
 from pathlib import Path
 
@@ -10,7 +10,6 @@ from sso_edge import flags
 from sso_edge.desk.settings import GEOMETRY, Settings
 from sso_edge.errors import InputError
 
-_DISPLAY = ("peak_luminance", "black_luminance", "ambient", "reflectance")
 _PER_IMAGE = {
     "heatmap": "the JND map over the image (.png)",
     "map": "the raw JND map (.npy)",
@@ -18,22 +17,28 @@ _PER_IMAGE = {
 }
 
 
-def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
-    """Everything but the images."""
-    geometry = parser.add_argument_group(
+def add_geometry_flags(parser: argparse.ArgumentParser) -> None:
+    """How large an image looks."""
+    group = parser.add_argument_group(
         "geometry", "Give --ppd, or --distance with one size, or --setup. It is never guessed."
     )
+    _add_settings(group, GEOMETRY)
+
+
+def _add_settings(group: argparse._ActionsContainer, names: Collection[str]) -> None:
+    for setting in (setting for setting in fields(Settings) if setting.name in names):
+        rule, default = setting.metadata, f" (default: {setting.default})" * bool(setting.default)
+        group.add_argument(
+            *flags.names_of(setting.name), metavar=rule["metavar"], help=rule["doc"] + default
+        )
+
+
+def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
+    """Everything but the images."""
+    add_geometry_flags(parser)
     display = parser.add_argument_group("display", "By default its black gives no light.")
-    for setting in fields(Settings):
-        name, rule = setting.name, setting.metadata
-        if "doc" in rule:
-            group = geometry if name in GEOMETRY else display if name in _DISPLAY else parser
-            group.add_argument(
-                f"--{name.replace('_', '-')}",
-                *(["--viewing-distance"] if name == "distance" else []),
-                metavar=rule["metavar"],
-                help=rule["doc"] + (f" (default: {setting.default})" if setting.default else ""),
-            )
+    _add_settings(display, ("peak_luminance", "black_luminance", "ambient", "reflectance"))
+    _add_settings(parser, ("transfer", "background", "limit", "min_jnd", "model"))
     parser.add_argument(
         "--solve-distance",
         action=argparse.BooleanOptionalAction,

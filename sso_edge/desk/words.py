@@ -29,7 +29,7 @@ WARNINGS = {
     "uncalibrated": "lens shading and sensor noise count as blemishes",
     "maybe_encoded": "an array of bytes was taken as linear light, though pictures' bytes are not",
     "at_edge": "the peak is at an edge, where the model joins opposite sides; see --border",
-    "other_luminance": "the light at the peak is far from the observer's; see --crop, --luminance",
+    "other_luminance": "the light at the peak is far from the observer's; see --region",
     "many_defects": "there may be more defects than are listed",
 }
 DEFECT_HEADINGS = ("#", "JND", "looks", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")

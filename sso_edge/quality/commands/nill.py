@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sso_edge import flags
+from sso_edge.desk.command import add_geometry_flags
+from sso_edge.desk.settings import GEOMETRY, make_settings
 from sso_edge.errors import InputError
 from sso_edge.plots import figure
 from sso_edge.quality.commands import output
@@ -13,17 +15,13 @@ from sso_edge.quality.commands import output
 if TYPE_CHECKING:
     from sso_edge.arrays import Array
 
-_GEOMETRY_NAMES = ("ppd", "setup", "distance", "pixel_pitch", "dpi", "width", "diagonal")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = (
         "%(prog)s TEST REFERENCE --ppd N [options]\n       %(prog)s IMAGE --keep N... --ppd N"
     )
     parser.add_argument("images", type=Path, nargs="+", metavar="IMAGE")
-    geometry = parser.add_argument_group("viewing", "As for `compare`.")
-    for name in _GEOMETRY_NAMES:
-        geometry.add_argument(f"--{name.replace('_', '-')}")
+    add_geometry_flags(parser)
     flags.add_transfer_flag(parser)
     flags.add_nill_flags(parser)
     parser.add_argument(
@@ -40,14 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from sso_edge.desk.assess import load
-    from sso_edge.desk.settings import make_settings
     from sso_edge.desk.viewing import check_geometry, view_of
     from sso_edge.quality.cosine_weights import alpha_for
 
     if len(arguments.images) != (1 if arguments.keep else 2):
         raise InputError("give a test and its reference, or one image and --keep")
-    given = {name: getattr(arguments, name) for name in (*_GEOMETRY_NAMES, "transfer")}
-    settings = make_settings({name: value for name, value in given.items() if value is not None})
+    given = {name: getattr(arguments, name) for name in (*GEOMETRY, "transfer")}
+    settings = make_settings(given)
     check_geometry(settings)
     subjects = [load(path, settings) for path in arguments.images]
     view, options = view_of(subjects[0].light.shape, settings), flags.nill_options(arguments)

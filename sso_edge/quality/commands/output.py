@@ -60,5 +60,5 @@ def report(record: Mapping[str, Any], lines: Sequence[str], as_json: bool) -> No
         OF_FILES | WARNINGS,
         [*record["warnings"], *record.get("versus", {}).get("warnings", ())],
     )
-    notes = [f"Warning: {words.get(code, _BEYOND)} [{code}]" for code in dict.fromkeys(codes)]
+    notes = [f"Warning: {words.get(code, _BEYOND)} ({code})." for code in dict.fromkeys(codes)]
     print(*map(printable, [*lines, *notes]), sep="\n  ")

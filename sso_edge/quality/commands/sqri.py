@@ -53,7 +53,7 @@ def _add_system_flags(parser: argparse.ArgumentParser) -> None:
         ("--max-frequency", flags.positive, "C/DEG", "(default: the pixels' Nyquist frequency)"),
         ("--csf", str, "physical|short", "Barten's 1999 model (default), or his 2003 formula"),
     ):
-        parser.add_argument(flag, type=kind, metavar=metavar, help=doc)
+        parser.add_argument(*flags.names_of(flag[2:]), type=kind, metavar=metavar, help=doc)
     flags.add_transfer_flag(parser)
 
 
