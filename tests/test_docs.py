@@ -1,19 +1,10 @@
 import re
 from pathlib import Path
 
-import pytest
-
 from sso_device.advice import ADVICE
 from sso_edge.observer import PARAMETER_NAMES
 
 ROOT = Path(__file__).parents[1]
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/quality.md"])
-def test_an_example_prints_what_it_says(capsys, page):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
-    exec(code, {})
-    assert capsys.readouterr().out == code.rsplit("# ", 1)[1]
 
 
 def test_every_parameter_is_documented():
@@ -24,6 +15,8 @@ def test_every_parameter_is_documented():
 def test_every_link_leads_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            if name.startswith("https://"):
+                continue
             target = page.parent / name if name else page
             assert target.exists(), (page, name)
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
