@@ -1,4 +1,4 @@
-"""Thresholds from a user's table. docs/validate.md lists its columns."""
+"""Thresholds from a user's table. docs/evidence.md lists its columns."""
 
 import csv
 import io
@@ -55,11 +55,14 @@ def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
     """`apertures` gives, by data set, that of gratings which state none."""
     heading, rows = _read_rows(path)
     thresholds = []
+    has_commas = any(re.fullmatch(r"\d+,\d+\s?%?", cell) for _, cells in rows for cell in cells)
     for line, cells in rows:
         try:
             if any(cells[len(heading) :]):
                 raise InputError("it has more cells than the heading; are its commas decimal?")
             row = _Row(zip(heading, cells, strict=False))
+            if has_commas:
+                _refuse_thousands(row)
             thresholds.append(_threshold(row, path, apertures or {}))
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
@@ -88,6 +91,13 @@ def _read_rows(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         f"{path} has no heading with the columns stimulus and threshold_contrast; "
         "`sso-edge validate --help` lists them all"
     )
+
+
+def _refuse_thousands(row: _Row) -> None:
+    """Where commas are decimal, 1.200 may be twelve hundred."""
+    for column in set(_COLUMNS) - {"dataset", "name"}:
+        if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell := row.get(column, "")):
+            raise InputError(f"the point in {cell!r} is ambiguous; use a comma or none")
 
 
 def _threshold(row: _Row, path: Path, apertures: dict[str, str]) -> Threshold:

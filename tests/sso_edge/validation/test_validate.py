@@ -107,6 +107,10 @@ def test_names_stay_text_and_unused_columns_are_named(validate):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
+        (
+            "stimulus;luminance_cd_m2;sigma_deg;threshold_contrast\ndisc;1.200;1;0,02",
+            "line 2: the point in '1.200' is ambiguous",
+        ),
         ("a,b\n1,2", "no heading"),
         (HEADING, "no thresholds"),
         (HEADING + "a,plaid,50,4,1,.01", "line 2: stimulus is 'plaid'"),
