@@ -13,6 +13,7 @@ from sso_device.verdict import NOISE_MARGIN
 _MOST, _MOST_TRIED, _LEAST_JND = 9, 64, 0.5
 _SADDLE = 0.8  # A hill is its own if the map falls to this share of it, on the way to a higher one.
 _CELLS = 128  # across the map, when hills are sought
+_WIDEST_HILL = 5  # degrees
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,18 @@ def find_summits(live: LiveReading, measured: Measured) -> list[Summit]:
     heights = np.ascontiguousarray(reading.map[::stride, ::stride], np.float32)
     tops = np.argwhere((heights == cv2.dilate(heights, None)) & (heights > least))
     tops = tops[np.argsort(-heights[tuple(tops.T)], kind="stable")][:_MOST_TRIED]
-    summits = [Summit(reading.jnd, *live.peak)]
+    summits, beta = [Summit(reading.jnd, *live.peak)], reading.observer.beta
+    energy = heights.astype(float) ** beta
+    ground = np.zeros_like(energy)
+    if reading.observer.adaptation:  # Each hill stands on the others' wide skirts.
+        cells = np.divide(measured.model.spec.ppd, reading.map_step) * _WIDEST_HILL / stride
+        box = np.ones(cells[::-1].astype(int) | 1, np.uint8)
+        ground[:] = cv2.morphologyEx(energy, cv2.MORPH_OPEN, box)
     for rank, (row, column) in enumerate(tops[1:], 1):
-        jnd = float(heights[row, column])
-        _, islands = cv2.connectedComponents((heights > _SADDLE * jnd).astype(np.uint8))
-        if islands[row, column] not in islands[tuple(tops[:rank].T)]:
+        own = float(energy[row, column] - ground[row, column])
+        jnd, saddle = own ** (1 / beta), ground[row, column] + _SADDLE**beta * own
+        _, islands = cv2.connectedComponents((energy > saddle).astype(np.uint8))
+        if jnd > least and islands[row, column] not in islands[tuple(tops[:rank].T)]:
             place = np.multiply((column, row), reading.map_step) * stride + reading.map_origin
             summits.append(Summit(jnd, *map(round, project(measured.to_sensor, place).tolist())))
-    return summits[:_MOST]
+    return [summits[0], *sorted(summits[1:], key=lambda summit: -summit.jnd)][:_MOST]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from sso_device import model_choice
+from sso_device.cameras.scene import Blemish, Panel
 from sso_device.follower import Follower
 from sso_device.model_choice import Models
 from sso_edge import Observer, visibility
@@ -36,6 +37,23 @@ def test_it_reads_what_the_adapted_observer_would_of_the_ideal_panel(start):
     observer = Observer.adapted(200, border="aperture")
     truth = visibility(SPOTTED.ideal(0.1), ppd=pixels_per_degree(0.1, 600), observer=observer)
     assert live.reading.jnd == pytest.approx(truth.jnd, rel=0.03)
+
+
+@pytest.mark.parametrize("luminance", [2, 200])
+def test_a_lesser_blemish_is_ringed_with_about_its_own_reading(start, world, luminance):
+    spot, scratch = Blemish(12, -5.5, 1, 1, -0.12), Blemish(-16, 2, 0.25, 4, 0.06)
+    world.panel = Panel(50, 27, (spot, scratch, Blemish(-1, 6, 2.5, 2, 0.04)))
+    running = start(f"--luminance {luminance} --viewing-distance 300mm --average 16 --web 0")
+    running.next(lambda live: live.averaged == 16)
+    observer, ppd = Observer.adapted(luminance, border="aperture"), pixels_per_degree(0.1, 300)
+    alone = [
+        visibility(
+            replace(world.panel, blemishes=(each,)).ideal(0.1), ppd=ppd, observer=observer
+        ).jnd
+        for each in world.panel.blemishes
+    ]
+    ringed = [defect["jnd"] for defect in running.ask("/api/reading").json["defects"]]
+    assert ringed == pytest.approx(sorted(alone, reverse=True), rel=0.08)
 
 
 def test_readings_go_on_while_the_next_model_is_built_and_say_so(start, world, gate):
