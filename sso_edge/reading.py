@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sso_edge.adaptation import LUMINANCE_RANGE
 from sso_edge.arrays import Array
 from sso_edge.geometry import working_grid
 from sso_edge.observer import Observer
@@ -57,23 +58,25 @@ def is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer
     return observer.border == "none" and bool(np.minimum(inside, size - inside).min() < _EDGE)
 
 
-def is_in_other_light(
+def other_light(
     reading: Reading, image: Array, ppd: tuple[float, float], candelas: float | None
-) -> bool:
-    """Whether an adapted observer's luminance is far from that within a degree of the peak.
+) -> float | None:
+    """The cd/m² within a degree of the peak, if that is far from an adapted observer's.
 
     `candelas` is the cd/m² of a value of 1 in `image`. If None, its mean is taken at its word.
     """
     luminance = reading.observer.luminance
     if luminance is None:
-        return False
+        return None
     x, y = (
         slice(max(0, at - math.ceil(reach)), at + math.ceil(reach) + 1)
         for at, reach in zip(reading.peak, ppd, strict=True)
     )
     whole = image[working_grid(image.shape, ppd, reading.observer).kept].mean()
     ratio = image[y, x].mean() * (candelas / luminance if candelas else 1 / whole)
-    return not 1 / _OTHER_LIGHT <= ratio <= _OTHER_LIGHT
+    if 1 / _OTHER_LIGHT <= ratio <= _OTHER_LIGHT:
+        return None
+    return float(np.clip(ratio * luminance, *LUMINANCE_RANGE))
 
 
 def _summit(values: Array, index: int) -> float:

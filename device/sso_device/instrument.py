@@ -18,7 +18,7 @@ from sso_edge.arrays import Array
 from sso_edge.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.quality.cosine_measure import nill
-from sso_edge.reading import Point, Reading, is_at_an_edge, is_in_other_light
+from sso_edge.reading import Point, Reading, is_at_an_edge, other_light
 
 AVERAGED_FRAMES = 32
 _FASTEST = 0.15  # degrees a frame. A panel that moves faster is blurred.
@@ -165,7 +165,7 @@ class Instrument:
         elif reading.jnd >= 0.5 and is_at_an_edge(reading, spec.ppd, spec.observer):
             warnings = ("at_edge", *warnings)
         candelas = _candelas(frame, correction)
-        if "adapting" not in warnings and is_in_other_light(reading, image, spec.ppd, candelas):
+        if "adapting" not in warnings and other_light(reading, image, spec.ppd, candelas):
             warnings = (*warnings, "other_luminance")
         if self.limit is not None:
             verdict = judge(reading.jnd, floor, still.moire, self.limit, warnings, spec.observer)

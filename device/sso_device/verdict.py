@@ -6,7 +6,10 @@ from sso_edge.observer import Observer
 
 # Under any of these the figure could be wrong in either direction.
 UNRELIABLE = frozenset(
-    ["clipped", "underexposed", "moving", "flicker", "unfocused", "unregistered", "adapting"]
+    [
+        *("clipped", "underexposed", "moving", "flicker", "unfocused", "unregistered"),
+        *("adapting", "other_luminance"),
+    ]
 )
 # Noise alone seldom reads more than this many times its floor.
 NOISE_MARGIN = 1.5

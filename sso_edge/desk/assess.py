@@ -25,7 +25,8 @@ from sso_edge.geometry import PPD_RANGE
 from sso_edge.images import Image, read_image
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, luminance
-from sso_edge.reading import is_at_an_edge, is_in_other_light
+from sso_edge.observer import adapted_to
+from sso_edge.reading import is_at_an_edge, other_light
 from sso_edge.reference import visibility
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
@@ -137,8 +138,10 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         warnings += ("different_encodings",)
     if is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
         warnings += ("at_edge",)
-    if is_in_other_light(reading, background, view.ppd, 1 if settings.peak_luminance else None):
+    if light := other_light(reading, background, view.ppd, 1 if settings.peak_luminance else None):
         warnings += ("other_luminance",)
+        if settings.limit is not None and reading.jnd <= settings.limit:
+            _require_pass_in(light, images, view.ppd, engine)
     conditions = (
         f"{columns}x{rows} at {view}",
         *(f"{role} {text}" for role, text in decoding.items()),
@@ -164,6 +167,23 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         threshold_distance=factor * view.distance if factor and view.distance else None,
         distance_was_sought=settings.solve_distance,
         preview=make_preview(test.light),
+    )
+
+
+def _require_pass_in(
+    light: float, images: tuple[Array, Array | None], ppd: tuple[float, float], engine: Engine
+) -> None:
+    """A pass must also hold for an eye adapted to `light`, the cd/m² at the peak."""
+    if engine.has_reference and images[1] is None:  # It is inside a fixed model.
+        doubt = "a fixed model cannot be tried in that light"
+    else:
+        jnd = visibility(*images, ppd, observer=adapted_to(engine.observer, light)).jnd
+        if jnd <= (engine.settings.limit or 0):
+            return
+        doubt = f"in that light it reads {jnd:.3g} JND"
+    raise InputError(
+        f"cannot tell: it passes at {engine.observer.luminance:.3g} cd/m², but the peak lies in "
+        f"{light:.3g} cd/m² and {doubt}; measure that part alone, with --region"
     )
 
 

@@ -87,6 +87,12 @@ def test_with_no_scale_the_luminance_must_be_stated(cli, world):
     assert cli(demo, "--json").records[0]["observer"] == "standard"
 
 
+def test_a_stated_luminance_far_from_the_measured_one_gives_no_pass(cli, world):
+    flags = "--source demo --panel 50x27mm --frames 2 --luminance 0.02 --limit 99 --json"
+    record = cli("live", flags).records[-1]
+    assert ("other_luminance" in record["warnings"], record["verdict"]) == (True, "cannot tell")
+
+
 @pytest.fixture
 def following():
     followers = []
