@@ -41,23 +41,38 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         report.plot(result, arguments.plot)
     if arguments.json:
-        print(json.dumps(report.record(result) | {"unused_columns": table.unused}, allow_nan=False))
+        model = arguments.model and str(arguments.model)
+        inputs = {"model": model, "unused_columns": table.unused}
+        print(json.dumps(report.record(result) | inputs, allow_nan=False))
     else:
-        print(*report.lines(result, table.unused), sep="\n")
+        print(*report.lines(result, _notes(table.unused, arguments.model)), sep="\n")
     return 0
+
+
+def _notes(unused_columns: list[str], model: Path | None) -> list[str]:
+    notes = []
+    if unused_columns:
+        notes.append(f"Columns that were not used: {', '.join(unused_columns)}.")
+    if model:
+        notes.append(
+            f"The observer of {model} was run in the reference, with no crop, downsampling, "
+            "border or deblurring. `sso-edge parity` tests the graph itself."
+        )
+    return notes
 
 
 def _observer(arguments: argparse.Namespace) -> Observer:
     options = flags.observer_options(arguments)
     if not arguments.model:
         observer = flags.chosen_observer(arguments)
-    elif options or arguments.luminance or arguments.adapted is False:
+    elif options or arguments.luminance:
         raise InputError(f"{arguments.model} has its own observer; leave those flags out")
     else:
         from sso_edge.model import load_model
 
         observer = load_model(arguments.model).spec.observer
-        if arguments.adapted and not observer.adaptation:
-            raise InputError(f"{arguments.model} has the standard observer; leave --adapted out")
+        if arguments.adapted not in (None, bool(observer.adaptation)):
+            flag = "--adapted" if arguments.adapted else "--no-adapted"
+            raise InputError(f"{arguments.model} has the {observer.name} observer; drop {flag}")
     # A crop, a border or a camera's blur belongs to the model's own pictures.
     return replace(observer, **{name: getattr(Observer(), name) for name in FRAMING})

@@ -14,6 +14,8 @@ from sso_edge.observer import Observer, adapted_to, observer_record, observer_te
 from sso_edge.plots import figure
 from sso_edge.validation.thresholds import Agreement, Threshold, agreement, errors_db, predict
 
+_SUSPECT = 26  # dB, a factor of 20. A percentage taken for a fraction is 40 dB off.
+
 
 @dataclass(frozen=True, eq=False)
 class Validation:
@@ -51,7 +53,7 @@ class Validation:
 def validate(thresholds: Sequence[Threshold], observer: Observer, *, follows: bool) -> Validation:
     """Predict them all, with the float64 reference."""
 
-    def predicted(threshold: Threshold) -> float:
+    def predicted(number: int, threshold: Threshold) -> float:
         try:
             if follows and not threshold.luminance:
                 raise InputError("--adapted needs its luminance_cd_m2")
@@ -61,9 +63,10 @@ def validate(thresholds: Sequence[Threshold], observer: Observer, *, follows: bo
                 raise InputError("the observer cannot see it at any contrast; check the units")
             return contrast
         except InputError as error:
-            raise InputError(f"{threshold.name}: {error}") from None
+            raise InputError(f"threshold {number} ({threshold.name}): {error}") from None
 
-    return Validation(observer, follows, thresholds, np.array(list(map(predicted, thresholds))))
+    contrasts = [predicted(number, each) for number, each in enumerate(thresholds, 1)]
+    return Validation(observer, follows, thresholds, np.array(contrasts))
 
 
 def record(result: Validation) -> dict[str, Any]:
@@ -87,13 +90,14 @@ def record(result: Validation) -> dict[str, Any]:
     }
 
 
-def lines(result: Validation, unused_columns: Sequence[str]) -> list[str]:
-    """Each threshold, then each data set, then the whole."""
+def lines(result: Validation, notes: Sequence[str]) -> list[str]:
+    """Each threshold, then each data set, then the notes and the whole."""
     rows: list[tuple[str, ...]] = [
-        ("data set", "stimulus", "cd/m²", "measured", "predicted", "error dB")
+        ("#", "data set", "stimulus", "cd/m²", "measured", "predicted", "error dB")
     ]
     rows += [
         (
+            str(number),
             each.dataset,
             each.name,
             f"{each.luminance:g}" if each.luminance else "",
@@ -103,8 +107,8 @@ def lines(result: Validation, unused_columns: Sequence[str]) -> list[str]:
             ),
             f"{error:+.1f}",
         )
-        for each, predicted, error in zip(
-            result.thresholds, result.predicted, result.errors, strict=True
+        for number, (each, predicted, error) in enumerate(
+            zip(result.thresholds, result.predicted, result.errors, strict=True), 1
         )
     ]
     scores = [("data set", "thresholds", "RMS dB", "offset dB", "RMS without it")]
@@ -112,10 +116,11 @@ def lines(result: Validation, unused_columns: Sequence[str]) -> list[str]:
         (name, str(s.count), f"{s.rms:.2f}", f"{s.offset:+.2f}", f"{s.rms_without_offsets:.2f}")
         for name, s in ((name, result.agreement(name)) for name in result.datasets)
     ]
-    notes = ["A positive error means that the observer is more sensitive than the people were."]
-    if unused_columns:
-        notes.append(printable(f"Columns that were not used: {', '.join(unused_columns)}."))
-    return [*_aligned(rows, 2), "", *_aligned(scores, 1), "", *notes, *_headline(result)]
+    said = ["A positive error means that the observer is more sensitive than the people were."]
+    said += map(printable, notes)
+    if np.median(result.errors) > _SUSPECT:
+        said.append("Check the units: a contrast with no % is a fraction, so 0.5 means 50%.")
+    return [*_aligned(rows, 3), "", *_aligned(scores, 1), "", *said, *_headline(result)]
 
 
 def plot(result: Validation, path: Path) -> None:
@@ -145,8 +150,9 @@ def plot(result: Validation, path: Path) -> None:
 
 def _headline(result: Validation) -> list[str]:
     score = result.agreement()
+    count = f"{score.count} threshold" + "s" * (score.count > 1)
     return [
-        f"The {result}: {score.rms:.2f} dB RMS over {score.count} thresholds,",
+        f"The {result}: {score.rms:.2f} dB RMS over {count},",
         f"and {score.rms_without_offsets:.2f} dB with one offset removed for each data set.",
     ]
 

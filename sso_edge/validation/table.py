@@ -23,13 +23,21 @@ _COLUMNS = (
     *("cycles_per_degree", "sigma_deg", "diameter_deg", "area_deg2"),
     *("aperture", "phase_deg", "orientation_deg", "test", "reference", "ppd"),
 )
-_KINDS = ("gabor", "gaussian", "grating", "disc", "pictures")
+# Filled in, these would change the stimulus, had its kind a place for them.
+_NO_PLACE = {
+    "gabor": ("diameter_deg", "area_deg2", "aperture"),
+    "gaussian": ("cycles_per_degree", "diameter_deg", "area_deg2", "aperture"),
+    "disc": ("cycles_per_degree",),
+    "grating": (),
+    "pictures": ("threshold_contrast",),
+}
+_KINDS = tuple(_NO_PLACE)
 _APERTURES = ("circle", "square")
 
 
 @dataclass(frozen=True)
 class Table:
-    """`unused` are the headings of columns that mean nothing here."""
+    """`unused` are the headings of columns that mean nothing here, or in one kind of row."""
 
     thresholds: list[Threshold]
     unused: list[str]
@@ -54,7 +62,7 @@ class _Row(dict[str, str]):
 def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
     """`apertures` gives, by data set, that of gratings which state none."""
     heading, rows = _read_rows(path)
-    thresholds = []
+    thresholds, unused = [], [name for name in heading if name and name not in _COLUMNS]
     has_commas = any(re.fullmatch(r"\d+,\d+\s?%?", cell) for _, cells in rows for cell in cells)
     for line, cells in rows:
         try:
@@ -64,11 +72,12 @@ def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
             if has_commas:
                 _refuse_thousands(row)
             thresholds.append(_threshold(row, path, apertures or {}))
+            unused += _ignored(row)
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
     if not thresholds:
         raise InputError(f"{path} has a heading but no thresholds")
-    return Table(thresholds, [name for name in heading if name and name not in _COLUMNS])
+    return Table(thresholds, list(dict.fromkeys(unused)))
 
 
 def _read_rows(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
@@ -98,6 +107,11 @@ def _refuse_thousands(row: _Row) -> None:
     for column in set(_COLUMNS) - {"dataset", "name"}:
         if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell := row.get(column, "")):
             raise InputError(f"the point in {cell!r} is ambiguous; use a comma or none")
+
+
+def _ignored(row: _Row) -> list[str]:
+    kind = row.word("stimulus", _KINDS)
+    return [f"{name} of {kind} rows" for name in _NO_PLACE[kind] if row.get(name, "").strip("0.,")]
 
 
 def _threshold(row: _Row, path: Path, apertures: dict[str, str]) -> Threshold:

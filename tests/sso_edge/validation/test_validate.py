@@ -87,11 +87,33 @@ def test_the_adapted_observer_follows_each_row_unless_it_is_fixed(validate):
 def test_a_models_observer_is_used_without_its_framing(cli, validate, flags):
     framing = "--crop 0 0 8 8 --downsample 2 2 --border aperture --mtf-scale 5"
     assert cli("export --size 16x16 --ppd 9 -o m.onnx", flags, framing).status == 0
-    assert validate(TABLE, "--json --model m.onnx").out == validate(TABLE, f"--json {flags}").out
+    (record,) = validate(TABLE, f"--json {flags}").records
+    assert validate(TABLE, "--json --model m.onnx").records == [record | {"model": "m.onnx"}]
+    assert "m.onnx was run in the reference, with no crop" in validate(TABLE, "--model m.onnx").out
+    is_refused = validate(TABLE, "--model m.onnx --no-adapted").status == 2
+    assert is_refused == ("luminance" in flags)
     assert errors(validate(TABLE, "--json --model m.onnx").records[0]) != errors(
         validate(TABLE).records[0]
     )
     assert validate(TABLE, "--model m.onnx --beta 3").refused("its own observer")
+
+
+def test_a_cell_that_its_row_ignores_is_named(validate):
+    table = HEADING + "a,disc,50,4,1,.01\na,disc,50,8,1,.01\na,gaussian,50,0.0,1,.01"
+    assert validate(table).records[0]["unused_columns"] == ["cycles_per_degree of disc rows"]
+    assert validate(TABLE).records[0]["unused_columns"] == []
+
+
+def test_percentages_without_their_sign_are_suspected(validate):
+    out = validate(HEADING + "a,gabor,50,4,0.5,0.9", "").out
+    assert "Check the units" in out
+    assert "over 1 threshold," in out
+    assert "Check the units" not in validate(TABLE, "").out
+
+
+def test_rows_and_errors_have_the_plots_numbers(validate):
+    assert [line.split()[0] for line in validate(TABLE, "").out.splitlines()[:4]] == [*"#123"]
+    assert validate(TABLE + "b,gabor,,4,1,.01", "--adapted").refused("threshold 4 (gabor")
 
 
 def test_names_stay_text_and_unused_columns_are_named(validate):
