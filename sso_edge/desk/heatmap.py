@@ -94,7 +94,8 @@ def _draw_bar(canvas: Image.Image, left: int, grey: float) -> None:
 def _caption(result: "Assessment", width: int) -> list[str]:
     """Pillow's own font has little beyond ASCII."""
     lines = [f"{words.jnd_text(result)} JND, {result.meaning}. {words.verdict(result)}", ""]
-    text = result.conditions + "".join(f"; warning: {code}" for code in result.warnings)
+    text = " ".join([*words.map_notes(result), result.conditions])
+    text += "".join(f"; warning: {code}" for code in result.warnings)
     for word in text.replace("²", "2").encode("ascii", "replace").decode().split():
         if _FONT.getlength(lines[-1] + word) > width:
             lines.append("")

@@ -65,6 +65,7 @@ def entry(result: "Assessment") -> Entry:
     parts += [
         f"<p>{' '.join(words.to_threshold(result))}</p>",
         _picture(draw_heatmap(result, caption=False), "The JND map over the image"),
+        *(f'<p class="note">{_text(note)}</p>' for note in words.map_notes(result)),
     ]
     rows = words.defect_rows(result)
     shown, rest = rows[: words.DEFECTS_SHOWN], rows[words.DEFECTS_SHOWN :]

@@ -32,6 +32,7 @@ WARNINGS = {
     "other_luminance": "the light at the peak is far from the observer's; see --region",
     "many_defects": "there may be more defects than are listed",
 }
+_SKIRT = "This observer's colour spreads far round a blemish: the boxes say where it is."
 DEFECT_HEADINGS = ("#", "JND", "looks", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")
 DEFECTS_SHOWN = 10  # in a table, and on a heat map
 
@@ -108,6 +109,11 @@ def no_defects(result: "Assessment") -> str:
     if result.map.max() < result.min_jnd:
         return f"No defect reaches {result.min_jnd:g} JND."
     return "No separate defect stands out: the difference is spread over the image."
+
+
+def map_notes(result: "Assessment") -> list[str]:
+    """What the picture of the map would otherwise mislead about."""
+    return [_SKIRT] if result.observer.adaptation and result.defects else []
 
 
 def summary(result: "Assessment") -> str:

@@ -36,6 +36,7 @@ function conditions(reading, settings) {
   const kind = referenceKind(settings.reference);
   return [
     reading?.observer && observerText(reading),
+    reading?.observer_luminance && "colour spreads far round a blemish: go by the rings",
     settings.limit && `limit ${settings.limit}`,
     settings.viewing_distance && `seen from ${lengthText(settings.viewing_distance)}`,
     settings.camera_distance ? `camera at ${lengthText(settings.camera_distance)}`
