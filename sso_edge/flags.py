@@ -90,9 +90,8 @@ def add_observer_flags(
 ) -> None:
     """The choice of observer, and its parameters. `follows` is the luminance of `--adapted`."""
     group = parser.add_argument_group("observer", "The defaults are the standard observer.")
-    if follows:
-        doc = f"use the adapted observer, at {follows}"
-        group.add_argument("--adapted", action=argparse.BooleanOptionalAction, help=doc)
+    doc = f"use the adapted observer, at {follows}" if follows else argparse.SUPPRESS
+    group.add_argument("--adapted", action=argparse.BooleanOptionalAction, help=doc)
     doc = "use the adapted observer, at this mean luminance"
     group.add_argument("--luminance", type=adapting_luminance, metavar="CD/M2", help=doc)
     for parameter in PARAMETERS:
@@ -125,9 +124,8 @@ def observer_options(arguments: argparse.Namespace) -> dict[str, Any]:
 def chosen_observer(arguments: argparse.Namespace, **options: Any) -> Observer:
     """By the flags, over `options`. `--adapted` alone starts from the standard luminance."""
     observer = Observer(**options | observer_options(arguments))
-    adapted = getattr(arguments, "adapted", None)
-    if arguments.luminance and adapted is False:
+    if arguments.luminance and arguments.adapted is False:
         raise InputError("--luminance is for the adapted observer, which is switched off")
-    if arguments.luminance or adapted:
+    if arguments.luminance or arguments.adapted:
         return adapted_to(observer, arguments.luminance or STANDARD_LUMINANCE)
     return observer

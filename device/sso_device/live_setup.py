@@ -71,9 +71,12 @@ def set_up(arguments: argparse.Namespace, stack: ExitStack) -> tuple[Camera, Ins
 def _models(arguments: argparse.Namespace, has_good_unit: bool) -> Models:
     if arguments.model:
         options = flags.observer_options(arguments)
-        refuse(arguments, *options, "adapted", "luminance", cause="--model, which has its own")
+        refuse(arguments, *options, "luminance", cause="--model, which has its own")
         given = load_model(arguments.model, threads=arguments.threads, provider=arguments.provider)
         require_luminance_input(given, arguments.model)
+        if arguments.adapted or (arguments.adapted is False and given.spec.observer.adaptation):
+            flag = "--adapted" if arguments.adapted else "--no-adapted"
+            raise InputError(f"{flag} does not go with --model, which has its own observer")
         if not has_good_unit:
             refuse(arguments, "reference", cause="--model, which has its own")
         if (given.spec.mode == "pair") != has_good_unit:

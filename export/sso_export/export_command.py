@@ -138,6 +138,8 @@ def _build(arguments: argparse.Namespace) -> tuple[bytes, list[str]]:
     if size is None:
         raise InputError("give the size of the images, as in --size 640x480")
 
+    if arguments.adapted and not arguments.luminance:
+        raise InputError("a model is adapted to one luminance; give it, as in --luminance 200")
     observer = flags.chosen_observer(arguments)
     spec = ModelSpec(mode, size[0], size[1], arguments.ppd, observer, arguments.input, transfer)
     return build_model(spec, reference, encoding), [warning(code) for code in codes]

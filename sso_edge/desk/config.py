@@ -31,6 +31,8 @@ def load_settings(
     stored, stored_options = read_config(config) if config else ({}, {})
     given = {name: value for name, value in given.items() if value is not None}
     void = {other for name in given for other in _REPLACES.get(name, ())}
+    if isinstance(observer := given.get("observer"), Observer) and observer.adaptation:
+        void |= {"adapted", "luminance"}
     merged = {name: value for name, value in stored.items() if name not in void}
     if stored_options or observer_options:
         merged["observer"] = Observer(**(stored_options | dict(observer_options)))
@@ -51,6 +53,10 @@ def _checked(settings: dict[str, Any], options: dict[str, Any], folder: Path) ->
         if "distance" in settings:
             raise InputError("distance is given twice")
         settings["distance"] = settings.pop("viewing_distance")
+    if "reference" in settings:  # likewise
+        if "auto_reference" in options:
+            raise InputError("auto_reference is given twice")
+        options["auto_reference"] = settings.pop("reference")
     names = [setting.name for setting in fields(Settings)]
     require_known([*settings, *options], [*names, *PARAMETER_NAMES, "version"])
     require_in_place(settings, options, PARAMETER_NAMES)

@@ -70,7 +70,8 @@ class _ModelEngine(Engine):
         if (spec.mode == "pair") != has_reference:
             wanted = "compare needs pair" if has_reference else "inspect needs single or fixed"
             raise InputError(f"{settings.model} is of {spec.mode} mode, and {wanted} mode")
-        is_chosen = settings.adapted is not None or settings.luminance
+        is_off = settings.adapted is False and spec.observer.adaptation
+        is_chosen = settings.adapted or settings.luminance or is_off
         if is_chosen or settings.observer not in (None, spec.observer):
             raise InputError(f"{settings.model} has its own observer; leave those settings out")
         if settings.solve_distance:

@@ -90,6 +90,8 @@ def make_settings(given: Mapping[str, Any]) -> Settings:
         raise InputError("a luminance is for the adapted observer, which is switched off")
     if not isinstance(settings.observer, Observer | None):
         raise InputError(f"observer must be an Observer, not {settings.observer!r}")
+    if settings.adapted is False and settings.observer and settings.observer.adaptation:
+        raise InputError("the observer is an adapted one, but adapted is false")
     return settings
 
 

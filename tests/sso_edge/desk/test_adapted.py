@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sso_edge import Observer, compare, inspect, visibility
+from sso_edge import InputError, Observer, compare, inspect, visibility
 from tests.scenes import spot
 
 SHAPE, PPD = (120, 160), 30
@@ -66,6 +66,29 @@ def test_a_lit_patch_on_black_is_warned_of_until_it_is_cropped():
     assert (cropped.warnings, cropped.observer.luminance) == ((), 100)
 
 
+def test_a_pass_must_also_hold_in_the_light_at_the_peak(cli):
+    good = np.pad(GOOD[40:80, 50:90], 200, constant_values=1e-5)
+    bad = good * spot(good.shape, 220, 220, 0.7, -0.3)
+    options = {"ppd": PPD, "adapted": True, "peak_luminance": 40}
+    low = compare(bad, good, **options).jnd
+    lit = visibility(bad, good, PPD, observer=Observer.adapted(4)).jnd
+    assert lit > 2 * low
+    with pytest.raises(InputError, match=r"cannot tell.*--region"):
+        compare(bad, good, limit=1.5 * low, **options)
+    assert compare(bad, good, limit=2 * lit, **options).passed is True
+    assert compare(bad, good, limit=low / 2, **options).passed is False
+    np.save("good.npy", good)
+    np.save("bad.npy", bad)
+    assert cli("export --reference good.npy --ppd 30 --luminance 0.1 -o m.onnx").status == 0
+    assert cli("inspect bad.npy --model m.onnx --limit 99").refused("cannot tell")
+
+
+@pytest.mark.parametrize(("flags", "is_said"), [("--luminance 2", True), ("", False)])
+def test_the_report_says_that_the_colour_spreads(cli, flags, is_said):
+    assert cli("inspect bad.npy --ppd 30 --report r.html", flags).status == 0
+    assert ("colour spreads" in Path("r.html").read_text()) == is_said
+
+
 @pytest.mark.parametrize("luminance", [0.02, 200])
 @pytest.mark.parametrize("sigma", [3, 15, 45])
 def test_a_blemish_just_over_the_least_is_listed_with_the_whole_reading(luminance, sigma):
@@ -114,3 +137,36 @@ def test_a_flag_replaces_the_files_choice(cli, stored, flags, expected):
 )
 def test_the_light_is_never_guessed(cli, flags, cause):
     assert cli("inspect bad.npy --ppd 30", flags).refused(cause)
+
+
+@pytest.mark.parametrize("stored", ["luminance = 50", "adapted = true", "adapted = false"])
+def test_an_adapted_observer_given_in_python_replaces_the_files_choice(stored):
+    Path("c.toml").write_text(f"ppd = 30\npeak_luminance = 400\n{stored}")
+    assert inspect(BAD, config="c.toml", observer=Observer.adapted(7)).observer.luminance == 7
+
+
+def test_an_adapted_observer_is_not_silently_kept_when_switched_off():
+    with pytest.raises(InputError, match="adapted is false"):
+        inspect(BAD, ppd=PPD, adapted=False, observer=Observer.adapted(7))
+
+
+@pytest.mark.parametrize("command", ["inspect bad.npy", "live --source bad.npy"])
+def test_no_adapted_goes_with_a_standard_model_only(cli, command):
+    export = "export --size 160x120 --ppd 30 --mode single"
+    assert cli(export, "-o standard.onnx").status == 0
+    assert cli(export, "--luminance 5 -o adapted.onnx").status == 0
+    assert cli(command, "--no-adapted --model standard.onnx").status == 0
+    assert cli(command, "--adapted --model standard.onnx").refused("its own observer")
+    assert cli(command, "--no-adapted --model adapted.onnx").refused("its own observer")
+
+
+def test_export_asks_for_the_luminance(cli):
+    assert cli("export --size 16x16 --ppd 30 --adapted -o m.onnx").refused("--luminance")
+
+
+def test_the_reference_is_chosen_by_the_key_that_live_takes():
+    Path("c.toml").write_text('ppd = 30\nreference = "uniform"')
+    assert inspect(BAD, config="c.toml").observer.auto_reference == "uniform"
+    Path("c.toml").write_text('reference = "uniform"\n[observer]\nauto_reference = "smoothed"')
+    with pytest.raises(InputError, match="twice"):
+        inspect(BAD, ppd=PPD, config="c.toml")
