@@ -136,6 +136,15 @@ def test_a_pages_examples_work(page, shell, cli, capsys):
             assert language == "text"
 
 
+def flags_in(text):
+    return set(re.findall(r"--[a-z][\w-]*", text))
+
+
+def script_flags(module):
+    command = [sys.executable, "-m", module, "--help"]
+    return flags_in(subprocess.check_output(command, cwd=ROOT, text=True))
+
+
 @pytest.mark.parametrize("page", sorted(PAGES))
 def test_what_a_page_names_in_passing_exists(page):
     commands = _parser()._subparsers._group_actions[0].choices
@@ -143,7 +152,9 @@ def test_what_a_page_names_in_passing_exists(page):
     others = {"--screen", "--uninstall", "--purge", "--no-deps"}  # of the installer, and of pip
     for span in re.findall(r"`([^`\n]+)`", re.sub(r"(?ms)^```.*?^```", "", PAGES[page])):
         name, *words = span.split() or [""]
-        assert set(re.findall(r"--[a-z][\w-]*", span)) <= flags | others, span
+        named = flags_in(span)
+        known = script_flags(words[1]) if named and name == "python" else flags | others
+        assert named <= known, span
         if name == "make":
             require_its_target(name, words)
         elif name == "sso-edge" and words:
