@@ -72,8 +72,11 @@ def other_light(
         slice(max(0, at - math.ceil(reach)), at + math.ceil(reach) + 1)
         for at, reach in zip(reading.peak, ppd, strict=True)
     )
-    whole = image[working_grid(image.shape, ppd, reading.observer).kept].mean()
-    ratio = image[y, x].mean() * (candelas / luminance if candelas else 1 / whole)
+    if candelas:
+        scale = candelas / luminance
+    else:
+        scale = 1 / image[working_grid(image.shape, ppd, reading.observer).kept].mean()
+    ratio = image[y, x].mean() * scale
     if 1 / _OTHER_LIGHT <= ratio <= _OTHER_LIGHT:
         return None
     return float(np.clip(ratio * luminance, *LUMINANCE_RANGE))

@@ -141,7 +141,7 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
     if light := other_light(reading, background, view.ppd, 1 if settings.peak_luminance else None):
         warnings += ("other_luminance",)
         if settings.limit is not None and reading.jnd <= settings.limit:
-            _require_pass_in(light, images, view.ppd, engine)
+            _require_pass_in(light, settings.limit, images, view.ppd, engine)
     conditions = (
         f"{columns}x{rows} at {view}",
         *(f"{role} {text}" for role, text in decoding.items()),
@@ -171,14 +171,18 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
 
 
 def _require_pass_in(
-    light: float, images: tuple[Array, Array | None], ppd: tuple[float, float], engine: Engine
+    light: float,
+    limit: float,
+    images: tuple[Array, Array | None],
+    ppd: tuple[float, float],
+    engine: Engine,
 ) -> None:
     """A pass must also hold for an eye adapted to `light`, the cd/m² at the peak."""
     if engine.has_reference and images[1] is None:  # It is inside a fixed model.
         doubt = "a fixed model cannot be tried in that light"
     else:
         jnd = visibility(*images, ppd, observer=adapted_to(engine.observer, light)).jnd
-        if jnd <= (engine.settings.limit or 0):
+        if jnd <= limit:
             return
         doubt = f"in that light it reads {jnd:.3g} JND"
     raise InputError(

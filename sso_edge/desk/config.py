@@ -49,14 +49,14 @@ def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _checked(settings: dict[str, Any], options: dict[str, Any], folder: Path) -> dict[str, Any]:
-    if "viewing_distance" in settings:  # as `live` calls it
-        if "distance" in settings:
-            raise InputError("distance is given twice")
-        settings["distance"] = settings.pop("viewing_distance")
-    if "reference" in settings:  # likewise
-        if "auto_reference" in options:
-            raise InputError("auto_reference is given twice")
-        options["auto_reference"] = settings.pop("reference")
+    for as_in_live, name, table in (
+        ("viewing_distance", "distance", settings),
+        ("reference", "auto_reference", options),
+    ):
+        if as_in_live in settings:
+            if name in table:
+                raise InputError(f"{name} is given twice")
+            table[name] = settings.pop(as_in_live)
     names = [setting.name for setting in fields(Settings)]
     require_known([*settings, *options], [*names, *PARAMETER_NAMES, "version"])
     require_in_place(settings, options, PARAMETER_NAMES)
