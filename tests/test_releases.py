@@ -1,0 +1,71 @@
+"""The two promises: a released program keeps working, and a released file still opens."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import sso_edge
+from tests import surface
+
+STORED = Path(__file__).parent / "stored"
+
+
+def losses(then, now, where=""):
+    """What is missing or changed. Anything may have been added."""
+    if isinstance(then, dict) and isinstance(now, dict):
+        for key in then:
+            place = f"{where} > {key}"
+            yield from losses(then[key], now[key], place) if key in now else [f"{place} is gone"]
+    elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        for at, pair in enumerate(zip(then, now, strict=True)):
+            yield from losses(*pair, f"{where} > {at}")
+    elif now != (pytest.approx(then, rel=1e-4, abs=1e-5) if isinstance(then, float) else then):
+        yield f"{where} was {then!r}, and is {now!r}"
+
+
+def test_a_loss_is_noticed_and_an_addition_is_not():
+    then = {"a": [{"jnd": 1.0, "x": None}], "b": 2}
+    assert list(losses(then, {"a": [{"jnd": 1.00001, "x": None, "y": 3}], "b": 2, "c": 1})) == []
+    assert len(list(losses(then, {"a": [{"jnd": 1.001}], "b": "2"}))) == 3
+
+
+@pytest.mark.parametrize("part", surface.PARTS)
+def test_all_that_was_released_still_works(cli, part):
+    surface.write_inputs()
+    now, releases = surface.PARTS[part](), list(STORED.glob("surface_*.json"))
+    assert releases
+    for release in releases:
+        assert list(losses(json.loads(release.read_bytes())[part], now, release.stem)) == []
+
+
+def test_a_nill_model_of_format_1_still_passes_parity(cli):
+    assert "PASS: all 20" in cli("parity", STORED / "nill_format_1.onnx").out
+
+
+def test_a_bundle_of_format_1_still_judges_a_port(cli):
+    shutil.unpack_archive(STORED / "bundle_format_1.zip", "b")
+    for expected in Path("b/cases").glob("*.expected"):
+        shutil.copy(expected, expected.with_suffix(".out"))
+    assert "PASS: all 20" in cli("parity b/model.onnx --outputs b").out
+
+
+def test_a_record_of_format_1_reads_as_a_new_one_does_and_may_be_replaced(cli):
+    def opened(path):
+        with Image.open(path) as record:
+            return np.asarray(record), surface.steady(json.loads(record.info["sso_edge.record"]))
+
+    surface.write_inputs()
+    old_cells, old = opened(shutil.copy(STORED / "record_format_1.png", "record.png"))
+    sso_edge.inspect("test.png", ppd=30).save_record("record.png")
+    cells, about = opened("record.png")
+    assert np.array_equal(cells, old_cells) and cells.any()
+    assert list(losses(old, about)) == []
+
+
+def test_the_pis_configuration_of_format_1_still_opens(cli):
+    link = cli("link --config", STORED / "configuration_format_1.toml").out
+    assert ":8750/?token=" in link
