@@ -16,10 +16,10 @@ from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import Faults, SimulatedCamera
-from sso_device.good_unit import GoodUnit
-from sso_device.instrument import Instrument, LiveReading
-from sso_device.model_choice import Models
-from sso_device.targets import PanelTarget
+from sso_device.measuring.good_unit import GoodUnit
+from sso_device.measuring.pipeline import Instrument, LiveReading
+from sso_device.models.choice import Models
+from sso_device.tracking.targets import PanelTarget
 from sso_edge import Observer, Reading, visibility
 
 MM_PER_DEGREE = 600 * math.pi / 180  # at the viewer's 60 cm

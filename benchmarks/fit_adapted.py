@@ -13,13 +13,14 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
-from sso_edge import Observer, reference
-from sso_edge.adaptation import Adaptation
-from sso_edge.arrays import Array
-from sso_edge.geometry import working_grid
+from sso_edge import Observer
+from sso_edge.common.arrays import Array
 from sso_edge.validation.modelfest import modelfest
 from sso_edge.validation.table import read_table
 from sso_edge.validation.thresholds import Threshold, agreement, errors_db, without_offsets
+from sso_edge.vision import reference
+from sso_edge.vision.adaptation import Adaptation
+from sso_edge.vision.geometry import working_grid
 
 # As castleCSF's notes on its data sets give them. The rest are round.
 APERTURES = {"rovamo1993": "square", "wright1983": "square"}

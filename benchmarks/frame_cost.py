@@ -18,17 +18,17 @@ from benchmarks.timing import machine, race
 from sso_device.calibration.capture import calibrate_simulated
 from sso_device.calibration.correction import Correction
 from sso_device.calibration.profile import load_profile, save_profile
-from sso_device.cameras import FRAME_SECONDS, Frame
+from sso_device.cameras.camera import FRAME_SECONDS, Frame
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import Faults, SimulatedCamera
-from sso_device.instrument import Instrument
-from sso_device.lines import json_line
-from sso_device.live import readings
-from sso_device.model_choice import Models
-from sso_device.targets import FrameTarget, PanelTarget, Target
-from sso_edge.observer import Observer
+from sso_device.measuring.pipeline import Instrument
+from sso_device.models.choice import Models
+from sso_device.outputs.lines import json_line
+from sso_device.station.readings import readings
+from sso_device.tracking.targets import FrameTarget, PanelTarget, Target
+from sso_edge.vision.observer import Observer
 
 SIZE, FRAMES = (2304, 1296), 32
 # The recording that each target is given, and the panel's degrees. 15° by 8° is 154×84 mm at 60 cm.

@@ -8,8 +8,8 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.graph_speed import scene
-from sso_edge.model_spec import MODES, ModelSpec
-from sso_export.build import build_model
+from sso_edge.models.spec import MODES, ModelSpec
+from sso_export.graph.build import build_model
 
 
 def profile(spec: ModelSpec, runs: int = 40) -> Counter[str]:
@@ -23,7 +23,7 @@ def profile(spec: ModelSpec, runs: int = 40) -> Counter[str]:
     with tempfile.TemporaryDirectory() as folder:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1
-        options.enable_mem_reuse = False  # as in sso_edge.model
+        options.enable_mem_reuse = False  # as sso-edge's own sessions
         options.enable_profiling = True
         options.profile_file_prefix = f"{folder}/profile"
         session = onnxruntime.InferenceSession(data, options, providers=["CPUExecutionProvider"])

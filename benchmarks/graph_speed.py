@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks.scipy_peer import make_peer
 from benchmarks.timing import keep_freed_memory, machine, race
-from sso_edge.arrays import Array
-from sso_edge.model import open_model
-from sso_edge.model_spec import MODES, ModelSpec
-from sso_edge.observer import Observer
-from sso_export.build import build_model
+from sso_edge.common.arrays import Array
+from sso_edge.models.model import open_model
+from sso_edge.models.spec import MODES, ModelSpec
+from sso_edge.vision.observer import Observer
+from sso_export.graph.build import build_model
 
 # (width, height, px/deg, threads). The first is the headline; the last is a Camera Module 3.
 CASES = [

@@ -10,7 +10,7 @@ from importlib.metadata import version
 import numpy as np
 
 from sso_edge import Observer
-from sso_edge.arrays import Array
+from sso_edge.common.arrays import Array
 from sso_edge.images.encoding import linear_to_srgb
 from sso_edge.validation.modelfest import LUMINANCE, PPD, modelfest
 from sso_edge.validation.thresholds import errors_db, predict

@@ -14,15 +14,15 @@ import numpy as np
 
 from benchmarks.graph_speed import scene
 from benchmarks.timing import keep_freed_memory, machine, race
-from sso_edge.files import write_atomically
+from sso_edge.common.files import write_atomically
 from sso_edge.images.encoding import linear_to_srgb
-from sso_edge.model import open_model
-from sso_edge.model_spec import MODES, ModelSpec
-from sso_export.build import build_model
-from sso_export.isolation import isolated
-from sso_export.parity import Suite
-from sso_export.parity_report import Trial
+from sso_edge.models.model import open_model
+from sso_edge.models.spec import MODES, ModelSpec
+from sso_export.graph.build import build_model
+from sso_export.parity.report import Trial
+from sso_export.parity.suite import Suite
 from sso_export.runtimes import NAMES
+from sso_export.runtimes.isolation import isolated
 
 PAGE = Path(__file__).parents[1] / "docs" / "runtimes.md"
 SIZE, PPD = (640, 480), 80

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import fft
 
 from benchmarks.timing import race
-from sso_edge import filters
-from sso_edge.arrays import Array
-from sso_edge.model_spec import ModelSpec
+from sso_edge.common.arrays import Array
+from sso_edge.models.spec import ModelSpec
+from sso_edge.vision import filters
 
 Filter = Callable[[Array], Array]
 Peer = Callable[[Array, Array], tuple[float, Array]]

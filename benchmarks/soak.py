@@ -23,7 +23,7 @@ import numpy as np
 
 from benchmarks.frame_cost import BufferCamera
 from benchmarks.timing import machine
-from sso_edge.cli import main as sso_edge
+from sso_edge.commands.main import main as sso_edge
 
 Client = Callable[[int, threading.Event], None]
 _TURN_SECONDS, _ROUNDS = 8, 3
@@ -109,7 +109,7 @@ def run_instrument(folder: Path, frames: int) -> int:
         "live --web 0 --quiet --limit 1 --panel 154x84mm --viewing-distance 60cm --exposure 16ms"
     )
     paths = ["--calibration", str(folder / "profile"), "--log", str(folder / "log")]
-    with mock.patch("sso_device.live_setup.open_camera", lambda _: camera):
+    with mock.patch("sso_device.station.assembly.open_camera", lambda _: camera):
         return sso_edge([*words.split(), *paths, "--frames", str(frames)])
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sso_edge.arrays import Array
+from sso_edge.common.arrays import Array
 
 
 def race(contenders: Sequence[Callable[[], object]], rounds: int) -> Array:

@@ -5,17 +5,17 @@ The names in `__all__` are the public interface, with those of `quality`. The re
 
 from typing import TYPE_CHECKING
 
-from sso_edge.errors import InputError
-from sso_edge.lazy import lazy_names
-from sso_edge.observer import Observer
+from sso_edge.common.errors import InputError
+from sso_edge.common.lazy import lazy_names
+from sso_edge.vision.observer import Observer
 
 if TYPE_CHECKING:
     from sso_edge.desk.assess import compare, inspect
     from sso_edge.desk.assessment import Assessment
-    from sso_edge.images import read_luminance
-    from sso_edge.model import load_model
-    from sso_edge.reading import Reading
-    from sso_edge.reference import visibility
+    from sso_edge.images.reader import read_luminance
+    from sso_edge.models.model import load_model
+    from sso_edge.vision.reading import Reading
+    from sso_edge.vision.reference import visibility
 
 __all__ = [
     "Assessment",
@@ -31,12 +31,12 @@ __all__ = [
 
 _HOMES = {
     "Assessment": "desk.assessment",
-    "Reading": "reading",
+    "Reading": "vision.reading",
     "compare": "desk.assess",
     "inspect": "desk.assess",
-    "load_model": "model",
-    "read_luminance": "images",
-    "visibility": "reference",
+    "load_model": "models.model",
+    "read_luminance": "images.reader",
+    "visibility": "vision.reference",
 }
 
 if not TYPE_CHECKING:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sso_edge.cli import main
+from sso_edge.commands.main import main
 from tests.needs import program
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"

@@ -6,13 +6,13 @@ import time
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
 
-from sso_device import wiring
+from sso_device import instrument as wiring
 from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_device.live_flags import configured
-from sso_device.live_setup import fill_in_demo
-from sso_edge.cli import _parser
-from sso_edge.errors import DeviceError
+from sso_device.settings import configured
+from sso_device.station.assembly import fill_in_demo
+from sso_edge.commands.main import _parser
+from sso_edge.common.errors import DeviceError
 
 PLAIN = Panel(50, 27, blemishes=())
 SPOTTED = Panel(50, 27, blemishes=(Blemish(12, -3, 2, 2, -0.12), Blemish(-13, 4, 1, 1, 0.06)))

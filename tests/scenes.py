@@ -3,9 +3,9 @@
 import numpy as np
 
 from sso_edge import Observer
-from sso_edge.model import open_model
-from sso_edge.model_spec import ModelSpec
-from sso_export.build import build_model
+from sso_edge.models.model import open_model
+from sso_edge.models.spec import ModelSpec
+from sso_export.graph.build import build_model
 
 
 def degrees(shape, ppd):

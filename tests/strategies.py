@@ -4,8 +4,8 @@ import math
 
 from hypothesis import strategies as st
 
-from sso_edge.adaptation import Adaptation
-from sso_edge.observer import PARAMETERS
+from sso_edge.vision.adaptation import Adaptation
+from sso_edge.vision.observer import PARAMETERS
 
 PRIMES = (2, 3, 5, 7, 13, 31, 53, 61, 89)
 sides = st.integers(1, 96) | st.sampled_from(PRIMES)

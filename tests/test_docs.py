@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 from sso_device.advice import ADVICE
-from sso_edge.observer import PARAMETER_NAMES
+from sso_edge.vision.observer import PARAMETER_NAMES
 
 ROOT = Path(__file__).parents[1]
 

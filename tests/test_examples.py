@@ -17,11 +17,11 @@ from PIL import Image
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_edge.cli import _parser
+from sso_edge.commands.main import _parser
 from sso_edge.images.encoding import linear_to_srgb
 from tests.needs import missing, program
 from tests.running import Running
-from tests.sso_device.test_calibration import LENS, write_dngs
+from tests.sso_device.calibration.test_steps import LENS, write_dngs
 from tests.sso_edge.quality.test_edge import edge
 
 ROOT = Path(__file__).parents[1]
@@ -63,7 +63,7 @@ def shell(cli, users_files, monkeypatch, capsys):
         return SimulatedCamera(setup, panel=Panel(*size), gain=gain, paced=False)
 
     size = [100, 54]
-    monkeypatch.setattr("sso_device.camera_flags.demo_camera", camera)
+    monkeypatch.setattr("sso_device.cameras.opening.demo_camera", camera)
 
     def sso_edge(words):
         flags = _parser().parse_args(words)

@@ -23,7 +23,7 @@ PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
 
 def run_after(preamble, command, **options):
-    code = f"import os, sys\n{preamble}\nfrom sso_edge.cli import main\nsys.exit(main())"
+    code = f"import os, sys\n{preamble}\nfrom sso_edge.commands.main import main\nsys.exit(main())"
     return subprocess.run([sys.executable, "-c", code, *command.split()], **PIPES, **options)
 
 
@@ -38,9 +38,9 @@ def test_no_package_imports_from_above():
 
 
 def test_the_graph_shares_no_pipeline_code_with_the_reference():
-    code = "import sys, sso_export.build; print(*sys.modules)"
+    code = "import sys, sso_export.graph.build; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"sso_edge.reference", "sso_edge.convolution"} & set(loaded)
+    assert not {"sso_edge.vision.reference", "sso_edge.vision.convolution"} & set(loaded)
 
 
 def test_help_needs_no_numpy():

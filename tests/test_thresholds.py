@@ -11,11 +11,11 @@ import pytest
 from benchmarks import fit_adapted
 from benchmarks.modelfest import psnr, rows
 from sso_edge import Observer, visibility
-from sso_edge.adaptation import Adaptation
 from sso_edge.validation.modelfest import modelfest
 from sso_edge.validation.patterns import draw
 from sso_edge.validation.table import read_table
 from sso_edge.validation.thresholds import agreement, errors_db, predict
+from sso_edge.vision.adaptation import Adaptation
 from tests.scenes import make_model
 
 PPD, LUMINANCE, SHAPE = 120, 30.0, (256, 256)

@@ -1,227 +1,92 @@
-"""From one raw frame to one reading: correct, find the target, average, measure, judge."""
+"""From the flags of `live` to a station, with its log, dashboard, button and broker."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import argparse
+import ctypes
+import sys
+from contextlib import ExitStack, closing, suppress
 
-import numpy as np
+from sso_device.cameras.opening import is_file, refuse
+from sso_device.log.writer import LogWriter
+from sso_device.outputs.watchdog import Watchdog
+from sso_device.station.adjustments import MADE_REFERENCES, Settings, recall
+from sso_device.station.assembly import set_up
+from sso_device.station.controls import Controls
+from sso_device.station.notices import Notices
+from sso_device.station.station import Patience, Station
+from sso_edge.common.errors import DeviceError, InputError
 
-from sso_device.artefacts import is_flicker
-from sso_device.calibration.correction import Correction
-from sso_device.cameras import Frame
-from sso_device.evidence import Evidence, Measured
-from sso_device.follower import Follower
-from sso_device.good_unit import GoodUnit
-from sso_device.still import Still
-from sso_device.targets import Target, View, project
-from sso_device.verdict import NOISE_MARGIN, judge
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError
-from sso_edge.images.exposure import exposure_warnings
-from sso_edge.quality.cosine_measure import nill
-from sso_edge.reading import Point, Reading, is_at_an_edge, other_light
-
-AVERAGED_FRAMES = 32
-_FASTEST = 0.15  # degrees a frame. A panel that moves faster is blurred.
-_SAME_FOCUS = 0.5  # dioptres
-_LEAST_FREQUENCY = 12  # cycles per degree. The eye still has a third of its sensitivity there.
+_PINS = ("button", "pass_light", "fail_light")
+_M_ARENA_MAX = -8  # of mallopt(3)
+_NEEDS = {"web_name": "web", "mqtt_ca": "mqtt"}
 
 
-@dataclass(frozen=True)
-class LiveReading:
-    """One frame's result, as docs/live.md explains it. Most fields are None with no reading."""
+def wire_up(flags: argparse.Namespace, stack: ExitStack) -> Station:
+    """`stack` will take it all down."""
+    if is_file(flags):
+        refuse(flags, "web", *_PINS, "keep_running", "remember", cause="a file, which soon ends")
+    for name, needed in _NEEDS.items():
+        if getattr(flags, name) and not getattr(flags, needed):
+            raise InputError(f"--{name.replace('_', '-')} needs --{needed}")
 
-    source: str
-    size: tuple[int, int]  # (width, height) of the frame
-    decoding: str
-    warnings: tuple[str, ...]
-    ppd: tuple[float, float] | None = None
-    reading: Reading | None = None  # in the model's pixels
-    peak: Point | None = None  # in the frame's own pixels
-    peak_degrees: tuple[float, float] | None = None  # from the target's top left
-    noise_floor: float | None = None
-    averaged: int = 0
-    max_frequency: float | None = None
-    luminance: float | None = None
-    corners: list[list[float]] | None = None
-    verdict: str | None = None
-    nill: float | None = None
-    number: int = 0  # frames measured before this one
-    rate: float | None = None  # readings a second, lately
-    fault: str | None = None  # why there was no frame
+    if flags.nill and flags.reference in MADE_REFERENCES and not (flags.web or flags.button):
+        raise InputError("--nill needs a stored --reference FILE")
 
+    _share_one_heap()
+    notices, watchdog = Notices(), Watchdog()
+    first = _first_settings(flags, notices)
+    is_remembered = first != Settings.from_flags(flags)  # Only the page can mend those.
+    patience = Patience(
+        at_start=bool(flags.keep_running or (is_remembered and flags.web)),
+        for_ever=bool(flags.keep_running or not (flags.frames or flags.save_reference)),
+        with_bad_setup=bool(flags.keep_running or flags.web),
+    )
+    station = Station(
+        lambda settings, stack: set_up(settings.over(flags), stack),
+        first,
+        patience,
+        notices,
+    )
+    log = stack.enter_context(closing(LogWriter(flags.log, notices, outbox=bool(flags.mqtt))))
+    if flags.log:
+        log.open()
+        # It is the first output, so that nothing shows an unstored reading.
+        station.outputs.append(log.record)
+    station.outputs.append(lambda _: watchdog.beat())
+    controls = Controls(station, log, flags, watchdog.beat)
 
-class Instrument:
-    """`correct` gives the correction for a frame. `realtime` says that frames follow in time."""
+    pins = [getattr(flags, name) for name in _PINS]
+    if any(pin is not None for pin in pins):
+        from sso_device.outputs.buttons import wired
 
-    def __init__(
-        self,
-        target: Target,
-        correct: Callable[[Frame], Correction],
-        *,
-        realtime: bool = True,
-        average: int = AVERAGED_FRAMES,
-        good_unit: GoodUnit | None = None,
-        limit: float | None = None,
-        with_nill: bool = False,
-        follower: Follower | None = None,
-    ) -> None:
-        self._target, self._correct, self._realtime = target, correct, realtime
-        self.most_averaged, self._good_unit, self.limit = average, good_unit, limit
-        self.evidence: Evidence | None = None  # of the latest reading
-        self._still: Still | None = None
-        self._with_nill, self._follower = with_nill, follower
+        try:
+            stack.enter_context(wired(controls, *pins))
+        except DeviceError as error:
+            if not flags.keep_running:
+                raise
+            notices.set("pins", str(error))
+    if flags.mqtt:
+        from sso_device.outputs.mqtt import Publisher, parse_broker
 
-    def measure(self, frame: Frame) -> LiveReading:
-        """All the work for one frame."""
-        raster, correction = frame.raster, self._correct(frame)
-        correction.repair(raster)
-        self.evidence = Evidence(frame, correction.identity)
-        view = self._target.view(raster, correction)
-        exposure = exposure_warnings(view.raw if view else raster)
-        if view and "no_signal" not in exposure and not view.source.any():
-            exposure.append("no_signal")
-        standing = (*frame.warnings, *_camera_warnings(frame, correction))
-        rows, columns = raster.samples.shape
-        result = LiveReading(frame.source, (columns, rows), frame.decoding, (*exposure, *standing))
-        if view is None or "no_signal" in exposure:
-            self._still = None
-            missing = () if "no_signal" in exposure else ("no_panel",)
-            verdict = None if self.limit is None else "cannot tell"
-            warnings = (*missing, *result.warnings)
-            return replace(
-                result, warnings=warnings, ppd=view.ppd if view else None, verdict=verdict
-            )
+        publisher = Publisher(parse_broker(flags.mqtt), flags.mqtt_ca, log, notices)
+        station.outputs.append(stack.enter_context(closing(publisher)).publish)
+    if flags.web is not None:
+        from sso_device.commands.link import announce
+        from sso_device.web.server import serving
 
-        if view.model.spec.mode == "fixed" and correction.flat_field:
-            raise InputError(
-                "a fixed model's reference was not corrected as these frames are; use "
-                "--save-reference and --reference, or --calibration none"
-            )
-        if self._good_unit:
-            self._good_unit.require_fit(view.model.spec, correction.flat_field)
-        image = view.resample(view.source)
-        view, adapting = self._adapt(view, image, _candelas(frame, correction))
-        still, motion = self._average(view, image, set(exposure))
-        if not motion:
-            still.survey()
-        found = (
-            *exposure,
-            *motion,
-            *adapting,
-            *still.findings,
-            *_view_warnings(view, frame),
-            *standing,
-        )
-        return self._read(still, replace(result, warnings=found), frame, correction)
-
-    def start_again(self) -> None:
-        """Forget the frames so far."""
-        self._still = None
-
-    def _adapt(self, view: View, image: Array, candelas: float | None) -> tuple[View, list[str]]:
-        """The view with the model for this frame's luminance, or a warning if that is not ready."""
-        if self._follower is None:
-            return view, []
-        if candelas is None:
-            raise InputError(
-                "--adapted needs raw frames and `sso-edge calibrate luminance`; or state the "
-                "target's mean with --luminance"
-            )
-        model, is_near = self._follower.follow(view.model, candelas * float(image.mean()))
-        return replace(view, model=model), ["adapting"] * (not is_near)
-
-    def _average(self, view: View, image: Array, exposure: set[str]) -> tuple[Still, list[str]]:
-        """The still that now holds this frame, and why it had to start again, if it moved."""
-        old, motion = self._still, []
-        is_alone = self.most_averaged == 1 and not self._realtime
-        # A clipped frame must not linger in an average that no longer says so.
-        if not old or old.view.model is not view.model or old.exposure != exposure or is_alone:
-            old = None
-        elif not view.is_in_step or (self._realtime and _speed(old.view, view) > _FASTEST):
-            motion = ["moving"]
-        elif old.add(view, image, thorough=not self._realtime):
-            return old, []
-        elif self._realtime:
-            motion = ["flicker" if is_flicker(old.average.residual, view.to_sensor) else "moving"]
-        self._still = Still(view, image, self.most_averaged, exposure, self._good_unit)
-        if old:
-            self._still.follow(old, in_motion=bool(motion))
-        return self._still, motion
-
-    def _read(
-        self, still: Still, result: LiveReading, frame: Frame, correction: Correction
-    ) -> LiveReading:
-        view, spec, image, floor = still.view, still.view.model.spec, still.image(), still.floor
-        reference, to_sensor = still.reference(image), view.to_sensor @ still.average.to_latest
-        reading = view.model.measure(image, reference)
-        still.jnd = reading.jnd
-        test = GoodUnit(image, spec.ppd, still.noise, correction.flat_field)
-        measured = Measured(view.model, test, reference, to_sensor)
-        self.evidence = Evidence(frame, correction.identity, measured)
-
-        warnings, verdict = result.warnings, None
-        if 1e-3 < reading.jnd <= NOISE_MARGIN * floor:
-            warnings = ("noise_limited", *warnings)
-        elif reading.jnd >= 0.5 and is_at_an_edge(reading, spec.ppd, spec.observer):
-            warnings = ("at_edge", *warnings)
-        candelas = _candelas(frame, correction)
-        if "adapting" not in warnings and other_light(reading, image, spec.ppd, candelas):
-            warnings = (*warnings, "other_luminance")
-        if self.limit is not None:
-            verdict = judge(reading.jnd, floor, still.moire, self.limit, warnings, spec.observer)
-        place = np.floor(project(to_sensor, np.array(reading.peak)) + 0.5).astype(int)
-        return replace(
-            result,
-            warnings=warnings,
-            ppd=view.ppd,
-            reading=reading,
-            peak=Point(*place.clip(0, np.subtract(result.size, 1)).tolist()),
-            peak_degrees=(reading.peak.x / spec.ppd[0], reading.peak.y / spec.ppd[1]),
-            noise_floor=floor,
-            averaged=min(still.average.count, self.most_averaged),
-            max_frequency=_max_frequency(view),
-            luminance=candelas and candelas * float(image.mean()),
-            corners=None if view.corners is None else view.corners.round(1).tolist(),
-            verdict=verdict,
-            nill=nill(image, reference, spec.ppd).error
-            if self._with_nill and reference is not None
-            else None,
-        )
+        announce(stack.enter_context(serving(controls, flags.web, flags.web_name)), sys.stderr)
+    return station
 
 
-def _candelas(frame: Frame, correction: Correction) -> float | None:
-    """The cd/m² of a corrected value of 1. A file that does not give its exposure has no scale."""
-    return correction.profile.candelas if frame.raster.exposure != 1 else None
+def _first_settings(flags: argparse.Namespace, notices: Notices) -> Settings:
+    launched = Settings.from_flags(flags)
+    try:
+        return recall(launched) if flags.remember else launched
+    except InputError as error:
+        notices.set("settings", f"the remembered settings are not in use: {error}")
+        return launched
 
 
-def _camera_warnings(frame: Frame, correction: Correction) -> list[str]:
-    profile, warnings = correction.profile, []
-    if frame.raster.from_sensor and profile.gain is None:
-        warnings.append("uncalibrated")
-    if (
-        None not in (focus := (frame.focus, profile.focus))
-        and np.ptp(np.array(focus)) > _SAME_FOCUS
-    ):
-        warnings.append("focus_changed")
-    return warnings + ["simulated"] * frame.simulated
-
-
-def _view_warnings(view: View, frame: Frame) -> list[str]:
-    is_photograph = frame.raster.from_sensor or view.corners is not None
-    warnings = ["low_resolution"] * bool(is_photograph and _max_frequency(view) < _LEAST_FREQUENCY)
-    is_alike = view.model.reference_encoding in (None, frame.encoding)
-    return warnings + ["different_encodings"] * (not is_alike)
-
-
-def _max_frequency(view: View) -> float:
-    """By the sampling, and by where a known blur is too great to undo."""
-    observer = view.model.spec.observer
-    undone = observer.mtf_scale * np.log(max(observer.mtf_cap, 2)) ** (1 / observer.mtf_power)
-    return float(min(view.max_frequency, undone))
-
-
-def _speed(previous: View, view: View) -> float:
-    """How far a panel's corners have moved, in degrees."""
-    if previous.corners is None or view.corners is None:
-        return 0
-    return float(np.abs(view.corners - previous.corners).max()) / min(view.ppd)
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, and each would keep the most that it ever held."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)

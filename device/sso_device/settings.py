@@ -1,157 +1,156 @@
-"""The settings that can be changed while the instrument runs."""
+"""The flags of `live`, from the command line and from a TOML file."""
 
 import argparse
-import json
-import math
-import os
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
-from sso_device.folders import data_folder, make_parent
-from sso_edge import units
-from sso_edge.errors import InputError, one_line
-from sso_edge.files import read_bytes, write_atomically
-from sso_edge.geometry import pixels_per_degree
-from sso_edge.model_spec import MAX_SIDE
+from sso_device.cameras.opening import CAMERAS, add_camera_flags
+from sso_edge.commands import flags
+from sso_edge.common.errors import InputError
+from sso_edge.common.toml_file import read_toml, require_in_place, require_known
+from sso_edge.vision.observer import PARAMETER_NAMES
 
 FORMAT_VERSION = 1
-MADE_REFERENCES = (None, "smoothed", "uniform")
-_GEOMETRY = ("viewing_distance", "camera_distance", "panel", "region")
-_LEAST_REGION = 32  # pixels a side
-
-Size = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class Settings:
-    """As the flags of `live`, with lengths in metres."""
-
-    limit: float | None = None
-    viewing_distance: float | None = None
-    camera_distance: float | None = None
-    panel: Size | str | None = None
-    region: tuple[int, ...] | None = None
-    region_size: Size | str | None = None  # Apart from `panel`, which holds again with no region.
-    reference: str | None = None
-    focus: float | None = None  # dioptres, once autofocus has found it
-
-    @staticmethod
-    def from_flags(flags: argparse.Namespace) -> "Settings":
-        plain = Settings(flags.limit, flags.viewing_distance, flags.camera_distance)
-        if flags.region:
-            target = replace(plain, region=tuple(flags.region), region_size=flags.panel)
-        else:
-            target = replace(plain, panel=flags.panel)
-        return replace(target, reference=flags.reference)
-
-    def over(self, flags: argparse.Namespace) -> argparse.Namespace:
-        """A copy of `flags` that says the same as these."""
-        panel = self.region_size if self.region else self.panel
-        return argparse.Namespace(**vars(flags) | vars(self) | {"panel": panel})
-
-
-def changed(old: Settings, values: Mapping[str, Any], ppd: Size | None) -> Settings:
-    """`old` with the `values` that a user sent. `ppd` is that of the latest reading."""
-    parsed: dict[str, Any] = {}
-    for name, value in values.items():
-        if name not in _PARSERS:
-            raise InputError(f"there is no setting {name!r}; there are {', '.join(_PARSERS)}")
-        try:
-            parsed[name] = None if value in (None, "") else _PARSERS[name](value)
-        except InputError as error:
-            raise InputError(f"{name.replace('_', ' ')}: {error}") from None
-    new = replace(old, **parsed)
-    if new.reference not in MADE_REFERENCES and any(
-        getattr(new, name) != getattr(old, name) for name in _GEOMETRY
-    ):
-        raise InputError(
-            "the good unit was stored with this geometry; choose another reference first"
-        )
-    is_moved = new.camera_distance != old.camera_distance
-    if new.region and (new.panel != old.panel or (is_moved and (old.region_size or old.panel))):
-        raise InputError(
-            "a region's scale was set by the panel and the camera; change those without one"
-        )
-    new = replace(new, focus=None) if is_moved else new
-    if new.region == old.region:
-        return new
-    if not new.region or not isinstance(old.region_size if old.region else old.panel, tuple):
-        return replace(new, region_size=None)
-    # The scale came from a known size, so the region must inherit it.
-    if not (ppd and old.viewing_distance):
-        raise InputError("aim at the panel first: its size gives the region's scale")
-    per_degree = 0.001 * pixels_per_degree(0.001, old.viewing_distance)  # metres
-    size = new.region[2] / ppd[0] * per_degree, new.region[3] / ppd[1] * per_degree
-    return replace(new, region_size=size)
-
-
-def quantity(parse: Callable[[str], float], unit: str = "") -> Callable[[Any], float]:
-    """A parser of JSON values: text as on the command line, or a number of `unit`."""
-    return lambda value: parse(value if isinstance(value, str) else f"{value}{unit}")
-
-
-def _panel(value: Any) -> Size:
-    if isinstance(value, list) and len(value) == 2:
-        width, height = map(quantity(units.length, "m"), value)
-        return width, height
-    return units.dimensions(str(value))
-
-
-def _region(value: Any) -> tuple[int, ...]:
-    if not (isinstance(value, list) and [type(part) for part in value] == [int] * 4):
-        raise InputError("give four whole numbers: x, y, width and height")
-    if min(value[2:]) < _LEAST_REGION or max(map(abs, value)) > MAX_SIDE:
-        raise InputError(f"it must be in the frame, and {_LEAST_REGION} pixels a side or more")
-    return tuple(value)
-
-
-def _reference(value: Any) -> str:
-    if value not in MADE_REFERENCES:  # A client must not be able to name a file.
-        raise InputError("it must be smoothed or uniform")
-    return str(value)
-
-
-_PARSERS: dict[str, Callable[[Any], Any]] = {
-    "limit": quantity(units.positive),
-    "viewing_distance": quantity(units.length, "m"),
-    "camera_distance": quantity(units.length, "m"),
-    "panel": _panel,
-    "region": _region,
-    "reference": _reference,
+# Of these keys' values, all but the words listed are paths, relative to the file's own folder.
+_PATHS = {
+    **dict.fromkeys(["log", "model", "mqtt_ca", "save_reference"], ()),
+    "source": CAMERAS,
+    "calibration": ("none",),
+    "reference": ("smoothed", "uniform"),
 }
 
 
-def remember(launched: Settings, current: Settings) -> None:
-    """Store `current` for a later run that is launched in the same way."""
-    stored = {"format_version": FORMAT_VERSION, "launched": vars(launched), "now": vars(current)}
-    write_atomically(make_parent(_path()), json.dumps(stored, indent=1).encode())
+def add_live_flags(parser: argparse.ArgumentParser) -> None:
+    """Each is None unless it is given, so that a file's value can stand in."""
+    parser.usage = "%(prog)s [--source picamera|demo|PATH] [options]"
+    add = parser.add_argument
+    add("--config", type=Path, metavar="FILE", help="TOML, with these flags' names as keys")
+    add("--frames", type=flags.count, metavar="N", help="stop after N readings")
+    _switch(parser, "--json", "print one JSON object a reading")
+    _switch(parser, "--quiet", "print no readings")
+    add("--limit", type=flags.positive, metavar="JND", help="say pass, fail or cannot tell")
+    add("--average", type=flags.count, metavar="N", help="frames of a still target (default: 32)")
+    add(
+        "--reference",
+        metavar="smoothed|uniform|FILE",
+        help="what a perfect target looks like (default: smoothed)",
+    )
+    _switch(parser, "--nill", "also give Nill's measure against a stored reference")
+    add("--save-reference", type=Path, metavar="FILE", help="store this good unit, and stop")
+    add("--model", type=Path, metavar="MODEL.onnx", help="run this model instead of building one")
+    add("--threads", type=flags.count, metavar="N", help="(default: 1)")
+    flags.add_provider_flag(parser)
+    flags.add_transfer_flag(parser)
+    add_camera_flags(parser, "a profile, or none (default: the camera's own, if it has one)")
+    parser.set_defaults(source=None)
+    _add_target_flags(parser)
+    _add_instrument_flags(parser)
+    # The first two count the model's pixels, which a camera's user never sees.
+    flags.add_observer_flags(
+        parser,
+        follows="the luminance that the camera measures",
+        without=("crop", "downsample", "auto_reference"),
+    )
 
 
-def recall(launched: Settings) -> Settings:
-    """What was remembered, unless the flags have changed since: then they are the later word."""
-    path = _path()
-    if not os.path.lexists(path):
-        return launched
-    data = read_bytes(path)
-    try:
-        stored = json.loads(data)
-        if stored["format_version"] != FORMAT_VERSION:
-            raise ValueError("it is of another format version")
-        return _restored(stored["now"]) if _restored(stored["launched"]) == launched else launched
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} cannot be used: {one_line(error)}") from None
+def _add_target_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "target",
+        "By default it is the whole frame. Files then need --ppd; a camera knows its own, for a "
+        "viewer who stands where it does.",
+    ).add_argument
+    add(
+        "--panel",
+        type=lambda text: text if text == "auto" else flags.dimensions(text),
+        metavar="WxH|auto",
+        help="find a lit panel of this size, such as 154x86mm, and set it square",
+    )
+    add("--region", type=int, nargs=4, metavar=("X", "Y", "W", "H"), help="in the frame's pixels")
+    add("--ppd", type=flags.ppd, help="the sensor's or file's pixels per degree, for the viewer")
+    for flag, doc in (
+        ("--viewing-distance", "from the viewer to the target"),
+        ("--focal-length", "of the lens, if it is not the module's own"),
+    ):
+        add(flag, type=flags.length, metavar="LENGTH", help=doc)
 
 
-def _restored(stored: dict[str, Any]) -> Settings:
-    values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
-    settings = Settings(**values)
-    for number in (settings.limit, settings.viewing_distance, settings.camera_distance):
-        if number is not None and not 0 < number < math.inf:
-            raise ValueError(f"{number} is not above zero")
-    return settings
+def _add_instrument_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("instrument")
+    add = group.add_argument
+    add(
+        "--web",
+        nargs="?",
+        const="127.0.0.1",
+        metavar="[ADDRESS:]PORT",
+        help="serve the dashboard (default: 127.0.0.1:8750); 0.0.0.0 lets a phone in, with a token",
+    )
+    add("--web-name", metavar="NAME", help="one more host name by which it may be reached")
+    _switch(group, "--remember", "keep the dashboard's settings for the next run")
+    add("--log", type=Path, metavar="FILE", help="store every reading in this SQLite file")
+    _switch(group, "--keep-frames", "store its frame with each saved reading")
+    add("--button", type=int, metavar="GPIO", help="press to save, hold to set the reference")
+    add("--pass-light", type=int, metavar="GPIO")
+    add("--fail-light", type=int, metavar="GPIO")
+    add("--mqtt", metavar="URL", help="publish to mqtt[s]://[USER:PASSWORD@]HOST[:PORT][/TOPIC]")
+    add("--mqtt-ca", type=Path, metavar="FILE", help="trust this authority, and not the system's")
+    _switch(group, "--keep-running", "wait for a camera that is missing even at the start")
 
 
-def _path() -> Path:
-    return data_folder() / "settings.json"
+def _switch(parser: argparse._ActionsContainer, flag: str, doc: str) -> None:
+    parser.add_argument(flag, action="store_true", default=None, help=doc)
+
+
+def configured(config: Path | None, given: argparse.Namespace | None = None) -> argparse.Namespace:
+    """The file's flags, overridden by those `given`, with the defaults filled in."""
+    merged = _FileParser().read(config)
+    if given:
+        if any(getattr(given, name, None) is not None for name in ("adapted", "luminance")):
+            merged.adapted = merged.luminance = None  # Either flag replaces the file's choice.
+        vars(merged).update({k: v for k, v in vars(given).items() if v is not None})
+    merged.source, merged.threads = merged.source or "picamera", merged.threads or 1
+    return merged
+
+
+class _FileParser(argparse.ArgumentParser):
+    """A file's values are checked by the same code as the command line's."""
+
+    def __init__(self) -> None:
+        super().__init__(add_help=False, allow_abbrev=False)
+        add_live_flags(self)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message.removeprefix("argument --"))
+
+    def read(self, path: Path | None) -> argparse.Namespace:
+        if path is None:
+            return self.parse_args([])
+        settings, options = read_toml(path, FORMAT_VERSION)
+        actions = {action.dest: action for action in self._actions if action.dest != "config"}
+        try:
+            require_known([*settings, *options], [*actions, "version"])
+            require_in_place(settings, options, PARAMETER_NAMES)
+            words = [
+                word
+                for name, value in (settings | options).items()
+                for word in _words(actions[name], value, path.parent)
+            ]
+            return self.parse_args(words)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def _words(action: argparse.Action, value: Any, folder: Path) -> list[str]:
+    name, flag = action.dest, action.option_strings[0]
+    if action.nargs == 0 or (action.nargs == "?" and isinstance(value, bool)):
+        if not isinstance(value, bool):
+            raise InputError(f"{name} must be true or false, without quotes")
+        return [flag] if value else list(action.option_strings[1:])
+    if isinstance(action.nargs, int):
+        if not isinstance(value, list) or len(value) != action.nargs:
+            raise InputError(f"{name} must be a list of {action.nargs} numbers")
+        return [flag, *map(str, value)]
+    if isinstance(value, bool) or not isinstance(value, str | int | float) or value == "":
+        raise InputError(f"{name} must be a number, or text in quotes")
+    if name in _PATHS and value not in _PATHS[name]:
+        value = folder.absolute() / Path(str(value)).expanduser()
+    return [f"{flag}={value}"]

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from sso_edge.errors import InputError
+from sso_edge.common.errors import InputError
 from sso_edge.images.folders import require_replaceable
-from sso_export.c_source import SIGN
 from sso_export.runtimes import NAMES, runtime
+from sso_export.runtimes.c_source import SIGN
 
 
 def output_paths(output: Path, target: str | None) -> dict[str, Path]:

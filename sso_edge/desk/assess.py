@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sso_edge.arrays import Array, checked_luminance, size_text
-from sso_edge.desk import viewing
+from sso_edge.common.arrays import Array, checked_luminance, size_text
+from sso_edge.common.errors import InputError
+from sso_edge.common.files import PathLike
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.colour import differ_mainly_in_colour
 from sso_edge.desk.config import load_settings
-from sso_edge.desk.defects import MOST_DEFECTS, find_defects
 from sso_edge.desk.distance import threshold_factor
 from sso_edge.desk.engine import Engine, make_engine
 from sso_edge.desk.heatmap import make_preview
 from sso_edge.desk.settings import Settings
-from sso_edge.errors import InputError
-from sso_edge.files import PathLike
-from sso_edge.geometry import PPD_RANGE
-from sso_edge.images import Image, read_image
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, luminance
-from sso_edge.observer import adapted_to
-from sso_edge.reading import is_at_an_edge, other_light
-from sso_edge.reference import visibility
+from sso_edge.images.reader import Image, read_image
+from sso_edge.vision import viewing
+from sso_edge.vision.defects import MOST_DEFECTS, find_defects
+from sso_edge.vision.geometry import PPD_RANGE
+from sso_edge.vision.observer import adapted_to
+from sso_edge.vision.reading import is_at_an_edge, other_light
+from sso_edge.vision.reference import visibility
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
 

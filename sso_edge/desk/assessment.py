@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from PIL.PngImagePlugin import PngInfo
 
-from sso_edge.arrays import Array
+from sso_edge.common.arrays import Array
+from sso_edge.common.files import SIGNATURE, PathLike, write_atomically
 from sso_edge.desk import heatmap, record, report, words
-from sso_edge.desk.defects import Defect
-from sso_edge.files import SIGNATURE, PathLike, write_atomically
 from sso_edge.images.folders import require_replaceable
-from sso_edge.observer import observer_record
-from sso_edge.reading import Reading
+from sso_edge.vision.defects import Defect
+from sso_edge.vision.observer import observer_record
+from sso_edge.vision.reading import Reading
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,16 +13,16 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from sso_edge.arrays import require_light
-from sso_edge.cli import complain
+from sso_edge.commands.main import complain
+from sso_edge.common.arrays import require_light
+from sso_edge.common.errors import InputError, one_line
+from sso_edge.common.files import write_atomically
 from sso_edge.desk import report, words
 from sso_edge.desk.assess import assess, load
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.jobs import Job
 from sso_edge.desk.spreadsheet import COLUMNS, csv_line, csv_row
-from sso_edge.errors import InputError, one_line
-from sso_edge.files import write_atomically
 
 
 @dataclass(frozen=True)

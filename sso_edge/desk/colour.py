@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from sso_edge.arrays import Array
+from sso_edge.common.arrays import Array
 from sso_edge.images.encoding import D50, lightness, xyz_to_srgb
 
 _NOTICEABLE = 3  # CIELAB units

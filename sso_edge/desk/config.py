@@ -5,11 +5,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from sso_edge.common.errors import InputError
+from sso_edge.common.files import PathLike
+from sso_edge.common.toml_file import read_toml, require_in_place, require_known
 from sso_edge.desk.settings import GEOMETRY, PIXEL_SIZES, Settings, make_settings
-from sso_edge.errors import InputError
-from sso_edge.files import PathLike
-from sso_edge.observer import PARAMETER_NAMES, Observer
-from sso_edge.toml_file import read_toml, require_in_place, require_known
+from sso_edge.vision.observer import PARAMETER_NAMES, Observer
 
 FORMAT_VERSION = 1
 

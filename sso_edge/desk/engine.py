@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sso_edge.arrays import Array, require_light
-from sso_edge.desk import viewing
-from sso_edge.desk.defects import Survey
+from sso_edge.common.arrays import Array, require_light
+from sso_edge.common.errors import InputError
 from sso_edge.desk.settings import Settings
-from sso_edge.desk.viewing import View
-from sso_edge.errors import InputError
-from sso_edge.geometry import ppd_text, same_ppd, working_grid
 from sso_edge.images.encoding import checked_transfer
-from sso_edge.model import load_model, require_luminance_input
-from sso_edge.observer import Observer, adapted_to, changed_parameters, observer_text
-from sso_edge.reading import Reading
-from sso_edge.reference import run_stages
+from sso_edge.models.model import load_model, require_luminance_input
+from sso_edge.vision import viewing
+from sso_edge.vision.defects import Survey
+from sso_edge.vision.geometry import ppd_text, same_ppd, working_grid
+from sso_edge.vision.observer import Observer, adapted_to, changed_parameters, observer_text
+from sso_edge.vision.reading import Reading
+from sso_edge.vision.reference import run_stages
+from sso_edge.vision.viewing import View
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Engine:
 
 class _ModelEngine(Engine):
     def __init__(self, settings: Settings, has_reference: bool) -> None:
-        from sso_edge.model_probe import Probe  # It imports onnx, which is slow.
+        from sso_edge.models.probe import Probe  # It imports onnx, which is slow.
 
         assert settings.model
         self._model = require_luminance_input(load_model(settings.model), settings.model)

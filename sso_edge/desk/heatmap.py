@@ -6,10 +6,10 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from sso_edge.arrays import Array, block_means
+from sso_edge.common.arrays import Array, block_means
+from sso_edge.common.palette import SCALE, tinted
 from sso_edge.desk import words
 from sso_edge.images.encoding import linear_to_srgb
-from sso_edge.palette import SCALE, tinted
 
 if TYPE_CHECKING:
     from sso_edge.desk.assessment import Assessment

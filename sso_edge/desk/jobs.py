@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from sso_edge.errors import InputError
+from sso_edge.common.errors import InputError
 from sso_edge.images.folders import OUTPUT_SUFFIXES, images_in, require_replaceable
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
-from sso_edge.arrays import reduce_blocks
-from sso_edge.files import SIGNATURE
+from sso_edge.common.arrays import reduce_blocks
+from sso_edge.common.files import SIGNATURE
 
 if TYPE_CHECKING:
     from sso_edge.desk.assessment import Assessment

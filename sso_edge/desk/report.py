@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 from PIL import Image
 
+from sso_edge.common.errors import printable
 from sso_edge.desk import words
 from sso_edge.desk.heatmap import draw_heatmap
-from sso_edge.errors import printable
 
 if TYPE_CHECKING:
     from sso_edge.desk.assessment import Assessment

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from sso_edge import units
-from sso_edge.errors import InputError
-from sso_edge.observer import Observer
-from sso_edge.parameters import is_number
-from sso_edge.toml_file import require_known
+from sso_edge.common import units
+from sso_edge.common.errors import InputError
+from sso_edge.common.parameters import is_number
+from sso_edge.common.toml_file import require_known
+from sso_edge.vision.observer import Observer
 
 # Pixels per inch, and metres from the eye. One pixel of the image is one of the device.
 SETUPS = {

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from typing import TYPE_CHECKING
 
-from sso_edge.errors import printable
+from sso_edge.common.errors import printable
 
 if TYPE_CHECKING:
     from sso_edge.desk.assessment import Assessment

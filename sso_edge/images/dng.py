@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
 from sso_edge.images.raster import BAYER_ORDERS, Raster, require_size
 
 _TIFF_MAGIC = (b"II*\0", b"MM\0*")

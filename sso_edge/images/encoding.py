@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
 
 Transfer = str | float  # "srgb", "linear" or a gamma
 Curve = Callable[[Array], Array]

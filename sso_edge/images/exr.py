@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError, require_extra
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError, require_extra
 from sso_edge.images.encoding import plain_encoding
 from sso_edge.images.picture import Picture, Tag
 from sso_edge.images.raster import require_size

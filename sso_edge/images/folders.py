@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from sso_edge.errors import InputError
-from sso_edge.files import SIGNATURE
-from sso_edge.images import is_image
+from sso_edge.common.errors import InputError
+from sso_edge.common.files import SIGNATURE
+from sso_edge.images.reader import is_image
 
 # A file with one of these endings is listed whatever it holds, so that its damage is reported.
 _SUFFIXES = ".png .tif .tiff .jpg .jpeg .webp .bmp .gif .pbm .pgm .ppm .pfm .exr .dng .npy"

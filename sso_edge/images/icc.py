@@ -9,8 +9,8 @@ import struct
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError, require_extra
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError, require_extra
 from sso_edge.images.encoding import D50, Curve, Encoding, plain_encoding, xyz_to_srgb
 
 _SPACES = {b"GRAY": 1, b"RGB ": 3, b"CMYK": 4}

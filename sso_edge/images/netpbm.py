@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
 from sso_edge.images.picture import Picture
 from sso_edge.images.raster import require_size
 

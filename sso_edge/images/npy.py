@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.arrays import Array, checked_luminance
-from sso_edge.errors import InputError
+from sso_edge.common.arrays import Array, checked_luminance
+from sso_edge.common.errors import InputError
 from sso_edge.images.raster import require_size
 
 

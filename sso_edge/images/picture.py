@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sso_edge.arrays import Array, strips
+from sso_edge.common.arrays import Array, strips
 from sso_edge.images.encoding import Encoding
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import simplejpeg
 from PIL import Image, ImageFile, UnidentifiedImageError
 
-from sso_edge.errors import InputError
+from sso_edge.common.errors import InputError
 from sso_edge.images.icc import icc_encoding
 from sso_edge.images.picture import Picture, Tag, split_alpha
 from sso_edge.images.raster import MAX_PIXELS, require_size

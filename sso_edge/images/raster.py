@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sso_edge.arrays import Array, size_text
-from sso_edge.errors import InputError
+from sso_edge.common.arrays import Array, size_text
+from sso_edge.common.errors import InputError
 
 BAYER_ORDERS = ("RGGB", "GRBG", "GBRG", "BGGR")
 MAX_PIXELS = 100_000_000

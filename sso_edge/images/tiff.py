@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError, require_extra
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError, require_extra
 from sso_edge.images.picture import Picture
 from sso_edge.images.pillow import icc_tag
 from sso_edge.images.raster import require_size

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from sso_edge.lazy import lazy_names
+from sso_edge.common.lazy import lazy_names
 
 if TYPE_CHECKING:
     from sso_edge.quality.aperture import wiener_terms

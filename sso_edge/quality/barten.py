@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sso_edge.arrays import Array
+from sso_edge.common.arrays import Array
 from sso_edge.quality.checks import require_within
 
 K = 3.0  # the signal-to-noise ratio at threshold

@@ -1,7 +1,7 @@
 """One-line errors for numbers that a formula cannot take."""
 
-from sso_edge.errors import InputError
-from sso_edge.parameters import is_number
+from sso_edge.common.errors import InputError
+from sso_edge.common.parameters import is_number
 
 
 def require_within(least: float, most: float, **values: float | None) -> None:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sso_edge.arrays import Array, checked_luminance
-from sso_edge.errors import InputError
-from sso_edge.geometry import checked_ppd
+from sso_edge.common.arrays import Array, checked_luminance
+from sso_edge.common.errors import InputError
 from sso_edge.quality.cosine_measure import cosine_basis, to_blocks
 from sso_edge.quality.cosine_weights import BLOCK, coefficient_frequencies, coefficient_weights
+from sso_edge.vision.geometry import checked_ppd
 
 _LARGEST_BLOCK = 32
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sso_edge.arrays import Array, checked_luminance, require_light, size_text
-from sso_edge.errors import InputError
-from sso_edge.geometry import checked_ppd
+from sso_edge.common.arrays import Array, checked_luminance, require_light, size_text
+from sso_edge.common.errors import InputError
 from sso_edge.quality.cosine_weights import BLOCK, FLAT_VARIANCE, coefficient_weights
+from sso_edge.vision.geometry import checked_ppd
 
 
 @dataclass(frozen=True, eq=False)

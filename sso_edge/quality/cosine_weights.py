@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
 
 TRANSFORMS = ("cosine", "fourier")
 BLOCK = 16

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError
-from sso_edge.geometry import pixels_per_degree
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
 from sso_edge.quality import barten
 from sso_edge.quality.checks import require_within
 from sso_edge.quality.mtf import Mtf
+from sso_edge.vision.geometry import pixels_per_degree
 
 _BEYOND_SIGHT = 120  # cycles per degree
 _STEPS = 4000

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from sso_edge.arrays import Array, checked_luminance, size_text
-from sso_edge.errors import InputError
+from sso_edge.common.arrays import Array, checked_luminance, size_text
+from sso_edge.common.errors import InputError
 from sso_edge.quality.mtf import Mtf, overshoot, relative_edge_response
 
 _BIN = 0.25  # pixels

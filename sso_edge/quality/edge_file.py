@@ -1,11 +1,11 @@
 """A slanted edge in a picture or a raw frame."""
 
-from sso_edge.errors import InputError
-from sso_edge.files import PathLike
-from sso_edge.images import read_image
+from sso_edge.common.errors import InputError
+from sso_edge.common.files import PathLike
 from sso_edge.images.encoding import Transfer
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Region, cropped, luminance
+from sso_edge.images.reader import read_image
 from sso_edge.quality.edge import Edge, slanted_edge
 
 

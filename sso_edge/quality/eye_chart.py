@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from sso_edge.arrays import Array, block_means
+from sso_edge.common.arrays import Array, block_means
 
 POINTS = (60, 50, 40, 30, 25, 20, 15, 13, 10, 8, 6, 5, 4)
 PIXELS, FINER = 512, 4  # a side at the baseline GSD, and the chart's samples in each

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sso_edge.errors import InputError
-from sso_edge.files import PathLike, read_table_text
+from sso_edge.common.errors import InputError
+from sso_edge.common.files import PathLike, read_table_text
 from sso_edge.quality.mtf import Mtf
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*%?", re.I)

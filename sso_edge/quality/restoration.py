@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
 from sso_edge.quality.aperture import system_transfer, wiener_filter
 from sso_edge.quality.eye_chart import FINER, PIXELS, eye_chart
 

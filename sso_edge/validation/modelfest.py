@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from scipy.special import j0
 
-from sso_edge.arrays import Array
+from sso_edge.common.arrays import Array
 from sso_edge.validation.thresholds import Stimulus, Threshold
 
 PPD, LUMINANCE, SIDE = 120.0, 30.0, 256

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import next_fast_len
 
-from sso_edge.errors import InputError
-from sso_edge.geometry import PPD_RANGE
+from sso_edge.common.errors import InputError
 from sso_edge.validation.thresholds import Stimulus
+from sso_edge.vision.geometry import PPD_RANGE
 
 _SAMPLES_A_CYCLE = 4.4  # The strong harmonics of a rectified wave then do not alias to zero.
 _LEAST_PPD = 11

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.errors import InputError, printable
-from sso_edge.observer import Observer, adapted_to, observer_record, observer_text
-from sso_edge.plots import figure
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError, printable
+from sso_edge.common.plots import figure
 from sso_edge.validation.thresholds import Agreement, Threshold, agreement, errors_db, predict
+from sso_edge.vision.observer import Observer, adapted_to, observer_record, observer_text
 
 _SUSPECT = 26  # dB, a factor of 20. A percentage taken for a fraction is 40 dB off.
 

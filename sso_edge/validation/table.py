@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sso_edge import units
-from sso_edge.errors import InputError
-from sso_edge.files import read_table_text
-from sso_edge.images import read_luminance
+from sso_edge.common import units
+from sso_edge.common.errors import InputError
+from sso_edge.common.files import read_table_text
+from sso_edge.images.reader import read_luminance
 from sso_edge.validation.patterns import Pattern, draw
 from sso_edge.validation.thresholds import Stimulus, Threshold
 

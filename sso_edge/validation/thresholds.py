@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.observer import Observer
-from sso_edge.reference import visibility
+from sso_edge.common.arrays import Array
+from sso_edge.vision.observer import Observer
+from sso_edge.vision.reference import visibility
 
 
 @dataclass(frozen=True, eq=False)

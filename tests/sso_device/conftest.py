@@ -4,10 +4,10 @@ from functools import cache
 
 import pytest
 
-from sso_device import live_setup
 from sso_device.calibration.capture import calibrate_simulated
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.station import assembly as live_setup
 from tests import fake_pi
 from tests.fake_pi.rig import Rig
 from tests.running import Client, Running, World
@@ -36,7 +36,7 @@ def world(monkeypatch):
     world, profile = World(), small_profile()
     monkeypatch.setattr(live_setup, "_demo_profile", lambda _: profile)
     monkeypatch.setattr(
-        "sso_device.camera_flags.demo_camera", lambda setup, gain: world.camera(setup, gain=gain)
+        "sso_device.cameras.opening.demo_camera", lambda setup, gain: world.camera(setup, gain=gain)
     )
     return world
 

@@ -5,7 +5,7 @@ from itertools import islice
 
 from sso_device.calibration.profile import Profile, blank_profile
 from sso_device.calibration.steps import FRAMES, calibrate_dark, calibrate_flat, calibrate_luminance
-from sso_device.cameras import Adjustable, Frame
+from sso_device.cameras.camera import Adjustable, Frame
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.simulated import SimulatedCamera

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from sso_device.calibration.profile import Profile
-from sso_edge.arrays import Array
-from sso_edge.files import short_digest
+from sso_edge.common.arrays import Array
+from sso_edge.common.files import short_digest
 from sso_edge.images.raster import LUMINANCE_WEIGHTS, Raster, luminance
 
 _SURFACE_DEGREE = 8

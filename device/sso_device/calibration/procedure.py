@@ -10,12 +10,12 @@ from pathlib import Path
 from sso_device.calibration import steps
 from sso_device.calibration.capture import capture
 from sso_device.calibration.profile import blank_profile, load_profile, require_match, save_profile
-from sso_device.camera_flags import FLICKER_HZ, is_file, open_camera, profile_path
-from sso_device.cameras import Frame
+from sso_device.cameras.camera import Frame
+from sso_device.cameras.opening import FLICKER_HZ, is_file, open_camera, profile_path
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_device.folders import make_parent
-from sso_edge.errors import InputError
+from sso_device.storage.folders import make_parent
+from sso_edge.common.errors import InputError
 
 Progress = Callable[[float], None]  # It is told the share that is done.
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sso_device.archive import read_archive, write_archive
-from sso_device.blur import Blur
-from sso_device.folders import data_folder
-from sso_edge.arrays import Array, size_text
-from sso_edge.errors import InputError
-from sso_edge.files import PathLike
+from sso_device.calibration.blur import Blur
+from sso_device.storage.archive import read_archive, write_archive
+from sso_device.storage.folders import data_folder
+from sso_edge.common.arrays import Array, size_text
+from sso_edge.common.errors import InputError
+from sso_edge.common.files import PathLike
 from sso_edge.images.raster import Raster
 
 FORMAT_VERSION = 1

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sso_device.blur import FREQUENCIES, USEFUL, fit_blur
+from sso_device.calibration.blur import FREQUENCIES, USEFUL, fit_blur
 from sso_device.calibration.correction import Correction
 from sso_device.calibration.profile import Profile, require_match
-from sso_device.cameras import Frame
-from sso_edge.errors import InputError
+from sso_device.cameras.camera import Frame
+from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, Region, cropped
 from sso_edge.quality.edge import Edge, slanted_edge

@@ -8,9 +8,9 @@ import numpy as np
 
 from sso_device.calibration.correction import Correction, smooth_surface, tiled
 from sso_device.calibration.profile import Profile, require_match
-from sso_device.cameras import Frame
-from sso_edge.arrays import Array, block_means
-from sso_edge.errors import InputError
+from sso_device.cameras.camera import Frame
+from sso_edge.common.arrays import Array, block_means
+from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, Region, cropped
 

@@ -2,7 +2,7 @@
 
 import math
 
-from sso_device.cameras import Adjustable, Frame
+from sso_device.cameras.camera import Adjustable, Frame
 from sso_edge.images.exposure import CLIPPING_LEVEL, levels
 from sso_edge.images.raster import Region, cropped
 

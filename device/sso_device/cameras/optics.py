@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from sso_edge.errors import InputError
-from sso_edge.geometry import pixels_per_degree
+from sso_edge.common.errors import InputError
+from sso_edge.vision.geometry import pixels_per_degree
 
 # Metres, from Raspberry Pi's camera hardware specification. Other modules take any lens.
 _FOCAL_LENGTHS = {"ov5647": 3.60e-3, "imx219": 3.04e-3, "imx708": 4.74e-3, "imx708_wide": 2.75e-3}

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from sso_device.cameras import FRAME_SECONDS, Frame
+from sso_device.cameras.camera import FRAME_SECONDS, Frame
 from sso_device.cameras.metered import LONGEST_SECONDS
 from sso_device.cameras.optics import Setup, sensor_ppd
 from sso_device.cameras.raw_stream import granted_format, to_raster
-from sso_edge.arrays import Array
-from sso_edge.errors import DeviceError, InputError, one_line
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.images.raster import Raster
 
 _DEMO_HINT = "to try without a camera, use --source demo"

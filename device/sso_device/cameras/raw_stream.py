@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.arrays import Array
-from sso_edge.errors import DeviceError
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import DeviceError
 from sso_edge.images.raster import BAYER_ORDERS, Raster
 
 _FORMAT_NAME = re.compile(rf"(?:S({'|'.join(BAYER_ORDERS)})|R)(8|10|12|14|16)")

@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
-from sso_device.cameras import Frame
-from sso_edge.errors import InputError
-from sso_edge.images import read_image
+from sso_device.cameras.camera import Frame
+from sso_edge.common.errors import InputError
 from sso_edge.images.encoding import Transfer
 from sso_edge.images.folders import images_in
+from sso_edge.images.reader import read_image
 
 
 class ReplayCamera:

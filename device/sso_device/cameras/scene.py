@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sso_edge.arrays import Array
+from sso_edge.common.arrays import Array
 
 
 @dataclass(frozen=True)

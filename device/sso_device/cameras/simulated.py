@@ -11,11 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from sso_device.cameras import FRAME_SECONDS, Frame
+from sso_device.cameras.camera import FRAME_SECONDS, Frame
 from sso_device.cameras.optics import Setup, footprint, sensor_ppd
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_device.cameras.scene import Panel
-from sso_edge.arrays import Array
+from sso_edge.common.arrays import Array
 
 CAMERA_DISTANCE, VIEWING_DISTANCE = 0.15, 0.6  # metres, unless the user gives others
 _PIXEL_PITCH, _FOCAL_LENGTH = 2.8e-6, 4.74e-3  # metres; the pixels are binned 2×2

@@ -10,17 +10,17 @@ from itertools import islice
 import numpy as np
 
 from sso_device.calibration.profile import load_profile
-from sso_device.camera_flags import profile_path
+from sso_device.cameras.opening import profile_path
 from sso_device.doctor import Finding
-from sso_device.evidence import Evidence
-from sso_device.live import readings
-from sso_device.live_setup import fill_in_demo, set_up
-from sso_device.model_cache import cached_model
-from sso_device.settings import Settings, recall
-from sso_edge.errors import DeviceError, InputError, one_line
-from sso_edge.model import open_model
-from sso_edge.model_spec import ModelSpec
-from sso_edge.reference import visibility
+from sso_device.measuring.provenance import Evidence
+from sso_device.models.cache import cached_model
+from sso_device.station.adjustments import Settings, recall
+from sso_device.station.assembly import fill_in_demo, set_up
+from sso_device.station.readings import readings
+from sso_edge.common.errors import DeviceError, InputError, one_line
+from sso_edge.models.model import open_model
+from sso_edge.models.spec import ModelSpec
+from sso_edge.vision.reference import visibility
 
 _FRAMES, _MODEL_RUNS = 24, 5
 _SPOT_JND = 1.02  # of a 3% Gaussian spot of σ 0.25°

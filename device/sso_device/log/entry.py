@@ -5,11 +5,11 @@ import unicodedata
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sso_device.archive import archive_bytes
-from sso_device.lines import record
-from sso_device.snapshot import Snapshot
-from sso_device.viewfinder import draw_view
-from sso_edge.errors import InputError
+from sso_device.outputs.lines import record
+from sso_device.station.snapshot import Snapshot
+from sso_device.station.viewfinder import draw_view
+from sso_device.storage.archive import archive_bytes
+from sso_edge.common.errors import InputError
 
 ARRAYS_KIND, ARRAYS_VERSION = "reading", 1
 LONGEST_LABEL = 200  # characters
@@ -50,7 +50,7 @@ def saved_entry(snapshot: Snapshot, label: str, *, keep_frame: bool) -> Entry:
     if keep_frame:
         arrays["test"], reference = measured.test.image, measured.reference
         if measured.model.spec.mode == "fixed":
-            from sso_edge.model_probe import Probe
+            from sso_edge.models.probe import Probe
 
             reference = Probe(measured.model, ["reference"]).constants["reference"]
         arrays |= {} if reference is None else {"reference": reference}

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from sso_device.log.schema import StorageError, has_tables
-from sso_edge.errors import InputError, one_line
+from sso_edge.common.errors import InputError, one_line
 
 _PAGE = 200  # rows. A slow reader then holds no transaction open.
 _BEYOND = 2**63 - 1

@@ -2,11 +2,11 @@
 
 import json
 
-from sso_device.archive import opened_archive
 from sso_device.log.entry import ARRAYS_KIND, ARRAYS_VERSION
 from sso_device.log.reader import LogReader, Record
-from sso_edge.model_spec import FORMAT_VERSION, SPEC_KEY, VERSION_KEY, spec_from_metadata
-from sso_edge.reference import visibility
+from sso_device.storage.archive import opened_archive
+from sso_edge.models.spec import FORMAT_VERSION, SPEC_KEY, VERSION_KEY, spec_from_metadata
+from sso_edge.vision.reference import visibility
 
 _TOLERANCE = 1e-4  # of the reading, plus as many JND. It is that of `parity`.
 

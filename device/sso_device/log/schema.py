@@ -3,7 +3,7 @@
 import sqlite3
 from pathlib import Path
 
-from sso_edge.errors import InputError
+from sso_edge.common.errors import InputError
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"SSOE")

@@ -14,9 +14,9 @@ from uuid import uuid4
 from sso_device.log import default_log
 from sso_device.log.entry import Entry, plain_entry
 from sso_device.log.schema import StorageError, create_tables, has_tables
-from sso_device.notices import Notices
-from sso_device.snapshot import Snapshot
-from sso_edge.errors import InputError, one_line
+from sso_device.station.notices import Notices
+from sso_device.station.snapshot import Snapshot
+from sso_edge.common.errors import InputError, one_line
 
 _LOCK_SECONDS = 1.0  # to wait for another program that is writing
 _RETRY_SECONDS = 2.0

@@ -9,9 +9,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sso_device.folders import data_folder, make_parent
-from sso_edge.errors import InputError
-from sso_edge.files import read_bytes, write_atomically
+from sso_device.storage.folders import data_folder, make_parent
+from sso_edge.common.errors import InputError
+from sso_edge.common.files import read_bytes, write_atomically
 
 DEFAULT_PORT = 8750
 _SIOCGIFADDR = 0x8915  # Linux's request for an interface's address

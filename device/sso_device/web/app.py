@@ -10,17 +10,17 @@ from flask import Blueprint, Flask, Response, abort, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from sso_device.calibration import INSTRUCTIONS
-from sso_device.controls import BusyError, Controls
 from sso_device.log.export import csv_lines, json_lines
 from sso_device.log.reader import LogReader, Record
 from sso_device.log.schema import StorageError
-from sso_device.settings import quantity
+from sso_device.station.adjustments import quantity
+from sso_device.station.controls import BusyError, Controls
 from sso_device.web.access import Access
 from sso_device.web.guard import guard
 from sso_device.web.state import Board, describe
-from sso_edge import units
-from sso_edge.errors import DeviceError, InputError, one_line
-from sso_edge.palette import SCALE
+from sso_edge.common import units
+from sso_edge.common.errors import DeviceError, InputError, one_line
+from sso_edge.common.palette import SCALE
 
 _SAVED_PAGE = 20
 _STATUS = {BusyError: 409, StorageError: 507, InputError: 400, DeviceError: 503}

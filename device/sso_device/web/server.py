@@ -15,12 +15,12 @@ from typing import Any
 from waitress import wasyncore
 from waitress.server import create_server
 
-from sso_device.controls import Controls
+from sso_device.station.controls import Controls
 from sso_device.web.access import Access, parse_address, stored_token
 from sso_device.web.app import make_app
 from sso_device.web.guard import LARGEST_BODY
 from sso_device.web.state import Board
-from sso_edge.errors import InputError
+from sso_edge.common.errors import InputError
 
 _THREADS = 3  # One may be waiting for a reading to settle.
 _IDLE_SECONDS, _LARGEST_HEADER = 20, 16384

@@ -6,11 +6,11 @@ from collections import deque
 from typing import Any
 
 from sso_device.advice import ADVICE
-from sso_device.controls import Controls
-from sso_device.lines import record
-from sso_device.snapshot import Snapshot
-from sso_device.verdict import meaning
-from sso_device.viewfinder import draw_view
+from sso_device.measuring.verdict import meaning
+from sso_device.outputs.lines import record
+from sso_device.station.controls import Controls
+from sso_device.station.snapshot import Snapshot
+from sso_device.station.viewfinder import draw_view
 
 _TREND_SECONDS, _TREND_STEP = 60, 0.5
 _PICTURE_SECONDS = 0.2  # However many clients there are, no more pictures are drawn than this.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
 if TYPE_CHECKING:
-    from sso_edge.arrays import Array
+    from sso_edge.common.arrays import Array
 
 NAMES = ("onnxruntime", "openvino", "opencv", "ncnn", "mnn", "litert", "tract", "web", "c")
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.model_spec import OUTPUTS
-from sso_export.c_source import translate
-from sso_export.listing import list_graph
+from sso_edge.models.spec import OUTPUTS
+from sso_export.graph.listing import list_graph
 from sso_export.runtimes import Run
+from sso_export.runtimes.c_source import translate
 
 INSTALL = "sudo apt install gcc"
 NOTE = "Compile it without `-ffast-math`. `model.h` declares the function."

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.model_spec import OUTPUTS
-from sso_export.listing import Listing, Step, list_graph
+from sso_edge.models.spec import OUTPUTS
+from sso_export.graph.listing import Listing, Step, list_graph
 from sso_export.runtimes import Run
 
 INSTALL = "pip install ai-edge-litert"

@@ -4,7 +4,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from sso_edge.model_spec import OUTPUTS
+from sso_edge.models.spec import OUTPUTS
 from sso_export.runtimes import Run
 
 INSTALL = "pip install MNN"

@@ -3,8 +3,8 @@
 from functools import partial
 from pathlib import Path
 
-from sso_edge.model_spec import OUTPUTS
-from sso_edge.session import import_onnxruntime, open_session
+from sso_edge.models.session import import_onnxruntime, open_session
+from sso_edge.models.spec import OUTPUTS
 from sso_export.runtimes import Run
 
 INSTALL = 'pip install "onnxruntime!=1.21.0"'

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sso_edge.model_spec import OUTPUTS
+from sso_edge.models.spec import OUTPUTS
 from sso_export.runtimes import Run
 
 INSTALL = "pip install --no-deps openvino"

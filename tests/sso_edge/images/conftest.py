@@ -1,6 +1,6 @@
 import pytest
 
-from sso_edge.images import read_image
+from sso_edge.images.reader import read_image
 
 
 @pytest.fixture

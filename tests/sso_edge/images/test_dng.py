@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sso_edge.images import read_image
+from sso_edge.images.reader import read_image
 
 
 @pytest.mark.parametrize("bits", [10, 12, 16])

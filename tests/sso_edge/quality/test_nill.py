@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import fft, ndimage
 
+from sso_edge.models.session import open_session
 from sso_edge.quality import cosine_weights as weights
 from sso_edge.quality import decode_blocks, encode_blocks, nill
 from sso_edge.quality.cosine_codec import radial_order
-from sso_edge.session import open_session
-from sso_export.nill_graph import NillSpec, build_nill, check_nill
+from sso_export.graph.nill import NillSpec, build_nill, check_nill
 from tests.scenes import spot, texture
 
 R = np.linspace(0, 30, 30001)

@@ -1,0 +1,1 @@
+"""The instrument's commands: flags in, exit status out."""

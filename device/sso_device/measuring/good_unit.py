@@ -1,0 +1,73 @@
+"""A known-good unit, stored as the reference for later ones."""
+
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from sso_device.measuring.averaging import shrunk
+from sso_device.storage.archive import read_archive, write_archive
+from sso_device.tracking.registration import MOST_DRIFT, drift, laid_on, register
+from sso_edge.common.arrays import Array, checked_luminance, size_text
+from sso_edge.common.errors import InputError
+from sso_edge.common.files import PathLike
+from sso_edge.models.spec import ModelSpec
+from sso_edge.vision.geometry import checked_ppd, ppd_text, same_ppd
+
+FORMAT_VERSION = 1
+_KIND = "reference"
+_LEAST_DETAIL = 0.01  # contrast. With less there is nothing to register by, and no need.
+
+
+@dataclass(frozen=True, eq=False)
+class GoodUnit:
+    """Averaged luminance in the model's pixels."""
+
+    image: Array = field(repr=False)
+    ppd: tuple[float, float]
+    noise: float  # RMS contrast, of the means of 4×4 pixels
+    flat_field: str | None  # the identity of the one that was applied
+
+    def require_fit(self, spec: ModelSpec, flat_field: str | None) -> None:
+        """Refuse a target that was not taken in the same way."""
+        if self.image.shape != spec.shape or not same_ppd(self.ppd, spec.ppd):
+            raise InputError(
+                f"the reference is {size_text(self.image.shape)} at {ppd_text(self.ppd)} px/deg "
+                f"but the target is {size_text(spec.shape)} at {ppd_text(spec.ppd)}; use the same "
+                "geometry, or save the reference again"
+            )
+        if self.flat_field != flat_field:
+            had = "without a" if not self.flat_field else "with another" if flat_field else "with a"
+            raise InputError(f"the reference was saved {had} flat field; save it again")
+
+    def laid_under(self, test: Array, *, is_square: bool) -> tuple[Array, list[str]]:
+        """The reference, registered to `test`, and any warnings.
+
+        A panel that `is_square` is already close, so a few marks that do not match are defects.
+        """
+        small = shrunk(self.image, 4)
+        detail = np.abs(small - cv2.blur(small, (15, 15))) / small.mean()
+        is_rich = np.sqrt(np.mean(detail**2)) > _LEAST_DETAIL
+        if not is_rich and np.percentile(detail, 99.8) < max(_LEAST_DETAIL, 5 * self.noise):
+            return self.image, []
+        rough = register(test, self.image, shrink=4)
+        matrix = None if rough is None else register(test, self.image, shrink=2, guess=rough)
+        if matrix is None:
+            return self.image, ["unregistered"] * bool(is_rich or not is_square)
+        scaled_test = test * np.float32(self.image.mean() / test.mean())
+        is_far = drift(matrix, test.shape) > MOST_DRIFT * min(self.ppd)
+        return np.maximum(laid_on(self.image, matrix, scaled_test), 0), ["uncovered"] * is_far
+
+
+def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
+    """docs/calibration.md describes the file."""
+    about = {"ppd": unit.ppd, "noise": unit.noise, "flat_field": unit.flat_field}
+    write_archive(path, _KIND, FORMAT_VERSION, about, {"image": unit.image})
+
+
+def load_good_unit(path: PathLike) -> GoodUnit:
+    """Read back what `save_good_unit` wrote."""
+    with read_archive(path, _KIND, FORMAT_VERSION) as (about, arrays):
+        image = checked_luminance(arrays["image"], str(path), np.float32)
+        ppd = checked_ppd(about["ppd"])
+        return GoodUnit(image, ppd, float(about["noise"]), about["flat_field"])

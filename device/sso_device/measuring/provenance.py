@@ -1,0 +1,27 @@
+"""What a live reading was made from."""
+
+from dataclasses import dataclass, field
+
+from sso_device.cameras.camera import Frame
+from sso_device.measuring.good_unit import GoodUnit
+from sso_edge.common.arrays import Array
+from sso_edge.models.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The model and its inputs."""
+
+    model: Model
+    test: GoodUnit  # the average, as it would be stored for a reference
+    reference: Array | None = field(repr=False)
+    to_sensor: Array = field(repr=False)  # a homography, from the model's pixels
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Nothing in it changes afterwards, so other threads may read it."""
+
+    frame: Frame
+    calibration: str | None  # the correction's identity
+    measured: Measured | None = None

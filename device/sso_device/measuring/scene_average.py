@@ -1,0 +1,137 @@
+"""What is known of a picture for as long as it stays the same: its average, noise and artefacts."""
+
+import math
+
+import numpy as np
+
+from sso_device.measuring.artefacts import moire_jnd
+from sso_device.measuring.averaging import Average, Mark, shrunk
+from sso_device.measuring.good_unit import GoodUnit
+from sso_device.measuring.noise import noise_jnd, spatial_noise
+from sso_device.measuring.verdict import NOISE_MARGIN
+from sso_device.tracking.registration import MOST_DRIFT
+from sso_device.tracking.targets import View
+from sso_edge.common.arrays import Array
+
+_CHECK_EVERY, _SURVEY_EVERY = 8, 32  # frames, after the powers of two below them
+_LEAST_CHANGE, _LEAST_CHANGE_SHARE = 0.25, 0.1  # JND, and of the reading
+_DOUBTS = 2  # A change that recurs more often than this, frame after frame, is noise.
+
+
+class Still:
+    """It starts with one frame, `image`. All its frames share the `exposure` warnings."""
+
+    def __init__(
+        self, view: View, image: Array, most: int, exposure: set[str], good_unit: GoodUnit | None
+    ) -> None:
+        self.view, self.exposure, self._good_unit = view, exposure, good_unit
+        self.average = Average(
+            image,
+            most,
+            raw=view.raw.from_sensor,
+            rim=view.rim,
+            grain=view.grain,
+            most_drift=MOST_DRIFT * min(view.model.spec.ppd),
+        )
+        self.jnd = 0.0  # the latest reading
+        self.findings: list[str] = []  # warnings from the latest survey
+        self.moire = 0.0  # JND
+        self._registered = good_unit.image if good_unit else None
+        self._frame_floors: list[float] = []  # what one frame's noise reads
+        self._grain = 0.0  # one frame's noise, as RMS contrast
+        self._mark = self.average.mark()
+        self._doubts: list[float] = []
+
+    def follow(self, earlier: "Still", *, in_motion: bool) -> None:
+        """Take over from the still that ended with this frame."""
+        self._doubts, self.jnd = earlier._doubts, earlier.jnd
+        if in_motion:  # Nothing is worth surveying until it stops.
+            self._frame_floors, self._grain = earlier._frame_floors, earlier._grain
+            self._registered = earlier._registered
+
+    def add(self, view: View, image: Array, *, thorough: bool) -> bool:
+        """Take in another frame, or give False if the picture has changed.
+
+        The average spots a gross change at once. A fine or faint one shows only to the model, which
+        looks every few frames, or at each if `thorough`.
+        """
+        self.view, previous = view, self.average.mark()
+        if not self.average.add(image, align=view.corners is None):
+            self._doubts = []
+            return False
+        if thorough and previous.frames > self._mark.frames and self._noise_since(previous) is None:
+            return False
+        is_due = _is_due(self.average.count, _CHECK_EVERY)
+        if is_due or thorough:
+            if (found := self._noise_since(self._mark)) is None:
+                return False
+            if is_due:
+                earlier = self._frame_floors[-3:] if self.average.count > 2 else []  # a guess
+                self._frame_floors, self._grain = [*earlier, found[0]], found[1]
+                self._mark = self.average.mark()
+        return True
+
+    def survey(self) -> None:
+        """The slower checks, when they are due."""
+        if not _is_due(self.average.count, _SURVEY_EVERY):
+            return
+        view, spec, image = self.view, self.view.model.spec, self.image()
+        self.findings = []
+        if self._good_unit:
+            is_square = view.corners is not None
+            self._registered, self.findings = self._good_unit.laid_under(image, is_square=is_square)
+        if view.raw.from_sensor:
+            reference = self.reference(image)
+            difference = image if reference is None else image - reference
+            self.moire = moire_jnd(difference, image.mean(), spec)
+            self.findings += ["moire"] * (self.moire > 0)
+        if self.average.count == 1:
+            floor, self._grain = self._weigh(view.resample(spatial_noise(view.source)))
+            self._frame_floors = [floor]
+
+    def image(self) -> Array:
+        """The average, as luminance."""
+        return np.maximum(self.average.image, 0)
+
+    def reference(self, image: Array) -> Array | None:
+        """The good unit at `image`'s mean: no backlight is steady to the 2% that is 1 JND."""
+        unit = self._registered
+        return None if unit is None else unit * np.float32(image.mean() / unit.mean())
+
+    @property
+    def noise(self) -> float:
+        """The average's, as RMS contrast."""
+        return self._grain * math.sqrt(self.average.variance)
+
+    @property
+    def floor(self) -> float:
+        """What the noise of the average and of the good unit would read."""
+        variance = self.average.variance
+        if self._good_unit and self._grain:
+            variance += (self._good_unit.noise / self._grain) ** 2
+        unpowered = float(np.mean(self._frame_floors)) * math.sqrt(variance)
+        return unpowered**self.view.model.spec.observer.final_power
+
+    def _noise_since(self, mark: Mark) -> tuple[float, float] | None:
+        """What the frames since `mark` say of one frame's noise. None if it is more than noise."""
+        noise, gain = self.average.change_since(mark)
+        floor, grain = self._weigh(noise)
+        jnd = self.jnd ** (1 / self.view.model.spec.observer.final_power)
+        is_seen = floor / gain > max(_LEAST_CHANGE, _LEAST_CHANGE_SHARE * jnd)
+        if is_seen and floor > NOISE_MARGIN * np.mean(self._frame_floors):
+            alike = [d for d in self._doubts if max(d / floor, floor / d) < NOISE_MARGIN]
+            if len(alike) < _DOUBTS:
+                self._doubts = [*alike, floor]
+                return None
+        self._doubts = []
+        return floor, grain
+
+    def _weigh(self, noise: Array) -> tuple[float, float]:
+        """Its JND before any final power, and its RMS contrast."""
+        image = self.image()
+        floor = noise_jnd(self.view.model, noise, image, self.reference(image))
+        return floor, float(shrunk(noise, 4).std() / image.mean())
+
+
+def _is_due(count: int, every: int) -> bool:
+    return count % every == 0 or count & (count - 1) == 0

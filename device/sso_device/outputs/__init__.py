@@ -1,0 +1,1 @@
+"""Where readings go: the meter, lines of text, MQTT, the lights and the watchdog."""

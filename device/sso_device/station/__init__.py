@@ -1,0 +1,1 @@
+"""The running instrument: its loop, its controls and its latest state."""

@@ -1,0 +1,157 @@
+"""The settings that can be changed while the instrument runs."""
+
+import argparse
+import json
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sso_device.storage.folders import data_folder, make_parent
+from sso_edge.common import units
+from sso_edge.common.errors import InputError, one_line
+from sso_edge.common.files import read_bytes, write_atomically
+from sso_edge.models.spec import MAX_SIDE
+from sso_edge.vision.geometry import pixels_per_degree
+
+FORMAT_VERSION = 1
+MADE_REFERENCES = (None, "smoothed", "uniform")
+_GEOMETRY = ("viewing_distance", "camera_distance", "panel", "region")
+_LEAST_REGION = 32  # pixels a side
+
+Size = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """As the flags of `live`, with lengths in metres."""
+
+    limit: float | None = None
+    viewing_distance: float | None = None
+    camera_distance: float | None = None
+    panel: Size | str | None = None
+    region: tuple[int, ...] | None = None
+    region_size: Size | str | None = None  # Apart from `panel`, which holds again with no region.
+    reference: str | None = None
+    focus: float | None = None  # dioptres, once autofocus has found it
+
+    @staticmethod
+    def from_flags(flags: argparse.Namespace) -> "Settings":
+        plain = Settings(flags.limit, flags.viewing_distance, flags.camera_distance)
+        if flags.region:
+            target = replace(plain, region=tuple(flags.region), region_size=flags.panel)
+        else:
+            target = replace(plain, panel=flags.panel)
+        return replace(target, reference=flags.reference)
+
+    def over(self, flags: argparse.Namespace) -> argparse.Namespace:
+        """A copy of `flags` that says the same as these."""
+        panel = self.region_size if self.region else self.panel
+        return argparse.Namespace(**vars(flags) | vars(self) | {"panel": panel})
+
+
+def changed(old: Settings, values: Mapping[str, Any], ppd: Size | None) -> Settings:
+    """`old` with the `values` that a user sent. `ppd` is that of the latest reading."""
+    parsed: dict[str, Any] = {}
+    for name, value in values.items():
+        if name not in _PARSERS:
+            raise InputError(f"there is no setting {name!r}; there are {', '.join(_PARSERS)}")
+        try:
+            parsed[name] = None if value in (None, "") else _PARSERS[name](value)
+        except InputError as error:
+            raise InputError(f"{name.replace('_', ' ')}: {error}") from None
+    new = replace(old, **parsed)
+    if new.reference not in MADE_REFERENCES and any(
+        getattr(new, name) != getattr(old, name) for name in _GEOMETRY
+    ):
+        raise InputError(
+            "the good unit was stored with this geometry; choose another reference first"
+        )
+    is_moved = new.camera_distance != old.camera_distance
+    if new.region and (new.panel != old.panel or (is_moved and (old.region_size or old.panel))):
+        raise InputError(
+            "a region's scale was set by the panel and the camera; change those without one"
+        )
+    new = replace(new, focus=None) if is_moved else new
+    if new.region == old.region:
+        return new
+    if not new.region or not isinstance(old.region_size if old.region else old.panel, tuple):
+        return replace(new, region_size=None)
+    # The scale came from a known size, so the region must inherit it.
+    if not (ppd and old.viewing_distance):
+        raise InputError("aim at the panel first: its size gives the region's scale")
+    per_degree = 0.001 * pixels_per_degree(0.001, old.viewing_distance)  # metres
+    size = new.region[2] / ppd[0] * per_degree, new.region[3] / ppd[1] * per_degree
+    return replace(new, region_size=size)
+
+
+def quantity(parse: Callable[[str], float], unit: str = "") -> Callable[[Any], float]:
+    """A parser of JSON values: text as on the command line, or a number of `unit`."""
+    return lambda value: parse(value if isinstance(value, str) else f"{value}{unit}")
+
+
+def _panel(value: Any) -> Size:
+    if isinstance(value, list) and len(value) == 2:
+        width, height = map(quantity(units.length, "m"), value)
+        return width, height
+    return units.dimensions(str(value))
+
+
+def _region(value: Any) -> tuple[int, ...]:
+    if not (isinstance(value, list) and [type(part) for part in value] == [int] * 4):
+        raise InputError("give four whole numbers: x, y, width and height")
+    if min(value[2:]) < _LEAST_REGION or max(map(abs, value)) > MAX_SIDE:
+        raise InputError(f"it must be in the frame, and {_LEAST_REGION} pixels a side or more")
+    return tuple(value)
+
+
+def _reference(value: Any) -> str:
+    if value not in MADE_REFERENCES:  # A client must not be able to name a file.
+        raise InputError("it must be smoothed or uniform")
+    return str(value)
+
+
+_PARSERS: dict[str, Callable[[Any], Any]] = {
+    "limit": quantity(units.positive),
+    "viewing_distance": quantity(units.length, "m"),
+    "camera_distance": quantity(units.length, "m"),
+    "panel": _panel,
+    "region": _region,
+    "reference": _reference,
+}
+
+
+def remember(launched: Settings, current: Settings) -> None:
+    """Store `current` for a later run that is launched in the same way."""
+    stored = {"format_version": FORMAT_VERSION, "launched": vars(launched), "now": vars(current)}
+    write_atomically(make_parent(_path()), json.dumps(stored, indent=1).encode())
+
+
+def recall(launched: Settings) -> Settings:
+    """What was remembered, unless the flags have changed since: then they are the later word."""
+    path = _path()
+    if not os.path.lexists(path):
+        return launched
+    data = read_bytes(path)
+    try:
+        stored = json.loads(data)
+        if stored["format_version"] != FORMAT_VERSION:
+            raise ValueError("it is of another format version")
+        return _restored(stored["now"]) if _restored(stored["launched"]) == launched else launched
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} cannot be used: {one_line(error)}") from None
+
+
+def _restored(stored: dict[str, Any]) -> Settings:
+    values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+    settings = Settings(**values)
+    for number in (settings.limit, settings.viewing_distance, settings.camera_distance):
+        if number is not None and not 0 < number < math.inf:
+            raise ValueError(f"{number} is not above zero")
+    return settings
+
+
+def _path() -> Path:
+    return data_folder() / "settings.json"

@@ -1,0 +1,195 @@
+"""What a user can do to the running instrument, from the page, the API or the button.
+
+Each method runs on its caller's thread, and returns when the thing is done.
+"""
+
+import argparse
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sso_device.advice import ADVICE
+from sso_device.calibration.procedure import calibrate, require_fit
+from sso_device.log.entry import checked_label, saved_entry
+from sso_device.log.writer import LogWriter
+from sso_device.measuring.good_unit import save_good_unit
+from sso_device.station import adjustments as settings
+from sso_device.station import settling
+from sso_device.station.adjustments import MADE_REFERENCES, Settings
+from sso_device.station.snapshot import Snapshot
+from sso_device.station.station import Station
+from sso_device.storage.folders import data_folder, make_parent
+from sso_edge.common.errors import DeviceError, InputError, one_line
+from sso_edge.common.files import short_digest
+
+_FRAME_TIMEOUT = 20  # seconds. The first frame waits for focusing, and for a model to be built.
+
+
+class BusyError(InputError):
+    """It cannot be done now, but may be in a moment."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How the latest action ended."""
+
+    number: int = 0
+    text: str = ""
+    ok: bool = True
+
+
+class Controls:
+    """One action at a time. `heartbeat` is called while one keeps the station from measuring."""
+
+    def __init__(
+        self,
+        station: Station,
+        log: LogWriter,
+        flags: argparse.Namespace,
+        heartbeat: Callable[[], None],
+    ) -> None:
+        self.station, self.log, self._flags, self._heartbeat = station, log, flags, heartbeat
+        self.held: Snapshot | None = None
+        self.activity: str | None = None
+        self.outcome = Outcome()
+        self._lock = threading.Lock()
+
+    def hold(self, on: bool) -> None:
+        """Freeze what the page shows. Measuring and logging go on."""
+        snapshot = self.station.current() if on else None
+        if on and not (snapshot and snapshot.measured):
+            raise BusyError("there is no reading to hold")
+        self.held = snapshot
+
+    def save(self, label: str = "", *, held: bool = False, keep_frame: bool | None = None) -> int:
+        """Store a settled reading, or the held one, and give its number in the log."""
+        label = checked_label(label)
+        with self._doing("Settling"):
+            snapshot = self.held if held else self._settled(for_reference=False)
+            if snapshot is None:
+                raise BusyError("no reading is held")
+            keep_frame = self._flags.keep_frames if keep_frame is None else keep_frame
+            number = self.log.add(saved_entry(snapshot, label, keep_frame=bool(keep_frame)))
+            assert snapshot.live.reading
+            verdict = f", {snapshot.live.verdict}" if snapshot.live.verdict else ""
+            self.held = None  # or the next unit's label could go on this reading
+            figure = f"{snapshot.live.reading.jnd:.2f} JND{verdict}"
+            self._report(f"Saved {label + ' ' if label else ''}as number {number}: {figure}")
+        return number
+
+    def capture_reference(self) -> None:
+        """Store the target as the known-good unit, and measure against it from now on."""
+        with self._doing("Settling"):
+            measured = self._settled(for_reference=True).measured
+            assert measured
+            name = short_digest(measured.test.image.tobytes())
+            path = make_parent(data_folder() / "references" / f"{name}.npz")
+            save_good_unit(path, measured.test)
+            self._apply(replace(self.station.settings, reference=str(path)))
+            self._report("This unit is now the reference")
+
+    def change(self, values: Mapping[str, Any]) -> None:
+        """Take up all of these settings, or none."""
+        with self._doing("Changing settings"):
+            snapshot = self.station.current()
+            ppd = snapshot.live.ppd if snapshot else None
+            self._apply(settings.changed(self.station.settings, values, ppd))
+            self._report("Settings changed")
+
+    def focus(self) -> None:
+        """Focus on what is in view now, and lock."""
+        with self._doing("Focusing"):
+            now = self.station.settings
+            if now.camera_distance or now.reference not in MADE_REFERENCES:
+                raise InputError("the focus is fixed by the camera distance, or by the good unit")
+            self._apply(replace(now, focus=None), restart=True)
+            self._report("Focus is locked" if self.station.settings.focus else "It could not focus")
+
+    def reset(self) -> None:
+        """Go back to the settings that were given at the start."""
+        with self._doing("Changing settings"):
+            self._apply(Settings.from_flags(self._flags))
+            self._report("All changes are undone")
+
+    def calibrate(self, step: str, value: float | None) -> list[str]:
+        """Do one step, at the focus in use, and give what it found."""
+        notes: list[str] = []
+        with self._doing("Calibrating"):
+            now, latest = self.station.settings, self.station.latest
+            if now.reference not in MADE_REFERENCES:
+                raise InputError("calibration voids the good unit; choose another reference first")
+            flags = now.over(self._flags)
+            flags.frames = None
+            require_fit(flags, step, value)
+            if step != "dark" and latest and "unfocused" in latest.live.warnings:
+                raise InputError("focus on a target first, or give the camera distance")
+
+            def progress(share: float) -> None:
+                self.activity = f"Calibrating, {share:.0%}"
+                self._heartbeat()
+
+            def task() -> None:
+                notes.extend(calibrate(flags, step, value, progress)[1])
+
+            self.held = None
+            self.station.restart(now, task).result()
+            self._report(f"The {step} step is done")
+        return notes
+
+    def _apply(self, new: Settings, *, restart: bool = False) -> None:
+        station = self.station
+        if replace(new, limit=station.settings.limit) == station.settings and not restart:
+            station.settings = new
+            snapshot = station.latest
+            while snapshot and snapshot.settings.limit != new.limit:  # so no old verdict follows
+                snapshot = station.after(snapshot, _FRAME_TIMEOUT)
+        else:
+            station.restart(new).result()
+        self.held = None
+        if self._flags.remember:
+            try:
+                settings.remember(Settings.from_flags(self._flags), station.settings)
+                station.notices.set("settings", None)
+            except InputError as error:
+                station.notices.set("settings", f"settings will not be remembered: {error}")
+
+    def _settled(self, *, for_reference: bool) -> Snapshot:
+        station, snapshot = self.station, self.station.latest
+        epoch, found, first = station.start_again(), ["moving"], None
+        for _ in range(settling.patience(station.most_averaged)):
+            snapshot = station.after(snapshot, _FRAME_TIMEOUT)
+            if snapshot is None or snapshot.live.fault:
+                raise DeviceError((snapshot and snapshot.live.fault) or ADVICE["no_camera"])
+            if snapshot.epoch < epoch:
+                continue
+            live, most = snapshot.live, station.most_averaged
+            found = settling.obstacles(live, most, for_reference=for_reference)
+            if not settling.obstacles(live, 1, for_reference=True):
+                first = first or live
+            if not found:
+                if first and not settling.are_alike(first, live):
+                    raise BusyError("nothing was stored: the target changed while it was settling")
+                return snapshot
+            self.activity = f"Settling, {live.averaged} of {most}"
+        raise BusyError(f"nothing was stored: {ADVICE[found[0]]}")
+
+    @contextmanager
+    def _doing(self, activity: str) -> Iterator[None]:
+        if not self._lock.acquire(blocking=False):
+            busy = "that was not done: the instrument is busy"
+            self._report(busy, ok=False)
+            raise BusyError(busy)
+        self.activity = activity
+        try:
+            yield
+        except (DeviceError, InputError) as error:
+            self._report(one_line(error), ok=False)
+            raise
+        finally:
+            self.activity = None
+            self._lock.release()
+
+    def _report(self, text: str, *, ok: bool = True) -> None:
+        self.outcome = Outcome(self.outcome.number + 1, text, ok)

@@ -1,0 +1,28 @@
+"""The live loop: camera → instrument → readings."""
+
+import time
+from collections import deque
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import replace
+
+from sso_device.cameras.camera import Camera
+from sso_device.cameras.stream import frames
+from sso_device.measuring.pipeline import Instrument, LiveReading
+from sso_edge.common.errors import InputError
+
+_RATE_WINDOW = 20  # readings
+
+
+def readings(camera: Camera, instrument: Instrument) -> Generator[LiveReading, None, None]:
+    """Measure the camera's frames until it ends or the generator is closed."""
+    times: deque[float] = deque(maxlen=_RATE_WINDOW)
+    with closing(frames(camera)) as stream:
+        for number, frame in enumerate(stream):
+            try:
+                result = instrument.measure(frame)
+            except InputError as error:
+                raise InputError(f"{frame.source}: {error}") from None
+            times.append(time.perf_counter())
+            rate = (len(times) - 1) / (times[-1] - times[0]) if number else None
+            yield replace(result, number=number, rate=rate)

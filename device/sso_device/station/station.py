@@ -1,0 +1,182 @@
+"""The running instrument. It measures on the caller's thread, and other threads look on.
+
+A fault, a change of settings and a calibration are all met in one way: the camera is closed, and
+everything is set up again.
+"""
+
+import threading
+from collections.abc import Callable, Generator
+from concurrent.futures import Future
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
+from queue import Empty, SimpleQueue
+
+from sso_device.cameras.camera import Camera
+from sso_device.measuring.pipeline import Instrument, LiveReading
+from sso_device.station.adjustments import Settings
+from sso_device.station.notices import Notices
+from sso_device.station.readings import readings
+from sso_device.station.snapshot import Snapshot
+from sso_edge.common.errors import DeviceError, InputError, one_line
+
+BACK_OFF = (0.1, 0.25, 0.5, 1, 2, 4)  # seconds before each try; the last is repeated
+_FRAMES_IN_FLIGHT = 2  # They may have been exposed before a request.
+
+SetUp = Callable[[Settings, ExitStack], tuple[Camera, Instrument]]
+
+
+@dataclass(frozen=True)
+class Patience:
+    """Which faults are waited out. A camera that fails after it has worked always is."""
+
+    at_start: bool = False
+    for_ever: bool = True  # or only for the tries of BACK_OFF
+    with_bad_setup: bool = False  # since someone can change the settings
+
+
+@dataclass(frozen=True)
+class _Request:
+    settings: Settings
+    task: Callable[[], None] | None  # done while the camera is free
+    done: Future[None] = field(default_factory=Future)
+
+
+class Station:
+    """Each of `outputs` is given every snapshot, before any other thread sees it."""
+
+    def __init__(
+        self, set_up: SetUp, settings: Settings, patience: Patience, notices: Notices
+    ) -> None:
+        self._set_up, self._patience, self.notices = set_up, patience, notices
+        self.settings = settings
+        self.outputs: list[Callable[[Snapshot], Snapshot | None]] = []
+        self.latest: Snapshot | None = None
+        self.most_averaged = 1
+        self._published = threading.Condition()
+        self._requests: SimpleQueue[_Request] = SimpleQueue()
+        self._trial: _Request | None = None  # until it has given a reading
+        self._number = self._failures = self._epoch = 0
+
+    def current(self) -> Snapshot | None:
+        """The latest snapshot, unless it is too old to be called live."""
+        latest = self.latest
+        return None if latest is None or latest.is_stale() else latest
+
+    def after(self, snapshot: Snapshot | None, timeout: float) -> Snapshot | None:
+        """Wait for a later one than `snapshot`."""
+        with self._published:
+            is_new = self._published.wait_for(lambda: self.latest is not snapshot, timeout)
+            return self.latest if is_new else None
+
+    def start_again(self) -> int:
+        """Empty the average. Snapshots of the epoch returned hold only frames from now on."""
+        self._epoch += 1
+        return self._epoch
+
+    def restart(self, settings: Settings, task: Callable[[], None] | None = None) -> Future[None]:
+        """Do `task`, or take up `settings`. They are kept only if they give a reading."""
+        request = _Request(settings, task)
+        self._requests.put(request)
+        return request.done
+
+    def run(self, count: int | None = None) -> Generator[LiveReading, None, None]:
+        """Readings, until the files end or `count` frames are measured."""
+        while True:
+            pause = 0.0
+            try:
+                if (yield from self._measure(count)):
+                    return
+            except Exception as error:
+                if self._trial:
+                    self._trial.done.set_exception(error)
+                    self._trial = None
+                    continue
+                pause = self._back_off(error)
+                code = "no_camera" if isinstance(error, DeviceError) else "bad_setup"
+                self.notices.set("camera", one_line(error))
+                yield self._idle(code, one_line(error))
+            try:
+                request = self._requests.get(timeout=pause)
+            except Empty:
+                continue
+            if request.task is None:
+                self._trial = request
+                continue
+            yield self._idle("paused")
+            try:
+                request.task()
+                request.done.set_result(None)
+            except Exception as error:  # It is raised in the thread that asked.
+                request.done.set_exception(error)
+
+    def _measure(self, count: int | None) -> Generator[LiveReading, None, bool]:
+        """Give True at the end, and False to make way for a request."""
+        with ExitStack() as stack:
+            settings = self._trial.settings if self._trial else self.settings
+            epoch, skipped = self._epoch, 0
+            camera, instrument = self._set_up(settings, stack)
+            self.most_averaged = instrument.most_averaged
+            for at, live in enumerate(stack.enter_context(closing(readings(camera, instrument)))):
+                if at == 0:
+                    self._begin(instrument)
+                yield self._report(live, instrument, epoch)
+                if self._number == count or not self._requests.empty():
+                    return self._number == count
+                instrument.limit = self.settings.limit
+                if epoch != self._epoch:
+                    instrument.start_again()
+                    skipped += 1
+                    if skipped > _FRAMES_IN_FLIGHT:
+                        epoch, skipped = self._epoch, 0
+        return True
+
+    def _begin(self, instrument: Instrument) -> None:
+        """The set-up has given a reading, so its settings are sound."""
+        self._failures = 0
+        self.notices.set("camera", None)
+        if self._trial:
+            self.settings = self._trial.settings
+        assert instrument.evidence
+        frame, now = instrument.evidence.frame, self.settings
+        # A restart must not focus again, on whatever is then in view.
+        if now.focus is None and not now.camera_distance and "unfocused" not in frame.warnings:
+            self.settings = replace(now, focus=frame.focus)
+
+    def _report(self, live: LiveReading, instrument: Instrument, epoch: int) -> LiveReading:
+        settings = replace(self.settings, limit=instrument.limit)
+        live = replace(live, number=self._number)
+        live = self._publish(Snapshot(live, settings, instrument.evidence, epoch))
+        self._number += 1
+        if self._trial:
+            self._trial.done.set_result(None)
+            self._trial = None
+        return live
+
+    def _back_off(self, error: Exception) -> float:
+        """The seconds to wait after `error`. It is raised again if it cannot be waited out."""
+        patience = self._patience
+        if (
+            not isinstance(error, DeviceError | InputError)
+            or (self._number == 0 and not patience.at_start)
+            or (isinstance(error, InputError) and not patience.with_bad_setup)
+            or (self._failures >= len(BACK_OFF) and not patience.for_ever)
+        ):
+            raise error
+        self._failures += 1
+        return BACK_OFF[min(self._failures, len(BACK_OFF)) - 1]
+
+    def _idle(self, warning: str, fault: str | None = None) -> LiveReading:
+        verdict = None if self.settings.limit is None else "cannot tell"
+        source, size = (
+            (self.latest.live.source, self.latest.live.size) if self.latest else ("camera", (0, 0))
+        )
+        live = LiveReading(source, size, "", (warning,), verdict=verdict, number=self._number)
+        return self._publish(Snapshot(replace(live, fault=fault), self.settings))
+
+    def _publish(self, snapshot: Snapshot) -> LiveReading:
+        for output in self.outputs:
+            snapshot = output(snapshot) or snapshot
+        with self._published:
+            self.latest = snapshot
+            self._published.notify_all()
+        return snapshot.live

@@ -1,0 +1,1 @@
+"""Where the instrument's files go, and the archive format that they share."""

@@ -1,0 +1,191 @@
+"""What is measured: the whole frame, a region of it, or a panel that is found and set square."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import cv2
+import numpy as np
+
+from sso_device.calibration.blur import antialias_sigma
+from sso_device.calibration.correction import Correction
+from sso_device.models.choice import Models
+from sso_device.tracking.corners import find_corners, has_shape
+from sso_edge.common.arrays import Array
+from sso_edge.images.raster import Raster, Region, cropped
+from sso_edge.models.model import Model
+
+_BEZEL_GLOW = 3  # source pixels
+_MOST_ASPECT_ERROR = 1.3  # for a panel of unknown size. A tilt of 40° gives this.
+# A dead line must not be taken for the panel's edge, nor a thin bezel for a dead line.
+_BRIDGES = (0.015, 0, 0.06)
+_PPD_STEP = 0.02  # between the models that undo a blur
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One frame's target, and the way from it to the model's pixels."""
+
+    model: Model
+    source: Array = field(repr=False)  # corrected luminance
+    raw: Raster  # the sensor's samples round the target
+    to_sensor: Array = field(repr=False)  # a homography, from the model's pixels
+    ppd: tuple[float, float]  # of the sensor's pixels, at the target's centre
+    max_frequency: float  # cycles per degree
+    to_source: Array | None = field(default=None, repr=False)  # None if there is no resampling
+    corners: Array | None = None  # in the sensor's pixels
+    is_in_step: bool = True  # whether the model undoes the blur of the camera's present distance
+
+    @property
+    def rim(self) -> int:
+        """The model's pixels along each edge that are copied from further in.
+
+        The lens mixes them with the bezel, which would darken the reference near the edges.
+        """
+        if self.to_source is None:
+            return 0
+        return min(math.ceil(_BEZEL_GLOW * self.grain) + 1, (min(self.model.spec.shape) - 1) // 2)
+
+    @property
+    def grain(self) -> float:
+        """The model's pixels along one of `source`'s."""
+        if self.to_source is None:
+            return 1
+        rows, columns = self.model.spec.shape
+        return float(1 / _steps(self.to_source, columns / 2, rows / 2).min())
+
+    def resample(self, image: Array) -> Array:
+        """`source`, or another image of its size, in the model's pixels."""
+        if self.to_source is None:
+            return image
+        rows, columns = self.model.spec.shape
+        steps = _steps(self.to_source, columns / 2, rows / 2)
+        if sigma := antialias_sigma(steps.max()):
+            image = cv2.GaussianBlur(image, (0, 0), sigma)
+        rim = self.rim
+        inner = cv2.warpPerspective(
+            image,
+            self.to_source @ _affine(1, rim, rim),
+            (columns - 2 * rim, rows - 2 * rim),
+            flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP,
+            borderMode=cv2.BORDER_REPLICATE,
+        )
+        return cv2.copyMakeBorder(inner, rim, rim, rim, rim, cv2.BORDER_REPLICATE)
+
+
+class Target(Protocol):
+    def view(self, raster: Raster, correction: Correction) -> View | None:
+        """None if the target is not in the frame."""
+
+
+@dataclass(frozen=True)
+class FrameTarget:
+    """The whole frame or a `region`, whose own pixels are at `ppd`. It is never resampled."""
+
+    models: Models
+    ppd: tuple[float, float] | None
+    region: Region | None = None
+
+    def view(self, raster: Raster, correction: Correction) -> View:
+        raw = cropped(raster, self.region) if self.region else raster
+        model, binning = self.models.for_frame(raw, self.ppd, correction.profile.mtf)
+        source, left, top = correction.luminance(raster, binning), 0, 0
+        if self.region:
+            left, top = (value // binning * binning for value in self.region[:2])
+            source = np.ascontiguousarray(source[self.region.slices(binning)])
+        x, y = model.spec.ppd
+        centre = (binning - 1) / 2
+        to_sensor = _affine(binning, left + centre, top + centre)
+        nyquist = min(x, y) * binning / max(binning, raster.natural_binning) / 2
+        return View(model, source, raw, to_sensor, (x * binning, y * binning), nyquist)
+
+
+@dataclass
+class PanelTarget:
+    """A lit panel of `degrees` (width, height), or of the size that `ppd` first gives."""
+
+    models: Models
+    degrees: tuple[float, float] | None
+    ppd: tuple[float, float] | None = None
+    _model_ppd: float = 0.0  # the camera's, for which the model was built
+    _recent_ppd: deque[float] = field(default_factory=lambda: deque(maxlen=4))
+
+    def view(self, raster: Raster, correction: Correction) -> View | None:
+        binning = raster.natural_binning
+        source = correction.luminance(raster, binning)
+        for bridge in _BRIDGES:
+            corners = find_corners(source, bridge)
+            if corners is not None and (degrees := self._size(corners, source.shape, binning)):
+                break
+        else:
+            return None
+        camera_ppd = (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
+        mtf = correction.profile.mtf
+        is_in_step = mtf is None or self._follow(camera_ppd)
+        model = self.models.for_panel(degrees, mtf, self._model_ppd)
+
+        rows, columns = model.spec.shape
+        outline = np.array([(0, 0), (columns, 0), (columns, rows), (0, rows)], np.float32) - 0.5
+        to_source = cv2.getPerspectiveTransform(outline, corners.astype(np.float32))
+        unbin = _affine(binning, (binning - 1) / 2, (binning - 1) / 2)
+        to_sensor, corners = unbin @ to_source, project(unbin, corners)
+        x, y = _steps(to_sensor, columns / 2, rows / 2) * model.spec.ppd
+        coarsest = min((_steps(to_source, *corner) * model.spec.ppd).min() for corner in outline)
+        low, high = corners.min(axis=0).astype(int) // 2 * 2, corners.max(axis=0).astype(int)
+        raw = cropped(raster, Region(*low, *(high - low)))
+        nyquist = min(coarsest, *model.spec.ppd) / 2
+        return View(
+            model,
+            source,
+            raw,
+            to_sensor,
+            (float(x), float(y)),
+            nyquist,
+            to_source,
+            corners,
+            is_in_step,
+        )
+
+    def _follow(self, ppd: float) -> bool:
+        """A new distance needs a new model, which is slow. So wait until the camera is still."""
+        recent = self._recent_ppd
+        recent.append(ppd)
+        if self._model_ppd and abs(math.log(ppd / self._model_ppd)) < 1.5 * _PPD_STEP:
+            return True
+        is_still = len(recent) == recent.maxlen and max(recent) / min(recent) < 1 + _PPD_STEP
+        if is_still or not self._model_ppd:
+            self._model_ppd = math.exp(round(math.log(ppd) / _PPD_STEP) * _PPD_STEP)
+            return True
+        return False
+
+    def _size(
+        self, corners: Array, shape: tuple[int, ...], binning: int
+    ) -> tuple[float, float] | None:
+        """Its degrees the way up that it is held. None if these cannot be its corners."""
+        top, right, bottom, left = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
+        across, down = binning * (top + bottom) / 2, binning * (left + right) / 2
+        if self.degrees is None:
+            assert self.ppd
+            self.degrees = across / self.ppd[0], down / self.ppd[1]
+        for width, height in (self.degrees, self.degrees[::-1]):
+            is_near = abs(math.log(across / down * height / width)) < math.log(_MOST_ASPECT_ERROR)
+            if is_near and (self.ppd or has_shape(corners, shape, width / height)):
+                return width, height
+        return None
+
+
+def project(homography: Array, points: Array) -> Array:
+    """Apply it to (x, y) points."""
+    mapped = np.asarray(points, float) @ homography[:, :2].T + homography[:, 2]
+    return mapped[..., :2] / mapped[..., 2:]
+
+
+def _steps(homography: Array, x: float, y: float) -> Array:
+    """How far one pixel across, and one down, reach at (x, y)."""
+    here, *beside = project(homography, np.array([(x, y), (x + 1, y), (x, y + 1)]))
+    return np.linalg.norm(beside - here, axis=1)
+
+
+def _affine(scale: float, x: float, y: float) -> Array:
+    return np.array([[scale, 0, x], [0, scale, y], [0, 0, 1]], float)

@@ -1,0 +1,123 @@
+"""A folder from which a port can check itself with no Python, and the outputs that it leaves."""
+
+import hashlib
+import json
+import math
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from sso_edge.common.errors import InputError, one_line, printable
+from sso_edge.common.files import read_bytes, write_atomically
+from sso_export.bundles.card import model_card
+from sso_export.parity.report import Trial
+from sso_export.parity.suite import ABSOLUTE, RELATIVE, Suite
+
+FORMAT_VERSION = 1
+
+
+def require_room(folder: Path) -> None:
+    """A bundle never replaces anything."""
+    is_free = folder.is_dir() and not any(folder.iterdir()) and folder.resolve() != Path.cwd()
+    if os.path.lexists(folder) and not is_free:
+        raise InputError(f"{folder} is in the way; a bundle needs a new folder")
+
+
+def write_bundle(
+    folder: Path, suite: Suite, converted: Mapping[str, bytes], runtime: str | None
+) -> None:
+    """Whole or not at all. `converted` holds a runtime's own files, by their suffixes."""
+    target = folder.resolve()
+    draft = target.parent / f".sso-edge-{secrets.token_hex(8)}.tmp"
+    try:
+        draft.mkdir()
+        (draft / "cases").mkdir()
+        for name, data in _contents(suite, converted, runtime):
+            write_atomically(draft / name, data)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror}") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _contents(
+    suite: Suite, converted: Mapping[str, bytes], runtime: str | None
+) -> Iterator[tuple[str, bytes]]:
+    model, names, hashed = suite.model, [], hashlib.sha256()
+    for number, case in enumerate(suite.cases()):
+        jnd, jnd_map, _ = suite.answer(case)
+        names.append(case.name)
+        inputs = b"".join(image.tobytes() for image in case.inputs.values())
+        hashed.update(inputs)
+        yield f"cases/{number:02}.in", inputs
+        yield f"cases/{number:02}.expected", np.append(jnd, jnd_map).astype("<f4").tobytes()
+    yield "model.onnx", model.data
+    yield from ((f"model{suffix}", data) for suffix, data in converted.items())
+    yield "README.md", model_card(model, names, list(converted), runtime).encode()
+    manifest = {"format_version": FORMAT_VERSION, "model": model.identity, "cases": names}
+    manifest["inputs"] = hashed.hexdigest()
+    yield "bundle.json", json.dumps(manifest, indent=1).encode()
+
+    pixel = 4 if model.spec.input == "luminance" else 1
+    defines = {
+        "CASES": len(names),
+        "IN_BYTES": len(model.spec.input_names) * math.prod(model.spec.input_shape) * pixel,
+        "OUT_FLOATS": 1 + jnd_map.size,
+        "RELATIVE": RELATIVE,
+        "ABSOLUTE": ABSOLUTE,
+    }
+    lines = ["/* The known inputs and outputs in cases/. README.md describes them. */"]
+    lines += [f"#define SSO_EDGE_{name} {value}" for name, value in defines.items()]
+    lines += ["static const char *const sso_edge_case_names[] = {"]
+    yield "cases.h", "\n".join([*lines, *(f'    "{name}",' for name in names), "};\n"]).encode()
+
+
+def judge_outputs(suite: Suite, folder: Path) -> Trial:
+    """The reference answers the bundle's inputs again. A missing output fails its case."""
+    spec, hashed = suite.model.spec, hashlib.sha256()
+    names, digest = _manifest(folder / "bundle.json", suite.model.identity)
+    stems = [folder / "cases" / f"{number:02}" for number in range(len(names))]
+    if not any(stem.with_suffix(".out").exists() for stem in stems):
+        raise InputError(f"there is no {stems[0]}.out; a port writes one beside each .in file")
+    outcomes, kind = [], np.dtype("<f4" if spec.input == "luminance" else np.uint8)
+    for name, stem in zip(names, stems, strict=True):
+        data, shape = (
+            read_bytes(stem.with_suffix(".in")),
+            (len(spec.input_names), *spec.input_shape),
+        )
+        if len(data) != math.prod(shape) * kind.itemsize:
+            raise InputError(f"{stem}.in is damaged: it is not of the model's size")
+        hashed.update(data)
+        images = np.frombuffer(data, kind).reshape(shape)
+        case = suite.case(name, dict(zip(spec.input_names, images, strict=True)))
+        out = stem.with_suffix(".out")
+        data = out.read_bytes() if out.exists() else b""
+        values = np.frombuffer(data, "<f4") if len(data) % 4 == 0 else np.zeros(0)
+        outcomes.append(suite.judge(case, [values[:1], values[1:]]))
+    if hashed.hexdigest() != digest:
+        raise InputError(f"the inputs in {folder} are not those that were exported")
+    return Trial("a port", None, outcomes)
+
+
+def _manifest(path: Path, identity: str) -> tuple[list[str], str]:
+    """The cases' names, and the digest of their inputs."""
+    data = read_bytes(path)
+    try:
+        manifest = json.loads(data)
+        version = manifest["format_version"]
+        if version == FORMAT_VERSION:
+            model, names = manifest["model"], [printable(name) for name in manifest["cases"]]
+            if not names or len(set(names)) < len(names):
+                raise ValueError("its cases need a name each")
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged: {one_line(error)}") from None
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has bundle format {version!r}; upgrade sso-edge")
+    if model != identity:
+        raise InputError(f"that bundle is of another model; give {path.parent / 'model.onnx'}")
+    return names, str(manifest.get("inputs"))

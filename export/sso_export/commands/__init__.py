@@ -1,0 +1,1 @@
+"""`export` and `parity`: flags in, exit status out."""

@@ -1,0 +1,131 @@
+"""A fast real Fourier transform made only of `Reshape` and `MatMul`.
+
+ONNX's `DFT` is far slower, and many runtimes lack it. A stage here costs about twice a plain
+multiplication. Strips that fit the cache are 5 to 13% slower at 640×480: `Slice` and `Concat` copy.
+
+A filter that is real and even along an axis scales the cosine and the sine of each frequency
+alike, so an orthonormal basis of cosines and sines diagonalises it and no complex number is needed.
+
+A length `N = n1·n2·…` is transformed in one stage per factor. After the stages whose product is
+`P`, the signal is held as its coefficients on the `P`-point basis, for each of the `N/P` remaining
+phases. Frequency `k` of the next basis depends only on the cosine and sine of `±k mod P`, so a
+stage is one small matrix per such pair, and costs `2·n` multiply-adds a pixel. The frequencies come
+out permuted; the filter's table is permuted to match.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+
+from sso_edge.common.arrays import Array
+from sso_export.graph.tensor import Tensor, reshape, transpose
+
+# What one more pass over the image costs, in multiply-adds a pixel (measured in ONNX Runtime).
+_STAGE_COST = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """An orthonormal transform of one axis."""
+
+    stages: list[Array]  # each [groups, outputs, inputs]
+    frequencies: Array  # of each output row, in cycles per pixel
+
+
+def filter_image(image: Tensor, table: Callable[[Array, Array], Array]) -> Tensor:
+    """Cyclic filtering. `table(fy, fx)` gives the gains, for frequencies in cycles per pixel."""
+    along_y, along_x = (plan(length) for length in image.shape)
+    spectrum = forward(along_x, transpose(forward(along_y, image)))
+    spectrum = spectrum * table(along_y.frequencies, along_x.frequencies).T
+    return inverse(along_y, transpose(inverse(along_x, spectrum)))
+
+
+def forward(transform: Transform, x: Tensor) -> Tensor:
+    """Transform each column of a 2-D tensor."""
+    return _apply(transform.stages, x)
+
+
+def inverse(transform: Transform, x: Tensor) -> Tensor:
+    """Undo `forward`."""
+    return _apply([stage.transpose(0, 2, 1) for stage in reversed(transform.stages)], x)
+
+
+def _apply(stages: list[Array], x: Tensor) -> Tensor:
+    columns = x.shape[1]
+    for stage in stages:
+        groups, _, inputs = stage.shape
+        if groups == 1:
+            x = stage[0] @ reshape(x, inputs, -1)
+        else:
+            x = stage @ reshape(x, groups, inputs, -1)
+    return reshape(x, -1, columns)
+
+
+@lru_cache(2)
+def plan(length: int) -> Transform:
+    """The cheapest transform of `length` points. A prime length takes one dense matrix."""
+    # A basis row is Re(weight · exp(2πi · frequency · n / period)); a group is a row of these.
+    period, frequency, weight = 1, np.zeros((1, 1), int), np.ones((1, 1), complex)
+    stages = []
+    for factor in factors(length):
+        finer = period * factor
+        groups = [_finer_rows(old, period, factor) for old in frequency.tolist()]
+        new_frequency = np.array([[k for k, _ in rows] for rows in groups])
+        new_weight = np.array([[w for _, w in rows] for rows in groups])
+        # The inner product of each new row with each old row, at each of the `factor` phases.
+        k, old_k = new_frequency[:, :, None], frequency[:, None, :]
+        same, opposite = (k - old_k) % period == 0, (k + old_k) % period == 0
+        overlap = period / 2 * (same * weight[:, None].conj() + opposite * weight[:, None])
+        phase = new_weight[:, :, None] * np.exp(
+            2j * np.pi * (k * np.arange(factor) % finer) / finer
+        )
+        stage = (overlap[:, :, :, None] * phase[:, :, None, :]).real
+        stages.append(stage.reshape(*new_frequency.shape, -1))
+        period, frequency, weight = finer, new_frequency.reshape(-1, 2), new_weight.reshape(-1, 2)
+    return Transform(stages, frequency.ravel() / length)
+
+
+def _finer_rows(old: list[int], period: int, factor: int) -> list[tuple[int, complex]]:
+    """The (frequency, weight) rows of the next basis that one group of rows leads to, in pairs.
+
+    DC and Nyquist have no sine, so they pair with each other. An odd period has no Nyquist: a row
+    of zeros stands in, and such rows (frequency -1) lead only to more zeros.
+    """
+    finer = period * factor
+    aliases = {(k + period * turn) % finer for k in old if k >= 0 for turn in range(factor)}
+    frequencies = sorted({min(k, finer - k) for k in aliases})
+    blank = (-1, 0j)
+    rows = [(k, complex(finer**-0.5)) for k in frequencies if 2 * k % finer == 0]
+    rows += [blank] * (len(rows) % 2)
+    amplitude = math.sqrt(2 / finer)
+    for k in frequencies:
+        if 2 * k % finer:
+            rows += [(k, complex(amplitude)), (k, -1j * amplitude)]
+    return rows + [blank] * (len(old) * factor - len(rows))
+
+
+def factors(length: int) -> tuple[int, ...]:
+    """The stages for `length`. The first works on a real signal, so it costs half as much."""
+
+    def cost(stages: tuple[int, ...]) -> float:
+        first = stages[0]
+        blank_rows = (first + first % 2) / first
+        return blank_rows * (2 * sum(stages) - first + _STAGE_COST * len(stages))
+
+    options = [(first, *rest) for first in _divisors(length) for rest in _splits(length // first)]
+    return min(options, key=cost, default=(1,))
+
+
+@cache
+def _splits(length: int, least: int = 2) -> list[tuple[int, ...]]:
+    """Every way to write `length` as a rising product of factors of `least` or more."""
+    if length == 1:
+        return [()]
+    return [(n, *rest) for n in _divisors(length) if n >= least for rest in _splits(length // n, n)]
+
+
+def _divisors(length: int) -> list[int]:
+    return [n for n in range(2, length + 1) if length % n == 0]

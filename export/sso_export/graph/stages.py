@@ -1,0 +1,253 @@
+"""The observer as fixed-size operations, stage by stage beside `sso_edge.vision.reference`.
+
+Two rearrangements keep float32 accurate. Every stage up to the CSF is linear in the test image, so
+the images are subtracted first. And the reference is carried as its lowest `level` and its `excess`
+over that, so that rounding scales with its contrast and a flat field gives exactly none.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sso_edge.vision import filters
+from sso_edge.vision.geometry import Axis, Grid
+from sso_edge.vision.observer import Edges, Observer
+from sso_export.graph import gaussian
+from sso_export.graph.banded import multiply, multiply_in_blocks
+from sso_export.graph.fourier import filter_image
+from sso_export.graph.gaussian import Accuracy, AxisBlur, Gathered
+from sso_export.graph.tensor import (
+    Tensor,
+    concatenate,
+    exp,
+    greatest,
+    least,
+    log,
+    maximum,
+    mean,
+    reshape,
+    take,
+)
+
+# Errors in luminance are multiplied by the CSF's gain, so they must stay at float32's own level.
+_LUMINANCE_ACCURACY = Accuracy(ripple=1e-7, tail=1e-14)
+# Near the least normal float32. Some runtimes give NaN for the logarithm of zero.
+_TINY = 1e-37
+_ZERO = np.zeros((1, 1))
+
+
+def build_stages(
+    test: Tensor, reference: Tensor | None, grid: Grid, observer: Observer
+) -> dict[str, Tensor]:
+    """The patent's block diagram (Fig. 1). The names are those that parity looks for."""
+    source = preprocess(test if reference is None else reference, grid, observer)
+    level = _level(source, observer.reference_edges)
+    excess = source - level
+    if reference is None:
+        excess, difference = make_reference(excess, grid, observer)
+    else:
+        difference = preprocess(test - reference, grid, observer)
+    if observer.border == "margin" or observer.local_mean_edges == "padded":
+        level, excess = _ZERO, excess + level  # A flat field does not stay flat through these.
+    difference, excess = add_margin(difference, excess, grid, observer)
+
+    local_excess = local_mean(excess, grid, observer)
+    adaptation = maximum(local_excess + level, (mean(excess) + level) * observer.black_floor)
+    contrast_difference = contrast(difference, adaptation, grid, observer)
+    filtered = filter_by_csf(contrast_difference, grid, observer)
+    stages = {
+        "luminance_difference": difference,
+        "adaptation": adaptation,
+        "contrast_difference": contrast_difference,
+        "filtered_difference": filtered,
+    }
+
+    masked_squared = filtered * filtered
+    if observer.masking:
+        reference_contrast = contrast(excess - local_excess, adaptation, grid, observer)
+        stages["filtered_reference"] = filter_by_csf(reference_contrast, grid, observer)
+        stages["mask_squared"] = masking(stages["filtered_reference"], grid, observer)
+        masked_squared = masked_squared / stages["mask_squared"]  # Eq. 17
+
+    wide = None
+    if observer.adaptation:
+        wide = sum_under_wide_window(filtered, stages.get("mask_squared"), grid, observer)
+    energy_strips, jnd_map = sum_under_window(masked_squared, wide, grid, observer)
+    # Some runtimes' Log and Exp turn NaN into a number, so that bad input would read as invisible.
+    # The CSF spreads a NaN to every pixel, and one pixel carries it round them.
+    witness = reshape(take(take(masked_squared, 0, slice(0, 1)), 1, slice(0, 1)), 1) * _TINY
+    return stages | {"jnd_map": jnd_map, "jnd": pool(energy_strips, grid, observer) + witness}
+
+
+def preprocess(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 2.1 to 2.5: pre-filter, then crop and downsample."""
+    if observer.prefilter:
+        pitches = grid.y.pitch / grid.y.step, grid.x.pitch / grid.x.step
+        edges = observer.prefilter_edges
+        level = _level(image, edges)
+        image = _blur_luminance(image - level, observer.pscale, pitches, edges) + level
+    for axis, kept in enumerate((grid.y.kept, grid.x.kept)):
+        pixels = np.arange(image.shape[axis])[kept]
+        image = take(image, axis, slice(pixels[0], pixels[-1] + 1))
+        if len(pixels) < image.shape[axis]:
+            chosen = np.equal.outer(pixels - pixels[0], np.arange(image.shape[axis]))
+            image = multiply(chosen.astype(float), image, axis)
+    return image
+
+
+def make_reference(excess: Tensor, grid: Grid, observer: Observer) -> tuple[Tensor, Tensor]:
+    """Eq. 2.6 and 2.7: from the test's excess, the reference's excess and their difference."""
+    if observer.auto_reference == "uniform":
+        smooth = excess * 0.0 + mean(excess)
+    else:
+        smooth = _blur_luminance(excess, observer.rscale, grid.pitch, observer.reference_edges)
+    return smooth, excess - smooth
+
+
+def add_margin(
+    difference: Tensor, excess: Tensor, grid: Grid, observer: Observer
+) -> tuple[Tensor, Tensor]:
+    """Eq. 24. Both images have the same surround, so their difference is zero there."""
+    if observer.border != "margin":
+        return difference, excess
+    fill = mean(excess) * observer.surround  # With a margin, the level is zero.
+    return _framed(difference, _ZERO, grid), _framed(excess, fill, grid)
+
+
+def local_mean(excess: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 5 to 7."""
+    if observer.lscale == math.inf:
+        return mean(excess)
+    return _blur_luminance(excess, observer.lscale, grid.pitch, observer.local_mean_edges)
+
+
+def contrast(deviation: Tensor, adaptation: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 8 and 22."""
+    result = deviation / adaptation
+    if observer.border == "aperture":
+        result = result * filters.border_aperture(grid, observer)
+    return result
+
+
+def filter_by_csf(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 9."""
+    return filter_image(
+        image, lambda fy, fx: filters.csf(fy / grid.y.pitch, fx / grid.x.pitch, observer)
+    )
+
+
+def masking(filtered_reference: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 14, squared. With the standard exponents it then needs no root."""
+    energy = _power(filtered_reference * filtered_reference, observer.mask_a / 2)
+    accuracy = Accuracy(1e-5 * min(1, observer.mask_b / 2), tail=1e-5 ** max(2, observer.mask_a))
+    y, x = _blurs(energy.shape, observer.mscale, grid.pitch, observer.mask_edges, accuracy)
+    gain = filters.mask_kernel_sum(grid, observer)
+    nearby = gaussian.spread(gaussian.gather(energy, y, x), y.spread * gain, x.spread)
+    return _power(nearby + 1, 2 / observer.mask_b, positive=True)
+
+
+def sum_under_wide_window(
+    filtered: Tensor, mask_squared: Tensor | None, grid: Grid, observer: Observer
+) -> Gathered:
+    """The adapted observer's second window. Only its samples are ever worked out."""
+    eye = observer.adaptation
+    assert eye
+    weight, to_samples, windows = filters.wide_weight(eye), [], []
+    for length, pitch in zip(filtered.shape, grid.pitch, strict=True):
+        pixels, degrees = filters.wide_samples(length, pitch, eye)
+        to_samples.append(gaussian.sampled_blur(length, pixels, eye.wide_blur / pitch))
+        accuracy = _window_accuracy(observer)
+        windows.append(gaussian.blur_of_samples(length, pixels, eye.wide_scale / pitch, accuracy))
+        weight *= degrees * filters.gaussian_sum(eye.wide_scale / pitch)
+
+    def sampled(image: Tensor) -> Tensor:
+        return multiply(to_samples[1], multiply(to_samples[0], image, axis=0), axis=1)
+
+    low = sampled(filtered)
+    squared = low * low if mask_squared is None else low * low / sampled(mask_squared)
+    y, x = windows
+    coarse = gaussian.gather(_power(squared, observer.beta / 2), y, x)
+    return Gathered(coarse, y.spread[grid.y.inner] * weight, x.spread[grid.x.inner])
+
+
+def sum_under_window(
+    masked_squared: Tensor, wide: Gathered | None, grid: Grid, observer: Observer
+) -> tuple[list[Tensor], Tensor]:
+    """Eq. 18: the map to the power beta at every pixel, in strips, and the map at `map_stride`."""
+    energy, accuracy = _power(masked_squared, observer.beta / 2), _window_accuracy(observer)
+    y, x = _blurs(energy.shape, observer.wscale, grid.pitch, observer.window_edges, accuracy)
+    window_area = filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
+    rows, columns = y.spread[grid.y.inner] * window_area, x.spread[grid.x.inner]
+    coarse = gaussian.gather(energy, y, x)
+    strips = multiply_in_blocks(rows, multiply(columns, coarse, axis=1), axis=0)
+    dy, dx = map_stride(grid.y, observer), map_stride(grid.x, observer)
+    sparse = gaussian.spread(coarse, rows[::dy], columns[::dx])
+    if wide:
+        across = multiply(wide.columns, wide.coarse, axis=1)
+        parts = np.split(wide.rows, np.cumsum([strip.shape[0] for strip in strips[:-1]], dtype=int))
+        strips = [strip + part @ across for strip, part in zip(strips, parts, strict=True)]
+        sparse = sparse + gaussian.spread(wide.coarse, wide.rows[::dy], wide.columns[::dx])
+    return strips, _power(sparse, 1 / observer.beta)
+
+
+def _window_accuracy(observer: Observer) -> Accuracy:
+    return Accuracy(ripple=1e-5, tail=1e-6**observer.beta)
+
+
+def map_stride(axis: Axis, observer: Observer) -> int:
+    """Working pixels between the samples of `jnd_map`: at most a seventh of the window, or 4."""
+    return min(4, max(1, int(observer.wscale / axis.pitch / 7)))
+
+
+def pool(energy_strips: Sequence[Tensor], grid: Grid, observer: Observer) -> Tensor:
+    """Eq. 20 or 21, and the final power. The root of Eq. 18 is taken last, on one number."""
+    pooled = greatest(concatenate([greatest(strip) for strip in energy_strips], axis=0))
+    if observer.psi != math.inf:
+        exponent = observer.psi / observer.beta
+        shares = _power(concatenate(energy_strips, axis=0) / (pooled + _TINY), exponent)
+        area = grid.pixel_area * grid.y.count * grid.x.count
+        pooled = pooled * (mean(shares) * area + _TINY) ** (1 / exponent)
+    return reshape(pooled ** (observer.final_power / observer.beta), 1)
+
+
+def _power(x: Tensor, exponent: float, *, positive: bool = False) -> Tensor:
+    """`x ** exponent` for x >= 0. On a whole image, `Log` and `Exp` beat `Pow`."""
+    if exponent == 1:
+        return x
+    return exp(log(x if positive else x + _TINY) * exponent)
+
+
+def _blurs(
+    shape: tuple[int, ...],
+    scale: float,
+    pitches: tuple[float, float],
+    edges: Edges,
+    accuracy: Accuracy,
+) -> list[AxisBlur]:
+    return [
+        gaussian.axis_blur(length, scale / pitch, edges, accuracy)
+        for length, pitch in zip(shape, pitches, strict=True)
+    ]
+
+
+def _blur_luminance(
+    image: Tensor, scale: float, pitches: tuple[float, float], edges: Edges
+) -> Tensor:
+    return gaussian.blur(image, *_blurs(image.shape, scale, pitches, edges, _LUMINANCE_ACCURACY))
+
+
+def _level(image: Tensor, edges: Edges) -> Tensor:
+    """The most that can be set aside before a blur, leaving nothing negative to cancel."""
+    return _ZERO if edges == "padded" else least(image)
+
+
+def _framed(image: Tensor, fill: Tensor, grid: Grid) -> Tensor:
+    for axis, (before, after) in enumerate((grid.y.margin, grid.x.margin)):
+        across = image.shape[1 - axis]
+        strips = [
+            [fill * np.ones((width, across) if axis == 0 else (across, width))] if width else []
+            for width in (before, after)
+        ]
+        image = concatenate([*strips[0], image, *strips[1]], axis)
+    return image

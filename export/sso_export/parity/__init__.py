@@ -1,0 +1,1 @@
+"""Checking that a model gives the NumPy reference's answers."""

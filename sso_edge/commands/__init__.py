@@ -1,0 +1,1 @@
+"""The command line: flags in, exit status out. Only this folder knows argparse."""

@@ -1,0 +1,162 @@
+"""Predict an overhead camera's NIIRS rating, by the general image quality equation."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sso_edge.commands import flags
+from sso_edge.commands import results as output
+from sso_edge.common.errors import InputError
+from sso_edge.common.plots import figure
+
+if TYPE_CHECKING:
+    from sso_edge.quality.niirs import Rating
+
+_TERMS = ("rer", "snr", "gain", "overshoot", "q")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--version", type=int, choices=(3, 4, 5), required=True, help="of the GIQE")
+    _add_system_flags(parser)
+    output.add_versus_flag(parser, "gsd=0.3m")
+    parser.add_argument(
+        "--sequence",
+        choices=("gsd", "q", "snr"),
+        help="one of Thurman and Fienup's, on an eye chart",
+    )
+    flags.add_output_flags(parser, "the terms, with the restored eye chart if they were predicted")
+
+
+def _add_system_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--gsd", type=flags.length, metavar="LENGTH", help="such as 0.5m or 20in")
+    docs = (
+        "relative edge response",
+        "the step from 7%% to 15%% reflectance, over the noise",
+        "of noise, by sharpening (default: 1)",
+        "H, the edge's overshoot",
+        "λf/Dp. With no --rer or --edge, the terms are predicted from it and --snr",
+    )
+    for name, doc in zip(_TERMS, docs, strict=True):
+        parser.add_argument(f"--{name}", type=flags.positive, metavar="N", help=doc)
+    parser.add_argument("--edge", type=Path, metavar="IMAGE", help="measure what is not given")
+    flags.add_transfer_flag(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.sequence:
+        return _run_sequence(arguments)
+    rating, record = _rate(arguments)
+    lines = [f"NIIRS {rating.niirs:.2f}, by GIQE {arguments.version}, from {_inputs(record)}."]
+    lines += [_sum(rating.terms)]
+    if arguments.versus:
+        other, second = _rate(
+            output.second_system(arguments, _add_system_flags, {"edge": ("rer", "overshoot")})
+        )
+        change = other.change_from(rating)
+        record |= {
+            "versus": second,
+            "delta_niirs": other.niirs - rating.niirs,
+            "delta_terms": change,
+        }
+        lines += [f"The second system: NIIRS {other.niirs:.2f}, from {_inputs(second)}."]
+        lines += [f"It differs by {record['delta_niirs']:+.2f}: {_sum(change, 'constant')}"]
+    if arguments.plot:
+        _plot(arguments.plot, record)
+    output.report(record, lines, arguments.json)
+    return 0
+
+
+def _rate(given: argparse.Namespace) -> "tuple[Rating, dict[str, Any]]":
+    from sso_edge.quality.aperture import wiener_terms
+    from sso_edge.quality.edge_file import edge_in_file
+    from sso_edge.quality.niirs import giqe
+
+    terms = {name: value for name in _TERMS if (value := getattr(given, name)) is not None}
+    source, warnings = "given", tuple[str, ...]()
+    if given.edge:
+        source, (edge, _, warnings) = "measured", edge_in_file(given.edge, given.transfer)
+        found = {"rer": edge.rer, "overshoot": edge.overshoot_at(max(given.q or 1, 1))}
+        # The noise in the picture is that of the sensor, times the gain.
+        terms = found | ({"snr": edge.snr * (given.gain or 1)} if edge.snr else {}) | terms
+    elif given.q and given.snr and not given.rer:
+        if given.version == 5:
+            raise InputError("version 5 is for unsharpened imagery; predict with version 3 or 4")
+        source, warnings = "predicted", ("aliased",) * (given.q < 2)
+        terms = vars(wiener_terms(given.q, given.snr)) | terms
+    for name, value in (("gsd", given.gsd), ("snr", terms.get("snr")), ("rer", terms.get("rer"))):
+        if value is None:
+            raise InputError(f"give --{name}" + ", --edge or --q" * (name == "rer"))
+    rating = giqe(given.version, gsd_metres=given.gsd, **terms)
+    record = {"niirs": rating.niirs, "version": given.version, "terms": rating.terms}
+    record |= {"gsd": given.gsd, **terms, "source": source}
+    return rating, record | {"warnings": [*rating.warnings, *warnings]}
+
+
+def _run_sequence(arguments: argparse.Namespace) -> int:
+    from sso_edge.quality.restoration import SEQUENCES
+
+    for name in (*_TERMS, "edge", "versus"):
+        if getattr(arguments, name):
+            raise InputError(f"--{name} does not go with --sequence, which has the paper's own")
+    steps, gsd = SEQUENCES[arguments.sequence], arguments.gsd or 0.25
+    rated = [
+        _rate(argparse.Namespace(**vars(arguments) | {"gsd": scale * gsd, "q": q, "snr": snr}))
+        for scale, q, snr in steps
+    ]
+    baseline, lines = (
+        rated[0][0],
+        [f"The {arguments.sequence} sequence, by GIQE {arguments.version}:"],
+    )
+    for rating, record in rated:
+        record |= {
+            "delta_niirs": rating.niirs - baseline.niirs,
+            "delta_terms": rating.change_from(baseline),
+        }
+        lines.append(f"{record['delta_niirs']:+.2f} NIIRS from {_inputs(record)}")
+    if arguments.plot:
+        with figure(arguments.plot, len(steps), (4.4, 4.8)) as axes:
+            for panel, step, (_, record) in zip(axes, steps, rated, strict=True):
+                _draw_chart(panel, *step, f"; ΔNIIRS {record['delta_niirs']:+.2f}")
+    records = [record for _, record in rated]
+    warnings = list(dict.fromkeys(code for record in records for code in record["warnings"]))
+    output.report({"sequence": records, "warnings": warnings}, lines, arguments.json)
+    return 0
+
+
+def _inputs(record: dict[str, Any]) -> str:
+    names = {"rer": "RER", "snr": "SNR", "gain": "gain", "overshoot": "overshoot", "q": "Q"}
+    listed = [f"{label} {record[name]:.3g}" for name, label in names.items() if name in record]
+    return ", ".join([f"GSD {record['gsd']:.3g} m", *listed]) + f" ({record['source']})"
+
+
+def _sum(terms: dict[str, float], *without: str) -> str:
+    return ", ".join(
+        f"{name} {term + 0:+.2f}" for name, term in terms.items() if name not in without
+    )
+
+
+def _plot(path: Path, record: dict[str, Any]) -> None:
+    is_predicted = record["source"] == "predicted"
+    with figure(path, 1 + is_predicted, (4.8, 4.8)) as axes:
+        terms = dict(record.get("delta_terms", record["terms"]))
+        constant = terms.pop("constant")
+        axes[0].bar_label(axes[0].bar(list(terms), list(terms.values())), fmt="%+.2f")
+        axes[0].axhline(0, color="black", linewidth=0.8)
+        total = math.fsum(terms.values())
+        title = f"NIIRS {record['niirs']:.2f}, with the constant {constant:g}"
+        axes[0].set(
+            title=f"The second differs by {total:+.2f}" if "versus" in record else title,
+            ylabel="NIIRS",
+        )
+        if is_predicted:
+            _draw_chart(axes[1], 1, record["q"], record["snr"], "")
+
+
+def _draw_chart(panel: Any, scale: int, q: float, snr: float, note: str) -> None:
+    from sso_edge.quality.restoration import restored_chart
+
+    panel.imshow(
+        restored_chart(scale, q, snr), cmap="gray", vmin=-0.2, vmax=1.2, interpolation="lanczos"
+    )
+    panel.set(title=f"GSD ×{scale}, Q {q:g}, SNR {snr:g}{note}", xticks=[], yticks=[])

@@ -1,0 +1,25 @@
+"""Measure the blemishes in images that should be even."""
+
+import argparse
+from pathlib import Path
+from typing import get_args
+
+from sso_edge.commands.desk import add_shared_arguments, run_shared
+from sso_edge.vision.observer import AutoReference
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s IMAGE... --ppd PPD [options]"
+    parser.add_argument("images", type=Path, nargs="+", metavar="IMAGE", help="files or folders")
+    parser.add_argument(
+        "--reference",
+        dest="auto_reference",
+        choices=get_args(AutoReference),
+        default=argparse.SUPPRESS,
+        help="what a perfect image looks like (default: smoothed); the same as --auto-reference",
+    )
+    add_shared_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    return run_shared(arguments, arguments.images, None)

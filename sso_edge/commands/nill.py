@@ -1,0 +1,139 @@
+"""Rate a processed picture against its original, by Nill's weighted cosine measure."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sso_edge.commands import flags
+from sso_edge.commands import results as output
+from sso_edge.commands.desk import add_geometry_flags
+from sso_edge.common.errors import InputError
+from sso_edge.common.plots import figure
+from sso_edge.desk.settings import GEOMETRY, make_settings
+
+if TYPE_CHECKING:
+    from sso_edge.common.arrays import Array
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = (
+        "%(prog)s TEST REFERENCE --ppd N [options]\n       %(prog)s IMAGE --keep N... --ppd N"
+    )
+    parser.add_argument("images", type=Path, nargs="+", metavar="IMAGE")
+    add_geometry_flags(parser)
+    flags.add_transfer_flag(parser)
+    flags.add_nill_flags(parser)
+    parser.add_argument(
+        "--pulse-width",
+        type=flags.length,
+        metavar="LENGTH",
+        help="the scene's average step as shown; with the distance it gives α",
+    )
+    parser.add_argument(
+        "--keep", type=flags.count, nargs="+", metavar="N", help="encode with N numbers a block"
+    )
+    flags.add_output_flags(parser, "the map and the weights, or the encoder's results")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sso_edge.desk.assess import load
+    from sso_edge.quality.cosine_weights import alpha_for
+    from sso_edge.vision.viewing import check_geometry, view_of
+
+    if len(arguments.images) != (1 if arguments.keep else 2):
+        raise InputError("give a test and its reference, or one image and --keep")
+    given = {name: getattr(arguments, name) for name in (*GEOMETRY, "transfer")}
+    settings = make_settings(given)
+    check_geometry(settings)
+    subjects = [load(path, settings) for path in arguments.images]
+    view, options = view_of(subjects[0].light.shape, settings), flags.nill_options(arguments)
+    if arguments.pulse_width:
+        if not view.distance or "alpha" in options:
+            raise InputError("--pulse-width needs a distance, and does not go with --alpha")
+        options["alpha"] = alpha_for(arguments.pulse_width, view.distance)
+
+    warnings = [code for subject in subjects for code in subject.warnings]
+    warnings += ["different_encodings"] * (len({s.used_encoding for s in subjects}) > 1)
+    work = _encode if arguments.keep else _compare
+    record, lines = work([subject.light for subject in subjects], view.ppd, options, arguments)
+    record["warnings"] = list(dict.fromkeys(warnings + record.get("warnings", [])))
+    record |= {"ppd": view.ppd[0] if len(set(view.ppd)) == 1 else view.ppd, **options}
+    record["decoding"] = [subject.decoding for subject in subjects]
+    conditions = f"Conditions: {view}; {'; '.join(dict.fromkeys(record['decoding']))}"
+    output.report(record, [*lines, conditions], arguments.json)
+    return 0
+
+
+Result = tuple[dict[str, Any], list[str]]
+
+
+def _compare(
+    images: "list[Array]",
+    ppd: tuple[float, float],
+    options: dict[str, Any],
+    arguments: argparse.Namespace,
+) -> Result:
+    import numpy as np
+
+    from sso_edge.quality import cosine_weights as weights
+    from sso_edge.quality.cosine_measure import nill
+
+    result, block = nill(images[0], images[1], ppd, **options), options["block"]
+    row, column = (
+        int(at) * block for at in np.unravel_index(result.map.argmax(), result.map.shape)
+    )
+    if arguments.plot:
+        with figure(arguments.plot, 2) as (picture, curves):
+            extent = 0, result.map.shape[1] * block, len(result.map) * block, 0
+            shown = picture.imshow(result.map, cmap="magma", extent=extent, vmin=0)
+            picture.figure.colorbar(shown, ax=picture, label="each block's error")
+            picture.set(title=f"{result.error:.3g} in all", xlabel="pixels")
+            r, alpha = np.linspace(0, 40, 401), options.get("alpha")
+            both = weights.cosine_response(r, alpha) if alpha else weights.fitted_cosine_response(r)
+            curves.plot(r, both, label="|A|H, for cosine blocks")
+            curves.plot(r, weights.visual_response(r), "--", label="H, for Fourier blocks")
+            curves.plot(r, weights.cosine_correction(r, alpha or weights.ALPHA), ":", label="|A|")
+            curves.set(xlabel="cycles per degree", ylabel="weight")
+            curves.legend()
+    record = _figures(result.error) | {"peak": {"x": column, "y": row}, "map": result.map.tolist()}
+    record["warnings"] = ["flat_reference"] * bool(np.ptp(images[1]) == 0)
+    lines = [f"Nill's error: {_text(record)}. Less is better, and 0 is no loss."]
+    return record, lines + [f"The worst block starts at x={column} y={row}."] * (result.error > 0)
+
+
+def _encode(
+    images: "list[Array]",
+    ppd: tuple[float, float],
+    options: dict[str, Any],
+    arguments: argparse.Namespace,
+) -> Result:
+    from sso_edge.quality.cosine_codec import decode_blocks, encode_blocks
+    from sso_edge.quality.cosine_measure import nill
+
+    rows, block, counts = [], options["block"], sorted(set(arguments.keep))
+    for keep in counts:
+        code = encode_blocks(images[0], ppd, keep, block=block, alpha=options.get("alpha"))
+        decoded = decode_blocks(code)
+        rows.append({"keep": keep, **_figures(nill(decoded, images[0], ppd, **options).error)})
+    if arguments.plot:
+        with figure(arguments.plot, 2) as (curve, picture):
+            curve.plot(counts, [row["nill"] for row in rows], "o-")
+            curve.set(xlabel=f"numbers kept of {block**2}", ylabel="Nill's error", ylim=(0, None))
+            picture.imshow(
+                decoded ** (1 / 2.2), cmap="gray", vmin=0, vmax=images[0].max() ** (1 / 2.2)
+            )
+            picture.set(title=f"decoded from {counts[-1]}", xticks=[], yticks=[])
+    lines = [f"{row['keep']:>4} ({row['keep'] / block**2:.1%}): {_text(row)}" for row in rows]
+    return {"encodings": rows}, [
+        f"Numbers kept of each block's {block**2}, and Nill's error:",
+        *lines,
+    ]
+
+
+def _figures(error: float) -> dict[str, Any]:
+    return {"nill": error, "decibels": 10 * math.log10(error) if error else None}
+
+
+def _text(figures: dict[str, Any]) -> str:
+    return "{nill:.3g} ({decibels:.1f} dB)".format(**figures) if figures["nill"] else "0"

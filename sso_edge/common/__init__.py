@@ -1,0 +1,1 @@
+"""What every folder needs: errors, warnings, units, settings, atomic files and plots."""

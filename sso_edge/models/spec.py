@@ -1,0 +1,118 @@
+"""What an exported model was built from, and how its metadata stores that."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal, get_args
+
+from sso_edge.common.errors import InputError, one_line
+from sso_edge.vision.adaptation import Adaptation
+from sso_edge.vision.geometry import Grid, checked_ppd, ppd_text, working_grid
+from sso_edge.vision.observer import Observer, observer_text
+
+Mode = Literal["pair", "single", "fixed"]
+MODES = get_args(Mode)
+INPUTS = ("luminance", "grey8", "rgb8")
+OUTPUTS = ["jnd", "jnd_map"]
+MAX_SIDE = 8192  # pixels
+
+# Format 2 adds `adaptation`. A model without one is written as format 1, which more readers know.
+FORMAT_VERSION = 2
+VERSION_KEY = "sso_edge.format_version"
+SPEC_KEY = "sso_edge.spec"
+NILL_KEY = "sso_edge.nill"  # which a model of that measure has instead
+MAP_KEY = "sso_edge.map"
+ENCODING_KEY = "sso_edge.reference_encoding"  # of the file that a fixed reference came from
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """All that defines a model, but for a fixed reference, which the graph holds."""
+
+    mode: Mode
+    width: int
+    height: int
+    ppd: tuple[float, float]  # (x, y)
+    observer: Observer = field(default_factory=Observer)
+    input: str = "luminance"
+    transfer: str | float = "linear"  # of an 8-bit input: this, "srgb" or a gamma
+
+    def __post_init__(self) -> None:
+        if self.mode not in MODES:
+            raise InputError(f"mode must be one of {', '.join(MODES)}, not {self.mode!r}")
+        if self.input not in INPUTS:
+            raise InputError(f"input must be one of {', '.join(INPUTS)}, not {self.input!r}")
+        if not all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in self.shape):
+            size = f"{self.width}x{self.height}"
+            raise InputError(f"a model takes 1 to {MAX_SIDE} pixels a side, not {size}")
+        object.__setattr__(self, "ppd", checked_ppd(self.ppd))
+        working_grid(self.shape, self.ppd, self.observer)  # Refuses a crop that does not fit.
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the input images."""
+        return self.height, self.width
+
+    @property
+    def input_names(self) -> list[str]:
+        """Of the graph's inputs, in order."""
+        return ["test", "reference"] if self.mode == "pair" else ["test"]
+
+    @property
+    def input_shape(self) -> tuple[int, ...]:
+        """Of each of them."""
+        return (*self.shape, 3) if self.input == "rgb8" else self.shape
+
+    @property
+    def grid(self) -> Grid:
+        """The pixels that the model works on."""
+        return working_grid(self.shape, self.ppd, self.observer)
+
+    def __str__(self) -> str:
+        text = f"{self.mode} mode, {self.width}x{self.height} at {ppd_text(self.ppd)} px/deg"
+        text += f", {observer_text(self.observer)}" * (self.observer.name != "standard")
+        return text if self.input == "luminance" else f"{text}, {self.input} ({self.transfer})"
+
+
+def spec_to_dict(spec: ModelSpec) -> dict[str, Any]:
+    """For JSON, which has no infinity: that is the string "inf"."""
+    stored = asdict(spec)
+    stored["observer"] = {k: "inf" if v == math.inf else v for k, v in stored["observer"].items()}
+    if spec.observer.adaptation is None:
+        del stored["observer"]["adaptation"]
+    return stored
+
+
+def spec_from_dict(stored: Mapping[str, Any]) -> ModelSpec:
+    """The reverse."""
+    options: dict[str, Any] = {
+        name: math.inf if value == "inf" else value for name, value in stored["observer"].items()
+    }
+    if "adaptation" in options:
+        options["adaptation"] = Adaptation(**options["adaptation"])
+    return ModelSpec(**{**stored, "observer": Observer(**options)})
+
+
+def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
+    """The spec as ONNX metadata."""
+    version = FORMAT_VERSION if spec.observer.adaptation else 1
+    return {VERSION_KEY: str(version), SPEC_KEY: json.dumps(spec_to_dict(spec), allow_nan=False)}
+
+
+def spec_from_metadata(metadata: Mapping[str, str], name: str) -> ModelSpec:
+    """Read back what `spec_to_metadata` wrote. Errors call the model `name`."""
+    version = metadata.get(VERSION_KEY)
+    if NILL_KEY in metadata:
+        raise InputError(f"{name} is a model of Nill's measure, and gives no JND")
+    if version is None:
+        raise InputError(f"{name} is not an sso-edge model; make one with `sso-edge export`")
+    if version not in map(str, range(1, FORMAT_VERSION + 1)):
+        raise InputError(
+            f"{name} has model format {version!r} and this sso-edge reads up to "
+            f"{FORMAT_VERSION}; upgrade sso-edge"
+        )
+    try:
+        return spec_from_dict(json.loads(metadata[SPEC_KEY]))
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None

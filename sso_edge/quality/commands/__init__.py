@@ -1,1 +1,0 @@
-"""The commands of the quality measures, and what they share."""

@@ -1,0 +1,1 @@
+"""The observers, their NumPy reference, viewing geometry, and the finding of defects."""

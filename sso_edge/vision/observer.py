@@ -1,0 +1,143 @@
+"""The parameters of the Spatial Standard Observer (A. B. Watson, US 7,783,130)."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from sso_edge.common.errors import InputError
+from sso_edge.common.parameters import (
+    check_parameters,
+    choice,
+    degrees,
+    integers,
+    number,
+    parameters_of,
+    switch,
+)
+from sso_edge.vision.adaptation import Adaptation
+
+Edges = Literal["confined", "cyclic", "padded"]
+AutoReference = Literal["smoothed", "uniform"]
+Border = Literal["none", "aperture", "margin"]
+MaskScaling = Literal["mean", "area", "sum"]
+
+# These fit the observer to an image or a camera, and say nothing of the eye.
+FRAMING = (
+    *("crop", "downsample", "auto_reference", "border", "bgain", "bscale", "surround"),
+    *("mtf_scale", "mtf_power", "mtf_cap"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observer:
+    """Every parameter of the model, under the patent's names. The defaults are the standard.
+
+    A scale `s` is the width of the Gaussian `exp(-π (r/s)²)`. docs/model.md has the equations.
+    """
+
+    prefilter: bool = switch(False, "blur both images first")
+    pscale: float = degrees(0.125, "pre-filter scale")
+    prefilter_edges: Edges = choice("confined", Edges, "the pre-filter's convolution")
+    crop: tuple[int, int, int, int] | None = integers(
+        None, "rectangle of interest, in image pixels", x=0, y=0, width=1, height=1
+    )
+    downsample: tuple[int, int] = integers((1, 1), "keep every dx-th column, dy-th row", dx=1, dy=1)
+
+    auto_reference: AutoReference = choice(
+        "smoothed", AutoReference, "the reference made from the test when none is given"
+    )
+    rscale: float = degrees(2.0, "smoothed reference scale")
+    reference_edges: Edges = choice("confined", Edges, "the smoothed reference's convolution")
+
+    lscale: float = degrees(1.0, "local mean scale (inf: the image's mean)", or_inf=True)
+    local_mean_edges: Edges = choice("confined", Edges, "the local mean's convolution")
+    black_floor: float = number(0.01, 0.001, 1, "least local mean, over the reference's mean")
+
+    border: Border = choice("none", Border, "treatment of a border round the image")
+    bgain: float = number(1.0, 0, 1, "border aperture depth")
+    bscale: float = degrees(0.5, "border aperture scale")
+    surround: float = number(0.0, 0, 1000, "the margin's luminance, over the reference's mean")
+
+    csf_gain: float = number(373.1, 0.001, 1e4, "contrast sensitivity gain")
+    csf_f0: float = number(4.173, 0.01, 1000, "high-frequency scale, cycles/degree")
+    csf_p: float = number(0.7786, 0.1, 10, "high-frequency exponent")
+    csf_loss: float = number(0.8493, 0, 1, "low-frequency loss")
+    csf_f1: float = number(1.362, 0.01, 1000, "low-frequency scale, cycles/degree")
+    oblique: bool = switch(True, "lower the sensitivity to oblique detail")
+    oblique_corner: float = number(3.481, 0, 1000, "start of the oblique effect, cycles/degree")
+    oblique_slope: float = number(13.57149, 0.01, 1000, "its frequency scale, cycles/degree")
+    mtf_scale: float = number(
+        math.inf, 0.01, 1e6, "where a camera's MTF is 1/e, cycles/degree (inf: none)", or_inf=True
+    )
+    mtf_power: float = number(2.0, 0.5, 4, "that MTF's exponent")
+    mtf_cap: float = number(4.0, 1, 10, "the greatest gain that undoes it")
+
+    masking: bool = switch(True, "let contrast in the reference hide the difference")
+    mgain: float = number(0.2, 0, 1000, "masking gain")
+    mscale: float = degrees(0.1, "masking scale")
+    mask_a: float = number(2.0, 0.1, 6, "masking exponent")
+    mask_b: float = number(2.0, 0.1, 100, "masking root")
+    mask_scaling: MaskScaling = choice("mean", MaskScaling, "how the masking kernel is scaled")
+    mask_edges: Edges = choice("confined", Edges, "the mask's convolution")
+
+    beta: float = number(2.408, 1, 6, "exponent of summation under the window")
+    wscale: float = degrees(1.013, "window scale")
+    window_edges: Edges = choice("padded", Edges, "the window's convolution")
+    psi: float = number(math.inf, 1, 1000, "pooling exponent (inf: the maximum)", or_inf=True)
+    final_power: float = number(1.0, 0.25, 4, "power applied to the pooled reading")
+
+    adaptation: Adaptation | None = None  # Set by `adapted`. What it holds is internal.
+
+    def __post_init__(self) -> None:
+        check_parameters(self)
+        if not isinstance(self.adaptation, Adaptation | None):
+            raise InputError("adaptation is not set directly; use Observer.adapted(luminance=...)")
+
+    @classmethod
+    def adapted(cls, luminance: float, **parameters: Any) -> "Observer":
+        """The observer whose eye is adapted to `luminance`, the target's mean in cd/m².
+
+        Images may still be on any scale. docs/adapted.md has the equations.
+        """
+        return adapted_to(cls(**parameters), luminance)
+
+    @property
+    def luminance(self) -> float | None:
+        """The cd/m² that it is adapted to. None for the standard observer."""
+        return self.adaptation.luminance if self.adaptation else None
+
+    @property
+    def name(self) -> str:
+        """`standard` or `adapted`, after `modified` if a parameter of the eye was changed."""
+        is_modified = not set(changed_parameters(self)) <= set(FRAMING)
+        return "modified " * is_modified + ("adapted" if self.adaptation else "standard")
+
+
+PARAMETERS = parameters_of(Observer)
+PARAMETER_NAMES = [parameter.name for parameter in PARAMETERS]
+
+
+def adapted_to(observer: Observer, luminance: float) -> Observer:
+    """The same observer at `luminance` cd/m²."""
+    adaptation = replace(observer.adaptation or Adaptation(), luminance=luminance)
+    return replace(observer, adaptation=adaptation)
+
+
+def changed_parameters(observer: Observer) -> dict[str, Any]:
+    """Those that are not the standard observer's."""
+    values = ((parameter, getattr(observer, parameter.name)) for parameter in PARAMETERS)
+    return {parameter.name: value for parameter, value in values if value != parameter.default}
+
+
+def observer_text(observer: Observer) -> str:
+    """Such as `adapted observer at 200 cd/m²`."""
+    at = f" at {observer.luminance:.7g} cd/m²" if observer.luminance else ""
+    return f"{observer.name} observer{at}"
+
+
+def observer_record(observer: Observer | None) -> dict[str, Any]:
+    """What every reading says of its observer in JSON."""
+    return {
+        "observer": observer and observer.name,
+        "observer_luminance": observer and observer.luminance,
+    }

@@ -1,0 +1,102 @@
+"""A camera that fails, under the real picamera2."""
+
+import gc
+import os
+import socket
+import threading
+from functools import partialmethod
+
+import pytest
+
+from sso_device.calibration.profile import default_path, load_profile
+from sso_device.cameras import pi
+from sso_device.station import station
+from tests.fake_pi import libcamera
+from tests.running import Running
+from tests.scenes import spot
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(pi.PiCamera, "__init__", partialmethod(pi.PiCamera.__init__, timeout=0.4))
+    monkeypatch.setattr(station, "BACK_OFF", (0.01, 0.02))
+
+
+def test_20_unpluggings_in_a_row_are_reported_and_recovered(plug_in, impatient, monkeypatch):
+    rig = plug_in(scene=lambda rows, columns: spot((rows, columns), 99, 99, 9, -0.2))
+    cameras = libcamera.CameraManager.singleton().cameras
+    running, (camera,) = Running(["--exposure", "20ms", "--limit", "1"], monkeypatch), cameras
+    first, used = running.next(), []
+    for turn in range(20):
+        rig.unplugged = True
+        fault = running.next(lambda live: live.fault)
+        assert (fault.reading, fault.verdict, fault.warnings) == (
+            None,
+            "cannot tell",
+            ("no_camera",),
+        )
+        if turn % 2:  # It leaves the list of cameras too.
+            cameras.clear()
+            running.next(lambda live: "no camera found" in (live.fault or ""))
+            cameras.append(camera)
+        rig.unplugged = False
+        back = running.next(lambda live: live.reading)
+        assert back.reading.jnd == pytest.approx(first.reading.jnd, rel=1e-3)
+        gc.collect()
+        used.append((len(os.listdir("/proc/self/fd")), threading.active_count()))  # noqa: PTH208
+    running.close()
+    assert not rig.busy
+    assert min(used[-5:]) <= max(used[:5]), used
+
+
+def test_the_waits_grow_and_a_run_with_an_end_gives_up(cli, world, monkeypatch):
+    waits = []
+
+    class Queue(station.SimpleQueue):
+        def get(self, timeout):
+            waits.append(timeout)
+            return super().get(timeout=0)
+
+    def unplug_after(self, frame, measure=station.Instrument.measure):
+        world.unplugged = True
+        return measure(self, frame)
+
+    monkeypatch.setattr(station, "SimpleQueue", Queue)
+    monkeypatch.setattr(station.Instrument, "measure", unplug_after)
+    result = cli("live --source demo --panel 50x27mm --frames 9")
+    assert (result.status, waits) == (3, [0.1, 0.25, 0.5, 1, 2, 4])
+    assert result.out.splitlines()[-1] == "demo: no reading [no_camera]"
+    assert "cable is out" in result.err
+
+
+def test_the_service_waits_for_a_camera_and_keeps_the_watchdog_fed(start, world, monkeypatch):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(f"\0sso-edge-test-{os.getpid()}")
+        systemd.settimeout(60)
+        monkeypatch.setenv("NOTIFY_SOCKET", f"@sso-edge-test-{os.getpid()}")
+        world.unplugged = True
+        running = start("--keep-running")
+        assert [systemd.recv(99) for _ in range(2)] == [b"READY=1\nWATCHDOG=1"] * 2
+        world.unplugged = False
+        assert running.next(lambda live: live.reading).number == 0
+
+
+def test_the_focus_outlasts_every_restart_until_it_is_asked_for(plug_in, monkeypatch):
+    rig = plug_in(sharp_at=5)
+    running = Running([], monkeypatch)
+    lit, rig.sharp_at = rig.scene, None
+    rig.scene = lambda *shape: 0 * lit(*shape)
+    running.controls.calibrate("dark", None)
+    rig.scene = lit
+    running.controls.calibrate("flat", None)
+    assert load_profile(default_path("imx708", 0)).focus == 5
+    assert not {"unfocused", "focus_changed"} & set(
+        running.next(lambda live: live.reading).warnings
+    )
+
+    rig.sharp_at = 2
+    running.controls.change({"reference": "uniform"})
+    assert rig.controls["LensPosition"] == 5
+    running.controls.focus()
+    assert rig.controls["LensPosition"] == running.station.latest.conditions()["focus"] == 2
+    running.close()

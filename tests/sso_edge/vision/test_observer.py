@@ -1,0 +1,31 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+
+from sso_edge import InputError, Observer
+from sso_edge.vision.observer import PARAMETER_NAMES
+
+
+def test_it_is_frozen_and_equal_by_value():
+    observer = Observer(beta=np.float32(2), crop=[np.int64(1), 2, 3, 4])
+    assert {observer} == {Observer(beta=2, crop=(1, 2, 3, 4))}
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        observer.beta = 3
+
+
+@pytest.mark.parametrize("name", PARAMETER_NAMES)
+@pytest.mark.parametrize("value", [math.nan, -1, "nonsense", (1, 2, 3)])
+def test_every_parameter_is_checked(name, value):
+    with pytest.raises(InputError, match=f"^{name} must be"):
+        Observer(**{name: value})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"wscale": math.inf}, {"beta": True}, {"masking": 1}, {"downsample": (1.5, 1)}, {"psi": None}],
+)
+def test_near_misses_are_refused(options):
+    with pytest.raises(InputError):
+        Observer(**options)

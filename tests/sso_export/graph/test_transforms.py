@@ -1,0 +1,45 @@
+"""The graph's building blocks, folded in float64, against NumPy and SciPy."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from sso_export.graph import banded, fourier, gaussian
+from tests.scenes import texture
+
+
+@pytest.mark.parametrize("lengths", [range(1, 130), (480, 640, 648, 1080, 1125, 1152, 1331, 1920)])
+def test_filtering_equals_numpys_fft(lengths):
+    def table(fy, fx):
+        return np.cos(7 * fy[:, None]) + np.abs(fy[:, None] * fx)
+
+    for length in lengths:
+        image = texture((length, 6))
+        gains = table(np.fft.fftfreq(length), np.fft.fftfreq(6))
+        expected = np.fft.ifft2(np.fft.fft2(image) * gains).real
+        np.testing.assert_allclose(fourier.filter_image(image, table), expected, atol=1e-9)
+
+
+@given(st.integers(1, 500), st.floats(0.3, 300), st.sampled_from(["padded", "cyclic"]))
+@settings(max_examples=60)
+def test_every_weight_of_a_blur_is_the_gaussians(length, scale, edges):
+    blur = gaussian.axis_blur(length, scale, edges, gaussian.Accuracy(ripple=1e-5, tail=1e-12))
+    matrix = blur.spread if blur.gather is None else blur.spread @ blur.gather
+    sigma, mode = scale / math.sqrt(2 * math.pi), "wrap" if edges == "cyclic" else "constant"
+    expected = ndimage.gaussian_filter1d(np.eye(length), sigma, mode=mode, truncate=12)
+    assert matrix.min() >= 0
+    dropped = 2 * 1e-6 * expected.max()  # Each half drops weights below the root of `tail`.
+    np.testing.assert_allclose(matrix, expected, rtol=2e-5, atol=dropped)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_banded_product_in_strips_equals_the_dense_one(axis):
+    image = texture((601, 601))
+    matrix = np.triu(np.tril(texture(image.shape, 1), 5), -9)
+    assert len(banded.multiply_in_blocks(matrix, image, axis)) > 1
+    expected = matrix @ image if axis == 0 else image @ matrix.T
+    np.testing.assert_allclose(banded.multiply(matrix, image, axis), expected)
