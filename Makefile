@@ -18,6 +18,7 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # The ModelFest tables in docs/evidence.md.
 evidence: .venv/runtimes.stamp

@@ -17,7 +17,8 @@ from sso_device.cameras.optics import Setup
 from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import Faults, SimulatedCamera
 from sso_device.measuring.good_unit import GoodUnit
-from sso_device.measuring.pipeline import Instrument, LiveReading
+from sso_device.measuring.live_reading import LiveReading
+from sso_device.measuring.pipeline import Pipeline
 from sso_device.models.choice import Models
 from sso_device.tracking.targets import PanelTarget
 from sso_edge import Observer, Reading, visibility
@@ -58,13 +59,13 @@ class Trial:
         options = {"panel": self.panel, "faults": self.faults, "size": self.size, "seed": self.seed}
         return SimulatedCamera(Setup(self.distance), paced=False, **options)  # type: ignore[arg-type]
 
-    def instrument(self, good_unit: GoodUnit | None = None) -> Instrument:
+    def instrument(self, good_unit: GoodUnit | None = None) -> Pipeline:
         degrees = self.panel.width / MM_PER_DEGREE, self.panel.height / MM_PER_DEGREE
         target = PanelTarget(_models(paired=good_unit is not None), degrees)
         correction = Correction(calibrated(self.size))
-        return Instrument(target, lambda _: correction, good_unit=good_unit, limit=1)
+        return Pipeline(target, lambda _: correction, good_unit=good_unit, limit=1)
 
-    def run(self, frames: int, instrument: Instrument | None = None) -> list[LiveReading]:
+    def run(self, frames: int, instrument: Pipeline | None = None) -> list[LiveReading]:
         camera, instrument = self.camera(), instrument or self.instrument()
         if self.exposure:
             camera.set_exposure(self.exposure)

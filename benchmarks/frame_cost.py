@@ -1,6 +1,7 @@
 """From a 2304×1296 raw buffer to a reading, against the model alone, and the memory it takes."""
 
 import argparse
+import json
 import os
 import resource
 import subprocess
@@ -23,9 +24,8 @@ from sso_device.cameras.optics import Setup
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import Faults, SimulatedCamera
-from sso_device.measuring.pipeline import Instrument
+from sso_device.measuring.pipeline import Pipeline
 from sso_device.models.choice import Models
-from sso_device.outputs.lines import json_line
 from sso_device.station.readings import readings
 from sso_device.tracking.targets import FrameTarget, PanelTarget, Target
 from sso_edge.vision.observer import Observer
@@ -90,14 +90,14 @@ def time_ratio(folder: Path, name: str, rounds: int) -> str:
     camera = BufferCamera(folder, TARGETS[name][0], paced=False)
     target, correction = set_up(folder, name)
     instrument, view = (
-        Instrument(target, lambda _: correction),
+        Pipeline(target, lambda _: correction),
         target.view(camera.read().raster, correction),
     )
     assert view
     inputs = {"test": view.resample(view.source)}
     contenders = [
         lambda: [view.model.session.run(None, inputs) for _ in range(16)],
-        lambda: [json_line(instrument.measure(camera.read())) for _ in range(16)],
+        lambda: [json.dumps(instrument.measure(camera.read()).to_dict()) for _ in range(16)],
     ]
     times = race(contenders, rounds) / 16
     model_ms, whole_ms = np.median(times, axis=0)
@@ -109,9 +109,9 @@ def run_live(folder: Path, name: str) -> None:
     """The live loop for 70 readings. Prints this process's peak resident megabytes."""
     target, correction = set_up(folder, name)
     camera = BufferCamera(folder, TARGETS[name][0], paced=True)
-    with closing(readings(camera, Instrument(target, lambda _: correction))) as stream:
+    with closing(readings(camera, Pipeline(target, lambda _: correction))) as stream:
         for live in islice(stream, 70):
-            json_line(live)
+            json.dumps(live.to_dict())
     print(round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6))
 
 

@@ -19,8 +19,8 @@ from sso_edge.images.encoding import linear_to_srgb
 from sso_edge.models.model import open_model
 from sso_edge.models.spec import MODES, ModelSpec
 from sso_export.graph.build import build_model
-from sso_export.parity.report import Trial
-from sso_export.parity.suite import Suite
+from sso_export.parity.measures import open_suite
+from sso_export.parity.trial import Trial
 from sso_export.runtimes import NAMES
 from sso_export.runtimes.isolation import isolated
 
@@ -34,10 +34,10 @@ def runtime_table(rounds: int) -> list[str]:
     cells: dict[str, list[str]] = {}
     for mode in MODES:
         spec = ModelSpec(mode, *SIZE, (PPD, PPD))
-        suite = Suite(open_model(build_model(spec, reference if mode == "fixed" else None)))
+        suite = open_suite(build_model(spec, reference if mode == "fixed" else None))
         inputs = dict(zip(spec.input_names, (test, reference), strict=False))
         with ExitStack() as stack:
-            loaded = [stack.enter_context(isolated(name, suite.model.data)) for name in NAMES]
+            loaded = [stack.enter_context(isolated(name, suite.data)) for name in NAMES]
             times = np.array([[each.seconds(inputs) for each in loaded] for _ in range(rounds)])
             for name, each, speed in zip(
                 NAMES, loaded, np.median(times[:, :1] / times, 0), strict=True

@@ -16,6 +16,17 @@ if TYPE_CHECKING:
     from sso_edge.models.model import load_model
     from sso_edge.vision.reading import Reading
     from sso_edge.vision.reference import visibility
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        Assessment="desk.assessment",
+        Reading="vision.reading",
+        compare="desk.assess",
+        inspect="desk.assess",
+        load_model="models.model",
+        read_luminance="images.reader",
+        visibility="vision.reference",
+    )
 
 __all__ = [
     "Assessment",
@@ -28,19 +39,3 @@ __all__ = [
     "read_luminance",
     "visibility",
 ]
-
-_HOMES = {
-    "Assessment": "desk.assessment",
-    "Reading": "vision.reading",
-    "compare": "desk.assess",
-    "inspect": "desk.assess",
-    "load_model": "models.model",
-    "read_luminance": "images.reader",
-    "visibility": "vision.reference",
-}
-
-if not TYPE_CHECKING:
-    __getattr__ = lazy_names(__name__, _HOMES)
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})

@@ -3,15 +3,15 @@
 import json
 import threading
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 from http.client import HTTPConnection
 
-from sso_device import instrument as wiring
 from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_device.settings import configured
-from sso_device.station.assembly import fill_in_demo
-from sso_edge.commands.main import _parser
+from sso_device.instrument import Instrument
+from sso_device.settings import LiveSettings
+from sso_edge.commands.flags import settings_from
+from sso_edge.commands.main import make_parser
 from sso_edge.common.errors import DeviceError
 
 PLAIN = Panel(50, 27, blemishes=())
@@ -52,18 +52,10 @@ class World:
 class Running:
     """`sso-edge live` with these flags, on a thread of its own."""
 
-    def __init__(self, words, monkeypatch):
-        flags = configured(None, _parser().parse_args(["live", *words]))
-        fill_in_demo(flags)
-        make_controls, self._stack = wiring.Controls, ExitStack()
-
-        def keep(*arguments):
-            self.controls = make_controls(*arguments)
-            return self.controls
-
-        with monkeypatch.context() as patch:
-            patch.setattr(wiring, "Controls", keep)
-            self.station = wiring.wire_up(flags, self._stack)
+    def __init__(self, words):
+        arguments = make_parser().parse_args(["live", *words])
+        self.instrument = Instrument(settings_from(arguments, LiveSettings))
+        self.controls, self.station = self.instrument._controls, self.instrument._station
         self.readings, self.error, self._stop = [], None, threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -71,7 +63,7 @@ class Running:
 
     def _run(self):
         try:
-            with closing(self.station.run()) as stream:
+            with closing(iter(self.instrument)) as stream:
                 for live in stream:
                     self.readings.append(live)
                     if self._stop.is_set():
@@ -87,7 +79,7 @@ class Running:
     def close(self):
         self._stop.set()
         self._thread.join(60)
-        self._stack.close()
+        self.instrument.close()
         assert self.error is None
 
 

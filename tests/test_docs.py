@@ -1,7 +1,6 @@
 import re
 from pathlib import Path
 
-from sso_device.advice import ADVICE
 from sso_edge.vision.observer import PARAMETER_NAMES
 
 ROOT = Path(__file__).parents[1]
@@ -25,4 +24,4 @@ def test_every_link_leads_somewhere():
 
 def test_every_warning_of_the_instrument_is_documented():
     page = (ROOT / "docs" / "live.md").read_text("utf-8")
-    assert [code for code in ADVICE if f"`{code}`" not in page] == []
+    assert [code for code in WARNINGS if f"`{code}`" not in page] == []

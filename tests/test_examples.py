@@ -17,7 +17,7 @@ from PIL import Image
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_edge.commands.main import _parser
+from sso_edge.commands.main import make_parser
 from sso_edge.images.encoding import linear_to_srgb
 from tests.needs import missing, program
 from tests.running import Running
@@ -66,7 +66,7 @@ def shell(cli, users_files, monkeypatch, capsys):
     monkeypatch.setattr("sso_device.cameras.opening.demo_camera", camera)
 
     def sso_edge(words):
-        flags = _parser().parse_args(words)
+        flags = make_parser().parse_args(words)
         if words[0] in ("live", "calibrate", "mtf") and not getattr(flags, "image", None):
             words += ["--source", "demo"] * (flags.source in (None, "picamera"))
         if words[0] == "live":
@@ -75,7 +75,7 @@ def shell(cli, users_files, monkeypatch, capsys):
                 flags.web
             )
             if flags.log:  # Later lines read what was saved during the run.
-                with closing(Running([*words[1:], "--keep-frames"], monkeypatch)) as running:
+                with closing(Running([*words[1:], "--keep-frames"])) as running:
                     running.controls.save()
             if flags.mqtt:
                 closed = stack.enter_context(socket.socket())
@@ -88,7 +88,7 @@ def shell(cli, users_files, monkeypatch, capsys):
         assert result.status == 0 or (result.status == 1 and "--limit" in words), (words, result)
 
     def curl(words):
-        with closing(Running(["--source", "demo", "--web", "0", "--average", "2"], monkeypatch)):
+        with closing(Running(["--source", "demo", "--web", "0", "--average", "2"])):
             port = re.search(r":(\d+)/", capsys.readouterr().err)[1]
             words = [word.replace(":8750", f":{port}") for word in words]
             command = [program("curl"), "--fail", "--noproxy", "*", *words]
@@ -147,7 +147,7 @@ def script_flags(module):
 
 @pytest.mark.parametrize("page", sorted(PAGES))
 def test_what_a_page_names_in_passing_exists(page):
-    commands = _parser()._subparsers._group_actions[0].choices
+    commands = make_parser()._subparsers._group_actions[0].choices
     flags = {flag for parser in commands.values() for flag in parser._option_string_actions}
     others = {"--screen", "--uninstall", "--purge", "--no-deps"}  # of the installer, and of pip
     for span in re.findall(r"`([^`\n]+)`", re.sub(r"(?ms)^```.*?^```", "", PAGES[page])):

@@ -1,92 +1,187 @@
-"""From the flags of `live` to a station, with its log, dashboard, button and broker."""
+"""The whole instrument: the station, with its log, dashboard, button and broker."""
 
-import argparse
-import ctypes
 import sys
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, Self
 
-from sso_device.cameras.opening import is_file, refuse
+from sso_device.calibration import procedure
 from sso_device.log.writer import LogWriter
+from sso_device.measuring.good_unit import is_good_unit, save_good_unit
+from sso_device.measuring.live_reading import LiveReading
 from sso_device.outputs.watchdog import Watchdog
-from sso_device.station.adjustments import MADE_REFERENCES, Settings, recall
-from sso_device.station.assembly import set_up
+from sso_device.settings import MADE_REFERENCES, LiveSettings
+from sso_device.station import settling
+from sso_device.station.adjustments import Adjustments, recall
+from sso_device.station.assembly import completed, set_up
 from sso_device.station.controls import Controls
 from sso_device.station.notices import Notices
 from sso_device.station.station import Patience, Station
+from sso_edge.common import units
 from sso_edge.common.errors import DeviceError, InputError
+from sso_edge.common.files import PathLike, require_replaceable
+from sso_edge.common.settings import flag
 
 _PINS = ("button", "pass_light", "fail_light")
-_M_ARENA_MAX = -8  # of mallopt(3)
-_NEEDS = {"web_name": "web", "mqtt_ca": "mqtt"}
 
 
-def wire_up(flags: argparse.Namespace, stack: ExitStack) -> Station:
-    """`stack` will take it all down."""
-    if is_file(flags):
-        refuse(flags, "web", *_PINS, "keep_running", "remember", cause="a file, which soon ends")
-    for name, needed in _NEEDS.items():
-        if getattr(flags, name) and not getattr(flags, needed):
-            raise InputError(f"--{name.replace('_', '-')} needs --{needed}")
+def open_instrument(*, config: PathLike | None = None, **settings: Any) -> "Instrument":
+    """Start the camera. The settings are the flags of `sso-edge live`, over any in `config`.
 
-    if flags.nill and flags.reference in MADE_REFERENCES and not (flags.web or flags.button):
+    For example `source="demo"`, `panel="154x86mm"`, `viewing_distance="60cm"` and `limit=1`.
+    """
+    return Instrument(LiveSettings.load(settings, config))
+
+
+def calibrate(
+    step: str, value: float | str | None = None, *, config: PathLike | None = None, **settings: Any
+) -> list[str]:
+    """`sso-edge calibrate`, with no instrument open. It gives what the step found."""
+    frames = LiveSettings.load(settings).frames  # That of `config` is for `live`.
+    chosen = LiveSettings.load(settings, config)
+    return procedure.calibrate(chosen, step, _candelas(value), frames=frames)[1]
+
+
+class Instrument:
+    """It measures while it is read or iterated. Close it, or use it in a `with` block."""
+
+    def __init__(self, settings: LiveSettings) -> None:
+        self._settings = settings = completed(settings)
+        _require_consistent(settings)
+        with ExitStack() as stack:
+            self._controls = _connect(settings, stack)
+            self._station = stack.enter_context(closing(self._controls.station))
+            self._station.open()
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Release the camera, and finish the log."""
+        self._stack.close()
+
+    def __iter__(self) -> Generator[LiveReading, None, None]:
+        """A reading for each frame, as `live` prints them."""
+        with closing(self._station.run(self._settings.frames)) as stream:
+            path = self._settings.save_reference
+            yield from self._saving(stream, path) if path else stream
+
+    def read(self) -> LiveReading:
+        """Measure what is in view now: a full average, of frames taken after this call.
+
+        If it does not settle, the warnings say why. From files, it is the next file's reading.
+        """
+        self._settings.refuse("save_reference", cause="read(); iterate, or call use_good_unit()")
+        if not self._settings.is_file:
+            return self._controls.read().live
+        if snapshot := self._station.step():
+            return snapshot.live
+        raise InputError(f"there are no more frames in {self._settings.source}")
+
+    def save(self, label: str = "") -> LiveReading:
+        """`read`, and store the reading in the log. One that does not settle is an error."""
+        return self._camera_controls("save").save(label)[1].live
+
+    def use_good_unit(self, path: PathLike | None = None) -> None:
+        """Compare later units with the one in view. It is stored in `path`, if that is given."""
+        self._camera_controls("use_good_unit").capture_reference(Path(path) if path else None)
+
+    def change(self, **settings: Any) -> None:
+        """Set `limit`, `viewing_distance`, `camera_distance`, `panel`, `region` or `reference`."""
+        self._camera_controls("change").change(settings)
+
+    def calibrate(self, step: str, value: float | str | None = None) -> list[str]:
+        """Do one step, and give what it found. `value` is a meter's cd/m², for `luminance`."""
+        return self._camera_controls("calibrate").calibrate(step, _candelas(value))
+
+    def _camera_controls(self, action: str) -> Controls:
+        if self._settings.is_file:
+            raise InputError(f"{action}() needs a camera; for files, see docs/python.md")
+        self._station.after(self._station.latest, 1)  # They go by the latest reading.
+        return self._controls
+
+    def _saving(self, stream: Iterator[LiveReading], path: Path) -> Iterator[LiveReading]:
+        """Go on until a camera's average is full and sound, or the files end. Then store it."""
+        realtime, most = not self._settings.is_file, self._settings.average
+        for live in stream:
+            yield live
+            faults = settling.obstacles(live, most if realtime else 1, for_reference=True)
+            if realtime and (not faults or live.frame >= settling.patience(most)):
+                break
+        if faults:
+            raise InputError(f"the reference was not saved, because of: {', '.join(faults)}")
+        if live.averaged < min(live.frame + 1, most):
+            raise InputError(
+                "the reference was not saved: the files are not all of the same picture"
+            )
+        assert self._station.latest and self._station.latest.measured
+        save_good_unit(path, self._station.latest.measured.test)
+
+
+def _candelas(value: float | str | None) -> float | None:
+    return None if value is None else units.luminance(str(value))
+
+
+def _require_consistent(settings: LiveSettings) -> None:
+    if settings.save_reference:
+        settings.refuse("reference", "limit", "frames", "web", cause="--save-reference")
+        require_replaceable(settings.save_reference, is_good_unit)
+    if settings.is_file:
+        settings.refuse("web", *_PINS, "keep_running", "remember", cause="a file, which soon ends")
+    for name, needed in (("web_name", "web"), ("mqtt_ca", "mqtt")):
+        if getattr(settings, name) and not getattr(settings, needed):
+            raise InputError(f"{flag(name)} needs {flag(needed)}")
+    can_change = settings.web or settings.button
+    if settings.nill and settings.reference in MADE_REFERENCES and not can_change:
         raise InputError("--nill needs a stored --reference FILE")
 
-    _share_one_heap()
+
+def _connect(settings: LiveSettings, stack: ExitStack) -> Controls:
+    """The station, with each output subscribed to it. `stack` will take those down."""
     notices, watchdog = Notices(), Watchdog()
-    first = _first_settings(flags, notices)
-    is_remembered = first != Settings.from_flags(flags)  # Only the page can mend those.
+    first = launched = Adjustments.of(settings)
+    try:
+        first = recall(launched) if settings.remember else launched
+    except InputError as error:
+        notices.set("settings", f"the remembered settings are not in use: {error}")
     patience = Patience(
-        at_start=bool(flags.keep_running or (is_remembered and flags.web)),
-        for_ever=bool(flags.keep_running or not (flags.frames or flags.save_reference)),
-        with_bad_setup=bool(flags.keep_running or flags.web),
+        # Only the page can mend remembered settings.
+        at_start=settings.keep_running or bool(first != launched and settings.web),
+        for_ever=settings.keep_running or not (settings.frames or settings.save_reference),
+        with_bad_setup=settings.keep_running or bool(settings.web),
     )
     station = Station(
-        lambda settings, stack: set_up(settings.over(flags), stack),
-        first,
-        patience,
-        notices,
+        lambda now, stack: set_up(now.over(settings), stack), first, patience, notices
     )
-    log = stack.enter_context(closing(LogWriter(flags.log, notices, outbox=bool(flags.mqtt))))
-    if flags.log:
+    log = stack.enter_context(closing(LogWriter(settings.log, notices, outbox=bool(settings.mqtt))))
+    if settings.log:
         log.open()
-        # It is the first output, so that nothing shows an unstored reading.
-        station.outputs.append(log.record)
+        station.outputs.append(log.record)  # first, so that nothing shows an unstored reading
     station.outputs.append(lambda _: watchdog.beat())
-    controls = Controls(station, log, flags, watchdog.beat)
+    controls = Controls(station, log, settings, watchdog.beat)
 
-    pins = [getattr(flags, name) for name in _PINS]
+    pins = [getattr(settings, name) for name in _PINS]
     if any(pin is not None for pin in pins):
         from sso_device.outputs.buttons import wired
 
         try:
             stack.enter_context(wired(controls, *pins))
         except DeviceError as error:
-            if not flags.keep_running:
+            if not settings.keep_running:
                 raise
             notices.set("pins", str(error))
-    if flags.mqtt:
+    if settings.mqtt:
         from sso_device.outputs.mqtt import Publisher, parse_broker
 
-        publisher = Publisher(parse_broker(flags.mqtt), flags.mqtt_ca, log, notices)
+        publisher = Publisher(parse_broker(settings.mqtt), settings.mqtt_ca, log, notices)
         station.outputs.append(stack.enter_context(closing(publisher)).publish)
-    if flags.web is not None:
-        from sso_device.commands.link import announce
+    if settings.web is not None:
         from sso_device.web.server import serving
 
-        announce(stack.enter_context(serving(controls, flags.web, flags.web_name)), sys.stderr)
-    return station
-
-
-def _first_settings(flags: argparse.Namespace, notices: Notices) -> Settings:
-    launched = Settings.from_flags(flags)
-    try:
-        return recall(launched) if flags.remember else launched
-    except InputError as error:
-        notices.set("settings", f"the remembered settings are not in use: {error}")
-        return launched
-
-
-def _share_one_heap() -> None:
-    """glibc gives each thread a heap, and each would keep the most that it ever held."""
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        stack.enter_context(serving(controls, settings.web, settings.web_name)).announce(sys.stderr)
+    return controls

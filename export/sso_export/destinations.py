@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from sso_edge.common.errors import InputError
-from sso_edge.images.folders import require_replaceable
+from sso_edge.common.files import marked, require_replaceable
+from sso_edge.images.folders import is_no_users_picture
 from sso_export.runtimes import NAMES, runtime
 from sso_export.runtimes.c_source import SIGN
 
@@ -25,14 +26,14 @@ def output_paths(output: Path, target: str | None) -> dict[str, Path]:
     if not own or output.suffix:
         paths[own[0] if own and output.suffix != ".onnx" else ".onnx"] = output
     is_repeat = all(path.is_file() for path in paths.values())
-    for suffix, path in paths.items():
-        require_replaceable(path)
-        is_ours = is_repeat or path == output
-        if path.is_file() and suffix in (".c", ".h"):
-            with path.open("rb") as file:
-                is_ours = file.read(len(SIGN)) == SIGN.encode()
-        if path.exists() and not is_ours:
-            raise InputError(f"{path} is in the way, and may not be sso-edge's; move it first")
+
+    def may_go(path: Path) -> bool:
+        if path.suffix in (".c", ".h"):
+            return marked(SIGN)(path)
+        return (is_repeat or path == output) and is_no_users_picture(path)
+
+    for path in paths.values():
+        require_replaceable(path, may_go)
     return paths
 
 

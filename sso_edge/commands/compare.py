@@ -7,7 +7,7 @@ from sso_edge.commands.desk import add_shared_arguments, run_shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s TEST... REFERENCE --ppd PPD [options]"
+    parser.usage = "%(prog)s TEST... REFERENCE --setup NAME [options]"
     parser.add_argument("tests", type=Path, nargs="+", metavar="TEST", help="files or folders")
     parser.add_argument(
         "reference",

@@ -2,57 +2,62 @@
 
 import argparse
 import math
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sso_edge.commands import flags
-from sso_edge.commands import results as output
+from sso_edge.commands import flags, results
+from sso_edge.common import units, warning
 from sso_edge.common.errors import InputError
 from sso_edge.common.plots import figure
+from sso_edge.common.settings import setting
+from sso_edge.images.settings import FileSettings
 
 if TYPE_CHECKING:
     from sso_edge.quality.niirs import Rating
 
 _TERMS = ("rer", "snr", "gain", "overshoot", "q")
+_term = partial(setting, units.positive, "N")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _System(FileSettings):
+    gsd: float | None = setting(units.length, "LENGTH", "ground sample distance, as in 0.5m")
+    rer: float | None = _term("relative edge response")
+    snr: float | None = _term("the step from 7% to 15% reflectance, over the noise")
+    gain: float | None = _term("the gain in noise from sharpening (default: 1)")
+    overshoot: float | None = _term("H, the edge's overshoot")
+    q: float | None = _term("λf/Dp. With no --rer or --edge, it and --snr predict the other terms")
+    edge: Path | None = setting(
+        Path,
+        "IMAGE",
+        "measure the missing terms from a slanted edge",
+        replaces=("rer", "overshoot"),
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--version", type=int, choices=(3, 4, 5), required=True, help="of the GIQE")
-    _add_system_flags(parser)
-    output.add_versus_flag(parser, "gsd=0.3m")
+    flags.add_settings(parser, _System)
+    results.add_versus_flag(parser, "gsd=0.3m")
     parser.add_argument(
         "--sequence",
         choices=("gsd", "q", "snr"),
-        help="one of Thurman and Fienup's, on an eye chart",
+        help="run one of Thurman and Fienup's experiments, on an eye chart",
     )
     flags.add_output_flags(parser, "the terms, with the restored eye chart if they were predicted")
 
 
-def _add_system_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--gsd", type=flags.length, metavar="LENGTH", help="such as 0.5m or 20in")
-    docs = (
-        "relative edge response",
-        "the step from 7%% to 15%% reflectance, over the noise",
-        "of noise, by sharpening (default: 1)",
-        "H, the edge's overshoot",
-        "λf/Dp. With no --rer or --edge, the terms are predicted from it and --snr",
-    )
-    for name, doc in zip(_TERMS, docs, strict=True):
-        parser.add_argument(f"--{name}", type=flags.positive, metavar="N", help=doc)
-    parser.add_argument("--edge", type=Path, metavar="IMAGE", help="measure what is not given")
-    flags.add_transfer_flag(parser)
-
-
 def run(arguments: argparse.Namespace) -> int:
+    system = flags.settings_from(arguments, _System)
     if arguments.sequence:
-        return _run_sequence(arguments)
-    rating, record = _rate(arguments)
+        return _run_sequence(system, arguments)
+    rating, record = _rate(system, arguments.version)
     lines = [f"NIIRS {rating.niirs:.2f}, by GIQE {arguments.version}, from {_inputs(record)}."]
     lines += [_sum(rating.terms)]
     if arguments.versus:
-        other, second = _rate(
-            output.second_system(arguments, _add_system_flags, {"edge": ("rer", "overshoot")})
-        )
+        other, second = _rate(results.second_system(system, arguments.versus), arguments.version)
         change = other.change_from(rating)
         record |= {
             "versus": second,
@@ -63,11 +68,11 @@ def run(arguments: argparse.Namespace) -> int:
         lines += [f"It differs by {record['delta_niirs']:+.2f}: {_sum(change, 'constant')}"]
     if arguments.plot:
         _plot(arguments.plot, record)
-    output.report(record, lines, arguments.json)
+    results.report(record, lines, arguments.json)
     return 0
 
 
-def _rate(given: argparse.Namespace) -> "tuple[Rating, dict[str, Any]]":
+def _rate(given: _System, version: int) -> "tuple[Rating, dict[str, Any]]":
     from sso_edge.quality.aperture import wiener_terms
     from sso_edge.quality.edge_file import edge_in_file
     from sso_edge.quality.niirs import giqe
@@ -80,28 +85,28 @@ def _rate(given: argparse.Namespace) -> "tuple[Rating, dict[str, Any]]":
         # The noise in the picture is that of the sensor, times the gain.
         terms = found | ({"snr": edge.snr * (given.gain or 1)} if edge.snr else {}) | terms
     elif given.q and given.snr and not given.rer:
-        if given.version == 5:
+        if version == 5:
             raise InputError("version 5 is for unsharpened imagery; predict with version 3 or 4")
-        source, warnings = "predicted", ("aliased",) * (given.q < 2)
+        source, warnings = "predicted", (warning.ALIASED,) * (given.q < 2)
         terms = vars(wiener_terms(given.q, given.snr)) | terms
     for name, value in (("gsd", given.gsd), ("snr", terms.get("snr")), ("rer", terms.get("rer"))):
         if value is None:
             raise InputError(f"give --{name}" + ", --edge or --q" * (name == "rer"))
-    rating = giqe(given.version, gsd_metres=given.gsd, **terms)
-    record = {"niirs": rating.niirs, "version": given.version, "terms": rating.terms}
+    rating = giqe(version, gsd_metres=given.gsd or 0, **terms)
+    record = {"niirs": rating.niirs, "version": version, "terms": rating.terms}
     record |= {"gsd": given.gsd, **terms, "source": source}
     return rating, record | {"warnings": [*rating.warnings, *warnings]}
 
 
-def _run_sequence(arguments: argparse.Namespace) -> int:
+def _run_sequence(system: _System, arguments: argparse.Namespace) -> int:
     from sso_edge.quality.restoration import SEQUENCES
 
     for name in (*_TERMS, "edge", "versus"):
         if getattr(arguments, name):
             raise InputError(f"--{name} does not go with --sequence, which has the paper's own")
-    steps, gsd = SEQUENCES[arguments.sequence], arguments.gsd or 0.25
+    steps, gsd = SEQUENCES[arguments.sequence], system.gsd or 0.25
     rated = [
-        _rate(argparse.Namespace(**vars(arguments) | {"gsd": scale * gsd, "q": q, "snr": snr}))
+        _rate(replace(system, gsd=scale * gsd, q=q, snr=snr), arguments.version)
         for scale, q, snr in steps
     ]
     baseline, lines = (
@@ -120,7 +125,7 @@ def _run_sequence(arguments: argparse.Namespace) -> int:
                 _draw_chart(panel, *step, f"; ΔNIIRS {record['delta_niirs']:+.2f}")
     records = [record for _, record in rated]
     warnings = list(dict.fromkeys(code for record in records for code in record["warnings"]))
-    output.report({"sequence": records, "warnings": warnings}, lines, arguments.json)
+    results.report({"sequence": records, "warnings": warnings}, lines, arguments.json)
     return 0
 
 

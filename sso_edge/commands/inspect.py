@@ -9,14 +9,14 @@ from sso_edge.vision.observer import AutoReference
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s IMAGE... --ppd PPD [options]"
+    parser.usage = "%(prog)s IMAGE... --setup NAME [options]"
     parser.add_argument("images", type=Path, nargs="+", metavar="IMAGE", help="files or folders")
     parser.add_argument(
         "--reference",
         dest="auto_reference",
         choices=get_args(AutoReference),
-        default=argparse.SUPPRESS,
-        help="what a perfect image looks like (default: smoothed); the same as --auto-reference",
+        help="what a perfect image looks like: this one smoothed (default), which hides wide "
+        "blemishes, or perfectly uniform",
     )
     add_shared_arguments(parser)
 

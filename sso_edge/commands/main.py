@@ -6,6 +6,7 @@ and leaves its heavy imports to `run` so that `--help` is instant.
 """
 
 import argparse
+import difflib
 import io
 import os
 import sys
@@ -13,14 +14,37 @@ from collections.abc import Sequence
 from importlib.metadata import entry_points, version
 from typing import NoReturn
 
-from sso_edge.common.errors import DeviceError, InputError, one_line
+from sso_edge.common.errors import DeviceError, InputError, complain, one_line
 
 _EXIT_STATUS = "exit status: 0 done, 1 a check failed, 2 bad input or usage, 3 a device fault"
+_START = """To try it with no camera:  sso-edge live --source demo --web
+For a command's flags:     sso-edge COMMAND --help"""
 
 
 class _Parser(argparse.ArgumentParser):
+    """Its errors are one line, and its --help leaves rare flags to --help-all."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see `{self.prog} --help`)")
+
+    def format_help(self) -> str:
+        rare = [action for action in self._actions if getattr(action, "is_rare", False)]
+        for action in rare:
+            action.help = argparse.SUPPRESS
+        more = f"\n--help-all shows {len(rare)} more flags, which few people need.\n"
+        return super().format_help() + more * bool(rare)
+
+    def reject(self, words: list[str]) -> NoReturn:
+        """For words that it does not know."""
+        close = difflib.get_close_matches(words[0].split("=")[0], self._option_string_actions, 1)
+        advice = f"; did you mean {close[0]}?" if close and words[0].startswith("-") else ""
+        self.error(f"unrecognized arguments: {' '.join(words)}{advice}")
+
+
+class _HelpAll(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        print(argparse.ArgumentParser.format_help(parser), end="")
+        parser.exit()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,8 +52,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A file's name may not fit the terminal.
     try:
-        arguments = _parser().parse_args(argv)
-        status = arguments.run(arguments)
+        arguments, unknown = make_parser().parse_known_args(argv)
+        if unknown:
+            arguments.parser.reject(unknown)
+        if not arguments.run:
+            arguments.parser.print_help()
+        status = arguments.run(arguments) if arguments.run else 0
         sys.stdout.flush()
         return status
     except InputError as error:
@@ -50,11 +78,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(one_line(error))
 
 
-def complain(message: str) -> None:
-    """Report one error."""
-    print(f"sso-edge: {message}", file=sys.stderr)
-
-
 def _fail(message: str, status: int = 2) -> int:
     complain(message)
     return status
@@ -65,22 +88,26 @@ def discard_output() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _parser() -> argparse.ArgumentParser:
+def make_parser() -> argparse.ArgumentParser:
+    """With no command, it lists them all."""
     # No abbreviated flags: a new flag would break the scripts that used one.
     parser = _Parser(
         prog="sso-edge",
         description="Measure how visible a blemish is, in just-noticeable differences (JND).",
-        epilog=_EXIT_STATUS,
+        epilog=f"{_START}\n\n{_EXIT_STATUS}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"sso-edge {version('sso-edge')}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    parser.set_defaults(parser=parser, run=None)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for entry in sorted(entry_points(group="sso_edge.commands"), key=lambda entry: entry.name):
         module = entry.load()
         summary = module.__doc__
         command = commands.add_parser(
             entry.name, help=summary, description=summary, epilog=_EXIT_STATUS, allow_abbrev=False
         )
+        command.add_argument("--help-all", action=_HelpAll, nargs=0, help="show every flag")
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        command.set_defaults(parser=command, run=module.run)
     return parser

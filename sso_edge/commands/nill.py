@@ -2,36 +2,44 @@
 
 import argparse
 import math
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sso_edge.commands import flags
-from sso_edge.commands import results as output
-from sso_edge.commands.desk import add_geometry_flags
+from sso_edge.commands import flags, results
+from sso_edge.common import units, warning
 from sso_edge.common.errors import InputError
 from sso_edge.common.plots import figure
-from sso_edge.desk.settings import GEOMETRY, make_settings
+from sso_edge.desk.settings import DeskSettings
+from sso_edge.images.settings import FileSettings
+from sso_edge.quality.settings import NillSettings
+from sso_edge.vision.viewing import Viewing
 
 if TYPE_CHECKING:
     from sso_edge.common.arrays import Array
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Settings(Viewing, FileSettings, NillSettings):
+    pass
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = (
-        "%(prog)s TEST REFERENCE --ppd N [options]\n       %(prog)s IMAGE --keep N... --ppd N"
-    )
+    parser.usage = "%(prog)s TEST REFERENCE --setup NAME [options]"
     parser.add_argument("images", type=Path, nargs="+", metavar="IMAGE")
-    add_geometry_flags(parser)
-    flags.add_transfer_flag(parser)
-    flags.add_nill_flags(parser)
+    flags.add_settings(parser, _Settings)
     parser.add_argument(
         "--pulse-width",
-        type=flags.length,
+        type=flags.checked(units.length),
         metavar="LENGTH",
-        help="the scene's average step as shown; with the distance it gives α",
+        help="the mean width of the picture's features as shown; with the distance it gives α",
     )
     parser.add_argument(
-        "--keep", type=flags.count, nargs="+", metavar="N", help="encode with N numbers a block"
+        "--keep",
+        type=flags.checked(units.count),
+        nargs="+",
+        metavar="N",
+        help="try the paper's encoder, keeping N numbers of each block",
     )
     flags.add_output_flags(parser, "the map and the weights, or the encoder's results")
 
@@ -39,29 +47,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from sso_edge.desk.assess import load
     from sso_edge.quality.cosine_weights import alpha_for
-    from sso_edge.vision.viewing import check_geometry, view_of
 
     if len(arguments.images) != (1 if arguments.keep else 2):
         raise InputError("give a test and its reference, or one image and --keep")
-    given = {name: getattr(arguments, name) for name in (*GEOMETRY, "transfer")}
-    settings = make_settings(given)
-    check_geometry(settings)
-    subjects = [load(path, settings) for path in arguments.images]
-    view, options = view_of(subjects[0].light.shape, settings), flags.nill_options(arguments)
+    settings = flags.settings_from(arguments, _Settings)
+    settings.check_geometry()
+    subjects = [load(path, DeskSettings(transfer=settings.transfer)) for path in arguments.images]
+    view, options = settings.view_of(subjects[0].light.shape), settings.nill_options()
     if arguments.pulse_width:
         if not view.distance or "alpha" in options:
             raise InputError("--pulse-width needs a distance, and does not go with --alpha")
         options["alpha"] = alpha_for(arguments.pulse_width, view.distance)
 
     warnings = [code for subject in subjects for code in subject.warnings]
-    warnings += ["different_encodings"] * (len({s.used_encoding for s in subjects}) > 1)
+    warnings += [warning.DIFFERENT_ENCODINGS] * (len({s.used_encoding for s in subjects}) > 1)
     work = _encode if arguments.keep else _compare
     record, lines = work([subject.light for subject in subjects], view.ppd, options, arguments)
     record["warnings"] = list(dict.fromkeys(warnings + record.get("warnings", [])))
     record |= {"ppd": view.ppd[0] if len(set(view.ppd)) == 1 else view.ppd, **options}
     record["decoding"] = [subject.decoding for subject in subjects]
     conditions = f"Conditions: {view}; {'; '.join(dict.fromkeys(record['decoding']))}"
-    output.report(record, [*lines, conditions], arguments.json)
+    results.report(record, [*lines, conditions], arguments.json)
     return 0
 
 
@@ -97,7 +103,7 @@ def _compare(
             curves.set(xlabel="cycles per degree", ylabel="weight")
             curves.legend()
     record = _figures(result.error) | {"peak": {"x": column, "y": row}, "map": result.map.tolist()}
-    record["warnings"] = ["flat_reference"] * bool(np.ptp(images[1]) == 0)
+    record["warnings"] = [warning.FLAT_REFERENCE] * bool(np.ptp(images[1]) == 0)
     lines = [f"Nill's error: {_text(record)}. Less is better, and 0 is no loss."]
     return record, lines + [f"The worst block starts at x={column} y={row}."] * (result.error > 0)
 

@@ -4,10 +4,11 @@ import argparse
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import ClassVar
 
 from sso_edge.commands import flags
-from sso_edge.common.errors import InputError
-from sso_edge.vision.observer import FRAMING, Observer
+from sso_edge.vision.observer import FRAMING, PARAMETER_NAMES, Observer
+from sso_edge.vision.observer_settings import ObserverSettings
 
 _TABLE = (
     "thresholds in CSV (default: ModelFest). Columns: stimulus (gabor, grating, gaussian or disc), "
@@ -17,13 +18,17 @@ _TABLE = (
 )
 
 
+class _Settings(ObserverSettings):
+    PARAMETERS: ClassVar = [name for name in PARAMETER_NAMES if name not in FRAMING]
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [TABLE.csv] [--adapted] [options]"
     add = parser.add_argument
     add("table", nargs="?", type=Path, metavar="TABLE.csv", help=_TABLE)
     add("--model", type=Path, metavar="MODEL.onnx", help="use the observer that it was built from")
     flags.add_output_flags(parser, "predicted against measured thresholds")
-    flags.add_observer_flags(parser, follows="each threshold's luminance", without=FRAMING)
+    flags.add_settings(parser, _Settings)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -32,11 +37,12 @@ def run(arguments: argparse.Namespace) -> int:
     from sso_edge.validation.modelfest import modelfest
     from sso_edge.validation.table import Table, read_table
 
-    observer = _observer(arguments)
+    settings = flags.settings_from(arguments, _Settings)
+    observer = _observer(settings, arguments.model)
     if arguments.plot:
         plots.require_plottable(arguments.plot)
     table = read_table(arguments.table) if arguments.table else Table(modelfest(), [])
-    follows = bool(arguments.adapted and not arguments.luminance)
+    follows = bool(settings.adapted and not settings.luminance)
     result = report.validate(table.thresholds, observer, follows=follows)
     if arguments.plot:
         report.plot(result, arguments.plot)
@@ -61,18 +67,14 @@ def _notes(unused_columns: list[str], model: Path | None) -> list[str]:
     return notes
 
 
-def _observer(arguments: argparse.Namespace) -> Observer:
-    options = flags.observer_options(arguments)
-    if not arguments.model:
-        observer = flags.chosen_observer(arguments)
-    elif options or arguments.luminance:
-        raise InputError(f"{arguments.model} has its own observer; leave those flags out")
-    else:
-        from sso_edge.models.model import load_model
+def _observer(settings: ObserverSettings, model: Path | None) -> Observer:
+    if not model:
+        return settings.chosen_observer()
+    from sso_edge.models.model import load_model
 
-        observer = load_model(arguments.model).spec.observer
-        if arguments.adapted not in (None, bool(observer.adaptation)):
-            flag = "--adapted" if arguments.adapted else "--no-adapted"
-            raise InputError(f"{arguments.model} has the {observer.name} observer; drop {flag}")
+    observer = load_model(model).spec.observer
+    if settings.adapted and observer.adaptation:  # It follows each threshold's luminance.
+        settings = replace(settings, adapted=None)
+    settings.require_same_observer(observer, model)
     # A crop, a border or a camera's blur belongs to the model's own pictures.
     return replace(observer, **{name: getattr(Observer(), name) for name in FRAMING})

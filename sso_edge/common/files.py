@@ -4,6 +4,7 @@ import codecs
 import hashlib
 import os
 import secrets
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -57,10 +58,27 @@ def read_table_text(path: PathLike) -> str:
         raise InputError(f"{path} is not a table of text") from None
 
 
-def require_ours(path: Path, mark: str) -> None:
-    """Refuse to write over a file that lacks `mark`."""
-    if path.is_file() and (data := path.read_bytes()) and mark.encode() not in data:
-        raise InputError(f"{path} is a file that sso-edge did not make, so it is kept")
+def require_replaceable(path: Path, may_go: Callable[[Path], bool]) -> None:
+    """The one guard against overwriting. `may_go` says if what is there now can be replaced."""
+    if os.path.lexists(path) and not may_go(path):
+        raise InputError(
+            f"{path} is in the way, and will not be overwritten: sso-edge did not make it for "
+            "this purpose; move it, or choose another name"
+        )
+
+
+def marked(mark: str = SIGNATURE) -> Callable[[Path], bool]:
+    """For `require_replaceable`: a file may go if it is empty, or holds `mark`."""
+    return lambda path: not path.is_file() or mark.encode() in (path.read_bytes() or mark.encode())
+
+
+def make_parent(path: Path) -> Path:
+    """`path`, once its folder exists."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path.parent}: {error.strerror}") from None
+    return path
 
 
 def write_atomically(path: PathLike, data: bytes, *, private: bool = False) -> None:

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from sso_edge.common.errors import InputError, require_extra
-from sso_edge.common.files import SIGNATURE, require_ours, write_atomically
+from sso_edge.common.files import SIGNATURE, marked, require_replaceable, write_atomically
 
 
 def require_plottable(path: Path) -> Any:
     """All that can be checked before the work is done. It gives `matplotlib.figure`."""
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path} must end in .png, .svg or .pdf")
-    require_ours(path, SIGNATURE)
+    require_replaceable(path, marked())
     return require_extra("matplotlib.figure", "a plot", "plot")
 
 

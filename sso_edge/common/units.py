@@ -4,9 +4,9 @@ import math
 import re
 
 from sso_edge.common.errors import InputError
-from sso_edge.vision.adaptation import LUMINANCE_RANGE
 
 INCH = 0.0254  # metres
+LUMINANCE_RANGE = (1e-6, 1e6)  # cd/m², of the adapted observer
 MID_GREY = 0.18  # of white. Both black and white content show on it.
 
 _METRES = {"um": 1e-6, "µm": 1e-6, "μm": 1e-6, "mm": 0.001, "cm": 0.01, "m": 1.0, "ft": 0.3048}
@@ -24,6 +24,14 @@ def count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise InputError(f"{text!r} is not a whole number, 1 or more")
     return int(text)
+
+
+def integer(text: str) -> int:
+    """Any whole number."""
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a whole number") from None
 
 
 def non_negative(text: str) -> float:

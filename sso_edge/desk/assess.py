@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array, checked_luminance, size_text
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.colour import differ_mainly_in_colour
-from sso_edge.desk.config import load_settings
 from sso_edge.desk.distance import threshold_factor
 from sso_edge.desk.engine import Engine, make_engine
 from sso_edge.desk.heatmap import make_preview
-from sso_edge.desk.settings import Settings
+from sso_edge.desk.settings import DeskSettings
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, luminance
 from sso_edge.images.reader import Image, read_image
@@ -57,7 +57,7 @@ def compare(
     The settings are the flags of `sso-edge compare`, such as `ppd=60`, `distance="50cm"` and
     `limit=1`, and `observer`. They override those in the TOML file `config`.
     """
-    engine = make_engine(load_settings(config, settings, {}), has_reference=True)
+    engine = make_engine(DeskSettings.load(settings, config), has_reference=True)
     subjects = load(test, engine.settings), load(reference, engine.settings, "the reference array")
     return assess(*subjects, engine)
 
@@ -66,11 +66,11 @@ def inspect(
     image: PathLike | ArrayLike, *, config: PathLike | None = None, **settings: Any
 ) -> Assessment:
     """The same for the blemishes in one image that should be even."""
-    engine = make_engine(load_settings(config, settings, {}), has_reference=False)
+    engine = make_engine(DeskSettings.load(settings, config), has_reference=False)
     return assess(load(image, engine.settings), None, engine)
 
 
-def load(source: PathLike | ArrayLike, settings: Settings, name: str = "the array") -> Subject:
+def load(source: PathLike | ArrayLike, settings: DeskSettings, name: str = "the array") -> Subject:
     """Read a file, or take an array that errors will call `name`, and put it on the display."""
     if isinstance(source, str | os.PathLike):
         name = str(source)
@@ -78,19 +78,19 @@ def load(source: PathLike | ArrayLike, settings: Settings, name: str = "the arra
     else:
         light = checked_luminance(source, name)
         is_bytes = np.asarray(source).dtype == np.uint8
-        image = Image(Raster(light), "array, linear", warnings=("maybe_encoded",) * is_bytes)
+        image = Image(Raster(light), "array, linear", warnings=(warning.MAYBE_ENCODED,) * is_bytes)
     raster, warnings = image.raster, image.warnings
     light = raster.samples
     if raster.from_sensor:
-        warnings += (*exposure_warnings(raster), "uncalibrated")
-        if "no_signal" in warnings:
+        warnings += (*exposure_warnings(raster), warning.UNCALIBRATED)
+        if warning.NO_SIGNAL in warnings:
             raise InputError(f"{name} is too dark to measure: it holds only the sensor's noise")
         if settings.peak_luminance:
             raise InputError(f"{name} is a raw photograph, so a display's luminance does not apply")
         light = luminance(raster, dtype=np.float64)
     if settings.peak_luminance and np.median(light) > 1:
         raise InputError(f"most of {name} is above 1, the display's white; leave the display out")
-    light = viewing.on_display(light, settings)
+    light = settings.on_display(light)
     return Subject(
         name, light, image.decoding, image.encoding, image.used_encoding, warnings, image.colour
     )
@@ -113,15 +113,15 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
     images = test.light, reference.light if reference else None
     view, background = engine.view(test.light.shape), (reference or test).light
     engine = engine.for_image(background)
-    reading, survey = engine.measure(*images, view.ppd)
+    reading, response = engine.measure(*images, view.ppd)
     # Whatever fails the limit is listed.
     min_jnd = min(settings.min_jnd, settings.limit or math.inf)
     unpowered = reading.jnd ** (1 / engine.observer.final_power)
     # Cells round a defect's JND, which cannot be above the map's maximum. A model's map is too
     # sparse to hold that maximum, but its reading does.
     ceiling = unpowered if engine.observer.psi == math.inf else float(reading.map.max())
-    defects = [replace(d, jnd=min(d.jnd, ceiling)) for d in find_defects(survey, min_jnd)]
-    del survey
+    defects = [replace(d, jnd=min(d.jnd, ceiling)) for d in find_defects(response, min_jnd)]
+    del response
 
     factor = None
     if settings.solve_distance:
@@ -133,19 +133,19 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         )
 
     decoding = {"test": test.decoding} | ({"reference": reference.decoding} if reference else {})
-    warnings = _warnings(test, reference) + ("many_defects",) * (len(defects) == MOST_DEFECTS)
+    warnings = _warnings(test, reference) + (warning.MANY_DEFECTS,) * (len(defects) == MOST_DEFECTS)
     if engine.stored_encoding not in (None, test.used_encoding):
-        warnings += ("different_encodings",)
+        warnings += (warning.DIFFERENT_ENCODINGS,)
     if is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
-        warnings += ("at_edge",)
+        warnings += (warning.AT_EDGE,)
     if light := other_light(reading, background, view.ppd, 1 if settings.peak_luminance else None):
-        warnings += ("other_luminance",)
+        warnings += (warning.OTHER_LUMINANCE,)
         if settings.limit is not None and reading.jnd <= settings.limit:
             _require_pass_in(light, settings.limit, images, view.ppd, engine)
     conditions = (
         f"{columns}x{rows} at {view}",
         *(f"{role} {text}" for role, text in decoding.items()),
-        viewing.display_text(settings),
+        settings.display_text(),
         str(engine),
         f"sso-edge {version('sso-edge')}",
     )
@@ -200,11 +200,11 @@ def _warnings(test: Subject, reference: Subject | None) -> tuple[str, ...]:
     if reference:
         codes += reference.warnings
         if test.encoding != reference.encoding:
-            codes.append("different_encodings")
+            codes.append(warning.DIFFERENT_ENCODINGS)
         if (
             test.colour is not None
             and reference.colour is not None
             and differ_mainly_in_colour(test.colour, reference.colour)
         ):
-            codes.append("colour_difference")
+            codes.append(warning.COLOUR_DIFFERENCE)
     return tuple(dict.fromkeys(codes))

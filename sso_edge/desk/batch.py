@@ -13,16 +13,22 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from sso_edge.commands.main import complain
+from sso_edge.common import warning
 from sso_edge.common.arrays import require_light
-from sso_edge.common.errors import InputError, one_line
+from sso_edge.common.errors import InputError, complain, one_line
 from sso_edge.common.files import write_atomically
+from sso_edge.common.spreadsheet import csv_line, csv_row
 from sso_edge.desk import report, words
 from sso_edge.desk.assess import assess, load
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.jobs import Job
-from sso_edge.desk.spreadsheet import COLUMNS, csv_line, csv_row
+
+COLUMNS = (
+    *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
+    *("ppd", "shrink_factor", "threshold_distance_factor", "threshold_distance"),
+    *("warnings", "conditions", "error", "observer", "observer_luminance"),
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +99,7 @@ class _Sink:
         else:
             self._counts[{None: "measured", True: "passed", False: "failed"}[outcome.passed]] += 1
             record = outcome.to_dict()
-        self._rows.append(csv_row(record))
+        self._rows.append(csv_row(record, COLUMNS))
         if output.report_file and isinstance(outcome, str):
             self._entries.append(report.failed_entry(str(job.test), outcome))
         elif output.report_file and not isinstance(outcome, str):
@@ -110,7 +116,7 @@ class _Sink:
         """One line, and under it whatever has not been said of an earlier file."""
         codes = f" [{', '.join(result.warnings)}]" if result.warnings else ""
         lines = [words.headline(result) + codes]
-        lines += [words.warning(code) for code in result.warnings if code not in self._warnings]
+        lines += [warning.line(code) for code in result.warnings if code not in self._warnings]
         lines += words.to_threshold(result) if result.distance_was_sought else []
         if {result.conditions} != self._conditions:
             lines.append(f"Conditions: {result.conditions}")

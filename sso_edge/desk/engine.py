@@ -6,11 +6,10 @@ import numpy as np
 
 from sso_edge.common.arrays import Array, require_light
 from sso_edge.common.errors import InputError
-from sso_edge.desk.settings import Settings
+from sso_edge.desk.settings import DeskSettings
 from sso_edge.images.encoding import checked_transfer
 from sso_edge.models.model import load_model, require_luminance_input
-from sso_edge.vision import viewing
-from sso_edge.vision.defects import Survey
+from sso_edge.vision.defects import Response
 from sso_edge.vision.geometry import ppd_text, same_ppd, working_grid
 from sso_edge.vision.observer import Observer, adapted_to, changed_parameters, observer_text
 from sso_edge.vision.reading import Reading
@@ -22,7 +21,7 @@ from sso_edge.vision.viewing import View
 class Engine:
     """The float64 reference."""
 
-    settings: Settings
+    settings: DeskSettings
     observer: Observer
     has_reference: bool
 
@@ -43,14 +42,14 @@ class Engine:
 
     def view(self, shape: tuple[int, ...]) -> View:
         """How an image of `shape` is seen."""
-        return viewing.view_of(shape, self.settings)
+        return self.settings.view_of(shape)
 
     def measure(
         self, test: Array, reference: Array | None, ppd: tuple[float, float]
-    ) -> tuple[Reading, Survey]:
+    ) -> tuple[Reading, Response]:
         """The reading, and what is needed to find the defects."""
-        survey = Survey(working_grid(test.shape, ppd, self.observer), self.observer)
-        return run_stages(test, reference, survey.grid, self.observer, survey), survey
+        response = Response(working_grid(test.shape, ppd, self.observer), self.observer)
+        return run_stages(test, reference, response.grid, self.observer, response), response
 
     def __str__(self) -> str:
         changed = changed_parameters(self.observer)
@@ -61,7 +60,7 @@ class Engine:
 
 
 class _ModelEngine(Engine):
-    def __init__(self, settings: Settings, has_reference: bool) -> None:
+    def __init__(self, settings: DeskSettings, has_reference: bool) -> None:
         from sso_edge.models.probe import Probe  # It imports onnx, which is slow.
 
         assert settings.model
@@ -70,10 +69,7 @@ class _ModelEngine(Engine):
         if (spec.mode == "pair") != has_reference:
             wanted = "compare needs pair" if has_reference else "inspect needs single or fixed"
             raise InputError(f"{settings.model} is of {spec.mode} mode, and {wanted} mode")
-        is_off = settings.adapted is False and spec.observer.adaptation
-        is_chosen = settings.adapted or settings.luminance or is_off
-        if is_chosen or settings.observer not in (None, spec.observer):
-            raise InputError(f"{settings.model} has its own observer; leave those settings out")
+        settings.require_same_observer(spec.observer, settings.model)
         if settings.solve_distance:
             raise InputError("a model is for one distance, so --solve-distance does not go with it")
         if spec.mode == "fixed" and settings.peak_luminance:
@@ -88,7 +84,7 @@ class _ModelEngine(Engine):
 
     def view(self, shape: tuple[int, ...]) -> View:
         own = self._model.spec.ppd
-        if not viewing.has_geometry(self.settings):
+        if not self.settings.has_geometry:
             return View(own)
         stated = super().view(shape)
         if not same_ppd(stated.ppd, own):
@@ -97,36 +93,33 @@ class _ModelEngine(Engine):
 
     def measure(
         self, test: Array, reference: Array | None, ppd: tuple[float, float]
-    ) -> tuple[Reading, Survey]:
+    ) -> tuple[Reading, Response]:
         reading = self._model.measure(test, reference)
         stages = self._probe.run(self._model.inputs(test, reference))
         if not {"contrast_difference", "filtered_difference"} <= set(stages):
             raise InputError("the model has lost the names of its stages; export it again")
-        survey = Survey(self._model.spec.grid, self.observer)
-        survey("contrast_difference", stages["contrast_difference"])
+        response = Response(self._model.spec.grid, self.observer)
+        response("contrast_difference", stages["contrast_difference"])
         mask = np.sqrt(stages.get("mask_squared", 1))
-        survey("masked_difference", stages["filtered_difference"] / mask)
-        return reading, survey
+        response("masked_difference", stages["filtered_difference"] / mask)
+        return reading, response
 
     def __str__(self) -> str:
         stored = f", its reference {self.stored_encoding}" if self.stored_encoding else ""
         return f"{super().__str__()}; {self._model.spec.mode} ONNX model{stored}"
 
 
-def make_engine(settings: Settings, *, has_reference: bool) -> Engine:
+def make_engine(settings: DeskSettings, *, has_reference: bool) -> Engine:
     """Everything that can be checked before an image is read is checked here."""
     checked_transfer(settings.transfer)
-    viewing.check_display(settings)
-    if viewing.has_geometry(settings) or not settings.model:
-        viewing.check_geometry(settings)
+    settings.check_display()
+    if settings.has_geometry or not settings.model:
+        settings.check_geometry()
     if settings.model:
         return _ModelEngine(settings, has_reference)
-    observer = settings.observer or Observer()
-    if settings.luminance:
-        observer = adapted_to(observer, settings.luminance)
-    elif settings.adapted and not settings.peak_luminance:
+    if settings.adapted and not (settings.luminance or settings.peak_luminance):
         raise InputError(
             "--adapted needs to know the light: give the display's --peak-luminance, or the "
             "image's mean --luminance"
         )
-    return Engine(settings, observer, has_reference)
+    return Engine(settings, settings.chosen_observer(), has_reference)

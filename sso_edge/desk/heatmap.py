@@ -1,7 +1,5 @@
 """The JND map drawn over the image, on a scale that is the same for every picture."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
@@ -9,10 +7,8 @@ from scipy import ndimage
 from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.palette import SCALE, tinted
 from sso_edge.desk import words
+from sso_edge.desk.result import Result
 from sso_edge.images.encoding import linear_to_srgb
-
-if TYPE_CHECKING:
-    from sso_edge.desk.assessment import Assessment
 
 _LONGEST, _SHORTEST_LONG_SIDE = 1200, 480  # pixels of the drawn image
 _PAD, _BAR_WIDTH, _BAR_HEIGHT, _LABEL_WIDTH, _LINE = 14, 22, 240, 112, 21
@@ -34,7 +30,7 @@ def make_preview(light: Array) -> Array:
     return np.asarray(picture.resize((width, height), method))
 
 
-def draw_heatmap(result: "Assessment", *, caption: bool = True) -> Image.Image:
+def draw_heatmap(result: Result, *, caption: bool = True) -> Image.Image:
     """The picture, its colour bar, and under them the reading and its conditions."""
     overlay = Image.fromarray(tinted(result.preview, _resampled_map(result)))
     _mark_defects(overlay, result)
@@ -53,7 +49,7 @@ def draw_heatmap(result: "Assessment", *, caption: bool = True) -> Image.Image:
     return canvas
 
 
-def _resampled_map(result: "Assessment") -> Array:
+def _resampled_map(result: Result) -> Array:
     """The map at each pixel of the preview, and zero outside a crop."""
     positions, inside = [], []
     for axis, drawn in enumerate(result.preview.shape):
@@ -65,7 +61,7 @@ def _resampled_map(result: "Assessment") -> Array:
     return ndimage.map_coordinates(result.map, where, order=1, mode="nearest") * np.outer(*inside)
 
 
-def _mark_defects(overlay: Image.Image, result: "Assessment") -> None:
+def _mark_defects(overlay: Image.Image, result: Result) -> None:
     draw, zoom = ImageDraw.Draw(overlay), overlay.width / result.size[0]
     for number, d in enumerate(result.defects[: words.DEFECTS_SHOWN], 1):
         left, top = max(0, d.left * zoom - 3), max(0, d.top * zoom - 3)
@@ -91,7 +87,7 @@ def _draw_bar(canvas: Image.Image, left: int, grey: float) -> None:
         draw.text((x + 8, y - 10), labels.get(value, f"{value:g}"), "black", _FONT)
 
 
-def _caption(result: "Assessment", width: int) -> list[str]:
+def _caption(result: Result, width: int) -> list[str]:
     """Pillow's own font has little beyond ASCII."""
     lines = [f"{words.jnd_text(result)} JND, {result.meaning}. {words.verdict(result)}", ""]
     text = " ".join([*words.map_notes(result), result.conditions])

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sso_edge.common.errors import InputError
-from sso_edge.images.folders import OUTPUT_SUFFIXES, images_in, require_replaceable
+from sso_edge.common.files import make_parent, require_replaceable
+from sso_edge.images.folders import OUTPUT_SUFFIXES, images_in, is_no_users_picture
 
 
 @dataclass(frozen=True)
@@ -81,13 +82,10 @@ def prepare_outputs(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> N
             raise InputError(f"writing {path} would overwrite {taken[identity]}")
         if os.path.isdir(path):
             raise InputError(f"cannot write {path}: it is a folder")
-        require_replaceable(path)
+        require_replaceable(path, is_no_users_picture)
         taken[identity] = "another output"
-    for folder in {path.parent for path in outputs}:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+    for path in outputs:
+        make_parent(path)
 
 
 def _identity(path: Path) -> object:

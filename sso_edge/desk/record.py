@@ -2,7 +2,6 @@
 
 import io
 import json
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PIL import Image
@@ -10,9 +9,7 @@ from PIL.PngImagePlugin import PngInfo
 
 from sso_edge.common.arrays import reduce_blocks
 from sso_edge.common.files import SIGNATURE
-
-if TYPE_CHECKING:
-    from sso_edge.desk.assessment import Assessment
+from sso_edge.desk.result import Result
 
 FORMAT_VERSION = 1
 KEY = "sso_edge.record"
@@ -20,7 +17,7 @@ _CELLS_PER_DEGREE = 8
 _UNIT = 0.01  # JND, unless the map would then overflow 16 bits
 
 
-def encode_record(result: "Assessment") -> bytes:
+def encode_record(result: Result) -> bytes:
     """A 16-bit grey PNG. Each pixel is the greatest JND in its cell, so no peak is lost."""
     dx, dy = (
         max(1, int(ppd / step / _CELLS_PER_DEGREE))

@@ -5,16 +5,14 @@ import html
 import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from PIL import Image
 
+from sso_edge.common import warning
 from sso_edge.common.errors import printable
 from sso_edge.desk import words
 from sso_edge.desk.heatmap import draw_heatmap
-
-if TYPE_CHECKING:
-    from sso_edge.desk.assessment import Assessment
+from sso_edge.desk.result import Result
 
 _HEAD = """<!doctype html>
 <html lang="en">
@@ -40,8 +38,8 @@ img { max-width: 100% }
 </style>
 <h1>Visibility report</h1>
 <p>Figures are just-noticeable differences (JND), as predicted by NASA's Spatial Standard Observer,
-or by sso-edge's adapted observer where the conditions say so. About three people in four notice
-1 JND when they look straight at the place. Only luminance counts: colour, flicker and motion
+or by sso-edge's adapted observer where the conditions say so. By the model's patent, US 7,783,130,
+about 75% of people notice 1 JND. Only luminance counts: colour, flicker and motion
 do not.</p>
 """
 
@@ -55,13 +53,13 @@ class Entry:
     body: str
 
 
-def entry(result: "Assessment") -> Entry:
+def entry(result: Result) -> Entry:
     """It is small, so a batch need not keep its maps."""
     jnd, verdict = words.jnd_text(result), _badge(words.verdict(result))
     parts = [f'<p class="reading"><b>{jnd} JND</b>, {result.meaning}. {verdict}</p>']
     if result.reference:
         parts.append(f"<p>Compared with {_text(result.reference)}.</p>")
-    parts += [f'<p class="warning">Warning: {words.WARNINGS[c]}.</p>' for c in result.warnings]
+    parts += [f'<p class="warning">{_text(warning.line(c))}</p>' for c in result.warnings]
     parts += [
         f"<p>{' '.join(words.to_threshold(result))}</p>",
         _picture(draw_heatmap(result, caption=False), "The JND map over the image"),

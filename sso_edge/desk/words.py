@@ -1,60 +1,22 @@
 """A result in plain words, for the terminal and the report."""
 
-from bisect import bisect_right
-from typing import TYPE_CHECKING
-
+from sso_edge.common import warning
 from sso_edge.common.errors import printable
+from sso_edge.desk.result import Result
 
-if TYPE_CHECKING:
-    from sso_edge.desk.assessment import Assessment
-
-_BANDS = (0.5, 1, 2, 4)  # JND. Only 1 comes from the model; the rest are a rough guide.
-_MEANINGS = (
-    "unlikely to be seen",
-    "below threshold, though a careful viewer may see it",
-    "just visible: at least three viewers in four would notice it",
-    "clearly visible",
-    "obvious",
-)
-WARNINGS = {
-    "different_encodings": "the files are encoded differently, which alone can show",
-    "maybe_linear": "an untagged deep file was taken as sRGB; it may need --transfer linear",
-    "composited": "transparent pixels were laid over grey; --background sets it",
-    "more_pages": "only the first page or frame was measured",
-    "untagged_cmyk": "CMYK with no profile was converted by a rough rule",
-    "transfer_ignored": "--transfer was not applied to DNG or .npy, which are always linear",
-    "colour_difference": "the images differ mainly in colour, which this reading does not count",
-    "clipped": "highlights are cut off, so contrast may be lost",
-    "underexposed": "the raw frame is dim, so noise raises the figure",
-    "uncalibrated": "lens shading and sensor noise count as blemishes",
-    "maybe_encoded": "an array of bytes was taken as linear light, though pictures' bytes are not",
-    "at_edge": "the peak is at an edge, where the model joins opposite sides; see --border",
-    "other_luminance": "the light at the peak is far from the observer's; see --region",
-    "many_defects": "there may be more defects than are listed",
-}
-_SKIRT = "This observer's colour spreads far round a blemish: the boxes say where it is."
+_SKIRT = "The adapted observer's heat map spreads far beyond a blemish. The boxes mark where it is."
 DEFECT_HEADINGS = ("#", "JND", "looks", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")
 DEFECTS_SHOWN = 10  # in a table, and on a heat map
 
 
-def meaning(jnd: float) -> str:
-    """How a viewer who looks straight at the place would find it."""
-    return _MEANINGS[bisect_right(_BANDS, jnd)]
-
-
-def warning(code: str) -> str:
-    """A warning's code with its explanation."""
-    return f"Warning: {WARNINGS[code]} ({code})."
-
-
-def verdict(result: "Assessment") -> str:
+def verdict(result: Result) -> str:
     """PASS or FAIL with the limit, or nothing if there is none."""
     if result.limit is None:
         return ""
     return f"{'PASS' if result.passed else 'FAIL'} (limit {result.limit:g})"
 
 
-def jnd_text(result: "Assessment") -> str:
+def jnd_text(result: Result) -> str:
     """Two decimals, or as many as it takes not to seem on the wrong side of a limit or of 1."""
     limit = result.limit or 0
 
@@ -65,13 +27,13 @@ def jnd_text(result: "Assessment") -> str:
     return next((t for t in texts if sides(float(t)) == sides(result.jnd)), f"{result.jnd:.2g}")
 
 
-def headline(result: "Assessment") -> str:
+def headline(result: Result) -> str:
     """One line: the file, the reading, its meaning and the verdict."""
     line = f"{printable(result.test)}: {jnd_text(result)} JND, {result.meaning}"
     return f"{line}. {verdict(result)}".rstrip()
 
 
-def to_threshold(result: "Assessment") -> list[str]:
+def to_threshold(result: Result) -> list[str]:
     """What would make it read 1 JND."""
     factor, lines = result.shrink_factor, []
     if factor >= 1:
@@ -88,7 +50,7 @@ def to_threshold(result: "Assessment") -> list[str]:
     return lines
 
 
-def defect_rows(result: "Assessment") -> list[tuple[str, ...]]:
+def defect_rows(result: Result) -> list[tuple[str, ...]]:
     """The cells under `DEFECT_HEADINGS`."""
     return [
         (
@@ -104,21 +66,21 @@ def defect_rows(result: "Assessment") -> list[tuple[str, ...]]:
     ]
 
 
-def no_defects(result: "Assessment") -> str:
+def no_defects(result: Result) -> str:
     """Why the list is empty."""
     if result.map.max() < result.min_jnd:
         return f"No defect reaches {result.min_jnd:g} JND."
     return "No separate defect stands out: the difference is spread over the image."
 
 
-def map_notes(result: "Assessment") -> list[str]:
+def map_notes(result: Result) -> list[str]:
     """What the picture of the map would otherwise mislead about."""
     return [_SKIRT] if result.observer.adaptation and result.defects else []
 
 
-def summary(result: "Assessment") -> str:
+def summary(result: Result) -> str:
     """The whole result, for a terminal."""
-    lines = [warning(code) for code in result.warnings]
+    lines = [warning.line(code) for code in result.warnings]
     if result.shrink_factor > 1e-3:
         lines.append(f"Most visible at x={result.peak.x} y={result.peak.y}.")
     lines += to_threshold(result)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sso_edge.common import warning
 from sso_edge.images.raster import Raster
 
 # All as shares of the range from black to white.
@@ -40,13 +41,13 @@ def levels(raster: Raster) -> Levels:
 
 def exposure_warnings(raster: Raster) -> list[str]:
     """Any of `clipped`, `underexposed` and `no_signal`."""
-    warnings = ["clipped"] if _is_clipped(raster) else []
+    warnings = [warning.CLIPPED] if _is_clipped(raster) else []
     if raster.from_sensor:
         found = levels(raster)
         if found.highlight < _UNDEREXPOSED_HIGHLIGHT:
-            warnings.append("underexposed")
+            warnings.append(warning.UNDEREXPOSED)
         if found.highlight < _LEAST_HIGHLIGHT or found.mean < _LEAST_MEAN:
-            warnings.append("no_signal")
+            warnings.append(warning.NO_SIGNAL)
     return warnings
 
 

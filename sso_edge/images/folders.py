@@ -43,17 +43,14 @@ def _is_picture(path: Path) -> bool:
     return False
 
 
-def require_replaceable(path: Path) -> None:
-    """Refuse to write over a picture, unless sso-edge made it.
-
-    `--heatmap *.png` would otherwise destroy the first of them.
-    """
-    if path.is_file() and _is_picture(path):
-        with path.open("rb") as file:
-            start = file.read(256)
-            file.seek(max(0, path.stat().st_size - len(SIGNATURE)))
-            if SIGNATURE.encode() not in start + file.read():
-                raise InputError(f"{path} is a picture that sso-edge did not make, so it is kept")
+def is_no_users_picture(path: Path) -> bool:
+    """For `require_replaceable`. `--heatmap *.png` would otherwise destroy the first of them."""
+    if not (path.is_file() and _is_picture(path)):
+        return True
+    with path.open("rb") as file:
+        start = file.read(256)
+        file.seek(max(0, path.stat().st_size - len(SIGNATURE)))
+        return SIGNATURE.encode() in start + file.read()
 
 
 def _natural_order(path: Path) -> tuple[str, str]:

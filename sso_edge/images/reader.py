@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means, checked_luminance
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import PathLike, read_bytes
@@ -77,7 +78,7 @@ def read_image(
 ) -> Image:
     """Transparent pixels are laid over a grey whose luminance is `background`."""
     transfer, data = checked_transfer(transfer), read_bytes(path)
-    ignored = () if transfer in (None, "linear", 1) else ("transfer_ignored",)
+    ignored = () if transfer in (None, "linear", 1) else (warning.TRANSFER_IGNORED,)
     try:
         if re.match(_NPY, data):
             return Image(Raster(decode_npy(data)), "NumPy array, linear", warnings=ignored)
@@ -119,10 +120,10 @@ def _develop(picture: Picture, transfer: Transfer | None, background: float) -> 
     is_deep = (picture.maximum or 0) > 255
     is_transparent = picture.alpha is not None and picture.alpha.min() < (picture.maximum or 1)
     warnings = {
-        "maybe_linear": is_deep and source == "assumed",
-        "untagged_cmyk": used == _PLAIN_CMYK,
-        "composited": is_transparent,
-        "more_pages": picture.more_pages,
+        warning.MAYBE_LINEAR: is_deep and source == "assumed",
+        warning.UNTAGGED_CMYK: used == _PLAIN_CMYK,
+        warning.COMPOSITED: is_transparent,
+        warning.MORE_PAGES: picture.more_pages,
     }
     over = f", over {background * 100:.3g}% grey" if is_transparent else ""
     return Image(

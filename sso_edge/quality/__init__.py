@@ -14,6 +14,24 @@ if TYPE_CHECKING:
     from sso_edge.quality.mtf import Mtf
     from sso_edge.quality.mtf_table import read_mtf
     from sso_edge.quality.niirs import giqe
+else:
+    __getattr__, __dir__ = lazy_names(
+        __name__,
+        Display="display",
+        Mtf="mtf",
+        best_distance="display",
+        contrast_sensitivity="barten",
+        decode_blocks="cosine_codec",
+        discriminable_levels="barten",
+        discrimination="barten",
+        encode_blocks="cosine_codec",
+        giqe="niirs",
+        nill="cosine_measure",
+        read_mtf="mtf_table",
+        slanted_edge="edge",
+        sqri="display",
+        wiener_terms="aperture",
+    )
 
 __all__ = [
     "Display",
@@ -31,23 +49,3 @@ __all__ = [
     "sqri",
     "wiener_terms",
 ]
-
-_HOMES = {
-    "Display": "display",
-    "Mtf": "mtf",
-    "best_distance": "display",
-    "contrast_sensitivity": "barten",
-    "decode_blocks": "cosine_codec",
-    "discriminable_levels": "barten",
-    "discrimination": "barten",
-    "encode_blocks": "cosine_codec",
-    "giqe": "niirs",
-    "nill": "cosine_measure",
-    "read_mtf": "mtf_table",
-    "slanted_edge": "edge",
-    "sqri": "display",
-    "wiener_terms": "aperture",
-}
-
-if not TYPE_CHECKING:
-    __getattr__ = lazy_names(__name__, _HOMES)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 from sso_edge.quality import barten
@@ -97,7 +98,14 @@ def sqri(display: Display) -> Sqri:
     contribution = np.sqrt(_transfer(display, u) * sensitivity(display, u)) / math.log(2)
     jnd = float(contribution.sum() * math.log(edges[1] / edges[0]))
     is_cut = table_end < 0.98 * high and contribution[-1] > 0.1 * contribution.max()
-    return Sqri(jnd, field, ("mtf_ends_early",) * bool(is_cut), u, contribution)
+    return Sqri(jnd, field, (warning.MTF_ENDS_EARLY,) * bool(is_cut), u, contribution)
+
+
+def flawless(display: Display) -> Display:
+    """A picture of the same size and luminance, with no pixels, blur or noise."""
+    return replace(
+        display, ppd=None, pixel_pitch=None, mtf=None, spot=None, noise=0, noise_density=0
+    )
 
 
 def by_distance(display: Display) -> tuple[Array, Array]:

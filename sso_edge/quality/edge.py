@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array, checked_luminance, size_text
 from sso_edge.common.errors import InputError
 from sso_edge.quality.mtf import Mtf, overshoot, relative_edge_response
@@ -102,8 +103,8 @@ def slanted_edge(image: ArrayLike, *, is_clipped: bool = False) -> Edge:
         angle=angle,
         orientation="horizontal" if is_horizontal else "vertical",
         warnings=warnings
-        + ("uneven",) * bool(is_uneven)
-        + ("noisy",) * bool(step < _GOOD_SNR * noise),
+        + (warning.UNEVEN,) * bool(is_uneven)
+        + (warning.NOISY,) * bool(step < _GOOD_SNR * noise),
         positions=positions - middle,
         response=response,
         scatter=0.002 + 4 * noise / step / math.sqrt(np.median(counts)),
@@ -215,4 +216,4 @@ def _clipping(
     is_lopsided = abs(low + high) > 0.05 * (high - low)
     if ((is_at_limit or is_flat) and noises.max() > 0.004) or (is_at_limit and is_lopsided):
         raise InputError("the edge is clipped; lower the exposure, or use an edge of less contrast")
-    return ("clipped",) * bool(is_at_limit)
+    return (warning.CLIPPED,) * bool(is_at_limit)

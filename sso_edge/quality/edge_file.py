@@ -1,5 +1,6 @@
 """A slanted edge in a picture or a raw frame."""
 
+from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
 from sso_edge.images.encoding import Transfer
@@ -17,7 +18,7 @@ def edge_in_file(
     try:
         part = cropped(image.raster, region) if region else image.raster
         light = luminance(part, part.natural_binning, float)
-        edge = slanted_edge(light, is_clipped="clipped" in exposure_warnings(part))
+        edge = slanted_edge(light, is_clipped=warning.CLIPPED in exposure_warnings(part))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     decoding = image.decoding + ", one pixel a Bayer tile" * bool(image.raster.bayer)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.common.units import INCH
 from sso_edge.quality.checks import require_within
@@ -70,12 +71,12 @@ def giqe(
 
     niirs = math.fsum(terms)
     warnings = [
-        f"{name}_out_of_range"
+        warning.OUT_OF_RANGE[name]
         for name, value in values.items()
         if not FITTED_RANGES[name][0] <= round(value, 9) <= FITTED_RANGES[name][1]
     ]
-    warnings += ["q_above_1"] * bool(version == 4 and q and q > 1)
-    warnings += ["sharpened"] * (version == 5 and (gain > 1 or (overshoot or 0) > 1.05))
-    warnings += ["off_the_scale"] * (not 0 <= niirs <= 9)
+    warnings += [warning.Q_ABOVE_1] * bool(version == 4 and q and q > 1)
+    warnings += [warning.SHARPENED] * (version == 5 and (gain > 1 or (overshoot or 0) > 1.05))
+    warnings += [warning.OFF_THE_SCALE] * (not 0 <= niirs <= 9)
     names = "constant", "gsd", "rer", "noise", "overshoot"
     return Rating(niirs, dict(zip(names, terms, strict=True)), tuple(warnings))

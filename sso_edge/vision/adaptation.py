@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from sso_edge.common.parameters import check_parameters, degrees, number
+from sso_edge.common.units import LUMINANCE_RANGE
 
 STANDARD_LUMINANCE = 30.0  # cd/m², at which the patent's constants were fitted
-LUMINANCE_RANGE = (1e-6, 1e6)  # cd/m²
 
 
 @dataclass(frozen=True, kw_only=True)

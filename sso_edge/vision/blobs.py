@@ -1,4 +1,4 @@
-"""The separate hills of a map, and which of them belong together.
+"""Blobs: the separate peaks of a map, each with the region round it, and which belong together.
 
 `pitch` is the degrees in a cell (y, x), and `window` the scale of the observer's window.
 """
@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import distance
 
 from sso_edge.common.arrays import Array
 
@@ -19,8 +18,8 @@ _WIDEST_CONTOUR = 5  # windows. Anything wider is a frame round a blemish, and n
 
 
 @dataclass(frozen=True, eq=False)
-class Hill:
-    """The cells that are at least half as high as one summit."""
+class Blob:
+    """One peak, and the connected cells round it that are above a share of its height."""
 
     box: tuple[slice, ...]
     region: Array  # within the box
@@ -32,35 +31,37 @@ class Hill:
         return cells[:: len(cells) // 300 + 1] * pitch
 
 
-def find_hills(heights: Array, lowest: float) -> Iterator[Hill]:
-    """From the highest down, as a falling water level shows islands that hold no earlier hill."""
+def find_blobs(heights: Array, last_level: float, share: float = 0.5) -> Iterator[Blob]:
+    """The strongest first. A peak has its own blob if the map falls to `share` of its height
+    on every way to a higher one. The map is cut at ever lower levels, down to `last_level`.
+    """
     taken = np.zeros(heights.shape, bool)
-    level = heights.max() / 2
-    while level > lowest / 3:
+    level = heights.max() * share
+    while level > last_level:
         labels, count = ndimage.label(heights >= level, _NEIGHBOURS)
         is_new = np.zeros(count + 1, bool)
-        is_new[labels[heights >= 2 * level]] = True
+        is_new[labels[heights >= level / share]] = True
         is_new[labels[taken]] = False
         boxes, found = ndimage.find_objects(labels), []
         for label in np.flatnonzero(is_new):
             box = boxes[label - 1]
             island = np.where(labels[box] == label, heights[box], 0)
-            found.append(Hill(box, island >= island.max() / 2, float(island.max())))
+            found.append(Blob(box, island >= island.max() * share, float(island.max())))
             taken[box] |= island > 0
-        yield from sorted(found, key=lambda hill: -hill.height)
-        level /= math.sqrt(2)
+        yield from sorted(found, key=lambda blob: -blob.height)
+        level /= math.sqrt(1 / share)
 
 
-def is_halo(hill: Hill, stronger: Hill, pitch: tuple[float, float], window: float) -> bool:
-    """Whether `hill` is weak and near enough to be only the ring round `stronger`."""
-    if hill.height >= _HALO * stronger.height:
+def is_halo(blob: Blob, stronger: Blob, pitch: tuple[float, float], window: float) -> bool:
+    """Whether `blob` is weak and near enough to be only the ring round `stronger`."""
+    if blob.height >= _HALO * stronger.height:
         return False
-    gap = distance.cdist(hill.positions(pitch), stronger.positions(pitch)).min()
+    gap = np.linalg.norm(blob.positions(pitch)[:, None] - stronger.positions(pitch), axis=2).min()
     diameter = 2 * math.sqrt(stronger.region.sum() * math.prod(pitch) / math.pi)
-    return bool(hill.height < _HALO * stronger.height * math.exp(-gap / max(window, diameter)))
+    return bool(blob.height < _HALO * stronger.height * math.exp(-gap / max(window, diameter)))
 
 
-def are_concentric(one: Hill, other: Hill, pitch: tuple[float, float], window: float) -> bool:
+def are_concentric(one: Blob, other: Blob, pitch: tuple[float, float], window: float) -> bool:
     """As the contours are that 8 bits make of a faint cloud."""
     corners = [
         np.array([(side.start, side.stop) for side in h.box]).T * pitch for h in (one, other)
@@ -70,12 +71,12 @@ def are_concentric(one: Hill, other: Hill, pitch: tuple[float, float], window: f
     return bool(size <= _WIDEST_CONTOUR * window and apart <= size / 8)
 
 
-def joined(one: Hill, other: Hill) -> Hill:
+def joined(one: Blob, other: Blob) -> Blob:
     """Both as one."""
     sides = zip(one.box, other.box, strict=True)
     box = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in sides)
     region = np.zeros([side.stop - side.start for side in box], bool)
-    for hill in (one, other):
-        offset = [ours.start - whole.start for ours, whole in zip(hill.box, box, strict=True)]
-        region[tuple((np.argwhere(hill.region) + offset).T)] = True
-    return Hill(box, region, max(one.height, other.height))
+    for blob in (one, other):
+        offset = [ours.start - whole.start for ours, whole in zip(blob.box, box, strict=True)]
+        region[tuple((np.argwhere(blob.region) + offset).T)] = True
+    return Blob(box, region, max(one.height, other.height))

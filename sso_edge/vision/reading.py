@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.vision.adaptation import LUMINANCE_RANGE
+from sso_edge.common.units import LUMINANCE_RANGE
 from sso_edge.vision.geometry import working_grid
 from sso_edge.vision.observer import Observer
 
@@ -24,7 +24,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """How visible a difference is. About three people in four notice 1 JND.
+    """How visible a difference is. 1 JND is the threshold.
 
     `map[row, column]` is the JND for an eye fixed on the image pixel
     `(map_origin.x + column * map_step.x, map_origin.y + row * map_step.y)`.

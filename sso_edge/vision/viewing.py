@@ -1,16 +1,40 @@
-"""How an image is seen: its angular size, and the light that the display makes of it."""
+"""How large an image looks. Every command describes that by these settings."""
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
-from sso_edge.common.arrays import Array
+from sso_edge.common import units
 from sso_edge.common.errors import InputError
-from sso_edge.common.units import INCH
-from sso_edge.desk.settings import GEOMETRY, PIXEL_SIZES, SETUPS, Settings
+from sso_edge.common.settings import Settings, flag, setting
 from sso_edge.vision.geometry import PPD_RANGE, pixels_per_degree, ppd_text
 
 LEAST_PPD = 1  # A coarser pixel is wider than the observer's whole window.
 _DISTANCE_RANGE = (0.01, 10_000)  # metres
+PIXEL_SIZES = ("pixel_pitch", "dpi", "width", "diagonal")
+GEOMETRY = ("ppd", "viewing_distance", "setup", *PIXEL_SIZES)
+GROUP = (
+    "viewing: Give --setup, or a distance and a size, or --ppd. Lengths need a unit: 60cm, 24in."
+)
+
+
+class Setup(NamedTuple):
+    """A usual display and its viewer. It shows one image pixel on each of its own."""
+
+    dpi: float
+    distance: float  # metres
+    size: tuple[int, int]  # pixels, (width, height)
+
+
+SETUPS = {
+    "phone": Setup(460, 0.3, (1179, 2556)),
+    "laptop": Setup(220, 0.5, (2880, 1800)),
+    "monitor": Setup(92, 0.6, (1920, 1080)),
+    "monitor-4k": Setup(163, 0.6, (3840, 2160)),
+    "tv": Setup(80, 2.0, (3840, 2160)),
+    "print": Setup(300, 0.4, (2480, 3508)),
+}
 
 
 @dataclass(frozen=True)
@@ -28,73 +52,77 @@ class View:
         return text
 
 
-def has_geometry(settings: Settings) -> bool:
-    """Whether any of it is stated."""
-    return any(getattr(settings, name) for name in GEOMETRY)
+def _setup_name(name: str) -> str:
+    if name.lower() not in SETUPS:
+        raise InputError(f"{name!r} is not one of {', '.join(SETUPS)}")
+    return name.lower()
 
 
-def check_geometry(settings: Settings) -> None:
-    """It must be stated once, and wholly."""
-    given = [name for name in GEOMETRY if getattr(settings, name)]
-    flags = [f"--{name.replace('_', '-')}" for name in given]
-    sizes = [name for name in given if name in (*PIXEL_SIZES, "setup")]
-    if len(sizes) > 1 or (settings.ppd and len(given) > 1):
-        raise InputError(f"{', '.join(flags)} state the geometry more than once; leave one out")
-    if not (settings.ppd or settings.setup or (sizes and settings.distance)):
-        raise InputError(
-            "visibility depends on how large the image looks; give --ppd, or --distance with "
-            f"--pixel-pitch, --dpi, --width or --diagonal, or --setup {'|'.join(SETUPS)}"
-        )
-    near, far = _DISTANCE_RANGE
-    if settings.distance and not near <= settings.distance <= far:
-        raise InputError(f"a distance of {settings.distance:g} m is absurd; check its unit")
+_whole = partial(setting, group=GROUP, replaces=GEOMETRY)
+_size = partial(setting, group=GROUP, replaces=("ppd", *PIXEL_SIZES))
 
 
-def view_of(shape: tuple[int, ...], settings: Settings) -> View:
-    """The view of an image of `shape`, from settings that `check_geometry` has passed."""
-    if settings.ppd:
-        view = View(settings.ppd)
-    else:
-        dpi, distance = SETUPS.get(settings.setup or "", (math.nan, math.nan))
-        distance = settings.distance or distance
-        if settings.width:
-            pitch = settings.width / shape[1]
-        elif settings.diagonal:
-            pitch = settings.diagonal / math.hypot(*shape)
+@dataclass(frozen=True, kw_only=True)
+class Viewing(Settings):
+    """Lengths are in metres."""
+
+    setup: str | None = _whole(_setup_name, "NAME", f"a usual display: {', '.join(SETUPS)}")
+    viewing_distance: float | None = setting(
+        units.length,
+        "LENGTH",
+        "from the viewer's eye",
+        group=GROUP,
+        alias="distance",
+        replaces=["ppd"],
+    )
+    width: float | None = _size(units.length, "LENGTH", "of the whole image, as it is shown")
+    diagonal: float | None = _size(units.length, "LENGTH", "of the whole image, as it is shown")
+    dpi: float | None = _size(units.dpi, "DPI", "image pixels per inch, as they are shown")
+    pixel_pitch: float | None = _size(units.length, "LENGTH", "of one image pixel, as it is shown")
+    ppd: tuple[float, float] | None = _whole(
+        units.ppd, "PPD", "image pixels per degree of view: 60, or 60x50 if they are not square"
+    )
+
+    @property
+    def has_geometry(self) -> bool:
+        """Whether any of it is stated."""
+        return any(getattr(self, name) for name in GEOMETRY)
+
+    @property
+    def distance(self) -> float | None:
+        """The viewer's, as stated or as in the set-up."""
+        return self.viewing_distance or (SETUPS[self.setup].distance if self.setup else None)
+
+    def check_geometry(self) -> None:
+        """It must be stated once, and wholly."""
+        given = [name for name in GEOMETRY if getattr(self, name)]
+        sizes = [name for name in given if name in (*PIXEL_SIZES, "setup")]
+        if len(sizes) > 1 or (self.ppd and len(given) > 1):
+            listed = ", ".join(map(flag, given))
+            raise InputError(f"{listed} state the geometry more than once; leave one out")
+        if not (self.ppd or (sizes and self.distance)):
+            raise InputError(
+                f"visibility depends on how large the image looks; give --setup {'|'.join(SETUPS)}"
+                ", or --distance with --width, --diagonal, --dpi or --pixel-pitch, or --ppd"
+            )
+        near, far = _DISTANCE_RANGE
+        if self.distance and not near <= self.distance <= far:
+            raise InputError(f"a distance of {self.distance:g} m is absurd; check its unit")
+
+    def view_of(self, shape: tuple[int, ...]) -> View:
+        """How an image of `shape` is seen, once `check_geometry` has passed."""
+        if self.ppd:
+            view = View(self.ppd)
         else:
-            pitch = settings.pixel_pitch or INCH / (settings.dpi or dpi)
-        ppd = pixels_per_degree(pitch, distance)
-        view = View((ppd, ppd), pitch, distance)
-    if not all(LEAST_PPD <= value <= PPD_RANGE[1] for value in view.ppd):
-        sane = f"{LEAST_PPD} to {PPD_RANGE[1]} can be measured"
-        raise InputError(f"{view} is absurd ({sane}); check the geometry and its units")
-    return view
-
-
-def check_display(settings: Settings) -> None:
-    """Black and ambient light mean something only beside a peak luminance."""
-    if settings.peak_luminance is None:
-        if settings.black_luminance or settings.ambient:
-            raise InputError("--black-luminance and --ambient need --peak-luminance")
-    elif settings.peak_luminance <= settings.black_luminance:
-        raise InputError("--peak-luminance must be above --black-luminance")
-
-
-def on_display(image: Array, settings: Settings) -> Array:
-    """The cd/m² that reach the eye from relative luminance, if a display is described."""
-    if settings.peak_luminance is None:
-        return image
-    reflected = settings.ambient * settings.reflectance / math.pi
-    shown = image * (settings.peak_luminance - settings.black_luminance)
-    shown += settings.black_luminance + reflected
-    return shown
-
-
-def display_text(settings: Settings) -> str:
-    """The display, for the line of conditions."""
-    if settings.peak_luminance is None:
-        return "ideal display"
-    text = f"display {settings.black_luminance:g} to {settings.peak_luminance:g} cd/m²"
-    if settings.ambient:
-        text += f" reflecting {settings.reflectance * 100:g}% of {settings.ambient:g} lux"
-    return text
+            if self.width:
+                pitch = self.width / shape[1]
+            elif self.diagonal:
+                pitch = self.diagonal / math.hypot(*shape)
+            else:
+                pitch = self.pixel_pitch or units.INCH / (self.dpi or SETUPS[str(self.setup)].dpi)
+            ppd = pixels_per_degree(pitch, self.distance or math.nan)
+            view = View((ppd, ppd), pitch, self.distance)
+        if not all(LEAST_PPD <= value <= PPD_RANGE[1] for value in view.ppd):
+            sane = f"{LEAST_PPD} to {PPD_RANGE[1]} can be measured"
+            raise InputError(f"{view} is absurd ({sane}); check the geometry and its units")
+        return view

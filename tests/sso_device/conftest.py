@@ -4,10 +4,10 @@ from functools import cache
 
 import pytest
 
+from sso_device.calibration import lookup
 from sso_device.calibration.capture import calibrate_simulated
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_device.station import assembly as live_setup
 from tests import fake_pi
 from tests.fake_pi.rig import Rig
 from tests.running import Client, Running, World
@@ -34,7 +34,7 @@ def small_profile(_distance=None):
 def world(monkeypatch):
     """Makes the demo small and quick, and lets a test change what it sees."""
     world, profile = World(), small_profile()
-    monkeypatch.setattr(live_setup, "_demo_profile", lambda _: profile)
+    monkeypatch.setattr(lookup, "_demo_profile", lambda _: profile)
     monkeypatch.setattr(
         "sso_device.cameras.opening.demo_camera", lambda setup, gain: world.camera(setup, gain=gain)
     )
@@ -49,7 +49,7 @@ def start(world, monkeypatch, tmp_path, capsys):
 
     def run(flags=""):
         words = f"--source demo --panel 50x27mm --average 4 {flags}".split()
-        started.append(running := Running(words, monkeypatch))
+        started.append(running := Running(words))
         if "--web" in words:
             running.announced = capsys.readouterr().err
             running.ask = Client(int(re.search(r":(\d+)/", running.announced)[1]))

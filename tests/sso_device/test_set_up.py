@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from sso_device.doctor import machine, optics
-from sso_device.settings import configured
-from sso_device.station.adjustments import Settings, recall
+from sso_device.settings import LiveSettings
+from sso_device.station.adjustments import Adjustments, recall
 from sso_device.storage.folders import data_folder
 from tests.needs import program
 
@@ -38,7 +38,7 @@ def test_systemd_accepts_the_unit(tmp_path):
 def test_every_line_of_the_example_configuration_works(tmp_path):
     example = (DEVICE / "sso-edge.toml").read_text()
     (tmp_path / "a.toml").write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", example), "utf-16")
-    flags = configured(tmp_path / "a.toml")
+    flags = LiveSettings.load({}, tmp_path / "a.toml")
     assert (flags.panel, flags.flicker) == (pytest.approx((0.154, 0.086)), 50)
     assert (flags.web, flags.remember, flags.button) == ("0.0.0.0:8750", True, 26)
 
@@ -75,8 +75,8 @@ def test_remembered_settings_of_format_1_still_open(start):
     path = data_folder() / "settings.json"
     path.parent.mkdir()
     shutil.copy(DEVICE.parent / "tests" / "stored" / "settings_format_1.json", path)
-    expected = Settings(2, 0.6, 0.15, (0.1, 0.05), (1, 2, 300, 200), (0.03, 0.02), "uniform")
-    assert recall(Settings(limit=1)) == expected
+    expected = Adjustments(2, 0.6, 0.15, (0.1, 0.05), (1, 2, 300, 200), (0.03, 0.02), "uniform")
+    assert recall(Adjustments(limit=1)) == expected
     path.write_text("{")
     assert "cannot be used" in start("--remember").station.notices.standing()["settings"]
 

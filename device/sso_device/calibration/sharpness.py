@@ -9,6 +9,7 @@ from sso_device.calibration.blur import FREQUENCIES, USEFUL, fit_blur
 from sso_device.calibration.correction import Correction
 from sso_device.calibration.profile import Profile, require_match
 from sso_device.cameras.camera import Frame
+from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, Region, cropped
@@ -22,7 +23,7 @@ def edge_in_frame(frame: Frame, correction: Correction, region: Region | None = 
     raster, binning = frame.raster, frame.raster.natural_binning
     region = region or _middle_of(raster)
     correction.repair(raster)
-    is_clipped = "clipped" in exposure_warnings(cropped(raster, region))
+    is_clipped = warning.CLIPPED in exposure_warnings(cropped(raster, region))
     light = correction.luminance(raster, binning)[region.slices(binning)]
     return slanted_edge(light, is_clipped=is_clipped)
 

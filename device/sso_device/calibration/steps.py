@@ -9,6 +9,7 @@ import numpy as np
 from sso_device.calibration.correction import Correction, smooth_surface, tiled
 from sso_device.calibration.profile import Profile, require_match
 from sso_device.cameras.camera import Frame
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
@@ -132,9 +133,9 @@ def _checked(frame: Frame, profile: Profile) -> Raster:
 
 def _require_exposed(raster: Raster, source: str, *, may_be_dim: bool = False) -> None:
     warnings = exposure_warnings(raster)
-    if "clipped" in warnings:
+    if warning.CLIPPED in warnings:
         raise InputError(f"{source} is clipped; use less light or a shorter exposure")
-    if "no_signal" in warnings or ("underexposed" in warnings and not may_be_dim):
+    if warning.NO_SIGNAL in warnings or (warning.UNDEREXPOSED in warnings and not may_be_dim):
         raise InputError(f"{source} is too dim; use more light or a longer exposure")
 
 

@@ -12,6 +12,7 @@ from sso_device.cameras.camera import FRAME_SECONDS, Frame
 from sso_device.cameras.metered import LONGEST_SECONDS
 from sso_device.cameras.optics import Setup, sensor_ppd
 from sso_device.cameras.raw_stream import granted_format, to_raster
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.images.raster import Raster
@@ -66,7 +67,7 @@ class PiCamera:
             is_focused = self._camera.autofocus_cycle(wait=_FOCUS_SECONDS + self._timeout)
         lock = {"AfMode": 0, "LensPosition": self.read().focus}
         self._camera.set_controls({key: value for key, value in lock.items() if value is not None})
-        self._warnings = () if is_focused else ("unfocused",)
+        self._warnings = () if is_focused else (warning.UNFOCUSED,)
 
     def read(self) -> Frame:
         """The next frame whose metadata shows the exposure, give or take a sensor line."""

@@ -3,25 +3,26 @@
 import argparse
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 from sso_device.calibration import INSTRUCTIONS
-from sso_device.cameras.opening import add_camera_flags
-from sso_device.settings import configured
+from sso_device.settings import CAMERA_SETTINGS, LiveSettings
 from sso_edge.commands import flags
+from sso_edge.common import units
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("step", choices=INSTRUCTIONS, help="do them in this order")
     parser.add_argument(
-        "--value", type=flags.luminance, metavar="CD/M2", help="a meter's reading, for luminance"
+        "--value",
+        type=flags.checked(units.luminance),
+        metavar="CD/M2",
+        help="for the luminance step: a meter's reading",
     )
-    parser.add_argument("--frames", type=flags.count, metavar="N", help="to average from a camera")
     parser.add_argument(
-        "--config", type=Path, metavar="FILE", help="that of `live`, for its camera"
+        "--frames", type=flags.checked(units.count), metavar="N", help="to average from a camera"
     )
-    add_camera_flags(parser, "the profile to add to (default: the camera's own)")
-    parser.set_defaults(source=None)
+    flags.add_config_flag(parser, "take the camera's settings from the TOML file of `live`")
+    flags.add_settings(parser, LiveSettings, only=CAMERA_SETTINGS)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -30,10 +31,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     from sso_device.calibration.procedure import calibrate, require_fit
 
-    frames, arguments = arguments.frames, configured(arguments.config, arguments)
-    step, value, arguments.frames = arguments.step, getattr(arguments, "value", None), frames
-    require_fit(arguments, step, value)
-    if arguments.source == "picamera":
+    settings = flags.settings_from(arguments, LiveSettings)
+    step, value = arguments.step, arguments.value
+    require_fit(settings, step, value)
+    if settings.source == "picamera":
         print(INSTRUCTIONS[step], flush=True)
         if sys.stdin.isatty():
             with suppress(EOFError):
@@ -43,7 +44,11 @@ def run(arguments: argparse.Namespace) -> int:
     with Progress(console=console, transient=True, disable=not sys.stderr.isatty()) as bar:
         task = bar.add_task("Hold still", total=1)
         path, notes = calibrate(
-            arguments, step, value, lambda share: bar.update(task, completed=share)
+            settings,
+            step,
+            value,
+            frames=arguments.frames,
+            progress=lambda share: bar.update(task, completed=share),
         )
     print(f"Wrote {path}", *notes, sep="\n  ")
     return 0

@@ -5,19 +5,19 @@ import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 
-from sso_device.cameras.opening import CAMERAS
 from sso_device.doctor import Finding
+from sso_device.settings import CAMERAS, LiveSettings
+from sso_edge.commands import flags
 from sso_edge.common.errors import one_line
 
 Check = Callable[[], Finding | Iterable[tuple[str, Finding]]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", type=Path, metavar="FILE", help="that of `live`")
+    flags.add_config_flag(parser, "check the camera as this TOML file of `live` sets it up")
     parser.add_argument("--source", choices=CAMERAS, help="(default: picamera)")
-    parser.add_argument("--json", action="store_true", help="print one JSON object a check")
+    parser.add_argument("--json", action="store_true", help="print one JSON object for each check")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -40,9 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _findings(arguments: argparse.Namespace) -> Iterator[tuple[str, Finding]]:
     from sso_device.doctor import machine
     from sso_device.log import default_log
-    from sso_device.settings import configured
 
-    flags = configured(arguments.config, argparse.Namespace(source=arguments.source))
+    settings = flags.settings_from(arguments, LiveSettings)
 
     def model() -> Finding:  # Imported here, so that a broken library is a finding too.
         from sso_device.doctor.optics import check_model
@@ -52,7 +51,7 @@ def _findings(arguments: argparse.Namespace) -> Iterator[tuple[str, Finding]]:
     def camera() -> Iterable[tuple[str, Finding]]:
         from sso_device.doctor.optics import check_camera
 
-        return check_camera(flags)
+        return check_camera(settings)
 
     checks: dict[str, Check] = {
         "system": machine.check_system,
@@ -60,7 +59,7 @@ def _findings(arguments: argparse.Namespace) -> Iterator[tuple[str, Finding]]:
         "model": model,
         "camera": camera,
         "throttling": machine.check_throttling,  # after the work, which may bring it on
-        "disk": lambda: machine.check_disk(flags.log or default_log()),
+        "disk": lambda: machine.check_disk(settings.log or default_log()),
     }
     for name, check in checks.items():
         try:

@@ -1,119 +1,73 @@
 """Read JND live from a camera, the simulated demo, or recorded files."""
 
 import argparse
-import os
+import ctypes
+import json
 import signal
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from sso_device.cameras.opening import is_file, refuse
-from sso_device.settings import add_live_flags, configured
+from sso_device.settings import LiveSettings
+from sso_edge.commands import flags
 from sso_edge.commands.main import discard_output
-from sso_edge.common.errors import InputError
 
 if TYPE_CHECKING:
-    from sso_device.measuring.pipeline import LiveReading
-    from sso_device.station.station import Station
+    from sso_device.measuring.live_reading import LiveReading
+
+_M_ARENA_MAX = -8  # of mallopt(3)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_live_flags(parser)
+    parser.usage = "%(prog)s [--source picamera|demo|PATH] [options]"
+    flags.add_config_flag(parser)
+    flags.add_settings(parser, LiveSettings)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    arguments = configured(arguments.config, arguments)
+    settings = flags.settings_from(arguments, LiveSettings)
+    if settings.quiet:
+        settings.refuse("json", cause="--quiet")
+    with suppress(AttributeError, OSError, TypeError):
+        # glibc gives each thread a heap, and each would keep the most that it ever held.
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     verdicts: list[str | None] = []
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _measure(arguments, verdicts)
-    except KeyboardInterrupt:
-        if arguments.save_reference:
+        _measure(settings, verdicts)
+    except (KeyboardInterrupt, BrokenPipeError) as ending:
+        if settings.save_reference:
             raise  # Nothing was saved. Otherwise this is how a live run is meant to end.
-    except BrokenPipeError:
-        if arguments.save_reference:
-            raise
-        discard_output()
+        if isinstance(ending, BrokenPipeError):
+            discard_output()
     finally:
         signal.signal(signal.SIGTERM, previous)
-    if arguments.limit is None or arguments.web is not None or arguments.keep_running:
+    if settings.limit is None or settings.web is not None or settings.keep_running:
         return 0  # An instrument's run covers many units, so it has no one verdict.
     return 0 if set(verdicts) == {"pass"} else 1
 
 
-def _measure(arguments: argparse.Namespace, verdicts: list[str | None]) -> None:
-    from sso_device.instrument import wire_up
-    from sso_device.outputs.lines import json_line, text_line
-    from sso_device.station.assembly import fill_in_demo
+def _measure(settings: LiveSettings, verdicts: list[str | None]) -> None:
+    """`verdicts` keeps a camera's last, or the last for each scene among recorded files."""
+    from sso_device.instrument import Instrument
 
-    if arguments.save_reference:
-        refuse(arguments, "reference", "limit", "frames", "web", cause="--save-reference")
-        _require_replaceable(arguments.save_reference)
-    if arguments.quiet:
-        refuse(arguments, "json", cause="--quiet")
-    fill_in_demo(arguments)
-    realtime = not is_file(arguments)
-    with ExitStack() as stack:
-        station = wire_up(arguments, stack)
-        stream: Iterable[LiveReading] = stack.enter_context(closing(station.run(arguments.frames)))
-        stream = _noting(stream, verdicts, realtime)
-        if arguments.save_reference:
-            stream = _saving(stream, station, arguments.save_reference, realtime)
-        if realtime and sys.stdout.isatty() and not (arguments.json or arguments.quiet):
+    def readings() -> "Iterator[LiveReading]":
+        for live in instrument:
+            if verdicts and (not settings.is_file or live.averaged > 1):
+                verdicts.pop()
+            verdicts.append(live.verdict)
+            yield live
+
+    with Instrument(settings) as instrument:
+        if sys.stdout.isatty() and not (settings.is_file or settings.json or settings.quiet):
             from sso_device.outputs.meter import show_meter
 
-            show_meter(stream)
+            show_meter(readings())
         else:
-            for live in stream:
-                if not arguments.quiet:
-                    print(json_line(live) if arguments.json else text_line(live), flush=True)
-    if arguments.save_reference:
-        print(
-            f"Wrote {arguments.save_reference}", file=sys.stderr if arguments.json else sys.stdout
-        )
-
-
-def _noting(
-    stream: "Iterable[LiveReading]", verdicts: list[str | None], realtime: bool
-) -> "Iterator[LiveReading]":
-    """Keep a camera's last verdict, or the last for each scene among recorded files."""
-    for live in stream:
-        if verdicts and (realtime or live.averaged > 1):
-            verdicts.pop()
-        verdicts.append(live.verdict)
-        yield live
-
-
-def _require_replaceable(path: Path) -> None:
-    from sso_device.measuring.good_unit import load_good_unit
-
-    if os.path.lexists(path):
-        try:
-            load_good_unit(path)
-        except InputError as error:
-            raise InputError(f"{error}, so it will not be overwritten") from None
-
-
-def _saving(
-    stream: "Iterable[LiveReading]", station: "Station", path: Path, realtime: bool
-) -> "Iterator[LiveReading]":
-    """Go on until a camera's average is full and sound, or the files end. Then store it."""
-    from sso_device.measuring.good_unit import save_good_unit
-    from sso_device.station import settling
-
-    faults, expected = ["no_signal"], 0
-    for live in stream:
-        yield live
-        most = station.most_averaged
-        expected = min(live.number + 1, most)
-        faults = settling.obstacles(live, most if realtime else 1, for_reference=True)
-        if realtime and (not faults or live.number >= settling.patience(most)):
-            break
-    if faults:
-        raise InputError(f"the reference was not saved, because of: {', '.join(faults)}")
-    if live.averaged < expected:
-        raise InputError("the reference was not saved: the files are not all of the same picture")
-    assert station.latest and station.latest.measured
-    save_good_unit(path, station.latest.measured.test)
+            for live in readings():
+                if not settings.quiet:
+                    line = json.dumps(live.to_dict(), allow_nan=False) if settings.json else live
+                    print(line, flush=True)
+    if settings.save_reference:
+        print(f"Wrote {settings.save_reference}", file=sys.stderr if settings.json else sys.stdout)

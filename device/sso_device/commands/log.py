@@ -1,4 +1,4 @@
-"""List, export or recompute stored readings."""
+"""List, export or recheck the readings in a log."""
 
 import argparse
 import io
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from sso_device.log import default_log
 from sso_edge.commands import flags
+from sso_edge.common import units
 from sso_edge.common.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -31,7 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", type=Path, help="(default: the saved readings)")
     parser.add_argument("--json", action="store_true", help="print one JSON object a reading")
     parser.add_argument("--saved", action="store_true", help="only the readings that were saved")
-    parser.add_argument("--id", type=flags.count, metavar="N", help="only this saved reading")
+    parser.add_argument(
+        "--id", type=flags.checked(units.count), metavar="N", help="only this saved reading"
+    )
     parser.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="for extract")
 
 
@@ -101,8 +104,7 @@ def _recompute(reader: "LogReader", records: "Iterable[Record]", as_json: bool) 
 
 
 def _extract(reader: "LogReader", records: "Iterable[Record]", folder: Path) -> None:
-    from sso_device.storage.folders import make_parent
-    from sso_edge.common.files import write_atomically
+    from sso_edge.common.files import make_parent, write_atomically
 
     for record in records:
         name = f"{record['id']}-{record['uuid'][:8]}"  # No other log's reading has this name.

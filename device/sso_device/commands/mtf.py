@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sso_device.cameras.opening import FLICKER_HZ, add_camera_flags, is_file, open_camera, refuse
-from sso_edge.commands import flags
-from sso_edge.commands import results as output
+from sso_device.settings import CAMERA_SETTINGS, LiveSettings
+from sso_edge.commands import flags, results
+from sso_edge.common import warning
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import require_ours, write_atomically
+from sso_edge.common.files import marked, require_replaceable, write_atomically
 from sso_edge.common.plots import figure
 
 if TYPE_CHECKING:
@@ -25,13 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=int,
         nargs=4,
         metavar=("X", "Y", "W", "H"),
-        help="(default: all of an image, or the middle of a camera's frame)",
+        help="where the edge is (default: all of an image, or the middle of a camera's frame)",
     )
-    flags.add_transfer_flag(parser)
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the MTF, for `sqri --mtf`")
     flags.add_output_flags(parser, "the MTF and the edge response")
-    add_camera_flags(parser, "a profile, or none (default: the camera's own, if it has one)")
-    parser.set_defaults(source=None)
+    flags.add_settings(parser, LiveSettings, only=[*CAMERA_SETTINGS, "transfer"])
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -56,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
             response.plot(curves["positions"], curves["edge_response"])
             response.set(title=f"RER {edge.rer:.2f}", xlabel="pixels", ylabel="edge response")
     if arguments.csv:
-        require_ours(arguments.csv, "cycles_per_pixel,mtf\n")
+        require_replaceable(arguments.csv, marked("cycles_per_pixel,mtf\n"))
         write_atomically(arguments.csv, mtf_csv(mtf))
     half = f"{mtf.mtf50:.3f}" if mtf.mtf50 else "over 1"
     lines = [
@@ -66,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         f"Conditions: an edge {edge.angle:.1f}° from {edge.orientation}; {decoding}",
     ]
     extras = {name: values.round(6).tolist() for name, values in curves.items()}
-    output.report(
+    results.report(
         {**record, "warnings": warnings, "decoding": decoding, **extras}, lines, arguments.json
     )
     return 0
@@ -74,10 +72,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _measure(arguments: argparse.Namespace) -> "tuple[Edge, str, tuple[str, ...]]":
     from sso_device.calibration.capture import capture
+    from sso_device.calibration.lookup import corrector
     from sso_device.calibration.sharpness import edge_in_frame
     from sso_device.calibration.steps import FRAMES
+    from sso_device.cameras.opening import open_camera
     from sso_device.cameras.simulated import SimulatedCamera
-    from sso_device.station.assembly import corrector
     from sso_edge.images.raster import Region
     from sso_edge.quality.edge_file import edge_in_file
     from sso_edge.quality.mtf import Mtf
@@ -85,26 +84,26 @@ def _measure(arguments: argparse.Namespace) -> "tuple[Edge, str, tuple[str, ...]
     if bool(arguments.image) == bool(arguments.source):
         raise InputError("give an image of an edge, or --source picamera")
     region = Region(*arguments.region) if arguments.region else None
-    if is_file(arguments):
-        refuse(arguments, "calibration", cause="a file")
+    settings = flags.settings_from(arguments, LiveSettings)
+    if arguments.image or settings.is_file:
+        settings.refuse_for_a_file()
+        settings.refuse("calibration", cause="a file")
         return edge_in_file(arguments.image or arguments.source, arguments.transfer, region)
     if arguments.transfer:
         raise InputError("--transfer does not go with a camera, whose raw frames are linear")
-    with closing(open_camera(arguments)) as camera:
+    with closing(open_camera(settings)) as camera:
         if isinstance(camera, SimulatedCamera):
             camera.looking_at = "edge"
-        frames = list(
-            capture(
-                camera, "mtf", FRAMES["mtf"], arguments.flicker or FLICKER_HZ, arguments.exposure
-            )
-        )
+        frames = list(capture(camera, "mtf", FRAMES["mtf"], settings.flicker_hz, settings.exposure))
     frame = frames[0]
-    correction = corrector(arguments)(frame)
+    correction = corrector(settings)(frame)
     edges = [edge_in_frame(each, correction, region) for each in frames]
     f = edges[0].mtf.frequencies
     edge = replace(
         edges[0], mtf=Mtf(f, sum((each.mtf(f) for each in edges), 0 * f) / len(edges), "pixel")
     )
-    standing = ("uncalibrated",) * (not correction.flat_field) + ("simulated",) * frame.simulated
+    standing = (warning.UNCALIBRATED,) * (not correction.flat_field) + (
+        warning.SIMULATED,
+    ) * frame.simulated
     decoding = f"{frame.source}, linear raw" + ", one pixel a Bayer tile" * bool(frame.raster.bayer)
     return edge, decoding, edge.warnings + standing

@@ -1,21 +1,22 @@
 """Checks of the model, the camera and its calibration, and the frame rate."""
 
-import argparse
 import statistics
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from sso_device.calibration.lookup import profile_path
 from sso_device.calibration.profile import load_profile
-from sso_device.cameras.opening import profile_path
 from sso_device.doctor import Finding
-from sso_device.measuring.provenance import Evidence
+from sso_device.measuring.provenance import Provenance
 from sso_device.models.cache import cached_model
-from sso_device.station.adjustments import Settings, recall
-from sso_device.station.assembly import fill_in_demo, set_up
+from sso_device.settings import LiveSettings
+from sso_device.station.adjustments import Adjustments, recall
+from sso_device.station.assembly import completed, set_up
 from sso_device.station.readings import readings
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.models.model import open_model
@@ -39,59 +40,60 @@ def check_model() -> Finding:
     return Finding("fault", detail, "trust no reading; reinstall, and report this if it stays")
 
 
-def check_camera(flags: argparse.Namespace) -> Iterator[tuple[str, Finding]]:
+def check_camera(settings: LiveSettings) -> Iterator[tuple[str, Finding]]:
     """With no camera, the speed is that of simulated frames."""
     try:
-        fill_in_demo(flags)
-        if flags.remember:
-            flags = recall(Settings.from_flags(flags)).over(flags)
-        evidence, speed = _run(flags)
+        settings = completed(settings)
+        if settings.remember:
+            settings = recall(Adjustments.of(settings)).over(settings)
+        provenance, speed = _run(settings)
     except (DeviceError, InputError) as error:
         cure = _STOP_SERVICE if "other program" in str(error) else None
         yield "camera", Finding("fault", one_line(error), cure)
         yield "calibration", Finding("note", "not checked, with no frames")
-        if flags.source != "demo":
-            demo = Settings().over(flags)
-            vars(demo).update(source="demo", calibration="none", model=None, camera=None, ppd=None)
-            fill_in_demo(demo)
-            yield "speed", _run(demo)[1]
+        if settings.source != "demo":
+            demo = Adjustments().over(settings)
+            demo = replace(
+                demo, source="demo", calibration="none", model=None, camera=None, ppd=None
+            )
+            yield "speed", _run(completed(demo))[1]
         return
-    frame = evidence.frame
+    frame = provenance.frame
     rows, columns = frame.raster.samples.shape
     detail = f"{frame.source}, {columns}x{rows} {frame.raster.bayer or 'mono'}"
     yield "camera", Finding("ok", detail + ", simulated" * frame.simulated)
-    yield "calibration", _check_calibration(flags, evidence)
+    yield "calibration", _check_calibration(settings, provenance)
     yield "speed", speed
 
 
-def _check_calibration(flags: argparse.Namespace, evidence: Evidence) -> Finding:
-    path = profile_path(flags, evidence.frame.raster.sensor)
+def _check_calibration(settings: LiveSettings, provenance: Provenance) -> Finding:
+    path = profile_path(settings, provenance.frame.raster.sensor)
     profile = load_profile(path) if path and path.exists() else None
-    if profile is None and evidence.frame.simulated and evidence.calibration:
+    if profile is None and provenance.frame.simulated and provenance.calibration:
         return Finding("ok", "the demo's own")
     if profile is None or profile.gain is None:
         cure = "use Calibrate on the dashboard, or `sso-edge calibrate dark` and then `flat`"
         return Finding("warning", "no flat field, so the lens counts as a blemish", cure)
-    detail = f"{evidence.calibration}: a flat field, {len(profile.hot)} hot pixels"
+    detail = f"{provenance.calibration}: a flat field, {len(profile.hot)} hot pixels"
     return Finding("ok", detail + (", cd/m2" if profile.candelas else ", no cd/m2"))
 
 
-def _run(flags: argparse.Namespace) -> tuple[Evidence, Finding]:
-    """The live loop, as these flags would run it."""
+def _run(settings: LiveSettings) -> tuple[Provenance, Finding]:
+    """The live loop, as these settings would run it."""
     with ExitStack() as stack:
-        camera, instrument = set_up(flags, stack)
-        *_, last = islice(stack.enter_context(closing(readings(camera, instrument))), _FRAMES)
-    evidence = instrument.evidence
-    assert evidence
-    if not (evidence.measured and last.rate):
+        camera, pipeline = set_up(settings, stack)
+        *_, last = islice(stack.enter_context(closing(readings(camera, pipeline))), _FRAMES)
+    provenance = pipeline.provenance
+    assert provenance
+    if not (provenance.measured and last.rate):
         detail = f"not measured: {', '.join(last.warnings)}"
-        return evidence, Finding("warning", detail, "aim at a lit target, and run this again")
-    measured, seconds = evidence.measured, []
+        return provenance, Finding("warning", detail, "aim at a lit target, and run this again")
+    measured, seconds = provenance.measured, []
     for _ in range(_MODEL_RUNS):
         start = time.perf_counter()
         measured.model.measure(measured.test.image, measured.reference)
         seconds.append(time.perf_counter() - start)
     detail = f"{last.rate:.1f} readings/s; model {1000 * statistics.median(seconds):.1f} ms"
-    detail += f" ({measured.model.spec}, threads {flags.threads})"
+    detail += f" ({measured.model.spec}, threads {settings.threads})"
     note = "; frames were simulated, and the rate includes making them"
-    return evidence, Finding("ok", detail + note * evidence.frame.simulated)
+    return provenance, Finding("ok", detail + note * provenance.frame.simulated)

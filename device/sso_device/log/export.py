@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 
 from sso_device.log.reader import Record
-from sso_edge.desk.spreadsheet import csv_line
+from sso_edge.common.spreadsheet import csv_line, csv_row
 
 COLUMNS = (
     *("id", "time", "saved", "label", "jnd", "noise_floor", "verdict", "limit", "warnings"),
@@ -23,10 +23,5 @@ def csv_lines(records: Iterable[Record]) -> Iterator[str]:
     """A heading, and a row for each."""
     yield csv_line(COLUMNS)
     for record in records:
-        flat = record["conditions"] | record
-        flat |= {f"peak_{axis}": at for axis, at in (record["peak"] or {}).items()}
-        flat["warnings"] = " ".join(record["warnings"])
-        flat["model"] = flat["model"] and flat["model"]["id"]
-        if isinstance(flat["ppd"], list):
-            flat["ppd"] = "x".join(map(str, flat["ppd"]))
-        yield csv_line(flat.get(column) for column in COLUMNS)
+        model = record["conditions"]["model"]
+        yield csv_row(record["conditions"] | record | {"model": model and model["id"]}, COLUMNS)

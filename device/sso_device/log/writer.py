@@ -12,10 +12,11 @@ from pathlib import Path
 from uuid import uuid4
 
 from sso_device.log import default_log
-from sso_device.log.entry import Entry, plain_entry
+from sso_device.log.entry import Entry, plain_entry, saved_entry
 from sso_device.log.schema import StorageError, create_tables, has_tables
 from sso_device.station.notices import Notices
 from sso_device.station.snapshot import Snapshot
+from sso_edge.common import warning
 from sso_edge.common.errors import InputError, one_line
 
 _LOCK_SECONDS = 1.0  # to wait for another program that is writing
@@ -62,6 +63,10 @@ class LogWriter:
         assert number
         return number
 
+    def save(self, snapshot: Snapshot, label: str, *, keep_frame: bool) -> int:
+        """Add a reading with its label, picture and map."""
+        return self.add(saved_entry(snapshot, label, keep_frame=keep_frame))
+
     def record(self, snapshot: Snapshot) -> Snapshot:
         """Add a live reading. One that cannot be stored comes back with a warning."""
         if time.monotonic() >= self._retry_at:
@@ -73,7 +78,7 @@ class LogWriter:
                 if not isinstance(error, StorageError):
                     self._notices.set("log", one_line(error))
         live = snapshot.live
-        return replace(snapshot, live=replace(live, warnings=(*live.warnings, "not_logged")))
+        return replace(snapshot, live=replace(live, warnings=(*live.warnings, warning.NOT_LOGGED)))
 
     def mark_sent(self, number: int, uuid: str) -> None:
         """The broker has it."""

@@ -1,5 +1,6 @@
 """A known-good unit, stored as the reference for later ones."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import cv2
@@ -8,6 +9,7 @@ import numpy as np
 from sso_device.measuring.averaging import shrunk
 from sso_device.storage.archive import read_archive, write_archive
 from sso_device.tracking.registration import MOST_DRIFT, drift, laid_on, register
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array, checked_luminance, size_text
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
@@ -53,10 +55,10 @@ class GoodUnit:
         rough = register(test, self.image, shrink=4)
         matrix = None if rough is None else register(test, self.image, shrink=2, guess=rough)
         if matrix is None:
-            return self.image, ["unregistered"] * bool(is_rich or not is_square)
+            return self.image, [warning.UNREGISTERED] * bool(is_rich or not is_square)
         scaled_test = test * np.float32(self.image.mean() / test.mean())
         is_far = drift(matrix, test.shape) > MOST_DRIFT * min(self.ppd)
-        return np.maximum(laid_on(self.image, matrix, scaled_test), 0), ["uncovered"] * is_far
+        return np.maximum(laid_on(self.image, matrix, scaled_test), 0), [warning.UNCOVERED] * is_far
 
 
 def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
@@ -71,3 +73,10 @@ def load_good_unit(path: PathLike) -> GoodUnit:
         image = checked_luminance(arrays["image"], str(path), np.float32)
         ppd = checked_ppd(about["ppd"])
         return GoodUnit(image, ppd, float(about["noise"]), about["flat_field"])
+
+
+def is_good_unit(path: PathLike) -> bool:
+    """For `require_replaceable`."""
+    with suppress(InputError):
+        return bool(load_good_unit(path))
+    return False

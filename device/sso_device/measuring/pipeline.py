@@ -1,7 +1,7 @@
 """From one raw frame to one reading: correct, find the target, average, measure, judge."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,48 +9,26 @@ from sso_device.calibration.correction import Correction
 from sso_device.cameras.camera import Frame
 from sso_device.measuring.artefacts import is_flicker
 from sso_device.measuring.good_unit import GoodUnit
-from sso_device.measuring.provenance import Evidence, Measured
-from sso_device.measuring.scene_average import Still
+from sso_device.measuring.live_reading import LiveReading
+from sso_device.measuring.provenance import Measured, Provenance
+from sso_device.measuring.scene_average import SceneAverage
 from sso_device.measuring.verdict import NOISE_MARGIN, judge
-from sso_device.models.adaptation import Follower
+from sso_device.models.adaptation import Adapter
+from sso_device.settings import LiveSettings
 from sso_device.tracking.targets import Target, View, project
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.quality.cosine_measure import nill
-from sso_edge.vision.reading import Point, Reading, is_at_an_edge, other_light
+from sso_edge.vision.reading import Point, is_at_an_edge, other_light
 
-AVERAGED_FRAMES = 32
 _FASTEST = 0.15  # degrees a frame. A panel that moves faster is blurred.
 _SAME_FOCUS = 0.5  # dioptres
-_LEAST_FREQUENCY = 12  # cycles per degree. The eye still has a third of its sensitivity there.
+_LEAST_FREQUENCY = 12  # cycles per degree. The eye scene has a third of its sensitivity there.
 
 
-@dataclass(frozen=True)
-class LiveReading:
-    """One frame's result, as docs/live.md explains it. Most fields are None with no reading."""
-
-    source: str
-    size: tuple[int, int]  # (width, height) of the frame
-    decoding: str
-    warnings: tuple[str, ...]
-    ppd: tuple[float, float] | None = None
-    reading: Reading | None = None  # in the model's pixels
-    peak: Point | None = None  # in the frame's own pixels
-    peak_degrees: tuple[float, float] | None = None  # from the target's top left
-    noise_floor: float | None = None
-    averaged: int = 0
-    max_frequency: float | None = None
-    luminance: float | None = None
-    corners: list[list[float]] | None = None
-    verdict: str | None = None
-    nill: float | None = None
-    number: int = 0  # frames measured before this one
-    rate: float | None = None  # readings a second, lately
-    fault: str | None = None  # why there was no frame
-
-
-class Instrument:
+class Pipeline:
     """`correct` gives the correction for a frame. `realtime` says that frames follow in time."""
 
     def __init__(
@@ -59,33 +37,33 @@ class Instrument:
         correct: Callable[[Frame], Correction],
         *,
         realtime: bool = True,
-        average: int = AVERAGED_FRAMES,
+        average: int = LiveSettings.average,
         good_unit: GoodUnit | None = None,
         limit: float | None = None,
         with_nill: bool = False,
-        follower: Follower | None = None,
+        adapter: Adapter | None = None,
     ) -> None:
         self._target, self._correct, self._realtime = target, correct, realtime
         self.most_averaged, self._good_unit, self.limit = average, good_unit, limit
-        self.evidence: Evidence | None = None  # of the latest reading
-        self._still: Still | None = None
-        self._with_nill, self._follower = with_nill, follower
+        self.provenance: Provenance | None = None  # of the latest reading
+        self._scene: SceneAverage | None = None
+        self._with_nill, self._adapter = with_nill, adapter
 
     def measure(self, frame: Frame) -> LiveReading:
         """All the work for one frame."""
         raster, correction = frame.raster, self._correct(frame)
         correction.repair(raster)
-        self.evidence = Evidence(frame, correction.identity)
+        self.provenance = Provenance(frame, correction.identity)
         view = self._target.view(raster, correction)
         exposure = exposure_warnings(view.raw if view else raster)
-        if view and "no_signal" not in exposure and not view.source.any():
-            exposure.append("no_signal")
+        if view and warning.NO_SIGNAL not in exposure and not view.source.any():
+            exposure.append(warning.NO_SIGNAL)
         standing = (*frame.warnings, *_camera_warnings(frame, correction))
         rows, columns = raster.samples.shape
         result = LiveReading(frame.source, (columns, rows), frame.decoding, (*exposure, *standing))
-        if view is None or "no_signal" in exposure:
-            self._still = None
-            missing = () if "no_signal" in exposure else ("no_panel",)
+        if view is None or warning.NO_SIGNAL in exposure:
+            self._scene = None
+            missing = () if warning.NO_SIGNAL in exposure else (warning.NO_PANEL,)
             verdict = None if self.limit is None else "cannot tell"
             warnings = (*missing, *result.warnings)
             return replace(
@@ -101,74 +79,80 @@ class Instrument:
             self._good_unit.require_fit(view.model.spec, correction.flat_field)
         image = view.resample(view.source)
         view, adapting = self._adapt(view, image, _candelas(frame, correction))
-        still, motion = self._average(view, image, set(exposure))
+        scene, motion = self._average(view, image, set(exposure))
         if not motion:
-            still.survey()
+            scene.check()
         found = (
             *exposure,
             *motion,
             *adapting,
-            *still.findings,
+            *scene.findings,
             *_view_warnings(view, frame),
             *standing,
         )
-        return self._read(still, replace(result, warnings=found), frame, correction)
+        return self._read(scene, replace(result, warnings=found), frame, correction)
 
     def start_again(self) -> None:
         """Forget the frames so far."""
-        self._still = None
+        self._scene = None
 
     def _adapt(self, view: View, image: Array, candelas: float | None) -> tuple[View, list[str]]:
         """The view with the model for this frame's luminance, or a warning if that is not ready."""
-        if self._follower is None:
+        if self._adapter is None:
             return view, []
         if candelas is None:
             raise InputError(
                 "--adapted needs raw frames and `sso-edge calibrate luminance`; or state the "
                 "target's mean with --luminance"
             )
-        model, is_near = self._follower.follow(view.model, candelas * float(image.mean()))
-        return replace(view, model=model), ["adapting"] * (not is_near)
+        model, is_near = self._adapter.follow(view.model, candelas * float(image.mean()))
+        return replace(view, model=model), [warning.ADAPTING] * (not is_near)
 
-    def _average(self, view: View, image: Array, exposure: set[str]) -> tuple[Still, list[str]]:
-        """The still that now holds this frame, and why it had to start again, if it moved."""
-        old, motion = self._still, []
+    def _average(
+        self, view: View, image: Array, exposure: set[str]
+    ) -> tuple[SceneAverage, list[str]]:
+        """The average that now holds this frame, and why it had to start again, if it moved."""
+        old, motion = self._scene, []
         is_alone = self.most_averaged == 1 and not self._realtime
         # A clipped frame must not linger in an average that no longer says so.
         if not old or old.view.model is not view.model or old.exposure != exposure or is_alone:
             old = None
         elif not view.is_in_step or (self._realtime and _speed(old.view, view) > _FASTEST):
-            motion = ["moving"]
+            motion = [warning.MOVING]
         elif old.add(view, image, thorough=not self._realtime):
             return old, []
         elif self._realtime:
-            motion = ["flicker" if is_flicker(old.average.residual, view.to_sensor) else "moving"]
-        self._still = Still(view, image, self.most_averaged, exposure, self._good_unit)
+            motion = [
+                warning.FLICKER
+                if is_flicker(old.average.residual, view.to_sensor)
+                else warning.MOVING
+            ]
+        self._scene = SceneAverage(view, image, self.most_averaged, exposure, self._good_unit)
         if old:
-            self._still.follow(old, in_motion=bool(motion))
-        return self._still, motion
+            self._scene.follow(old, in_motion=bool(motion))
+        return self._scene, motion
 
     def _read(
-        self, still: Still, result: LiveReading, frame: Frame, correction: Correction
+        self, scene: SceneAverage, result: LiveReading, frame: Frame, correction: Correction
     ) -> LiveReading:
-        view, spec, image, floor = still.view, still.view.model.spec, still.image(), still.floor
-        reference, to_sensor = still.reference(image), view.to_sensor @ still.average.to_latest
+        view, spec, image, floor = scene.view, scene.view.model.spec, scene.image(), scene.floor
+        reference, to_sensor = scene.reference(image), view.to_sensor @ scene.average.to_latest
         reading = view.model.measure(image, reference)
-        still.jnd = reading.jnd
-        test = GoodUnit(image, spec.ppd, still.noise, correction.flat_field)
+        scene.jnd = reading.jnd
+        test = GoodUnit(image, spec.ppd, scene.noise, correction.flat_field)
         measured = Measured(view.model, test, reference, to_sensor)
-        self.evidence = Evidence(frame, correction.identity, measured)
+        self.provenance = Provenance(frame, correction.identity, measured)
 
         warnings, verdict = result.warnings, None
         if 1e-3 < reading.jnd <= NOISE_MARGIN * floor:
-            warnings = ("noise_limited", *warnings)
+            warnings = (warning.NOISE_LIMITED, *warnings)
         elif reading.jnd >= 0.5 and is_at_an_edge(reading, spec.ppd, spec.observer):
-            warnings = ("at_edge", *warnings)
+            warnings = (warning.AT_EDGE, *warnings)
         candelas = _candelas(frame, correction)
-        if "adapting" not in warnings and other_light(reading, image, spec.ppd, candelas):
-            warnings = (*warnings, "other_luminance")
+        if warning.ADAPTING not in warnings and other_light(reading, image, spec.ppd, candelas):
+            warnings = (*warnings, warning.OTHER_LUMINANCE)
         if self.limit is not None:
-            verdict = judge(reading.jnd, floor, still.moire, self.limit, warnings, spec.observer)
+            verdict = judge(reading.jnd, floor, scene.moire, self.limit, warnings, spec.observer)
         place = np.floor(project(to_sensor, np.array(reading.peak)) + 0.5).astype(int)
         return replace(
             result,
@@ -178,11 +162,12 @@ class Instrument:
             peak=Point(*place.clip(0, np.subtract(result.size, 1)).tolist()),
             peak_degrees=(reading.peak.x / spec.ppd[0], reading.peak.y / spec.ppd[1]),
             noise_floor=floor,
-            averaged=min(still.average.count, self.most_averaged),
+            averaged=min(scene.average.count, self.most_averaged),
             max_frequency=_max_frequency(view),
             luminance=candelas and candelas * float(image.mean()),
             corners=None if view.corners is None else view.corners.round(1).tolist(),
             verdict=verdict,
+            model_geometry=(spec.ppd, to_sensor),
             nill=nill(image, reference, spec.ppd).error
             if self._with_nill and reference is not None
             else None,
@@ -197,20 +182,22 @@ def _candelas(frame: Frame, correction: Correction) -> float | None:
 def _camera_warnings(frame: Frame, correction: Correction) -> list[str]:
     profile, warnings = correction.profile, []
     if frame.raster.from_sensor and profile.gain is None:
-        warnings.append("uncalibrated")
+        warnings.append(warning.UNCALIBRATED)
     if (
         None not in (focus := (frame.focus, profile.focus))
         and np.ptp(np.array(focus)) > _SAME_FOCUS
     ):
-        warnings.append("focus_changed")
-    return warnings + ["simulated"] * frame.simulated
+        warnings.append(warning.FOCUS_CHANGED)
+    return warnings + [warning.SIMULATED] * frame.simulated
 
 
 def _view_warnings(view: View, frame: Frame) -> list[str]:
     is_photograph = frame.raster.from_sensor or view.corners is not None
-    warnings = ["low_resolution"] * bool(is_photograph and _max_frequency(view) < _LEAST_FREQUENCY)
+    warnings = [warning.LOW_RESOLUTION] * bool(
+        is_photograph and _max_frequency(view) < _LEAST_FREQUENCY
+    )
     is_alike = view.model.reference_encoding in (None, frame.encoding)
-    return warnings + ["different_encodings"] * (not is_alike)
+    return warnings + [warning.DIFFERENT_ENCODINGS] * (not is_alike)
 
 
 def _max_frequency(view: View) -> float:

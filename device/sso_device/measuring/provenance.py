@@ -19,7 +19,7 @@ class Measured:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Provenance:
     """Nothing in it changes afterwards, so other threads may read it."""
 
     frame: Frame

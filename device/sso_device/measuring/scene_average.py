@@ -11,14 +11,15 @@ from sso_device.measuring.noise import noise_jnd, spatial_noise
 from sso_device.measuring.verdict import NOISE_MARGIN
 from sso_device.tracking.registration import MOST_DRIFT
 from sso_device.tracking.targets import View
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 
-_CHECK_EVERY, _SURVEY_EVERY = 8, 32  # frames, after the powers of two below them
+_CHECK_EVERY, _SLOW_CHECK_EVERY = 8, 32  # frames, after the powers of two below them
 _LEAST_CHANGE, _LEAST_CHANGE_SHARE = 0.25, 0.1  # JND, and of the reading
 _DOUBTS = 2  # A change that recurs more often than this, frame after frame, is noise.
 
 
-class Still:
+class SceneAverage:
     """It starts with one frame, `image`. All its frames share the `exposure` warnings."""
 
     def __init__(
@@ -34,7 +35,7 @@ class Still:
             most_drift=MOST_DRIFT * min(view.model.spec.ppd),
         )
         self.jnd = 0.0  # the latest reading
-        self.findings: list[str] = []  # warnings from the latest survey
+        self.findings: list[str] = []  # warnings from the latest `check`
         self.moire = 0.0  # JND
         self._registered = good_unit.image if good_unit else None
         self._frame_floors: list[float] = []  # what one frame's noise reads
@@ -42,10 +43,10 @@ class Still:
         self._mark = self.average.mark()
         self._doubts: list[float] = []
 
-    def follow(self, earlier: "Still", *, in_motion: bool) -> None:
-        """Take over from the still that ended with this frame."""
+    def follow(self, earlier: "SceneAverage", *, in_motion: bool) -> None:
+        """Take over from the average that ended with this frame."""
         self._doubts, self.jnd = earlier._doubts, earlier.jnd
-        if in_motion:  # Nothing is worth surveying until it stops.
+        if in_motion:  # Nothing is worth checking until it stops.
             self._frame_floors, self._grain = earlier._frame_floors, earlier._grain
             self._registered = earlier._registered
 
@@ -71,9 +72,9 @@ class Still:
                 self._mark = self.average.mark()
         return True
 
-    def survey(self) -> None:
+    def check(self) -> None:
         """The slower checks, when they are due."""
-        if not _is_due(self.average.count, _SURVEY_EVERY):
+        if not _is_due(self.average.count, _SLOW_CHECK_EVERY):
             return
         view, spec, image = self.view, self.view.model.spec, self.image()
         self.findings = []
@@ -84,7 +85,7 @@ class Still:
             reference = self.reference(image)
             difference = image if reference is None else image - reference
             self.moire = moire_jnd(difference, image.mean(), spec)
-            self.findings += ["moire"] * (self.moire > 0)
+            self.findings += [warning.MOIRE] * (self.moire > 0)
         if self.average.count == 1:
             floor, self._grain = self._weigh(view.resample(spatial_noise(view.source)))
             self._frame_floors = [floor]

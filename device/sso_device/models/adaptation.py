@@ -9,8 +9,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 from sso_device.models.choice import Models
+from sso_edge.common.units import LUMINANCE_RANGE
 from sso_edge.models.model import Model
-from sso_edge.vision.adaptation import LUMINANCE_RANGE
 from sso_edge.vision.observer import adapted_to
 
 # Of log luminance, between models. A reading changes by two thirds of this at most.
@@ -18,7 +18,7 @@ _STEP = math.log(10) / 48
 _STEADY_FRAMES = 4
 
 
-class Follower:
+class Adapter:
     """With `wait`, as for files, each frame waits for its model. The first always does."""
 
     def __init__(self, models: Models, *, wait: bool) -> None:

@@ -1,5 +1,6 @@
 """The terminal meter: one block of text that is redrawn in place."""
 
+import textwrap
 import time
 from collections.abc import Iterable
 
@@ -8,9 +9,9 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from sso_device.advice import ADVICE
-from sso_device.measuring.pipeline import LiveReading
+from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.verdict import meaning
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import printable
 from sso_edge.vision.observer import observer_text
@@ -33,7 +34,7 @@ def show_meter(readings: Iterable[LiveReading]) -> None:
         drawn = 0.0
         try:
             for live in readings:
-                meter = render(live, console.height)
+                meter = render(live, console.height, console.width)
                 if console.options.ascii_only:
                     meter.plain = meter.plain.translate(_ASCII)
                 is_due = not live.reading or time.monotonic() - drawn >= _REDRAW_SECONDS
@@ -44,7 +45,7 @@ def show_meter(readings: Iterable[LiveReading]) -> None:
             raise
 
 
-def render(live: LiveReading, height: int = 24) -> Text:
+def render(live: LiveReading, height: int = 24, width: int = 80) -> Text:
     """The meter for a terminal of `height` rows. The map shrinks or goes to make room."""
     reading, (columns, rows) = live.reading, live.size
     facts = [printable(live.source)] + [f"{columns}x{rows}"] * bool(rows)
@@ -52,13 +53,16 @@ def render(live: LiveReading, height: int = 24) -> Text:
     facts += [f"{live.luminance:.0f} cd/m2"] if live.luminance else []
     facts += [f"{live.rate:.1f}/s"] if live.rate else []
     lines = [Text("  ".join(facts)), *_figures(live), Text(_bar(reading.jnd if reading else 0))]
+    notes = [f"{code}: {warning.describe(code)}" for code in live.warnings]
+    wrapped = [row for note in notes for row in textwrap.wrap(note, width, subsequent_indent="  ")]
+    notes = wrapped if len(lines) + len(wrapped) < height else notes
     if reading:
         # Room for warnings is always kept, so that the map does not jump.
-        room = height - len(lines) - 3 - max(_WARNING_ROWS, len(live.warnings))
+        room = height - len(lines) - 3 - max(_WARNING_ROWS, len(notes))
         map_height, map_width = np.array(reading.map.shape) * reading.map_step[::-1]
         map_rows = min(_MAP_ROWS, room, round(_WIDTH * map_height / map_width / 2))
         lines += [Text(line) for line in _map(reading.map, map_rows)] if map_rows >= 3 else []
-    lines += [Text(f"{code}: {ADVICE.get(code, code)}", "yellow") for code in live.warnings]
+    lines += [Text(note, "yellow") for note in notes]
     return Text("\n", no_wrap=True, overflow="crop").join(lines)
 
 

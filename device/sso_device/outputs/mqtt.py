@@ -16,7 +16,6 @@ from urllib.parse import unquote, urlsplit
 
 from sso_device.log.reader import LogReader
 from sso_device.log.writer import LogWriter
-from sso_device.outputs.lines import record
 from sso_device.station.notices import Notices
 from sso_device.station.snapshot import Snapshot
 from sso_edge.common.errors import InputError, one_line, require_extra
@@ -94,7 +93,7 @@ class Publisher:
         while self._waiting and _is_over(self._waiting[0]):
             self._waiting.popleft()
         if self._client.is_connected() and len(self._waiting) < _MOST_WAITING:
-            payload = json.dumps({"time": snapshot.wall_time, **record(snapshot.live)})
+            payload = json.dumps(snapshot.live.to_dict())
             self._waiting.append(self._client.publish(f"{self._broker.prefix}/reading", payload))
 
     def close(self) -> None:

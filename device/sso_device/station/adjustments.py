@@ -1,6 +1,5 @@
 """The settings that can be changed while the instrument runs."""
 
-import argparse
 import json
 import math
 import os
@@ -9,15 +8,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sso_device.storage.folders import data_folder, make_parent
+from sso_device.settings import MADE_REFERENCES, LiveSettings
+from sso_device.storage.folders import data_folder
 from sso_edge.common import units
 from sso_edge.common.errors import InputError, one_line
-from sso_edge.common.files import read_bytes, write_atomically
+from sso_edge.common.files import make_parent, read_bytes, write_atomically
 from sso_edge.models.spec import MAX_SIDE
 from sso_edge.vision.geometry import pixels_per_degree
 
 FORMAT_VERSION = 1
-MADE_REFERENCES = (None, "smoothed", "uniform")
 _GEOMETRY = ("viewing_distance", "camera_distance", "panel", "region")
 _LEAST_REGION = 32  # pixels a side
 
@@ -25,8 +24,8 @@ Size = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Settings:
-    """As the flags of `live`, with lengths in metres."""
+class Adjustments:
+    """A part of `LiveSettings`. The API and the log give them by these names."""
 
     limit: float | None = None
     viewing_distance: float | None = None
@@ -38,21 +37,23 @@ class Settings:
     focus: float | None = None  # dioptres, once autofocus has found it
 
     @staticmethod
-    def from_flags(flags: argparse.Namespace) -> "Settings":
-        plain = Settings(flags.limit, flags.viewing_distance, flags.camera_distance)
-        if flags.region:
-            target = replace(plain, region=tuple(flags.region), region_size=flags.panel)
-        else:
-            target = replace(plain, panel=flags.panel)
-        return replace(target, reference=flags.reference)
+    def of(given: LiveSettings) -> "Adjustments":
+        """As they were at the start."""
+        plain = Adjustments(given.limit, given.viewing_distance, given.camera_distance)
+        if given.region:
+            return replace(
+                plain, region=given.region, region_size=given.panel, reference=given.reference
+            )
+        return replace(plain, panel=given.panel, reference=given.reference)
 
-    def over(self, flags: argparse.Namespace) -> argparse.Namespace:
-        """A copy of `flags` that says the same as these."""
-        panel = self.region_size if self.region else self.panel
-        return argparse.Namespace(**vars(flags) | vars(self) | {"panel": panel})
+    def over(self, given: LiveSettings) -> LiveSettings:
+        """A copy of `given` that says the same as these."""
+        values: dict[str, Any] = vars(self).copy()
+        size = values.pop("region_size")
+        return replace(given, **values | ({"panel": size} if self.region else {}))
 
 
-def changed(old: Settings, values: Mapping[str, Any], ppd: Size | None) -> Settings:
+def changed(old: Adjustments, values: Mapping[str, Any], ppd: Size | None) -> Adjustments:
     """`old` with the `values` that a user sent. `ppd` is that of the latest reading."""
     parsed: dict[str, Any] = {}
     for name, value in values.items():
@@ -93,14 +94,14 @@ def quantity(parse: Callable[[str], float], unit: str = "") -> Callable[[Any], f
 
 
 def _panel(value: Any) -> Size:
-    if isinstance(value, list) and len(value) == 2:
+    if isinstance(value, list | tuple) and len(value) == 2:
         width, height = map(quantity(units.length, "m"), value)
         return width, height
     return units.dimensions(str(value))
 
 
 def _region(value: Any) -> tuple[int, ...]:
-    if not (isinstance(value, list) and [type(part) for part in value] == [int] * 4):
+    if not (isinstance(value, list | tuple) and [type(part) for part in value] == [int] * 4):
         raise InputError("give four whole numbers: x, y, width and height")
     if min(value[2:]) < _LEAST_REGION or max(map(abs, value)) > MAX_SIDE:
         raise InputError(f"it must be in the frame, and {_LEAST_REGION} pixels a side or more")
@@ -123,13 +124,13 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def remember(launched: Settings, current: Settings) -> None:
+def remember(launched: Adjustments, current: Adjustments) -> None:
     """Store `current` for a later run that is launched in the same way."""
     stored = {"format_version": FORMAT_VERSION, "launched": vars(launched), "now": vars(current)}
     write_atomically(make_parent(_path()), json.dumps(stored, indent=1).encode())
 
 
-def recall(launched: Settings) -> Settings:
+def recall(launched: Adjustments) -> Adjustments:
     """What was remembered, unless the flags have changed since: then they are the later word."""
     path = _path()
     if not os.path.lexists(path):
@@ -144,9 +145,9 @@ def recall(launched: Settings) -> Settings:
         raise InputError(f"{path} cannot be used: {one_line(error)}") from None
 
 
-def _restored(stored: dict[str, Any]) -> Settings:
+def _restored(stored: dict[str, Any]) -> Adjustments:
     values: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
-    settings = Settings(**values)
+    settings = Adjustments(**values)
     for number in (settings.limit, settings.viewing_distance, settings.camera_distance):
         if number is not None and not 0 < number < math.inf:
             raise ValueError(f"{number} is not above zero")

@@ -1,180 +1,149 @@
-"""From the flags of `live` to a camera and an instrument."""
+"""From settings to a camera and the pipeline that measures its frames."""
 
-import argparse
-import os
-from collections.abc import Callable
 from contextlib import ExitStack, closing
-from functools import lru_cache
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
 
-from sso_device.calibration.capture import calibrate_simulated
-from sso_device.calibration.correction import Correction
-from sso_device.calibration.profile import Profile, blank_profile, load_profile, require_match
-from sso_device.cameras.camera import Camera, Frame
+from sso_device.calibration.lookup import corrector
+from sso_device.cameras.camera import Camera
 from sso_device.cameras.metered import MeteredCamera
-from sso_device.cameras.opening import FLICKER_HZ, is_file, open_camera, profile_path, refuse
-from sso_device.cameras.optics import Setup
+from sso_device.cameras.opening import open_camera
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Panel
-from sso_device.cameras.simulated import VIEWING_DISTANCE, SimulatedCamera
+from sso_device.cameras.simulated import VIEWING_DISTANCE
 from sso_device.measuring.good_unit import load_good_unit
-from sso_device.measuring.pipeline import AVERAGED_FRAMES, Instrument
-from sso_device.models.adaptation import Follower
+from sso_device.measuring.pipeline import Pipeline
+from sso_device.models.adaptation import Adapter
 from sso_device.models.choice import Models
-from sso_device.station.adjustments import MADE_REFERENCES
+from sso_device.settings import MADE_REFERENCES, LiveSettings
 from sso_device.tracking.targets import FrameTarget, PanelTarget, Target
-from sso_edge.commands import flags
 from sso_edge.common.errors import InputError
 from sso_edge.images.raster import Region
 from sso_edge.models.model import load_model, require_luminance_input
 from sso_edge.models.spec import Mode
 from sso_edge.vision.geometry import checked_ppd, pixels_per_degree
+from sso_edge.vision.viewing import PIXEL_SIZES
 
 _PANEL_DEGREES = (0.5, 120)
 
 
-def fill_in_demo(arguments: argparse.Namespace) -> None:
-    """The demo knows its own panel, and where its viewer stands."""
-    if arguments.source == "demo" and not (arguments.panel or arguments.region):
-        panel = Panel()
-        arguments.panel = "auto" if arguments.ppd else (panel.width / 1000, panel.height / 1000)
-    if arguments.source == "demo" and not arguments.ppd:
-        arguments.viewing_distance = arguments.viewing_distance or VIEWING_DISTANCE
+def completed(settings: LiveSettings) -> LiveSettings:
+    """With what goes without saying: the demo's own panel and viewer, and a set-up's distance."""
+    if settings.setup and (not settings.is_file or isinstance(settings.panel, tuple)):
+        settings = replace(settings, setup=None, viewing_distance=settings.distance)
+    if settings.source == "demo" and not (settings.panel or settings.region):
+        own = Panel.width / 1000, Panel.height / 1000
+        settings = replace(settings, panel="auto" if settings.ppd else own)
+    if settings.source == "demo" and not settings.ppd:
+        settings = replace(settings, viewing_distance=settings.distance or VIEWING_DISTANCE)
+    return settings
 
 
-def set_up(arguments: argparse.Namespace, stack: ExitStack) -> tuple[Camera, Instrument]:
+def set_up(settings: LiveSettings, stack: ExitStack) -> tuple[Camera, Pipeline]:
     """`stack` will close the camera."""
-    cv2.setNumThreads(arguments.threads)
-    is_stored = arguments.reference not in MADE_REFERENCES
-    good_unit = load_good_unit(arguments.reference) if is_stored else None
-    models = _models(arguments, is_stored)
-    camera = _camera(arguments, stack)
-    follower = None
-    if arguments.adapted and not arguments.luminance:
-        follower = stack.enter_context(closing(Follower(models, wait=not camera.realtime)))
-    instrument = Instrument(
-        _target(arguments, camera, models),
-        corrector(arguments),
+    cv2.setNumThreads(settings.threads)
+    is_stored = settings.reference not in MADE_REFERENCES
+    good_unit = load_good_unit(str(settings.reference)) if is_stored else None
+    models = _models(settings, is_stored)
+    camera = _camera(settings, stack)
+    adapter = None
+    if settings.adapted and not settings.luminance:
+        adapter = stack.enter_context(closing(Adapter(models, wait=not camera.realtime)))
+    pipeline = Pipeline(
+        _target(settings, camera, models),
+        corrector(settings),
         realtime=camera.realtime,
-        average=arguments.average or AVERAGED_FRAMES,
+        average=settings.average,
         good_unit=good_unit,
-        limit=arguments.limit,
-        with_nill=bool(arguments.nill),
-        follower=follower,
+        limit=settings.limit,
+        with_nill=settings.nill,
+        adapter=adapter,
     )
-    return camera, instrument
+    return camera, pipeline
 
 
-def _models(arguments: argparse.Namespace, has_good_unit: bool) -> Models:
-    if arguments.model:
-        options = flags.observer_options(arguments)
-        refuse(arguments, *options, "luminance", cause="--model, which has its own")
-        given = load_model(arguments.model, threads=arguments.threads, provider=arguments.provider)
-        require_luminance_input(given, arguments.model)
-        if arguments.adapted or (arguments.adapted is False and given.spec.observer.adaptation):
-            flag = "--adapted" if arguments.adapted else "--no-adapted"
-            raise InputError(f"{flag} does not go with --model, which has its own observer")
+def _models(settings: LiveSettings, has_good_unit: bool) -> Models:
+    if settings.model:
+        given = load_model(settings.model, threads=settings.threads, provider=settings.provider)
+        require_luminance_input(given, settings.model)
+        settings.require_same_observer(given.spec.observer, settings.model)
         if not has_good_unit:
-            refuse(arguments, "reference", cause="--model, which has its own")
+            settings.refuse("reference", cause="--model, which has its own")
         if (given.spec.mode == "pair") != has_good_unit:
             raise InputError(
                 "--model must be of single or fixed mode, or pair with --reference FILE"
             )
         return Models(given.spec.mode, given.spec.observer, given=given)
     usual = {}
-    if arguments.reference and not has_good_unit:
-        usual["auto_reference"] = arguments.reference
-    if arguments.panel and not arguments.region:
+    if settings.reference and not has_good_unit:
+        usual["auto_reference"] = settings.reference
+    if settings.panel and not settings.region:
         usual["border"] = "aperture"  # A bezel hides what is beside it.
     mode: Mode = "pair" if has_good_unit else "single"
-    observer = flags.chosen_observer(arguments, **usual)
-    return Models(mode, observer, arguments.threads, provider=arguments.provider)
+    observer = settings.chosen_observer(**usual)
+    return Models(mode, observer, settings.threads, provider=settings.provider)
 
 
-def _camera(arguments: argparse.Namespace, stack: ExitStack) -> Camera:
-    if is_file(arguments):
-        refuse(arguments, "focal_length", cause="a file")
-        return ReplayCamera(Path(arguments.source), transfer=arguments.transfer)
-    refuse(arguments, "transfer", cause="a camera, whose raw frames are linear")
-    lens = stack.enter_context(closing(open_camera(arguments)))
+def _camera(settings: LiveSettings, stack: ExitStack) -> Camera:
+    if settings.is_file:
+        settings.refuse_for_a_file()
+        return ReplayCamera(Path(settings.source), transfer=settings.transfer)
+    settings.refuse("transfer", cause="a camera, whose raw frames are linear")
+    lens = stack.enter_context(closing(open_camera(settings)))
     camera: Camera = lens
-    if arguments.exposure:
-        lens.set_exposure(arguments.exposure)
+    if settings.exposure:
+        lens.set_exposure(settings.exposure)
     else:
-        camera = MeteredCamera(lens, arguments.flicker or FLICKER_HZ, _region(arguments))
+        camera = MeteredCamera(lens, settings.flicker_hz, _region(settings))
     if isinstance(lens, PiCamera) and lens.needs_focus:
         camera.read()  # Focusing needs a good exposure.
         lens.focus_once()
     return camera
 
 
-def _region(arguments: argparse.Namespace) -> Region | None:
-    return Region(*arguments.region) if arguments.region else None
+def _region(settings: LiveSettings) -> Region | None:
+    return Region(*settings.region) if settings.region else None
 
 
-def _target(arguments: argparse.Namespace, camera: Camera, models: Models) -> Target:
-    region, viewer = _region(arguments), arguments.viewing_distance
-    if arguments.panel not in (None, "auto"):
-        refuse(arguments, "ppd", "focal_length", cause="a --panel's size, which gives the scale")
+def _target(settings: LiveSettings, camera: Camera, models: Models) -> Target:
+    region, viewer = _region(settings), settings.viewing_distance
+    if isinstance(settings.panel, tuple):
+        settings.refuse(
+            "ppd", *PIXEL_SIZES, "focal_length", cause="a --panel's size, which gives the scale"
+        )
         if not viewer:
             raise InputError("a --panel's size needs --viewing-distance")
         per_metre = 1000 / pixels_per_degree(0.001, viewer)  # degrees, at the panel's centre
-        width, height = (side * per_metre for side in arguments.panel)
+        width, height = (side * per_metre for side in settings.panel)
         if not all(_PANEL_DEGREES[0] <= side <= _PANEL_DEGREES[1] for side in (width, height)):
             raise InputError(f"the panel would be {width:.3g}° by {height:.3g}°; check the units")
         if region:
             return FrameTarget(models, (region.width / width, region.height / height), region)
         return PanelTarget(models, (width, height))
 
-    if arguments.ppd or not camera.realtime:
-        refuse(arguments, "viewing_distance", cause="--ppd or a file, unless --panel gives a size")
-    stated = arguments.ppd or camera.ppd
-    if not stated and (arguments.panel or viewer or not arguments.model):
+    if not camera.realtime and (settings.setup or any(vars(settings)[n] for n in PIXEL_SIZES)):
+        settings.check_geometry()  # The files are shown as `inspect` would take them.
+        if not settings.panel:
+            return FrameTarget(models, lambda shape: settings.view_of(shape).ppd, region)
+        settings.refuse("width", "diagonal", "region", cause="--panel auto")
+        return PanelTarget(models, None, settings.view_of((1, 1)).ppd)
+    settings.refuse(*PIXEL_SIZES, cause="a camera; give the target's size with --panel")
+    if settings.ppd or not camera.realtime:
+        settings.refuse("viewing_distance", cause="--ppd or a file, unless a size is given too")
+    stated = settings.ppd or camera.ppd
+    if not stated and (settings.panel or viewer or not settings.model):
         if camera.realtime:
             raise InputError(
                 "this camera's lens is unknown; give --focal-length (as in 6mm) or --ppd"
             )
         raise InputError(
-            "a file does not say how large it looks; give its pixels per degree, --ppd"
+            "a file does not say how large it looks; give --panel with --viewing-distance, or --ppd"
         )
     ppd = checked_ppd(stated) if stated else None
-    if arguments.panel:
-        refuse(arguments, "region", cause="--panel auto")
+    if settings.panel:
+        settings.refuse("region", cause="--panel auto")
         return PanelTarget(models, None, ppd)
     return FrameTarget(models, ppd, region)
-
-
-@lru_cache(1)
-def _demo_profile(distance: float | None) -> Profile:
-    """The demo comes calibrated."""
-    return calibrate_simulated(SimulatedCamera(Setup(distance), paced=False, seed=1))
-
-
-def corrector(arguments: argparse.Namespace) -> Callable[[Frame], Correction]:
-    """The profile is chosen by the first frame, which names the sensor."""
-    current: tuple[object, Correction] | None = None
-    stated = profile_path(arguments, "") if arguments.calibration else None
-    profile = load_profile(stated) if stated else None
-    own = profile_path(arguments, "demo")
-    if arguments.source == "demo" and own and not os.path.lexists(own):
-        profile = _demo_profile(arguments.camera_distance)
-
-    def make(frame: Frame) -> Correction:
-        path = profile_path(arguments, frame.raster.sensor)
-        found = profile or (load_profile(path) if path and os.path.lexists(path) else None)
-        if found:
-            require_match(found, frame.raster, str(path))
-        return Correction(found or blank_profile(frame.raster), frame.shading if path else None)
-
-    def correct(frame: Frame) -> Correction:
-        nonlocal current
-        raster = frame.raster
-        mode = raster.sensor, raster.samples.shape, raster.bayer, raster.from_sensor
-        if current is None or current[0] != mode:
-            current = mode, make(frame)
-        return current[1]
-
-    return correct

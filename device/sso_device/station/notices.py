@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from sso_edge.commands.main import complain
+from sso_edge.common.errors import complain
 
 
 class Notices:

@@ -1,4 +1,4 @@
-"""The live loop: camera → instrument → readings."""
+"""The live loop: camera → pipeline → readings."""
 
 import time
 from collections import deque
@@ -8,21 +8,22 @@ from dataclasses import replace
 
 from sso_device.cameras.camera import Camera
 from sso_device.cameras.stream import frames
-from sso_device.measuring.pipeline import Instrument, LiveReading
+from sso_device.measuring.live_reading import LiveReading
+from sso_device.measuring.pipeline import Pipeline
 from sso_edge.common.errors import InputError
 
 _RATE_WINDOW = 20  # readings
 
 
-def readings(camera: Camera, instrument: Instrument) -> Generator[LiveReading, None, None]:
+def readings(camera: Camera, pipeline: Pipeline) -> Generator[LiveReading, None, None]:
     """Measure the camera's frames until it ends or the generator is closed."""
     times: deque[float] = deque(maxlen=_RATE_WINDOW)
     with closing(frames(camera)) as stream:
         for number, frame in enumerate(stream):
             try:
-                result = instrument.measure(frame)
+                result = pipeline.measure(frame)
             except InputError as error:
                 raise InputError(f"{frame.source}: {error}") from None
             times.append(time.perf_counter())
             rate = (len(times) - 1) / (times[-1] - times[0]) if number else None
-            yield replace(result, number=number, rate=rate)
+            yield replace(result, frame=number, rate=rate)

@@ -1,15 +1,25 @@
 """Waiting for a reading that is worth keeping."""
 
-from sso_device.measuring.pipeline import LiveReading
-from sso_device.measuring.verdict import UNRELIABLE
+from sso_device.measuring.live_reading import LiveReading
+from sso_edge.common import warning
 
-_UNSETTLED = ("no_camera", "bad_setup", "no_signal", "no_panel", "moving", "flicker", "adapting")
+_UNSETTLED = (
+    warning.NO_CAMERA,
+    warning.BAD_SETUP,
+    warning.NO_SIGNAL,
+    warning.NO_PANEL,
+    warning.MOVING,
+    warning.FLICKER,
+    warning.ADAPTING,
+)
 
 
 def obstacles(live: LiveReading, most_averaged: int, *, for_reference: bool) -> list[str]:
     """The warnings that keep `live` from being settled. A reference must also be reliable."""
-    found = [w for w in live.warnings if w in _UNSETTLED or (for_reference and w in UNRELIABLE)]
-    return found or ([] if live.averaged >= most_averaged else ["moving"])
+    found = [
+        code for code in warning.blocking(live.warnings) if for_reference or code in _UNSETTLED
+    ]
+    return found or ([] if live.averaged >= most_averaged else [warning.MOVING])
 
 
 def patience(most_averaged: int) -> int:

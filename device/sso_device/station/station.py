@@ -1,4 +1,4 @@
-"""The running instrument. It measures on the caller's thread, and other threads look on.
+"""The running instrument. It measures on the thread that asks, and other threads look on.
 
 A fault, a change of settings and a calibration are all met in one way: the camera is closed, and
 everything is set up again.
@@ -12,17 +12,19 @@ from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
 
 from sso_device.cameras.camera import Camera
-from sso_device.measuring.pipeline import Instrument, LiveReading
-from sso_device.station.adjustments import Settings
+from sso_device.measuring.live_reading import LiveReading
+from sso_device.measuring.pipeline import Pipeline
+from sso_device.station.adjustments import Adjustments
 from sso_device.station.notices import Notices
 from sso_device.station.readings import readings
 from sso_device.station.snapshot import Snapshot
+from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 
 BACK_OFF = (0.1, 0.25, 0.5, 1, 2, 4)  # seconds before each try; the last is repeated
 _FRAMES_IN_FLIGHT = 2  # They may have been exposed before a request.
 
-SetUp = Callable[[Settings, ExitStack], tuple[Camera, Instrument]]
+SetUp = Callable[[Adjustments, ExitStack], tuple[Camera, Pipeline]]
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Patience:
 
 @dataclass(frozen=True)
 class _Request:
-    settings: Settings
+    settings: Adjustments
     task: Callable[[], None] | None  # done while the camera is free
     done: Future[None] = field(default_factory=Future)
 
@@ -45,7 +47,7 @@ class Station:
     """Each of `outputs` is given every snapshot, before any other thread sees it."""
 
     def __init__(
-        self, set_up: SetUp, settings: Settings, patience: Patience, notices: Notices
+        self, set_up: SetUp, settings: Adjustments, patience: Patience, notices: Notices
     ) -> None:
         self._set_up, self._patience, self.notices = set_up, patience, notices
         self.settings = settings
@@ -56,6 +58,31 @@ class Station:
         self._requests: SimpleQueue[_Request] = SimpleQueue()
         self._trial: _Request | None = None  # until it has given a reading
         self._number = self._failures = self._epoch = 0
+        self._loop, self._stepping = self._snapshots(), threading.RLock()
+        self._runner: threading.Thread | None = None  # the one that is inside `run`
+
+    def open(self) -> None:
+        """Set up now, so that a fault is raised here and not at the first reading."""
+        next(self._loop)
+
+    def close(self) -> None:
+        """Release the camera."""
+        with self._stepping:
+            self._loop.close()
+
+    def step(self) -> Snapshot | None:
+        """Measure one frame, or report one fault. None at the end."""
+        with self._stepping:
+            return next(filter(None, self._loop), None)
+
+    def run(self, count: int | None = None) -> Generator[LiveReading, None, None]:
+        """Readings, until the files end or `count` frames are measured."""
+        self._runner, end = threading.current_thread(), count and self._number + count
+        try:
+            while not (end and self._number >= end) and (snapshot := self.step()):
+                yield snapshot.live
+        finally:
+            self._runner = None
 
     def current(self) -> Snapshot | None:
         """The latest snapshot, unless it is too old to be called live."""
@@ -63,7 +90,11 @@ class Station:
         return None if latest is None or latest.is_stale() else latest
 
     def after(self, snapshot: Snapshot | None, timeout: float) -> Snapshot | None:
-        """Wait for a later one than `snapshot`."""
+        """A later one than `snapshot`. It is measured here, unless another thread is in `run`."""
+        if self._runner in (None, threading.current_thread()):
+            if self.latest is snapshot and self.step() is None:
+                raise DeviceError("the instrument has stopped; open it again")
+            return self.latest
         with self._published:
             is_new = self._published.wait_for(lambda: self.latest is not snapshot, timeout)
             return self.latest if is_new else None
@@ -73,18 +104,20 @@ class Station:
         self._epoch += 1
         return self._epoch
 
-    def restart(self, settings: Settings, task: Callable[[], None] | None = None) -> Future[None]:
+    def restart(self, settings: Adjustments, task: Callable[[], None] | None = None) -> None:
         """Do `task`, or take up `settings`. They are kept only if they give a reading."""
         request = _Request(settings, task)
         self._requests.put(request)
-        return request.done
+        while not request.done.done():
+            self.after(self.latest, 0.02)
+        request.done.result()
 
-    def run(self, count: int | None = None) -> Generator[LiveReading, None, None]:
-        """Readings, until the files end or `count` frames are measured."""
+    def _snapshots(self) -> Generator[Snapshot | None, None, None]:
+        """The loop. It gives None each time that it has set up."""
         while True:
             pause = 0.0
             try:
-                if (yield from self._measure(count)):
+                if (yield from self._measure()):
                     return
             except Exception as error:
                 if self._trial:
@@ -92,7 +125,7 @@ class Station:
                     self._trial = None
                     continue
                 pause = self._back_off(error)
-                code = "no_camera" if isinstance(error, DeviceError) else "bad_setup"
+                code = warning.NO_CAMERA if isinstance(error, DeviceError) else warning.BAD_SETUP
                 self.notices.set("camera", one_line(error))
                 yield self._idle(code, one_line(error))
             try:
@@ -102,55 +135,60 @@ class Station:
             if request.task is None:
                 self._trial = request
                 continue
-            yield self._idle("paused")
+            yield self._idle(warning.PAUSED)
             try:
                 request.task()
                 request.done.set_result(None)
             except Exception as error:  # It is raised in the thread that asked.
                 request.done.set_exception(error)
 
-    def _measure(self, count: int | None) -> Generator[LiveReading, None, bool]:
+    def _measure(self) -> Generator[Snapshot | None, None, bool]:
         """Give True at the end, and False to make way for a request."""
         with ExitStack() as stack:
             settings = self._trial.settings if self._trial else self.settings
             epoch, skipped = self._epoch, 0
-            camera, instrument = self._set_up(settings, stack)
-            self.most_averaged = instrument.most_averaged
-            for at, live in enumerate(stack.enter_context(closing(readings(camera, instrument)))):
+            camera, pipeline = self._set_up(settings, stack)
+            self.most_averaged = pipeline.most_averaged
+            yield None
+            for at, live in enumerate(stack.enter_context(closing(readings(camera, pipeline)))):
                 if at == 0:
-                    self._begin(instrument)
-                yield self._report(live, instrument, epoch)
-                if self._number == count or not self._requests.empty():
-                    return self._number == count
-                instrument.limit = self.settings.limit
+                    self._begin(pipeline)
+                yield self._report(live, pipeline, epoch)
+                if not self._requests.empty():
+                    return False
+                pipeline.limit = self.settings.limit
                 if epoch != self._epoch:
-                    instrument.start_again()
+                    pipeline.start_again()
                     skipped += 1
                     if skipped > _FRAMES_IN_FLIGHT:
                         epoch, skipped = self._epoch, 0
         return True
 
-    def _begin(self, instrument: Instrument) -> None:
+    def _begin(self, pipeline: Pipeline) -> None:
         """The set-up has given a reading, so its settings are sound."""
         self._failures = 0
         self.notices.set("camera", None)
         if self._trial:
             self.settings = self._trial.settings
-        assert instrument.evidence
-        frame, now = instrument.evidence.frame, self.settings
+        assert pipeline.provenance
+        frame, now = pipeline.provenance.frame, self.settings
         # A restart must not focus again, on whatever is then in view.
-        if now.focus is None and not now.camera_distance and "unfocused" not in frame.warnings:
+        if (
+            now.focus is None
+            and not now.camera_distance
+            and warning.UNFOCUSED not in frame.warnings
+        ):
             self.settings = replace(now, focus=frame.focus)
 
-    def _report(self, live: LiveReading, instrument: Instrument, epoch: int) -> LiveReading:
-        settings = replace(self.settings, limit=instrument.limit)
-        live = replace(live, number=self._number)
-        live = self._publish(Snapshot(live, settings, instrument.evidence, epoch))
+    def _report(self, live: LiveReading, pipeline: Pipeline, epoch: int) -> Snapshot:
+        settings = replace(self.settings, limit=pipeline.limit)
+        live = replace(live, frame=self._number)
+        snapshot = self._publish(Snapshot(live, settings, pipeline.provenance, epoch))
         self._number += 1
         if self._trial:
             self._trial.done.set_result(None)
             self._trial = None
-        return live
+        return snapshot
 
     def _back_off(self, error: Exception) -> float:
         """The seconds to wait after `error`. It is raised again if it cannot be waited out."""
@@ -165,18 +203,18 @@ class Station:
         self._failures += 1
         return BACK_OFF[min(self._failures, len(BACK_OFF)) - 1]
 
-    def _idle(self, warning: str, fault: str | None = None) -> LiveReading:
+    def _idle(self, code: str, fault: str | None = None) -> Snapshot:
         verdict = None if self.settings.limit is None else "cannot tell"
         source, size = (
             (self.latest.live.source, self.latest.live.size) if self.latest else ("camera", (0, 0))
         )
-        live = LiveReading(source, size, "", (warning,), verdict=verdict, number=self._number)
+        live = LiveReading(source, size, "", (code,), verdict=verdict, frame=self._number)
         return self._publish(Snapshot(replace(live, fault=fault), self.settings))
 
-    def _publish(self, snapshot: Snapshot) -> LiveReading:
+    def _publish(self, snapshot: Snapshot) -> Snapshot:
         for output in self.outputs:
             snapshot = output(snapshot) or snapshot
         with self._published:
             self.latest = snapshot
             self._published.notify_all()
-        return snapshot.live
+        return snapshot

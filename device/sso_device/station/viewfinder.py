@@ -20,9 +20,9 @@ _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 def draw_view(snapshot: Snapshot) -> bytes:
     """A JPEG. The snapshot must have a frame."""
-    assert snapshot.evidence
+    assert snapshot.provenance
     raster, reading, measured = (
-        snapshot.evidence.frame.raster,
+        snapshot.provenance.frame.raster,
         snapshot.live.reading,
         snapshot.measured,
     )
@@ -42,7 +42,7 @@ def draw_view(snapshot: Snapshot) -> bytes:
         corners = np.array([(0, 0), (columns, 0), (columns, rows), (0, rows)]) - 0.5
         outline = np.rint(project(to_picture, corners)).astype(np.int32)
         cv2.polylines(picture, [outline], True, (120, 220, 255), 2, cv2.LINE_AA)
-    for defect in reversed(snapshot.defects):
+    for defect in reversed(snapshot.live.defects):
         _mark(picture, round(defect.x * zoom), round(defect.y * zoom), f"{defect.jnd:.1f}")
     return simplejpeg.encode_jpeg(picture, quality=80, colorspace="RGB")
 

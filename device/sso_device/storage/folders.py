@@ -3,8 +3,6 @@
 import os
 from pathlib import Path
 
-from sso_edge.common.errors import InputError
-
 
 def data_folder() -> Path:
     """For what cannot be made again: calibrations, references and saved readings."""
@@ -14,15 +12,6 @@ def data_folder() -> Path:
 def cache_folder() -> Path:
     """For what can."""
     return _folder("XDG_CACHE_HOME", "~/.cache")
-
-
-def make_parent(path: Path) -> Path:
-    """`path`, once its folder exists."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    return path
 
 
 def _folder(variable: str, default: str) -> Path:

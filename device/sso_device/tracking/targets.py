@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -84,12 +85,13 @@ class FrameTarget:
     """The whole frame or a `region`, whose own pixels are at `ppd`. It is never resampled."""
 
     models: Models
-    ppd: tuple[float, float] | None
+    ppd: tuple[float, float] | Callable[[tuple[int, ...]], tuple[float, float]] | None
     region: Region | None = None
 
     def view(self, raster: Raster, correction: Correction) -> View:
         raw = cropped(raster, self.region) if self.region else raster
-        model, binning = self.models.for_frame(raw, self.ppd, correction.profile.mtf)
+        ppd = self.ppd(raster.samples.shape) if callable(self.ppd) else self.ppd
+        model, binning = self.models.for_frame(raw, ppd, correction.profile.mtf)
         source, left, top = correction.luminance(raster, binning), 0, 0
         if self.region:
             left, top = (value // binning * binning for value in self.region[:2])

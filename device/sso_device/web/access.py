@@ -1,5 +1,6 @@
 """Where the dashboard listens, by which names it may be reached, and its token."""
 
+import io
 import ipaddress
 import os
 import re
@@ -8,10 +9,13 @@ import socket
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TextIO
 
-from sso_device.storage.folders import data_folder, make_parent
+import segno
+
+from sso_device.storage.folders import data_folder
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import read_bytes, write_atomically
+from sso_edge.common.files import make_parent, read_bytes, write_atomically
 
 DEFAULT_PORT = 8750
 _SIOCGIFADDR = 0x8915  # Linux's request for an interface's address
@@ -48,6 +52,16 @@ class Access:
             hosts += [f"[{self.address}]" if self.address.version == 6 else str(self.address)]
         query = f"?token={self.token}" if self.token else ""
         return [f"http://{host}:{self.port}/{query}" for host in hosts]
+
+    def announce(self, file: TextIO) -> None:
+        """The links, and on a terminal the first one's QR code."""
+        links = self.links()
+        if self.token and file.isatty() and "utf" in file.encoding.lower():
+            code = io.StringIO()
+            segno.make_qr(links[0]).terminal(code, border=2, compact=True)
+            for row in code.getvalue().splitlines():
+                print(f"\x1b[97;40m{row}\x1b[0m", file=file)  # White on black, whatever the theme.
+        print("Dashboard:", "\n       or: ".join(links), file=file, flush=True)
 
 
 def parse_address(text: str) -> tuple[Address, int]:

@@ -17,7 +17,7 @@ from sso_device.station.adjustments import quantity
 from sso_device.station.controls import BusyError, Controls
 from sso_device.web.access import Access
 from sso_device.web.guard import guard
-from sso_device.web.state import Board, describe
+from sso_device.web.state import PageState
 from sso_edge.common import units
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.palette import SCALE
@@ -28,7 +28,7 @@ _STATUS = {BusyError: 409, StorageError: 507, InputError: 400, DeviceError: 503}
 Json = dict[str, Any]
 
 
-def make_app(board: Board, access: Access) -> Flask:
+def make_app(board: PageState, access: Access) -> Flask:
     """The page, with the API under /api."""
     app = Flask(__name__, static_folder="page", static_url_path="/page")
     app.json.sort_keys = False  # type: ignore[attr-defined]
@@ -52,15 +52,15 @@ def make_app(board: Board, access: Access) -> Flask:
     return app
 
 
-def _looking(board: Board, access: Access) -> Blueprint:
+def _looking(board: PageState, access: Access) -> Blueprint:
     routes, station = Blueprint("looking", __name__), board.controls.station
 
     @routes.get("/reading")
     def reading() -> Json:
         snapshot = station.current()
-        if not (snapshot and snapshot.evidence):
+        if not (snapshot and snapshot.provenance):
             abort(503, (snapshot and snapshot.live.fault) or "there is no live reading")
-        return describe(snapshot)
+        return snapshot.live.to_dict()
 
     @routes.get("/settings")
     def settings() -> Json:
@@ -95,7 +95,7 @@ def _acting(controls: Controls) -> Blueprint:
     @routes.post("/save")
     def save() -> tuple[Record, int]:
         body = _body(label=str, keep_frame=bool, held=bool)
-        number = controls.save(**body)
+        number, _ = controls.save(**body)
         with LogReader(controls.log.path) as reader:
             return reader.saved(number) or abort(404), 201
 

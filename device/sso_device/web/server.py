@@ -19,7 +19,7 @@ from sso_device.station.controls import Controls
 from sso_device.web.access import Access, parse_address, stored_token
 from sso_device.web.app import make_app
 from sso_device.web.guard import LARGEST_BODY
-from sso_device.web.state import Board
+from sso_device.web.state import PageState
 from sso_edge.common.errors import InputError
 
 _THREADS = 3  # One may be waiting for a reading to settle.
@@ -38,7 +38,7 @@ def serving(controls: Controls, where: str, name: str | None) -> Iterator[Access
         raise InputError(f"cannot listen on {address} port {port}: {cause}; change --web") from None
     with listener:
         token = None if address.is_loopback else _token(controls)
-        access, board = Access(address, listener.getsockname()[1], name, token), Board(controls)
+        access, board = Access(address, listener.getsockname()[1], name, token), PageState(controls)
         controls.station.outputs.append(board.note)
         logging.getLogger("waitress").setLevel(logging.ERROR)
         channels: dict[int, Any] = {}

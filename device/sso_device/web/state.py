@@ -5,18 +5,17 @@ import time
 from collections import deque
 from typing import Any
 
-from sso_device.advice import ADVICE
 from sso_device.measuring.verdict import meaning
-from sso_device.outputs.lines import record
 from sso_device.station.controls import Controls
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.viewfinder import draw_view
+from sso_edge.common import warning
 
 _TREND_SECONDS, _TREND_STEP = 60, 0.5
 _PICTURE_SECONDS = 0.2  # However many clients there are, no more pictures are drawn than this.
 
 
-class Board:
+class PageState:
     """`note` must be one of the station's outputs."""
 
     def __init__(self, controls: Controls) -> None:
@@ -37,7 +36,7 @@ class Board:
         with self._drawing:
             held = self.controls.held
             snapshot = held or self.controls.station.current()
-            if not (snapshot and snapshot.evidence):
+            if not (snapshot and snapshot.provenance):
                 return None
             if abs(snapshot.uptime - self._drawn[0]) > (0 if held else _PICTURE_SECONDS):
                 self._drawn = snapshot.uptime, draw_view(snapshot)
@@ -50,8 +49,8 @@ class Board:
         shown = held or current
         notices = station.notices.standing()
         state: dict[str, Any] = {
-            "status": "held" if held else "live" if current and current.evidence else "stale",
-            "reading": shown and describe(shown),
+            "status": "held" if held else "live" if current and current.provenance else "stale",
+            "reading": shown and shown.live.to_dict(),
             "settings": vars(station.settings),
             "trend": [(round(when - now, 1), jnd) for when, jnd in self._trend.copy()],
             "notices": list(notices.values()),
@@ -64,11 +63,5 @@ class Board:
                 "size": live.size,
                 "meaning": live.reading and meaning(live.reading.jnd, live.warnings),
             }
-            state["advice"] = {code: ADVICE.get(code, code) for code in live.warnings}
+            state["advice"] = {code: warning.describe(code) for code in live.warnings}
         return state
-
-
-def describe(snapshot: Snapshot) -> dict[str, Any]:
-    """What `--json` prints, with the time and the defects."""
-    defects = [vars(defect) for defect in snapshot.defects]
-    return {"time": snapshot.wall_time, **record(snapshot.live), "defects": defects}

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import os
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping
@@ -12,23 +11,22 @@ from pathlib import Path
 import numpy as np
 
 from sso_edge.common.errors import InputError, one_line, printable
-from sso_edge.common.files import read_bytes, write_atomically
+from sso_edge.common.files import read_bytes, short_digest, write_atomically
 from sso_export.bundles.card import model_card
-from sso_export.parity.report import Trial
+from sso_export.parity.measures import ObserverSuite
 from sso_export.parity.suite import ABSOLUTE, RELATIVE, Suite
+from sso_export.parity.trial import Trial
 
 FORMAT_VERSION = 1
 
 
-def require_room(folder: Path) -> None:
-    """A bundle never replaces anything."""
-    is_free = folder.is_dir() and not any(folder.iterdir()) and folder.resolve() != Path.cwd()
-    if os.path.lexists(folder) and not is_free:
-        raise InputError(f"{folder} is in the way; a bundle needs a new folder")
+def is_empty_folder(folder: Path) -> bool:
+    """For `require_replaceable`: a bundle never replaces anything else."""
+    return folder.is_dir() and not any(folder.iterdir()) and folder.resolve() != Path.cwd()
 
 
 def write_bundle(
-    folder: Path, suite: Suite, converted: Mapping[str, bytes], runtime: str | None
+    folder: Path, suite: ObserverSuite, converted: Mapping[str, bytes], runtime: str | None
 ) -> None:
     """Whole or not at all. `converted` holds a runtime's own files, by their suffixes."""
     target = folder.resolve()
@@ -46,7 +44,7 @@ def write_bundle(
 
 
 def _contents(
-    suite: Suite, converted: Mapping[str, bytes], runtime: str | None
+    suite: ObserverSuite, converted: Mapping[str, bytes], runtime: str | None
 ) -> Iterator[tuple[str, bytes]]:
     model, names, hashed = suite.model, [], hashlib.sha256()
     for number, case in enumerate(suite.cases()):
@@ -79,8 +77,8 @@ def _contents(
 
 def judge_outputs(suite: Suite, folder: Path) -> Trial:
     """The reference answers the bundle's inputs again. A missing output fails its case."""
-    spec, hashed = suite.model.spec, hashlib.sha256()
-    names, digest = _manifest(folder / "bundle.json", suite.model.identity)
+    spec, hashed = suite.spec, hashlib.sha256()
+    names, digest = _manifest(folder / "bundle.json", short_digest(suite.data))
     stems = [folder / "cases" / f"{number:02}" for number in range(len(names))]
     if not any(stem.with_suffix(".out").exists() for stem in stems):
         raise InputError(f"there is no {stems[0]}.out; a port writes one beside each .in file")

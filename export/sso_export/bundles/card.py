@@ -56,8 +56,8 @@ def model_card(
     return f"""\
 # Spatial Standard Observer, {spec}
 
-It gives the visibility of a difference in just-noticeable differences (JND). About three people in
-four notice 1 JND. It sees luminance only, in still images, with central vision, and
+It gives the visibility of a difference in just-noticeable differences (JND). By the model's patent,
+about 75% of people notice 1 JND. It sees luminance only, in still images, with central vision, and
 {light}. The method is described in NASA's patent US 7,783,130, whose status commercial
 users should check.
 

@@ -25,6 +25,7 @@ class Listing:
     """Tensors go by their names."""
 
     inputs: list[str]
+    outputs: list[str]
     is_bytes: bool  # whether the inputs are uint8. Every other tensor is float32, or an index.
     steps: list[Step]
     constants: dict[str, Array]
@@ -59,4 +60,5 @@ def list_graph(data: bytes) -> Listing:
     ]
     is_bytes = graph.input[0].type.tensor_type.elem_type == onnx.TensorProto.UINT8
     shapes |= {name: array.shape for name, array in constants.items()}
-    return Listing([value.name for value in graph.input], is_bytes, steps, constants, shapes)
+    inputs, outputs = ([port.name for port in ports] for ports in (graph.input, graph.output))
+    return Listing(inputs, outputs, is_bytes, steps, constants, shapes)

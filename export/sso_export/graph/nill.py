@@ -1,4 +1,4 @@
-"""Nill's measure as a fixed-size graph, and its parity with `sso_edge.quality.nill`."""
+"""Nill's measure as a fixed-size graph."""
 
 import json
 from collections.abc import Mapping
@@ -11,18 +11,14 @@ from onnx import helper
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.models.spec import NILL_KEY, ModelSpec
-from sso_edge.quality.cosine_measure import nill
 from sso_edge.quality.cosine_weights import BLOCK, FLAT_VARIANCE, coefficient_weights
 from sso_export.graph.banded import multiply
 from sso_export.graph.build import wrap_graph
 from sso_export.graph.serialize import to_graph
 from sso_export.graph.tensor import Node, Tensor, greatest, mean, reshape
-from sso_export.parity.cases import make_cases
-from sso_export.parity.suite import RELATIVE, Outcome
 
 FORMAT_VERSION = 1
 OUTPUTS = ["nill", "nill_map"]
-_ABSOLUTE = 1e-12  # A difference at the threshold of sight is about 1e-6.
 
 
 @dataclass(frozen=True)
@@ -106,23 +102,3 @@ def read_spec(metadata: Mapping[str, str], name: str) -> NillSpec:
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None
     raise InputError(f"{name} is of a newer format; upgrade sso-edge")
-
-
-def check_nill(session: Any, spec: NillSpec) -> list[Outcome]:
-    """The observer's cases, and its relative limit."""
-    options = {k: getattr(spec, k) for k in ("transform", "block", "alpha", "structure")}
-    outcomes = []
-    for case in make_cases(ModelSpec("pair", spec.width, spec.height, spec.ppd), None):
-        found, found_map = session.run(OUTPUTS, case.inputs)
-        wanted = nill(case.test, case.inputs["reference"], spec.ppd, **options)
-        error, map_error = (
-            abs(found.item() - wanted.error),
-            float(np.abs(found_map - wanted.map).max()),
-        )
-        allowed, map_allowed = (
-            RELATIVE * float(v) + _ABSOLUTE for v in (wanted.error, wanted.map.max())
-        )
-        stage = "nill_map" if not map_error <= map_allowed else None if error <= allowed else "nill"
-        figures = wanted.error, found.item(), error, allowed, map_error, map_allowed
-        outcomes.append(Outcome(case.name, *figures, stage))
-    return outcomes

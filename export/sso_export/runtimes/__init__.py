@@ -23,8 +23,8 @@ class Runtime(Protocol):
     def version(self) -> str:
         """Raises `ImportError` or `FileNotFoundError` if any part is not installed."""
 
-    def load(self, path: Path) -> Run:
-        """Convert the model if need be, and open the result."""
+    def load(self, path: Path, outputs: list[str]) -> Run:
+        """Convert the model if need be, and open the result. `outputs` names its two outputs."""
 
 
 def runtime(name: str) -> Runtime:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.models.spec import OUTPUTS
 from sso_export.graph.listing import list_graph
 from sso_export.runtimes import Run
 from sso_export.runtimes.c_source import translate
@@ -24,7 +23,7 @@ def version() -> str:
     return f"{Path(_compiler()[0]).name} {number}"
 
 
-def load(path: Path) -> Run:
+def load(path: Path, outputs: list[str]) -> Run:
     graph, library = list_graph(path.read_bytes()), path.with_suffix(".so")
     source, header, floats = translate(graph)
     path.with_suffix(".c").write_text(source)
@@ -34,10 +33,10 @@ def load(path: Path) -> Run:
     function, workspace = ctypes.CDLL(str(library)).sso_edge_run, np.empty(floats, np.float32)
 
     def run(inputs: dict[str, Any]) -> list[Any]:
-        outputs = [np.empty(graph.shapes[name], np.float32) for name in OUTPUTS]
-        arrays = [*map(np.ascontiguousarray, inputs.values()), *outputs, workspace]
+        results = [np.empty(graph.shapes[name], np.float32) for name in outputs]
+        arrays = [*map(np.ascontiguousarray, inputs.values()), *results, workspace]
         function(*(ctypes.c_void_p(array.ctypes.data) for array in arrays))
-        return outputs
+        return results
 
     return run
 

@@ -7,7 +7,6 @@ few images large.
 import math
 from importlib.resources import files
 
-from sso_edge.models.spec import OUTPUTS
 from sso_export.graph.listing import Listing, Step
 
 _ELEMENTWISE = {
@@ -23,7 +22,7 @@ def translate(graph: Listing) -> tuple[str, str, int]:
     places, floats = _place(graph)
     pixel = "unsigned char" if graph.is_bytes else "float"
     parameters = [f"const {pixel} *{name}" for name in graph.inputs]
-    parameters += [f"float *{name}" for name in (*OUTPUTS, "work")]
+    parameters += [f"float *{name}" for name in (*graph.outputs, "work")]
     signature = f"void sso_edge_run({', '.join(parameters)})"
     tables = [
         f"static const float {places[name]}[] = {{\n{_literals(values.ravel().tolist())}\n}};"
@@ -31,12 +30,12 @@ def translate(graph: Listing) -> tuple[str, str, int]:
         if values.dtype.kind == "f"
     ]
     body = [line for step in graph.steps for line in _statements(step, graph, places)]
-    body += [f"memcpy({n}, {places[n]}, {graph.size(n)} * sizeof(float));" for n in OUTPUTS]
+    body += [f"memcpy({n}, {places[n]}, {graph.size(n)} * sizeof(float));" for n in graph.outputs]
     kernels = files("sso_export.runtimes").joinpath("kernels.h").read_text()
     source = "\n".join([SIGN + kernels, *tables, "", signature + " {", *(f"    {s}" for s in body)])
 
     rows, columns, *channels = graph.shapes["test"]
-    map_rows, map_columns = graph.shapes["jnd_map"]
+    map_rows, map_columns = graph.shapes[graph.outputs[1]]
     sizes = {"WIDTH": columns, "HEIGHT": rows, "CHANNELS": math.prod(channels)}
     sizes |= {"IMAGES": len(graph.inputs), "MAP_WIDTH": map_columns, "MAP_HEIGHT": map_rows}
     header = [SIGN + "#ifndef SSO_EDGE_H\n#define SSO_EDGE_H\n"]
@@ -64,7 +63,7 @@ def _place(graph: Listing) -> tuple[dict[str, str], int]:
         if step.op == "Reshape":
             owner[step.output] = owner[step.inputs[0]]
         last_use |= {owner[name]: number for name in step.inputs}
-    last_use |= {owner[name]: len(graph.steps) for name in OUTPUTS}
+    last_use |= {owner[name]: len(graph.steps) for name in graph.outputs}
 
     taken: list[tuple[int, int, str]] = []
     most = 0

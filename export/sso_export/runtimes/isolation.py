@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import onnx
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import one_line, printable
@@ -84,7 +85,7 @@ def _load(name: str, path: Path) -> str:
         version = module.version()
     except (FileNotFoundError, ImportError):
         raise MissingRuntimeError(module.INSTALL) from None
-    _run = module.load(path)
+    _run = module.load(path, [port.name for port in onnx.load(path).graph.output])
     return version
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.models.spec import OUTPUTS
 from sso_export.graph.listing import Listing, Step, list_graph
 from sso_export.runtimes import Run
 
@@ -25,7 +24,7 @@ def version() -> str:
     return metadata.version("ai-edge-litert")
 
 
-def load(path: Path) -> Run:
+def load(path: Path, outputs: list[str]) -> Run:
     from ai_edge_litert import schema_py_generated
     from ai_edge_litert.interpreter import Interpreter
 
@@ -35,7 +34,7 @@ def load(path: Path) -> Run:
 
     def run(inputs: dict[str, Any]) -> list[Any]:
         results = runner(**inputs)
-        return [results[name] for name in OUTPUTS]
+        return [results[name] for name in outputs]
 
     return run
 
@@ -54,10 +53,10 @@ class _Writer:
         ops = sorted({step.op for step in graph.steps})
         codes = [getattr(schema.BuiltinOperator, _RENAMED.get(op, op.upper())) for op in ops]
         operators = [self._operator(step, ops.index(step.op)) for step in graph.steps]
-        ends = [[self._tensor(name) for name in names] for names in (graph.inputs, OUTPUTS)]
+        ends = [[self._tensor(name) for name in names] for names in (graph.inputs, graph.outputs)]
         named = [
             [schema.TensorMapT(name, self._tensor(name)) for name in names]
-            for names in (graph.inputs, OUTPUTS)
+            for names in (graph.inputs, graph.outputs)
         ]
         model = schema.ModelT(
             version=3,

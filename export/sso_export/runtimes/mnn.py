@@ -4,7 +4,6 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from sso_edge.models.spec import OUTPUTS
 from sso_export.runtimes import Run
 
 INSTALL = "pip install MNN"
@@ -16,7 +15,7 @@ def version() -> str:
     return metadata.version("MNN")
 
 
-def load(path: Path) -> Run:
+def load(path: Path, outputs: list[str]) -> Run:
     import _tools
     import MNN
 
@@ -32,7 +31,7 @@ def load(path: Path) -> Run:
             interpreter.getSessionInput(session, name).copyFrom(given)
         interpreter.runSession(session)
         return [
-            interpreter.getSessionOutput(session, name).getNumpyData().copy() for name in OUTPUTS
+            interpreter.getSessionOutput(session, name).getNumpyData().copy() for name in outputs
         ]
 
     return run

@@ -25,7 +25,7 @@ def version() -> str:
     return metadata.version("ncnn")
 
 
-def load(path: Path) -> Run:
+def load(path: Path, outputs: list[str]) -> Run:
     import ncnn
 
     converter = str(metadata.distribution("pnnx").locate_file("pnnx/pnnx"))

@@ -4,7 +4,6 @@ from functools import partial
 from pathlib import Path
 
 from sso_edge.models.session import import_onnxruntime, open_session
-from sso_edge.models.spec import OUTPUTS
 from sso_export.runtimes import Run
 
 INSTALL = 'pip install "onnxruntime!=1.21.0"'
@@ -16,5 +15,5 @@ def version() -> str:
     return import_onnxruntime().__version__
 
 
-def load(path: Path) -> Run:
-    return partial(open_session(path.read_bytes(), "the model").run, OUTPUTS)
+def load(path: Path, outputs: list[str]) -> Run:
+    return partial(open_session(path.read_bytes(), "the model").run, outputs)

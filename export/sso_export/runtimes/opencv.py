@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from sso_edge.models.spec import OUTPUTS
 from sso_export.runtimes import Run
 
 INSTALL = "pip install opencv-python-headless"
@@ -17,7 +16,7 @@ def version() -> str:
     return cv2.__version__
 
 
-def load(path: Path) -> Run:
+def load(path: Path, outputs: list[str]) -> Run:
     import cv2
 
     cv2.setNumThreads(1)
@@ -27,6 +26,6 @@ def load(path: Path) -> Run:
         for name, image in inputs.items():
             # Otherwise a third axis would be taken for the channels of one picture.
             net.setInput(cv2.Mat(image, wrap_channels=False), name)
-        return net.forward(OUTPUTS)
+        return net.forward(outputs)
 
     return run

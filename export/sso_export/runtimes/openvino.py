@@ -4,7 +4,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sso_edge.models.spec import OUTPUTS
 from sso_export.runtimes import Run
 
 INSTALL = "pip install --no-deps openvino"
@@ -16,7 +15,7 @@ def version() -> str:
     return _openvino().__version__.split("-")[0]
 
 
-def load(path: Path) -> Run:
+def load(path: Path, outputs: list[str]) -> Run:
     openvino, own = _openvino(), path.with_suffix(".xml")
     core = openvino.Core()
     openvino.save_model(core.read_model(path), own, compress_to_fp16=False)
@@ -25,7 +24,7 @@ def load(path: Path) -> Run:
 
     def run(inputs: dict[str, Any]) -> list[Any]:
         results = request.infer(inputs, share_inputs=True)
-        return [results[name] for name in OUTPUTS]
+        return [results[name] for name in outputs]
 
     return run
 

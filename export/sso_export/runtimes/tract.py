@@ -14,7 +14,7 @@ def version() -> str:
     return metadata.version("tract")
 
 
-def load(path: Path) -> Run:
+def load(path: Path, outputs: list[str]) -> Run:
     import tract
 
     model = tract.onnx().load(str(path)).into_model().into_runnable()

@@ -26,8 +26,9 @@ async function serve() {
       const Values = type === "uint8" ? Uint8Array : Float32Array;
       feeds[name] = new ort.Tensor(type, read(new Values(shape.reduce((a, b) => a * b))), shape);
     }
-    const { jnd, jnd_map } = await session.run(feeds);
-    [Uint32Array.of(4 + jnd_map.data.byteLength), jnd.data, jnd_map.data].forEach(write);
+    const results = await session.run(feeds);
+    const [reading, map] = session.outputNames.map((name) => results[name].data);
+    [Uint32Array.of(4 + map.byteLength), reading, map].forEach(write);
   }
 }
 

@@ -35,7 +35,7 @@ def package() -> Path:
     raise FileNotFoundError("onnxruntime-web")
 
 
-def load(path: Path) -> Run:
+def load(path: Path, outputs: list[str]) -> Run:
     command = ["node", Path(__file__).with_name("web.cjs"), package(), path]
     node = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)  # type: ignore[arg-type]
 

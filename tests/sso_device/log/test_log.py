@@ -18,10 +18,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sso_device.log.entry import Entry, Saved, checked_label
+from sso_device.log.entry import Entry, Saved
 from sso_device.log.reader import LogReader
 from sso_device.log.writer import LogWriter
-from sso_device.station import snapshot
+from sso_device.measuring import live_reading
+from sso_device.station.controls import checked_label
 from sso_device.station.notices import Notices
 from sso_edge import InputError
 from sso_edge.commands.main import main
@@ -53,9 +54,9 @@ def test_the_log_holds_all_that_was_printed_in_order_whatever_the_clock_says(
 ):
     units(3)
     printed = cli(LIVE).records
-    real = snapshot.datetime
+    real = live_reading.datetime
     past = type("Past", (), {"now": staticmethod(lambda zone: real.fromtimestamp(0, zone))})
-    monkeypatch.setattr(snapshot, "datetime", past)
+    monkeypatch.setattr(live_reading, "datetime", past)
     printed += cli(LIVE).records
     exported = cli("log export log.db --json").records
     assert [record["id"] for record in exported] == [1, 2, 3, 4, 5, 6]

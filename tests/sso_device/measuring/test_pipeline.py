@@ -134,7 +134,7 @@ def printed(dx=0, dy=0, extra=()):
 def test_a_good_unit_is_registered_to_a_fraction_of_a_pixel():
     instrument = printed().instrument()
     assert jnd(printed().run(32, instrument)[-1]) > 5
-    good = instrument.evidence.measured.test
+    good = instrument.provenance.measured.test
 
     shifted = printed(0.93, -0.46)  # 5.3 and 2.6 of the model's pixels
     same = shifted.run(16, shifted.instrument(good))[-1]
@@ -142,7 +142,7 @@ def test_a_good_unit_is_registered_to_a_fraction_of_a_pixel():
 
     flawed = printed(0.93, -0.46, (Blemish(-3, 2, 1.5, 1.5, 0.25),))
     ideal = [trial.panel.ideal(10.472 / 60) for trial in (flawed, shifted)]
-    truth = visibility(*ideal, 60, observer=instrument.evidence.measured.model.spec.observer)
+    truth = visibility(*ideal, 60, observer=instrument.provenance.measured.model.spec.observer)
     assert jnd(flawed.run(16, flawed.instrument(good))[-1]) == pytest.approx(truth.jnd, rel=0.1)
 
     stranger = SMALL.run(2, SMALL.instrument(good))[-1]

@@ -8,7 +8,7 @@ import pytest
 
 from sso_device.cameras.scene import Blemish, Panel
 from sso_device.models import choice as model_choice
-from sso_device.models.adaptation import Follower
+from sso_device.models.adaptation import Adapter
 from sso_device.models.choice import Models
 from sso_edge import Observer, visibility
 from sso_edge.models.spec import ModelSpec
@@ -95,22 +95,22 @@ def test_a_stated_luminance_far_from_the_measured_one_gives_no_pass(cli, world):
 
 @pytest.fixture
 def following():
-    followers = []
+    adapters = []
 
     def make(wait):
         models = Models("single", Observer.adapted(30))
-        followers.append(follower := Follower(models, wait=wait))
+        adapters.append(adapter := Adapter(models, wait=wait))
 
         def follow(luminance):
             model = models.load(ModelSpec("single", 16, 16, (10, 10), models.observer))
-            model, is_near = follower.follow(model, luminance)
+            model, is_near = adapter.follow(model, luminance)
             return model.spec.observer.luminance, is_near
 
         return follow
 
     yield make
-    for follower in followers:
-        follower.close()
+    for adapter in adapters:
+        adapter.close()
 
 
 def test_each_file_waits_for_its_own_model(following):

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from sso_device.measuring.pipeline import LiveReading
+from sso_device.measuring.live_reading import LiveReading
 from sso_device.outputs.meter import render
 from sso_edge import visibility
 from tests.scenes import spot

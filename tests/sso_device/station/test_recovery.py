@@ -25,7 +25,7 @@ def impatient(monkeypatch):
 def test_20_unpluggings_in_a_row_are_reported_and_recovered(plug_in, impatient, monkeypatch):
     rig = plug_in(scene=lambda rows, columns: spot((rows, columns), 99, 99, 9, -0.2))
     cameras = libcamera.CameraManager.singleton().cameras
-    running, (camera,) = Running(["--exposure", "20ms", "--limit", "1"], monkeypatch), cameras
+    running, (camera,) = Running(["--exposure", "20ms", "--limit", "1"]), cameras
     first, used = running.next(), []
     for turn in range(20):
         rig.unplugged = True
@@ -57,12 +57,12 @@ def test_the_waits_grow_and_a_run_with_an_end_gives_up(cli, world, monkeypatch):
             waits.append(timeout)
             return super().get(timeout=0)
 
-    def unplug_after(self, frame, measure=station.Instrument.measure):
+    def unplug_after(self, frame, measure=station.Pipeline.measure):
         world.unplugged = True
         return measure(self, frame)
 
     monkeypatch.setattr(station, "SimpleQueue", Queue)
-    monkeypatch.setattr(station.Instrument, "measure", unplug_after)
+    monkeypatch.setattr(station.Pipeline, "measure", unplug_after)
     result = cli("live --source demo --panel 50x27mm --frames 9")
     assert (result.status, waits) == (3, [0.1, 0.25, 0.5, 1, 2, 4])
     assert result.out.splitlines()[-1] == "demo: no reading [no_camera]"
@@ -78,12 +78,12 @@ def test_the_service_waits_for_a_camera_and_keeps_the_watchdog_fed(start, world,
         running = start("--keep-running")
         assert [systemd.recv(99) for _ in range(2)] == [b"READY=1\nWATCHDOG=1"] * 2
         world.unplugged = False
-        assert running.next(lambda live: live.reading).number == 0
+        assert running.next(lambda live: live.reading).frame == 0
 
 
 def test_the_focus_outlasts_every_restart_until_it_is_asked_for(plug_in, monkeypatch):
     rig = plug_in(sharp_at=5)
-    running = Running([], monkeypatch)
+    running = Running([])
     lit, rig.sharp_at = rig.scene, None
     rig.scene = lambda *shape: 0 * lit(*shape)
     running.controls.calibrate("dark", None)

@@ -14,7 +14,7 @@ from benchmarks.accuracy import Trial
 from sso_device.storage.folders import data_folder
 from sso_device.web.access import Access, parse_address
 from sso_device.web.app import make_app
-from sso_device.web.state import Board
+from sso_device.web.state import PageState
 from sso_edge import visibility
 from tests.running import PLAIN, SPOTTED, Panel, until
 
@@ -43,7 +43,7 @@ def test_a_script_gets_the_true_reading_with_its_defects(start):
 def test_a_saved_reading_holds_no_frame_from_before_the_request(start):
     running = start("--web 0 --average 12")
     before = running.next(lambda live: live.averaged == 12)
-    assert running.ask("/api/save", {}).json["frame"] >= before.number + 12
+    assert running.ask("/api/save", {}).json["frame"] >= before.frame + 12
 
 
 def test_a_label_never_goes_on_another_units_reading(start, world):
@@ -217,7 +217,7 @@ def test_foreign_hosts_and_origins_are_refused(start, headers, status):
 def test_off_loopback_every_route_needs_the_token(start):
     running = start("--web 0.0.0.0:0")
     token, ask = re.search(r"token=(\S+)", running.announced)[1], running.ask
-    app = make_app(Board(running.controls), Access(*parse_address("0")))
+    app = make_app(PageState(running.controls), Access(*parse_address("0")))
     for rule in app.url_map.iter_rules():
         path = re.sub("<.*?>", "1", rule.rule.replace("<path:filename>", "main.js"))
         body = {} if "POST" in rule.methods else None

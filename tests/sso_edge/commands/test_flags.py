@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sso_edge.commands.main import _parser
+from sso_edge.commands.main import make_parser
 from tests.scenes import spot
 
 
@@ -24,6 +24,6 @@ def test_the_flags_of_live_work_elsewhere(cli, command, own, as_in_live):
 
 
 def test_every_command_has_its_help():
-    commands = _parser()._subparsers._group_actions[0].choices
+    commands = make_parser()._subparsers._group_actions[0].choices
     for name, parser in commands.items():
         assert parser.format_help().startswith(f"usage: sso-edge {name} ")

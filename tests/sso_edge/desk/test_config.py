@@ -2,9 +2,9 @@ import codecs
 from pathlib import Path
 
 import pytest
+from sso_edge.desk.config import load_settings
 
 from sso_edge import InputError, Observer
-from sso_edge.desk.config import load_settings
 
 FORMAT_1 = """\
 # Prüfplatz 2

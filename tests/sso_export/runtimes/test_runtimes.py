@@ -106,7 +106,7 @@ def test_a_runtime_that_crashes_is_a_failure(cli):
 
 def test_one_that_is_not_installed_never_passes(cli, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
-    monkeypatch.setattr("sso_export.commands.parity.NAMES", ("onnxruntime", "c"))
+    monkeypatch.setattr("sso_export.checking.NAMES", ("onnxruntime", "c"))
     cli(EXPORT, "-o m.onnx")
     result = cli("parity m.onnx --runtime all --junit r.xml")
     assert "NOT RUN: sudo apt install gcc" in result.out

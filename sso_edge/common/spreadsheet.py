@@ -6,11 +6,6 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-COLUMNS = (
-    *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
-    *("ppd", "shrink_factor", "threshold_distance_factor", "threshold_distance"),
-    *("warnings", "conditions", "error", "observer", "observer_luminance"),
-)
 _FORMULA = re.compile(
     r"[\s\"\u200b-\u200f\ufeff]*[-=+@\uff1d\uff0b\uff0d\uff20]"
 )  # with their full-width forms
@@ -24,7 +19,7 @@ def csv_line(values: Iterable[Any]) -> str:
     return line.getvalue()
 
 
-def csv_row(record: Mapping[str, Any]) -> str:
+def csv_row(record: Mapping[str, Any], columns: Iterable[str]) -> str:
     """The row for what `--json` would print."""
     flat = dict(record) | {f"peak_{axis}": at for axis, at in (record.get("peak") or {}).items()}
     flat["warnings"] = " ".join(record["warnings"])
@@ -32,7 +27,7 @@ def csv_row(record: Mapping[str, Any]) -> str:
         flat["defects"] = len(record["defects"])
     if isinstance(record.get("ppd"), list):
         flat["ppd"] = "x".join(map(str, record["ppd"]))
-    return csv_line(flat.get(column) for column in COLUMNS)
+    return csv_line(flat.get(column) for column in columns)
 
 
 def _inert(value: Any) -> Any:

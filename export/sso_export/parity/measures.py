@@ -1,0 +1,89 @@
+"""What the suite needs to know of each measure: the observer, and Nill's."""
+
+from typing import Any
+
+import numpy as np
+
+from sso_edge.common.arrays import Array, checked_luminance, require_light
+from sso_edge.common.errors import InputError
+from sso_edge.models.model import require_sound, unchecked_model
+from sso_edge.models.probe import Probe
+from sso_edge.models.session import open_session
+from sso_edge.models.spec import NILL_KEY, OUTPUTS, ModelSpec
+from sso_edge.quality.cosine_measure import nill
+from sso_export.graph import nill as nill_graph
+from sso_export.parity.cases import Case
+from sso_export.parity.suite import RELATIVE, Answer, Suite
+
+# The graph's named tensors, in order, and the error that float32 may leave in each beyond RELATIVE
+# of its greatest value. That of luminance is a share of the adapting luminance.
+_SLACK = {
+    "luminance_difference": 1e-6,
+    "adaptation": 0,
+    "contrast_difference": 1e-6,
+    "filtered_difference": 1e-4,
+    "filtered_reference": 1e-4,
+    "mask_squared": 0,
+}
+STAGE_ORDER = (*_SLACK, *OUTPUTS[::-1], *nill_graph.OUTPUTS[::-1])
+
+
+def open_suite(data: bytes, name: str = "the model", provider: str | None = None) -> Suite:
+    """For an ONNX file of either measure. Errors call it `name`."""
+    session = open_session(data, name, provider=provider)
+    is_nill = NILL_KEY in session.get_modelmeta().custom_metadata_map
+    return (NillSuite if is_nill else ObserverSuite)(data, session, name)
+
+
+class ObserverSuite(Suite):
+    outputs, has_known_answer = OUTPUTS, True
+
+    def __init__(self, data: bytes, session: Any, name: str) -> None:
+        self.model, self._name = unchecked_model(session, data, name), name
+        super().__init__(data, session, self.model.spec, str(self.model.spec))
+        self._probe = Probe(self.model, ["reference", *_SLACK])
+        if self.spec.mode == "fixed":
+            stored, label = self._probe.constants.get("reference"), "the model's reference"
+            if stored is None or stored.shape != self.spec.shape:
+                raise InputError("the model is damaged: it does not hold its fixed reference")
+            self.fixed_reference = checked_luminance(stored, label)
+            require_light(self.fixed_reference[self.spec.grid.kept], label)
+
+    def require_sound(self) -> None:
+        require_sound(self.model, self._name)
+
+    def work_out(self, case: Case) -> Answer:
+        reading, _ = case.expected(self.spec)
+        dx, dy = np.array(self.model.map_step) // reading.map_step
+        return reading.jnd, reading.map[::dy, ::dx].copy(), reading.map.max()
+
+    def first_wrong_stage(self, case: Case) -> str | None:
+        """The stages are looked at in ONNX Runtime, so they show damage to the file only."""
+        found, expected = self._probe.run(case.inputs), case.expected(self.spec)[1]
+        for name, slack in _SLACK.items():
+            wanted = expected["mask"] ** 2 if name == "mask_squared" else expected[name]
+            if name == "luminance_difference":
+                slack *= expected["adaptation"].max()
+            allowed = RELATIVE * np.abs(wanted).max() + slack
+            if name in found and not _agrees(found[name], wanted, allowed):
+                return name
+        return None
+
+
+class NillSuite(Suite):
+    outputs = nill_graph.OUTPUTS
+    absolute = 1e-12  # A difference at the threshold of sight is about 1e-6.
+
+    def __init__(self, data: bytes, session: Any, name: str) -> None:
+        own = self._own = nill_graph.read_spec(session.get_modelmeta().custom_metadata_map, name)
+        super().__init__(data, session, ModelSpec("pair", own.width, own.height, own.ppd), str(own))
+
+    def work_out(self, case: Case) -> Answer:
+        options = {k: getattr(self._own, k) for k in ("transform", "block", "alpha", "structure")}
+        wanted = nill(case.test, case.inputs["reference"], self.spec.ppd, **options)
+        return wanted.error, wanted.map, wanted.map.max()
+
+
+def _agrees(found: Array, wanted: Array, allowed: float) -> bool:
+    fits = found.size == 1 or found.shape == wanted.shape
+    return bool(fits and np.abs(found - wanted).max() <= allowed)

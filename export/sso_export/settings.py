@@ -1,0 +1,36 @@
+"""The settings of `export`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from sso_edge.common import units
+from sso_edge.common.settings import setting
+from sso_edge.images.settings import FileSettings
+from sso_edge.models.spec import INPUTS, MODES, Mode
+from sso_edge.quality.settings import NillSettings
+from sso_edge.vision.observer_settings import ObserverSettings
+from sso_edge.vision.viewing import Viewing
+from sso_export.runtimes import NAMES
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExportSettings(Viewing, FileSettings, ObserverSettings, NillSettings):
+    size: tuple[int, int] | None = setting(
+        units.size, "WxH", "of the input images, in pixels (default: that of --reference)"
+    )
+    mode: Mode | None = setting(
+        str,
+        "",
+        "pair: the model takes a test and a reference (default); single: it makes the reference "
+        "from the test; fixed: it holds the --reference",
+        choices=MODES,
+    )
+    reference: Path | None = setting(Path, "FILE", "the good image that a fixed model holds")
+    input: str = setting(str, "", "float32 luminance, or 8-bit frames", "luminance", choices=INPUTS)
+    target: str | None = setting(
+        str, "NAME", f"convert for a runtime, and test it: {', '.join(NAMES)}", choices=NAMES
+    )
+    bundle: Path | None = setting(
+        Path, "FOLDER", "in place of -o: write the model with its card and test cases"
+    )
+    measure: str = setting(str, "", "the observer, or Nill's", "sso", choices=("sso", "nill"))

@@ -1,0 +1,133 @@
+"""Every warning: its code, what it means, its cure, and what it does to a live verdict.
+
+The desk, the meter, the dashboard and docs/warnings.md all take their words from here.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+Blocks = Literal["nothing", "a pass", "any verdict"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A verdict that it `blocks` becomes "cannot tell"."""
+
+    words: str
+    cure: str
+    blocks: Blocks
+
+
+WARNINGS: dict[str, Entry] = {}
+
+
+def _add(code: str, words: str, cure: str = "", blocks: Blocks = "nothing") -> str:
+    WARNINGS[code] = Entry(words, cure, blocks)
+    return code
+
+
+def describe(code: str) -> str:
+    """What it means and what to do, in a sentence or two."""
+    return f"{WARNINGS[code].words} {WARNINGS[code].cure}".rstrip()
+
+
+def line(code: str) -> str:
+    """For a terminal."""
+    return f"Warning: {describe(code)} ({code})"
+
+
+def blocking(codes: Iterable[str], what: Blocks = "any verdict") -> list[str]:
+    """Those of `codes` that block `what`."""
+    return [code for code in codes if WARNINGS[code].blocks == what]
+
+
+# fmt: off
+# There is no reading.
+NO_CAMERA = _add("no_camera", "The camera is not sending frames.",
+    "Check its cable.", "any verdict")
+BAD_SETUP = _add("bad_setup", "The settings do not fit what the camera sees.",
+    "Correct the setting that the error names.", "any verdict")
+PAUSED = _add("paused", "Measuring is paused for calibration.", "", "any verdict")
+NO_SIGNAL = _add("no_signal", "It is too dark to measure.",
+    "Uncover the lens, or add light.", "any verdict")
+NO_PANEL = _add("no_panel", "There is no lit panel of that shape in view.",
+    "Show all four edges, and check the panel's size.", "any verdict")
+
+# The reading could be too high or too low.
+CLIPPED = _add("clipped", "Part of the picture is clipped, so contrast may be lost.",
+    "Use less light or a shorter exposure.", "any verdict")
+UNDEREXPOSED = _add("underexposed", "The frame is dim, so noise raises the reading.",
+    "Add light, or use a longer exposure.", "any verdict")
+MOVING = _add("moving", "The picture is moving.", "Hold the camera still.", "any verdict")
+FLICKER = _add("flicker", "The backlight's flicker makes bands in the frame.",
+    "Give its frequency with --flicker.", "any verdict")
+UNFOCUSED = _add("unfocused", "Autofocus failed.", "Give the camera's distance.", "any verdict")
+UNREGISTERED = _add("unregistered", "The target cannot be lined up with the good unit.",
+    "Show the same pattern, and aim as before.", "any verdict")
+ADAPTING = _add("adapting", "The light has changed, and the observer is catching up.",
+    "Wait a moment.", "any verdict")
+OTHER_LUMINANCE = _add("other_luminance",
+    "The strongest difference lies in much brighter or dimmer light than the observer is set for.",
+    "Measure that part alone, with --region.", "any verdict")
+UNCOVERED = _add("uncovered", "The target has shifted, so a strip at its edge is not measured.",
+    "Aim as when the good unit was stored.", "a pass")
+
+# The reading stands, with a caution.
+MOIRE = _add("moire", "A regular pattern, probably moire, raises the reading.",
+    "Move the camera back, or turn it a little.")
+LOW_RESOLUTION = _add("low_resolution", "The camera cannot resolve fine defects, which read low.",
+    "Move it closer.")
+NOISE_LIMITED = _add("noise_limited", "No blemish found. The reading is only camera noise.")
+AT_EDGE = _add("at_edge",
+    "The strongest difference is at the picture's edge, where it may be an artefact.",
+    "Add --border aperture to check.")
+UNCALIBRATED = _add("uncalibrated", "The lens's shading is measured as if it were in the target.",
+    "Calibrate the camera.")
+FOCUS_CHANGED = _add("focus_changed", "The camera was calibrated at another focus.",
+    "Calibrate again at this distance.")
+NOT_LOGGED = _add("not_logged", "This reading could not be written to the log.", "Check the disk.")
+SIMULATED = _add("simulated", "These frames are simulated. They come from no real camera.")
+
+# Image files.
+DIFFERENT_ENCODINGS = _add("different_encodings",
+    "The test and the reference are encoded differently, which can itself read as a difference.",
+    "Check their colour profiles and --transfer.")
+COLOUR_DIFFERENCE = _add("colour_difference",
+    "The images differ mainly in colour, and the reading counts only luminance.",
+    "Check the colours by eye.")
+MAYBE_LINEAR = _add("maybe_linear", "A file of over 8 bits with no profile was taken as sRGB.",
+    "If a camera or an instrument wrote it, add --transfer linear.")
+MAYBE_ENCODED = _add("maybe_encoded", "An array of bytes was taken as linear light.",
+    "If it holds a picture's sRGB values, pass the file instead.")
+COMPOSITED = _add("composited", "Transparent pixels were laid over grey.",
+    "Set its level with --background.")
+MORE_PAGES = _add("more_pages", "Only the file's first page or frame was measured.")
+UNTAGGED_CMYK = _add("untagged_cmyk", "CMYK with no profile was converted by a rough rule.",
+    "Embed the printer's profile.")
+TRANSFER_IGNORED = _add("transfer_ignored",
+    "--transfer was ignored, since DNG and .npy files are always linear.")
+MANY_DEFECTS = _add("many_defects", "Only the first 100 defects are listed.")
+
+# mtf, sqri, nill and giqe.
+UNEVEN = _add("uneven", "The light is uneven beside the edge, which biases the MTF.",
+    "Light the chart evenly, and shade the lens.")
+NOISY = _add("noisy", "The edge's SNR is under 30, so noise raises the MTF at high frequencies.",
+    "Add light.")
+MTF_ENDS_EARLY = _add("mtf_ends_early", "The MTF table ends too soon, so the score is too low.",
+    "Extend it to higher frequencies.")
+FLAT_REFERENCE = _add("flat_reference", "The reference is plain, so every block counts alike.")
+Q_ABOVE_1 = _add("q_above_1", "GIQE 4 was fitted at Q = 1.", "Use --version 3 above that.")
+ALIASED = _add("aliased", "With Q under 2 the image aliases, which the prediction leaves out.")
+SHARPENED = _add("sharpened", "GIQE 5 is for unsharpened imagery.", "Use --version 3 or 4.")
+OFF_THE_SCALE = _add("off_the_scale", "The rating is outside the NIIRS scale of 0 to 9.")
+# fmt: on
+OUT_OF_RANGE = {
+    term: _add(
+        f"{term}_out_of_range", f"The {name} is outside the range that GIQE 4 was fitted to."
+    )
+    for term, name in {
+        **{"gsd": "GSD", "rer": "RER", "snr": "SNR", "gain": "noise gain"},
+        **{"gain_over_snr": "gain over the SNR", "overshoot": "overshoot"},
+    }.items()
+}

@@ -1,0 +1,75 @@
+"""What `compare` or `inspect` found, as plain data."""
+
+from bisect import bisect_right
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from sso_edge.common.arrays import Array
+from sso_edge.vision.defects import Defect
+from sso_edge.vision.observer import observer_record
+from sso_edge.vision.reading import Reading
+
+_BANDS = (0.5, 1, 2, 4)  # JND. Only 1 comes from the model; the rest are a rough guide.
+_MEANINGS = (
+    "unlikely to be seen",
+    "below threshold, though a careful viewer may see it",
+    "just visible: at least three viewers in four would notice it",
+    "clearly visible",
+    "obvious",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Reading):
+    """A reading with all that is needed to quote it. docs/desk.md explains each field."""
+
+    test: str
+    reference: str | None
+    size: tuple[int, int]  # (width, height)
+    ppd: tuple[float, float]  # (x, y)
+    decoding: dict[str, str]  # of "test", and of "reference" if there is one
+    conditions: str
+    warnings: tuple[str, ...]
+    defects: tuple[Defect, ...]
+    min_jnd: float
+    limit: float | None
+    shrink_factor: float
+    # The next two are None unless they were asked for and exist.
+    threshold_distance_factor: float | None
+    threshold_distance: float | None  # metres
+    distance_was_sought: bool = field(repr=False)
+    preview: Array = field(repr=False)  # the test image, small and 8-bit
+
+    @property
+    def meaning(self) -> str:
+        """How a viewer who looks straight at the place would find it."""
+        return _MEANINGS[bisect_right(_BANDS, self.jnd)]
+
+    @property
+    def passed(self) -> bool | None:
+        """Whether the reading is within the limit; None if there is no limit."""
+        return None if self.limit is None else self.jnd <= self.limit
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "test": self.test,
+            "reference": self.reference,
+            "jnd": self.jnd,
+            "peak": self.peak._asdict(),
+            "ppd": self.ppd[0] if self.ppd[0] == self.ppd[1] else list(self.ppd),
+            "warnings": list(self.warnings),
+            **observer_record(self.observer),
+            "meaning": self.meaning,
+            "limit": self.limit,
+            "passed": self.passed,
+            "shrink_factor": self.shrink_factor,
+            "threshold_distance_factor": self.threshold_distance_factor,
+            "threshold_distance": self.threshold_distance,
+            "defects": [asdict(defect) for defect in self.defects],
+            "size": list(self.size),
+            "map_origin": self.map_origin._asdict(),
+            "map_step": self.map_step._asdict(),
+            "decoding": dict(self.decoding),
+            "conditions": self.conditions,
+        }

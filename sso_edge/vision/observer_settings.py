@@ -1,0 +1,71 @@
+"""The settings that choose an observer."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from sso_edge.common import units
+from sso_edge.common.errors import InputError
+from sso_edge.common.settings import Settings, Values, flag, setting, switch
+from sso_edge.vision.adaptation import STANDARD_LUMINANCE
+from sso_edge.vision.observer import PARAMETER_NAMES, Observer, adapted_to, changed_parameters
+
+GROUP = (
+    "observer: The standard observer ignores how bright the target is. The adapted one does not."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObserverSettings(Settings):
+    """`parameters` are applied over `observer`, which only Python can give."""
+
+    PARAMETERS: ClassVar = PARAMETER_NAMES
+    PARAMETER_ALIASES: ClassVar = {"region": "crop", "reference": "auto_reference"}
+
+    adapted: bool | None = switch(
+        "use the adapted observer, at the target's own luminance",
+        None,  # It is then used if there is a `luminance`.
+        group=GROUP,
+        replaces=["luminance"],
+        has_opposite=True,
+    )
+    luminance: float | None = setting(
+        units.adapting_luminance,
+        "CD/M2",
+        "use the adapted observer, at this mean luminance",
+        group=GROUP,
+        replaces=["adapted"],
+    )
+    observer: Observer | None = setting(str, "", "", replaces=["parameters"])
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.observer, Observer | None):
+            raise InputError(f"observer must be an Observer, not {self.observer!r}")
+        if self.adapted is False and self.luminance:
+            raise InputError("a luminance is for the adapted observer, which is switched off")
+        if self.adapted is False and self.observer and self.observer.adaptation:
+            raise InputError("the observer is an adapted one, but adapted is false")
+        Observer(**self.parameters)
+
+    @classmethod
+    def voided_by(cls, later: Values) -> set[str]:
+        is_adapted = getattr(later.get("observer"), "adaptation", None)
+        return super().voided_by(later) | ({"adapted", "luminance"} if is_adapted else set())
+
+    def chosen_observer(self, **usual: Any) -> Observer:
+        """`usual` parameters give way to the user's. `adapted` alone starts from 30 cd/m²."""
+        base = self.observer or Observer()
+        observer = replace(base, **{**usual, **changed_parameters(base), **self.parameters})
+        if self.luminance or (self.adapted and not observer.adaptation):
+            return adapted_to(observer, self.luminance or STANDARD_LUMINANCE)
+        return observer
+
+    def require_same_observer(self, own: Observer, model: object) -> None:
+        """An exported model has its `own` observer, which no setting can change."""
+        asked = replace(own, **self.parameters)
+        clashes = {flag(name): getattr(asked, name) != getattr(own, name) for name in vars(own)}
+        clashes["--luminance"] = bool(self.luminance)
+        clashes["--adapted"] = bool(self.adapted)
+        clashes["--no-adapted"] = self.adapted is False and bool(own.adaptation)
+        clashes["observer"] = self.observer not in (None, own)
+        if name := next(filter(clashes.get, clashes), None):
+            raise InputError(f"{name} does not go with {model}, which has its own observer")
