@@ -11,8 +11,9 @@ demo: .venv/base.stamp
 	if [ -t 1 ]; then end=; else end="--frames 300"; fi; \
 	$(BIN)/sso-edge live --source demo --web $$end
 
+# One process on each core. SSO_EDGE_TEST_ALL=1 adds the slow tests.
 test: .venv/dev.stamp
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check

@@ -1,6 +1,7 @@
 import re
 from pathlib import Path
 
+from sso_edge.common.warning import WARNINGS
 from sso_edge.vision.observer import PARAMETER_NAMES
 
 ROOT = Path(__file__).parents[1]

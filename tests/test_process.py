@@ -37,6 +37,11 @@ def test_no_package_imports_from_above():
                     assert not {name.split(".")[0] for name in names} & set(floors[floor + 1 :])
 
 
+def test_a_packages_root_holds_few_modules():
+    for package in (sso_edge, sso_export, sso_device):
+        assert len(list(Path(package.__file__).parent.glob("[!_]*.py"))) <= 8
+
+
 def test_the_graph_shares_no_pipeline_code_with_the_reference():
     code = "import sys, sso_export.graph.build; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

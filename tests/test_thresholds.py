@@ -69,6 +69,7 @@ def test_the_adapted_observer_is_within_4_db_of_four_laboratories(cli, outside_d
     assert record["rms_without_offsets_db"] <= 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"phase": 90}, {"aperture": "gaussian"}])
 def test_that_does_not_rest_on_what_the_table_leaves_unsaid(outside_data, change):
     thresholds = [

@@ -23,6 +23,8 @@ from sso_edge.common.errors import DeviceError, InputError
 from sso_edge.common.files import PathLike, require_replaceable
 from sso_edge.common.settings import flag
 
+__all__ = ["DeviceError", "Instrument", "calibrate", "open_instrument"]
+
 _PINS = ("button", "pass_light", "fail_light")
 
 

@@ -8,8 +8,7 @@ from typing import ClassVar
 from sso_edge.common import units
 from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
-from sso_edge.vision.observer import PARAMETER_NAMES
-from sso_edge.vision.observer_settings import ObserverSettings
+from sso_edge.vision.observer_settings import ObserverSettings, parameter_rules
 from sso_edge.vision.viewing import Viewing
 
 CAMERAS = ("picamera", "demo")  # Any other source is a path.
@@ -40,10 +39,7 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     """Lengths are in metres, times in seconds and frequencies in hertz."""
 
     # The first two count the model's pixels, which a camera's user never sees.
-    PARAMETERS: ClassVar = [
-        name for name in PARAMETER_NAMES if name not in ("crop", "downsample", "auto_reference")
-    ]
-    PARAMETER_ALIASES: ClassVar = {}
+    PARAMETERS: ClassVar = parameter_rules(without=("crop", "downsample", "auto_reference"))
 
     limit: float | None = setting(units.positive, "JND", "say pass, fail or cannot tell")
     frames: int | None = setting(units.count, "N", "stop after N readings")

@@ -1,18 +1,8 @@
 """Export the observer as a fixed-size model, and check it against the NumPy reference.
 
-The names in `__all__` are the public interface. docs/python.md describes them.
+Its public names are listed in `__init__.pyi`. Each is imported when it is first used.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from sso_edge.common.lazy import lazy_names
-
-if TYPE_CHECKING:
-    from sso_export.checking import check_parity
-    from sso_export.exporting import ParityError, export_model
-else:
-    __getattr__, __dir__ = lazy_names(
-        __name__, ParityError="exporting", check_parity="checking", export_model="exporting"
-    )
-
-__all__ = ["ParityError", "check_parity", "export_model"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -109,10 +109,8 @@ def _run_sequence(system: _System, arguments: argparse.Namespace) -> int:
         _rate(replace(system, gsd=scale * gsd, q=q, snr=snr), arguments.version)
         for scale, q, snr in steps
     ]
-    baseline, lines = (
-        rated[0][0],
-        [f"The {arguments.sequence} sequence, by GIQE {arguments.version}:"],
-    )
+    baseline = rated[0][0]
+    lines = [f"The {arguments.sequence} sequence, by GIQE {arguments.version}:"]
     for rating, record in rated:
         record |= {
             "delta_niirs": rating.niirs - baseline.niirs,

@@ -173,11 +173,17 @@ def _lines(record: dict[str, Any], display: "Display", title: str) -> list[str]:
             f"seen from {display.distance:.3g} m."
         ]
     ideal, loss = record["flawless_sqri"], record["flawless_sqri"] - record["sqri"]
-    rating = "nobody would notice" if loss < 1 else "is visible"
-    lines += [
-        f"Perfectly sharp and free of noise, it would score {ideal:.1f}. "
-        f"It falls {max(loss, 0):.1f} JND short of that, which {rating}."
-    ]
+    if display.ppd or display.pixel_pitch or display.mtf or display.spot or loss > 0:
+        lines += [f"Perfectly sharp and free of noise, it would score {ideal:.1f}."]
+        lines[-1] += (
+            f" It falls {loss:.1f} JND short, which is visible."
+            if loss >= 1
+            else " It looks as good."
+        )
+    else:
+        lines += [
+            "That is for a flawless picture. Describe its pixels with --size, --dpi or --mtf."
+        ]
     if record.get("best_distance"):
         lines += [
             "It is best from {best_distance:.3g} m, with {best_sqri:.1f} JND.".format(**record)

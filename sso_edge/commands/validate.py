@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import ClassVar
 
 from sso_edge.commands import flags
-from sso_edge.vision.observer import FRAMING, PARAMETER_NAMES, Observer
-from sso_edge.vision.observer_settings import ObserverSettings
+from sso_edge.vision.observer import FRAMING, Observer
+from sso_edge.vision.observer_settings import ObserverSettings, parameter_rules
 
 _TABLE = (
     "thresholds in CSV (default: ModelFest). Columns: stimulus (gabor, grating, gaussian or disc), "
@@ -19,7 +19,7 @@ _TABLE = (
 
 
 class _Settings(ObserverSettings):
-    PARAMETERS: ClassVar = [name for name in PARAMETER_NAMES if name not in FRAMING]
+    PARAMETERS: ClassVar = parameter_rules(without=FRAMING)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -66,6 +66,14 @@ def _checked(parameter: Field[Any], value: Any) -> Any:
     raise InputError(f"{parameter.name} must be {wanted}, not {value!r}")
 
 
+def require_within(least: float, most: float, **values: float | None) -> None:
+    """Each that is not None."""
+    for name, value in values.items():
+        if value is not None and not (is_number(value) and least <= value <= most):
+            words = name.replace("_", " ")
+            raise InputError(f"{words} must be from {least:g} to {most:g}, not {value!r}")
+
+
 def is_number(value: object) -> bool:
     """True for Python's and NumPy's real numbers, but not for a bool."""
     return isinstance(value, Real) and not isinstance(value, bool)

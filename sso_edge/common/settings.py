@@ -5,7 +5,6 @@ import inspect
 import os
 import tomllib
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -26,9 +25,10 @@ class Rule:
     parse: Callable[[str], Any] | None  # None for a switch
     metavar: str | tuple[str, ...]  # A tuple names each of several values.
     doc: str
+    default: Any = None
     group: str = ""  # its heading in --help, and after a colon any text under that
     is_rare: bool = False  # It is shown by --help-all only.
-    alias: str | None = None
+    alias: str | None = None  # a second name
     choices: Collection[str] | None = None
     replaces: Collection[str] = ()  # Given directly, it makes these void in a file.
     bare: str | None = None  # the value of the flag when it is given none
@@ -40,7 +40,7 @@ def setting(
     parse: Callable[[str], Any], metavar: Any, doc: str, default: Any = None, **rule: Any
 ) -> Any:
     """A field of `Settings`. The keywords are those of `Rule`."""
-    return field(default=default, metadata={"rule": Rule(parse, metavar, doc, **rule)})
+    return field(default=default, metadata={"rule": Rule(parse, metavar, doc, default, **rule)})
 
 
 def switch(doc: str, default: bool | None = False, **rule: Any) -> Any:
@@ -57,8 +57,7 @@ def flag(name: str) -> str:
 class Settings:
     """Subclasses add the fields."""
 
-    PARAMETERS: ClassVar[Collection[str]] = ()  # the observer's, which `parameters` may hold
-    PARAMETER_ALIASES: ClassVar[Mapping[str, str]] = {}
+    PARAMETERS: ClassVar[Mapping[str, Rule]] = {}  # the observer's, which `parameters` may hold
 
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
@@ -67,7 +66,7 @@ class Settings:
         """By name. The class's own come first, and then those of each base in turn."""
         rules = {each.name: each.metadata["rule"] for each in fields(cls) if each.metadata}
         names = (name for kind in cls.__mro__ for name in inspect.get_annotations(kind))
-        return {name: rules[name] for name in names if name in rules}
+        return {name: rules[name] for name in names if name in rules} | dict(cls.PARAMETERS)
 
     @classmethod
     def load(cls, given: Mapping[str, Any], config: PathLike | None = None) -> Self:
@@ -97,17 +96,15 @@ class Settings:
     @classmethod
     def _parsed(cls, given: Mapping[str, Any], folder: Path | None = None) -> Values:
         rules, values = cls.rules(), dict[str, Any](parameters={})
-        aliases = {rule.alias: name for name, rule in rules.items() if rule.alias}
-        known = {name: name for name in (*rules, *cls.PARAMETERS)} | aliases
-        known = {**cls.PARAMETER_ALIASES, **known}
+        known = {rule.alias: name for name, rule in rules.items() if rule.alias}
+        known |= {"reference": "auto_reference"} if "auto_reference" in rules else {}
+        known |= {name: name for name in rules}
         _require_known(given, known)
         for key, value in ((key, value) for key, value in given.items() if value is not None):
-            if (name := known[key]) in values or name in values["parameters"]:
+            place = values["parameters"] if (name := known[key]) in cls.PARAMETERS else values
+            if name in place:
                 raise InputError(f"{key} is given twice, under two names")
-            if name in rules:
-                values[name] = _parse(key, value, rules[name], folder)
-            else:
-                values["parameters"][name] = _number_if_text(value)
+            place[name] = _parse(key, value, rules[name], folder)
         return values
 
     @classmethod
@@ -122,7 +119,9 @@ class Settings:
             table = _plain_keys(table)
             if misplaced := next((key for key in top if key in cls.PARAMETERS), None):
                 raise InputError(f"{misplaced} belongs under the heading [observer]")
-            if misplaced := next((key for key in table if key in cls.rules()), None):
+            if misplaced := next(
+                (key for key in table if key in cls.rules().keys() - cls.PARAMETERS), None
+            ):
                 raise InputError(f"{misplaced} belongs above the heading [observer]")
             values = cls._parsed(top | table, path.parent.absolute())
             cls(**values)  # so that its faults are reported with the file's name
@@ -167,14 +166,6 @@ def _as_text(value: Any) -> str:
     if isinstance(value, tuple | list) and len(value) == 2:
         return "x".join(map(_as_text, value))
     raise InputError(f"{value!r} is neither a number nor text")
-
-
-def _number_if_text(value: Any) -> Any:
-    with suppress(ValueError):
-        if isinstance(value, list):
-            return [int(part) if isinstance(part, str) else part for part in value]
-        return float(value) if isinstance(value, str) else value
-    return value
 
 
 def _require_known(given: Collection[str], known: Collection[str]) -> None:

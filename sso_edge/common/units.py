@@ -26,6 +26,14 @@ def count(text: str) -> int:
     return int(text)
 
 
+def real(text: str) -> float:
+    """Any number, `inf` too."""
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a number") from None
+
+
 def integer(text: str) -> int:
     """Any whole number."""
     try:

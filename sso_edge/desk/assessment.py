@@ -41,7 +41,7 @@ class Assessment(Result):
 
     def save_report(self, path: PathLike) -> None:
         """One HTML file that holds everything."""
-        _save(path, report.page([report.entry(self)]))
+        _save(path, report.page([report.entry(self.test, self)]))
 
     def __str__(self) -> str:
         return words.summary(self)

@@ -1,23 +1,18 @@
 """Running `compare` or `inspect` over files, and giving out the results."""
 
 import json
-import sys
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
-
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import require_light
 from sso_edge.common.errors import InputError, complain, one_line
 from sso_edge.common.files import write_atomically
 from sso_edge.common.spreadsheet import csv_line, csv_row
+from sso_edge.common.terminal import progress
 from sso_edge.desk import report, words
 from sso_edge.desk.assess import assess, load
 from sso_edge.desk.assessment import Assessment
@@ -59,16 +54,16 @@ def run_jobs(jobs: list[Job], engine: Engine, output: Output) -> int:
 
     sink = _Sink(output)
     try:
-        with _progress(len(jobs), output.is_batch) as step:
-            for job in jobs:
+        with progress(f"Measuring {len(jobs)} images", wanted=output.is_batch) as report_share:
+            for number, job in enumerate(jobs, 1):
                 try:
                     outcome: Assessment | str = measure(job)
                 except InputError as error:
                     outcome = one_line(error)
                 except MemoryError:
                     outcome = f"{job.test}: out of memory"
-                with step():
-                    sink.add(job, outcome)
+                sink.add(job, outcome)
+                report_share(number / len(jobs))
                 del outcome  # Its map would otherwise be held through the next measurement.
     except KeyboardInterrupt:
         sink.save()  # What was measured is kept.
@@ -100,10 +95,8 @@ class _Sink:
             self._counts[{None: "measured", True: "passed", False: "failed"}[outcome.passed]] += 1
             record = outcome.to_dict()
         self._rows.append(csv_row(record, COLUMNS))
-        if output.report_file and isinstance(outcome, str):
-            self._entries.append(report.failed_entry(str(job.test), outcome))
-        elif output.report_file and not isinstance(outcome, str):
-            self._entries.append(report.entry(outcome))
+        if output.report_file:
+            self._entries.append(report.entry(str(job.test), outcome))
 
         if output.style == "json":
             print(json.dumps(record, allow_nan=False), flush=True)
@@ -134,34 +127,3 @@ class _Sink:
         if self._output.is_batch and self._output.style == "text":
             print(", ".join(f"{count} {what}" for what, count in self._counts.items()) + ".")
         return 2 if self._counts["not measured"] else 1 if self._counts["failed"] else 0
-
-
-@contextmanager
-def _progress(total: int, wanted: bool) -> Iterator[Any]:
-    """A bar on a terminal. It gives a context in which to print, which counts one step."""
-    bar = Progress(
-        MofNCompleteColumn(),
-        *Progress.get_default_columns(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
-    task, is_shown = bar.add_task("", total=total), wanted and sys.stderr.isatty()
-
-    @contextmanager
-    def step() -> Iterator[None]:
-        if is_shown:
-            bar.stop()
-        yield
-        bar.advance(task)
-        if is_shown:
-            bar.start()
-
-    if is_shown:
-        bar.start()
-    try:
-        yield step
-    finally:
-        if is_shown:
-            bar.stop()

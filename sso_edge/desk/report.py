@@ -53,8 +53,11 @@ class Entry:
     body: str
 
 
-def entry(result: Result) -> Entry:
-    """It is small, so a batch need not keep its maps."""
+def entry(name: str, result: Result | str) -> Entry:
+    """For a result, or the reason that there is none. It is small, so a batch can keep many."""
+    if isinstance(result, str):
+        body = f'<p class="warning">Not measured: {_text(result)}</p>'
+        return Entry(_text(name), ("", "not measured", _badge("ERROR")), body)
     jnd, verdict = words.jnd_text(result), _badge(words.verdict(result))
     parts = [f'<p class="reading"><b>{jnd} JND</b>, {result.meaning}. {verdict}</p>']
     if result.reference:
@@ -78,13 +81,7 @@ def entry(result: Result) -> Entry:
         _picture(Image.fromarray(result.preview), "The image's luminance"),
         f'</details><p class="note">Conditions: {_text(result.conditions)}</p>',
     ]
-    return Entry(_text(result.test), (jnd, result.meaning, verdict), "\n".join(parts))
-
-
-def failed_entry(name: str, error: str) -> Entry:
-    """A file that could not be measured."""
-    body = f'<p class="warning">Not measured: {_text(error)}</p>'
-    return Entry(_text(name), ("", "not measured", _badge("ERROR")), body)
+    return Entry(_text(name), (jnd, result.meaning, verdict), "\n".join(parts))
 
 
 def page(entries: Sequence[Entry]) -> bytes:

@@ -2,6 +2,7 @@
 
 from sso_edge.common import warning
 from sso_edge.common.errors import printable
+from sso_edge.common.terminal import aligned
 from sso_edge.desk.result import Result
 
 _SKIRT = "The adapted observer's heat map spreads far beyond a blemish. The boxes mark where it is."
@@ -85,9 +86,7 @@ def summary(result: Result) -> str:
         lines.append(f"Most visible at x={result.peak.x} y={result.peak.y}.")
     lines += to_threshold(result)
     if rows := defect_rows(result):
-        table = [DEFECT_HEADINGS, *rows[:DEFECTS_SHOWN]]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        lines += aligned([DEFECT_HEADINGS, *rows[:DEFECTS_SHOWN]])
         if len(rows) > DEFECTS_SHOWN:
             lines.append(f"and {len(rows) - DEFECTS_SHOWN} more, which --json lists.")
     else:

@@ -51,10 +51,8 @@ def require_known_answer(
     """`run` gives the model's two outputs."""
     try:
         stored = {key: float(value) for key, value in json.loads(metadata[ANSWER_KEY]).items()}
-        wanted, scale = (
-            {key: stored[key] for key in ("jnd", "map_mean", "map_last")},
-            stored["scale"],
-        )
+        wanted = {key: stored[key] for key in ("jnd", "map_mean", "map_last")}
+        scale = stored["scale"]
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None
     for key, found in _figures(*run(known_inputs(spec, scale))).items():

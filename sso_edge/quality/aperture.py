@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.quality.checks import require_within
+from sso_edge.common.parameters import require_within
 from sso_edge.quality.eye_chart import object_spectrum
 from sso_edge.quality.mtf import edge_response, overshoot, relative_edge_response
 

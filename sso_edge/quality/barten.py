@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sso_edge.common.arrays import Array
-from sso_edge.quality.checks import require_within
+from sso_edge.common.parameters import require_within
 
 K = 3.0  # the signal-to-noise ratio at threshold
 INTEGRATION_SECONDS = 0.1
@@ -28,10 +28,8 @@ def contrast_sensitivity(
     require_within(1e-6, 1e6, luminance=luminance)
     require_within(1e-4, 180, field=field)
     require_within(0, 1e3, noise=noise)
-    u, pupil = (
-        np.maximum(np.abs(np.asarray(frequency, float)), 1e-9),
-        pupil_diameter(luminance, field),
-    )
+    u = np.maximum(np.abs(np.asarray(frequency, float)), 1e-9)
+    pupil = pupil_diameter(luminance, field)
     stiles_crawford = 1 - (pupil / 9.7) ** 2 + (pupil / 12.4) ** 4
     trolands = math.pi * pupil**2 / 4 * luminance * stiles_crawford
     optics = np.exp(-2 * (math.pi * math.hypot(_BLUR, _ABERRATION * pupil) * u) ** 2)

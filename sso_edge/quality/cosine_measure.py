@@ -35,10 +35,8 @@ def nill(
 
     A block that runs over the edge is mirrored, and counts by the share of it that is picture.
     """
-    ours, theirs = (
-        checked_luminance(test, "the test image"),
-        checked_luminance(reference, "the reference"),
-    )
+    ours = checked_luminance(test, "the test image")
+    theirs = checked_luminance(reference, "the reference")
     if ours.shape != theirs.shape:
         raise InputError(
             f"the test is {size_text(ours.shape)} but the reference is {size_text(theirs.shape)}"

@@ -10,8 +10,8 @@ import numpy as np
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
+from sso_edge.common.parameters import require_within
 from sso_edge.quality import barten
-from sso_edge.quality.checks import require_within
 from sso_edge.quality.mtf import Mtf
 from sso_edge.vision.geometry import pixels_per_degree
 

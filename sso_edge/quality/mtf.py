@@ -10,9 +10,8 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 
 UNITS = ("pixel", "mm", "degree")
-Response = Callable[
-    [Array], Array
-]  # from pixels across an edge, to 0 on its dark side and 1 beyond
+# From pixels across an edge, to 0 on its dark side and 1 beyond.
+Response = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
+from sso_edge.common.parameters import require_within
 from sso_edge.common.units import INCH
-from sso_edge.quality.checks import require_within
 
 # Thurman and Fienup's Table 1, but for c3 of version 4: they print −0.334, and NGA −0.344.
 _VERSION_3 = (11.81, -3.32, 3.32, -1.0, -1.48)

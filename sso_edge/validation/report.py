@@ -11,6 +11,7 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError, printable
 from sso_edge.common.plots import figure
+from sso_edge.common.terminal import aligned
 from sso_edge.validation.thresholds import Agreement, Threshold, agreement, errors_db, predict
 from sso_edge.vision.observer import Observer, adapted_to, observer_record, observer_text
 
@@ -95,22 +96,11 @@ def lines(result: Validation, notes: Sequence[str]) -> list[str]:
     rows: list[tuple[str, ...]] = [
         ("#", "data set", "stimulus", "cd/m²", "measured", "predicted", "error dB")
     ]
-    rows += [
-        (
-            str(number),
-            each.dataset,
-            each.name,
-            f"{each.luminance:g}" if each.luminance else "",
-            *(
-                f"{100 * contrast:#.3g}".rstrip(".") + "%"
-                for contrast in (each.contrast, predicted)
-            ),
-            f"{error:+.1f}",
-        )
-        for number, (each, predicted, error) in enumerate(
-            zip(result.thresholds, result.predicted, result.errors, strict=True), 1
-        )
-    ]
+    figures = zip(result.thresholds, result.predicted, result.errors, strict=True)
+    for number, (each, predicted, error) in enumerate(figures, 1):
+        light = f"{each.luminance:g}" if each.luminance else ""
+        contrasts = (f"{100 * c:#.3g}".rstrip(".") + "%" for c in (each.contrast, predicted))
+        rows.append((str(number), each.dataset, each.name, light, *contrasts, f"{error:+.1f}"))
     scores = [("data set", "thresholds", "RMS dB", "offset dB", "RMS without it")]
     scores += [
         (name, str(s.count), f"{s.rms:.2f}", f"{s.offset:+.2f}", f"{s.rms_without_offsets:.2f}")
@@ -120,15 +110,13 @@ def lines(result: Validation, notes: Sequence[str]) -> list[str]:
     said += map(printable, notes)
     if np.median(result.errors) > _SUSPECT:
         said.append("Check the units: a contrast with no % is a fraction, so 0.5 means 50%.")
-    return [*_aligned(rows, 3), "", *_aligned(scores, 1), "", *said, *_headline(result)]
+    return [*aligned(rows, 3), "", *aligned(scores, 1), "", *said, *_headline(result)]
 
 
 def plot(result: Validation, path: Path) -> None:
     """Each data set has a colour."""
-    measured, predicted = (
-        100 * np.array([each.contrast for each in result.thresholds]),
-        result.predicted * 100,
-    )
+    measured = 100 * np.array([each.contrast for each in result.thresholds])
+    predicted = 100 * result.predicted
     with figure(path, 2, (5, 4.6)) as (left, right):
         both = np.concatenate([measured, predicted])
         span = both.min() / 1.5, both.max() * 1.5
@@ -154,16 +142,4 @@ def _headline(result: Validation) -> list[str]:
     return [
         f"The {result}: {score.rms:.2f} dB RMS over {count},",
         f"and {score.rms_without_offsets:.2f} dB with one offset removed for each data set.",
-    ]
-
-
-def _aligned(rows: Sequence[Sequence[str]], words: int) -> list[str]:
-    """The first `words` columns are set to the left, and the rest to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            printable(cell).ljust(width) if at < words else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
     ]

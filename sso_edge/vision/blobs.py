@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,16 +31,16 @@ class Blob:
         return cells[:: len(cells) // 300 + 1] * pitch
 
 
-def find_blobs(heights: Array, last_level: float, share: float = 0.5) -> Iterator[Blob]:
-    """The strongest first. A peak has its own blob if the map falls to `share` of its height
-    on every way to a higher one. The map is cut at ever lower levels, down to `last_level`.
+def find_blobs(heights: Array, tops: Iterable[float], share: float) -> Iterator[Blob]:
+    """A peak has a blob of its own if the map falls to `share` of it on the way to any higher one.
+
+    `tops` are the heights at which to look for peaks, from the highest down.
     """
     taken = np.zeros(heights.shape, bool)
-    level = heights.max() * share
-    while level > last_level:
-        labels, count = ndimage.label(heights >= level, _NEIGHBOURS)
+    for top in tops:
+        labels, count = ndimage.label(heights >= top * share, _NEIGHBOURS)
         is_new = np.zeros(count + 1, bool)
-        is_new[labels[heights >= level / share]] = True
+        is_new[labels[heights >= top]] = True
         is_new[labels[taken]] = False
         boxes, found = ndimage.find_objects(labels), []
         for label in np.flatnonzero(is_new):
@@ -49,7 +49,6 @@ def find_blobs(heights: Array, last_level: float, share: float = 0.5) -> Iterato
             found.append(Blob(box, island >= island.max() * share, float(island.max())))
             taken[box] |= island > 0
         yield from sorted(found, key=lambda blob: -blob.height)
-        level /= math.sqrt(1 / share)
 
 
 def is_halo(blob: Blob, stronger: Blob, pitch: tuple[float, float], window: float) -> bool:

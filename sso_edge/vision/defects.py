@@ -8,7 +8,7 @@ map, which is all that a model gives at a camera's frame rate.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import count, takewhile
 
 import numpy as np
 from scipy import ndimage
@@ -24,7 +24,7 @@ from sso_edge.vision.reading import Reading
 MOST_DEFECTS = 100
 _FINE_SCALE = 1 / 7  # of the window
 _CELL = 1 / 24  # of the window
-_MAP_CELLS, _MAP_SHARE, _WIDEST_PEAK = 128, 0.86, 5  # across the JND map; of a peak; degrees
+_MAP_CELLS, _MAP_SHARE, _WIDEST_PEAK = 128, 0.8, 5  # across the JND map; of a peak; degrees
 _ONE_SIGN = 0.3  # A patch whose contrast leans less than this either way is mixed.
 
 
@@ -92,7 +92,9 @@ def find_defects(response: Response, least_jnd: float) -> list[Defect]:
     heights = _fine_heights(response, background)
 
     blobs: list[Blob] = []
-    for blob in find_blobs(heights, (least_energy / wscale**2) ** (1 / beta) / 3):
+    lowest = (least_energy / wscale**2) ** (1 / beta)
+    ladder = (heights.max() / math.sqrt(2) ** step for step in count())
+    for blob in find_blobs(heights, takewhile(lambda top: top > lowest / 1.5, ladder), 0.5):
         excess = (response.energy[blob.box] - background) * blob.region
         if _window(excess, response).max() < least_energy or any(
             is_halo(blob, other, response.pitch, wscale) for other in blobs
@@ -121,8 +123,9 @@ def lesser_peaks(
     if reading.observer.adaptation:  # Its map spreads widely, so each peak stands on the others'.
         sides = (np.divide(ppd, reading.map_step) * _WIDEST_PEAK / stride)[::-1].astype(int) | 1
         own = ndimage.white_tophat(cells**beta, tuple(sides), mode="nearest") ** (1 / beta)
+    tops = np.unique(own[(cells == ndimage.maximum_filter(cells, 3)) & (own > least_jnd)])
     peaks = []
-    for blob in islice(find_blobs(own, least_jnd * _MAP_SHARE**1.5, _MAP_SHARE), MOST_DEFECTS):
+    for blob in find_blobs(own, tops[::-1][:MOST_DEFECTS], _MAP_SHARE):
         top = np.unravel_index((cells[blob.box] * blob.region).argmax(), blob.region.shape)
         row, column = np.add(top, [side.start for side in blob.box])
         place = np.multiply((column, row), reading.map_step) * stride + reading.map_origin

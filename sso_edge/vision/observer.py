@@ -39,7 +39,7 @@ class Observer:
     pscale: float = degrees(0.125, "pre-filter scale")
     prefilter_edges: Edges = choice("confined", Edges, "the pre-filter's convolution")
     crop: tuple[int, int, int, int] | None = integers(
-        None, "rectangle of interest, in image pixels", x=0, y=0, width=1, height=1
+        None, "measure only this part of the image, in pixels", x=0, y=0, width=1, height=1
     )
     downsample: tuple[int, int] = integers((1, 1), "keep every dx-th column, dy-th row", dx=1, dy=1)
 
@@ -53,7 +53,7 @@ class Observer:
     local_mean_edges: Edges = choice("confined", Edges, "the local mean's convolution")
     black_floor: float = number(0.01, 0.001, 1, "least local mean, over the reference's mean")
 
-    border: Border = choice("none", Border, "treatment of a border round the image")
+    border: Border = choice("none", Border, "aperture fades the image's edges; margin frames it")
     bgain: float = number(1.0, 0, 1, "border aperture depth")
     bscale: float = degrees(0.5, "border aperture scale")
     surround: float = number(0.0, 0, 1000, "the margin's luminance, over the reference's mean")

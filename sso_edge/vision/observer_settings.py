@@ -1,25 +1,45 @@
 """The settings that choose an observer."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from sso_edge.common import units
 from sso_edge.common.errors import InputError
-from sso_edge.common.settings import Settings, Values, flag, setting, switch
+from sso_edge.common.settings import Rule, Settings, Values, flag, setting, switch
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE
-from sso_edge.vision.observer import PARAMETER_NAMES, Observer, adapted_to, changed_parameters
+from sso_edge.vision.observer import PARAMETERS, Observer, adapted_to, changed_parameters
 
 GROUP = (
     "observer: The standard observer ignores how bright the target is. The adapted one does not."
 )
 
 
+def parameter_rules(without: Collection[str] = ()) -> dict[str, Rule]:
+    """How each parameter of `Observer` is written. Few people need any but two of them."""
+    rules = {}
+    for each in (each for each in PARAMETERS if each.name not in without):
+        about, is_rare = each.metadata, each.name not in ("crop", "border")
+        rule = Rule(None, "", about["doc"], each.default, has_opposite=True)
+        if "range" in about:
+            rule = replace(rule, parse=units.real, metavar="N")
+        elif "choices" in about:
+            rule = replace(rule, parse=str, choices=about["choices"])
+        elif "minimums" in about:
+            rule = replace(rule, parse=units.integer, metavar=(*map(str.upper, about["minimums"]),))
+        group, alias = (
+            "the model's constants" if is_rare else GROUP,
+            "region" if each.name == "crop" else None,
+        )
+        rules[each.name] = replace(rule, group=group, is_rare=is_rare, alias=alias)
+    return rules
+
+
 @dataclass(frozen=True, kw_only=True)
 class ObserverSettings(Settings):
     """`parameters` are applied over `observer`, which only Python can give."""
 
-    PARAMETERS: ClassVar = PARAMETER_NAMES
-    PARAMETER_ALIASES: ClassVar = {"region": "crop", "reference": "auto_reference"}
+    PARAMETERS: ClassVar = parameter_rules()
 
     adapted: bool | None = switch(
         "use the adapted observer, at the target's own luminance",

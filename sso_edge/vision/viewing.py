@@ -19,7 +19,7 @@ GROUP = (
 )
 
 
-class Setup(NamedTuple):
+class UsualDisplay(NamedTuple):
     """A usual display and its viewer. It shows one image pixel on each of its own."""
 
     dpi: float
@@ -28,12 +28,12 @@ class Setup(NamedTuple):
 
 
 SETUPS = {
-    "phone": Setup(460, 0.3, (1179, 2556)),
-    "laptop": Setup(220, 0.5, (2880, 1800)),
-    "monitor": Setup(92, 0.6, (1920, 1080)),
-    "monitor-4k": Setup(163, 0.6, (3840, 2160)),
-    "tv": Setup(80, 2.0, (3840, 2160)),
-    "print": Setup(300, 0.4, (2480, 3508)),
+    "phone": UsualDisplay(460, 0.3, (1179, 2556)),
+    "laptop": UsualDisplay(220, 0.5, (2880, 1800)),
+    "monitor": UsualDisplay(92, 0.6, (1920, 1080)),
+    "monitor-4k": UsualDisplay(163, 0.6, (3840, 2160)),
+    "tv": UsualDisplay(80, 2.0, (3840, 2160)),
+    "print": UsualDisplay(300, 0.4, (2480, 3508)),
 }
 
 

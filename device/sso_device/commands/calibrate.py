@@ -8,6 +8,7 @@ from sso_device.calibration import INSTRUCTIONS
 from sso_device.settings import CAMERA_SETTINGS, LiveSettings
 from sso_edge.commands import flags
 from sso_edge.common import units
+from sso_edge.common.terminal import progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from rich.console import Console
-    from rich.progress import Progress
-
     from sso_device.calibration.procedure import calibrate, require_fit
 
     settings = flags.settings_from(arguments, LiveSettings)
@@ -40,15 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
             with suppress(EOFError):
                 input("Then press Enter. ")
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task("Hold still", total=1)
-        path, notes = calibrate(
-            settings,
-            step,
-            value,
-            frames=arguments.frames,
-            progress=lambda share: bar.update(task, completed=share),
-        )
+    with progress("Hold still") as report:
+        path, notes = calibrate(settings, step, value, frames=arguments.frames, progress=report)
     print(f"Wrote {path}", *notes, sep="\n  ")
     return 0

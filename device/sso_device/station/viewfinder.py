@@ -21,11 +21,8 @@ _FONT = cv2.FONT_HERSHEY_SIMPLEX
 def draw_view(snapshot: Snapshot) -> bytes:
     """A JPEG. The snapshot must have a frame."""
     assert snapshot.provenance
-    raster, reading, measured = (
-        snapshot.provenance.frame.raster,
-        snapshot.live.reading,
-        snapshot.measured,
-    )
+    raster = snapshot.provenance.frame.raster
+    reading, measured = snapshot.live.reading, snapshot.measured
     grey = _grey(raster)
     zoom = grey.shape[1] / raster.samples.shape[1]
     heat = np.zeros_like(grey)

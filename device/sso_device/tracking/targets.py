@@ -137,17 +137,8 @@ class PanelTarget:
         low, high = corners.min(axis=0).astype(int) // 2 * 2, corners.max(axis=0).astype(int)
         raw = cropped(raster, Region(*low, *(high - low)))
         nyquist = min(coarsest, *model.spec.ppd) / 2
-        return View(
-            model,
-            source,
-            raw,
-            to_sensor,
-            (float(x), float(y)),
-            nyquist,
-            to_source,
-            corners,
-            is_in_step,
-        )
+        ppd = float(x), float(y)
+        return View(model, source, raw, to_sensor, ppd, nyquist, to_source, corners, is_in_step)
 
     def _follow(self, ppd: float) -> bool:
         """A new distance needs a new model, which is slow. So wait until the camera is still."""

@@ -28,16 +28,16 @@ _STATUS = {BusyError: 409, StorageError: 507, InputError: 400, DeviceError: 503}
 Json = dict[str, Any]
 
 
-def make_app(board: PageState, access: Access) -> Flask:
+def make_app(page: PageState, access: Access) -> Flask:
     """The page, with the API under /api."""
     app = Flask(__name__, static_folder="page", static_url_path="/page")
     app.json.sort_keys = False  # type: ignore[attr-defined]
     guard(app, access)
     app.add_url_rule("/", "page", lambda: app.send_static_file("index.html"))
     for routes in (
-        _looking(board, access),
-        _acting(board.controls),
-        _saved(board.controls.log.path),
+        _looking(page, access),
+        _acting(page.controls),
+        _saved(page.controls.log.path),
     ):
         app.register_blueprint(routes, url_prefix="/api")
 
@@ -52,8 +52,8 @@ def make_app(board: PageState, access: Access) -> Flask:
     return app
 
 
-def _looking(board: PageState, access: Access) -> Blueprint:
-    routes, station = Blueprint("looking", __name__), board.controls.station
+def _looking(page: PageState, access: Access) -> Blueprint:
+    routes, station = Blueprint("looking", __name__), page.controls.station
 
     @routes.get("/reading")
     def reading() -> Json:
@@ -68,12 +68,10 @@ def _looking(board: PageState, access: Access) -> Blueprint:
 
     @routes.get("/view.jpg")
     def view() -> Response:
-        picture = board.picture() or abort(503, "there is no live picture")
+        picture = page.picture() or abort(503, "there is no live picture")
         return Response(picture, mimetype="image/jpeg")
 
-    @routes.get("/page/state")
-    def state() -> Json:
-        return board.state()
+    routes.get("/page/state")(page.state)
 
     @routes.get("/page/about")
     def about() -> Json:

@@ -38,12 +38,12 @@ def serving(controls: Controls, where: str, name: str | None) -> Iterator[Access
         raise InputError(f"cannot listen on {address} port {port}: {cause}; change --web") from None
     with listener:
         token = None if address.is_loopback else _token(controls)
-        access, board = Access(address, listener.getsockname()[1], name, token), PageState(controls)
-        controls.station.outputs.append(board.note)
+        access, page = Access(address, listener.getsockname()[1], name, token), PageState(controls)
+        controls.station.outputs.append(page.note)
         logging.getLogger("waitress").setLevel(logging.ERROR)
         channels: dict[int, Any] = {}
         server: Any = create_server(
-            make_app(board, access),
+            make_app(page, access),
             map=channels,
             sockets=[listener],
             threads=_THREADS,

@@ -13,6 +13,7 @@ import numpy as np
 from sso_edge.common.errors import InputError, one_line, printable
 from sso_edge.common.files import read_bytes, short_digest, write_atomically
 from sso_export.bundles.card import model_card
+from sso_export.parity.cases import case_of
 from sso_export.parity.measures import ObserverSuite
 from sso_export.parity.suite import ABSOLUTE, RELATIVE, Suite
 from sso_export.parity.trial import Trial
@@ -84,15 +85,14 @@ def judge_outputs(suite: Suite, folder: Path) -> Trial:
         raise InputError(f"there is no {stems[0]}.out; a port writes one beside each .in file")
     outcomes, kind = [], np.dtype("<f4" if spec.input == "luminance" else np.uint8)
     for name, stem in zip(names, stems, strict=True):
-        data, shape = (
-            read_bytes(stem.with_suffix(".in")),
-            (len(spec.input_names), *spec.input_shape),
-        )
+        data = read_bytes(stem.with_suffix(".in"))
+        shape = len(spec.input_names), *spec.input_shape
         if len(data) != math.prod(shape) * kind.itemsize:
             raise InputError(f"{stem}.in is damaged: it is not of the model's size")
         hashed.update(data)
         images = np.frombuffer(data, kind).reshape(shape)
-        case = suite.case(name, dict(zip(spec.input_names, images, strict=True)))
+        inputs = dict(zip(spec.input_names, images, strict=True))
+        case = case_of(spec, name, inputs, suite.fixed_reference)
         out = stem.with_suffix(".out")
         data = out.read_bytes() if out.exists() else b""
         values = np.frombuffer(data, "<f4") if len(data) % 4 == 0 else np.zeros(0)

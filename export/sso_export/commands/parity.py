@@ -2,11 +2,10 @@
 
 import argparse
 import json
-import sys
-from contextlib import nullcontext
 from pathlib import Path
 
 from sso_edge.common.errors import InputError, complain
+from sso_edge.common.terminal import progress
 from sso_export.runtimes import NAMES
 
 
@@ -32,12 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from rich.console import Console
-
     from sso_export import check_parity
 
     options = {name: vars(arguments)[name] for name in ("runtime", "provider", "outputs", "junit")}
-    with Console(stderr=True).status("Checking") if sys.stderr.isatty() else nullcontext():
+    with progress("Checking"):
         result = check_parity(arguments.model, **options)
     print(*(map(json.dumps, result.records()) if arguments.json else [result]), sep="\n")
     if any(trial.failed for trial in result.trials):

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 from xml.etree import ElementTree
 
+from sso_edge.common.terminal import aligned
 from sso_export.parity.suite import Outcome
 from sso_export.parity.trial import Trial
 
-_ROW = "{:<24} {:>12} {:>12} {:>8} {:>8} {:>10} {:>8}  {}"
 _HEADINGS = ("case", "reference", "model", "error", "allowed", "map error", "allowed", "result")
 
 
@@ -75,28 +75,26 @@ class Parity:
         return "\n".join([f"{heading}, in {where}.", "", *_case_table(trials[0])])
 
 
-def _case_table(trial: Trial) -> Iterator[str]:
-    if trial.outcomes:
-        yield _ROW.format(*_HEADINGS)
-    for outcome in trial.outcomes:
-        errors = outcome.error, outcome.allowed, outcome.map_error, outcome.map_allowed
-        yield _ROW.format(
-            outcome.case,
-            *(f"{reading:#.7g}" for reading in (outcome.reference_jnd, outcome.model_jnd)),
-            *(f"{error:.1e}" for error in errors),
-            f"FAIL at {outcome.diverges_at}" if outcome.diverges_at else "ok",
+def _case_table(trial: Trial) -> list[str]:
+    rows: list[Sequence[str]] = [_HEADINGS]
+    for o in trial.outcomes:
+        readings = (f"{reading:#.7g}" for reading in (o.reference_jnd, o.model_jnd))
+        errors = (f"{error:.1e}" for error in (o.error, o.allowed, o.map_error, o.map_allowed))
+        rows.append(
+            (o.case, *readings, *errors, f"FAIL at {o.diverges_at}" if o.diverges_at else "ok")
         )
-    yield "\n" * bool(trial.outcomes) + trial.verdict()
+    return [*aligned(rows, 1), ""] * bool(trial.outcomes) + [trial.verdict()]
 
 
-def _runtime_table(trials: Sequence[Trial]) -> Iterator[str]:
-    row = "{:<12} {:<14} {:>11}  {}".format
-    yield row("runtime", "version", "worst error", "result")
-    for trial in trials:
-        worst = f"{trial.worst:.1e}" if trial.outcomes else ""
-        yield row(trial.runtime, trial.version or "", worst, trial.verdict())
+def _runtime_table(trials: Sequence[Trial]) -> list[str]:
+    rows = [("runtime", "version", "worst error", "result")]
+    rows += [
+        (t.runtime, t.version or "", f"{t.worst:.1e}" * bool(t.outcomes), t.verdict())
+        for t in trials
+    ]
     failed, missing = sum(t.failed for t in trials), sum(bool(t.install) for t in trials)
-    yield f"\n{len(trials) - failed - missing} passed, {failed} failed, {missing} not run."
+    tally = f"{len(trials) - failed - missing} passed, {failed} failed, {missing} not run."
+    return [*aligned(rows), "", tally]
 
 
 def _figures(outcome: Outcome) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.models.spec import ModelSpec
-from sso_export.parity.cases import Case, case_of, make_cases
+from sso_export.parity.cases import Case, make_cases
 from sso_export.runtimes import Run
 
 # An error passes if it is within RELATIVE of the reading (or of the map's peak) plus ABSOLUTE JND.
@@ -66,10 +66,6 @@ class Suite(ABC):
     def cases(self) -> Iterator[Case]:
         """They are made again each time, since together they may be large."""
         return make_cases(self.spec, self.fixed_reference)
-
-    def case(self, name: str, inputs: dict[str, Array]) -> Case:
-        """One whose inputs were made elsewhere."""
-        return case_of(self.spec, name, inputs, self.fixed_reference)
 
     def answer(self, case: Case) -> Answer:
         """`work_out`, remembered."""

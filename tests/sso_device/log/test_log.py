@@ -15,8 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sso_device.log.entry import Entry, Saved
 from sso_device.log.reader import LogReader
@@ -103,10 +102,11 @@ def _measure_and_save(output):
     main(LIVE.split())
 
 
+@pytest.mark.slow
 def test_50_kills_at_random_moments_lose_nothing_that_was_acknowledged(units):
     units(400)
     chance, context = random.Random(0), multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["sso_device.instrument", "onnxruntime"])
+    context.set_forkserver_preload(["tests.sso_device.log.test_log", "onnxruntime"])
     acknowledged = 0
     for kill in range(50):
         if kill % 10 == 0:  # Some kills then come as the log is being made.

@@ -34,6 +34,7 @@ def test_the_reading_does_not_depend_on_how_it_was_taken(name, change):
     assert after == pytest.approx(before, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_perfect_panel_never_fails_and_reads_its_noise_floor():
     for seed in range(100):
         readings = (replace(SMALL, seed=seed) if seed else Trial()).run(30 if seed < 10 else 6)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from sso_device.models import cache as model_cache
@@ -8,6 +10,11 @@ from sso_edge.models.spec import ModelSpec
 from sso_export.graph.build import build_model
 
 SPEC = ModelSpec("single", 8, 6, (30, 30))
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
 
 
 @pytest.fixture
@@ -41,3 +48,14 @@ def test_the_cache_does_not_grow_for_ever():
     for width in range(1, 20):
         cached_model(ModelSpec("single", width, 2, (30, 30)))
     assert len(list((cache_folder() / "models").iterdir())) == 16
+
+
+def test_a_change_to_the_graphs_code_makes_every_model_be_built_again(builds, monkeypatch):
+    cached_model(SPEC)
+    read = Path.read_bytes
+    monkeypatch.setattr(
+        Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == "stages.py")
+    )
+    monkeypatch.setattr(model_cache, "_code_digest", model_cache._code_digest.__wrapped__)
+    cached_model(SPEC)
+    assert builds == [SPEC, SPEC]

@@ -37,6 +37,8 @@ def test_no_signal_shows_no_number():
 
 @pytest.mark.parametrize("height", [8, 12, 16, 24, 60])
 def test_warnings_always_fit_on_the_screen(height):
-    shown = lines(warnings=("clipped", "underexposed", "uncalibrated"), height=height)
+    codes = "clipped", "underexposed", "uncalibrated"
+    shown = lines(warnings=codes, height=height)
     assert len(shown) < height
-    assert shown[-1].startswith("uncalibrated")
+    assert [row.split(":")[0] for row in shown if row[0].islower()][-3:] == list(codes)
+    assert shown[-1].endswith("Calibrate the camera.")

@@ -184,7 +184,7 @@ def test_a_model_gives_the_references_reading_and_defects(cli, mode, command):
     ("command", "cause"),
     [
         ("inspect missing.png --ppd 30", "missing.png: No such file"),
-        ("inspect spot.npy", "give --ppd"),
+        ("inspect spot.npy", "give --setup"),
         ("inspect spot.npy --distance 1m --width 0.1mm --json", "spot.npy: 20944 px/deg"),
         ("compare spot.npy turned.npy --ppd 30", "spot.npy is 120x90 but turned.npy is 90x120"),
         ("compare spot.npy flat.npy black.npy --ppd 30", "black.npy is black"),
@@ -194,7 +194,7 @@ def test_a_model_gives_the_references_reading_and_defects(cli, mode, command):
         ("inspect spot.npy --ppd 30 --heatmap a.png --record a.png", "another output"),
         ("inspect spot.npy --ppd 30 --heatmap a.jpg", "a .png file"),
         ("inspect spot.npy flat.npy --ppd 30 --heatmap a.png", "needs a folder"),
-        ("inspect --ppd 30 --csv spot.npy flat.npy", "spot.npy is a picture"),
+        ("inspect --ppd 30 --csv spot.npy flat.npy", "spot.npy is in the way"),
         ("inspect spot.npy --model m.onnx", "needs single or fixed"),
         ("compare spot.npy flat.npy --model m.onnx --ppd 60", "is for 30 px/deg"),
         ("compare spot.npy flat.npy --model m.onnx --beta 3", "its own observer"),

@@ -86,7 +86,7 @@ def test_a_pass_must_also_hold_in_the_light_at_the_peak(cli):
 @pytest.mark.parametrize(("flags", "is_said"), [("--luminance 2", True), ("", False)])
 def test_the_report_says_that_the_colour_spreads(cli, flags, is_said):
     assert cli("inspect bad.npy --ppd 30 --report r.html", flags).status == 0
-    assert ("colour spreads" in Path("r.html").read_text()) == is_said
+    assert ("heat map spreads" in Path("r.html").read_text()) == is_said
 
 
 @pytest.mark.parametrize("luminance", [0.02, 200])

@@ -41,9 +41,9 @@ def test_a_centimetre_is_a_degree_at_57_centimetres(geometry):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({}, "give --ppd"),
-        ({"distance": "1m"}, "give --ppd"),
-        ({"dpi": 300}, "give --ppd"),
+        ({}, "give --setup"),
+        ({"distance": "1m"}, "give --setup"),
+        ({"dpi": 300}, "give --setup"),
         ({"ppd": 60, "distance": "1m"}, "more than once"),
         ({"setup": "tv", "dpi": 300}, "more than once"),
         ({"distance": 0.5, "dpi": 300}, "distance: '0.5' is not a number with a known unit"),

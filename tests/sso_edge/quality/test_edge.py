@@ -3,8 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from PIL import Image
 from scipy.special import ndtr
 
@@ -101,7 +100,7 @@ def test_the_command_takes_a_region_and_feeds_the_others(cli):
     assert cli(region, "--plot m.png").status == 0
     Path("my.pdf").write_text("mine")
     for output in ("--plot e.png", "--plot my.pdf", "--csv my.pdf"):
-        assert cli(region, output).refused("kept")
+        assert cli(region, output).refused("will not be overwritten")
     Image.fromarray(np.rint(edge(bright=1.3).clip(0, 1) * 255).astype(np.uint8)).save("c.png")
     assert cli("mtf c.png --transfer linear").refused("clipped")
 

@@ -1,14 +1,13 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import fft, ndimage
 
-from sso_edge.models.session import open_session
-from sso_edge.quality import cosine_weights as weights
-from sso_edge.quality import decode_blocks, encode_blocks, nill
+from sso_edge.quality import cosine_weights as weights, decode_blocks, encode_blocks, nill
 from sso_edge.quality.cosine_codec import radial_order
-from sso_export.graph.nill import NillSpec, build_nill, check_nill
+from sso_export.graph.nill import NillSpec, build_nill
+from sso_export.parity.measures import open_suite
+from sso_export.parity.trial import try_runtime
 from tests.scenes import spot, texture
 
 R = np.linspace(0, 30, 30001)
@@ -81,7 +80,8 @@ def test_the_codec_improves_with_every_number_and_ends_exact():
 )
 @settings(max_examples=25)
 def test_the_graph_agrees(spec):
-    outcomes = check_nill(open_session(build_nill(spec), ""), spec)
+    outcomes = try_runtime(open_suite(build_nill(spec)), "onnxruntime")[0].outcomes
+    assert len(outcomes) == 20
     assert [outcome for outcome in outcomes if outcome.diverges_at] == []
 
 

@@ -123,7 +123,7 @@ def test_names_stay_text_and_unused_columns_are_named(validate):
     assert "not used: eccentricity" in result.out
     assert Image.open("p.png").size == (1200, 552)
     Image.new("L", (4, 4)).save("mine.png")
-    assert validate(table, "--plot mine.png").refused("is kept")
+    assert validate(table, "--plot mine.png").refused("will not be overwritten")
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 import onnx
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from onnx import numpy_helper
 from onnx.reference import ReferenceEvaluator
 from PIL import Image
@@ -31,7 +30,7 @@ from tests.scenes import spot, texture
 from tests.sso_export.damage import damage
 from tests.sso_export.runtimes.test_runtimes import require
 
-EXAMPLES = Path(__file__).parents[3] / "examples" / "runtimes"
+EXAMPLES = Path(__file__).parents[3] / "export" / "examples"
 EXPORT = "export --size 96x64 --ppd 30"
 
 

@@ -6,8 +6,7 @@ import sys
 import numpy as np
 import onnx
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
+from hypothesis import example, given, settings, strategies as st
 from onnx.reference import ReferenceEvaluator
 
 from sso_edge import Observer, load_model, visibility
@@ -119,7 +118,7 @@ def test_flags_reach_the_observer(cli):
         ("--size 8x6 --transfer linear", "--transfer"),
         ("--reference missing.png", "No such file"),
         ("--reference black.npy", "black"),
-        ("--reference good.npy -o good.npy", "good.npy is a picture"),
+        ("--reference good.npy -o good.npy", "good.npy is in the way"),
         ("--size 8x6 --beta 0", "beta must be"),
         ("--size 8x6 --crop 4 0 5 5", "crop"),
         ("--size 8x6 --border margin --mscale 90 --ppd 10000", "margin"),

@@ -12,6 +12,14 @@ from tests.scenes import texture
 from tests.sso_export.damage import damage
 
 EXPORT = "export --size 97x64 --ppd 30"
+# Each starts a process and converts a model, so `make test` tries only those that come installed.
+each_runtime = pytest.mark.parametrize(
+    "name",
+    [
+        n if n in ("onnxruntime", "opencv") else pytest.param(n, marks=pytest.mark.slow)
+        for n in NAMES
+    ],
+)
 
 
 def require(name):
@@ -21,7 +29,7 @@ def require(name):
         missing(runtime(name).INSTALL)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@each_runtime
 @pytest.mark.parametrize(
     "flags",
     [
@@ -44,7 +52,16 @@ def test_every_runtime_agrees_with_the_reference(cli, name, flags):
     assert result.status == 0
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name", [name for name in NAMES if name != "tract"]
+)  # See docs/quality.md.
+def test_nills_measure_takes_the_same_path_to_other_runtimes(cli, name):
+    require(name)
+    assert "PASS: all 20" in cli(EXPORT, "--measure nill -o m.onnx --target", name).out
+
+
+@each_runtime
 def test_every_runtime_fails_with_a_corrupted_constant(cli, name):
     require(name)
     cli(EXPORT, "-o m.onnx")
@@ -53,6 +70,7 @@ def test_every_runtime_fails_with_a_corrupted_constant(cli, name):
     assert (result.status, result.out.split()[-1]) == (1, "filtered_difference.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "output", "written"),
     [
@@ -139,7 +157,7 @@ def test_an_execution_provider_can_be_chosen(cli):
     assert cli("parity m.onnx --provider cpu --runtime c").refused("onnxruntime")
 
 
-@pytest.mark.parametrize("name", NAMES)
+@each_runtime
 @pytest.mark.parametrize("kind", ["luminance", "grey8"])
 def test_bad_input_never_reads_as_a_number(cli, name, kind):
     require(name)

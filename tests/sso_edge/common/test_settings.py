@@ -2,9 +2,9 @@ import codecs
 from pathlib import Path
 
 import pytest
-from sso_edge.desk.config import load_settings
 
 from sso_edge import InputError, Observer
+from sso_edge.desk.settings import DeskSettings
 
 FORMAT_1 = """\
 # Prüfplatz 2
@@ -22,10 +22,10 @@ crop = [1, 2, 30, 40]
 
 @pytest.fixture
 def load(tmp_path):
-    def load(content, options=None, **given):
+    def load(content, **given):
         path = tmp_path / "settings.toml"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_settings(path, given, options or {})
+        return DeskSettings.load(given, path)
 
     return load
 
@@ -42,14 +42,14 @@ def test_format_1_however_it_was_saved(load, tmp_path, mark, encoding, line_end)
     settings = load(mark + FORMAT_1.replace("\n", line_end).encode(encoding))
     assert (settings.distance, settings.pixel_pitch, settings.limit) == (0.5, 0.00025, 1.5)
     assert settings.model == Path(tmp_path, "m.onnx")
-    assert settings.observer == Observer(lscale=float("inf"), crop=(1, 2, 30, 40))
+    assert settings.chosen_observer() == Observer(lscale=float("inf"), crop=(1, 2, 30, 40))
 
 
 def test_flags_override_the_file(load):
     assert load(FORMAT_1, ppd=60).distance is None
-    nearer = load(FORMAT_1, {"beta": 3}, distance="20cm")
+    nearer = load(FORMAT_1, beta=3, distance="20cm")
     assert (nearer.distance, nearer.pixel_pitch) == (0.2, 0.00025)
-    assert (nearer.observer.beta, nearer.observer.crop) == (3, (1, 2, 30, 40))
+    assert (nearer.chosen_observer().beta, nearer.chosen_observer().crop) == (3, (1, 2, 30, 40))
     assert load(FORMAT_1, dpi=300).pixel_pitch is None
 
 

@@ -1,0 +1,43 @@
+"""A screenshot test that ignores what nobody could see: `screenshot_gate.py NEW.png APPROVED.png`.
+
+It exits 1 if the change is visible. With no arguments, it draws two changes and judges those.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from PIL import Image, ImageDraw
+
+import sso_edge
+
+
+def looks_the_same(new: Path, approved: Path) -> bool:
+    result = sso_edge.compare(
+        new, approved, setup="monitor", peak_luminance=200, black_luminance=0.2, limit=1
+    )
+    # The observer sees only luminance, so a change of colour must not slip through.
+    same = bool(result.passed) and "colour_difference" not in result.warnings
+    print(f"{new.name}: {result.jnd:.2f} JND, {'looks the same' if same else 'CHANGED'}")
+    for defect in result.defects[:3]:
+        print(f"  {defect.width}x{defect.height} pixels at x={defect.left} y={defect.top}")
+    return same
+
+
+def draw_page(path: Path, button_left: int = 40, grey: int = 235) -> Path:
+    page = Image.new("L", (480, 270), grey)
+    draw = ImageDraw.Draw(page)
+    draw.text((40, 50), "Your order is ready", 20, font_size=28)
+    draw.rounded_rectangle((button_left, 160, button_left + 140, 204), 8, 150)
+    page.save(path)
+    return path
+
+
+if len(sys.argv) == 3:
+    sys.exit(0 if looks_the_same(Path(sys.argv[1]), Path(sys.argv[2])) else 1)
+if len(sys.argv) > 1:
+    sys.exit(__doc__)
+with tempfile.TemporaryDirectory() as folder:
+    good = draw_page(Path(folder, "approved.png"))
+    looks_the_same(draw_page(Path(folder, "one_level_lighter.png"), grey=236), good)
+    looks_the_same(draw_page(Path(folder, "button_moved.png"), button_left=52), good)

@@ -1,0 +1,8 @@
+from .common.errors import InputError as InputError
+from .desk.assess import compare as compare, inspect as inspect
+from .desk.assessment import Assessment as Assessment
+from .images.reader import read_luminance as read_luminance
+from .models.model import load_model as load_model
+from .vision.observer import Observer as Observer
+from .vision.reading import Reading as Reading
+from .vision.reference import visibility as visibility

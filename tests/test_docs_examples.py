@@ -1,0 +1,166 @@
+"""Every example in the README and docs/, in order, with the simulator for a camera."""
+
+import importlib.util
+import re
+import runpy
+import shlex
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from sso_device.cameras.optics import Setup
+from sso_device.cameras.scene import Panel
+from sso_device.cameras.simulated import SimulatedCamera
+from sso_edge.commands.main import make_parser
+from sso_edge.common.units import dimensions
+from sso_edge.images.encoding import linear_to_srgb
+from tests.needs import missing, program
+from tests.running import Running
+from tests.sso_device.calibration.test_steps import LENS, write_dngs
+from tests.sso_edge.quality.test_edge import edge
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+# These install, and so are run by .ci/run and by hand. Here, only what they name must exist.
+INSTALLERS = ("pip", "sudo", "make")
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", PAGES[page])
+
+
+@pytest.fixture
+def users_files(cli, monkeypatch):
+    """Those that the examples take for granted."""
+    monkeypatch.setattr(sys, "argv", ["", "panel.png"])
+    runpy.run_path(ROOT / "docs" / "draw_panel.py")
+    for folder in ("new", "good"):
+        Path(folder).mkdir()
+    for name in ("panel.tif", "original.png", "packed.jpg", "good.png", "new/a.jpg", "good/a.png"):
+        Image.open("panel.png").save(name)
+    levels = 255 * linear_to_srgb(edge(shape=(360, 520), noise=0.002))
+    Image.fromarray(levels.astype(np.uint8)).save("edge.tif")
+    Path("lens.csv").write_text("cycles_per_pixel,mtf\n0,1\n0.5,0.3\n")
+    for folder, signal in (("darks", 0), ("flats", 3000 * LENS), ("frames", 2000 * LENS)):
+        write_dngs(folder, signal)
+    Path("thresholds.csv").write_text(dict(blocks("evidence.md"))["csv"])
+    assert cli("export --size 64x48 --ppd 30 -o model.onnx").status == 0
+
+
+@pytest.fixture
+def shell(cli, users_files, monkeypatch, capsys):
+    """Runs one line. Nothing leaves this machine, and nothing listens beyond it."""
+
+    def camera(setup, gain):
+        setup = Setup(setup.camera_distance or 0.22, setup.viewing_distance)
+        return SimulatedCamera(setup, panel=Panel(*size), gain=gain, paced=False)
+
+    size = [100, 54]
+    monkeypatch.setattr("sso_device.cameras.opening.demo_camera", camera)
+
+    def sso_edge(words):
+        flags = make_parser().parse_args(words)
+        if words[0] in ("live", "calibrate", "mtf") and not getattr(flags, "image", None):
+            words += ["--source", "demo"] * (flags.source in (None, "picamera"))
+        if words[0] == "live":
+            size[:] = [1000 * side for side in dimensions(flags.panel or "100x54mm")]
+            words += ["--frames", "2"] * (not flags.save_reference) + ["--web", "0"] * bool(
+                flags.web
+            )
+            if flags.log:  # Later lines read what was saved during the run.
+                with closing(Running([*words[1:], "--keep-frames"])) as running:
+                    running.controls.save()
+            if flags.mqtt:
+                closed = stack.enter_context(socket.socket())
+                closed.bind(("127.0.0.1", 0))
+                place = f"127.0.0.1:{closed.getsockname()[1]}"
+                words = [word.replace("broker.example", place) for word in words]
+        result = cli(*words)
+        if "is not installed" in result.err:
+            missing(result.err)
+        assert result.status == 0 or (result.status == 1 and "--limit" in words), (words, result)
+
+    def curl(words):
+        with closing(Running(["--source", "demo", "--web", "0", "--average", "2"])):
+            port = re.search(r":(\d+)/", capsys.readouterr().err)[1]
+            words = [word.replace(":8750", f":{port}") for word in words]
+            command = [program("curl"), "--fail", "--noproxy", "*", *words]
+            subprocess.run(command, check=True, capture_output=True)
+
+    def run(line):
+        for command in line.split(" && "):
+            name, *words = shlex.split(command.split(" > ")[0], comments=True)
+            if name in INSTALLERS:
+                require_its_target(name, words)
+            else:
+                {"sso-edge": sso_edge, "curl": curl}[name](words)
+
+    with ExitStack() as stack:
+        yield run
+
+
+def require_its_target(name, words):
+    if name == "make":
+        assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
+    elif name == "sudo":
+        assert (ROOT / "device" / Path(words[0]).name).is_file()
+    else:
+        for extra in re.findall(r"\[(\w+)\]", words[-1]):
+            assert f"\n{extra} = [" in (ROOT / "pyproject.toml").read_text()
+
+
+@pytest.mark.parametrize("page", [page for page in sorted(PAGES) if blocks(page)])
+def test_a_pages_examples_work(page, shell, cli, capsys):
+    for language, code in blocks(page):
+        if language == "sh":
+            for line in code.splitlines():
+                shell(line)
+        elif language == "python":
+            exec(code, {})
+            printed, (*_, said) = capsys.readouterr().out, code.rsplit("  # ", 1)
+            assert printed.strip() == said.strip()
+        elif language == "toml":
+            Path("c.toml").write_text(code)
+            assert cli("inspect panel.png --config c.toml --json").records[0]["limit"] == 1.5
+        elif language == "csv":
+            Path("t.csv").write_text(code)
+            assert cli("validate t.csv --json").records[0]["count"] == len(code.splitlines()) - 1
+        else:
+            assert language == "text"
+
+
+def flags_in(text):
+    return set(re.findall(r"--[a-z][\w-]*", text))
+
+
+def script_flags(module):
+    command = [sys.executable, "-m", module, "--help"]
+    return flags_in(subprocess.check_output(command, cwd=ROOT, text=True))
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_what_a_page_names_in_passing_exists(page):
+    commands = make_parser()._subparsers._group_actions[0].choices
+    flags = {flag for parser in commands.values() for flag in parser._option_string_actions}
+    others = {"--screen", "--uninstall", "--purge", "--no-deps"}  # of the installer, and of pip
+    for span in re.findall(r"`([^`\n]+)`", re.sub(r"(?ms)^```.*?^```", "", PAGES[page])):
+        name, *words = span.split() or [""]
+        named = flags_in(span)
+        known = script_flags(words[1]) if named and name == "python" else flags | others
+        assert named <= known, span
+        if name == "make":
+            require_its_target(name, words)
+        elif name == "sso-edge" and words:
+            assert words[0] in commands
+        elif name == "python":
+            assert importlib.util.find_spec(words[1])
+        elif name == "pytest":
+            assert (ROOT / words[-1]).exists()
