@@ -36,7 +36,7 @@ benchmark: .venv/dev.stamp
 soak: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.soak
 
-# The tables in docs/runtimes.md.
+# The tables in docs/parity.md.
 runtimes: .venv/runtimes.stamp
 	$(BIN)/python -m benchmarks.runtimes --write
 

@@ -18,7 +18,7 @@ from sso_device.station.assembly import completed, set_up
 from sso_device.station.controls import Controls
 from sso_device.station.notices import Notices
 from sso_device.station.station import Patience, Station
-from sso_edge.common import units
+from sso_edge.common import units, warning
 from sso_edge.common.errors import DeviceError, InputError
 from sso_edge.common.files import PathLike, require_replaceable
 from sso_edge.common.settings import flag
@@ -116,7 +116,8 @@ class Instrument:
             if realtime and (not faults or live.frame >= settling.patience(most)):
                 break
         if faults:
-            raise InputError(f"the reference was not saved, because of: {', '.join(faults)}")
+            why = f"{', '.join(faults)}. {warning.describe(faults[0])}"
+            raise InputError(f"the reference was not saved, because of: {why}")
         if live.averaged < min(live.frame + 1, most):
             raise InputError(
                 "the reference was not saved: the files are not all of the same picture"

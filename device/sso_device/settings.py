@@ -24,7 +24,7 @@ CAMERA_SETTINGS = (
 )
 
 _TARGET = (
-    "target: With a camera, give --panel and --viewing-distance. Or the whole frame is measured."
+    "target: For a display, give --panel and --viewing-distance. By default it is the whole frame."
 )
 _OUTPUTS = "dashboard, log and lights"
 _target = partial(setting, group=_TARGET)

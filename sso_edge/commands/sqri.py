@@ -125,7 +125,9 @@ def _display(given: _System) -> "tuple[Display, tuple[str, ...]]":
         options["mtf"] = read_mtf(given.mtf, unit=given.unit, column=given.column)
     lengths = [options[name] for name in ("width", "pixel_pitch", "spot")]
     if given.distance and not any(lengths) and getattr(options["mtf"], "unit", "") != "mm":
-        raise InputError("--distance changes nothing given in degrees; give a width or pixel pitch")
+        raise InputError(
+            "--distance changes nothing when sizes are in degrees; give --width or --dpi"
+        )
     return Display(**options), warnings
 
 

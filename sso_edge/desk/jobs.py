@@ -33,7 +33,11 @@ def list_jobs(tests: Sequence[Path], reference: Path | None) -> list[Job]:
         jobs += [_paired(path, partners) if partners else Job(path, reference) for path in paths]
     if partners and all(map(os.path.isdir, tests)):  # A lot with a file missing must not pass.
         used = {job.reference for job in jobs}
-        jobs += [Job(p, error=f"{p} has no test of its name") for p in partners if p not in used]
+        jobs += [
+            Job(p, error=f"{p} has no test image of the same name")
+            for p in partners
+            if p not in used
+        ]
     return jobs
 
 
@@ -44,7 +48,7 @@ def _paired(test: Path, partners: list[Path]) -> Job:
     if len(found) == 1:
         return Job(test, found[0])
     problem = "more than one reference" if found else "no reference"
-    return Job(test, error=f"{test} has {problem} of its name in {partners[0].parent}")
+    return Job(test, error=f"{test} has {problem} of the same name in {partners[0].parent}")
 
 
 def with_outputs(jobs: list[Job], wanted: Mapping[str, str], is_batch: bool) -> list[Job]:

@@ -21,7 +21,7 @@ _MEANINGS = (
 
 @dataclass(frozen=True, eq=False)
 class Result(Reading):
-    """A reading with all that is needed to quote it. docs/desk.md explains each field."""
+    """A reading with all that is needed to quote it. docs/files.md explains each field."""
 
     test: str
     reference: str | None

@@ -6,7 +6,7 @@ from sso_edge.common.terminal import aligned
 from sso_edge.desk.result import Result
 
 _SKIRT = "The adapted observer's heat map spreads far beyond a blemish. The boxes mark where it is."
-DEFECT_HEADINGS = ("#", "JND", "looks", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")
+DEFECT_HEADINGS = ("#", "JND", "polarity", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")
 DEFECTS_SHOWN = 10  # in a table, and on a heat map
 
 

@@ -1,4 +1,4 @@
-"""What a model must pass before it is believed. docs/export.md gives the formulas for other ports.
+"""What a model must pass before it is believed. docs/parity.md gives the formulas for other ports.
 
 The digest shows any damage to the file. The known answer shows a back end that computes badly.
 """

@@ -1,4 +1,4 @@
-"""What the adapted observer adds to the standard one. docs/adapted.md has the equations."""
+"""What the adapted observer adds to the standard one. docs/model.md has the equations."""
 
 from dataclasses import dataclass
 

@@ -19,7 +19,7 @@ _BLOCK_ROWS = 256
 
 def blur(image: Array, scale: float, pitches: tuple[float, float], edges: Edges) -> Array:
     """Convolve with a Gaussian of unit gain. `scale` and `pitches` (y, x) are in degrees."""
-    level = 0 if edges == "padded" else image.min()  # Set aside, so a flat field stays exact.
+    level = 0 if edges == "padded" else image.min()  # Set aside, so a uniform field stays exact.
     image = image - level
     for pitch in pitches:  # The Gaussian is separable: do the rows, turn, and repeat.
         rows, columns = image.shape

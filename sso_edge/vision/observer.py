@@ -97,7 +97,7 @@ class Observer:
     def adapted(cls, luminance: float, **parameters: Any) -> "Observer":
         """The observer whose eye is adapted to `luminance`, the target's mean in cd/m².
 
-        Images may still be on any scale. docs/adapted.md has the equations.
+        Images may still be on any scale. docs/model.md has the equations.
         """
         return adapted_to(cls(**parameters), luminance)
 

@@ -26,7 +26,9 @@ def require_fit(settings: LiveSettings, step: str, candelas: float | None) -> No
     if step not in steps.FRAMES:
         raise InputError(f"the step must be one of {', '.join(steps.FRAMES)}")
     if (step == "luminance") != bool(candelas):
-        raise InputError("the luminance step and --value, a meter's cd/m², go together")
+        raise InputError(
+            "the luminance step needs --value, a meter's cd/m², and no other step takes it"
+        )
     if settings.calibration == "none" or (settings.is_file and not settings.calibration):
         raise InputError("name the profile to write, as in --calibration camera.npz")
 

@@ -71,7 +71,7 @@ def default_path(sensor: str, number: int) -> Path:
 
 
 def save_profile(path: PathLike, profile: Profile) -> None:
-    """docs/calibration.md describes the file."""
+    """docs/stored-files.md describes the file."""
     fields = {name: value for name, value in vars(profile).items() if value is not None}
     arrays: dict[str, Array] = {
         name: fields.pop(name) for name in ("hot", "dead", "gain") if name in fields

@@ -51,6 +51,10 @@ def calibrate_mtf(frames: Iterable[Frame], profile: Profile) -> tuple[Profile, l
         raise InputError("the edge is too blurred to correct; focus on it")
     (scale, power), misfit = fit_blur(values)
     if misfit > _MOST_MISFIT:
-        raise InputError("that is not a lens's blur; use a sharp, matt edge in even light")
-    found = f"MTF50 is {scale * np.log(2) ** (1 / power):.3f} cycles a binned pixel"
+        raise InputError(
+            "the edge's blur is unlike that of any lens; use a sharp, matt edge in even light"
+        )
+    found = (
+        f"MTF50 is {scale * np.log(2) ** (1 / power):.3f} cycles per pixel of the luminance image"
+    )
     return replace(profile, mtf=(scale, power)), [found]

@@ -12,7 +12,9 @@ from sso_edge.common.terminal import progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("step", choices=INSTRUCTIONS, help="do them in this order")
+    parser.add_argument(
+        "step", choices=INSTRUCTIONS, help="do them in this order; only the first two are needed"
+    )
     parser.add_argument(
         "--value",
         type=flags.checked(units.luminance),
@@ -20,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for the luminance step: a meter's reading",
     )
     parser.add_argument(
-        "--frames", type=flags.checked(units.count), metavar="N", help="to average from a camera"
+        "--frames", type=flags.checked(units.count), metavar="N", help="how many frames to take"
     )
     flags.add_config_flag(parser, "take the camera's settings from the TOML file of `live`")
     flags.add_settings(parser, LiveSettings, only=CAMERA_SETTINGS)

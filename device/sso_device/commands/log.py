@@ -26,16 +26,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="list",
         metavar="|".join(_ACTIONS),
-        help="list (default); print CSV; check kept frames against the reference; or write saved "
-        "readings' pictures and arrays to a folder",
+        help="list: print a table (default); export: print CSV; recompute: check kept images "
+        "against the NumPy reference; extract: write saved pictures and arrays to a folder",
     )
-    parser.add_argument("file", nargs="?", type=Path, help="(default: the saved readings)")
-    parser.add_argument("--json", action="store_true", help="print one JSON object a reading")
+    parser.add_argument("file", nargs="?", type=Path, help="the log (default: the dashboard's own)")
+    parser.add_argument(
+        "--json", action="store_true", help="print one JSON object for each reading"
+    )
     parser.add_argument("--saved", action="store_true", help="only the readings that were saved")
     parser.add_argument(
         "--id", type=flags.checked(units.count), metavar="N", help="only this saved reading"
     )
-    parser.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="for extract")
+    parser.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="where extract writes")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -48,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f"{action} is neither a file nor one of {', '.join(_ACTIONS)}")
         action, path = "list", Path(action)
     if (action == "extract") != bool(arguments.output):
-        raise InputError("extract and --output FOLDER go together; export prints what it gives")
+        raise InputError("extract needs --output FOLDER, and no other action takes it")
 
     with LogReader(path or default_log(), optional=path is None) as reader:
         records: Iterable[Record]

@@ -34,7 +34,7 @@ def check_model() -> Finding:
     panel = 1 - 0.03 * np.exp(-(x**2 + y**2) / (2 * 0.25**2))
     graph = open_model(cached_model(ModelSpec("single", 320, 240, (40, 40)))).measure(panel).jnd
     reference = visibility(panel, ppd=40).jnd
-    detail = f"a test spot reads {graph:.5f} JND, and {reference:.5f} by the reference"
+    detail = f"a test spot reads {graph:.5f} JND, and {reference:.5f} by the NumPy reference"
     if abs(graph - reference) <= 1e-4 * (reference + 1) and abs(graph - _SPOT_JND) < 0.01:
         return Finding("ok", detail)
     return Finding("fault", detail, "trust no reading; reinstall, and report this if it stays")
@@ -70,12 +70,14 @@ def _check_calibration(settings: LiveSettings, provenance: Provenance) -> Findin
     path = profile_path(settings, provenance.frame.raster.sensor)
     profile = load_profile(path) if path and path.exists() else None
     if profile is None and provenance.frame.simulated and provenance.calibration:
-        return Finding("ok", "the demo's own")
+        return Finding("ok", "the demo comes calibrated")
     if profile is None or profile.gain is None:
         cure = "use Calibrate on the dashboard, or `sso-edge calibrate dark` and then `flat`"
-        return Finding("warning", "no flat field, so the lens counts as a blemish", cure)
+        return Finding(
+            "warning", "no flat-field calibration, so the lens's shading reads as a blemish", cure
+        )
     detail = f"{provenance.calibration}: a flat field, {len(profile.hot)} hot pixels"
-    return Finding("ok", detail + (", cd/m2" if profile.candelas else ", no cd/m2"))
+    return Finding("ok", detail + f", luminance{'' if profile.candelas else ' not'} calibrated")
 
 
 def _run(settings: LiveSettings) -> tuple[Provenance, Finding]:

@@ -1,4 +1,4 @@
-"""The log's tables, as docs/log.md describes them."""
+"""The log's tables, as docs/stored-files.md describes them."""
 
 import sqlite3
 from pathlib import Path

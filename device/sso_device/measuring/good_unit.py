@@ -62,7 +62,7 @@ class GoodUnit:
 
 
 def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
-    """docs/calibration.md describes the file."""
+    """docs/stored-files.md describes the file."""
     about = {"ppd": unit.ppd, "noise": unit.noise, "flat_field": unit.flat_field}
     write_archive(path, _KIND, FORMAT_VERSION, about, {"image": unit.image})
 

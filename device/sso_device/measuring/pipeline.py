@@ -72,7 +72,7 @@ class Pipeline:
 
         if view.model.spec.mode == "fixed" and correction.flat_field:
             raise InputError(
-                "a fixed model's reference was not corrected as these frames are; use "
+                "a fixed model's reference lacks the calibration that these frames get; use "
                 "--save-reference and --reference, or --calibration none"
             )
         if self._good_unit:

@@ -49,7 +49,7 @@ def render(live: LiveReading, height: int = 24, width: int = 80) -> Text:
     """The meter for a terminal of `height` rows. The map shrinks or goes to make room."""
     reading, (columns, rows) = live.reading, live.size
     facts = [printable(live.source)] + [f"{columns}x{rows}"] * bool(rows)
-    facts += [f"to {live.max_frequency:.0f} c/deg"] if live.max_frequency else []
+    facts += [f"resolves {live.max_frequency:.0f} c/deg"] if live.max_frequency else []
     facts += [f"{live.luminance:.0f} cd/m2"] if live.luminance else []
     facts += [f"{live.rate:.1f}/s"] if live.rate else []
     lines = [Text("  ".join(facts)), *_figures(live), Text(_bar(reading.jnd if reading else 0))]
@@ -75,7 +75,7 @@ def _figures(live: LiveReading) -> list[Text]:
     return [
         Text.assemble((f"{jnd:7.2f} JND", "bold"), where),
         Text(
-            f"{live.noise_floor:7.2f} JND  of noise, averaging {live.averaged}"
+            f"{live.noise_floor:7.2f} JND  noise, {live.averaged}-frame average"
             + ("" if live.nill is None else f"; Nill {live.nill:.3g}")
             + f"; {observer_text(live.reading.observer)}".replace("²", "2")
         ),

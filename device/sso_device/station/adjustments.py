@@ -68,12 +68,12 @@ def changed(old: Adjustments, values: Mapping[str, Any], ppd: Size | None) -> Ad
         getattr(new, name) != getattr(old, name) for name in _GEOMETRY
     ):
         raise InputError(
-            "the good unit was stored with this geometry; choose another reference first"
+            "the good unit holds only for the present geometry; choose another reference first"
         )
     is_moved = new.camera_distance != old.camera_distance
     if new.region and (new.panel != old.panel or (is_moved and (old.region_size or old.panel))):
         raise InputError(
-            "a region's scale was set by the panel and the camera; change those without one"
+            "the region's scale came from the panel's size and the camera's distance; clear it first"
         )
     new = replace(new, focus=None) if is_moved else new
     if new.region == old.region:

@@ -74,7 +74,7 @@ class Controls:
 
     def read(self) -> Snapshot:
         """A settled reading, or else the last try at one."""
-        with self._doing("Settling"):
+        with self._doing("Averaging"):
             return self._settle(for_reference=False)[0]
 
     def save(
@@ -82,7 +82,7 @@ class Controls:
     ) -> tuple[int, Snapshot]:
         """Store a settled reading, or the held one. Give its number in the log, and itself."""
         label = checked_label(label)
-        with self._doing("Settling"):
+        with self._doing("Averaging"):
             snapshot = self.held if held else self._settled(for_reference=False)
             if snapshot is None:
                 raise BusyError("no reading is held")
@@ -97,7 +97,7 @@ class Controls:
 
     def capture_reference(self, path: Path | None = None) -> None:
         """Store the target as the known-good unit, and measure against it from now on."""
-        with self._doing("Settling"):
+        with self._doing("Averaging"):
             if path:
                 require_replaceable(path, is_good_unit)
             measured = self._settled(for_reference=True).measured
@@ -137,7 +137,9 @@ class Controls:
         with self._doing("Calibrating"):
             now, latest = self.station.settings, self.station.latest
             if now.reference not in MADE_REFERENCES:
-                raise InputError("calibration voids the good unit; choose another reference first")
+                raise InputError(
+                    "calibrating would spoil the good unit; choose another reference first"
+                )
             settings = now.over(self._given)
             require_fit(settings, step, value)
             if step != "dark" and latest and warning.UNFOCUSED in latest.live.warnings:
@@ -198,14 +200,14 @@ class Controls:
                 if first and not settling.are_alike(first, live):
                     return snapshot, "The target changed while it was being measured."
                 return snapshot, None
-            self.activity = f"Settling, {live.averaged} of {most}"
+            self.activity = f"Averaging, {live.averaged} of {most} frames"
         assert snapshot
         return snapshot, warning.describe(found[0])
 
     @contextmanager
     def _doing(self, activity: str) -> Iterator[None]:
         if not self._lock.acquire(blocking=False):
-            busy = "that was not done: the instrument is busy"
+            busy = "the instrument is busy; try again in a moment"
             self._report(busy, ok=False)
             raise BusyError(busy)
         self.activity = activity

@@ -1,4 +1,4 @@
-"""Write the observer as a model of one size, for ONNX or another runtime."""
+"""Write the observer as a fixed-size model, for ONNX or another runtime."""
 
 import argparse
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Check a model file against the float64 reference, in any runtime."""
+"""Check a model file against the NumPy reference, in any runtime."""
 
 import argparse
 import json

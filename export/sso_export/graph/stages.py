@@ -2,7 +2,7 @@
 
 Two rearrangements keep float32 accurate. Every stage up to the CSF is linear in the test image, so
 the images are subtracted first. And the reference is carried as its lowest `level` and its `excess`
-over that, so that rounding scales with its contrast and a flat field gives exactly none.
+over that, so that rounding scales with its contrast and a uniform field gives exactly none.
 """
 
 import math
@@ -49,7 +49,7 @@ def build_stages(
     else:
         difference = preprocess(test - reference, grid, observer)
     if observer.border == "margin" or observer.local_mean_edges == "padded":
-        level, excess = _ZERO, excess + level  # A flat field does not stay flat through these.
+        level, excess = _ZERO, excess + level  # A uniform field does not stay so through these.
     difference, excess = add_margin(difference, excess, grid, observer)
 
     local_excess = local_mean(excess, grid, observer)

@@ -21,7 +21,7 @@ export function setUpCalibration(page) {
   $("#step-start").onclick = () => attempt(async () => {
     const [step] = steps()[index];
     const value = $("#meter").hidden ? undefined : $("#meter input").value.trim();
-    if (value === "") throw new Error("Give the meter's reading, or skip this step: JND does not need it");
+    if (value === "") throw new Error("Give the meter's reading, or skip this step: only cd/m² and the adapted observer need it");
     $("#step-result").textContent = "";
     $("#step-next").disabled = true;
     try {

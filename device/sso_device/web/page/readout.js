@@ -13,7 +13,7 @@ export function showState(state) {
   setText("#jnd", figure(reading?.jnd));
   setText("#verdict", hasFigure ? (VERDICTS[reading.verdict] ?? state.meaning.toUpperCase()) : "NO READING");
   $("#verdict").dataset.verdict = (hasFigure && reading.verdict) || "";
-  setText("#floor", hasFigure ? `noise ${figure(reading.noise_floor)}, ${reading.averaged} averaged` : "");
+  setText("#floor", hasFigure ? `noise ${figure(reading.noise_floor)} JND, ${reading.averaged}-frame average` : "");
   setText("#hold", status === "held" ? "Resume" : "Hold");
   $("#hold").setAttribute("aria-pressed", status === "held");
   for (const button of [$("#save"), $("#step-start")]) button.disabled = status === "lost" || !!state.activity;
@@ -36,7 +36,7 @@ function conditions(reading, settings) {
   const kind = referenceKind(settings.reference);
   return [
     reading?.observer && observerText(reading),
-    reading?.observer_luminance && "colour spreads far round a blemish: go by the rings",
+    reading?.observer_luminance && "the heat map spreads beyond a blemish, so go by the rings",
     settings.limit && `limit ${settings.limit}`,
     settings.viewing_distance && `seen from ${lengthText(settings.viewing_distance)}`,
     settings.camera_distance ? `camera at ${lengthText(settings.camera_distance)}`
