@@ -44,12 +44,11 @@ emulate:
 	tools/emulate.sh bookworm cortex-a53 cortex-a72 cortex-a76
 	tools/emulate.sh trixie cortex-a53 cortex-a72 cortex-a76
 
-# Those in the README.
+# Those in the docs.
 pictures: .venv/dev.stamp
 	$(BIN)/python docs/draw_dashboard.py docs/dashboard.png
-	mkdir -p build
-	$(BIN)/python docs/draw_panel.py build/panel.png
-	$(BIN)/sso-edge inspect build/panel.png --width 16cm --distance 60cm --heatmap docs/heatmap.png
+	$(BIN)/python docs/draw_panel.py docs/panel.png
+	$(BIN)/sso-edge inspect docs/panel.png --width 16cm --distance 60cm --heatmap docs/heatmap.png
 
 .venv/base.stamp: pyproject.toml
 	$(PYTHON) -m venv .venv

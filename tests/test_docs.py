@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from sso_edge.common.warning import WARNINGS
+from sso_edge.common.warning import WARNINGS, describe
 from sso_edge.vision.observer import PARAMETER_NAMES
 
 ROOT = Path(__file__).parents[1]
@@ -23,6 +23,17 @@ def test_every_link_leads_somewhere():
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_every_warning_of_the_instrument_is_documented():
-    page = (ROOT / "docs" / "live.md").read_text("utf-8")
-    assert [code for code in WARNINGS if f"`{code}`" not in page] == []
+def test_the_page_of_warnings_says_what_the_product_does():
+    page = (ROOT / "docs" / "warnings.md").read_text("utf-8").replace("`", "")
+    rows = re.findall(r"(?m)^\| ([a-z_0-9]+) \| (.*?) \| (.*?) \|", page)
+    assert rows == [(code, describe(code), entry.blocks) for code, entry in WARNINGS.items()]
+
+
+def test_every_page_is_in_the_readme_and_its_pi_commands_are_those_of_the_pis_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+    ours, theirs = (
+        re.findall(r"(?m)^sudo [^#\n]*[^#\s]", page)
+        for page in (readme, (ROOT / "docs" / "pi.md").read_text("utf-8"))
+    )
+    assert ours == theirs != []

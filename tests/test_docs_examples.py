@@ -30,7 +30,7 @@ PAGES = {
     path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
 }
 # These install, and so are run by .ci/run and by hand. Here, only what they name must exist.
-INSTALLERS = ("pip", "sudo", "make")
+INSTALLERS = ("pip", "sudo", "make", "python3", ".")
 
 
 def blocks(page):
@@ -60,14 +60,15 @@ def shell(cli, users_files, monkeypatch, capsys):
     """Runs one line. Nothing leaves this machine, and nothing listens beyond it."""
 
     def camera(setup, gain):
-        setup = Setup(setup.camera_distance or 0.22, setup.viewing_distance)
+        distance = setup.camera_distance or (0.22 if size[0] > 100 else 0.15)
+        setup = Setup(distance, setup.viewing_distance)
         return SimulatedCamera(setup, panel=Panel(*size), gain=gain, paced=False)
 
     size = [100, 54]
     monkeypatch.setattr("sso_device.cameras.opening.demo_camera", camera)
 
     def sso_edge(words):
-        flags = make_parser().parse_args(words)
+        flags, words = make_parser().parse_args(words), words or [""]
         if words[0] in ("live", "calibrate", "mtf") and not getattr(flags, "image", None):
             words += ["--source", "demo"] * (flags.source in (None, "picamera"))
         if words[0] == "live":
@@ -87,6 +88,12 @@ def shell(cli, users_files, monkeypatch, capsys):
         if "is not installed" in result.err:
             missing(result.err)
         assert result.status == 0 or (result.status == 1 and "--limit" in words), (words, result)
+        return result.out
+
+    def python(words):
+        if not words[0].startswith("examples/"):  # Those have tests of their own.
+            script = [ROOT / words[0]] if words[0].endswith(".py") else words[:1]
+            subprocess.run([sys.executable, *script, *words[1:]], check=True)
 
     def curl(words):
         with closing(Running(["--source", "demo", "--web", "0", "--average", "2"])):
@@ -96,12 +103,15 @@ def shell(cli, users_files, monkeypatch, capsys):
             subprocess.run(command, check=True, capture_output=True)
 
     def run(line):
+        """What the last command printed."""
+        printed = None
         for command in line.split(" && "):
             name, *words = shlex.split(command.split(" > ")[0], comments=True)
             if name in INSTALLERS:
                 require_its_target(name, words)
             else:
-                {"sso-edge": sso_edge, "curl": curl}[name](words)
+                printed = {"sso-edge": sso_edge, "curl": curl, "python": python}[name](words)
+        return printed
 
     with ExitStack() as stack:
         yield run
@@ -121,8 +131,7 @@ def require_its_target(name, words):
 def test_a_pages_examples_work(page, shell, cli, capsys):
     for language, code in blocks(page):
         if language == "sh":
-            for line in code.splitlines():
-                shell(line)
+            *_, printed = map(shell, code.splitlines())
         elif language == "python":
             exec(code, {})
             printed, (*_, said) = capsys.readouterr().out, code.rsplit("  # ", 1)
@@ -134,7 +143,7 @@ def test_a_pages_examples_work(page, shell, cli, capsys):
             Path("t.csv").write_text(code)
             assert cli("validate t.csv --json").records[0]["count"] == len(code.splitlines()) - 1
         else:
-            assert language == "text"
+            assert language == "text" and (page == "architecture.md" or code in printed)
 
 
 def flags_in(text):

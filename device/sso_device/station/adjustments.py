@@ -73,7 +73,7 @@ def changed(old: Adjustments, values: Mapping[str, Any], ppd: Size | None) -> Ad
     is_moved = new.camera_distance != old.camera_distance
     if new.region and (new.panel != old.panel or (is_moved and (old.region_size or old.panel))):
         raise InputError(
-            "the region's scale came from the panel's size and the camera's distance; clear it first"
+            "the region's scale came from the panel and the camera's distance; clear it first"
         )
     new = replace(new, focus=None) if is_moved else new
     if new.region == old.region:
