@@ -168,7 +168,7 @@ def test_what_a_page_names_in_passing_exists(page):
         if name == "make":
             require_its_target(name, words)
         elif name == "sso-edge" and words:
-            assert words[0] in commands
+            assert words[0] in (*commands, "COMMAND")
         elif name == "python":
             assert importlib.util.find_spec(words[1])
         elif name == "pytest":

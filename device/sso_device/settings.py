@@ -26,7 +26,7 @@ CAMERA_SETTINGS = (
 _TARGET = (
     "target: For a display, give --panel and --viewing-distance. By default it is the whole frame."
 )
-_OUTPUTS = "dashboard, log and lights"
+_OUTPUTS = "dashboard and other outputs"
 _target = partial(setting, group=_TARGET)
 _camera = partial(setting, group="camera")
 _output = partial(setting, group=_OUTPUTS)
@@ -41,7 +41,7 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     # The first two count the model's pixels, which a camera's user never sees.
     PARAMETERS: ClassVar = parameter_rules(without=("crop", "downsample", "auto_reference"))
 
-    limit: float | None = setting(units.positive, "JND", "say pass, fail or cannot tell")
+    limit: float | None = setting(units.positive, "JND", "the highest reading that passes")
     frames: int | None = setting(units.count, "N", "stop after N readings")
     average: int = setting(units.count, "N", "frames to average while the target is still", 32)
     json: bool = switch("print one JSON object for each reading")
@@ -62,7 +62,7 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     panel: tuple[float, float] | str | None = _target(
         lambda text: text if text == "auto" else units.dimensions(text),
         "WxH|auto",
-        "find a lit panel of this size, as in 154x86mm, and measure only that",
+        "find a lit panel of this size, as in 154x86mm, and measure it with --border aperture",
     )
     region: tuple[int, ...] | None = _target(
         units.integer, ("X", "Y", "W", "H"), "measure only this part of the frame, in pixels"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sso_edge.common import units
-from sso_edge.common.settings import setting
+from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
 from sso_edge.models.spec import INPUTS, MODES, Mode
 from sso_edge.quality.settings import NillSettings
@@ -33,4 +33,5 @@ class ExportSettings(Viewing, FileSettings, ObserverSettings, NillSettings):
     bundle: Path | None = setting(
         Path, "FOLDER", "in place of -o: write the model with its card and test cases"
     )
+    adapted: bool | None = switch("needs --luminance", None, is_rare=True, has_opposite=True)
     measure: str = setting(str, "", "the observer, or Nill's", "sso", choices=("sso", "nill"))

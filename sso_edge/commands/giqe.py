@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sso_edge import quality
 from sso_edge.commands import flags, results
 from sso_edge.common import units, warning
 from sso_edge.common.errors import InputError
@@ -28,7 +29,7 @@ class _System(FileSettings):
     snr: float | None = _term("the step from 7% to 15% reflectance, over the noise")
     gain: float | None = _term("the gain in noise from sharpening (default: 1)")
     overshoot: float | None = _term("H, the edge's overshoot")
-    q: float | None = _term("λf/Dp. With no --rer or --edge, it and --snr predict the other terms")
+    q: float | None = _term("wavelength × f-number ÷ pixel pitch; with --snr, it predicts the rest")
     edge: Path | None = setting(
         Path,
         "IMAGE",
@@ -73,9 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _rate(given: _System, version: int) -> "tuple[Rating, dict[str, Any]]":
-    from sso_edge.quality.aperture import wiener_terms
     from sso_edge.quality.edge_file import edge_in_file
-    from sso_edge.quality.niirs import giqe
 
     terms = {name: value for name in _TERMS if (value := getattr(given, name)) is not None}
     source, warnings = "given", tuple[str, ...]()
@@ -88,11 +87,11 @@ def _rate(given: _System, version: int) -> "tuple[Rating, dict[str, Any]]":
         if version == 5:
             raise InputError("version 5 is for unsharpened imagery; predict with version 3 or 4")
         source, warnings = "predicted", (warning.ALIASED,) * (given.q < 2)
-        terms = vars(wiener_terms(given.q, given.snr)) | terms
+        terms = vars(quality.wiener_terms(given.q, given.snr)) | terms
     for name, value in (("gsd", given.gsd), ("snr", terms.get("snr")), ("rer", terms.get("rer"))):
         if value is None:
             raise InputError(f"give --{name}" + ", --edge or --q" * (name == "rer"))
-    rating = giqe(version, gsd_metres=given.gsd or 0, **terms)
+    rating = quality.giqe(version, gsd_metres=given.gsd or 0, **terms)
     record = {"niirs": rating.niirs, "version": version, "terms": rating.terms}
     record |= {"gsd": given.gsd, **terms, "source": source}
     return rating, record | {"warnings": [*rating.warnings, *warnings]}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sso_edge import quality
 from sso_edge.commands import flags, results
 from sso_edge.common import units, warning
 from sso_edge.common.errors import InputError
@@ -26,7 +27,13 @@ class _Settings(Viewing, FileSettings, NillSettings):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s TEST REFERENCE --setup NAME [options]"
-    parser.add_argument("images", type=Path, nargs="+", metavar="IMAGE")
+    parser.add_argument(
+        "images",
+        type=Path,
+        nargs="+",
+        metavar="IMAGE",
+        help="the test and its reference, or one for --keep",
+    )
     flags.add_settings(parser, _Settings)
     parser.add_argument(
         "--pulse-width",
@@ -71,21 +78,19 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-Result = tuple[dict[str, Any], list[str]]
+Ppd = tuple[float, float]
+Json = dict[str, Any]
+Result = tuple[Json, list[str]]
 
 
 def _compare(
-    images: "list[Array]",
-    ppd: tuple[float, float],
-    options: dict[str, Any],
-    arguments: argparse.Namespace,
+    images: "list[Array]", ppd: Ppd, options: Json, arguments: argparse.Namespace
 ) -> Result:
     import numpy as np
 
     from sso_edge.quality import cosine_weights as weights
-    from sso_edge.quality.cosine_measure import nill
 
-    result, block = nill(images[0], images[1], ppd, **options), options["block"]
+    result, block = quality.nill(images[0], images[1], ppd, **options), options["block"]
     row, column = (
         int(at) * block for at in np.unravel_index(result.map.argmax(), result.map.shape)
     )
@@ -109,19 +114,15 @@ def _compare(
 
 
 def _encode(
-    images: "list[Array]",
-    ppd: tuple[float, float],
-    options: dict[str, Any],
-    arguments: argparse.Namespace,
+    images: "list[Array]", ppd: Ppd, options: Json, arguments: argparse.Namespace
 ) -> Result:
-    from sso_edge.quality.cosine_codec import decode_blocks, encode_blocks
-    from sso_edge.quality.cosine_measure import nill
-
     rows, block, counts = [], options["block"], sorted(set(arguments.keep))
     for keep in counts:
-        code = encode_blocks(images[0], ppd, keep, block=block, alpha=options.get("alpha"))
-        decoded = decode_blocks(code)
-        rows.append({"keep": keep, **_figures(nill(decoded, images[0], ppd, **options).error)})
+        code = quality.encode_blocks(images[0], ppd, keep, block=block, alpha=options.get("alpha"))
+        decoded = quality.decode_blocks(code)
+        rows.append(
+            {"keep": keep, **_figures(quality.nill(decoded, images[0], ppd, **options).error)}
+        )
     if arguments.plot:
         with figure(arguments.plot, 2) as (curve, picture):
             curve.plot(counts, [row["nill"] for row in rows], "o-")

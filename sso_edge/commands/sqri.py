@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sso_edge import quality
 from sso_edge.commands import flags, results
 from sso_edge.common import units
 from sso_edge.common.errors import InputError
@@ -26,14 +27,16 @@ _rare = partial(setting, is_rare=True)
 
 @dataclass(frozen=True, kw_only=True)
 class _System(FileSettings, Viewing):
-    size: tuple[int, int] | None = setting(units.size, "WxH", "in pixels", group=GROUP)
+    size: tuple[int, int] | None = setting(
+        units.size, "WxH", "of the picture, in pixels", group=GROUP
+    )
     field: float | None = setting(units.positive, "DEGREES", "width as an angle", group=GROUP)
     luminance: float | None = setting(units.luminance, "CD/M2", "the picture's mean; required")
-    mtf: Path | None = setting(Path, "FILE", "a table or an edge image (default: square pixels')")
+    mtf: Path | None = setting(Path, "FILE", "the display's MTF, as a table or an edge's image")
     unit: str | None = setting(str, "pixel|mm|degree", "of the table's cycles, if it does not say")
     column: str | None = setting(str, "NAME", "of the table's MTF, if there are several")
     spot: float | None = setting(units.length, "LENGTH", "the σ of a further Gaussian blur")
-    noise: float | None = setting(units.share, "RMS", "of each pixel, as in 2%")
+    noise: float | None = setting(units.share, "RMS", "fixed-pattern noise, as in 2%")
     noise_density: float | None = _rare(units.positive, "S_DEG2", "noise as a spectral density")
     min_frequency: float | None = _rare(units.positive, "C/DEG", "(default: 0.5 a picture's width)")
     max_frequency: float | None = _rare(units.positive, "C/DEG", "(default: the pixels' Nyquist)")
@@ -84,15 +87,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_edge.quality.display import sqri
-
     systems = [flags.settings_from(arguments, _System)]
     if arguments.versus:
         systems.append(results.second_system(systems[0], arguments.versus))
     if arguments.best_distance and not systems[0].distance:
         raise InputError("--best-distance needs a --distance to compare it with")
     displays, warnings = zip(*map(_display, systems), strict=True)
-    scores = [sqri(display) for display in displays]
+    scores = [quality.sqri(display) for display in displays]
     records = [_record(*each, arguments) for each in zip(displays, scores, warnings, strict=True)]
     record, lines = records[0], _lines(records[0], displays[0], "SQRI")
     if arguments.versus:
@@ -109,11 +110,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _display(given: _System) -> "tuple[Display, tuple[str, ...]]":
     from sso_edge.images.reader import is_image
-    from sso_edge.quality.display import Display
     from sso_edge.quality.edge_file import edge_in_file
-    from sso_edge.quality.mtf_table import read_mtf
 
-    options, warnings = {f.name: getattr(given, f.name) for f in fields(Display)}, tuple[str, ...]()
+    options = {each.name: getattr(given, each.name) for each in fields(quality.Display)}
+    warnings: tuple[str, ...] = ()
     options["width"], options["pixel_pitch"] = given.lengths()
     if given.ppd and given.ppd[0] != given.ppd[1]:
         raise InputError("the SQRI is for square pixels, so --ppd takes one number")
@@ -122,13 +122,13 @@ def _display(given: _System) -> "tuple[Display, tuple[str, ...]]":
         edge, _, warnings = edge_in_file(given.mtf, given.transfer)
         options["mtf"] = edge.mtf
     elif given.mtf:
-        options["mtf"] = read_mtf(given.mtf, unit=given.unit, column=given.column)
+        options["mtf"] = quality.read_mtf(given.mtf, unit=given.unit, column=given.column)
     lengths = [options[name] for name in ("width", "pixel_pitch", "spot")]
     if given.distance and not any(lengths) and getattr(options["mtf"], "unit", "") != "mm":
         raise InputError(
             "--distance changes nothing when sizes are in degrees; give --width or --dpi"
         )
-    return Display(**options), warnings
+    return quality.Display(**options), warnings
 
 
 def _record(
@@ -136,7 +136,6 @@ def _record(
 ) -> dict[str, Any]:
     import numpy as np
 
-    from sso_edge.quality import barten
     from sso_edge.quality.display import best_distance, flawless, sensitivity, sqri
 
     shown = np.linspace(0, len(result.frequencies) - 1, 41).astype(int)
@@ -159,8 +158,8 @@ def _record(
                 "--grating takes a frequency that can be seen, and a modulation up to 1"
             )
         record["threshold"] = 1 / seen
-        record["discrimination"] = barten.discrimination(modulation, 1 / seen)
-        record["levels"] = barten.discriminable_levels(modulation, 1 / seen)
+        record["discrimination"] = quality.discrimination(modulation, 1 / seen)
+        record["levels"] = quality.discriminable_levels(modulation, 1 / seen)
     return record
 
 

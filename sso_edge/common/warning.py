@@ -87,7 +87,7 @@ UNCALIBRATED = _add("uncalibrated", "The lens's shading is measured as if it wer
 FOCUS_CHANGED = _add("focus_changed", "The camera was calibrated at another focus.",
     "Calibrate again at this distance.")
 NOT_LOGGED = _add("not_logged", "This reading could not be written to the log.", "Check the disk.")
-SIMULATED = _add("simulated", "These frames are simulated. They come from no real camera.")
+SIMULATED = _add("simulated", "This is a demo, with no real camera.")
 
 # Image files.
 DIFFERENT_ENCODINGS = _add("different_encodings",

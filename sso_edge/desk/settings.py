@@ -26,7 +26,9 @@ class DisplaySettings(Settings):
     peak_luminance: float | None = _display(units.luminance, "CD/M2", "of the display's white")
     black_luminance: float = _display(units.luminance, "CD/M2", "of the display's black", 0.0)
     ambient: float = _display(units.illuminance, "LUX", "room light that falls on it", 0.0)
-    reflectance: float = _display(units.share, "SHARE", "of that light, diffusely", 0.005)
+    reflectance: float = _display(
+        units.share, "SHARE", "the part of it that the screen scatters", 0.005
+    )
     background: float = _display(
         units.share, "SHARE", "luminance behind transparent pixels", units.MID_GREY, is_rare=True
     )

@@ -16,7 +16,7 @@ Check = Callable[[], Finding | Iterable[tuple[str, Finding]]]
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_config_flag(parser, "check the camera as this TOML file of `live` sets it up")
-    parser.add_argument("--source", choices=CAMERAS, help="(default: picamera)")
+    parser.add_argument("--source", choices=CAMERAS, help="the camera (default: picamera)")
     parser.add_argument("--json", action="store_true", help="print one JSON object for each check")
 
 

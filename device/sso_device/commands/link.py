@@ -9,7 +9,7 @@ from sso_edge.common.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    flags.add_config_flag(parser, "the TOML file of `live` (default: as for --web 0.0.0.0)")
+    flags.add_config_flag(parser, "the TOML file of `live` (without it: port 8750 on any address)")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sso_device.settings import CAMERA_SETTINGS, LiveSettings
+from sso_edge import quality
 from sso_edge.commands import flags, results
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
@@ -19,14 +20,11 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s IMAGE | --source picamera|demo [options]"
-    parser.add_argument("image", nargs="?", type=Path, metavar="IMAGE")
     parser.add_argument(
-        "--region",
-        type=int,
-        nargs=4,
-        metavar=("X", "Y", "W", "H"),
-        help="where the edge is (default: all of an image, or the middle of a camera's frame)",
+        "image", nargs="?", type=Path, metavar="IMAGE", help="or else give --source"
     )
+    doc = "where the edge is (default: all of an image, or the middle of a camera's frame)"
+    parser.add_argument("--region", type=int, nargs=4, metavar=("X", "Y", "W", "H"), help=doc)
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write the MTF, for `sqri --mtf`")
     flags.add_output_flags(parser, "the MTF and the edge response")
     flags.add_settings(parser, LiveSettings, only=[*CAMERA_SETTINGS, "transfer"])
@@ -79,7 +77,6 @@ def _measure(arguments: argparse.Namespace) -> "tuple[Edge, str, tuple[str, ...]
     from sso_device.cameras.simulated import SimulatedCamera
     from sso_edge.images.raster import Region
     from sso_edge.quality.edge_file import edge_in_file
-    from sso_edge.quality.mtf import Mtf
 
     if bool(arguments.image) == bool(arguments.source):
         raise InputError("give an image of an edge, or --source picamera")
@@ -100,7 +97,8 @@ def _measure(arguments: argparse.Namespace) -> "tuple[Edge, str, tuple[str, ...]
     edges = [edge_in_frame(each, correction, region) for each in frames]
     f = edges[0].mtf.frequencies
     edge = replace(
-        edges[0], mtf=Mtf(f, sum((each.mtf(f) for each in edges), 0 * f) / len(edges), "pixel")
+        edges[0],
+        mtf=quality.Mtf(f, sum((each.mtf(f) for each in edges), 0 * f) / len(edges), "pixel"),
     )
     standing = (warning.UNCALIBRATED,) * (not correction.flat_field) + (
         warning.SIMULATED,

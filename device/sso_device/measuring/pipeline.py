@@ -25,7 +25,7 @@ from sso_edge.vision.reading import Point, is_at_an_edge, other_light
 
 _FASTEST = 0.15  # degrees a frame. A panel that moves faster is blurred.
 _SAME_FOCUS = 0.5  # dioptres
-_LEAST_FREQUENCY = 12  # cycles per degree. The eye scene has a third of its sensitivity there.
+_LEAST_FREQUENCY = 12  # cycles per degree. The eye still has a third of its sensitivity there.
 
 
 class Pipeline:

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+import sso_export
 from sso_edge.commands import flags
 from sso_edge.common.errors import complain
 from sso_export.settings import ExportSettings
@@ -15,11 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_export import ParityError, export_model
-
     try:
-        print(export_model(arguments.output, **flags.given(arguments, ExportSettings)))
-    except ParityError as error:
+        print(sso_export.export_model(arguments.output, **flags.given(arguments, ExportSettings)))
+    except sso_export.ParityError as error:
         complain(str(error))
         return 1
     return 0

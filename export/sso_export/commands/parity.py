@@ -4,6 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
+import sso_export
 from sso_edge.common.errors import InputError, complain
 from sso_edge.common.terminal import progress
 from sso_export.runtimes import NAMES
@@ -31,11 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_export import check_parity
-
     options = {name: vars(arguments)[name] for name in ("runtime", "provider", "outputs", "junit")}
     with progress("Checking"):
-        result = check_parity(arguments.model, **options)
+        result = sso_export.check_parity(arguments.model, **options)
     print(*(map(json.dumps, result.records()) if arguments.json else [result]), sep="\n")
     if any(trial.failed for trial in result.trials):
         return 1

@@ -13,7 +13,7 @@ export function showState(state) {
   setText("#jnd", figure(reading?.jnd));
   setText("#verdict", hasFigure ? (VERDICTS[reading.verdict] ?? state.meaning.toUpperCase()) : "NO READING");
   $("#verdict").dataset.verdict = (hasFigure && reading.verdict) || "";
-  setText("#floor", hasFigure ? `noise ${figure(reading.noise_floor)} JND, ${reading.averaged}-frame average` : "");
+  setText("#floor", hasFigure ? `noise ${figure(reading.noise_floor)}, ${reading.averaged} frame${reading.averaged > 1 ? "s" : ""}` : "");
   setText("#hold", status === "held" ? "Resume" : "Hold");
   $("#hold").setAttribute("aria-pressed", status === "held");
   for (const button of [$("#save"), $("#step-start")]) button.disabled = status === "lost" || !!state.activity;
