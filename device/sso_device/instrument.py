@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -80,36 +80,47 @@ class Instrument:
         """
         self._settings.refuse("save_reference", cause="read(); iterate, or call use_good_unit()")
         if not self._settings.is_file:
-            return self._controls.read().live
+            with self._controls.turn:
+                return self._controls.read()
         if snapshot := self._station.step():
             return snapshot.live
         raise InputError(f"there are no more frames in {self._settings.source}")
 
     def save(self, label: str = "") -> LiveReading:
         """`read`, and store the reading in the log. One that does not settle is an error."""
-        return self._camera_controls("save").save(label)[1].live
+        with self._camera_controls("save") as controls:
+            return controls.save(label)[1].live
 
     def use_good_unit(self, path: PathLike | None = None) -> None:
         """Compare later units with the one in view. It is stored in `path`, if that is given."""
-        self._camera_controls("use_good_unit").capture_reference(Path(path) if path else None)
+        with self._camera_controls("use_good_unit") as controls:
+            controls.capture_reference(Path(path) if path else None)
 
     def change(self, **settings: Any) -> None:
         """Set `limit`, `viewing_distance`, `camera_distance`, `panel`, `region` or `reference`."""
-        self._camera_controls("change").change(settings)
+        LiveSettings.load(settings)  # Unlike the API, this takes no length without its unit.
+        if "distance" in settings:
+            settings["viewing_distance"] = settings.pop("distance")
+        with self._camera_controls("change") as controls:
+            controls.change(settings)
 
     def calibrate(self, step: str, value: float | str | None = None) -> list[str]:
         """Do one step, and give what it found. `value` is a meter's cd/m², for `luminance`."""
-        return self._camera_controls("calibrate").calibrate(step, _candelas(value))
+        with self._camera_controls("calibrate") as controls:
+            return controls.calibrate(step, _candelas(value))
 
-    def _camera_controls(self, action: str) -> Controls:
+    @contextmanager
+    def _camera_controls(self, action: str) -> Iterator[Controls]:
         if self._settings.is_file:
             raise InputError(f"{action}() needs a camera; for files, see docs/python.md")
-        self._station.after(self._station.latest, 1)  # They go by the latest reading.
-        return self._controls
+        with self._controls.turn:
+            self._station.after(self._station.latest, 2)  # They go by the latest reading.
+            yield self._controls
 
     def _saving(self, stream: Iterator[LiveReading], path: Path) -> Iterator[LiveReading]:
         """Go on until a camera's average is full and sound, or the files end. Then store it."""
         realtime, most = not self._settings.is_file, self._settings.average
+        faults = [warning.NO_CAMERA]
         for live in stream:
             yield live
             faults = settling.obstacles(live, most if realtime else 1, for_reference=True)

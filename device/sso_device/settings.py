@@ -123,4 +123,4 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
 
     def refuse_for_a_file(self) -> None:
         """The settings that only a camera can obey."""
-        self.refuse(*CAMERA_SETTINGS[2:], "focal_length", cause="a file")
+        self.refuse(*CAMERA_SETTINGS[2:], cause="a file")

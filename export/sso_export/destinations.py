@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import marked, require_replaceable
+from sso_edge.common.files import require_replaceable
 from sso_edge.images.folders import is_no_users_picture
 from sso_export.runtimes import NAMES, runtime
 from sso_export.runtimes.c_source import SIGN
@@ -29,7 +29,7 @@ def output_paths(output: Path, target: str | None) -> dict[str, Path]:
 
     def may_go(path: Path) -> bool:
         if path.suffix in (".c", ".h"):
-            return marked(SIGN)(path)
+            return path.is_file() and path.read_bytes().startswith(SIGN.encode())
         return (is_repeat or path == output) and is_no_users_picture(path)
 
     for path in paths.values():

@@ -71,16 +71,19 @@ class Settings:
     @classmethod
     def load(cls, given: Mapping[str, Any], config: PathLike | None = None) -> Self:
         """From values as the flags take them, over those of a TOML file. None means not given."""
-        stored = cls(**cls._read(Path(config))) if config else cls()
-        return stored.overridden(given)
+        return cls._merged(cls._read(Path(config)) if config else {}, given)
 
     def overridden(self, given: Mapping[str, Any]) -> Self:
         """A copy with these values, and without the old ones that they make void."""
-        later = self._parsed(given)
-        void = self.voided_by(later)
-        kept = {name: value for name, value in vars(self).items() if name not in void}
+        return self._merged(vars(self), given)
+
+    @classmethod
+    def _merged(cls, earlier: Values, given: Mapping[str, Any]) -> Self:
+        later = cls._parsed(given)
+        void = cls.voided_by(later)
+        kept = {name: value for name, value in earlier.items() if name not in void}
         parameters = {**kept.get("parameters", {}), **later["parameters"]}
-        return type(self)(**kept | later | {"parameters": parameters})
+        return cls(**kept | later | {"parameters": parameters})
 
     @classmethod
     def voided_by(cls, later: Values) -> set[str]:
@@ -124,7 +127,7 @@ class Settings:
             ):
                 raise InputError(f"{misplaced} belongs above the heading [observer]")
             values = cls._parsed(top | table, path.parent.absolute())
-            cls(**values)  # so that its faults are reported with the file's name
+            cls(parameters=values["parameters"])  # Their faults are named with the file.
             return values
         except tomllib.TOMLDecodeError as error:
             advice = 'text needs straight quotes, as in "50cm"'

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import islice
 from pathlib import Path
@@ -169,3 +170,48 @@ def test_the_camera_is_released(plug_in):
     with open_instrument(average=2) as instrument:
         assert (instrument.read().source, rig.busy) == ("imx708", True)
     assert not rig.busy
+
+
+def test_a_blemish_that_comes_and_goes_never_passes(demo, world):
+    instrument = demo(average=12)
+
+    def blink(snapshot):
+        world.panel = SPOTTED if snapshot.live.frame % 10 < 3 else PLAIN
+
+    instrument._station.outputs.append(blink)
+    for _ in range(2):
+        reading = instrument.read()
+        assert (reading.verdict, "moving" in reading.warnings) == ("cannot tell", True)
+
+
+def test_an_iterator_that_is_left_holds_up_no_other_thread(demo):
+    instrument = demo()
+    left = iter(instrument)
+    next(left)
+    with ThreadPoolExecutor(2) as others:
+        changed = others.submit(instrument.change, distance="120cm")
+        read = others.submit(instrument.read)
+        assert (changed.result(60), read.result(60).averaged) == (None, 4)
+    assert next(left).jnd
+    with pytest.raises(InputError, match="known unit"):
+        instrument.change(viewing_distance=60)
+
+
+def test_a_run_that_an_error_stopped_is_not_taken_for_one_that_ended(cli):
+    np.save("1.npy", BLEMISH)
+    Path("2.npy").write_text("damaged")
+    np.save("3.npy", BLEMISH)
+    with open_instrument(source=".", ppd=30) as instrument:
+        instrument.read()
+        with pytest.raises(InputError, match=r"2\.npy"):
+            instrument.read()
+        for go_on in (instrument.read, lambda: list(instrument)):
+            with pytest.raises(sso_device.DeviceError, match="has stopped"):
+                go_on()
+
+
+def test_a_configuration_for_live_serves_to_calibrate_from_files(cli):
+    write_dngs("dark", 0)
+    Path("a.toml").write_text('focal_length = "6mm"\nframes = 3\nadapted = false\nluminance = 9')
+    settings = {"source": "dark", "calibration": "c.npz", "luminance": 5}
+    assert "hot pixels" in sso_device.calibrate("dark", config="a.toml", **settings)[0]

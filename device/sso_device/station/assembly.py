@@ -90,6 +90,7 @@ def _models(settings: LiveSettings, has_good_unit: bool) -> Models:
 def _camera(settings: LiveSettings, stack: ExitStack) -> Camera:
     if settings.is_file:
         settings.refuse_for_a_file()
+        settings.refuse("focal_length", cause="a file")
         return ReplayCamera(Path(settings.source), transfer=settings.transfer)
     settings.refuse("transfer", cause="a camera, whose raw frames are linear")
     lens = stack.enter_context(closing(open_camera(settings)))

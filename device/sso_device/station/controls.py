@@ -13,6 +13,7 @@ from typing import Any, Protocol
 
 from sso_device.calibration.procedure import calibrate, require_fit
 from sso_device.measuring.good_unit import is_good_unit, save_good_unit
+from sso_device.measuring.live_reading import LiveReading
 from sso_device.settings import MADE_REFERENCES, LiveSettings
 from sso_device.station import adjustments, settling
 from sso_device.station.adjustments import Adjustments
@@ -63,7 +64,7 @@ class Controls:
         self.held: Snapshot | None = None
         self.activity: str | None = None
         self.outcome = Outcome()
-        self._lock = threading.Lock()
+        self.turn = threading.RLock()  # Hold it to wait for an action, and not be refused.
 
     def hold(self, on: bool) -> None:
         """Freeze what the page shows. Measuring and logging go on."""
@@ -72,10 +73,15 @@ class Controls:
             raise BusyError("there is no reading to hold")
         self.held = snapshot
 
-    def read(self) -> Snapshot:
-        """A settled reading, or else the last try at one."""
+    def read(self) -> LiveReading:
+        """A settled reading. One that would not settle has a warning, and no pass or failure."""
         with self._doing("Averaging"):
-            return self._settle(for_reference=False)[0]
+            snapshot, trouble = self._settle(for_reference=False)
+        live = snapshot.live
+        if not trouble or warning.blocking(live.warnings):
+            return live
+        warnings = (warning.MOVING, *live.warnings)
+        return replace(live, warnings=warnings, verdict=live.verdict and "cannot tell")
 
     def save(
         self, label: str = "", *, held: bool = False, keep_frame: bool | None = None
@@ -206,7 +212,7 @@ class Controls:
 
     @contextmanager
     def _doing(self, activity: str) -> Iterator[None]:
-        if not self._lock.acquire(blocking=False):
+        if not self.turn.acquire(blocking=False):
             busy = "the instrument is busy; try again in a moment"
             self._report(busy, ok=False)
             raise BusyError(busy)
@@ -218,7 +224,7 @@ class Controls:
             raise
         finally:
             self.activity = None
-            self._lock.release()
+            self.turn.release()
 
     def _report(self, text: str, *, ok: bool = True) -> None:
         self.outcome = Outcome(self.outcome.number + 1, text, ok)

@@ -4,7 +4,9 @@ A fault, a change of settings and a calibration are all met in one way: the came
 everything is set up again.
 """
 
+import math
 import threading
+import time
 from collections.abc import Callable, Generator
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
@@ -22,6 +24,7 @@ from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 
 BACK_OFF = (0.1, 0.25, 0.5, 1, 2, 4)  # seconds before each try; the last is repeated
+_PAUSE = 1.0  # seconds without a step, after which `run` is taken to have been left
 _FRAMES_IN_FLIGHT = 2  # They may have been exposed before a request.
 
 SetUp = Callable[[Adjustments, ExitStack], tuple[Camera, Pipeline]]
@@ -60,6 +63,7 @@ class Station:
         self._number = self._failures = self._epoch = 0
         self._loop, self._stepping = self._snapshots(), threading.RLock()
         self._runner: threading.Thread | None = None  # the one that is inside `run`
+        self._stepped, self._files_ended = 0.0, False
 
     def open(self) -> None:
         """Set up now, so that a fault is raised here and not at the first reading."""
@@ -71,15 +75,22 @@ class Station:
             self._loop.close()
 
     def step(self) -> Snapshot | None:
-        """Measure one frame, or report one fault. None at the end."""
+        """Measure one frame, or report one fault. None when the files have ended."""
         with self._stepping:
-            return next(filter(None, self._loop), None)
+            snapshot = next(filter(None, self._loop), None)
+            self._stepped = time.monotonic()
+        if snapshot is None and not self._files_ended:  # It was closed, or an error ended the loop.
+            raise DeviceError("the instrument has stopped; open it again")
+        return snapshot
 
     def run(self, count: int | None = None) -> Generator[LiveReading, None, None]:
         """Readings, until the files end or `count` frames are measured."""
-        self._runner, end = threading.current_thread(), count and self._number + count
+        end = self._number + count if count else math.inf
         try:
-            while not (end and self._number >= end) and (snapshot := self.step()):
+            while self._number < end:
+                self._runner = threading.current_thread()
+                if not (snapshot := self.step()):
+                    return
                 yield snapshot.live
         finally:
             self._runner = None
@@ -91,13 +102,20 @@ class Station:
 
     def after(self, snapshot: Snapshot | None, timeout: float) -> Snapshot | None:
         """A later one than `snapshot`. It is measured here, unless another thread is in `run`."""
-        if self._runner in (None, threading.current_thread()):
-            if self.latest is snapshot and self.step() is None:
-                raise DeviceError("the instrument has stopped; open it again")
-            return self.latest
-        with self._published:
-            is_new = self._published.wait_for(lambda: self.latest is not snapshot, timeout)
-            return self.latest if is_new else None
+        deadline = time.monotonic() + timeout
+        while self.latest is snapshot and time.monotonic() < deadline:
+            is_left = time.monotonic() - self._stepped > _PAUSE
+            is_ours = is_left or self._runner in (None, threading.current_thread())
+            if is_ours and self._stepping.acquire(blocking=False):
+                try:
+                    self._runner = None
+                    self.step()
+                finally:
+                    self._stepping.release()
+            else:
+                with self._published:
+                    self._published.wait_for(lambda: self.latest is not snapshot, min(timeout, 0.1))
+        return None if self.latest is snapshot else self.latest
 
     def start_again(self) -> int:
         """Empty the average. Snapshots of the epoch returned hold only frames from now on."""
@@ -118,6 +136,7 @@ class Station:
             pause = 0.0
             try:
                 if (yield from self._measure()):
+                    self._files_ended = True
                     return
             except Exception as error:
                 if self._trial:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from sso_export.runtimes import NAMES, isolation, runtime
+from sso_export.runtimes.c_source import SIGN
 from tests.needs import missing
 from tests.scenes import texture
 from tests.sso_export.damage import damage
@@ -189,3 +190,8 @@ def test_a_users_files_are_kept(cli, flags, cause):
         Path(name).write_text("mine")
     assert cli(EXPORT, flags).refused(cause)
     assert [path.read_text() for path in Path().iterdir()] == ["mine"] * 3
+
+
+def test_c_that_a_user_has_added_to_is_kept(cli):
+    Path("app.c").write_text(f"int mine;\n{SIGN}")
+    assert cli(EXPORT, "--target c -o app.c").refused("app.c is in the way")
