@@ -33,5 +33,5 @@ def install(monkeypatch, rig):
     monkeypatch.setattr(dmaallocator, "DmaHeap", MemfdHeap)
     monkeypatch.setattr(dmaallocator, "fcntl", SimpleNamespace(ioctl=lambda *_: 0))  # cache sync
     manager = libcamera.CameraManager.singleton()
-    manager.cameras[:] = [libcamera.Camera(manager, rig)] if rig else []
+    monkeypatch.setattr(manager, "cameras", [libcamera.Camera(manager, rig)] if rig else [])
     return picamera2
