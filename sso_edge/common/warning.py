@@ -73,7 +73,16 @@ OTHER_LUMINANCE = _add("other_luminance",
 UNCOVERED = _add("uncovered", "The target has shifted, so a strip at its edge is not measured.",
     "Aim as when the good unit was stored.", "a pass")
 
+# The unit fails, whatever it reads.
+SHORT_SIDE = _add("short_side",
+    "The lit area is too short one way, as if a strip at its edge is dead.",
+    "If the panel is whole, check the size given for it.", "a pass")
+
 # The reading stands, with a caution.
+BLURRED = _add("blurred", "The picture is blurred enough to hide fine defects.",
+    "Focus the camera, hold it still, or move it closer.")
+NOISE_AT_LIMIT = _add("noise_at_limit", "Noise could put the reading on either side of the limit.",
+    "Hold still while more frames are averaged, or add light.")
 MOIRE = _add("moire", "A regular pattern, probably moire, raises the reading.",
     "Move the camera back, or turn it a little.")
 LOW_RESOLUTION = _add("low_resolution", "The camera cannot resolve fine defects, which read low.",

@@ -7,6 +7,11 @@ from sso_edge.vision.geometry import pixels_per_degree
 
 # Metres, from Raspberry Pi's camera hardware specification. Other modules take any lens.
 _FOCAL_LENGTHS = {"ov5647": 3.60e-3, "imx219": 3.04e-3, "imx708": 4.74e-3, "imx708_wide": 2.75e-3}
+# The pixels across each whole sensor, and their pitch in metres, from the same source.
+_SENSORS = {
+    **{"ov5647": (2592, 1.4e-6), "imx219": (3280, 1.12e-6), "imx708": (4608, 1.4e-6)},
+    **{"imx477": (4056, 1.55e-6), "imx296": (1456, 3.45e-6)},
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,13 @@ class Setup:
 def stock_focal_length(sensor: str) -> float | None:
     """The focal length of the lens that a module is sold with, by libcamera's model name."""
     return _FOCAL_LENGTHS.get(sensor.removesuffix("_noir"))
+
+
+def focal_length_in_widths(sensor: str, columns: int, stated: float | None) -> float | None:
+    """Over the width of a frame. None if the lens is unknown, or the frame may be a crop."""
+    across, pitch = _SENSORS.get(sensor.partition("_")[0], (0, 0))
+    focal_length = stated or stock_focal_length(sensor)
+    return focal_length / (across * pitch) if focal_length and across / columns in (1, 2) else None
 
 
 def footprint(pixel_pitch: float, focal_length: float, distance: float) -> float:

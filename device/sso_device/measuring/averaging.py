@@ -55,10 +55,15 @@ class Average:
                 return False
             self.to_latest = matrix
         self.count += 1
-        weight = 1 / min(self.count, self._most)
+        weight = self.weight
         self.image = cv2.scaleAdd(self.residual, weight, self.image)
         self.variance = (1 - weight) ** 2 * self.variance + weight**2
         return True
+
+    @property
+    def weight(self) -> float:
+        """The latest frame's."""
+        return 1 / min(self.count, self._most)
 
     def mark(self) -> Mark:
         """For `change_since`."""

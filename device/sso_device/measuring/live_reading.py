@@ -54,6 +54,8 @@ class LiveReading:
     time: str = field(default_factory=_now)  # A Pi's clock may be wrong, and may jump.
     # The model's pixels per degree, and the homography from its pixels to the frame's.
     model_geometry: tuple[tuple[float, float], Array] | None = field(default=None, repr=False)
+    jnd_lower: float | None = None
+    jnd_upper: float | None = None
 
     @property
     def jnd(self) -> float | None:
@@ -86,6 +88,8 @@ class LiveReading:
             "time": self.time,
             "frame": self.frame,
             "jnd": self.jnd,
+            "jnd_lower": self.jnd_lower,
+            "jnd_upper": self.jnd_upper,
             **observer_record(self.reading.observer if self.reading else None),
             "noise_floor": self.noise_floor,
             "verdict": self.verdict,

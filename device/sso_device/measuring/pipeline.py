@@ -12,10 +12,10 @@ from sso_device.measuring.good_unit import GoodUnit
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.provenance import Measured, Provenance
 from sso_device.measuring.scene_average import SceneAverage
-from sso_device.measuring.verdict import NOISE_MARGIN, judge
+from sso_device.measuring.verdict import FINE_DETAIL, NOISE_MARGIN, bounds, doubts, judge
 from sso_device.models.adaptation import Adapter
 from sso_device.settings import LiveSettings
-from sso_device.tracking.targets import Target, View, project
+from sso_device.tracking.targets import SHORT, Target, View, project
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
@@ -25,7 +25,6 @@ from sso_edge.vision.reading import Point, is_at_an_edge, other_light
 
 _FASTEST = 0.15  # degrees a frame. A panel that moves faster is blurred.
 _SAME_FOCUS = 0.5  # dioptres
-_LEAST_FREQUENCY = 12  # cycles per degree. The eye still has a third of its sensitivity there.
 
 
 class Pipeline:
@@ -151,8 +150,13 @@ class Pipeline:
         candelas = _candelas(frame, correction)
         if warning.ADAPTING not in warnings and other_light(reading, image, spec.ppd, candelas):
             warnings = (*warnings, warning.OTHER_LUMINANCE)
+        lower, upper = bounds(reading.jnd, floor, scene.moire, scene.kept, spec.observer)
+        seen = max(reading.jnd, floor)
+        warnings = (*doubts(seen, lower, upper, scene.kept, self.limit, warnings), *warnings)
+        if abs(scene.stretch) > SHORT:
+            warnings = (warning.SHORT_SIDE, *warnings)
         if self.limit is not None:
-            verdict = judge(reading.jnd, floor, scene.moire, self.limit, warnings, spec.observer)
+            verdict = judge(lower, upper, self.limit, warnings)
         place = np.floor(project(to_sensor, np.array(reading.peak)) + 0.5).astype(int)
         return replace(
             result,
@@ -161,6 +165,8 @@ class Pipeline:
             reading=reading,
             peak=Point(*place.clip(0, np.subtract(result.size, 1)).tolist()),
             peak_degrees=(reading.peak.x / spec.ppd[0], reading.peak.y / spec.ppd[1]),
+            jnd_lower=lower,
+            jnd_upper=upper,
             noise_floor=floor,
             averaged=min(scene.average.count, self.most_averaged),
             max_frequency=_max_frequency(view),
@@ -193,9 +199,7 @@ def _camera_warnings(frame: Frame, correction: Correction) -> list[str]:
 
 def _view_warnings(view: View, frame: Frame) -> list[str]:
     is_photograph = frame.raster.from_sensor or view.corners is not None
-    warnings = [warning.LOW_RESOLUTION] * bool(
-        is_photograph and _max_frequency(view) < _LEAST_FREQUENCY
-    )
+    warnings = [warning.LOW_RESOLUTION] * bool(is_photograph and _max_frequency(view) < FINE_DETAIL)
     is_alike = view.model.reference_encoding in (None, frame.encoding)
     return warnings + [warning.DIFFERENT_ENCODINGS] * (not is_alike)
 

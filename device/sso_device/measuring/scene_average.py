@@ -8,9 +8,9 @@ from sso_device.measuring.artefacts import moire_jnd
 from sso_device.measuring.averaging import Average, Mark, shrunk
 from sso_device.measuring.good_unit import GoodUnit
 from sso_device.measuring.noise import noise_jnd, spatial_noise
-from sso_device.measuring.verdict import NOISE_MARGIN
+from sso_device.measuring.verdict import NOISE_MARGIN, contrast_kept
 from sso_device.tracking.registration import MOST_DRIFT
-from sso_device.tracking.targets import View
+from sso_device.tracking.targets import SHORT, View
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 
@@ -37,6 +37,8 @@ class SceneAverage:
         self.jnd = 0.0  # the latest reading
         self.findings: list[str] = []  # warnings from the latest `check`
         self.moire = 0.0  # JND
+        # Means over the frames: what their blur leaves of fine detail, and the lit area's stretch.
+        self.kept, self.stretch = contrast_kept(view.blur, view.model.spec.observer), view.stretch
         self._registered = good_unit.image if good_unit else None
         self._frame_floors: list[float] = []  # what one frame's noise reads
         self._grain = 0.0  # one frame's noise, as RMS contrast
@@ -57,9 +59,13 @@ class SceneAverage:
         looks every few frames, or at each if `thorough`.
         """
         self.view, previous = view, self.average.mark()
-        if not self.average.add(image, align=view.corners is None):
+        is_reshaped = abs(view.stretch - self.stretch) > SHORT
+        if is_reshaped or not self.average.add(image, align=view.corners is None):
             self._doubts = []
             return False
+        weight = self.average.weight
+        self.kept += weight * (contrast_kept(view.blur, view.model.spec.observer) - self.kept)
+        self.stretch += weight * (view.stretch - self.stretch)
         if thorough and previous.frames > self._mark.frames and self._noise_since(previous) is None:
             return False
         is_due = _is_due(self.average.count, _CHECK_EVERY)

@@ -70,7 +70,8 @@ def _figures(live: LiveReading) -> list[Text]:
     if not (live.reading and live.peak):
         return [Text("     -- JND  no reading", "bold"), Text()]
     jnd = live.reading.jnd
-    words = live.verdict.upper() if live.verdict else meaning(live.reading.jnd, live.warnings)
+    words = (live.verdict or "").upper()
+    words = words or meaning(live.reading.jnd, live.jnd_upper or 0, live.warnings)
     where = f"  {words:<15}  at x={live.peak.x:<4} y={live.peak.y}"
     return [
         Text.assemble((f"{jnd:7.2f} JND", "bold"), where),

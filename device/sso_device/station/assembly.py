@@ -112,9 +112,7 @@ def _region(settings: LiveSettings) -> Region | None:
 def _target(settings: LiveSettings, camera: Camera, models: Models) -> Target:
     region, viewer = _region(settings), settings.viewing_distance
     if isinstance(settings.panel, tuple):
-        settings.refuse(
-            "ppd", *PIXEL_SIZES, "focal_length", cause="a --panel's size, which gives the scale"
-        )
+        settings.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
         if not viewer:
             raise InputError("a --panel's size needs --viewing-distance")
         per_metre = 1000 / pixels_per_degree(0.001, viewer)  # degrees, at the panel's centre
@@ -122,8 +120,9 @@ def _target(settings: LiveSettings, camera: Camera, models: Models) -> Target:
         if not all(_PANEL_DEGREES[0] <= side <= _PANEL_DEGREES[1] for side in (width, height)):
             raise InputError(f"the panel would be {width:.3g}° by {height:.3g}°; check the units")
         if region:
+            settings.refuse("focal_length", cause="a region's size, which gives the scale")
             return FrameTarget(models, (region.width / width, region.height / height), region)
-        return PanelTarget(models, (width, height))
+        return PanelTarget(models, (width, height), focal_length=settings.focal_length)
 
     if not camera.realtime and (settings.setup or any(vars(settings)[n] for n in PIXEL_SIZES)):
         settings.check_geometry()  # The files are shown as `inspect` would take them.

@@ -4,24 +4,33 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import cv2
 import numpy as np
 
 from sso_device.calibration.blur import antialias_sigma
 from sso_device.calibration.correction import Correction
+from sso_device.cameras.optics import focal_length_in_widths
 from sso_device.models.choice import Models
-from sso_device.tracking.corners import find_corners, has_shape
+from sso_device.tracking.corners import find_corners
+from sso_device.tracking.edges import Edge, find_edges
+from sso_device.tracking.shape import has_shape, stretch
 from sso_edge.common.arrays import Array
 from sso_edge.images.raster import Raster, Region, cropped
 from sso_edge.models.model import Model
+from sso_edge.models.spec import ModelSpec
 
 _BEZEL_GLOW = 3  # source pixels
 _MOST_ASPECT_ERROR = 1.3  # for a panel of unknown size. A tilt of 40° gives this.
 # A dead line must not be taken for the panel's edge, nor a thin bezel for a dead line.
 _BRIDGES = (0.015, 0, 0.06)
 _PPD_STEP = 0.02  # between the models that undo a blur
+# σ in source pixels, of a pixel's own width and a sharp lens. No photograph has less.
+_LEAST_BLUR = 0.4
+_REACH, _LEAST_REACH = 0.08, 7  # degrees and pixels, either side of an edge, that show its blur
+SHORT = 0.01  # The share of a side that must be lost to count. Stated sizes are rounded.
+_MOST_SHORT = 0.12  # Beyond this it is taken for something else.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +43,11 @@ class View:
     to_sensor: Array = field(repr=False)  # a homography, from the model's pixels
     ppd: tuple[float, float]  # of the sensor's pixels, at the target's centre
     max_frequency: float  # cycles per degree
+    blur: float  # σ in degrees. Without a panel's edges it is only the least possible.
     to_source: Array | None = field(default=None, repr=False)  # None if there is no resampling
     corners: Array | None = None  # in the sensor's pixels
     is_in_step: bool = True  # whether the model undoes the blur of the camera's present distance
+    stretch: float = 0  # the log of the lit area's aspect ratio over the panel's
 
     @property
     def rim(self) -> int:
@@ -100,7 +111,16 @@ class FrameTarget:
         centre = (binning - 1) / 2
         to_sensor = _affine(binning, left + centre, top + centre)
         nyquist = min(x, y) * binning / max(binning, raster.natural_binning) / 2
-        return View(model, source, raw, to_sensor, (x * binning, y * binning), nyquist)
+        blur = _LEAST_BLUR / (2 * nyquist) if raster.from_sensor else 0
+        return View(model, source, raw, to_sensor, (x * binning, y * binning), nyquist, blur)
+
+
+class _Outline(NamedTuple):
+    corners: Array
+    edges: list[Edge]
+    degrees: tuple[float, float]  # the way up that it is held
+    ppd: float  # of the source's pixels
+    stretch: float
 
 
 @dataclass
@@ -110,19 +130,16 @@ class PanelTarget:
     models: Models
     degrees: tuple[float, float] | None
     ppd: tuple[float, float] | None = None
+    focal_length: float | None = None  # metres, if it is not that of the sensor's stock lens
     _model_ppd: float = 0.0  # the camera's, for which the model was built
     _recent_ppd: deque[float] = field(default_factory=lambda: deque(maxlen=4))
 
     def view(self, raster: Raster, correction: Correction) -> View | None:
         binning = raster.natural_binning
         source = correction.luminance(raster, binning)
-        for bridge in _BRIDGES:
-            corners = find_corners(source, bridge)
-            if corners is not None and (degrees := self._size(corners, source.shape, binning)):
-                break
-        else:
+        if (found := self._find(source, raster)) is None:
             return None
-        camera_ppd = (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
+        corners, edges, degrees, camera_ppd, stretched = found
         mtf = correction.profile.mtf
         is_in_step = mtf is None or self._follow(camera_ppd)
         model = self.models.for_panel(degrees, mtf, self._model_ppd)
@@ -138,7 +155,30 @@ class PanelTarget:
         raw = cropped(raster, Region(*low, *(high - low)))
         nyquist = min(coarsest, *model.spec.ppd) / 2
         ppd = float(x), float(y)
-        return View(model, source, raw, to_sensor, ppd, nyquist, to_source, corners, is_in_step)
+        blur = _worst_blur(edges, to_source, model.spec)
+        shape = to_source, corners, is_in_step, stretched
+        return View(model, source, raw, to_sensor, ppd, nyquist, blur, *shape)
+
+    def _find(self, source: Array, raster: Raster) -> _Outline | None:
+        """The first outline of the right shape, or else the one that is least short."""
+        lens = focal_length_in_widths(raster.sensor, raster.samples.shape[1], self.focal_length)
+        short = []
+        for bridge in _BRIDGES:
+            if (corners := find_corners(source, bridge)) is None:
+                continue
+            for degrees in self._sizes(corners, raster.natural_binning):
+                ppd = (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
+                reach = max(_LEAST_REACH, round(_REACH * ppd))
+                if (edges := find_edges(source, corners, reach)) is None:
+                    break
+                aspect = degrees[0] / degrees[1]
+                stretched = 0 if self.ppd else stretch(edges, source.shape, aspect, lens)
+                outline = _Outline(corners, edges, degrees, ppd, stretched)
+                if abs(stretched) > SHORT:
+                    short += [outline] * (abs(stretched) < _MOST_SHORT)
+                elif self.ppd or lens or has_shape(corners, source.shape, aspect):
+                    return outline
+        return min(short, key=lambda outline: abs(outline.stretch), default=None)
 
     def _follow(self, ppd: float) -> bool:
         """A new distance needs a new model, which is slow. So wait until the camera is still."""
@@ -152,20 +192,30 @@ class PanelTarget:
             return True
         return False
 
-    def _size(
-        self, corners: Array, shape: tuple[int, ...], binning: int
-    ) -> tuple[float, float] | None:
-        """Its degrees the way up that it is held. None if these cannot be its corners."""
+    def _sizes(self, corners: Array, binning: int) -> list[tuple[float, float]]:
+        """Its degrees, for each way up that these could be its corners."""
         top, right, bottom, left = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
         across, down = binning * (top + bottom) / 2, binning * (left + right) / 2
         if self.degrees is None:
             assert self.ppd
             self.degrees = across / self.ppd[0], down / self.ppd[1]
+        sizes = []
         for width, height in (self.degrees, self.degrees[::-1]):
-            is_near = abs(math.log(across / down * height / width)) < math.log(_MOST_ASPECT_ERROR)
-            if is_near and (self.ppd or has_shape(corners, shape, width / height)):
-                return width, height
-        return None
+            if abs(math.log(across / down * height / width)) < math.log(_MOST_ASPECT_ERROR):
+                sizes.append((width, height))
+        return sizes
+
+
+def _worst_blur(edges: list[Edge], to_source: Array, spec: ModelSpec) -> float:
+    """σ in degrees at the softest edge, with what resampling adds."""
+    middle, across = np.array([spec.width, spec.height]) / 2, (0, 1, 0, 1)
+    added = antialias_sigma(_steps(to_source, *middle).max())
+    sides = middle * ((0, 1), (1, 0), (2, 1), (1, 2))
+    return max(
+        math.hypot(max(edge.blur, _LEAST_BLUR), added)
+        / float(_steps(to_source, *side)[axis] * spec.ppd[axis])
+        for edge, side, axis in zip(edges, sides, across, strict=True)
+    )
 
 
 def project(homography: Array, points: Array) -> Array:

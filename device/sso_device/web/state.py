@@ -61,7 +61,8 @@ class PageState:
             live = shown.live
             state |= {
                 "size": live.size,
-                "meaning": live.reading and meaning(live.reading.jnd, live.warnings),
+                "meaning": live.reading
+                and meaning(live.reading.jnd, live.jnd_upper or 0, live.warnings),
             }
             state["advice"] = {code: warning.describe(code) for code in live.warnings}
         return state

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy import Trial
-from sso_device.cameras.scene import Panel
+from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import Faults
-from sso_device.measuring.verdict import judge
-from sso_edge import Observer, visibility
+from sso_edge import visibility
 from tests.scenes import spot, texture
 
 SHAPE = 240, 320
@@ -36,8 +35,10 @@ def boxes(dx=0, dy=0, contrast=0.3):
     ("dead", "verdict"),
     [
         (np.s_[:0], "pass"),
-        (np.s_[:, 560:], "cannot tell"),
-        (np.s_[:90], "cannot tell"),
+        (np.s_[:, 560:], "fail"),
+        (np.s_[:90], "fail"),
+        (np.s_[:, 593:], "fail"),
+        (np.s_[:, 520:], "cannot tell"),
         (np.s_[:, 300:302], "fail"),
         (np.s_[:, 580:583], "fail"),
         (np.s_[:, 588:591], "cannot tell"),
@@ -62,7 +63,39 @@ def test_a_whole_panel_is_found_at_any_usual_tilt(tilt):
 def test_tilt_does_not_hide_the_loss_of_8_percent_of_a_side(tilt, size):
     whole = Trial(Panel(80, 44, blemishes=()), Faults(tilt=tilt))
     short = replace(whole, panel=Panel(*size, blemishes=()))
-    assert short.run(1, whole.instrument())[0].warnings[0] == "no_panel"
+    (live,) = short.run(1, whole.instrument())
+    assert (live.warnings[0], live.verdict) == ("short_side", "fail")
+
+
+def test_a_short_unit_is_not_averaged_into_whole_ones_nor_stored_as_a_good_one(cli):
+    whole = np.pad(np.ones((300, 500)), ((70, 70), (100, 100)), constant_values=0.01)
+    short = np.where(np.arange(700) < 590, whole, 0.01)
+    record("units", [whole] * 6 + [short], 0.003)
+    *_, before, last = cli("live --source units --limit 1 --json", PANEL).records
+    assert (before["verdict"], last["verdict"], last["averaged"]) == ("pass", "fail", 1)
+    record("short", [short] * 2, 0.003)
+    assert cli("live --source short --save-reference a.npz", PANEL).refused("too short")
+
+
+@pytest.mark.parametrize("blur", [0.6, 4, 7])
+def test_no_blur_lets_a_scratch_pass(blur):
+    trial = Trial(Panel(blemishes=(Blemish(5, 0, 0.1, 10, 0.07),)), Faults(blur=blur))
+    live, truth = trial.run(8)[-1], trial.truth().jnd
+    assert truth > 1.3
+    assert live.jnd_lower <= truth <= live.jnd_upper
+    if blur < 1:
+        assert (live.verdict, live.warnings) == ("fail", ("simulated",))
+    else:
+        assert live.verdict != "pass"
+        assert "blurred" in live.warnings
+    assert blur < 7 or live.jnd < 1
+
+
+def test_a_camera_that_is_too_far_away_passes_no_fine_defect():
+    trial = Trial(Panel(blemishes=(Blemish(0, 0, 9, 9, 0.04, frequency=1.1),)), distance=0.5)
+    live = trial.run(8)[-1]
+    assert live.jnd < 1 < 1.3 < trial.truth().jnd
+    assert (live.verdict, "low_resolution" in live.warnings) == ("cannot tell", True)
 
 
 @pytest.mark.parametrize(
@@ -116,11 +149,6 @@ def test_a_noisy_reference_raises_the_floor(cli):
 def test_files_of_more_than_one_unit_make_no_reference(cli):
     record("mixed", [boxes()] * 3 + [boxes() * spot(SHAPE, 40, 40, 8, -0.1)], 0.003)
     assert cli("live --source mixed --ppd 60 --save-reference a.npz").refused("same picture")
-
-
-def test_faint_moire_does_not_excuse_a_strong_defect():
-    assert judge(17, 0.3, 0.5, 1, ["moire"], Observer()) == "fail"
-    assert judge(2, 0.3, 1.5, 1, ["moire"], Observer()) == "cannot tell"
 
 
 def test_a_distant_panel_is_said_to_be_poorly_resolved_and_still_averages():

@@ -37,6 +37,7 @@ function conditions(reading, settings) {
   return [
     reading?.observer && observerText(reading),
     reading?.observer_luminance && "the heat map spreads beyond a blemish, so go by the rings",
+    reading?.jnd_upper != null && `between ${figure(reading.jnd_lower)} and ${figure(reading.jnd_upper)} JND`,
     settings.limit && `limit ${settings.limit}`,
     settings.viewing_distance && `seen from ${lengthText(settings.viewing_distance)}`,
     settings.camera_distance ? `camera at ${lengthText(settings.camera_distance)}`
