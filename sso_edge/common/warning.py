@@ -72,6 +72,8 @@ OTHER_LUMINANCE = _add("other_luminance",
     "Measure that part alone, with --region.", "any verdict")
 UNCOVERED = _add("uncovered", "The target has shifted, so a strip at its edge is not measured.",
     "Aim as when the good unit was stored.", "a pass")
+EDGE_LINE = _add("edge_line", "A dark line runs just inside an edge, too near it to be measured.",
+    "Look at the panel's edges, or move closer.", "a pass")
 
 # The unit fails, whatever it reads.
 SHORT_SIDE = _add("short_side",

@@ -201,6 +201,7 @@ def _view_warnings(view: View, frame: Frame) -> list[str]:
     is_photograph = frame.raster.from_sensor or view.corners is not None
     warnings = [warning.LOW_RESOLUTION] * bool(is_photograph and _max_frequency(view) < FINE_DETAIL)
     is_alike = view.model.reference_encoding in (None, frame.encoding)
+    warnings += [warning.EDGE_LINE] * view.has_edge_line
     return warnings + [warning.DIFFERENT_ENCODINGS] * (not is_alike)
 
 

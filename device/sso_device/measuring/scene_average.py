@@ -1,6 +1,7 @@
 """What is known of a picture for as long as it stays the same: its average, noise and artefacts."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -86,7 +87,8 @@ class SceneAverage:
         self.findings = []
         if self._good_unit:
             is_square = view.corners is not None
-            self._registered, self.findings = self._good_unit.laid_under(image, is_square=is_square)
+            unit = replace(self._good_unit, image=view.filled(self._good_unit.image))
+            self._registered, self.findings = unit.laid_under(image, is_square=is_square)
         if view.raw.from_sensor:
             reference = self.reference(image)
             difference = image if reference is None else image - reference

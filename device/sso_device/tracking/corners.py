@@ -1,4 +1,4 @@
-"""The four corners of a lit panel in a dark bezel."""
+"""The four corners of a lit panel in a darker bezel."""
 
 import cv2
 import numpy as np
@@ -7,20 +7,23 @@ from sso_device.tracking.edges import crossings, find_edges
 from sso_edge.common.arrays import Array
 
 _COARSE_WIDTH = 300  # pixels
-_LIT = 0.2  # of the brightest parts. It must be low enough for an uncorrected lens's corners.
+# Shares of the brightest parts, above which a place is taken to be lit. The first is low enough for
+# an uncorrected lens's corners. The others are for a pale bezel in a lit room.
+LEVELS = (0.2, 0.45, 0.7)
 _LEAST_AREA = 0.04  # of the frame
 _REACH = 5  # pixels either side of an edge
+_LEAST_INNER_STEP = 0.03  # contrast
 _MOST_WOBBLE = 2.0  # pixels, of an edge about its straight line
 
 
-def find_corners(image: Array, bridge: float = 0) -> Array | None:
+def find_corners(image: Array, bridge: float = 0, level: float = LEVELS[0]) -> Array | None:
     """(x, y) of the top left, top right, bottom right and bottom left, to a fraction of a pixel.
 
     None unless a whole four-sided panel is in view. Dark lines across it are bridged, if they are
     narrower than `bridge` times the image.
     """
     step = max(1, image.shape[1] // _COARSE_WIDTH)
-    corners = _coarse_corners(np.ascontiguousarray(image[::step, ::step]), bridge)
+    corners = _coarse_corners(np.ascontiguousarray(image[::step, ::step]), bridge, level)
     if corners is None:
         return None
     corners = corners * step
@@ -37,8 +40,18 @@ def find_corners(image: Array, bridge: float = 0) -> Array | None:
     return corners if is_inside else None
 
 
-def _coarse_corners(small: Array, bridge: float) -> Array | None:
-    lit = (small > _LIT * np.percentile(small[::3, ::3], 98)).astype(np.uint8)
+def is_bezel(image: Array, corners: Array) -> bool:
+    """Whether there is another edge within each side, as when a white bezel has been found."""
+    square = np.array([(0, 0), (200, 0), (200, 200), (0, 200)], np.float32)
+    to_square = cv2.getPerspectiveTransform(corners.astype(np.float32), square)
+    small = cv2.warpPerspective(image, to_square, (200, 200))
+    inwards = np.array([np.median(np.rot90(small, i)[3:50, 50:150], axis=1) for i in range(4)])
+    steps = np.abs(inwards[:, 2:] - inwards[:, :-2]).max(axis=1)
+    return bool((steps > _LEAST_INNER_STEP * inwards.mean(axis=1)).all())
+
+
+def _coarse_corners(small: Array, bridge: float, level: float) -> Array | None:
+    lit = (small > level * np.percentile(small[::3, ::3], 98)).astype(np.uint8)
     if bridge:
         side = round(bridge * small.shape[1]) | 1
         padded = np.pad(lit, side)  # or the gap to the frame's edge would be bridged too

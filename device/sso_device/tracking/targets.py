@@ -4,6 +4,8 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
 from typing import NamedTuple, Protocol
 
 import cv2
@@ -13,8 +15,9 @@ from sso_device.calibration.blur import antialias_sigma
 from sso_device.calibration.correction import Correction
 from sso_device.cameras.optics import focal_length_in_widths
 from sso_device.models.choice import Models
-from sso_device.tracking.corners import find_corners
+from sso_device.tracking.corners import LEVELS, find_corners, is_bezel
 from sso_device.tracking.edges import Edge, find_edges
+from sso_device.tracking.round_corners import corner_radii, fill_corners
 from sso_device.tracking.shape import has_shape, stretch
 from sso_edge.common.arrays import Array
 from sso_edge.images.raster import Raster, Region, cropped
@@ -29,6 +32,7 @@ _PPD_STEP = 0.02  # between the models that undo a blur
 # σ in source pixels, of a pixel's own width and a sharp lens. No photograph has less.
 _LEAST_BLUR = 0.4
 _REACH, _LEAST_REACH = 0.08, 7  # degrees and pixels, either side of an edge, that show its blur
+_MOST_DIP = 0.3  # of an edge's step. Noise makes less.
 SHORT = 0.01  # The share of a side that must be lost to count. Stated sizes are rounded.
 _MOST_SHORT = 0.12  # Beyond this it is taken for something else.
 
@@ -48,6 +52,7 @@ class View:
     corners: Array | None = None  # in the sensor's pixels
     is_in_step: bool = True  # whether the model undoes the blur of the camera's present distance
     stretch: float = 0  # the log of the lit area's aspect ratio over the panel's
+    has_edge_line: bool = False  # a dark one, which the rim could hide
 
     @property
     def rim(self) -> int:
@@ -83,7 +88,21 @@ class View:
             flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP,
             borderMode=cv2.BORDER_REPLICATE,
         )
-        return cv2.copyMakeBorder(inner, rim, rim, rim, rim, cv2.BORDER_REPLICATE)
+        return self.filled(cv2.copyMakeBorder(inner, rim, rim, rim, rim, cv2.BORDER_REPLICATE))
+
+    def filled(self, image: Array) -> Array:
+        """An image in the model's pixels, with the panel's round corners made square."""
+        if self._radii.max() <= self.rim:
+            return image
+        image = image.copy()
+        fill_corners(image, self._radii, self.rim)
+        return image
+
+    @cached_property
+    def _radii(self) -> Array:
+        if self.to_source is None or self.model.spec.mode == "fixed":
+            return np.zeros(4)  # A fixed model's reference cannot be filled to match.
+        return corner_radii(self.source, self.to_source, self.model.spec.shape, self.grain)
 
 
 class Target(Protocol):
@@ -156,15 +175,16 @@ class PanelTarget:
         nyquist = min(coarsest, *model.spec.ppd) / 2
         ppd = float(x), float(y)
         blur = _worst_blur(edges, to_source, model.spec)
-        shape = to_source, corners, is_in_step, stretched
+        has_line = max(edge.dip for edge in edges) > _MOST_DIP
+        shape = to_source, corners, is_in_step, stretched, has_line
         return View(model, source, raw, to_sensor, ppd, nyquist, blur, *shape)
 
     def _find(self, source: Array, raster: Raster) -> _Outline | None:
         """The first outline of the right shape, or else the one that is least short."""
         lens = focal_length_in_widths(raster.sensor, raster.samples.shape[1], self.focal_length)
         short = []
-        for bridge in _BRIDGES:
-            if (corners := find_corners(source, bridge)) is None:
+        for level, bridge in product(LEVELS, _BRIDGES):
+            if (corners := find_corners(source, bridge, level)) is None:
                 continue
             for degrees in self._sizes(corners, raster.natural_binning):
                 ppd = (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
@@ -175,7 +195,8 @@ class PanelTarget:
                 stretched = 0 if self.ppd else stretch(edges, source.shape, aspect, lens)
                 outline = _Outline(corners, edges, degrees, ppd, stretched)
                 if abs(stretched) > SHORT:
-                    short += [outline] * (abs(stretched) < _MOST_SHORT)
+                    is_panel = abs(stretched) < _MOST_SHORT and not is_bezel(source, corners)
+                    short += [outline] * is_panel
                 elif self.ppd or lens or has_shape(corners, source.shape, aspect):
                     return outline
         return min(short, key=lambda outline: abs(outline.stretch), default=None)
