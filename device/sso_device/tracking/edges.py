@@ -19,8 +19,19 @@ class Edge:
 
     points: Array  # (x, y) along it
     inward: Array  # a unit vector
-    blur: float  # σ of the Gaussian that would make it as wide
-    dip: float = 0  # the share of its step by which the light falls again, further in
+    lit: Array  # a profile across it at each point, from 0 outside to 1 inside
+
+    @property
+    def blur(self) -> float:
+        """σ of the Gaussian that would make it as wide."""
+        # Across a step under a Gaussian blur, lit · (1 − lit) adds up to σ/√π.
+        width = max(0.0, float(np.median((self.lit * (1 - self.lit)).sum(axis=1))))
+        return max(0.0, math.pi * width**2 - _INTERPOLATION_VARIANCE) ** 0.5
+
+    @property
+    def dip(self) -> float:
+        """The share of its step by which the light falls again, further in."""
+        return float(np.median((np.maximum.accumulate(self.lit, axis=1) - self.lit).max(axis=1)))
 
     def line(self) -> Array:
         """The nearest (a, b, c), with a·x + b·y + c = 0 and a² + b² = 1."""
@@ -56,14 +67,10 @@ def _edge(image: Array, start: Array, end: Array, reach: int) -> Edge | None:
         image, places.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
     )
     outside, inside = profiles[:, :1], profiles[:, -2:].mean(axis=1, keepdims=True)
-    is_edge = (inside - outside > _LEAST_STEP * np.maximum(inside, np.median(inside)))[:, 0]
+    is_edge = (inside - outside > _LEAST_STEP * np.maximum(inside, inside.mean()))[:, 0]
     if is_edge.sum() < _PROFILES / 2:
         return None
     # However an edge is blurred, the light in a profile says how much of it is panel.
     lit = ((profiles - outside)[is_edge] / (inside - outside)[is_edge]).clip(-0.2, 1.2)
     points = stations[is_edge] + (reach + 0.5 - lit.sum(axis=1))[:, None] * inward
-    # Across a step under a Gaussian blur, lit · (1 − lit) adds up to σ/√π.
-    width = max(0.0, float(np.median((lit * (1 - lit)).sum(axis=1))))
-    blur = max(0.0, math.pi * width**2 - _INTERPOLATION_VARIANCE) ** 0.5
-    dips = (np.maximum.accumulate(lit, axis=1) - lit).max(axis=1)
-    return Edge(points, inward, blur, float(np.median(dips)))
+    return Edge(points, inward, lit)

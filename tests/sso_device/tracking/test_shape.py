@@ -33,7 +33,7 @@ def seen(seed, lens, lost=0.0):
         dx, dy = (points[-1] - points[0]) / math.dist(points[-1], points[0])
         points += random.normal(0, 0.05, points.shape)
         points[random.integers(32)] += 3  # a speck
-        edges.append(Edge(points, np.array([-dy, dx]), 0))
+        edges.append(Edge(points, np.array([-dy, dx]), lit=None))
     return edges
 
 
