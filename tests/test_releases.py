@@ -12,6 +12,14 @@ import sso_edge
 from tests import surface
 
 STORED = Path(__file__).parent / "stored"
+# Results that have been corrected since a release. The release still says which keys must be there.
+CORRECTED = {
+    # The lit area is 4% narrower than the stated size, which gave `no_panel`.
+    "live --source panel.png --panel 100x60mm --viewing-distance 1m --limit 9 --json": {
+        "verdict": "fail",
+        "warnings": ["short_side", "blurred"],
+    },
+}
 
 
 def losses(then, now, where=""):
@@ -39,7 +47,12 @@ def test_all_that_was_released_still_works(cli, part):
     now, releases = surface.PARTS[part](), list(STORED.glob("surface_*.json"))
     assert releases
     for release in releases:
-        assert list(losses(json.loads(release.read_bytes())[part], now, release.stem)) == []
+        then = json.loads(release.read_bytes())[part]
+        for command in CORRECTED.keys() & then.keys():
+            (old,), (new,) = then[command].pop("records"), now[command]["records"]
+            assert old.keys() <= new.keys()
+            assert list(losses(CORRECTED[command], new)) == []
+        assert list(losses(then, now, release.stem)) == []
 
 
 def test_a_nill_model_of_format_1_still_passes_parity(cli):
