@@ -39,6 +39,7 @@ def add_settings(
         else:
             options |= {"type": checked(rule.parse, keep_text=True), "choices": rule.choices}
             options["metavar"] = rule.metavar or None
+            options["action"] = "append" if rule.repeats else "store"
             if rule.bare or isinstance(rule.metavar, tuple):
                 options |= {"nargs": "?" if rule.bare else len(rule.metavar), "const": rule.bare}
         title, _, text = rule.group.partition(": ")

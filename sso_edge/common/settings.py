@@ -4,8 +4,8 @@ import difflib
 import inspect
 import os
 import tomllib
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Collection, Container, Mapping
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -32,8 +32,9 @@ class Rule:
     choices: Collection[str] | None = None
     replaces: Collection[str] = ()  # Given directly, it makes these void in a file.
     bare: str | None = None  # the value of the flag when it is given none
-    path_unless: Collection[str] | None = None  # Its value is a path, but for these words.
+    path_unless: Container[str] | None = None  # Its value is a path, but for these words.
     has_opposite: bool = False  # a switch's --no- flag
+    repeats: bool = False  # The flag may be given many times, and the value is a tuple.
 
 
 def setting(
@@ -142,6 +143,9 @@ def _parse(name: str, value: Any, rule: Rule, folder: Path | None) -> Any:
     """A path in a file is relative to that file's `folder`."""
     if name == "observer":  # It has no flag, and is checked by the class that holds it.
         return value
+    if rule.repeats:
+        parts = value if isinstance(value, list | tuple) else [value]
+        return tuple(_parse(name, part, replace(rule, repeats=False), folder) for part in parts)
     if rule.parse is None or (rule.bare and isinstance(value, bool)):
         if not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}")

@@ -17,13 +17,16 @@ class Entry:
     words: str
     cure: str
     blocks: Blocks
+    fails: bool  # the unit, whatever it reads
 
 
 WARNINGS: dict[str, Entry] = {}
 
 
-def _add(code: str, words: str, cure: str = "", blocks: Blocks = "nothing") -> str:
-    WARNINGS[code] = Entry(words, cure, blocks)
+def _add(
+    code: str, words: str, cure: str = "", blocks: Blocks = "nothing", *, fails: bool = False
+) -> str:
+    WARNINGS[code] = Entry(words, cure, blocks, fails)
     return code
 
 
@@ -40,6 +43,11 @@ def line(code: str) -> str:
 def blocking(codes: Iterable[str], what: Blocks = "any verdict") -> list[str]:
     """Those of `codes` that block `what`."""
     return [code for code in codes if WARNINGS[code].blocks == what]
+
+
+def failing(codes: Iterable[str]) -> list[str]:
+    """Those of `codes` that fail the unit."""
+    return [code for code in codes if WARNINGS[code].fails]
 
 
 # fmt: off
@@ -78,15 +86,22 @@ EDGE_LINE = _add("edge_line", "A dark line runs just inside an edge, too near it
 # The unit fails, whatever it reads.
 SHORT_SIDE = _add("short_side",
     "The lit area is too short one way, as if a strip at its edge is dead.",
-    "If the panel is whole, check the size given for it.", "a pass")
+    "If the panel is whole, check the size given for it.", "a pass", fails=True)
 
 # The reading stands, with a caution.
 BLURRED = _add("blurred", "The picture is blurred enough to hide fine defects.",
     "Focus the camera, hold it still, or move it closer.")
 NOISE_AT_LIMIT = _add("noise_at_limit", "Noise could put the reading on either side of the limit.",
     "Hold still while more frames are averaged, or add light.")
+VIEW_ANGLE = _add("view_angle", "The panel may look uneven only because the camera is so close.",
+    "Move the camera slowly round a small circle, keeping the panel in view.")
+REFLECTION = _add("reflection", "Something mirrored in the glass may be changing the reading.",
+    "Shade the panel, or move the camera slowly round a small circle.")
 MOIRE = _add("moire", "A regular pattern, probably moire, raises the reading.",
     "Move the camera back, or turn it a little.")
+WIDE_BLEMISH = _add("wide_blemish",
+    "The light is uneven over a wide area, which the smoothed reference hides.",
+    "Measure it with --reference uniform.")
 LOW_RESOLUTION = _add("low_resolution", "The camera cannot resolve fine defects, which read low.",
     "Move it closer.")
 NOISE_LIMITED = _add("noise_limited", "No blemish found. The reading is only camera noise.")
@@ -118,6 +133,9 @@ UNTAGGED_CMYK = _add("untagged_cmyk", "CMYK with no profile was converted by a r
     "Embed the printer's profile.")
 TRANSFER_IGNORED = _add("transfer_ignored",
     "--transfer was ignored, since DNG and .npy files are always linear.")
+MAYBE_PHOTOGRAPH = _add("maybe_photograph",
+    "This looks like a photograph of a screen, whose edges are being read as blemishes.",
+    "Give the screen's size with --panel.")
 MANY_DEFECTS = _add("many_defects", "Only the first 100 defects are listed.")
 
 # mtf, sqri, nill and giqe.

@@ -1,7 +1,10 @@
 """Which profile corrects a camera's frames."""
 
+import math
 import os
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,11 +16,16 @@ from sso_device.calibration.profile import (
     default_path,
     load_profile,
     require_match,
+    save_profile,
 )
 from sso_device.cameras.camera import Frame
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.settings import LiveSettings
+from sso_edge.common.errors import InputError
+from sso_edge.images.raster import Raster
+
+_SAME_DISTORTION = 0.005
 
 
 def profile_path(settings: LiveSettings, sensor: str) -> Path | None:
@@ -58,3 +66,13 @@ def corrector(settings: LiveSettings) -> Callable[[Frame], Correction]:
         return current[1]
 
     return correct
+
+
+def keep_distortion(settings: LiveSettings, raster: Raster, found: tuple[float, float]) -> None:
+    """Put it in the camera's profile, if there is one that can be written and it is news."""
+    path = profile_path(settings, raster.sensor)
+    if path and os.path.lexists(path):
+        with suppress(InputError):  # The next run will find it again.
+            profile = load_profile(path)
+            if math.dist(found, profile.distortion or (1, 1)) > _SAME_DISTORTION:
+                save_profile(path, replace(profile, distortion=found))

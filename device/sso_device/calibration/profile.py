@@ -39,6 +39,8 @@ class Profile:
     candelas: float | None = None
     # From `mtf`: the camera's own blur.
     mtf: Blur | None = None
+    # From the edges of the panels that it has measured: the lens's k1 and k2.
+    distortion: tuple[float, float] | None = None
 
 
 def blank_profile(raster: Raster) -> Profile:
@@ -84,6 +86,11 @@ def load_profile(path: PathLike) -> Profile:
     with read_archive(path, _KIND, FORMAT_VERSION) as (about, arrays):
         rows, columns = about["shape"]
         optional = {name: float(about[name]) for name in ("focus", "candelas") if name in about}
+        pairs = {
+            name: (float(about[name][0]), float(about[name][1]))
+            for name in ("mtf", "distortion")
+            if name in about
+        }
         profile = Profile(
             sensor=str(about["sensor"]),
             shape=(rows, columns),
@@ -94,7 +101,8 @@ def load_profile(path: PathLike) -> Profile:
             gain=arrays.get("gain"),
             focus=optional.get("focus"),
             candelas=optional.get("candelas"),
-            mtf=(float(about["mtf"][0]), float(about["mtf"][1])) if "mtf" in about else None,
+            mtf=pairs.get("mtf"),
+            distortion=pairs.get("distortion"),
         )
         for pixels in (profile.hot, profile.dead):
             np.ravel_multi_index(tuple(pixels.T), profile.shape)  # Raises if any is outside.

@@ -7,6 +7,7 @@ from sso_edge.vision.geometry import pixels_per_degree
 
 # Metres, from Raspberry Pi's camera hardware specification. Other modules take any lens.
 _FOCAL_LENGTHS = {"ov5647": 3.60e-3, "imx219": 3.04e-3, "imx708": 4.74e-3, "imx708_wide": 2.75e-3}
+_FOCAL_LENGTHS["demo"] = _FOCAL_LENGTHS["imx708"]
 # The pixels across each whole sensor, and their pitch in metres, from the same source.
 _SENSORS = {
     **{"ov5647": (2592, 1.4e-6), "imx219": (3280, 1.12e-6), "imx708": (4608, 1.4e-6)},
@@ -36,6 +37,8 @@ def stock_focal_length(sensor: str) -> float | None:
 def focal_length_in_widths(sensor: str, columns: int, stated: float | None) -> float | None:
     """Over the width of a frame. None if the lens is unknown, or the frame may be a crop."""
     across, pitch = _SENSORS.get(sensor.partition("_")[0], (0, 0))
+    if sensor == "demo":  # The middle of a binned imx708, of any size.
+        across, pitch = 2 * columns, _SENSORS["imx708"][1]
     focal_length = stated or stock_focal_length(sensor)
     return focal_length / (across * pitch) if focal_length and across / columns in (1, 2) else None
 

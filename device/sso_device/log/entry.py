@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.viewfinder import draw_view
 from sso_device.storage.archive import archive_bytes
+from sso_device.tracking.projection import homography_between, outline
 
 ARRAYS_KIND, ARRAYS_VERSION = "reading", 1
 
@@ -41,7 +42,9 @@ def saved_entry(snapshot: Snapshot, label: str, *, keep_frame: bool) -> Entry:
     """With its picture and map too, and the model's inputs if `keep_frame`."""
     reading, measured = snapshot.live.reading, snapshot.measured
     assert reading and measured
-    arrays = {"map": reading.map, "to_sensor": measured.to_sensor}
+    corners = outline(measured.model.spec.shape)
+    to_sensor = homography_between(corners, measured.to_sensor(corners))
+    arrays = {"map": reading.map, "to_sensor": to_sensor}
     if keep_frame:
         arrays["test"], reference = measured.test.image, measured.reference
         if measured.model.spec.mode == "fixed":

@@ -44,14 +44,17 @@ class Average:
         self.to_latest = np.eye(3)  # from its pixels to those of the latest frame
         self.residual = np.zeros_like(first)  # the latest frame's departure from the mean before it
 
-    def add(self, image: Array, *, align: bool) -> bool:
-        """Take the frame in, unless it differs by more than noise. Then give False."""
+    def add(self, image: Array, *, align: bool, slack: Array | float = 0) -> bool:
+        """Take the frame in, unless it differs by more than noise. Then give False.
+
+        `slack` is a contrast that it may differ by too: a number, or a map of any size.
+        """
         is_moved = not np.array_equal(self.to_latest, np.eye(3))
-        if is_moved or self._differs(image):
+        if is_moved or self._differs(image, slack):
             matrix = register(self.image, image, _BLOCK, self.to_latest) if align else None
             if matrix is None or drift(matrix, image.shape) > self._most_drift:
                 return False
-            if self._differs(laid_on(image, matrix, self.image)):
+            if self._differs(laid_on(image, matrix, self.image), slack):
                 return False
             self.to_latest = matrix
         self.count += 1
@@ -76,7 +79,7 @@ class Average:
         scale = (self.variance + (1 - 2 * kept) * mark.variance) ** -0.5
         return (self.image - mark.image) * np.float32(scale), (1 - kept) * scale
 
-    def _differs(self, image: Array) -> bool:
+    def _differs(self, image: Array, slack: Array | float) -> bool:
         level, their_level = cv2.mean(self.image)[0], cv2.mean(image)[0]
         gain = level / their_level if self._raw else 1
         self.residual = cv2.addWeighted(image, gain, self.image, -1, 0)
@@ -96,10 +99,13 @@ class Average:
             steps = cv2.morphologyEx(picture, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
             excess = np.abs(blocks) - steps * (_SLIP / self._block)
             blocks = np.copysign(np.maximum(excess, 0), blocks)
+        if isinstance(slack, np.ndarray):
+            slack = cv2.resize(cv2.dilate(slack, np.ones((3, 3))), blocks.shape[::-1])
+        granted = slack * level
         for scale in _SCALES:
             # Blocks share a little of their noise, so it falls more slowly than 1/scale.
             variance = noise**2 / scale**1.7 + float(max(row_variance, 0)) / scale**0.85
-            allowed = np.maximum(_SIGMAS * np.sqrt(variance), least)
+            allowed = np.maximum(_SIGMAS * np.sqrt(variance), least) + granted
             change = cv2.blur(blocks, (scale, scale), borderType=cv2.BORDER_CONSTANT)
             if (np.abs(change) > allowed).any():
                 return True

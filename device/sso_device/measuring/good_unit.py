@@ -2,11 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from sso_device.measuring.averaging import shrunk
+from sso_device.measuring.fall_off import POWERS
 from sso_device.storage.archive import read_archive, write_archive
 from sso_device.tracking.registration import MOST_DRIFT, drift, laid_on, register
 from sso_edge.common import warning
@@ -16,9 +18,16 @@ from sso_edge.common.files import PathLike
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision.geometry import checked_ppd, ppd_text, same_ppd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KIND = "reference"
 _LEAST_DETAIL = 0.01  # contrast. With less there is nothing to register by, and no need.
+
+
+class Outlook(NamedTuple):
+    """Where a panel was seen from, and the fall-off with angle that was then taken out."""
+
+    place: tuple[float, ...]  # (x, y, distance), in widths of the panel from its middle
+    fall_off: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +38,8 @@ class GoodUnit:
     ppd: tuple[float, float]
     noise: float  # RMS contrast, of the means of 4×4 pixels
     flat_field: str | None  # the identity of the one that was applied
+    outlook: Outlook | None = None  # It is None for a target that is not a found panel.
+    is_lens_undone: bool = True  # In format 1, a panel kept the lens's distortion and blur.
 
     def require_fit(self, spec: ModelSpec, flat_field: str | None) -> None:
         """Refuse a target that was not taken in the same way."""
@@ -64,6 +75,7 @@ class GoodUnit:
 def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
     """docs/stored-files.md describes the file."""
     about = {"ppd": unit.ppd, "noise": unit.noise, "flat_field": unit.flat_field}
+    about |= {"outlook": unit.outlook, "is_lens_undone": unit.is_lens_undone}
     write_archive(path, _KIND, FORMAT_VERSION, about, {"image": unit.image})
 
 
@@ -72,7 +84,13 @@ def load_good_unit(path: PathLike) -> GoodUnit:
     with read_archive(path, _KIND, FORMAT_VERSION) as (about, arrays):
         image = checked_luminance(arrays["image"], str(path), np.float32)
         ppd = checked_ppd(about["ppd"])
-        return GoodUnit(image, ppd, float(about["noise"]), about["flat_field"])
+        outlook = None
+        if about.get("outlook"):
+            outlook = Outlook(*(tuple(map(float, part)) for part in about["outlook"]))
+            if tuple(map(len, outlook)) != (3, len(POWERS)) or not outlook.place[2] > 0:
+                raise ValueError("its outlook does not fit")
+        noise, is_lens_undone = float(about["noise"]), bool(about.get("is_lens_undone"))
+        return GoodUnit(image, ppd, noise, about["flat_field"], outlook, is_lens_undone)
 
 
 def is_good_unit(path: PathLike) -> bool:

@@ -6,10 +6,11 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sso_device.measuring.verdict import NOISE_MARGIN
-from sso_device.tracking.targets import project
+from sso_device.tracking.projection import Projection
 from sso_edge.common import warning
-from sso_edge.common.arrays import Array
 from sso_edge.common.errors import printable
 from sso_edge.vision.observer import observer_record, observer_text
 from sso_edge.vision.reading import Point, Reading
@@ -52,10 +53,11 @@ class LiveReading:
     rate: float | None = None  # readings a second, lately
     fault: str | None = None  # why there was no frame
     time: str = field(default_factory=_now)  # A Pi's clock may be wrong, and may jump.
-    # The model's pixels per degree, and the homography from its pixels to the frame's.
-    model_geometry: tuple[tuple[float, float], Array] | None = field(default=None, repr=False)
+    # The model's pixels per degree, and the way from its pixels to the frame's.
+    model_geometry: tuple[tuple[float, float], Projection] | None = field(default=None, repr=False)
     jnd_lower: float | None = None
     jnd_upper: float | None = None
+    sweep: float | None = None  # the share of a full one that the camera has made
 
     @property
     def jnd(self) -> float | None:
@@ -72,7 +74,7 @@ class LiveReading:
 
         ppd, to_frame = self.model_geometry
         others = [
-            LiveDefect(jnd, *map(round, project(to_frame, place).tolist()))
+            LiveDefect(jnd, *map(round, to_frame(np.array(place)).tolist()))
             for jnd, place in lesser_peaks(self.reading, ppd, least)
         ]
         return (LiveDefect(self.reading.jnd, *self.peak), *others)[:_MOST_DEFECTS]
@@ -99,6 +101,7 @@ class LiveReading:
             "ppd": ppd,
             "warnings": list(self.warnings),
             "averaged": self.averaged,
+            "sweep": self.sweep and round(self.sweep, 2),
             "max_frequency": self.max_frequency,
             "luminance": self.luminance,
             "corners": self.corners,

@@ -7,15 +7,17 @@ import numpy as np
 
 from sso_device.calibration.correction import Correction
 from sso_device.cameras.camera import Frame
-from sso_device.measuring.artefacts import is_flicker
+from sso_device.measuring.flicker_bands import is_flicker
 from sso_device.measuring.good_unit import GoodUnit
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.provenance import Measured, Provenance
 from sso_device.measuring.scene_average import SceneAverage
-from sso_device.measuring.verdict import FINE_DETAIL, NOISE_MARGIN, bounds, doubts, judge
+from sso_device.measuring.verdict import NOISE_MARGIN, bounds, judge
 from sso_device.models.adaptation import Adapter
 from sso_device.settings import LiveSettings
-from sso_device.tracking.targets import SHORT, Target, View, project
+from sso_device.tracking.edge_blur import FINE_DETAIL
+from sso_device.tracking.targets import SHORT, Target
+from sso_device.tracking.view import View
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
@@ -23,7 +25,7 @@ from sso_edge.images.exposure import exposure_warnings
 from sso_edge.quality.cosine_measure import nill
 from sso_edge.vision.reading import Point, is_at_an_edge, other_light
 
-_FASTEST = 0.15  # degrees a frame. A panel that moves faster is blurred.
+_FASTEST = 0.15  # degrees a frame. Faster, a rolling shutter can make a whole panel seem short.
 _SAME_FOCUS = 0.5  # dioptres
 
 
@@ -116,15 +118,13 @@ class Pipeline:
         # A clipped frame must not linger in an average that no longer says so.
         if not old or old.view.model is not view.model or old.exposure != exposure or is_alone:
             old = None
-        elif not view.is_in_step or (self._realtime and _speed(old.view, view) > _FASTEST):
+        elif not view.is_in_step or (self._realtime and _is_skewed(old.view, view)):
             motion = [warning.MOVING]
         elif old.add(view, image, thorough=not self._realtime):
             return old, []
         elif self._realtime:
             motion = [
-                warning.FLICKER
-                if is_flicker(old.average.residual, view.to_sensor)
-                else warning.MOVING
+                warning.FLICKER if is_flicker(old.last_change(), view.to_sensor) else warning.MOVING
             ]
         self._scene = SceneAverage(view, image, self.most_averaged, exposure, self._good_unit)
         if old:
@@ -135,11 +135,12 @@ class Pipeline:
         self, scene: SceneAverage, result: LiveReading, frame: Frame, correction: Correction
     ) -> LiveReading:
         view, spec, image, floor = scene.view, scene.view.model.spec, scene.image(), scene.floor
-        reference, to_sensor = scene.reference(image), view.to_sensor @ scene.average.to_latest
+        reference, to_sensor = scene.reference(image), view.to_sensor.after(scene.average.to_latest)
         reading = view.model.measure(image, reference)
         scene.jnd = reading.jnd
-        test = GoodUnit(image, spec.ppd, scene.noise, correction.flat_field)
-        measured = Measured(view.model, test, reference, to_sensor)
+        outlook, undone = scene.solution.outlook, view.is_lens_undone
+        test = GoodUnit(image, spec.ppd, scene.noise, correction.flat_field, outlook, undone)
+        measured = Measured(view.model, test, reference, to_sensor, view.left_out)
         self.provenance = Provenance(frame, correction.identity, measured)
 
         warnings, verdict = result.warnings, None
@@ -150,14 +151,14 @@ class Pipeline:
         candelas = _candelas(frame, correction)
         if warning.ADAPTING not in warnings and other_light(reading, image, spec.ppd, candelas):
             warnings = (*warnings, warning.OTHER_LUMINANCE)
-        lower, upper = bounds(reading.jnd, floor, scene.moire, scene.kept, spec.observer)
-        seen = max(reading.jnd, floor)
-        warnings = (*doubts(seen, lower, upper, scene.kept, self.limit, warnings), *warnings)
+        lower, upper, doubts = bounds(reading, scene.errors, self.limit, warnings)
+        is_wide = reading.jnd <= (self.limit or 1) < scene.against_uniform
+        warnings = (*doubts, *[warning.WIDE_BLEMISH] * is_wide, *warnings)
         if abs(scene.stretch) > SHORT:
             warnings = (warning.SHORT_SIDE, *warnings)
         if self.limit is not None:
             verdict = judge(lower, upper, self.limit, warnings)
-        place = np.floor(project(to_sensor, np.array(reading.peak)) + 0.5).astype(int)
+        place = np.floor(to_sensor(np.array(reading.peak)) + 0.5).astype(int)
         return replace(
             result,
             warnings=warnings,
@@ -167,6 +168,7 @@ class Pipeline:
             peak_degrees=(reading.peak.x / spec.ppd[0], reading.peak.y / spec.ppd[1]),
             jnd_lower=lower,
             jnd_upper=upper,
+            sweep=scene.sweep.progress if scene.sweep and view.camera else None,
             noise_floor=floor,
             averaged=min(scene.average.count, self.most_averaged),
             max_frequency=_max_frequency(view),
@@ -212,8 +214,8 @@ def _max_frequency(view: View) -> float:
     return float(min(view.max_frequency, undone))
 
 
-def _speed(previous: View, view: View) -> float:
-    """How far a panel's corners have moved, in degrees."""
-    if previous.corners is None or view.corners is None:
-        return 0
-    return float(np.abs(view.corners - previous.corners).max()) / min(view.ppd)
+def _is_skewed(previous: View, view: View) -> bool:
+    """Whether a panel is out of shape while it moves fast."""
+    if previous.corners is None or view.corners is None or abs(view.stretch) <= SHORT:
+        return False
+    return float(np.abs(view.corners - previous.corners).max()) / min(view.ppd) > _FASTEST

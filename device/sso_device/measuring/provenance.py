@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from sso_device.cameras.camera import Frame
 from sso_device.measuring.good_unit import GoodUnit
+from sso_device.tracking.left_out import LeftOut
+from sso_device.tracking.projection import Projection
 from sso_edge.common.arrays import Array
 from sso_edge.models.model import Model
 
@@ -15,7 +17,8 @@ class Measured:
     model: Model
     test: GoodUnit  # the average, as it would be stored for a reference
     reference: Array | None = field(repr=False)
-    to_sensor: Array = field(repr=False)  # a homography, from the model's pixels
+    to_sensor: Projection = field(repr=False)  # from the model's pixels
+    left_out: LeftOut | None = None
 
 
 @dataclass(frozen=True, eq=False)

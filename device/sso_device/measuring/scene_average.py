@@ -1,19 +1,23 @@
-"""What is known of a picture for as long as it stays the same: its average, noise and artefacts."""
+"""What is known of a picture for as long as it stays the same: its average, noise and doubts."""
 
 import math
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
-from sso_device.measuring.artefacts import moire_jnd
 from sso_device.measuring.averaging import Average, Mark, shrunk
 from sso_device.measuring.good_unit import GoodUnit
+from sso_device.measuring.moire import Moire
 from sso_device.measuring.noise import noise_jnd, spatial_noise
-from sso_device.measuring.verdict import NOISE_MARGIN, contrast_kept
+from sso_device.measuring.sweep import Solution, Sweep
+from sso_device.measuring.verdict import NOISE_MARGIN, Errors, contrast_kept
 from sso_device.tracking.registration import MOST_DRIFT
-from sso_device.tracking.targets import SHORT, View
+from sso_device.tracking.targets import SHORT
+from sso_device.tracking.view import View
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
+from sso_edge.vision.coarse import against_uniform
 
 _CHECK_EVERY, _SLOW_CHECK_EVERY = 8, 32  # frames, after the powers of two below them
 _LEAST_CHANGE, _LEAST_CHANGE_SHARE = 0.25, 0.1  # JND, and of the reading
@@ -37,11 +41,15 @@ class SceneAverage:
         )
         self.jnd = 0.0  # the latest reading
         self.findings: list[str] = []  # warnings from the latest `check`
-        self.moire = 0.0  # JND
+        self.moire = Moire(view)
+        self.sweep = None if view.corners is None else Sweep(view, image, good_unit)
+        self.solution = Solution()
+        self.against_uniform = 0.0  # JND, of what a smoothed reference hides
         # Means over the frames: what their blur leaves of fine detail, and the lit area's stretch.
         self.kept, self.stretch = contrast_kept(view.blur, view.model.spec.observer), view.stretch
         self._registered = good_unit.image if good_unit else None
         self._frame_floors: list[float] = []  # what one frame's noise reads
+        self._grain_floor = 0.0  # the same by its finest grain, which leaves out moiré
         self._grain = 0.0  # one frame's noise, as RMS contrast
         self._mark = self.average.mark()
         self._doubts: list[float] = []
@@ -51,7 +59,7 @@ class SceneAverage:
         self._doubts, self.jnd = earlier._doubts, earlier.jnd
         if in_motion:  # Nothing is worth checking until it stops.
             self._frame_floors, self._grain = earlier._frame_floors, earlier._grain
-            self._registered = earlier._registered
+            self._registered, self._grain_floor = earlier._registered, earlier._grain_floor
 
     def add(self, view: View, image: Array, *, thorough: bool) -> bool:
         """Take in another frame, or give False if the picture has changed.
@@ -61,15 +69,22 @@ class SceneAverage:
         """
         self.view, previous = view, self.average.mark()
         is_reshaped = abs(view.stretch - self.stretch) > SHORT
-        if is_reshaped or not self.average.add(image, align=view.corners is None):
+        image, left = self.sweep.levelled(view, image) if self.sweep else (image, 0)
+        slack = left + self.moire.contrast
+        if is_reshaped or not self.average.add(image, align=view.corners is None, slack=slack):
             self._doubts = []
             return False
+        is_due = _is_due(self.average.count, _CHECK_EVERY)
+        if is_due or thorough:
+            self._solve()
+            if self.solution.stray is not None:
+                return False
         weight = self.average.weight
+        self.moire.add(view, weight)
         self.kept += weight * (contrast_kept(view.blur, view.model.spec.observer) - self.kept)
         self.stretch += weight * (view.stretch - self.stretch)
         if thorough and previous.frames > self._mark.frames and self._noise_since(previous) is None:
             return False
-        is_due = _is_due(self.average.count, _CHECK_EVERY)
         if is_due or thorough:
             if (found := self._noise_since(self._mark)) is None:
                 return False
@@ -83,28 +98,37 @@ class SceneAverage:
         """The slower checks, when they are due."""
         if not _is_due(self.average.count, _SLOW_CHECK_EVERY):
             return
-        view, spec, image = self.view, self.view.model.spec, self.image()
+        if self.average.count == 1:
+            self._solve()
+        view, image = self.view, self.image()
         self.findings = []
         if self._good_unit:
             is_square = view.corners is not None
             unit = replace(self._good_unit, image=view.filled(self._good_unit.image))
             self._registered, self.findings = unit.laid_under(image, is_square=is_square)
-        if view.raw.from_sensor:
-            reference = self.reference(image)
-            difference = image if reference is None else image - reference
-            self.moire = moire_jnd(difference, image.mean(), spec)
-            self.findings += [warning.MOIRE] * (self.moire > 0)
         if self.average.count == 1:
             floor, self._grain = self._weigh(view.resample(spatial_noise(view.source)))
             self._frame_floors = [floor]
+            self._grain_floor = floor
+        if view.raw.from_sensor:
+            floor = self._grain_floor * math.sqrt(self.average.variance)
+            self.moire.check(view, image, self.reference(image), self.average.count, floor)
+            self.findings += [warning.MOIRE] * (self.moire.jnd > 0)
 
     def image(self) -> Array:
-        """The average, as luminance."""
-        return np.maximum(self.average.image, 0)
+        """The average, as luminance, as the viewer would see it."""
+        image, gain = np.maximum(self.average.image, 0), self.solution.gain
+        return image if gain is None else np.multiply(image, gain, out=image)
+
+    def last_change(self) -> Array:
+        """How the frame that ended it differed from it."""
+        stray, residual = self.solution.stray, self.average.residual
+        return residual if stray is None else cv2.resize(stray, residual.shape[::-1])
 
     def reference(self, image: Array) -> Array | None:
         """The good unit at `image`'s mean: no backlight is steady to the 2% that is 1 JND."""
-        unit = self._registered
+        unit, gain = self._registered, self.solution.reference_gain
+        unit = unit if unit is None or gain is None else unit * gain
         return None if unit is None else unit * np.float32(image.mean() / unit.mean())
 
     @property
@@ -121,12 +145,25 @@ class SceneAverage:
         unpowered = float(np.mean(self._frame_floors)) * math.sqrt(variance)
         return unpowered**self.view.model.spec.observer.final_power
 
+    @property
+    def errors(self) -> Errors:
+        """All that may have put the reading out."""
+        return Errors(self.floor, self.moire.jnd, self.kept, self.view.undone, self.solution.doubts)
+
+    def _solve(self) -> None:
+        if self.sweep and self.sweep.is_stale:
+            self.solution = self.sweep.solve(self.moire)
+        spec = self.view.model.spec
+        if spec.mode == "single" and spec.observer.auto_reference == "smoothed":
+            self.against_uniform = against_uniform(self.image(), spec.ppd, spec.observer)
+
     def _noise_since(self, mark: Mark) -> tuple[float, float] | None:
         """What the frames since `mark` say of one frame's noise. None if it is more than noise."""
         noise, gain = self.average.change_since(mark)
         floor, grain = self._weigh(noise)
         jnd = self.jnd ** (1 / self.view.model.spec.observer.final_power)
-        is_seen = floor / gain > max(_LEAST_CHANGE, _LEAST_CHANGE_SHARE * jnd)
+        granted = 2 * self.moire.frame_jnd + self.solution.unsteady
+        is_seen = floor / gain > max(_LEAST_CHANGE, _LEAST_CHANGE_SHARE * jnd) + granted
         if is_seen and floor > NOISE_MARGIN * np.mean(self._frame_floors):
             alike = [d for d in self._doubts if max(d / floor, floor / d) < NOISE_MARGIN]
             if len(alike) < _DOUBTS:

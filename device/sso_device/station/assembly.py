@@ -2,11 +2,12 @@
 
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cv2
 
-from sso_device.calibration.lookup import corrector
+from sso_device.calibration.lookup import corrector, keep_distortion
 from sso_device.cameras.camera import Camera
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.opening import open_camera
@@ -14,12 +15,14 @@ from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import VIEWING_DISTANCE
-from sso_device.measuring.good_unit import load_good_unit
+from sso_device.measuring.good_unit import GoodUnit, load_good_unit
 from sso_device.measuring.pipeline import Pipeline
 from sso_device.models.adaptation import Adapter
 from sso_device.models.choice import Models
 from sso_device.settings import MADE_REFERENCES, LiveSettings
+from sso_device.tracking.left_out import Ignored
 from sso_device.tracking.targets import FrameTarget, PanelTarget, Target
+from sso_edge.common.boxes import BOXES
 from sso_edge.common.errors import InputError
 from sso_edge.images.raster import Region
 from sso_edge.models.model import load_model, require_luminance_input
@@ -53,7 +56,7 @@ def set_up(settings: LiveSettings, stack: ExitStack) -> tuple[Camera, Pipeline]:
     if settings.adapted and not settings.luminance:
         adapter = stack.enter_context(closing(Adapter(models, wait=not camera.realtime)))
     pipeline = Pipeline(
-        _target(settings, camera, models),
+        _finished(_target(settings, camera, models), settings, good_unit),
         corrector(settings),
         realtime=camera.realtime,
         average=settings.average,
@@ -109,7 +112,21 @@ def _region(settings: LiveSettings) -> Region | None:
     return Region(*settings.region) if settings.region else None
 
 
-def _target(settings: LiveSettings, camera: Camera, models: Models) -> Target:
+def _finished(
+    target: FrameTarget | PanelTarget, settings: LiveSettings, good_unit: GoodUnit | None
+) -> Target:
+    given = settings.ignore or ()
+    units = [load_good_unit(text).image for text in given if text not in BOXES]
+    ignored = Ignored([text for text in given if text in BOXES], units, settings.distance)
+    if isinstance(target, FrameTarget):
+        return replace(target, ignored=ignored)
+    # A replay changes no file, and so gives the same reading each time.
+    learn = None if settings.is_file else partial(keep_distortion, settings)
+    undoes_lens = not good_unit or good_unit.is_lens_undone
+    return replace(target, ignored=ignored, undoes_lens=undoes_lens, learn=learn)
+
+
+def _target(settings: LiveSettings, camera: Camera, models: Models) -> FrameTarget | PanelTarget:
     region, viewer = _region(settings), settings.viewing_distance
     if isinstance(settings.panel, tuple):
         settings.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
@@ -122,7 +139,7 @@ def _target(settings: LiveSettings, camera: Camera, models: Models) -> Target:
         if region:
             settings.refuse("focal_length", cause="a region's size, which gives the scale")
             return FrameTarget(models, (region.width / width, region.height / height), region)
-        return PanelTarget(models, (width, height), focal_length=settings.focal_length)
+        return PanelTarget(models, (width, height), None, settings.focal_length, viewer)
 
     if not camera.realtime and (settings.setup or any(vars(settings)[n] for n in PIXEL_SIZES)):
         settings.check_geometry()  # The files are shown as `inspect` would take them.

@@ -19,7 +19,7 @@ def obstacles(live: LiveReading, most_averaged: int, *, for_reference: bool) -> 
     found = [
         code for code in warning.blocking(live.warnings) if for_reference or code in _UNSETTLED
     ]
-    found += [warning.SHORT_SIDE] * (for_reference and warning.SHORT_SIDE in live.warnings)
+    found += warning.failing(live.warnings) * for_reference
     return found or ([] if live.averaged >= most_averaged else [warning.MOVING])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import simplejpeg
 
 from sso_device.station.snapshot import Snapshot
-from sso_device.tracking.targets import project
+from sso_device.tracking.projection import outline, places
 from sso_edge.common.arrays import Array
 from sso_edge.common.palette import SCALE, tinted
 from sso_edge.images.encoding import linear_to_srgb
@@ -27,18 +27,21 @@ def draw_view(snapshot: Snapshot) -> bytes:
     zoom = grey.shape[1] / raster.samples.shape[1]
     heat = np.zeros_like(grey)
     if reading and measured:
-        (x, y), (dx, dy) = reading.map_origin, reading.map_step
-        to_picture = np.diag([zoom, zoom, 1]) @ measured.to_sensor
-        from_map = to_picture @ np.array([[dx, 0, x], [0, dy, y], [0, 0, 1]])
         octaves = np.log2(np.maximum(reading.map / min(SCALE), 1))
         levels = (octaves * (255 / np.log2(max(SCALE) / min(SCALE)))).clip(0, 255).astype(np.uint8)
-        heat = cv2.warpPerspective(levels, from_map, grey.shape[::-1])
+        (x, y), (dx, dy) = reading.map_origin, reading.map_step
+        to_picture = measured.to_sensor.scaled(zoom)
+        from_map = to_picture.after(np.array([[dx, 0, x], [0, dy, y], [0, 0, 1]]))
+        heat = cv2.remap(levels, places(from_map.back, grey.shape), None, cv2.INTER_LINEAR)
     picture = _palette().take(grey.astype(np.uint16) << 8 | heat, axis=0)
     if measured:
-        rows, columns = measured.model.spec.shape
-        corners = np.array([(0, 0), (columns, 0), (columns, rows), (0, rows)]) - 0.5
-        outline = np.rint(project(to_picture, corners)).astype(np.int32)
-        cv2.polylines(picture, [outline], True, (120, 220, 255), 2, cv2.LINE_AA)
+        corners = outline(measured.model.spec.shape)
+        lines = [np.concatenate([np.linspace(corners[i - 1], corners[i], 16) for i in range(4)])]
+        if measured.left_out:
+            mask = measured.left_out.mask.astype(np.uint8)
+            lines += cv2.findContours(mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_TC89_L1)[0]
+        drawn = [np.rint(to_picture(line)).astype(np.int32) for line in lines]
+        cv2.polylines(picture, drawn, True, (120, 220, 255), 2, cv2.LINE_AA)
     for defect in reversed(snapshot.live.defects):
         _mark(picture, round(defect.x * zoom), round(defect.y * zoom), f"{defect.jnd:.1f}")
     return simplejpeg.encode_jpeg(picture, quality=80, colorspace="RGB")

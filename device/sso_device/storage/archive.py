@@ -45,8 +45,8 @@ def opened_archive(data: bytes, name: str, kind: str, version: int) -> Iterator[
         about = json.loads(str(archive["about"])) if "about" in archive else {}
         if about.get("kind") != kind:
             raise InputError(f"{name} is not an sso-edge {kind}")
-        if about["format_version"] != version:
-            found = f"format {about['format_version']!r} and this sso-edge reads {version}"
+        if about["format_version"] not in range(1, version + 1):
+            found = f"format {about['format_version']!r} and this sso-edge reads up to {version}"
             raise InputError(f"{name} has {found}; upgrade sso-edge")
         yield about, archive
     except InputError:

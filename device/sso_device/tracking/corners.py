@@ -1,43 +1,46 @@
 """The four corners of a lit panel in a darker bezel."""
 
+from collections.abc import Iterator
+from itertools import product
+
 import cv2
 import numpy as np
 
-from sso_device.tracking.edges import crossings, find_edges
+from sso_device.tracking.edges import Edge, crossings, find_edges, follow_edges
 from sso_edge.common.arrays import Array
 
 _COARSE_WIDTH = 300  # pixels
 # Shares of the brightest parts, above which a place is taken to be lit. The first is low enough for
 # an uncorrected lens's corners. The others are for a pale bezel in a lit room.
-LEVELS = (0.2, 0.45, 0.7)
+_LEVELS = (0.2, 0.45, 0.7)
+# Dark lines narrower than these shares of the frame are bridged. A dead line must not be taken for
+# the panel's edge, nor a thin bezel for a dead line.
+_BRIDGES = (0.015, 0, 0.06)
 _LEAST_AREA = 0.04  # of the frame
 _REACH = 5  # pixels either side of an edge
 _LEAST_INNER_STEP = 0.03  # contrast
-_MOST_WOBBLE = 2.0  # pixels, of an edge about its straight line
+_MOST_WOBBLE = 2.0  # pixels, of an edge about its curve
 
 
-def find_corners(image: Array, bridge: float = 0, level: float = LEVELS[0]) -> Array | None:
-    """(x, y) of the top left, top right, bottom right and bottom left, to a fraction of a pixel.
+def find_outlines(image: Array) -> Iterator[tuple[Array, list[Edge]]]:
+    """The corners and edges of each whole four-sided shape that could be a panel, likeliest first.
 
-    None unless a whole four-sided panel is in view. Dark lines across it are bridged, if they are
-    narrower than `bridge` times the image.
+    Corners are (x, y), clockwise from the top left, where straight lines along the edges cross.
     """
     step = max(1, image.shape[1] // _COARSE_WIDTH)
-    corners = _coarse_corners(np.ascontiguousarray(image[::step, ::step]), bridge, level)
-    if corners is None:
-        return None
-    corners = corners * step
-    for reach in (2 * step + _REACH, _REACH):
-        if (edges := find_edges(image, corners, reach)) is None:
-            return None
-        lines = np.array([edge.line() for edge in edges])
-        for edge, line in zip(edges, lines, strict=True):
-            if np.median(np.abs(edge.points @ line[:2] + line[2])) >= _MOST_WOBBLE:
-                return None
-        if (corners := crossings(lines)) is None:
-            return None
-    is_inside = (corners >= 0).all() and (corners < image.shape[::-1]).all()
-    return corners if is_inside else None
+    small, tried = np.ascontiguousarray(image[::step, ::step]), list[Array]()
+    for level, bridge in product(_LEVELS, _BRIDGES):
+        rough = _coarse_corners(small, bridge, level)
+        if rough is None or any(np.array_equal(rough, earlier) for earlier in tried):
+            continue
+        tried.append(rough)
+        edges = find_edges(image, rough * step, 2 * step + _REACH)
+        edges = edges and follow_edges(image, edges, _REACH)
+        if not edges or max(edge.curve[1] for edge in edges) >= _MOST_WOBBLE:
+            continue
+        corners = crossings(np.array([edge.line() for edge in edges]))
+        if corners is not None and (corners >= 0).all() and (corners < image.shape[::-1]).all():
+            yield corners, edges
 
 
 def is_bezel(image: Array, corners: Array) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from sso_edge.common.arrays import Array
 
 _PROFILES = 32  # across each edge
+_LEAST_FOUND = 0.3  # of them. A notch may take the rest.
 _LEAST_STEP = 0.2  # of the light inside
 _INTERPOLATION_VARIANCE = 1 / 6  # pixels², that reading between pixels adds to a blur
 
@@ -39,11 +41,36 @@ class Edge:
         dx, dy, x, y = fit.ravel()
         return np.array([dy, -dx, dx * y - dy * x], float)
 
+    @cached_property
+    def curve(self) -> tuple[Array, float]:
+        """Even points on the parabola that a lens bends it to, and its typical miss of them."""
+        along = np.array([self.inward[1], -self.inward[0]])
+        places, offsets = self.points @ along, self.points @ self.inward
+        powers = np.vander((places - places[0]) / (places[-1] - places[0]), 3)
+        weighted = powers.T
+        for _ in range(3):  # A notch must not bend it.
+            terms = np.linalg.solve(weighted @ powers, weighted @ offsets)
+            misses = np.abs(offsets - powers @ terms)
+            weighted = powers.T / (1 + misses**2)
+        shares = np.linspace(0, 1, _PROFILES)
+        points = np.outer(places[0] + shares * (places[-1] - places[0]), along)
+        return points + np.outer(np.polyval(terms, shares), self.inward), float(np.median(misses))
+
 
 def find_edges(image: Array, corners: Array, reach: int) -> list[Edge] | None:
     """Left, top, right and bottom, within `reach` pixels of the sides. None if one is missing."""
-    found = [_edge(image, corners[i - 1], corners[i], reach) for i in range(4)]
-    edges = [edge for edge in found if edge]
+    shares = np.linspace(0.12, 0.88, _PROFILES)[:, None]
+    sides = [corners[i - 1] + shares * (corners[i] - corners[i - 1]) for i in range(4)]
+    return _edges(image, sides, reach)
+
+
+def follow_edges(image: Array, edges: list[Edge], reach: int) -> list[Edge] | None:
+    """The same, within `reach` of the curves of edges that were found before."""
+    return _edges(image, [edge.curve[0] for edge in edges], reach)
+
+
+def _edges(image: Array, sides: list[Array], reach: int) -> list[Edge] | None:
+    edges = [edge for side in sides if (edge := _edge(image, side, reach))]
     return edges if len(edges) == 4 else None
 
 
@@ -58,17 +85,16 @@ def crossings(lines: Array) -> Array | None:
     )
 
 
-def _edge(image: Array, start: Array, end: Array, reach: int) -> Edge | None:
-    along = (end - start) / np.linalg.norm(end - start)
+def _edge(image: Array, stations: Array, reach: int) -> Edge | None:
+    along = (stations[-1] - stations[0]) / np.linalg.norm(stations[-1] - stations[0])
     inward = np.array([-along[1], along[0]])
-    stations = start + np.linspace(0.12, 0.88, _PROFILES)[:, None] * (end - start)
     places = stations[:, None] + np.arange(-reach, reach + 1)[:, None] * inward
     profiles = cv2.remap(
         image, places.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
     )
     outside, inside = profiles[:, :1], profiles[:, -2:].mean(axis=1, keepdims=True)
     is_edge = (inside - outside > _LEAST_STEP * np.maximum(inside, inside.mean()))[:, 0]
-    if is_edge.sum() < _PROFILES / 2:
+    if is_edge.sum() < _PROFILES * _LEAST_FOUND:
         return None
     # However an edge is blurred, the light in a profile says how much of it is panel.
     lit = ((profiles - outside)[is_edge] / (inside - outside)[is_edge]).clip(-0.2, 1.2)

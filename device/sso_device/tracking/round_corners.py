@@ -5,6 +5,7 @@ import math
 import cv2
 import numpy as np
 
+from sso_device.tracking.projection import Projection, outline
 from sso_edge.common.arrays import Array
 
 _MOST_RADIUS = 0.2  # of the shorter side
@@ -14,17 +15,17 @@ _MOST_SOFTNESS = 5  # source pixels. A corner that fades more slowly is a dim on
 _FLIPS = ((1, 1), (1, -1), (-1, -1), (-1, 1))  # These put each corner at the top left.
 
 
-def corner_radii(source: Array, to_source: Array, shape: tuple[int, int], grain: float) -> Array:
+def corner_radii(
+    source: Array, to_source: Projection, shape: tuple[int, int], grain: float
+) -> Array:
     """In the model's pixels, clockwise from the top left. All zero, unless the four are alike.
 
     `grain` is the model's pixels along one of `source`'s.
     """
-    rows, columns = shape
     along = np.arange(0, _DEPTH * _MOST_RADIUS * min(shape) + 6 * grain, grain)
-    corners = np.array([(0, 0), (columns, 0), (columns, rows), (0, rows)]) - 0.5
     inward = np.array(_FLIPS)[:, ::-1] / math.sqrt(2)
-    places = corners[:, None] + (along - 3 * grain)[:, None] * inward[:, None]
-    places = cv2.perspectiveTransform(places, to_source).astype(np.float32)
+    places = outline(shape)[:, None] + (along - 3 * grain)[:, None] * inward[:, None]
+    places = to_source(places).astype(np.float32)
     profiles = cv2.remap(source, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
     outside = profiles[:, :1]
     step = profiles.max(axis=1, keepdims=True) - outside

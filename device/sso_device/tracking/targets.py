@@ -3,106 +3,33 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import product
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import cv2
 import numpy as np
 
-from sso_device.calibration.blur import antialias_sigma
 from sso_device.calibration.correction import Correction
-from sso_device.cameras.optics import focal_length_in_widths
+from sso_device.cameras.optics import focal_length_in_widths, stock_focal_length
 from sso_device.models.choice import Models
-from sso_device.tracking.corners import LEVELS, find_corners, is_bezel
-from sso_device.tracking.edges import Edge, find_edges
-from sso_device.tracking.round_corners import corner_radii, fill_corners
-from sso_device.tracking.shape import has_shape, stretch
+from sso_device.tracking.corners import find_outlines, is_bezel
+from sso_device.tracking.edge_blur import LEAST_BLUR, blurs
+from sso_device.tracking.edges import Edge, follow_edges
+from sso_device.tracking.left_out import Ignored
+from sso_device.tracking.pose import Bowing, Viewpoint, has_shape, stretch, true_corners, viewpoint
+from sso_device.tracking.projection import Lens, Projection, affine, homography_between, outline
+from sso_device.tracking.view import View
 from sso_edge.common.arrays import Array
 from sso_edge.images.raster import Raster, Region, cropped
-from sso_edge.models.model import Model
-from sso_edge.models.spec import ModelSpec
 
-_BEZEL_GLOW = 3  # source pixels
 _MOST_ASPECT_ERROR = 1.3  # for a panel of unknown size. A tilt of 40° gives this.
-# A dead line must not be taken for the panel's edge, nor a thin bezel for a dead line.
-_BRIDGES = (0.015, 0, 0.06)
-_PPD_STEP = 0.02  # between the models that undo a blur
-# σ in source pixels, of a pixel's own width and a sharp lens. No photograph has less.
-_LEAST_BLUR = 0.4
+_PPD_STEP, _PPD_PLAY = 0.02, 0.08  # between the models that undo a blur, and what one can cover
 _REACH, _LEAST_REACH = 0.08, 7  # degrees and pixels, either side of an edge, that show its blur
 _MOST_DIP = 0.3  # of an edge's step. Noise makes less.
 SHORT = 0.01  # The share of a side that must be lost to count. Stated sizes are rounded.
 _MOST_SHORT = 0.12  # Beyond this it is taken for something else.
-
-
-@dataclass(frozen=True, eq=False)
-class View:
-    """One frame's target, and the way from it to the model's pixels."""
-
-    model: Model
-    source: Array = field(repr=False)  # corrected luminance
-    raw: Raster  # the sensor's samples round the target
-    to_sensor: Array = field(repr=False)  # a homography, from the model's pixels
-    ppd: tuple[float, float]  # of the sensor's pixels, at the target's centre
-    max_frequency: float  # cycles per degree
-    blur: float  # σ in degrees. Without a panel's edges it is only the least possible.
-    to_source: Array | None = field(default=None, repr=False)  # None if there is no resampling
-    corners: Array | None = None  # in the sensor's pixels
-    is_in_step: bool = True  # whether the model undoes the blur of the camera's present distance
-    stretch: float = 0  # the log of the lit area's aspect ratio over the panel's
-    has_edge_line: bool = False  # a dark one, which the rim could hide
-
-    @property
-    def rim(self) -> int:
-        """The model's pixels along each edge that are copied from further in.
-
-        The lens mixes them with the bezel, which would darken the reference near the edges.
-        """
-        if self.to_source is None:
-            return 0
-        return min(math.ceil(_BEZEL_GLOW * self.grain) + 1, (min(self.model.spec.shape) - 1) // 2)
-
-    @property
-    def grain(self) -> float:
-        """The model's pixels along one of `source`'s."""
-        if self.to_source is None:
-            return 1
-        rows, columns = self.model.spec.shape
-        return float(1 / _steps(self.to_source, columns / 2, rows / 2).min())
-
-    def resample(self, image: Array) -> Array:
-        """`source`, or another image of its size, in the model's pixels."""
-        if self.to_source is None:
-            return image
-        rows, columns = self.model.spec.shape
-        steps = _steps(self.to_source, columns / 2, rows / 2)
-        if sigma := antialias_sigma(steps.max()):
-            image = cv2.GaussianBlur(image, (0, 0), sigma)
-        rim = self.rim
-        inner = cv2.warpPerspective(
-            image,
-            self.to_source @ _affine(1, rim, rim),
-            (columns - 2 * rim, rows - 2 * rim),
-            flags=cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP,
-            borderMode=cv2.BORDER_REPLICATE,
-        )
-        return self.filled(cv2.copyMakeBorder(inner, rim, rim, rim, rim, cv2.BORDER_REPLICATE))
-
-    def filled(self, image: Array) -> Array:
-        """An image in the model's pixels, with the panel's round corners made square."""
-        if self._radii.max() <= self.rim:
-            return image
-        image = image.copy()
-        fill_corners(image, self._radii, self.rim)
-        return image
-
-    @cached_property
-    def _radii(self) -> Array:
-        if self.to_source is None or self.model.spec.mode == "fixed":
-            return np.zeros(4)  # A fixed model's reference cannot be filled to match.
-        return corner_radii(self.source, self.to_source, self.model.spec.shape, self.grain)
+_FADE = 0.9  # of the evidence for distortion, each frame
+_LEARNT_AFTER = 32  # frames
 
 
 class Target(Protocol):
@@ -117,6 +44,7 @@ class FrameTarget:
     models: Models
     ppd: tuple[float, float] | Callable[[tuple[int, ...]], tuple[float, float]] | None
     region: Region | None = None
+    ignored: Ignored = field(default_factory=Ignored)
 
     def view(self, raster: Raster, correction: Correction) -> View:
         raw = cropped(raster, self.region) if self.region else raster
@@ -128,10 +56,11 @@ class FrameTarget:
             source = np.ascontiguousarray(source[self.region.slices(binning)])
         x, y = model.spec.ppd
         centre = (binning - 1) / 2
-        to_sensor = _affine(binning, left + centre, top + centre)
+        to_sensor = Projection(affine(binning, left + centre, top + centre))
         nyquist = min(x, y) * binning / max(binning, raster.natural_binning) / 2
-        blur = _LEAST_BLUR / (2 * nyquist) if raster.from_sensor else 0
-        return View(model, source, raw, to_sensor, (x * binning, y * binning), nyquist, blur)
+        blur = LEAST_BLUR / (2 * nyquist) if raster.from_sensor else 0
+        ppd, left_out = (x * binning, y * binning), self.ignored.on(model.spec, to_sensor)
+        return View(model, source, raw, to_sensor, ppd, nyquist, blur, left_out)
 
 
 class _Outline(NamedTuple):
@@ -144,68 +73,122 @@ class _Outline(NamedTuple):
 
 @dataclass
 class PanelTarget:
-    """A lit panel of `degrees` (width, height), or of the size that `ppd` first gives."""
+    """A lit panel of `degrees` (width, height), or of the size that `ppd` first gives.
+
+    Unless it `undoes_lens`, only perspective is undone, as an older reference needs.
+    """
 
     models: Models
     degrees: tuple[float, float] | None
     ppd: tuple[float, float] | None = None
     focal_length: float | None = None  # metres, if it is not that of the sensor's stock lens
+    viewing_distance: float | None = None  # metres
+    ignored: Ignored = field(default_factory=Ignored)
+    undoes_lens: bool = True
+    learn: Callable[[Raster, tuple[float, float]], None] | None = None  # is told the distortion
+    _bowing: Bowing | None = None
+    _frames: int = 0
     _model_ppd: float = 0.0  # the camera's, for which the model was built
     _recent_ppd: deque[float] = field(default_factory=lambda: deque(maxlen=4))
 
     def view(self, raster: Raster, correction: Correction) -> View | None:
         binning = raster.natural_binning
         source = correction.luminance(raster, binning)
-        if (found := self._find(source, raster)) is None:
+        focal = focal_length_in_widths(raster.sensor, raster.samples.shape[1], self.focal_length)
+        if (found := self._find(source, binning, focal)) is None:
             return None
-        corners, edges, degrees, camera_ppd, stretched = found
         mtf = correction.profile.mtf
-        is_in_step = mtf is None or self._follow(camera_ppd)
-        model = self.models.for_panel(degrees, mtf, self._model_ppd)
+        is_in_step = mtf is None or self._follow(found.ppd)
+        model = self.models.for_panel(found.degrees, mtf, self._model_ppd)
+        spec = model.spec
 
-        rows, columns = model.spec.shape
-        outline = np.array([(0, 0), (columns, 0), (columns, rows), (0, rows)], np.float32) - 0.5
-        to_source = cv2.getPerspectiveTransform(outline, corners.astype(np.float32))
-        unbin = _affine(binning, (binning - 1) / 2, (binning - 1) / 2)
-        to_sensor, corners = unbin @ to_source, project(unbin, corners)
-        x, y = _steps(to_sensor, columns / 2, rows / 2) * model.spec.ppd
-        coarsest = min((_steps(to_source, *corner) * model.spec.ppd).min() for corner in outline)
-        low, high = corners.min(axis=0).astype(int) // 2 * 2, corners.max(axis=0).astype(int)
-        raw = cropped(raster, Region(*low, *(high - low)))
-        nyquist = min(coarsest, *model.spec.ppd) / 2
-        ppd = float(x), float(y)
-        blur = _worst_blur(edges, to_source, model.spec)
-        has_line = max(edge.dip for edge in edges) > _MOST_DIP
-        shape = to_source, corners, is_in_step, stretched, has_line
-        return View(model, source, raw, to_sensor, ppd, nyquist, blur, *shape)
+        lens = self._lens(found.edges, source.shape, raster, correction)
+        if (straight := true_corners(found.edges, lens)) is None:
+            return None
+        undoes_lens = self.undoes_lens and spec.mode != "fixed"
+        own_corners = outline(spec.shape)
+        to_source = Projection(homography_between(own_corners, straight), lens)
+        if not undoes_lens:
+            to_source = Projection(homography_between(own_corners, found.corners))
+        to_sensor = to_source.scaled(binning)
+        corners = to_sensor(own_corners)
+        x, y = to_sensor.steps(spec.width / 2, spec.height / 2) * spec.ppd
+        coarsest = min((to_source.steps(*corner) * spec.ppd).min() for corner in own_corners)
+        low, high = corners.min(axis=0).clip(0).astype(int) // 2 * 2, corners.max(axis=0)
+        high = np.minimum(high.astype(int), raster.samples.shape[::-1])
+        blur, undone = blurs(found.edges, to_source, spec, undo=undoes_lens and raster.from_sensor)
+        return View(
+            model,
+            source,
+            raw=cropped(raster, Region(*low, *(high - low))),
+            to_sensor=to_sensor,
+            ppd=(float(x), float(y)),
+            max_frequency=min(coarsest, *spec.ppd) / 2,
+            blur=blur,
+            left_out=self.ignored.on(spec),
+            to_source=to_source,
+            whole=raster,
+            corners=corners,
+            is_in_step=is_in_step,
+            stretch=found.stretch,
+            has_edge_line=max(edge.dip for edge in found.edges) > _MOST_DIP,
+            camera=self._camera(straight, source.shape, found, raster, focal) if focal else None,
+            is_lens_undone=undoes_lens,
+            undone=undone,
+        )
 
-    def _find(self, source: Array, raster: Raster) -> _Outline | None:
+    def _find(self, source: Array, binning: int, focal: float | None) -> _Outline | None:
         """The first outline of the right shape, or else the one that is least short."""
-        lens = focal_length_in_widths(raster.sensor, raster.samples.shape[1], self.focal_length)
         short = []
-        for level, bridge in product(LEVELS, _BRIDGES):
-            if (corners := find_corners(source, bridge, level)) is None:
-                continue
-            for degrees in self._sizes(corners, raster.natural_binning):
+        for corners, rough in find_outlines(source):
+            for degrees in self._sizes(corners, binning):
                 ppd = (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
                 reach = max(_LEAST_REACH, round(_REACH * ppd))
-                if (edges := find_edges(source, corners, reach)) is None:
+                if (edges := follow_edges(source, rough, reach)) is None:
                     break
                 aspect = degrees[0] / degrees[1]
-                stretched = 0 if self.ppd else stretch(edges, source.shape, aspect, lens)
-                outline = _Outline(corners, edges, degrees, ppd, stretched)
+                stretched = 0 if self.ppd else stretch(edges, source.shape, aspect, focal)
+                found = _Outline(corners, edges, degrees, ppd, stretched)
                 if abs(stretched) > SHORT:
                     is_panel = abs(stretched) < _MOST_SHORT and not is_bezel(source, corners)
-                    short += [outline] * is_panel
-                elif self.ppd or lens or has_shape(corners, source.shape, aspect):
-                    return outline
-        return min(short, key=lambda outline: abs(outline.stretch), default=None)
+                    short += [found] * is_panel
+                elif self.ppd or focal or has_shape(corners, source.shape, aspect):
+                    return found
+        return min(short, key=lambda found: abs(found.stretch), default=None)
+
+    def _lens(
+        self, edges: list[Edge], shape: tuple[int, ...], raster: Raster, correction: Correction
+    ) -> Lens:
+        """By this frame's edges and the profile, and for raw frames by those before it too."""
+        lens = Lens.of(shape)
+        bowing = Bowing.of(edges, lens)
+        if self._bowing and raster.from_sensor:  # Other pictures may be by other cameras.
+            bowing = bowing.plus(self._bowing, _FADE)
+        self._bowing, self._frames = bowing, self._frames + 1
+        distortion = bowing.plus(Bowing.expected(correction.profile.distortion)).distortion()
+        if self.learn and self._frames == _LEARNT_AFTER and bowing.is_ample:
+            self.learn(raster, distortion)
+        return replace(lens, distortion=distortion)
+
+    def _camera(
+        self, corners: Array, shape: tuple[int, ...], found: _Outline, raster: Raster, focal: float
+    ) -> Viewpoint | None:
+        """The lens is taken to be focused on the panel, which makes it act as a longer one."""
+        lens = self.focal_length or stock_focal_length(raster.sensor)
+        if self.ppd or not (lens and self.viewing_distance):
+            return None
+        width, height = found.degrees
+        panel_metres = self.viewing_distance * math.radians(width)
+        image_metres = found.ppd * width / shape[1] * lens / focal
+        focal *= 1 + image_metres / panel_metres
+        wobble = max(edge.curve[1] for edge in found.edges)
+        return viewpoint(corners, shape, width / height, focal, wobble)
 
     def _follow(self, ppd: float) -> bool:
         """A new distance needs a new model, which is slow. So wait until the camera is still."""
         recent = self._recent_ppd
         recent.append(ppd)
-        if self._model_ppd and abs(math.log(ppd / self._model_ppd)) < 1.5 * _PPD_STEP:
+        if self._model_ppd and abs(math.log(ppd / self._model_ppd)) < _PPD_PLAY:
             return True
         is_still = len(recent) == recent.maxlen and max(recent) / min(recent) < 1 + _PPD_STEP
         if is_still or not self._model_ppd:
@@ -225,31 +208,3 @@ class PanelTarget:
             if abs(math.log(across / down * height / width)) < math.log(_MOST_ASPECT_ERROR):
                 sizes.append((width, height))
         return sizes
-
-
-def _worst_blur(edges: list[Edge], to_source: Array, spec: ModelSpec) -> float:
-    """σ in degrees at the softest edge, with what resampling adds."""
-    middle, across = np.array([spec.width, spec.height]) / 2, (0, 1, 0, 1)
-    added = antialias_sigma(_steps(to_source, *middle).max())
-    sides = middle * ((0, 1), (1, 0), (2, 1), (1, 2))
-    return max(
-        math.hypot(max(edge.blur, _LEAST_BLUR), added)
-        / float(_steps(to_source, *side)[axis] * spec.ppd[axis])
-        for edge, side, axis in zip(edges, sides, across, strict=True)
-    )
-
-
-def project(homography: Array, points: Array) -> Array:
-    """Apply it to (x, y) points."""
-    mapped = np.asarray(points, float) @ homography[:, :2].T + homography[:, 2]
-    return mapped[..., :2] / mapped[..., 2:]
-
-
-def _steps(homography: Array, x: float, y: float) -> Array:
-    """How far one pixel across, and one down, reach at (x, y)."""
-    here, *beside = project(homography, np.array([(x, y), (x + 1, y), (x, y + 1)]))
-    return np.linalg.norm(beside - here, axis=1)
-
-
-def _affine(scale: float, x: float, y: float) -> Array:
-    return np.array([[scale, 0, x], [0, scale, y], [0, 0, 1]], float)

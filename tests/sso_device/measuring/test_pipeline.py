@@ -11,6 +11,7 @@ from sso_device.calibration.profile import blank_profile
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import Faults
+from sso_device.tracking.projection import Projection
 from sso_edge import visibility
 
 # A quarter of the sensor and of the panel, with the same faults, for tests of many frames.
@@ -70,7 +71,7 @@ def test_the_peak_is_given_in_the_sensors_pixels_with_the_geometry():
     assert far.max_frequency == pytest.approx(far.ppd[0] / 4, rel=0.01)  # Bayer tiles' Nyquist
 
 
-def test_a_jolt_or_a_new_blemish_starts_the_average_again():
+def test_a_new_blemish_starts_the_average_again_and_a_jolt_does_not():
     camera, instrument = SMALL.camera(), SMALL.instrument()
 
     def last_of(count):
@@ -79,12 +80,7 @@ def test_a_jolt_or_a_new_blemish_starts_the_average_again():
     assert last_of(6).averaged == 6
     camera.nudge = (35, 0)
     jolted = last_of(1)
-    assert (jolted.averaged, jolted.verdict, "moving" in jolted.warnings) == (
-        1,
-        "cannot tell",
-        True,
-    )
-    assert last_of(6).verdict == "pass"
+    assert (jolted.averaged, jolted.verdict) == (7, "pass")
     camera.panel = SMALL_SPOT.panel
     assert last_of(1).averaged == 1
     assert last_of(2).verdict == "fail"
@@ -153,6 +149,6 @@ def test_a_good_unit_is_registered_to_a_fraction_of_a_pixel():
 def test_detail_too_fine_for_the_model_is_filtered_and_not_aliased():
     raster = SMALL.camera().read().raster
     view = SMALL.instrument()._target.view(raster, Correction(blank_profile(raster)))
-    shrinking = replace(view, to_source=np.diag([3.0, 3.0, 1]))
+    shrinking = replace(view, to_source=Projection(np.diag([3.0, 3.0, 1])))
     grating = np.tile(np.cos(2 * np.pi * 0.32 * np.arange(900)), (500, 1)).astype(np.float32)
     assert np.abs(shrinking.resample(grating)).max() < 0.05  # It would alias to 2.4 c/deg.

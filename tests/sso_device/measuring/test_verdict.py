@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, strategies as st
 from scipy.ndimage import gaussian_filter
 
-from sso_device.measuring.verdict import bounds, contrast_kept, doubts, judge, meaning
-from sso_edge import Observer, visibility
+from sso_device.measuring.verdict import Doubt, bounds, contrast_kept, judge, meaning
+from sso_edge import Observer, Reading, visibility
+from sso_edge.vision.reading import Point
 
 PPD = 120
 Y, X = (np.indices((240, 240)) - 120) / PPD
@@ -18,9 +19,29 @@ FINE = {
 }
 
 
+def reading(*jnd_map):
+    return Reading(max(jnd_map), Point(0, 0), np.array([jnd_map]), Point(0, 0), Point(1, 1))
+
+
+def verdict(read, floor=0, moire=0, kept=1, doubts=(), limit=1):
+    known = ["moire"] * (moire > 0)
+    lower, upper, named = bounds(read, Errors(floor, moire, kept, 0, doubts), limit, known)
+    assert lower - 1e-6 <= read.jnd <= upper + 1e-6
+    return judge(lower, upper, limit, known + named), known + named
+
+
+def test_a_doubt_counts_only_where_it_lies_and_the_way_that_it_can_err():
+    none, left = np.zeros((1, 2)), np.array([[2.0, 0]])
+    too_high, either = [Doubt("view_angle", none, left)], [Doubt("reflection", left, none)]
+    assert verdict(reading(2.0, 0.2), doubts=too_high) == ("cannot tell", ["view_angle"])
+    assert verdict(reading(2.0, 1.5), doubts=too_high) == ("fail", [])
+    assert verdict(reading(0.5, 0.2), doubts=too_high) == ("pass", [])
+    assert verdict(reading(0.5, 0.2), doubts=either) == ("cannot tell", ["reflection"])
+
+
 def test_faint_moire_does_not_excuse_a_strong_defect():
-    assert judge(*bounds(17, 0.3, 0.5, 1, Observer()), 1, ["moire"]) == "fail"
-    assert judge(*bounds(2, 0.3, 1.5, 1, Observer()), 1, ["moire"]) == "cannot tell"
+    assert verdict(reading(17), 0.3, 0.5)[0] == "fail"
+    assert verdict(reading(2), 0.3, 1.5)[0] == "cannot tell"
 
 
 @pytest.mark.parametrize("blur", [0.01, 0.02, 0.04])
@@ -28,7 +49,7 @@ def test_faint_moire_does_not_excuse_a_strong_defect():
 def test_the_upper_bound_covers_what_a_blur_hides(name, blur):
     sharp = 1 + FINE[name]
     read = visibility(gaussian_filter(sharp, blur * PPD), ppd=PPD).jnd
-    _, upper = bounds(read, 0, 0, contrast_kept(blur, Observer()), Observer())
+    upper = bounds(reading(read), Errors(kept=contrast_kept(blur, Observer())), 1, ()).upper
     assert read < visibility(sharp, ppd=PPD).jnd <= upper
 
 
@@ -42,16 +63,18 @@ def test_a_blur_that_the_observer_undoes_hides_nothing_until_its_gain_is_capped(
 
 
 @given(
-    st.floats(0, 5), st.floats(0, 2), st.sampled_from([0, 0.4]), st.floats(0, 1), st.floats(0.1, 3)
+    st.floats(0, 5),
+    st.floats(0, 2),
+    st.sampled_from([0, 0.4]),
+    st.floats(0, 1),
+    st.floats(0.1, 3),
+    st.lists(st.floats(0, 1), min_size=2, max_size=2),
 )
-def test_cannot_tell_always_names_a_doubt(jnd, floor, moire, kept, limit):
-    lower, upper = bounds(jnd, floor, moire, kept, Observer())
-    known = ["moire"] * (moire > 0)
-    warnings = known + doubts(max(jnd, floor), lower, upper, kept, limit, known)
-    verdict = judge(lower, upper, limit, warnings)
-    assert lower - 1e-9 <= jnd <= upper
-    assert warnings or verdict != "cannot tell"
-    assert "noise_at_limit" not in warnings or verdict == "cannot tell"
+def test_cannot_tell_always_names_a_doubt(jnd, floor, moire, kept, limit, sizes):
+    doubts = [Doubt("reflection", *np.reshape(sizes, (2, 1, 1)))]
+    found, warnings = verdict(reading(jnd), floor, moire, kept, doubts, limit)
+    assert warnings or found != "cannot tell"
+    assert not {"noise_at_limit", "reflection"} & set(warnings) or found == "cannot tell"
 
 
 def test_with_no_limit_a_blurred_picture_is_not_called_below_threshold():

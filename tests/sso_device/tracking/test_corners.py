@@ -3,9 +3,13 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings, strategies as st
 
-from sso_device.tracking.corners import find_corners
+from sso_device.tracking.corners import find_outlines
 
 SQUARE = np.array([(80, 60), (320, 60), (320, 220), (80, 220)], float)
+
+
+def find_corners(image):
+    return next(find_outlines(image), [None])[0]
 
 
 def drawn(corners, surround=0.02):

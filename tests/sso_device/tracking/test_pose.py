@@ -8,7 +8,7 @@ import pytest
 
 from sso_device.cameras.optics import focal_length_in_widths
 from sso_device.tracking.edges import Edge
-from sso_device.tracking.shape import stretch
+from sso_device.tracking.pose import stretch
 
 SHAPE, ASPECT = (648, 1152), 16 / 9
 

@@ -1,0 +1,133 @@
+"""Moiré: the pattern that a sensor's pixels make of a display's, told from real banding.
+
+Two signs give it away. The Bayer tile's two greens see it in opposite phase, where they see a real
+blemish alike. And it changes when the camera moves by a pixel, where banding stays on the panel.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from sso_device.measuring.averaging import shrunk
+from sso_device.measuring.noise import noise_jnd
+from sso_device.tracking.view import View
+from sso_edge.common.arrays import Array
+from sso_edge.images.raster import Raster
+from sso_edge.models.spec import ModelSpec
+from sso_edge.vision import filters
+
+_LEAST_JND = 0.3
+_IN_LUMINANCE = 0.3  # of the greens' moiré. Theirs cancels, which leaves that of red and blue.
+_NOISE_IN_TRACE = 0.5  # of the noise in luminance, at most
+_BLOCK, _PATTERNED = 24, 0.35  # pixels a side, and the likeness of neighbours that noise lacks
+_MOIRE_DEGREES = 4  # the side of the patch that is searched for a regular pattern
+_MOIRE_PROMINENCE, _MOIRE_FREQUENCY = 5, 1.0
+_CONTRAST_PER_JND = 0.02  # from crest to trough, of a regular pattern
+_LEAST_FRAMES = 4
+
+
+class Moire:
+    """That in an average of raw frames. It starts with one frame."""
+
+    def __init__(self, view: View) -> None:
+        self.jnd = 0.0  # about what it reads in the average
+        self.frame_jnd = 0.0  # and in one frame
+        self.contrast = 0.0  # by which it may make one frame differ from the others
+        self._corners, self._has_moved = view.corners, False
+        self._trace: Array | None = None  # its mean, as the greens show it
+
+    def add(self, view: View, weight: float) -> None:
+        """Take in another frame."""
+        if view.corners is not None:
+            self._has_moved |= bool(np.abs(view.corners - self._corners).mean() > 1)
+        if self._trace is not None:
+            self._trace += weight * (_trace(view) - self._trace)
+
+    def check(
+        self, view: View, image: Array, reference: Array | None, frames: int, floor: float
+    ) -> None:
+        """Measure it again, in this average of so many frames, whose noise reads `floor`."""
+        trace, self.jnd = self._trace, 0
+        if trace is None and view.raw.bayer and _is_patterned(_greens_apart(view.raw)):
+            trace = _trace(view)
+        if trace is not None:
+            beta, noise = view.model.spec.observer.beta, _NOISE_IN_TRACE * floor
+            self.jnd = noise_jnd(view.model, trace, image, reference)
+            self.jnd = max(self.jnd**beta - noise**beta, 0) ** (1 / beta)
+        if self._trace is None and trace is not None and self.jnd > _LEAST_JND:
+            self._trace = trace
+            self.contrast = 3 * float(np.percentile(np.abs(shrunk(trace, 4)), 99) / image.mean())
+        if not (self._has_moved and frames >= _LEAST_FRAMES):
+            difference = image if reference is None else image - reference
+            self.jnd = max(self.jnd, _regular_jnd(difference, image.mean(), view.model.spec))
+        self.jnd *= self.jnd > _LEAST_JND
+        self.frame_jnd = max(self.frame_jnd, self.jnd)
+        self.contrast = max(self.contrast, _CONTRAST_PER_JND * self.jnd)
+
+
+def _greens_apart(raster: Raster) -> Array:
+    """Half the difference of the two greens over their mean, for each tile."""
+    rows, columns = (side // 2 * 2 for side in raster.samples.shape)
+    left = raster.bayer.index("G")
+    upper, lower = (
+        raster.samples[row:rows:2, column:columns:2].astype(np.float32) - np.float32(black)
+        for row, column, black in (
+            (0, left, raster.black[left]),
+            (1, 1 - left, raster.black[3 - left]),
+        )
+    )
+    lower = cv2.blur(lower, (2, 2), anchor=(1 - left, 1))  # the four round each upper one
+    return (upper - lower) / np.maximum(upper + lower, np.float32(0.1 * upper.mean() + 1e-6))
+
+
+def _is_patterned(image: Array) -> bool:
+    if min(image.shape) < 2 * _BLOCK:
+        return False
+    image = image - cv2.blur(image, (4 * _BLOCK, 4 * _BLOCK))
+    here, beside = image[1:, 1:], (image[:-1, 1:], image[1:, :-1])
+    likeness = np.abs([shrunk(here * other, _BLOCK) for other in beside]).max(axis=0)
+    return bool(np.mean(likeness > _PATTERNED * shrunk(here * here, _BLOCK)) > 0.05)
+
+
+def _trace(view: View) -> Array:
+    """A picture of the frame's moiré, in the model's pixels. It is of the right size, roughly."""
+    apart = cv2.resize(_greens_apart(view.whole or view.raw), view.source.shape[::-1])
+    return view.resample(_IN_LUMINANCE * apart.clip(-1, 1) * view.source)
+
+
+def _regular_jnd(difference: Array, level: float, spec: ModelSpec) -> float:
+    """About what a regular pattern in the middle of `difference` reads; 0 if there is none."""
+    sides = [
+        min(n, round(_MOIRE_DEGREES * ppd))
+        for n, ppd in zip(spec.shape, spec.ppd[::-1], strict=True)
+    ]
+    if min(sides) < 32:
+        return 0
+    top, left = ((whole - side) // 2 for whole, side in zip(spec.shape, sides, strict=True))
+    patch = difference[top : top + sides[0], left : left + sides[1]] / level
+    window = np.outer(*map(np.hanning, sides))
+    amplitude = 2 * np.abs(np.fft.fft2((patch - patch.mean()) * window)) / window.sum()
+    fy, fx = (np.fft.fftfreq(n, 1 / ppd) for n, ppd in zip(sides, spec.ppd[::-1], strict=True))
+    # A grating that fills the window reads about 0.7 of its contrast times the sensitivity.
+    jnd = 0.7 * amplitude * filters.csf(fy, fx, spec.observer)
+    jnd[np.hypot(fy[:, None], fx) < _MOIRE_FREQUENCY] = 0
+    row, column = np.unravel_index(jnd.argmax(), jnd.shape)
+    # A spot is broad in the spectrum, and a line is a ridge through it. Only moiré is a point.
+    angle = np.arctan2(fy[row] * sides[0] / spec.ppd[1], fx[column] * sides[1] / spec.ppd[0])
+    reach = np.outer([-8, -7, -6, 6, 7, 8], [np.sin(angle), np.cos(angle)])
+    beside = (np.rint(reach).astype(int) + (row, column)) % sides  # noqa: RUF005
+    stands_out = amplitude[row, column] > _MOIRE_PROMINENCE * np.median(amplitude[tuple(beside.T)])
+    found = float(jnd[row, column]) * _wide_summation(math.hypot(fy[row], fx[column]), spec)
+    return found if stands_out else 0
+
+
+def _wide_summation(frequency: float, spec: ModelSpec) -> float:
+    """How many times the wide window raises a grating that fills the view."""
+    eye, beta = spec.observer.adaptation, spec.observer.beta
+    if eye is None:
+        return 1
+    sides = np.divide((spec.width, spec.height), spec.ppd) / eye.wide_scale
+    area = math.prod(eye.wide_scale * math.erf(math.sqrt(math.pi) * side / 2) for side in sides)
+    passed = math.exp(-math.pi * (frequency * eye.wide_blur) ** 2) ** beta
+    return (1 + filters.wide_weight(eye) * passed * area / spec.observer.wscale**2) ** (1 / beta)

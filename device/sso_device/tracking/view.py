@@ -1,0 +1,106 @@
+"""One frame's target, and the way from it to the model's pixels."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from sso_device.calibration.blur import antialias_sigma
+from sso_device.tracking.left_out import LeftOut
+from sso_device.tracking.pose import Viewpoint
+from sso_device.tracking.projection import Projection, affine, places
+from sso_device.tracking.round_corners import corner_radii, fill_corners
+from sso_edge.common.arrays import Array
+from sso_edge.images.raster import Raster
+from sso_edge.models.model import Model
+
+_BEZEL_GLOW = 3  # source pixels
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The fields with defaults are a panel's, but for `left_out`."""
+
+    model: Model
+    source: Array = field(repr=False)  # corrected luminance
+    raw: Raster  # the sensor's samples round the target
+    to_sensor: Projection = field(repr=False)
+    ppd: tuple[float, float]  # of the sensor's pixels, at the target's centre
+    max_frequency: float  # cycles per degree
+    blur: float  # σ in degrees. Without a panel's edges it is only the least possible.
+    left_out: LeftOut | None = None
+    to_source: Projection | None = field(default=None, repr=False)  # None with no resampling
+    whole: Raster | None = None  # the frame, where `source` is not just `raw`
+    corners: Array | None = None  # in the sensor's pixels
+    is_in_step: bool = True  # whether the model undoes the blur of the camera's present distance
+    stretch: float = 0  # the log of the lit area's aspect ratio over the panel's
+    has_edge_line: bool = False  # a dark one, which the rim could hide
+    camera: Viewpoint | None = None  # if its lens is known
+    is_lens_undone: bool = True  # or only the perspective
+    undone: float = 0  # σ in degrees, of the blur that `resample` takes out. `blur` is the rest.
+
+    @property
+    def rim(self) -> int:
+        """The model's pixels along each edge that are copied from further in.
+
+        The lens mixes them with the bezel, which would darken the reference near the edges.
+        """
+        if self.to_source is None:
+            return 0
+        return min(math.ceil(_BEZEL_GLOW * self.grain) + 1, (min(self.model.spec.shape) - 1) // 2)
+
+    @property
+    def grain(self) -> float:
+        """The model's pixels along one of `source`'s."""
+        return float(1 / self._steps.min())
+
+    @property
+    def surround(self) -> float:
+        """The light round the frame's edges, in the units of `source`."""
+        source = self.source
+        return float(np.concatenate([source[0], source[-1], source[:, 0], source[:, -1]]).mean())
+
+    def resample(self, image: Array) -> Array:
+        """`source`, or another image of its size, in the model's pixels."""
+        if self.to_source is None:
+            return self.filled(image)
+        if sigma := antialias_sigma(self._steps.max()):
+            image = cv2.GaussianBlur(image, (0, 0), sigma)
+        inner = cv2.remap(image, self._places, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
+        if self.undone:
+            sides = ((self.undone * ppd) ** 2 / 2 for ppd in self.model.spec.ppd)
+            across, down = (np.array([-side, 1 + 2 * side, -side]) for side in sides)
+            inner = cv2.sepFilter2D(inner, -1, across, down, borderType=cv2.BORDER_REPLICATE)
+        rim = self.rim
+        return self.filled(cv2.copyMakeBorder(inner, rim, rim, rim, rim, cv2.BORDER_REPLICATE))
+
+    def filled(self, image: Array) -> Array:
+        """An image in the model's pixels, with round corners and left-out parts filled in."""
+        is_round = self._radii.max() > self.rim
+        image = image.copy() if is_round or self.left_out else image
+        if is_round:
+            fill_corners(image, self._radii, self.rim)
+        if self.left_out:
+            self.left_out.fill(image)
+        return image
+
+    @cached_property
+    def _steps(self) -> Array:
+        rows, columns = self.model.spec.shape
+        return self.to_source.steps(columns / 2, rows / 2) if self.to_source else np.ones(2)
+
+    @cached_property
+    def _places(self) -> Array:
+        assert self.to_source
+        (rows, columns), rim = self.model.spec.shape, self.rim
+        return places(
+            self.to_source.after(affine(1, rim, rim)), (rows - 2 * rim, columns - 2 * rim)
+        )
+
+    @cached_property
+    def _radii(self) -> Array:
+        if self.to_source is None or self.model.spec.mode == "fixed":
+            return np.zeros(4)  # A fixed model's reference cannot be filled to match.
+        return corner_radii(self.source, self.to_source, self.model.spec.shape, self.grain)
