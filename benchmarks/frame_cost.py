@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import os
 import resource
 import subprocess
@@ -23,7 +24,8 @@ from sso_device.cameras.camera import FRAME_SECONDS, Frame
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_device.cameras.scene import Panel
-from sso_device.cameras.simulated import Faults, SimulatedCamera
+from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.cameras.simulated_lens import Faults
 from sso_device.measuring.pipeline import Pipeline
 from sso_device.models.choice import Models
 from sso_device.station.readings import readings
@@ -81,7 +83,11 @@ def set_up(folder: Path, name: str) -> tuple[Target, Correction]:
     cv2.setNumThreads(1)
     degrees, correction = TARGETS[name][1], Correction(load_profile(folder / "profile"))
     if degrees:
-        return PanelTarget(Models("single", Observer(border="aperture")), degrees), correction
+        models, viewer = (
+            Models("single", Observer(border="aperture")),
+            0.154 / math.radians(degrees[0]),
+        )
+        return PanelTarget(models, degrees, viewing_distance=viewer), correction
     return FrameTarget(Models("single", Observer()), (120, 120)), correction
 
 

@@ -59,7 +59,7 @@ def users_files(cli, monkeypatch):
 def shell(cli, users_files, monkeypatch, capsys):
     """Runs one line. Nothing leaves this machine, and nothing listens beyond it."""
 
-    def camera(setup, gain):
+    def camera(setup, gain, _):
         distance = setup.camera_distance or (0.22 if size[0] > 100 else 0.15)
         setup = Setup(distance, setup.viewing_distance)
         return SimulatedCamera(setup, panel=Panel(*size), gain=gain, paced=False)

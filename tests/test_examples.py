@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from benchmarks.accuracy import Trial
+from benchmarks.trial import Trial
 from sso_device.cameras.scene import Panel
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

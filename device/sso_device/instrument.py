@@ -97,7 +97,7 @@ class Instrument:
             controls.capture_reference(Path(path) if path else None)
 
     def change(self, **settings: Any) -> None:
-        """Set `limit`, `viewing_distance`, `camera_distance`, `panel`, `region` or `reference`."""
+        """Set `limit`, either distance, `panel`, `region`, `ignore` or `reference`."""
         LiveSettings.load(settings)  # Unlike the API, this takes no length without its unit.
         if "distance" in settings:
             settings["viewing_distance"] = settings.pop("distance")

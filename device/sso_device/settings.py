@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from sso_edge.common import units
-from sso_edge.common.boxes import BOXES, box_or_file
+from sso_edge.common.boxes import ignore_setting
 from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
 from sso_edge.vision.observer_settings import ObserverSettings, parameter_rules
@@ -68,14 +68,7 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     region: tuple[int, ...] | None = _target(
         units.integer, ("X", "Y", "W", "H"), "measure only this part of the frame, in pixels"
     )
-    ignore: tuple[str, ...] | None = _target(
-        box_or_file,
-        "X,Y,W,H|FILE",
-        "leave out a notch, hole or logo: a box from the target's top left, as in 64,1.5,7,7mm or "
-        "40,0,20,5%, or the shapes on a stored good unit. It may be repeated",
-        repeats=True,
-        path_unless=BOXES,
-    )
+    ignore: tuple[str, ...] | None = ignore_setting(_target)
 
     source: str = _camera(
         str,

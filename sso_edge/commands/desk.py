@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sso_edge.commands import flags
 from sso_edge.common.errors import InputError
-from sso_edge.desk.settings import DeskSettings
+from sso_edge.desk.settings import DeskSettings, InspectSettings
 
 _PER_IMAGE = {
     "heatmap": "draw the JND map over the image (.png)",
@@ -16,9 +16,11 @@ _PER_IMAGE = {
 }
 
 
-def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
+def add_shared_arguments(
+    parser: argparse.ArgumentParser, kind: type[DeskSettings] = DeskSettings
+) -> None:
     """Everything but the images."""
-    flags.add_settings(parser, DeskSettings)
+    flags.add_settings(parser, kind)
     flags.add_config_flag(parser)
     output = parser.add_argument_group("output", "With several images, each PATH is a folder.")
     output.add_argument("--json", action="store_true", help="print one JSON object for each image")
@@ -34,7 +36,7 @@ def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: 
     from sso_edge.desk.engine import make_engine
     from sso_edge.desk.jobs import list_jobs, prepare_outputs, with_outputs
 
-    settings = flags.settings_from(arguments, DeskSettings)
+    settings = flags.settings_from(arguments, DeskSettings if reference else InspectSettings)
     engine = make_engine(settings, has_reference=reference is not None)
 
     prints_csv = arguments.csv == "-"

@@ -1,10 +1,11 @@
-"""Measure the blemishes in images that should be even."""
+"""Measure the blemishes in images that should be even, or in photographs of a screen."""
 
 import argparse
 from pathlib import Path
 from typing import get_args
 
 from sso_edge.commands.desk import add_shared_arguments, run_shared
+from sso_edge.desk.settings import InspectSettings
 from sso_edge.vision.observer import AutoReference
 
 
@@ -18,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what a perfect image looks like: this one smoothed (default), which hides wide "
         "blemishes, or perfectly uniform",
     )
-    add_shared_arguments(parser)
+    add_shared_arguments(parser, InspectSettings)
 
 
 def run(arguments: argparse.Namespace) -> int:

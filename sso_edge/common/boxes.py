@@ -1,8 +1,8 @@
 """Rectangles as people type them: `64,1.5,7,7mm`, `40,0,20,5%` or `700,90,60,60`."""
 
 import re
-from collections.abc import Container
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Container
+from typing import Any, Literal, NamedTuple
 
 from sso_edge.common import units
 from sso_edge.common.errors import InputError
@@ -38,7 +38,7 @@ def parse_box(text: str) -> Box:
     return Box(scale * x, scale * y, scale * width, scale * height, unit)
 
 
-def box_or_file(text: str) -> str:
+def _box_or_file(text: str) -> str:
     """The same text, once it is known to be one or the other."""
     if text in BOXES:
         parse_box(text)
@@ -53,3 +53,15 @@ class _Boxes(Container[str]):
 
 
 BOXES = _Boxes()
+
+
+def ignore_setting(setting: Callable[..., Any]) -> Any:
+    """`--ignore`, made by `setting`."""
+    return setting(
+        _box_or_file,
+        "X,Y,W,H|FILE",
+        "leave out a notch, hole or logo: a box from the target's top left, as in 64,1.5,7,7mm or "
+        "40,0,20,5%, or the shapes on a stored good unit. It may be repeated",
+        repeats=True,
+        path_unless=BOXES,
+    )

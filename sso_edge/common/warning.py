@@ -68,8 +68,8 @@ CLIPPED = _add("clipped", "Part of the picture is clipped, so contrast may be lo
 UNDEREXPOSED = _add("underexposed", "The frame is dim, so noise raises the reading.",
     "Add light, or use a longer exposure.", "any verdict")
 MOVING = _add("moving", "The picture is moving.", "Hold the camera still.", "any verdict")
-FLICKER = _add("flicker", "The backlight's flicker makes bands in the frame.",
-    "Give its frequency with --flicker.", "any verdict")
+FLICKER = _add("flicker", "The backlight's flicker seems to make bands in the frame.",
+    "Give its frequency with --flicker, or use a longer exposure.", "any verdict")
 UNFOCUSED = _add("unfocused", "Autofocus failed.", "Give the camera's distance.", "any verdict")
 UNREGISTERED = _add("unregistered", "The target cannot be lined up with the good unit.",
     "Show the same pattern, and aim as before.", "any verdict")
@@ -101,7 +101,7 @@ MOIRE = _add("moire", "A regular pattern, probably moire, raises the reading.",
     "Move the camera back, or turn it a little.")
 WIDE_BLEMISH = _add("wide_blemish",
     "The light is uneven over a wide area, which the smoothed reference hides.",
-    "Measure it with --reference uniform.")
+    "Measure it with --reference uniform, after a sweep if the camera is close.")
 LOW_RESOLUTION = _add("low_resolution", "The camera cannot resolve fine defects, which read low.",
     "Move it closer.")
 NOISE_LIMITED = _add("noise_limited", "No blemish found. The reading is only camera noise.")

@@ -18,15 +18,17 @@ from sso_edge.desk.colour import differ_mainly_in_colour
 from sso_edge.desk.distance import threshold_factor
 from sso_edge.desk.engine import Engine, make_engine
 from sso_edge.desk.heatmap import make_preview
-from sso_edge.desk.settings import DeskSettings
+from sso_edge.desk.photograph import Panel, find_panel, shows_a_screen
+from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, luminance
 from sso_edge.images.reader import Image, read_image
 from sso_edge.vision import viewing
+from sso_edge.vision.coarse import against_uniform
 from sso_edge.vision.defects import MOST_DEFECTS, find_defects
-from sso_edge.vision.geometry import PPD_RANGE
+from sso_edge.vision.geometry import PPD_RANGE, working_grid
 from sso_edge.vision.observer import adapted_to
-from sso_edge.vision.reading import is_at_an_edge, other_light
+from sso_edge.vision.reading import Reading, is_at_an_edge, other_light
 from sso_edge.vision.reference import visibility
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
@@ -43,6 +45,7 @@ class Subject:
     used_encoding: str
     warnings: tuple[str, ...]
     colour: Array | None = field(repr=False)
+    panel: Panel | None = None
 
 
 def compare(
@@ -66,7 +69,7 @@ def inspect(
     image: PathLike | ArrayLike, *, config: PathLike | None = None, **settings: Any
 ) -> Assessment:
     """The same for the blemishes in one image that should be even."""
-    engine = make_engine(DeskSettings.load(settings, config), has_reference=False)
+    engine = make_engine(InspectSettings.load(settings, config), has_reference=False)
     return assess(load(image, engine.settings), None, engine)
 
 
@@ -79,6 +82,10 @@ def load(source: PathLike | ArrayLike, settings: DeskSettings, name: str = "the 
         light = checked_luminance(source, name)
         is_bytes = np.asarray(source).dtype == np.uint8
         image = Image(Raster(light), "array, linear", warnings=(warning.MAYBE_ENCODED,) * is_bytes)
+    if isinstance(settings, InspectSettings) and settings.panel:
+        panel = find_panel(image, name, settings)
+        encodings = image.decoding, image.encoding, image.used_encoding
+        return Subject(name, panel.light.astype(float), *encodings, panel.warnings, None, panel)
     raster, warnings = image.raster, image.warnings
     light = raster.samples
     if raster.from_sensor:
@@ -111,7 +118,8 @@ def assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessme
 def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
     settings, (rows, columns) = engine.settings, test.light.shape
     images = test.light, reference.light if reference else None
-    view, background = engine.view(test.light.shape), (reference or test).light
+    panel, background = test.panel, (reference or test).light
+    view = engine.view(test.light.shape) if not panel else _view_of(panel, settings)
     engine = engine.for_image(background)
     reading, response = engine.measure(*images, view.ppd)
     # Whatever fails the limit is listed.
@@ -134,6 +142,8 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
 
     decoding = {"test": test.decoding} | ({"reference": reference.decoding} if reference else {})
     warnings = _warnings(test, reference) + (warning.MANY_DEFECTS,) * (len(defects) == MOST_DEFECTS)
+    if not (engine.has_reference or panel):
+        warnings += _hints(test.light, reading, view.ppd, settings.limit or 1)
     if engine.stored_encoding not in (None, test.used_encoding):
         warnings += (warning.DIFFERENT_ENCODINGS,)
     if is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
@@ -143,7 +153,7 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         if settings.limit is not None and reading.jnd <= settings.limit:
             _require_pass_in(light, settings.limit, images, view.ppd, engine)
     conditions = (
-        f"{columns}x{rows} at {view}",
+        f"{'panel set square as ' * bool(panel)}{columns}x{rows} at {view}",
         *(f"{role} {text}" for role, text in decoding.items()),
         settings.display_text(),
         str(engine),
@@ -157,7 +167,7 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         ppd=view.ppd,
         decoding=decoding,
         conditions="; ".join(conditions),
-        warnings=warnings,
+        warnings=tuple(dict.fromkeys(warnings)),
         defects=tuple(defects),
         min_jnd=min_jnd,
         limit=settings.limit,
@@ -167,7 +177,26 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         threshold_distance=factor * view.distance if factor and view.distance else None,
         distance_was_sought=settings.solve_distance,
         preview=make_preview(test.light),
+        panel=panel,
     )
+
+
+def _view_of(panel: Panel, settings: DeskSettings) -> viewing.View:
+    assert settings.distance
+    pitch = settings.distance * math.radians(1 / panel.ppd[0])
+    return viewing.View(panel.ppd, pitch, settings.distance)
+
+
+def _hints(
+    light: Array, reading: Reading, ppd: tuple[float, float], limit: float
+) -> tuple[str, ...]:
+    """For an image that was its own reference."""
+    observer = reading.observer
+    light = light[working_grid(light.shape, ppd, replace(observer, border="none")).kept]
+    if reading.jnd > limit:
+        return (warning.MAYBE_PHOTOGRAPH,) * shows_a_screen(light)
+    is_smoothed = observer.auto_reference == "smoothed"
+    return (warning.WIDE_BLEMISH,) * (is_smoothed and against_uniform(light, ppd, observer) > limit)
 
 
 def _require_pass_in(

@@ -23,7 +23,9 @@ COLUMNS = (
     *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
     *("ppd", "shrink_factor", "threshold_distance_factor", "threshold_distance"),
     *("warnings", "conditions", "error", "observer", "observer_luminance"),
+    *("verdict", "jnd_lower", "jnd_upper"),
 )
+_COUNTED = {None: "measured", "pass": "passed", "fail": "failed", "cannot tell": "undecided"}
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class _Sink:
                 return
             record = {"test": str(job.test), "jnd": None, "warnings": [], "error": outcome}
         else:
-            self._counts[{None: "measured", True: "passed", False: "failed"}[outcome.passed]] += 1
+            self._counts[_COUNTED[outcome.verdict]] += 1
             record = outcome.to_dict()
         self._rows.append(csv_row(record, COLUMNS))
         if output.report_file:
@@ -126,4 +128,5 @@ class _Sink:
     def conclude(self) -> int:
         if self._output.is_batch and self._output.style == "text":
             print(", ".join(f"{count} {what}" for what, count in self._counts.items()) + ".")
-        return 2 if self._counts["not measured"] else 1 if self._counts["failed"] else 0
+        is_short_of_a_pass = self._counts["failed"] or self._counts["undecided"]
+        return 2 if self._counts["not measured"] else 1 if is_short_of_a_pass else 0

@@ -113,8 +113,7 @@ def make_engine(settings: DeskSettings, *, has_reference: bool) -> Engine:
     """Everything that can be checked before an image is read is checked here."""
     checked_transfer(settings.transfer)
     settings.check_display()
-    if settings.has_geometry or not settings.model:
-        settings.check_geometry()
+    settings.check_scale()
     if settings.model:
         return _ModelEngine(settings, has_reference)
     if settings.adapted and not (settings.luminance or settings.peak_luminance):
@@ -122,4 +121,5 @@ def make_engine(settings: DeskSettings, *, has_reference: bool) -> Engine:
             "--adapted needs to know the light: give the display's --peak-luminance, or the "
             "image's mean --luminance"
         )
-    return Engine(settings, settings.chosen_observer(), has_reference)
+    usual = {"border": "aperture"} if getattr(settings, "panel", None) else {}
+    return Engine(settings, settings.chosen_observer(**usual), has_reference)

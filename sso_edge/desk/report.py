@@ -32,6 +32,7 @@ th, td { text-align: left; padding: .25em 1.2em .25em 0; border-bottom: 1px soli
 img { max-width: 100% }
 .reading { font-size: 1.3em }
 .FAIL, .ERROR { color: #b00020 }
+.CANNOT { color: #8a5300 }
 .PASS { color: #1b6e2d }
 .warning { border-left: 4px solid #c77700; background: #fff6e0; padding: .4em .8em }
 .note { color: #555; font-size: .9em }

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from sso_edge.common.arrays import Array
+from sso_edge.desk.photograph import Panel
 from sso_edge.vision.defects import Defect
 from sso_edge.vision.observer import observer_record
 from sso_edge.vision.reading import Reading
@@ -39,6 +40,7 @@ class Result(Reading):
     threshold_distance: float | None  # metres
     distance_was_sought: bool = field(repr=False)
     preview: Array = field(repr=False)  # the test image, small and 8-bit
+    panel: Panel | None = field(default=None, repr=False, kw_only=True)  # in a photograph
 
     @property
     def meaning(self) -> str:
@@ -48,7 +50,14 @@ class Result(Reading):
     @property
     def passed(self) -> bool | None:
         """Whether the reading is within the limit; None if there is no limit."""
-        return None if self.limit is None else self.jnd <= self.limit
+        return None if self.limit is None else self.verdict == "pass"
+
+    @property
+    def verdict(self) -> str | None:
+        """`pass` or `fail`. Of a panel in a photograph it may be `cannot tell`."""
+        if self.panel:
+            return self.panel.verdict
+        return None if self.limit is None else "pass" if self.jnd <= self.limit else "fail"
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -63,6 +72,10 @@ class Result(Reading):
             "meaning": self.meaning,
             "limit": self.limit,
             "passed": self.passed,
+            "verdict": self.verdict,
+            **{
+                key: getattr(self.panel, key, None) for key in ("jnd_lower", "jnd_upper", "corners")
+            },
             "shrink_factor": self.shrink_factor,
             "threshold_distance_factor": self.threshold_distance_factor,
             "threshold_distance": self.threshold_distance,

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sso_edge.common import units
+from sso_edge.common.boxes import ignore_setting
 from sso_edge.common.errors import InputError
 from sso_edge.common.settings import Settings, setting, switch
 from sso_edge.images.settings import FileSettings
 from sso_edge.vision.observer_settings import ObserverSettings
-from sso_edge.vision.viewing import Viewing
+from sso_edge.vision.viewing import PIXEL_SIZES, Viewing
 
 if TYPE_CHECKING:
     from sso_edge.common.arrays import Array
@@ -70,3 +71,37 @@ class DeskSettings(Viewing, DisplaySettings, FileSettings, ObserverSettings):
         "also find the distance from which it reads 1 JND (about eight times slower)",
         has_opposite=True,
     )
+
+    def check_scale(self) -> None:
+        """It must be known, from these settings or from a model."""
+        if self.has_geometry or not self.model:
+            self.check_geometry()
+
+
+_photograph = partial(setting, group="a photograph of a screen: Give --panel and --distance.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class InspectSettings(DeskSettings):
+    """Those that only `inspect` has."""
+
+    panel: tuple[float, float] | None = _photograph(
+        units.dimensions, "WxH", "find a lit panel of this size, as in 527x296mm, and measure it"
+    )
+    ignore: tuple[str, ...] | None = ignore_setting(_photograph)
+    calibration: Path | None = _photograph(
+        Path, "FILE", "the profile of the camera that took a raw frame", path_unless=()
+    )
+
+    def check_scale(self) -> None:
+        if not self.panel:
+            for name in ("ignore", "calibration"):
+                if getattr(self, name):
+                    raise InputError(f"--{name} needs --panel")
+            return super().check_scale()
+        self.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
+        self.refuse("model", "peak_luminance", cause="--panel")
+        if self.chosen_observer().crop or self.chosen_observer().downsample != (1, 1):
+            raise InputError("--region and --downsample do not go with --panel; use --ignore")
+        if not self.distance:
+            raise InputError("--panel needs the viewer's --distance, or a --setup")

@@ -11,10 +11,8 @@ DEFECTS_SHOWN = 10  # in a table, and on a heat map
 
 
 def verdict(result: Result) -> str:
-    """PASS or FAIL with the limit, or nothing if there is none."""
-    if result.limit is None:
-        return ""
-    return f"{'PASS' if result.passed else 'FAIL'} (limit {result.limit:g})"
+    """In capitals, with the limit, or nothing if there is none."""
+    return f"{result.verdict.upper()} (limit {result.limit:g})" if result.verdict else ""
 
 
 def jnd_text(result: Result) -> str:
@@ -37,6 +35,10 @@ def headline(result: Result) -> str:
 def to_threshold(result: Result) -> list[str]:
     """What would make it read 1 JND."""
     factor, lines = result.shrink_factor, []
+    if panel := result.panel:
+        lines.append(
+            f"The true reading is from {panel.jnd_lower:.2f} to {panel.jnd_upper:.2f} JND."
+        )
     if factor >= 1:
         lines.append(f"The difference must shrink by a factor of {factor:.3g} to read 1 JND.")
     elif factor > 1e-3:

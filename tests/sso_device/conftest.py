@@ -36,7 +36,8 @@ def world(monkeypatch):
     world, profile = World(), small_profile()
     monkeypatch.setattr(lookup, "_demo_profile", lambda _: profile)
     monkeypatch.setattr(
-        "sso_device.cameras.opening.demo_camera", lambda setup, gain: world.camera(setup, gain=gain)
+        "sso_device.cameras.opening.demo_camera",
+        lambda setup, gain, _: world.camera(setup, gain=gain),
     )
     return world
 

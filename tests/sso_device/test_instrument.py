@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import sso_device
-from benchmarks.accuracy import Trial
+from benchmarks.trial import Trial
 from sso_device import open_instrument
 from sso_device.calibration import steps
 from sso_edge import InputError, Observer, visibility

@@ -1,10 +1,16 @@
 """Opening the camera that the settings describe."""
 
+from dataclasses import replace
+
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.pi import PiCamera
+from sso_device.cameras.scene import DEMO_PANEL
 from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.cameras.simulated_lens import HAND_HELD, Faults
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
+
+_HELD_STILL = replace(HAND_HELD, sweep=0)
 
 
 def open_camera(settings: LiveSettings) -> PiCamera | SimulatedCamera:
@@ -16,13 +22,14 @@ def open_camera(settings: LiveSettings) -> PiCamera | SimulatedCamera:
         raise InputError("--flicker must be from 10Hz to 100kHz")
     if settings.source == "demo":
         settings.refuse("camera", cause="the demo")
-        return demo_camera(setup, settings.gain)
+        can_sweep = isinstance(settings.panel, tuple) and not settings.region
+        return demo_camera(setup, settings.gain, HAND_HELD if can_sweep else _HELD_STILL)
     number, exposure = settings.camera or 0, settings.exposure
     return PiCamera(
         setup, number=number, exposure=exposure, gain=settings.gain, focus=settings.focus
     )
 
 
-def demo_camera(setup: Setup, gain: float | None) -> SimulatedCamera:
-    """With all its faults, on the panel with three blemishes."""
-    return SimulatedCamera(setup, gain=gain)
+def demo_camera(setup: Setup, gain: float | None, faults: Faults) -> SimulatedCamera:
+    """On a glossy IPS panel with three blemishes."""
+    return SimulatedCamera(setup, gain=gain, panel=DEMO_PANEL, faults=faults)

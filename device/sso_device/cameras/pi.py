@@ -61,6 +61,10 @@ class PiCamera:
         self._exposure_us = round(seconds * 1e6)
         self._camera.set_controls({"ExposureTime": self._exposure_us})
 
+    def set_focus(self, dioptres: float) -> None:
+        """Frames show it some time later, in their own `focus`."""
+        self._camera.set_controls({"LensPosition": dioptres})
+
     def focus_once(self) -> None:
         """Scan for the focus, and lock it where it is found."""
         with _device_faults("the camera could not focus"):

@@ -7,7 +7,7 @@ from sso_device.cameras.camera import Frame
 from sso_edge.common.errors import InputError
 from sso_edge.images.encoding import Transfer
 from sso_edge.images.folders import images_in
-from sso_edge.images.reader import read_image
+from sso_edge.images.reader import Image, read_image
 
 
 class ReplayCamera:
@@ -25,16 +25,20 @@ class ReplayCamera:
 
     def read(self) -> Frame | None:
         path = next(self._paths, None)
-        if path is None:
-            return None
-        image = read_image(path, transfer=self._transfer)
-        return Frame(
-            image.raster,
-            str(path),
-            decoding=image.decoding,
-            encoding=image.used_encoding,
-            warnings=image.warnings,
+        return (
+            None if path is None else frame_of(read_image(path, transfer=self._transfer), str(path))
         )
 
     def close(self) -> None:
         """Nothing is held open."""
+
+
+def frame_of(image: Image, name: str) -> Frame:
+    """A picture as a camera would give it."""
+    return Frame(
+        image.raster,
+        name,
+        decoding=image.decoding,
+        encoding=image.used_encoding,
+        warnings=image.warnings,
+    )

@@ -1,4 +1,4 @@
-"""What the simulated camera looks at: a panel with known blemishes, in a dark bezel."""
+"""What the simulated camera looks at: a panel with known blemishes, in its bezel and room."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sso_edge.common.arrays import Array
+
+# The shares of its light that a panel loses at 20° across and down, and gains at 20° below.
+IPS, TN = (0.1, 0.1, 0.0), (0.15, 0.25, 0.2)
+_BEZEL_WIDTH, _DESK = 7, 0.35  # millimetres, and a reflectance
 
 
 @dataclass(frozen=True)
@@ -19,9 +23,9 @@ class Blemish:
     contrast: float
     frequency: float = 0  # cycles a millimetre, of upright bars within it
 
-    def contrast_at(self, x: Array, y: Array, blur: float = 0) -> Array:
-        """As seen through a lens whose Gaussian blur is `blur` millimetres."""
-        wide, high = math.hypot(self.sigma_x, blur), math.hypot(self.sigma_y, blur)
+    def contrast_at(self, x: Array, y: Array, blur: tuple[float, float] = (0, 0)) -> Array:
+        """As seen through a Gaussian blur of so many millimetres, across and down."""
+        wide, high = math.hypot(self.sigma_x, blur[0]), math.hypot(self.sigma_y, blur[1])
         peak = self.contrast * self.sigma_x * self.sigma_y / (wide * high)
         exponent = ((x - self.x) / wide) ** 2 + ((y - self.y) / high) ** 2
         patch = peak * np.exp(-0.5 * np.minimum(exponent, 60))
@@ -30,7 +34,7 @@ class Blemish:
         turn = 2 * math.pi * self.frequency * self.sigma_x / wide
         return (
             patch
-            * math.exp(-0.5 * (turn * blur) ** 2)
+            * math.exp(-0.5 * (turn * blur[0]) ** 2)
             * np.cos(turn * self.sigma_x / wide * (x - self.x))
         )
 
@@ -51,9 +55,46 @@ class Panel:
     pixel_pitch: float = 0.125  # of red, green and blue stripes; 0 for none
     flicker_hz: float = 240
     flicker_depth: float = 0.3
+    fall_off: tuple[float, float, float] = (0, 0, 0)
+    radius: float = 0  # of its corners
+    room: float = 0  # cd/m², of a white thing in it. The bezel's own luminance is given above.
+    gloss: float = 0.04  # the share of the room that the glass mirrors
+    window: float = 0  # cd/m², of one that it mirrors too
 
-    def ideal(self, pixel: float) -> Array:
-        """The truth: relative luminance seen square on, in pixels of this size, with no camera."""
+    def towards(self, across: Array, down: Array) -> Array:
+        """The share of its light that it sends along rays with these tangents."""
+        (wide, high, below), edge = self.fall_off, math.radians(20)
+        u, v = np.arctan(across) / edge, np.arctan(down) / edge
+        return (1 + below) ** v / (1 + u * u * wide / (1 - wide) + v * v * high / (1 - high))
+
+    def mirrored(self, across: Array, down: Array) -> Array:
+        """Along the same rays, over its own luminance: a wall, the operator and the window."""
+        operator = np.tanh((0.22 - np.hypot(across - 0.05, 0.6 * down - 0.1)) / 0.03) / 2 + 0.5
+        pane = np.minimum(0.07 - np.abs(across - 0.24), 0.09 - np.abs(down + 0.07))
+        window = np.tanh(pane / 0.012) / 2 + 0.5
+        wall = self.room * (0.6 - 0.2 * down) * (1 - 0.8 * operator)
+        return self.gloss * (wall + self.window * window) / self.luminance
+
+    def inside(self, x: Array, y: Array) -> Array:
+        """How far each point lies within its lit area."""
+        across, down = self.width / 2 - np.abs(x), self.height / 2 - np.abs(y)
+        depth = np.minimum(across, down)
+        if self.radius:
+            corner = np.nonzero(np.maximum(across, down) < self.radius)
+            depth[corner] = self.radius - np.hypot(
+                self.radius - across[corner], self.radius - down[corner]
+            )
+        return depth
+
+    def around(self, depth: Array) -> Array | float:
+        """The bezel and the desk beyond it, over its own luminance, at these depths."""
+        if not self.room:
+            return self.bezel
+        desk = _DESK * self.room / self.luminance
+        return self.bezel + (desk - self.bezel) * (-4 * (depth + _BEZEL_WIDTH)).clip(0, 1)
+
+    def ideal(self, pixel: float, viewer: float = 600) -> Array:
+        """The truth: relative luminance in pixels of this size, from `viewer` in a dark room."""
         y, x = (
             (np.arange(count) - (count - 1) / 2) * pixel
             for count in (round(self.height / pixel), round(self.width / pixel))
@@ -61,4 +102,7 @@ class Panel:
         image = np.ones((len(y), len(x)))
         for blemish in self.blemishes:
             image += blemish.contrast_at(x[None, :], y[:, None])
-        return image
+        return image * self.towards(x[None, :] / viewer, y[:, None] / viewer)
+
+
+DEMO_PANEL = Panel(fall_off=IPS, radius=3, room=40)

@@ -19,6 +19,7 @@ _USUAL = np.array([0, 0.5, 1.5, 1, 2])[POWERS.sum(axis=1)]
 _SHAPE_ERROR, _GAIN_ERROR = 2e-5, 5e-4
 _DRIFT = 5e-4  # of the backlight, each frame
 _EVEN_PANEL = 0.005  # in each smooth shape
+_ABRUPT, _TRIMS = 0.01, 3  # a miss that no fall-off leaves, and the fits that trim such misses
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,15 @@ def fit_fall_off(
     likely = whole.T / (_EVEN_PANEL**2 / 25 + 2 * mean**2 + 0.02 * mean @ mean)
     spread = np.linalg.inv(weight + usual + likely @ whole)
     even = whole.T / _EVEN_PANEL**2
-    possible = np.linalg.solve(weight + usual + even @ whole, pull + even @ mean)
+    evening, panel = np.linalg.inv(weight + usual + even @ whole), logs.mean(axis=0)
+    possible = evening @ (pull + even @ mean)
+    for _ in range(_TRIMS):  # A dark corner is too abrupt to be fall-off, and must not pull it.
+        miss = panel - cells.fall_off(expected + possible[:-1] * _USUAL, places).mean(axis=0)
+        miss -= np.median(miss)
+        most = _ABRUPT + 4 * np.median(np.abs(miss))
+        possible = evening @ (
+            pull + even @ (mean - cells.shapes(miss - miss.clip(-most, most))[1:])
+        )
     variances, ways = np.linalg.eigh(spread @ weight @ spread)
     error = ways @ (np.sqrt(variances.clip(0)) * ways.sum(axis=0))
     shown, possible, error = (each[:-1] * _USUAL for each in (spread @ pull, possible, error))

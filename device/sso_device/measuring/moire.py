@@ -49,7 +49,7 @@ class Moire:
     ) -> None:
         """Measure it again, in this average of so many frames, whose noise reads `floor`."""
         trace, self.jnd = self._trace, 0
-        if trace is None and view.raw.bayer and _is_patterned(_greens_apart(view.raw)):
+        if trace is None and view.raw.bayer and _is_patterned(view.raw):
             trace = _trace(view)
         if trace is not None:
             beta, noise = view.model.spec.observer.beta, _NOISE_IN_TRACE * floor
@@ -81,13 +81,25 @@ def _greens_apart(raster: Raster) -> Array:
     return (upper - lower) / np.maximum(upper + lower, np.float32(0.1 * upper.mean() + 1e-6))
 
 
-def _is_patterned(image: Array) -> bool:
-    if min(image.shape) < 2 * _BLOCK:
+def _is_patterned(raster: Raster) -> bool:
+    image = _greens_apart(raster)
+    if min(image.shape) < 3 * _BLOCK:
         return False
-    image = image - cv2.blur(image, (4 * _BLOCK, 4 * _BLOCK))
-    here, beside = image[1:, 1:], (image[:-1, 1:], image[1:, :-1])
-    likeness = np.abs([shrunk(here * other, _BLOCK) for other in beside]).max(axis=0)
-    return bool(np.mean(likeness > _PATTERNED * shrunk(here * here, _BLOCK)) > 0.05)
+    # The greens differ along an edge too, so only even parts count.
+    level = shrunk(raster.samples.astype(np.float32), 2 * _BLOCK) - np.mean(raster.black)
+    level, around = np.pad(level, 1), np.ones((3, 3))
+    is_even = (cv2.erode(level, around) > 0.7 * cv2.dilate(level, around))[1:-1, 1:-1]
+    size = is_even.shape[::-1]
+    means = cv2.resize(image, size, interpolation=cv2.INTER_AREA) * is_even
+    means = cv2.blur(means, (5, 5)) / np.maximum(cv2.blur(is_even.astype("f4"), (5, 5)), 0.01)
+    image = image - cv2.resize(means, image.shape[::-1])
+    here = image[1:, 1:]
+    own, *beside = (
+        cv2.resize(here * other, size, interpolation=cv2.INTER_AREA)
+        for other in (here, image[:-1, 1:], image[1:, :-1])
+    )
+    is_alike = np.abs(beside).max(axis=0) > _PATTERNED * own
+    return bool(is_alike[is_even].sum() > 0.05 * is_even.sum())
 
 
 def _trace(view: View) -> Array:

@@ -12,6 +12,7 @@ from sso_device.measuring.good_unit import GoodUnit
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.provenance import Measured, Provenance
 from sso_device.measuring.scene_average import SceneAverage
+from sso_device.measuring.soft_focus import SoftFocus
 from sso_device.measuring.verdict import NOISE_MARGIN, bounds, judge
 from sso_device.models.adaptation import Adapter
 from sso_device.settings import LiveSettings
@@ -25,7 +26,6 @@ from sso_edge.images.exposure import exposure_warnings
 from sso_edge.quality.cosine_measure import nill
 from sso_edge.vision.reading import Point, is_at_an_edge, other_light
 
-_FASTEST = 0.15  # degrees a frame. Faster, a rolling shutter can make a whole panel seem short.
 _SAME_FOCUS = 0.5  # dioptres
 
 
@@ -43,15 +43,20 @@ class Pipeline:
         limit: float | None = None,
         with_nill: bool = False,
         adapter: Adapter | None = None,
+        soft_focus: SoftFocus | None = None,
     ) -> None:
         self._target, self._correct, self._realtime = target, correct, realtime
         self.most_averaged, self._good_unit, self.limit = average, good_unit, limit
         self.provenance: Provenance | None = None  # of the latest reading
         self._scene: SceneAverage | None = None
-        self._with_nill, self._adapter = with_nill, adapter
+        self._with_nill, self._adapter, self._soft_focus = with_nill, adapter, soft_focus
 
     def measure(self, frame: Frame) -> LiveReading:
         """All the work for one frame."""
+        if soft := self._soft_focus:
+            if soft.has_arrived(frame.focus):
+                self.start_again()
+            frame = replace(frame, focus=soft.sharp)
         raster, correction = frame.raster, self._correct(frame)
         correction.repair(raster)
         self.provenance = Provenance(frame, correction.identity)
@@ -64,6 +69,8 @@ class Pipeline:
         result = LiveReading(frame.source, (columns, rows), frame.decoding, (*exposure, *standing))
         if view is None or warning.NO_SIGNAL in exposure:
             self._scene = None
+            if soft:
+                soft.lose_panel()
             missing = () if warning.NO_SIGNAL in exposure else (warning.NO_PANEL,)
             verdict = None if self.limit is None else "cannot tell"
             warnings = (*missing, *result.warnings)
@@ -83,6 +90,8 @@ class Pipeline:
         scene, motion = self._average(view, image, set(exposure))
         if not motion:
             scene.check()
+            if soft:
+                soft.note(scene.moire.frame_jnd)
         found = (
             *exposure,
             *motion,
@@ -123,9 +132,7 @@ class Pipeline:
         elif old.add(view, image, thorough=not self._realtime):
             return old, []
         elif self._realtime:
-            motion = [
-                warning.FLICKER if is_flicker(old.last_change(), view.to_sensor) else warning.MOVING
-            ]
+            motion = [warning.FLICKER if is_flicker(old.last_change(), view) else warning.MOVING]
         self._scene = SceneAverage(view, image, self.most_averaged, exposure, self._good_unit)
         if old:
             self._scene.follow(old, in_motion=bool(motion))
@@ -152,6 +159,9 @@ class Pipeline:
         if warning.ADAPTING not in warnings and other_light(reading, image, spec.ppd, candelas):
             warnings = (*warnings, warning.OTHER_LUMINANCE)
         lower, upper, doubts = bounds(reading, scene.errors, self.limit, warnings)
+        if warning.BLURRED in doubts and reading.jnd <= (self.limit or 1):
+            errors = scene.errors._replace(kept=scene.kept_of_reading())
+            lower, upper, doubts = bounds(reading, errors, self.limit, warnings)
         is_wide = reading.jnd <= (self.limit or 1) < scene.against_uniform
         warnings = (*doubts, *[warning.WIDE_BLEMISH] * is_wide, *warnings)
         if abs(scene.stretch) > SHORT:
@@ -215,7 +225,9 @@ def _max_frequency(view: View) -> float:
 
 
 def _is_skewed(previous: View, view: View) -> bool:
-    """Whether a panel is out of shape while it moves fast."""
-    if previous.corners is None or view.corners is None or abs(view.stretch) <= SHORT:
+    """Whether a rolling shutter and the camera's motion could have put a panel so out of shape."""
+    if previous.corners is None or view.corners is None or view.whole is None:
         return False
-    return float(np.abs(view.corners - previous.corners).max()) / min(view.ppd) > _FASTEST
+    moves = (view.corners - previous.corners) / len(view.whole.samples)
+    most = max(2 * np.abs(moves.mean(axis=0)).max(), np.abs(moves).max() / 4)
+    return bool(SHORT < abs(view.stretch) < SHORT + most and most > SHORT / 2)

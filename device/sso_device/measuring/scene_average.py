@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-import cv2
 import numpy as np
 
 from sso_device.measuring.averaging import Average, Mark, shrunk
@@ -11,7 +10,8 @@ from sso_device.measuring.good_unit import GoodUnit
 from sso_device.measuring.moire import Moire
 from sso_device.measuring.noise import noise_jnd, spatial_noise
 from sso_device.measuring.sweep import Solution, Sweep
-from sso_device.measuring.verdict import NOISE_MARGIN, Errors, contrast_kept
+from sso_device.measuring.verdict import NOISE_MARGIN, VERY_BLURRED, Errors, contrast_kept
+from sso_device.tracking.edge_blur import FINE_DETAIL, restored
 from sso_device.tracking.registration import MOST_DRIFT
 from sso_device.tracking.targets import SHORT
 from sso_device.tracking.view import View
@@ -21,6 +21,7 @@ from sso_edge.vision.coarse import against_uniform
 
 _CHECK_EVERY, _SLOW_CHECK_EVERY = 8, 32  # frames, after the powers of two below them
 _LEAST_CHANGE, _LEAST_CHANGE_SHARE = 0.25, 0.1  # JND, and of the reading
+_RESTORING_MARGIN = 1.03
 _DOUBTS = 2  # A change that recurs more often than this, frame after frame, is noise.
 
 
@@ -122,8 +123,7 @@ class SceneAverage:
 
     def last_change(self) -> Array:
         """How the frame that ended it differed from it."""
-        stray, residual = self.solution.stray, self.average.residual
-        return residual if stray is None else cv2.resize(stray, residual.shape[::-1])
+        return self.average.residual if self.solution.stray is None else self.solution.stray
 
     def reference(self, image: Array) -> Array | None:
         """The good unit at `image`'s mean: no backlight is steady to the 2% that is 1 JND."""
@@ -150,6 +150,16 @@ class SceneAverage:
         """All that may have put the reading out."""
         return Errors(self.floor, self.moire.jnd, self.kept, self.view.undone, self.solution.doubts)
 
+    def kept_of_reading(self) -> float:
+        """Nearer the truth than `kept`, as blur spares a wide blemish. It costs a model's run."""
+        view, spec, image = self.view, self.view.model.spec, self.image()
+        if self.kept < VERY_BLURRED or view.max_frequency < FINE_DETAIL or spec.mode == "fixed":
+            return self.kept
+        test, reference = restored(image, self.kept, spec.ppd), self.reference(image)
+        reference = None if reference is None else restored(reference, self.kept, spec.ppd)
+        sharp = _RESTORING_MARGIN * view.model.measure(test, reference).jnd
+        return max(self.kept, (self.jnd / max(sharp, 1e-9)) ** (1 / spec.observer.final_power))
+
     def _solve(self) -> None:
         if self.sweep and self.sweep.is_stale:
             self.solution = self.sweep.solve(self.moire)
@@ -162,7 +172,7 @@ class SceneAverage:
         noise, gain = self.average.change_since(mark)
         floor, grain = self._weigh(noise)
         jnd = self.jnd ** (1 / self.view.model.spec.observer.final_power)
-        granted = 2 * self.moire.frame_jnd + self.solution.unsteady
+        granted = 4 * self.moire.frame_jnd + self.solution.unsteady
         is_seen = floor / gain > max(_LEAST_CHANGE, _LEAST_CHANGE_SHARE * jnd) + granted
         if is_seen and floor > NOISE_MARGIN * np.mean(self._frame_floors):
             alike = [d for d in self._doubts if max(d / floor, floor / d) < NOISE_MARGIN]

@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from sso_device.measuring.fall_off import POWERS, Cells, fit_fall_off
+from sso_device.measuring.flicker_bands import bands, sensor_rows, waves
 from sso_device.measuring.good_unit import GoodUnit, Outlook
 from sso_device.measuring.moire import Moire
 from sso_device.measuring.reflections import cell_noise, find_reflections
@@ -43,6 +44,7 @@ class _Frame(NamedTuple):
     place: Array  # (x, y, distance)
     log: Array
     levelling: Array  # what was taken from `log`
+    rows: Array  # the sensor's, for each cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,9 @@ class Sweep:
         self._viewer = np.array([0, 0, 1 / math.radians(width)])
         self._room = view.surround / float(image.mean()) if view.camera else 0
         log = self._log(image)
-        self._frames = [_Frame(0, _place(view), log, np.zeros_like(log))]
+        self._frames = [
+            _Frame(0, _place(view), log, np.zeros_like(log), sensor_rows(view, log.shape))
+        ]
         self._count, self.is_stale = 1, True
 
     @property
@@ -89,6 +93,7 @@ class Sweep:
         With it comes the contrast that may be left of that change in each cell.
         """
         self._count += 1
+        self.is_stale |= self._count == 2  # One frame left flicker open.
         if view.camera is None:
             return image, 0
         place = _place(view)
@@ -104,18 +109,22 @@ class Sweep:
         most = 1.5 * reach * slope
         levelling = nearest.levelling + np.clip(log - nearest.log, -most, most)
         if is_apart:
-            self._keep(_Frame(self._count, place, log, levelling), gap)
+            self._keep(
+                _Frame(self._count, place, log, levelling, sensor_rows(view, log.shape)), gap
+            )
         return image * self._gain(-levelling), np.abs(cv2.Laplacian(levelling, -1, ksize=1))
 
     def solve(self, moire: Moire) -> Solution:
         """How to correct the mean of the levelled frames, and what then remains in doubt."""
         cells, self.is_stale = self.cells, False
-        numbers, places, logs, levellings = map(np.array, zip(*self._frames, strict=True))
+        numbers, places, logs, levellings, rows = map(np.array, zip(*self._frames, strict=True))
         theirs = self._good_unit.outlook if self._good_unit else None
         expected = np.array(theirs.fall_off) if theirs else np.zeros(len(POWERS))
         noise = _SMOOTH_MOIRE * moire.contrast
         terms = fit_fall_off(cells, logs, places, numbers, expected, noise)
         middle = places.mean(axis=0)
+        moving = logs - cells.fall_off(terms.shown, places)
+        is_flicker = bands(moving[-1] - moving.mean(axis=0), rows[-1]).any()
         # A good unit has the same fall-off, so only the difference in their places counts.
         base = (np.array(theirs.place) if theirs else middle) if self._good_unit else self._viewer
 
@@ -125,7 +134,7 @@ class Sweep:
         mirrored = np.zeros_like(logs)
         can_separate = len(logs) >= _LEAST_FOR_REFLECTIONS and moire.frame_jnd < _MOST_MOIRE
         if can_separate:
-            mirrored = find_reflections(cells, logs - cells.fall_off(terms.shown, places), places)
+            mirrored = find_reflections(cells, moving, places)
         if mirrored.any():  # They have misled the first fit.
             terms = fit_fall_off(cells, logs - mirrored, places, numbers, expected, noise)
         panels, reflection = logs - cells.fall_off(terms.shown, places) - mirrored, mirrored.mean(0)
@@ -149,17 +158,21 @@ class Sweep:
         removed = self._jnd(reflection)
         even = panel - cells.fall_off(unshown, middle)
         of_reflection = Doubt(
-            warning.REFLECTION,
+            warning.FLICKER if is_flicker else warning.REFLECTION,
             error * removed + self._jnd(misfits[-1]),
             self._jnd(self._possible_reflection(even) * (not can_separate)),
         )
+        doubts = [of_angle, of_reflection]
+        if self._count == 1:
+            banded = np.maximum(*(self._jnd(waves(each, rows[0])) for each in (even, panel)))
+            doubts.append(Doubt(warning.FLICKER, np.zeros_like(banded), 1.2 * banded))
         return Solution(
             Outlook(tuple(middle.tolist()), tuple(terms.shown.tolist())),
             self._gain(correction) if correction.any() else None,
             self._gain(cells.fall_off(new, self._viewer) - cells.fall_off(new, base))
             if self._good_unit and new.any()
             else None,
-            (of_angle, of_reflection),
+            tuple(doubts),
             float(removed.max()),
             misfits[-1] if is_stray else None,
         )

@@ -17,7 +17,7 @@ from sso_edge.vision.reading import Reading
 NOISE_MARGIN = 1.5
 _MOIRE_MARGIN = 3  # Its size is known only roughly.
 _WORTH_NAMING = 0.05  # of the limit
-_BLURRED = 1 / 3  # of fine detail. With less left it is worth a warning, whatever the verdict.
+VERY_BLURRED = 1 / 3  # of fine detail. With less left it is worth a warning, whatever the verdict.
 _USUAL_DETAIL = 5  # cycles per degree, at which a fine blemish is mostly seen
 _LEAST_KEPT = 1e-6  # It keeps the upper bound finite.
 
@@ -68,7 +68,7 @@ def bounds(reading: Reading, errors: Errors, limit: float | None, known: Collect
         least = max(sizes.max() / 2, _WORTH_NAMING * edge)
         found = [each.code for each, size in zip(doubts, sizes, strict=True) if size >= least]
     is_hidden = seen <= edge < (sharp if found or sharp < 1.1 * seen else upper)
-    if (is_hidden or kept < _BLURRED) and warning.LOW_RESOLUTION not in known:
+    if (is_hidden or kept < VERY_BLURRED) and warning.LOW_RESOLUTION not in known:
         found.append(warning.BLURRED)
     is_explained = found or is_hidden or warning.MOIRE in known or warning.blocking(known)
     if is_open and limit is not None and not is_explained:

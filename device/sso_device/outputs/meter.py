@@ -51,6 +51,7 @@ def render(live: LiveReading, height: int = 24, width: int = 80) -> Text:
     facts = [printable(live.source)] + [f"{columns}x{rows}"] * bool(rows)
     facts += [f"resolves {live.max_frequency:.0f} c/deg"] if live.max_frequency else []
     facts += [f"{live.luminance:.0f} cd/m2"] if live.luminance else []
+    facts += [] if live.sweep is None else [f"sweep {live.sweep:.0%}"]
     facts += [f"{live.rate:.1f}/s"] if live.rate else []
     lines = [Text("  ".join(facts)), *_figures(live), Text(_bar(reading.jnd if reading else 0))]
     notes = [f"{code}: {warning.describe(code)}" for code in live.warnings]

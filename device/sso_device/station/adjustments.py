@@ -3,14 +3,20 @@
 import json
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from sso_device.measuring.provenance import Measured
 from sso_device.settings import MADE_REFERENCES, LiveSettings
 from sso_device.storage.folders import data_folder
+from sso_device.tracking.projection import outline
 from sso_edge.common import units
+from sso_edge.common.boxes import parse_box
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import make_parent, read_bytes, write_atomically
 from sso_edge.models.spec import MAX_SIDE
@@ -35,11 +41,13 @@ class Adjustments:
     region_size: Size | str | None = None  # Apart from `panel`, which holds again with no region.
     reference: str | None = None
     focus: float | None = None  # dioptres, once autofocus has found it
+    ignore: tuple[str, ...] | None = None
 
     @staticmethod
     def of(given: LiveSettings) -> "Adjustments":
         """As they were at the start."""
         plain = Adjustments(given.limit, given.viewing_distance, given.camera_distance)
+        plain = replace(plain, ignore=given.ignore)
         if given.region:
             return replace(
                 plain, region=given.region, region_size=given.panel, reference=given.reference
@@ -53,14 +61,17 @@ class Adjustments:
         return replace(given, **values | ({"panel": size} if self.region else {}))
 
 
-def changed(old: Adjustments, values: Mapping[str, Any], ppd: Size | None) -> Adjustments:
-    """`old` with the `values` that a user sent. `ppd` is that of the latest reading."""
+def changed(
+    old: Adjustments, values: Mapping[str, Any], ppd: Size | None, measured: Measured | None
+) -> Adjustments:
+    """`old` with the `values` that a user sent. `ppd` and `measured` are of the reading shown."""
     parsed: dict[str, Any] = {}
+    parsers = _PARSERS | {"ignore": partial(_boxes, old.ignore or (), measured)}
     for name, value in values.items():
-        if name not in _PARSERS:
-            raise InputError(f"there is no setting {name!r}; there are {', '.join(_PARSERS)}")
+        if name not in parsers:
+            raise InputError(f"there is no setting {name!r}; there are {', '.join(parsers)}")
         try:
-            parsed[name] = None if value in (None, "") else _PARSERS[name](value)
+            parsed[name] = None if value in (None, "") else parsers[name](value)
         except InputError as error:
             raise InputError(f"{name.replace('_', ' ')}: {error}") from None
     new = replace(old, **parsed)
@@ -78,6 +89,8 @@ def changed(old: Adjustments, values: Mapping[str, Any], ppd: Size | None) -> Ad
     new = replace(new, focus=None) if is_moved else new
     if new.region == old.region:
         return new
+    if new.ignore and "ignore" not in parsed:
+        raise InputError("the parts that are left out would move with the region; clear them first")
     if not new.region or not isinstance(old.region_size if old.region else old.panel, tuple):
         return replace(new, region_size=None)
     # The scale came from a known size, so the region must inherit it.
@@ -100,12 +113,34 @@ def _panel(value: Any) -> Size:
     return units.dimensions(str(value))
 
 
-def _region(value: Any) -> tuple[int, ...]:
+def _pixels(value: Any, least: int = 1) -> tuple[int, ...]:
     if not (isinstance(value, list | tuple) and [type(part) for part in value] == [int] * 4):
         raise InputError("give four whole numbers: x, y, width and height")
-    if min(value[2:]) < _LEAST_REGION or max(map(abs, value)) > MAX_SIDE:
-        raise InputError(f"it must be in the frame, and {_LEAST_REGION} pixels a side or more")
+    if min(value[2:]) < least or max(map(abs, value)) > MAX_SIDE:
+        raise InputError(f"it must be in the frame, and at least {least}×{least} pixels")
     return tuple(value)
+
+
+def _boxes(known: Collection[str], measured: Measured | None, value: Any) -> tuple[str, ...] | None:
+    """Each is text as for `--ignore`, or four numbers in the frame's pixels."""
+    boxes = []
+    for box in value if isinstance(value, list | tuple) else [value]:
+        if not isinstance(box, str):
+            box = _on_target(_pixels(box), measured)
+        elif box not in known:  # A client must not be able to name a file.
+            parse_box(box)
+        boxes.append(box)
+    return tuple(boxes) or None
+
+
+def _on_target(box: tuple[int, ...], measured: Measured | None) -> str:
+    if not measured:
+        raise InputError("aim at the target first")
+    corners = measured.to_sensor.back(outline(box[:1:-1]) + box[:2]) + 0.5
+    shares = (100 * corners / measured.model.spec.shape[::-1]).clip(0, 100).round(1)
+    if not (size := np.ptp(shares, axis=0)).all():
+        raise InputError("the box lies outside the target")
+    return ",".join(f"{number:g}" for number in (*shares.min(axis=0), *size)) + "%"
 
 
 def _reference(value: Any) -> str:
@@ -119,7 +154,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "viewing_distance": quantity(units.length, "m"),
     "camera_distance": quantity(units.length, "m"),
     "panel": _panel,
-    "region": _region,
+    "region": partial(_pixels, least=_LEAST_REGION),
     "reference": _reference,
 }
 

@@ -17,6 +17,7 @@ from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import VIEWING_DISTANCE
 from sso_device.measuring.good_unit import GoodUnit, load_good_unit
 from sso_device.measuring.pipeline import Pipeline
+from sso_device.measuring.soft_focus import SoftFocus
 from sso_device.models.adaptation import Adapter
 from sso_device.models.choice import Models
 from sso_device.settings import MADE_REFERENCES, LiveSettings
@@ -51,7 +52,7 @@ def set_up(settings: LiveSettings, stack: ExitStack) -> tuple[Camera, Pipeline]:
     is_stored = settings.reference not in MADE_REFERENCES
     good_unit = load_good_unit(str(settings.reference)) if is_stored else None
     models = _models(settings, is_stored)
-    camera = _camera(settings, stack)
+    camera, soft_focus = _camera(settings, stack)
     adapter = None
     if settings.adapted and not settings.luminance:
         adapter = stack.enter_context(closing(Adapter(models, wait=not camera.realtime)))
@@ -64,8 +65,15 @@ def set_up(settings: LiveSettings, stack: ExitStack) -> tuple[Camera, Pipeline]:
         limit=settings.limit,
         with_nill=settings.nill,
         adapter=adapter,
+        soft_focus=soft_focus,
     )
     return camera, pipeline
+
+
+def for_photographs(settings: LiveSettings) -> Pipeline:
+    """It measures each frame alone. The settings must give the panel's size."""
+    target = _finished(_sized_target(settings, _models(settings, False)), settings, None)
+    return Pipeline(target, corrector(settings), realtime=False, average=1, limit=settings.limit)
 
 
 def _models(settings: LiveSettings, has_good_unit: bool) -> Models:
@@ -90,11 +98,11 @@ def _models(settings: LiveSettings, has_good_unit: bool) -> Models:
     return Models(mode, observer, settings.threads, provider=settings.provider)
 
 
-def _camera(settings: LiveSettings, stack: ExitStack) -> Camera:
+def _camera(settings: LiveSettings, stack: ExitStack) -> tuple[Camera, SoftFocus | None]:
     if settings.is_file:
         settings.refuse_for_a_file()
         settings.refuse("focal_length", cause="a file")
-        return ReplayCamera(Path(settings.source), transfer=settings.transfer)
+        return ReplayCamera(Path(settings.source), transfer=settings.transfer), None
     settings.refuse("transfer", cause="a camera, whose raw frames are linear")
     lens = stack.enter_context(closing(open_camera(settings)))
     camera: Camera = lens
@@ -105,7 +113,8 @@ def _camera(settings: LiveSettings, stack: ExitStack) -> Camera:
     if isinstance(lens, PiCamera) and lens.needs_focus:
         camera.read()  # Focusing needs a good exposure.
         lens.focus_once()
-    return camera
+    has_edges = settings.panel and not settings.region  # Only they show the blur.
+    return camera, SoftFocus(lens.set_focus) if has_edges else None
 
 
 def _region(settings: LiveSettings) -> Region | None:
@@ -126,21 +135,25 @@ def _finished(
     return replace(target, ignored=ignored, undoes_lens=undoes_lens, learn=learn)
 
 
+def _sized_target(settings: LiveSettings, models: Models) -> FrameTarget | PanelTarget:
+    assert isinstance(settings.panel, tuple)
+    settings.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
+    if not (viewer := settings.viewing_distance):
+        raise InputError("a --panel's size needs --viewing-distance")
+    per_metre = 1000 / pixels_per_degree(0.001, viewer)  # degrees, at the panel's centre
+    width, height = (side * per_metre for side in settings.panel)
+    if not all(_PANEL_DEGREES[0] <= side <= _PANEL_DEGREES[1] for side in (width, height)):
+        raise InputError(f"the panel would be {width:.3g}° by {height:.3g}°; check the units")
+    if region := _region(settings):
+        settings.refuse("focal_length", cause="a region's size, which gives the scale")
+        return FrameTarget(models, (region.width / width, region.height / height), region)
+    return PanelTarget(models, (width, height), None, settings.focal_length, viewer)
+
+
 def _target(settings: LiveSettings, camera: Camera, models: Models) -> FrameTarget | PanelTarget:
     region, viewer = _region(settings), settings.viewing_distance
     if isinstance(settings.panel, tuple):
-        settings.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
-        if not viewer:
-            raise InputError("a --panel's size needs --viewing-distance")
-        per_metre = 1000 / pixels_per_degree(0.001, viewer)  # degrees, at the panel's centre
-        width, height = (side * per_metre for side in settings.panel)
-        if not all(_PANEL_DEGREES[0] <= side <= _PANEL_DEGREES[1] for side in (width, height)):
-            raise InputError(f"the panel would be {width:.3g}° by {height:.3g}°; check the units")
-        if region:
-            settings.refuse("focal_length", cause="a region's size, which gives the scale")
-            return FrameTarget(models, (region.width / width, region.height / height), region)
-        return PanelTarget(models, (width, height), None, settings.focal_length, viewer)
-
+        return _sized_target(settings, models)
     if not camera.realtime and (settings.setup or any(vars(settings)[n] for n in PIXEL_SIZES)):
         settings.check_geometry()  # The files are shown as `inspect` would take them.
         if not settings.panel:

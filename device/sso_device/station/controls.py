@@ -119,7 +119,9 @@ class Controls:
         with self._doing("Changing settings"):
             snapshot = self.station.current()
             ppd = snapshot.live.ppd if snapshot else None
-            self._apply(adjustments.changed(self.station.settings, values, ppd))
+            shown = self.held or snapshot
+            measured = shown.measured if shown else None
+            self._apply(adjustments.changed(self.station.settings, values, ppd, measured))
             self._report("Settings changed")
 
     def focus(self) -> None:

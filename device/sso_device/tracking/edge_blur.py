@@ -2,11 +2,13 @@
 
 import math
 
+import cv2
 import numpy as np
 
 from sso_device.calibration.blur import antialias_sigma
 from sso_device.tracking.edges import Edge
 from sso_device.tracking.projection import Projection
+from sso_edge.common.arrays import Array
 from sso_edge.models.spec import ModelSpec
 
 FINE_DETAIL = 12  # cycles per degree. The eye still has a third of its sensitivity there.
@@ -37,3 +39,16 @@ def blurs(
     ppd = min(spec.ppd)
     gain = 1 + undone * ppd**2 * (1 - math.cos(2 * math.pi * min(FINE_DETAIL / ppd, 0.5)))
     return max(max(found) ** 2 - per_log * math.log(gain), 0) ** 0.5, undone**0.5
+
+
+def sharpened(image: Array, blur: float, ppd: tuple[float, float]) -> Array:
+    """With a small blur of this σ in degrees undone."""
+    sides = ((blur * each) ** 2 / 2 for each in ppd)
+    across, down = (np.array([-side, 1 + 2 * side, -side]) for side in sides)
+    return cv2.sepFilter2D(image, -1, across, down, borderType=cv2.BORDER_REPLICATE)
+
+
+def restored(image: Array, kept: float, ppd: tuple[float, float]) -> Array:
+    """With `FINE_DETAIL` raised from that share to its whole, and all coarser detail by enough."""
+    per_variance = min(ppd) ** 2 * (1 - math.cos(2 * math.pi * FINE_DETAIL / min(ppd)))
+    return np.maximum(sharpened(image, ((1 / kept - 1) / per_variance) ** 0.5, ppd), 0)

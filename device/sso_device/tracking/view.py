@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from sso_device.calibration.blur import antialias_sigma
+from sso_device.tracking.edge_blur import sharpened
 from sso_device.tracking.left_out import LeftOut
 from sso_device.tracking.pose import Viewpoint
 from sso_device.tracking.projection import Projection, affine, places
@@ -17,6 +18,7 @@ from sso_edge.images.raster import Raster
 from sso_edge.models.model import Model
 
 _BEZEL_GLOW = 3  # source pixels
+_SHARP, _BLURS = 0.01, 5  # degrees of blur, and the glow in multiples of any more
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,9 @@ class View:
         """
         if self.to_source is None:
             return 0
-        return min(math.ceil(_BEZEL_GLOW * self.grain) + 1, (min(self.model.spec.shape) - 1) // 2)
+        spec = self.model.spec
+        glow = max(_BEZEL_GLOW * self.grain, _BLURS * (self.blur - _SHARP) * max(spec.ppd))
+        return min(math.ceil(glow) + 1, (min(spec.shape) - 1) // 2)
 
     @property
     def grain(self) -> float:
@@ -70,9 +74,7 @@ class View:
             image = cv2.GaussianBlur(image, (0, 0), sigma)
         inner = cv2.remap(image, self._places, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
         if self.undone:
-            sides = ((self.undone * ppd) ** 2 / 2 for ppd in self.model.spec.ppd)
-            across, down = (np.array([-side, 1 + 2 * side, -side]) for side in sides)
-            inner = cv2.sepFilter2D(inner, -1, across, down, borderType=cv2.BORDER_REPLICATE)
+            inner = sharpened(inner, self.undone, self.model.spec.ppd)
         rim = self.rim
         return self.filled(cv2.copyMakeBorder(inner, rim, rim, rim, rim, cv2.BORDER_REPLICATE))
 

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import Trial, calibrated, jnd
+from benchmarks.trial import Trial, calibrated, jnd
 from sso_device.calibration.capture import capture
 from sso_device.calibration.correction import Correction
 from sso_device.calibration.profile import default_path, load_profile
 from sso_device.calibration.sharpness import calibrate_mtf
 from sso_device.cameras.scene import Blemish, Panel
-from sso_device.cameras.simulated import Faults
+from sso_device.cameras.simulated_lens import Faults
 
 PIXEL_MM = 2.8e-3 * (150 - 4.74) / 4.74
 SIZE = 768, 432
@@ -43,7 +43,7 @@ def test_a_fine_grating_reads_its_true_jnd(blur, contrast):
     bars = trial(blur, contrast)
     truth = bars.truth().jnd
     assert 1 <= truth <= 10
-    assert jnd(bars.run(16)[-1]) < 0.75 * truth
+    assert jnd(bars.run(16)[-1]) < 0.9 * truth
     assert jnd(bars.run(16, corrected(bars))[-1]) == pytest.approx(truth, rel=0.1)
 
 

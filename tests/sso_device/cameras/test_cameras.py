@@ -10,7 +10,8 @@ from sso_device.cameras.optics import Setup, sensor_ppd
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Blemish, Panel
-from sso_device.cameras.simulated import Faults, SimulatedCamera
+from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.cameras.simulated_lens import Faults
 from sso_edge import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import luminance

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from benchmarks.accuracy import Trial
+from benchmarks.trial import Trial
 from sso_device.cameras.scene import Panel
 from sso_edge import Observer, read_luminance, visibility
 from tests.scenes import spot, texture

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import Trial
+from benchmarks.trial import Trial
 from sso_device.cameras.scene import Blemish, Panel
-from sso_device.cameras.simulated import Faults
+from sso_device.cameras.simulated_lens import Faults
 from sso_edge import visibility
 from tests.scenes import spot, texture
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import BLEMISHES, Trial, changed_conditions, errors, jnd, with_blemish
+from benchmarks.accuracy import BLEMISHES, changed_conditions, errors, with_blemish
+from benchmarks.trial import Trial, jnd
 from sso_device.calibration.correction import Correction
 from sso_device.calibration.profile import blank_profile
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.scene import Blemish, Panel
-from sso_device.cameras.simulated import Faults
+from sso_device.cameras.simulated_lens import Faults
 from sso_device.tracking.projection import Projection
 from sso_edge import visibility
 

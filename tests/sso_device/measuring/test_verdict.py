@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, strategies as st
 from scipy.ndimage import gaussian_filter
 
-from sso_device.measuring.verdict import Doubt, bounds, contrast_kept, judge, meaning
+from sso_device.measuring.verdict import Doubt, Errors, bounds, contrast_kept, judge, meaning
 from sso_edge import Observer, Reading, visibility
 from sso_edge.vision.reading import Point
 

@@ -45,7 +45,7 @@ def test_round_corners_pass_and_hide_no_blemish_beside_them(read, radius):
     ids=["one missing", "one larger", "four dim"],
 )
 def test_other_dark_corners_fail(read, lit):
-    assert read(lit)["verdict"] == "fail", read(lit)
+    assert read(lit)["verdict"] == "fail"
 
 
 def test_a_good_unit_that_was_stored_with_dark_corners_still_matches(read, cli):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from benchmarks.accuracy import Trial
+from benchmarks.trial import Trial
 from sso_device.storage.folders import data_folder
 from sso_device.web.access import Access, parse_address
 from sso_device.web.app import make_app

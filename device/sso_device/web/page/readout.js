@@ -17,6 +17,7 @@ export function showState(state) {
   setText("#hold", status === "held" ? "Resume" : "Hold");
   $("#hold").setAttribute("aria-pressed", status === "held");
   for (const button of [$("#save"), $("#step-start")]) button.disabled = status === "lost" || !!state.activity;
+  showSweep(reading?.sweep);
   showWarnings([...Object.values(state.advice ?? {}), ...state.notices]);
   setText("#conditions", state.settings ? conditions(reading, state.settings) : "");
   showTrend(state.trend, state.settings?.limit);
@@ -24,6 +25,12 @@ export function showState(state) {
 
 function setText(selector, text) {
   if ($(selector).textContent !== text) $(selector).textContent = text;
+}
+
+function showSweep(share) {
+  $("#sweep").hidden = share == null;
+  $("#sweep progress").value = share ?? 0;
+  setText("#sweep span", share >= 1 ? "Sweep complete" : `Sweep ${Math.round(100 * share)}%: circle the camera`);
 }
 
 function showWarnings(texts) {
@@ -37,12 +44,14 @@ function conditions(reading, settings) {
   return [
     reading?.observer && observerText(reading),
     reading?.observer_luminance && "the heat map spreads beyond a blemish, so go by the rings",
-    reading?.jnd_upper != null && `between ${figure(reading.jnd_lower)} and ${figure(reading.jnd_upper)} JND`,
+    reading?.jnd_upper != null && (reading.jnd_upper > 1000 + 2 * reading.jnd ? `at least ${figure(reading.jnd_lower)} JND`
+      : `between ${figure(reading.jnd_lower)} and ${figure(reading.jnd_upper)} JND`),
     settings.limit && `limit ${settings.limit}`,
     settings.viewing_distance && `seen from ${lengthText(settings.viewing_distance)}`,
     settings.camera_distance ? `camera at ${lengthText(settings.camera_distance)}`
       : settings.focus && `focused at about ${lengthText(+(1 / settings.focus).toPrecision(2))}`,
     `${kind === "unit" ? "good unit as" : kind} reference`,
+    settings.ignore && `${settings.ignore.length} part${settings.ignore.length > 1 ? "s" : ""} left out`,
     reading?.nill != null && `Nill ${reading.nill.toExponential(2)}`,
     reading?.luminance && `${+reading.luminance.toPrecision(3)} cd/m²`,
     reading?.max_frequency && `resolves ${reading.max_frequency.toFixed(0)} c/deg`,

@@ -1,4 +1,4 @@
-// The settings, the reference, and dragging out a region.
+// The settings, the reference, and dragging out a region or a part to leave out.
 
 import { $, api, attempt, lengthText, panelText, referenceKind, toast } from "./common.js";
 
@@ -23,6 +23,11 @@ export function setUpSettings(page) {
     $("#settings").close();
     selectRegion(page, (region) => send("settings", { region }));
   };
+  $("#ignore").onclick = () => {
+    $("#settings").close();
+    selectRegion(page, (box) => send("settings", { ignore: [...(page.state.settings.ignore ?? []), box] }));
+  };
+  $("#unignore").onclick = () => send("settings", { ignore: null });
   for (const choice of choices) {
     const { reference } = choice.dataset;
     choice.onclick = () => {
@@ -45,6 +50,7 @@ export function setUpSettings(page) {
       form.panel.defaultValue = panelText(now.panel);
       form.panel.disabled = !!now.region;
       form.reset();
+      $("#unignore").disabled = !now.ignore;
       $("#focus").disabled = !!now.camera_distance;
       $("#region").textContent = now.region ? "Clear the region" : "Choose a region";
       if (page.about.link) {
