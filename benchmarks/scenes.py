@@ -21,7 +21,9 @@ HARD = (
     *("out of focus", "shaken", "window", "pixels in focus", "flicker", "dead strip"),
     "on a stand, uniform reference",
 )
-KINDS = (*ORDINARY * 4, *HARD, "swept")
+_MOTORISED = "pixels in focus, motorised lens, 48 frames"
+KINDS = (*ORDINARY * 4, *HARD, _MOTORISED)
+
 _SENSOR, _FIELD = (2304, 1296), (1.36, 0.765)  # pixels, and in distances to the panel
 _SIZES = ((110, 62), (135, 76), (154, 86), (217, 136), (68, 146))  # millimetres
 
@@ -63,14 +65,14 @@ def draw(seed: int) -> tuple[str, Trial, float]:
         blemishes=(),
         luminance=luminance,
         bezel=0.003 + random.choice([0.04, 0.3, 0.8]) * room / luminance,
-        pixel_pitch=pixel * (uniform(1.9, 3) if kind == "pixels in focus" else uniform(0.5, 1.2)),
+        pixel_pitch=pixel * (uniform(1.9, 3) if "pixels" in kind else uniform(0.5, 1.2)),
         fall_off=tuple(fall_off.tolist()),
         radius=uniform(1, 8) * (chance() < 0.4),
         room=uniform(30, 80) if kind == "window" else room,
         gloss=uniform(0.005, 0.045),
         window=uniform(200, 1500) * (kind == "window"),
     )
-    is_swept = kind.startswith("swept") or (kind in HARD[:-1] and chance() < 0.5)
+    is_swept = kind.startswith("swept") or (kind not in (*ORDINARY, HARD[-1]) and chance() < 0.5)
     faults = Faults(
         blur=uniform(0.5, 0.8),
         tilt=tilt,
@@ -82,7 +84,7 @@ def draw(seed: int) -> tuple[str, Trial, float]:
         speed=uniform(30, 120) if kind == "shaken" else uniform(0, 8),
         sweep=uniform(13, 20) * is_swept,  # 10 to 15 mm between frames
     )
-    trial = Trial(panel, faults, distance / 1000, size=_SENSOR, seed=seed)
+    trial = Trial(panel, faults, distance / 1000, size=_SENSOR, seed=seed, motorised=kind == _MOTORISED)
     trial = replace(trial, reference="uniform") if "uniform" in kind else trial
     if kind == "dead strip":  # It is obvious, whatever it would read.
         short = replace(panel, width=panel.width * uniform(0.92, 0.98))
@@ -122,7 +124,7 @@ def outcome(seed: int, kind: str, truth: float, readings: list[LiveReading]) -> 
 def _measure(seed: int) -> Outcome:
     cv2.setNumThreads(1)
     kind, trial, truth = draw(seed)
-    return outcome(seed, kind, truth, trial.run(FRAMES))
+    return outcome(seed, kind, truth, trial.run(48 if trial.motorised else FRAMES))
 
 
 def print_verdicts(seeds: Sequence[int]) -> None:
@@ -143,6 +145,10 @@ def print_table(outcomes: list[Outcome]) -> None:
         sizes = f"{close} | {max(errors, key=abs):+.0%}" if errors else "- | -"
         wrong = sum(each.is_wrong for each in found)
         print(f"| {kind.capitalize()} | {len(found)} | {wrong} | {len(judged)} | {sizes} |")
+    ordinary = [each for each in outcomes if each.kind in ORDINARY]
+    clear = [each for each in ordinary if abs(each.truth - 1) > MARGIN]
+    for name, found in (("Ordinary", ordinary), ("Of those, clear of the limit", clear)):
+        print(f"\n{name}: {sum(each.has_verdict for each in found)} of {len(found)} got a verdict")
     for each in outcomes:
         if each.is_wrong:
             print("Wrong:", each)

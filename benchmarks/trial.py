@@ -1,5 +1,6 @@
 """One simulated unit, measured by hand, and its true reading."""
 
+from sso_device.measuring.soft_focus import SoftFocus
 import math
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -44,21 +45,24 @@ class Trial:
     seed: int = 0
     reference: AutoReference = "smoothed"
     stated: tuple[float, float] | None = None  # the panel's size, if it is not the lit area's
+    motorised: bool = False  # whether the instrument may move the lens
 
     def camera(self) -> SimulatedCamera:
         options = {"panel": self.panel, "faults": self.faults, "size": self.size, "seed": self.seed}
         return SimulatedCamera(Setup(self.distance), paced=False, **options)  # type: ignore[arg-type]
 
-    def instrument(self, good_unit: GoodUnit | None = None) -> Pipeline:
+    def instrument(self, good_unit: GoodUnit | None = None, soft_focus: SoftFocus | None = None) -> Pipeline:
         width, height = self.stated or (self.panel.width, self.panel.height)
         models = _models(self.reference, paired=good_unit is not None)
         degrees = width / MM_PER_DEGREE, height / MM_PER_DEGREE
         target = PanelTarget(models, degrees, viewing_distance=0.6)
         correction = Correction(calibrated(self.size))
-        return Pipeline(target, lambda _: correction, good_unit=good_unit, limit=1)
+        return Pipeline(target, lambda _: correction, good_unit=good_unit, limit=1, soft_focus=soft_focus)
 
     def run(self, frames: int, instrument: Pipeline | None = None) -> list[LiveReading]:
-        camera, instrument = self.camera(), instrument or self.instrument()
+        camera = self.camera()
+        soft_focus = SoftFocus(camera.set_focus) if self.motorised else None
+        instrument = instrument or self.instrument(soft_focus=soft_focus)
         if self.exposure:
             camera.set_exposure(self.exposure)
         source = camera if self.exposure else MeteredCamera(camera, 60)

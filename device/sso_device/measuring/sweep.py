@@ -107,7 +107,7 @@ class Sweep:
         side = 2 * math.ceil(reach) + 1
         slope = cv2.dilate(np.maximum(_slope(log), _slope(nearest.log)), np.ones((side, side)))
         most = 1.5 * reach * slope
-        levelling = nearest.levelling + np.clip(log - nearest.log, -most, most)
+        levelling = nearest.levelling + np.clip(_denoised(log - nearest.log), -most, most)
         if is_apart:
             self._keep(
                 _Frame(self._count, place, log, levelling, sensor_rows(view, log.shape)), gap
@@ -216,6 +216,13 @@ def _place(view: View) -> Array:
 
 def _slope(log: Array) -> Array:
     return np.hypot(*np.gradient(log))
+
+
+def _denoised(change: Array) -> Array:
+    """Or every later frame would be given the noise of a kept one."""
+    smooth = cv2.GaussianBlur(np.pad(change, 8, "reflect", reflect_type="odd"), (17, 17), 2.5)
+    detail, noise = change - smooth[8:-8, 8:-8], 3 * cell_noise(change[None])
+    return change - detail.clip(-noise, noise)
 
 
 def _above_noise(changes: Array) -> Array:

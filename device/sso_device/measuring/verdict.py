@@ -19,6 +19,7 @@ _MOIRE_MARGIN = 3  # Its size is known only roughly.
 _WORTH_NAMING = 0.05  # of the limit
 VERY_BLURRED = 1 / 3  # of fine detail. With less left it is worth a warning, whatever the verdict.
 _USUAL_DETAIL = 5  # cycles per degree, at which a fine blemish is mostly seen
+_NOTHING = 1e-9  # JND
 _LEAST_KEPT = 1e-6  # It keeps the upper bound finite.
 
 
@@ -80,7 +81,7 @@ def _moved(reading: Reading, doubts: Sequence[Doubt]) -> tuple[float, float]:
     """The map is a norm at each place, so an error moves it by no more than its own map there."""
     either_way = np.sqrt(sum(each.either_way**2 for each in doubts))
     down, peak = either_way + sum(each.too_high for each in doubts), reading.map.max()
-    if not (np.any(down) and peak):
+    if not np.any(down) or peak < _NOTHING:
         return reading.jnd, reading.jnd
     low, high = (
         (reading.map + cv2.resize(change.astype(np.float32), reading.map.shape[::-1])).max()

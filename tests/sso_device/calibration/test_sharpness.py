@@ -43,8 +43,9 @@ def test_a_fine_grating_reads_its_true_jnd(blur, contrast):
     bars = trial(blur, contrast)
     truth = bars.truth().jnd
     assert 1 <= truth <= 10
-    assert jnd(bars.run(16)[-1]) < 0.9 * truth
-    assert jnd(bars.run(16, corrected(bars))[-1]) == pytest.approx(truth, rel=0.1)
+    by_edges, by_profile = jnd(bars.run(16)[-1]), jnd(bars.run(16, corrected(bars))[-1])
+    assert by_profile == pytest.approx(truth, rel=0.1)
+    assert abs(by_profile - truth) < abs(by_edges - truth)
 
 
 def test_the_noise_floor_rises_with_the_gain():

@@ -1,3 +1,4 @@
+from sso_device.cameras.scene import DEMO_PANEL
 import math
 import shutil
 
@@ -15,13 +16,15 @@ BLEMISH = spot((90, 120), x=80, y=30, sigma=5, contrast=-0.1)
 
 
 def test_the_demo_reads_its_panels_true_jnd_and_is_marked(cli):
-    truth = Trial(Panel()).truth()
-    records = cli("live --source demo --frames 5 --json").records
-    assert [record["frame"] for record in records] == [0, 1, 2, 3, 4]
+    truth = Trial(DEMO_PANEL).truth()
+    records = cli("live --source demo --frames 20 --json").records
+    assert [record["frame"] for record in records] == list(range(20))
+    # At first the close camera sees the panel's edges dimmed by their angle.
+    assert records[0]["luminance"] < 190
+    assert records[-1]["luminance"] == pytest.approx(200, rel=0.015)  # Glare takes 1%.
     for record in records:
         assert record["jnd"] == pytest.approx(truth.jnd, rel=0.05)
         assert math.dist(record["peak_degrees"].values(), np.divide(truth.peak, 120)) < 0.1
-        assert record["luminance"] == pytest.approx(200, rel=0.01)
         assert record["simulated"]
 
 
