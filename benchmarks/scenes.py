@@ -84,7 +84,9 @@ def draw(seed: int) -> tuple[str, Trial, float]:
         speed=uniform(30, 120) if kind == "shaken" else uniform(0, 8),
         sweep=uniform(13, 20) * is_swept,  # 10 to 15 mm between frames
     )
-    trial = Trial(panel, faults, distance / 1000, size=_SENSOR, seed=seed, motorised=kind == _MOTORISED)
+    trial = Trial(
+        panel, faults, distance / 1000, size=_SENSOR, seed=seed, motorised=kind == _MOTORISED
+    )
     trial = replace(trial, reference="uniform") if "uniform" in kind else trial
     if kind == "dead strip":  # It is obvious, whatever it would read.
         short = replace(panel, width=panel.width * uniform(0.92, 0.98))

@@ -1,6 +1,5 @@
 """One simulated unit, measured by hand, and its true reading."""
 
-from sso_device.measuring.soft_focus import SoftFocus
 import math
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -17,6 +16,7 @@ from sso_device.cameras.simulated_lens import Faults
 from sso_device.measuring.good_unit import GoodUnit
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.pipeline import Pipeline
+from sso_device.measuring.soft_focus import SoftFocus
 from sso_device.models.choice import Models
 from sso_device.tracking.targets import PanelTarget
 from sso_edge import Observer, Reading, visibility
@@ -51,13 +51,17 @@ class Trial:
         options = {"panel": self.panel, "faults": self.faults, "size": self.size, "seed": self.seed}
         return SimulatedCamera(Setup(self.distance), paced=False, **options)  # type: ignore[arg-type]
 
-    def instrument(self, good_unit: GoodUnit | None = None, soft_focus: SoftFocus | None = None) -> Pipeline:
+    def instrument(
+        self, good_unit: GoodUnit | None = None, soft_focus: SoftFocus | None = None
+    ) -> Pipeline:
         width, height = self.stated or (self.panel.width, self.panel.height)
         models = _models(self.reference, paired=good_unit is not None)
         degrees = width / MM_PER_DEGREE, height / MM_PER_DEGREE
         target = PanelTarget(models, degrees, viewing_distance=0.6)
         correction = Correction(calibrated(self.size))
-        return Pipeline(target, lambda _: correction, good_unit=good_unit, limit=1, soft_focus=soft_focus)
+        return Pipeline(
+            target, lambda _: correction, good_unit=good_unit, limit=1, soft_focus=soft_focus
+        )
 
     def run(self, frames: int, instrument: Pipeline | None = None) -> list[LiveReading]:
         camera = self.camera()

@@ -12,6 +12,7 @@ from sso_edge.images.reader import Image
 
 _CELLS = 120  # along the longer side
 _BEZEL = 0.67  # of the panel's light, at most
+_LEVELS = (_BEZEL, 0.4, 0.15)  # A lens dims the panel's own corners.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,12 @@ def shows_a_screen(light: Array) -> bool:
         return False
     block = max(1, max(light.shape) // _CELLS)
     small = block_means(light, block, block)
+    return any(_is_framed(small, level) for level in _LEVELS)
+
+
+def _is_framed(small: Array, level: float) -> bool:
     middle = tuple(slice(side * 2 // 5, side * 3 // 5) for side in small.shape)
-    shapes = ndimage.label(small > _BEZEL * np.median(small[middle]))[0]
+    shapes = ndimage.label(small > level * np.median(small[middle]))[0]
     if not (label := np.bincount(shapes[middle].ravel()).argmax()):
         return False
     lit = ndimage.binary_fill_holes(shapes == label)

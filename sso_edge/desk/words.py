@@ -6,6 +6,8 @@ from sso_edge.common.terminal import aligned
 from sso_edge.desk.result import Result
 
 _SKIRT = "The adapted observer's heat map spreads far beyond a blemish. The boxes mark where it is."
+_MOTION_CURES = {warning.VIEW_ANGLE, warning.REFLECTION}
+_SWEEP = "That takes several raw frames: give their folder to `sso-edge live --source`."
 DEFECT_HEADINGS = ("#", "JND", "polarity", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")
 DEFECTS_SHOWN = 10  # in a table, and on a heat map
 
@@ -84,6 +86,7 @@ def map_notes(result: Result) -> list[str]:
 def summary(result: Result) -> str:
     """The whole result, for a terminal."""
     lines = [warning.line(code) for code in result.warnings]
+    lines += [_SWEEP] * bool(result.panel and _MOTION_CURES & set(result.warnings))
     if result.shrink_factor > 1e-3:
         lines.append(f"Most visible at x={result.peak.x} y={result.peak.y}.")
     lines += to_threshold(result)

@@ -34,7 +34,9 @@ class Moire:
         self.jnd = 0.0  # about what it reads in the average
         self.frame_jnd = 0.0  # and in one frame
         self.contrast = 0.0  # by which it may make one frame differ from the others
-        self._corners, self._has_moved = view.corners, False
+        self.is_sure = False  # or motion may yet show it to be banding
+        self._corners, self._has_moved, self._is_told = view.corners, False, False
+        self._traced = self._traced_contrast = self._regular = 0.0  # the most, by each sign
         self._trace: Array | None = None  # its mean, as the greens show it
 
     def add(self, view: View, weight: float) -> None:
@@ -57,13 +59,21 @@ class Moire:
             self.jnd = max(self.jnd**beta - noise**beta, 0) ** (1 / beta)
         if self._trace is None and trace is not None and self.jnd > _LEAST_JND:
             self._trace = trace
-            self.contrast = 3 * float(np.percentile(np.abs(shrunk(trace, 4)), 99) / image.mean())
-        if not (self._has_moved and frames >= _LEAST_FRAMES):
+            crest = np.percentile(np.abs(shrunk(trace, 4)), 99)
+            self._traced_contrast = 3 * float(crest / image.mean())
+        self._traced = max(self._traced, self.jnd)
+        if not self._is_told:
             difference = image if reference is None else image - reference
-            self.jnd = max(self.jnd, _regular_jnd(difference, image.mean(), view.model.spec))
+            regular = _regular_jnd(difference, image.mean(), view.model.spec)
+            if not (self._has_moved and frames >= _LEAST_FRAMES):
+                self.jnd, self._regular = max(self.jnd, regular), max(self._regular, regular)
+            else:  # Moiré has faded from the average by now, and banding not.
+                self._is_told, self._regular = True, self._regular * (regular < self._regular / 2)
+        self.is_sure = self._trace is not None or frames >= _LEAST_FRAMES
         self.jnd *= self.jnd > _LEAST_JND
-        self.frame_jnd = max(self.frame_jnd, self.jnd)
-        self.contrast = max(self.contrast, _CONTRAST_PER_JND * self.jnd)
+        self.frame_jnd = max(self._traced, self._regular)
+        self.frame_jnd *= self.frame_jnd > _LEAST_JND
+        self.contrast = max(self._traced_contrast, _CONTRAST_PER_JND * self.frame_jnd)
 
 
 def _greens_apart(raster: Raster) -> Array:

@@ -13,9 +13,10 @@ from sso_edge.vision.reference import visibility
 _SMALL = 0.05  # Noise is scaled down to be measured, so that no luminance goes below zero.
 
 
-def spatial_noise(image: Array) -> Array:
-    """White noise as strong as a lone frame's finest grain, for want of a second frame."""
-    grain = np.abs(cv2.filter2D(image, -1, np.array([[0.5, -0.5], [-0.5, 0.5]])))
+def spatial_noise(image: Array, block: int = 1) -> Array:
+    """White noise as strong as a lone frame's grain, in squares of `block` pixels a side."""
+    blocks = shrunk(image, block)
+    grain = block * np.abs(cv2.filter2D(blocks, -1, np.array([[0.5, -0.5], [-0.5, 0.5]])))
     typical = cv2.medianBlur(shrunk(grain, 8), 5)  # The median passes over edges and spots.
     sigma = cv2.resize(typical, image.shape[::-1]) * math.sqrt(math.pi / 2)
     return sigma * np.random.default_rng(0).standard_normal(image.shape, np.float32)

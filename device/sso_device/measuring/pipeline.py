@@ -90,7 +90,7 @@ class Pipeline:
         scene, motion = self._average(view, image, set(exposure))
         if not motion:
             scene.check()
-            if soft:
+            if soft and scene.moire.is_sure:
                 soft.note(scene.moire.frame_jnd)
         found = (
             *exposure,

@@ -21,6 +21,7 @@ from sso_edge.vision.coarse import against_uniform
 
 _CHECK_EVERY, _SLOW_CHECK_EVERY = 8, 32  # frames, after the powers of two below them
 _LEAST_CHANGE, _LEAST_CHANGE_SHARE = 0.25, 0.1  # JND, and of the reading
+_SEEN_GRAIN = 1 / 6  # degrees. The eye is most sensitive to it.
 _RESTORING_MARGIN = 1.03
 _DOUBTS = 2  # A change that recurs more often than this, frame after frame, is noise.
 
@@ -108,12 +109,16 @@ class SceneAverage:
             unit = replace(self._good_unit, image=view.filled(self._good_unit.image))
             self._registered, self.findings = unit.laid_under(image, is_square=is_square)
         if self.average.count == 1:
-            floor, self._grain = self._weigh(view.resample(spatial_noise(view.source)))
+            floor, self._grain = self._first_noise(image)
             self._frame_floors = [floor]
             self._grain_floor = floor
         if view.raw.from_sensor:
             floor = self._grain_floor * math.sqrt(self.average.variance)
+            before = self.moire.frame_jnd
             self.moire.check(view, image, self.reference(image), self.average.count, floor)
+            if self.sweep and self.moire.frame_jnd != before:
+                self.sweep.is_stale = True
+                self._solve()
             self.findings += [warning.MOIRE] * (self.moire.jnd > 0)
 
     def image(self) -> Array:
@@ -159,6 +164,16 @@ class SceneAverage:
         reference = None if reference is None else restored(reference, self.kept, spec.ppd)
         sharp = _RESTORING_MARGIN * view.model.measure(test, reference).jnd
         return max(self.kept, (self.jnd / max(sharp, 1e-9)) ** (1 / spec.observer.final_power))
+
+    def _first_noise(self, image: Array) -> tuple[float, float]:
+        """From the grain, for want of a second frame. A finished photograph's finest is altered."""
+        view = self.view
+        if view.raw.from_sensor or view.corners is None or view.model.spec.mode != "single":
+            return self._weigh(view.resample(spatial_noise(view.source)))
+        block = max(1, round(_SEEN_GRAIN * min(view.model.spec.ppd)))
+        floor, grain = self._weigh(spatial_noise(image, block))
+        # Noise is everywhere, so it cannot read far more than the usual place does.
+        return min(floor, 2 * float(np.median(view.model.measure(image).map))), grain
 
     def _solve(self) -> None:
         if self.sweep and self.sweep.is_stale:

@@ -36,6 +36,7 @@ _LIT_ROOM = 0.03  # of the panel's light, round the frame's edges
 _MOST_GLOSS = 0.1  # of that light
 _MOST_MOIRE = 1  # JND. More would be taken for a reflection, and magnified.
 _SMOOTH_MOIRE = 0.02  # of its contrast, in each smooth shape
+_EDGE_PLAY = 0.03  # of a step
 _UNSEEN = 0.001  # contrast
 
 
@@ -43,7 +44,8 @@ class _Frame(NamedTuple):
     number: int
     place: Array  # (x, y, distance)
     log: Array
-    levelling: Array  # what was taken from `log`
+    change: Array  # since the first frame, as far as motion can explain it
+    levelling: Array  # the same without noise, which was taken from `log`
     rows: Array  # the sensor's, for each cell
 
 
@@ -73,9 +75,8 @@ class Sweep:
         self._viewer = np.array([0, 0, 1 / math.radians(width)])
         self._room = view.surround / float(image.mean()) if view.camera else 0
         log = self._log(image)
-        self._frames = [
-            _Frame(0, _place(view), log, np.zeros_like(log), sensor_rows(view, log.shape))
-        ]
+        zero = np.zeros_like(log)
+        self._frames = [_Frame(0, _place(view), log, zero, zero, sensor_rows(view, log.shape))]
         self._count, self.is_stale = 1, True
 
     @property
@@ -107,17 +108,19 @@ class Sweep:
         side = 2 * math.ceil(reach) + 1
         slope = cv2.dilate(np.maximum(_slope(log), _slope(nearest.log)), np.ones((side, side)))
         most = 1.5 * reach * slope
-        levelling = nearest.levelling + np.clip(_denoised(log - nearest.log), -most, most)
+        change = nearest.change + np.clip(log - nearest.log, -most, most)
+        levelling = _denoised(change)
         if is_apart:
-            self._keep(
-                _Frame(self._count, place, log, levelling, sensor_rows(view, log.shape)), gap
-            )
-        return image * self._gain(-levelling), np.abs(cv2.Laplacian(levelling, -1, ksize=1))
+            rows = sensor_rows(view, log.shape)
+            self._keep(_Frame(self._count, place, log, change, levelling, rows), gap)
+        bends = cv2.Laplacian(levelling, -1, ksize=1, borderType=cv2.BORDER_REPLICATE)
+        left = np.abs(bends) + np.abs(cv2.blur(change - levelling, (3, 3)))
+        return image * self._gain(-levelling), left
 
     def solve(self, moire: Moire) -> Solution:
         """How to correct the mean of the levelled frames, and what then remains in doubt."""
         cells, self.is_stale = self.cells, False
-        numbers, places, logs, levellings, rows = map(np.array, zip(*self._frames, strict=True))
+        numbers, places, logs, _, levellings, rows = map(np.array, zip(*self._frames, strict=True))
         theirs = self._good_unit.outlook if self._good_unit else None
         expected = np.array(theirs.fall_off) if theirs else np.zeros(len(POWERS))
         noise = _SMOOTH_MOIRE * moire.contrast
@@ -140,11 +143,6 @@ class Sweep:
         panels, reflection = logs - cells.fall_off(terms.shown, places) - mirrored, mirrored.mean(0)
         panel = panels.mean(axis=0)
         misfits = _above_noise(panels - panel)
-        sizes = np.abs(misfits).max(axis=(1, 2))
-        is_stray = (
-            len(logs) > 2
-            and sizes[-1] > max(3 * np.median(sizes[:-1]), 5 * _UNSEEN) + moire.contrast
-        )
 
         error = 1 - (1 - _REFLECTION_ERROR) * self.progress
         unshown = terms.possible - terms.shown
@@ -174,7 +172,7 @@ class Sweep:
             else None,
             tuple(doubts),
             float(removed.max()),
-            misfits[-1] if is_stray else None,
+            misfits[-1] if _is_stray(misfits, panel, moire.contrast) else None,
         )
 
     def _keep(self, frame: _Frame, gap: float) -> None:
@@ -216,6 +214,13 @@ def _place(view: View) -> Array:
 
 def _slope(log: Array) -> Array:
     return np.hypot(*np.gradient(log))
+
+
+def _is_stray(misfits: Array, panel: Array, slack: float) -> bool:
+    """Whether the last frame fits far worse than the rest, away from edges, whose blur varies."""
+    steps = cv2.morphologyEx(panel, cv2.MORPH_GRADIENT, np.ones((5, 5)))
+    sizes = (np.abs(misfits) - _EDGE_PLAY * steps)[:, 1:-1, 1:-1].max(axis=(1, 2))
+    return len(sizes) > 2 and sizes[-1] > max(3 * np.median(sizes[:-1]), 5 * _UNSEEN) + slack
 
 
 def _denoised(change: Array) -> Array:

@@ -28,7 +28,9 @@ def find_panel(image: Image, name: str, given: InspectSettings) -> Panel:
     pipeline = for_photographs(settings)
     live = pipeline.measure(frame_of(image, name))
     if not (pipeline.provenance and (measured := pipeline.provenance.measured)):
-        raise InputError(f"{name}: {warning.describe(live.warnings[0])}")
+        code = live.warnings[0]
+        advice = " If the picture is cropped to the panel, give --width instead of --panel."
+        raise InputError(f"{name}: {warning.describe(code)}{advice * (code == warning.NO_PANEL)}")
     assert live.corners and live.jnd_lower is not None and live.jnd_upper is not None
     light, bounds = measured.test, (live.jnd_lower, live.jnd_upper)
     return Panel(light.image, light.ppd, live.corners, *bounds, live.verdict, live.warnings)

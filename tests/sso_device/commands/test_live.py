@@ -1,4 +1,3 @@
-from sso_device.cameras.scene import DEMO_PANEL
 import math
 import shutil
 
@@ -7,7 +6,7 @@ import pytest
 from PIL import Image
 
 from benchmarks.trial import Trial
-from sso_device.cameras.scene import Panel
+from sso_device.cameras.scene import DEMO_PANEL
 from sso_edge import Observer, read_luminance, visibility
 from tests.scenes import spot, texture
 

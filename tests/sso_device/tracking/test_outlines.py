@@ -78,3 +78,41 @@ def test_a_dead_line_beside_an_edge_does_not_pass(read, inset):
     lit = rounded(0)
     lit[:, 600 - inset : 602 - inset] = 0
     assert read(lit)["verdict"] != "pass"
+
+
+HOLE = 1 - np.exp(-((np.hypot(X, Y + 125) / 12) ** 8))  # 5 mm wide, and 5 mm from the top
+
+
+@pytest.mark.parametrize("ignore", ["46,1,8,8mm", "46,2,8,13%", "good.npz"])
+def test_a_hole_that_is_left_out_passes_and_hides_nothing_beside_it(read, cli, ignore):
+    assert read(rounded(20) * HOLE)["verdict"] == "fail"
+    cli("live --source a.npy --save-reference good.npz", PANEL)
+    flags, blemish = f"--limit 1 --ignore {ignore}", spot(X.shape, 420, 110, 8, -0.15)
+    assert read(rounded(20) * HOLE, flags=flags)["verdict"] == "pass"
+    beside = read(rounded(20) * HOLE * blemish, flags=flags)
+    assert beside["jnd"] == pytest.approx(read(rounded(20) * blemish)["jnd"], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("ignore", "cause"),
+    [
+        ("1,2,3", "is not X,Y,W,H"),
+        ("1,2,0,4mm", "no area"),
+        ("1,2,3,4kg", "unknown unit"),
+        ("1,2,3,4", "needs a unit"),
+        ("200,2,3,4mm", "outside the target"),
+        ("0,0,80,80%", "at most half"),
+        ("none.npz", "cannot read"),
+    ],
+)
+def test_a_part_that_cannot_be_left_out_is_refused(read, cli, ignore, cause):
+    read(rounded(0))
+    result = cli("live --source a.npy --ignore", ignore, PANEL)
+    assert (result.status, cause in result.err) == (2, True)
+
+
+def test_a_panel_reads_the_same_either_way_up(read, cli):
+    across = read(rounded(20) * spot(X.shape, 400, 200, 8, -0.1))
+    np.save("b.npy", np.rot90(np.load("a.npy")))
+    (upright,) = cli("live --source b.npy --json", PANEL).records
+    assert upright["jnd"] == pytest.approx(across["jnd"], rel=0.01)

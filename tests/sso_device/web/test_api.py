@@ -249,3 +249,21 @@ def test_bad_usage_is_one_line(cli, free_port):
     assert cli("live --web 0").status == 3
     with socket.create_server(("127.0.0.1", free_port)):
         assert cli("live --source demo --web", free_port).refused("in use")
+
+
+def test_parts_are_left_out_by_text_or_by_the_frames_pixels_but_never_by_a_file(start):
+    running = start("--web 0 --limit 1")
+    x, y = running.ask("/api/reading").json["peak"].values()
+    boxes = [[x - 70, y - 70, 140, 140], "8,13,9,9mm"]
+    drawn, typed = running.ask("/api/settings", {"ignore": boxes}).json["ignore"]
+    left, top, width, height = map(float, drawn.removesuffix("%").split(","))
+    assert (left + width / 2, top + height / 2, typed) == (
+        pytest.approx(74, abs=3),
+        pytest.approx(39, abs=5),
+        "8,13,9,9mm",
+    )
+    assert running.ask("/api/save", {}).json["verdict"] == "pass"
+    for bad in ({"ignore": ["good.npz"]}, {"ignore": [[0, 0, 5, 5]]}, {"region": [0, 0, 99, 99]}):
+        assert running.ask("/api/settings", bad).status == 400
+    assert running.ask("/api/settings", {"ignore": None}).json["ignore"] is None
+    assert running.ask("/api/save", {}).json["verdict"] == "fail"

@@ -162,3 +162,22 @@ def test_the_link_admits_a_browser(start, visit):
     assert "token" not in page.url
     press(page, "Settings")
     expect(page.locator("#link img")).to_be_visible()
+
+
+def test_the_bounds_and_sweep_are_shown_and_a_drawn_box_is_left_out(start, visit):
+    page = visit(start("--web 0 --limit 3").ask.url)
+    expect(page.locator("#verdict")).to_have_text("✗ FAIL")
+    expect(page.locator("#conditions")).to_contain_text(re.compile(r"between \S+ and \S+ JND"))
+    expect(page.locator("#sweep")).to_contain_text(re.compile(r"Sweep \d+%"))
+    press(page, "Settings")
+    press(page, "Leave out")
+    box = page.locator("#view").bounding_box()
+    page.mouse.move(box["x"] + 0.57 * box["width"], box["y"] + 0.22 * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.79 * box["width"], box["y"] + 0.62 * box["height"])
+    page.mouse.up()
+    expect(page.locator("#conditions")).to_contain_text("1 part left out")
+    expect(page.locator("#verdict")).to_have_text("✓ PASS")
+    press(page, "Settings")
+    press(page, "Leave nothing out")
+    expect(page.locator("#verdict")).to_have_text("✗ FAIL")
