@@ -19,6 +19,8 @@ CORRECTED = {
         "verdict": "fail",
         "warnings": ["short_side", "blurred"],
     },
+    # The noise of a finished photograph was judged by its finest grain, which its format alters.
+    "live --source panel.png --panel auto --ppd 30 --luminance 5 --json": {"noise_floor": 0.021194},
 }
 
 

@@ -59,6 +59,21 @@ class Result(Reading):
             return self.panel.verdict
         return None if self.limit is None else "pass" if self.jnd <= self.limit else "fail"
 
+    @property
+    def jnd_lower(self) -> float | None:
+        """The least that a panel in a photograph could truly read."""
+        return self.panel.jnd_lower if self.panel else None
+
+    @property
+    def jnd_upper(self) -> float | None:
+        """The most."""
+        return self.panel.jnd_upper if self.panel else None
+
+    @property
+    def corners(self) -> list[list[float]] | None:
+        """That panel's, in the photograph's pixels."""
+        return self.panel.corners if self.panel else None
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return {
@@ -73,9 +88,9 @@ class Result(Reading):
             "limit": self.limit,
             "passed": self.passed,
             "verdict": self.verdict,
-            **{
-                key: getattr(self.panel, key, None) for key in ("jnd_lower", "jnd_upper", "corners")
-            },
+            "jnd_lower": self.jnd_lower,
+            "jnd_upper": self.jnd_upper,
+            "corners": self.corners,
             "shrink_factor": self.shrink_factor,
             "threshold_distance_factor": self.threshold_distance_factor,
             "threshold_distance": self.threshold_distance,

@@ -1,1 +1,1 @@
-"""From frames to readings: the average, noise, artefacts, the good unit and the verdict."""
+"""From frames to readings: the average, the sweep, noise, moiré, the good unit and the verdict."""

@@ -83,10 +83,14 @@ class Average:
         level, their_level = cv2.mean(self.image)[0], cv2.mean(image)[0]
         gain = level / their_level if self._raw else 1
         self.residual = cv2.addWeighted(image, gain, self.image, -1, 0)
-        inner = slice(self._rim, -self._rim or None)
-        blocks = shrunk(self.residual[inner, inner], self._block)
-        if min(blocks.shape) < 4 or abs(gain - 1) > _MOST_GAIN_ERROR:
+        rim = self._rim  # Whole blocks are quicker.
+        inner = tuple(slice(rim, n - rim - (n - 2 * rim) % self._block) for n in image.shape)
+        if (
+            min(part.stop - rim for part in inner) < 4 * self._block
+            or abs(gain - 1) > _MOST_GAIN_ERROR
+        ):
             return True
+        blocks = shrunk(self.residual[inner], self._block)
         # A blemish or a shift is smooth or runs along a line, so this sees little but noise.
         diagonal = cv2.filter2D(blocks, -1, np.array([[0.5, -0.5], [-0.5, 0.5]]))
         noise = np.sqrt(np.maximum(cv2.blur(diagonal * diagonal, (15, 15)), 0))
@@ -95,7 +99,7 @@ class Average:
         row_variance = (1.05 * np.median(np.abs(rows))) ** 2 - np.mean(noise**2) / _ROW_REACH
         least = level * (_UNSEEN_CHANGE if self._raw else 1e-7)
         if self._raw:  # No alignment is exact, so an edge may seem to have moved a little.
-            picture = shrunk(self.image[inner, inner], self._block)
+            picture = shrunk(self.image[inner], self._block)
             steps = cv2.morphologyEx(picture, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
             excess = np.abs(blocks) - steps * (_SLIP / self._block)
             blocks = np.copysign(np.maximum(excess, 0), blocks)

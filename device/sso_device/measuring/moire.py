@@ -25,6 +25,7 @@ _MOIRE_DEGREES = 4  # the side of the patch that is searched for a regular patte
 _MOIRE_PROMINENCE, _MOIRE_FREQUENCY = 5, 1.0
 _CONTRAST_PER_JND = 0.02  # from crest to trough, of a regular pattern
 _LEAST_FRAMES = 4
+_ALL_TRACED, _SAMPLED = 8, 4  # frames
 
 
 class Moire:
@@ -37,14 +38,16 @@ class Moire:
         self.is_sure = False  # or motion may yet show it to be banding
         self._corners, self._has_moved, self._is_told = view.corners, False, False
         self._traced = self._traced_contrast = self._regular = 0.0  # the most, by each sign
+        self._every = 1  # frames
         self._trace: Array | None = None  # its mean, as the greens show it
 
-    def add(self, view: View, weight: float) -> None:
-        """Take in another frame."""
+    def add(self, view: View, frames: int, weight: float) -> None:
+        """Take in another frame. Later ones are sampled, which can only overstate the moiré."""
         if view.corners is not None:
             self._has_moved |= bool(np.abs(view.corners - self._corners).mean() > 1)
-        if self._trace is not None:
-            self._trace += weight * (_trace(view) - self._trace)
+        self._every = 1 if frames <= _ALL_TRACED or weight > 1 / _SAMPLED else _SAMPLED
+        if self._trace is not None and frames % self._every == 0:
+            self._trace += (1 - (1 - weight) ** self._every) * (_trace(view) - self._trace)
 
     def check(
         self, view: View, image: Array, reference: Array | None, frames: int, floor: float
@@ -54,7 +57,7 @@ class Moire:
         if trace is None and view.raw.bayer and _is_patterned(view.raw):
             trace = _trace(view)
         if trace is not None:
-            beta, noise = view.model.spec.observer.beta, _NOISE_IN_TRACE * floor
+            beta, noise = view.model.spec.observer.beta, _NOISE_IN_TRACE * floor * self._every**0.5
             self.jnd = noise_jnd(view.model, trace, image, reference)
             self.jnd = max(self.jnd**beta - noise**beta, 0) ** (1 / beta)
         if self._trace is None and trace is not None and self.jnd > _LEAST_JND:
@@ -81,14 +84,17 @@ def _greens_apart(raster: Raster) -> Array:
     rows, columns = (side // 2 * 2 for side in raster.samples.shape)
     left = raster.bayer.index("G")
     upper, lower = (
-        raster.samples[row:rows:2, column:columns:2].astype(np.float32) - np.float32(black)
+        np.subtract(raster.samples[row:rows:2, column:columns:2], black, dtype=np.float32)
         for row, column, black in (
             (0, left, raster.black[left]),
             (1, 1 - left, raster.black[3 - left]),
         )
     )
     lower = cv2.blur(lower, (2, 2), anchor=(1 - left, 1))  # the four round each upper one
-    return (upper - lower) / np.maximum(upper + lower, np.float32(0.1 * upper.mean() + 1e-6))
+    both = upper + lower
+    np.maximum(both, np.float32(0.05 * both[::8, ::8].mean() + 1e-6), out=both)
+    upper -= lower
+    return np.divide(upper, both, out=upper)
 
 
 def _is_patterned(raster: Raster) -> bool:

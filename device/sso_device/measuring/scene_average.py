@@ -82,7 +82,7 @@ class SceneAverage:
             if self.solution.stray is not None:
                 return False
         weight = self.average.weight
-        self.moire.add(view, weight)
+        self.moire.add(view, self.average.count, weight)
         self.kept += weight * (contrast_kept(view.blur, view.model.spec.observer) - self.kept)
         self.stretch += weight * (view.stretch - self.stretch)
         if thorough and previous.frames > self._mark.frames and self._noise_since(previous) is None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from sso_device.measuring.averaging import shrunk
 from sso_device.measuring.fall_off import POWERS, Cells, fit_fall_off
 from sso_device.measuring.flicker_bands import bands, sensor_rows, waves
 from sso_device.measuring.good_unit import GoodUnit, Outlook
@@ -193,6 +194,8 @@ class Sweep:
         return 1.2 * np.maximum(panel - np.median(panel), -_MOST_GLOSS * self._room)
 
     def _log(self, image: Array) -> Array:
+        while image.shape[1] > 4 * self.cells.shape[1] and not any(n % 2 for n in image.shape):
+            image = shrunk(image, 2)  # Halving is many times quicker.
         small = cv2.resize(image, self.cells.shape[::-1], interpolation=cv2.INTER_AREA)
         return np.log(np.maximum(small, _DARK * small.mean()), dtype=float)
 

@@ -36,11 +36,17 @@ def find_outlines(image: Array) -> Iterator[tuple[Array, list[Edge]]]:
         tried.append(rough)
         edges = find_edges(image, rough * step, 2 * step + _REACH)
         edges = edges and follow_edges(image, edges, _REACH)
-        if not edges or max(edge.curve[1] for edge in edges) >= _MOST_WOBBLE:
-            continue
-        corners = crossings(np.array([edge.line() for edge in edges]))
-        if corners is not None and (corners >= 0).all() and (corners < image.shape[::-1]).all():
+        if edges and (corners := corners_of(edges, image.shape)) is not None:
             yield corners, edges
+
+
+def corners_of(edges: list[Edge], shape: tuple[int, ...]) -> Array | None:
+    """None unless the edges are smooth, and meet within the frame."""
+    if max(edge.curve[1] for edge in edges) >= _MOST_WOBBLE:
+        return None
+    corners = crossings(np.array([edge.line() for edge in edges]))
+    is_inside = corners is not None and (corners >= 0).all() and (corners < shape[::-1]).all()
+    return corners if is_inside else None
 
 
 def is_bezel(image: Array, corners: Array) -> bool:

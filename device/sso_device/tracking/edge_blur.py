@@ -16,26 +16,23 @@ FINE_DETAIL = 12  # cycles per degree. The eye still has a third of its sensitiv
 LEAST_BLUR = 0.4
 # σ in degrees. The middle may be sharper than any edge, and must not read much too high.
 _MOST_UNDONE = 0.012
+_CALIBRATION_PLAY = 1.2  # Edges measure a variance less exactly than a chart does.
 
 
 def blurs(
     edges: list[Edge], to_source: Projection, spec: ModelSpec, *, undo: bool
 ) -> tuple[float, float]:
     """σ in degrees: what is left at the softest edge, and what is undone, by the sharpest."""
-    middle, across = np.array([spec.width, spec.height]) / 2, (0, 1, 0, 1)
-    added = antialias_sigma(to_source.steps(*middle).max())
-    sides = middle * ((0, 1), (1, 0), (2, 1), (1, 2))
-    found = [
-        math.hypot(max(edge.blur, LEAST_BLUR), added)
-        / float(to_source.steps(*side)[axis] * spec.ppd[axis])
-        for edge, side, axis in zip(edges, sides, across, strict=True)
-    ]
+    middles = np.array([spec.width, spec.height]) / 2 * ((1, 1), (0, 1), (1, 0), (2, 1), (1, 2))
+    steps = to_source.steps(middles)  # of the panel, and then of each side
+    added, ppd_across = antialias_sigma(steps[0].max()), (steps * spec.ppd)[range(1, 5), (0, 1) * 2]
+    found = (np.hypot([max(edge.blur, LEAST_BLUR) for edge in edges], added) / ppd_across).tolist()
     if not undo:
         return max(found), 0
     # Variances, which add. A Gaussian's is `per_log` times the log of what it loses.
     observer, per_log = spec.observer, 1 / (2 * (math.pi * FINE_DETAIL) ** 2)
     calibrated = per_log * (FINE_DETAIL / observer.mtf_scale) ** observer.mtf_power
-    undone = min(max(min(found) ** 2 - calibrated, 0), _MOST_UNDONE**2)
+    undone = min(max(min(found) ** 2 - _CALIBRATION_PLAY * calibrated, 0), _MOST_UNDONE**2)
     ppd = min(spec.ppd)
     gain = 1 + undone * ppd**2 * (1 - math.cos(2 * math.pi * min(FINE_DETAIL / ppd, 0.5)))
     return max(max(found) ** 2 - per_log * math.log(gain), 0) ** 0.5, undone**0.5

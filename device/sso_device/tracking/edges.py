@@ -10,6 +10,8 @@ import numpy as np
 from sso_edge.common.arrays import Array
 
 _PROFILES = 32  # across each edge
+_POWERS = np.arange(3)
+_EVEN = np.linspace(0, 1, _PROFILES)[:, None] ** _POWERS
 _LEAST_FOUND = 0.3  # of them. A notch may take the rest.
 _LEAST_STEP = 0.2  # of the light inside
 _INTERPOLATION_VARIANCE = 1 / 6  # pixels², that reading between pixels adds to a blur
@@ -46,15 +48,15 @@ class Edge:
         """Even points on the parabola that a lens bends it to, and its typical miss of them."""
         along = np.array([self.inward[1], -self.inward[0]])
         places, offsets = self.points @ along, self.points @ self.inward
-        powers = np.vander((places - places[0]) / (places[-1] - places[0]), 3)
+        powers = ((places - places[0]) / (places[-1] - places[0]))[:, None] ** _POWERS
         weighted = powers.T
         for _ in range(3):  # A notch must not bend it.
             terms = np.linalg.solve(weighted @ powers, weighted @ offsets)
             misses = np.abs(offsets - powers @ terms)
             weighted = powers.T / (1 + misses**2)
-        shares = np.linspace(0, 1, _PROFILES)
-        points = np.outer(places[0] + shares * (places[-1] - places[0]), along)
-        return points + np.outer(np.polyval(terms, shares), self.inward), float(np.median(misses))
+        points = (places[0] + _EVEN[:, 1:2] * (places[-1] - places[0])) * along
+        misses.sort()
+        return points + (_EVEN @ terms)[:, None] * self.inward, float(misses[len(misses) // 2])
 
 
 def find_edges(image: Array, corners: Array, reach: int) -> list[Edge] | None:

@@ -89,14 +89,18 @@ def true_corners(edges: list[Edge], lens: Lens) -> Array | None:
 
 
 def stretch(
-    edges: list[Edge], shape: tuple[int, ...], aspect: float, focal_length: float | None
+    edges: list[Edge],
+    shape: tuple[int, ...],
+    aspect: float,
+    focal_length: float | None,
+    bowing: Bowing | None = None,
 ) -> float:
     """The log of the lit area's aspect ratio over `aspect`. Infinite if it is no rectangle.
 
     Of all the lenses that fit the edges, it is by the one that leaves least to explain.
     """
     lens = Lens.of(shape)
-    bowing = Bowing.of(edges, lens).plus(Bowing.expected())
+    bowing = (bowing or Bowing.of(edges, lens)).plus(Bowing.expected())
     lenses = _ANY_LENS if focal_length is None else focal_length * _FOCUS_RANGE
     found: list[float] = []
     for terms in (1, 2):

@@ -77,10 +77,10 @@ class Projection:
         lens = replace(self.lens, centre=(x, y), radius=self.lens.radius * zoom)
         return replace(self, homography=matrix @ self.homography, lens=lens)
 
-    def steps(self, x: float, y: float) -> Array:
-        """How far one pixel across, and one down, reach at (x, y)."""
-        here, *beside = self(np.array([(x, y), (x + 1, y), (x, y + 1)]))
-        return np.linalg.norm(beside - here, axis=1)
+    def steps(self, points: Array) -> Array:
+        """How far one pixel across, and one down, reach at these (x, y) points."""
+        found = self(points[..., None, :] + np.array([(0, 0), (1, 0), (0, 1)]))
+        return np.linalg.norm(found[..., 1:, :] - found[..., :1, :], axis=-1)
 
 
 def project(homography: Array, points: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from sso_device.calibration.correction import Correction
 from sso_device.cameras.optics import focal_length_in_widths, stock_focal_length
 from sso_device.models.choice import Models
-from sso_device.tracking.corners import find_outlines, is_bezel
+from sso_device.tracking.corners import corners_of, find_outlines, is_bezel
 from sso_device.tracking.edge_blur import LEAST_BLUR, blurs
 from sso_device.tracking.edges import Edge, follow_edges
 from sso_device.tracking.left_out import Ignored
@@ -29,7 +29,8 @@ _MOST_DIP = 0.3  # of an edge's step. Noise makes less.
 SHORT = 0.01  # The share of a side that must be lost to count. Stated sizes are rounded.
 _MOST_SHORT = 0.12  # Beyond this it is taken for something else.
 _FADE = 0.9  # of the evidence for distortion, each frame
-_LEARNT_AFTER = 32  # frames
+_LEARNT_AFTER, _SEARCH_EVERY = 32, 8  # frames
+_MOST_SHIFT = 2  # pixels, of an edge that is followed from the frame before
 
 
 class Target(Protocol):
@@ -69,6 +70,7 @@ class _Outline(NamedTuple):
     degrees: tuple[float, float]  # the way up that it is held
     ppd: float  # of the source's pixels
     stretch: float
+    bowing: Bowing
 
 
 @dataclass
@@ -88,6 +90,7 @@ class PanelTarget:
     learn: Callable[[Raster, tuple[float, float]], None] | None = None  # is told the distortion
     _bowing: Bowing | None = None
     _frames: int = 0
+    _latest: _Outline | None = None
     _model_ppd: float = 0.0  # the camera's, for which the model was built
     _recent_ppd: deque[float] = field(default_factory=lambda: deque(maxlen=4))
 
@@ -95,14 +98,17 @@ class PanelTarget:
         binning = raster.natural_binning
         source = correction.luminance(raster, binning)
         focal = focal_length_in_widths(raster.sensor, raster.samples.shape[1], self.focal_length)
-        if (found := self._find(source, binning, focal)) is None:
+        is_due = self._frames % _SEARCH_EVERY == 0 or not raster.from_sensor
+        found = None if is_due else self._find_again(source, focal)
+        self._latest = found = found or self._find(source, binning, focal)
+        if found is None:
             return None
         mtf = correction.profile.mtf
         is_in_step = mtf is None or self._follow(found.ppd)
         model = self.models.for_panel(found.degrees, mtf, self._model_ppd)
         spec = model.spec
 
-        lens = self._lens(found.edges, source.shape, raster, correction)
+        lens = self._lens(found.bowing, source.shape, raster, correction)
         if (straight := true_corners(found.edges, lens)) is None:
             return None
         undoes_lens = self.undoes_lens and spec.mode != "fixed"
@@ -112,8 +118,8 @@ class PanelTarget:
             to_source = Projection(homography_between(own_corners, found.corners))
         to_sensor = to_source.scaled(binning)
         corners = to_sensor(own_corners)
-        x, y = to_sensor.steps(spec.width / 2, spec.height / 2) * spec.ppd
-        coarsest = min((to_source.steps(*corner) * spec.ppd).min() for corner in own_corners)
+        x, y = to_sensor.steps(own_corners.mean(axis=0)) * spec.ppd
+        coarsest = (to_source.steps(own_corners) * spec.ppd).min()
         low, high = corners.min(axis=0).clip(0).astype(int) // 2 * 2, corners.max(axis=0)
         high = np.minimum(high.astype(int), raster.samples.shape[::-1])
         blur, undone = blurs(found.edges, to_source, spec, undo=undoes_lens and raster.from_sensor)
@@ -142,33 +148,53 @@ class PanelTarget:
         short = []
         for corners, rough in find_outlines(source):
             for degrees in self._sizes(corners, binning):
-                ppd = (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
-                reach = max(_LEAST_REACH, round(_REACH * ppd))
-                if (edges := follow_edges(source, rough, reach)) is None:
+                if (found := self._outline(source, corners, rough, degrees, focal)) is None:
                     break
-                aspect = degrees[0] / degrees[1]
-                stretched = 0 if self.ppd else stretch(edges, source.shape, aspect, focal)
-                found = _Outline(corners, edges, degrees, ppd, stretched)
-                if abs(stretched) > SHORT:
-                    is_panel = abs(stretched) < _MOST_SHORT and not is_bezel(source, corners)
+                if abs(found.stretch) > SHORT:
+                    is_panel = abs(found.stretch) < _MOST_SHORT and not is_bezel(source, corners)
                     short += [found] * is_panel
-                elif self.ppd or focal or has_shape(corners, source.shape, aspect):
+                elif self.ppd or focal or has_shape(corners, source.shape, degrees[0] / degrees[1]):
                     return found
         return min(short, key=lambda found: abs(found.stretch), default=None)
 
+    def _find_again(self, source: Array, focal: float | None) -> _Outline | None:
+        """A whole panel that has hardly moved needs no search."""
+        if not (old := self._latest):
+            return None
+        found = self._outline(source, old.corners, old.edges, old.degrees, focal)
+        if not found or abs(found.stretch) > SHORT:
+            return None
+        corners = corners_of(found.edges, source.shape)
+        if corners is None or np.abs(corners - old.corners).max() > _MOST_SHIFT:
+            return None
+        return found._replace(corners=corners)
+
+    def _outline(
+        self,
+        source: Array,
+        corners: Array,
+        rough: list[Edge],
+        degrees: tuple[float, float],
+        focal: float | None,
+    ) -> _Outline | None:
+        ppd = (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
+        if (edges := follow_edges(source, rough, max(_LEAST_REACH, round(_REACH * ppd)))) is None:
+            return None
+        bowing, aspect = Bowing.of(edges, Lens.of(source.shape)), degrees[0] / degrees[1]
+        stretched = 0 if self.ppd else stretch(edges, source.shape, aspect, focal, bowing)
+        return _Outline(corners, edges, degrees, ppd, stretched, bowing)
+
     def _lens(
-        self, edges: list[Edge], shape: tuple[int, ...], raster: Raster, correction: Correction
+        self, bowing: Bowing, shape: tuple[int, ...], raster: Raster, correction: Correction
     ) -> Lens:
         """By this frame's edges and the profile, and for raw frames by those before it too."""
-        lens = Lens.of(shape)
-        bowing = Bowing.of(edges, lens)
         if self._bowing and raster.from_sensor:  # Other pictures may be by other cameras.
             bowing = bowing.plus(self._bowing, _FADE)
         self._bowing, self._frames = bowing, self._frames + 1
         distortion = bowing.plus(Bowing.expected(correction.profile.distortion)).distortion()
         if self.learn and self._frames == _LEARNT_AFTER and bowing.is_ample:
             self.learn(raster, distortion)
-        return replace(lens, distortion=distortion)
+        return replace(Lens.of(shape), distortion=distortion)
 
     def _camera(
         self, corners: Array, shape: tuple[int, ...], found: _Outline, raster: Raster, focal: float

@@ -91,7 +91,7 @@ class View:
     @cached_property
     def _steps(self) -> Array:
         rows, columns = self.model.spec.shape
-        return self.to_source.steps(columns / 2, rows / 2) if self.to_source else np.ones(2)
+        return self.to_source.steps(np.array([columns, rows]) / 2) if self.to_source else np.ones(2)
 
     @cached_property
     def _places(self) -> Array:

@@ -37,7 +37,7 @@ def test_a_spot_reads_its_true_jnd_in_its_place(cli):
     truth = visibility(screen, ppd=PPD, observer=Observer(border="aperture")).jnd
     result = sso_edge.inspect("a.jpg", panel="120x67.5mm", distance="60cm", limit=1)
     assert (result.verdict, result.jnd) == ("fail", pytest.approx(truth, rel=0.05))
-    assert result.panel.jnd_lower <= truth <= result.panel.jnd_upper
+    assert result.jnd_lower <= truth <= result.jnd_upper
     (defect,) = result.defects
     assert (defect.x_degrees, defect.y_degrees) == pytest.approx((600 / PPD, 150 / PPD), abs=0.1)
     assert cli("inspect a.jpg --ignore 80,12,20,20mm", PANEL).status == 0
