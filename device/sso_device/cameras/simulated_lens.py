@@ -35,7 +35,7 @@ class Faults:
     sweep_frames: int = 8  # for one circle
 
 
-HAND_HELD = Faults(distortion=0.02, curvature=0.2, glare=0.02, speed=4, sweep=12, sweep_frames=48)
+HAND_HELD = Faults(distortion=0.02, curvature=0.2, glare=0.02, speed=4, sweep=13, sweep_frames=48)
 
 
 class Moment(NamedTuple):
@@ -72,15 +72,17 @@ class SimulatedLens:
         sharpest = self._pixel**2 * (faults.blur**2 + 1 / 12)  # with the pixel's width
         variance = sharpest + circle**2 / 16
 
-        light = np.ones(x.shape, np.float32)
+        light, cell = np.ones(x.shape, np.float32), _COARSE * self._pixel
         for blemish in panel.blemishes:
             at = np.hypot(small_x - blemish.x, small_y - blemish.y).argmin()
             across, down = np.sqrt(variance.flat[at] + smear**2 / 12).tolist()
-            reach = 6 * (blemish.sigma_y + down)
-            rows = (y[:, ::32].max(axis=1) > blemish.y - reach) & (
-                y[:, ::32].min(axis=1) < blemish.y + reach
-            )
-            light[rows] += blemish.contrast_at(x[rows], y[rows], (across, down))
+            near = np.abs(small_x - blemish.x) < 6 * (blemish.sigma_x + across) + cell
+            near &= np.abs(small_y - blemish.y) < 6 * (blemish.sigma_y + down) + cell
+            near.flat[at] = True
+            cells = np.argwhere(near)
+            ends = (cells.min(axis=0) - 1).clip(0), cells.max(axis=0) + 2
+            part = tuple(slice(*side) for side in _COARSE * np.transpose(ends))
+            light[part] += blemish.contrast_at(x[part], y[part], (across, down))
         if pitch := panel.pixel_pitch:
             # The first harmonics of a stripe a third wide, and of the dark line between rows.
             for contrast, cycles, moved in zip(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from sso_device.measuring.averaging import Average, Mark, shrunk
@@ -73,6 +74,9 @@ class SceneAverage:
         is_reshaped = abs(view.stretch - self.stretch) > SHORT
         image, left = self.sweep.levelled(view, image) if self.sweep else (image, 0)
         slack = left + self.moire.contrast
+        if view.left_out:  # A fill has too little grain to show how much it may vary.
+            size = np.shape(left)[::-1] or (64, 64)
+            slack = slack + cv2.resize(view.left_out.mask.astype(np.float32), size)
         if is_reshaped or not self.average.add(image, align=view.corners is None, slack=slack):
             self._doubts = []
             return False
@@ -124,7 +128,11 @@ class SceneAverage:
     def image(self) -> Array:
         """The average, as luminance, as the viewer would see it."""
         image, gain = np.maximum(self.average.image, 0), self.solution.gain
-        return image if gain is None else np.multiply(image, gain, out=image)
+        if gain is not None:
+            image *= gain
+            if self.view.left_out:  # The fill never had the fall-off that the gain takes out.
+                self.view.left_out.fill(image)
+        return image
 
     def last_change(self) -> Array:
         """How the frame that ended it differed from it."""

@@ -15,6 +15,7 @@ from sso_edge.models.spec import ModelSpec
 
 _MOST_SHARE = 0.5  # of the target
 _BLOCK = 6  # pixels a side. The fill is made from their means, which have little noise.
+_STEP = 8  # pixels, between those that give the curve
 _SHAPE_CONTRAST = 1.5  # A good unit's shapes are this many times darker or brighter than it is.
 _MARGIN = 0.12  # degrees round them, for blur and for the play between units
 
@@ -24,6 +25,10 @@ class LeftOut:
 
     def __init__(self, mask: Array) -> None:
         self.mask, self._patches = mask, []
+        self._down, self._across = (np.vander(np.linspace(-1, 1, n), 3) for n in mask.shape)
+        self._known = tuple(_STEP * each for each in np.nonzero(~mask[::_STEP, ::_STEP]))
+        terms = self._down[self._known[0], :, None] * self._across[self._known[1], None]
+        self._fit = np.linalg.pinv(terms.reshape(-1, 9))
         near = cv2.dilate(mask.astype(np.uint8), np.ones((6 * _BLOCK + 1,) * 2, np.uint8))
         for x, y, width, height, _ in cv2.connectedComponentsWithStats(near)[2][1:]:
             patch = np.s_[y : y + height, x : x + width]
@@ -32,16 +37,18 @@ class LeftOut:
             self._patches.append((patch, (blocks > 0).astype(np.uint8)))
 
     def fill(self, image: Array) -> None:
-        """In place."""
+        """In place. The fill follows the whole image's curve, or it would read as a flat patch."""
+        terms = (self._fit @ image[self._known]).reshape(3, 3)
         for patch, unknown in self._patches:
             part = image[patch]
-            blocks = cv2.resize(part, unknown.shape[::-1], interpolation=cv2.INTER_AREA)
+            trend = (self._down[patch[0]] @ terms @ self._across[patch[1]].T).astype(np.float32)
+            blocks = cv2.resize(part - trend, unknown.shape[::-1], interpolation=cv2.INTER_AREA)
             # OpenCV's method is tuned for 8-bit values, and it mistreats an image's own border.
             scale = 100 / (float(np.abs(blocks).max()) or 1)
-            padded = (np.pad(each, 1, "edge") for each in (blocks * scale, unknown))
+            padded = (np.pad(each, 1, "edge") for each in (np.float32(blocks * scale), unknown))
             blocks = cv2.inpaint(*padded, 2, cv2.INPAINT_NS)[1:-1, 1:-1] / scale
-            smooth = cv2.resize(cv2.blur(blocks, (3, 3)), part.shape[::-1])
-            np.copyto(part, smooth, where=self.mask[patch])
+            smooth = cv2.resize(cv2.GaussianBlur(blocks, (0, 0), 2), part.shape[::-1])
+            np.copyto(part, np.maximum(trend + smooth, part.min()), where=self.mask[patch])
 
 
 @dataclass

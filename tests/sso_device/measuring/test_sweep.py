@@ -10,6 +10,7 @@ from benchmarks.trial import Trial, jnd
 from sso_device.cameras.scene import IPS, TN, Blemish, Panel
 from sso_device.cameras.simulated_lens import HAND_HELD, Faults
 from sso_device.measuring.fall_off import POWERS, Cells, fit_fall_off
+from sso_device.tracking.left_out import Ignored
 
 PANEL = Panel(90, 48, blemishes=(), fall_off=IPS, radius=3, room=40)
 SWEPT = Trial(PANEL, replace(HAND_HELD, sweep=15, sweep_frames=8))
@@ -110,3 +111,9 @@ def test_a_quartic_is_recovered_whatever_the_panel(seed):
 def test_a_scene_of_each_kind_gets_no_wrong_verdict(seed):
     kind, trial, truth = scenes.draw(seed)
     assert not scenes.outcome(seed, kind, truth, trial.run(scenes.FRAMES)).is_wrong
+
+
+def test_a_part_that_is_left_out_reads_nothing_once_fall_off_is_removed():
+    instrument = SWEPT.instrument()
+    instrument._target.ignored = Ignored(["55,10,25,50%"])
+    assert jnd(SWEPT.run(8, instrument)[-1]) < 0.4

@@ -30,7 +30,7 @@ function setText(selector, text) {
 function showSweep(share) {
   $("#sweep").hidden = share == null;
   $("#sweep progress").value = share ?? 0;
-  setText("#sweep span", share >= 1 ? "Sweep complete" : `Sweep ${Math.round(100 * share)}%: circle the camera`);
+  setText("#sweep span", share >= 0.95 ? "Sweep complete" : `Sweep ${Math.round(100 * share)}%: circle the camera`);
 }
 
 function showWarnings(texts) {
