@@ -74,6 +74,9 @@ class BufferCamera:
         metadata = {"ExposureTime": 16_667, "AnalogueGain": 1.0, "SensorBlackLevels": (4096,) * 4}
         return Frame(to_raster(buffer, self._layout, metadata, "demo"), "benchmark")
 
+    def set_focus(self, dioptres: float) -> None:
+        """The frames are already recorded."""
+
     def close(self) -> None:
         """Nothing is held open."""
 
