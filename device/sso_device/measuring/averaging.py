@@ -91,8 +91,7 @@ class Average:
         ):
             return True
         blocks = shrunk(self.residual[inner], self._block)
-        # A blemish or a shift is smooth or runs along a line, so this sees little but noise.
-        diagonal = cv2.filter2D(blocks, -1, np.array([[0.5, -0.5], [-0.5, 0.5]]))
+        diagonal = finest_grain(blocks)
         noise = np.sqrt(np.maximum(cv2.blur(diagonal * diagonal, (15, 15)), 0))
         # A sensor's rows have noise of their own, which the diagonal misses.
         rows = np.diff(cv2.blur(blocks, (_ROW_REACH, 1))[:, ::_ROW_REACH], axis=0)
@@ -114,6 +113,11 @@ class Average:
             if (np.abs(change) > allowed).any():
                 return True
         return False
+
+
+def finest_grain(image: Array) -> Array:
+    """A blemish or a shift is smooth or runs along a line, so this sees little but noise."""
+    return cv2.filter2D(image, -1, np.array([[0.5, -0.5], [-0.5, 0.5]]))
 
 
 def shrunk(image: Array, factor: int) -> Array:

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from sso_device.measuring.averaging import shrunk
+from sso_device.measuring.averaging import finest_grain, shrunk
 from sso_edge.common.arrays import Array
 from sso_edge.models.model import Model
 from sso_edge.vision.reference import visibility
@@ -15,8 +15,7 @@ _SMALL = 0.05  # Noise is scaled down to be measured, so that no luminance goes 
 
 def spatial_noise(image: Array, block: int = 1) -> Array:
     """White noise as strong as a lone frame's grain, in squares of `block` pixels a side."""
-    blocks = shrunk(image, block)
-    grain = block * np.abs(cv2.filter2D(blocks, -1, np.array([[0.5, -0.5], [-0.5, 0.5]])))
+    grain = block * np.abs(finest_grain(shrunk(image, block)))
     typical = cv2.medianBlur(shrunk(grain, 8), 5)  # The median passes over edges and spots.
     sigma = cv2.resize(typical, image.shape[::-1]) * math.sqrt(math.pi / 2)
     return sigma * np.random.default_rng(0).standard_normal(image.shape, np.float32)

@@ -4,9 +4,9 @@ A distant thing, and the camera itself, stay at the same angle while the panel s
 reflection is one picture over the rays' tangents, of which each frame sees a part.
 """
 
-import cv2
 import numpy as np
 
+from sso_device.measuring.averaging import finest_grain
 from sso_device.measuring.fall_off import Cells
 from sso_edge.common.arrays import Array
 
@@ -16,16 +16,15 @@ _STEPS = 24
 _LEAST_EXCESS = 0.1  # of the noise's variance. With less there is nothing to find.
 
 
-def cell_noise(changes: Array) -> float:
-    """The σ of one cell's noise, from the finest grain in the last of these images."""
-    grain = cv2.filter2D(changes[-1], -1, np.array([[0.5, -0.5], [-0.5, 0.5]]))
-    return 1.48 * float(np.median(np.abs(grain)))
+def cell_noise(change: Array) -> float:
+    """The σ of one cell's noise."""
+    return 1.48 * float(np.median(np.abs(finest_grain(change))))
 
 
 def find_reflections(cells: Cells, logs: Array, places: Array) -> Array:
     """Each frame's, in logs. `logs` are the frames less their fall-off."""
     changes = _moving(logs).astype(np.float32)
-    variance = cell_noise(changes) ** 2
+    variance = cell_noise(changes[-1]) ** 2
     excess = float(np.mean(changes**2)) - variance
     if excess <= _LEAST_EXCESS * variance or not variance:
         return np.zeros_like(changes)

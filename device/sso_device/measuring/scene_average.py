@@ -165,9 +165,10 @@ class SceneAverage:
 
     def kept_of_reading(self) -> float:
         """Nearer the truth than `kept`, as blur spares a wide blemish. It costs a model's run."""
-        view, spec, image = self.view, self.view.model.spec, self.image()
+        view, spec = self.view, self.view.model.spec
         if self.kept < VERY_BLURRED or view.max_frequency < FINE_DETAIL or spec.mode == "fixed":
             return self.kept
+        image = self.image()
         test, reference = restored(image, self.kept, spec.ppd), self.reference(image)
         reference = None if reference is None else restored(reference, self.kept, spec.ppd)
         sharp = _RESTORING_MARGIN * view.model.measure(test, reference).jnd

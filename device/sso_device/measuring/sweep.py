@@ -229,11 +229,11 @@ def _is_stray(misfits: Array, panel: Array, slack: float) -> bool:
 def _denoised(change: Array) -> Array:
     """Or every later frame would be given the noise of a kept one."""
     smooth = cv2.GaussianBlur(np.pad(change, 8, "reflect", reflect_type="odd"), (17, 17), 2.5)
-    detail, noise = change - smooth[8:-8, 8:-8], 3 * cell_noise(change[None])
+    detail, noise = change - smooth[8:-8, 8:-8], 3 * cell_noise(change)
     return change - detail.clip(-noise, noise)
 
 
 def _above_noise(changes: Array) -> Array:
     """What stands out in each frame's change, apart from its own level."""
     smooth = np.array([cv2.GaussianBlur(change - change.mean(), (0, 0), 0.8) for change in changes])
-    return np.sign(smooth) * np.maximum(np.abs(smooth) - cell_noise(changes), 0)
+    return np.sign(smooth) * np.maximum(np.abs(smooth) - cell_noise(changes[-1]), 0)

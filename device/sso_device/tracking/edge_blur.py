@@ -33,8 +33,7 @@ def blurs(
     observer, per_log = spec.observer, 1 / (2 * (math.pi * FINE_DETAIL) ** 2)
     calibrated = per_log * (FINE_DETAIL / observer.mtf_scale) ** observer.mtf_power
     undone = min(max(min(found) ** 2 - _CALIBRATION_PLAY * calibrated, 0), _MOST_UNDONE**2)
-    ppd = min(spec.ppd)
-    gain = 1 + undone * ppd**2 * (1 - math.cos(2 * math.pi * min(FINE_DETAIL / ppd, 0.5)))
+    gain = 1 + undone * _gain_per_variance(min(spec.ppd))
     return max(max(found) ** 2 - per_log * math.log(gain), 0) ** 0.5, undone**0.5
 
 
@@ -47,5 +46,10 @@ def sharpened(image: Array, blur: float, ppd: tuple[float, float]) -> Array:
 
 def restored(image: Array, kept: float, ppd: tuple[float, float]) -> Array:
     """With `FINE_DETAIL` raised from that share to its whole, and all coarser detail by enough."""
-    per_variance = min(ppd) ** 2 * (1 - math.cos(2 * math.pi * FINE_DETAIL / min(ppd)))
-    return np.maximum(sharpened(image, ((1 / kept - 1) / per_variance) ** 0.5, ppd), 0)
+    variance = (1 / kept - 1) / _gain_per_variance(min(ppd))
+    return np.maximum(sharpened(image, variance**0.5, ppd), 0)
+
+
+def _gain_per_variance(ppd: float) -> float:
+    """What `sharpened` adds to `FINE_DETAIL`, for each square degree of blur."""
+    return ppd**2 * (1 - math.cos(2 * math.pi * min(FINE_DETAIL / ppd, 0.5)))
