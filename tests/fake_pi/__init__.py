@@ -1,7 +1,7 @@
 """Runs the real picamera2 package on a machine that is no Pi.
 
-Only libcamera and the source of buffer memory are replaced. The stand-in follows what libcamera's
-source says that a Pi does, so it is no evidence about hardware.
+Only libcamera, the source of buffer memory, the tuning files and the HDR switch are replaced. The
+stand-in follows what libcamera's source says that a Pi does, so it is no evidence about hardware.
 """
 
 import os
@@ -10,6 +10,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 from tests.fake_pi import libcamera
+from tests.fake_pi.rig import fall_off
 
 
 def install(monkeypatch, rig):
@@ -34,4 +35,28 @@ def install(monkeypatch, rig):
     monkeypatch.setattr(dmaallocator, "fcntl", SimpleNamespace(ioctl=lambda *_: 0))  # cache sync
     manager = libcamera.CameraManager.singleton()
     monkeypatch.setattr(manager, "cameras", [libcamera.Camera(manager, rig)] if rig else [])
+    monkeypatch.setattr(picamera2.Picamera2, "load_tuning_file", lambda name: _tuning(rig, name))
+    monkeypatch.setitem(sys.modules, "picamera2.devices", mock.MagicMock())
+    monkeypatch.setitem(sys.modules, "picamera2.devices.imx708", _hdr_switch(rig))
     return picamera2
+
+
+def _tuning(rig, name):
+    own = f"{rig.sensor.model}{'' if rig.bayer else '_mono'}.json"
+    if name not in (files := rig.tunings or {own: rig.vignetting}):
+        raise RuntimeError("Tuning file not found")
+    gains = 1 / fall_off((32, 32) if rig.pi5 else (12, 16), files[name])
+    alsc = {"luminance_lut": gains.round(3).ravel().tolist()}
+    return {"version": 2.0, "algorithms": [{"rpi.agc": {}}, {"rpi.alsc": alsc}]}
+
+
+def _hdr_switch(rig):
+    """picamera2's own needs the sensor's device node. Like it, this only prints a failure."""
+
+    def switch(enable):
+        if rig.busy or rig.hdr == "stuck":
+            print("IMX708: Unable to set HDR control in the device node")
+        else:
+            rig.hdr = enable
+
+    return SimpleNamespace(IMX708=lambda _: SimpleNamespace(set_sensor_hdr_mode=switch, close=int))

@@ -3,7 +3,6 @@
 import os
 import sys
 import threading
-import time
 from collections import deque, namedtuple
 from dataclasses import dataclass
 from enum import Enum, IntEnum
@@ -14,6 +13,9 @@ import numpy as np
 
 _LINE_US = 13
 _CONTROL_DELAY = 3  # frames
+_HIDDEN_FRAMES, _WHITE_BALANCE_FRAMES = 1, 4  # dropped at start-up; the second if it is automatic
+_LENS_SLEW = 2.0  # dioptres a frame
+_FOCUS_ERROR = 0.04  # dioptres, of a scan that succeeds
 _RANGES = {  # least, most, default
     "ExposureTime": (13, 112_000_000, 20_000),
     "ExposureTimeMode": (0, 1, 0),
@@ -170,9 +172,12 @@ class Camera:
         )
         ranges = _RANGES | (_COLOUR_RANGES if rig.bayer else {})
         ranges |= _FOCUS_RANGES if sensor.motorised else {}
+        ranges["AnalogueGain"] = sensor.least_gain, 16.0, 1.0
         self.controls = {Id(name): Range(*limits) for name, limits in ranges.items()}
 
     def acquire(self):
+        if self.rig.forbidden:
+            raise RuntimeError("Failed to acquire camera: Permission denied")
         if self.rig.busy:
             raise RuntimeError("Failed to acquire camera: Device or resource busy")
         self.rig.busy = True
@@ -184,7 +189,7 @@ class Camera:
         sensor = self.rig.sensor
         formats = SimpleNamespace(
             pixel_formats=[f"{'SRGGB' if self.rig.bayer else 'R'}{sensor.bits}_CSI2P"],
-            sizes=lambda _: [Size(*size) for size in sensor.modes],
+            sizes=lambda _: [Size(*size) for size in self.rig.modes],
         )
         streams = (SimpleNamespace(role=role, formats=formats, stream=Stream()) for role in roles)
         return CameraConfiguration(self.rig, streams)
@@ -197,7 +202,9 @@ class Camera:
 
     def start(self, initial):
         self.rig.controls = _by_name(initial)
-        self.halt, self.scan = threading.Event(), deque([controls.AfStateEnum.Idle])
+        self.rig.lens = self.rig.controls.get("LensPosition", 1.0)
+        self.halt, self.scan, self.af_state = threading.Event(), deque(), controls.AfStateEnum.Idle
+        self.clock_us, self.shown = 0, deque(maxlen=self.rig.pixels_lag + 1)
         self.thread = threading.Thread(target=self._run, daemon=True)
         self.thread.start()
 
@@ -207,50 +214,80 @@ class Camera:
         self.queue.clear()
 
     def _run(self):
-        pending = deque([{}] * _CONTROL_DELAY)
-        while not self.halt.wait(self.rig.frame_seconds):
-            if self.queue and not self.rig.unplugged:
+        rig, pending = self.rig, deque([{}] * _CONTROL_DELAY)
+        is_balancing = rig.bayer and rig.controls.get("AwbEnable", True)
+        hidden = _HIDDEN_FRAMES + (_WHITE_BALANCE_FRAMES if is_balancing else 0)
+        while not self.halt.wait(self._timing()[1] / 1e6 / rig.speed):
+            self.clock_us += self._timing()[1]
+            hidden -= 1
+            if hidden < 0 and self.queue and not rig.unplugged:
                 request = self.queue.popleft()
-                pending.append(_by_name(request.controls))
-                self.rig.controls.update(pending.popleft())
                 self._expose(request)
+                pending.append(_by_name(request.controls))
+                self._obey(pending.popleft())
                 request.status = Request.Status.Complete
                 self.manager.ready.append(request)
                 os.eventfd_write(self.manager.event_fd, 1)
 
+    def _obey(self, asked):
+        """The lens takes a position only in manual mode."""
+        state = self.rig.controls
+        if asked.get("AfMode", state.get("AfMode")):
+            asked.pop("LensPosition", None)
+        state.update(asked)
+
+    def _timing(self):
+        """The exposure and the frame's duration, in microseconds."""
+        state = self.rig.controls
+        is_manual = state.get("ExposureTimeMode") == 1 and not self.rig.ignores_exposure
+        shortest, longest = state.get("FrameDurationLimits", (33_333, 33_333))
+        wanted = min(state["ExposureTime"] if is_manual else 20_000, longest)
+        return wanted // _LINE_US * _LINE_US, max(wanted, shortest)
+
     def _expose(self, request):
-        rig, state = self.rig, self.rig.controls
-        wanted_us = 20_000 if rig.ignores_exposure else state.get("ExposureTime", 20_000)
-        frame_us = state.get("FrameDurationLimits", (33_333, 33_333))[1]
-        exposure_us = min(wanted_us, frame_us) // _LINE_US * _LINE_US
-        gain = state.get("AnalogueGain", 1.0)
+        rig, state, (exposure_us, frame_us) = self.rig, self.rig.controls, self._timing()
+        gain = state["AnalogueGain"] if state.get("AnalogueGainMode") == 1 else 2.0
+        gain = max(gain, rig.sensor.least_gain)
+        focus = self._focus() if rig.sensor.motorised else {}
+        self.shown.append(exposure_us)
         for stream in self.configuration:
-            if stream.role is StreamRole.Raw and "_" not in stream.pixel_format:
+            # A scan's frames keep their old pixels, which saves the tests much time.
+            if stream.role is StreamRole.Raw and "_" not in stream.pixel_format and not self.scan:
                 rows, columns = stream.size.height, stream.size.width
                 words = np.full((rows, stream.stride // 2), 0xFFFF, "<u2")  # Padding is rubbish.
                 shift = 16 - rig.sensor.bits if rig.pi5 else 0
-                words[:, :columns] = rig.counts(rows, columns, exposure_us, gain) << shift
+                words[:, :columns] = rig.counts(rows, columns, self.shown[0], gain) << shift
                 os.pwrite(request.buffers[stream.stream].planes[0].fd, words, 0)
         request.metadata = _by_id(
             ExposureTime=exposure_us,
+            FrameDuration=frame_us,
             AnalogueGain=gain,
             DigitalGain=1.3,  # It does not apply to raw frames.
             SensorBlackLevels=rig.black_levels,
-            SensorTimestamp=time.monotonic_ns(),
+            SensorTimestamp=self.clock_us * 1000,
             ScalerCrop=self.crop,
-            **(self._focus() if rig.sensor.motorised else {}),
+            **focus,
         )
 
     def _focus(self):
-        """A scan takes a few frames."""
+        """A scan goes through the whole range. One that fails leaves the lens anywhere."""
         rig, state, states = self.rig, self.rig.controls, controls.AfStateEnum
-        if state.pop("AfTrigger", None) == 0:
-            self.scan = deque([states.Scanning] * 8)
-            self.scan.append(states.Focused if rig.sharp_at else states.Failed)
-        if self.scan[0] == states.Focused and state["AfMode"]:
-            state["LensPosition"] = rig.sharp_at
-        now = self.scan.popleft() if len(self.scan) > 1 else self.scan[0]
-        return {"AfState": now, "LensPosition": state.get("LensPosition", 1.0)}
+        if state.pop("AfTrigger", None) == 0 and state["AfMode"] == 1:
+            rig.scans += 1
+            found = rig.finds or rig.sharp_at
+            self.scan = deque(np.linspace(0, 12, rig.scan_frames).tolist())
+            self.scan.append(found + _FOCUS_ERROR if found else 11.0)
+            self.af_state = states.Focused if found else states.Failed
+        if not state["AfMode"]:
+            self.scan, self.af_state = deque(), states.Idle
+        if self.scan:
+            rig.lens = state["LensPosition"] = self.scan.popleft()
+        move = state.get("LensPosition", rig.lens) - rig.lens
+        rig.lens += max(-_LENS_SLEW, min(move, _LENS_SLEW))
+        return {
+            "AfState": states.Scanning if self.scan else self.af_state,
+            "LensPosition": rig.lens,
+        }
 
 
 class CameraManager:

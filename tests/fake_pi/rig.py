@@ -3,7 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import cv2
 import numpy as np
+
+_RANDOM = np.random.default_rng(0)
+_BLUR = 1.1  # σ in binned pixels for each dioptre: a quarter of an f/1.8, 4.74 mm lens's circle
 
 
 @dataclass(frozen=True)
@@ -13,6 +17,10 @@ class Sensor:
     pitch_nm: int
     modes: dict  # (width, height): the field as (x, y, width, height) in unbinned pixels
     motorised: bool = False
+
+    @property
+    def least_gain(self):
+        return 1.1228 if self.model.startswith("imx708") else 1.0
 
 
 IMX708 = Sensor(
@@ -45,25 +53,59 @@ class Rig:
     # (rows, columns) to relative luminance, or to a dict of that for "R", "G" and "B".
     scene: Callable = lambda rows, columns: np.ones((rows, columns))
     full_scale_us: float = 30_000  # what a luminance of 1 takes to fill the range at unit gain
-    frame_seconds: float = 0.004
-    sharp_at: float | None = 5.0  # dioptres; None if autofocus fails
+    speed: float = 16  # of the camera's time over the computer's
+    # The `LensPosition` at which the scene is sharp, which is not 1 / its distance. None if it
+    # has no detail, so that a scan fails.
+    sharp_at: float | None = 5.0
+    finds: float | None = None  # what a scan locks on instead, such as a reflection
+    scan_frames: int = 111
+    scans: int = 0
+    lens: float = 1.0  # where it is now
+    vignetting: float = 1  # how many times darker the corners are
+    tunings: dict | None = None  # by file name, the vignetting that each undoes; by default its own
+    gamma: float = 1
+    black_error: float = 0  # a share of the range, by which the metadata's black is too low
+    noise: float = 0  # counts
+    pixels_lag: int = 0  # frames by which the pixels follow the metadata's exposure
+    hdr: bool = False  # the IMX708's own, which outlasts the program that switched it on
+    forbidden: bool = False
     unplugged: bool = False
     busy: bool = False
     only_packed: bool = False
     ignores_exposure: bool = False
     controls: dict = field(default_factory=dict)  # by name, as the sensor now has them
 
+    @property
+    def modes(self):
+        """With HDR there is only the binned one."""
+        return sorted(self.sensor.modes)[-2:-1] if self.hdr else list(self.sensor.modes)
+
     def counts(self, rows, columns, exposure_us, gain):
         """What the sensor puts out, at its own depth."""
         scene, bits = self.scene(rows, columns), self.sensor.bits
         counts = np.empty((rows, columns), "<u2")
-        tile = self.bayer or "GGGG"
+        tile, gamma = self.bayer or "GGGG", 0.6 if self.hdr else self.gamma
         for place, colour in enumerate(tile):
             beside = tile[place ^ 1]
             name = colour + beside.lower() if colour == "G" else colour
             black = self.black_levels[{"Gr": 1, "Gb": 2, "B": 3}.get(name, 0)] >> 16 - bits
             site = np.s_[place // 2 :: 2, place % 2 :: 2]
-            light = (scene[colour] if isinstance(scene, dict) else scene)[site]
-            signal = light * (exposure_us * gain / self.full_scale_us * 2**bits * 15 / 16)
+            light = self._through_lens(scene[colour] if isinstance(scene, dict) else scene)[site]
+            share = (light * (exposure_us * gain / self.full_scale_us)) ** gamma
+            signal = (share + self.black_error) * 2**bits * 15 / 16
+            if self.noise:
+                signal = signal + _RANDOM.normal(0, self.noise, signal.shape)
             counts[site] = np.clip(np.rint(black + signal), 0, 2**bits - 1)
         return counts
+
+    def _through_lens(self, light):
+        sigma = _BLUR * abs(self.lens - (self.sharp_at or self.lens)) * self.sensor.motorised
+        if sigma > 0.2:
+            light = cv2.GaussianBlur(light, (0, 0), sigma)
+        return light if self.vignetting == 1 else light * fall_off(light.shape, self.vignetting)
+
+
+def fall_off(shape, vignetting):
+    """By the cos⁴ law."""
+    y, x = np.meshgrid(*((np.arange(n) + 0.5) / n - 0.5 for n in shape), indexing="ij")
+    return 1 / (1 + (vignetting**0.5 - 1) * (2.56 * x**2 + 1.44 * y**2)) ** 2
