@@ -109,7 +109,7 @@ def run_instrument(folder: Path, frames: int) -> int:
         "live --web 0 --quiet --limit 1 --panel 154x84mm --viewing-distance 60cm --exposure 16ms"
     )
     paths = ["--calibration", str(folder / "profile"), "--log", str(folder / "log")]
-    with mock.patch("sso_device.station.assembly.open_camera", lambda _: camera):
+    with mock.patch("sso_device.station.assembly.open_camera", lambda *_: camera):
         return sso_edge([*words.split(), *paths, "--frames", str(frames)])
 
 

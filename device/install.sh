@@ -3,9 +3,10 @@
 set -euo pipefail
 umask 022
 
-usage='usage: sudo device/install.sh [--screen] [--without-camera]
+usage='usage: sudo device/install.sh [--https] [--screen] [--without-camera]
        sudo device/install.sh --uninstall [--purge]
 
+  --https           serve the network by HTTPS only, with a certificate that is made now
   --screen          also open the dashboard on the desktop of the user who runs this
   --without-camera  leave out picamera2 and lgpio, which plain Debian does not have
   --uninstall       remove the service and the program
@@ -40,7 +41,7 @@ check_system() {
 }
 
 install_packages() {
-    local packages=(python3-venv python3-numpy)
+    local packages=(openssl python3-venv python3-numpy)
     apt-get update --quiet=2
     if $camera; then
         apt-cache show python3-picamera2 >/dev/null 2>&1 ||
@@ -84,9 +85,17 @@ make_environment() {
     ln -sfn $program/venv/bin/sso-edge /usr/local/bin/$name
 }
 
+# Plain HTTP stays for the Pi's own screen, where nothing crosses a network.
+use_https() {
+    sed -i 's/^# https = /https = /' $config
+    grep -q '^https *=' $config || sed -i '1i https = "0.0.0.0:8743"' $config
+    sed -i 's/^web *= *"0\.0\.0\.0/web = "127.0.0.1/' $config
+}
+
 install_service() {
     # The configuration may hold a broker's password, so not everyone can read it.
     [ -e $config ] || install -D -g $name -m 640 "$here/$name.toml" $config
+    if $https; then use_https; fi
     install -m 755 "$here/$name-admin" $admin
     install -m 644 "$here/$name.service" $unit
     systemctl --quiet enable $name
@@ -98,8 +107,9 @@ install_service() {
 
 install_screen() {
     local link
-    link=$($admin link | awk 'END { print $NF }')
-    install -o "$SUDO_USER" -m 600 /dev/null /etc/$name/screen-link
+    link=$($admin link | awk '$NF ~ /^http:/ { link = $NF } END { print link }') || true
+    [ -n "$link" ] || ! $screen || fail "--screen needs web in $config"
+    if $screen; then install -o "$SUDO_USER" -m 600 /dev/null /etc/$name/screen-link; fi
     echo "$link" >/etc/$name/screen-link
     install -m 755 "$here/$name-screen" $program/screen
     install -d "$(dirname $autostart)"
@@ -123,10 +133,11 @@ uninstall() {
     fi
 }
 
-camera=true screen=false remove=false purge=false
+camera=true https=false screen=false remove=false purge=false
 for word in "$@"; do
     case $word in
         --without-camera) camera=false ;;
+        --https) https=true ;;
         --screen) screen=true ;;
         --uninstall) remove=true ;;
         --purge) purge=true ;;
@@ -146,6 +157,6 @@ install_packages
 make_user
 make_environment
 install_service
-if $screen; then install_screen; fi
+if $screen || [ -e $autostart ]; then install_screen; fi
 echo "Installed. It starts whenever the Pi does. Its settings are in $config."
 $admin link || true # The user may have turned the dashboard off.

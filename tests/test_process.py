@@ -115,7 +115,7 @@ def test_a_terminal_gets_the_meter_and_its_cursor_back(encoding):
             shown += chunk
     os.close(ours)
     assert process.wait(60) == 0
-    assert b"above threshold" in shown
+    assert b"obvious" in shown or b"clearly visible" in shown
     assert b"simulated: " in shown
     assert b"??" not in shown
     assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l")

@@ -22,6 +22,7 @@ CORRECTED = {
     # The noise of a finished photograph was judged by its finest grain, which its format alters.
     "live --source panel.png --panel auto --ppd 30 --luminance 5 --json": {"noise_floor": 0.021194},
 }
+NO_LONGER_REFUSED = {"focus {}"}  # A camera distance is only a hint.
 
 
 def losses(then, now, where=""):
@@ -54,6 +55,8 @@ def test_all_that_was_released_still_works(cli, part):
             (old,), (new,) = then[command].pop("records"), now[command]["records"]
             assert old.keys() <= new.keys()
             assert list(losses(CORRECTED[command], new)) == []
+        for route in NO_LONGER_REFUSED & then.keys():
+            assert (then.pop(route)["status"], now[route]["status"]) == (400, 200)
         assert list(losses(then, now, release.stem)) == []
 
 

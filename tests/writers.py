@@ -85,3 +85,18 @@ def ink_profile():
         ">I4xI4s4s4s12x4s", 144 + len(table), 2 << 24, b"prtr", b"CMYK", b"Lab ", b"acsp"
     )
     return header.ljust(128, b"\0") + struct.pack(">I4sII", 1, b"A2B0", 144, len(table)) + table
+
+
+def write_pidng(path, counts, microseconds, gain=1.0, digital_gain=1.0):
+    """12-bit BGGR counts, as picamera2 saves them through PiDNG."""
+    from pidng.camdefs import Picamera2Camera
+    from pidng.core import PICAM2DNG
+
+    rows, columns = counts.shape
+    stream = {"format": "SBGGR12", "size": (columns, rows), "stride": 2 * columns}
+    metadata = {"ExposureTime": microseconds, "AnalogueGain": gain, "DigitalGain": digital_gain}
+    metadata |= {"SensorBlackLevels": (4096,) * 4, "SensorTimestamp": 1, "ColourGains": (2, 2)}
+    metadata["ColourCorrectionMatrix"] = np.eye(3).ravel()
+    writer = PICAM2DNG(Picamera2Camera(stream, metadata))
+    writer.options(compress=False)
+    writer.convert(counts.astype("<u2").view(np.uint8), str(path))

@@ -18,6 +18,7 @@ from sso_device.station.assembly import completed, set_up
 from sso_device.station.controls import Controls
 from sso_device.station.notices import Notices
 from sso_device.station.station import Patience, Station
+from sso_device.station.waiting import Pulse
 from sso_edge.common import units, warning
 from sso_edge.common.errors import DeviceError, InputError
 from sso_edge.common.files import PathLike, require_replaceable
@@ -89,7 +90,7 @@ class Instrument:
     def save(self, label: str = "") -> LiveReading:
         """`read`, and store the reading in the log. One that does not settle is an error."""
         with self._camera_controls("save") as controls:
-            return controls.save(label)[1].live
+            return controls.save(label, fresh=True)[1].live
 
     def use_good_unit(self, path: PathLike | None = None) -> None:
         """Compare later units with the one in view. It is stored in `path`, if that is given."""
@@ -97,7 +98,7 @@ class Instrument:
             controls.capture_reference(Path(path) if path else None)
 
     def change(self, **settings: Any) -> None:
-        """Set `limit`, either distance, `panel`, `region`, `ignore` or `reference`."""
+        """Set `limit`, a distance, `panel`, `region`, `ignore`, `reference` or the observer."""
         LiveSettings.load(settings)  # Unlike the API, this takes no length without its unit.
         if "distance" in settings:
             settings["viewing_distance"] = settings.pop("distance")
@@ -127,7 +128,7 @@ class Instrument:
             if realtime and (not faults or live.frame >= settling.patience(most)):
                 break
         if faults:
-            why = f"{', '.join(faults)}. {warning.describe(faults[0])}"
+            why = f"{', '.join(faults)}. {settling.why_not(faults[0], live)}"
             raise InputError(f"the reference was not saved, because of: {why}")
         if live.averaged < min(live.frame + 1, most):
             raise InputError(
@@ -143,14 +144,18 @@ def _candelas(value: float | str | None) -> float | None:
 
 def _require_consistent(settings: LiveSettings) -> None:
     if settings.save_reference:
-        settings.refuse("reference", "limit", "frames", "web", cause="--save-reference")
+        settings.refuse("reference", "limit", "frames", "web", "https", cause="--save-reference")
         require_replaceable(settings.save_reference, is_good_unit)
     if settings.is_file:
-        settings.refuse("web", *_PINS, "keep_running", "remember", cause="a file, which soon ends")
-    for name, needed in (("web_name", "web"), ("mqtt_ca", "mqtt")):
+        settings.refuse(
+            "web", "https", *_PINS, "keep_running", "remember", cause="a file, which soon ends"
+        )
+    if settings.web_name and not settings.has_dashboard:
+        raise InputError("--web-name needs --web or --https")
+    for name, needed in (("https_cert", "https"), ("https_key", "https_cert"), ("mqtt_ca", "mqtt")):
         if getattr(settings, name) and not getattr(settings, needed):
             raise InputError(f"{flag(name)} needs {flag(needed)}")
-    can_change = settings.web or settings.button
+    can_change = settings.has_dashboard or settings.button
     if settings.nill and settings.reference in MADE_REFERENCES and not can_change:
         raise InputError("--nill needs a stored --reference FILE")
 
@@ -160,42 +165,44 @@ def _connect(settings: LiveSettings, stack: ExitStack) -> Controls:
     notices, watchdog = Notices(), Watchdog()
     first = launched = Adjustments.of(settings)
     try:
-        first = recall(launched) if settings.remember else launched
+        first = (
+            recall(launched, is_demo=settings.source == "demo") if settings.remember else launched
+        )
     except InputError as error:
         notices.set("settings", f"the remembered settings are not in use: {error}")
     patience = Patience(
         # Only the page can mend remembered settings.
-        at_start=settings.keep_running or bool(first != launched and settings.web),
+        at_start=settings.keep_running or bool(first != launched and settings.has_dashboard),
         for_ever=settings.keep_running or not (settings.frames or settings.save_reference),
-        with_bad_setup=settings.keep_running or bool(settings.web),
+        with_bad_setup=settings.keep_running or settings.has_dashboard,
     )
     station = Station(
-        lambda now, stack: set_up(now.over(settings), stack), first, patience, notices
+        lambda now, stack, on_wait: set_up(now.over(settings), stack, on_wait),
+        first,
+        patience,
+        notices,
+        Pulse(watchdog.beat),
     )
     log = stack.enter_context(closing(LogWriter(settings.log, notices, outbox=bool(settings.mqtt))))
     if settings.log:
         log.open()
         station.outputs.append(log.record)  # first, so that nothing shows an unstored reading
     station.outputs.append(lambda _: watchdog.beat())
-    controls = Controls(station, log, settings, watchdog.beat)
+    controls = Controls(station, log, settings)
 
     pins = [getattr(settings, name) for name in _PINS]
     if any(pin is not None for pin in pins):
         from sso_device.outputs.buttons import wired
 
-        try:
-            stack.enter_context(wired(controls, *pins))
-        except DeviceError as error:
-            if not settings.keep_running:
-                raise
-            notices.set("pins", str(error))
+        stack.enter_context(wired(controls, pins, keep_trying=settings.keep_running))
     if settings.mqtt:
         from sso_device.outputs.mqtt import Publisher, parse_broker
 
         publisher = Publisher(parse_broker(settings.mqtt), settings.mqtt_ca, log, notices)
         station.outputs.append(stack.enter_context(closing(publisher)).publish)
-    if settings.web is not None:
+    if settings.has_dashboard:
+        from sso_device.web.access import announce
         from sso_device.web.server import serving
 
-        stack.enter_context(serving(controls, settings.web, settings.web_name)).announce(sys.stderr)
+        announce(stack.enter_context(serving(controls, settings)), sys.stderr)
     return controls

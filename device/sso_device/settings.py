@@ -73,7 +73,7 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     source: str = _camera(
         str,
         "|".join([*CAMERAS, "PATH"]),
-        "a Pi camera, a simulated one, or a recorded file or folder",
+        "a Pi camera, a simulated one, a recorded file or folder, or the doctor's bundle",
         "picamera",
         path_unless=CAMERAS,
     )
@@ -82,7 +82,7 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     )
     camera: int | None = _camera(units.integer, "N", "which Pi camera (default: 0)", is_rare=True)
     camera_distance: float | None = _camera(
-        units.length, "LENGTH", "from the lens to the target; it sets the focus"
+        units.length, "LENGTH", "from the lens to the target; it guides autofocus"
     )
     focal_length: float | None = _camera(
         units.length, "LENGTH", "of a lens that is not the module's own", is_rare=True
@@ -100,6 +100,16 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
         "serve the dashboard (default: 127.0.0.1:8750); 0.0.0.0 lets a phone in, with a token",
         bare="127.0.0.1",
     )
+    https: str | None = _output(
+        str,
+        "[ADDRESS:]PORT",
+        "serve it encrypted, beside or instead of --web (default: 0.0.0.0:8743)",
+        bare="0.0.0.0",
+    )
+    https_cert: Path | None = _file(
+        "its PEM certificate (default: a self-signed one)", group=_OUTPUTS, is_rare=True
+    )
+    https_key: Path | None = _file("that certificate's private key", group=_OUTPUTS, is_rare=True)
     web_name: str | None = _output(str, "NAME", "one more host name for it", is_rare=True)
     remember: bool = switch("keep the dashboard's settings for the next run", group=_OUTPUTS)
     log: Path | None = _file("store every reading in this SQLite file", group=_OUTPUTS)
@@ -117,6 +127,11 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     def is_file(self) -> bool:
         """Whether frames are replayed."""
         return self.source not in CAMERAS
+
+    @property
+    def has_dashboard(self) -> bool:
+        """By either protocol."""
+        return self.web is not None or self.https is not None
 
     @property
     def flicker_hz(self) -> float:

@@ -53,7 +53,7 @@ def failing(codes: Iterable[str]) -> list[str]:
 # fmt: off
 # There is no reading.
 NO_CAMERA = _add("no_camera", "The camera is not sending frames.",
-    "Check its cable.", "any verdict")
+    "The error beside this says why.", "any verdict")
 BAD_SETUP = _add("bad_setup", "The settings do not fit what the camera sees.",
     "Correct the setting that the error names.", "any verdict")
 PAUSED = _add("paused", "Measuring is paused for calibration.", "", "any verdict")
@@ -70,7 +70,12 @@ UNDEREXPOSED = _add("underexposed", "The frame is dim, so noise raises the readi
 MOVING = _add("moving", "The picture is moving.", "Hold the camera still.", "any verdict")
 FLICKER = _add("flicker", "The backlight's flicker seems to make bands in the frame.",
     "Give its frequency with --flicker, or use a longer exposure.", "any verdict")
-UNFOCUSED = _add("unfocused", "Autofocus failed.", "Give the camera's distance.", "any verdict")
+UNFOCUSED = _add("unfocused", "Autofocus failed.",
+    "Aim at an edge or some text and focus again, or give the camera distance.", "any verdict")
+TOO_CLOSE = _add("too_close", "This camera's lens cannot focus so near.",
+    "Move it back. If the lens was changed or refocused, give --focal-length.", "any verdict")
+NONLINEAR = _add("nonlinear", "The camera's signal is not proportional to its exposure.",
+    "Restart it, and run `sso-edge doctor`.", "any verdict")
 UNREGISTERED = _add("unregistered", "The target cannot be lined up with the good unit.",
     "Show the same pattern, and aim as before.", "any verdict")
 ADAPTING = _add("adapting", "The light has changed, and the observer is catching up.",
@@ -110,6 +115,9 @@ AT_EDGE = _add("at_edge",
     "Add --border aperture to check.")
 UNCALIBRATED = _add("uncalibrated", "The lens's shading is measured as if it were in the target.",
     "Calibrate the camera.")
+FOCUS_UNCHECKED = _add("focus_unchecked",
+    "Autofocus found nothing at the camera distance, so the focus is only a guess.",
+    "Check that distance, aim at an edge or some text, and focus again.")
 FOCUS_CHANGED = _add("focus_changed", "The camera was calibrated at another focus.",
     "Calibrate again at this distance.")
 NOT_LOGGED = _add("not_logged", "This reading could not be written to the log.", "Check the disk.")
@@ -131,6 +139,9 @@ COMPOSITED = _add("composited", "Transparent pixels were laid over grey.",
 MORE_PAGES = _add("more_pages", "Only the file's first page or frame was measured.")
 UNTAGGED_CMYK = _add("untagged_cmyk", "CMYK with no profile was converted by a rough rule.",
     "Embed the printer's profile.")
+ROUGH_EXPOSURE = _add("rough_exposure",
+    "The DNG records its exposure only roughly, so its overall level cannot be trusted.",
+    "Save it with rpicam-still, or use one exposure for both pictures.")
 TRANSFER_IGNORED = _add("transfer_ignored",
     "--transfer was ignored, since DNG and .npy files are always linear.")
 MAYBE_PHOTOGRAPH = _add("maybe_photograph",

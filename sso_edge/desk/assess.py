@@ -46,6 +46,7 @@ class Subject:
     warnings: tuple[str, ...]
     colour: Array | None = field(repr=False)
     panel: Panel | None = None
+    exposure: tuple[float, bool] = (1, True)  # a raw frame's, and whether it is exact
 
 
 def compare(
@@ -98,9 +99,9 @@ def load(source: PathLike | ArrayLike, settings: DeskSettings, name: str = "the 
     if settings.peak_luminance and np.median(light) > 1:
         raise InputError(f"most of {name} is above 1, the display's white; leave the display out")
     light = settings.on_display(light)
-    return Subject(
-        name, light, image.decoding, image.encoding, image.used_encoding, warnings, image.colour
-    )
+    encodings = image.decoding, image.encoding, image.used_encoding
+    exposure = raster.exposure, raster.is_exposure_exact
+    return Subject(name, light, *encodings, warnings, image.colour, exposure=exposure)
 
 
 def assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
@@ -230,6 +231,8 @@ def _warnings(test: Subject, reference: Subject | None) -> tuple[str, ...]:
         codes += reference.warnings
         if test.encoding != reference.encoding:
             codes.append(warning.DIFFERENT_ENCODINGS)
+        if test.exposure != reference.exposure and not (test.exposure[1] and reference.exposure[1]):
+            codes.append(warning.ROUGH_EXPOSURE)
         if (
             test.colour is not None
             and reference.colour is not None

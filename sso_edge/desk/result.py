@@ -1,23 +1,14 @@
 """What `compare` or `inspect` found, as plain data."""
 
-from bisect import bisect_right
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from sso_edge.common.arrays import Array
+from sso_edge.common.meaning import in_words
 from sso_edge.desk.photograph import Panel
 from sso_edge.vision.defects import Defect
 from sso_edge.vision.observer import observer_record
 from sso_edge.vision.reading import Reading
-
-_BANDS = (0.5, 1, 2, 4)  # JND. Only 1 comes from the model; the rest are a rough guide.
-_MEANINGS = (
-    "unlikely to be seen",
-    "below threshold, though a careful viewer may see it",
-    "just visible: at least three viewers in four would notice it",
-    "clearly visible",
-    "obvious",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +36,7 @@ class Result(Reading):
     @property
     def meaning(self) -> str:
         """How a viewer who looks straight at the place would find it."""
-        return _MEANINGS[bisect_right(_BANDS, self.jnd)]
+        return in_words(self.jnd)
 
     @property
     def passed(self) -> bool | None:

@@ -14,6 +14,7 @@ from sso_edge.images.raster import BAYER_ORDERS, Raster, require_size
 _TIFF_MAGIC = (b"II*\0", b"MM\0*")
 _CFA, _LINEAR_RAW = 32803, 34892  # values of PhotometricInterpretation
 _RATIONAL_TYPES = (5, 10)
+_LEAST_ISO = {"imx708": 112}
 # These change what the samples mean, and a Pi never writes them.
 _UNSUPPORTED_TAGS = ("LinearizationTable", "BlackLevelDeltaH", "BlackLevelDeltaV", "ActiveArea")
 
@@ -45,6 +46,7 @@ def decode_dng(data: bytes) -> Raster:
         white = (_numbers(page, "WhiteLevel") or [2.0**page.bitspersample - 1])[0]
         if len(black) not in (1, 4) or max(black) >= white:
             raise InputError(f"this DNG's black level {black} cannot be used with white {white:g}")
+        exposure, is_exposure_exact = _exposure(first)
         return Raster(
             samples=_samples(page, data),
             bayer=_bayer_order(page) if page.photometric == _CFA else "",
@@ -52,14 +54,17 @@ def decode_dng(data: bytes) -> Raster:
             white=white,
             from_sensor=True,
             sensor=_sensor(first),
-            exposure=_exposure(first),
+            exposure=exposure,
+            is_exposure_exact=is_exposure_exact,
         )
 
 
 def _samples(page: Any, data: bytes) -> Array:
     bits, (rows, columns) = page.bitspersample, page.shape
-    if page.sampleformat != 1 or not 8 <= bits <= 16 or page.is_tiled:
-        raise InputError("only DNG files with strips of 8- to 16-bit integers can be read")
+    if page.sampleformat != 1 or not 8 <= bits <= 16:
+        raise InputError("only DNG files of 8- to 16-bit integers can be read")
+    if page.is_tiled and page.tilewidth != columns:  # PiDNG 4 writes one tile of the whole frame.
+        raise InputError("a DNG with several tiles across cannot be read; use a Pi's DNG")
     strips = zip(page.dataoffsets, page.databytecounts, strict=True)
     stored = b"".join(data[start : start + count] for start, count in strips)
     row_bytes = -(-columns * bits // 8)
@@ -88,12 +93,21 @@ def _sensor(page: Any) -> str:
     return model if re.fullmatch(r"[a-z]+\d+\w*", model) else ""
 
 
-def _exposure(page: Any) -> float:
-    """Seconds times gain. picamera2 stores them as plain tags, rpicam-still under Exif."""
+def _exposure(page: Any) -> tuple[float, bool]:
+    """Seconds times gain, and whether that is good to 1%.
+
+    rpicam-still stores them under Exif. picamera2, through PiDNG, stores 1 / int(1 / seconds), and
+    an ISO that includes a digital gain which the pixels lack. Only the least ISO can hold none.
+    """
     exif = page.tags.valueof("ExifTag", {})
     time = page.tags.valueof("ExposureTime") or exif.get("ExposureTime")
     iso = page.tags.valueof("ISOSpeedRatings") or exif.get("ISOSpeedRatings") or 100
-    return time[0] / time[1] * iso / 100 if time and all(time) else 1.0
+    if not (time and all(time)):
+        return 1.0, False
+    seconds = time[0] / time[1]
+    least_iso = _LEAST_ISO.get(_sensor(page).partition("_")[0], 100)
+    is_pidng = str(page.tags.valueof("Software", "")).startswith("PiDNG")
+    return seconds * iso / 100, not is_pidng or (seconds <= 0.01 and iso <= least_iso)
 
 
 def _numbers(page: Any, name: str) -> list[float]:

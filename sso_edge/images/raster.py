@@ -25,6 +25,7 @@ class Raster:
     from_sensor: bool = False  # raw counts, and not a processed picture
     sensor: str = ""  # its model, if known
     exposure: float = 1.0  # seconds times analogue gain, or 1 if unknown
+    is_exposure_exact: bool = True  # to 1%
 
     def __post_init__(self) -> None:
         if self.bayer and min(self.samples.shape) < 2:

@@ -51,7 +51,7 @@ def start(world, monkeypatch, tmp_path, capsys):
     def run(flags=""):
         words = f"--source demo --panel 50x27mm --average 4 {flags}".split()
         started.append(running := Running(words))
-        if "--web" in words:
+        if {"--web", "--https"} & {*words}:
             running.announced = capsys.readouterr().err
             running.ask = Client(int(re.search(r":(\d+)/", running.announced)[1]))
         return running

@@ -88,8 +88,8 @@ def test_it_is_calibrated_and_changed_while_it_is_open(demo, monkeypatch):
     monkeypatch.setitem(steps.FRAMES, "flat", 16)
     instrument = demo()
     assert "hot pixels" in instrument.calibrate("dark")[0]
-    assert "uncalibrated" in instrument.read().warnings
-    instrument.calibrate("flat")
+    assert "uncalibrated" not in instrument.read().warnings
+    assert "the luminance step" in instrument.calibrate("flat")[-1]
     instrument.calibrate("luminance", "50 nits")
     before = instrument.read()
     assert before.luminance == pytest.approx(50, rel=0.02)

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -79,6 +80,27 @@ def test_remembered_settings_of_format_1_still_open(start):
     assert recall(Adjustments(limit=1)) == expected
     path.write_text("{")
     assert "cannot be used" in start("--remember").station.notices.standing()["settings"]
+
+
+def test_the_observer_is_remembered_and_format_1_keeps_that_of_the_flags():
+    path = data_folder() / "settings.json"
+    path.parent.mkdir()
+    shutil.copy(DEVICE.parent / "tests" / "stored" / "settings_format_1.json", path)
+    old = recall(Adjustments(limit=1, adapted=True))
+    assert (old.limit, old.adapted) == (2, True)
+    shutil.copy(DEVICE.parent / "tests" / "stored" / "settings_format_2.json", path)
+    assert recall(Adjustments(limit=1)) == Adjustments(2, adapted=True, luminance=5)
+
+
+def test_the_kiosk_asks_for_no_keyring(tmp_path, free_port):
+    (tmp_path / "link").write_text(f"http://127.0.0.1:{free_port}/")
+    script = (DEVICE / "sso-edge-screen").read_text().replace("exec chromium", "echo")
+    script = script.replace("/etc/sso-edge/screen-link", str(tmp_path / "link"))
+    with socket.create_server(("127.0.0.1", free_port)):
+        words = subprocess.run(
+            ["bash", "-c", script], capture_output=True, text=True
+        ).stdout.split()
+    assert words[-2:] == ["--password-store=basic", f"http://127.0.0.1:{free_port}/"]
 
 
 def findings(result):

@@ -6,3 +6,4 @@ INSTRUCTIONS = {
     "luminance": "Aim the middle of the frame at the plain patch that the meter read.",
     "mtf": "Put a sharp grey-on-white edge across the middle of the frame, about 5° from upright.",
 }
+RESTORE = "restore"  # It stands where a step would, and undoes the last.

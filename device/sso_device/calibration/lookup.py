@@ -41,21 +41,34 @@ def _demo_profile(distance: float | None) -> Profile:
     return calibrate_simulated(SimulatedCamera(Setup(distance), paced=False, seed=1))
 
 
-def corrector(settings: LiveSettings) -> Callable[[Frame], Correction]:
-    """The profile is chosen by the first frame, which names the sensor."""
+def stored_profile(settings: LiveSettings, sensor: str) -> Profile | None:
+    """The demo's own never lacks a flat field, so playing with it does no harm."""
+    path = profile_path(settings, sensor)
+    found = load_profile(path) if path and os.path.lexists(path) else None
+    is_demo = settings.source == "demo" and not settings.calibration
+    if is_demo and (found is None or found.gain is None):
+        return _demo_profile(settings.camera_distance)
+    return found
+
+
+def corrector(
+    settings: LiveSettings, recorded: Profile | None = None
+) -> Callable[[Frame], Correction]:
+    """Unless a profile is `recorded`, the first frame chooses one, since it names the sensor."""
     current: tuple[object, Correction] | None = None
-    stated = profile_path(settings, "") if settings.calibration else None
-    profile = load_profile(stated) if stated else None
-    own = profile_path(settings, "demo")
-    if settings.source == "demo" and own and not os.path.lexists(own):
-        profile = _demo_profile(settings.camera_distance)
+    profile = recorded
+    if settings.calibration:
+        profile = load_profile(settings.calibration) if profile_path(settings, "") else None
+    elif settings.source == "demo":  # Now, since making it takes a while.
+        profile = stored_profile(settings, "demo")
 
     def make(frame: Frame) -> Correction:
-        path = profile_path(settings, frame.raster.sensor)
-        found = profile or (load_profile(path) if path and os.path.lexists(path) else None)
+        found = profile or stored_profile(settings, frame.raster.sensor)
         if found:
-            require_match(found, frame.raster, str(path))
-        return Correction(found or blank_profile(frame.raster), frame.shading if path else None)
+            name = profile_path(settings, frame.raster.sensor) or "the calibration"
+            require_match(found, frame.raster, str(name))
+        shading = None if settings.calibration == "none" else frame.shading
+        return Correction(found or blank_profile(frame.raster), shading)
 
     def correct(frame: Frame) -> Correction:
         nonlocal current

@@ -1,30 +1,29 @@
 """One whole step of calibration, from opening the camera to storing the profile."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
 
-from sso_device.calibration import steps
+from sso_device.calibration import RESTORE, history, steps
 from sso_device.calibration.capture import capture
-from sso_device.calibration.lookup import profile_path
-from sso_device.calibration.profile import blank_profile, load_profile, require_match, save_profile
-from sso_device.cameras.camera import Frame
+from sso_device.calibration.lookup import profile_path, stored_profile
+from sso_device.calibration.profile import blank_profile, require_match
+from sso_device.calibration.standing import standing
+from sso_device.cameras.camera import Frame, OnWait
 from sso_device.cameras.opening import open_camera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import make_parent
 
 Progress = Callable[[float], None]  # It is told the share that is done.
 
 
 def require_fit(settings: LiveSettings, step: str, candelas: float | None) -> None:
     """Refuse what can be refused before the user is asked to do anything."""
-    if step not in steps.FRAMES:
-        raise InputError(f"the step must be one of {', '.join(steps.FRAMES)}")
+    if step not in (*steps.FRAMES, RESTORE):
+        raise InputError(f"the step must be one of {', '.join(steps.FRAMES)}, or {RESTORE}")
     if (step == "luminance") != bool(candelas):
         raise InputError(
             "the luminance step needs --value, a meter's cd/m², and no other step takes it"
@@ -40,15 +39,18 @@ def calibrate(
     *,
     frames: int | None = None,
     progress: Progress = lambda share: None,
+    on_wait: OnWait = lambda: None,
 ) -> tuple[Path, list[str]]:
     """The profile that was written, and what was found. `frames` is how many a camera takes."""
     require_fit(settings, step, candelas)
+    if step == RESTORE:
+        return _restore(settings)
     with ExitStack() as stack:
-        stream = _frames(settings, step, frames, stack, progress)
+        stream = _frames(settings, step, frames, stack, progress, on_wait)
         first = next(stream)
         path = profile_path(settings, first.raster.sensor)
         assert path
-        profile = load_profile(path) if os.path.lexists(path) else blank_profile(first.raster)
+        profile = stored_profile(settings, first.raster.sensor) or blank_profile(first.raster)
         require_match(profile, first.raster, str(path))
         stream = chain([first], stream)
         if candelas:
@@ -60,19 +62,42 @@ def calibrate(
         else:
             measure = steps.calibrate_dark if step == "dark" else steps.calibrate_flat
             profile, notes = measure(stream, profile)
-    save_profile(make_parent(path), profile)
-    return path, notes + ["the frames were simulated"] * first.simulated
+    on_wait()  # the last chance to cancel
+    history.replace_profile(path, profile)
+    notes += ["the frames were simulated"] * first.simulated
+    return path, notes + _advice(settings, first.raster.sensor)
+
+
+def _restore(settings: LiveSettings) -> tuple[Path, list[str]]:
+    sensor = ""
+    if not settings.calibration:  # The camera's name is in that of its profile.
+        with closing(open_camera(settings)) as camera:
+            sensor = camera.read().raster.sensor
+    path = profile_path(settings, sensor)
+    assert path
+    history.restore(path, may_be_none=sensor == "demo")
+    return path, ["the calibration is as it was before its last step", *_advice(settings, sensor)]
+
+
+def _advice(settings: LiveSettings, sensor: str) -> list[str]:
+    advice = standing(settings, sensor).advice
+    return [advice] if advice else []
 
 
 def _frames(
-    settings: LiveSettings, step: str, count: int | None, stack: ExitStack, progress: Progress
+    settings: LiveSettings,
+    step: str,
+    count: int | None,
+    stack: ExitStack,
+    progress: Progress,
+    on_wait: OnWait,
 ) -> Iterator[Frame]:
     if settings.is_file:
         settings.refuse_for_a_file()
         if count:
             raise InputError("--frames does not go with a file: all are used")
         return iter(ReplayCamera(Path(settings.source)).read, None)
-    camera = stack.enter_context(closing(open_camera(settings)))
+    camera = stack.enter_context(closing(open_camera(settings, on_wait)))
     if isinstance(camera, SimulatedCamera) and step != "luminance":
         camera.looking_at = "cap" if step == "dark" else "diffuser" if step == "flat" else "edge"
     count = count or steps.FRAMES[step]

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from sso_device.calibration.blur import Blur
-from sso_device.storage.archive import read_archive, write_archive
+from sso_device.storage.archive import archive_bytes, opened_archive
 from sso_device.storage.folders import data_folder
 from sso_edge.common.arrays import Array, size_text
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import PathLike
+from sso_edge.common.files import PathLike, read_bytes, write_atomically
 from sso_edge.images.raster import Raster
 
 FORMAT_VERSION = 1
@@ -31,6 +31,7 @@ class Profile:
     # From `dark`: (row, column) pairs, and the black level's error as a share of the range.
     hot: Array = field(default_factory=_no_pixels, repr=False)
     black_error: float = 0.0
+    has_dark: bool = False
     # From `flat`: pixels that barely respond, and the factor that evens out each other pixel.
     dead: Array = field(default_factory=_no_pixels, repr=False)
     gain: Array | None = field(default=None, repr=False)
@@ -74,16 +75,26 @@ def default_path(sensor: str, number: int) -> Path:
 
 def save_profile(path: PathLike, profile: Profile) -> None:
     """docs/stored-files.md describes the file."""
+    write_atomically(path, profile_bytes(profile))
+
+
+def profile_bytes(profile: Profile) -> bytes:
+    """The file's content."""
     fields = {name: value for name, value in vars(profile).items() if value is not None}
     arrays: dict[str, Array] = {
         name: fields.pop(name) for name in ("hot", "dead", "gain") if name in fields
     }
-    write_archive(path, _KIND, FORMAT_VERSION, fields, arrays)
+    return archive_bytes(_KIND, FORMAT_VERSION, fields, arrays)
 
 
 def load_profile(path: PathLike) -> Profile:
     """Read back what `save_profile` wrote."""
-    with read_archive(path, _KIND, FORMAT_VERSION) as (about, arrays):
+    return profile_from(read_bytes(path), str(path))
+
+
+def profile_from(data: bytes, name: str) -> Profile:
+    """From the content of a file that errors will call `name`."""
+    with opened_archive(data, name, _KIND, FORMAT_VERSION) as (about, arrays):
         rows, columns = about["shape"]
         optional = {name: float(about[name]) for name in ("focus", "candelas") if name in about}
         pairs = {
@@ -97,6 +108,7 @@ def load_profile(path: PathLike) -> Profile:
             bayer=str(about["bayer"]),
             hot=arrays["hot"],
             black_error=float(about["black_error"]),
+            has_dark=bool(about.get("has_dark", about["black_error"] or arrays["hot"].size)),
             dead=arrays["dead"],
             gain=arrays.get("gain"),
             focus=optional.get("focus"),

@@ -41,6 +41,8 @@ def calibrate_mtf(frames: Iterable[Frame], profile: Profile) -> tuple[Profile, l
         raise InputError("mtf needs a flat field; run `sso-edge calibrate flat` first")
     correction, curves = Correction(profile), []
     for frame in frames:
+        if frame.defocus:
+            raise InputError("autofocus failed; put the edge at the camera distance, in good light")
         try:
             require_match(profile, frame.raster, "the calibration")
             curves.append(edge_in_frame(frame, correction).mtf(FREQUENCIES))

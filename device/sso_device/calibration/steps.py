@@ -24,6 +24,7 @@ _DEAD = 0.25  # how far a pixel may be from its neighbours in the flat field
 _MOST_BLOTCH, _MOST_TILT, _MOST_FALL_OFF, _MOST_NONLINEARITY = 0.02, 0.15, 7, 0.02
 _FEWEST_FLAT_FRAMES, _ENOUGH_FLAT_FRAMES = 4, 64
 _MOST_UNEVEN = 0.1  # where the luminance meter read
+_UNCHECKED = "linearity was not checked: these files record their exposure only roughly"
 
 Outcome = tuple[Profile, list[str]]
 
@@ -58,16 +59,18 @@ def calibrate_dark(frames: Iterable[Frame], profile: Profile) -> Outcome:
         raise InputError(f"the dark frames are {-level:.1%} below their own black level")
     hot = _pixel_list(is_hot, "hot")
     found = f"{len(hot)} hot pixels; black level off by {level:+.3%} of full scale"
-    return replace(profile, hot=hot, black_error=level), [found]
+    return replace(profile, hot=hot, black_error=level, has_dark=True), [found]
 
 
 def calibrate_flat(frames: Iterable[Frame], profile: Profile) -> Outcome:
     """Find each pixel's gain. Frames at a second exposure serve to check linearity."""
     stacks: dict[float, _Stack] = {}
     correction, focus = Correction(replace(profile, dead=profile.dead[:0])), None
+    is_exact = True
     for frame in frames:
         raster, focus = _checked(frame, profile), frame.focus
         correction.repair(raster)
+        is_exact &= raster.is_exposure_exact
         _require_exposed(raster, frame.source, may_be_dim=True)
         _add(stacks, raster)
     main = max(stacks, key=lambda exposure: (stacks[exposure].count, exposure))
@@ -85,7 +88,8 @@ def calibrate_flat(frames: Iterable[Frame], profile: Profile) -> Outcome:
         smooth[plane] = cv2.medianBlur(np.ascontiguousarray(flat[plane]), 5)
     is_dead = np.abs(flat - smooth) > _DEAD * smooth
     flat[is_dead] = smooth[is_dead]
-    notes = [_check_flatness(flat), _check_linearity(stacks, main, profile.black_error)]
+    notes = [_check_flatness(flat)]
+    notes += [_check_linearity(stacks, main, profile.black_error) if is_exact else _UNCHECKED]
     if flat.min() < 0.01:
         raise InputError("a colour has almost no light in the flat field; use a white source")
     # One level for every colour makes the source white, which the luminance weights assume.
@@ -96,8 +100,6 @@ def calibrate_flat(frames: Iterable[Frame], profile: Profile) -> Outcome:
         notes.append(f"with under {_ENOUGH_FLAT_FRAMES} frames, their noise adds to every reading")
     if profile.gain is not None:
         notes.append("any stored reference must now be saved again")
-    if profile.candelas:
-        notes.append("the luminance step must now be done again")
     return replace(profile, dead=dead, gain=gain, focus=focus, candelas=None), notes
 
 
@@ -110,6 +112,11 @@ def calibrate_luminance(frames: Iterable[Frame], profile: Profile, candelas: flo
     patches = []
     for frame in frames:
         raster = _checked(frame, profile)
+        if not raster.is_exposure_exact:
+            raise InputError(
+                f"{frame.source} records its exposure only roughly, so it cannot give cd/m²; "
+                "calibrate with the camera itself, or with rpicam-still's DNGs"
+            )
         correction.repair(raster)
         _require_exposed(cropped(raster, middle), frame.source)
         binning = raster.natural_binning

@@ -1,13 +1,17 @@
 """What the live loop needs of a camera. `pi`, `simulated` and `replay` each provide it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from sso_edge.common.arrays import Array
 from sso_edge.images.raster import Raster
 
 # A little off 1/30, so that flicker's bands move between frames and can be told from a blemish.
 FRAME_SECONDS = 0.035917
+
+# A camera calls this several times a second while it keeps its caller waiting. It may raise.
+OnWait = Callable[[], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,8 @@ class Frame:
     warnings: tuple[str, ...] = ()
     focus: float | None = None  # dioptres, if the lens says
     shading: Array | None = field(default=None, repr=False)  # coarse gains against vignetting
+    defocus: float = 0  # σ in pixels, of the blur that an unchecked focus may have left
+    metadata: Mapping[str, Any] = field(default_factory=dict, repr=False)  # libcamera's
 
 
 class Camera(Protocol):

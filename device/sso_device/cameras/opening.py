@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sso_device.cameras.camera import OnWait
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.scene import DEMO_PANEL
@@ -13,7 +14,9 @@ from sso_edge.common.errors import InputError
 _HELD_STILL = replace(HAND_HELD, sweep=0)
 
 
-def open_camera(settings: LiveSettings) -> PiCamera | SimulatedCamera:
+def open_camera(
+    settings: LiveSettings, on_wait: OnWait = lambda: None
+) -> PiCamera | SimulatedCamera:
     """The real or the simulated one."""
     setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
     if settings.exposure:
@@ -26,7 +29,12 @@ def open_camera(settings: LiveSettings) -> PiCamera | SimulatedCamera:
         return demo_camera(setup, settings.gain, HAND_HELD if can_sweep else _HELD_STILL)
     number, exposure = settings.camera or 0, settings.exposure
     return PiCamera(
-        setup, number=number, exposure=exposure, gain=settings.gain, focus=settings.focus
+        setup,
+        number=number,
+        exposure=exposure,
+        gain=settings.gain,
+        focus=settings.focus,
+        on_wait=on_wait,
     )
 
 

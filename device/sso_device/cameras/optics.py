@@ -1,18 +1,35 @@
 """Pixels per degree from the sensor, the lens, and where camera and viewer stand."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sso_edge.common.errors import InputError
 from sso_edge.vision.geometry import pixels_per_degree
 
-# Metres, from Raspberry Pi's camera hardware specification. Other modules take any lens.
-_FOCAL_LENGTHS = {"ov5647": 3.60e-3, "imx219": 3.04e-3, "imx708": 4.74e-3, "imx708_wide": 2.75e-3}
-_FOCAL_LENGTHS["demo"] = _FOCAL_LENGTHS["imx708"]
-# The pixels across each whole sensor, and their pitch in metres, from the same source.
-_SENSORS = {
-    **{"ov5647": (2592, 1.4e-6), "imx219": (3280, 1.12e-6), "imx708": (4608, 1.4e-6)},
-    **{"imx477": (4056, 1.55e-6), "imx296": (1456, 3.45e-6)},
+_FOCUS_DEPTH = 0.5  # dioptres nearer than its nearest, at which a lens is still sharp
+
+
+class Module(NamedTuple):
+    """A camera as it is sold. Lengths are in metres."""
+
+    across: int = 0  # pixels of the whole sensor
+    pitch: float = 0
+    focal_length: float | None = None  # None if it takes any lens
+    f_number: float = 1.8
+    nearest: float = 0  # that it can focus
+
+
+# From Raspberry Pi's camera hardware specification, by libcamera's model name.
+_MODULES = {
+    "ov5647": Module(2592, 1.4e-6, 3.60e-3, 2.9, 1.0),
+    "imx219": Module(3280, 1.12e-6, 3.04e-3, 2.0, 0.1),
+    "imx708": Module(4608, 1.4e-6, 4.74e-3, 1.8, 0.1),
+    "imx708_wide": Module(4608, 1.4e-6, 2.75e-3, 2.2, 0.05),
+    "imx500": Module(4056, 1.55e-6, 4.74e-3, 1.79, 0.2),
+    "imx477": Module(4056, 1.55e-6),
+    "imx296": Module(1456, 3.45e-6),
 }
+_MODULES["demo"] = _MODULES["imx708"]
 
 
 @dataclass(frozen=True)
@@ -29,16 +46,36 @@ class Setup:
         return self.camera_distance or self.viewing_distance
 
 
+def module(sensor: str) -> Module:
+    """Nothing is known of one that is not Raspberry Pi's."""
+    return _MODULES.get(sensor.removesuffix("_noir").removesuffix("_mono"), Module())
+
+
 def stock_focal_length(sensor: str) -> float | None:
-    """The focal length of the lens that a module is sold with, by libcamera's model name."""
-    return _FOCAL_LENGTHS.get(sensor.removesuffix("_noir"))
+    """The focal length of the lens that a module is sold with."""
+    return module(sensor).focal_length
+
+
+def is_too_close(sensor: str, setup: Setup) -> bool:
+    """For the module's own lens. A stated focal length says that it was changed or refocused."""
+    distance, nearest = setup.focus_distance, module(sensor).nearest
+    if not (distance and nearest) or setup.focal_length:
+        return False
+    return 1 / distance > 1 / nearest + _FOCUS_DEPTH
+
+
+def defocus_blur(sensor: str, pixel_pitch: float, setup: Setup, dioptres: float) -> float:
+    """σ in pixels, of a lens that is so far out. It is a quarter of the blur circle's width."""
+    lens = setup.focal_length or stock_focal_length(sensor) or stock_focal_length("imx708")
+    assert lens
+    return lens / module(sensor).f_number * dioptres / 4 * lens / pixel_pitch
 
 
 def focal_length_in_widths(sensor: str, columns: int, stated: float | None) -> float | None:
     """Over the width of a frame. None if the lens is unknown, or the frame may be a crop."""
-    across, pitch = _SENSORS.get(sensor.partition("_")[0], (0, 0))
+    across, pitch, *_ = module(sensor)
     if sensor == "demo":  # The middle of a binned imx708, of any size.
-        across, pitch = 2 * columns, _SENSORS["imx708"][1]
+        across = 2 * columns
     focal_length = stated or stock_focal_length(sensor)
     return focal_length / (across * pitch) if focal_length and across / columns in (1, 2) else None
 

@@ -32,6 +32,7 @@ class SimulatedCamera:
     """`looking_at`, `panel` and `nudge` may be changed between frames."""
 
     realtime = True
+    pixel_pitch = _PIXEL_PITCH
     exposure_range = (_LINE_SECONDS, 10.0)
 
     def __init__(
@@ -101,7 +102,7 @@ class SimulatedCamera:
             "SensorBlackLevels": (_BLACK << 6,) * 4,
         }
         raster = to_raster(words.view(np.uint8), self._layout, metadata, "demo")
-        return Frame(raster, "demo", simulated=True, focus=self._focus)
+        return Frame(raster, "demo", simulated=True, focus=self._focus, metadata=metadata)
 
     def close(self) -> None:
         """Nothing is held open."""

@@ -4,7 +4,7 @@ import argparse
 import sys
 from contextlib import suppress
 
-from sso_device.calibration import INSTRUCTIONS
+from sso_device.calibration import INSTRUCTIONS, RESTORE
 from sso_device.settings import CAMERA_SETTINGS, LiveSettings
 from sso_edge.commands import flags
 from sso_edge.common import units
@@ -13,7 +13,9 @@ from sso_edge.common.terminal import progress
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "step", choices=INSTRUCTIONS, help="do them in this order; only the first two are needed"
+        "step",
+        choices=[*INSTRUCTIONS, RESTORE],
+        help="do them in this order; only the first two are needed. restore undoes the last step",
     )
     parser.add_argument(
         "--value",
@@ -34,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = flags.settings_from(arguments, LiveSettings)
     step, value = arguments.step, arguments.value
     require_fit(settings, step, value)
-    if settings.source == "picamera":
+    if settings.source == "picamera" and step != RESTORE:
         print(INSTRUCTIONS[step], flush=True)
         if sys.stdin.isatty():
             with suppress(EOFError):
@@ -42,5 +44,5 @@ def run(arguments: argparse.Namespace) -> int:
 
     with progress("Hold still") as report:
         path, notes = calibrate(settings, step, value, frames=arguments.frames, progress=report)
-    print(f"Wrote {path}", *notes, sep="\n  ")
+    print(f"{'Restored' if step == RESTORE else 'Wrote'} {path}", *notes, sep="\n  ")
     return 0

@@ -13,12 +13,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_device.web.access import Access, parse_address, stored_token
+    from sso_device.web.access import Access, announce, parse_address, stored_token
+    from sso_device.web.certificate import tls_context
 
-    settings = flags.settings_from(arguments, LiveSettings)
-    if arguments.config and settings.web is None:
-        raise InputError(f"{arguments.config} does not set web, so there is no dashboard")
-    address, port = parse_address(settings.web or "0.0.0.0")
-    token = None if address.is_loopback else stored_token()
-    Access(address, port, settings.web_name, token).announce(sys.stdout)
+    settings, ways = flags.settings_from(arguments, LiveSettings), []
+    if arguments.config and not settings.has_dashboard:
+        raise InputError(f"{arguments.config} does not set web or https, so there is no dashboard")
+    places = {"https": settings.https, "web": settings.web if arguments.config else "0.0.0.0"}
+    for setting, where in places.items():
+        if where is not None:
+            address, port = parse_address(where, setting)
+            token = None if address.is_loopback else stored_token()
+            fingerprint = tls_context(settings)[1] if setting == "https" else None
+            ways.append(Access(address, port, settings.web_name, token, fingerprint))
+    announce(ways, sys.stdout)
     return 0

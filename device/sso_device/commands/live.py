@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
             discard_output()
     finally:
         signal.signal(signal.SIGTERM, previous)
-    if settings.limit is None or settings.web is not None or settings.keep_running:
+    if settings.limit is None or settings.has_dashboard or settings.keep_running:
         return 0  # An instrument's run covers many units, so it has no one verdict.
     return 0 if set(verdicts) == {"pass"} else 1
 

@@ -82,6 +82,7 @@ def _list(records: "Iterable[Record]") -> None:
             "--" if v is None else f"{v:.2f}" for v in (record["jnd"], record["noise_floor"])
         )
         notes = [printable(record["label"] or "(saved)")] * record["saved"]
+        notes += ["(WITHDRAWN)"] * record["withdrawn"]
         if (observer := record.get("observer") or "standard") != "standard":
             at = record["observer_luminance"]
             notes.append(f"({observer} observer{f' at {at:g} cd/m²' if at else ''})")

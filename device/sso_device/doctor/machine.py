@@ -17,7 +17,7 @@ SYSTEM_PACKAGES = "/usr/lib/python3/dist-packages"  # apt's
 # From the documentation of `vcgencmd get_throttled`. The same from bit 16 means "since boot".
 _THROTTLING = ("under-voltage", "a capped clock", "throttling", "the soft temperature limit")
 _LIBRARIES = ("sso-edge", "numpy", "scipy", "onnxruntime", "onnx", "opencv-python-headless")
-_OPTIONAL = ("picamera2", "gpiozero", "paho-mqtt")
+_OPTIONAL = ("picamera2", "pidng", "gpiozero", "lgpio", "paho-mqtt")
 _LITTLE_SPACE, _NO_SPACE = 500e6, 5e6  # bytes
 
 
@@ -27,6 +27,7 @@ def check_system() -> Finding:
         name = platform.freedesktop_os_release().get("PRETTY_NAME", name)
     board, bits = _text(BOARD), platform.architecture()[0]
     detail = f"{board or 'not a Raspberry Pi'}, {name}, {platform.machine()} {bits}, "
+    detail += f"kernel {platform.release()}, "
     detail += f"{os.cpu_count()} cores, Python {platform.python_version()}"
     if bits != "64bit":
         return Finding("fault", detail, "install 64-bit Raspberry Pi OS")
@@ -38,6 +39,8 @@ def check_system() -> Finding:
 def check_libraries() -> Finding:
     found = {name: _version(name) for name in (*_LIBRARIES, *_OPTIONAL)}
     detail = ", ".join(f"{name} {number or 'absent'}" for name, number in found.items())
+    if libcamera := _apt_version("python3-libcamera"):
+        detail += f", libcamera {libcamera}"
     if found["onnxruntime"] == "1.21.0":
         cure = 'it crashes on a Pi 4: pip install "onnxruntime!=1.21.0"'
         return Finding("fault", detail, cure)
@@ -89,6 +92,13 @@ def check_disk(log: Path) -> Finding:
 def _text(path: Path) -> str | None:
     with suppress(OSError):
         return path.read_text(errors="replace").strip("\0\n ")
+    return None
+
+
+def _apt_version(package: str) -> str | None:
+    with suppress(OSError, subprocess.SubprocessError):
+        command = ["dpkg-query", "--show", "--showformat=${Version}", package]
+        return subprocess.run(command, capture_output=True, text=True, timeout=5).stdout
     return None
 
 

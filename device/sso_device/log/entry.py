@@ -55,5 +55,5 @@ def saved_entry(snapshot: Snapshot, label: str, *, keep_frame: bool) -> Entry:
     about = {"map_origin": reading.map_origin, "map_step": reading.map_step}
     packed = archive_bytes(ARRAYS_KIND, ARRAYS_VERSION, about, arrays)
     return replace(
-        plain_entry(snapshot), saved=Saved(label, keep_frame, draw_view(snapshot), packed)
+        plain_entry(snapshot), saved=Saved(label, keep_frame, draw_view(snapshot).jpeg, packed)
     )

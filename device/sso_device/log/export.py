@@ -10,7 +10,7 @@ COLUMNS = (
     *("id", "time", "saved", "label", "jnd", "noise_floor", "verdict", "limit", "warnings"),
     *("peak_x", "peak_y", "ppd", "averaged", "max_frequency", "luminance", "source"),
     *("viewing_distance", "reference", "calibration", "model", "boot", "uptime"),
-    *("observer", "observer_luminance"),
+    *("observer", "observer_luminance", "withdrawn", "first_label"),
 )
 
 

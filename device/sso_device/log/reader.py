@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
-from sso_device.log.schema import StorageError, has_tables
+from sso_device.log.schema import StorageError, amendments, has_tables
 from sso_edge.common.errors import InputError, one_line
 
 _PAGE = 200  # rows. A slow reader then holds no transaction open.
@@ -49,11 +49,11 @@ class LogReader:
 
     def latest_saved(self, count: int, before: int | None = None) -> list[Record]:
         """The newest first."""
-        return self._select("s.id < ? ORDER BY s.id DESC LIMIT ?", [_bounded(before), count])
+        return self._select("s.id < ? ORDER BY s.id DESC LIMIT ?", [bounded(before), count])
 
     def saved(self, number: int) -> Record | None:
         """One saved reading."""
-        return next(iter(self._select("s.id = ?", [_bounded(number)])), None)
+        return next(iter(self._select("s.id = ?", [bounded(number)])), None)
 
     def first_unsent(self, after: int) -> Record | None:
         """Of the saved readings that wait for a broker."""
@@ -62,7 +62,7 @@ class LogReader:
 
     def attachment(self, number: int, part: Literal["picture", "arrays"]) -> bytes | None:
         """A saved reading's JPEG or `.npz`."""
-        rows = self._rows(f"SELECT {part} FROM saved WHERE id = ?", [_bounded(number)])
+        rows = self._rows(f"SELECT {part} FROM saved WHERE id = ?", [bounded(number)])
         return rows[0][0] if rows else None
 
     def damage(self) -> str | None:
@@ -74,13 +74,25 @@ class LogReader:
             _SELECT.format(join="JOIN" if saved_only else "LEFT JOIN") + where, values
         )
         with self._faults():
-            return [
+            records = [
                 {"id": number, "time": time, "saved": uuid is not None, "label": label}
                 | json.loads(reading)
                 | {"uuid": uuid, "has_frame": bool(has_frame), "boot": boot, "uptime": uptime}
                 | {"conditions": json.loads(conditions)}
+                | {"withdrawn": False, "first_label": label, "amendments": []}
                 for number, time, label, uuid, has_frame, boot, uptime, reading, conditions in rows
             ]
+            self._amend({record["id"]: record for record in records if record["saved"]})
+        return records
+
+    def _amend(self, saved: dict[int, Record]) -> None:
+        if not (saved and self._connection):
+            return
+        for number, time, label, withdrawn in amendments(self._connection, min(saved), max(saved)):
+            changes = {} if label is None else {"label": label}
+            changes |= {} if withdrawn is None else {"withdrawn": bool(withdrawn)}
+            saved[number] |= changes
+            saved[number]["amendments"].append({"time": time, **changes})
 
     def _rows(self, query: str, values: Sequence[int] = ()) -> list[Any]:
         with self._faults():
@@ -114,5 +126,6 @@ class LogReader:
             raise StorageError(f"cannot read the log {self.path}: {one_line(error)}") from None
 
 
-def _bounded(number: int | None) -> int:
+def bounded(number: int | None) -> int:
+    """One that SQLite can hold. None is beyond every reading."""
     return _BEYOND if number is None else max(0, min(number, _BEYOND))

@@ -2,10 +2,11 @@
 
 import sqlite3
 from pathlib import Path
+from typing import Any
 
 from sso_edge.common.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # A log of format 1 lacks `amendments`, and gets it when it first needs it.
 _APPLICATION_ID = int.from_bytes(b"SSOE")
 
 _TABLES = {
@@ -15,6 +16,8 @@ _TABLES = {
     "saved": "id INTEGER PRIMARY KEY REFERENCES readings, uuid TEXT NOT NULL, label TEXT NOT NULL, "
     "has_frame INTEGER NOT NULL, picture BLOB NOT NULL, arrays BLOB NOT NULL",
     "outbox": "id INTEGER PRIMARY KEY REFERENCES saved",
+    "amendments": "id INTEGER PRIMARY KEY, reading INTEGER NOT NULL REFERENCES saved, "
+    "time TEXT NOT NULL, label TEXT, withdrawn INTEGER",
 }
 
 
@@ -23,7 +26,7 @@ class StorageError(InputError):
 
 
 def has_tables(connection: sqlite3.Connection, path: Path) -> bool:
-    """False for a file that is still empty. Anything but a log of this format is refused."""
+    """False for a file that is still empty. Anything but a log of a known format is refused."""
     foreign = InputError(f"{path} is not an sso-edge log")
     try:
         application, version, tables = connection.execute(
@@ -40,17 +43,23 @@ def has_tables(connection: sqlite3.Connection, path: Path) -> bool:
         return False
     if application != _APPLICATION_ID:
         raise foreign
-    if version != FORMAT_VERSION:
-        found = f"log format {version} and this sso-edge reads {FORMAT_VERSION}"
+    if version not in range(1, FORMAT_VERSION + 1):
+        found = f"log format {version} and this sso-edge reads up to {FORMAT_VERSION}"
         raise InputError(f"{path} has {found}; upgrade sso-edge")
     return True
 
 
 def create_tables(connection: sqlite3.Connection) -> None:
-    """All or none."""
-    with connection:
-        connection.execute("BEGIN IMMEDIATE")
-        for name, columns in _TABLES.items():
-            connection.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns})")
-        connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-        connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    """Those that are missing. Call it within a transaction."""
+    for name, columns in _TABLES.items():
+        connection.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns})")
+    connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def amendments(connection: sqlite3.Connection, first: int, last: int) -> list[tuple[Any, ...]]:
+    """(reading, time, label, withdrawn) for that range of readings, the oldest first."""
+    if connection.execute("PRAGMA user_version").fetchone()[0] == 1:
+        return []
+    query = "SELECT reading, time, label, withdrawn FROM amendments WHERE reading BETWEEN ? AND ?"
+    return connection.execute(f"{query} ORDER BY id", [first, last]).fetchall()

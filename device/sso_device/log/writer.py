@@ -1,4 +1,8 @@
-"""Adding to the log. When `add` returns, the reading has been flushed to the disk."""
+"""Adding to the log.
+
+When `add` returns, a saved reading is on the disk. A live one is with the system, where it outlasts
+the program, and another thread flushes it: an SD card can take longer over that than a frame lasts.
+"""
 
 import os
 import sqlite3
@@ -13,14 +17,16 @@ from uuid import uuid4
 
 from sso_device.log import default_log
 from sso_device.log.entry import Entry, plain_entry, saved_entry
-from sso_device.log.schema import StorageError, create_tables, has_tables
+from sso_device.log.reader import Record, bounded
+from sso_device.log.schema import StorageError, amendments, create_tables, has_tables
+from sso_device.measuring.live_reading import utc_now
 from sso_device.station.notices import Notices
 from sso_device.station.snapshot import Snapshot
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError, one_line
 
 _LOCK_SECONDS = 1.0  # to wait for another program that is writing
-_RETRY_SECONDS = 2.0
+_RETRY_SECONDS, _FLUSH_SECONDS = 2.0, 1.0
 
 
 class LogWriter:
@@ -32,6 +38,7 @@ class LogWriter:
         self._connection: sqlite3.Connection | None = None
         self._opened: os.stat_result | None = None
         self._retry_at = 0.0
+        self._closing = threading.Event()
 
     def open(self) -> None:
         """Refuse a path that can never be the log. A disk that is full now only gets a notice."""
@@ -42,10 +49,11 @@ class LogWriter:
             raise InputError(f"cannot write {self.path}: it is a folder or a device, not a file")
         with suppress(StorageError), self._transaction():
             pass
+        threading.Thread(target=self._keep_flushing, name="log", daemon=True).start()
 
     def add(self, entry: Entry) -> int:
         """Its number in the log."""
-        with self._transaction() as run:
+        with self._transaction(flush=bool(entry.saved)) as run:
             run.execute("INSERT OR IGNORE INTO conditions (json) VALUES (?)", [entry.conditions])
             number = run.execute(
                 "INSERT INTO readings SELECT NULL, ?, ?, ?, id, ? FROM conditions WHERE json = ?",
@@ -80,24 +88,47 @@ class LogWriter:
         live = snapshot.live
         return replace(snapshot, live=replace(live, warnings=(*live.warnings, warning.NOT_LOGGED)))
 
-    def mark_sent(self, number: int, uuid: str) -> None:
-        """The broker has it."""
+    def amend(self, number: int, label: str | None, withdrawn: bool | None) -> bool:
+        """Note a correction beside a saved reading. False if there is no such reading."""
         with self._transaction() as run:
-            run.execute(
-                "DELETE FROM outbox WHERE id IN (SELECT id FROM saved WHERE id = ? AND uuid = ?)",
-                [number, uuid],
-            )
+            if not run.execute("SELECT 1 FROM saved WHERE id = ?", [bounded(number)]).fetchone():
+                return False
+            create_tables(run)
+            row = number, utc_now(), label, withdrawn
+            run.execute("INSERT INTO amendments VALUES (NULL, ?, ?, ?, ?)", row)
+            if self._outbox:
+                run.execute("INSERT OR IGNORE INTO outbox VALUES (?)", [number])
+        return True
+
+    def mark_sent(self, record: Record) -> None:
+        """The broker has it. If it has been amended meanwhile, it must go again."""
+        number, sent = record["id"], len(record["amendments"])
+        with self._transaction() as run:
+            if len(amendments(run, number, number)) == sent:
+                same = "SELECT id FROM saved WHERE id = ? AND uuid = ?"
+                run.execute(f"DELETE FROM outbox WHERE id IN ({same})", [number, record["uuid"]])
 
     def close(self) -> None:
         """The log is then one file again."""
+        self._closing.set()
         with self._lock:
             self._disconnect()
 
+    def _keep_flushing(self) -> None:
+        while not self._closing.wait(_FLUSH_SECONDS):
+            # SQLite holds no lock on its journal, so closing this handle drops none.
+            with (
+                suppress(OSError),
+                Path(f"{os.path.realpath(self.path)}-wal").open("rb") as journal,
+            ):
+                os.fsync(journal.fileno())
+
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def _transaction(self, *, flush: bool = True) -> Iterator[sqlite3.Connection]:
         with self._lock:
             try:
                 with self._connect() as connection:
+                    connection.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
                     connection.execute("BEGIN IMMEDIATE")
                     yield connection
             except (sqlite3.Error, OSError) as error:
@@ -119,9 +150,10 @@ class LogWriter:
         )
         is_new = not has_tables(connection, self.path)
         connection.execute("PRAGMA journal_mode = WAL")  # Readers then never hold up measuring.
-        connection.execute("PRAGMA synchronous = FULL")
         if is_new:
-            create_tables(connection)
+            with connection:
+                connection.execute("BEGIN IMMEDIATE")
+                create_tables(connection)
         self._opened = self.path.stat()
         return connection
 

@@ -31,14 +31,24 @@ class Average:
 
     A `raw` frame is granted a slightly wrong gain, and changes too faint to see. No change is
     looked for within `rim` pixels of the edges. `grain` is the pixels in one of the camera's, and
-    `most_drift` the pixels that a frame may lie from the first.
+    `most_drift` the pixels that a frame may lie from the first. If frames are `speckled` with hot
+    pixels, a change of one or two blocks is not looked for.
     """
 
     def __init__(
-        self, first: Array, most: int, *, raw: bool, rim: int, grain: float, most_drift: float
+        self,
+        first: Array,
+        most: int,
+        *,
+        raw: bool,
+        rim: int,
+        grain: float,
+        most_drift: float,
+        speckled: bool = False,
     ) -> None:
         self.image, self.count = first.copy(), 1
         self._most, self._raw, self._rim, self._most_drift = most, raw, rim, most_drift
+        self._speckled = speckled
         self._block = max(_BLOCK, round(2.5 * grain))
         self.variance = 1.0  # of its noise, over that of one frame
         self.to_latest = np.eye(3)  # from its pixels to those of the latest frame
@@ -102,6 +112,8 @@ class Average:
             steps = cv2.morphologyEx(picture, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
             excess = np.abs(blocks) - steps * (_SLIP / self._block)
             blocks = np.copysign(np.maximum(excess, 0), blocks)
+        if self._speckled:
+            blocks = cv2.medianBlur(blocks, 3)
         if isinstance(slack, np.ndarray):
             slack = cv2.resize(cv2.dilate(slack, np.ones((3, 3))), blocks.shape[::-1])
         granted = slack * level

@@ -26,7 +26,8 @@ class LiveDefect(NamedTuple):
     y: int
 
 
-def _now() -> str:
+def utc_now() -> str:
+    """As every record gives it."""
     return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
@@ -52,7 +53,7 @@ class LiveReading:
     frame: int = 0  # frames measured before this one
     rate: float | None = None  # readings a second, lately
     fault: str | None = None  # why there was no frame
-    time: str = field(default_factory=_now)  # A Pi's clock may be wrong, and may jump.
+    time: str = field(default_factory=utc_now)  # A Pi's clock may be wrong, and may jump.
     # The model's pixels per degree, and the way from its pixels to the frame's.
     model_geometry: tuple[tuple[float, float], Projection] | None = field(default=None, repr=False)
     jnd_lower: float | None = None

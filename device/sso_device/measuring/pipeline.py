@@ -1,5 +1,6 @@
 """From one raw frame to one reading: correct, find the target, average, measure, judge."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -44,7 +45,9 @@ class Pipeline:
         with_nill: bool = False,
         adapter: Adapter | None = None,
         soft_focus: SoftFocus | None = None,
+        camera_distance: float | None = None,
     ) -> None:
+        self._distance = camera_distance
         self._target, self._correct, self._realtime = target, correct, realtime
         self.most_averaged, self._good_unit, self.limit = average, good_unit, limit
         self.provenance: Provenance | None = None  # of the latest reading
@@ -61,10 +64,12 @@ class Pipeline:
         correction.repair(raster)
         self.provenance = Provenance(frame, correction.identity)
         view = self._target.view(raster, correction)
+        if view and view.corners is None and frame.defocus:  # A panel's edges show the true blur.
+            view = replace(view, blur=math.hypot(view.blur, frame.defocus / min(view.ppd)))
         exposure = exposure_warnings(view.raw if view else raster)
         if view and warning.NO_SIGNAL not in exposure and not view.source.any():
             exposure.append(warning.NO_SIGNAL)
-        standing = (*frame.warnings, *_camera_warnings(frame, correction))
+        standing = (*frame.warnings, *_camera_warnings(frame, correction, self._distance))
         rows, columns = raster.samples.shape
         result = LiveReading(frame.source, (columns, rows), frame.decoding, (*exposure, *standing))
         if view is None or warning.NO_SIGNAL in exposure:
@@ -87,7 +92,8 @@ class Pipeline:
             self._good_unit.require_fit(view.model.spec, correction.flat_field)
         image = view.resample(view.source)
         view, adapting = self._adapt(view, image, _candelas(frame, correction))
-        scene, motion = self._average(view, image, set(exposure))
+        is_shaded = warning.UNCALIBRATED in standing
+        scene, motion = self._average(view, image, set(exposure), is_shaded)
         if not motion:
             scene.check()
             if soft and scene.moire.is_sure:
@@ -106,20 +112,30 @@ class Pipeline:
         """Forget the frames so far."""
         self._scene = None
 
+    def recheck(self) -> None:
+        """Keep the average only if the next few frames show the same target."""
+        if self._scene and not self._scene.recheck(self.limit or 1):
+            self._scene = None
+
+    @property
+    def is_rechecking(self) -> bool:
+        """Whether those frames are still to come."""
+        return bool(self._scene and self._scene.is_rechecking)
+
     def _adapt(self, view: View, image: Array, candelas: float | None) -> tuple[View, list[str]]:
         """The view with the model for this frame's luminance, or a warning if that is not ready."""
         if self._adapter is None:
             return view, []
         if candelas is None:
             raise InputError(
-                "--adapted needs raw frames and `sso-edge calibrate luminance`; or state the "
-                "target's mean with --luminance"
+                "the adapted observer needs the target's luminance: state it with --luminance, or "
+                "use raw frames with an exact exposure, after `sso-edge calibrate luminance`"
             )
         model, is_near = self._adapter.follow(view.model, candelas * float(image.mean()))
         return replace(view, model=model), [warning.ADAPTING] * (not is_near)
 
     def _average(
-        self, view: View, image: Array, exposure: set[str]
+        self, view: View, image: Array, exposure: set[str], is_shaded: bool
     ) -> tuple[SceneAverage, list[str]]:
         """The average that now holds this frame, and why it had to start again, if it moved."""
         old, motion = self._scene, []
@@ -131,9 +147,11 @@ class Pipeline:
             motion = [warning.MOVING]
         elif old.add(view, image, thorough=not self._realtime):
             return old, []
-        elif self._realtime:
+        elif self._realtime and not old.is_rechecking:
             motion = [warning.FLICKER if is_flicker(old.last_change(), view) else warning.MOVING]
-        self._scene = SceneAverage(view, image, self.most_averaged, exposure, self._good_unit)
+        self._scene = SceneAverage(
+            view, image, self.most_averaged, exposure, self._good_unit, is_shaded=is_shaded
+        )
         if old:
             self._scene.follow(old, in_motion=bool(motion))
         return self._scene, motion
@@ -193,19 +211,21 @@ class Pipeline:
 
 
 def _candelas(frame: Frame, correction: Correction) -> float | None:
-    """The cd/m² of a corrected value of 1. A file that does not give its exposure has no scale."""
-    return correction.profile.candelas if frame.raster.exposure != 1 else None
+    """The cd/m² of a corrected value of 1. A file without its exact exposure has no scale."""
+    return correction.profile.candelas if frame.raster.is_exposure_exact else None
 
 
-def _camera_warnings(frame: Frame, correction: Correction) -> list[str]:
+def _camera_warnings(frame: Frame, correction: Correction, distance: float | None) -> list[str]:
     profile, warnings = correction.profile, []
     if frame.raster.from_sensor and profile.gain is None:
         warnings.append(warning.UNCALIBRATED)
-    if (
-        None not in (focus := (frame.focus, profile.focus))
-        and np.ptp(np.array(focus)) > _SAME_FOCUS
-    ):
-        warnings.append(warning.FOCUS_CHANGED)
+    if frame.focus is not None and profile.focus is not None:
+        # A diffuser gives nothing to focus on, so a flat field may be taken by the distance alone.
+        places = frame.focus, 1 / distance if distance else frame.focus
+        if min(abs(place - profile.focus) for place in places) > _SAME_FOCUS:
+            warnings.append(warning.FOCUS_CHANGED)
+    if profile.candelas and not frame.raster.is_exposure_exact:
+        warnings.append(warning.ROUGH_EXPOSURE)
     return warnings + [warning.SIMULATED] * frame.simulated
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from sso_device.calibration.correction import smooth_surface
 from sso_device.measuring.averaging import Average, Mark, shrunk
 from sso_device.measuring.good_unit import GoodUnit
 from sso_device.measuring.moire import Moire
@@ -24,14 +25,27 @@ _CHECK_EVERY, _SLOW_CHECK_EVERY = 8, 32  # frames, after the powers of two below
 _LEAST_CHANGE, _LEAST_CHANGE_SHARE = 0.25, 0.1  # JND, and of the reading
 _SEEN_GRAIN = 1 / 6  # degrees. The eye is most sensitive to it.
 _RESTORING_MARGIN = 1.03
+_LEAST_RECHECK = 4  # frames
+_SHADING_CELLS, _STEEPEST_SHADING = (16, 12), 4  # The second is of log light, over the diagonal.
+_MOVED_PATTERN = 2  # What uneven and hot pixels read as they move, over a frame's grain.
 _DOUBTS = 2  # A change that recurs more often than this, frame after frame, is noise.
 
 
 class SceneAverage:
-    """It starts with one frame, `image`. All its frames share the `exposure` warnings."""
+    """It starts with one frame, `image`. All its frames share the `exposure` warnings.
+
+    With no flat field they are `is_shaded`: the camera's own pattern then moves over the target.
+    """
 
     def __init__(
-        self, view: View, image: Array, most: int, exposure: set[str], good_unit: GoodUnit | None
+        self,
+        view: View,
+        image: Array,
+        most: int,
+        exposure: set[str],
+        good_unit: GoodUnit | None,
+        *,
+        is_shaded: bool = False,
     ) -> None:
         self.view, self.exposure, self._good_unit = view, exposure, good_unit
         self.average = Average(
@@ -41,6 +55,7 @@ class SceneAverage:
             rim=view.rim,
             grain=view.grain,
             most_drift=MOST_DRIFT * min(view.model.spec.ppd),
+            speckled=is_shaded,
         )
         self.jnd = 0.0  # the latest reading
         self.findings: list[str] = []  # warnings from the latest `check`
@@ -56,6 +71,8 @@ class SceneAverage:
         self._grain = 0.0  # one frame's noise, as RMS contrast
         self._mark = self.average.mark()
         self._doubts: list[float] = []
+        self._most, self._is_shaded, self._first_corners = most, is_shaded, view.corners
+        self._recheck: tuple[Mark, int] | None = None  # and the count at which it is due
 
     def follow(self, earlier: "SceneAverage", *, in_motion: bool) -> None:
         """Take over from the average that ended with this frame."""
@@ -73,6 +90,8 @@ class SceneAverage:
         self.view, previous = view, self.average.mark()
         is_reshaped = abs(view.stretch - self.stretch) > SHORT
         image, left = self.sweep.levelled(view, image) if self.sweep else (image, 0)
+        if self._is_shaded and view.corners is not None and self._first_corners is not None:
+            image = self._unshaded(image, np.abs(view.corners - self._first_corners).max())
         slack = left + self.moire.contrast
         if view.left_out:  # A fill has too little grain to show how much it may vary.
             size = np.shape(left)[::-1] or (64, 64)
@@ -83,7 +102,7 @@ class SceneAverage:
         is_due = _is_due(self.average.count, _CHECK_EVERY)
         if is_due or thorough:
             self._solve()
-            if self.solution.stray is not None:
+            if self.solution.stray is not None and not self._is_shaded:
                 return False
         weight = self.average.weight
         self.moire.add(view, self.average.count, weight)
@@ -98,7 +117,26 @@ class SceneAverage:
                 earlier = self._frame_floors[-3:] if self.average.count > 2 else []  # a guess
                 self._frame_floors, self._grain = [*earlier, found[0]], found[1]
                 self._mark = self.average.mark()
+        if self._recheck and self.average.count >= self._recheck[1]:
+            floor, gain = self._change_since(self._recheck[0])[:2]
+            if floor > NOISE_MARGIN * self._usual_floor and floor / gain > _LEAST_CHANGE:
+                return False
+            self._recheck = None
         return True
+
+    def recheck(self, limit: float) -> bool:
+        """Have `add` test the average on enough new frames to show a change of half the limit.
+
+        False if a new average would be as quick, or the camera's own pattern could hide a change.
+        """
+        frames = max(_LEAST_RECHECK, math.ceil((2 * NOISE_MARGIN * self._usual_floor / limit) ** 2))
+        self._recheck = self.average.mark(), self.average.count + frames
+        return frames < min(self.average.count, self._most) and not self._is_shaded
+
+    @property
+    def is_rechecking(self) -> bool:
+        """Whether that test is still to come."""
+        return self._recheck is not None
 
     def check(self) -> None:
         """The slower checks, when they are due."""
@@ -136,7 +174,8 @@ class SceneAverage:
 
     def last_change(self) -> Array:
         """How the frame that ended it differed from it."""
-        return self.average.residual if self.solution.stray is None else self.solution.stray
+        stray = None if self._is_shaded else self.solution.stray
+        return self.average.residual if stray is None else stray
 
     def reference(self, image: Array) -> Array | None:
         """The good unit at `image`'s mean: no backlight is steady to the 2% that is 1 JND."""
@@ -155,7 +194,7 @@ class SceneAverage:
         variance = self.average.variance
         if self._good_unit and self._grain:
             variance += (self._good_unit.noise / self._grain) ** 2
-        unpowered = float(np.mean(self._frame_floors)) * math.sqrt(variance)
+        unpowered = self._usual_floor * math.sqrt(variance)
         return unpowered**self.view.model.spec.observer.final_power
 
     @property
@@ -193,18 +232,39 @@ class SceneAverage:
 
     def _noise_since(self, mark: Mark) -> tuple[float, float] | None:
         """What the frames since `mark` say of one frame's noise. None if it is more than noise."""
-        noise, gain = self.average.change_since(mark)
-        floor, grain = self._weigh(noise)
+        floor, gain, grain = self._change_since(mark)
         jnd = self.jnd ** (1 / self.view.model.spec.observer.final_power)
         granted = 4 * self.moire.frame_jnd + self.solution.unsteady
+        granted += _MOVED_PATTERN * self._grain_floor * self._is_shaded
         is_seen = floor / gain > max(_LEAST_CHANGE, _LEAST_CHANGE_SHARE * jnd) + granted
-        if is_seen and floor > NOISE_MARGIN * np.mean(self._frame_floors):
+        if is_seen and floor > NOISE_MARGIN * self._usual_floor:
             alike = [d for d in self._doubts if max(d / floor, floor / d) < NOISE_MARGIN]
             if len(alike) < _DOUBTS:
                 self._doubts = [*alike, floor]
                 return None
         self._doubts = []
         return floor, grain
+
+    def _change_since(self, mark: Mark) -> tuple[float, float, float]:
+        """What it reads as one frame's noise, how much that magnifies it, and its RMS contrast."""
+        noise, gain = self.average.change_since(mark)
+        floor, grain = self._weigh(noise)
+        return floor, gain, grain
+
+    @property
+    def _usual_floor(self) -> float:
+        """What one frame's noise reads."""
+        return float(np.mean(self._frame_floors))
+
+    def _unshaded(self, image: Array, moved: float) -> Array:
+        """Without the smooth change that the lens's shading can make in `moved` sensor pixels."""
+        assert self.view.whole
+        now, then = (
+            cv2.resize(each, _SHADING_CELLS, interpolation=cv2.INTER_AREA).clip(1e-30)
+            for each in (image, self.average.image)
+        )
+        most = _STEEPEST_SHADING * moved / math.hypot(*self.view.whole.samples.shape)
+        return image * np.exp(smooth_surface(np.log(then / now).clip(-most, most), image.shape))
 
     def _weigh(self, noise: Array) -> tuple[float, float]:
         """Its JND before any final power, and its RMS contrast."""

@@ -10,6 +10,7 @@ import numpy as np
 from sso_device.tracking.edge_blur import FINE_DETAIL
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
+from sso_edge.common.meaning import in_words
 from sso_edge.vision.observer import Observer
 from sso_edge.vision.reading import Reading
 
@@ -108,9 +109,9 @@ def judge(lower: float, upper: float, limit: float, warnings: Collection[str]) -
 
 
 def meaning(jnd: float, upper: float, warnings: Collection[str]) -> str:
-    """What to say of a reading when there is no limit."""
+    """A reading in the desk's words, unless it is in too much doubt for them."""
     if warning.blocking(warnings) or warning.failing(warnings):
-        return "UNRELIABLE"
-    if jnd < 1:
-        return "below threshold" if upper < 1 else "may be visible"
-    return "only noise" if warning.NOISE_LIMITED in warnings else "above threshold"
+        return "UNRELIABLE: see the warnings"
+    if jnd < 1 <= upper:
+        return "may be visible, since the true reading could be above 1"
+    return "only noise" if jnd >= 1 and warning.NOISE_LIMITED in warnings else in_words(jnd)

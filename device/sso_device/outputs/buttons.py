@@ -2,43 +2,78 @@
 
 import threading
 import time
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from sso_device.outputs.gpio_chip import header_factory, unusable
 from sso_device.station.controls import Controls
 from sso_edge.common.errors import DeviceError, InputError, one_line, require_extra
 
-LONG_PRESS = 2.0  # seconds
+LONG_PRESS, RETRY = 2.0, 5.0  # seconds
 _BOUNCE, _TICK, _BLINK, _REFUSAL = 0.02, 0.025, 0.25, 2.0  # seconds
+
+Pins = Sequence[int | None]  # of the button, the pass light and the fail light
 
 
 @contextmanager
-def wired(
+def wired(controls: Controls, pins: Pins, *, keep_trying: bool) -> Iterator[None]:
+    """Serve whichever GPIO numbers are given. At boot they may not be ready: `keep_trying`."""
+    notices, stop = controls.station.notices, threading.Event()
+    with ExitStack() as stack:
+
+        def connect() -> bool:
+            try:
+                stack.enter_context(_connected(controls, *pins))
+            except DeviceError as error:
+                if not keep_trying:
+                    raise
+                notices.set("pins", str(error))
+                return False
+            notices.set("pins", None)
+            return True
+
+        def retry(is_connected: bool) -> None:
+            try:
+                while not (is_connected or stop.wait(RETRY)):
+                    is_connected = connect()
+            except InputError as error:
+                notices.set("pins", str(error))
+
+        thread = threading.Thread(target=retry, args=(connect(),), name="pins", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join()
+
+
+@contextmanager
+def _connected(
     controls: Controls, button: int | None, pass_light: int | None, fail_light: int | None
 ) -> Iterator[None]:
-    """Serve whichever of these GPIO numbers are given."""
     gpiozero = require_extra("gpiozero", "a button or a light", "gpio")
     with ExitStack() as stack:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # It warns of each pin library that it tries.
-                lights = {
-                    verdict: stack.enter_context(gpiozero.LED(pin))
-                    for verdict, pin in (("pass", pass_light), ("fail", fail_light))
-                    if pin is not None
-                }
-                if button is not None:
-                    trigger = gpiozero.Button(button, bounce_time=_BOUNCE, hold_time=LONG_PRESS)
-                    _listen(stack.enter_context(trigger), controls)
+            if factory := header_factory(gpiozero):
+                stack.callback(factory.close)
+            lights = {
+                verdict: stack.enter_context(gpiozero.LED(pin, pin_factory=factory))
+                for verdict, pin in (("pass", pass_light), ("fail", fail_light))
+                if pin is not None
+            }
+            if button is not None:
+                timing = {"bounce_time": _BOUNCE, "hold_time": LONG_PRESS}
+                trigger = gpiozero.Button(button, pin_factory=factory, **timing)
+                _listen(stack.enter_context(trigger), controls)
         except (gpiozero.GPIOPinInUse, gpiozero.PinInvalidPin) as error:
             raise InputError(f"check the GPIO numbers: {one_line(error)}") from None
+        except DeviceError:
+            raise
         except Exception as error:  # Each pin library has errors of its own.
-            raise DeviceError(
-                f"the GPIO pins cannot be used ({one_line(error)}); on a Pi, install python3-lgpio "
-                "and join the group gpio"
-            ) from None
+            cure = "; another program or a driver has one" * ("busy" in str(error))
+            raise unusable(one_line(error) + cure) from None
         stop = threading.Event()
         thread = threading.Thread(target=_shine, args=(lights, controls, stop), daemon=True)
         thread.start()
@@ -53,7 +88,7 @@ def _listen(trigger: Any, controls: Controls) -> None:
 
     def pressed() -> None:
         nonlocal is_armed
-        is_armed = True
+        is_armed = not controls.cancel()
 
     def fire(action: Callable[[], object]) -> None:
         nonlocal is_armed

@@ -14,6 +14,7 @@ from sso_device.measuring.verdict import meaning
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import printable
+from sso_edge.common.meaning import headline
 from sso_edge.vision.observer import observer_text
 
 _REDRAW_SECONDS = 0.2  # Faster figures cannot be read.
@@ -72,8 +73,8 @@ def _figures(live: LiveReading) -> list[Text]:
         return [Text("     -- JND  no reading", "bold"), Text()]
     jnd = live.reading.jnd
     words = (live.verdict or "").upper()
-    words = words or meaning(live.reading.jnd, live.jnd_upper or 0, live.warnings)
-    where = f"  {words:<15}  at x={live.peak.x:<4} y={live.peak.y}"
+    words = words or headline(meaning(jnd, live.jnd_upper or 0, live.warnings))
+    where = f"  {words:<19}  at x={live.peak.x:<4} y={live.peak.y}"
     return [
         Text.assemble((f"{jnd:7.2f} JND", "bold"), where),
         Text(

@@ -115,10 +115,11 @@ class Publisher:
             is_last_round = self._stop.is_set()
             with suppress(InputError):  # The log's own notice covers its faults.
                 while self._client.is_connected() and (entry := self._next_unsent(last)):
-                    if not self._send_surely("saved", json.dumps(entry)):
+                    topics = ["saved"] + ["amended"] * bool(entry["amendments"])
+                    if not all(self._send_surely(topic, json.dumps(entry)) for topic in topics):
                         return
                     last = entry["id"]  # If the log cannot be written, it is not sent for ever.
-                    self._log.mark_sent(last, entry["uuid"])
+                    self._log.mark_sent(entry)
                     last = 0
             if is_last_round:
                 return
@@ -175,6 +176,9 @@ def _is_over(message: Any) -> bool:
 def _tls_context(ca: Path | None) -> ssl.SSLContext:
     """The broker's certificate and name are always checked."""
     try:
-        return ssl.create_default_context(cafile=ca)
+        context = ssl.create_default_context(cafile=ca)
     except OSError as error:
         raise InputError(f"cannot use {ca} as a PEM certificate: {one_line(error)}") from None
+    if ca:  # From Python 3.13 it would refuse the authority that most guides to Mosquitto make.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context

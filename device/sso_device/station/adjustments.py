@@ -22,7 +22,7 @@ from sso_edge.common.files import make_parent, read_bytes, write_atomically
 from sso_edge.models.spec import MAX_SIDE
 from sso_edge.vision.geometry import pixels_per_degree
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Format 1 lacks the observer.
 _GEOMETRY = ("viewing_distance", "camera_distance", "panel", "region")
 _LEAST_REGION = 32  # pixels a side
 
@@ -42,12 +42,16 @@ class Adjustments:
     reference: str | None = None
     focus: float | None = None  # dioptres, once autofocus has found it
     ignore: tuple[str, ...] | None = None
+    adapted: bool | None = None
+    luminance: float | None = None  # cd/m², if it is stated and not measured
 
     @staticmethod
     def of(given: LiveSettings) -> "Adjustments":
         """As they were at the start."""
         plain = Adjustments(given.limit, given.viewing_distance, given.camera_distance)
-        plain = replace(plain, ignore=given.ignore)
+        plain = replace(
+            plain, ignore=given.ignore, adapted=given.adapted, luminance=given.luminance
+        )
         if given.region:
             return replace(
                 plain, region=given.region, region_size=given.panel, reference=given.reference
@@ -74,6 +78,10 @@ def changed(
             parsed[name] = None if value in (None, "") else parsers[name](value)
         except InputError as error:
             raise InputError(f"{name.replace('_', ' ')}: {error}") from None
+    if parsed.get("adapted") is False:
+        parsed.setdefault("luminance", None)
+    elif parsed.get("luminance") and old.adapted is False:
+        parsed.setdefault("adapted", None)
     new = replace(old, **parsed)
     if new.reference not in MADE_REFERENCES and any(
         getattr(new, name) != getattr(old, name) for name in _GEOMETRY
@@ -149,6 +157,12 @@ def _reference(value: Any) -> str:
     return str(value)
 
 
+def _switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError("it must be true or false")
+    return value
+
+
 _PARSERS: dict[str, Callable[[Any], Any]] = {
     "limit": quantity(units.positive),
     "viewing_distance": quantity(units.length, "m"),
@@ -156,26 +170,33 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "panel": _panel,
     "region": partial(_pixels, least=_LEAST_REGION),
     "reference": _reference,
+    "adapted": _switch,
+    "luminance": quantity(units.adapting_luminance),
 }
 
 
-def remember(launched: Adjustments, current: Adjustments) -> None:
+def remember(given: LiveSettings, current: Adjustments) -> None:
     """Store `current` for a later run that is launched in the same way."""
+    launched = Adjustments.of(given)
     stored = {"format_version": FORMAT_VERSION, "launched": vars(launched), "now": vars(current)}
-    write_atomically(make_parent(_path()), json.dumps(stored, indent=1).encode())
+    write_atomically(
+        make_parent(_path(given.source == "demo")), json.dumps(stored, indent=1).encode()
+    )
 
 
-def recall(launched: Adjustments) -> Adjustments:
+def recall(launched: Adjustments, *, is_demo: bool = False) -> Adjustments:
     """What was remembered, unless the flags have changed since: then they are the later word."""
-    path = _path()
+    path = _path(is_demo and _path(is_demo).exists())  # The demo once shared the file.
     if not os.path.lexists(path):
         return launched
     data = read_bytes(path)
     try:
         stored = json.loads(data)
-        if stored["format_version"] != FORMAT_VERSION:
+        if stored["format_version"] not in (1, FORMAT_VERSION):
             raise ValueError("it is of another format version")
-        return _restored(stored["now"]) if _restored(stored["launched"]) == launched else launched
+        observer = {"adapted": launched.adapted, "luminance": launched.luminance}
+        then, now = (_restored(observer | stored[part]) for part in ("launched", "now"))
+        return now if then == launched else launched
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} cannot be used: {one_line(error)}") from None
 
@@ -189,5 +210,5 @@ def _restored(stored: dict[str, Any]) -> Adjustments:
     return settings
 
 
-def _path() -> Path:
-    return data_folder() / "settings.json"
+def _path(is_demo: bool) -> Path:
+    return data_folder() / ("settings-demo.json" if is_demo else "settings.json")

@@ -8,9 +8,11 @@ from pathlib import Path
 import cv2
 
 from sso_device.calibration.lookup import corrector, keep_distortion
-from sso_device.cameras.camera import Camera
+from sso_device.cameras.camera import Adjustable, Camera, OnWait
+from sso_device.cameras.linearity import CheckedCamera
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.opening import open_camera
+from sso_device.cameras.optics import Setup
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Panel
@@ -21,10 +23,18 @@ from sso_device.measuring.soft_focus import SoftFocus
 from sso_device.models.adaptation import Adapter
 from sso_device.models.choice import Models
 from sso_device.settings import MADE_REFERENCES, LiveSettings
+from sso_device.station.bug_report import (
+    RecordedCamera,
+    is_bug_report,
+    load_recording,
+    with_recorded_settings,
+)
 from sso_device.tracking.left_out import Ignored
 from sso_device.tracking.targets import FrameTarget, PanelTarget, Target
+from sso_edge.common import warning
 from sso_edge.common.boxes import BOXES
 from sso_edge.common.errors import InputError
+from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Region
 from sso_edge.models.model import load_model, require_luminance_input
 from sso_edge.models.spec import Mode
@@ -35,9 +45,12 @@ _PANEL_DEGREES = (0.5, 120)
 
 
 def completed(settings: LiveSettings) -> LiveSettings:
-    """With what goes without saying: the demo's own panel and viewer, and a set-up's distance."""
-    if settings.setup and (not settings.is_file or isinstance(settings.panel, tuple)):
+    """With what goes without saying: the demo's panel, a set-up's distance, a report's settings."""
+    is_report = _is_report(settings)
+    if settings.setup and (is_report or not settings.is_file or isinstance(settings.panel, tuple)):
         settings = replace(settings, setup=None, viewing_distance=settings.distance)
+    if is_report:
+        return with_recorded_settings(settings)
     if settings.source == "demo" and not (settings.panel or settings.region):
         own = Panel.width / 1000, Panel.height / 1000
         settings = replace(settings, panel="auto" if settings.ppd else own)
@@ -46,26 +59,29 @@ def completed(settings: LiveSettings) -> LiveSettings:
     return settings
 
 
-def set_up(settings: LiveSettings, stack: ExitStack) -> tuple[Camera, Pipeline]:
+def set_up(
+    settings: LiveSettings, stack: ExitStack, on_wait: OnWait = lambda: None
+) -> tuple[Camera, Pipeline]:
     """`stack` will close the camera."""
     cv2.setNumThreads(settings.threads)
     is_stored = settings.reference not in MADE_REFERENCES
     good_unit = load_good_unit(str(settings.reference)) if is_stored else None
     models = _models(settings, is_stored)
-    camera, soft_focus = _camera(settings, stack)
+    camera, soft_focus = _camera(settings, stack, on_wait)
     adapter = None
     if settings.adapted and not settings.luminance:
         adapter = stack.enter_context(closing(Adapter(models, wait=not camera.realtime)))
     pipeline = Pipeline(
         _finished(_target(settings, camera, models), settings, good_unit),
-        corrector(settings),
-        realtime=camera.realtime,
+        corrector(settings, camera.profile if isinstance(camera, RecordedCamera) else None),
+        realtime=_is_live(camera),
         average=settings.average,
         good_unit=good_unit,
         limit=settings.limit,
         with_nill=settings.nill,
         adapter=adapter,
         soft_focus=soft_focus,
+        camera_distance=settings.camera_distance,
     )
     return camera, pipeline
 
@@ -98,23 +114,44 @@ def _models(settings: LiveSettings, has_good_unit: bool) -> Models:
     return Models(mode, observer, settings.threads, provider=settings.provider)
 
 
-def _camera(settings: LiveSettings, stack: ExitStack) -> tuple[Camera, SoftFocus | None]:
+def _camera(
+    settings: LiveSettings, stack: ExitStack, on_wait: OnWait
+) -> tuple[Camera, SoftFocus | None]:
+    has_edges = settings.panel and not settings.region  # Only they show the blur.
+    if _is_report(settings):
+        settings.refuse("camera", "exposure", "gain", "flicker", "transfer", cause="a bug report")
+        setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
+        recorded = RecordedCamera(load_recording(settings), setup)
+        return recorded, SoftFocus(lambda _: None) if has_edges else None
     if settings.is_file:
         settings.refuse_for_a_file()
         settings.refuse("focal_length", cause="a file")
         return ReplayCamera(Path(settings.source), transfer=settings.transfer), None
     settings.refuse("transfer", cause="a camera, whose raw frames are linear")
-    lens = stack.enter_context(closing(open_camera(settings)))
-    camera: Camera = lens
-    if settings.exposure:
-        lens.set_exposure(settings.exposure)
-    else:
-        camera = MeteredCamera(lens, settings.flicker_hz, _region(settings))
+    lens = stack.enter_context(closing(open_camera(settings, on_wait)))
+    camera = exposed(CheckedCamera(lens) if isinstance(lens, PiCamera) else lens, settings)
     if isinstance(lens, PiCamera) and lens.needs_focus:
-        camera.read()  # Focusing needs a good exposure.
-        lens.focus_once()
-    has_edges = settings.panel and not settings.region  # Only they show the blur.
+        frame = camera.read()  # Focusing needs a good exposure.
+        if frame and warning.NO_SIGNAL not in exposure_warnings(frame.raster):
+            lens.focus_once()
     return camera, SoftFocus(lens.set_focus) if has_edges else None
+
+
+def exposed(camera: Adjustable, settings: LiveSettings) -> Camera:
+    """At the exposure that is given, or else at one that follows the light."""
+    if not settings.exposure:
+        return MeteredCamera(camera, settings.flicker_hz, _region(settings))
+    camera.set_exposure(settings.exposure)
+    return camera
+
+
+def _is_report(settings: LiveSettings) -> bool:
+    return settings.is_file and is_bug_report(Path(settings.source))
+
+
+def _is_live(camera: Camera) -> bool:
+    """Whether its frames are, or were, a camera's, one after another."""
+    return camera.realtime or isinstance(camera, RecordedCamera)
 
 
 def _region(settings: LiveSettings) -> Region | None:
@@ -154,18 +191,18 @@ def _target(settings: LiveSettings, camera: Camera, models: Models) -> FrameTarg
     region, viewer = _region(settings), settings.viewing_distance
     if isinstance(settings.panel, tuple):
         return _sized_target(settings, models)
-    if not camera.realtime and (settings.setup or any(vars(settings)[n] for n in PIXEL_SIZES)):
+    if not _is_live(camera) and (settings.setup or any(vars(settings)[n] for n in PIXEL_SIZES)):
         settings.check_geometry()  # The files are shown as `inspect` would take them.
         if not settings.panel:
             return FrameTarget(models, lambda shape: settings.view_of(shape).ppd, region)
         settings.refuse("width", "diagonal", "region", cause="--panel auto")
         return PanelTarget(models, None, settings.view_of((1, 1)).ppd)
     settings.refuse(*PIXEL_SIZES, cause="a camera; give the target's size with --panel")
-    if settings.ppd or not camera.realtime:
+    if settings.ppd or not _is_live(camera):
         settings.refuse("viewing_distance", cause="--ppd or a file, unless a size is given too")
     stated = settings.ppd or camera.ppd
     if not stated and (settings.panel or viewer or not settings.model):
-        if camera.realtime:
+        if _is_live(camera):
             raise InputError(
                 "this camera's lens is unknown; give --focal-length (as in 6mm) or --ppd"
             )

@@ -5,13 +5,15 @@ Each method runs on its caller's thread, and returns when the thing is done.
 
 import threading
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
+from sso_device.calibration import RESTORE
 from sso_device.calibration.procedure import calibrate, require_fit
+from sso_device.calibration.standing import STILL_NEEDED, Standing, standing
 from sso_device.measuring.good_unit import is_good_unit, save_good_unit
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.settings import MADE_REFERENCES, LiveSettings
@@ -19,12 +21,15 @@ from sso_device.station import adjustments, settling
 from sso_device.station.adjustments import Adjustments
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.station import Station
+from sso_device.station.waiting import BusyError
 from sso_device.storage.folders import data_folder
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.files import make_parent, require_replaceable, short_digest
 
-_FRAME_TIMEOUT = 20  # seconds. The first frame waits for focusing, and for a model to be built.
+_SILENCE = 20  # seconds without a sign of life. The first frame waits for a model to be built.
+_FOCUS_FAILURES = (warning.UNFOCUSED, warning.FOCUS_UNCHECKED)
+_NO_MOTOR = "This camera's lens has no motor: focus it by hand"
 LONGEST_LABEL = 200  # characters
 
 
@@ -36,9 +41,8 @@ class Log(Protocol):
     def save(self, snapshot: Snapshot, label: str, *, keep_frame: bool) -> int:
         """Store it, and give its number."""
 
-
-class BusyError(InputError):
-    """It cannot be done now, but may be in a moment."""
+    def amend(self, number: int, label: str | None, withdrawn: bool | None) -> bool:
+        """Note a correction beside a saved reading. False if there is no such reading."""
 
 
 @dataclass(frozen=True)
@@ -51,16 +55,10 @@ class Outcome:
 
 
 class Controls:
-    """One action at a time. `heartbeat` is called while one keeps the station from measuring."""
+    """One action at a time."""
 
-    def __init__(
-        self,
-        station: Station,
-        log: Log,
-        given: LiveSettings,
-        heartbeat: Callable[[], None],
-    ) -> None:
-        self.station, self.log, self._given, self._heartbeat = station, log, given, heartbeat
+    def __init__(self, station: Station, log: Log, given: LiveSettings) -> None:
+        self.station, self.log, self._given = station, log, given
         self.held: Snapshot | None = None
         self.activity: str | None = None
         self.outcome = Outcome()
@@ -73,10 +71,16 @@ class Controls:
             raise BusyError("there is no reading to hold")
         self.held = snapshot
 
+    def cancel(self) -> bool:
+        """Call off the action that is under way. False if there is none."""
+        if is_busy := self.activity is not None:
+            self.station.pulse.cancelled.set()
+        return is_busy
+
     def read(self) -> LiveReading:
         """A settled reading. One that would not settle has a warning, and no pass or failure."""
         with self._doing("Averaging"):
-            snapshot, trouble = self._settle(for_reference=False)
+            snapshot, trouble = self._settle(for_reference=False, fresh=True)
         live = snapshot.live
         if not trouble or warning.blocking(live.warnings):
             return live
@@ -84,12 +88,20 @@ class Controls:
         return replace(live, warnings=warnings, verdict=live.verdict and "cannot tell")
 
     def save(
-        self, label: str = "", *, held: bool = False, keep_frame: bool | None = None
+        self,
+        label: str = "",
+        *,
+        held: bool = False,
+        keep_frame: bool | None = None,
+        fresh: bool = False,
     ) -> tuple[int, Snapshot]:
-        """Store a settled reading, or the held one. Give its number in the log, and itself."""
+        """Store a settled reading, or the held one. Give its number in the log, and itself.
+
+        The average that is in hand serves, if new frames bear it out and none is asked for `fresh`.
+        """
         label = checked_label(label)
         with self._doing("Averaging"):
-            snapshot = self.held if held else self._settled(for_reference=False)
+            snapshot = self.held if held else self._settled(for_reference=False, fresh=fresh)
             if snapshot is None:
                 raise BusyError("no reading is held")
             keep_frame = self._given.keep_frames if keep_frame is None else keep_frame
@@ -101,12 +113,18 @@ class Controls:
             self._report(f"Saved {label + ' ' if label else ''}as number {number}: {figure}")
         return number, snapshot
 
+    def amend(self, number: int, label: str | None = None, withdrawn: bool | None = None) -> bool:
+        """Relabel or withdraw a saved reading. Its record stays. False if there is no such one."""
+        if label is None and withdrawn is None:
+            raise InputError("give a label, or whether it is withdrawn")
+        return self.log.amend(number, label and checked_label(label), withdrawn)
+
     def capture_reference(self, path: Path | None = None) -> None:
         """Store the target as the known-good unit, and measure against it from now on."""
         with self._doing("Averaging"):
             if path:
                 require_replaceable(path, is_good_unit)
-            measured = self._settled(for_reference=True).measured
+            measured = self._settled(for_reference=True, fresh=True).measured
             assert measured
             name = short_digest(measured.test.image.tobytes())
             path = path or make_parent(data_folder() / "references" / f"{name}.npz")
@@ -128,75 +146,95 @@ class Controls:
         """Focus on what is in view now, and lock."""
         with self._doing("Focusing"):
             now = self.station.settings
-            if now.camera_distance or now.reference not in MADE_REFERENCES:
-                raise InputError("the focus is fixed by the camera distance, or by the good unit")
-            self._apply(replace(now, focus=None), restart=True)
-            self._report("Focus is locked" if self.station.settings.focus else "It could not focus")
+            if now.reference not in MADE_REFERENCES:
+                raise InputError("the good unit fixes the focus; choose another reference first")
+            self._apply(replace(now, focus=None), focus=True)
+            latest = self.station.latest
+            assert latest
+            failures = [code for code in _FOCUS_FAILURES if code in latest.live.warnings]
+            if self.station.settings.focus is not None:
+                self._report("Focus is locked")
+            else:
+                self._report(warning.describe(failures[0]) if failures else _NO_MOTOR, ok=False)
 
     def reset(self) -> None:
         """Go back to the settings that were given at the start."""
         with self._doing("Changing settings"):
             self._apply(Adjustments.of(self._given))
-            self._report("All changes are undone")
+            self._report("The settings are as they were at the start")
 
     def calibrate(self, step: str, value: float | None) -> list[str]:
         """Do one step, at the focus in use, and give what it found."""
         notes: list[str] = []
         with self._doing("Calibrating"):
-            now, latest = self.station.settings, self.station.latest
+            station = self.station
+            now, latest = station.settings, station.latest
             if now.reference not in MADE_REFERENCES:
                 raise InputError(
                     "calibrating would spoil the good unit; choose another reference first"
                 )
             settings = now.over(self._given)
             require_fit(settings, step, value)
-            if step != "dark" and latest and warning.UNFOCUSED in latest.live.warnings:
+            is_unfocused = latest and warning.UNFOCUSED in latest.live.warnings
+            if is_unfocused and step not in ("dark", RESTORE):
                 raise InputError("focus on a target first, or give the camera distance")
 
             def progress(share: float) -> None:
                 self.activity = f"Calibrating, {share:.0%}"
-                self._heartbeat()
+                station.pulse.on_wait()
 
             def task() -> None:
-                notes.extend(calibrate(settings, step, value, progress=progress)[1])
+                on_wait = station.pulse.on_wait
+                notes.extend(
+                    calibrate(settings, step, value, progress=progress, on_wait=on_wait)[1]
+                )
 
             self.held = None
-            self.station.restart(now, task)
-            self._report(f"The {step} step is done")
+            station.restart(now, task)
+            needed = [note for note in notes if note.startswith(STILL_NEEDED)]
+            station.notices.set("calibration", next(iter(needed), None))
+            self._report(notes[0] if step == RESTORE else f"The {step} step is done")
         return notes
 
-    def _apply(self, new: Adjustments, *, restart: bool = False) -> None:
+    def calibration(self) -> Standing:
+        """How far the calibration of the camera in use has got."""
+        if (sensor := self.station.sensor) is None:
+            raise BusyError("there is no camera to calibrate")
+        return standing(self.station.settings.over(self._given), sensor)
+
+    def _apply(self, new: Adjustments, *, focus: bool = False) -> None:
         station = self.station
-        if replace(new, limit=station.settings.limit) == station.settings and not restart:
+        if replace(new, limit=station.settings.limit) == station.settings and not focus:
             station.settings = new
             snapshot = station.latest
             while snapshot and snapshot.settings.limit != new.limit:  # so no old verdict follows
-                snapshot = station.after(snapshot, _FRAME_TIMEOUT)
+                snapshot = station.after(snapshot, _SILENCE)
         else:
-            station.restart(new)
+            station.restart(new, focus=focus)
         self.held = None
         if self._given.remember:
             try:
-                adjustments.remember(Adjustments.of(self._given), station.settings)
+                adjustments.remember(self._given, station.settings)
                 station.notices.set("settings", None)
             except InputError as error:
                 station.notices.set("settings", f"settings will not be remembered: {error}")
 
-    def _settled(self, *, for_reference: bool) -> Snapshot:
-        snapshot, trouble = self._settle(for_reference=for_reference)
+    def _settled(self, *, for_reference: bool, fresh: bool) -> Snapshot:
+        snapshot, trouble = self._settle(for_reference=for_reference, fresh=fresh)
         if trouble:
             raise BusyError(f"nothing was stored. {trouble}")
         return snapshot
 
-    def _settle(self, *, for_reference: bool) -> tuple[Snapshot, str | None]:
+    def _settle(self, *, for_reference: bool, fresh: bool) -> tuple[Snapshot, str | None]:
         """The last reading, and why it has not settled if it has not."""
         station, snapshot = self.station, self.station.latest
-        epoch, found, first = station.start_again(), [warning.MOVING], None
+        epoch, found, first = station.renew(keep_average=not fresh), [warning.MOVING], None
         for _ in range(settling.patience(station.most_averaged)):
-            snapshot = station.after(snapshot, _FRAME_TIMEOUT)
+            snapshot = station.after(snapshot, _SILENCE, station.pulse.cancelled.is_set)
+            station.pulse.obey_cancel()
             if snapshot is None or snapshot.live.fault:
                 raise DeviceError(
-                    (snapshot and snapshot.live.fault) or warning.describe(warning.NO_CAMERA)
+                    (snapshot and snapshot.live.fault) or "no reading has come for 20 seconds"
                 )
             if snapshot.epoch < epoch:
                 continue
@@ -210,14 +248,15 @@ class Controls:
                 return snapshot, None
             self.activity = f"Averaging, {live.averaged} of {most} frames"
         assert snapshot
-        return snapshot, warning.describe(found[0])
+        return snapshot, settling.why_not(found[0], snapshot.live)
 
     @contextmanager
     def _doing(self, activity: str) -> Iterator[None]:
         if not self.turn.acquire(blocking=False):
-            busy = "the instrument is busy; try again in a moment"
+            busy = "the instrument is busy; wait, or cancel what it is doing"
             self._report(busy, ok=False)
             raise BusyError(busy)
+        self.station.pulse.cancelled.clear()
         self.activity = activity
         try:
             yield
@@ -226,6 +265,7 @@ class Controls:
             raise
         finally:
             self.activity = None
+            self.station.pulse.cancelled.clear()
             self.turn.release()
 
     def _report(self, text: str, *, ok: bool = True) -> None:

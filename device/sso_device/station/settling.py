@@ -23,6 +23,15 @@ def obstacles(live: LiveReading, most_averaged: int, *, for_reference: bool) -> 
     return found or ([] if live.averaged >= most_averaged else [warning.MOVING])
 
 
+def why_not(obstacle: str, live: LiveReading) -> str:
+    """In words. With no flat field, a steady hand is no cure."""
+    if obstacle == warning.MOVING and warning.UNCALIBRATED in live.warnings:
+        return (
+            "The average keeps starting again, as it can with no flat field. Calibrate the camera."
+        )
+    return warning.describe(obstacle)
+
+
 def patience(most_averaged: int) -> int:
     """The readings to wait, which is several times what a steady hand needs."""
     return 4 * most_averaged + 16

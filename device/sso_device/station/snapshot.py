@@ -21,7 +21,7 @@ class Snapshot:
     live: LiveReading
     settings: Adjustments
     provenance: Provenance | None = None
-    epoch: int = 0  # see `Station.start_again`
+    epoch: int = 0  # see `Station.renew`
     uptime: float = field(default_factory=time.monotonic)  # seconds
 
     @property
@@ -32,7 +32,9 @@ class Snapshot:
     @property
     def lifetime(self) -> float:
         """The seconds within which the next reading is due."""
-        return _STALE_SECONDS + _STALE_FRAMES / (self.live.rate or _STALE_FRAMES)
+        frame_us = self.provenance.frame.metadata.get("FrameDuration", 0) if self.provenance else 0
+        interval = max(1 / (self.live.rate or _STALE_FRAMES), frame_us / 1e6)
+        return _STALE_SECONDS + _STALE_FRAMES * interval
 
     def is_stale(self) -> bool:
         """Whether it has a frame that can no longer be called live."""

@@ -12,14 +12,16 @@ from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
+from typing import NamedTuple
 
-from sso_device.cameras.camera import Camera
+from sso_device.cameras.camera import Camera, OnWait
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.pipeline import Pipeline
 from sso_device.station.adjustments import Adjustments
 from sso_device.station.notices import Notices
 from sso_device.station.readings import readings
 from sso_device.station.snapshot import Snapshot
+from sso_device.station.waiting import CancelledError, Pulse
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 
@@ -27,7 +29,7 @@ BACK_OFF = (0.1, 0.25, 0.5, 1, 2, 4)  # seconds before each try; the last is rep
 _PAUSE = 1.0  # seconds without a step, after which `run` is taken to have been left
 _FRAMES_IN_FLIGHT = 2  # They may have been exposed before a request.
 
-SetUp = Callable[[Adjustments, ExitStack], tuple[Camera, Pipeline]]
+SetUp = Callable[[Adjustments, ExitStack, OnWait], tuple[Camera, Pipeline]]
 
 
 @dataclass(frozen=True)
@@ -43,27 +45,41 @@ class Patience:
 class _Request:
     settings: Adjustments
     task: Callable[[], None] | None  # done while the camera is free
+    is_focusing: bool  # on whatever is in view, target or not
     done: Future[None] = field(default_factory=Future)
+
+
+class _Renewal(NamedTuple):
+    epoch: int
+    keeps_average: bool
 
 
 class Station:
     """Each of `outputs` is given every snapshot, before any other thread sees it."""
 
     def __init__(
-        self, set_up: SetUp, settings: Adjustments, patience: Patience, notices: Notices
+        self,
+        set_up: SetUp,
+        settings: Adjustments,
+        patience: Patience,
+        notices: Notices,
+        pulse: Pulse,
     ) -> None:
+        self.pulse = pulse
         self._set_up, self._patience, self.notices = set_up, patience, notices
         self.settings = settings
         self.outputs: list[Callable[[Snapshot], Snapshot | None]] = []
         self.latest: Snapshot | None = None
         self.most_averaged = 1
+        self.sensor: str | None = None  # of the latest frame, however long ago
         self._published = threading.Condition()
         self._requests: SimpleQueue[_Request] = SimpleQueue()
         self._trial: _Request | None = None  # until it has given a reading
-        self._number = self._failures = self._epoch = 0
+        self._number = self._failures = 0
+        self._renewal = _Renewal(0, keeps_average=False)
         self._loop, self._stepping = self._snapshots(), threading.RLock()
         self._runner: threading.Thread | None = None  # the one that is inside `run`
-        self._stepped, self._files_ended = 0.0, False
+        self._stepped, self._files_ended, self._is_refocusing = 0.0, False, False
 
     def open(self) -> None:
         """Set up now, so that a fault is raised here and not at the first reading."""
@@ -100,10 +116,19 @@ class Station:
         latest = self.latest
         return None if latest is None or latest.is_stale() else latest
 
-    def after(self, snapshot: Snapshot | None, timeout: float) -> Snapshot | None:
-        """A later one than `snapshot`. It is measured here, unless another thread is in `run`."""
-        deadline = time.monotonic() + timeout
-        while self.latest is snapshot and time.monotonic() < deadline:
+    def after(
+        self, snapshot: Snapshot | None, timeout: float, give_up: Callable[[], bool] = lambda: False
+    ) -> Snapshot | None:
+        """A later one than `snapshot`. It is measured here, unless another thread is in `run`.
+
+        `timeout` counts from the camera's last sign of life, since a frame can take any time.
+        """
+        start = time.monotonic()
+        while (
+            self.latest is snapshot and time.monotonic() < max(start, self.pulse.latest) + timeout
+        ):
+            if give_up():
+                break
             is_left = time.monotonic() - self._stepped > _PAUSE
             is_ours = is_left or self._runner in (None, threading.current_thread())
             if is_ours and self._stepping.acquire(blocking=False):
@@ -117,17 +142,28 @@ class Station:
                     self._published.wait_for(lambda: self.latest is not snapshot, min(timeout, 0.1))
         return None if self.latest is snapshot else self.latest
 
-    def start_again(self) -> int:
-        """Empty the average. Snapshots of the epoch returned hold only frames from now on."""
-        self._epoch += 1
-        return self._epoch
+    def renew(self, *, keep_average: bool) -> int:
+        """Snapshots of the epoch returned are of the target that is in view from now on.
 
-    def restart(self, settings: Adjustments, task: Callable[[], None] | None = None) -> None:
+        Their average is a new one, unless it may be kept and new frames have borne it out.
+        """
+        self._renewal = _Renewal(self._renewal.epoch + 1, keep_average)
+        return self._renewal.epoch
+
+    def restart(
+        self, settings: Adjustments, task: Callable[[], None] | None = None, *, focus: bool = False
+    ) -> None:
         """Do `task`, or take up `settings`. They are kept only if they give a reading."""
-        request = _Request(settings, task)
+        request = _Request(settings, task, focus)
         self._requests.put(request)
-        while not request.done.done():
-            self.after(self.latest, 0.02)
+
+        def is_over() -> bool:
+            return request.done.done() or (self.pulse.cancelled.is_set() and request.done.cancel())
+
+        while not is_over():
+            self.after(self.latest, 0.02, is_over)
+        if request.done.cancelled():
+            raise CancelledError
         request.done.result()
 
     def _snapshots(self) -> Generator[Snapshot | None, None, None]:
@@ -151,53 +187,67 @@ class Station:
                 request = self._requests.get(timeout=pause)
             except Empty:
                 continue
+            if not request.done.set_running_or_notify_cancel():
+                continue
             if request.task is None:
                 self._trial = request
                 continue
             yield self._idle(warning.PAUSED)
             try:
-                request.task()
+                with self.pulse.at_the_camera(can_cancel=True):
+                    request.task()
                 request.done.set_result(None)
             except Exception as error:  # It is raised in the thread that asked.
                 request.done.set_exception(error)
 
     def _measure(self) -> Generator[Snapshot | None, None, bool]:
-        """Give True at the end, and False to make way for a request."""
+        """Give True at the end, and False to make way for a request, or to focus."""
         with ExitStack() as stack:
             settings = self._trial.settings if self._trial else self.settings
-            epoch, skipped = self._epoch, 0
-            camera, pipeline = self._set_up(settings, stack)
+            renewal, since, must_focus = self._renewal, math.inf, False
+            epoch = renewal.epoch
+            with self.pulse.at_the_camera(can_cancel=bool(self._trial)):
+                camera, pipeline = self._set_up(settings, stack, self.pulse.on_wait)
             self.most_averaged = pipeline.most_averaged
             yield None
-            for at, live in enumerate(stack.enter_context(closing(readings(camera, pipeline)))):
+            stream = stack.enter_context(closing(readings(camera, pipeline, self.pulse)))
+            for at, live in enumerate(stream):
                 if at == 0:
-                    self._begin(pipeline)
+                    must_focus = self._begin(pipeline, live) and not self._is_refocusing
+                    self._is_refocusing = False
+                is_steady = live.averaged >= min(2, self.most_averaged)
+                if must_focus and is_steady and camera.realtime:
+                    self._is_refocusing = True
+                    return False
                 yield self._report(live, pipeline, epoch)
                 if not self._requests.empty():
                     return False
-                pipeline.limit = self.settings.limit
-                if epoch != self._epoch:
-                    pipeline.start_again()
-                    skipped += 1
-                    if skipped > _FRAMES_IN_FLIGHT:
-                        epoch, skipped = self._epoch, 0
+                pipeline.limit, since = self.settings.limit, since + 1
+                if renewal is not self._renewal:
+                    renewal, since = self._renewal, 0
+                if since == _FRAMES_IN_FLIGHT:
+                    (pipeline.recheck if renewal.keeps_average else pipeline.start_again)()
+                if since >= _FRAMES_IN_FLIGHT and not pipeline.is_rechecking:
+                    epoch = renewal.epoch
         return True
 
-    def _begin(self, pipeline: Pipeline) -> None:
-        """The set-up has given a reading, so its settings are sound."""
+    def _begin(self, pipeline: Pipeline, live: LiveReading) -> bool:
+        """The set-up has given a reading. True if the lens must still be focused on a target."""
+        if self._trial:
+            self.pulse.obey_cancel()
+            self.settings = self._trial.settings
         self._failures = 0
         self.notices.set("camera", None)
-        if self._trial:
-            self.settings = self._trial.settings
         assert pipeline.provenance
-        frame, now = pipeline.provenance.frame, self.settings
-        # A restart must not focus again, on whatever is then in view.
-        if (
-            now.focus is None
-            and not now.camera_distance
-            and warning.UNFOCUSED not in frame.warnings
-        ):
-            self.settings = replace(now, focus=frame.focus)
+        frame = pipeline.provenance.frame
+        self.sensor = frame.raster.sensor
+        if self.settings.focus is not None or frame.focus is None:
+            return False
+        if not (live.reading or frame.simulated or (self._trial and self._trial.is_focusing)):
+            return True
+        if not frame.defocus:  # A restart must not focus again, on whatever is then in view.
+            self.settings = replace(self.settings, focus=frame.focus)
+        return False
 
     def _report(self, live: LiveReading, pipeline: Pipeline, epoch: int) -> Snapshot:
         settings = replace(self.settings, limit=pipeline.limit)

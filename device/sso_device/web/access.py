@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 import socket
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +18,7 @@ from sso_device.storage.folders import data_folder
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, read_bytes, write_atomically
 
-DEFAULT_PORT = 8750
+DEFAULT_PORTS = {"web": 8750, "https": 8743}
 _SIOCGIFADDR = 0x8915  # Linux's request for an interface's address
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
@@ -31,6 +32,7 @@ class Access:
     port: int
     name: str | None = None
     token: str | None = field(default=None, repr=False)
+    fingerprint: str | None = None  # of the certificate, for HTTPS
 
     def is_own(self, host: str) -> bool:
         """Whether `host` is a name of this machine that no stranger's DNS could point here."""
@@ -39,7 +41,7 @@ class Access:
         except ValueError:
             names = ["localhost", self.name]
             if not self.address.is_loopback:
-                names += [socket.gethostname(), _local_name()]
+                names += [socket.gethostname(), local_name()]
             return host.lower().removesuffix(".") in {name.lower() for name in names if name}
         return address.is_loopback or (not self.address.is_loopback and _is_local(address))
 
@@ -47,34 +49,41 @@ class Access:
         """To the page. The first is the one most likely to work from a phone."""
         hosts = [self.name] if self.name else []
         if self.address.is_unspecified:
-            hosts += [*_interface_addresses(), _local_name(), "localhost"]
+            hosts += [*interface_addresses(), local_name(), "localhost"]
         else:
             hosts += [f"[{self.address}]" if self.address.version == 6 else str(self.address)]
         query = f"?token={self.token}" if self.token else ""
-        return [f"http://{host}:{self.port}/{query}" for host in hosts]
-
-    def announce(self, file: TextIO) -> None:
-        """The links, and on a terminal the first one's QR code."""
-        links = self.links()
-        if self.token and file.isatty() and "utf" in file.encoding.lower():
-            code = io.StringIO()
-            segno.make_qr(links[0]).terminal(code, border=2, compact=True)
-            for row in code.getvalue().splitlines():
-                print(f"\x1b[97;40m{row}\x1b[0m", file=file)  # White on black, whatever the theme.
-        print("Dashboard:", "\n       or: ".join(links), file=file, flush=True)
+        scheme = "https" if self.fingerprint else "http"
+        return [f"{scheme}://{host}:{self.port}/{query}" for host in hosts]
 
 
-def parse_address(text: str) -> tuple[Address, int]:
+def announce(ways: Sequence[Access], file: TextIO) -> None:
+    """The links, and on a terminal the first one's QR code."""
+    links = [link for way in ways for link in way.links()]
+    if ways[0].token and file.isatty() and "utf" in file.encoding.lower():
+        code = io.StringIO()
+        segno.make_qr(links[0]).terminal(code, border=2, compact=True)
+        for row in code.getvalue().splitlines():
+            print(f"\x1b[97;40m{row}\x1b[0m", file=file)  # White on black, whatever the theme.
+    if fingerprint := ways[0].fingerprint:
+        print(f"Its certificate's SHA-256 fingerprint: {fingerprint}", file=file)
+    print("Dashboard:", "\n       or: ".join(links), file=file, flush=True)
+
+
+def parse_address(text: str, setting: str = "web") -> tuple[Address, int]:
     """`8080`, `0.0.0.0`, `0.0.0.0:8080` or `[::1]:8080`."""
     found = re.fullmatch(r"(?:(\[.*\]|[^:]*):)?(\d{1,5})", text, re.ASCII)
-    host, port = (found[1] or "", int(found[2])) if found else (text, DEFAULT_PORT)
+    host, port = (found[1] or "", int(found[2])) if found else (text, DEFAULT_PORTS[setting])
     with suppress(ValueError):
         address = ipaddress.ip_address(
             "127.0.0.1" if host in ("", "localhost") else host.strip("[]")
         )
         if port < 2**16:
             return address, port
-    raise InputError(f"--web takes a port, an IP address or both, as in 0.0.0.0:8750, not {text!r}")
+    example = f"0.0.0.0:{DEFAULT_PORTS[setting]}"
+    raise InputError(
+        f"--{setting} takes a port, an IP address or both, as in {example}, not {text!r}"
+    )
 
 
 def token_path() -> Path:
@@ -93,7 +102,8 @@ def stored_token() -> str:
     return token
 
 
-def _local_name() -> str:
+def local_name() -> str:
+    """The one that mDNS gives this machine."""
     return f"{socket.gethostname().split('.')[0]}.local"
 
 
@@ -106,7 +116,8 @@ def _is_local(address: Address) -> bool:
     return False
 
 
-def _interface_addresses() -> list[str]:
+def interface_addresses() -> list[str]:
+    """Its IPv4 addresses, but for loopback."""
     found = []
     with suppress(ImportError, OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
         import fcntl

@@ -14,12 +14,15 @@ from sso_device.log.export import csv_lines, json_lines
 from sso_device.log.reader import LogReader, Record
 from sso_device.log.schema import StorageError
 from sso_device.station.adjustments import quantity
-from sso_device.station.controls import BusyError, Controls
+from sso_device.station.controls import Controls
+from sso_device.station.viewfinder import LAYERS, WIDTH, Look
+from sso_device.station.waiting import BusyError
 from sso_device.web.access import Access
 from sso_device.web.guard import guard
 from sso_device.web.state import PageState
 from sso_edge.common import units
 from sso_edge.common.errors import DeviceError, InputError, one_line
+from sso_edge.common.meaning import MEANINGS
 from sso_edge.common.palette import SCALE
 
 _SAVED_PAGE = 20
@@ -28,14 +31,14 @@ _STATUS = {BusyError: 409, StorageError: 507, InputError: 400, DeviceError: 503}
 Json = dict[str, Any]
 
 
-def make_app(page: PageState, access: Access) -> Flask:
-    """The page, with the API under /api."""
+def make_app(page: PageState, access: Access, shared: Access | None = None) -> Flask:
+    """The page, with the API under /api. It offers a phone the link of `shared`."""
     app = Flask(__name__, static_folder="page", static_url_path="/page")
     app.json.sort_keys = False  # type: ignore[attr-defined]
     guard(app, access)
     app.add_url_rule("/", "page", lambda: app.send_static_file("index.html"))
     for routes in (
-        _looking(page, access),
+        _looking(page, shared),
         _acting(page.controls),
         _saved(page.controls.log.path),
     ):
@@ -52,7 +55,7 @@ def make_app(page: PageState, access: Access) -> Flask:
     return app
 
 
-def _looking(page: PageState, access: Access) -> Blueprint:
+def _looking(page: PageState, shared: Access | None) -> Blueprint:
     routes, station = Blueprint("looking", __name__), page.controls.station
 
     @routes.get("/reading")
@@ -68,20 +71,26 @@ def _looking(page: PageState, access: Access) -> Blueprint:
 
     @routes.get("/view.jpg")
     def view() -> Response:
-        picture = page.picture() or abort(503, "there is no live picture")
-        return Response(picture, mimetype="image/jpeg")
+        picture = page.picture(_look()) or abort(503, "there is no live picture")
+        return Response(picture.jpeg, mimetype="image/jpeg", headers={"Marks": str(picture.marks)})
 
     routes.get("/page/state")(page.state)
 
     @routes.get("/page/about")
     def about() -> Json:
-        link = access.links()[0] if access.token else None
-        return {"steps": INSTRUCTIONS, "scale": list(SCALE.items()), "link": link}
+        tables = {"scale": list(SCALE.items()), "meanings": list(MEANINGS.items())}
+        return {"steps": INSTRUCTIONS, **tables, "link": shared and shared.links()[0]}
+
+    @routes.get("/page/calibration")
+    def calibration() -> Json:
+        standing = page.controls.calibration()
+        return {**vars(standing), "advice": standing.advice}
 
     @routes.get("/page/link.png")
     def code() -> Response:
         file = io.BytesIO()
-        segno.make_qr(access.links()[0]).save(file, kind="png", scale=6)
+        link = shared.links()[0] if shared else abort(404, "only this computer is served")
+        segno.make_qr(link).save(file, kind="png", scale=6)
         return Response(file.getvalue(), mimetype="image/png")
 
     return routes
@@ -92,10 +101,22 @@ def _acting(controls: Controls) -> Blueprint:
 
     @routes.post("/save")
     def save() -> tuple[Record, int]:
-        body = _body(label=str, keep_frame=bool, held=bool)
+        body = _body(label=str, keep_frame=bool, held=bool, fresh=bool)
         number, _ = controls.save(**body)
         with LogReader(controls.log.path) as reader:
             return reader.saved(number) or abort(404), 201
+
+    @routes.post("/saved/<int:number>")
+    def amend(number: int) -> Record:
+        if not controls.amend(number, **_body(label=str, withdrawn=bool)):
+            abort(404, "there is no such saved reading")
+        with LogReader(controls.log.path) as reader:
+            return reader.saved(number) or abort(404)
+
+    @routes.post("/cancel")
+    def cancel() -> Json:
+        _body()
+        return {"cancelled": controls.cancel()}
 
     @routes.post("/settings")
     def change() -> Json:
@@ -173,6 +194,21 @@ def _saved(log: Path) -> Blueprint:
         return download(json_lines, "application/jsonl", "")
 
     return routes
+
+
+def _look() -> Look:
+    query = request.args
+    if (layer := query.get("layer", Look.layer)) not in LAYERS:
+        raise InputError(f"the layer must be one of {', '.join(LAYERS)}")
+    height = units.count(query["height"]) if "height" in query else None
+    if height and not WIDTH // 4 <= height <= 2 * WIDTH:
+        raise InputError(f"the height must be from {WIDTH // 4} to {2 * WIDTH}")
+    if "x" not in query:
+        return Look(layer, height, is_turned="turned" in query)
+    x, y = (units.real(query.get(name, "")) for name in "xy")
+    if not (0 <= x <= 1 and 0 <= y <= 1):
+        raise InputError("x and y must be from 0 to 1")
+    return Look(layer, height, close_up=(x, y))
 
 
 def _object() -> Json:

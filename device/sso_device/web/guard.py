@@ -56,7 +56,9 @@ def _require_token(token: str, cookie: str) -> AnyResponse | None:
 
     if request.path == "/" and is_right(request.args.get("token")):
         response = redirect("/", 303)  # This takes the token out of the address bar.
-        response.set_cookie(cookie, token, _COOKIE_SECONDS, httponly=True, samesite="Lax")
+        response.set_cookie(
+            cookie, token, _COOKIE_SECONDS, httponly=True, samesite="Lax", secure=request.is_secure
+        )
         return response
     bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
     if not (is_right(bearer) or is_right(request.cookies.get(cookie))):

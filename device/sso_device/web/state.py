@@ -8,11 +8,13 @@ from typing import Any
 from sso_device.measuring.verdict import meaning
 from sso_device.station.controls import Controls
 from sso_device.station.snapshot import Snapshot
-from sso_device.station.viewfinder import draw_view
+from sso_device.station.viewfinder import Drawn, Look, draw_view
 from sso_edge.common import warning
+from sso_edge.common.meaning import headline
 
 _TREND_SECONDS, _TREND_STEP = 60, 0.5
-_PICTURE_SECONDS = 0.2  # However many clients there are, no more pictures are drawn than this.
+_PICTURE_SECONDS = 0.2  # However many clients want a look, it is drawn no more often than this.
+_MOST_LOOKS = 8
 
 
 class PageState:
@@ -23,7 +25,7 @@ class PageState:
         self._trend: deque[tuple[float, float | None]]
         self._trend = deque(maxlen=round(_TREND_SECONDS / _TREND_STEP))
         self._drawing = threading.Lock()
-        self._drawn: tuple[float, bytes] = (0.0, b"")  # a snapshot's uptime, and its picture
+        self._drawn: dict[Look, tuple[float, Drawn]] = {}  # a snapshot's uptime, and its picture
 
     def note(self, snapshot: Snapshot) -> None:
         """This alone runs on the measuring thread."""
@@ -31,16 +33,18 @@ class PageState:
             reading = snapshot.live.reading
             self._trend.append((snapshot.uptime, round(reading.jnd, 3) if reading else None))
 
-    def picture(self) -> bytes | None:
-        """The viewfinder's JPEG, unless there is no live or held frame."""
+    def picture(self, look: Look) -> Drawn | None:
+        """The viewfinder's, unless there is no live or held frame."""
         with self._drawing:
             held = self.controls.held
             snapshot = held or self.controls.station.current()
             if not (snapshot and snapshot.provenance):
                 return None
-            if abs(snapshot.uptime - self._drawn[0]) > (0 if held else _PICTURE_SECONDS):
-                self._drawn = snapshot.uptime, draw_view(snapshot)
-            return self._drawn[1]
+            drawn = self._drawn.pop(look, None)
+            if not drawn or abs(snapshot.uptime - drawn[0]) > (0 if held else _PICTURE_SECONDS):
+                drawn = snapshot.uptime, draw_view(snapshot, look)
+            self._drawn = dict([*self._drawn.items(), (look, drawn)][-_MOST_LOOKS:])
+            return drawn[1]
 
     def state(self) -> dict[str, Any]:
         """A reading that has gone stale is left out."""
@@ -59,10 +63,16 @@ class PageState:
         }
         if shown:
             live = shown.live
-            state |= {
-                "size": live.size,
-                "meaning": live.reading
-                and meaning(live.reading.jnd, live.jnd_upper or 0, live.warnings),
-            }
-            state["advice"] = {code: warning.describe(code) for code in live.warnings}
+            # The notice names the cause of a fault, which says more than its warning.
+            codes = sorted([] if live.fault else live.warnings, key=_urgency)
+            state |= {"size": live.size, "advice": {code: warning.describe(code) for code in codes}}
+            if live.reading:
+                words = meaning(live.reading.jnd, live.jnd_upper or 0, live.warnings)
+                state |= {"meaning": words, "headline": headline(words)}
         return state
+
+
+def _urgency(code: str) -> int:
+    """A small screen has room for the first warning only."""
+    order = ("any verdict", "a pass", "nothing").index(warning.WARNINGS[code].blocks)
+    return order - (code == warning.UNCALIBRATED)

@@ -71,9 +71,7 @@ def test_the_commands_measure_the_demos_lens_pixels_and_tiles(cli):
     wanted = np.exp(-2 * (np.pi * f / 2) ** 2 * (0.6**2 + 1 / 12)) * np.cos(np.pi * f / 2)
     assert np.interp(f, found["frequencies"], found["mtf"]) == pytest.approx(wanted, abs=0.02)
     assert "simulated" in found["warnings"]
-    assert cli("calibrate mtf --source demo").refused("flat field")
-    cli("calibrate dark --source demo --frames 4")
-    cli("calibrate flat --source demo --frames 8")
+    assert cli("calibrate mtf --source demo --calibration new.npz").refused("flat field")
     assert cli("calibrate mtf --source demo --frames 4").status == 0
     scale, power = load_profile(default_path("demo", 0)).mtf
     assert np.exp(-((f / scale) ** power)) == pytest.approx(wanted, abs=0.02)

@@ -17,6 +17,7 @@ from sso_device.storage.archive import write_archive
 from sso_edge import InputError
 from sso_edge.images.raster import Raster
 from tests.scenes import spot
+from tests.writers import write_pidng
 
 SHAPE = 96, 128
 STORED = Path(__file__).parents[2] / "stored"
@@ -125,6 +126,19 @@ def test_calibration_from_recorded_dngs(cli):
     Path("flat/5000-0.dng").unlink()
     assert "saved again" in cli("calibrate flat --source flat --calibration c.npz").out
     assert cli(live, "--reference good.npz").refused("with another flat field")
+
+
+def test_picamera2s_rough_exposures_give_no_luminance_and_no_word_on_linearity(cli):
+    Path("flat").mkdir()
+    for seed, microseconds in enumerate([150_000] * 4 + [75_000]):
+        write_pidng(f"flat/{seed}.dng", counts(microseconds / 50 * LENS, seed), microseconds)
+    profile = "--calibration c.npz --source"
+    assert "linearity was not checked" in cli("calibrate flat", profile, "flat").out
+    assert cli("calibrate luminance --value 90", profile, "flat").refused("only roughly")
+    write_pidng("short.dng", counts(3000 * LENS), 5000)
+    assert cli("calibrate luminance --value 90", profile, "short.dng").status == 0
+    (record,) = cli("live --ppd 30 --json", profile, "flat/0.dng").records
+    assert (record["luminance"], "rough_exposure" in record["warnings"]) == (None, True)
 
 
 def test_a_profile_for_another_camera_or_mode_is_refused_by_name(cli):

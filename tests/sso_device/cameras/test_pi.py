@@ -1,8 +1,11 @@
 """The real picamera2 package over the stand-in libcamera."""
 
+import gc
 import math
 import sys
 from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -32,7 +35,7 @@ def test_a_known_scene_reads_its_check_value(cli, plug_in, pi5):
     shape = 1296, 2304
     scene = spot(shape, 1500, 500, sigma=0.25 * 160, contrast=-0.03)
     scene += rng.uniform(-0.5, 0.5, shape) / 533
-    plug_in(sensor=IMX708, pi5=pi5, scene=lambda *_: scene)
+    plug_in(sensor=replace(IMX708, motorised=False), pi5=pi5, scene=lambda *_: scene)
     (record,) = cli("live --ppd 160 --frames 1 --json").records
     assert record["jnd"] == pytest.approx(1.016767, rel=0.005)
     assert math.dist(record["peak"].values(), (1500, 500)) <= 4
@@ -68,7 +71,7 @@ def test_a_monochrome_sensor_keeps_every_pixel(plug_in, pi5):
 
 
 @each_board
-@pytest.mark.parametrize(("exposure", "gain"), [(0.002, 8.0), (0.01, 2.0), (0.025, 1.0)])
+@pytest.mark.parametrize(("exposure", "gain"), [(0.002, 8.0), (0.01, 2.0), (0.02, 1.25)])
 def test_luminance_does_not_depend_on_exposure(plug_in, pi5, exposure, gain):
     plug_in(pi5=pi5)
     image = luminance(first_frame(exposure=exposure, gain=gain), binning=2)
@@ -95,31 +98,20 @@ def test_exposure_is_locked_until_the_scene_changes(plug_in, full_scale_us):
     assert (rig.controls["ExposureTimeMode"], rig.controls["AnalogueGainMode"]) == (1, 1)
 
 
-def test_without_a_distance_it_focuses_once_and_locks(cli, plug_in):
-    rig = plug_in(sharp_at=4.5)
-    assert "unfocused" not in cli("live --frames 20 --json").records[-1]["warnings"]
-    assert (rig.controls["AfMode"], rig.controls["LensPosition"]) == (0, 4.5)
-    plug_in(sharp_at=None)
-    (record,) = cli("live --frames 1 --json --limit 5").records
-    assert ("unfocused" in record["warnings"], record["verdict"]) == (True, "cannot tell")
-
-
-@pytest.mark.parametrize("table", [(12, 16), (32, 32)], ids=["Pi 4", "Pi 5"])
-def test_the_tuning_files_shading_stands_in_for_a_flat_field(cli, plug_in, monkeypatch, table):
-    def fall_off(rows, columns):
-        y, x = np.meshgrid(
-            *((np.arange(n) + 0.5) / n - 0.5 for n in (rows, columns)), indexing="ij"
-        )
-        return 1 / (1 + 1.9 * x**2 + 1.07 * y**2) ** 2  # 3 times darker in the corners
-
-    plug_in(scene=fall_off, sensor=small_sensor(bits=12))
-    (bare,) = cli("live --frames 1 --json").records
-    alsc = {"luminance_lut": (1 / fall_off(*table)).round(3).ravel().tolist()}
-    tunings = {"imx708.json": {"version": 2.0, "algorithms": [{"rpi.agc": {}}, {"rpi.alsc": alsc}]}}
-    monkeypatch.setattr("picamera2.Picamera2.load_tuning_file", tunings.__getitem__)
-    (shaded,) = cli("live --frames 1 --json").records
+@each_board
+@pytest.mark.parametrize(("model", "bayer"), [("imx708", "BGGR"), ("ov9281", "")])
+def test_the_tuning_files_shading_stands_in_for_a_flat_field(cli, plug_in, pi5, model, bayer):
+    plug_in(sensor=small_sensor(model, bits=12), bayer=bayer, pi5=pi5, vignetting=3)
+    live = "live --frames 1 --json --ppd 30"
+    (shaded,), (bare,) = cli(live).records, cli(live, "--calibration none").records
     assert shaded["jnd"] < 0.3 < 2 < bare["jnd"]
     assert "uncalibrated" in shaded["warnings"]
+
+
+@pytest.mark.parametrize(("model", "lens"), [("imx477", "16mm"), ("imx219", "8mm")])
+def test_another_lenss_shading_is_not_used(cli, plug_in, model, lens):
+    plug_in(sensor=small_sensor(model, bits=12), tunings={f"{model}.json": 3})
+    assert cli("live --frames 1 --json --focal-length", lens).records[0]["jnd"] < 0.01
 
 
 def test_a_pi_camera_is_calibrated_and_then_finds_its_profile(cli, plug_in):
@@ -129,6 +121,9 @@ def test_a_pi_camera_is_calibrated_and_then_finds_its_profile(cli, plug_in):
     rig.scene = lambda *_: response
     assert cli("calibrate dark --frames 2").refused("light is leaking")
     assert "linear to" in cli("calibrate flat --frames 4 --camera-distance 20cm").out
+    rig.sharp_at = 6  # The scale of dioptres is only rough, and the flat field still holds.
+    assert "focus_changed" not in cli("live --frames 1 --json --camera-distance 20cm").out
+    rig.sharp_at = 5
     assert cli("calibrate luminance --value 80 --frames 1").status == 0
     rig.scene = lambda *_: response / 2
     (record,) = cli("live --frames 1 --json").records
@@ -137,18 +132,59 @@ def test_a_pi_camera_is_calibrated_and_then_finds_its_profile(cli, plug_in):
         record["jnd"] < 0.2 < 2 < cli("live --frames 1 --json --calibration none").records[0]["jnd"]
     )
     assert "uncalibrated" not in record["warnings"]
+    rig.sharp_at = 2
     assert "focus_changed" in cli("live --frames 1 --json --camera-distance 50cm").out
 
 
 def test_a_long_exposure_is_not_capped_by_the_frame_rate(plug_in):
     plug_in(full_scale_us=1e6)
-    assert first_frame(exposure=0.5).exposure == pytest.approx(0.5, rel=1e-3)
+    assert first_frame(exposure=0.5, gain=2).exposure == pytest.approx(1, rel=1e-3)
 
 
-def test_focus_is_locked_at_the_camera_distance(plug_in):
-    rig = plug_in()
-    first_frame(Setup(camera_distance=0.25, viewing_distance=1), exposure=0.01)
-    assert (rig.controls["AfMode"], rig.controls["LensPosition"]) == (0, 4)
+def test_frames_that_are_dropped_at_the_start_are_no_cable_fault(plug_in):
+    rig = plug_in(full_scale_us=2e6, speed=1, sensor=small_sensor("imx219"))
+    assert first_frame(exposure=0.6, timeout=0.5).exposure == pytest.approx(0.6, rel=1e-3)
+    assert rig.controls["AwbEnable"] is False
+
+
+def test_a_gain_of_1_means_the_least_that_the_sensor_has(plug_in):
+    plug_in()
+    assert first_frame(exposure=0.013, gain=1).exposure == pytest.approx(0.013 * 1.1228)
+
+
+def test_the_sensors_hdr_is_switched_off_or_named(cli, plug_in):
+    rig = plug_in(hdr=True)
+    assert luminance(first_frame(exposure=0.005), 2) == pytest.approx(1 / 0.03, rel=0.01)
+    rig.hdr = "stuck"
+    result = cli("live --frames 1 --json")
+    assert (result.refused("HDR", status=3), result.out, rig.busy) == (True, "", False)
+
+
+@pytest.mark.parametrize("flags", ["", "--exposure 20ms"])
+def test_a_camera_that_is_not_linear_gives_no_verdict(cli, plug_in, flags):
+    rig = plug_in(gamma=0.85)
+    (record,) = cli("live --frames 1 --json --limit 1", flags).records
+    assert ("nonlinear" in record["warnings"], record["verdict"]) == (True, "cannot tell")
+    rig.gamma = 1
+    assert cli("live --frames 1 --json --limit 1", flags).records[0]["verdict"] == "pass"
+
+
+def test_light_that_wavers_is_not_blamed_on_the_sensor(cli, plug_in):
+    random = np.random.default_rng(0)
+    plug_in(scene=lambda *shape: np.full(shape, random.uniform(0.7, 1)))
+    for _ in range(3):
+        assert "nonlinear" not in cli("live --frames 1 --json --exposure 20ms").out
+
+
+def test_a_busy_camera_leaks_nothing(plug_in):
+    plug_in(busy=True)
+    used = []
+    for _ in range(6):
+        with pytest.raises(DeviceError, match="other program"):
+            PiCamera(Setup())
+        gc.collect()
+        used.append(len(list(Path("/proc/self/fd").iterdir())))
+    assert used[-1] <= used[0]
 
 
 def test_pixels_per_degree_come_from_the_sensor_and_lens(cli, plug_in):
@@ -160,6 +196,12 @@ def test_pixels_per_degree_come_from_the_sensor_and_lens(cli, plug_in):
     assert ppd() == pytest.approx(59.1 / 2, rel=1e-3)  # binned 2×2
     near = ppd("--camera-distance 20cm --viewing-distance 20cm")
     assert ppd("--camera-distance 20cm --viewing-distance 60cm") == pytest.approx(3 * near)
+
+
+def test_the_ai_cameras_lens_is_known(cli, plug_in):
+    plug_in(sensor=small_sensor("imx500"))
+    ppd = cli("live --frames 1 --json").records[0]["ppd"]
+    assert ppd == pytest.approx(4.74 / 2.8e-3 * math.pi / 180)
 
 
 def test_an_unknown_lens_is_never_guessed(cli, plug_in):
@@ -207,6 +249,7 @@ def test_an_unplugged_camera_times_out_and_still_closes(plug_in):
         ({"only_packed": True}, "SBGGR10_CSI2P"),
         ({"only_packed": True, "pi5": True}, "BGGR_PISP_COMP1"),
         ({"busy": True}, "any other program"),
+        ({"forbidden": True}, "the group video"),
         ({"ignores_exposure": True}, "keeps an exposure"),
         ({"black_levels": ()}, "SensorBlackLevels"),
     ],

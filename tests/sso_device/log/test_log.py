@@ -23,8 +23,10 @@ from sso_device.log.writer import LogWriter
 from sso_device.measuring import live_reading
 from sso_device.station.controls import checked_label
 from sso_device.station.notices import Notices
+from sso_device.storage.folders import data_folder
 from sso_edge import InputError
 from sso_edge.commands.main import main
+from tests.needs import program
 from tests.running import PLAIN
 from tests.scenes import spot
 
@@ -202,7 +204,7 @@ def test_another_file_is_refused_and_left_alone(cli, units, kind):
         if kind == "newer":
             cli(LIVE)
         with closing(sqlite3.connect("log.db")) as database:
-            database.executescript("CREATE TABLE mine (a); PRAGMA user_version = 2")
+            database.executescript("CREATE TABLE mine (a); PRAGMA user_version = 99")
     before = Path("log.db").read_bytes()
     for command in (LIVE, "log export log.db"):
         assert cli(command).refused("upgrade" if kind == "newer" else "not an sso-edge log")
@@ -241,3 +243,35 @@ def test_format_1_still_opens(cli, units):
     assert saved["jnd"] == pytest.approx(1.934965)
     assert cli("log recompute log.db").out.endswith("agrees\n")
     assert "Prüfling 7" in cli("log export log.db").out
+    with closing(LogWriter(Path("log.db"), Notices())) as log:
+        assert log.amend(saved["id"], "Prüfling 8", withdrawn=True)
+    changed = {key for key, value in stored()[1].items() if value != saved[key]}
+    assert changed == {"label", "withdrawn", "amendments"}
+
+
+def test_format_2_still_opens():
+    _, saved = stored(shutil.copy(STORED / "log_format_2.sqlite", data_folder().parent))
+    assert (saved["label"], saved["first_label"], saved["withdrawn"]) == (
+        "Prüfling 8",
+        "Prüfling 7",
+        True,
+    )
+
+
+_COUNT_FLUSHES = """
+#define _GNU_SOURCE
+#include <sys/syscall.h>
+#include <unistd.h>
+int fsync(int file) { if (gettid() == getpid()) write(2, "~", 1); return syscall(SYS_fsync, file); }
+int fdatasync(int file) { return fsync(file); }
+"""
+
+
+def test_the_measuring_thread_does_not_flush_the_disk_for_each_reading(units):
+    units(100)
+    build = [program("gcc"), "-shared", "-fPIC", "-o", "count.so", "-x", "c", "-"]
+    subprocess.run(build, input=_COUNT_FLUSHES, text=True, check=True)
+    environment = os.environ | {"LD_PRELOAD": str(Path("count.so").absolute())}
+    command = [sys.executable, "-m", "sso_edge", *LIVE.split()]
+    flushes = subprocess.run(command, env=environment, capture_output=True).stderr.count(b"~")
+    assert 0 < flushes < 25 < len(stored())

@@ -11,7 +11,8 @@ from sso_device.calibration.correction import Correction
 from sso_device.calibration.profile import blank_profile
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.scene import Blemish, Panel
-from sso_device.cameras.simulated_lens import Faults
+from sso_device.cameras.simulated_lens import HAND_HELD, Faults
+from sso_device.station.settling import why_not
 from sso_device.tracking.projection import Projection
 from sso_edge import visibility
 
@@ -153,3 +154,15 @@ def test_detail_too_fine_for_the_model_is_filtered_and_not_aliased():
     shrinking = replace(view, to_source=Projection(np.diag([3.0, 3.0, 1])))
     grating = np.tile(np.cos(2 * np.pi * 0.32 * np.arange(900)), (500, 1)).astype(np.float32)
     assert np.abs(shrinking.resample(grating)).max() < 0.05  # It would alias to 2.4 c/deg.
+
+
+def test_an_uncalibrated_sweep_keeps_its_average_but_not_across_units():
+    trial = Trial(Panel(50, 27, blemishes=()), replace(HAND_HELD, sweep=6), size=(768, 432))
+    camera, instrument = trial.camera(), trial.instrument()
+    blank = Correction(blank_profile(camera.read().raster))
+    instrument._correct = lambda _: blank
+    *_, last = (instrument.measure(camera.read()) for _ in range(48))
+    assert (last.averaged, "uncalibrated" in last.warnings) == (32, True)
+    camera.panel = Panel(50, 27, blemishes=(Blemish(5, 3, 2, 2, -0.1),))
+    assert instrument.measure(camera.read()).averaged == 1
+    assert "Calibrate" in why_not("moving", last)

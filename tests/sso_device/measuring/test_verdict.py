@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter
 
 from sso_device.measuring.verdict import Doubt, Errors, bounds, contrast_kept, judge, meaning
 from sso_edge import Observer, Reading, visibility
+from sso_edge.common.meaning import in_words
 from sso_edge.vision.reading import Point
 
 PPD = 120
@@ -78,5 +79,5 @@ def test_cannot_tell_always_names_a_doubt(jnd, floor, moire, kept, limit, sizes)
 
 
 def test_with_no_limit_a_blurred_picture_is_not_called_below_threshold():
-    assert meaning(0.5, 0.9, []) == "below threshold"
-    assert meaning(0.5, 1.2, ["blurred"]) == "may be visible"
+    assert meaning(0.5, 0.9, []) == in_words(0.5)
+    assert meaning(0.5, 1.2, ["blurred"]).startswith("may be visible")

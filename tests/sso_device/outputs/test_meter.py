@@ -5,6 +5,7 @@ import pytest
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.outputs.meter import render
 from sso_edge import visibility
+from sso_edge.common.meaning import headline as first_clause, in_words
 from tests.scenes import spot
 
 READING = visibility(spot((90, 160), x=120, y=20, sigma=4, contrast=-0.1), ppd=20)
@@ -19,7 +20,10 @@ def lines(reading=READING, warnings=(), height=24):
 def test_it_shows_the_figure_the_place_and_the_rate():
     heading, headline, noise, _, *box = lines()
     assert ("12.3" in heading, noise.split()[0]) == (True, "0.25")
-    assert headline.split() == f"{READING.jnd:.2f} JND above threshold at x=120 y=20".split()
+    assert (
+        headline.split()
+        == f"{READING.jnd:.2f} JND {first_clause(in_words(READING.jnd))} at x=120 y=20".split()
+    )
     shaded = [(x, y) for y, row in enumerate(box[1:-1]) for x, c in enumerate(row) if c in "▓█"]
     assert shaded
     assert all(38 <= x <= 47 and 1 <= y <= 5 for x, y in shaded)

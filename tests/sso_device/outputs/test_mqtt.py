@@ -4,6 +4,7 @@ import getpass
 import json
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 from pathlib import Path
@@ -117,6 +118,14 @@ def test_saved_readings_wait_for_the_broker_even_across_a_restart(broker, start)
     assert second.station.notices.standing() == {}
 
 
+def test_a_withdrawal_reaches_the_broker(broker, start):
+    broker.start()
+    broker.listen()
+    controls = start(f"--mqtt {broker.url}").controls
+    controls.amend(controls.save("a")[0], withdrawn=True)
+    assert json.loads(until(lambda: broker.heard("amended"))[0])["withdrawn"]
+
+
 def test_tls_and_a_password(broker, cli):
     make = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test"
     subprocess.run([*make.split(), "-addext", "subjectAltName=IP:127.0.0.1"], capture_output=True)
@@ -135,6 +144,26 @@ def test_tls_and_a_password(broker, cli):
     assert "not authorized" in errors("secret")
     assert "self-signed" in errors("s%40%2Fcret", trust="").replace("self s", "self-s")
     assert "mismatch" in errors("s%40%2Fcret", host="localhost")
+
+
+def test_a_home_made_authority_is_accepted_by_a_strict_python(broker, cli, monkeypatch):
+    def as_in_python_3_13(usual=ssl.create_default_context, **options):
+        context = usual(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    for command in (  # As mosquitto-tls(7) has it: the authority lacks a keyUsage.
+        "req -x509 -newkey rsa:2048 -nodes -keyout ca.key -out ca.pem -subj /CN=authority",
+        "req -newkey rsa:2048 -nodes -keyout key.pem -out request.pem -subj /CN=localhost",
+        "x509 -req -in request.pem -CA ca.pem -CAkey ca.key -CAcreateserial -out cert.pem",
+    ):
+        subprocess.run(["openssl", *command.split()], capture_output=True, check=True)
+    files = (f"certfile {Path('cert.pem').absolute()}", f"keyfile {Path('key.pem').absolute()}")
+    broker.start("allow_anonymous true", *files)
+    np.save("a.npy", np.ones((9, 9)))
+    live = f"live --source a.npy --ppd 30 --mqtt mqtts://localhost:{broker.port} --mqtt-ca ca.pem"
+    assert "reached" not in cli(live).err
 
 
 @pytest.mark.parametrize(

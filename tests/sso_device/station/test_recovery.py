@@ -4,15 +4,18 @@ import gc
 import os
 import socket
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import partialmethod
 
 import pytest
 
 from sso_device.calibration.profile import default_path, load_profile
 from sso_device.cameras import pi
-from sso_device.station import station
+from sso_device.outputs.watchdog import Watchdog
+from sso_device.station import controls, station
+from sso_device.station.waiting import CancelledError
 from tests.fake_pi import libcamera
-from tests.running import Running
+from tests.running import Running, until
 from tests.scenes import spot
 
 
@@ -89,14 +92,34 @@ def test_the_focus_outlasts_every_restart_until_it_is_asked_for(plug_in, monkeyp
     running.controls.calibrate("dark", None)
     rig.scene = lit
     running.controls.calibrate("flat", None)
-    assert load_profile(default_path("imx708", 0)).focus == 5
+    assert load_profile(default_path("imx708", 0)).focus == rig.lens == 5.04
     assert not {"unfocused", "focus_changed"} & set(
         running.next(lambda live: live.reading).warnings
     )
 
     rig.sharp_at = 2
     running.controls.change({"reference": "uniform"})
-    assert rig.controls["LensPosition"] == 5
+    assert rig.controls["LensPosition"] == 5.04
     running.controls.focus()
-    assert rig.controls["LensPosition"] == running.station.latest.conditions()["focus"] == 2
+    assert rig.controls["LensPosition"] == running.station.latest.conditions()["focus"] == 2.04
+    running.close()
+
+
+@pytest.mark.slow
+def test_a_slow_camera_keeps_the_watchdog_fed_and_its_scan_can_be_cancelled(plug_in, monkeypatch):
+    beats = []
+    monkeypatch.setattr(Watchdog, "beat", lambda _: beats.append(rig.scans))
+    monkeypatch.setattr(controls, "_SILENCE", 0.5)
+    rig = plug_in(full_scale_us=2e6, speed=40)
+    running = Running(["--exposure", "0.8s", "--average", "1"])
+    rig.speed = 1  # Each frame now takes longer than a silence may.
+    assert running.controls.read().reading
+    with ThreadPoolExecutor() as pool:
+        rig.speed, focus = 8, running.station.settings.focus
+        focusing = pool.submit(running.controls.focus)
+        until(lambda: beats.count(2) > 3)
+        running.controls.cancel()
+    with pytest.raises(CancelledError):
+        focusing.result()
+    assert running.next(lambda live: live.reading) and rig.lens == focus
     running.close()

@@ -4,6 +4,7 @@ import json
 import re
 import socket
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import cv2
 import numpy as np
@@ -11,12 +12,14 @@ import pytest
 from PIL import Image
 
 from benchmarks.trial import Trial
+from sso_device.calibration import steps
+from sso_device.calibration.profile import default_path
 from sso_device.storage.folders import data_folder
 from sso_device.web.access import Access, parse_address
 from sso_device.web.app import make_app
 from sso_device.web.state import PageState
 from sso_edge import visibility
-from tests.running import PLAIN, SPOTTED, Panel, until
+from tests.running import PLAIN, SPOTTED, Blemish, Panel, until
 
 PIXEL_MM = 2.8e-3 * (150 - 4.74) / 4.74
 
@@ -40,10 +43,57 @@ def test_a_script_gets_the_true_reading_with_its_defects(start):
     assert np.load(io.BytesIO(running.ask("/api/saved/1.npz").data))["map"].max() > 3
 
 
-def test_a_saved_reading_holds_no_frame_from_before_the_request(start):
-    running = start("--web 0 --average 12")
-    before = running.next(lambda live: live.averaged == 12)
-    assert running.ask("/api/save", {}).json["frame"] >= before.frame + 12
+def test_save_uses_a_finished_average_unless_a_fresh_one_is_asked_for(start):
+    running = start("--web 0 --average 32 --limit 1")
+    for body, is_new in (({}, False), ({"fresh": True}, True)):
+        running.next(lambda live: live.averaged == 32)
+        before, saved = len(running.readings), running.ask("/api/save", body).json
+        restarts = [live for live in running.readings[before:] if live.averaged == 1]
+        assert (saved["averaged"], bool(restarts)) == (32, is_new)
+        assert saved["frame"] >= before + (32 if is_new else 5)
+
+
+def test_a_finished_average_never_passes_the_faintly_blemished_unit_after_it(start, world):
+    faint = Panel(50, 27, blemishes=(Blemish(12, -3, 2, 2, -0.035),))
+    world.panel, truth = PLAIN, Trial(faint).truth().jnd
+    running = start("--web 0 --average 32 --limit 1")
+    running.next(lambda live: live.averaged == 32)
+    world.panel = faint
+    saved = running.ask("/api/save", {}).json
+    assert 1 < truth < 1.3 and saved["jnd"] == pytest.approx(truth, rel=0.1)
+
+
+def test_every_long_action_can_be_cancelled_and_then_changes_nothing(start, monkeypatch):
+    monkeypatch.setitem(steps.FRAMES, "flat", 10**6)
+    running = start("--web 0 --average 5000")
+    ask, before = running.ask, running.ask("/api/settings").json
+    assert ask("/api/cancel", {}).json == {"cancelled": False}
+    for path, body, words in (
+        ("save", {}, "frames"),
+        ("reference", {}, "frames"),
+        ("calibrate", {"step": "flat"}, "%"),
+    ):
+        with ThreadPoolExecutor() as pool:
+            answer = pool.submit(ask, f"/api/{path}", body)
+            until(lambda: words in (running.controls.activity or ""))  # noqa: B023
+            assert ask("/api/cancel", {}).json == {"cancelled": True}
+        assert (answer.result().status, "cancelled" in answer.result().json["error"]) == (409, True)
+    assert (ask("/api/settings").json, ask("/api/saved").json["readings"]) == (before, [])
+    assert not default_path("demo", 0).exists()
+    assert running.next(lambda live: live.reading)
+
+
+def test_a_saved_reading_is_relabelled_and_withdrawn_but_its_record_stays(start, cli):
+    ask = start("--web 0 --average 1").ask
+    first = ask("/api/save", {"label": "unti 7"}).json
+    ask("/api/saved/1", {"label": "=unit 7"})
+    now = ask("/api/saved/1", {"withdrawn": True}).json
+    assert (now["label"], now["first_label"], now["withdrawn"]) == ("=unit 7", "unti 7", True)
+    assert (now["jnd"], now["uuid"], len(now["amendments"])) == (first["jnd"], first["uuid"], 2)
+    assert "=unit 7 (WITHDRAWN)" in cli("log").out
+    assert not ask("/api/saved/1", {"withdrawn": False}).json["withdrawn"]
+    for number, body, status in ((2, {"label": ""}, 404), (1, {}, 400), (1, {"label": "\n"}, 400)):
+        assert ask(f"/api/saved/{number}", body).status == status
 
 
 def test_a_label_never_goes_on_another_units_reading(start, world):
@@ -60,7 +110,7 @@ def test_a_label_never_goes_on_another_units_reading(start, world):
             world.panel = PLAIN
 
     running.station.outputs.append(swap)
-    assert "target changed" in running.ask("/api/save", {}).json["error"]
+    assert "target changed" in running.ask("/api/save", {"fresh": True}).json["error"]
 
 
 def test_labels_stay_text_in_every_export(start):
@@ -126,6 +176,10 @@ def test_bad_requests_change_nothing_and_measuring_goes_on(start):
         ("calibrate", {"step": "bright"}, 400, "one of"),
         ("calibrate", {"step": "luminance"}, 400, "meter"),
         (f"saved/{10**30}.jpg", None, 404, "no such"),
+        ("settings", {"adapted": "yes"}, 400, "true or false"),
+        ("view.jpg?layer=x", None, 400, "one of"),
+        ("view.jpg?x=2&y=0", None, 400, "0 to 1"),
+        ("view.jpg?height=99999", None, 400, "height"),
         ("saved?before=x", None, 400, "whole number"),
         ("save", None, 405, "method"),
     ]:
@@ -142,6 +196,7 @@ def test_a_good_unit_and_the_settings_outlast_a_restart(start, world):
     assert first.ask("/api/reference", {}).status == 200
     assert first.ask("/api/settings", {"viewing_distance": 1}).status == 400
     first.close()
+    assert not (data_folder() / "settings.json").exists()  # That is a real camera's.
 
     second = start("--web 0 --remember --limit 1")
     same = second.ask("/api/save", {}).json

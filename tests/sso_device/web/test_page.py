@@ -1,14 +1,19 @@
 """The dashboard in headless Chromium."""
 
 import csv
+import io
+import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 from sso_device.calibration import steps
 from sso_device.calibration.profile import default_path, load_profile
+from sso_edge.common.meaning import in_words
 from tests.running import PLAIN, until
 
 expect.set_options(timeout=60_000)
@@ -18,7 +23,7 @@ FOUR_JND = re.compile(r"^[34]\.\d\d$")
 @pytest.fixture
 def visit(browser):
     """Opens a page that may fetch nothing from elsewhere, and may raise no error."""
-    context, faults = browser.new_context(), []
+    context, faults = browser.new_context(ignore_https_errors=True), []
 
     def open_page(url, width=390, height=700):
         page, origin = context.new_page(), "/".join(url.split("/")[:3])
@@ -41,23 +46,104 @@ def press(page, name):
     page.get_by_role("button", name=name).first.click()
 
 
+def drag(page, *places):
+    """Between two places, given as shares of the camera's frame."""
+    box = page.locator("#view").bounding_box()
+    height = box["width"] * 432 / 768
+    for (x, y), button in zip(places, (page.mouse.down, page.mouse.up), strict=True):
+        page.mouse.move(
+            box["x"] + x * box["width"], box["y"] + box["height"] / 2 + (y - 0.5) * height
+        )
+        button()
+
+
 @pytest.mark.parametrize("size", [(480, 320), (320, 480), (390, 700), (1280, 720)])
 def test_the_figure_is_live_and_the_page_fits(start, visit, size):
     page = visit(start("--web 0 --limit 1").ask.url, *size)
     expect(page.locator("#jnd")).to_have_text(FOUR_JND)
     expect(page.locator("#verdict")).to_have_text("✗ FAIL")
     expect(page.locator("#warnings")).to_contain_text("no real camera")
+    expect(page.locator("#meaning")).to_have_text(re.compile("Obvious|Clearly visible"))
     expect(page.locator("#view")).to_have_js_property("naturalWidth", 640)
     expect(page.locator("#trend-line")).to_have_attribute("d", re.compile("L"))
     for name in ("#jnd", "#verdict", "#floor", "#view", "#save", "[data-opens=saved]"):
         expect(page.locator(name)).to_be_in_viewport(ratio=0.99)
-    assert page.evaluate("document.documentElement.scrollWidth") == size[0]
+    page_size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+    assert tuple(page.evaluate(page_size)) == size
+    assert (
+        page.locator("#view").bounding_box()["height"]
+        > (0.25 if size[1] == 480 else 0.45) * size[1]
+    )
+
+
+@pytest.mark.parametrize("size", [(480, 320), (390, 700)])
+def test_no_line_is_cut_off_and_the_details_hold_every_warning(start, visit, size):
+    running = start("--web 0 --limit 1")
+    running.station.notices.set("log", "a very long notice " * 30)
+    page = visit(running.ask.url, *size)
+    expect(page.locator("#details")).to_have_text("2 warnings")
+    spill = "(e) => e.scrollHeight - e.clientHeight"
+    until(lambda: page.locator("#notes").evaluate(spill) <= 1)
+    page.click("#details")
+    expect(page.get_by_text("no real camera")).to_be_visible()
+    page.click("#details")
+    for opener, dialog in (("Settings", "#settings"), ("What is a JND", "#help")):
+        press(page, opener)
+        assert page.locator(dialog).evaluate(spill) <= 1
+        expect(page.locator(dialog)).to_be_in_viewport(ratio=0.99)
+        press(page, "Close")
+    expect(page.locator("#help")).to_contain_text(in_words(1)[1:])
+
+
+def test_a_tap_zooms_to_a_defect_and_the_heat_map_can_be_turned_off(start, visit):
+    page = visit(start("--web 0").ask.url)
+
+    def shown(query):
+        with page.expect_response(re.compile(f"view.jpg.*{query}")) as answer:
+            pass
+        picture = np.asarray(
+            Image.open(io.BytesIO(page.request.get(answer.value.url).body())), float
+        )
+        return picture, json.loads(answer.value.headers["marks"])
+
+    expect(page.locator("#floor")).to_contain_text("4 frames")
+    press(page, "Hold")
+    expect(page.locator("#status")).to_contain_text("HELD")
+    for name, layer, is_red in (("Picture", "picture", False), ("Heat map", "heat", True)):
+        press(page, name)
+        picture, marks = shown(f"layer={layer}")
+        assert ((picture[..., 0] - picture[..., 2] > 60).sum() > 99) == is_red
+    box = page.locator("#view").bounding_box()
+    page.mouse.click(box["x"] + marks[1][0] * box["width"], box["y"] + marks[1][1] * box["height"])
+    picture, marks = shown("layer=contrast.*x=")
+    assert marks[1][:2] == pytest.approx([0.5, 0.5], abs=0.01)
+    assert picture[len(picture) // 2, 320, 1] > 1.5 * np.median(picture)  # It is the bright spot.
+    page.click("#view")
+    press(page, "Enlarge")
+    assert shown("layer=heat.*turned")[1][0][1] > 0.6  # The dark spot, on the right, is now low.
+
+
+def test_a_save_can_be_cancelled_and_the_observer_chosen(start, visit):
+    page = visit(start("--web 0 --average 5000").ask.url, 480, 320)
+    page.fill("#label", "kept")
+    press(page, "Save")
+    press(page, "Cancel")
+    expect(page.locator("#toast")).to_contain_text("cancelled")
+    expect(page.locator("#label")).to_have_value("kept")
+    for observer, luminance, text in (("adapted", "5", "at 5 cd/m²"), ("standard", "", "standard")):
+        press(page, "Settings")
+        page.get_by_label("Observer").select_option(observer)
+        if luminance:
+            page.locator("[name=luminance]").fill(luminance)
+        press(page, "Apply")
+        expect(page.locator("#conditions")).to_contain_text(text)
 
 
 def test_hold_save_and_export(start, visit, world):
     page, label = visit(start("--web 0 --limit 1").ask.url), '=1 <img src="x" onerror="a()">'
     page.locator("#label").press_sequentially(f"{label}\n")  # as a barcode reader does
     expect(page.locator("#toast")).to_contain_text(f"Saved {label} as number 1")
+    expect(page.locator("#label")).to_have_value("")
     page.keyboard.type("held")
 
     press(page, "Hold")
@@ -71,10 +157,16 @@ def test_hold_save_and_export(start, visit, world):
     press(page, "Saved")
     expect(page.locator("#saved .label")).to_have_text(["held", label])
     expect(page.locator("#saved img").last).to_have_js_property("naturalWidth", 640)
+    press(page, "Relabel")
+    page.keyboard.type("unit 2\n")
+    expect(page.locator("#saved li").first).to_contain_text("first labelled “held”")
+    press(page, "Withdraw")
+    expect(page.locator("#saved li").first).to_contain_text("WITHDRAWN")
     with page.expect_download() as download:
         page.click("#csv")
     rows = list(csv.DictReader(Path(download.value.path()).read_text("utf-8-sig").splitlines()))
-    assert [row["label"] for row in rows] == [f"'{label}", "held"]
+    assert [row["label"] for row in rows] == [f"'{label}", "unit 2"]
+    assert [row["withdrawn"] for row in rows] == ["False", "True"]
     assert f"{float(rows[1]['jnd']):.2f}" == held
 
 
@@ -97,14 +189,11 @@ def test_reference_settings_and_region(start, visit):
     expect(page.locator("#verdict")).to_have_text("✓ PASS")
     press(page, "Settings")
     press(page, "Undo all changes")
-    expect(page.locator("#verdict")).to_have_text("ABOVE THRESHOLD")
+    expect(page.locator("#verdict")).to_have_text(re.compile("OBVIOUS|CLEARLY VISIBLE"))
 
     press(page, "Settings")
     press(page, "Choose a region")
-    box = page.locator("#view").bounding_box()
-    for share, button in ((0.75, page.mouse.down), (0.25, page.mouse.up)):
-        page.mouse.move(box["x"] + share * box["width"], box["y"] + share * box["height"])
-        button()
+    drag(page, (0.75, 0.75), (0.25, 0.25))
     region = until(lambda: running.ask("/api/settings").json["region"])
     assert region == pytest.approx([192, 108, 384, 216], abs=4)
 
@@ -118,6 +207,7 @@ def test_guided_calibration(start, visit, monkeypatch):
         press(page, "Start")
         expect(page.locator("#step-result")).to_contain_text(found)
         press(page, "Next")
+    expect(page.locator("#step-needed")).to_contain_text("the luminance step")
     page.get_by_label("luminance meter").fill("50")
     press(page, "Start")
     press(page, "Next")
@@ -127,6 +217,9 @@ def test_guided_calibration(start, visit, monkeypatch):
     expect(page.locator("#conditions")).to_contain_text(re.compile(r"(49\.\d|50[.\d]*) cd/m²"))
     expect(page.locator("#jnd")).to_have_text(FOUR_JND)
     assert load_profile(default_path("demo", 0)).gain is not None
+    press(page, "Calibrate")
+    press(page, "Undo last step")
+    expect(page.locator("#steps")).to_contain_text("mtf: optional")
 
 
 def test_no_old_number_stays_when_the_camera_or_the_connection_is_lost(
@@ -157,25 +250,23 @@ def test_no_old_number_stays_when_the_camera_or_the_connection_is_lost(
     expect(page.locator("#jnd")).to_have_text(FOUR_JND)
 
 
-def test_the_link_admits_a_browser(start, visit):
-    page = visit(start("--web 0.0.0.0:0").announced.split()[-1])
+@pytest.mark.parametrize("flag", ["--web", "--https"])
+def test_the_link_admits_a_browser(start, visit, flag):
+    page = visit(start(f"{flag} 0.0.0.0:0").announced.split()[-1])
     assert "token" not in page.url
     press(page, "Settings")
+    page.get_by_text("Open it on a phone").click()
     expect(page.locator("#link img")).to_be_visible()
 
 
 def test_the_bounds_and_sweep_are_shown_and_a_drawn_box_is_left_out(start, visit):
     page = visit(start("--web 0 --limit 3").ask.url)
     expect(page.locator("#verdict")).to_have_text("✗ FAIL")
-    expect(page.locator("#conditions")).to_contain_text(re.compile(r"between \S+ and \S+ JND"))
+    expect(page.locator("#conditions")).to_contain_text(re.compile(r"from \S+ to \S+ JND"))
     expect(page.locator("#sweep")).to_contain_text(re.compile(r"Sweep \d+%"))
     press(page, "Settings")
     press(page, "Leave out")
-    box = page.locator("#view").bounding_box()
-    page.mouse.move(box["x"] + 0.57 * box["width"], box["y"] + 0.22 * box["height"])
-    page.mouse.down()
-    page.mouse.move(box["x"] + 0.79 * box["width"], box["y"] + 0.62 * box["height"])
-    page.mouse.up()
+    drag(page, (0.57, 0.22), (0.79, 0.62))
     expect(page.locator("#conditions")).to_contain_text("1 part left out")
     expect(page.locator("#verdict")).to_have_text("✓ PASS")
     press(page, "Settings")

@@ -1,6 +1,6 @@
-// Leading the user through the steps.
+// Leading the user through the steps, and saying which are still needed.
 
-import { $, api, attempt, sentence } from "./common.js";
+import { $, api, attempt, element, sentence } from "./common.js";
 
 /** Returns what to do as its dialog opens. */
 export function setUpCalibration(page) {
@@ -18,20 +18,41 @@ export function setUpCalibration(page) {
     $("#step-next").textContent = "Skip";
   }
 
+  /** Returns the steps that are still needed. */
+  async function showStanding() {
+    const standing = await api("page/calibration");
+    const { done, needed, advice } = standing;
+    $("#steps").replaceChildren(...steps().map(([name]) => {
+      const state = done.includes(name) ? "done" : needed.includes(name) ? "needed" : "optional";
+      return element("span", `${name}: ${state}`, state);
+    }));
+    $("#step-needed").textContent = advice ? `${sentence(advice)}.` : "";
+    $("#step-undo").disabled = !standing.can_restore;
+    return needed;
+  }
+
+  async function run(step, value) {
+    $("#step-result").textContent = "";
+    const { notes } = await api("calibrate", { step, value });
+    const found = notes.filter((note) => !note.startsWith("still needed"));
+    $("#step-result").textContent = `✓ ${found.map(sentence).join(". ")}.`;
+  }
+
   $("#step-start").onclick = () => attempt(async () => {
-    const [step] = steps()[index];
     const value = $("#meter").hidden ? undefined : $("#meter input").value.trim();
     if (value === "") throw new Error("Give the meter's reading, or skip this step: only cd/m² and the adapted observer need it");
-    $("#step-result").textContent = "";
-    $("#step-next").disabled = true;
-    try {
-      const { notes } = await api("calibrate", { step, value });
-      $("#step-result").textContent = `✓ Done. ${notes.map(sentence).join(". ")}.`;
-      $("#step-next").textContent = isLast() ? "Finish" : "Next";
-    } finally {
-      $("#step-next").disabled = false;
-    }
+    await run(steps()[index][0], value);
+    $("#step-next").textContent = isLast() ? "Finish" : "Next";
+    await showStanding();
+  });
+  $("#step-undo").onclick = () => attempt(async () => {
+    await run("restore");
+    await showStanding();
   });
   $("#step-next").onclick = () => (isLast() ? $("#calibration").close() : show(index + 1));
-  return () => show(0);
+  return async () => {
+    show(0);
+    const [next] = await showStanding();
+    if (next) show(steps().findIndex(([name]) => name === next));
+  };
 }

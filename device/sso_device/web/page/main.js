@@ -2,9 +2,10 @@
 
 import { setUpCalibration } from "./calibration.js";
 import { $, api, attempt, toast } from "./common.js";
-import { showKey, showPicture, showState } from "./readout.js";
+import { showMeanings, showState } from "./readout.js";
 import { showSaved } from "./saved.js";
 import { setUpSettings } from "./settings.js";
+import { lookQuery, setUpViewfinder, showKey, showPicture } from "./viewfinder.js";
 
 const POLL_MS = 200;
 const LOST_MS = 1500; // without an answer
@@ -23,11 +24,8 @@ function checkAge() {
 }
 
 function announce({ activity, outcome }) {
-  if (activity && !$("#toast.error:not([hidden])")) toast(`${activity}…`, true, 1);
   if (!activity && page.outcome != null && outcome.number !== page.outcome) toast(outcome.text, outcome.ok);
   if (!activity) page.outcome = outcome.number;
-  if (activity?.startsWith("Calibrating")) $("#step-start").textContent = activity;
-  else $("#step-start").textContent = "Start";
 }
 
 async function pollState() {
@@ -37,6 +35,7 @@ async function pollState() {
       if (!page.about) {
         page.about = await api("page/about", null, AbortSignal.timeout(LOST_MS));
         showKey(page.about.scale);
+        showMeanings(page.about.meanings);
       }
       const asked = Date.now();
       page.state = await api("page/state", null, AbortSignal.timeout(LOST_MS));
@@ -52,18 +51,30 @@ async function pollState() {
 
 async function pollPicture() {
   for (; ; await pause(POLL_MS)) {
-    let blob = null;
-    if (hasFrame() && !document.hidden) {
-      blob = await fetch("/api/view.jpg", { signal: AbortSignal.timeout(2 * LOST_MS) })
-        .then((response) => (response.ok ? response.blob() : null))
-        .catch(() => null);
+    let blob = null, marks = [];
+    try {
+      if (hasFrame() && !document.hidden) {
+        const signal = AbortSignal.timeout(2 * LOST_MS);
+        const response = await fetch(`/api/view.jpg?${lookQuery(page.state.size)}`, { signal });
+        if (response.ok) [blob, marks] = [await response.blob(), JSON.parse(response.headers.get("Marks"))];
+      }
+    } catch {
+      // The picture goes, and the state's own poll says why.
     }
-    showPicture(hasFrame() ? blob : null);
+    showPicture(hasFrame() ? blob : null, marks);
   }
 }
 
 const isHeld = () => document.body.dataset.status === "held";
-const save = () => attempt(() => api("save", { label: $("#label").value, held: isHeld() }));
+const save = () => attempt(async () => {
+  const label = $("#label").value;
+  await api("save", { label, held: isHeld() });
+  if ($("#label").value === label) $("#label").value = ""; // or it would go on the next unit
+});
+for (const button of document.querySelectorAll(".activity button")) {
+  button.onclick = () => attempt(() => api("cancel", {}));
+}
+$("#details").onclick = () => $("#details").setAttribute("aria-expanded", document.body.classList.toggle("details"));
 $("#hold").onclick = () => attempt(() => api("page/hold", { on: !isHeld() }));
 $("#save").onclick = save;
 $("#label").addEventListener("keydown", (event) => {
@@ -77,7 +88,7 @@ for (const button of document.querySelectorAll("[data-opens]")) {
   button.onclick = () => {
     if (!page.state) return;
     $(`#${button.dataset.opens}`).showModal();
-    attempt(() => openers[button.dataset.opens]());
+    attempt(() => openers[button.dataset.opens]?.());
   };
 }
 for (const button of document.querySelectorAll("[data-closes]")) {
@@ -86,5 +97,6 @@ for (const button of document.querySelectorAll("[data-closes]")) {
 
 document.addEventListener("visibilitychange", checkAge); // A phone that wakes has an old page.
 setInterval(checkAge, 100);
+setUpViewfinder();
 pollState();
 pollPicture();

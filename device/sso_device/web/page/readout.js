@@ -11,14 +11,23 @@ export function showState(state) {
   setText("#status", STATUS[status]);
   setText("#source", !reading?.ppd ? "" : reading.simulated ? "simulated" : reading.source);
   setText("#jnd", figure(reading?.jnd));
-  setText("#verdict", hasFigure ? (VERDICTS[reading.verdict] ?? state.meaning.toUpperCase()) : "NO READING");
+  setText("#verdict", hasFigure ? (VERDICTS[reading.verdict] ?? state.headline.toUpperCase()) : "NO READING");
   $("#verdict").dataset.verdict = (hasFigure && reading.verdict) || "";
-  setText("#floor", hasFigure ? `noise ${figure(reading.noise_floor)}, ${reading.averaged} frame${reading.averaged > 1 ? "s" : ""}` : "");
+  setText("#meaning", hasFigure ? sentence(state.meaning) : "");
+  setText("#floor", hasFigure ? [
+    state.settings.limit && `limit ${state.settings.limit}`,
+    `noise floor ${figure(reading.noise_floor)}`,
+    `${reading.averaged} frame${reading.averaged > 1 ? "s" : ""}`,
+  ].filter(Boolean).join(" · ") : "");
   setText("#hold", status === "held" ? "Resume" : "Hold");
   $("#hold").setAttribute("aria-pressed", status === "held");
   for (const button of [$("#save"), $("#step-start")]) button.disabled = status === "lost" || !!state.activity;
+  for (const bar of document.querySelectorAll(".activity")) {
+    bar.hidden = !state.activity;
+    bar.firstChild.textContent = `${state.activity ?? ""}…`;
+  }
   showSweep(reading?.sweep);
-  showWarnings([...Object.values(state.advice ?? {}), ...state.notices]);
+  showWarnings([...state.notices, ...Object.values(state.advice ?? {})]);
   setText("#conditions", state.settings ? conditions(reading, state.settings) : "");
   showTrend(state.trend, state.settings?.limit);
 }
@@ -34,7 +43,11 @@ function showSweep(share) {
 }
 
 function showWarnings(texts) {
-  setText("#count", texts.length > 1 ? `${texts.length} warnings` : ""); // Some may be scrolled away.
+  const isOpen = document.body.classList.contains("details");
+  setText("#details", isOpen ? "Close" : texts.length > 1 ? `${texts.length} warnings` : "Details");
+  // A small screen shows the first alone, in as many whole lines as there is room for.
+  const lines = $("#notes").clientHeight / parseFloat(getComputedStyle($("#notes")).lineHeight);
+  $("#warnings").style.setProperty("--lines", Math.max(1, Math.floor(lines + 0.05)));
   if (texts.map(sentence).join("") === $("#warnings").textContent) return;
   $("#warnings").replaceChildren(...texts.map((text) => element("li", sentence(text))));
 }
@@ -44,12 +57,11 @@ function conditions(reading, settings) {
   return [
     reading?.observer && observerText(reading),
     reading?.observer_luminance && "the heat map spreads beyond a blemish, so go by the rings",
-    reading?.jnd_upper != null && (reading.jnd_upper > 1000 + 2 * reading.jnd ? `at least ${figure(reading.jnd_lower)} JND`
-      : `between ${figure(reading.jnd_lower)} and ${figure(reading.jnd_upper)} JND`),
+    reading?.jnd_upper != null && (reading.jnd_upper > 1000 + 2 * reading.jnd ? `the true reading is at least ${figure(reading.jnd_lower)} JND`
+      : `the true reading is from ${figure(reading.jnd_lower)} to ${figure(reading.jnd_upper)} JND`),
     settings.limit && `limit ${settings.limit}`,
     settings.viewing_distance && `seen from ${lengthText(settings.viewing_distance)}`,
-    settings.camera_distance ? `camera at ${lengthText(settings.camera_distance)}`
-      : settings.focus && `focused at about ${lengthText(+(1 / settings.focus).toPrecision(2))}`,
+    settings.camera_distance && `camera at ${lengthText(settings.camera_distance)}`,
     `${kind === "unit" ? "good unit as" : kind} reference`,
     settings.ignore && `${settings.ignore.length} part${settings.ignore.length > 1 ? "s" : ""} left out`,
     reading?.nill != null && `Nill ${reading.nill.toExponential(2)}`,
@@ -72,22 +84,10 @@ function showTrend(points, limit) {
   setText("#trend-caption", recent.length ? `last minute, 0 to ${top} JND` : "");
 }
 
-export function showKey(scale) {
-  const steps = scale.slice(1).map(([jnd, [red, green, blue]]) => {
-    const step = element("span", jnd);
-    step.style.borderColor = `rgb(${red} ${green} ${blue})`;
-    return step;
-  });
-  $("#key").replaceChildren(element("span", "JND"), ...steps);
-}
-
-/** Null takes the picture away. */
-export function showPicture(blob) {
-  const old = $("#view").getAttribute("src");
-  const url = blob && URL.createObjectURL(blob);
-  for (const image of document.querySelectorAll(".view")) {
-    if (url) image.src = url;
-    else image.removeAttribute("src");
-  }
-  if (old) setTimeout(() => URL.revokeObjectURL(old), 2000);
+export function showMeanings(meanings) {
+  $("#help table").replaceChildren(...meanings.map(([least, words], at) => {
+    const row = element("tr"), next = meanings[at + 1]?.[0];
+    row.append(element("th", !least ? `under ${next}` : next ? `${least} to ${next}` : `${least} or more`), element("td", sentence(words)));
+    return row;
+  }));
 }

@@ -16,13 +16,33 @@ function item(reading) {
   Object.assign(picture, { src: `/api/saved/${reading.id}.jpg`, alt: `Picture of reading ${reading.id}` });
   picture.onclick = () => row.classList.toggle("large");
   const observer = reading.observer ? [observerText(reading)] : []; // An older log does not say.
-  const notes = [`noise ${figure(reading.noise_floor)}`, ...observer, ...reading.warnings];
+  const notes = [`noise floor ${figure(reading.noise_floor)}`, ...observer, ...reading.warnings];
+  const first = reading.first_label !== reading.label && `first labelled “${reading.first_label}”`;
+  row.classList.toggle("withdrawn", reading.withdrawn);
   words.append(
     element("b", `${figure(reading.jnd)} JND ${VERDICTS[reading.verdict] ?? ""}`),
+    element("span", reading.withdrawn ? " WITHDRAWN" : "", "mark"),
     element("p", reading.label, "label"),
-    element("p", `#${reading.id} · ${new Date(reading.time).toLocaleString()}`, "hint"),
+    element("p", [`#${reading.id}`, new Date(reading.time).toLocaleString(), first].filter(Boolean).join(" · "), "hint"),
     element("p", notes.join(" · ").replaceAll("_", " "), "hint"),
   );
-  row.append(picture, words);
+  row.append(picture, words, corrections(reading, row));
   return row;
+}
+
+function corrections(reading, row) {
+  const form = element("form"), input = element("input");
+  const relabel = element("button", "Relabel"), withdraw = element("button", reading.withdrawn ? "Reinstate" : "Withdraw");
+  const amend = (changes) => attempt(async () => row.replaceWith(item(await api(`saved/${reading.id}`, changes))));
+  Object.assign(input, { value: reading.label, maxLength: 200, ariaLabel: `New label for reading ${reading.id}`, hidden: true });
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    if (!input.hidden) return amend({ label: input.value });
+    input.hidden = false;
+    relabel.textContent = "Keep label";
+    input.select();
+  };
+  Object.assign(withdraw, { type: "button", onclick: () => amend({ withdrawn: !reading.withdrawn }) });
+  form.append(input, relabel, withdraw);
+  return form;
 }

@@ -1,6 +1,7 @@
 // The settings, the reference, and dragging out a region or a part to leave out.
 
 import { $, api, attempt, lengthText, panelText, referenceKind, toast } from "./common.js";
+import { showWholeFrame } from "./viewfinder.js";
 
 /** Returns what to do as each of its dialogs opens. */
 export function setUpSettings(page) {
@@ -14,8 +15,13 @@ export function setUpSettings(page) {
   form.onsubmit = (event) => {
     event.preventDefault();
     const edited = [...form.querySelectorAll("input")].filter((input) => input.value !== input.defaultValue);
-    send("settings", Object.fromEntries(edited.map((input) => [input.name, input.value.trim()])));
+    const values = Object.fromEntries(edited.map((input) => [input.name, input.value.trim()]));
+    if (form.observer.value !== observerOf(page.state)) values.adapted = form.observer.value === "adapted";
+    if (form.observer.value === "standard") delete values.luminance;
+    else if ("luminance" in values) values.adapted = true;
+    send("settings", values);
   };
+  form.observer.onchange = () => (form.luminance.disabled = form.observer.value === "standard");
   $("#focus").onclick = () => send("focus", {});
   $("#reset").onclick = () => send("page/reset", {});
   $("#region").onclick = () => {
@@ -49,9 +55,11 @@ export function setUpSettings(page) {
       form.camera_distance.defaultValue = lengthText(now.camera_distance);
       form.panel.defaultValue = panelText(now.panel);
       form.panel.disabled = !!now.region;
+      form.luminance.defaultValue = now.luminance ?? "";
       form.reset();
+      form.observer.value = observerOf(page.state);
+      form.observer.onchange();
       $("#unignore").disabled = !now.ignore;
-      $("#focus").disabled = !!now.camera_distance;
       $("#region").textContent = now.region ? "Clear the region" : "Choose a region";
       if (page.about.link) {
         $("#link").hidden = false;
@@ -62,10 +70,15 @@ export function setUpSettings(page) {
   };
 }
 
+function observerOf({ settings, reading }) {
+  return settings.adapted || settings.luminance || reading?.observer_luminance ? "adapted" : "standard";
+}
+
 /** A drag gives [x, y, width, height] in the frame's pixels. A tap cancels. */
 function selectRegion(page, done) {
   const frame = $("#frame"), box = $("#selection");
   frame.classList.add("selecting");
+  showWholeFrame(true);
   toast("Drag a box on the picture, or tap it to cancel", true, 5);
   frame.onpointerdown = (start) => {
     frame.setPointerCapture(start.pointerId);
@@ -77,6 +90,7 @@ function selectRegion(page, done) {
     frame.onpointerup = frame.onpointercancel = (end) => {
       frame.onpointerdown = frame.onpointermove = frame.onpointerup = frame.onpointercancel = null;
       frame.classList.remove("selecting");
+      showWholeFrame(false);
       box.hidden = true;
       const size = page.state.size;
       if (end.type !== "pointerup" || !size?.[0] || Math.hypot(end.x - start.x, end.y - start.y) < 10) return;
