@@ -63,6 +63,10 @@ class CheckedCamera:
         before, half, after = np.split(signals / exposures, 3)
         full = np.concatenate([before, after])
         play = 2 * (np.ptp(full) + np.ptp(half)) / full.mean() + BLACK_PLAY / signals.min()
+        # Flicker in step with the frames does not waver, but it differs from row to row.
+        rows = _lit_box(taken).mean(axis=2)[:, 1:-1].clip(BLACK_PLAY)
+        bands = rows[_FRAMES:-_FRAMES].mean(axis=0) / rows[:_FRAMES].mean(axis=0)
+        play += np.ptp(bands) / bands.mean() if bands.size else 0
         return bool(abs(half.mean() / full.mean() - 1) <= MOST_ERROR + play)
 
 
@@ -76,7 +80,11 @@ def sample(raster: Raster) -> tuple[Array, float]:
 
 def lit_signals(samples: Sequence[tuple[Array, float]]) -> tuple[Array, Array]:
     """Each one's mean over the box round what is lit in the first, and each one's exposure."""
-    cells, exposures = map(np.array, zip(*samples, strict=True))
+    exposures = np.array([exposure for _, exposure in samples])
+    return _lit_box(samples).mean(axis=(1, 2), dtype=float), exposures
+
+
+def _lit_box(samples: Sequence[tuple[Array, float]]) -> Array:
+    cells = np.array([each for each, _ in samples])
     rows, columns = np.nonzero(cells[0] >= cells[0].max() - abs(cells[0].max()) / 2)
-    box = cells[:, rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
-    return box.mean(axis=(1, 2), dtype=float), exposures
+    return cells[:, rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
