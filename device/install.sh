@@ -89,7 +89,7 @@ make_environment() {
 use_https() {
     sed -i 's/^# https = /https = /' $config
     grep -q '^https *=' $config || sed -i '1i https = "0.0.0.0:8743"' $config
-    sed -i 's/^web *= *"0\.0\.0\.0/web = "127.0.0.1/' $config
+    sed -i -E 's/^web *= *"(\[[^]]*\]|[0-9]+\.[0-9.]+)/web = "127.0.0.1/' $config
 }
 
 install_service() {

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from sso_device.calibration import procedure
+from sso_device.cameras.camera import Camera, OnWait
 from sso_device.log.writer import LogWriter
 from sso_device.measuring.good_unit import is_good_unit, save_good_unit
 from sso_device.measuring.live_reading import LiveReading
+from sso_device.measuring.pipeline import Pipeline
 from sso_device.outputs.watchdog import Watchdog
 from sso_device.settings import MADE_REFERENCES, LiveSettings
 from sso_device.station import settling
@@ -176,19 +178,22 @@ def _connect(settings: LiveSettings, stack: ExitStack) -> Controls:
         for_ever=settings.keep_running or not (settings.frames or settings.save_reference),
         with_bad_setup=settings.keep_running or settings.has_dashboard,
     )
-    station = Station(
-        lambda now, stack, on_wait: set_up(now.over(settings), stack, on_wait),
-        first,
-        patience,
-        notices,
-        Pulse(watchdog.beat),
-    )
+    is_service = settings.keep_running or settings.remember  # It starts with nobody aiming it.
+
+    def prepare(
+        now: Adjustments, stack: ExitStack, on_wait: OnWait, is_focusing: bool
+    ) -> tuple[Camera, Pipeline]:
+        return set_up(now.over(settings), stack, on_wait, is_aimed=is_focusing or not is_service)
+
+    station = Station(prepare, first, patience, notices, Pulse(watchdog.beat))
     log = stack.enter_context(closing(LogWriter(settings.log, notices, outbox=bool(settings.mqtt))))
     if settings.log:
         log.open()
         station.outputs.append(log.record)  # first, so that nothing shows an unstored reading
     station.outputs.append(lambda _: watchdog.beat())
     controls = Controls(station, log, settings)
+    if not settings.is_file:
+        station.outputs.append(controls.watch_calibration)
 
     pins = [getattr(settings, name) for name in _PINS]
     if any(pin is not None for pin in pins):

@@ -116,8 +116,8 @@ AT_EDGE = _add("at_edge",
 UNCALIBRATED = _add("uncalibrated", "The lens's shading is measured as if it were in the target.",
     "Calibrate the camera.")
 FOCUS_UNCHECKED = _add("focus_unchecked",
-    "Autofocus found nothing at the camera distance, so the focus is only a guess.",
-    "Check that distance, aim at an edge or some text, and focus again.")
+    "The focus has not been confirmed on the target, so fine defects may read low.",
+    "Aim at an edge or some text at the camera distance, and focus again.")
 FOCUS_CHANGED = _add("focus_changed", "The camera was calibrated at another focus.",
     "Calibrate again at this distance.")
 NOT_LOGGED = _add("not_logged", "This reading could not be written to the log.", "Check the disk.")

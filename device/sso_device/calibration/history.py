@@ -18,15 +18,17 @@ def earlier(path: Path) -> list[Path]:
 
 
 def replace_profile(path: Path, profile: Profile) -> None:
-    """Store `profile`, and keep the one that it replaces."""
+    """Store `profile`, and keep the one that it replaces. An empty file stands for none."""
     kept = earlier(path)
-    if os.path.lexists(path):
-        number = int(kept[0].stem) + 1 if kept else 1
-        write_atomically(make_parent(_folder(path) / f"{number}.npz"), read_bytes(path))
+    number, old = (
+        int(kept[0].stem) + 1 if kept else 1,
+        read_bytes(path) if os.path.lexists(path) else b"",
+    )
+    write_atomically(make_parent(_folder(path) / f"{number}.npz"), old)
     save_profile(make_parent(path), profile)
-    for old in kept[_KEPT - 1 :]:
+    for stale in kept[_KEPT - 1 :]:
         with suppress(OSError):
-            old.unlink()
+            stale.unlink()
 
 
 def restore(path: Path, *, may_be_none: bool) -> None:
@@ -34,15 +36,17 @@ def restore(path: Path, *, may_be_none: bool) -> None:
     previous = next(iter(earlier(path)), None)
     if not previous and not (may_be_none and path.exists()):
         raise InputError(f"there is no calibration earlier than {path}")
-    if previous:
-        load_profile(previous)
     try:
+        has_profile = previous and previous.stat().st_size
+        if previous and has_profile:
+            load_profile(previous)
         if path.exists():
             write_atomically(make_parent(_folder(path) / "undone.npz"), path.read_bytes())
-        if previous:
+        if previous and has_profile:
             previous.replace(os.path.realpath(path))
         else:
-            path.unlink()
+            for each in filter(None, (path, previous)):
+                each.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot restore {path}: {error.strerror}") from None
 

@@ -1,13 +1,15 @@
 """Which steps a camera's calibration has had, and which it still needs."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from sso_device.calibration.history import earlier
 from sso_device.calibration.lookup import profile_path, stored_profile
 from sso_device.calibration.profile import Profile, load_profile
 from sso_device.settings import LiveSettings
+from sso_edge.common.errors import InputError
 
-STILL_NEEDED = "still needed"
 _WITHOUT = {
     "dark": "or hot pixels read as blemishes",
     "flat": "or the lens's shading reads as a blemish",
@@ -27,7 +29,7 @@ class Standing:
     def advice(self) -> str | None:
         """What to do next, if the calibration is unfinished."""
         steps = "; and ".join(f"the {step} step, {_WITHOUT[step]}" for step in self.needed)
-        return f"{STILL_NEEDED} for calibration: {steps}" if steps else None
+        return f"still needed for calibration: {steps}" if steps else None
 
 
 def standing(settings: LiveSettings, sensor: str) -> Standing:
@@ -37,8 +39,14 @@ def standing(settings: LiveSettings, sensor: str) -> Standing:
     is_demo = settings.source == "demo" and not settings.calibration
     needed = [step for step in ("dark", "flat") if step not in done]
     if "flat" in done and "luminance" not in done:
-        needed += ["luminance"] * (is_demo or any(load_profile(p).candelas for p in history))
+        needed += ["luminance"] * (is_demo or any(map(_had_luminance, history)))
     return Standing(done, tuple(needed), bool(history or (is_demo and path and path.exists())))
+
+
+def _had_luminance(path: Path) -> bool:
+    with suppress(InputError):  # It may be empty, or damaged.
+        return bool(load_profile(path).candelas)
+    return False
 
 
 def _steps(profile: Profile | None) -> tuple[str, ...]:

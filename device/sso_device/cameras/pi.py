@@ -23,7 +23,7 @@ _SCAN_FRAMES = 130 + _SETTLING_FRAMES  # A scan takes up to 111.
 _SILENT_FRAMES, _START_UP_FRAMES = 3, 7  # libcamera drops up to five at the start.
 _LENS_FRAMES = 2  # The metadata gives where the lens was sent, and not where it has got to.
 # `LensPosition` is only roughly 1 / distance. In dioptres:
-_UNCHECKED_ERROR = 2  # what is allowed for when no scan has confirmed it
+_UNCHECKED_ERROR = 2.0  # what is allowed for when no scan has confirmed it
 _LEAST_PLAY, _PLAY_SHARE = 2.5, 0.5  # A scan that ends further off has found something else.
 
 
@@ -87,8 +87,21 @@ class PiCamera:
         for _ in range(_LENS_FRAMES):
             self.next_frame()
 
-    def focus_once(self) -> Scan:
-        """Scan for the focus, and lock it. If that fails, the camera distance must serve."""
+    @property
+    def needs_focus(self) -> bool:
+        """Whether the lens has a motor, and is not known to be focused on the target."""
+        return self._doubt > 0
+
+    def hold_focus(self, dioptres: float, *, is_checked: bool) -> None:
+        """Go back to an earlier focus, with no scan."""
+        self.lock_focus(dioptres)
+        self._doubt, self._is_lost = 0 if is_checked else _UNCHECKED_ERROR, False
+
+    def focus_once(self, *, is_aimed: bool = True) -> Scan:
+        """Scan for the focus, and lock it. If that fails, the camera distance must serve.
+
+        Unless the camera `is_aimed` at the target, what it finds is used, but stays in doubt.
+        """
         camera, hint = self._camera, self._hint
         with device_faults("the camera could not focus"):
             start = camera.frames
@@ -99,7 +112,9 @@ class PiCamera:
             not hint or abs(found - hint) <= max(_LEAST_PLAY, _PLAY_SHARE * hint)
         )
         self.lock_focus((found if is_used else hint or place) or 0)
-        self.needs_focus = not is_used
+        self._doubt, self._is_lost = _UNCHECKED_ERROR, not (is_used or hint)
+        if is_used and found is not None:
+            self._doubt = 0 if is_aimed else max(_UNCHECKED_ERROR, abs(found - (hint or found)))
         return Scan(frames, found, is_used)
 
     def read(self) -> Frame:
@@ -134,9 +149,9 @@ class PiCamera:
         self._frame_us = metadata.get("FrameDuration") or metadata["ExposureTime"]
         warnings, defocus = [warning.TOO_CLOSE] * is_too_close(self._sensor, self._setup), 0.0
         if self.needs_focus:
-            warnings.append(warning.FOCUS_UNCHECKED if self._hint else warning.UNFOCUSED)
+            warnings.append(warning.UNFOCUSED if self._is_lost else warning.FOCUS_UNCHECKED)
             pitch = self.pixel_pitch or _USUAL_PITCH
-            defocus = defocus_blur(self._sensor, pitch, self._setup, _UNCHECKED_ERROR)
+            defocus = defocus_blur(self._sensor, pitch, self._setup, self._doubt)
         return Frame(
             raster,
             self._sensor,
@@ -198,7 +213,8 @@ class PiCamera:
             controls["AwbEnable"] = False
         distance = self._setup.camera_distance
         self._hint = 1 / distance if distance else None
-        self.needs_focus = "LensPosition" in limits and focus is None
+        self._doubt = _UNCHECKED_ERROR if "LensPosition" in limits and focus is None else 0
+        self._is_lost = not self._hint
         if "LensPosition" in limits:
             controls["AfMode"] = 0  # manual
             if (place := self._hint if focus is None else focus) is not None:

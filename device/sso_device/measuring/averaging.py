@@ -31,8 +31,7 @@ class Average:
 
     A `raw` frame is granted a slightly wrong gain, and changes too faint to see. No change is
     looked for within `rim` pixels of the edges. `grain` is the pixels in one of the camera's, and
-    `most_drift` the pixels that a frame may lie from the first. If frames are `speckled` with hot
-    pixels, a change of one or two blocks is not looked for.
+    `most_drift` the pixels that a frame may lie from the first.
     """
 
     def __init__(
@@ -44,11 +43,10 @@ class Average:
         rim: int,
         grain: float,
         most_drift: float,
-        speckled: bool = False,
     ) -> None:
         self.image, self.count = first.copy(), 1
         self._most, self._raw, self._rim, self._most_drift = most, raw, rim, most_drift
-        self._speckled = speckled
+        self.is_speckled = False  # with hot pixels that move, so that lone blocks may change
         self._block = max(_BLOCK, round(2.5 * grain))
         self.variance = 1.0  # of its noise, over that of one frame
         self.to_latest = np.eye(3)  # from its pixels to those of the latest frame
@@ -82,12 +80,21 @@ class Average:
         """For `change_since`."""
         return Mark(self.image, self.variance, self.count)
 
+    def mean_since(self, mark: Mark) -> Array:
+        """Of the later frames alone."""
+        kept = self._kept(mark)
+        return (self.image - np.float32(kept) * mark.image) / np.float32(1 - kept)
+
     def change_since(self, mark: Mark) -> tuple[Array, float]:
         """The change, scaled to one frame's noise, and by how much that magnifies a lasting one."""
-        counts = range(mark.frames + 1, self.count + 1)
-        kept = math.prod(1 - 1 / min(count, self._most) for count in counts)
+        kept = self._kept(mark)
         scale = (self.variance + (1 - 2 * kept) * mark.variance) ** -0.5
         return (self.image - mark.image) * np.float32(scale), (1 - kept) * scale
+
+    def _kept(self, mark: Mark) -> float:
+        """The weight that is left to the frames before it."""
+        counts = range(mark.frames + 1, self.count + 1)
+        return math.prod(1 - 1 / min(count, self._most) for count in counts)
 
     def _differs(self, image: Array, slack: Array | float) -> bool:
         level, their_level = cv2.mean(self.image)[0], cv2.mean(image)[0]
@@ -112,7 +119,7 @@ class Average:
             steps = cv2.morphologyEx(picture, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
             excess = np.abs(blocks) - steps * (_SLIP / self._block)
             blocks = np.copysign(np.maximum(excess, 0), blocks)
-        if self._speckled:
+        if self.is_speckled:
             blocks = cv2.medianBlur(blocks, 3)
         if isinstance(slack, np.ndarray):
             slack = cv2.resize(cv2.dilate(slack, np.ones((3, 3))), blocks.shape[::-1])

@@ -30,6 +30,13 @@ class Outlook(NamedTuple):
     fall_off: tuple[float, ...]
 
 
+class Focus(NamedTuple):
+    """Where a motorised lens was. It must be there again for the units that are compared."""
+
+    dioptres: float
+    is_checked: bool
+
+
 @dataclass(frozen=True, eq=False)
 class GoodUnit:
     """Averaged luminance in the model's pixels."""
@@ -40,6 +47,7 @@ class GoodUnit:
     flat_field: str | None  # the identity of the one that was applied
     outlook: Outlook | None = None  # It is None for a target that is not a found panel.
     is_lens_undone: bool = True  # In format 1, a panel kept the lens's distortion and blur.
+    focus: Focus | None = None
 
     def require_fit(self, spec: ModelSpec, flat_field: str | None) -> None:
         """Refuse a target that was not taken in the same way."""
@@ -75,7 +83,7 @@ class GoodUnit:
 def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
     """docs/stored-files.md describes the file."""
     about = {"ppd": unit.ppd, "noise": unit.noise, "flat_field": unit.flat_field}
-    about |= {"outlook": unit.outlook, "is_lens_undone": unit.is_lens_undone}
+    about |= {"outlook": unit.outlook, "is_lens_undone": unit.is_lens_undone, "focus": unit.focus}
     write_archive(path, _KIND, FORMAT_VERSION, about, {"image": unit.image})
 
 
@@ -90,7 +98,10 @@ def load_good_unit(path: PathLike) -> GoodUnit:
             if tuple(map(len, outlook)) != (3, len(POWERS)) or not outlook.place[2] > 0:
                 raise ValueError("its outlook does not fit")
         noise, is_lens_undone = float(about["noise"]), bool(about.get("is_lens_undone"))
-        return GoodUnit(image, ppd, noise, about["flat_field"], outlook, is_lens_undone)
+        focus = (
+            Focus(float(about["focus"][0]), bool(about["focus"][1])) if about.get("focus") else None
+        )
+        return GoodUnit(image, ppd, noise, about["flat_field"], outlook, is_lens_undone, focus)
 
 
 def is_good_unit(path: PathLike) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from sso_device.calibration.correction import Correction
 from sso_device.cameras.camera import Frame
 from sso_device.measuring.flicker_bands import is_flicker
-from sso_device.measuring.good_unit import GoodUnit
+from sso_device.measuring.good_unit import Focus, GoodUnit
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.provenance import Measured, Provenance
 from sso_device.measuring.scene_average import SceneAverage
@@ -92,7 +92,7 @@ class Pipeline:
             self._good_unit.require_fit(view.model.spec, correction.flat_field)
         image = view.resample(view.source)
         view, adapting = self._adapt(view, image, _candelas(frame, correction))
-        is_shaded = warning.UNCALIBRATED in standing
+        is_shaded = warning.UNCALIBRATED in standing and self._realtime
         scene, motion = self._average(view, image, set(exposure), is_shaded)
         if not motion:
             scene.check()
@@ -114,7 +114,7 @@ class Pipeline:
 
     def recheck(self) -> None:
         """Keep the average only if the next few frames show the same target."""
-        if self._scene and not self._scene.recheck(self.limit or 1):
+        if self._scene and not self._scene.recheck(self.limit):
             self._scene = None
 
     @property
@@ -164,7 +164,8 @@ class Pipeline:
         reading = view.model.measure(image, reference)
         scene.jnd = reading.jnd
         outlook, undone = scene.solution.outlook, view.is_lens_undone
-        test = GoodUnit(image, spec.ppd, scene.noise, correction.flat_field, outlook, undone)
+        focus = None if frame.focus is None else Focus(frame.focus, not frame.defocus)
+        test = GoodUnit(image, spec.ppd, scene.noise, correction.flat_field, outlook, undone, focus)
         measured = Measured(view.model, test, reference, to_sensor, view.left_out)
         self.provenance = Provenance(frame, correction.identity, measured)
 
@@ -180,6 +181,7 @@ class Pipeline:
         if warning.BLURRED in doubts and reading.jnd <= (self.limit or 1):
             errors = scene.errors._replace(kept=scene.kept_of_reading())
             lower, upper, doubts = bounds(reading, errors, self.limit, warnings)
+        scene.bounds = lower, upper
         is_wide = reading.jnd <= (self.limit or 1) < scene.against_uniform
         warnings = (*doubts, *[warning.WIDE_BLEMISH] * is_wide, *warnings)
         if abs(scene.stretch) > SHORT:

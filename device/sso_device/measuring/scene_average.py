@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -25,10 +26,22 @@ _CHECK_EVERY, _SLOW_CHECK_EVERY = 8, 32  # frames, after the powers of two below
 _LEAST_CHANGE, _LEAST_CHANGE_SHARE = 0.25, 0.1  # JND, and of the reading
 _SEEN_GRAIN = 1 / 6  # degrees. The eye is most sensitive to it.
 _RESTORING_MARGIN = 1.03
-_LEAST_RECHECK = 4  # frames
+_LEAST_RECHECK, _RECHECK_NOISE = 4, 0.25  # frames; and what their noise may read, of the limit
 _SHADING_CELLS, _STEEPEST_SHADING = (16, 12), 4  # The second is of log light, over the diagonal.
-_MOVED_PATTERN = 2  # What uneven and hot pixels read as they move, over a frame's grain.
+_MOVED_PATTERN = 2.5  # What uneven and hot pixels read as they move, over a frame's grain.
 _DOUBTS = 2  # A change that recurs more often than this, frame after frame, is noise.
+
+
+class _Recheck(NamedTuple):
+    mark: Mark
+    due: int  # the average's count
+    jnd: float  # its reading at the mark
+    noise: float  # what that of the new frames will read
+
+    @property
+    def play(self) -> float:
+        """By how much their reading may differ."""
+        return 0.05 * self.jnd + self.noise / 2
 
 
 class SceneAverage:
@@ -55,9 +68,8 @@ class SceneAverage:
             rim=view.rim,
             grain=view.grain,
             most_drift=MOST_DRIFT * min(view.model.spec.ppd),
-            speckled=is_shaded,
         )
-        self.jnd = 0.0  # the latest reading
+        self.jnd, self.bounds = 0.0, (0.0, math.inf)  # the latest reading's
         self.findings: list[str] = []  # warnings from the latest `check`
         self.moire = Moire(view)
         self.sweep = None if view.corners is None else Sweep(view, image, good_unit)
@@ -72,7 +84,8 @@ class SceneAverage:
         self._mark = self.average.mark()
         self._doubts: list[float] = []
         self._most, self._is_shaded, self._first_corners = most, is_shaded, view.corners
-        self._recheck: tuple[Mark, int] | None = None  # and the count at which it is due
+        self._recheck: _Recheck | None = None
+        self._excused = 0.0  # JND, of the latest change that was put down to the camera's pattern
 
     def follow(self, earlier: "SceneAverage", *, in_motion: bool) -> None:
         """Take over from the average that ended with this frame."""
@@ -90,8 +103,8 @@ class SceneAverage:
         self.view, previous = view, self.average.mark()
         is_reshaped = abs(view.stretch - self.stretch) > SHORT
         image, left = self.sweep.levelled(view, image) if self.sweep else (image, 0)
-        if self._is_shaded and view.corners is not None and self._first_corners is not None:
-            image = self._unshaded(image, np.abs(view.corners - self._first_corners).max())
+        if self._is_shaded:
+            image = self._unshaded(image)
         slack = left + self.moire.contrast
         if view.left_out:  # A fill has too little grain to show how much it may vary.
             size = np.shape(left)[::-1] or (64, 64)
@@ -102,7 +115,7 @@ class SceneAverage:
         is_due = _is_due(self.average.count, _CHECK_EVERY)
         if is_due or thorough:
             self._solve()
-            if self.solution.stray is not None and not self._is_shaded:
+            if self.solution.stray is not None and not self.average.is_speckled:
                 return False
         weight = self.average.weight
         self.moire.add(view, self.average.count, weight)
@@ -117,21 +130,27 @@ class SceneAverage:
                 earlier = self._frame_floors[-3:] if self.average.count > 2 else []  # a guess
                 self._frame_floors, self._grain = [*earlier, found[0]], found[1]
                 self._mark = self.average.mark()
-        if self._recheck and self.average.count >= self._recheck[1]:
-            floor, gain = self._change_since(self._recheck[0])[:2]
-            if floor > NOISE_MARGIN * self._usual_floor and floor / gain > _LEAST_CHANGE:
+        if self._recheck and self.average.count >= self._recheck.due:
+            if not self._is_borne_out(self._recheck):
                 return False
             self._recheck = None
         return True
 
-    def recheck(self, limit: float) -> bool:
-        """Have `add` test the average on enough new frames to show a change of half the limit.
+    def recheck(self, limit: float | None) -> bool:
+        """Have `add` test the average on a few new frames.
 
-        False if a new average would be as quick, or the camera's own pattern could hide a change.
+        False if a new average would be as quick, or if those frames could miss a change that
+        takes the reading across the limit.
         """
-        frames = max(_LEAST_RECHECK, math.ceil((2 * NOISE_MARGIN * self._usual_floor / limit) ** 2))
-        self._recheck = self.average.mark(), self.average.count + frames
-        return frames < min(self.average.count, self._most) and not self._is_shaded
+        power, edge = self.view.model.spec.observer.final_power, limit or 1
+        ratio = min(self._usual_floor / (_RECHECK_NOISE * edge) ** (1 / power), self._most)
+        frames = max(_LEAST_RECHECK, math.ceil(ratio**2))
+        noise = (self._usual_floor / math.sqrt(frames)) ** power
+        self._recheck = _Recheck(self.average.mark(), self.average.count + frames, self.jnd, noise)
+        lower, upper = self.bounds
+        play = self._recheck.play + noise / 2
+        is_clear = limit is None or not lower - play <= limit < upper + play
+        return is_clear and frames < min(self.average.count, self._most) and not self._is_shaded
 
     @property
     def is_rechecking(self) -> bool:
@@ -165,7 +184,10 @@ class SceneAverage:
 
     def image(self) -> Array:
         """The average, as luminance, as the viewer would see it."""
-        image, gain = np.maximum(self.average.image, 0), self.solution.gain
+        return self._as_seen(self.average.image)
+
+    def _as_seen(self, mean: Array) -> Array:
+        image, gain = np.maximum(mean, 0), self.solution.gain
         if gain is not None:
             image *= gain
             if self.view.left_out:  # The fill never had the fall-off that the gain takes out.
@@ -174,7 +196,7 @@ class SceneAverage:
 
     def last_change(self) -> Array:
         """How the frame that ended it differed from it."""
-        stray = None if self._is_shaded else self.solution.stray
+        stray = None if self.average.is_speckled else self.solution.stray
         return self.average.residual if stray is None else stray
 
     def reference(self, image: Array) -> Array | None:
@@ -200,7 +222,10 @@ class SceneAverage:
     @property
     def errors(self) -> Errors:
         """All that may have put the reading out."""
-        return Errors(self.floor, self.moire.jnd, self.kept, self.view.undone, self.solution.doubts)
+        doubts = self.solution.doubts
+        return Errors(
+            self.floor, self.moire.jnd, self.kept, self.view.undone, doubts, self._excused
+        )
 
     def kept_of_reading(self) -> float:
         """Nearer the truth than `kept`, as blur spares a wide blemish. It costs a model's run."""
@@ -235,9 +260,15 @@ class SceneAverage:
         floor, gain, grain = self._change_since(mark)
         jnd = self.jnd ** (1 / self.view.model.spec.observer.final_power)
         granted = 4 * self.moire.frame_jnd + self.solution.unsteady
-        granted += _MOVED_PATTERN * self._grain_floor * self._is_shaded
         is_seen = floor / gain > max(_LEAST_CHANGE, _LEAST_CHANGE_SHARE * jnd) + granted
-        if is_seen and floor > NOISE_MARGIN * self._usual_floor:
+        is_seen, self._excused = is_seen and floor > NOISE_MARGIN * self._usual_floor, 0
+        if (
+            is_seen
+            and self.average.is_speckled
+            and floor / gain < _MOVED_PATTERN * self._grain_floor + granted
+        ):
+            self._excused = floor / gain  # It may be real, so the bounds must allow for it.
+        elif is_seen:
             alike = [d for d in self._doubts if max(d / floor, floor / d) < NOISE_MARGIN]
             if len(alike) < _DOUBTS:
                 self._doubts = [*alike, floor]
@@ -256,14 +287,29 @@ class SceneAverage:
         """What one frame's noise reads."""
         return float(np.mean(self._frame_floors))
 
-    def _unshaded(self, image: Array, moved: float) -> Array:
-        """Without the smooth change that the lens's shading can make in `moved` sensor pixels."""
-        assert self.view.whole
+    def _is_borne_out(self, recheck: _Recheck) -> bool:
+        """The new frames alone must read what the average did, and differ from it only by noise."""
+        model, image = self.view.model, self._as_seen(self.average.mean_since(recheck.mark))
+        power = model.spec.observer.beta / model.spec.observer.final_power
+        expected = (recheck.jnd**power + recheck.noise**power) ** (1 / power)
+        found = model.measure(image, self.reference(image)).jnd
+        floor, gain, _ = self._change_since(recheck.mark)
+        is_noise = floor <= NOISE_MARGIN * self._usual_floor or floor / gain <= _LEAST_CHANGE
+        return is_noise and recheck.jnd - recheck.play <= found <= expected + recheck.play
+
+    def _unshaded(self, image: Array) -> Array:
+        """Without the smooth change that the lens's shading can make as the camera moves."""
+        view = self.view
+        if view.whole is None or view.corners is None or self._first_corners is None:
+            self.average.is_speckled |= not np.array_equal(self.average.to_latest, np.eye(3))
+            return image
+        moved = np.abs(view.corners - self._first_corners).max()  # the sensor's pixels
+        self.average.is_speckled |= moved > 1
         now, then = (
             cv2.resize(each, _SHADING_CELLS, interpolation=cv2.INTER_AREA).clip(1e-30)
             for each in (image, self.average.image)
         )
-        most = _STEEPEST_SHADING * moved / math.hypot(*self.view.whole.samples.shape)
+        most = _STEEPEST_SHADING * moved / math.hypot(*view.whole.samples.shape)
         return image * np.exp(smooth_surface(np.log(then / now).clip(-most, most), image.shape))
 
     def _weigh(self, noise: Array) -> tuple[float, float]:

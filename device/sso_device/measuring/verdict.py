@@ -40,6 +40,7 @@ class Errors(NamedTuple):
     kept: float = 1  # the share of fine detail that blur leaves
     undone: float = 0  # σ in degrees, of a blur that was undone but may not be everywhere
     doubts: Sequence[Doubt] = ()
+    lag: float = 0  # JND, of a change in the target that the average may not have caught up with
 
 
 class Bounds(NamedTuple):
@@ -52,7 +53,7 @@ class Bounds(NamedTuple):
 
 def bounds(reading: Reading, errors: Errors, limit: float | None, known: Collection[str]) -> Bounds:
     """A doubt is named if it leaves the verdict open, unless a `known` warning has said as much."""
-    floor, moire, kept, undone, doubts = errors
+    floor, moire, kept, undone, doubts, lag = errors
     observer, edge = reading.observer, limit or 1
     power = observer.beta / observer.final_power  # Readings add under this power, roughly.
     low, high = _moved(reading, doubts)
@@ -62,6 +63,7 @@ def bounds(reading: Reading, errors: Errors, limit: float | None, known: Collect
     seen = max(reading.jnd, floor)
     sharp = seen / max(kept, _LEAST_KEPT) ** observer.final_power
     upper = (sharp**power + max(high**power - reading.jnd**power, 0)) ** (1 / power)
+    lower, upper = max(lower - lag, 0), upper + lag
 
     is_open, found = lower <= edge < upper, []
     if is_open and doubts and warning.MOIRE not in known:  # It passes for either.

@@ -60,14 +60,18 @@ def completed(settings: LiveSettings) -> LiveSettings:
 
 
 def set_up(
-    settings: LiveSettings, stack: ExitStack, on_wait: OnWait = lambda: None
+    settings: LiveSettings,
+    stack: ExitStack,
+    on_wait: OnWait = lambda: None,
+    *,
+    is_aimed: bool = True,
 ) -> tuple[Camera, Pipeline]:
-    """`stack` will close the camera."""
+    """`stack` will close the camera. Unless it `is_aimed`, anything may be in view."""
     cv2.setNumThreads(settings.threads)
     is_stored = settings.reference not in MADE_REFERENCES
     good_unit = load_good_unit(str(settings.reference)) if is_stored else None
     models = _models(settings, is_stored)
-    camera, soft_focus = _camera(settings, stack, on_wait)
+    camera, soft_focus = _camera(settings, stack, on_wait, good_unit, is_aimed)
     adapter = None
     if settings.adapted and not settings.luminance:
         adapter = stack.enter_context(closing(Adapter(models, wait=not camera.realtime)))
@@ -115,7 +119,11 @@ def _models(settings: LiveSettings, has_good_unit: bool) -> Models:
 
 
 def _camera(
-    settings: LiveSettings, stack: ExitStack, on_wait: OnWait
+    settings: LiveSettings,
+    stack: ExitStack,
+    on_wait: OnWait,
+    good_unit: GoodUnit | None,
+    is_aimed: bool,
 ) -> tuple[Camera, SoftFocus | None]:
     has_edges = settings.panel and not settings.region  # Only they show the blur.
     if _is_report(settings):
@@ -131,9 +139,13 @@ def _camera(
     lens = stack.enter_context(closing(open_camera(settings, on_wait)))
     camera = exposed(CheckedCamera(lens) if isinstance(lens, PiCamera) else lens, settings)
     if isinstance(lens, PiCamera) and lens.needs_focus:
-        frame = camera.read()  # Focusing needs a good exposure.
-        if frame and warning.NO_SIGNAL not in exposure_warnings(frame.raster):
-            lens.focus_once()
+        if good_unit and good_unit.focus:
+            lens.hold_focus(good_unit.focus.dioptres, is_checked=good_unit.focus.is_checked)
+        elif good_unit and settings.camera_distance:  # An older one was taken by the distance.
+            lens.hold_focus(1 / settings.camera_distance, is_checked=False)
+        # Focusing needs a good exposure, and some light.
+        elif (frame := camera.read()) and warning.NO_SIGNAL not in exposure_warnings(frame.raster):
+            lens.focus_once(is_aimed=is_aimed or bool(has_edges))
     return camera, SoftFocus(lens.set_focus) if has_edges else None
 
 

@@ -6,14 +6,14 @@ Each method runs on its caller's thread, and returns when the thing is done.
 import threading
 import unicodedata
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
 from sso_device.calibration import RESTORE
 from sso_device.calibration.procedure import calibrate, require_fit
-from sso_device.calibration.standing import STILL_NEEDED, Standing, standing
+from sso_device.calibration.standing import Standing, standing
 from sso_device.measuring.good_unit import is_good_unit, save_good_unit
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.settings import MADE_REFERENCES, LiveSettings
@@ -62,6 +62,7 @@ class Controls:
         self.held: Snapshot | None = None
         self.activity: str | None = None
         self.outcome = Outcome()
+        self._calibration: str | None = None  # the identity of the one last seen
         self.turn = threading.RLock()  # Hold it to wait for an action, and not be refused.
 
     def hold(self, on: bool) -> None:
@@ -155,7 +156,8 @@ class Controls:
             if self.station.settings.focus is not None:
                 self._report("Focus is locked")
             else:
-                self._report(warning.describe(failures[0]) if failures else _NO_MOTOR, ok=False)
+                cure = warning.WARNINGS[failures[0]].cure if failures else ""
+                self._report(f"Autofocus failed. {cure}" if cure else _NO_MOTOR, ok=False)
 
     def reset(self) -> None:
         """Go back to the settings that were given at the start."""
@@ -191,8 +193,6 @@ class Controls:
 
             self.held = None
             station.restart(now, task)
-            needed = [note for note in notes if note.startswith(STILL_NEEDED)]
-            station.notices.set("calibration", next(iter(needed), None))
             self._report(notes[0] if step == RESTORE else f"The {step} step is done")
         return notes
 
@@ -201,6 +201,14 @@ class Controls:
         if (sensor := self.station.sensor) is None:
             raise BusyError("there is no camera to calibrate")
         return standing(self.station.settings.over(self._given), sensor)
+
+    def watch_calibration(self, snapshot: Snapshot) -> None:
+        """An output, which keeps a notice up for as long as a calibration is half done."""
+        if snapshot.provenance and snapshot.provenance.calibration != self._calibration:
+            self._calibration = snapshot.provenance.calibration
+            with suppress(InputError):  # The next set-up names a damaged profile.
+                found = self.calibration()
+                self.station.notices.set("calibration", found.advice if found.done else None)
 
     def _apply(self, new: Adjustments, *, focus: bool = False) -> None:
         station = self.station

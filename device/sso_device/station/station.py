@@ -29,7 +29,8 @@ BACK_OFF = (0.1, 0.25, 0.5, 1, 2, 4)  # seconds before each try; the last is rep
 _PAUSE = 1.0  # seconds without a step, after which `run` is taken to have been left
 _FRAMES_IN_FLIGHT = 2  # They may have been exposed before a request.
 
-SetUp = Callable[[Adjustments, ExitStack, OnWait], tuple[Camera, Pipeline]]
+# Its last argument says whether the user has asked it to focus.
+SetUp = Callable[[Adjustments, ExitStack, OnWait, bool], tuple[Camera, Pipeline]]
 
 
 @dataclass(frozen=True)
@@ -207,7 +208,8 @@ class Station:
             renewal, since, must_focus = self._renewal, math.inf, False
             epoch = renewal.epoch
             with self.pulse.at_the_camera(can_cancel=bool(self._trial)):
-                camera, pipeline = self._set_up(settings, stack, self.pulse.on_wait)
+                is_focusing = bool(self._trial and self._trial.is_focusing)
+                camera, pipeline = self._set_up(settings, stack, self.pulse.on_wait, is_focusing)
             self.most_averaged = pipeline.most_averaged
             yield None
             stream = stack.enter_context(closing(readings(camera, pipeline, self.pulse)))

@@ -36,7 +36,9 @@ def test_each_step_says_what_is_still_needed_and_can_be_undone(cli):
     write_dngs("flat", 3000 * LENS)
     write_dngs("uneven", 2700 * LENS * (1 + 0.08 * X))
     assert "still needed for calibration: the flat step" in step("dark --source dark").out
+    assert (step("restore").status, Path("c.npz").exists()) == (0, False)
     assert step("restore").refused("no calibration earlier")
+    step("dark --source dark")
     assert "needed" not in step("flat --source flat").out
     step("luminance --source flat --value 120")
     good = Path("c.npz").read_bytes()
@@ -54,3 +56,10 @@ def test_only_the_last_eight_are_kept(tmp_path):
     for number in range(12):
         history.replace_profile(path, replace(small_profile(), gain=None, candelas=number))
     assert [load_profile(each).candelas for each in history.earlier(path)] == [*range(10, 2, -1)]
+
+
+def test_a_half_done_calibration_is_still_announced_in_a_later_run(cli, plug_in):
+    plug_in()
+    assert "needed" not in cli("live --frames 1").err
+    cli("calibrate flat --frames 4")
+    assert "still needed for calibration: the dark step" in cli("live --frames 1").err

@@ -81,6 +81,29 @@ def test_an_instrument_that_starts_capped_focuses_when_it_first_sees_something(p
     running.close()
 
 
+def test_a_service_doubts_the_focus_that_it_found_at_boot_until_it_is_asked(cli, plug_in):
+    rig = plug_in(sharp_at=1 / 0.15, scene=hairline(0.1), sensor=small_sensor(bits=12))
+    truth, rig.sharp_at = first(cli, NEAR)["jnd"], 3.6  # It faces the bench.
+    running = Running([*NEAR.split(), "--keep-running", "--average", "2", f"--limit={0.9 * truth}"])
+    rig.sharp_at = 1 / 0.15
+    blurred = running.controls.read()
+    assert (blurred.jnd < 0.9 * truth, blurred.verdict) == (True, "cannot tell")
+    assert running.station.settings.focus is None
+    running.controls.focus()
+    sharp = running.controls.read()
+    assert (sharp.verdict, "focus_unchecked" in sharp.warnings) == ("fail", False)
+    running.close()
+
+
+def test_a_good_unit_keeps_the_lens_where_it_was(cli, plug_in):
+    rig = plug_in(sharp_at=7.5, scene=hairline(0.1))
+    live = "live --camera-distance 15cm --average 2"
+    assert cli(live, "--save-reference good.npz").status == 0
+    rig.finds = 9
+    assert cli(live, "--reference good.npz --frames 1 --json").records[0]["jnd"] < 0.01
+    assert (rig.lens, rig.scans) == (7.54, 1)
+
+
 @pytest.mark.slow
 def test_a_scan_in_dim_light_is_no_cable_fault(cli, plug_in):
     rig = plug_in(speed=1, full_scale_us=200_000)

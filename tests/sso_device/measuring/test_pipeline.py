@@ -166,3 +166,13 @@ def test_an_uncalibrated_sweep_keeps_its_average_but_not_across_units():
     camera.panel = Panel(50, 27, blemishes=(Blemish(5, 3, 2, 2, -0.1),))
     assert instrument.measure(camera.read()).averaged == 1
     assert "Calibrate" in why_not("moving", last)
+
+
+def test_a_change_that_could_be_the_uncalibrated_cameras_own_pattern_is_not_passed():
+    trial = Trial(Panel(50, 27, blemishes=()), Faults(vignetting=1, hot_pixels=0), size=(768, 432))
+    camera, instrument = trial.camera(), trial.instrument()
+    blank = Correction(blank_profile(camera.read().raster))
+    instrument._correct = lambda _: blank
+    assert [instrument.measure(camera.read()).verdict for _ in range(33)][-1] == "pass"
+    camera.panel = Panel(50, 27, blemishes=(Blemish(5, 0, 0.12, 8, -0.08),))  # 1.8 JND
+    assert "pass" not in [instrument.measure(camera.read()).verdict for _ in range(40)][7:]

@@ -53,14 +53,21 @@ def test_save_uses_a_finished_average_unless_a_fresh_one_is_asked_for(start):
         assert saved["frame"] >= before + (32 if is_new else 5)
 
 
-def test_a_finished_average_never_passes_the_faintly_blemished_unit_after_it(start, world):
-    faint = Panel(50, 27, blemishes=(Blemish(12, -3, 2, 2, -0.035),))
-    world.panel, truth = PLAIN, Trial(faint).truth().jnd
+@pytest.mark.parametrize(
+    ("first", "second"), [(0, 0.035), (0.012, 0.032), (0.019, 0.034), (0.026, 0.032)]
+)
+def test_a_finished_average_never_passes_the_worse_unit_after_it(start, world, first, second):
+    good, bad = (Panel(50, 27, blemishes=(Blemish(12, -3, 2, 2, -c),)) for c in (first, second))
+    world.panel, truth = good, Trial(bad).truth().jnd
     running = start("--web 0 --average 32 --limit 1")
     running.next(lambda live: live.averaged == 32)
-    world.panel = faint
+    world.panel = bad
     saved = running.ask("/api/save", {}).json
     assert 1 < truth < 1.3 and saved["jnd"] == pytest.approx(truth, rel=0.1)
+
+
+def test_an_absurd_limit_does_not_stop_a_save(start):
+    assert start("--web 0 --limit 1e-200").ask("/api/save", {}).json["verdict"] == "fail"
 
 
 def test_every_long_action_can_be_cancelled_and_then_changes_nothing(start, monkeypatch):

@@ -78,8 +78,9 @@ def test_a_certificate_that_cannot_be_used_is_named(cli):
         INSTALLER.parents[1] / "tests/stored/configuration_format_1.toml",
     ],
 )
-def test_the_installer_leaves_only_https_on_the_network(cli, config):
-    Path("a.toml").write_text(config.read_text())
+@pytest.mark.parametrize("address", ["0.0.0.0:8750", "192.0.2.1", "[::]:8750"])
+def test_the_installer_leaves_only_https_on_the_network(cli, config, address):
+    Path("a.toml").write_text(config.read_text().replace("0.0.0.0:8750", address))
     function = re.search(r"(?ms)^use_https\(\) \{.*?^\}", INSTALLER.read_text())[0]
     subprocess.run(["bash", "-ec", f"{function}; config=a.toml; use_https; use_https"], check=True)
     *network, own = re.findall(r"https?://\S+", cli("link --config a.toml").out)
