@@ -1,7 +1,7 @@
 from .common.errors import InputError as InputError
 from .desk.assess import compare as compare, inspect as inspect
 from .desk.assessment import Assessment as Assessment
-from .images.reader import read_luminance as read_luminance
+from .images.reader import read_luminance as read_luminance, read_xyz as read_xyz
 from .models.model import load_model as load_model
 from .vision.observer import Observer as Observer
 from .vision.reading import Reading as Reading

@@ -26,7 +26,7 @@ def check_parity(
     outputs: PathLike | None = None,
     junit: PathLike | None = None,
 ) -> Parity:
-    """Run the 20 test cases through `model`. The keywords are the flags of `sso-edge parity`.
+    """Run the test cases through `model`. The keywords are the flags of `sso-edge parity`.
 
     `runtime` is a name, a list of them, or "all" for every one that is installed. One that is
     named but not installed never passes.

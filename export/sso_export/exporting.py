@@ -6,11 +6,13 @@ from typing import Any
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import require_light
+from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike, require_replaceable, write_atomically
 from sso_edge.images.encoding import checked_transfer, plain_encoding
 from sso_edge.models.spec import Mode, ModelSpec
 from sso_edge.quality.settings import NillSettings
+from sso_edge.vision.display import Display
 from sso_export.bundles.bundle import is_empty_folder, write_bundle
 from sso_export.destinations import output_paths
 from sso_export.graph.build import build_model
@@ -81,7 +83,9 @@ def _geometry(
 
 def _build_nill(settings: ExportSettings) -> tuple[bytes, tuple[str, ...]]:
     cause = "--measure nill"
-    settings.refuse("reference", "transfer", "bundle", "luminance", "observer", cause=cause)
+    settings.refuse(
+        "reference", "transfer", "bundle", "luminance", "observer", "colour", cause=cause
+    )
     if settings.parameters or settings.mode not in (None, "pair") or settings.input != "luminance":
         raise InputError(f"{cause} takes a pair of luminance images, and has no observer")
     return build_nill(NillSpec(*_geometry(settings, settings.size), **settings.nill_options())), ()
@@ -100,18 +104,21 @@ def _build_observer(settings: ExportSettings) -> tuple[bytes, tuple[str, ...]]:
         raise InputError("a model is adapted to one luminance; give it, as in --luminance 200")
     transfer = (checked_transfer(settings.transfer) or "srgb") if is_8_bit else "linear"
     shape, reference, encoding, codes = tuple[int, ...](), None, "", tuple[str, ...]()
+    colour = settings.sees_colour
+    black = round(Display.of(settings.setup).black_share, 6) if colour and is_8_bit else 0
     if settings.reference:
-        from sso_edge.desk.assess import load
         from sso_edge.desk.settings import DeskSettings
+        from sso_edge.desk.subject import load
 
-        good = load(settings.reference, DeskSettings(transfer=settings.transfer))
-        require_light(good.light, f"the reference {good.name}")
-        reference, encoding, codes = good.light, good.used_encoding, good.warnings
-        shape = reference.shape
-        if is_8_bit and reference.max() > 1.001:
+        good = load(settings.reference, DeskSettings(transfer=settings.transfer, colour=colour))
+        shown = good.light if not black else Display(1, black).show(good.light)
+        require_light(luminance_of(shown), f"the reference {good.name}")
+        reference, encoding, codes = shown, good.used_encoding, good.warnings
+        shape = good.luminance.shape
+        if is_8_bit and good.luminance.max() > 1.001:
             raise InputError(f"{good.name} goes above 1, which is an 8-bit frame's white")
         if is_8_bit and encoding != plain_encoding(transfer).name:
             codes += (warning.DIFFERENT_ENCODINGS,)
     geometry = _geometry(settings, settings.size or shape[::-1] or None)
-    spec = ModelSpec(mode, *geometry, settings.chosen_observer(), settings.input, transfer)
+    spec = ModelSpec(mode, *geometry, settings.chosen_observer(), settings.input, transfer, black)
     return build_model(spec, reference, encoding), codes

@@ -26,7 +26,13 @@ class ExportSettings(Viewing, FileSettings, ObserverSettings, NillSettings):
         choices=MODES,
     )
     reference: Path | None = setting(Path, "FILE", "the good image that a fixed model holds")
-    input: str = setting(str, "", "float32 luminance, or 8-bit frames", "luminance", choices=INPUTS)
+    input: str = setting(
+        str,
+        "",
+        "float32 luminance (XYZ with --colour), or 8-bit frames",
+        "luminance",
+        choices=INPUTS,
+    )
     target: str | None = setting(
         str, "NAME", f"convert for a runtime, and test it: {', '.join(NAMES)}", choices=NAMES
     )

@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_edge.desk.assess import load
+    from sso_edge.desk.subject import load
     from sso_edge.quality.cosine_weights import alpha_for
 
     if len(arguments.images) != (1 if arguments.keep else 2):

@@ -31,6 +31,8 @@ def reduce_blocks(image: Array, rows: int, columns: int, combine: np.ufunc = np.
 
 def block_means(image: Array, rows: int, columns: int) -> Array:
     """The mean of each block of a 2-D image, or of one with channels last."""
+    if rows == columns == 1:
+        return image.astype(float)
     counts = np.outer(
         reduce_blocks(np.ones(image.shape[0]), rows, 1),
         reduce_blocks(np.ones(image.shape[1]), columns, 1),
@@ -49,7 +51,10 @@ def checked_luminance(image: ArrayLike, name: str, dtype: type = np.float64) -> 
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}")
     if array.ndim != 2 or array.size == 0:
-        raise InputError(f"{name} must be a 2-D luminance image, not of shape {array.shape}")
+        advice = "; XYZ is for the colour observer" * (array.shape[2:] == (3,))
+        raise InputError(
+            f"{name} must be a 2-D luminance image, not of shape {array.shape}{advice}"
+        )
     with np.errstate(over="ignore"):
         array = array.astype(dtype, copy=False)
     least, most = array.min(), array.max()

@@ -1,4 +1,4 @@
-"""Every warning: its code, what it means, its cure, and what it does to a live verdict.
+"""Every warning: its code, what it means, its cure, and what it does to a verdict.
 
 The desk, the meter, the dashboard and docs/warnings.md all take their words from here.
 """
@@ -88,6 +88,18 @@ UNCOVERED = _add("uncovered", "The target has shifted, so a strip at its edge is
 EDGE_LINE = _add("edge_line", "A dark line runs just inside an edge, too near it to be measured.",
     "Look at the panel's edges, or move closer.", "a pass")
 
+# The observer has missed something.
+COLOUR_DIFFERENCE = _add("colour_difference",
+    "There is a plain difference of colour, and this observer sees only luminance.",
+    "Measure it with --colour.", "a pass")
+MASKED_DETAIL = _add("masked_detail",
+    "A detail such as a letter has changed outright, and this observer's masking hides it.",
+    "Measure it with --colour.", "a pass")
+CHANGED_DETAIL = _add("changed_detail",
+    "A detail such as a letter has changed outright, which reads too low amid text or texture.",
+    "Look at the place that the heat map marks.", "a pass")
+BLIND_SPOTS = (COLOUR_DIFFERENCE, MASKED_DETAIL, CHANGED_DETAIL)
+
 # The unit fails, whatever it reads.
 SHORT_SIDE = _add("short_side",
     "The lit area is too short one way, as if a strip at its edge is dead.",
@@ -115,6 +127,13 @@ AT_EDGE = _add("at_edge",
     "Add --border aperture to check.")
 UNCALIBRATED = _add("uncalibrated", "The lens's shading is measured as if it were in the target.",
     "Calibrate the camera.")
+COLOUR_UNCALIBRATED = _add("colour_uncalibrated",
+    "The camera's colours are only nominal, so a difference of colour may be out by a third.",
+    "Run `sso-edge calibrate colour` on this kind of display.")
+MONOCHROME = _add("monochrome", "The camera has no colour filters, so only lightness is measured.")
+COLOUR_SHADING = _add("colour_shading",
+    "The colour changes from the middle outwards, which may be the lens or the angle of view.",
+    "Take a flat field in the display's own light, or move the camera back.")
 FOCUS_UNCHECKED = _add("focus_unchecked",
     "The focus has not been confirmed on the target, so fine defects may read low.",
     "Aim at an edge or some text at the camera distance, and focus again.")
@@ -127,9 +146,9 @@ SIMULATED = _add("simulated", "This is a demo, with no real camera.")
 DIFFERENT_ENCODINGS = _add("different_encodings",
     "The test and the reference are encoded differently, which can itself read as a difference.",
     "Check their colour profiles and --transfer.")
-COLOUR_DIFFERENCE = _add("colour_difference",
-    "The images differ mainly in colour, and the reading counts only luminance.",
-    "Check the colours by eye.")
+IDEAL_BLACK = _add("ideal_black",
+    "The reading is high because the display is taken to have a black that gives no light.",
+    "Use --colour with a --setup, or give --peak-luminance and --black-luminance.")
 MAYBE_LINEAR = _add("maybe_linear", "A file of over 8 bits with no profile was taken as sRGB.",
     "If a camera or an instrument wrote it, add --transfer linear.")
 MAYBE_ENCODED = _add("maybe_encoded", "An array of bytes was taken as linear light.",

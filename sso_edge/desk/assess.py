@@ -1,52 +1,36 @@
 """From files and settings to an assessment."""
 
 import math
-import os
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import Array, checked_luminance, size_text
+from sso_edge.common.arrays import Array, size_text
+from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
+from sso_edge.desk import cautions
 from sso_edge.desk.assessment import Assessment
-from sso_edge.desk.colour import differ_mainly_in_colour
 from sso_edge.desk.distance import threshold_factor
 from sso_edge.desk.engine import Engine, make_engine
 from sso_edge.desk.heatmap import make_preview
-from sso_edge.desk.photograph import Panel, find_panel, shows_a_screen
+from sso_edge.desk.photograph import Panel
 from sso_edge.desk.settings import DeskSettings, InspectSettings
-from sso_edge.images.exposure import exposure_warnings
-from sso_edge.images.raster import Raster, luminance
-from sso_edge.images.reader import Image, read_image
+from sso_edge.desk.subject import Subject, load
 from sso_edge.vision import viewing
-from sso_edge.vision.coarse import against_uniform
-from sso_edge.vision.defects import MOST_DEFECTS, find_defects
-from sso_edge.vision.geometry import PPD_RANGE, working_grid
+from sso_edge.vision.defects import MOST_DEFECTS, Defect, Response, colour_shift, find_defects
+from sso_edge.vision.display import Display
+from sso_edge.vision.geometry import PPD_RANGE
 from sso_edge.vision.observer import adapted_to
 from sso_edge.vision.reading import Reading, is_at_an_edge, other_light
 from sso_edge.vision.reference import visibility
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
 
-
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """An image as the viewer sees it."""
-
-    name: str
-    light: Array = field(repr=False)
-    decoding: str
-    encoding: str
-    used_encoding: str
-    warnings: tuple[str, ...]
-    colour: Array | None = field(repr=False)
-    panel: Panel | None = None
-    exposure: tuple[float, bool] = (1, True)  # a raw frame's, and whether it is exact
+Images = tuple[Array, Array | None]  # the test and any reference, as they reach the eye
 
 
 def compare(
@@ -56,7 +40,7 @@ def compare(
     config: PathLike | None = None,
     **settings: Any,
 ) -> Assessment:
-    """How visibly `test` differs from `reference`. Each is a file, or 2-D linear luminance.
+    """How visibly `test` differs from `reference`. Each is a file, or an array of linear light.
 
     The settings are the flags of `sso-edge compare`, such as `ppd=60`, `distance="50cm"` and
     `limit=1`, and `observer`. They override those in the TOML file `config`.
@@ -74,89 +58,67 @@ def inspect(
     return assess(load(image, engine.settings), None, engine)
 
 
-def load(source: PathLike | ArrayLike, settings: DeskSettings, name: str = "the array") -> Subject:
-    """Read a file, or take an array that errors will call `name`, and put it on the display."""
-    if isinstance(source, str | os.PathLike):
-        name = str(source)
-        image = read_image(source, transfer=settings.transfer, background=settings.background)
-    else:
-        light = checked_luminance(source, name)
-        is_bytes = np.asarray(source).dtype == np.uint8
-        image = Image(Raster(light), "array, linear", warnings=(warning.MAYBE_ENCODED,) * is_bytes)
-    if isinstance(settings, InspectSettings) and settings.panel:
-        panel = find_panel(image, name, settings)
-        encodings = image.decoding, image.encoding, image.used_encoding
-        return Subject(name, panel.light.astype(float), *encodings, panel.warnings, None, panel)
-    raster, warnings = image.raster, image.warnings
-    light = raster.samples
-    if raster.from_sensor:
-        warnings += (*exposure_warnings(raster), warning.UNCALIBRATED)
-        if warning.NO_SIGNAL in warnings:
-            raise InputError(f"{name} is too dark to measure: it holds only the sensor's noise")
-        if settings.peak_luminance:
-            raise InputError(f"{name} is a raw photograph, so a display's luminance does not apply")
-        light = luminance(raster, dtype=np.float64)
-    if settings.peak_luminance and np.median(light) > 1:
-        raise InputError(f"most of {name} is above 1, the display's white; leave the display out")
-    light = settings.on_display(light)
-    encodings = image.decoding, image.encoding, image.used_encoding
-    exposure = raster.exposure, raster.is_exposure_exact
-    return Subject(name, light, *encodings, warnings, image.colour, exposure=exposure)
-
-
 def assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
     """Measure one image. Errors name the files."""
-    if reference and test.light.shape != reference.light.shape:
+    if reference and test.luminance.shape != reference.luminance.shape:
         sizes = [f"{each.name} is {size_text(each.light.shape)}" for each in (test, reference)]
         raise InputError(f"{' but '.join(sizes)}; images are never resized")
+    subjects = [each for each in (test, reference) if each]
+    display = engine.display(is_picture=any(each.is_picture for each in subjects))
+    shown = [each.on(display).light for each in subjects]
     try:
-        return _assess(test, reference, engine)
+        return _assess(
+            test, reference, (shown[0], shown[1] if reference else None), display, engine
+        )
     except InputError as error:
         names = f"{test.name} against {reference.name}" if reference else test.name
         raise InputError(f"{names}: {error}") from None
 
 
-def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
-    settings, (rows, columns) = engine.settings, test.light.shape
-    images = test.light, reference.light if reference else None
-    panel, background = test.panel, (reference or test).light
-    view = engine.view(test.light.shape) if not panel else _view_of(panel, settings)
-    engine = engine.for_image(background)
+def _assess(
+    test: Subject,
+    reference: Subject | None,
+    images: Images,
+    display: Display | None,
+    engine: Engine,
+) -> Assessment:
+    settings, (rows, columns), panel = engine.settings, test.luminance.shape, test.panel
+    background = luminance_of(images[0] if images[1] is None else images[1])
+    view = _view_of(panel, settings) if panel else engine.view((rows, columns))
+    is_absolute = bool(display and (settings.peak_luminance or engine.follows_light))
+    engine = engine.for_image(background) if is_absolute else engine
     reading, response = engine.measure(*images, view.ppd)
     # Whatever fails the limit is listed.
-    min_jnd = min(settings.min_jnd, settings.limit or math.inf)
-    unpowered = reading.jnd ** (1 / engine.observer.final_power)
-    # Cells round a defect's JND, which cannot be above the map's maximum. A model's map is too
-    # sparse to hold that maximum, but its reading does.
-    ceiling = unpowered if engine.observer.psi == math.inf else float(reading.map.max())
-    defects = [replace(d, jnd=min(d.jnd, ceiling)) for d in find_defects(response, min_jnd)]
+    min_jnd, limit = min(settings.min_jnd, settings.limit or math.inf), settings.limit or 1
+    stored = engine.stored_reference
+    defects = _defects(reading, response, min_jnd, images[0], images[1] if reference else stored)
+
+    warnings = cautions.of_files(test, reference)
+    warnings += [warning.MANY_DEFECTS] * (len(defects) == MOST_DEFECTS)
+    if test.is_picture and reading.jnd >= min(limit, 1):
+        warnings += cautions.of_black(response, display)
     del response
-
-    factor = None
-    if settings.solve_distance:
-        factor = threshold_factor(
-            lambda k: visibility(*images, _scaled(view.ppd, k), observer=engine.observer).jnd,
-            reading.jnd,
-            least=min(1, max(_DISTANCE_SOUGHT[0], viewing.LEAST_PPD / min(view.ppd))),
-            most=min(_DISTANCE_SOUGHT[1], PPD_RANGE[1] / max(view.ppd)),
-        )
-
-    decoding = {"test": test.decoding} | ({"reference": reference.decoding} if reference else {})
-    warnings = _warnings(test, reference) + (warning.MANY_DEFECTS,) * (len(defects) == MOST_DEFECTS)
+    if not panel:
+        warnings += cautions.of_blind_spots(test, reference or stored, reading, view.ppd, limit)
     if not (engine.has_reference or panel):
-        warnings += _hints(test.light, reading, view.ppd, settings.limit or 1)
+        warnings += cautions.of_lone_image(images[0], reading, view.ppd, limit)
     if engine.stored_encoding not in (None, test.used_encoding):
-        warnings += (warning.DIFFERENT_ENCODINGS,)
+        warnings.append(warning.DIFFERENT_ENCODINGS)
     if is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
-        warnings += (warning.AT_EDGE,)
-    if light := other_light(reading, background, view.ppd, 1 if settings.peak_luminance else None):
-        warnings += (warning.OTHER_LUMINANCE,)
+        warnings.append(warning.AT_EDGE)
+    if light := other_light(reading, background, view.ppd, 1 if is_absolute else None):
+        # Every picture has shadows, and there the colour observer errs on the safe side.
+        if not engine.observer.chroma or light > (engine.observer.luminance or 0):
+            warnings.append(warning.OTHER_LUMINANCE)
         if settings.limit is not None and reading.jnd <= settings.limit:
             _require_pass_in(light, settings.limit, images, view.ppd, engine)
+
+    factor = _threshold_factor(reading, images, view.ppd) if settings.solve_distance else None
+    decoding = {"test": test.decoding} | ({"reference": reference.decoding} if reference else {})
     conditions = (
         f"{'panel set square as ' * bool(panel)}{columns}x{rows} at {view}",
         *(f"{role} {text}" for role, text in decoding.items()),
-        settings.display_text(),
+        str(display or "ideal display"),
         str(engine),
         f"sso-edge {version('sso-edge')}",
     )
@@ -173,12 +135,36 @@ def _assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessm
         min_jnd=min_jnd,
         limit=settings.limit,
         # Only the reference masks, so the reading is proportional to the difference.
-        shrink_factor=unpowered,
+        shrink_factor=reading.jnd ** (1 / engine.observer.final_power),
         threshold_distance_factor=factor,
         threshold_distance=factor * view.distance if factor and view.distance else None,
         distance_was_sought=settings.solve_distance,
-        preview=make_preview(test.light),
+        preview=make_preview(images[0]),
         panel=panel,
+    )
+
+
+def _defects(
+    reading: Reading, response: Response, least: float, test: Array, reference: Array | None
+) -> list[Defect]:
+    # Cells round a defect's JND, which cannot be above the map's maximum. A model's map is too
+    # sparse to hold that maximum, but its reading does.
+    observer = reading.observer
+    unpowered = reading.jnd ** (1 / observer.final_power)
+    ceiling = unpowered if observer.psi == math.inf else float(reading.map.max())
+    found = [replace(d, jnd=min(d.jnd, ceiling)) for d in find_defects(response, least)]
+    if not observer.chroma:
+        return found
+    ppd = response.grid.x.step / response.grid.x.pitch
+    return [replace(d, delta_uv=colour_shift(d, test, reference, ppd)) for d in found]
+
+
+def _threshold_factor(reading: Reading, images: Images, ppd: tuple[float, float]) -> float | None:
+    return threshold_factor(
+        lambda k: visibility(*images, _scaled(ppd, k), observer=reading.observer).jnd,
+        reading.jnd,
+        least=min(1, max(_DISTANCE_SOUGHT[0], viewing.LEAST_PPD / min(ppd))),
+        most=min(_DISTANCE_SOUGHT[1], PPD_RANGE[1] / max(ppd)),
     )
 
 
@@ -188,22 +174,10 @@ def _view_of(panel: Panel, settings: DeskSettings) -> viewing.View:
     return viewing.View(panel.ppd, pitch, settings.distance)
 
 
-def _hints(
-    light: Array, reading: Reading, ppd: tuple[float, float], limit: float
-) -> tuple[str, ...]:
-    """For an image that was its own reference."""
-    observer = reading.observer
-    light = light[working_grid(light.shape, ppd, replace(observer, border="none")).kept]
-    if reading.jnd > limit:
-        return (warning.MAYBE_PHOTOGRAPH,) * shows_a_screen(light)
-    is_smoothed = observer.auto_reference == "smoothed"
-    return (warning.WIDE_BLEMISH,) * (is_smoothed and against_uniform(light, ppd, observer) > limit)
-
-
 def _require_pass_in(
     light: float,
     limit: float,
-    images: tuple[Array, Array | None],
+    images: Images,
     ppd: tuple[float, float],
     engine: Engine,
 ) -> None:
@@ -223,20 +197,3 @@ def _require_pass_in(
 
 def _scaled(ppd: tuple[float, float], factor: float) -> tuple[float, float]:
     return min(ppd[0] * factor, PPD_RANGE[1]), min(ppd[1] * factor, PPD_RANGE[1])
-
-
-def _warnings(test: Subject, reference: Subject | None) -> tuple[str, ...]:
-    codes = list(test.warnings)
-    if reference:
-        codes += reference.warnings
-        if test.encoding != reference.encoding:
-            codes.append(warning.DIFFERENT_ENCODINGS)
-        if test.exposure != reference.exposure and not (test.exposure[1] and reference.exposure[1]):
-            codes.append(warning.ROUGH_EXPOSURE)
-        if (
-            test.colour is not None
-            and reference.colour is not None
-            and differ_mainly_in_colour(test.colour, reference.colour)
-        ):
-            codes.append(warning.COLOUR_DIFFERENCE)
-    return tuple(dict.fromkeys(codes))

@@ -14,10 +14,11 @@ from sso_edge.common.files import write_atomically
 from sso_edge.common.spreadsheet import csv_line, csv_row
 from sso_edge.common.terminal import progress
 from sso_edge.desk import report, words
-from sso_edge.desk.assess import assess, load
+from sso_edge.desk.assess import assess
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.jobs import Job
+from sso_edge.desk.subject import load
 
 COLUMNS = (
     *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
@@ -43,7 +44,9 @@ def run_jobs(jobs: list[Job], engine: Engine, output: Output) -> int:
     load_reference = lru_cache(maxsize=1)(lambda path: load(path, engine.settings))
     references = {job.reference for job in jobs}
     if len(references) == 1 and (shared := references.pop()):  # Its fault is reported only once.
-        require_light(load_reference(shared).light, f"the reference {shared}")
+        good = load_reference(shared)
+        shown = good.on(engine.display(is_picture=good.is_picture))
+        require_light(shown.luminance, f"the reference {shared}")
 
     def measure(job: Job) -> Assessment:
         if job.error:

@@ -1,6 +1,7 @@
 """What does the measuring: the reference, or an exported model."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from sso_edge.common.errors import InputError
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.images.encoding import checked_transfer
 from sso_edge.models.model import load_model, require_luminance_input
+from sso_edge.vision.chroma import LUMINANCE, OPPONENTS, RED_GREEN
 from sso_edge.vision.defects import Response
+from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import ppd_text, same_ppd, working_grid
 from sso_edge.vision.observer import Observer, adapted_to, changed_parameters, observer_text
 from sso_edge.vision.reading import Reading
@@ -30,9 +33,27 @@ class Engine:
         """How the reference inside a fixed model was decoded."""
         return None
 
+    @property
+    def stored_reference(self) -> Array | None:
+        """That reference."""
+        return None
+
+    @property
+    def follows_light(self) -> bool:
+        """Whether the observer is to be adapted to each image on its display."""
+        settings = self.settings
+        is_stated = settings.luminance or (settings.observer and settings.observer.adaptation)
+        return bool(
+            (settings.adapted and not settings.luminance) or (settings.colour and not is_stated)
+        )
+
+    def display(self, *, is_picture: bool) -> Display | None:
+        """The one that shows the images, if any."""
+        return self.settings.display(is_picture=is_picture)
+
     def for_image(self, light: Array) -> "Engine":
-        """With `--adapted`, the engine whose observer is adapted to `light`, which is in cd/m²."""
-        if not self.settings.adapted or self.settings.luminance:
+        """The engine whose observer is adapted to `light`, in cd/m², if it `follows_light`."""
+        if not self.follows_light:
             return self
         measured = light[
             working_grid(light.shape, (1, 1), replace(self.observer, border="none")).kept
@@ -61,7 +82,7 @@ class Engine:
 
 class _ModelEngine(Engine):
     def __init__(self, settings: DeskSettings, has_reference: bool) -> None:
-        from sso_edge.models.probe import Probe  # It imports onnx, which is slow.
+        from sso_edge.models.probe import Probe, stored_reference  # onnx is slow to import.
 
         assert settings.model
         self._model = require_luminance_input(load_model(settings.model), settings.model)
@@ -74,9 +95,25 @@ class _ModelEngine(Engine):
             raise InputError("a model is for one distance, so --solve-distance does not go with it")
         if spec.mode == "fixed" and settings.peak_luminance:
             raise InputError("a display cannot be applied to the reference inside a fixed model")
+        settings = replace(settings, colour=bool(spec.observer.chroma))
         super().__init__(settings, spec.observer, has_reference or spec.mode == "fixed")
+        self._channels = (LUMINANCE, *OPPONENTS * bool(spec.observer.chroma))
         stages = "contrast_difference", "filtered_difference", "mask_squared"
-        self._probe = Probe(self._model, stages)
+        self._probe = Probe(
+            self._model, ["adaptation", *map("".join, product(self._channels, stages))]
+        )
+        self._reference = stored_reference(self._model) if spec.mode == "fixed" else None
+
+    @property
+    def stored_reference(self) -> Array | None:
+        return self._reference
+
+    @property
+    def follows_light(self) -> bool:
+        return False
+
+    def display(self, *, is_picture: bool) -> Display | None:
+        return super().display(is_picture=is_picture and self._reference is None)
 
     @property
     def stored_encoding(self) -> str | None:
@@ -99,9 +136,12 @@ class _ModelEngine(Engine):
         if not {"contrast_difference", "filtered_difference"} <= set(stages):
             raise InputError("the model has lost the names of its stages; export it again")
         response = Response(self._model.spec.grid, self.observer)
-        response("contrast_difference", stages["contrast_difference"])
-        mask = np.sqrt(stages.get("mask_squared", 1))
-        response("masked_difference", stages["filtered_difference"] / mask)
+        shape = stages["contrast_difference"].shape
+        response("adaptation", np.broadcast_to(stages.get("adaptation", 1), shape))
+        for channel in self._channels:
+            mask = np.sqrt(stages.get((channel and RED_GREEN) + "mask_squared", 1))
+            response(channel + "contrast_difference", stages[channel + "contrast_difference"])
+            response(channel + "masked_difference", stages[channel + "filtered_difference"] / mask)
         return reading, response
 
     def __str__(self) -> str:
@@ -112,11 +152,13 @@ class _ModelEngine(Engine):
 def make_engine(settings: DeskSettings, *, has_reference: bool) -> Engine:
     """Everything that can be checked before an image is read is checked here."""
     checked_transfer(settings.transfer)
-    settings.check_display()
+    settings.display(is_picture=True)
     settings.check_scale()
     if settings.model:
         return _ModelEngine(settings, has_reference)
-    if settings.adapted and not (settings.luminance or settings.peak_luminance):
+    if settings.adapted and not (
+        settings.luminance or settings.peak_luminance or settings.sees_colour
+    ):
         raise InputError(
             "--adapted needs to know the light: give the display's --peak-luminance, or the "
             "image's mean --luminance"

@@ -5,6 +5,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from sso_edge.common.arrays import Array, block_means
+from sso_edge.common.colorimetry import SRGB_TO_XYZ, luminance_of
 from sso_edge.common.palette import SCALE, tinted
 from sso_edge.desk import words
 from sso_edge.desk.result import Result
@@ -17,14 +18,16 @@ _FONT = ImageFont.load_default(16)
 
 
 def make_preview(light: Array) -> Array:
-    """The image in 8-bit grey, at the size at which it is drawn."""
+    """The image in 8-bit grey or sRGB, at the size at which it is drawn."""
     longest = max(light.shape)
     block = max(1, longest // _LONGEST)
     small = block_means(light, block, block)
-    white = np.percentile(small, 99.5) or small.max() or 1
+    white = np.percentile(luminance_of(small), 99.5) or small.max() or 1
+    if small.ndim == 3:
+        small = small @ np.linalg.inv(SRGB_TO_XYZ).T
     grey = linear_to_srgb(np.clip(small * (_PREVIEW_WHITE / white), 0, 1))
     zoom = min(max(longest, _SHORTEST_LONG_SIDE), _LONGEST) / longest
-    height, width = (max(1, round(side * zoom)) for side in light.shape)
+    height, width = (max(1, round(side * zoom)) for side in light.shape[:2])
     method = Image.Resampling.NEAREST if zoom > 1 else Image.Resampling.BOX
     picture = Image.fromarray(np.rint(255 * grey).astype(np.uint8))
     return np.asarray(picture.resize((width, height), method))
@@ -32,7 +35,8 @@ def make_preview(light: Array) -> Array:
 
 def draw_heatmap(result: Result, *, caption: bool = True) -> Image.Image:
     """The picture, its colour bar, and under them the reading and its conditions."""
-    overlay = Image.fromarray(tinted(result.preview, _resampled_map(result)))
+    grey = np.asarray(Image.fromarray(result.preview).convert("L"))  # Colour is for the map alone.
+    overlay = Image.fromarray(tinted(grey, _resampled_map(result)))
     _mark_defects(overlay, result)
 
     body_height = max(overlay.height, _BAR_HEIGHT + 2 * _LINE)
@@ -42,7 +46,7 @@ def draw_heatmap(result: Result, *, caption: bool = True) -> Image.Image:
     height = body_height + 2 * _PAD + len(lines) * _LINE + (_PAD if lines else 0)
     canvas = Image.new("RGB", (width, height), "white")
     canvas.paste(overlay, (_PAD, _PAD))
-    _draw_bar(canvas, bar_left, float(np.median(result.preview)))
+    _draw_bar(canvas, bar_left, float(np.median(grey)))
     for row, line in enumerate(lines):
         position = _PAD, body_height + 2 * _PAD + row * _LINE
         ImageDraw.Draw(canvas).text(position, line, "#555" if row else "black", _FONT)
@@ -52,7 +56,7 @@ def draw_heatmap(result: Result, *, caption: bool = True) -> Image.Image:
 def _resampled_map(result: Result) -> Array:
     """The map at each pixel of the preview, and zero outside a crop."""
     positions, inside = [], []
-    for axis, drawn in enumerate(result.preview.shape):
+    for axis, drawn in enumerate(result.preview.shape[:2]):
         pixel = (np.arange(drawn) + 0.5) * result.size[1 - axis] / drawn - 0.5
         sample = (pixel - result.map_origin[1 - axis]) / result.map_step[1 - axis]
         positions.append(sample)

@@ -39,9 +39,9 @@ img { max-width: 100% }
 </style>
 <h1>Visibility report</h1>
 <p>Figures are just-noticeable differences (JND), as predicted by NASA's Spatial Standard Observer,
-or by sso-edge's adapted observer where the conditions say so. By the model's patent, US 7,783,130,
-about 75% of people notice 1 JND. Only luminance counts: colour, flicker and motion
-do not.</p>
+or by sso-edge's adapted or colour observer where the conditions say so. By the model's patent, US
+7,783,130, about 75% of people notice 1 JND. Only the colour observer sees colour, and flicker and
+motion do not count.</p>
 """
 
 
@@ -69,17 +69,15 @@ def entry(name: str, result: Result | str) -> Entry:
         _picture(draw_heatmap(result, caption=False), "The JND map over the image"),
         *(f'<p class="note">{_text(note)}</p>' for note in words.map_notes(result)),
     ]
-    rows = words.defect_rows(result)
+    headings, rows = words.defect_headings(result), words.defect_rows(result)
     shown, rest = rows[: words.DEFECTS_SHOWN], rows[words.DEFECTS_SHOWN :]
-    parts.append(
-        _table(words.DEFECT_HEADINGS, shown) if rows else f"<p>{words.no_defects(result)}</p>"
-    )
+    parts.append(_table(headings, shown) if rows else f"<p>{words.no_defects(result)}</p>")
     if rest:
-        more = _table(words.DEFECT_HEADINGS, rest)
+        more = _table(headings, rest)
         parts.append(f"<details><summary>{len(rest)} fainter defects</summary>{more}</details>")
     parts += [
-        "<details><summary>The image alone, as luminance with its brightness adjusted</summary>",
-        _picture(Image.fromarray(result.preview), "The image's luminance"),
+        "<details><summary>The image alone, with its brightness adjusted</summary>",
+        _picture(Image.fromarray(result.preview), "The image"),
         f'</details><p class="note">Conditions: {_text(result.conditions)}</p>',
     ]
     return Entry(_text(name), (jnd, result.meaning, verdict), "\n".join(parts))

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.meaning import in_words
 from sso_edge.desk.photograph import Panel
@@ -36,7 +37,14 @@ class Result(Reading):
     @property
     def meaning(self) -> str:
         """How a viewer who looks straight at the place would find it."""
+        if self.jnd < 1 and self.has_blind_spot:
+            return "but the difference may be plain to see"
         return in_words(self.jnd)
+
+    @property
+    def has_blind_spot(self) -> bool:
+        """Whether a warning says that the observer has missed something."""
+        return any(code in self.warnings for code in warning.BLIND_SPOTS)
 
     @property
     def passed(self) -> bool | None:
@@ -45,10 +53,12 @@ class Result(Reading):
 
     @property
     def verdict(self) -> str | None:
-        """`pass` or `fail`. Of a panel in a photograph it may be `cannot tell`."""
+        """`pass`, `fail`, or `cannot tell` with a warning that says why."""
         if self.panel:
             return self.panel.verdict
-        return None if self.limit is None else "pass" if self.jnd <= self.limit else "fail"
+        if self.limit is None:
+            return None
+        return "fail" if self.jnd > self.limit else "cannot tell" if self.has_blind_spot else "pass"
 
     @property
     def jnd_lower(self) -> float | None:

@@ -1,6 +1,5 @@
 """The settings of `compare` and `inspect`, and the display that they describe."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,24 +8,28 @@ from typing import TYPE_CHECKING
 from sso_edge.common import units
 from sso_edge.common.boxes import ignore_setting
 from sso_edge.common.errors import InputError
-from sso_edge.common.settings import Settings, setting, switch
+from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
 from sso_edge.vision.observer_settings import ObserverSettings
 from sso_edge.vision.viewing import PIXEL_SIZES, Viewing
 
 if TYPE_CHECKING:
-    from sso_edge.common.arrays import Array
+    from sso_edge.vision.display import Display
 
-_display = partial(setting, group="display: By default it is ideal, and its black gives no light.")
+_display = partial(
+    setting,
+    group="display: By default it is ideal, and its black gives no light. With --colour, a --setup "
+    "brings a real one.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class DisplaySettings(Settings):
+class DisplaySettings(Viewing, ObserverSettings):
     """Luminances are in cd/m², and illuminance in lux."""
 
     peak_luminance: float | None = _display(units.luminance, "CD/M2", "of the display's white")
-    black_luminance: float = _display(units.luminance, "CD/M2", "of the display's black", 0.0)
-    ambient: float = _display(units.illuminance, "LUX", "room light that falls on it", 0.0)
+    black_luminance: float | None = _display(units.luminance, "CD/M2", "of the display's black")
+    ambient: float | None = _display(units.illuminance, "LUX", "room light that falls on it")
     reflectance: float = _display(
         units.share, "SHARE", "the part of it that the screen scatters", 0.005
     )
@@ -34,34 +37,27 @@ class DisplaySettings(Settings):
         units.share, "SHARE", "luminance behind transparent pixels", units.MID_GREY, is_rare=True
     )
 
-    def check_display(self) -> None:
-        """Black and ambient light mean something only beside a peak luminance."""
-        if self.peak_luminance is None:
+    def display(self, *, is_picture: bool) -> "Display | None":
+        """The colour observer always has one for a picture, whose values are not yet light."""
+        from sso_edge.vision.display import Display  # It brings in NumPy.
+
+        if self.peak_luminance is None and not (self.sees_colour and is_picture):
             if self.black_luminance or self.ambient:
                 raise InputError("--black-luminance and --ambient need --peak-luminance")
-        elif self.peak_luminance <= self.black_luminance:
+            return None
+        usual = Display.of(self.setup if self.sees_colour else None)
+        white = usual.white if self.peak_luminance is None else self.peak_luminance
+        black, ambient = self.black_luminance, self.ambient
+        black = usual.black * white / usual.white if black is None else black
+        if white <= black:
             raise InputError("--peak-luminance must be above --black-luminance")
-
-    def on_display(self, image: "Array") -> "Array":
-        """The cd/m² that reach the eye from relative luminance, if a display is described."""
-        if self.peak_luminance is None:
-            return image
-        shown = image * (self.peak_luminance - self.black_luminance)
-        shown += self.black_luminance + self.ambient * self.reflectance / math.pi
-        return shown
-
-    def display_text(self) -> str:
-        """The display, for the line of conditions."""
-        if self.peak_luminance is None:
-            return "ideal display"
-        text = f"display {self.black_luminance:g} to {self.peak_luminance:g} cd/m²"
-        if self.ambient:
-            text += f" reflecting {self.reflectance * 100:g}% of {self.ambient:g} lux"
-        return text
+        return Display(
+            white, black, usual.ambient if ambient is None else ambient, self.reflectance
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeskSettings(Viewing, DisplaySettings, FileSettings, ObserverSettings):
+class DeskSettings(DisplaySettings, FileSettings):
     limit: float | None = setting(units.non_negative, "JND", "fail a reading above this")
     min_jnd: float = setting(units.positive, "JND", "the faintest defect to list", 0.5)
     model: Path | None = setting(

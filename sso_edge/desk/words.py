@@ -5,10 +5,10 @@ from sso_edge.common.errors import printable
 from sso_edge.common.terminal import aligned
 from sso_edge.desk.result import Result
 
-_SKIRT = "The adapted observer's heat map spreads far beyond a blemish. The boxes mark where it is."
+_SKIRT = "This observer's heat map spreads far beyond a blemish. The boxes mark where it is."
 _MOTION_CURES = {warning.VIEW_ANGLE, warning.REFLECTION}
 _SWEEP = "That takes several raw frames: give their folder to `sso-edge live --source`."
-DEFECT_HEADINGS = ("#", "JND", "polarity", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")
+_HEADINGS = ("#", "JND", "polarity", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")
 DEFECTS_SHOWN = 10  # in a table, and on a heat map
 
 
@@ -55,12 +55,18 @@ def to_threshold(result: Result) -> list[str]:
     return lines
 
 
+def defect_headings(result: Result) -> tuple[str, ...]:
+    """Of the table of defects."""
+    return (*_HEADINGS[:2], *("kind", "Δu′v′") * bool(result.observer.chroma), *_HEADINGS[2:])
+
+
 def defect_rows(result: Result) -> list[tuple[str, ...]]:
-    """The cells under `DEFECT_HEADINGS`."""
+    """The cells under those."""
     return [
         (
             str(number),
             f"{d.jnd:.2f}",
+            *(() if d.delta_uv is None else (d.kind, f"{d.delta_uv:.4f}")),
             d.polarity,
             f"{d.x}, {d.y}",
             f"{d.x_degrees:.2f}, {d.y_degrees:.2f}",
@@ -91,7 +97,7 @@ def summary(result: Result) -> str:
         lines.append(f"Most visible at x={result.peak.x} y={result.peak.y}.")
     lines += to_threshold(result)
     if rows := defect_rows(result):
-        lines += aligned([DEFECT_HEADINGS, *rows[:DEFECTS_SHOWN]])
+        lines += aligned([defect_headings(result), *rows[:DEFECTS_SHOWN]])
         if len(rows) > DEFECTS_SHOWN:
             lines.append(f"and {len(rows) - DEFECTS_SHOWN} more, which --json lists.")
     else:

@@ -8,11 +8,13 @@ import numpy as np
 import tifffile
 
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import D65
 from sso_edge.common.errors import InputError
 from sso_edge.images.raster import BAYER_ORDERS, Raster, require_size
 
 _TIFF_MAGIC = (b"II*\0", b"MM\0*")
 _CFA, _LINEAR_RAW = 32803, 34892  # values of PhotometricInterpretation
+_D65 = 21  # among the illuminants
 _RATIONAL_TYPES = (5, 10)
 _LEAST_ISO = {"imx708": 112}
 # These change what the samples mean, and a Pi never writes them.
@@ -44,7 +46,7 @@ def decode_dng(data: bytes) -> Raster:
         require_size(page.size)
         black = _numbers(page, "BlackLevel") or [0.0]
         white = (_numbers(page, "WhiteLevel") or [2.0**page.bitspersample - 1])[0]
-        if len(black) not in (1, 4) or max(black) >= white:
+        if len(black) not in (1, 4) or not max(black) < white:
             raise InputError(f"this DNG's black level {black} cannot be used with white {white:g}")
         exposure, is_exposure_exact = _exposure(first)
         return Raster(
@@ -56,6 +58,7 @@ def decode_dng(data: bytes) -> Raster:
             sensor=_sensor(first),
             exposure=exposure,
             is_exposure_exact=is_exposure_exact,
+            to_xyz=_to_xyz(first),
         )
 
 
@@ -87,6 +90,20 @@ def _bayer_order(page: Any) -> str:
     return order
 
 
+def _to_xyz(page: Any) -> Array | None:
+    """By the colour matrix for D65, or else the last, which is usually that for daylight."""
+    for number in sorted(
+        "21", key=lambda n: page.tags.valueof(f"CalibrationIlluminant{n}") != _D65
+    ):
+        if len(matrix := _numbers(page, f"ColorMatrix{number}")) == 9:
+            unit = _numbers(page, f"CameraCalibration{number}") or np.eye(3)
+            balance = np.diag(_numbers(page, "AnalogBalance") or np.ones(3))
+            from_xyz = balance @ np.reshape(unit, (3, 3)) @ np.reshape(matrix, (3, 3))
+            if np.isfinite(from_xyz).all() and np.linalg.cond(from_xyz) < 100:
+                return np.linalg.inv(from_xyz) if (from_xyz @ D65 > 0).all() else None
+    return None
+
+
 def _sensor(page: Any) -> str:
     """rpicam-still gives the sensor as the model. Older picamera2 gives its own name there."""
     model = str(page.tags.valueof("Model", ""))
@@ -110,6 +127,7 @@ def _exposure(page: Any) -> tuple[float, bool]:
     return seconds * iso / 100, not is_pidng or (seconds <= 0.01 and iso <= least_iso)
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # A rational may be 0/0.
 def _numbers(page: Any, name: str) -> list[float]:
     tag = page.tags.get(name)
     if tag is None:

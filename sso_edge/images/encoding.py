@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import SRGB_PRIMARIES, SRGB_TO_XYZ, rgb_to_xyz
 from sso_edge.common.errors import InputError
 
 Transfer = str | float  # "srgb", "linear" or a gamma
 Curve = Callable[[Array], Array]
 
-# CIE x and y of red, green, blue and white.
-SRGB_PRIMARIES = (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, 0.3127, 0.3290)
 D50 = np.array([0.9642, 1.0, 0.8249])  # the white of ICC profiles, as XYZ
 _BRADFORD = np.array(
     [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
@@ -37,11 +36,6 @@ def srgb_to_linear(level: Array) -> Array:
 def linear_to_srgb(light: Array) -> Array:
     """Its inverse, for light from 0 to 1."""
     return np.where(light <= 0.0031308, light * 12.92, 1.055 * light ** (1 / 2.4) - 0.055)
-
-
-def lightness(light: Array) -> Array:
-    """CIE L*, from luminance over that of white."""
-    return np.where(light > 216 / 24389, 116 * np.cbrt(light) - 16, light * 24389 / 27)
 
 
 def checked_transfer(transfer: Any) -> Transfer | None:
@@ -71,7 +65,7 @@ def plain_encoding(transfer: Transfer, primaries: Sequence[float] | None = None)
         name, curve = f"gamma {gamma:.3g}", lambda level: np.sign(level) * np.abs(level) ** gamma
     if primaries is None or np.allclose(primaries, SRGB_PRIMARIES, atol=0.002):
         return Encoding(name, (curve,))
-    to_xyz = _rgb_to_xyz(primaries)
+    to_xyz = rgb_to_xyz(primaries)
     matrix = xyz_to_srgb(white=to_xyz.sum(axis=1)) @ to_xyz
     listed = " ".join(f"{value:.3g}" for value in primaries)
     return Encoding(f"{name} with primaries {listed}", (curve,), lambda rgb: rgb @ matrix.T)
@@ -79,14 +73,6 @@ def plain_encoding(transfer: Transfer, primaries: Sequence[float] | None = None)
 
 def xyz_to_srgb(white: Array) -> Array:
     """The matrix to linear sRGB, for an eye adapted to `white` (the Bradford transform)."""
-    to_xyz = _rgb_to_xyz(SRGB_PRIMARIES)
+    to_xyz = SRGB_TO_XYZ
     gains = (_BRADFORD @ to_xyz.sum(axis=1)) / (_BRADFORD @ white)
     return np.linalg.solve(_BRADFORD @ to_xyz, gains[:, None] * _BRADFORD)
-
-
-def _rgb_to_xyz(primaries: Sequence[float]) -> Array:
-    x, y = np.reshape(primaries, (4, 2)).T
-    columns = np.array([x, y, 1 - x - y])
-    if y[3] <= 0 or not abs(np.linalg.det(columns[:, :3])) > 1e-4:
-        raise InputError("its colour primaries are impossible")
-    return columns[:, :3] * np.linalg.solve(columns[:, :3], columns[:, 3] / y[3])

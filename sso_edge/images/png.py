@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import SRGB_PRIMARIES
 from sso_edge.common.errors import InputError
-from sso_edge.images.encoding import SRGB_PRIMARIES, Encoding, Transfer, plain_encoding
+from sso_edge.images.encoding import Encoding, Transfer, plain_encoding
 from sso_edge.images.picture import Picture, Tag, split_alpha
 from sso_edge.images.pillow import icc_tag, open_with_pillow, orientation
 

@@ -1,17 +1,22 @@
-"""Linear samples as a sensor or a file gave them, and their conversion to luminance."""
+"""Linear samples as a sensor or a file gave them, and their conversion to luminance or XYZ."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sso_edge.common.arrays import Array, size_text
+from sso_edge.common.arrays import Array, block_means, size_text
 from sso_edge.common.errors import InputError
 
 BAYER_ORDERS = ("RGGB", "GRBG", "GBRG", "BGGR")
 MAX_PIXELS = 100_000_000
 # ITU-R BT.709. On a neutral target any weights give the same contrast.
 LUMINANCE_WEIGHTS = {"R": 0.2126, "G": 0.7152, "B": 0.0722}
+# From a Bayer sensor's R, G and B to XYZ, if it does not say: that of a Pi Global Shutter Camera.
+USUAL_TO_XYZ = np.linalg.inv(
+    [[0.614, -0.169, -0.023], [-0.072, 0.825, 0.224], [0.053, 0.064, 0.336]]
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,8 @@ class Raster:
     sensor: str = ""  # its model, if known
     exposure: float = 1.0  # seconds times analogue gain, or 1 if unknown
     is_exposure_exact: bool = True  # to 1%
+    to_xyz: Array | None = field(default=None, repr=False)  # from a mosaic's R, G and B, if known
+    xyz: Array | None = field(default=None, repr=False)  # of a colour picture, if it was asked for
 
     def __post_init__(self) -> None:
         if self.bayer and min(self.samples.shape) < 2:
@@ -57,8 +64,9 @@ def cropped(raster: Raster, region: Region) -> Raster:
     x, y, width, height = region
     if min(x, y) < 0 or min(width, height) < 1 or x + width > shape[1] or y + height > shape[0]:
         raise InputError(f"the region {x} {y} {width} {height} is not inside {size_text(shape)}")
-    aligned = Region(x // step * step, y // step * step, width, height)
-    return replace(raster, samples=raster.samples[aligned.slices()])
+    part = Region(x // step * step, y // step * step, width, height).slices()
+    xyz = None if raster.xyz is None else raster.xyz[part]
+    return replace(raster, samples=raster.samples[part], xyz=xyz)
 
 
 def require_size(pixels: int) -> None:
@@ -69,7 +77,24 @@ def require_size(pixels: int) -> None:
         )
 
 
-def luminance(raster: Raster, binning: int = 1, dtype: type = np.float32) -> Array:
+def tristimulus(raster: Raster, binning: int = 1, dtype: type = np.float32) -> Array | None:
+    """CIE XYZ with channels last, on about the scale of `luminance`. None if it has no colours."""
+    if not raster.bayer:
+        if raster.xyz is None:
+            return None
+        rows, columns = (side // binning for side in raster.samples.shape)
+        return block_means(raster.xyz, binning, binning)[:rows, :columns].astype(dtype, copy=False)
+    matrix = USUAL_TO_XYZ if raster.to_xyz is None else raster.to_xyz
+    rgb = [luminance(raster, binning, dtype, {colour: 1}) for colour in "RGB"]
+    return np.maximum(np.dstack(rgb) @ matrix.T.astype(dtype), 0)
+
+
+def luminance(
+    raster: Raster,
+    binning: int = 1,
+    dtype: type = np.float32,
+    shares: Mapping[str, float] = LUMINANCE_WEIGHTS,
+) -> Array:
     """Relative luminance, averaged over squares of `binning` samples a side.
 
     The unit is full scale per second at unit gain, so it does not change with the exposure. Noise
@@ -78,7 +103,7 @@ def luminance(raster: Raster, binning: int = 1, dtype: type = np.float32) -> Arr
     scale = 1 / raster.exposure
     if raster.white is not None:
         scale /= raster.white - float(np.mean(raster.black))
-    weights = [LUMINANCE_WEIGHTS[colour] / raster.bayer.count(colour) for colour in raster.bayer]
+    weights = [shares.get(colour, 0) / raster.bayer.count(colour) for colour in raster.bayer]
     black = float(np.average(raster.black, weights=weights or None))
 
     if raster.bayer and binning % 2 == 0:

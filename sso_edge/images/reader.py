@@ -1,4 +1,4 @@
-"""Image files as linear luminance. A file is recognised by its content, not by its name."""
+"""Image files as linear light. A file is recognised by its content, not by its name."""
 
 import math
 import re
@@ -10,6 +10,7 @@ import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means, checked_luminance
+from sso_edge.common.colorimetry import SRGB_TO_XYZ, as_xyz, luminance_of
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import PathLike, read_bytes
 from sso_edge.common.units import MID_GREY
@@ -22,21 +23,23 @@ from sso_edge.images.encoding import (
     srgb_to_linear,
 )
 from sso_edge.images.exr import decode_exr
+from sso_edge.images.jpeg2000 import CODESTREAM, decode_jpeg2000
 from sso_edge.images.netpbm import decode_netpbm
 from sso_edge.images.npy import decode_npy
 from sso_edge.images.picture import Picture, linear_strips, upright
 from sso_edge.images.pillow import decode_eight_bit
 from sso_edge.images.png import decode_png
-from sso_edge.images.raster import LUMINANCE_WEIGHTS, Raster, luminance
+from sso_edge.images.raster import LUMINANCE_WEIGHTS, Raster, luminance, tristimulus
 from sso_edge.images.tiff import decode_tiff
 
 _COLOUR_PIXELS = 250_000
-_KINDS = "PNG, TIFF, JPEG, WebP, BMP, GIF, PGM/PPM/PFM, OpenEXR, DNG or .npy"
+_KINDS = "PNG, TIFF, JPEG, JPEG 2000, WebP, BMP, GIF, PGM/PPM/PFM, OpenEXR, DNG or .npy"
 _NPY = rb"\x93NUMPY"
 _DECODERS: dict[bytes, Callable[[bytes], Picture]] = {
     rb"\x89PNG": decode_png,
     rb"II[*+]\0|MM\0[*+]": decode_tiff,
     rb"\xff\xd8\xff": partial(decode_eight_bit, kind="JPEG"),
+    rb"\0\0\0\x0cjP  |" + CODESTREAM: decode_jpeg2000,
     rb"RIFF....WEBP": partial(decode_eight_bit, kind="WebP"),
     rb"BM.{12}.\0\0\0": partial(decode_eight_bit, kind="BMP"),
     rb"GIF8[79]a": partial(decode_eight_bit, kind="GIF"),
@@ -73,20 +76,42 @@ def read_luminance(path: PathLike, *, transfer: Transfer | None = None) -> Array
     return luminance(read_image(path, transfer=transfer).raster, dtype=np.float64)
 
 
+def read_xyz(path: PathLike, *, transfer: Transfer | None = None) -> Array:
+    """The same as H×W×3 CIE 1931 XYZ, for the colour observer. A picture's white is D65."""
+    return as_xyz(light_of(read_image(path, transfer=transfer, colour=True).raster))
+
+
+def light_of(raster: Raster) -> Array:
+    """XYZ if it has colours, and else luminance."""
+    xyz = tristimulus(raster, dtype=np.float64)
+    return luminance(raster, dtype=np.float64) if xyz is None else xyz
+
+
+def raster_of(light: Array) -> Raster:
+    """From an array of luminance or XYZ."""
+    return Raster(luminance_of(light), xyz=light if light.ndim == 3 else None)
+
+
 def read_image(
-    path: PathLike, *, transfer: Transfer | None = None, background: float = MID_GREY
+    path: PathLike,
+    *,
+    transfer: Transfer | None = None,
+    background: float = MID_GREY,
+    colour: bool = False,
 ) -> Image:
-    """Transparent pixels are laid over a grey whose luminance is `background`."""
+    """Transparent pixels are laid over a grey of luminance `background`. `colour` keeps XYZ."""
     transfer, data = checked_transfer(transfer), read_bytes(path)
     ignored = () if transfer in (None, "linear", 1) else (warning.TRANSFER_IGNORED,)
     try:
         if re.match(_NPY, data):
-            return Image(Raster(decode_npy(data)), "NumPy array, linear", warnings=ignored)
+            return Image(
+                raster_of(decode_npy(data, colour)), "NumPy array, linear", warnings=ignored
+            )
         if is_dng(data):
             return Image(decode_dng(data), "DNG, linear raw", warnings=ignored)
         for magic, decode in _DECODERS.items():
             if re.match(magic, data, re.DOTALL):
-                return _develop(decode(data), transfer, background)
+                return _develop(decode(data), transfer, background, colour)
         raise InputError(f"not an image that can be read ({_KINDS})")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -102,12 +127,17 @@ def is_image(start: bytes) -> bool:
 
 
 @np.errstate(invalid="ignore", over="ignore")  # What comes of these is refused below.
-def _develop(picture: Picture, transfer: Transfer | None, background: float) -> Image:
+def _develop(
+    picture: Picture, transfer: Transfer | None, background: float, keeps_xyz: bool
+) -> Image:
     own, used, source = _choose_encoding(picture, transfer)
     light = np.empty(upright(picture.samples, picture.orientation).shape[:2])
     block, row, colour = math.isqrt(light.size // _COLOUR_PIXELS) + 1, 0, []
     weights = np.array(list(LUMINANCE_WEIGHTS.values()))
+    xyz = np.empty((*light.shape, 3)) if keeps_xyz and picture.samples.shape[2] > 1 else None
     for strip in linear_strips(picture, used, background, block):
+        if xyz is not None:
+            xyz[row : row + len(strip)] = np.maximum(strip @ SRGB_TO_XYZ.T, 0)
         light[row : row + len(strip)] = strip @ weights if strip.shape[2] == 3 else strip[..., 0]
         colour.append(block_means(strip, block, block))
         row += len(strip)
@@ -126,8 +156,9 @@ def _develop(picture: Picture, transfer: Transfer | None, background: float) -> 
         warning.MORE_PAGES: picture.more_pages,
     }
     over = f", over {background * 100:.3g}% grey" if is_transparent else ""
+    light = checked_luminance(light, "the picture")
     return Image(
-        Raster(checked_luminance(light, "the picture"), white=1.0 if picture.maximum else None),
+        Raster(light, white=1.0 if picture.maximum else None, xyz=xyz),
         decoding=f"{picture.kind}, {used.name} ({source}){over}",
         encoding=own,
         used_encoding=used.name,

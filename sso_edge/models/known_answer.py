@@ -20,7 +20,7 @@ _GRAPH_FIELD = 7  # of onnx.ModelProto
 
 
 def known_inputs(spec: ModelSpec, scale: float) -> dict[str, Array]:
-    """Whole numbers that any language can make again. Luminance is `scale` times them.
+    """Whole numbers that any language can make again. Light is `scale` times them.
 
     The bright squares are there to overflow float16, as any strong defect would.
     """
@@ -29,13 +29,9 @@ def known_inputs(spec: ModelSpec, scale: float) -> dict[str, Array]:
     test = reference + (x * x + 3 * y * y + x * y) % 251 % 9 + 200 * ((x % 64 < 12) & (y % 64 < 12))
     inputs = {}
     for name, levels in zip(spec.input_names, (test, reference), strict=False):
-        if spec.input == "luminance":
-            inputs[name] = (levels * scale).astype(np.float32)
-        else:
-            channels = (
-                levels[..., None] + np.array([0, 20, -20]) if spec.input == "rgb8" else levels
-            )
-            inputs[name] = channels.astype(np.uint8)
+        if len(spec.input_shape) == 3:
+            levels = levels[..., None] + np.array([0, 20, -20] if spec.takes_bytes else [2, 0, 9])
+        inputs[name] = levels.astype("u1") if spec.takes_bytes else (levels * scale).astype("f4")
     return inputs
 
 

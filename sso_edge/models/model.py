@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sso_edge.common.arrays import Array, checked_luminance, require_light, size_text
+from sso_edge.common.colorimetry import as_xyz, checked_xyz, luminance_of
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import PathLike, read_bytes, short_digest
 from sso_edge.models.known_answer import DIGEST_KEY, digest, require_known_answer
@@ -52,18 +53,22 @@ class Model:
         if reference is not None:
             image, name = self._checked(reference, "the reference"), "the reference"
             inputs["reference"] = image
-        if mode != "fixed":
-            require_light(image[grid.kept], name)
+        if mode != "fixed" and not self.spec.black:
+            light = image if self.spec.takes_bytes else luminance_of(image)
+            require_light(light[grid.kept], name)
         return inputs
 
     def _checked(self, image: ArrayLike, name: str) -> Array:
-        if self.spec.input != "luminance":
+        if self.spec.takes_bytes:
             array, shape = np.ascontiguousarray(image), self.spec.input_shape
             if array.dtype != np.uint8 or array.shape != shape:
                 raise InputError(f"{name} must be uint8 {shape}, not {array.dtype} {array.shape}")
             return array
-        array = checked_luminance(image, name, np.float32)
-        if array.shape != self.spec.shape:
+        if self.spec.observer.chroma:
+            array = as_xyz(checked_xyz(image, name, np.float32))
+        else:
+            array = checked_luminance(image, name, np.float32)
+        if array.shape[:2] != self.spec.shape:
             sizes = f"{size_text(array.shape)} but the model takes {size_text(self.spec.shape)}"
             raise InputError(f"{name} is {sizes}")
         return np.ascontiguousarray(array)
@@ -102,7 +107,7 @@ def unchecked_model(session: Any, data: bytes, name: str) -> Model:
         raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None
     if min(step) < 1:
         raise InputError(f"{name} has damaged metadata: its map's step is {tuple(step)}")
-    kind = "tensor(float)" if spec.input == "luminance" else "tensor(uint8)"
+    kind = "tensor(uint8)" if spec.takes_bytes else "tensor(float)"
     found = [(each.name, tuple(each.shape), each.type) for each in session.get_inputs()]
     if found != [(input_name, spec.input_shape, kind) for input_name in spec.input_names]:
         raise InputError(f"{name} is damaged: its inputs are not those of {spec}")
@@ -122,7 +127,7 @@ def require_sound(model: Model, name: str) -> None:
 
 def require_luminance_input(model: Model, name: PathLike) -> Model:
     """For the commands that decode files and frames themselves."""
-    if model.spec.input != "luminance":
+    if model.spec.takes_bytes:
         raise InputError(
             f"{name} takes 8-bit frames, and this needs a model exported without --input"
         )

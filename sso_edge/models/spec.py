@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.vision.adaptation import Adaptation
+from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.geometry import Grid, checked_ppd, ppd_text, working_grid
 from sso_edge.vision.observer import Observer, observer_text
 
@@ -17,8 +18,8 @@ INPUTS = ("luminance", "grey8", "rgb8")
 OUTPUTS = ["jnd", "jnd_map"]
 MAX_SIDE = 8192  # pixels
 
-# Format 2 adds `adaptation`. A model without one is written as format 1, which more readers know.
-FORMAT_VERSION = 2
+# Format 2 adds `adaptation`, and 3 `chroma` and `black`. A model has the lowest that can hold it.
+FORMAT_VERSION = 3
 VERSION_KEY = "sso_edge.format_version"
 SPEC_KEY = "sso_edge.spec"
 NILL_KEY = "sso_edge.nill"  # which a model of that measure has instead
@@ -37,11 +38,16 @@ class ModelSpec:
     observer: Observer = field(default_factory=Observer)
     input: str = "luminance"
     transfer: str | float = "linear"  # of an 8-bit input: this, "srgb" or a gamma
+    black: float = 0  # of the display that shows a colour model's 8-bit input, over its white
 
     def __post_init__(self) -> None:
         if self.mode not in MODES:
             raise InputError(f"mode must be one of {', '.join(MODES)}, not {self.mode!r}")
-        if self.input not in INPUTS:
+        if self.observer.chroma and self.input == "grey8":
+            raise InputError("a colour model takes XYZ or rgb8, and not grey8")
+        if self.observer.chroma and self.input != "rgb8":
+            object.__setattr__(self, "input", "xyz")
+        elif self.input not in INPUTS:
             raise InputError(f"input must be one of {', '.join(INPUTS)}, not {self.input!r}")
         if not all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in self.shape):
             size = f"{self.width}x{self.height}"
@@ -60,9 +66,19 @@ class ModelSpec:
         return ["test", "reference"] if self.mode == "pair" else ["test"]
 
     @property
+    def reference_names(self) -> list[str]:
+        """Of the tensors in which a fixed model holds its reference."""
+        return [f"reference_{plane}" for plane in "xyz"] if self.observer.chroma else ["reference"]
+
+    @property
     def input_shape(self) -> tuple[int, ...]:
         """Of each of them."""
-        return (*self.shape, 3) if self.input == "rgb8" else self.shape
+        return (*self.shape, 3) if self.input in ("rgb8", "xyz") else self.shape
+
+    @property
+    def takes_bytes(self) -> bool:
+        """Or else float32 light."""
+        return self.input in ("grey8", "rgb8")
 
     @property
     def grid(self) -> Grid:
@@ -72,7 +88,7 @@ class ModelSpec:
     def __str__(self) -> str:
         text = f"{self.mode} mode, {self.width}x{self.height} at {ppd_text(self.ppd)} px/deg"
         text += f", {observer_text(self.observer)}" * (self.observer.name != "standard")
-        return text if self.input == "luminance" else f"{text}, {self.input} ({self.transfer})"
+        return f"{text}, {self.input} ({self.transfer})" if self.takes_bytes else text
 
 
 def spec_to_dict(spec: ModelSpec) -> dict[str, Any]:
@@ -81,6 +97,8 @@ def spec_to_dict(spec: ModelSpec) -> dict[str, Any]:
     stored["observer"] = {k: "inf" if v == math.inf else v for k, v in stored["observer"].items()}
     if spec.observer.adaptation is None:
         del stored["observer"]["adaptation"]
+    if spec.observer.chroma is None:
+        del stored["observer"]["chroma"], stored["black"]
     return stored
 
 
@@ -91,12 +109,14 @@ def spec_from_dict(stored: Mapping[str, Any]) -> ModelSpec:
     }
     if "adaptation" in options:
         options["adaptation"] = Adaptation(**options["adaptation"])
+    if "chroma" in options:
+        options["chroma"] = Chroma(**options["chroma"])
     return ModelSpec(**{**stored, "observer": Observer(**options)})
 
 
 def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
     """The spec as ONNX metadata."""
-    version = FORMAT_VERSION if spec.observer.adaptation else 1
+    version = 3 if spec.observer.chroma else 2 if spec.observer.adaptation else 1
     return {VERSION_KEY: str(version), SPEC_KEY: json.dumps(spec_to_dict(spec), allow_nan=False)}
 
 

@@ -56,9 +56,12 @@ def validate(thresholds: Sequence[Threshold], observer: Observer, *, follows: bo
 
     def predicted(number: int, threshold: Threshold) -> float:
         try:
-            if follows and not threshold.luminance:
+            if follows and not (threshold.luminance or observer.chroma):
                 raise InputError("--adapted needs its luminance_cd_m2")
-            own = adapted_to(observer, threshold.luminance or 0) if follows else observer
+            if threshold.is_colour and not observer.chroma:
+                raise InputError("it is a change of colour, which only --colour sees")
+            light = threshold.luminance if follows else None
+            own = adapted_to(observer, light) if light else observer
             contrast = predict(threshold, own)
             if not contrast < 1e30:
                 raise InputError("the observer cannot see it at any contrast; check the units")

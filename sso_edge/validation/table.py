@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from sso_edge.common import units
+from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import read_table_text
 from sso_edge.images.reader import read_luminance
@@ -22,6 +23,7 @@ _COLUMNS = (
     *("dataset", "name", "stimulus", "luminance_cd_m2", "threshold_contrast"),
     *("cycles_per_degree", "sigma_deg", "diameter_deg", "area_deg2"),
     *("aperture", "phase_deg", "orientation_deg", "test", "reference", "ppd"),
+    *("x", "y", "z", "dx", "dy", "dz", "hz"),
 )
 # Filled in, these would change the stimulus, had its kind a place for them.
 _NO_PLACE = {
@@ -32,6 +34,7 @@ _NO_PLACE = {
     "pictures": ("threshold_contrast",),
 }
 _KINDS = tuple(_NO_PLACE)
+_SPELLINGS = {"disk": "disc", "round": "circle"}
 _APERTURES = ("circle", "square")
 
 
@@ -41,9 +44,10 @@ class Table:
 
     thresholds: list[Threshold]
     unused: list[str]
+    flickering: int = 0  # rows that were left out, since they vary in time
 
 
-class _Row(dict[str, str]):
+class Row(dict[str, str]):
     def number(self, column: str, parse: Callable[[str], float] = units.positive) -> float:
         if not self.get(column):
             raise InputError(f"{column} is missing")
@@ -53,7 +57,8 @@ class _Row(dict[str, str]):
             raise InputError(f"{column}: {error}") from None
 
     def word(self, column: str, choices: tuple[str, ...], default: str = "") -> str:
-        word = self.get(column, "").lower().replace("disk", "disc") or default
+        word = self.get(column, "").lower()
+        word = _SPELLINGS.get(word, word) or default
         if word not in choices:
             raise InputError(f"{column} is {word[:30]!r}, not one of {', '.join(choices)}")
         return word
@@ -61,26 +66,32 @@ class _Row(dict[str, str]):
 
 def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
     """`apertures` gives, by data set, that of gratings which state none."""
-    heading, rows = _read_rows(path)
+    heading, rows = read_rows(path)
+    flickering = 0
     thresholds, unused = [], [name for name in heading if name and name not in _COLUMNS]
     has_commas = any(re.fullmatch(r"\d+,\d+\s?%?", cell) for _, cells in rows for cell in cells)
     for line, cells in rows:
         try:
             if any(cells[len(heading) :]):
                 raise InputError("it has more cells than the heading; are its commas decimal?")
-            row = _Row(zip(heading, cells, strict=False))
+            row = Row(zip(heading, cells, strict=False))
             if has_commas:
                 _refuse_thousands(row)
+            if row.get("hz") and row.number("hz", units.non_negative):
+                flickering += 1
+                continue
             thresholds.append(_threshold(row, path, apertures or {}))
             unused += _ignored(row)
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
     if not thresholds:
-        raise InputError(f"{path} has a heading but no thresholds")
-    return Table(thresholds, list(dict.fromkeys(unused)))
+        raise InputError(
+            f"{path} has a heading but no thresholds{' of still patterns' * bool(flickering)}"
+        )
+    return Table(thresholds, list(dict.fromkeys(unused)), flickering)
 
 
-def _read_rows(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
+def read_rows(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """The heading, under any title, and the later rows with their line numbers."""
     text = read_table_text(path)
     for mark in ",;\t|":
@@ -91,7 +102,7 @@ def _read_rows(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
             raise InputError(f"{path} is not a table of text") from None
         for at, (_, cells) in enumerate(rows):
             heading = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells]
-            if "stimulus" in heading and len(set(heading) & set(_COLUMNS)) > 1:
+            if {"stimulus", "score"} & set(heading) and len(set(heading) & set(_COLUMNS)) > 1:
                 if twice := [name for name in _COLUMNS if heading.count(name) > 1]:
                     raise InputError(f"{path} has two columns headed {twice[0]}")
                 body = [(n, c) for n, c in rows[at + 1 :] if any(c) and not c[0].startswith("# ")]
@@ -102,19 +113,19 @@ def _read_rows(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
     )
 
 
-def _refuse_thousands(row: _Row) -> None:
+def _refuse_thousands(row: Row) -> None:
     """Where commas are decimal, 1.200 may be twelve hundred."""
     for column in set(_COLUMNS) - {"dataset", "name"}:
         if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell := row.get(column, "")):
             raise InputError(f"the point in {cell!r} is ambiguous; use a comma or none")
 
 
-def _ignored(row: _Row) -> list[str]:
+def _ignored(row: Row) -> list[str]:
     kind = row.word("stimulus", _KINDS)
     return [f"{name} of {kind} rows" for name in _NO_PLACE[kind] if row.get(name, "").strip("0.,")]
 
 
-def _threshold(row: _Row, path: Path, apertures: dict[str, str]) -> Threshold:
+def _threshold(row: Row, path: Path, apertures: dict[str, str]) -> Threshold:
     kind, dataset = row.word("stimulus", _KINDS), row.get("dataset") or path.stem
     luminance = row.number("luminance_cd_m2") if row.get("luminance_cd_m2") else None
     if kind == "pictures":
@@ -124,11 +135,23 @@ def _threshold(row: _Row, path: Path, apertures: dict[str, str]) -> Threshold:
         return Threshold(dataset, name, luminance, contrast, lambda: drawn()[0])
     pattern = _pattern(row, kind, apertures.get(dataset, "circle"))
     name = row.get("name") or f"{kind}, {pattern}"
+    if any(row.get(column) for column in ("dx", "dy", "dz")):
+        field = np.array([row.number(column) for column in "xyz"])
+        change = np.array([row.number("d" + column, signed) for column in "xyz"])
+        if not 1e-9 <= (contrast := float(np.abs(change / field).max())) <= 10:
+            raise InputError("dX, dY and dZ must be the amplitude of X, Y and Z, in the same unit")
+        coloured = partial(_coloured, pattern, field, change / contrast)
+        return Threshold(dataset, name, luminance or field[1], contrast, coloured, is_colour=True)
     contrast = row.number("threshold_contrast", _contrast)
     return Threshold(dataset, name, luminance, contrast, partial(draw, pattern))
 
 
-def _pattern(row: _Row, kind: str, usual_aperture: str) -> Pattern:
+def _coloured(pattern: Pattern, field: Array, change: Array) -> Stimulus:
+    grey = draw(pattern)
+    return Stimulus(grey.signal[..., None] * change, grey.ppd, field)
+
+
+def _pattern(row: Row, kind: str, usual_aperture: str) -> Pattern:
     if kind in ("gabor", "gaussian"):
         aperture, radius = "gaussian", row.number("sigma_deg")
     else:
@@ -145,14 +168,14 @@ def _pattern(row: _Row, kind: str, usual_aperture: str) -> Pattern:
     if kind in ("gaussian", "disc"):
         return Pattern(aperture, radius)
     phase, orientation = (
-        row.number(column, _angle) if row.get(column) else 0
+        row.number(column, signed) if row.get(column) else 0
         for column in ("phase_deg", "orientation_deg")
     )
     frequency = row.number("cycles_per_degree", units.non_negative)
     return Pattern(aperture, radius, frequency, phase, orientation)
 
 
-def _pictures(row: _Row, folder: Path) -> tuple[Stimulus, float]:
+def _pictures(row: Row, folder: Path) -> tuple[Stimulus, float]:
     """A pair that people could just tell apart. Its contrast is their greatest difference."""
     if not (row.get("test") and row.get("reference")):
         raise InputError("pictures need the columns test and reference")
@@ -172,5 +195,6 @@ def _contrast(text: str) -> float:
     return value
 
 
-def _angle(text: str) -> float:
+def signed(text: str) -> float:
+    """A finite number, with a decimal point or comma."""
     return units.non_negative(text.removeprefix("-")) * (-1 if text.startswith("-") else 1)

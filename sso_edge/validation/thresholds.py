@@ -13,7 +13,7 @@ from sso_edge.vision.reference import visibility
 
 @dataclass(frozen=True, eq=False)
 class Stimulus:
-    """At a contrast `c`, the luminance is `background + c * signal`."""
+    """At a contrast `c`, the luminance or XYZ is `background + c * signal`."""
 
     signal: Array = field(repr=False)
     ppd: tuple[float, float]  # (x, y)
@@ -29,6 +29,7 @@ class Threshold:
     luminance: float | None  # cd/m²
     contrast: float
     draw: Callable[[], Stimulus] = field(repr=False)  # Together they could fill the memory.
+    is_colour: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def predict(threshold: Threshold, observer: Observer) -> float:
     """The contrast that reads 1 JND. Only the reference masks, so one reading gives it."""
     stimulus, contrast = threshold.draw(), min(threshold.contrast, 0.5)
     test = np.maximum(stimulus.background + contrast * stimulus.signal, 0)  # for rounding
-    jnd = visibility(test, stimulus.background, stimulus.ppd, observer=observer).jnd
+    reference = np.broadcast_to(stimulus.background, test.shape)
+    jnd = visibility(test, reference, stimulus.ppd, observer=observer).jnd
     return contrast / jnd ** (1 / observer.final_power) if jnd else math.inf
 
 

@@ -24,10 +24,9 @@ def coarse_map(
 def against_uniform(image: Array, ppd: tuple[float, float], observer: Observer) -> float:
     """About what the wide blemishes in `image` would read against a uniform reference."""
     degrees = image.shape[1] / ppd[0], image.shape[0] / ppd[1]
-    for axis, (side, extent) in enumerate(zip(image.shape, degrees[::-1], strict=True)):
+    for axis, (side, extent) in enumerate(zip(image.shape[:2], degrees[::-1], strict=True)):
         count = min(side, max(8, round(extent * _PPD)))
         starts = np.arange(count + 1) * side // count
-        image = np.add.reduceat(image, starts[:-1], axis) / np.expand_dims(
-            np.diff(starts), 1 - axis
-        )
+        others = [each for each in range(image.ndim) if each != axis]
+        image = np.add.reduceat(image, starts[:-1], axis) / np.expand_dims(np.diff(starts), others)
     return float(coarse_map(image, degrees, observer, "uniform").max() ** observer.final_power)

@@ -7,15 +7,18 @@ map, which is all that a model gives at a camera's frame rate.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from itertools import count, takewhile
 
 import numpy as np
 from scipy import ndimage
 
 from sso_edge.common.arrays import Array, block_means
+from sso_edge.common.colorimetry import as_xyz, uv
 from sso_edge.vision import filters
 from sso_edge.vision.blobs import Blob, are_concentric, find_blobs, is_halo, joined
+from sso_edge.vision.chroma import LUMINANCE, OPPONENTS, RED_GREEN, YELLOW_VIOLET
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer
@@ -26,6 +29,11 @@ _FINE_SCALE = 1 / 7  # of the window
 _CELL = 1 / 24  # of the window
 _MAP_CELLS, _MAP_SHARE, _WIDEST_PEAK = 128, 0.8, 5  # across the JND map; of a peak; degrees
 _ONE_SIGN = 0.3  # A patch whose contrast leans less than this either way is mixed.
+_WAYS = {
+    LUMINANCE: ("darker", "brighter"),
+    RED_GREEN: ("greener", "redder"),
+    YELLOW_VIOLET: ("yellower", "bluer"),
+}
 
 
 @dataclass(frozen=True)
@@ -33,7 +41,7 @@ class Defect:
     """One blemish. Positions are from the image's top left, and the extent is at half height."""
 
     jnd: float  # what it would read alone
-    polarity: str  # "brighter", "darker" or "mixed"
+    polarity: str  # "brighter", "darker", "mixed", or one of `_WAYS` for a colour
     x: int
     y: int
     left: int
@@ -44,6 +52,8 @@ class Defect:
     y_degrees: float
     width_degrees: float
     height_degrees: float
+    kind: str = "lightness"  # or "colour"
+    delta_uv: float | None = None  # its shift in CIE 1976 u′v′, for the colour observer
 
 
 @dataclass(eq=False)
@@ -52,10 +62,17 @@ class Response:
 
     grid: Grid
     observer: Observer
-    contrast: Array = field(init=False)
-    contrast_energy: Array = field(init=False)
-    energy: Array = field(init=False)
+    adaptation: Array = field(init=False)
+    contrasts: dict[str, Array] = field(init=False, default_factory=dict)  # by channel
+    energies: dict[str, Array] = field(init=False, default_factory=dict)
+    # These are summed over the channels.
+    possible: Array = field(init=False, default_factory=lambda: np.zeros(()))  # by their contrast
     wide_energy: Array | None = field(init=False, default=None)  # weighted, for the wide window
+
+    @cached_property
+    def energy(self) -> Array:
+        """Of the masked differences."""
+        return reduce(np.add, self.energies.values())
 
     @property
     def cell(self) -> tuple[int, int]:
@@ -70,14 +87,27 @@ class Response:
 
     def __call__(self, stage: str, image: Array) -> None:
         image = image[self.grid.y.inner, self.grid.x.inner]
-        if stage == "contrast_difference":
-            self.contrast = block_means(image, *self.cell).astype(np.float32)
-            self.contrast_energy = self._energy(image)
-        elif stage == "masked_difference":
-            self.energy = self._energy(image)
-            if eye := self.observer.adaptation:
+        channel = next((each for each in OPPONENTS if stage.startswith(each)), LUMINANCE)
+        observer = self.observer
+        if stage == "adaptation":
+            self.adaptation = image[:: self.cell[0], :: self.cell[1]].astype(np.float32)
+        elif stage == channel + "contrast_difference":
+            self.contrasts[channel] = block_means(image, *self.cell).astype(np.float32)
+            gain = filters.radial_csf(np.geomspace(0.01, 100, 200), observer, channel).max()
+            self.possible = self.possible + self._energy(image) * (2 * gain) ** observer.beta
+        elif stage == channel + "masked_difference":
+            self.energies[channel] = self._energy(image)
+            if eye := observer.adaptation:
                 low = blur(block_means(image, *self.cell), eye.wide_blur, self.pitch, "confined")
-                self.wide_energy = filters.wide_weight(eye) * np.abs(low) ** self.observer.beta
+                wide = filters.wide_weight(eye, channel) * np.abs(low) ** observer.beta
+                self.wide_energy = wide if self.wide_energy is None else self.wide_energy + wide
+
+    def left_by(self, light: float) -> float:
+        """The share of the reading that would be left if `light` were added to both images."""
+        beta = self.observer.beta
+        dimmed = self.energy * (self.adaptation / (self.adaptation + light)) ** beta
+        after, before = (float(_window(each, self).max()) for each in (dimmed, self.energy))
+        return (after / before) ** (1 / beta) if before else 1
 
     def _energy(self, image: Array) -> Array:
         return block_means(np.abs(image, dtype=float) ** self.observer.beta, *self.cell)
@@ -140,9 +170,7 @@ def _fine_heights(response: Response, background: float) -> Array:
     The cyclic CSF echoes a blemish at one edge on the opposite edge, where there is none.
     """
     observer, scale = response.observer, _FINE_SCALE * response.observer.wscale
-    greatest_gain = filters.radial_csf(np.geomspace(0.01, 100, 200), observer).max()
-    possible = blur(response.contrast_energy, scale, response.pitch, "confined")
-    possible *= (2 * greatest_gain) ** observer.beta
+    possible = blur(response.possible, scale, response.pitch, "confined")
     energy = np.minimum(blur(response.energy, scale, response.pitch, "confined"), possible)
     return np.maximum(energy - background, 0) ** (1 / observer.beta)
 
@@ -204,9 +232,12 @@ def _describe(blob: Blob, jnd: float, heights: Array, response: Response) -> Def
     centre = ndimage.center_of_mass(weights**2)
     if not filled[round(centre[0]), round(centre[1])]:  # as in an arc
         centre = np.unravel_index(weights.argmax(), weights.shape)
-    contrast = response.contrast[blob.box][filled].astype(float)
+    shares = {name: each[blob.box][filled].sum() for name, each in response.energies.items()}
+    is_colour = 2 * shares.pop(LUMINANCE) < response.energy[blob.box][filled].sum()
+    channel = max(shares, key=shares.__getitem__) if is_colour else LUMINANCE
+    contrast = response.contrasts[channel][blob.box][filled].astype(float)
     lean = np.sum(contrast * np.abs(contrast)) / (np.sum(contrast**2) or 1)
-    polarity = "mixed" if abs(lean) < _ONE_SIGN else "brighter" if lean > 0 else "darker"
+    polarity = "mixed" if abs(lean) < _ONE_SIGN else _WAYS[channel][bool(lean > 0)]
 
     def along(dimension: int) -> tuple[int, int, int, float]:
         """The centre, start and length in image pixels, and degrees per pixel."""
@@ -220,4 +251,26 @@ def _describe(blob: Blob, jnd: float, heights: Array, response: Response) -> Def
 
     (y, top, height, dy), (x, left, width, dx) = along(0), along(1)
     degrees = (round(value, 3) for value in (x * dx, y * dy, width * dx, height * dy))
-    return Defect(jnd, polarity, x, y, left, top, width, height, *degrees)
+    found = Defect(jnd, polarity, x, y, left, top, width, height, *degrees)  # type: ignore[arg-type]
+    return replace(found, kind="colour") if is_colour else found
+
+
+def colour_shift(defect: Defect, test: Array, reference: Array | None, ppd: float) -> float:
+    """Its greatest Δu′v′: from the reference, or with none from the colour round about."""
+
+    def part(image: Array, margin: int, cell: int) -> Array:
+        left, top = max(0, defect.left - margin), max(0, defect.top - margin)
+        box = image[top : defect.top + defect.height + margin]
+        return as_xyz(block_means(box[:, left : defect.left + defect.width + margin], cell, cell))
+
+    side = min(defect.width, defect.height)
+    cell = max(1, round(max(side / 6, ppd / 16)))  # Grain must not count.
+    ours = part(test, 0, cell)
+    if reference is None:
+        around = part(test, 2 * max(defect.width, defect.height), cell)
+        theirs = np.median(around.reshape(-1, 3), axis=0)
+    else:
+        theirs = part(reference, 0, cell)
+    light = np.minimum(ours[..., 1], theirs[..., 1])
+    is_lit = light >= light.max() / 10  # What is nearly black has no colour to speak of.
+    return round(float(np.linalg.norm(uv(ours) - uv(theirs), axis=2)[is_lit].max()), 5)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE, Adaptation
+from sso_edge.vision.chroma import LUMINANCE
 from sso_edge.vision.geometry import Axis, Grid
 from sso_edge.vision.observer import Observer
 
@@ -33,8 +34,10 @@ def kernel_sum(scale: float, grid: Grid) -> float:
     return gaussian_sum(scale / grid.x.pitch) * gaussian_sum(scale / grid.y.pitch)
 
 
-def radial_csf(frequency: Array, observer: Observer) -> Array:
+def radial_csf(frequency: Array, observer: Observer, channel: str = LUMINANCE) -> Array:
     """Eq. 11: contrast sensitivity at `frequency`, in cycles per degree."""
+    if channel != LUMINANCE:
+        return opponent_csf(frequency, observer, channel)
     high = _sech((frequency / observer.csf_f0) ** observer.csf_p)
     table = observer.csf_gain * (high - observer.csf_loss * _sech(frequency / observer.csf_f1))
     return table * adapted_share(frequency, observer.adaptation) if observer.adaptation else table
@@ -56,9 +59,20 @@ def dimness(frequency: Array | float, eye: Adaptation) -> Any:
     return ((1 + needed / eye.luminance) / (1 + needed / STANDARD_LUMINANCE)) ** eye.dim_power
 
 
-def wide_weight(eye: Adaptation) -> float:
-    """The peak of the wide window. The eye sums more widely in dim light."""
-    return eye.wide_gain * dimness(0, eye)
+def opponent_csf(frequency: Array, observer: Observer, channel: str) -> Array:
+    """The sensitivity of a colour channel. Unlike luminance, it keeps the lowest frequencies."""
+    assert observer.chroma and observer.luminance
+    gain, half, slope, dim, detail = (
+        getattr(observer.chroma, channel + name) for name in ("gain", "f0", "p", "dim", "detail")
+    )
+    needed = dim + detail * frequency**2  # cd/m²
+    light = (1 + needed / STANDARD_LUMINANCE) / (1 + needed / observer.luminance)
+    return gain / (1 + (frequency / half) ** slope) * light**observer.chroma.chroma_dim_power
+
+
+def wide_weight(eye: Adaptation, channel: str = LUMINANCE) -> float:
+    """The peak of the wide window. The eye sums luminance more widely in dim light."""
+    return eye.wide_gain * (dimness(0, eye) if channel == LUMINANCE else 1)
 
 
 def wide_samples(length: int, pitch: float, eye: Adaptation) -> tuple[Array, float]:
@@ -77,12 +91,12 @@ def oblique_effect(frequency: Array, angle: Array, observer: Observer) -> Array:
     return 1 - (1 - np.exp(-excess / observer.oblique_slope)) * np.sin(2 * angle) ** 2
 
 
-def csf(fy: Array, fx: Array, observer: Observer) -> Array:
+def csf(fy: Array, fx: Array, observer: Observer, channel: str = LUMINANCE) -> Array:
     """Eq. 10: a table of sensitivity, one row for each of `fy` and one column for each of `fx`."""
     fy, fx = fy[:, None], fx[None, :]
     frequency = np.hypot(fy, fx)
-    table = radial_csf(frequency, observer)
-    if observer.oblique:
+    table = radial_csf(frequency, observer, channel)
+    if observer.oblique and channel == LUMINANCE:
         table *= oblique_effect(frequency, np.arctan2(fy, fx), observer)
     if observer.mtf_scale < math.inf:
         table *= deblurring(frequency, observer)

@@ -83,7 +83,7 @@ def ppd_text(ppd: tuple[float, float]) -> str:
 
 def working_grid(shape: tuple[int, ...], ppd: tuple[float, float], observer: Observer) -> Grid:
     """The grid for an image of `shape` (rows, columns) at `ppd` (x, y)."""
-    rows, columns = shape
+    rows, columns = shape[:2]
     left, top, width, height = observer.crop or (0, 0, columns, rows)
     if left + width > columns or top + height > rows:
         raise InputError(f"crop {observer.crop} reaches outside the {columns}x{rows} image")

@@ -14,7 +14,8 @@ from sso_edge.common.parameters import (
     parameters_of,
     switch,
 )
-from sso_edge.vision.adaptation import Adaptation
+from sso_edge.vision.adaptation import STANDARD_LUMINANCE, Adaptation
+from sso_edge.vision.chroma import Chroma
 
 Edges = Literal["confined", "cyclic", "padded"]
 AutoReference = Literal["smoothed", "uniform"]
@@ -26,6 +27,7 @@ FRAMING = (
     *("crop", "downsample", "auto_reference", "border", "bgain", "bscale", "surround"),
     *("mtf_scale", "mtf_power", "mtf_cap"),
 )
+_PATENT_MASK = ("mgain", "mscale", "mask_a", "mask_b", "mask_scaling")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,11 +89,17 @@ class Observer:
     final_power: float = number(1.0, 0.25, 4, "power applied to the pooled reading")
 
     adaptation: Adaptation | None = None  # Set by `adapted`. What it holds is internal.
+    chroma: Chroma | None = None  # The same, by `colour`.
 
     def __post_init__(self) -> None:
         check_parameters(self)
         if not isinstance(self.adaptation, Adaptation | None):
             raise InputError("adaptation is not set directly; use Observer.adapted(luminance=...)")
+        if self.chroma is not None:
+            if not (isinstance(self.chroma, Chroma) and self.adaptation):
+                raise InputError("chroma is not set directly; use Observer.colour(luminance=...)")
+            if name := next((n for n in changed_parameters(self) if n in _PATENT_MASK), None):
+                raise InputError(f"{name} is of the patent's mask, which the colour observer lacks")
 
     @classmethod
     def adapted(cls, luminance: float, **parameters: Any) -> "Observer":
@@ -101,6 +109,14 @@ class Observer:
         """
         return adapted_to(cls(**parameters), luminance)
 
+    @classmethod
+    def colour(cls, luminance: float = STANDARD_LUMINANCE, **parameters: Any) -> "Observer":
+        """The adapted observer with colour vision, and with a mask that suits pictures and text.
+
+        It takes H×W×3 CIE 1931 XYZ. An image of H×W luminance is taken to be grey.
+        """
+        return replace(cls.adapted(luminance, **parameters), chroma=Chroma())
+
     @property
     def luminance(self) -> float | None:
         """The cd/m² that it is adapted to. None for the standard observer."""
@@ -108,9 +124,10 @@ class Observer:
 
     @property
     def name(self) -> str:
-        """`standard` or `adapted`, after `modified` if a parameter of the eye was changed."""
+        """`standard`, `adapted` or `colour`, after `modified` if a constant was changed."""
         is_modified = not set(changed_parameters(self)) <= set(FRAMING)
-        return "modified " * is_modified + ("adapted" if self.adaptation else "standard")
+        kind = "colour" if self.chroma else "adapted" if self.adaptation else "standard"
+        return "modified " * is_modified + kind
 
 
 PARAMETERS = parameters_of(Observer)

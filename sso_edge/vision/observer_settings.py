@@ -8,10 +8,12 @@ from sso_edge.common import units
 from sso_edge.common.errors import InputError
 from sso_edge.common.settings import Rule, Settings, Values, flag, setting, switch
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE
+from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.observer import PARAMETERS, Observer, adapted_to, changed_parameters
 
 GROUP = (
-    "observer: The standard observer ignores how bright the target is. The adapted one does not."
+    "observer: The standard observer sees luminance, and ignores how bright the target is. The "
+    "adapted one allows for that. The colour one does too, and is best for pictures and text."
 )
 
 
@@ -41,6 +43,9 @@ class ObserverSettings(Settings):
 
     PARAMETERS: ClassVar = parameter_rules()
 
+    colour: bool | None = switch(
+        "use the colour observer", None, group=GROUP, alias="color", has_opposite=True
+    )
     adapted: bool | None = switch(
         "use the adapted observer, at the target's own luminance",
         None,  # It is then used if there is a `luminance`.
@@ -51,7 +56,7 @@ class ObserverSettings(Settings):
     luminance: float | None = setting(
         units.adapting_luminance,
         "CD/M2",
-        "use the adapted observer, at this mean luminance",
+        "adapt the observer to this mean luminance",
         group=GROUP,
         replaces=["adapted"],
     )
@@ -64,20 +69,30 @@ class ObserverSettings(Settings):
             raise InputError("a luminance is for the adapted observer, which is switched off")
         if self.adapted is False and self.observer and self.observer.adaptation:
             raise InputError("the observer is an adapted one, but adapted is false")
+        if self.colour is False and self.observer and self.observer.chroma:
+            raise InputError("the observer is a colour one, but colour is false")
+        if self.colour and self.adapted is False:
+            raise InputError("the colour observer is always adapted; leave out --no-adapted")
         Observer(**self.parameters)
 
     @classmethod
     def voided_by(cls, later: Values) -> set[str]:
         is_adapted = getattr(later.get("observer"), "adaptation", None)
-        return super().voided_by(later) | ({"adapted", "luminance"} if is_adapted else set())
+        void = {"adapted", "luminance", "colour"} if is_adapted else set()
+        return super().voided_by(later) | void | ({"adapted"} if later.get("colour") else set())
+
+    @property
+    def sees_colour(self) -> bool:
+        """Whether the colour observer is chosen."""
+        return bool(self.colour or (self.observer and self.observer.chroma))
 
     def chosen_observer(self, **usual: Any) -> Observer:
-        """`usual` parameters give way to the user's. `adapted` alone starts from 30 cd/m²."""
+        """`usual` parameters give way to the user's. With no luminance it starts from 30 cd/m²."""
         base = self.observer or Observer()
         observer = replace(base, **{**usual, **changed_parameters(base), **self.parameters})
-        if self.luminance or (self.adapted and not observer.adaptation):
-            return adapted_to(observer, self.luminance or STANDARD_LUMINANCE)
-        return observer
+        if self.luminance or ((self.adapted or self.colour) and not observer.adaptation):
+            observer = adapted_to(observer, self.luminance or STANDARD_LUMINANCE)
+        return replace(observer, chroma=observer.chroma or Chroma()) if self.colour else observer
 
     def require_same_observer(self, own: Observer, model: object) -> None:
         """An exported model has its `own` observer, which no setting can change."""
@@ -86,6 +101,8 @@ class ObserverSettings(Settings):
         clashes["--luminance"] = bool(self.luminance)
         clashes["--adapted"] = bool(self.adapted)
         clashes["--no-adapted"] = self.adapted is False and bool(own.adaptation)
+        clashes["--colour"] = bool(self.colour and not own.chroma)
+        clashes["--no-colour"] = self.colour is False and bool(own.chroma)
         clashes["observer"] = self.observer not in (None, own)
         if name := next(filter(clashes.get, clashes), None):
             raise InputError(f"{name} does not go with {model}, which has its own observer")

@@ -55,7 +55,8 @@ def is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer
     """Whether the peak may owe something to the CSF joining opposite edges."""
     inside = np.subtract(reading.peak, reading.map_origin) / ppd
     size = np.multiply(reading.map.shape[::-1], reading.map_step) / ppd
-    return observer.border == "none" and bool(np.minimum(inside, size - inside).min() < _EDGE)
+    is_joined = observer.border == "none" and not observer.chroma
+    return is_joined and bool(np.minimum(inside, size - inside).min() < _EDGE)
 
 
 def other_light(

@@ -1,15 +1,25 @@
 """The Spatial Standard Observer in float64, one function for each stage of US 7,783,130."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sso_edge.common.arrays import Array, checked_luminance, require_light, size_text, strips
+from sso_edge.common.colorimetry import D65, as_xyz, checked_xyz, luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.common.parameters import is_number
 from sso_edge.vision import filters
+from sso_edge.vision.chroma import (
+    CONE_EXCESS,
+    CONE_SUM,
+    GREY_SHARES,
+    LUMINANCE,
+    OPPONENTS,
+    RED_GREEN,
+)
 from sso_edge.vision.convolution import blur, sum_under_gaussian
 from sso_edge.vision.geometry import Grid, checked_ppd, working_grid
 from sso_edge.vision.observer import Observer
@@ -30,7 +40,8 @@ def visibility(
 
     Both are 2-D linear luminance on one scale, any scale. A number for `reference` is a uniform
     field, and `None` makes one from the test as `observer.auto_reference` says. `ppd` is pixels
-    per degree of visual angle, or a pair (x, y). It must be given.
+    per degree of visual angle, or a pair (x, y). It must be given. For `Observer.colour` the images
+    may be H×W×3 CIE XYZ, and a uniform field has the test's mean colour.
 
     >>> y, x = (np.mgrid[:480, :640] - [[[240]], [[320]]]) / 80
     >>> spot = 50 * (1 - 0.03 * np.exp(-(x**2 + y**2) / (2 * 0.25**2)))
@@ -39,14 +50,18 @@ def visibility(
     (1.017, Point(x=320, y=240))
     """
     observer = observer or Observer()
-    test = checked_luminance(test, "the test image")
+    checked = checked_xyz if observer.chroma else checked_luminance
+    test = checked(test, "the test image")
     if reference is not None:
-        if is_number(reference):
-            reference = np.full(test.shape, reference)
-        reference = checked_luminance(reference, "the reference")
-        if reference.shape != test.shape:
+        is_uniform = is_number(reference)
+        reference = checked(
+            np.full(test.shape[:2], reference) if is_uniform else reference, "the reference"
+        )
+        if reference.shape[:2] != test.shape[:2]:
             sizes = f"{size_text(test.shape)} but the reference is {size_text(reference.shape)}"
             raise InputError(f"the test image is {sizes}; they must be the same size")
+        if is_uniform and test.ndim == 3:
+            reference = reference[..., None] * _mean_colour(test)
     grid = working_grid(test.shape, checked_ppd(ppd), observer)
     return run_stages(test, reference, grid, observer)
 
@@ -59,49 +74,70 @@ def run_stages(
     observer: Observer,
     watch: Watcher = lambda name, image: None,
 ) -> Reading:
-    """The patent's block diagram (Fig. 1), from checked luminance images.
+    """The patent's block diagram (Fig. 1), from checked images, for each channel that they have.
 
     Names are reused and deleted so that a large image is held only a few times over.
     """
     source, name = (test, "the test image") if reference is None else (reference, "the reference")
-    require_light(source[grid.kept], name)
+    require_light(luminance_of(source)[grid.kept], name)
+    if has_colour := max(test.ndim, source.ndim) == 3:
+        test, reference = as_xyz(test), None if reference is None else as_xyz(reference)
 
-    test = preprocess(test, grid, observer)
-    if reference is None:
-        reference = make_reference(test, grid, observer)
-    else:
-        reference = preprocess(reference, grid, observer)
-    test, reference = add_margin(test, reference, grid, observer)
-    watch("luminance_difference", test - reference)
+    def prepared(signal: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """The test and the reference of one signal, on the working grid."""
+        ours = preprocess(signal(test), grid, observer)
+        if reference is None:
+            return add_margin(ours, make_reference(ours, grid, observer), grid, observer)
+        return add_margin(ours, preprocess(signal(reference), grid, observer), grid, observer)
 
-    mean = local_mean(reference, grid, observer)
-    adaptation = np.maximum(mean, observer.black_floor * reference.mean())
-    watch("adaptation", adaptation)
-    test = contrast(test, mean, adaptation, grid, observer)
-    reference = contrast(reference, mean, adaptation, grid, observer)
-    del mean, adaptation
-    watch("contrast_difference", test - reference)
+    def filtered(channel: str, contrasts: list[Array]) -> tuple[Array, Array]:
+        """The difference and the reference, through the channel's CSF."""
+        watch(channel + "contrast_difference", contrasts[0] - contrasts[1])
+        difference = filter_by_csf(contrasts.pop(0), grid, observer, channel)
+        masker = filter_by_csf(contrasts.pop(), grid, observer, channel)
+        difference = difference - masker  # Eq. 13
+        watch(channel + "filtered_difference", difference)
+        watch(channel + "filtered_reference", masker)
+        return difference, masker
 
-    test = filter_by_csf(test, grid, observer)
-    reference = filter_by_csf(reference, grid, observer)
-    difference = test - reference  # Eq. 13
-    del test
-    watch("filtered_difference", difference)
-    watch("filtered_reference", reference)
+    differences, masks = {}, {}
+    contrasts = luminance_contrasts(*prepared(luminance_of), grid, observer, watch)
+    differences[LUMINANCE], masker = filtered(LUMINANCE, contrasts)
+    masks[LUMINANCE] = masking(masker, grid, observer)
+    if has_colour:
+        assert observer.chroma
+        energy = observer.chroma.cross_masking * masker**2
+        for channel, contrasts in opponent_contrasts(prepared, grid, observer):
+            differences[channel], masker = filtered(channel, contrasts)
+            energy += masker**2
+        masks |= dict.fromkeys(OPPONENTS, texture_masking(energy, grid, observer))
+    del masker
 
-    mask = masking(reference, grid, observer)
-    watch("mask", mask)
-    wide = sum_under_wide_window(difference, mask, grid, observer) if observer.adaptation else 0
-    difference = difference / mask  # Eq. 17
-    del reference, mask
-    watch("masked_difference", difference)
+    wide: Array | float = 0
+    energy = np.zeros(())
+    for channel in list(differences):
+        difference, mask = differences.pop(channel), masks.pop(channel)
+        watch(channel + "mask", mask)
+        if observer.adaptation:
+            wide = wide + sum_under_wide_window(difference, mask, grid, observer, channel)
+        difference = difference / mask  # Eq. 17
+        del mask
+        watch(channel + "masked_difference", difference)
+        energy = energy + np.abs(difference) ** observer.beta
+        del difference
 
-    jnd_map = sum_under_window(difference, wide, grid, observer)
+    jnd_map = sum_under_window(energy, wide, grid, observer)
     jnd = pool(jnd_map, grid, observer)
     if not math.isfinite(jnd):
         raise InputError("the calculation overflowed; put both images on the same, ordinary scale")
     origin, step = Point(grid.x.start, grid.y.start), Point(grid.x.step, grid.y.step)
     return make_reading(jnd, jnd_map, origin, step, observer)
+
+
+def _mean_colour(xyz: Array) -> Array:
+    """With a Y of 1."""
+    mean = xyz.mean(axis=(0, 1))
+    return mean / mean[1] if mean[1] else D65
 
 
 def preprocess(image: Array, grid: Grid, observer: Observer) -> Array:
@@ -139,6 +175,61 @@ def local_mean(reference: Array, grid: Grid, observer: Observer) -> Array:
     return blur(reference, observer.lscale, grid.pitch, observer.local_mean_edges)
 
 
+def with_glare(mean: Array, reference: Array, grid: Grid, observer: Observer) -> Array:
+    """The local mean, with what the eye scatters from near by and from the whole image."""
+    chroma, floor = observer.chroma, observer.black_floor
+    assert chroma
+    scattered = blur(reference, chroma.glare_scale, grid.pitch, observer.local_mean_edges)
+    return (1 - floor) * (mean + chroma.glare * (scattered - mean)) + floor * reference.mean()
+
+
+def luminance_contrasts(
+    test: Array, reference: Array, grid: Grid, observer: Observer, watch: Watcher
+) -> list[Array]:
+    """Eq. 5 to 8, for both images."""
+    watch("luminance_difference", test - reference)
+    mean = local_mean(reference, grid, observer)
+    if observer.chroma:
+        adaptation = with_glare(mean, reference, grid, observer)
+    else:
+        adaptation = np.maximum(mean, observer.black_floor * reference.mean())
+    watch("adaptation", adaptation)
+    return [contrast(image, mean, adaptation, grid, observer) for image in (test, reference)]
+
+
+def opponent_contrasts(
+    prepared: Callable[[Callable[[Array], Array]], tuple[Array, Array]],
+    grid: Grid,
+    observer: Observer,
+) -> Iterator[tuple[str, list[Array]]]:
+    """For each colour channel, how far both images are from the colour that the eye is used to."""
+    chroma, totals = observer.chroma, prepared(partial(_weighted, CONE_SUM))
+    assert chroma
+    total_mean = local_mean(totals[1], grid, observer)
+    adaptation = with_glare(total_mean, totals[1], grid, observer)
+    for channel, weights in CONE_EXCESS.items():
+        cones = prepared(partial(_weighted, weights))
+        mean = local_mean(cones[1], grid, observer)
+        tint = with_glare(mean, cones[1], grid, observer) / adaptation
+        share = tint + GREY_SHARES[channel]
+        if channel == RED_GREEN:
+            divisor = 1 + chroma.saturation_loss * np.abs(share - chroma.neutral_long)
+        else:
+            divisor = np.maximum(share, 0) + chroma.least_short
+        divisor *= adaptation
+        mean -= tint * total_mean
+        contrasts = [
+            contrast(cone - tint * total, mean, divisor, grid, observer)
+            for cone, total in zip(cones, totals, strict=True)
+        ]
+        del cones, mean, tint, share, divisor
+        yield channel, contrasts
+
+
+def _weighted(weights: Array, xyz: Array) -> Array:
+    return xyz @ weights
+
+
 def contrast(image: Array, mean: Array, adaptation: Array, grid: Grid, observer: Observer) -> Array:
     """Eq. 8 and 22. `adaptation` is the local mean, kept above zero in black regions."""
     result = image - mean
@@ -148,9 +239,17 @@ def contrast(image: Array, mean: Array, adaptation: Array, grid: Grid, observer:
     return result
 
 
-def filter_by_csf(image: Array, grid: Grid, observer: Observer) -> Array:
+def filter_by_csf(image: Array, grid: Grid, observer: Observer, channel: str = LUMINANCE) -> Array:
     """Eq. 9: weight each spatial frequency by the eye's sensitivity to it."""
     rows, columns = image.shape
+    if observer.chroma:  # Cosines mirror the image at its edges, so that they do not meet.
+        from scipy.fft import dctn, idctn
+
+        fy, fx = (np.arange(n) / (2 * n * p) for n, p in zip(image.shape, grid.pitch, strict=True))
+        cosines = dctn(image)
+        for strip in strips(rows, columns):
+            cosines[strip] *= filters.csf(fy[strip], fx, observer, channel)
+        return idctn(cosines, overwrite_x=True)
     fy, fx = np.fft.fftfreq(rows, grid.y.pitch), np.fft.rfftfreq(columns, grid.x.pitch)
     spectrum = np.fft.rfft(image)
     for strip in strips(len(fx), rows):
@@ -163,14 +262,24 @@ def masking(filtered_reference: Array, grid: Grid, observer: Observer) -> Array:
     """Eq. 14: the factor by which nearby contrast raises the threshold."""
     if not observer.masking:
         return np.ones(filtered_reference.shape)
+    if observer.chroma:
+        return texture_masking(filtered_reference**2, grid, observer)
     energy = np.abs(filtered_reference) ** observer.mask_a
     energy = blur(energy, observer.mscale, grid.pitch, observer.mask_edges)
     energy *= filters.mask_kernel_sum(grid, observer)
     return (1 + energy) ** (1 / observer.mask_b)
 
 
+def texture_masking(energy: Array, grid: Grid, observer: Observer) -> Array:
+    """The colour observer's mask. A mean of logarithms discounts a lone stroke, but not texture."""
+    assert observer.chroma
+    power = observer.chroma.texture_power * observer.masking
+    logs = blur(np.log1p(energy), observer.chroma.texture_scale, grid.pitch, observer.mask_edges)
+    return np.exp(power * logs)
+
+
 def sum_under_wide_window(
-    difference: Array, mask: Array | None, grid: Grid, observer: Observer
+    difference: Array, mask: Array | None, grid: Grid, observer: Observer, channel: str = LUMINANCE
 ) -> Array:
     """What the adapted observer adds under the root of Eq. 18: low frequencies, summed widely."""
     eye = observer.adaptation
@@ -184,15 +293,12 @@ def sum_under_wide_window(
         return blur(image, eye.wide_blur, grid.pitch, "confined")[np.ix_(rows, columns)]
 
     low = sampled(difference) / (1 if mask is None else np.sqrt(sampled(mask**2)))
-    energy = np.abs(low) ** observer.beta * (filters.wide_weight(eye) * height * width)
+    energy = np.abs(low) ** observer.beta * (filters.wide_weight(eye, channel) * height * width)
     return sum_under_gaussian(energy, (rows, columns), difference.shape, eye.wide_scale, grid.pitch)
 
 
-def sum_under_window(
-    masked_difference: Array, wide: Array | float, grid: Grid, observer: Observer
-) -> Array:
+def sum_under_window(energy: Array, wide: Array | float, grid: Grid, observer: Observer) -> Array:
     """Eq. 18: the JND map, for an eye fixed on each pixel of the image in turn."""
-    energy = np.abs(masked_difference) ** observer.beta
     energy = blur(energy, observer.wscale, grid.pitch, observer.window_edges)
     energy *= filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
     energy += wide

@@ -25,15 +25,18 @@ class UsualDisplay(NamedTuple):
     dpi: float
     distance: float  # metres
     size: tuple[int, int]  # pixels, (width, height)
+    white: float  # cd/m². This and the rest are for the colour observer.
+    black: float  # cd/m²
+    ambient: float  # lux
 
 
 SETUPS = {
-    "phone": UsualDisplay(460, 0.3, (1179, 2556)),
-    "laptop": UsualDisplay(220, 0.5, (2880, 1800)),
-    "monitor": UsualDisplay(92, 0.6, (1920, 1080)),
-    "monitor-4k": UsualDisplay(163, 0.6, (3840, 2160)),
-    "tv": UsualDisplay(80, 2.0, (3840, 2160)),
-    "print": UsualDisplay(300, 0.4, (2480, 3508)),
+    "phone": UsualDisplay(460, 0.3, (1179, 2556), 300, 0, 250),
+    "laptop": UsualDisplay(220, 0.5, (2880, 1800), 250, 0.2, 250),
+    "monitor": UsualDisplay(92, 0.6, (1920, 1080), 200, 0.2, 250),
+    "monitor-4k": UsualDisplay(163, 0.6, (3840, 2160), 200, 0.2, 250),
+    "tv": UsualDisplay(80, 2.0, (3840, 2160), 200, 0.05, 100),
+    "print": UsualDisplay(300, 0.4, (2480, 3508), 130, 2, 0),
 }
 
 
@@ -117,7 +120,7 @@ class Viewing(Settings):
             if self.width:
                 pitch = self.width / shape[1]
             elif self.diagonal:
-                pitch = self.diagonal / math.hypot(*shape)
+                pitch = self.diagonal / math.hypot(*shape[:2])
             else:
                 pitch = self.pixel_pitch or units.INCH / (self.dpi or SETUPS[str(self.setup)].dpi)
             ppd = pixels_per_degree(pitch, self.distance or math.nan)

@@ -48,9 +48,9 @@ def saved_entry(snapshot: Snapshot, label: str, *, keep_frame: bool) -> Entry:
     if keep_frame:
         arrays["test"], reference = measured.test.image, measured.reference
         if measured.model.spec.mode == "fixed":
-            from sso_edge.models.probe import Probe
+            from sso_edge.models.probe import stored_reference
 
-            reference = Probe(measured.model, ["reference"]).constants["reference"]
+            reference = stored_reference(measured.model).astype("f4")
         arrays |= {} if reference is None else {"reference": reference}
     about = {"map_origin": reading.map_origin, "map_step": reading.map_step}
     packed = archive_bytes(ARRAYS_KIND, ARRAYS_VERSION, about, arrays)

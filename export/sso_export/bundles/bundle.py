@@ -62,7 +62,7 @@ def _contents(
     manifest["inputs"] = hashed.hexdigest()
     yield "bundle.json", json.dumps(manifest, indent=1).encode()
 
-    pixel = 4 if model.spec.input == "luminance" else 1
+    pixel = 1 if model.spec.takes_bytes else 4
     defines = {
         "CASES": len(names),
         "IN_BYTES": len(model.spec.input_names) * math.prod(model.spec.input_shape) * pixel,
@@ -83,7 +83,7 @@ def judge_outputs(suite: Suite, folder: Path) -> Trial:
     stems = [folder / "cases" / f"{number:02}" for number in range(len(names))]
     if not any(stem.with_suffix(".out").exists() for stem in stems):
         raise InputError(f"there is no {stems[0]}.out; a port writes one beside each .in file")
-    outcomes, kind = [], np.dtype("<f4" if spec.input == "luminance" else np.uint8)
+    outcomes, kind = [], np.dtype(np.uint8 if spec.takes_bytes else "<f4")
     for name, stem in zip(names, stems, strict=True):
         data = read_bytes(stem.with_suffix(".in"))
         shape = len(spec.input_names), *spec.input_shape

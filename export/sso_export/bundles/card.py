@@ -37,27 +37,31 @@ def model_card(
     spec, graph = model.spec, list_graph(model.data)
     (x, y), (dx, dy), (products, others) = model.map_origin, model.map_step, count_operations(graph)
     kind, meaning = "float32", "linear luminance, never negative or NaN, with both on one scale"
+    if spec.observer.chroma:
+        meaning = "CIE 1931 X, Y and Z, never negative or NaN, with both on one scale"
     if graph.is_bytes:
         colours = "grey" if spec.input == "grey8" else "red, green and blue, with sRGB's primaries"
         kind, meaning = "uint8", f"{colours}; transfer {spec.transfer}"
+        meaning += f"; shown with a black of {spec.black:.2%} of white" * bool(spec.black)
     inputs = [
         f"| `{n}` | {kind} | {list(spec.input_shape)} | Input: {meaning} |" for n in graph.inputs
     ]
     operators = sorted(Counter(step.op for step in graph.steps).items())
     parameters = [
         f"| `{each.name}` | {getattr(holder, each.name)} | {each.metadata['doc']} |"
-        for holder in filter(None, [spec.observer.adaptation, spec.observer])
+        for holder in filter(None, [spec.observer.chroma, spec.observer.adaptation, spec.observer])
         for each in parameters_of(holder)
     ]
     light = "was fitted at 30 cd/m²"
     if luminance := spec.observer.luminance:
         light = f"is adapted to a mean of {luminance:g} cd/m², whatever the inputs' scale"
+    sight = "luminance and colour" if spec.observer.chroma else "luminance only"
     lines = "\n".join
     return f"""\
 # Spatial Standard Observer, {spec}
 
 It gives the visibility of a difference in just-noticeable differences (JND). By the model's patent,
-about 75% of people notice 1 JND. It sees luminance only, in still images, with central vision, and
+about 75% of people notice 1 JND. It sees {sight}, in still images, with central vision, and
 {light}. The method is described in NASA's patent US 7,783,130, whose status commercial
 users should check.
 

@@ -9,10 +9,11 @@ import numpy as np
 from onnx import GraphProto, ModelProto, helper
 
 from sso_edge.common.arrays import Array, checked_luminance, require_light, size_text
+from sso_edge.common.colorimetry import as_xyz, checked_xyz, luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.models.known_answer import ANSWER_KEY, DIGEST_KEY, answer_text, digest, known_inputs
 from sso_edge.models.spec import ENCODING_KEY, MAP_KEY, OUTPUTS, ModelSpec, spec_to_metadata
-from sso_export.graph.decoding import decode
+from sso_export.graph.decoding import decode, planes
 from sso_export.graph.serialize import to_graph
 from sso_export.graph.stages import build_stages, map_stride
 from sso_export.graph.tensor import Node, Tensor
@@ -23,15 +24,17 @@ IR_VERSION = 8
 
 
 def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str = "") -> bytes:
-    """The ONNX file's content. `reference` is the linear luminance that a fixed model holds."""
+    """The ONNX file's content. `reference` is the luminance or XYZ that a fixed model holds."""
     if (reference is not None) != (spec.mode == "fixed"):
         raise InputError("a reference image goes with fixed mode, and only with that")
     stored = {} if reference is None else {"reference": _stored_reference(reference, spec)}
     grid, observer = spec.grid, spec.observer
 
     def stages_for(inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        images = {name: decode(frame, spec) for name, frame in inputs.items()} | stored
-        return build_stages(images["test"], images.get("reference"), grid, observer)
+        images = {name: decode(frame, spec) for name, frame in inputs.items()}
+        images |= {name: planes(image) for name, image in stored.items()}
+        held = dict(zip(spec.reference_names, images["reference"], strict=True)) if stored else {}
+        return held | build_stages(images["test"], images.get("reference"), grid, observer)
 
     # Given arrays, the same stages work out the answer at once, in float64.
     scale = float(f"{stored['reference'].mean() / 24:.3g}") if stored else 1.0
@@ -39,9 +42,10 @@ def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str =
     answer = answer_text(scale, *map(np.asarray, itemgetter(*OUTPUTS)(stages_for(known))))
 
     inputs: dict[str, Tensor] = {name: Node("Input", spec.input_shape) for name in spec.input_names}
-    takes = "float32 linear luminance" if spec.input == "luminance" else "8-bit frames"
+    light = "CIE XYZ" if observer.chroma else "linear luminance"
+    takes = "8-bit frames" if spec.takes_bytes else f"float32 {light}"
     model = wrap_graph(
-        to_graph(inputs | stored | stages_for(inputs), OUTPUTS, bytes_in=spec.input != "luminance"),
+        to_graph(inputs | stages_for(inputs), OUTPUTS, bytes_in=spec.takes_bytes),
         f"Spatial Standard Observer (US 7,783,130), {spec}. Inputs are {takes}, row by row. "
         "`jnd` is the visibility in just-noticeable differences, and `jnd_map` shows where. "
         "Run it in float32.",
@@ -70,9 +74,12 @@ def wrap_graph(graph: GraphProto, description: str) -> ModelProto:
 
 def _stored_reference(reference: Array, spec: ModelSpec) -> Array:
     """Rounded to float32 first, so that the model's constants follow from what the file holds."""
-    stored = checked_luminance(reference, "the reference", np.float32)
-    if stored.shape != spec.shape:
+    if spec.observer.chroma:
+        stored = as_xyz(checked_xyz(reference, "the reference", np.float32))
+    else:
+        stored = checked_luminance(reference, "the reference", np.float32)
+    if stored.shape[:2] != spec.shape:
         sizes = f"{size_text(stored.shape)} but the model's size is {size_text(spec.shape)}"
         raise InputError(f"the reference is {sizes}; it is never resized")
-    require_light(stored[spec.grid.kept], "the reference")
+    require_light(luminance_of(stored)[spec.grid.kept], "the reference")
     return stored.astype(np.float64)

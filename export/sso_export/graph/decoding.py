@@ -1,27 +1,42 @@
-"""8-bit frames as luminance, inside the graph (Eq. 3 and 4).
+"""8-bit frames as luminance or XYZ, inside the graph (Eq. 3 and 4).
 
 A look-up table would need `Gather`, which several runtimes lack or confine to constants.
 """
 
 import numpy as np
 
+from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
 from sso_edge.models.spec import ModelSpec
-from sso_export.graph.tensor import Tensor, as_float, exp, log, maximum, reshape
+from sso_export.graph.tensor import Tensor, as_float, exp, log, maximum, reshape, take, transpose
 
 _KNEE = 0.04045 * 255  # where sRGB's straight part ends
 _RESIDUE = 1e-8  # more than its two parts differ by there, so that black is exactly 0
 
 
-def decode(frame: Tensor, spec: ModelSpec) -> Tensor:
-    """White is 1."""
-    if spec.input == "luminance":
-        return frame
+def decode(frame: Tensor, spec: ModelSpec) -> list[Tensor]:
+    """Planes: Y alone, or X, Y and Z. A frame of bytes has a white of 1."""
+    if not spec.takes_bytes:
+        return planes(frame)
     light = _linear(reshape(as_float(frame), spec.height, -1), spec.transfer)
     if spec.input == "grey8":
-        return light
+        return [light]
+    if spec.observer.chroma:
+        xyz = SRGB_TO_XYZ @ transpose(reshape(light, -1, 3) * (1 - spec.black) + spec.black)
+        return _rows_as_planes(xyz, spec.shape)
     weights = np.array([[LUMINANCE_WEIGHTS[colour]] for colour in "RGB"])
-    return reshape(reshape(light, -1, 3) @ weights, *spec.shape)
+    return [reshape(reshape(light, -1, 3) @ weights, *spec.shape)]
+
+
+def planes(light: Tensor) -> list[Tensor]:
+    """Each channel of an image."""
+    if len(light.shape) == 2:
+        return [light]
+    return _rows_as_planes(transpose(reshape(light, -1, 3)), light.shape[:2])
+
+
+def _rows_as_planes(channels: Tensor, shape: tuple[int, ...]) -> list[Tensor]:
+    return [reshape(take(channels, 0, slice(row, row + 1)), *shape) for row in range(3)]
 
 
 def _linear(code: Tensor, transfer: str | float) -> Tensor:

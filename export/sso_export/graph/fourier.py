@@ -11,6 +11,10 @@ A length `N = n1·n2·…` is transformed in one stage per factor. After the sta
 phases. Frequency `k` of the next basis depends only on the cosine and sine of `±k mod P`, so a
 stage is one small matrix per such pair, and costs `2·n` multiply-adds a pixel. The frequencies come
 out permuted; the filter's table is permuted to match.
+
+A filter that mirrors the signal at its ends is diagonal in the cosine transform (DCT-II). That is
+the transform of `2N` points whose second half is zero, with each cosine and sine turned by half a
+sample.
 """
 
 import math
@@ -35,9 +39,11 @@ class Transform:
     frequencies: Array  # of each output row, in cycles per pixel
 
 
-def filter_image(image: Tensor, table: Callable[[Array, Array], Array]) -> Tensor:
-    """Cyclic filtering. `table(fy, fx)` gives the gains, for frequencies in cycles per pixel."""
-    along_y, along_x = (plan(length) for length in image.shape)
+def filter_image(
+    image: Tensor, table: Callable[[Array, Array], Array], *, mirrored: bool = False
+) -> Tensor:
+    """Cyclic or `mirrored`. `table(fy, fx)` gives the gains, by frequency in cycles per pixel."""
+    along_y, along_x = map(cosine_plan if mirrored else plan, image.shape)
     spectrum = forward(along_x, transpose(forward(along_y, image)))
     spectrum = spectrum * table(along_y.frequencies, along_x.frequencies).T
     return inverse(along_y, transpose(inverse(along_x, spectrum)))
@@ -67,10 +73,39 @@ def _apply(stages: list[Array], x: Tensor) -> Tensor:
 @lru_cache(2)
 def plan(length: int) -> Transform:
     """The cheapest transform of `length` points. A prime length takes one dense matrix."""
+    stages, frequency = _stages(factors(length))
+    return Transform(stages, frequency.ravel() / length)
+
+
+@lru_cache(2)
+def cosine_plan(length: int) -> Transform:
+    """The cheapest orthonormal DCT-II of `length` points."""
+    sizes = min(_splits(length), key=_cosine_cost)
+    if len(sizes) < 2:
+        k = np.arange(length)
+        dense = np.cos(np.outer(k, k + 0.5) * (np.pi / length)) * math.sqrt(2 / length)
+        dense[0] /= math.sqrt(2)
+        return Transform([dense[None]], k / (2 * length))
+    (_, first, *stages), frequency = _stages((2, *sizes))
+    # The first stage of 2 gives the signal twice over, since its second half is zero.
+    stages.insert(0, (first[..., : sizes[0]] + first[..., sizes[0] :]) / math.sqrt(2))
+    last = stages.pop()
+    turn = frequency[:, 0].reshape(len(last), -1, 1) * (np.pi / (2 * length))
+    stages.append(math.sqrt(2) * (np.cos(turn) * last[:, ::2] - np.sin(turn) * last[:, 1::2]))
+    return Transform(stages, frequency[:, 0] / (2 * length))
+
+
+def _cosine_cost(stages: tuple[int, ...]) -> float:
+    """The signal is twice as long between the stages, and only there."""
+    return 2 * sum(stages) + 2 * sum(stages[1:-1]) + _STAGE_COST * (2 * len(stages) - 1)
+
+
+def _stages(sizes: tuple[int, ...]) -> tuple[list[Array], Array]:
+    """The matrices, and the frequencies of their last rows, in pairs."""
     # A basis row is Re(weight · exp(2πi · frequency · n / period)); a group is a row of these.
     period, frequency, weight = 1, np.zeros((1, 1), int), np.ones((1, 1), complex)
     stages = []
-    for factor in factors(length):
+    for factor in sizes:
         finer = period * factor
         groups = [_finer_rows(old, period, factor) for old in frequency.tolist()]
         new_frequency = np.array([[k for k, _ in rows] for rows in groups])
@@ -85,7 +120,7 @@ def plan(length: int) -> Transform:
         stage = (overlap[:, :, :, None] * phase[:, :, None, :]).real
         stages.append(stage.reshape(*new_frequency.shape, -1))
         period, frequency, weight = finer, new_frequency.reshape(-1, 2), new_weight.reshape(-1, 2)
-    return Transform(stages, frequency.ravel() / length)
+    return stages, frequency
 
 
 def _finer_rows(old: list[int], period: int, factor: int) -> list[tuple[int, complex]]:

@@ -6,11 +6,24 @@ over that, so that rounding scales with its contrast and a uniform field gives e
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import add, mul
+from typing import NamedTuple
 
 import numpy as np
 
+from sso_edge.common.arrays import Array
 from sso_edge.vision import filters
+from sso_edge.vision.chroma import (
+    CONE_EXCESS,
+    CONE_SUM,
+    GREY_SHARES,
+    LUMINANCE,
+    OPPONENTS,
+    RED_GREEN,
+    YELLOW_VIOLET,
+)
 from sso_edge.vision.geometry import Axis, Grid
 from sso_edge.vision.observer import Edges, Observer
 from sso_export.graph import gaussian
@@ -32,15 +45,69 @@ from sso_export.graph.tensor import (
 
 # Errors in luminance are multiplied by the CSF's gain, so they must stay at float32's own level.
 _LUMINANCE_ACCURACY = Accuracy(ripple=1e-7, tail=1e-14)
+_LOG_ACCURACY = Accuracy(ripple=1e-6, tail=1e-8)
 # Near the least normal float32. Some runtimes give NaN for the logarithm of zero.
 _TINY = 1e-37
 _ZERO = np.zeros((1, 1))
 
 
+class _Signal(NamedTuple):
+    """The reference is `level + excess`, and the test is that plus `difference`."""
+
+    level: Tensor
+    excess: Tensor
+    difference: Tensor
+
+
 def build_stages(
-    test: Tensor, reference: Tensor | None, grid: Grid, observer: Observer
+    test: Sequence[Tensor], reference: Sequence[Tensor] | None, grid: Grid, observer: Observer
 ) -> dict[str, Tensor]:
-    """The patent's block diagram (Fig. 1). The names are those that parity looks for."""
+    """The patent's block diagram (Fig. 1), from the planes Y, or X, Y and Z.
+
+    The names are those that parity looks for.
+    """
+    planes = [
+        prepare(plane, reference[at] if reference else None, grid, observer)
+        for at, plane in enumerate(test)
+    ]
+    light = planes[len(planes) // 2]
+    local_excess = local_mean(light.excess, grid, observer)
+    if observer.chroma:
+        adaptation = with_glare(local_excess, light, grid, observer)
+    else:
+        floor = (mean(light.excess) + light.level) * observer.black_floor
+        adaptation = maximum(local_excess + light.level, floor)
+    stages = {"luminance_difference": light.difference, "adaptation": adaptation}
+
+    deviations = {LUMINANCE: (light.difference, light.excess - local_excess, adaptation)}
+    if observer.chroma:
+        deviations |= opponent_deviations(planes, grid, observer)
+    filtered, maskers = {}, {}
+    for channel, (difference, deviation, divisor) in deviations.items():
+        contrasts = [contrast(each, divisor, grid, observer) for each in (difference, deviation)]
+        filtered[channel] = filter_by_csf(contrasts[0], grid, observer, channel)
+        stages[channel + "contrast_difference"] = contrasts[0]
+        stages[channel + "filtered_difference"] = filtered[channel]
+        if observer.masking:
+            masker = filter_by_csf(contrasts[1], grid, observer, channel)
+            stages[channel + "filtered_reference"], maskers[channel] = masker, masker * masker
+
+    masks = masks_squared(maskers, grid, observer)
+    stages |= {each + "mask_squared": masks[each] for each in masks if each != YELLOW_VIOLET}
+    squares = [
+        image * image / masks[channel] if masks else image * image  # Eq. 17
+        for channel, image in filtered.items()
+    ]
+    wide = sum_under_wide_window(filtered, masks, grid, observer) if observer.adaptation else None
+    energy_strips, jnd_map = sum_under_window(squares, wide, grid, observer)
+    # Some runtimes' Log and Exp turn NaN into a number, so that bad input would read as invisible.
+    # The CSF spreads a NaN to every pixel, and one pixel carries it round them.
+    witness = reshape(take(take(squares[-1], 0, slice(0, 1)), 1, slice(0, 1)), 1) * _TINY
+    return stages | {"jnd_map": jnd_map, "jnd": pool(energy_strips, grid, observer) + witness}
+
+
+def prepare(test: Tensor, reference: Tensor | None, grid: Grid, observer: Observer) -> _Signal:
+    """One plane of both images, on the working grid."""
     source = preprocess(test if reference is None else reference, grid, observer)
     level = _level(source, observer.reference_edges)
     excess = source - level
@@ -51,33 +118,7 @@ def build_stages(
     if observer.border == "margin" or observer.local_mean_edges == "padded":
         level, excess = _ZERO, excess + level  # A uniform field does not stay so through these.
     difference, excess = add_margin(difference, excess, grid, observer)
-
-    local_excess = local_mean(excess, grid, observer)
-    adaptation = maximum(local_excess + level, (mean(excess) + level) * observer.black_floor)
-    contrast_difference = contrast(difference, adaptation, grid, observer)
-    filtered = filter_by_csf(contrast_difference, grid, observer)
-    stages = {
-        "luminance_difference": difference,
-        "adaptation": adaptation,
-        "contrast_difference": contrast_difference,
-        "filtered_difference": filtered,
-    }
-
-    masked_squared = filtered * filtered
-    if observer.masking:
-        reference_contrast = contrast(excess - local_excess, adaptation, grid, observer)
-        stages["filtered_reference"] = filter_by_csf(reference_contrast, grid, observer)
-        stages["mask_squared"] = masking(stages["filtered_reference"], grid, observer)
-        masked_squared = masked_squared / stages["mask_squared"]  # Eq. 17
-
-    wide = None
-    if observer.adaptation:
-        wide = sum_under_wide_window(filtered, stages.get("mask_squared"), grid, observer)
-    energy_strips, jnd_map = sum_under_window(masked_squared, wide, grid, observer)
-    # Some runtimes' Log and Exp turn NaN into a number, so that bad input would read as invisible.
-    # The CSF spreads a NaN to every pixel, and one pixel carries it round them.
-    witness = reshape(take(take(masked_squared, 0, slice(0, 1)), 1, slice(0, 1)), 1) * _TINY
-    return stages | {"jnd_map": jnd_map, "jnd": pool(energy_strips, grid, observer) + witness}
+    return _Signal(level, excess, difference)
 
 
 def preprocess(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
@@ -122,6 +163,46 @@ def local_mean(excess: Tensor, grid: Grid, observer: Observer) -> Tensor:
     return _blur_luminance(excess, observer.lscale, grid.pitch, observer.local_mean_edges)
 
 
+def with_glare(local_excess: Tensor, signal: _Signal, grid: Grid, observer: Observer) -> Tensor:
+    """The local mean, with what the eye scatters from near by and from the whole image."""
+    chroma, floor, edges = observer.chroma, observer.black_floor, observer.local_mean_edges
+    assert chroma
+    y, x = _blurs(signal.excess.shape, chroma.glare_scale, grid.pitch, edges, _LUMINANCE_ACCURACY)
+    near = y.spread * ((1 - floor) * chroma.glare)
+    scattered = gaussian.spread(gaussian.gather(signal.excess, y, x), near, x.spread)
+    even = mean(signal.excess) * floor + signal.level
+    return local_excess * ((1 - floor) * (1 - chroma.glare)) + scattered + even
+
+
+def opponent_deviations(
+    planes: Sequence[_Signal], grid: Grid, observer: Observer
+) -> dict[str, tuple[Tensor, Tensor, Tensor]]:
+    """For each colour channel: the difference, the reference's own deviation, and their divisor."""
+    chroma = observer.chroma
+    assert chroma
+
+    def mixed(weights: Array) -> tuple[Tensor, Tensor, Tensor]:
+        """The difference, the reference's deviation, and the adapting level of one signal."""
+        parts = zip(*planes, strict=True)
+        signal = _Signal(*(_total(map(mul, each, weights.tolist())) for each in parts))
+        local = local_mean(signal.excess, grid, observer)
+        return signal.difference, signal.excess - local, with_glare(local, signal, grid, observer)
+
+    total_difference, total_deviation, adaptation = mixed(CONE_SUM)
+    found = {}
+    for channel, weights in CONE_EXCESS.items():
+        difference, deviation, adapting = mixed(weights)
+        tint = adapting / adaptation
+        if channel == RED_GREEN:
+            off = tint + (GREY_SHARES[channel] - chroma.neutral_long)
+            divisor = (maximum(off, 0.0) * 2.0 - off) * chroma.saturation_loss + 1.0
+        else:
+            divisor = maximum(tint + GREY_SHARES[channel], 0.0) + chroma.least_short
+        difference = difference - tint * total_difference
+        found[channel] = difference, deviation - tint * total_deviation, divisor * adaptation
+    return found
+
+
 def contrast(deviation: Tensor, adaptation: Tensor, grid: Grid, observer: Observer) -> Tensor:
     """Eq. 8 and 22."""
     result = deviation / adaptation
@@ -130,16 +211,39 @@ def contrast(deviation: Tensor, adaptation: Tensor, grid: Grid, observer: Observ
     return result
 
 
-def filter_by_csf(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
+def filter_by_csf(image: Tensor, grid: Grid, observer: Observer, channel: str) -> Tensor:
     """Eq. 9."""
     return filter_image(
-        image, lambda fy, fx: filters.csf(fy / grid.y.pitch, fx / grid.x.pitch, observer)
+        image,
+        lambda fy, fx: filters.csf(fy / grid.y.pitch, fx / grid.x.pitch, observer, channel),
+        mirrored=bool(observer.chroma),
     )
 
 
-def masking(filtered_reference: Tensor, grid: Grid, observer: Observer) -> Tensor:
+def masks_squared(maskers: dict[str, Tensor], grid: Grid, observer: Observer) -> dict[str, Tensor]:
+    """By channel, from the squares of the filtered references. The colour channels share one."""
+    if not (maskers and observer.chroma):
+        return {channel: masking(square, grid, observer) for channel, square in maskers.items()}
+    across = maskers[LUMINANCE] * observer.chroma.cross_masking
+    shared = texture_masking(_total([across, *map(maskers.__getitem__, OPPONENTS)]), grid, observer)
+    own = texture_masking(maskers[LUMINANCE], grid, observer)
+    return {LUMINANCE: own} | dict.fromkeys(OPPONENTS, shared)
+
+
+def texture_masking(energy: Tensor, grid: Grid, observer: Observer) -> Tensor:
+    """The colour observer's mask, squared."""
+    chroma = observer.chroma
+    assert chroma
+    y, x = _blurs(
+        energy.shape, chroma.texture_scale, grid.pitch, observer.mask_edges, _LOG_ACCURACY
+    )
+    logs = gaussian.gather(log(energy + 1.0), y, x)
+    return exp(gaussian.spread(logs, y.spread * (2 * chroma.texture_power), x.spread))
+
+
+def masking(square: Tensor, grid: Grid, observer: Observer) -> Tensor:
     """Eq. 14, squared. With the standard exponents it then needs no root."""
-    energy = _power(filtered_reference * filtered_reference, observer.mask_a / 2)
+    energy = _power(square, observer.mask_a / 2)
     accuracy = Accuracy(1e-5 * min(1, observer.mask_b / 2), tail=1e-5 ** max(2, observer.mask_a))
     y, x = _blurs(energy.shape, observer.mscale, grid.pitch, observer.mask_edges, accuracy)
     gain = filters.mask_kernel_sum(grid, observer)
@@ -148,13 +252,13 @@ def masking(filtered_reference: Tensor, grid: Grid, observer: Observer) -> Tenso
 
 
 def sum_under_wide_window(
-    filtered: Tensor, mask_squared: Tensor | None, grid: Grid, observer: Observer
+    filtered: dict[str, Tensor], masks: dict[str, Tensor], grid: Grid, observer: Observer
 ) -> Gathered:
     """The adapted observer's second window. Only its samples are ever worked out."""
     eye = observer.adaptation
     assert eye
     weight, to_samples, windows = filters.wide_weight(eye), [], []
-    for length, pitch in zip(filtered.shape, grid.pitch, strict=True):
+    for length, pitch in zip(filtered[LUMINANCE].shape, grid.pitch, strict=True):
         pixels, degrees = filters.wide_samples(length, pitch, eye)
         to_samples.append(gaussian.sampled_blur(length, pixels, eye.wide_blur / pitch))
         accuracy = _window_accuracy(observer)
@@ -164,18 +268,25 @@ def sum_under_wide_window(
     def sampled(image: Tensor) -> Tensor:
         return multiply(to_samples[1], multiply(to_samples[0], image, axis=0), axis=1)
 
-    low = sampled(filtered)
-    squared = low * low if mask_squared is None else low * low / sampled(mask_squared)
+    lows = {id(mask): sampled(mask) for mask in masks.values()}  # Channels may share a mask.
+
+    def energy(channel: str) -> Tensor:
+        low = sampled(filtered[channel])
+        squared = low * low / lows[id(masks[channel])] if masks else low * low
+        powered = _power(squared, observer.beta / 2)
+        return powered if channel == LUMINANCE else powered * (1 / filters.dimness(0, eye))
+
     y, x = windows
-    coarse = gaussian.gather(_power(squared, observer.beta / 2), y, x)
+    coarse = gaussian.gather(_total(map(energy, filtered)), y, x)
     return Gathered(coarse, y.spread[grid.y.inner] * weight, x.spread[grid.x.inner])
 
 
 def sum_under_window(
-    masked_squared: Tensor, wide: Gathered | None, grid: Grid, observer: Observer
+    squares: Sequence[Tensor], wide: Gathered | None, grid: Grid, observer: Observer
 ) -> tuple[list[Tensor], Tensor]:
     """Eq. 18: the map to the power beta at every pixel, in strips, and the map at `map_stride`."""
-    energy, accuracy = _power(masked_squared, observer.beta / 2), _window_accuracy(observer)
+    energy = _total(_power(square, observer.beta / 2) for square in squares)
+    accuracy = _window_accuracy(observer)
     y, x = _blurs(energy.shape, observer.wscale, grid.pitch, observer.window_edges, accuracy)
     window_area = filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
     rows, columns = y.spread[grid.y.inner] * window_area, x.spread[grid.x.inner]
@@ -209,6 +320,10 @@ def pool(energy_strips: Sequence[Tensor], grid: Grid, observer: Observer) -> Ten
         area = grid.pixel_area * grid.y.count * grid.x.count
         pooled = pooled * (mean(shares) * area + _TINY) ** (1 / exponent)
     return reshape(pooled ** (observer.final_power / observer.beta), 1)
+
+
+def _total(terms: Iterable[Tensor]) -> Tensor:
+    return reduce(add, terms)
 
 
 def _power(x: Tensor, exponent: float, *, positive: bool = False) -> Tensor:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import SRGB_TO_XYZ, as_xyz
 from sso_edge.common.units import MID_GREY
 from sso_edge.images.encoding import plain_encoding
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
@@ -16,7 +17,7 @@ from sso_edge.vision.reference import run_stages
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """What the model is fed, and the luminance that it stands for."""
+    """What the model is fed, and the light that it stands for."""
 
     name: str
     inputs: dict[str, Array]
@@ -32,23 +33,27 @@ class Case:
 
 def case_of(spec: ModelSpec, name: str, inputs: dict[str, Array], fixed: Array | None) -> Case:
     """8-bit inputs are decoded by the code that reads files, and not by the graph's."""
-    light = {key: _luminance(image, spec) for key, image in inputs.items()}
+    light = {key: _light(image, spec) for key, image in inputs.items()}
     return Case(name, inputs, light["test"], light.get("reference", fixed))
 
 
-def _luminance(image: Array, spec: ModelSpec) -> Array:
-    if spec.input == "luminance":
+def _light(image: Array, spec: ModelSpec) -> Array:
+    if not spec.takes_bytes:
         return image
     light = plain_encoding(spec.transfer).curves[0](image / 255)
+    if spec.observer.chroma:
+        return (spec.black + (1 - spec.black) * light) @ SRGB_TO_XYZ.T
     return light @ [LUMINANCE_WEIGHTS[colour] for colour in "RGB"] if image.ndim == 3 else light
 
 
 def _fed(light: Array, spec: ModelSpec) -> Array:
-    """The nearest that the model's input can come to `light`. Colour is made warm."""
-    if spec.input == "luminance":
+    """The nearest that the model's input can come to `light`. Luminance is made warm."""
+    if not spec.takes_bytes:
         return light.astype(np.float32)
     levels = plain_encoding(spec.transfer).curves[0](np.arange(256) / 255)
-    if spec.input == "rgb8":
+    if light.ndim == 3:
+        light = (light @ np.linalg.inv(SRGB_TO_XYZ).T - spec.black) / (1 - spec.black)
+    elif spec.input == "rgb8":
         light = light[..., None] * np.array([1.4, 0.94, 0.42])
     return np.searchsorted((levels[1:] + levels[:-1]) / 2, light).astype(np.uint8)
 
@@ -77,9 +82,12 @@ def make_cases(spec: ModelSpec, fixed_reference: Array | None) -> Iterator[Case]
     def case(name: str, pattern: Array, background: Array) -> Case:
         if fixed_reference is not None:
             background = fixed_reference
+        if spec.observer.chroma:
+            pattern = pattern if pattern.ndim == 3 else pattern[..., None]
+            background = as_xyz(background)
         lit = np.maximum(background, 0.01 * background.mean())  # so that black can change too
         images = np.maximum(background + lit * pattern, 0), background
-        is_free = spec.input != "luminance" and fixed_reference is None
+        is_free = spec.takes_bytes and fixed_reference is None
         scale = MID_GREY / background.mean() if is_free else 1
         inputs = {n: _fed(i * scale, spec) for n, i in zip(spec.input_names, images, strict=False)}
         return case_of(spec, name, inputs, fixed_reference)
@@ -109,3 +117,21 @@ def make_cases(spec: ModelSpec, fixed_reference: Array | None) -> Iterator[Case]
     yield case("very large difference", 100 * spot(bottom // 2, right // 2, 0.2), flat)
     yield case("dim scale", 0.05 * gabor, flat * 1e-6)
     yield case("bright scale", 0.05 * gabor, flat * 1e4)
+    if not spec.observer.chroma:
+        return
+
+    def coloured(rgb: Array) -> Array:
+        return 50 * rgb @ SRGB_TO_XYZ.T
+
+    halves = coloured(np.where((x > 0.55 * right)[..., None], (1, 0, 0), (0, 0.3, 0.8)))
+    speckle = coloured(np.exp(0.4 * rng.standard_normal((*spec.shape, 3))))
+    yield case("pink spot", centre[..., None] * (0.03, 0, 0), flat)
+    yield case("yellow grating", gabor[..., None] * (0, 0, -0.2), flat)
+    yield case("tint over the whole field", np.ones((*spec.shape, 3)) * (0.02, 0, 0.05), flat)
+    yield case(
+        "tint on pure blue",
+        centre[..., None] * (0.05, 0, 0),
+        coloured(flat[..., None] * (0, 0, 0.02)),
+    )
+    yield case("tint beside red and cyan", centre[..., None] * (0.05, -0.02, 0.1), halves)
+    yield case("colour noise on noise", 0.05 * rng.standard_normal((*spec.shape, 3)), speckle)

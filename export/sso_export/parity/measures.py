@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.common.arrays import Array, checked_luminance, require_light
-from sso_edge.common.errors import InputError
+from sso_edge.common.arrays import Array, require_light
+from sso_edge.common.colorimetry import luminance_of
 from sso_edge.models.model import require_sound, unchecked_model
-from sso_edge.models.probe import Probe
+from sso_edge.models.probe import Probe, stored_reference
 from sso_edge.models.session import open_session
 from sso_edge.models.spec import NILL_KEY, OUTPUTS, ModelSpec
 from sso_edge.quality.cosine_measure import nill
+from sso_edge.vision.chroma import OPPONENTS, RED_GREEN
 from sso_export.graph import nill as nill_graph
 from sso_export.parity.cases import Case
 from sso_export.parity.suite import RELATIVE, Answer, Suite
@@ -24,6 +25,10 @@ _SLACK = {
     "filtered_difference": 1e-4,
     "filtered_reference": 1e-4,
     "mask_squared": 0,
+    **{channel + "contrast_difference": 1e-6 for channel in OPPONENTS},
+    **{channel + "filtered_difference": 1e-4 for channel in OPPONENTS},
+    **{channel + "filtered_reference": 1e-3 for channel in OPPONENTS},
+    RED_GREEN + "mask_squared": 0,  # Both colour channels have it.
 }
 STAGE_ORDER = (*_SLACK, *OUTPUTS[::-1], *nill_graph.OUTPUTS[::-1])
 
@@ -41,13 +46,11 @@ class ObserverSuite(Suite):
     def __init__(self, data: bytes, session: Any, name: str) -> None:
         self.model, self._name = unchecked_model(session, data, name), name
         super().__init__(data, session, self.model.spec, str(self.model.spec))
-        self._probe = Probe(self.model, ["reference", *_SLACK])
+        self._probe = Probe(self.model, _SLACK)
         if self.spec.mode == "fixed":
-            stored, label = self._probe.constants.get("reference"), "the model's reference"
-            if stored is None or stored.shape != self.spec.shape:
-                raise InputError("the model is damaged: it does not hold its fixed reference")
-            self.fixed_reference = checked_luminance(stored, label)
-            require_light(self.fixed_reference[self.spec.grid.kept], label)
+            self.fixed_reference = stored_reference(self.model)
+            light = luminance_of(self.fixed_reference)
+            require_light(light[self.spec.grid.kept], "the model's reference")
 
     def require_sound(self) -> None:
         require_sound(self.model, self._name)
@@ -61,11 +64,13 @@ class ObserverSuite(Suite):
         """The stages are looked at in ONNX Runtime, so they show damage to the file only."""
         found, expected = self._probe.run(case.inputs), case.expected(self.spec)[1]
         for name, slack in _SLACK.items():
-            wanted = expected["mask"] ** 2 if name == "mask_squared" else expected[name]
+            if name not in found:
+                continue
+            wanted = expected[name.removesuffix("_squared")] ** (1 + name.endswith("_squared"))
             if name == "luminance_difference":
                 slack *= expected["adaptation"].max()
             allowed = RELATIVE * np.abs(wanted).max() + slack
-            if name in found and not _agrees(found[name], wanted, allowed):
+            if not _agrees(found[name], wanted, allowed):
                 return name
         return None
 

@@ -1,0 +1,62 @@
+"""What the colour observer adds to the adapted one. docs/model.md has the equations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sso_edge.common.colorimetry import D65
+from sso_edge.common.parameters import check_parameters, degrees, number
+
+LUMINANCE = ""  # A channel's name starts the names of its stages.
+RED_GREEN, YELLOW_VIOLET = OPPONENTS = "red_green_", "yellow_violet_"
+
+# From XYZ to the CIE 2006 cones, for an LED-backlit LCD (castleCSF; Ashraf et al. 2024).
+_LONG, _MEDIUM, _SHORT = np.array(
+    [
+        [0.187596, 0.585169, -0.026384],
+        [-0.133397, 0.405506, 0.034502],
+        [0.000244, -0.000543, 0.019407],
+    ]
+)
+# The weights of X, Y and Z in L + M, and in what L and S have beyond a grey's share of that.
+CONE_SUM = _LONG + _MEDIUM
+GREY_SHARES = {
+    channel: float(cone @ D65 / (CONE_SUM @ D65))
+    for channel, cone in zip(OPPONENTS, (_LONG, _SHORT), strict=True)
+}
+CONE_EXCESS = {
+    channel: cone - GREY_SHARES[channel] * CONE_SUM
+    for channel, cone in zip(OPPONENTS, (_LONG, _SHORT), strict=True)
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chroma:
+    """A model file stores all of these, so a later fit cannot change what it means."""
+
+    red_green_gain: float = number(809, 0, 1e4, "red-green sensitivity at 30 cd/m²")
+    red_green_f0: float = number(8.21, 0.01, 1000, "where it has halved, cycles/degree")
+    red_green_p: float = number(2.44, 0.1, 10, "the slope of that fall")
+    red_green_dim: float = number(16.1, 0, 1e4, "below which it fades, cd/m²")
+    red_green_detail: float = number(3.14, 0, 100, "that light's rise, cd/m² per (cycle/degree)²")
+    yellow_violet_gain: float = number(38.1, 0, 1e4, "yellow-violet sensitivity at 30 cd/m²")
+    yellow_violet_f0: float = number(3.05, 0.01, 1000, "where it has halved, cycles/degree")
+    yellow_violet_p: float = number(1.30, 0.1, 10, "the slope of that fall")
+    yellow_violet_dim: float = number(13.9, 0, 1e4, "below which it fades, cd/m²")
+    yellow_violet_detail: float = number(0.401, 0, 100, "that light's rise")
+    chroma_dim_power: float = number(0.507, 0, 2, "slope of the fading of both")
+
+    neutral_long: float = number(0.699, 0, 1, "L / (L + M) where red-green is keenest")
+    saturation_loss: float = number(1.39, 0, 100, "its loss away from there")
+    least_short: float = number(0.00409, 1e-4, 1, "S / (L + M) that the eye adds of its own")
+
+    texture_power: float = number(0.35, 0, 1, "exponent of the mask")
+    texture_scale: float = degrees(0.7, "its scale")
+    cross_masking: float = number(0.01, 0, 1, "share of luminance's energy that masks colour")
+
+    # CIE 135 scatters 8% of the light from 0.5° to 30°, and half of that beyond 1.8°.
+    glare: float = number(0.08, 0, 0.5, "share of the adapting light that the eye has scattered")
+    glare_scale: float = degrees(4.0, "its scale")
+
+    def __post_init__(self) -> None:
+        check_parameters(self)

@@ -1,0 +1,47 @@
+"""The display that shows a picture, and the light that it then sends to the eye."""
+
+import math
+from dataclasses import dataclass
+
+from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import D65
+from sso_edge.vision.viewing import SETUPS
+
+REFLECTANCE = 0.005  # of a screen
+
+
+@dataclass(frozen=True)
+class Display:
+    """Luminances are in cd/m², and the `ambient` light that falls on it in lux."""
+
+    white: float = 100
+    black: float = 0
+    ambient: float = 0
+    reflectance: float = REFLECTANCE
+
+    @staticmethod
+    def of(setup: str | None) -> "Display":
+        """That of a set-up, or else an ideal one."""
+        return Display(*SETUPS[setup][-3:]) if setup else Display()
+
+    @property
+    def darkest(self) -> float:
+        """The cd/m² of its black, with the room's light."""
+        return self.black + self.ambient * self.reflectance / math.pi
+
+    @property
+    def black_share(self) -> float:
+        """The same, over its white with that light."""
+        return self.darkest / (self.darkest + self.white - self.black)
+
+    def show(self, image: Array) -> Array:
+        """From luminance or XYZ whose white is 1."""
+        shown = image * (self.white - self.black)
+        shown += self.darkest * (D65 if image.ndim == 3 else 1)
+        return shown
+
+    def __str__(self) -> str:
+        text = f"display {self.black:g} to {self.white:g} cd/m²"
+        if self.ambient:
+            text += f" reflecting {self.reflectance * 100:g}% of {self.ambient:g} lux"
+        return text
