@@ -73,13 +73,15 @@ def main() -> None:
     parser.add_argument("--only", choices=["budget", "scenes"])
     parser.add_argument("--first", type=int, default=1000, help="the first scene's seed")
     parser.add_argument("--count", type=int, default=240, help="of scenes")
+    parser.add_argument("--colour", action="store_true", help="read the scenes in colour")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         os.environ["XDG_CACHE_HOME"] = folder
         if arguments.only != "scenes":
             print_budget()
         if arguments.only != "budget":
-            scenes.print_verdicts(range(arguments.first, arguments.first + arguments.count))
+            seeds = range(arguments.first, arguments.first + arguments.count)
+            scenes.print_verdicts(seeds, colour=arguments.colour)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ KINDS = (*ORDINARY * 4, *HARD, _MOTORISED)
 
 _SENSOR, _FIELD = (2304, 1296), (1.36, 0.765)  # pixels, and in distances to the panel
 _SIZES = ((110, 62), (135, 76), (154, 86), (217, 136), (68, 146))  # millimetres
+_TINTS = ((1, 1, 1), (1, -0.3, 0), (0, -0.1, 1), (1, -0.4, 1))  # All but the first keep luminance.
 
 
 class Outcome(NamedTuple):
@@ -48,8 +49,8 @@ class Outcome(NamedTuple):
         return self.readings[-1][1] != "cannot tell"
 
 
-def draw(seed: int) -> tuple[str, Trial, float]:
-    """A scene's kind, the scene, and its true JND."""
+def draw(seed: int, *, colour: bool = False) -> tuple[str, Trial, float]:
+    """A scene's kind, the scene, and its true JND. With `colour`, most blemishes are tints."""
     random, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
     uniform, chance = random.uniform, random.random
     size = _SIZES[random.integers(len(_SIZES))]
@@ -88,12 +89,18 @@ def draw(seed: int) -> tuple[str, Trial, float]:
         panel, faults, distance / 1000, size=_SENSOR, seed=seed, motorised=kind == _MOTORISED
     )
     trial = replace(trial, reference="uniform") if "uniform" in kind else trial
+    if colour:  # The flat field was taken in other light, and so leaves some colour shading.
+        panel = replace(panel, bluing=uniform(-0.03, 0.03))
+        faults = replace(faults, colour_shading=uniform(-0.03, 0.03))
+        trial = replace(trial, panel=panel, faults=faults, colour=True)
     if kind == "dead strip":  # It is obvious, whatever it would read.
         short = replace(panel, width=panel.width * uniform(0.92, 0.98))
         return kind, replace(trial, panel=short, stated=size), math.inf
     if chance() < 0.8:
         blemish = _blemish(random, size, is_wide="uniform" in kind)
-        plain = replace(panel, blemishes=(blemish,), fall_off=(0, 0, 0))
+        if colour:
+            blemish = replace(blemish, tint=_TINTS[random.integers(len(_TINTS))])
+        plain = replace(panel, blemishes=(blemish,), fall_off=(0, 0, 0), bluing=0)
         scale = (
             math.exp(uniform(math.log(0.3), math.log(9)))
             / replace(trial, panel=plain).truth(30).jnd
@@ -123,16 +130,16 @@ def outcome(seed: int, kind: str, truth: float, readings: list[LiveReading]) -> 
     return Outcome(seed, kind, truth, [(jnd(r), r.verdict, r.warnings) for r in readings])
 
 
-def _measure(seed: int) -> Outcome:
+def _measure(seed: int, colour: bool) -> Outcome:
     cv2.setNumThreads(1)
-    kind, trial, truth = draw(seed)
+    kind, trial, truth = draw(seed, colour=colour)
     return outcome(seed, kind, truth, trial.run(48 if trial.motorised else FRAMES))
 
 
-def print_verdicts(seeds: Sequence[int]) -> None:
+def print_verdicts(seeds: Sequence[int], *, colour: bool = False) -> None:
     """Measure these scenes, one on each core."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        print_table(list(pool.map(_measure, seeds)))
+        print_table(list(pool.map(_measure, seeds, [colour] * len(seeds))))
 
 
 def print_table(outcomes: list[Outcome]) -> None:

@@ -28,7 +28,7 @@ OBSERVER = Observer(border="aperture")
 
 @cache
 def calibrated(size: tuple[int, int]) -> Profile:
-    """By the three steps, with their usual numbers of frames."""
+    """By its steps, with their usual numbers of frames."""
     camera = SimulatedCamera(Setup(), size=size, paced=False, seed=999)
     return calibrate_simulated(camera, FRAMES["flat"])
 
@@ -46,6 +46,12 @@ class Trial:
     reference: AutoReference = "smoothed"
     stated: tuple[float, float] | None = None  # the panel's size, if it is not the lit area's
     motorised: bool = False  # whether the instrument may move the lens
+    colour: bool = False  # whether the colour observer reads it
+
+    @property
+    def observer(self) -> Observer:
+        usual = Observer.colour(100, border="aperture") if self.colour else OBSERVER
+        return replace(usual, auto_reference=self.reference)
 
     def camera(self) -> SimulatedCamera:
         options = {"panel": self.panel, "faults": self.faults, "size": self.size, "seed": self.seed}
@@ -55,7 +61,7 @@ class Trial:
         self, good_unit: GoodUnit | None = None, soft_focus: SoftFocus | None = None
     ) -> Pipeline:
         width, height = self.stated or (self.panel.width, self.panel.height)
-        models = _models(self.reference, paired=good_unit is not None)
+        models = _models(self.observer, paired=good_unit is not None)
         degrees = width / MM_PER_DEGREE, height / MM_PER_DEGREE
         target = PanelTarget(models, degrees, viewing_distance=0.6)
         correction = Correction(calibrated(self.size))
@@ -74,13 +80,13 @@ class Trial:
 
     def truth(self, ppd: float = 120) -> Reading:
         """The reference's reading of the ideal panel."""
-        observer = replace(OBSERVER, auto_reference=self.reference)
-        return visibility(self.panel.ideal(MM_PER_DEGREE / ppd), ppd=ppd, observer=observer)
+        ideal = self.panel.ideal(MM_PER_DEGREE / ppd, colour=self.colour)
+        return visibility(ideal, ppd=ppd, observer=self.observer)
 
 
 @cache
-def _models(reference: AutoReference, *, paired: bool) -> Models:
-    return Models("pair" if paired else "single", replace(OBSERVER, auto_reference=reference))
+def _models(observer: Observer, *, paired: bool) -> Models:
+    return Models("pair" if paired else "single", observer)
 
 
 def jnd(live: LiveReading) -> float:

@@ -1,7 +1,7 @@
 """The whole instrument: the station, with its log, dashboard, button and broker."""
 
 import sys
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -40,12 +40,19 @@ def open_instrument(*, config: PathLike | None = None, **settings: Any) -> "Inst
 
 
 def calibrate(
-    step: str, value: float | str | None = None, *, config: PathLike | None = None, **settings: Any
+    step: str,
+    value: float | str | None = None,
+    *,
+    primaries: Sequence[float] | str | None = None,
+    config: PathLike | None = None,
+    **settings: Any,
 ) -> list[str]:
     """`sso-edge calibrate`, with no instrument open. It gives what the step found."""
     frames = LiveSettings.load(settings).frames  # That of `config` is for `live`.
     chosen = LiveSettings.load(settings, config)
-    return procedure.calibrate(chosen, step, _candelas(value), frames=frames)[1]
+    return procedure.calibrate(chosen, step, _candelas(value), primaries=primaries, frames=frames)[
+        1
+    ]
 
 
 class Instrument:
@@ -107,10 +114,16 @@ class Instrument:
         with self._camera_controls("change") as controls:
             controls.change(settings)
 
-    def calibrate(self, step: str, value: float | str | None = None) -> list[str]:
-        """Do one step, and give what it found. `value` is a meter's cd/m², for `luminance`."""
+    def calibrate(
+        self,
+        step: str,
+        value: float | str | None = None,
+        *,
+        primaries: Sequence[float] | str | None = None,
+    ) -> list[str]:
+        """Do one step, and give what it found. The other arguments are a meter's readings."""
         with self._camera_controls("calibrate") as controls:
-            return controls.calibrate(step, _candelas(value))
+            return controls.calibrate(step, _candelas(value), primaries)
 
     @contextmanager
     def _camera_controls(self, action: str) -> Iterator[Controls]:

@@ -63,16 +63,19 @@ class Subject:
 
 def load(source: PathLike | ArrayLike, settings: DeskSettings, name: str = "the array") -> Subject:
     """Read a file, or take an array that errors will call `name`."""
+    has_panel = isinstance(settings, InspectSettings) and bool(settings.panel)
     colour = settings.sees_colour
     if isinstance(source, str | os.PathLike):
         name, background = str(source), settings.background
-        image = read_image(source, transfer=settings.transfer, background=background, colour=colour)
+        image = read_image(
+            source, transfer=settings.transfer, background=background, colour=colour or has_panel
+        )
     else:
         light = (checked_xyz if colour else checked_luminance)(source, name)
         codes = (warning.MAYBE_ENCODED,) * (np.asarray(source).dtype == np.uint8)
         image = Image(raster_of(light), "array, linear", warnings=codes)
     encodings = image.decoding, image.encoding, image.used_encoding
-    if isinstance(settings, InspectSettings) and settings.panel:
+    if isinstance(settings, InspectSettings) and has_panel:
         panel = find_panel(image, name, settings)
         return Subject(name, panel.light.astype(float), *encodings, panel.warnings, panel=panel)
     raster, codes, small = image.raster, image.warnings, image.colour

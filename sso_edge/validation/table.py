@@ -85,9 +85,7 @@ def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
     if not thresholds:
-        raise InputError(
-            f"{path} has a heading but no thresholds{' of still patterns' * bool(flickering)}"
-        )
+        raise InputError(f"{path} has a heading but no {'still ' * bool(flickering)}thresholds")
     return Table(thresholds, list(dict.fromkeys(unused)), flickering)
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from itertools import islice
 
+from sso_device.calibration.colour import calibrate_colour
 from sso_device.calibration.profile import Profile, blank_profile
 from sso_device.calibration.steps import FRAMES, calibrate_dark, calibrate_flat, calibrate_luminance
 from sso_device.cameras.camera import Adjustable, Frame
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.simulated import SimulatedCamera
+from sso_edge.common.colorimetry import SRGB_PRIMARIES
 
 _DARK_SECONDS = 0.1  # Long, so that hot pixels stand out.
 _LINEARITY_FRAMES = 12
@@ -18,7 +20,12 @@ _DEMO_FLAT_FRAMES = 32
 def capture(
     camera: Adjustable, step: str, count: int, flicker_hz: float, exposure: float | None = None
 ) -> Iterator[Frame]:
-    """`count` frames at one exposure, and for a flat field a few more at half of it."""
+    """`count` frames at one exposure, and for a flat field a few more at half of it.
+
+    For colour they never end, and each patch has its own exposure.
+    """
+    if step == "colour" and exposure is None:
+        yield from iter(MeteredCamera(camera, flicker_hz).read, None)
     if step == "dark":
         exposure = exposure or _DARK_SECONDS
     elif exposure is None:
@@ -28,18 +35,20 @@ def capture(
     camera.set_exposure(exposure)
     if step == "mtf" and isinstance(camera, PiCamera) and camera.needs_focus:
         camera.focus_once()
-    yield from islice(iter(camera.read, None), count)
+    yield from islice(iter(camera.read, None), None if step == "colour" else count)
     if step == "flat":
         camera.set_exposure(max(exposure / 2, camera.exposure_range[0]))
         yield from islice(iter(camera.read, None), min(count - 1, _LINEARITY_FRAMES))
 
 
 def calibrate_simulated(camera: SimulatedCamera, flat_frames: int = _DEMO_FLAT_FRAMES) -> Profile:
-    """All three steps, as a user would do them."""
+    """The steps that it takes to measure light and colour, as a user would do them."""
     camera.looking_at = "cap"
     profile = blank_profile(camera.read().raster)
     profile, _ = calibrate_dark(capture(camera, "dark", FRAMES["dark"] // 2, 60), profile)
     camera.looking_at = "diffuser"
     profile, _ = calibrate_flat(capture(camera, "flat", flat_frames, 60), profile)
     meter = camera.panel.luminance
-    return calibrate_luminance(capture(camera, "luminance", 2, 60), profile, meter)[0]
+    profile, _ = calibrate_luminance(capture(camera, "luminance", 2, 60), profile, meter)
+    frames = capture(camera, "colour", 1, 60)
+    return calibrate_colour(frames, profile, SRGB_PRIMARIES, 1, camera.show)[0]

@@ -1,7 +1,8 @@
-"""A raw frame as luminance, with the camera's known faults undone."""
+"""A raw frame as luminance and colour, with the camera's known faults undone."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import cv2
 import numpy as np
@@ -9,9 +10,19 @@ from numpy.polynomial import chebyshev
 
 from sso_device.calibration.profile import Profile
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import D65
 from sso_edge.common.files import short_digest
-from sso_edge.images.raster import LUMINANCE_WEIGHTS, Raster, luminance
+from sso_edge.images.raster import (
+    LUMINANCE_WEIGHTS,
+    USUAL_TO_XYZ,
+    Raster,
+    Region,
+    luminance,
+    tristimulus,
+)
 
+# From a sensor's red, green and blue to the planes of a `Correction`: luminance, red and blue.
+TO_PLANES = np.array([list(LUMINANCE_WEIGHTS.values()), (1, 0, 0), (0, 0, 1)])
 _SURFACE_DEGREE = 8
 _STRIP_ROWS = 64  # A strip stays in the processor's cache.
 
@@ -30,7 +41,10 @@ class Correction:
         )
         rest = repr((self.flat_field, profile.black_error, profile.candelas, profile.mtf)).encode()
         is_blank = not (self.flat_field or profile.black_error or profile.hot.size or profile.mtf)
-        self.identity = None if is_blank else short_digest(rest + profile.hot.tobytes())
+        rest += profile.hot.tobytes() + (
+            b"" if profile.to_xyz is None else profile.to_xyz.tobytes()
+        )
+        self.identity = None if is_blank else short_digest(rest)
         self._bad = np.concatenate([profile.hot, profile.dead]).T
         self._neighbours = _neighbours(self._bad, profile)
         self._weights: Array | None = None  # the gain, times each colour's share of luminance
@@ -44,9 +58,7 @@ class Correction:
 
     def luminance(self, raster: Raster, binning: int) -> Array:
         """As `sso_edge.images.raster.luminance` gives it."""
-        if self.profile.black_error and raster.white:
-            error = self.profile.black_error * (raster.white - float(np.mean(raster.black)))
-            raster = replace(raster, black=tuple(level + error for level in raster.black))
+        raster = self._with_true_black(raster)
         if self._gain is None:
             return luminance(raster, binning)
         assert raster.white
@@ -60,6 +72,48 @@ class Correction:
         image -= self._dark[1]
         image *= 1 / (span * raster.exposure)
         return np.maximum(image, 0, out=image)
+
+    def colours(self, raster: Raster, binning: int) -> list[Array]:
+        """Two more planes like `luminance`: a sensor's red and blue, or a picture's X and Z."""
+        size = raster.samples.shape[1] // binning, raster.samples.shape[0] // binning
+        if not raster.bayer:
+            xyz = tristimulus(raster, binning)
+            return [] if xyz is None else [xyz[..., 0].copy(), xyz[..., 2].copy()]
+        raster, planes = self._with_true_black(raster), []
+        assert raster.white
+        scale = 1 / ((raster.white - float(np.mean(raster.black))) * raster.exposure)
+        for at in map(raster.bayer.index, "RB"):
+            site = np.s_[at // 2 : size[1] * binning : 2, at % 2 : size[0] * binning : 2]
+            plane = np.subtract(raster.samples[site], raster.black[at], dtype=np.float32)
+            if self._gain is not None:
+                plane *= self._gain[site]
+            planes.append(cv2.resize(plane * np.float32(scale), size, interpolation=cv2.INTER_AREA))
+        return planes
+
+    def to_xyz(self, raster: Raster) -> Array:
+        """The matrix from luminance and `colours`, in that order. White keeps its luminance."""
+        if not raster.bayer:
+            return np.eye(3)[[1, 0, 2]]
+        known = raster.to_xyz if self.profile.to_xyz is None else self.profile.to_xyz
+        matrix = USUAL_TO_XYZ if known is None else known
+        if self.profile.gain is not None:  # With nothing else to go by, its light was white.
+            matrix = matrix * (np.linalg.solve(matrix, D65) if known is None else 1 / self.balance)
+        matrix = matrix * (TO_PLANES[0] @ np.linalg.solve(matrix, D65))
+        return matrix @ np.linalg.inv(TO_PLANES)
+
+    @cached_property
+    def balance(self) -> Array:
+        """The flat field's gain for red, green and blue, in the middle of the frame."""
+        assert self.profile.gain is not None
+        middle = self.profile.gain[middle_tenth(self.profile).slices()].astype(float)
+        sites = map(self.profile.bayer.index, "RGB")
+        return np.array([middle[at // 2 :: 2, at % 2 :: 2].mean() for at in sites])
+
+    def _with_true_black(self, raster: Raster) -> Raster:
+        if not (self.profile.black_error and raster.white):
+            return raster
+        error = self.profile.black_error * (raster.white - float(np.mean(raster.black)))
+        return replace(raster, black=tuple(level + error for level in raster.black))
 
     def _merged(self, samples: Array) -> Array:
         bayer, (rows, columns) = self.profile.bayer, self.profile.shape
@@ -76,6 +130,14 @@ class Correction:
             weighted = cv2.multiply(samples[strip], self._weights[strip], dtype=cv2.CV_32F)
             out[:] = cv2.resize(weighted, out.shape[::-1], interpolation=cv2.INTER_AREA)
         return merged
+
+
+def middle_tenth(profile: Profile) -> Region:
+    """Of each side of the frame. It is where a meter is aimed."""
+    rows, columns = profile.shape
+    return Region(
+        columns * 9 // 40 * 2, rows * 9 // 40 * 2, max(2, columns // 10), max(2, rows // 10)
+    )
 
 
 def _gain_bytes(profile: Profile, shading: Array | None) -> bytes:

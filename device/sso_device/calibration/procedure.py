@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sso_device.calibration import RESTORE, history, steps
 from sso_device.calibration.capture import capture
+from sso_device.calibration.colour import PATCHES, calibrate_colour, checked_primaries
 from sso_device.calibration.lookup import profile_path, stored_profile
 from sso_device.calibration.profile import blank_profile, require_match
 from sso_device.calibration.standing import standing
@@ -20,7 +21,9 @@ from sso_edge.common.errors import InputError
 Progress = Callable[[float], None]  # It is told the share that is done.
 
 
-def require_fit(settings: LiveSettings, step: str, candelas: float | None) -> None:
+def require_fit(
+    settings: LiveSettings, step: str, candelas: float | None, primaries: object = None
+) -> None:
     """Refuse what can be refused before the user is asked to do anything."""
     if step not in (*steps.FRAMES, RESTORE):
         raise InputError(f"the step must be one of {', '.join(steps.FRAMES)}, or {RESTORE}")
@@ -28,6 +31,13 @@ def require_fit(settings: LiveSettings, step: str, candelas: float | None) -> No
         raise InputError(
             "the luminance step needs --value, a meter's cd/m², and no other step takes it"
         )
+    if (step == "colour") == (primaries is None):
+        raise InputError(
+            "the colour step needs --primaries, the display's CIE x and y of red, green, blue and "
+            "white, and no other step takes them"
+        )
+    if primaries is not None:
+        checked_primaries(primaries)
     if settings.calibration == "none" or (settings.is_file and not settings.calibration):
         raise InputError("name the profile to write, as in --calibration camera.npz")
 
@@ -37,16 +47,21 @@ def calibrate(
     step: str,
     candelas: float | None,
     *,
+    primaries: object = None,
     frames: int | None = None,
+    ask: Callable[[str], None] = lambda patch: None,
     progress: Progress = lambda share: None,
     on_wait: OnWait = lambda: None,
 ) -> tuple[Path, list[str]]:
-    """The profile that was written, and what was found. `frames` is how many a camera takes."""
-    require_fit(settings, step, candelas)
+    """The profile that was written, and what was found. `frames` is how many a camera takes.
+
+    The colour step will `ask` for each patch by its name.
+    """
+    require_fit(settings, step, candelas, primaries)
     if step == RESTORE:
         return _restore(settings)
     with ExitStack() as stack:
-        stream = _frames(settings, step, frames, stack, progress, on_wait)
+        stream, show = _frames(settings, step, frames, stack, progress, on_wait)
         first = next(stream)
         path = profile_path(settings, first.raster.sensor)
         assert path
@@ -55,6 +70,10 @@ def calibrate(
         stream = chain([first], stream)
         if candelas:
             profile, notes = steps.calibrate_luminance(stream, profile, candelas)
+        elif step == "colour":
+            count = None if settings.is_file else frames or steps.FRAMES[step]
+            values = checked_primaries(primaries)
+            profile, notes = calibrate_colour(stream, profile, values, count, show or ask)
         elif step == "mtf":
             from sso_device.calibration.sharpness import calibrate_mtf  # It brings in SciPy.
 
@@ -91,21 +110,26 @@ def _frames(
     stack: ExitStack,
     progress: Progress,
     on_wait: OnWait,
-) -> Iterator[Frame]:
+) -> tuple[Iterator[Frame], Callable[[str], None] | None]:
+    """With them, for the demo, the way to have its display show a patch."""
     if settings.is_file:
         settings.refuse_for_a_file()
         if count:
             raise InputError("--frames does not go with a file: all are used")
-        return iter(ReplayCamera(Path(settings.source)).read, None)
+        folders = [Path(settings.source, name) for name in PATCHES if step == "colour"]
+        folders = [each for each in folders if each.is_dir()] or [Path(settings.source)]
+        return chain.from_iterable(iter(ReplayCamera(each).read, None) for each in folders), None
     camera = stack.enter_context(closing(open_camera(settings, on_wait)))
-    if isinstance(camera, SimulatedCamera) and step != "luminance":
+    if isinstance(camera, SimulatedCamera) and step not in ("luminance", "colour"):
         camera.looking_at = "cap" if step == "dark" else "diffuser" if step == "flat" else "edge"
     count = count or steps.FRAMES[step]
 
     def tracked() -> Iterator[Frame]:
         frames = capture(camera, step, count, settings.flicker_hz, settings.exposure)
         for number, frame in enumerate(frames):
-            progress(min(number / count, 1))
+            if step != "colour":  # That takes as long as its user does.
+                progress(min(number / count, 1))
+            on_wait()
             yield frame
 
-    return tracked()
+    return tracked(), camera.show if isinstance(camera, SimulatedCamera) else None

@@ -40,6 +40,8 @@ class Profile:
     candelas: float | None = None
     # From `mtf`: the camera's own blur.
     mtf: Blur | None = None
+    # From `colour`: the matrix from the sensor's R, G and B, in the middle of the frame, to XYZ.
+    to_xyz: Array | None = field(default=None, repr=False)
     # From the edges of the panels that it has measured: the lens's k1 and k2.
     distortion: tuple[float, float] | None = None
 
@@ -82,7 +84,7 @@ def profile_bytes(profile: Profile) -> bytes:
     """The file's content."""
     fields = {name: value for name, value in vars(profile).items() if value is not None}
     arrays: dict[str, Array] = {
-        name: fields.pop(name) for name in ("hot", "dead", "gain") if name in fields
+        name: fields.pop(name) for name in ("hot", "dead", "gain", "to_xyz") if name in fields
     }
     return archive_bytes(_KIND, FORMAT_VERSION, fields, arrays)
 
@@ -114,6 +116,7 @@ def profile_from(data: bytes, name: str) -> Profile:
             focus=optional.get("focus"),
             candelas=optional.get("candelas"),
             mtf=pairs.get("mtf"),
+            to_xyz=arrays.get("to_xyz"),
             distortion=pairs.get("distortion"),
         )
         for pixels in (profile.hot, profile.dead):
@@ -121,4 +124,7 @@ def profile_from(data: bytes, name: str) -> Profile:
         gain = profile.gain
         if gain is not None and not (gain.shape == profile.shape and np.isfinite(gain).all()):
             raise ValueError("its flat field does not fit")
+        matrix = profile.to_xyz
+        if matrix is not None and not (matrix.shape == (3, 3) and np.linalg.cond(matrix) < 1e3):
+            raise ValueError("its colour matrix is impossible")
         return profile

@@ -57,5 +57,6 @@ def _steps(profile: Profile | None) -> tuple[str, ...]:
         "flat": profile.gain is not None,
         "luminance": profile.candelas,
         "mtf": profile.mtf,
+        "colour": profile.to_xyz is not None,
     }
     return tuple(step for step, is_done in found.items() if is_done)

@@ -6,16 +6,22 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from sso_device.calibration.correction import Correction, smooth_surface, tiled
+from sso_device.calibration.correction import Correction, middle_tenth, smooth_surface, tiled
 from sso_device.calibration.profile import Profile, require_match
 from sso_device.cameras.camera import Frame
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
-from sso_edge.images.raster import Raster, Region, cropped
+from sso_edge.images.raster import Raster, cropped
 
-FRAMES = {"dark": 16, "flat": 128, "luminance": 8, "mtf": 8}  # that a camera is asked for
+FRAMES = {
+    "dark": 16,
+    "flat": 128,
+    "luminance": 8,
+    "mtf": 8,
+    "colour": 8,
+}  # that a camera is asked for
 # As shares of the range from black to white.
 _LEAK_MEAN, _LEAK_PATCH, _LEAST_HOT = 0.002, 0.001, 0.004
 _MOST_BLACK_ERROR = 0.01
@@ -41,7 +47,7 @@ def calibrate_dark(frames: Iterable[Frame], profile: Profile) -> Outcome:
     """Map the hot pixels, and correct the black level."""
     stacks: dict[float, _Stack] = {}
     for frame in frames:
-        _add(stacks, _checked(frame, profile))
+        _add(stacks, checked_raster(frame, profile))
     dark = stacks[max(stacks)].total / stacks[max(stacks)].count
     middle = float(np.median(dark))
     spread = float(np.percentile(dark, 84)) - middle
@@ -68,7 +74,7 @@ def calibrate_flat(frames: Iterable[Frame], profile: Profile) -> Outcome:
     correction, focus = Correction(replace(profile, dead=profile.dead[:0])), None
     is_exact = True
     for frame in frames:
-        raster, focus = _checked(frame, profile), frame.focus
+        raster, focus = checked_raster(frame, profile), frame.focus
         correction.repair(raster)
         is_exact &= raster.is_exposure_exact
         _require_exposed(raster, frame.source, may_be_dim=True)
@@ -107,11 +113,9 @@ def calibrate_luminance(frames: Iterable[Frame], profile: Profile, candelas: flo
     """Tie the middle tenth of the frame to a luminance meter's reading of it."""
     if profile.gain is None:
         raise InputError("luminance needs a flat field; run `sso-edge calibrate flat` first")
-    correction, (rows, columns) = Correction(profile), profile.shape
-    middle = Region(columns * 9 // 40 * 2, rows * 9 // 40 * 2, columns // 10, rows // 10)
-    patches = []
+    correction, middle, patches = Correction(profile), middle_tenth(profile), []
     for frame in frames:
-        raster = _checked(frame, profile)
+        raster = checked_raster(frame, profile)
         if not raster.is_exposure_exact:
             raise InputError(
                 f"{frame.source} records its exposure only roughly, so it cannot give cd/m²; "
@@ -122,7 +126,7 @@ def calibrate_luminance(frames: Iterable[Frame], profile: Profile, candelas: flo
         binning = raster.natural_binning
         patches.append(correction.luminance(raster, binning)[middle.slices(binning)])
     patch = np.mean(patches, axis=0)
-    if np.ptp(_blocks(patch, across=6)) > _MOST_UNEVEN * patch.mean():
+    if not is_even(patch):
         raise InputError(
             "the middle of the frame is not even; aim it at a plain part of the target"
         )
@@ -130,7 +134,13 @@ def calibrate_luminance(frames: Iterable[Frame], profile: Profile, candelas: flo
     return replace(profile, candelas=scale), [f"the middle of the frame is {candelas:g} cd/m²"]
 
 
-def _checked(frame: Frame, profile: Profile) -> Raster:
+def is_even(patch: Array) -> bool:
+    """Enough for a meter's reading to stand for it."""
+    return bool(np.ptp(_blocks(patch, across=6)) <= _MOST_UNEVEN * patch.mean())
+
+
+def checked_raster(frame: Frame, profile: Profile) -> Raster:
+    """The frame's, if it is of the profile's camera."""
     try:
         require_match(profile, frame.raster, "the calibration")
     except InputError as error:

@@ -4,12 +4,19 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sso_device.cameras.camera import FRAME_SECONDS, Frame, OnWait
 from sso_device.cameras.metered import LONGEST_SECONDS
 from sso_device.cameras.optics import Setup, defocus_blur, is_too_close, sensor_ppd
-from sso_device.cameras.pi_access import acquire, device_faults, import_picamera2, shading_table
+from sso_device.cameras.pi_access import (
+    acquire,
+    colour_matrix,
+    device_faults,
+    import_picamera2,
+    shading_table,
+)
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError
@@ -153,7 +160,7 @@ class PiCamera:
             pitch = self.pixel_pitch or _USUAL_PITCH
             defocus = defocus_blur(self._sensor, pitch, self._setup, self._doubt)
         return Frame(
-            raster,
+            replace(raster, to_xyz=self._to_xyz),
             self._sensor,
             warnings=tuple(warnings),
             focus=metadata.get("LensPosition"),
@@ -188,6 +195,7 @@ class PiCamera:
         self._layout = granted_format(granted["raw"], granted["sensor"]["bit_depth"])
         is_mono = not self._layout.bayer
         self._shading = shading_table(type(camera), self._sensor, is_mono, setup.focal_length)
+        self._to_xyz = None if is_mono else colour_matrix(type(camera), self._sensor)
         self.ppd = self.pixel_pitch = None
         if cell := camera.camera_properties.get("UnitCellSize"):  # nanometres, before binning
             _, (_, _, field_width, _), _ = camera.camera_controls["ScalerCrop"]

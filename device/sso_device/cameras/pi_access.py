@@ -11,6 +11,7 @@ import numpy as np
 
 from sso_device.cameras.optics import module
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.common.errors import DeviceError, one_line
 
 DEVICES = Path("/dev")
@@ -117,6 +118,25 @@ def shading_table(library: Any, sensor: str, is_mono: bool, lens: float | None) 
     except (KeyError, OSError, RuntimeError, StopIteration, TypeError, ValueError):
         return None
     return table if 0.5 < table.min() < table.max() < 20 else None
+
+
+def colour_matrix(library: Any, sensor: str) -> Array | None:
+    """From the sensor's R, G and B to XYZ in daylight, by the Pi's own tuning file."""
+    try:
+        tuning = library.load_tuning_file(f"{sensor}.json")
+        greys = np.reshape(library.find_tuning_algo(tuning, "rpi.awb")["ct_curve"], (-1, 3))
+        ccms = library.find_tuning_algo(tuning, "rpi.ccm")["ccms"]
+        red, blue = _in_daylight(greys)  # over green
+        to_srgb = _in_daylight(np.array([[each["ct"], *each["ccm"]] for each in ccms]))
+        matrix = SRGB_TO_XYZ @ to_srgb.reshape(3, 3) / (red, 1, blue)
+    except (KeyError, OSError, RuntimeError, StopIteration, TypeError, ValueError, IndexError):
+        return None
+    return matrix if np.linalg.cond(matrix) < 100 else None
+
+
+def _in_daylight(rows: Array) -> Array:
+    """Each row is a colour temperature, and then its values."""
+    return np.array([np.interp(6500, rows[:, 0], column) for column in rows.T[1:]])
 
 
 @contextmanager

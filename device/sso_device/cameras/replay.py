@@ -25,9 +25,9 @@ class ReplayCamera:
 
     def read(self) -> Frame | None:
         path = next(self._paths, None)
-        return (
-            None if path is None else frame_of(read_image(path, transfer=self._transfer), str(path))
-        )
+        if path is None:
+            return None
+        return frame_of(read_image(path, transfer=self._transfer, colour=True), str(path))
 
     def close(self) -> None:
         """Nothing is held open."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import SRGB_TO_XYZ
 
 # The shares of its light that a panel loses at 20° across and down, and gains at 20° below.
 IPS, TN = (0.1, 0.1, 0.0), (0.15, 0.25, 0.2)
@@ -22,6 +23,7 @@ class Blemish:
     sigma_y: float
     contrast: float
     frequency: float = 0  # cycles a millimetre, of upright bars within it
+    tint: tuple[float, float, float] = (1, 1, 1)  # the share of `contrast` in red, green and blue
 
     def contrast_at(self, x: Array, y: Array, blur: tuple[float, float] = (0, 0)) -> Array:
         """As seen through a Gaussian blur of so many millimetres, across and down."""
@@ -60,6 +62,12 @@ class Panel:
     room: float = 0  # cd/m², of a white thing in it. The bezel's own luminance is given above.
     gloss: float = 0.04  # the share of the room that the glass mirrors
     window: float = 0  # cd/m², of one that it mirrors too
+    colour: tuple[float, float, float] = (1, 1, 1)  # that it shows, in linear sRGB
+    bluing: float = 0  # the share of blue that it gains at 20°, over its other colours
+
+    def blue_towards(self, across: Array, down: Array) -> Array:
+        """That gain, along rays with these tangents."""
+        return 1 + self.bluing * (across**2 + down**2) / math.tan(math.radians(20)) ** 2
 
     def towards(self, across: Array, down: Array) -> Array:
         """The share of its light that it sends along rays with these tangents."""
@@ -93,16 +101,18 @@ class Panel:
         desk = _DESK * self.room / self.luminance
         return self.bezel + (desk - self.bezel) * (-4 * (depth + _BEZEL_WIDTH)).clip(0, 1)
 
-    def ideal(self, pixel: float, viewer: float = 600) -> Array:
-        """The truth: relative luminance in pixels of this size, from `viewer` in a dark room."""
+    def ideal(self, pixel: float, viewer: float = 600, *, colour: bool = False) -> Array:
+        """The truth in pixels of this size, from `viewer` in a dark room: luminance, or XYZ."""
         y, x = (
             (np.arange(count) - (count - 1) / 2) * pixel
             for count in (round(self.height / pixel), round(self.width / pixel))
         )
-        image = np.ones((len(y), len(x)))
+        rgb, tangents = np.ones((len(y), len(x), 3)), (x[None, :] / viewer, y[:, None] / viewer)
         for blemish in self.blemishes:
-            image += blemish.contrast_at(x[None, :], y[:, None])
-        return image * self.towards(x[None, :] / viewer, y[:, None] / viewer)
+            rgb += blemish.contrast_at(x[None, :], y[:, None])[..., None] * blemish.tint
+        rgb[..., 2] *= self.blue_towards(*tangents)
+        xyz = rgb * self.towards(*tangents)[..., None] @ (SRGB_TO_XYZ * self.colour).T
+        return xyz if colour else xyz[..., 1]
 
 
 DEMO_PANEL = Panel(fall_off=IPS, radius=3, room=40)

@@ -6,6 +6,7 @@ corrections that it is there to test.
 
 import math
 import time
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -14,15 +15,20 @@ from sso_device.cameras.camera import FRAME_SECONDS, Frame
 from sso_device.cameras.optics import Setup, footprint, sensor_ppd
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_device.cameras.scene import Panel
-from sso_device.cameras.simulated_lens import Faults, Moment, SimulatedLens
+from sso_device.cameras.simulated_lens import CROSSTALK, Faults, Moment, SimulatedLens, mosaic
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import SRGB_TO_XYZ
 
 CAMERA_DISTANCE, VIEWING_DISTANCE = 0.15, 0.6  # metres, unless the user gives others
 _PIXEL_PITCH, _FOCAL_LENGTH = 2.8e-6, 4.74e-3  # metres; the pixels are binned 2×2
 _BLACK, _WHITE = 64, 1023  # counts
 _ELECTRONS = 2100  # a second and a cd/m², in a green pixel at the centre
 _ELECTRONS_PER_COUNT, _READ_NOISE = 10, 4  # at unit gain; electrons
-_COLOUR_RESPONSE = ((0.6, 1.0), (1.0, 0.5))  # BGGR
+_WHITE_RESPONSE = np.array([0.5, 1.0, 0.6])  # of red, green and blue
+# What it says of its own colours. As in a tuning file, that is for other light than a display's.
+_NOMINAL_TO_XYZ = SRGB_TO_XYZ @ np.linalg.inv(
+    (0.85 * CROSSTALK + 0.15 * np.eye(3)) * (_WHITE_RESPONSE * (1.06, 1, 0.95))[:, None]
+)
 _LINE_SECONDS = 13e-6
 _FOCUS_FRAMES = 3  # before the lens obeys
 _SLANT = math.radians(5)
@@ -75,6 +81,11 @@ class SimulatedCamera:
     def set_focus(self, dioptres: float) -> None:
         self._wanted_focus, self._focus_due = dioptres, self._number + _FOCUS_FRAMES
 
+    def show(self, patch: str) -> None:
+        """Have the panel show full "red", "green", "blue" or "white"."""
+        red, green, blue = (float(patch in (each, "white")) for each in ("red", "green", "blue"))
+        self.looking_at, self.panel = "panel", replace(self.panel, colour=(red, green, blue))
+
     def read(self) -> Frame:
         if self._paced:
             time.sleep(max(0.0, self._due - time.monotonic()))
@@ -102,6 +113,7 @@ class SimulatedCamera:
             "SensorBlackLevels": (_BLACK << 6,) * 4,
         }
         raster = to_raster(words.view(np.uint8), self._layout, metadata, "demo")
+        raster = replace(raster, to_xyz=_NOMINAL_TO_XYZ)
         return Frame(raster, "demo", simulated=True, focus=self._focus, metadata=metadata)
 
     def close(self) -> None:
@@ -113,8 +125,10 @@ class SimulatedCamera:
         radius_squared = self._x**2 + self._y**2
         tangent_squared = radius_squared / radius_squared.max() * (faults.vignetting**0.5 - 1)
         shape = radius_squared.shape
-        response = np.tile(_COLOUR_RESPONSE, (shape[0] // 2, shape[1] // 2)) * _ELECTRONS
+        response = mosaic(_WHITE_RESPONSE * _ELECTRONS, shape).astype(float)
         response /= (1 + tangent_squared) ** 2  # the cos⁴ law
+        field = np.sin(np.pi / 2 * np.sqrt(radius_squared / radius_squared.max())) ** 2
+        response *= 1 + faults.colour_shading * field * mosaic(np.array([-1, 0, 0.5]), shape)
         response *= 1 + faults.gain_variation * random.standard_normal(shape)
         is_hot = random.random(shape) < faults.hot_pixels
         dark_current = is_hot * 10 ** random.uniform(4, 6, shape)  # electrons a second

@@ -12,6 +12,8 @@ from sso_edge.common.arrays import Array
 
 _PUPIL = 4.74 / 1.8  # millimetres
 _STRIPE_PHASE = ((1 / 3, 0.0), (0.0, -1 / 3))  # of each colour's subpixel, in display pixels
+# How much each of the sensor's filters, red, green and blue, takes from each of the display's.
+CROSSTALK = np.array([[0.66, 0.30, 0.04], [0.13, 0.68, 0.19], [0.03, 0.27, 0.70]])
 _COARSE = 8  # pixels a side, for what varies slowly
 _TREMOR = 0.2  # millimetres that the camera moves, for each pixel that it shakes
 
@@ -33,6 +35,9 @@ class Faults:
     speed: float = 0  # of the picture while the shutter is open, in millimetres a second
     sweep: float = 0  # the radius of a rough circle that the hand goes round, in millimetres
     sweep_frames: int = 8  # for one circle
+    colour_shading: float = (
+        0  # the share of red that the corners lose. They gain half that of blue.
+    )
 
 
 HAND_HELD = Faults(distortion=0.02, curvature=0.2, glare=0.02, speed=4, sweep=13, sweep_frames=48)
@@ -82,7 +87,8 @@ class SimulatedLens:
             cells = np.argwhere(near)
             ends = (cells.min(axis=0) - 1).clip(0), cells.max(axis=0) + 2
             part = tuple(slice(*side) for side in _COARSE * np.transpose(ends))
-            light[part] += blemish.contrast_at(x[part], y[part], (across, down))
+            patch = blemish.contrast_at(x[part], y[part], (across, down))
+            light[part] += patch * mosaic(CROSSTALK @ blemish.tint, patch.shape)
         if pitch := panel.pixel_pitch:
             # The first harmonics of a stripe a third wide, and of the dark line between rows.
             for contrast, cycles, moved in zip(
@@ -93,6 +99,11 @@ class SimulatedLens:
         tangents = (small_x - eye[0]) / -eye[2], (small_y - eye[1]) / -eye[2]
         if any(panel.fall_off):
             light *= self._fine(panel.towards(*tangents))
+        if panel.bluing:
+            gained = self._fine(panel.blue_towards(*tangents)) - 1
+            light *= 1 + gained * mosaic(CROSSTALK[:, 2], light.shape)
+        if min(panel.colour) < 1:
+            light *= mosaic(CROSSTALK @ panel.colour, light.shape)
         if panel.room or panel.window:
             light += self._fine(panel.mirrored(*tangents))
 
@@ -139,6 +150,13 @@ class SimulatedLens:
 
     def _fine(self, image: Array) -> Array:
         return cv2.resize(image.astype(np.float32), self._size)
+
+
+def mosaic(rgb: Array, shape: tuple[int, ...]) -> Array:
+    """Each pixel's own value of the three, in BGGR tiles."""
+    red, green, blue = rgb
+    tile = np.array([[blue, green], [green, red]], np.float32)
+    return np.tile(tile, (shape[0] // 2 + 1, shape[1] // 2 + 1))[: shape[0], : shape[1]]
 
 
 def _turn(first: int, second: int, angle: float) -> Array:

@@ -24,6 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for the luminance step: a meter's reading",
     )
     parser.add_argument(
+        "--primaries",
+        nargs="+",
+        metavar="XY",
+        help="for the colour step: a meter's CIE x and y of its red, green, blue and white",
+    )
+    parser.add_argument(
         "--frames", type=flags.checked(units.count), metavar="N", help="how many frames to take"
     )
     flags.add_config_flag(parser, "take the camera's settings from the TOML file of `live`")
@@ -35,14 +41,27 @@ def run(arguments: argparse.Namespace) -> int:
 
     settings = flags.settings_from(arguments, LiveSettings)
     step, value = arguments.step, arguments.value
-    require_fit(settings, step, value)
+    primaries = arguments.primaries and " ".join(arguments.primaries)
+    require_fit(settings, step, value, primaries)
     if settings.source == "picamera" and step != RESTORE:
         print(INSTRUCTIONS[step], flush=True)
         if sys.stdin.isatty():
             with suppress(EOFError):
                 input("Then press Enter. ")
 
+    def ask(patch: str) -> None:
+        if not settings.is_file:
+            print(f"Show full {patch}.", flush=True)
+
     with progress("Hold still") as report:
-        path, notes = calibrate(settings, step, value, frames=arguments.frames, progress=report)
+        path, notes = calibrate(
+            settings,
+            step,
+            value,
+            primaries=primaries,
+            frames=arguments.frames,
+            ask=ask,
+            progress=report,
+        )
     print(f"{'Restored' if step == RESTORE else 'Wrote'} {path}", *notes, sep="\n  ")
     return 0

@@ -46,7 +46,7 @@ def saved_entry(snapshot: Snapshot, label: str, *, keep_frame: bool) -> Entry:
     to_sensor = homography_between(corners, measured.to_sensor(corners))
     arrays = {"map": reading.map, "to_sensor": to_sensor}
     if keep_frame:
-        arrays["test"], reference = measured.test.image, measured.reference
+        arrays["test"], reference = measured.light, measured.reference
         if measured.model.spec.mode == "fixed":
             from sso_edge.models.probe import stored_reference
 

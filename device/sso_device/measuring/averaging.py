@@ -50,6 +50,7 @@ class Average:
         self._block = max(_BLOCK, round(2.5 * grain))
         self.variance = 1.0  # of its noise, over that of one frame
         self.to_latest = np.eye(3)  # from its pixels to those of the latest frame
+        self._gain = 1.0  # that was put on the latest frame
         self.residual = np.zeros_like(first)  # the latest frame's departure from the mean before it
 
     def add(self, image: Array, *, align: bool, slack: Array | float = 0) -> bool:
@@ -65,11 +66,24 @@ class Average:
             if self._differs(laid_on(image, matrix, self.image), slack):
                 return False
             self.to_latest = matrix
+        self._take_in()
+        return True
+
+    def add_like(self, leader: "Average", image: Array, slack: Array | float) -> bool:
+        """`add` another colour of the frame that `leader` has just taken, at its place and gain."""
+        self.is_speckled = leader.is_speckled
+        if not np.array_equal(leader.to_latest, np.eye(3)):
+            image = laid_on(image, leader.to_latest, self.image)
+        if self._differs(image, slack, leader._gain):
+            return False
+        self._take_in()
+        return True
+
+    def _take_in(self) -> None:
         self.count += 1
         weight = self.weight
         self.image = cv2.scaleAdd(self.residual, weight, self.image)
         self.variance = (1 - weight) ** 2 * self.variance + weight**2
-        return True
 
     @property
     def weight(self) -> float:
@@ -96,9 +110,9 @@ class Average:
         counts = range(mark.frames + 1, self.count + 1)
         return math.prod(1 - 1 / min(count, self._most) for count in counts)
 
-    def _differs(self, image: Array, slack: Array | float) -> bool:
-        level, their_level = cv2.mean(self.image)[0], cv2.mean(image)[0]
-        gain = level / their_level if self._raw else 1
+    def _differs(self, image: Array, slack: Array | float, gain: float | None = None) -> bool:
+        level = abs(cv2.mean(self.image)[0])
+        self._gain = gain = gain or (level / cv2.mean(image)[0] if self._raw else 1)
         self.residual = cv2.addWeighted(image, gain, self.image, -1, 0)
         rim = self._rim  # Whole blocks are quicker.
         inner = tuple(slice(rim, n - rim - (n - 2 * rim) % self._block) for n in image.shape)

@@ -1,5 +1,6 @@
 """A known-good unit, stored as the reference for later ones."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from sso_device.measuring.averaging import shrunk
 from sso_device.measuring.fall_off import POWERS
 from sso_device.storage.archive import read_archive, write_archive
 from sso_device.tracking.registration import MOST_DRIFT, drift, laid_on, register
+from sso_device.tracking.view import View
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, checked_luminance, size_text
 from sso_edge.common.errors import InputError
@@ -48,6 +50,7 @@ class GoodUnit:
     outlook: Outlook | None = None  # It is None for a target that is not a found panel.
     is_lens_undone: bool = True  # In format 1, a panel kept the lens's distortion and blur.
     focus: Focus | None = None
+    colours: tuple[Array, ...] = field(default=(), repr=False)  # the other planes of its `View`
 
     def require_fit(self, spec: ModelSpec, flat_field: str | None) -> None:
         """Refuse a target that was not taken in the same way."""
@@ -61,30 +64,35 @@ class GoodUnit:
             had = "without a" if not self.flat_field else "with another" if flat_field else "with a"
             raise InputError(f"the reference was saved {had} flat field; save it again")
 
-    def laid_under(self, test: Array, *, is_square: bool) -> tuple[Array, list[str]]:
-        """The reference, registered to `test`, and any warnings.
+    def laid_under(self, tests: Sequence[Array], view: View) -> tuple[list[Array], list[str]]:
+        """The reference's planes, registered to those of the test, and any warnings.
 
-        A panel that `is_square` is already close, so a few marks that do not match are defects.
+        A panel that is set square is already close, so a few marks that do not match are defects.
         """
-        small = shrunk(self.image, 4)
+        if len(tests) > 1 + len(self.colours):
+            raise InputError("the good unit was stored without its colours; save it again")
+        planes = [view.filled(each) for each in (self.image, *self.colours)[: len(tests)]]
+        image, test, small = planes[0], tests[0], shrunk(planes[0], 4)
         detail = np.abs(small - cv2.blur(small, (15, 15))) / small.mean()
         is_rich = np.sqrt(np.mean(detail**2)) > _LEAST_DETAIL
         if not is_rich and np.percentile(detail, 99.8) < max(_LEAST_DETAIL, 5 * self.noise):
-            return self.image, []
-        rough = register(test, self.image, shrink=4)
-        matrix = None if rough is None else register(test, self.image, shrink=2, guess=rough)
+            return planes, []
+        rough = register(test, image, shrink=4)
+        matrix = None if rough is None else register(test, image, shrink=2, guess=rough)
         if matrix is None:
-            return self.image, [warning.UNREGISTERED] * bool(is_rich or not is_square)
-        scaled_test = test * np.float32(self.image.mean() / test.mean())
+            return planes, [warning.UNREGISTERED] * bool(is_rich or view.corners is None)
+        scale = np.float32(image.mean() / test.mean())
         is_far = drift(matrix, test.shape) > MOST_DRIFT * min(self.ppd)
-        return np.maximum(laid_on(self.image, matrix, scaled_test), 0), [warning.UNCOVERED] * is_far
+        laid = (laid_on(a, matrix, b * scale) for a, b in zip(planes, tests, strict=True))
+        return [np.maximum(each, 0) for each in laid], [warning.UNCOVERED] * is_far
 
 
 def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
     """docs/stored-files.md describes the file."""
     about = {"ppd": unit.ppd, "noise": unit.noise, "flat_field": unit.flat_field}
     about |= {"outlook": unit.outlook, "is_lens_undone": unit.is_lens_undone, "focus": unit.focus}
-    write_archive(path, _KIND, FORMAT_VERSION, about, {"image": unit.image})
+    colours = {"colours": np.array(unit.colours)} if unit.colours else {}
+    write_archive(path, _KIND, FORMAT_VERSION, about, {"image": unit.image, **colours})
 
 
 def load_good_unit(path: PathLike) -> GoodUnit:
@@ -101,7 +109,13 @@ def load_good_unit(path: PathLike) -> GoodUnit:
         focus = (
             Focus(float(about["focus"][0]), bool(about["focus"][1])) if about.get("focus") else None
         )
-        return GoodUnit(image, ppd, noise, about["flat_field"], outlook, is_lens_undone, focus)
+        colours = tuple(
+            checked_luminance(p, str(path), np.float32) for p in arrays.get("colours", ())
+        )
+        if [plane.shape for plane in colours] not in ([], [image.shape] * 2):
+            raise ValueError("its colours do not fit")
+        flat_field = about["flat_field"]
+        return GoodUnit(image, ppd, noise, flat_field, outlook, is_lens_undone, focus, colours)
 
 
 def is_good_unit(path: PathLike) -> bool:

@@ -13,9 +13,11 @@ from sso_device.measuring.averaging import shrunk
 from sso_device.measuring.noise import noise_jnd
 from sso_device.tracking.view import View
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import luminance_of
 from sso_edge.images.raster import Raster
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision import filters
+from sso_edge.vision.chroma import CONE_EXCESS, CONE_SUM, GREY_SHARES, LUMINANCE, RED_GREEN
 
 _LEAST_JND = 0.3
 _IN_LUMINANCE = 0.3  # of the greens' moiré. Theirs cancels, which leaves that of red and blue.
@@ -38,27 +40,35 @@ class Moire:
         self.is_sure = False  # or motion may yet show it to be banding
         self._corners, self._has_moved, self._is_told = view.corners, False, False
         self._traced = self._traced_contrast = self._regular = 0.0  # the most, by each sign
-        self._every = 1  # frames
+        self._every, self._weight = 1, 1.0  # frames; and the latest one's, in the average
         self._trace: Array | None = None  # its mean, as the greens show it
 
     def add(self, view: View, frames: int, weight: float) -> None:
         """Take in another frame. Later ones are sampled, which can only overstate the moiré."""
         if view.corners is not None:
             self._has_moved |= bool(np.abs(view.corners - self._corners).mean() > 1)
+        self._weight = weight
         self._every = 1 if frames <= _ALL_TRACED or weight > 1 / _SAMPLED else _SAMPLED
         if self._trace is not None and frames % self._every == 0:
             self._trace += (1 - (1 - weight) ** self._every) * (_trace(view) - self._trace)
 
     def check(
-        self, view: View, image: Array, reference: Array | None, frames: int, floor: float
+        self, view: View, planes: list[Array], reference: Array | None, frames: int, floor: float
     ) -> None:
         """Measure it again, in this average of so many frames, whose noise reads `floor`."""
-        trace, self.jnd = self._trace, 0
+        trace, self.jnd, image, light = self._trace, 0, planes[0], view.light(planes)
         if trace is None and view.raw.bayer and _is_patterned(view.raw):
             trace = _trace(view)
         if trace is not None:
             beta, noise = view.model.spec.observer.beta, _NOISE_IN_TRACE * floor * self._every**0.5
-            self.jnd = noise_jnd(view.model, trace, image, reference)
+            if self._trace is None:  # This is one frame's, with all of one frame's noise.
+                noise = _NOISE_IN_TRACE * floor / math.sqrt(self._weight)
+            # Red and blue each have it in full, and in phases of their own.
+            shares = [
+                sign * p.mean() / image.mean() for sign, p in zip((1, -1), planes[1:], strict=False)
+            ]
+            traces = [trace, *(trace * np.float32(share / _IN_LUMINANCE) for share in shares)]
+            self.jnd = noise_jnd(view.model, view.mixed(traces), light, reference)
             self.jnd = max(self.jnd**beta - noise**beta, 0) ** (1 / beta)
         if self._trace is None and trace is not None and self.jnd > _LEAST_JND:
             self._trace = trace
@@ -66,8 +76,7 @@ class Moire:
             self._traced_contrast = 3 * float(crest / image.mean())
         self._traced = max(self._traced, self.jnd)
         if not self._is_told:
-            difference = image if reference is None else image - reference
-            regular = _regular_jnd(difference, image.mean(), view.model.spec)
+            regular = _regular_in_all(light, reference, view.model.spec)
             if not (self._has_moved and frames >= _LEAST_FRAMES):
                 self.jnd, self._regular = max(self.jnd, regular), max(self._regular, regular)
             else:  # Moiré has faded from the average by now, and banding not.
@@ -124,7 +133,23 @@ def _trace(view: View) -> Array:
     return view.resample(_IN_LUMINANCE * apart.clip(-1, 1) * view.source)
 
 
-def _regular_jnd(difference: Array, level: float, spec: ModelSpec) -> float:
+def _regular_in_all(light: Array, reference: Array | None, spec: ModelSpec) -> float:
+    """`_regular_jnd` over every channel of the observer."""
+    difference = light if reference is None else light - reference
+    found = [_regular_jnd(luminance_of(difference), luminance_of(light).mean(), spec)]
+    if light.ndim == 3:
+        mean = np.array(cv2.mean(light)[:3])
+        for channel, weights in CONE_EXCESS.items():
+            share = mean @ weights / (mean @ CONE_SUM)
+            level = mean @ CONE_SUM * (1 if channel == RED_GREEN else share + GREY_SHARES[channel])
+            signal = difference @ np.float32(weights - share * CONE_SUM)
+            found.append(_regular_jnd(signal, max(level, 1e-3 * mean[1]), spec, channel))
+    return float(np.linalg.norm(found, spec.observer.beta))
+
+
+def _regular_jnd(
+    difference: Array, level: float, spec: ModelSpec, channel: str = LUMINANCE
+) -> float:
     """About what a regular pattern in the middle of `difference` reads; 0 if there is none."""
     sides = [
         min(n, round(_MOIRE_DEGREES * ppd))
@@ -138,7 +163,7 @@ def _regular_jnd(difference: Array, level: float, spec: ModelSpec) -> float:
     amplitude = 2 * np.abs(np.fft.fft2((patch - patch.mean()) * window)) / window.sum()
     fy, fx = (np.fft.fftfreq(n, 1 / ppd) for n, ppd in zip(sides, spec.ppd[::-1], strict=True))
     # A grating that fills the window reads about 0.7 of its contrast times the sensitivity.
-    jnd = 0.7 * amplitude * filters.csf(fy, fx, spec.observer)
+    jnd = 0.7 * amplitude * filters.csf(fy, fx, spec.observer, channel)
     jnd[np.hypot(fy[:, None], fx) < _MOIRE_FREQUENCY] = 0
     row, column = np.unravel_index(jnd.argmax(), jnd.shape)
     # A spot is broad in the spectrum, and a line is a ridge through it. Only moiré is a point.

@@ -22,12 +22,15 @@ from sso_device.tracking.targets import SHORT, Target
 from sso_device.tracking.view import View
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
+from sso_edge.images.raster import Raster
 from sso_edge.quality.cosine_measure import nill
 from sso_edge.vision.reading import Point, is_at_an_edge, other_light
 
 _SAME_FOCUS = 0.5  # dioptres
+_NOMINAL_COLOURS = 1.3  # the factor by which they may put a reading out
 
 
 class Pipeline:
@@ -90,10 +93,14 @@ class Pipeline:
             )
         if self._good_unit:
             self._good_unit.require_fit(view.model.spec, correction.flat_field)
-        image = view.resample(view.source)
-        view, adapting = self._adapt(view, image, _candelas(frame, correction))
-        is_shaded = warning.UNCALIBRATED in standing and self._realtime
-        scene, motion = self._average(view, image, set(exposure), is_shaded)
+        colour = bool(view.model.spec.observer.chroma)
+        planes = view.planes(colour=colour)
+        level = view.light([np.full((1, 1), each.mean()) for each in planes])
+        view, adapting = self._adapt(view, luminance_of(level).item(), _candelas(frame, correction))
+        scene, motion = self._average(
+            view, planes, set(exposure), warning.UNCALIBRATED not in standing
+        )
+        scene.limit = self.limit
         if not motion:
             scene.check()
             if soft and scene.moire.is_sure:
@@ -104,6 +111,7 @@ class Pipeline:
             *adapting,
             *scene.findings,
             *_view_warnings(view, frame),
+            *(_colour_warnings(raster, correction) if colour else ()),
             *standing,
         )
         return self._read(scene, replace(result, warnings=found), frame, correction)
@@ -122,20 +130,20 @@ class Pipeline:
         """Whether those frames are still to come."""
         return bool(self._scene and self._scene.is_rechecking)
 
-    def _adapt(self, view: View, image: Array, candelas: float | None) -> tuple[View, list[str]]:
+    def _adapt(self, view: View, level: float, candelas: float | None) -> tuple[View, list[str]]:
         """The view with the model for this frame's luminance, or a warning if that is not ready."""
-        if self._adapter is None:
+        if self._adapter is None or (candelas is None and self._adapter.is_optional):
             return view, []
         if candelas is None:
             raise InputError(
                 "the adapted observer needs the target's luminance: state it with --luminance, or "
                 "use raw frames with an exact exposure, after `sso-edge calibrate luminance`"
             )
-        model, is_near = self._adapter.follow(view.model, candelas * float(image.mean()))
+        model, is_near = self._adapter.follow(view.model, candelas * level)
         return replace(view, model=model), [warning.ADAPTING] * (not is_near)
 
     def _average(
-        self, view: View, image: Array, exposure: set[str], is_shaded: bool
+        self, view: View, planes: list[Array], exposure: set[str], has_flat: bool
     ) -> tuple[SceneAverage, list[str]]:
         """The average that now holds this frame, and why it had to start again, if it moved."""
         old, motion = self._scene, []
@@ -145,12 +153,18 @@ class Pipeline:
             old = None
         elif not view.is_in_step or (self._realtime and _is_skewed(old.view, view)):
             motion = [warning.MOVING]
-        elif old.add(view, image, thorough=not self._realtime):
+        elif old.add(view, planes, thorough=not self._realtime):
             return old, []
         elif self._realtime and not old.is_rechecking:
             motion = [warning.FLICKER if is_flicker(old.last_change(), view) else warning.MOVING]
         self._scene = SceneAverage(
-            view, image, self.most_averaged, exposure, self._good_unit, is_shaded=is_shaded
+            view,
+            planes,
+            self.most_averaged,
+            exposure,
+            self._good_unit,
+            is_shaded=self._realtime and not has_flat,
+            has_flat=has_flat,
         )
         if old:
             self._scene.follow(old, in_motion=bool(motion))
@@ -159,14 +173,16 @@ class Pipeline:
     def _read(
         self, scene: SceneAverage, result: LiveReading, frame: Frame, correction: Correction
     ) -> LiveReading:
-        view, spec, image, floor = scene.view, scene.view.model.spec, scene.image(), scene.floor
-        reference, to_sensor = scene.reference(image), view.to_sensor.after(scene.average.to_latest)
-        reading = view.model.measure(image, reference)
+        view, spec, planes, floor = scene.view, scene.view.model.spec, scene.planes(), scene.floor
+        light, reference = scene.inputs(planes)
+        image, to_sensor = luminance_of(light), view.to_sensor.after(scene.average.to_latest)
+        reading = view.model.measure(light, reference)
         scene.jnd = reading.jnd
         outlook, undone = scene.solution.outlook, view.is_lens_undone
         focus = None if frame.focus is None else Focus(frame.focus, not frame.defocus)
-        test = GoodUnit(image, spec.ppd, scene.noise, correction.flat_field, outlook, undone, focus)
-        measured = Measured(view.model, test, reference, to_sensor, view.left_out)
+        test = GoodUnit(planes[0], spec.ppd, scene.noise, correction.flat_field, outlook, undone)
+        test = replace(test, focus=focus, colours=tuple(planes[1:]))
+        measured = Measured(view.model, test, light, reference, to_sensor, view.left_out)
         self.provenance = Provenance(frame, correction.identity, measured)
 
         warnings, verdict = result.warnings, None
@@ -177,12 +193,18 @@ class Pipeline:
         candelas = _candelas(frame, correction)
         if warning.ADAPTING not in warnings and other_light(reading, image, spec.ppd, candelas):
             warnings = (*warnings, warning.OTHER_LUMINANCE)
-        lower, upper, doubts = bounds(reading, scene.errors, self.limit, warnings)
+        if scene.has_unseen_colour and reading.jnd <= (self.limit or 1):
+            warnings = (warning.COLOUR_DIFFERENCE, *warnings)
+        errors = scene.errors
+        if warning.COLOUR_UNCALIBRATED in warnings:
+            errors = errors._replace(scale=_NOMINAL_COLOURS)
+        lower, upper, doubts = bounds(reading, errors, self.limit, warnings)
         if warning.BLURRED in doubts and reading.jnd <= (self.limit or 1):
-            errors = scene.errors._replace(kept=scene.kept_of_reading())
+            errors = errors._replace(kept=scene.kept_of_reading())
             lower, upper, doubts = bounds(reading, errors, self.limit, warnings)
         scene.bounds = lower, upper
         is_wide = reading.jnd <= (self.limit or 1) < scene.against_uniform
+        is_wide &= not planes[1:] or scene.against_uniform > NOISE_MARGIN * floor
         warnings = (*doubts, *[warning.WIDE_BLEMISH] * is_wide, *warnings)
         if abs(scene.stretch) > SHORT:
             warnings = (warning.SHORT_SIDE, *warnings)
@@ -206,7 +228,7 @@ class Pipeline:
             corners=None if view.corners is None else view.corners.round(1).tolist(),
             verdict=verdict,
             model_geometry=(spec.ppd, to_sensor),
-            nill=nill(image, reference, spec.ppd).error
+            nill=nill(image, luminance_of(reference), spec.ppd).error
             if self._with_nill and reference is not None
             else None,
         )
@@ -229,6 +251,13 @@ def _camera_warnings(frame: Frame, correction: Correction, distance: float | Non
     if profile.candelas and not frame.raster.is_exposure_exact:
         warnings.append(warning.ROUGH_EXPOSURE)
     return warnings + [warning.SIMULATED] * frame.simulated
+
+
+def _colour_warnings(raster: Raster, correction: Correction) -> list[str]:
+    if not raster.from_sensor:
+        return []
+    is_nominal = correction.profile.to_xyz is None
+    return [warning.COLOUR_UNCALIBRATED] * is_nominal if raster.bayer else [warning.MONOCHROME]
 
 
 def _view_warnings(view: View, frame: Frame) -> list[str]:

@@ -16,6 +16,7 @@ class Measured:
 
     model: Model
     test: GoodUnit  # the average, as it would be stored for a reference
+    light: Array = field(repr=False)  # the same as the model took it: luminance or XYZ
     reference: Array | None = field(repr=False)
     to_sensor: Projection = field(repr=False)  # from the model's pixels
     left_out: LeftOut | None = None

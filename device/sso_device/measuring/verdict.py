@@ -41,6 +41,7 @@ class Errors(NamedTuple):
     undone: float = 0  # σ in degrees, of a blur that was undone but may not be everywhere
     doubts: Sequence[Doubt] = ()
     lag: float = 0  # JND, of a change in the target that the average may not have caught up with
+    scale: float = 1  # a factor by which the whole reading may be out, either way
 
 
 class Bounds(NamedTuple):
@@ -53,7 +54,7 @@ class Bounds(NamedTuple):
 
 def bounds(reading: Reading, errors: Errors, limit: float | None, known: Collection[str]) -> Bounds:
     """A doubt is named if it leaves the verdict open, unless a `known` warning has said as much."""
-    floor, moire, kept, undone, doubts, lag = errors
+    floor, moire, kept, undone, doubts, lag, scale = errors
     observer, edge = reading.observer, limit or 1
     power = observer.beta / observer.final_power  # Readings add under this power, roughly.
     low, high = _moved(reading, doubts)
@@ -64,6 +65,8 @@ def bounds(reading: Reading, errors: Errors, limit: float | None, known: Collect
     sharp = seen / max(kept, _LEAST_KEPT) ** observer.final_power
     upper = (sharp**power + max(high**power - reading.jnd**power, 0)) ** (1 / power)
     lower, upper = max(lower - lag, 0), upper + lag
+    is_scaled_open = lower / scale <= edge < lower or upper <= edge < upper * scale
+    lower, upper = lower / scale, upper * scale
 
     is_open, found = lower <= edge < upper, []
     if is_open and doubts and warning.MOIRE not in known:  # It passes for either.
@@ -75,7 +78,7 @@ def bounds(reading: Reading, errors: Errors, limit: float | None, known: Collect
     if (is_hidden or kept < VERY_BLURRED) and warning.LOW_RESOLUTION not in known:
         found.append(warning.BLURRED)
     is_explained = found or is_hidden or warning.MOIRE in known or warning.blocking(known)
-    if is_open and limit is not None and not is_explained:
+    if is_open and limit is not None and not (is_explained or is_scaled_open):
         found.append(warning.NOISE_AT_LIMIT)
     return Bounds(lower, upper, found)
 

@@ -19,9 +19,13 @@ _STEADY_FRAMES = 4
 
 
 class Adapter:
-    """With `wait`, as for files, each frame waits for its model. The first always does."""
+    """With `wait`, as for files, each frame waits for its model. The first always does.
 
-    def __init__(self, models: Models, *, wait: bool) -> None:
+    If it `is_optional`, frames that have no luminance in cd/m² keep the model that they have.
+    """
+
+    def __init__(self, models: Models, *, wait: bool, is_optional: bool = False) -> None:
+        self.is_optional = is_optional
         self._models, self._wait, self._has_begun = models, wait, False
         self._recent: deque[float] = deque(maxlen=_STEADY_FRAMES)
         self._builder = ThreadPoolExecutor(1, "builder")

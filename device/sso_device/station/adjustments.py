@@ -44,13 +44,18 @@ class Adjustments:
     ignore: tuple[str, ...] | None = None
     adapted: bool | None = None
     luminance: float | None = None  # cd/m², if it is stated and not measured
+    colour: bool | None = None
 
     @staticmethod
     def of(given: LiveSettings) -> "Adjustments":
         """As they were at the start."""
         plain = Adjustments(given.limit, given.viewing_distance, given.camera_distance)
         plain = replace(
-            plain, ignore=given.ignore, adapted=given.adapted, luminance=given.luminance
+            plain,
+            ignore=given.ignore,
+            adapted=given.adapted,
+            luminance=given.luminance,
+            colour=given.colour,
         )
         if given.region:
             return replace(
@@ -80,7 +85,8 @@ def changed(
             raise InputError(f"{name.replace('_', ' ')}: {error}") from None
     if parsed.get("adapted") is False:
         parsed.setdefault("luminance", None)
-    elif parsed.get("luminance") and old.adapted is False:
+        parsed.setdefault("colour", None)
+    elif (parsed.get("luminance") or parsed.get("colour")) and old.adapted is False:
         parsed.setdefault("adapted", None)
     new = replace(old, **parsed)
     if new.reference not in MADE_REFERENCES and any(
@@ -171,6 +177,7 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     "region": partial(_pixels, least=_LEAST_REGION),
     "reference": _reference,
     "adapted": _switch,
+    "colour": _switch,
     "luminance": quantity(units.adapting_luminance),
 }
 
@@ -194,7 +201,7 @@ def recall(launched: Adjustments, *, is_demo: bool = False) -> Adjustments:
         stored = json.loads(data)
         if stored["format_version"] not in (1, FORMAT_VERSION):
             raise ValueError("it is of another format version")
-        observer = {"adapted": launched.adapted, "luminance": launched.luminance}
+        observer = {name: getattr(launched, name) for name in ("adapted", "luminance", "colour")}
         then, now = (_restored(observer | stored[part]) for part in ("launched", "now"))
         return now if then == launched else launched
     except (AttributeError, KeyError, TypeError, ValueError) as error:

@@ -73,8 +73,12 @@ def set_up(
     models = _models(settings, is_stored)
     camera, soft_focus = _camera(settings, stack, on_wait, good_unit, is_aimed)
     adapter = None
-    if settings.adapted and not settings.luminance:
-        adapter = stack.enter_context(closing(Adapter(models, wait=not camera.realtime)))
+    is_stated = (
+        settings.luminance or getattr(settings.observer, "luminance", None) or settings.model
+    )
+    if (settings.adapted and not settings.luminance) or (settings.colour and not is_stated):
+        adapter = Adapter(models, wait=not camera.realtime, is_optional=bool(settings.colour))
+        stack.enter_context(closing(adapter))
     pipeline = Pipeline(
         _finished(_target(settings, camera, models), settings, good_unit),
         corrector(settings, camera.profile if isinstance(camera, RecordedCamera) else None),

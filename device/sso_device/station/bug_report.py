@@ -32,7 +32,7 @@ _TARGET = ("panel", "region", "ignore", "ppd")
 _SETTINGS = (
     *_TARGET,
     *("viewing_distance", "camera_distance", "focal_length", "limit", "average", "reference"),
-    *("adapted", "luminance", "parameters"),
+    *("adapted", "luminance", "colour", "parameters"),
 )
 
 
@@ -112,10 +112,11 @@ def with_recorded_settings(given: LiveSettings) -> LiveSettings:
     own = {name for name in _SETTINGS if getattr(given, name) != getattr(usual, name)}
     if own & {"panel", "region", "ppd"}:
         own |= {*_TARGET, *["viewing_distance"] * bool(given.ppd)}
-    if own & {"adapted", "luminance"}:
-        own |= {"adapted", "luminance"}
+    if own & {"adapted", "luminance", "colour"}:
+        own |= {"adapted", "luminance", "colour"}
     with _opened(Path(given.source)) as (_, report):
-        stored = {name: report["settings"][name] for name in _SETTINGS if name not in own}
+        recorded = {"colour": None} | report["settings"]
+        stored = {name: recorded[name] for name in _SETTINGS if name not in own}
         values: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value
             for name, value in stored.items()
@@ -176,6 +177,7 @@ def _described(frame: Frame) -> dict[str, Any]:
         name: getattr(frame.raster, name)
         for name in ("sensor", "bayer", "black", "white", "exposure")
     }
+    raster["to_xyz"] = None if frame.raster.to_xyz is None else frame.raster.to_xyz.tolist()
     return raster | {name: getattr(frame, name) for name in names}
 
 
@@ -185,6 +187,8 @@ def _frame(about: Mapping[str, Any], samples: Any, shading: Any) -> Frame:
         raise ValueError("a frame is not a raw picture")
     sensor, white = str(about["sensor"]), float(about["white"])
     raster = Raster(samples, about["bayer"], tuple(black), white, True, sensor, about["exposure"])
+    if about.get("to_xyz"):
+        raster = replace(raster, to_xyz=np.array(about["to_xyz"], float).reshape(3, 3))
     return Frame(
         raster,
         sensor,

@@ -165,7 +165,7 @@ class Controls:
             self._apply(Adjustments.of(self._given))
             self._report("The settings are as they were at the start")
 
-    def calibrate(self, step: str, value: float | None) -> list[str]:
+    def calibrate(self, step: str, value: float | None, primaries: object = None) -> list[str]:
         """Do one step, at the focus in use, and give what it found."""
         notes: list[str] = []
         with self._doing("Calibrating"):
@@ -176,7 +176,7 @@ class Controls:
                     "calibrating would spoil the good unit; choose another reference first"
                 )
             settings = now.over(self._given)
-            require_fit(settings, step, value)
+            require_fit(settings, step, value, primaries)
             is_unfocused = latest and warning.UNFOCUSED in latest.live.warnings
             if is_unfocused and step not in ("dark", RESTORE):
                 raise InputError("focus on a target first, or give the camera distance")
@@ -185,10 +185,13 @@ class Controls:
                 self.activity = f"Calibrating, {share:.0%}"
                 station.pulse.on_wait()
 
+            def ask(patch: str) -> None:
+                self.activity = f"Show full {patch}"
+
             def task() -> None:
-                on_wait = station.pulse.on_wait
+                calls: dict[str, Any] = {"progress": progress, "on_wait": station.pulse.on_wait}
                 notes.extend(
-                    calibrate(settings, step, value, progress=progress, on_wait=on_wait)[1]
+                    calibrate(settings, step, value, primaries=primaries, ask=ask, **calls)[1]
                 )
 
             self.held = None

@@ -22,6 +22,7 @@ def find_panel(image: Image, name: str, given: InspectSettings) -> Panel:
         calibration=str(given.calibration or "none"),
         limit=given.limit,
         observer=given.observer,
+        colour=given.colour,
         luminance=given.luminance,
         parameters=given.parameters,
     )
@@ -32,5 +33,7 @@ def find_panel(image: Image, name: str, given: InspectSettings) -> Panel:
         advice = " If the picture is cropped to the panel, give --width instead of --panel."
         raise InputError(f"{name}: {warning.describe(code)}{advice * (code == warning.NO_PANEL)}")
     assert live.corners and live.jnd_lower is not None and live.jnd_upper is not None
-    light, bounds = measured.test, (live.jnd_lower, live.jnd_upper)
-    return Panel(light.image, light.ppd, live.corners, *bounds, live.verdict, live.warnings)
+    bounds = (live.jnd_lower, live.jnd_upper)
+    return Panel(
+        measured.light, measured.test.ppd, live.corners, *bounds, live.verdict, live.warnings
+    )

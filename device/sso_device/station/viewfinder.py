@@ -13,6 +13,7 @@ from sso_device.measuring.provenance import Measured
 from sso_device.station.snapshot import Snapshot
 from sso_device.tracking.projection import affine, outline, places, project, resizing
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.common.palette import SCALE, tinted
 from sso_edge.images.encoding import linear_to_srgb
 from sso_edge.images.raster import Raster
@@ -81,8 +82,10 @@ def _layer(grey: Array, where: Array, reading: Reading, measured: Measured, laye
         heat = _heat(reading, where) if layer == "heat" else 0
         return _palette().take(grey.astype(np.uint16) << 8 | heat, axis=0)
     enhanced, reach = _enhanced(measured)
-    grey = cv2.remap(enhanced, where, None, cv2.INTER_LINEAR, grey // 2, cv2.BORDER_TRANSPARENT)
-    picture = cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB)
+    if enhanced.ndim == 2:
+        enhanced = cv2.cvtColor(enhanced, cv2.COLOR_GRAY2RGB)
+    dimmed = cv2.cvtColor(grey // 2, cv2.COLOR_GRAY2RGB)
+    picture = cv2.remap(enhanced, where, None, cv2.INTER_LINEAR, dimmed, cv2.BORDER_TRANSPARENT)
     _write(picture, 0, 0, f"contrast: black is -{reach:.0%}, white +{reach:.0%}", 0.7)
     return picture
 
@@ -155,19 +158,23 @@ def _heat(reading: Reading, where: Array) -> Array:
 
 def _enhanced(measured: Measured) -> tuple[Array, float]:
     """The average's contrast against its reference, stretched, and the most that it shows."""
-    image, spec = measured.test.image, measured.model.spec
-    level = float(image.mean())
-    perfect: Array | float = level if measured.reference is None else measured.reference
+    image, spec, level = _rgb(measured.light), measured.model.spec, measured.test.image.mean()
+    perfect = image.mean(axis=(0, 1)) if measured.reference is None else _rgb(measured.reference)
     if measured.reference is None and spec.observer.auto_reference == "smoothed":
         small = cv2.resize(image, (_CELLS, _CELLS), interpolation=cv2.INTER_AREA)
         sigma = spec.observer.rscale / np.sqrt(2 * np.pi)  # degrees
-        across, down = sigma * _CELLS * np.divide(spec.ppd, image.shape[::-1])
-        perfect = cv2.resize(cv2.GaussianBlur(small, (0, 0), across, None, down), image.shape[::-1])
+        across, down = sigma * _CELLS * np.divide(spec.ppd, spec.shape[::-1])
+        perfect = cv2.resize(cv2.GaussianBlur(small, (0, 0), across, None, down), spec.shape[::-1])
     contrast = ((image - perfect) / np.maximum(perfect, level / 10)).astype(np.float32)
     contrast = cv2.GaussianBlur(contrast, (0, 0), max(0.5, _GRAIN_DEGREES * min(spec.ppd)))
     most = np.percentile(np.abs(contrast[::2, ::2]), 99.5)
     reach = next((each for each in _CONTRASTS if each >= most), _CONTRASTS[-1])
     return (_MIDDLE_GREY * (1 + (contrast / reach).clip(-1, 1))).astype(np.uint8), reach
+
+
+def _rgb(light: Array) -> Array:
+    """Linear sRGB, or grey."""
+    return cv2.transform(light, np.linalg.inv(SRGB_TO_XYZ)) if light.ndim == 3 else light
 
 
 def _outlines(measured: Measured) -> list[Array]:

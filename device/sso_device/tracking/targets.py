@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import cv2
@@ -61,7 +62,18 @@ class FrameTarget:
         nyquist = min(x, y) * binning / max(binning, raster.natural_binning) / 2
         blur = LEAST_BLUR / (2 * nyquist) if raster.from_sensor else 0
         ppd, left_out = (x * binning, y * binning), self.ignored.on(model.spec, to_sensor)
-        return View(model, source, raw, to_sensor, ppd, nyquist, blur, left_out)
+
+        def colours() -> list[Array]:
+            part = self.region.slices(binning) if self.region else ...
+            return [np.ascontiguousarray(p[part]) for p in correction.colours(raster, binning)]
+
+        view = View(model, source, raw, to_sensor, ppd, nyquist, blur, left_out)
+        return replace(
+            view,
+            frame_shape=raster.samples.shape,
+            colours=colours,
+            to_xyz=correction.to_xyz(raster),
+        )
 
 
 class _Outline(NamedTuple):
@@ -141,6 +153,9 @@ class PanelTarget:
             camera=self._camera(straight, source.shape, found, raster, focal) if focal else None,
             is_lens_undone=undoes_lens,
             undone=undone,
+            frame_shape=raster.samples.shape,
+            colours=partial(correction.colours, raster, binning),
+            to_xyz=correction.to_xyz(raster),
         )
 
     def _find(self, source: Array, binning: int, focal: float | None) -> _Outline | None:

@@ -1,6 +1,7 @@
 """One frame's target, and the way from it to the model's pixels."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -42,6 +43,10 @@ class View:
     camera: Viewpoint | None = None  # if its lens is known
     is_lens_undone: bool = True  # or only the perspective
     undone: float = 0  # σ in degrees, of the blur that `resample` takes out. `blur` is the rest.
+    frame_shape: tuple[int, ...] = (1, 1)
+    # Gives the planes that `Correction.colours` does, each like `source`. It is not always needed.
+    colours: Callable[[], list[Array]] = field(default=list, repr=False)
+    to_xyz: Array = field(default_factory=lambda: np.eye(3), repr=False)  # from all three
 
     @property
     def rim(self) -> int:
@@ -77,6 +82,18 @@ class View:
             inner = sharpened(inner, self.undone, self.model.spec.ppd)
         rim = self.rim
         return self.filled(cv2.copyMakeBorder(inner, rim, rim, rim, rim, cv2.BORDER_REPLICATE))
+
+    def planes(self, *, colour: bool) -> list[Array]:
+        """In the model's pixels: the luminance, and then for `colour` any other planes."""
+        return [self.resample(each) for each in (self.source, *(self.colours() if colour else ()))]
+
+    def mixed(self, planes: Sequence[Array]) -> Array:
+        """XYZ, or the luminance if there is no other plane."""
+        return cv2.transform(cv2.merge(planes), self.to_xyz) if planes[1:] else planes[0]
+
+    def light(self, planes: Sequence[Array]) -> Array:
+        """The same as a model takes it, without what noise has put below zero."""
+        return np.maximum(self.mixed(planes), 0) if planes[1:] else planes[0]
 
     def filled(self, image: Array) -> Array:
         """An image in the model's pixels, with round corners and left-out parts filled in."""

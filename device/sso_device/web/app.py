@@ -137,9 +137,9 @@ def _acting(controls: Controls) -> Blueprint:
 
     @routes.post("/calibrate")
     def calibrate() -> Json:
-        body = _body(step=str, value=object)
+        body = _body(step=str, value=object, primaries=object)
         value = quantity(units.luminance)(body["value"]) if "value" in body else None
-        return {"notes": controls.calibrate(body.get("step", ""), value)}
+        return {"notes": controls.calibrate(body.get("step", ""), value, body.get("primaries"))}
 
     @routes.post("/page/reset")
     def reset() -> Json:

@@ -15,6 +15,7 @@ export function setUpCalibration(page) {
     $("#step-instruction").textContent = instruction;
     $("#step-result").textContent = $("#calibration .error").textContent = "";
     $("#meter").hidden = name !== "luminance";
+    $("#primaries").hidden = name !== "colour";
     $("#step-next").textContent = "Skip";
   }
 
@@ -31,9 +32,9 @@ export function setUpCalibration(page) {
     return needed;
   }
 
-  async function run(step, value) {
+  async function run(step, value, primaries) {
     $("#step-result").textContent = "";
-    const { notes } = await api("calibrate", { step, value });
+    const { notes } = await api("calibrate", { step, value, primaries });
     const found = notes.filter((note) => !note.startsWith("still needed"));
     $("#step-result").textContent = `✓ ${found.map(sentence).join(". ")}.`;
   }
@@ -41,7 +42,9 @@ export function setUpCalibration(page) {
   $("#step-start").onclick = () => attempt(async () => {
     const value = $("#meter").hidden ? undefined : $("#meter input").value.trim();
     if (value === "") throw new Error("Give the meter's reading, or skip this step: only cd/m² and the adapted observer need it");
-    await run(steps()[index][0], value);
+    const primaries = $("#primaries").hidden ? undefined : $("#primaries input").value.trim();
+    if (primaries === "") throw new Error("Give the eight numbers from a colour meter, or skip this step: only the colour observer uses it");
+    await run(steps()[index][0], value, primaries);
     $("#step-next").textContent = isLast() ? "Finish" : "Next";
     await showStanding();
   });

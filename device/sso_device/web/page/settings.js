@@ -3,6 +3,12 @@
 import { $, api, attempt, lengthText, panelText, referenceKind, toast } from "./common.js";
 import { showWholeFrame } from "./viewfinder.js";
 
+const OBSERVERS = {
+  standard: { adapted: false, colour: null },
+  adapted: { adapted: true, colour: null },
+  colour: { adapted: null, colour: true },
+};
+
 /** Returns what to do as each of its dialogs opens. */
 export function setUpSettings(page) {
   const form = $("#settings form");
@@ -16,9 +22,10 @@ export function setUpSettings(page) {
     event.preventDefault();
     const edited = [...form.querySelectorAll("input")].filter((input) => input.value !== input.defaultValue);
     const values = Object.fromEntries(edited.map((input) => [input.name, input.value.trim()]));
-    if (form.observer.value !== observerOf(page.state)) values.adapted = form.observer.value === "adapted";
-    if (form.observer.value === "standard") delete values.luminance;
-    else if ("luminance" in values) values.adapted = true;
+    const chosen = form.observer.value;
+    if (chosen !== observerOf(page.state)) Object.assign(values, OBSERVERS[chosen]);
+    if (chosen === "standard") delete values.luminance;
+    else if ("luminance" in values && chosen === "adapted") values.adapted = true;
     send("settings", values);
   };
   form.observer.onchange = () => (form.luminance.disabled = form.observer.value === "standard");
@@ -71,6 +78,7 @@ export function setUpSettings(page) {
 }
 
 function observerOf({ settings, reading }) {
+  if (settings.colour || reading?.observer?.endsWith("colour")) return "colour";
   return settings.adapted || settings.luminance || reading?.observer_luminance ? "adapted" : "standard";
 }
 
