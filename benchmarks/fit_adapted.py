@@ -43,7 +43,8 @@ def sensitivity(threshold: Threshold, constants: dict[str, float]) -> float:
     grid = working_grid(stimulus.signal.shape, stimulus.ppd, observer)
     filtered = reference.filter_by_csf(stimulus.signal, grid, observer)
     wide = reference.sum_under_wide_window(filtered, None, grid, observer)
-    return float(reference.sum_under_window(filtered, wide, grid, observer).max())
+    energy = np.abs(filtered) ** observer.beta
+    return float(reference.sum_under_window(energy, wide, grid, observer).max())
 
 
 def errors(thresholds: Sequence[Threshold], constants: dict[str, float]) -> Array:

@@ -10,7 +10,7 @@ from sso_edge.common.errors import InputError
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.images.encoding import checked_transfer
 from sso_edge.models.model import load_model, require_luminance_input
-from sso_edge.vision.chroma import LUMINANCE, OPPONENTS, RED_GREEN
+from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN
 from sso_edge.vision.defects import Response
 from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import ppd_text, same_ppd, working_grid

@@ -17,6 +17,7 @@ from sso_edge.vision.observer import Observer
 _OPTICS = 0.02  # degrees, σ of the eye's own blur
 _STARK, _STARK_ALONE, _ALONE = 20, 10, 4  # L*; the same if nothing else differs by a quarter of it
 _PATCHES = {0.05: 10, 0.2: 3}  # for a Gaussian of this σ in degrees, the least change of a* and b*
+_GRAIN = 3  # times the usual noise, which is granted too
 _WITH_LIGHTNESS = 2.5  # A codec spoils both: colour by up to this many times as much.
 
 
@@ -49,7 +50,8 @@ def has_colour_change(
             ndimage.gaussian_filter(block_means(each, step, step), sigma)
             for each in (test, reference, squares[..., None])
         )
-        change = np.hypot(*(_a_b(ours) - _a_b(theirs)))
+        shifts = _a_b(ours) - _a_b(theirs)
+        change = np.hypot(*shifts) - _GRAIN * _grain(shifts, math.ceil(3 * sigma[1]))
         if (change - _WITH_LIGHTNESS * np.sqrt(spoilt[..., 0])).max() >= least * max(limit, 1):
             return True
     return False
@@ -65,6 +67,12 @@ def without_blotches(xyz: Array, ppd: tuple[float, float], observer: Observer) -
             [blur(xyz[..., i], observer.rscale, pitches, "confined") for i in range(3)]
         )
     return xyz[..., 1:2] * even / np.maximum(even[..., 1:2], 1e-30)
+
+
+def _grain(shifts: Array, apart: int) -> float:
+    """The usual size of what is random in them, from places that are so many cells `apart`."""
+    changes = np.hypot(*(shifts[..., apart:] - shifts[..., :-apart]))
+    return float(np.median(changes)) / math.sqrt(2) if changes.size else 0
 
 
 def _a_b(xyz: Array) -> Array:

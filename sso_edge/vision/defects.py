@@ -18,7 +18,7 @@ from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.colorimetry import as_xyz, uv
 from sso_edge.vision import filters
 from sso_edge.vision.blobs import Blob, are_concentric, find_blobs, is_halo, joined
-from sso_edge.vision.chroma import LUMINANCE, OPPONENTS, RED_GREEN, YELLOW_VIOLET
+from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN, YELLOW_VIOLET
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer

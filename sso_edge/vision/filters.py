@@ -7,7 +7,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE, Adaptation
-from sso_edge.vision.chroma import LUMINANCE
+from sso_edge.vision.channels import LUMINANCE
 from sso_edge.vision.geometry import Axis, Grid
 from sso_edge.vision.observer import Observer
 

@@ -12,7 +12,7 @@ from sso_edge.common.colorimetry import D65, as_xyz, checked_xyz, luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.common.parameters import is_number
 from sso_edge.vision import filters
-from sso_edge.vision.chroma import (
+from sso_edge.vision.channels import (
     CONE_EXCESS,
     CONE_SUM,
     GREY_SHARES,

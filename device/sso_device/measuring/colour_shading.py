@@ -4,12 +4,12 @@ A sensor's filters shift with the slant of the light, by an amount that depends 
 a flat field in other light leaves some. A panel's own colour shifts with the angle of view too.
 """
 
-from sso_device.measuring.fall_off import Cells
 from dataclasses import dataclass, field
 
 import cv2
 import numpy as np
 
+from sso_device.measuring.fall_off import Cells
 from sso_device.measuring.verdict import Doubt
 from sso_device.tracking.view import View
 from sso_edge.common import warning
@@ -84,7 +84,9 @@ def _shading(view: View, small: list[Array], has_flat: bool) -> list[Array]:
         most += _MOST_BY_ANGLE * np.ptp(u * u + v * v)
     shading = []
     for plane in small[1:]:
-        found = _fitted(np.dstack(terms), np.log(np.maximum(plane, floor) / np.maximum(small[0], floor)))
+        found = _fitted(
+            np.dstack(terms), np.log(np.maximum(plane, floor) / np.maximum(small[0], floor))
+        )
         found -= found.flat[out.argmin()]
         shading.append(np.exp(found * min(1, most / (np.abs(found).max() or 1)), dtype="f4"))
     return shading

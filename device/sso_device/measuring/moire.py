@@ -17,7 +17,7 @@ from sso_edge.common.colorimetry import luminance_of
 from sso_edge.images.raster import Raster
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision import filters
-from sso_edge.vision.chroma import CONE_EXCESS, CONE_SUM, GREY_SHARES, LUMINANCE, RED_GREEN
+from sso_edge.vision.channels import CONE_EXCESS, CONE_SUM, GREY_SHARES, LUMINANCE, RED_GREEN
 
 _LEAST_JND = 0.3
 _IN_LUMINANCE = 0.3  # of the greens' moiré. Theirs cancels, which leaves that of red and blue.

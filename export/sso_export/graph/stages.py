@@ -15,7 +15,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.vision import filters
-from sso_edge.vision.chroma import (
+from sso_edge.vision.channels import (
     CONE_EXCESS,
     CONE_SUM,
     GREY_SHARES,

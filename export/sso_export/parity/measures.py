@@ -11,7 +11,7 @@ from sso_edge.models.probe import Probe, stored_reference
 from sso_edge.models.session import open_session
 from sso_edge.models.spec import NILL_KEY, OUTPUTS, ModelSpec
 from sso_edge.quality.cosine_measure import nill
-from sso_edge.vision.chroma import OPPONENTS, RED_GREEN
+from sso_edge.vision.channels import OPPONENTS, RED_GREEN
 from sso_export.graph import nill as nill_graph
 from sso_export.parity.cases import Case
 from sso_export.parity.suite import RELATIVE, Answer, Suite

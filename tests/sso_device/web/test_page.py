@@ -213,12 +213,18 @@ def test_guided_calibration(start, visit, monkeypatch):
     press(page, "Next")
     press(page, "Start")
     expect(page.locator("#step-result")).to_contain_text("MTF50")
+    press(page, "Next")
+    page.get_by_label("CIE x and y").fill("0.64 0.33 0.30 0.60 0.15 0.06 0.3127 0.329")
+    press(page, "Start")
+    expect(page.locator("#step-result")).to_contain_text("nominal colours")
     press(page, "Finish")
     expect(page.locator("#conditions")).to_contain_text(re.compile(r"(49\.\d|50[.\d]*) cd/m²"))
     expect(page.locator("#jnd")).to_have_text(FOUR_JND)
     assert load_profile(default_path("demo", 0)).gain is not None
     press(page, "Calibrate")
-    press(page, "Undo last step")
+    for _ in range(2):
+        with page.expect_response("**/api/page/calibration"):
+            press(page, "Undo last step")
     expect(page.locator("#steps")).to_contain_text("mtf: optional")
 
 
