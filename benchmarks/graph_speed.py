@@ -65,15 +65,15 @@ def compare(spec: ModelSpec, threads: int, rounds: int) -> str:
     )
 
 
-def adapted_cost(spec: ModelSpec, rounds: int) -> float:
-    """The adapted observer's time over the standard one's, on one thread."""
+def observer_cost(spec: ModelSpec, observer: Observer, rounds: int) -> float:
+    """Its time over the standard one's, on one thread."""
     test, reference = scene(spec.shape)
-    inputs = dict(zip(spec.input_names, (test, reference), strict=False))
-    sessions = [
-        open_model(build_model(each, reference if spec.mode == "fixed" else None)).session
-        for each in (spec, replace(spec, observer=Observer.adapted(200)))
+    models = [
+        open_model(build_model(each, reference if spec.mode == "fixed" else None))
+        for each in (spec, replace(spec, observer=observer))
     ]
-    times = race([partial(session.run, None, inputs) for session in sessions], rounds)
+    images = test, reference if spec.mode == "pair" else None
+    times = race([partial(m.session.run, None, m.inputs(*images)) for m in models], rounds)
     return float(np.median(times[:, 1] / times[:, 0]))
 
 
@@ -93,12 +93,13 @@ def main() -> None:
         for mode in MODES:
             spec = ModelSpec(mode, width, height, (ppd, ppd))
             print(compare(spec, threads, arguments.rounds), flush=True)
-    print("\nThe adapted observer's time over the standard one's:\n")
-    print("| Size | px/deg | Pair | Single | Fixed |\n" + "| --- " * 5 + "|")
-    for width, height, ppd, _ in (case for case in cases if case[3] == 1):
-        specs = (ModelSpec(mode, width, height, (ppd, ppd)) for mode in MODES)
-        ratios = " | ".join(f"{adapted_cost(spec, arguments.rounds):.2f}×" for spec in specs)
-        print(f"| {width}×{height} | {ppd:g} | {ratios} |", flush=True)
+    for observer in (Observer.adapted(200), Observer.colour(200)):
+        print(f"\nThe {observer.name} observer's time over the standard one's:\n")
+        print("| Size | px/deg | Pair | Single | Fixed |\n" + "| --- " * 5 + "|")
+        for width, height, ppd, _ in (case for case in cases if case[3] == 1):
+            specs = (ModelSpec(mode, width, height, (ppd, ppd)) for mode in MODES)
+            ratios = (f"{observer_cost(spec, observer, arguments.rounds):.2f}×" for spec in specs)
+            print(f"| {width}×{height} | {ppd:g} | {' | '.join(ratios)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The lowest JPEG quality whose loss cannot be seen on a laptop: `lowest_jpeg_quality.py PICTURE`.
 
-With no argument, it draws a picture. Only luminance is judged, so look at the colours yourself.
+With no argument, it draws a picture.
 """
 
 import sys
@@ -28,9 +28,7 @@ with tempfile.TemporaryDirectory() as folder:
     # The reading does not always rise as the quality falls, so step down and do not bisect.
     for quality in range(100, 0, -5):
         picture.convert("RGB").save(packed, quality=quality, icc_profile=profile, exif=exif)
-        result = sso_edge.compare(
-            packed, original, setup="laptop", peak_luminance=300, black_luminance=0.3, limit=1
-        )
+        result = sso_edge.compare(packed, original, setup="laptop", colour=True, limit=1)
         print(f"quality {quality:3}: {packed.stat().st_size / 1000:6.1f} kB, {result.jnd:.2f} JND")
         if not result.passed:
             break

@@ -13,15 +13,12 @@ import sso_edge
 
 
 def looks_the_same(new: Path, approved: Path) -> bool:
-    result = sso_edge.compare(
-        new, approved, setup="monitor", peak_luminance=200, black_luminance=0.2, limit=1
-    )
-    # The observer sees only luminance, so a change of colour must not slip through.
-    same = bool(result.passed) and "colour_difference" not in result.warnings
-    print(f"{new.name}: {result.jnd:.2f} JND, {'looks the same' if same else 'CHANGED'}")
+    result = sso_edge.compare(new, approved, setup="monitor", colour=True, limit=1)
+    print(f"{new.name}: {result.jnd:.2f} JND, {'looks the same' if result.passed else 'CHANGED'}")
     for defect in result.defects[:3]:
-        print(f"  {defect.width}x{defect.height} pixels at x={defect.left} y={defect.top}")
-    return same
+        size, place = f"{defect.width}x{defect.height}", f"x={defect.left} y={defect.top}"
+        print(f"  {defect.polarity}: {size} pixels at {place}")
+    return bool(result.passed)
 
 
 def draw_page(path: Path, button_left: int = 40, grey: int = 235) -> Path:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sso_edge import Observer
+from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.models.model import open_model
 from sso_edge.models.spec import ModelSpec
 from sso_export.graph.build import build_model
@@ -23,6 +24,11 @@ def spot(shape, x, y, sigma, contrast):
 
 def texture(shape, seed=0, contrast=0.2):
     return 50 * np.exp(contrast * np.random.default_rng(seed).standard_normal(shape))
+
+
+def coloured_texture(shape, seed=0, contrast=0.2):
+    """XYZ."""
+    return texture((*shape, 3), seed, contrast) @ SRGB_TO_XYZ.T
 
 
 def make_model(mode, shape, ppd, reference=None, **options):

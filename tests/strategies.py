@@ -1,10 +1,12 @@
 """Hypothesis strategies for geometry and for every option of `Observer`."""
 
 import math
+import re
 
 from hypothesis import strategies as st
 
 from sso_edge.vision.adaptation import Adaptation
+from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.observer import PARAMETERS
 
 PRIMES = (2, 3, 5, 7, 13, 31, 53, 61, 89)
@@ -38,4 +40,7 @@ def observer_options(draw, shape):
         chosen["downsample"] = tuple(draw(st.integers(1, min(4, n))) for n in (width, height))
     if draw(st.booleans()):
         chosen["adaptation"] = Adaptation(luminance=10 ** draw(st.floats(-3, 5)))
+        if draw(st.booleans()):
+            chosen = {k: v for k, v in chosen.items() if not re.match("mgain|mscale|mask_[abs]", k)}
+            chosen["chroma"] = Chroma()
     return chosen

@@ -54,6 +54,10 @@ def users_files(cli, monkeypatch):
     for folder, signal in (("darks", 0), ("flats", 3000 * LENS), ("frames", 2000 * LENS)):
         write_dngs(folder, signal)
     Path("thresholds.csv").write_text(dict(blocks("evidence.md"))["csv"])
+    for quality in (20, 50, 80):
+        Image.open("panel.png").save(f"{quality}.jpg", quality=quality)
+    rows = (f"{quality}.jpg,panel.png,{quality}\n" for quality in (20, 50, 80))
+    Path("scores.csv").write_text("test,reference,score\n" + "".join(rows))
     assert cli("export --size 64x48 --ppd 30 -o model.onnx").status == 0
 
 

@@ -1,4 +1,4 @@
-"""Both observers against thresholds that were measured on people."""
+"""The observers against thresholds and ratings that people gave."""
 
 import warnings
 from dataclasses import replace
@@ -10,6 +10,7 @@ import pytest
 
 from benchmarks import fit_adapted
 from benchmarks.modelfest import psnr, rows
+from benchmarks.pictures import masking_errors
 from sso_edge import Observer, visibility
 from sso_edge.validation.modelfest import modelfest
 from sso_edge.validation.patterns import draw
@@ -79,6 +80,24 @@ def test_that_does_not_rest_on_what_the_table_leaves_unsaid(outside_data, change
     predicted = [predict(each, Observer.adapted(each.luminance)) for each in thresholds]
     score = agreement(errors_db(thresholds, predicted), [each.dataset for each in thresholds])
     assert score.rms_without_offsets <= 4
+
+
+@pytest.mark.slow
+def test_the_colour_observer_is_within_3_2_db_of_three_laboratories(cli, outside_data):
+    (record,) = cli("validate --json", outside_data("thresholds/colour.csv")).records
+    assert (record["observer"], record["count"], record["flickering_rows"]) == ("colour", 673, 282)
+    assert record["rms_without_offsets_db"] <= 3.2
+
+
+@pytest.mark.slow
+def test_it_ranks_photographs_as_people_do(cli, outside_data):
+    (record,) = cli("validate --colour --json", outside_data("pictures/scores.csv")).records
+    assert record["count"] == 84 and record["rank"] >= 0.9
+
+
+def test_its_mask_fits_thresholds_on_a_grating_and_in_noise(outside_data):
+    errors = masking_errors(outside_data("thresholds/masking.csv"), Observer.colour())
+    assert errors["grating"] < 2.7 and errors["noise"] < 2.3
 
 
 def test_the_fits_short_cut_is_the_reference():

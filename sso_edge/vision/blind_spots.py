@@ -15,7 +15,9 @@ from sso_edge.vision.convolution import blur
 from sso_edge.vision.observer import Observer
 
 _OPTICS = 0.02  # degrees, σ of the eye's own blur
-_STARK, _STARK_ALONE, _ALONE = 20, 10, 4  # L*; the same if nothing else differs by a quarter of it
+_STARK = 20  # L*
+# Less will do if nothing beyond so many degrees differs by a quarter as much: a letter, or a word.
+_STARK_ALONE, _ALONE = {0.3: 5, 1: 10}, 4
 _PATCHES = {0.05: 10, 0.2: 3}  # for a Gaussian of this σ in degrees, the least change of a* and b*
 _GRAIN = 3  # times the usual noise, which is granted too
 _WITH_LIGHTNESS = 2.5  # A codec spoils both: colour by up to this many times as much.
@@ -27,10 +29,12 @@ def has_stark_change(test: Array, reference: Array, ppd: tuple[float, float], li
     ours, theirs = (ndimage.gaussian_filter(each, sigma, output="f4") for each in (test, reference))
     change = np.abs(lightness(ours) - lightness(theirs))
     row, column = np.unravel_index(change.argmax(), change.shape)
-    greatest, (x, y) = float(change[row, column]), map(math.ceil, ppd)
-    change[max(0, row - y) : row + y, max(0, column - x) : column + x] = 0
-    least = _STARK_ALONE if greatest > _ALONE * change.max() else _STARK
-    return greatest >= least * math.sqrt(max(limit, 1))
+    greatest, leasts = float(change[row, column]), [_STARK]
+    for degrees, least in _STARK_ALONE.items():
+        x, y = (math.ceil(degrees * each) for each in ppd)
+        change[max(0, row - y) : row + y, max(0, column - x) : column + x] = 0
+        leasts += [least] * bool(greatest > _ALONE * change.max())
+    return greatest >= min(leasts) * math.sqrt(max(limit, 1))
 
 
 def has_colour_change(

@@ -9,8 +9,15 @@ import sys
 from types import SimpleNamespace
 from unittest import mock
 
+import numpy as np
+
+from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from tests.fake_pi import libcamera
 from tests.fake_pi.rig import fall_off
+
+CCM = np.array([[1.6, -0.45, -0.15], [-0.3, 1.7, -0.4], [0, -0.6, 1.6]])
+TO_XYZ = SRGB_TO_XYZ @ CCM / (0.4, 1, 0.65)  # in daylight
+_CCM_OFFSETS = {3000: 0.2, 6000: 0.05, 7000: -0.05}
 
 
 def install(monkeypatch, rig):
@@ -47,7 +54,12 @@ def _tuning(rig, name):
         raise RuntimeError("Tuning file not found")
     gains = 1 / fall_off((32, 32) if rig.pi5 else (12, 16), files[name])
     alsc = {"luminance_lut": gains.round(3).ravel().tolist()}
-    return {"version": 2.0, "algorithms": [{"rpi.agc": {}}, {"rpi.alsc": alsc}]}
+    algorithms = [{"rpi.agc": {}}, {"rpi.alsc": alsc}]
+    if rig.bayer:  # Daylight lies halfway between the last two of each.
+        awb = {"ct_curve": [2500, 0.9, 0.3, 5500, 0.45, 0.6, 7500, 0.35, 0.7]}
+        ccms = [{"ct": ct, "ccm": (CCM + off).ravel().tolist()} for ct, off in _CCM_OFFSETS.items()]
+        algorithms += [{"rpi.awb": awb}, {"rpi.ccm": {"ccms": ccms}}]
+    return {"version": 2.0, "algorithms": algorithms}
 
 
 def _hdr_switch(rig):

@@ -21,7 +21,7 @@ from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import cropped
 
 PATCHES = ("red", "green", "blue", "white")
-_PRIMARY, _NEUTRAL = 2.2, 1.8  # times the other two channels of sRGB at least, and at most
+_PRIMARY, _NEUTRAL = 2.2, 3  # times the other two channels of sRGB at least, and at most
 _STEADY = 0.01  # of the shares of red, green and blue, between the frames of one patch
 _PATIENCE = 3000  # frames, for each patch: about two minutes
 

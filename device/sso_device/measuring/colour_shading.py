@@ -76,6 +76,9 @@ def _shading(view: View, small: list[Array], has_flat: bool) -> list[Array]:
     out = squares.sum(axis=2)
     terms, floor = [np.ones(cells), squares, out**2, out**3], _DARK * small[0].mean()
     most = (_MOST_LEFT if has_flat else _MOST_WHOLE) * np.ptp(out**0.5)
+    if not has_flat:  # No lens is quite centred, and Raspberry Pi's own tables are up to 5% off.
+        x, y = np.moveaxis(places / np.linalg.norm(frame) - 0.5, 2, 0)
+        terms += [x, y, x * y, squares.prod(axis=2)]
     if view.corners is not None:  # A tilted panel faces the lens away from the frame's middle.
         spec = view.model.spec
         grid = Cells((cells[0], cells[1]), spec.width / spec.ppd[0] * spec.ppd[1] / spec.height)

@@ -6,7 +6,7 @@ import pytest
 
 from sso_edge import InputError, Observer, load_model, visibility
 from sso_edge.models.model import open_model
-from tests.scenes import make_model, spot, texture
+from tests.scenes import coloured_texture, make_model, spot, texture
 
 # Written by: sso-edge export --size 24x16 --ppd 12x10 --mode single --psi 4 --crop 2 1 20 14
 FORMAT_1 = Path(__file__).parents[2] / "stored" / "model_format_1.onnx"
@@ -33,6 +33,16 @@ def test_a_model_of_format_2_still_opens_with_the_constants_that_it_was_built_fr
     assert reading.jnd == pytest.approx(expected.jnd, rel=1e-4)
     assert reading.observer.adaptation.dim_detail == 0.802
     assert cli("parity", FORMAT_2).status == 0
+
+
+def test_a_model_of_format_3_still_opens(cli):
+    """Written by: sso-edge export --size 24x16 --ppd 12x10 --mode single --colour --luminance 80"""
+    path, image = FORMAT_1.with_name("model_format_3.onnx"), coloured_texture((16, 24))
+    reading = load_model(path).measure(image)
+    assert (reading.observer.name, reading.observer.luminance) == ("colour", 80)
+    expected = visibility(image, ppd=(12, 10), observer=reading.observer)
+    assert reading.jnd == pytest.approx(expected.jnd, rel=1e-4)
+    assert cli("parity", path).status == 0
 
 
 @pytest.mark.parametrize("options", [{}, {"crop": (40, 30, 150, 120)}, {"downsample": (2, 3)}])

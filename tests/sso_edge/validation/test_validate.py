@@ -150,3 +150,32 @@ def test_names_stay_text_and_unused_columns_are_named(validate):
 )
 def test_a_bad_table_is_named(validate, table, cause):
     assert validate(table, "--adapted").refused(cause)
+
+
+def test_a_threshold_of_colour_brings_the_colour_observer(cli):
+    """An independent implementation reads 0.563 JND for this spot."""
+    heading = "stimulus,sigma_deg,hz,X,Y,Z,dX,dY,dZ\n"
+    rows = (f"gaussian,0.25,{hz},47.523,50,54.453,0.47523,0,0\n" for hz in (0, 4))
+    Path("t.csv").write_text(heading + "".join(rows))
+    (record,) = cli("validate t.csv --json").records
+    assert (record["observer"], record["count"], record["flickering_rows"]) == ("colour", 1, 1)
+    assert record["offset_db"] == pytest.approx(20 * np.log10(0.563), abs=0.3)
+    assert "1 rows that flicker were left out" in cli("validate t.csv").out
+    assert cli("validate t.csv --no-colour").refused("only --colour sees")
+    assert cli("validate t.csv --setup tv").refused("state their own viewing")
+
+
+def test_rated_pictures_are_ranked(cli):
+    """One swap among four gives Spearman's 1 − 6·2 / (4·15)."""
+    noise = np.random.default_rng(0).normal(size=(40, 60, 3))
+    for level in range(5):
+        Image.fromarray((128 + 3 * level * noise).astype(np.uint8)).save(f"{level}.png")
+    rows = (f"{n}.png;0.png;{score};4,6" for n, score in enumerate(["4,5", "3", "3,5", "1"], 1))
+    Path("s.csv").write_text("test;reference;score;reference_score\n" + "\n".join(rows))
+    for flags in ("", "--colour", "--adapted --setup tv --plot p.png"):
+        (record,) = cli("validate s.csv --json", flags).records
+        assert record["rank"] == pytest.approx(0.8)
+        assert record["as_good_jnd"] == record["pictures"][0]["jnd"]
+    assert "rank correlation of 0.800 over 4 pictures" in cli("validate s.csv").out
+    Path("s.csv").write_text("test,reference,score\n1.png,0.png,good")
+    assert cli("validate s.csv").refused("line 2: score")

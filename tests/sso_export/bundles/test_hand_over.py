@@ -141,7 +141,7 @@ def test_an_8_bit_model_reads_as_the_desk_tool_does(cli, kind, colour, transfer)
     assert cli("compare t.png r.png --model pair.onnx").refused("8-bit")
 
 
-@pytest.mark.parametrize("flags", ["--mode pair", "--mode single --input rgb8"])
+@pytest.mark.parametrize("flags", ["--mode pair", "--mode single --input rgb8", "--colour"])
 def test_c_checks_itself_from_a_bundle_and_parity_takes_its_outputs(cli, flags):
     require("c")
     assert cli(EXPORT, flags, "--target c --bundle b").status == 0
@@ -158,7 +158,8 @@ def test_c_checks_itself_from_a_bundle_and_parity_takes_its_outputs(cli, flags):
         env={"ASAN_OPTIONS": "detect_leaks=0"},
     )
     result = check()
-    assert (result.returncode, result.stdout.count(" ok"), result.stderr) == (0, 20, "")
+    cases = 26 if "--colour" in flags else 20
+    assert (result.returncode, result.stdout.count(" ok"), result.stderr) == (0, cases, "")
     assert cli("parity b/model.onnx --outputs b").status == 0
 
     Path("b/cases/03.out").unlink()

@@ -14,7 +14,7 @@ from sso_edge.models.model import open_model
 from sso_edge.models.spec import MODES, ModelSpec
 from sso_export.graph.build import build_model
 from tests import strategies
-from tests.scenes import make_model, spot, texture
+from tests.scenes import coloured_texture, make_model, spot, texture
 
 OPERATORS = {
     *("Add", "Sub", "Mul", "Div", "Max", "Pow", "Log", "Exp", "MatMul"),
@@ -29,8 +29,12 @@ def specs(draw):
     return ModelSpec(mode, shape[1], shape[0], draw(strategies.ppds), observer)
 
 
+def light(spec, *options):
+    return (coloured_texture if spec.observer.chroma else texture)(spec.shape, *options)
+
+
 def build(spec):
-    return build_model(spec, texture(spec.shape) if spec.mode == "fixed" else None)
+    return build_model(spec, light(spec) if spec.mode == "fixed" else None)
 
 
 @given(specs(), st.sampled_from([0.003, 0.05, 1.0]))
@@ -38,9 +42,9 @@ def build(spec):
 @example(ModelSpec("single", 525, 243, (15, 15)), 0.05)  # odd, in several stages
 @settings(max_examples=300)
 def test_graph_and_reference_agree(spec, contrast):
-    reference = texture(spec.shape).astype(np.float32)
+    reference = light(spec).astype(np.float32)
     blemish = spot(spec.shape, spec.width / 3, spec.height / 2, sigma=4, contrast=3 * contrast)
-    test = (reference * blemish * texture(spec.shape, 1, contrast) / 50).astype(np.float32)
+    test = ((reference * light(spec, 1, contrast) / 50).T * blemish.T).T.astype(np.float32)
     data = build(spec)
     model = open_model(data)
     reading = model.measure(test, reference if spec.mode == "pair" else None)

@@ -23,6 +23,19 @@ def test_filtering_equals_numpys_fft(lengths):
         np.testing.assert_allclose(fourier.filter_image(image, table), expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("lengths", [range(1, 130), (480, 640, 648, 1080, 1125, 1331)])
+def test_mirrored_filtering_is_cyclic_filtering_of_the_image_and_its_mirror(lengths):
+    def table(fy, fx):
+        return np.cos(7 * fy[:, None]) + np.abs(fy[:, None] * fx)
+
+    for length in lengths:
+        image = texture((length, 6))
+        whole = np.fft.fft2(np.pad(image, ((0, length), (0, 6)), "symmetric"))
+        expected = np.fft.ifft2(whole * table(np.fft.fftfreq(2 * length), np.fft.fftfreq(12))).real
+        found = fourier.filter_image(image, table, mirrored=True)
+        np.testing.assert_allclose(found, expected[:length, :6], atol=1e-9)
+
+
 @given(st.integers(1, 500), st.floats(0.3, 300), st.sampled_from(["padded", "cyclic"]))
 @settings(max_examples=60)
 def test_every_weight_of_a_blur_is_the_gaussians(length, scale, edges):

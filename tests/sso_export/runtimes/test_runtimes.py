@@ -42,6 +42,10 @@ def require(name):
         "--reference good.npy --luminance 500 --ppd 70",
         "--input rgb8 --border aperture",
         "--input grey8 --transfer 2.2 --mode single --auto-reference uniform",
+        "--colour --size 120x64",
+        "--colour --mode single --luminance 300 --border aperture",
+        "--colour --reference good.npy",
+        "--colour --input rgb8 --mode single",
     ],
 )
 def test_every_runtime_agrees_with_the_reference(cli, name, flags):
@@ -49,7 +53,9 @@ def test_every_runtime_agrees_with_the_reference(cli, name, flags):
     np.save("good.npy", texture((64, 97)))
     cli(EXPORT, flags, "-o m.onnx")
     result = cli("parity m.onnx --json --runtime", name)
-    assert [case["passed"] for case in result.records] == [True] * 20, result.out
+    assert [case["passed"] for case in result.records] == [True] * (
+        26 if "--colour" in flags else 20
+    ), result.out
     assert result.status == 0
 
 
