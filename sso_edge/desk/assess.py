@@ -29,6 +29,7 @@ from sso_edge.vision.reading import Reading, is_at_an_edge, other_light
 from sso_edge.vision.reference import visibility
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
+_SHADOW_MARGIN = 2  # An eye adapted to less light is never this much more sensitive.
 
 Images = tuple[Array, Array | None]  # the test and any reference, as they reach the eye
 
@@ -107,10 +108,11 @@ def _assess(
     if is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
         warnings.append(warning.AT_EDGE)
     if light := other_light(reading, background, view.ppd, 1 if is_absolute else None):
-        # Every picture has shadows, and there the colour observer errs on the safe side.
-        if not engine.observer.chroma or light > (engine.observer.luminance or 0):
-            warnings.append(warning.OTHER_LUMINANCE)
-        if settings.limit is not None and reading.jnd <= settings.limit:
+        # Every picture has shadows, and there the colour observer seldom reads too low.
+        is_shadow = bool(engine.observer.chroma and light < (engine.observer.luminance or 0))
+        warnings += [warning.OTHER_LUMINANCE] * (not is_shadow)
+        is_clear = is_shadow and reading.jnd <= limit / _SHADOW_MARGIN
+        if settings.limit is not None and reading.jnd <= settings.limit and not is_clear:
             _require_pass_in(light, settings.limit, images, view.ppd, engine)
 
     factor = _threshold_factor(reading, images, view.ppd) if settings.solve_distance else None

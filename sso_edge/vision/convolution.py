@@ -15,12 +15,21 @@ from sso_edge.vision.observer import Edges
 
 _KERNEL_TAIL = 1e-40
 _BLOCK_ROWS = 256
+# Of the scale, between knots. By Poisson's formula, sampling so finely errs by under 1e-16.
+_SPACING = 1 / 7
+_LEAST_SPACING, _MOST_KNOTS = 3, 800  # pixels. Otherwise knots would save nothing.
 
 
 def blur(image: Array, scale: float, pitches: tuple[float, float], edges: Edges) -> Array:
     """Convolve with a Gaussian of unit gain. `scale` and `pitches` (y, x) are in degrees."""
     level = 0 if edges == "padded" else image.min()  # Set aside, so a uniform field stays exact.
     image = image - level
+    scales = [scale / pitch for pitch in pitches]
+    if edges != "cyclic" and all(map(_is_wide, scales, image.shape)):
+        (down, up), (across, back) = map(_halves, scales, image.shape, [edges] * 2)
+        image = up @ (down @ image @ across.T @ back.T)
+        image += level
+        return image
     for pitch in pitches:  # The Gaussian is separable: do the rows, turn, and repeat.
         rows, columns = image.shape
         for strip in strips(columns, rows, least=_BLOCK_ROWS):
@@ -44,6 +53,21 @@ def sum_under_gaussian(
             summed[strip] = gaussian(np.subtract.outer(pixels[strip], at), scale / pitch) @ samples
         samples = summed.T
     return samples
+
+
+def _is_wide(scale: float, length: int) -> bool:
+    return scale * _SPACING >= max(_LEAST_SPACING, length / _MOST_KNOTS)
+
+
+def _halves(scale: float, length: int, edges: Edges) -> tuple[Array, Array]:
+    """A wide Gaussian is two narrower ones in a row, which meet on a coarse grid of knots."""
+    reach = gaussian_reach(scale / 2, 1e-17)
+    knots = np.arange(-reach, length + reach, scale * _SPACING)
+    there = gaussian(np.subtract.outer(knots, np.arange(length)), scale / math.sqrt(2))
+    there[there < _KERNEL_TAIL] = 0
+    if edges == "confined":
+        return there, there.T / (there.T @ there.sum(axis=1))[:, None]
+    return there, there.T * (2 * _SPACING / gaussian_sum(scale))
 
 
 def _blur_columns(image: Array, scale: float, edges: Edges) -> Array:
