@@ -105,12 +105,14 @@ def _build_observer(settings: ExportSettings) -> tuple[bytes, tuple[str, ...]]:
     transfer = (checked_transfer(settings.transfer) or "srgb") if is_8_bit else "linear"
     shape, reference, encoding, codes = tuple[int, ...](), None, "", tuple[str, ...]()
     colour = settings.sees_colour
-    black = round(Display.of(settings.setup).black_share, 6) if colour and is_8_bit else 0
+    usual_black = round(Display.of(settings.setup).black_share, 6) if colour else 0
+    black = usual_black if is_8_bit else 0
     if settings.reference:
         from sso_edge.desk.settings import DeskSettings
         from sso_edge.desk.subject import load
 
         good = load(settings.reference, DeskSettings(transfer=settings.transfer, colour=colour))
+        black = usual_black if good.is_picture else black
         shown = good.light if not black else Display(1, black).show(good.light)
         require_light(luminance_of(shown), f"the reference {good.name}")
         reference, encoding, codes = shown, good.used_encoding, good.warnings

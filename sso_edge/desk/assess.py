@@ -21,7 +21,14 @@ from sso_edge.desk.photograph import Panel
 from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.desk.subject import Subject, load
 from sso_edge.vision import viewing
-from sso_edge.vision.defects import MOST_DEFECTS, Defect, Response, colour_shift, find_defects
+from sso_edge.vision.defects import (
+    MOST_DEFECTS,
+    Defect,
+    Response,
+    colour_shift,
+    find_defects,
+    overall_tint,
+)
 from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import PPD_RANGE
 from sso_edge.vision.observer import adapted_to
@@ -96,7 +103,7 @@ def _assess(
 
     warnings = cautions.of_files(test, reference)
     warnings += [warning.MANY_DEFECTS] * (len(defects) == MOST_DEFECTS)
-    if test.is_picture and reading.jnd >= min(limit, 1):
+    if test.is_picture and not engine.own_black and reading.jnd >= min(limit, 1):
         warnings += cautions.of_black(response, display)
     del response
     if not panel:
@@ -120,7 +127,9 @@ def _assess(
     conditions = (
         f"{'panel set square as ' * bool(panel)}{columns}x{rows} at {view}",
         *(f"{role} {text}" for role, text in decoding.items()),
-        str(display or "ideal display"),
+        f"black at {engine.own_black:.2%} of white"
+        if engine.own_black
+        else str(display or "ideal display"),
         str(engine),
         f"sso-edge {version('sso-edge')}",
     )
@@ -157,6 +166,8 @@ def _defects(
     found = [replace(d, jnd=min(d.jnd, ceiling)) for d in find_defects(response, least)]
     if not observer.chroma:
         return found
+    if not found and ceiling >= least:
+        found = overall_tint(response, ceiling)
     ppd = response.grid.x.step / response.grid.x.pitch
     return [replace(d, delta_uv=colour_shift(d, test, reference, ppd)) for d in found]
 

@@ -19,7 +19,7 @@ from sso_edge.vision.reading import Reading
 
 Ppd = tuple[float, float]
 _MADE_BY_BLACK = 2 / 3  # of the reading, at most, is left on a real display
-_DAYLIGHT_VISION = 1  # cd/m². In less, even a stark detail may be lost.
+_CONE_VISION = 0.03  # cd/m². If nothing is so bright, colour and even stark detail may be lost.
 
 
 def of_files(test: Subject, reference: Subject | None) -> list[str]:
@@ -58,18 +58,18 @@ def of_blind_spots(
 ) -> list[str]:
     """For images that are not yet on a display. An array is the reference inside a model."""
     observer, codes = reading.observer, []
-    if (observer.luminance or _DAYLIGHT_VISION) < _DAYLIGHT_VISION:
-        return []
     theirs = reference.light if isinstance(reference, Subject) else reference
     part = _measured(test.light, replace(observer, downsample=(1, 1)))
     ours = test.luminance[part]
+    if observer.luminance and observer.luminance * ours.max() < _CONE_VISION * ours.mean():
+        return []
     theirs = None if theirs is None else luminance_of(theirs)[part]
-    white = 1 if test.is_picture else float(np.percentile(ours if theirs is None else theirs, 99))
+    white = 1 if test.is_picture else float((ours if theirs is None else theirs).max())
     white = white or float(ours.max()) or 1
     if theirs is not None and reading.jnd <= limit and observer.masking:
         code = warning.CHANGED_DETAIL if observer.chroma else warning.MASKED_DETAIL
         codes += [code] * has_stark_change(ours / white, theirs / white, ppd, limit)
-    if observer.chroma or (reference is None and reading.jnd > limit):
+    if observer.chroma or reading.jnd > limit:
         return codes
     if isinstance(reference, np.ndarray):  # It has no colours to compare.
         return codes

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from sso_edge.common.arrays import Array, require_light
+from sso_edge.common.colorimetry import D65
 from sso_edge.common.errors import InputError
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.images.encoding import checked_transfer
@@ -37,6 +38,11 @@ class Engine:
     def stored_reference(self) -> Array | None:
         """That reference."""
         return None
+
+    @property
+    def own_black(self) -> float:
+        """That of the display inside a model, over its white."""
+        return 0
 
     @property
     def follows_light(self) -> bool:
@@ -103,6 +109,12 @@ class _ModelEngine(Engine):
             self._model, ["adaptation", *map("".join, product(self._channels, stages))]
         )
         self._reference = stored_reference(self._model) if spec.mode == "fixed" else None
+        if spec.black and self._reference is not None:  # As its file had it.
+            self._reference = np.maximum(self._reference - spec.black * D65, 0) / (1 - spec.black)
+
+    @property
+    def own_black(self) -> float:
+        return self._model.spec.black
 
     @property
     def stored_reference(self) -> Array | None:

@@ -38,7 +38,7 @@ class ModelSpec:
     observer: Observer = field(default_factory=Observer)
     input: str = "luminance"
     transfer: str | float = "linear"  # of an 8-bit input: this, "srgb" or a gamma
-    black: float = 0  # of the display that shows a colour model's 8-bit input, over its white
+    black: float = 0  # of the display that shows a colour model's input, whose white is then 1
 
     def __post_init__(self) -> None:
         if self.mode not in MODES:

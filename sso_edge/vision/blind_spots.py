@@ -18,9 +18,12 @@ _OPTICS = 0.02  # degrees, σ of the eye's own blur
 _STARK = 20  # L*
 # Less will do if nothing beyond so many degrees differs by a quarter as much: a letter, or a word.
 _STARK_ALONE, _ALONE = {0.3: 5, 1: 10}, 4
+_EDGE, _MOST_TOUCHED = 0.05, 0.3  # a step of luminance; the share of them that an edit changes
 _PATCHES = {0.05: 10, 0.2: 3}  # for a Gaussian of this σ in degrees, the least change of a* and b*
 _GRAIN = 3  # times the usual noise, which is granted too
-_WITH_LIGHTNESS = 2.5  # A codec spoils both: colour by up to this many times as much.
+# A codec's error of colour is up to so many times that of lightness, until it reaches the second
+# figure, and up to this share of the detail that the colour has.
+_WITH_LIGHTNESS, _MOST_WITH_LIGHTNESS, _WITH_DETAIL = 2.5, 4, 0.8
 
 
 def has_stark_change(test: Array, reference: Array, ppd: tuple[float, float], limit: float) -> bool:
@@ -30,6 +33,8 @@ def has_stark_change(test: Array, reference: Array, ppd: tuple[float, float], li
     change = np.abs(lightness(ours) - lightness(theirs))
     row, column = np.unravel_index(change.argmax(), change.shape)
     greatest, leasts = float(change[row, column]), [_STARK]
+    if min(_STARK_ALONE.values()) <= greatest and _is_mostly_kept(test, reference):
+        leasts += _STARK_ALONE.values()
     for degrees, least in _STARK_ALONE.items():
         x, y = (math.ceil(degrees * each) for each in ppd)
         change[max(0, row - y) : row + y, max(0, column - x) : column + x] = 0
@@ -40,25 +45,39 @@ def has_stark_change(test: Array, reference: Array, ppd: tuple[float, float], li
 def has_colour_change(
     test: Array, reference: Array, ppd: tuple[float, float], limit: float, rough: Array | float = 0
 ) -> bool:
-    """Whether a patch differs in colour, and hardly in lightness.
+    """Whether a patch differs in colour by more than a codec would make it.
 
     The images are XYZ, and may be small copies. `rough` is then the mean square of the difference
     in L* that the shrinking has hidden.
     """
     test, reference = as_xyz(test), as_xyz(reference)
     squares = np.maximum((lightness(test[..., 1]) - lightness(reference[..., 1])) ** 2, rough)
+    colours = [_a_b(test), _a_b(reference)]
+    planes = np.dstack(
+        [*colours[0], *colours[1], *(np.sum(c**2, axis=0) for c in colours), squares]
+    )
     for degrees, least in _PATCHES.items():
         step = max(1, int(degrees * min(ppd) / 1.5))
         sigma = (*np.multiply(ppd[::-1], degrees / step), 0)
-        ours, theirs, spoilt = (
-            ndimage.gaussian_filter(block_means(each, step, step), sigma)
-            for each in (test, reference, squares[..., None])
+        means = np.moveaxis(ndimage.gaussian_filter(block_means(planes, step, step), sigma), 2, 0)
+        ours, theirs, powers, spoilt = means[:2], means[2:4], means[4:6], means[6]
+        variances = powers - np.sum([ours**2, theirs**2], axis=1)
+        granted = (
+            _GRAIN * _grain(ours - theirs, math.ceil(3 * sigma[1]))
+            + np.minimum(_WITH_LIGHTNESS * np.sqrt(spoilt), _MOST_WITH_LIGHTNESS)
+            + _WITH_DETAIL * np.sqrt(variances.min(axis=0).clip(0))
         )
-        shifts = _a_b(ours) - _a_b(theirs)
-        change = np.hypot(*shifts) - _GRAIN * _grain(shifts, math.ceil(3 * sigma[1]))
-        if (change - _WITH_LIGHTNESS * np.sqrt(spoilt[..., 0])).max() >= least * max(limit, 1):
+        if (np.hypot(*(ours - theirs)) - granted).max() >= least * max(limit, 1):
             return True
     return False
+
+
+def _is_mostly_kept(test: Array, reference: Array) -> bool:
+    """A codec touches nearly every edge, and an edit leaves most of them exactly as they were."""
+    is_edge = np.abs(np.diff(reference, axis=1)) > _EDGE
+    is_touched = np.abs(test - reference) > 1e-5
+    touched = (is_touched[:, 1:] | is_touched[:, :-1]) & is_edge
+    return bool(touched.sum() < _MOST_TOUCHED * is_edge.sum())
 
 
 def without_blotches(xyz: Array, ppd: tuple[float, float], observer: Observer) -> Array:

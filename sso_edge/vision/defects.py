@@ -144,6 +144,14 @@ def find_defects(response: Response, least_jnd: float) -> list[Defect]:
     return sorted((d for d in defects if d.jnd >= least_jnd), key=lambda defect: -defect.jnd)
 
 
+def overall_tint(response: Response, jnd: float) -> list[Defect]:
+    """The whole image as one defect, if what is spread over it is a difference of colour."""
+    everywhere = np.ones(response.energy.shape, bool)
+    whole = Blob(tuple(slice(0, side) for side in everywhere.shape), everywhere, 1)
+    found = _describe(whole, jnd, everywhere, response)
+    return [found] * (found.kind == "colour")
+
+
 def lesser_peaks(
     reading: Reading, ppd: tuple[float, float], least_jnd: float
 ) -> list[tuple[float, Array]]:

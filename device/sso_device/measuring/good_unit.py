@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import cv2
@@ -51,6 +51,7 @@ class GoodUnit:
     is_lens_undone: bool = True  # In format 1, a panel kept the lens's distortion and blur.
     focus: Focus | None = None
     colours: tuple[Array, ...] = field(default=(), repr=False)  # the other planes of its `View`
+    is_one_colour: bool = False  # as far as is known. A blotch on another unit is then a fault.
 
     def require_fit(self, spec: ModelSpec, flat_field: str | None) -> None:
         """Refuse a target that was not taken in the same way."""
@@ -91,6 +92,7 @@ def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
     """docs/stored-files.md describes the file."""
     about = {"ppd": unit.ppd, "noise": unit.noise, "flat_field": unit.flat_field}
     about |= {"outlook": unit.outlook, "is_lens_undone": unit.is_lens_undone, "focus": unit.focus}
+    about["is_one_colour"] = unit.is_one_colour
     colours = {"colours": np.array(unit.colours)} if unit.colours else {}
     write_archive(path, _KIND, FORMAT_VERSION, about, {"image": unit.image, **colours})
 
@@ -115,7 +117,8 @@ def load_good_unit(path: PathLike) -> GoodUnit:
         if [plane.shape for plane in colours] not in ([], [image.shape] * 2):
             raise ValueError("its colours do not fit")
         flat_field = about["flat_field"]
-        return GoodUnit(image, ppd, noise, flat_field, outlook, is_lens_undone, focus, colours)
+        unit = GoodUnit(image, ppd, noise, flat_field, outlook, is_lens_undone, focus, colours)
+        return replace(unit, is_one_colour=bool(about.get("is_one_colour")))
 
 
 def is_good_unit(path: PathLike) -> bool:

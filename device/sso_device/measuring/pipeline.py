@@ -181,7 +181,12 @@ class Pipeline:
         outlook, undone = scene.solution.outlook, view.is_lens_undone
         focus = None if frame.focus is None else Focus(frame.focus, not frame.defocus)
         test = GoodUnit(planes[0], spec.ppd, scene.noise, correction.flat_field, outlook, undone)
-        test = replace(test, focus=focus, colours=tuple(planes[1:]))
+        test = replace(
+            test,
+            focus=focus,
+            colours=tuple(planes[1:]),
+            is_one_colour=scene.has_unseen_colour is False,
+        )
         measured = Measured(view.model, test, light, reference, to_sensor, view.left_out)
         self.provenance = Provenance(frame, correction.identity, measured)
 

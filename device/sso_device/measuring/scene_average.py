@@ -75,7 +75,8 @@ class SceneAverage:
         ]
         self.average, image = self._averages[0], planes[0]  # of the luminance
         self._first_view, self._has_flat, self._shading = view, has_flat, ColourShading()
-        self.has_unseen_colour = False  # a blotch that an observer of luminance misses
+        # Whether there is a blotch that an observer of luminance misses. None if it is not known.
+        self.has_unseen_colour: bool | None = None
         self.jnd, self.bounds = 0.0, (0.0, math.inf)  # the latest reading's
         self.findings: list[str] = []  # warnings from the latest `check`
         self.moire = Moire(view)
@@ -245,9 +246,11 @@ class SceneAverage:
     def _look_for_colour(self) -> None:
         """In the latest frame alone, since an observer of luminance has no colours averaged."""
         view, spec = self.view, self.view.model.spec
-        self.has_unseen_colour = False
-        if spec.observer.chroma or spec.mode != "single" or self.moire.frame_jnd:
+        self.has_unseen_colour = None
+        if spec.observer.chroma or spec.mode == "fixed" or self.moire.frame_jnd:
             return
+        if self._good_unit and not self._good_unit.is_one_colour:
+            return  # Its pattern may have colours of its own.
         limit = self.limit or 1
         self.has_unseen_colour = shows_a_blotch(view, limit, has_flat=self._has_flat)
 

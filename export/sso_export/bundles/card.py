@@ -42,7 +42,9 @@ def model_card(
     if graph.is_bytes:
         colours = "grey" if spec.input == "grey8" else "red, green and blue, with sRGB's primaries"
         kind, meaning = "uint8", f"{colours}; transfer {spec.transfer}"
-        meaning += f"; shown with a black of {spec.black:.2%} of white" * bool(spec.black)
+    if spec.black:
+        meaning += f". It is a picture, shown with a black of {spec.black:.2%} of white"
+        meaning += ", whose Y must be 1" * (not graph.is_bytes)
     inputs = [
         f"| `{n}` | {kind} | {list(spec.input_shape)} | Input: {meaning} |" for n in graph.inputs
     ]

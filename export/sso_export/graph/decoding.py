@@ -5,7 +5,7 @@ A look-up table would need `Gather`, which several runtimes lack or confine to c
 
 import numpy as np
 
-from sso_edge.common.colorimetry import SRGB_TO_XYZ
+from sso_edge.common.colorimetry import D65, SRGB_TO_XYZ
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
 from sso_edge.models.spec import ModelSpec
 from sso_export.graph.tensor import Tensor, as_float, exp, log, maximum, reshape, take, transpose
@@ -17,7 +17,12 @@ _RESIDUE = 1e-8  # more than its two parts differ by there, so that black is exa
 def decode(frame: Tensor, spec: ModelSpec) -> list[Tensor]:
     """Planes: Y alone, or X, Y and Z. A frame of bytes has a white of 1."""
     if not spec.takes_bytes:
-        return planes(frame)
+        if not spec.black:
+            return planes(frame)
+        blacks = (spec.black * D65).tolist()
+        return [
+            p * (1 - spec.black) + black for p, black in zip(planes(frame), blacks, strict=True)
+        ]
     light = _linear(reshape(as_float(frame), spec.height, -1), spec.transfer)
     if spec.input == "grey8":
         return [light]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.common.colorimetry import SRGB_TO_XYZ, as_xyz
+from sso_edge.common.colorimetry import D65, SRGB_TO_XYZ, as_xyz
 from sso_edge.common.units import MID_GREY
 from sso_edge.images.encoding import plain_encoding
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
@@ -39,7 +39,7 @@ def case_of(spec: ModelSpec, name: str, inputs: dict[str, Array], fixed: Array |
 
 def _light(image: Array, spec: ModelSpec) -> Array:
     if not spec.takes_bytes:
-        return image
+        return spec.black * D65 + (1 - spec.black) * image.astype(float) if spec.black else image
     light = plain_encoding(spec.transfer).curves[0](image / 255)
     if spec.observer.chroma:
         return (spec.black + (1 - spec.black) * light) @ SRGB_TO_XYZ.T
@@ -49,6 +49,7 @@ def _light(image: Array, spec: ModelSpec) -> Array:
 def _fed(light: Array, spec: ModelSpec) -> Array:
     """The nearest that the model's input can come to `light`. Luminance is made warm."""
     if not spec.takes_bytes:
+        light = np.maximum(light - spec.black * D65, 0) / (1 - spec.black) if spec.black else light
         return light.astype(np.float32)
     levels = plain_encoding(spec.transfer).curves[0](np.arange(256) / 255)
     if light.ndim == 3:

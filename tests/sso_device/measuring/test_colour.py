@@ -65,6 +65,14 @@ def test_the_standard_observer_does_not_pass_a_plain_blotch():
     assert readings[-1].jnd < 1 and "colour_difference" in readings[-1].warnings
     assert {live.verdict for live in readings} == {"cannot tell"}
 
+    good = (plain := showing(colour=False)).instrument()
+    plain.run(8, good)
+    against = plain.instrument(good.provenance.measured.test)
+    assert plain.run(4, against)[-1].verdict == "pass"
+    against.start_again()
+    pink = showing(replace(PINK, contrast=0.35), colour=False)
+    assert "colour_difference" in pink.run(4, against)[-1].warnings
+
 
 def test_a_change_of_colour_alone_starts_the_average_again():
     instrument = TRIAL.instrument()

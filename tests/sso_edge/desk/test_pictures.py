@@ -94,13 +94,46 @@ def test_a_digit_inside_a_paragraph_never_passes(cli, size, digits, flag):
 
 
 @pytest.mark.parametrize("quality", [30, 50, 75, 90])
-@pytest.mark.parametrize("picture", [landscape(), button("red"), page(3, 9)])
+@pytest.mark.parametrize("picture", [landscape(), button("red"), page(3, 9), page(3)])
 def test_an_ordinary_jpeg_gets_no_such_warning(cli, picture, quality):
     file = io.BytesIO()
     picture.save(file, "JPEG", quality=quality)
     for setup in ("monitor", "phone"):
         (result,) = cli(save(Image.open(file), picture), "--json --setup", setup).records
         assert not {"colour_difference", "masked_detail"} & set(result["warnings"])
+
+
+def words(*texts, ink="black", paper="white", size=14):
+    picture = Image.new("RGB", (400, 240), paper)
+    for line, text in enumerate(texts):
+        ImageDraw.Draw(picture).text((8, 9 + 90 * line), text, ink, ImageFont.load_default(size))
+    return picture
+
+
+@pytest.mark.parametrize("flags", ["", "--colour", "--luminance 0.5"])
+def test_nor_do_two_digits_or_dim_text_on_black_or_text_that_turns_blue(cli, flags):
+    twice = (words(*[f"Total: 1,3{digit}0.00"] * 2, ink="#767676", size=21) for digit in "38")
+    assert cli(save(*twice), "--setup monitor-4k --limit 1", flags).status == 1
+    dark = (words(f"Total: 1,3{digit}0", ink="grey", paper="black", size=24) for digit in "38")
+    assert cli(save(*dark), "--setup tv --limit 1", flags).status == 1
+    links = (words("Open the ledger", ink=ink) for ink in ("#0000ee", "black"))
+    assert cli(save(*links), MONITOR, flags).status == 1
+
+
+def test_a_tint_over_the_whole_picture_is_one_defect_of_colour(cli):
+    pictures = (Image.new("RGB", (90, 60), colour) for colour in ("#fff0e0", "white"))
+    (defect,) = cli(save(*pictures), MONITOR, "--colour").records[0]["defects"]
+    assert (defect["kind"], defect["width"], defect["height"]) == ("colour", 90, 60)
+
+
+def test_a_fixed_model_of_a_picture_holds_its_set_ups_black(cli):
+    dark, lifted = (Image.eval(page(3), lambda v, low=low: max(255 - v, low)) for low in (0, 1))
+    flags = "--setup monitor --colour --luminance 2"
+    (wanted,) = cli(save(lifted, dark), flags, "--json").records
+    cli("export --reference reference.png -o m.onnx", flags)
+    (found,) = cli("inspect test.png --model m.onnx --json").records
+    assert (found["jnd"], found["warnings"]) == (pytest.approx(wanted["jnd"], rel=1e-3), [])
+    assert cli("parity m.onnx").status == 0
 
 
 def test_colour_noise_is_no_blotch(cli):
