@@ -39,12 +39,19 @@ class World:
         world, self.opened = self, self.opened + 1
 
         class Camera(SimulatedCamera):
+            patch = None
+
             def read(self):
                 world.flowing.wait()
                 if world.unplugged:
                     raise DeviceError("the cable is out")
                 self.panel = world.panel
+                if self.patch:
+                    super().show(self.patch)
                 return super().read()
+
+            def show(self, patch):
+                self.patch = patch
 
         return Camera(setup, **options | {"size": (768, 432), "seed": self.opened})
 

@@ -22,7 +22,7 @@ CELLS = (18, 32)  # for a target that has no grid of its own
 _MOST_LEFT, _MOST_WHOLE = 0.08, 0.6
 _MOST_BY_ANGLE = 0.3  # the same for a squared tangent of 1. It is 4% at 20°.
 _TRIMS, _DARK = 6, 0.1
-_BLOTCH_PPD = 12
+_BLOTCH_PPD, _RIM = 12, 4  # The second is in those pixels.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +64,8 @@ def shows_a_blotch(view: View, limit: float, *, has_flat: bool) -> bool:
         planes[1:] = [p / _resized(s, p.shape) for p, s in zip(planes[1:], shading, strict=True)]
     xyz = view.light(planes) / np.percentile(planes[0], 99).clip(1e-30)
     ppd = spec.ppd[0] * columns / spec.width, spec.ppd[1] * rows / spec.height
+    if view.corners is not None and min(rows, columns) > 4 * _RIM:
+        xyz = xyz[_RIM:-_RIM, _RIM:-_RIM]  # A panel's edges have coloured fringes.
     return has_colour_change(xyz, without_blotches(xyz, ppd, spec.observer), ppd, limit)
 
 

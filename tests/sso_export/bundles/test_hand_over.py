@@ -164,7 +164,7 @@ def test_c_checks_itself_from_a_bundle_and_parity_takes_its_outputs(cli, flags):
 
     Path("b/cases/03.out").unlink()
     Path("b/cases/04.out").write_bytes(b"short")
-    assert "2 of 20" in cli("parity b/model.onnx --outputs b").out
+    assert f"2 of {cases}" in cli("parity b/model.onnx --outputs b").out
     Path("b/cases/02.expected").write_bytes(Path("b/cases/03.expected").read_bytes())
     assert check().returncode == 1
     Path("b/cases/02.in").write_bytes(Path("b/cases/00.in").read_bytes())
