@@ -222,9 +222,9 @@ def test_guided_calibration(start, visit, monkeypatch):
     expect(page.locator("#jnd")).to_have_text(FOUR_JND)
     assert load_profile(default_path("demo", 0)).gain is not None
     press(page, "Calibrate")
-    for _ in range(2):
-        with page.expect_response("**/api/page/calibration"):
-            press(page, "Undo last step")
+    press(page, "Undo last step")
+    expect(page.locator("#step-result")).to_contain_text("as it was")
+    press(page, "Undo last step")
     expect(page.locator("#steps")).to_contain_text("mtf: optional")
 
 
