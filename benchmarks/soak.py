@@ -166,7 +166,7 @@ def main() -> int:
         os.environ["XDG_CACHE_HOME"] = os.environ["XDG_DATA_HOME"] = folder
         record = [sys.executable, "-m", "benchmarks.frame_cost", "--child", folder, "record"]
         subprocess.run(record, check=True)
-        print(machine("onnxruntime", "flask", "waitress"), end="\n\n")
+        print(machine("onnxruntime", "flask", "tornado"), end="\n\n")
         print_rates(folder)
         print_memory(folder, arguments.frames)
     return 0
