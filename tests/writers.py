@@ -100,3 +100,81 @@ def write_pidng(path, counts, microseconds, gain=1.0, digital_gain=1.0):
     writer = PICAM2DNG(Picamera2Camera(stream, metadata))
     writer.options(compress=False)
     writer.convert(counts.astype("<u2").view(np.uint8), str(path))
+
+
+def dng(counts, tags=None, pattern=(0, 1, 1, 2), main=None, **options):
+    """A preview, and under it the raw image. Tags are given by name."""
+
+    def listed(tags):
+        for name, value in tags.items():
+            code, values = tifffile.TIFF.TAGS[name], np.ravel(value)
+            if isinstance(value, bytes):
+                yield code, "B" if len(value) < 40 else 7, len(value), value
+            elif isinstance(value, str):
+                yield code, "s", 0, value
+            elif values.dtype.kind == "f":
+                pairs = [part for each in values for part in (round(each * 10_000), 10_000)]
+                yield code, "2i" if values.min() < 0 else "2I", len(values), pairs
+            else:
+                yield code, "H", len(values), values.tolist()
+
+    side = round(len(pattern) ** 0.5)
+    mosaic = {"CFARepeatPatternDim": (side, side), "CFAPattern": bytes(pattern)}
+    own = (mosaic if counts.ndim == 2 and pattern else {}) | (tags or {})
+    first = {"DNGVersion": b"\1\4\0\0", "Make": "Maker", "Model": "Phone 1"} | (main or {})
+    first = {name: value for name, value in first.items() if value is not None}
+
+    def write(file):
+        with tifffile.TiffWriter(file) as writer:
+            preview = np.full((30, 40, 3), 128, np.uint8)
+            writer.write(preview, subifds=1, subfiletype=1, extratags=[*listed(first)])
+            kind = 32803 if counts.ndim == 2 else 34892
+            writer.write(counts, photometric=kind, extratags=[*listed(own)], **options)
+
+    mosaic_tag, plain_tag = (struct.pack("<HHIH", 262, 3, 1, kind) for kind in (32803, 34892))
+    return _written(write).replace(mosaic_tag, mosaic_tag if pattern else plain_tag)
+
+
+def opcode_list(*opcodes):
+    """From pairs of a number and its parameters."""
+    parts = [struct.pack(">4I", n, 0x01030000, 0, len(body)) + body for n, body in opcodes]
+    return struct.pack(">I", len(parts)) + b"".join(parts)
+
+
+def gain_map(table, shape, site=None):
+    """The opcode, for every sample or for those at one `site` of the 2×2 tile."""
+    (rows, columns), pitch = table.shape, 2 if site else 1
+    area = struct.pack(">8I", *(site or (0, 0)), *shape, 0, 1, pitch, pitch)
+    grid = struct.pack(">II4dI", rows, columns, 1 / (rows - 1), 1 / (columns - 1), 0, 0, 1)
+    return 9, area + grid + table.astype(">f4").tobytes()
+
+
+def radiance(rgb, header="", size=None):
+    """Not run-length coded."""
+    mantissa, exponent = np.frexp(rgb.max(axis=2, keepdims=True))
+    pixels = np.dstack([np.rint(rgb * 2.0**-exponent * 256).clip(0, 255), exponent + 128])
+    size = size or f"-Y {rgb.shape[0]} +X {rgb.shape[1]}"
+    assert mantissa.all()
+    return f"#?RADIANCE\n{header}\n{size}\n".encode() + pixels.astype("u1").tobytes()
+
+
+def technoteam(light):
+    header = "Typ=Pic98::TPlane<float>\r\nLines={}\r\nColumns={}\r\n|Unit=cd/m^2\r\n\r\n\0"
+    return header.format(*light.shape).encode() + light.astype("<f4").tobytes()
+
+
+def table(light, separator=",", mark=".", above="", form="{:.4f}"):
+    lines = (separator.join(form.format(v).replace(".", mark) for v in row) for row in light)
+    return above + "\n".join(lines) + "\n"
+
+
+def heic(samples, bits=8, **options):
+    """Lossless RGB, of one frame or several."""
+    import pillow_heif
+
+    file = pillow_heif.HeifFile()
+    for frame in samples if samples.ndim == 4 else [samples]:
+        mode = "RGB" if bits == 8 else f"RGB;{bits}"
+        file.add_frombytes(mode, frame.shape[1::-1], frame.tobytes())
+    options = {"quality": -1, "chroma": 444, "matrix_coefficients": 0} | options
+    return _written(lambda to: file.save(to, **options))

@@ -22,6 +22,7 @@ def add_shared_arguments(
     """Everything but the images."""
     flags.add_settings(parser, kind)
     flags.add_config_flag(parser)
+    parser.add_argument("--recursive", action="store_true", help="also measure subfolders")
     output = parser.add_argument_group("output", "With several images, each PATH is a folder.")
     output.add_argument("--json", action="store_true", help="print one JSON object for each image")
     output.add_argument("--csv", metavar="FILE", help="write a row for each image; - prints them")
@@ -42,6 +43,9 @@ def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: 
     prints_csv = arguments.csv == "-"
     if prints_csv and arguments.json:
         raise InputError("--json and --csv - cannot both be printed; give --csv a file")
+    jobs, skipped = list_jobs(
+        tests, reference, recursive=arguments.recursive, is_strict=settings.limit is not None
+    )
     output = Output(
         style="json" if arguments.json else "csv" if prints_csv else "text",
         is_batch=len(tests) > 1 or os.path.isdir(tests[0]),
@@ -49,11 +53,11 @@ def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: 
         report_file=arguments.report,
     )
     wanted = {kind: place for kind in _PER_IMAGE if (place := getattr(arguments, kind))}
-    jobs = with_outputs(list_jobs(tests, reference), wanted, output.is_batch)
+    jobs = with_outputs(jobs, wanted, output.is_batch)
     prepare_outputs(
         [path for job in jobs for path in job.outputs.values()]
         + [path for path in (output.csv_file, output.report_file) if path],
         [path for job in jobs for path in (job.test, job.reference)]
         + [arguments.config, settings.model],
     )
-    return run_jobs(jobs, engine, output)
+    return run_jobs(jobs, skipped, engine, output)

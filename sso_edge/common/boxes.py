@@ -49,7 +49,7 @@ class _Boxes(Container[str]):
     """Any text that is meant for a box, and so is no file's name."""
 
     def __contains__(self, text: object) -> bool:
-        return not str(text).lower().endswith(".npz")
+        return not re.search(r"\.(?!px$|mm$)[a-z][a-z\d]+$", str(text).lower())
 
 
 BOXES = _Boxes()
@@ -60,8 +60,9 @@ def ignore_setting(setting: Callable[..., Any]) -> Any:
     return setting(
         _box_or_file,
         "X,Y,W,H|FILE",
-        "leave out a notch, hole or logo: a box from the target's top left, as in 64,1.5,7,7mm or "
-        "40,0,20,5%, or the shapes on a stored good unit. It may be repeated",
+        "leave out a clock, notch or logo: a box from the top left, in pixels or as in "
+        "64,1.5,7,7mm or 40,0,20,5%; or a mask image's white; or with a camera or --panel, the "
+        "shapes on a stored good unit. It may be repeated",
         repeats=True,
         path_unless=BOXES,
     )

@@ -1,4 +1,4 @@
-"""Results as CSV."""
+"""Results as CSV, and what a table has where it has no number."""
 
 import csv
 import io
@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+MISSING = re.compile(r"|[-+]?(nan|inf(inity)?)|#?n[/.]?a\.?|null|none|-+|#.*!", re.I)
 _FORMULA = re.compile(
     r"[\s\"\u200b-\u200f\ufeff]*[-=+@\uff1d\uff0b\uff0d\uff20]"
 )  # with their full-width forms

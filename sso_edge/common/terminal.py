@@ -19,11 +19,17 @@ def aligned(rows: Sequence[Sequence[str]], left: int | None = None) -> list[str]
 def progress(label: str, *, wanted: bool = True) -> Iterator[Callable[[float], None]]:
     """A bar on standard error, if that is a terminal. Tell it the share that is done."""
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.markup import escape
+    from rich.progress import Progress, TimeElapsedColumn
 
     console, is_shown = Console(stderr=True, soft_wrap=True), wanted and sys.stderr.isatty()
     with Progress(
-        console=console, transient=True, disable=not is_shown, redirect_stdout=sys.stdout.isatty()
+        *Progress.get_default_columns()[:3],
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not is_shown,
+        redirect_stdout=sys.stdout.isatty(),
     ) as bar:
-        task = bar.add_task(label, total=None)
+        task = bar.add_task(escape(label), total=None)
         yield lambda share: bar.update(task, completed=share, total=1)

@@ -155,14 +155,40 @@ MAYBE_ENCODED = _add("maybe_encoded", "An array of bytes was taken as linear lig
     "If it holds a picture's sRGB values, pass the file instead.")
 COMPOSITED = _add("composited", "Transparent pixels were laid over grey.",
     "Set its level with --background.")
-MORE_PAGES = _add("more_pages", "Only the file's first page or frame was measured.")
+OTHER_BACKGROUND = _add("other_background",
+    "Over white or over black, the transparent pixels would make it read above the limit.",
+    "Give the real one with --background.", "a pass")
+MORE_PAGES = _add("more_pages", "Some of the file's pages or frames were not measured.",
+    "Save each as a file of its own.", "a pass")
+OTHER_LAYERS = _add("other_layers", "Some of the file's layers were not measured.",
+    "Choose one with --layer.", "a pass")
+GAIN_MAP = _add("gain_map", "The picture has an HDR gain map, which was left out.",
+    "Save it as PQ, or accept its SDR version with --layer sdr.", "a pass")
+PIXEL_SHAPE = _add("pixel_shape", "The file's pixels are not of the shape that was measured.",
+    "Give its --width and a distance, or both figures of --ppd, as in 40x20.", "a pass")
+PART_OF_RANGE = _add("part_of_range",
+    "The values fill under a sixteenth of 16 bits, so white may have been taken too high.",
+    "Scale them to the whole range, or add --transfer linear if they are.", "a pass")
+UNKNOWN_CAMERA = _add("unknown_camera",
+    "The raw file's camera is not known, so its black and white levels were guessed.",
+    "Convert it to DNG.", "a pass")
+SKIPPED_FILES = _add("skipped_files", "The folder holds files or subfolders that were not read.",
+    "Move them out of it.", "a pass")
+LEFT_OUT = _add("left_out", "What --ignore covers was not measured.")
+RAISED = _add("raised", "Pixels a little below zero were raised to 0.")
+DIFFERENT_SCALES = _add("different_scales",
+    "One image is many times brighter than the other, so they may be in different units.",
+    "Bring them to one scale.")
+UNCORRECTED = _add("uncorrected",
+    "The DNG's corrections for lens distortion or bad pixels were not applied.",
+    "--panel undoes distortion, and calibrating finds bad pixels.")
 UNTAGGED_CMYK = _add("untagged_cmyk", "CMYK with no profile was converted by a rough rule.",
     "Embed the printer's profile.")
 ROUGH_EXPOSURE = _add("rough_exposure",
-    "The DNG records its exposure only roughly, so its overall level cannot be trusted.",
-    "Save it with rpicam-still, or use one exposure for both pictures.")
+    "The raw file records its exposure only roughly, so its overall level cannot be trusted.",
+    "Use one exposure for both pictures, or on a Pi save them with rpicam-still.")
 TRANSFER_IGNORED = _add("transfer_ignored",
-    "--transfer was ignored, since DNG and .npy files are always linear.")
+    "--transfer was ignored, since raw and .npy files are always linear.")
 MAYBE_PHOTOGRAPH = _add("maybe_photograph",
     "This looks like a photograph of a screen, whose edges are being read as blemishes.",
     "Give the screen's size with --panel.")
@@ -171,6 +197,8 @@ MANY_DEFECTS = _add("many_defects", "Only the first 100 defects are listed.")
 # mtf, sqri, nill and giqe.
 UNEVEN = _add("uneven", "The light is uneven beside the edge, which biases the MTF.",
     "Light the chart evenly, and shade the lens.")
+WAVY = _add("wavy", "The edge is not straight, which lowers the MTF.",
+    "Use a cleaner edge, or a shorter stretch of it.")
 NOISY = _add("noisy", "The edge's SNR is under 30, so noise raises the MTF at high frequencies.",
     "Add light.")
 MTF_ENDS_EARLY = _add("mtf_ends_early", "The MTF table ends too soon, so the score is too low.",

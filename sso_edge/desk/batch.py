@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -9,22 +10,22 @@ from typing import Any
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import require_light
-from sso_edge.common.errors import InputError, complain, one_line
+from sso_edge.common.errors import InputError, complain, one_line, printable
 from sso_edge.common.files import write_atomically
 from sso_edge.common.spreadsheet import csv_line, csv_row
 from sso_edge.common.terminal import progress
 from sso_edge.desk import report, words
-from sso_edge.desk.assess import assess
+from sso_edge.desk.assess import assess_whole
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.jobs import Job
-from sso_edge.desk.subject import load
+from sso_edge.desk.subject import load_pages
 
 COLUMNS = (
     *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
     *("ppd", "shrink_factor", "threshold_distance_factor", "threshold_distance"),
     *("warnings", "conditions", "error", "observer", "observer_luminance"),
-    *("verdict", "jnd_lower", "jnd_upper"),
+    *("verdict", "jnd_lower", "jnd_upper", "frame", "frames", "skipped"),
 )
 _COUNTED = {None: "measured", "pass": "passed", "fail": "failed", "cannot tell": "undecided"}
 
@@ -39,36 +40,42 @@ class Output:
     report_file: Path | None
 
 
-def run_jobs(jobs: list[Job], engine: Engine, output: Output) -> int:
+def run_jobs(jobs: list[Job], skipped: list[str], engine: Engine, output: Output) -> int:
     """Measure every job that can be, and return the exit status."""
-    load_reference = lru_cache(maxsize=1)(lambda path: load(path, engine.settings))
+    load_reference = lru_cache(maxsize=1)(lambda path: next(load_pages(path, engine.settings)))
     references = {job.reference for job in jobs}
     if len(references) == 1 and (shared := references.pop()):  # Its fault is reported only once.
         good = load_reference(shared)
         shown = good.on(engine.display(is_picture=good.is_picture))
-        require_light(shown.luminance, f"the reference {shared}")
+        if good.pages == 1:
+            require_light(shown.luminance, f"the reference {shared}")
 
-    def measure(job: Job) -> Assessment:
+    def measure(job: Job, tell: Callable[[float], None]) -> Assessment:
         if job.error:
             raise InputError(job.error)
-        test = load(job.test, engine.settings)
-        result = assess(test, load_reference(job.reference) if job.reference else None, engine)
+        known = load_reference(job.reference) if job.reference else None
+        result = assess_whole(job.test, job.reference, engine, known, tell)
         for kind, path in job.outputs.items():
             getattr(result, f"save_{kind}")(path)
         return result
 
-    sink = _Sink(output)
+    sink = _Sink(output, skipped)
     try:
-        with progress(f"Measuring {len(jobs)} images", wanted=output.is_batch) as report_share:
-            for number, job in enumerate(jobs, 1):
+        label = f"{len(jobs)} images" if output.is_batch else printable(jobs[0].test.name)
+        with progress(f"Measuring {label}") as report_share:
+            for number, job in enumerate(jobs):
+
+                def tell(share: float, done: int = number) -> None:
+                    report_share((done + share) / len(jobs))
+
                 try:
-                    outcome: Assessment | str = measure(job)
+                    outcome: Assessment | str = measure(job, tell)
                 except InputError as error:
                     outcome = one_line(error)
                 except MemoryError:
                     outcome = f"{job.test}: out of memory"
                 sink.add(job, outcome)
-                report_share(number / len(jobs))
+                tell(1)
                 del outcome  # Its map would otherwise be held through the next measurement.
     except KeyboardInterrupt:
         sink.save()  # What was measured is kept.
@@ -80,8 +87,8 @@ def run_jobs(jobs: list[Job], engine: Engine, output: Output) -> int:
 class _Sink:
     """Prints each outcome as it comes, and keeps what the files need."""
 
-    def __init__(self, output: Output) -> None:
-        self._output = output
+    def __init__(self, output: Output, skipped: list[str]) -> None:
+        self._output, self._skipped = output, skipped
         self._rows = [csv_line(COLUMNS)]
         self._entries: list[report.Entry] = []
         self._counts: Counter[str] = Counter()
@@ -99,7 +106,9 @@ class _Sink:
         else:
             self._counts[_COUNTED[outcome.verdict]] += 1
             record = outcome.to_dict()
-        self._rows.append(csv_row(record, COLUMNS))
+        # They go with the first row, since programs take each row for an image.
+        record["skipped"] = self._skipped if len(self._rows) == 1 else []
+        self._rows.append(csv_row(record | {"skipped": "; ".join(record["skipped"])}, COLUMNS))
         if output.report_file:
             self._entries.append(report.entry(str(job.test), outcome))
 
@@ -126,9 +135,11 @@ class _Sink:
         if self._output.csv_file and len(self._rows) > 1:  # Excel needs the mark to read UTF-8.
             write_atomically(self._output.csv_file, "".join(self._rows).encode("utf-8-sig"))
         if self._output.report_file and self._entries:
-            write_atomically(self._output.report_file, report.page(self._entries))
+            write_atomically(self._output.report_file, report.page(self._entries, self._skipped))
 
     def conclude(self) -> int:
+        for text in self._skipped * (self._output.style == "text"):
+            print(f"Skipped: {printable(text)}.")
         if self._output.is_batch and self._output.style == "text":
             print(", ".join(f"{count} {what}" for what, count in self._counts.items()) + ".")
         is_short_of_a_pass = self._counts["failed"] or self._counts["undecided"]

@@ -1,5 +1,6 @@
 """The warnings that come with a reading of files."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,14 +20,23 @@ from sso_edge.vision.reading import Reading
 
 Ppd = tuple[float, float]
 _MADE_BY_BLACK = 2 / 3  # of the reading, at most, is left on a real display
+_OTHER_SCALE = 10  # times as bright
 _CONE_VISION = 0.03  # cd/m². If nothing is so bright, colour and even stark detail may be lost.
 
 
-def of_files(test: Subject, reference: Subject | None) -> list[str]:
-    """Their own, and those of their being unlike."""
+def of_files(
+    test: Subject, reference: Subject | None, shown: tuple[Array, Array | None], ppd: Ppd
+) -> list[str]:
+    """Their own, and those of their being unlike. `shown` is how they reach the eye."""
     codes = list(test.warnings)
-    if reference:
+    for aspect in (each.aspect for each in (test, reference) if each):
+        if not any(math.isclose(aspect, each, rel_tol=0.02) for each in (1, ppd[0] / ppd[1])):
+            codes.append(warning.PIXEL_SHAPE)
+    if reference and shown[1] is not None:
         codes += reference.warnings
+        low, high = sorted(float(each.mean()) for each in shown if each is not None)
+        if high > _OTHER_SCALE * low and not (test.is_picture and reference.is_picture):
+            codes.append(warning.DIFFERENT_SCALES)
         if test.encoding != reference.encoding:
             codes.append(warning.DIFFERENT_ENCODINGS)
         if test.exposure != reference.exposure and not (test.exposure[1] and reference.exposure[1]):

@@ -67,9 +67,9 @@ class Engine:
         require_light(measured, "the image")
         return replace(self, observer=adapted_to(self.observer, float(f"{measured.mean():.3g}")))
 
-    def view(self, shape: tuple[int, ...]) -> View:
-        """How an image of `shape` is seen."""
-        return self.settings.view_of(shape)
+    def view(self, shape: tuple[int, ...], aspect: float = 1) -> View:
+        """How an image of `shape` is seen. `aspect` is a pixel's height over its width."""
+        return self.settings.view_of(shape, aspect)
 
     def measure(
         self, test: Array, reference: Array | None, ppd: tuple[float, float]
@@ -131,11 +131,11 @@ class _ModelEngine(Engine):
     def stored_encoding(self) -> str | None:
         return self._model.reference_encoding
 
-    def view(self, shape: tuple[int, ...]) -> View:
+    def view(self, shape: tuple[int, ...], aspect: float = 1) -> View:
         own = self._model.spec.ppd
         if not self.settings.has_geometry:
             return View(own)
-        stated = super().view(shape)
+        stated = super().view(shape, aspect)
         if not same_ppd(stated.ppd, own):
             raise InputError(f"the model is for {ppd_text(own)} px/deg, not {stated}")
         return View(own, stated.pixel_pitch, stated.distance)
@@ -168,12 +168,5 @@ def make_engine(settings: DeskSettings, *, has_reference: bool) -> Engine:
     settings.check_scale()
     if settings.model:
         return _ModelEngine(settings, has_reference)
-    if settings.adapted and not (
-        settings.luminance or settings.peak_luminance or settings.sees_colour
-    ):
-        raise InputError(
-            "--adapted needs to know the light: give the display's --peak-luminance, or the "
-            "image's mean --luminance"
-        )
     usual = {"border": "aperture"} if getattr(settings, "panel", None) else {}
     return Engine(settings, settings.chosen_observer(**usual), has_reference)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, require_replaceable
-from sso_edge.images.folders import OUTPUT_SUFFIXES, images_in, is_no_users_picture
+from sso_edge.images.folders import OUTPUT_SUFFIXES, Listing, is_no_users_picture, list_folder
 
 
 @dataclass(frozen=True)
@@ -17,48 +17,72 @@ class Job:
     test: Path
     reference: Path | None = None
     error: str | None = None
+    name: str = ""  # the test's, within its folder
     outputs: Mapping[str, Path] = field(default_factory=dict)  # by the keys of OUTPUT_SUFFIXES
 
 
-def list_jobs(tests: Sequence[Path], reference: Path | None) -> list[Job]:
-    """Folders are opened. If the reference is a folder too, files are paired by name."""
-    partners = images_in(reference) if reference and os.path.isdir(reference) else None
+def list_jobs(
+    tests: Sequence[Path], reference: Path | None, *, recursive: bool, is_strict: bool
+) -> tuple[list[Job], list[str]]:
+    """With them, words for each file that is skipped. Two folders are paired by name.
+
+    If the run `is_strict`, a file that may be a picture and cannot be read is an error.
+    """
+    apart, listings = [*tests, *filter(None, [reference])], list[Listing]()
+    partners: dict[Path, Path] = {}
+    if reference and os.path.isdir(reference):
+        listings.append(list_folder(reference, recursive, apart))
+        partners = {path.relative_to(reference): path for path in listings[0].pictures}
     jobs = []
     for given in tests:
-        try:
-            paths = images_in(given) if os.path.isdir(given) else [given]
-        except InputError as error:
-            jobs.append(Job(given, error=str(error)))
-            continue
-        jobs += [_paired(path, partners) if partners else Job(path, reference) for path in paths]
+        named = {Path(given.name): given}
+        if os.path.isdir(given):
+            try:
+                listings.append(list_folder(given, recursive, apart))
+            except InputError as error:
+                jobs.append(Job(given, error=str(error)))
+                continue
+            named = {path.relative_to(given): path for path in listings[-1].pictures}
+        for name, path in named.items():
+            job = Job(path, reference, name=str(name))
+            jobs.append(_paired(job, partners) if partners else job)
     if partners and all(map(os.path.isdir, tests)):  # A lot with a file missing must not pass.
         used = {job.reference for job in jobs}
         jobs += [
             Job(p, error=f"{p} has no test image of the same name")
-            for p in partners
+            for p in partners.values()
             if p not in used
         ]
-    return jobs
+    unread = {path: f"{path} {why}" for each in listings for path, why in each.unread.items()}
+    skipped = [f"{path} is not a picture to measure" for each in listings for path in each.others]
+    if is_strict:
+        jobs += [
+            Job(path, error=f"{text}, so --limit cannot pass") for path, text in unread.items()
+        ]
+    return jobs, list(dict.fromkeys(skipped if is_strict else [*unread.values(), *skipped]))
 
 
-def _paired(test: Path, partners: list[Path]) -> Job:
+def _paired(job: Job, partners: Mapping[Path, Path]) -> Job:
     """By the whole name, else by the name without its ending."""
-    found = [path for path in partners if path.name == test.name]
-    found = found or [path for path in partners if path.stem == test.stem]
+    name = Path(job.name)
+    found = [partners[name]] if name in partners else []
+    found = found or [
+        path for own, path in partners.items() if (own.parent, own.stem) == (name.parent, name.stem)
+    ]
     if len(found) == 1:
-        return Job(test, found[0])
+        return replace(job, reference=found[0])
     problem = "more than one reference" if found else "no reference"
-    return Job(test, error=f"{test} has {problem} of the same name in {partners[0].parent}")
+    return Job(job.test, error=f"{job.test} has {problem} of the same name in {job.reference}")
 
 
 def with_outputs(jobs: list[Job], wanted: Mapping[str, str], is_batch: bool) -> list[Job]:
     """In a batch each of `wanted` is a folder, and outputs are named after their inputs."""
     names, taken = [], set()
     for job in jobs:
-        name, copy = job.test.name, 1
+        name, copy = job.name, 1
         while name.casefold() in taken:  # Inputs from different folders may share a name.
             copy += 1
-            name = f"{job.test.name}-{copy}"
+            name = f"{job.name}-{copy}"
         taken.add(name.casefold())
         names.append(name)
 
@@ -72,7 +96,9 @@ def with_outputs(jobs: list[Job], wanted: Mapping[str, str], is_batch: bool) -> 
         return Path(place, name + OUTPUT_SUFFIXES[kind]) if is_batch else Path(place)
 
     return [
-        replace(job, outputs={kind: target(kind, place, name) for kind, place in wanted.items()})
+        job
+        if job.error
+        else replace(job, outputs={kind: target(kind, at, name) for kind, at in wanted.items()})
         for job, name in zip(jobs, names, strict=True)
     ]
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from sso_edge.common.arrays import Array, block_means
 from sso_edge.desk.settings import InspectSettings
-from sso_edge.images.reader import Image
+from sso_edge.images.picture import Image
 
 _CELLS = 120  # along the longer side
 _BEZEL = 0.67  # of the panel's light, at most

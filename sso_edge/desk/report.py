@@ -28,7 +28,8 @@ h2, p, a { overflow-wrap: anywhere }
 section { border-top: 1px solid #bbb; margin-top: 2em }
 .table { overflow-x: auto }
 table { border-collapse: collapse }
-th, td { text-align: left; padding: .25em 1.2em .25em 0; border-bottom: 1px solid #ddd }
+th, td { text-align: left; vertical-align: top; padding: .25em 1.2em .25em 0;
+  border-bottom: 1px solid #ddd }
 img { max-width: 100% }
 .reading { font-size: 1.3em }
 .FAIL, .ERROR { color: #b00020 }
@@ -50,7 +51,7 @@ class Entry:
     """One file's part of the report. Every field is HTML."""
 
     name: str
-    cells: tuple[str, str, str]  # JND, meaning and verdict, for the overview
+    cells: tuple[str, ...]  # JND, meaning, verdict, warnings and decoding, for the overview
     body: str
 
 
@@ -58,11 +59,12 @@ def entry(name: str, result: Result | str) -> Entry:
     """For a result, or the reason that there is none. It is small, so a batch can keep many."""
     if isinstance(result, str):
         body = f'<p class="warning">Not measured: {_text(result)}</p>'
-        return Entry(_text(name), ("", "not measured", _badge("ERROR")), body)
+        return Entry(_text(name), ("", "not measured", _badge("ERROR"), _text(result), ""), body)
     jnd, verdict = words.jnd_text(result), _badge(words.verdict(result))
     parts = [f'<p class="reading"><b>{jnd} JND</b>, {result.meaning}. {verdict}</p>']
     if result.reference:
         parts.append(f"<p>Compared with {_text(result.reference)}.</p>")
+    parts += [f"<p>{line}</p>" for line in words.which_frame(result)]
     parts += [f'<p class="warning">{_text(warning.line(c))}</p>' for c in result.warnings]
     parts += [
         f"<p>{' '.join(words.to_threshold(result))}</p>",
@@ -80,15 +82,18 @@ def entry(name: str, result: Result | str) -> Entry:
         _picture(Image.fromarray(result.preview), "The image"),
         f'</details><p class="note">Conditions: {_text(result.conditions)}</p>',
     ]
-    return Entry(_text(name), (jnd, result.meaning, verdict), "\n".join(parts))
+    cautions = "<br>".join(_text(warning.WARNINGS[code].words) for code in result.warnings)
+    read_as = "<br>".join(map(_text, dict.fromkeys(result.decoding.values())))
+    return Entry(_text(name), (jnd, result.meaning, verdict, cautions, read_as), "\n".join(parts))
 
 
-def page(entries: Sequence[Entry]) -> bytes:
+def page(entries: Sequence[Entry], skipped: Sequence[str] = ()) -> bytes:
     """The whole file. Several entries get an overview."""
     parts = [_HEAD]
-    if len(entries) > 1:
-        rows = ((f'<a href="#{i}">{e.name}</a>', *e.cells) for i, e in enumerate(entries, 1))
-        parts.append(_table(("file", "JND", "meaning", "result"), rows))
+    if len(entries) > 1 or skipped:
+        rows = [(f'<a href="#{i}">{e.name}</a>', *e.cells) for i, e in enumerate(entries, 1)]
+        rows += [("", "", "skipped", "", _text(text), "") for text in skipped]
+        parts.append(_table(("file", "JND", "meaning", "result", "warnings", "read as"), rows))
     for number, each in enumerate(entries, 1):
         parts.append(f'<section id="{number}"><h2>{each.name}</h2>\n{each.body}</section>')
     return "\n".join([*parts, "</html>\n"]).encode()

@@ -11,6 +11,9 @@ from sso_edge.vision.defects import Defect
 from sso_edge.vision.observer import observer_record
 from sso_edge.vision.reading import Reading
 
+# A pass is tried in the other light too, and noise can only raise a reading.
+_NO_BAR_TO_A_PASS = {warning.OTHER_LUMINANCE, warning.UNDEREXPOSED}
+
 
 @dataclass(frozen=True, eq=False)
 class Result(Reading):
@@ -33,6 +36,8 @@ class Result(Reading):
     distance_was_sought: bool = field(repr=False)
     preview: Array = field(repr=False)  # the test image, small and 8-bit
     panel: Panel | None = field(default=None, repr=False, kw_only=True)  # in a photograph
+    frame: int = field(default=0, kw_only=True)  # the worst, of the file's `frames`
+    frames: int = field(default=1, kw_only=True)
 
     @property
     def meaning(self) -> str:
@@ -58,7 +63,10 @@ class Result(Reading):
             return self.panel.verdict
         if self.limit is None:
             return None
-        return "fail" if self.jnd > self.limit else "cannot tell" if self.has_blind_spot else "pass"
+        if self.jnd > self.limit:
+            return "fail"
+        blocks = {warning.WARNINGS[code].blocks for code in {*self.warnings} - _NO_BAR_TO_A_PASS}
+        return "pass" if blocks <= {"nothing"} else "cannot tell"
 
     @property
     def jnd_lower(self) -> float | None:
@@ -96,6 +104,8 @@ class Result(Reading):
             "threshold_distance_factor": self.threshold_distance_factor,
             "threshold_distance": self.threshold_distance,
             "defects": [asdict(defect) for defect in self.defects],
+            "frame": self.frame,
+            "frames": self.frames,
             "size": list(self.size),
             "map_origin": self.map_origin._asdict(),
             "map_step": self.map_step._asdict(),

@@ -33,8 +33,8 @@ class DisplaySettings(Viewing, ObserverSettings):
     reflectance: float = _display(
         units.share, "SHARE", "the part of it that the screen scatters", 0.005
     )
-    background: float = _display(
-        units.share, "SHARE", "luminance behind transparent pixels", units.MID_GREY, is_rare=True
+    background: float | None = _display(
+        units.share, "SHARE", "luminance behind transparent pixels (default: 18%)", is_rare=True
     )
 
     def display(self, *, is_picture: bool) -> "Display | None":
@@ -59,6 +59,10 @@ class DisplaySettings(Viewing, ObserverSettings):
 @dataclass(frozen=True, kw_only=True)
 class DeskSettings(DisplaySettings, FileSettings):
     limit: float | None = setting(units.non_negative, "JND", "fail a reading above this")
+    ignore: tuple[str, ...] | None = ignore_setting(setting)
+    layer: str | None = setting(
+        str, "NAME", "of an OpenEXR file; or sdr or hdr, of a photograph with a gain map"
+    )
     min_jnd: float = setting(units.positive, "JND", "the faintest defect to list", 0.5)
     model: Path | None = setting(
         Path, "MODEL.onnx", "measure with an exported model", path_unless=(), is_rare=True
@@ -67,6 +71,11 @@ class DeskSettings(DisplaySettings, FileSettings):
         "also find the distance from which it reads 1 JND (about eight times slower)",
         has_opposite=True,
     )
+
+    @property
+    def selects(self) -> bool:
+        """Whether only a part of each image is to be measured."""
+        return bool(self.ignore or self.chosen_observer().crop)
 
     def check_scale(self) -> None:
         """It must be known, from these settings or from a model."""
@@ -84,16 +93,14 @@ class InspectSettings(DeskSettings):
     panel: tuple[float, float] | None = _photograph(
         units.dimensions, "WxH", "find a lit panel of this size, as in 527x296mm, and measure it"
     )
-    ignore: tuple[str, ...] | None = ignore_setting(_photograph)
     calibration: Path | None = _photograph(
         Path, "FILE", "the profile of the camera that took a raw frame", path_unless=()
     )
 
     def check_scale(self) -> None:
         if not self.panel:
-            for name in ("ignore", "calibration"):
-                if getattr(self, name):
-                    raise InputError(f"--{name} needs --panel")
+            if self.calibration:
+                raise InputError("--calibration needs --panel")
             return super().check_scale()
         self.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
         self.refuse("model", "peak_luminance", cause="--panel")

@@ -55,6 +55,12 @@ def to_threshold(result: Result) -> list[str]:
     return lines
 
 
+def which_frame(result: Result) -> list[str]:
+    """For a file that holds several pictures."""
+    text = f"This is frame {result.frame}, counting from 0: the worst of {result.frames}."
+    return [text] * (result.frames > 1)
+
+
 def defect_headings(result: Result) -> tuple[str, ...]:
     """Of the table of defects."""
     return (*_HEADINGS[:2], *("kind", "Δu′v′") * bool(result.observer.chroma), *_HEADINGS[2:])
@@ -93,6 +99,7 @@ def summary(result: Result) -> str:
     """The whole result, for a terminal."""
     lines = [warning.line(code) for code in result.warnings]
     lines += [_SWEEP] * bool(result.panel and _MOTION_CURES & set(result.warnings))
+    lines += which_frame(result)
     if result.shrink_factor > 1e-3:
         lines.append(f"Most visible at x={result.peak.x} y={result.peak.y}.")
     lines += to_threshold(result)

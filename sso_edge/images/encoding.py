@@ -1,7 +1,8 @@
 """How stored values stand for light: tone curves (Eq. 3 and 4) and primaries."""
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ Transfer = str | float  # "srgb", "linear" or a gamma
 Curve = Callable[[Array], Array]
 
 D50 = np.array([0.9642, 1.0, 0.8249])  # the white of ICC profiles, as XYZ
+SDR_WHITE = 203  # cd/m², beside HDR pictures (ITU-R BT.2408)
+ADOBE_RGB = 563 / 256, (0.64, 0.33, 0.21, 0.71, 0.15, 0.06, 0.3127, 0.3290)
+DISPLAY_P3 = "srgb", (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, 0.3127, 0.3290)
+BT_2020 = (0.708, 0.292, 0.170, 0.797, 0.131, 0.046, 0.3127, 0.3290)
+_GAMUTS = {"Adobe RGB": ADOBE_RGB[1], "Display P3": DISPLAY_P3[1], "BT.2020": BT_2020}
 _BRADFORD = np.array(
     [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
 )
@@ -26,6 +32,8 @@ class Encoding:
     name: str
     curves: tuple[Curve, ...] = field(compare=False, default=())  # one, or one for each channel
     mix: Curve | None = field(compare=False, default=None)  # then this, on channels-last arrays
+    is_absolute: bool = False  # It gives cd/m², and not a white of 1.
+    same_as: str = ""  # the name of a standard encoding, for a profile that is one
 
 
 def srgb_to_linear(level: Array) -> Array:
@@ -67,8 +75,25 @@ def plain_encoding(transfer: Transfer, primaries: Sequence[float] | None = None)
         return Encoding(name, (curve,))
     to_xyz = rgb_to_xyz(primaries)
     matrix = xyz_to_srgb(white=to_xyz.sum(axis=1)) @ to_xyz
-    listed = " ".join(f"{value:.3g}" for value in primaries)
-    return Encoding(f"{name} with primaries {listed}", (curve,), lambda rgb: rgb @ matrix.T)
+    return Encoding(f"{name} with {_listed(primaries)}", (curve,), lambda rgb: rgb @ matrix.T)
+
+
+def in_words(encoding: Encoding) -> str:
+    """Its name, with any well-known primaries named too. Models store the name itself."""
+    text = encoding.name
+    for gamut, primaries in _GAMUTS.items():
+        text = text.replace(_listed(primaries), f"{gamut} primaries")
+    return text
+
+
+def _listed(primaries: Sequence[float]) -> str:
+    return "primaries " + " ".join(f"{value:.3g}" for value in primaries)
+
+
+def measured_encoding(unit: str) -> Encoding:
+    """For an instrument's values, which are absolute if the text `unit` names cd/m²."""
+    is_absolute = re.search(r"\bcd\s*/\s*(m|qm)|\bcd.?m\W*2|\bnits?\b", unit, re.I)
+    return replace(plain_encoding("linear"), is_absolute=bool(is_absolute))
 
 
 def xyz_to_srgb(white: Array) -> Array:

@@ -1,45 +1,127 @@
-"""The images in a folder."""
+"""The pictures in a folder, and what else is there."""
 
+import os
 import re
+from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import SIGNATURE
+from sso_edge.common.files import SIGNATURE, decode_text
+from sso_edge.images.formats import camera_raw
+from sso_edge.images.formats.table import SNIFFED, is_table
 from sso_edge.images.reader import is_image
 
 # A file with one of these endings is listed whatever it holds, so that its damage is reported.
-_SUFFIXES = ".png .tif .tiff .jpg .jpeg .webp .bmp .gif .pbm .pgm .ppm .pfm .exr .dng .npy"
-_SUFFIXES += " .heic .heif .avif .jxl"
+_SUFFIXES = (
+    *[
+        ".png",
+        ".tif",
+        ".tiff",
+        ".jpg",
+        ".jpeg",
+        ".jp2",
+        ".webp",
+        ".bmp",
+        ".gif",
+        ".pbm",
+        ".pgm",
+        ".ppm",
+        ".pfm",
+        ".exr",
+        ".dng",
+        ".npy",
+    ],
+    *[".heic", ".heif", ".hif", ".avif", ".jxl", ".hdr", ".pf", ".pcf"],
+    *camera_raw.SUFFIXES,
+)
 # The endings of sso-edge's own output, which is never taken for input.
 OUTPUT_SUFFIXES = {"heatmap": ".heatmap.png", "map": ".map.npy", "record": ".record.png"}
+_NO_PICTURES = (*OUTPUT_SUFFIXES.values(), ".onnx", ".npz", ".sqlite", "thumbs.db", ".pyc")
+_PICTURES_AS_TEXT = re.compile(r"<svg|%!PS|%PDF|/\* XPM|^SIMPLE  =")
 
 
-def images_in(folder: Path) -> list[Path]:
-    """In the order of the names, with `2` before `10`. Subfolders and hidden files are left."""
+@dataclass
+class Listing:
+    """Every entry of a folder is in one of these."""
+
+    pictures: list[Path] = field(default_factory=list)  # by name, with `2` before `10`
+    unread: dict[Path, str] = field(default_factory=dict)  # They may be pictures; with the cause.
+    others: list[Path] = field(default_factory=list)  # notes, hidden files and our own output
+
+
+def list_folder(folder: Path, recursive: bool = False, apart: Collection[Path] = ()) -> Listing:
+    """It must hold a picture. The folders in `apart` are dealt with by the caller."""
+    listing = _listed(folder, recursive, {os.path.realpath(each) for each in apart})
+    if not listing.pictures:
+        advice = "; --recursive looks in its subfolders" * any(map(Path.is_dir, listing.unread))
+        raise InputError(f"{folder} holds no pictures{advice}")
+    return listing
+
+
+def _listed(folder: Path, recursive: bool, seen: set[str]) -> Listing:
+    listing, seen = Listing(), seen | {os.path.realpath(folder)}
     try:
-        found = [entry for entry in folder.iterdir() if _is_wanted(entry)]
+        entries = sorted(folder.iterdir(), key=_natural_order)
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}") from None
-    if not found:
-        raise InputError(f"{folder} holds no pictures")
-    return sorted(found, key=_natural_order)
+    for path in entries:
+        if path.name.startswith(".") or path.name.lower().endswith(_NO_PICTURES):
+            listing.others.append(path)
+        elif path.is_dir():
+            if os.path.realpath(path) not in seen:
+                _add_subfolder(listing, path, recursive, seen)
+        elif _is_picture(path):
+            listing.pictures.append(path)
+        elif _is_notes(path):
+            listing.others.append(path)
+        else:
+            listing.unread[path] = "is not of a format that can be read"
+    return listing
 
 
-def _is_wanted(path: Path) -> bool:
-    if path.name.startswith(".") or path.name.endswith(tuple(OUTPUT_SUFFIXES.values())):
-        return False
-    return _is_picture(path)
+def _add_subfolder(listing: Listing, path: Path, recursive: bool, seen: set[str]) -> None:
+    try:
+        inner = _listed(path, recursive, seen)
+    except InputError:
+        listing.unread[path] = "is a folder that cannot be opened"
+        return
+    if recursive:
+        listing.pictures += inner.pictures
+        listing.unread |= inner.unread
+        listing.others += inner.others
+    elif inner.pictures or inner.unread:
+        listing.unread[path] = "is a subfolder, which only --recursive opens"
+    else:
+        listing.others.append(path)
+
+
+def _start(path: Path) -> bytes | None:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(SNIFFED)
+    return None
 
 
 def _is_picture(path: Path) -> bool:
     """By its ending, or else by its content."""
-    if path.suffix.lower() in _SUFFIXES.split():
+    if path.suffix.lower() in _SUFFIXES:
         return path.is_file() or not path.exists()  # A broken link is reported too.
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return is_image(file.read(32))
+    start = _start(path) or b""
+    return is_image(start) or is_table(start)
+
+
+def _is_notes(path: Path) -> bool:
+    """Whether it is plain text that draws nothing."""
+    if (start := _start(path)) is None:
+        return False
+    for cut in range(4):  # It may end inside a character.
+        with suppress(UnicodeError):
+            text = decode_text(start[: SNIFFED - cut])
+            is_drawing = _PICTURES_AS_TEXT.search(text) and "<html" not in text.lower()
+            return not (is_drawing or re.search("[\0-\x08]", text))
     return False
 
 

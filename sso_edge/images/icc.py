@@ -5,18 +5,30 @@ that are look-up tables go to Little CMS, in floating point.
 """
 
 import hashlib
+import re
 import struct
+from dataclasses import replace
 
 import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError, require_extra
-from sso_edge.images.encoding import D50, Curve, Encoding, plain_encoding, xyz_to_srgb
+from sso_edge.images.cicp import HLG, PQ, cicp_encoding
+from sso_edge.images.encoding import (
+    ADOBE_RGB,
+    D50,
+    DISPLAY_P3,
+    Curve,
+    Encoding,
+    plain_encoding,
+    xyz_to_srgb,
+)
 
 _SPACES = {b"GRAY": 1, b"RGB ": 3, b"CMYK": 4}
 _LEVELS = np.linspace(0, 1, 256)
-# Published sRGB profiles differ from the formula by up to this, as tables and rounded numbers do.
+# Published profiles differ from the formula by up to this, as tables and rounded numbers do.
 _SAME_CURVE, _SAME_PRIMARIES = 5e-4, 3e-3
+_STANDARDS = ("srgb", None), ("linear", None), ADOBE_RGB, DISPLAY_P3
 
 
 def icc_encoding(profile: bytes, channels: int) -> Encoding:
@@ -42,6 +54,11 @@ def _encoding(profile: bytes, channels: int) -> Encoding:
     digest = hashlib.sha256(profile[128:]).hexdigest()[:6]
     name = f"{_description(tags.get(b'desc', b''))} #{digest}".strip()
 
+    # An HDR profile's own curves are only a rendering of it for SDR.
+    if len(cicp := tags.get(b"cicp", b"")) >= 12 and cicp[9] in (PQ, HLG) and cicp[11]:
+        return cicp_encoding(cicp[8], cicp[9])
+    if re.search(r"(2100|2020).{0,12}PQ", name):
+        return cicp_encoding(9, PQ)
     if b"A2B0" in tags:
         return Encoding(name, (lambda level: level,), _table_transform(profile))
     if space == b"GRAY":
@@ -53,11 +70,12 @@ def _encoding(profile: bytes, channels: int) -> Encoding:
         curves = [_curve(tags[colour + b"TRC"]) for colour in (b"r", b"g", b"b")]
         to_xyz = np.transpose([_fixed(tags[c + b"XYZ"][8:20]) for c in (b"r", b"g", b"b")])
         matrix = xyz_to_srgb(D50) @ to_xyz
-    if np.allclose(matrix, np.eye(3), atol=_SAME_PRIMARIES):
-        for plain in map(plain_encoding, ("srgb", "linear")):
-            wanted = plain.curves[0](_LEVELS)
-            if all(np.allclose(curve(_LEVELS), wanted, atol=_SAME_CURVE) for curve in curves):
-                return plain
+    for plain in (plain_encoding(*each) for each in _STANDARDS):
+        wanted, mixed = plain.curves[0](_LEVELS), plain.mix(np.eye(3)).T if plain.mix else np.eye(3)
+        if np.allclose(matrix, mixed, atol=_SAME_PRIMARIES) and all(
+            np.allclose(curve(_LEVELS), wanted, atol=_SAME_CURVE) for curve in curves
+        ):
+            return replace(plain, name=name, same_as=plain.name) if plain.mix else plain
     return Encoding(name, tuple(curves), None if space == b"GRAY" else lambda rgb: rgb @ matrix.T)
 
 

@@ -1,12 +1,14 @@
 """A picture as its file stores it, and the light that it stands for."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array, strips
-from sso_edge.images.encoding import Encoding
+from sso_edge.images.encoding import SDR_WHITE, Encoding
+from sso_edge.images.raster import Raster, upright
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Tag:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """What every format's decoder gives."""
+    """What the decoder of every processed format gives."""
 
     kind: str  # such as "16-bit PNG"
     samples: Array = field(repr=False)  # [rows, columns, 1, 3 or 4]: grey, RGB or CMYK
@@ -28,7 +30,26 @@ class Picture:
     premultiplied: bool = False  # by alpha, as stored
     tag: Tag | None = None
     orientation: int = 1  # as in EXIF
-    more_pages: bool = False
+    pages: int = 1  # in its file
+    aspect: float = 1  # a pixel's height over its width, before it is turned
+    gap: str = ""  # what the file has where its first NaN is, for an error
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """A file's light, and how it was arrived at."""
+
+    raster: Raster
+    decoding: str  # for people, such as "16-bit PNG, sRGB (assumed)"
+    encoding: str = "linear"  # the name of the file's own, whatever was used
+    used_encoding: str = "linear"
+    warnings: tuple[str, ...] = ()
+    colour: Array | None = field(default=None, repr=False)  # small, in linear sRGB or grey
+    pages: int = 1  # in its file
+    aspect: float = 1  # a pixel's height over its width
+    is_absolute: bool = False  # in cd/m²
+    gap: str = ""  # If it holds NaN, the error for that.
 
 
 def split_alpha(samples: Array) -> tuple[Array, Array | None]:
@@ -38,12 +59,15 @@ def split_alpha(samples: Array) -> tuple[Array, Array | None]:
     return (samples[..., :-1], samples[..., -1]) if has_alpha else (samples, None)
 
 
-def upright(image: Array, orientation: int) -> Array:
-    """A view of `image` with an EXIF orientation applied."""
-    if orientation in (5, 6, 7, 8):
-        image = image.swapaxes(0, 1)
-    flip_rows, flip_columns = orientation in (3, 4, 7, 8), orientation in (2, 3, 6, 7)
-    return image[:: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
+def without_gain_map(picture: Picture, layer: str | None) -> Picture:
+    """For one whose HDR gain map is not applied. That is a fault, unless the user asked for it."""
+    warnings = picture.warnings + (warning.GAIN_MAP,) * (layer != "sdr")
+    return replace(picture, kind=f"{picture.kind}, without its gain map", warnings=warnings)
+
+
+def aspect_of(across: float, down: float) -> float:
+    """A pixel's height over its width, from the pixels in one length. Junk gives 1."""
+    return float(across / down) if 0 < down / 20 < across < 20 * down else 1
 
 
 def linear_strips(
@@ -79,5 +103,5 @@ def linear_strips(
         if picture.alpha is not None:
             cover = np.clip(alpha, 0, 1)[..., None]
             light = light if picture.premultiplied and not unmultiply else light * cover
-            light = light + (1 - cover) * background
+            light = light + (1 - cover) * background * (SDR_WHITE if encoding.is_absolute else 1)
         yield light

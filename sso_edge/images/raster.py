@@ -1,6 +1,6 @@
 """Linear samples as a sensor or a file gave them, and their conversion to luminance or XYZ."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,7 +10,9 @@ from sso_edge.common.arrays import Array, block_means, size_text
 from sso_edge.common.errors import InputError
 
 BAYER_ORDERS = ("RGGB", "GRBG", "GBRG", "BGGR")
-MAX_PIXELS = 100_000_000
+MAX_PIXELS, MAX_SIDE = 100_000_000, 65_536  # of one picture
+MAX_PAGES, MAX_FILE_PIXELS = 10_000, 5_000_000_000  # of an animation or a stack
+MAX_HELD = 400_000_000
 # ITU-R BT.709. On a neutral target any weights give the same contrast.
 LUMINANCE_WEIGHTS = {"R": 0.2126, "G": 0.7152, "B": 0.0722}
 # From a Bayer sensor's R, G and B to XYZ, if it does not say: that of a Pi Global Shutter Camera.
@@ -33,6 +35,8 @@ class Raster:
     is_exposure_exact: bool = True  # to 1%
     to_xyz: Array | None = field(default=None, repr=False)  # from a mosaic's R, G and B, if known
     xyz: Array | None = field(default=None, repr=False)  # of a colour picture, if it was asked for
+    shading: Array | None = field(default=None, repr=False)  # its file's gain for each sample
+    orientation: int = 1  # as in EXIF: how it has been turned from the way that the sensor lies
 
     def __post_init__(self) -> None:
         if self.bayer and min(self.samples.shape) < 2:
@@ -65,16 +69,76 @@ def cropped(raster: Raster, region: Region) -> Raster:
     if min(x, y) < 0 or min(width, height) < 1 or x + width > shape[1] or y + height > shape[0]:
         raise InputError(f"the region {x} {y} {width} {height} is not inside {size_text(shape)}")
     part = Region(x // step * step, y // step * step, width, height).slices()
-    xyz = None if raster.xyz is None else raster.xyz[part]
-    return replace(raster, samples=raster.samples[part], xyz=xyz)
+    return _viewed(raster, lambda array: array[part])
 
 
-def require_size(pixels: int) -> None:
+def upright(image: Array, orientation: int) -> Array:
+    """A view of `image` with an EXIF orientation applied."""
+    if orientation in (5, 6, 7, 8):
+        image = image.swapaxes(0, 1)
+    flip_rows, flip_columns = orientation in (3, 4, 7, 8), orientation in (2, 3, 6, 7)
+    return image[:: -1 if flip_rows else 1, :: -1 if flip_columns else 1]
+
+
+def turned(raster: Raster, orientation: int) -> Raster:
+    """From whatever way it lies to this one. 1 is the sensor's own."""
+    if orientation == raster.orientation:
+        return raster
+    back = {6: 8, 8: 6}.get(raster.orientation, raster.orientation)
+    moved = rearranged(
+        raster, lambda array: np.ascontiguousarray(upright(upright(array, back), orientation))
+    )
+    return replace(moved, orientation=orientation)
+
+
+def rearranged(raster: Raster, view: Callable[[Array], Array]) -> Raster:
+    """After a `view` that crops or turns, and so may start on another colour of the mosaic."""
+    rows, columns = (np.arange(side, dtype=np.uint8) % 2 for side in raster.samples.shape)
+    places = np.resize(view(2 * rows[:, None] + columns)[:2, :2], 4)
+    bayer = raster.bayer and "".join(raster.bayer[place] for place in places)
+    black = tuple(raster.black[place] for place in places)
+    return replace(_viewed(raster, view), bayer=bayer, black=black)
+
+
+def _viewed(raster: Raster, view: Callable[[Array], Array]) -> Raster:
+    xyz, shading = (None if each is None else view(each) for each in (raster.xyz, raster.shading))
+    return replace(raster, samples=view(raster.samples), xyz=xyz, shading=shading)
+
+
+def tiled(values: Sequence[float], shape: tuple[int, ...]) -> Array:
+    """A frame in which each 2×2 tile holds these four values."""
+    tile = np.array(values, np.float32).reshape(2, 2)
+    return np.tile(tile, (shape[0] // 2 + 1, shape[1] // 2 + 1))[: shape[0], : shape[1]]
+
+
+def evened(raster: Raster, gain: Array) -> Raster:
+    """Less its black, and times a `gain` for each sample, in place of any that its file gave."""
+    assert raster.white
+    samples = (raster.samples - tiled(raster.black, raster.samples.shape)) * gain
+    span = raster.white - float(np.mean(raster.black))
+    return replace(raster, samples=samples, black=(0,) * 4, white=span, shading=None)
+
+
+def require_size(width: int, height: int, pages: int = 1) -> None:
     """Refuse an image from its header, before memory is spent on it."""
+    pixels = width * height
     if pixels > MAX_PIXELS:
         raise InputError(
             f"{pixels / 1e6:.0f} megapixels is over the limit of {MAX_PIXELS // 10**6}"
         )
+    if max(width, height) > MAX_SIDE:
+        raise InputError(f"{width}x{height} is over the limit of {MAX_SIDE:,} pixels a side")
+    if pages > MAX_PAGES or pages * pixels > MAX_FILE_PIXELS:
+        raise InputError(
+            f"{pages} frames of {width}x{height} is over the limit of {MAX_PAGES:,} frames, and "
+            f"{MAX_FILE_PIXELS // 10**6:,} megapixels in all"
+        )
+
+
+def require_held(pixels: int) -> None:
+    """The same for a file whose frames or layers can only be decoded all at once."""
+    if pixels > MAX_HELD:
+        raise InputError(f"in all it is over the limit of {MAX_HELD // 10**6} megapixels")
 
 
 def tristimulus(raster: Raster, binning: int = 1, dtype: type = np.float32) -> Array | None:
@@ -100,6 +164,8 @@ def luminance(
     The unit is full scale per second at unit gain, so it does not change with the exposure. Noise
     below the black level is kept through the averaging, and only then raised to zero.
     """
+    if raster.shading is not None:
+        raster = evened(raster, raster.shading)
     scale = 1 / raster.exposure
     if raster.white is not None:
         scale /= raster.white - float(np.mean(raster.black))

@@ -104,6 +104,7 @@ def slanted_edge(image: ArrayLike, *, is_clipped: bool = False) -> Edge:
         orientation="horizontal" if is_horizontal else "vertical",
         warnings=warnings
         + (warning.UNEVEN,) * bool(is_uneven)
+        + (warning.WAVY,) * _is_wavy(wobble, width, noise / step)
         + (warning.NOISY,) * bool(step < _GOOD_SNR * noise),
         positions=positions - middle,
         response=response,
@@ -132,6 +133,12 @@ def _locate(light: Array) -> tuple[Array, float, float]:
         found = weights[is_crossed] @ column / mass[is_crossed]
         centres, slope = _curve(row[is_crossed], found, row)
     return centres, slope, float(np.std(found - centres[is_crossed]))
+
+
+def _is_wavy(wobble: float, width: float, noise: float) -> bool:
+    """Whether it wanders enough to cost 3% of MTF50, beyond what `noise` in a unit step does."""
+    excess = wobble**2 - 2 * noise**2 * max(6, 3 * width)
+    return bool(excess > max(0.06 * (width / 2.56) ** 2, 0.12**2))
 
 
 def _curve(rows: Array, columns: Array, wanted: Array) -> tuple[Array, float]:

@@ -3,11 +3,13 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike, read_table_text
+from sso_edge.common.spreadsheet import MISSING
 from sso_edge.quality.mtf import Mtf
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*%?", re.I)
@@ -32,6 +34,14 @@ class _Row:
         first = [cell for cell in self.cells if cell][:2]
         return len(first) == 2 and all(map(_NUMBER.fullmatch, first))
 
+    @property
+    def is_data(self) -> bool:
+        """Whether it belongs among numbers, though it may lack some."""
+        first = [cell for cell in self.cells if cell][:2]
+        if len(self.cells) > 1 and _NUMBER.fullmatch(self.cells[0]):
+            return True
+        return self.is_numbers or (len(first) == 2 and bool(MISSING.fullmatch(first[0])))
+
 
 def read_mtf(path: PathLike, *, unit: str | None = None, column: str | None = None) -> Mtf:
     """`unit` is needed if the heading has none. `column` is a heading, or a number from 1."""
@@ -54,21 +64,16 @@ def _parse(text: str, unit: str | None, column: str | None) -> Mtf:
     rows = max(
         (_split(text, mark) for mark in "\t; ,"), key=lambda rs: sum(r.is_numbers for r in rs)
     )
-    start = next((number for number, row in enumerate(rows) if row.is_numbers), None)
-    if start is None:
-        raise InputError("it has no rows of a frequency and an MTF")
-    if start and len(rows[start - 1].cells) > 1 and _NUMBER.fullmatch(rows[start - 1].cells[0]):
-        _number(rows[start - 1], 1)  # A damaged first row is no heading.
-    body = [row for row in rows[start:] if not row.cells[0].startswith("#")]
+    above, body = _curve(rows, column)
     width = max(len(row.cells) for row in body)
-    heading = _heading(rows[:start])
+    heading = _heading(above)
     if 2 <= len(heading) < width and all(c.isdecimal() for row in body for c in row.cells):
         raise InputError("its commas are both decimal and between columns; save it with semicolons")
     heading = heading[:width] if len(heading) >= width and _names_columns(heading, width) else []
     first, second = _columns(heading, width, column)
     frequencies, values = (np.array([_number(row, at) for row in body]) for at in (first, second))
 
-    preamble = "\n".join(text.split("\n")[: rows[start].line - 1])
+    preamble = "\n".join(text.split("\n")[: body[0].line - 1])
     label = heading[first] if heading else ""
     is_other_unit = re.search(r"/|(?<![a-z])per(?![a-z])", label, re.I)
     stated = _unit_in(label) or (None if is_other_unit else _unit_in(preamble))
@@ -89,6 +94,50 @@ def _parse(text: str, unit: str | None, column: str | None) -> Mtf:
     if (frequencies[0] == 0 and abs(values[0] - 1) > 0.05) or values[0] < 0.5 * values[-1]:
         raise InputError(f"an MTF starts from 1 and falls, but this starts at {values[0]:g}")
     return Mtf(frequencies, values, unit)
+
+
+def _curve(rows: list[_Row], column: str | None) -> tuple[list[_Row], list[_Row]]:
+    """The rows above the curve, and its own. Chart software puts other blocks round it."""
+    blocks: list[tuple[list[_Row], list[_Row]]] = [([], [])]
+    for row, later in zip_longest(rows, rows[1:]):
+        above, body = blocks[-1]
+        if body and row.cells[0].startswith("#") and not (row.is_data or _heads_a_curve([row])):
+            continue
+        # A lone odd row amid the numbers is a damaged one, unless it heads a new block.
+        is_amid = body and later and later.is_data and not _is_heading(row)
+        is_cut = body and len(row.cells) == 1 and _NUMBER.fullmatch(row.cells[0])
+        if row.is_data or is_amid or is_cut:
+            body.append(row)
+        elif body:
+            blocks.append(([row], []))
+        else:
+            above.append(row)
+    blocks = [block for block in blocks if any(row.is_numbers for row in block[1])]
+    if not blocks:
+        raise InputError("it has no rows of a frequency and an MTF")
+    curves = [block for block in blocks if len(block[1]) > 2] or blocks
+    curves = [block for block in curves if _heads_a_curve(block[0])] or curves
+    if column and len(curves) > 1:
+        curves = [b for b in curves if column.lower() in map(str.lower, _heading(b[0]))] or curves
+    if len(curves) > 1:
+        lines = " and ".join(str(body[0].line) for _, body in curves)
+        raise InputError(f"it has several tables, from lines {lines}; keep only the curve wanted")
+    # What follows with no heading of its own is the rest of it, after a damaged part.
+    for above, _ in blocks[blocks.index(curves[0]) + 1 :][:1]:
+        if not any(map(_is_heading, above)):
+            _number(above[0], 0)
+    return curves[0]
+
+
+def _is_heading(row: _Row) -> bool:
+    names = [cell for cell in row.cells if cell]
+    return len(names) > 1 and not any(_NUMBER.fullmatch(n) or MISSING.fullmatch(n) for n in names)
+
+
+def _heads_a_curve(rows: list[_Row]) -> bool:
+    names = _heading(rows)
+    has_frequency = any(_unit_in(n) or re.search(_FREQUENCY_NAME, n, re.I) for n in names)
+    return has_frequency and not any(re.search(r"mtf\s*\d\d", name, re.I) for name in names)
 
 
 def _heading(rows: list[_Row]) -> list[str]:

@@ -112,19 +112,23 @@ class Viewing(Settings):
         if self.distance and not near <= self.distance <= far:
             raise InputError(f"a distance of {self.distance:g} m is absurd; check its unit")
 
-    def view_of(self, shape: tuple[int, ...]) -> View:
-        """How an image of `shape` is seen, once `check_geometry` has passed."""
+    def view_of(self, shape: tuple[int, ...], aspect: float = 1) -> View:
+        """How an image of `shape` is seen, once `check_geometry` has passed.
+
+        `aspect` is a pixel's height over its width. It counts if the whole image's size is given.
+        """
         if self.ppd:
             view = View(self.ppd)
         else:
             if self.width:
                 pitch = self.width / shape[1]
             elif self.diagonal:
-                pitch = self.diagonal / math.hypot(*shape[:2])
+                pitch = self.diagonal / math.hypot(shape[0] * aspect, shape[1])
             else:
                 pitch = self.pixel_pitch or units.INCH / (self.dpi or SETUPS[str(self.setup)].dpi)
-            ppd = pixels_per_degree(pitch, self.distance or math.nan)
-            view = View((ppd, ppd), pitch, self.distance)
+            sides = pitch, pitch * (aspect if self.width or self.diagonal else 1)
+            x, y = (pixels_per_degree(side, self.distance or math.nan) for side in sides)
+            view = View((x, y), pitch, self.distance)
         if not all(LEAST_PPD <= value <= PPD_RANGE[1] for value in view.ppd):
             sane = f"{LEAST_PPD} to {PPD_RANGE[1]} can be measured"
             raise InputError(f"{view} is absurd ({sane}); check the geometry and its units")

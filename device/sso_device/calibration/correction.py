@@ -1,6 +1,5 @@
 """A raw frame as luminance and colour, with the camera's known faults undone."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,7 +16,9 @@ from sso_edge.images.raster import (
     USUAL_TO_XYZ,
     Raster,
     Region,
+    evened,
     luminance,
+    tiled,
     tristimulus,
 )
 
@@ -64,8 +65,7 @@ class Correction:
         assert raster.white
         span = raster.white - float(np.mean(raster.black))
         if binning != raster.natural_binning:
-            evened = (raster.samples - tiled(raster.black, self.profile.shape)) * self._gain
-            return luminance(replace(raster, samples=evened, black=(0,) * 4, white=span), binning)
+            return luminance(evened(raster, self._gain), binning)
         image = self._merged(raster.samples)
         if self._dark is None or self._dark[0] != raster.black:
             self._dark = raster.black, self._merged(tiled(raster.black, self.profile.shape))
@@ -85,8 +85,8 @@ class Correction:
         for at in map(raster.bayer.index, "RB"):
             site = np.s_[at // 2 : size[1] * binning : 2, at % 2 : size[0] * binning : 2]
             plane = np.subtract(raster.samples[site], raster.black[at], dtype=np.float32)
-            if self._gain is not None:
-                plane *= self._gain[site]
+            if (gain := raster.shading if self._gain is None else self._gain) is not None:
+                plane *= gain[site]
             planes.append(cv2.resize(plane * np.float32(scale), size, interpolation=cv2.INTER_AREA))
         return planes
 
@@ -142,12 +142,6 @@ def middle_tenth(profile: Profile) -> Region:
 
 def _gain_bytes(profile: Profile, shading: Array | None) -> bytes:
     return np.asarray(shading if profile.gain is None else profile.gain).tobytes()
-
-
-def tiled(values: Sequence[float], shape: tuple[int, ...]) -> Array:
-    """A frame in which each 2×2 tile holds these four values."""
-    tile = np.array(values, np.float32).reshape(2, 2)
-    return np.tile(tile, (shape[0] // 2 + 1, shape[1] // 2 + 1))[: shape[0], : shape[1]]
 
 
 def _neighbours(bad: Array, profile: Profile) -> Array:

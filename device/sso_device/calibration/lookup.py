@@ -17,6 +17,7 @@ from sso_device.calibration.profile import (
     load_profile,
     require_match,
     save_profile,
+    turned_profile,
 )
 from sso_device.cameras.camera import Frame
 from sso_device.cameras.optics import Setup
@@ -65,6 +66,7 @@ def corrector(
     def make(frame: Frame) -> Correction:
         found = profile or stored_profile(settings, frame.raster.sensor)
         if found:
+            found = turned_profile(found, frame.raster.orientation)
             name = profile_path(settings, frame.raster.sensor) or "the calibration"
             require_match(found, frame.raster, str(name))
         shading = None if settings.calibration == "none" else frame.shading
@@ -73,7 +75,13 @@ def corrector(
     def correct(frame: Frame) -> Correction:
         nonlocal current
         raster = frame.raster
-        mode = raster.sensor, raster.samples.shape, raster.bayer, raster.from_sensor
+        mode = (
+            raster.sensor,
+            raster.samples.shape,
+            raster.bayer,
+            raster.from_sensor,
+            raster.orientation,
+        )
         if current is None or current[0] != mode:
             current = mode, make(frame)
         return current[1]

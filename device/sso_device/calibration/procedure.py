@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
+from sso_edge.images.raster import turned
 
 Progress = Callable[[float], None]  # It is told the share that is done.
 
@@ -118,7 +120,9 @@ def _frames(
             raise InputError("--frames does not go with a file: all are used")
         folders = [Path(settings.source, name) for name in PATCHES if step == "colour"]
         folders = [each for each in folders if each.is_dir()] or [Path(settings.source)]
-        return chain.from_iterable(iter(ReplayCamera(each).read, None) for each in folders), None
+        recorded = chain.from_iterable(iter(ReplayCamera(each).read, None) for each in folders)
+        # A phone turns each photograph as it was held, but its faults stay where they are.
+        return (replace(each, raster=turned(each.raster, 1)) for each in recorded), None
     camera = stack.enter_context(closing(open_camera(settings, on_wait)))
     if isinstance(camera, SimulatedCamera) and step not in ("luminance", "colour"):
         camera.looking_at = "cap" if step == "dark" else "diffuser" if step == "flat" else "edge"

@@ -1,6 +1,6 @@
 """What is known of one camera in one mode."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from sso_device.storage.folders import data_folder
 from sso_edge.common.arrays import Array, size_text
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike, read_bytes, write_atomically
-from sso_edge.images.raster import Raster
+from sso_edge.images.raster import Raster, turned
 
 FORMAT_VERSION = 1
 _KIND = "calibration"
@@ -50,6 +50,21 @@ def blank_profile(raster: Raster) -> Profile:
     """For the camera that took `raster`."""
     rows, columns = raster.samples.shape
     return Profile(raster.sensor, (rows, columns), raster.bayer)
+
+
+def turned_profile(profile: Profile, orientation: int) -> Profile:
+    """For frames that have been turned upright. It is stored as the sensor lies."""
+    if orientation == 1:
+        return profile
+    marks = np.zeros(profile.shape, np.uint8)
+    marks[tuple(profile.hot.T)] |= 1
+    marks[tuple(profile.dead.T)] |= 2
+    moved = turned(Raster(marks, profile.bayer, shading=profile.gain), orientation)
+    hot, dead = (np.argwhere(moved.samples & bit).astype(np.int32) for bit in (1, 2))
+    rows, columns = moved.samples.shape
+    return replace(
+        profile, shape=(rows, columns), bayer=moved.bayer, hot=hot, dead=dead, gain=moved.shading
+    )
 
 
 def require_match(profile: Profile, raster: Raster, name: str) -> None:

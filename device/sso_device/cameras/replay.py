@@ -1,17 +1,21 @@
 """A file, or a folder of them, played once as if it were a camera."""
 
 import os
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from sso_device.cameras.camera import Frame
+from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.images.encoding import Transfer
-from sso_edge.images.folders import images_in
-from sso_edge.images.reader import Image, read_image
+from sso_edge.images.folders import Listing, list_folder
+from sso_edge.images.picture import Image
+from sso_edge.images.reader import read_images
 
 
 class ReplayCamera:
-    """Every picture is delivered, in the order of the names."""
+    """Every frame of every picture is delivered, in the order of the names."""
 
     realtime = False
     ppd = None
@@ -20,17 +24,26 @@ class ReplayCamera:
         if not os.path.lexists(path):
             choices = "picamera, demo, a file or a folder"
             raise InputError(f"{path} does not exist; --source is {choices}")
-        self._paths = iter(images_in(path) if path.is_dir() else [path])
-        self._transfer = transfer
+        self._frames = _frames(list_folder(path) if path.is_dir() else Listing([path]), transfer)
 
     def read(self) -> Frame | None:
-        path = next(self._paths, None)
-        if path is None:
-            return None
-        return frame_of(read_image(path, transfer=self._transfer, colour=True), str(path))
+        return next(self._frames, None)
 
     def close(self) -> None:
         """Nothing is held open."""
+
+
+def _frames(listing: Listing, transfer: Transfer | None) -> Iterator[Frame]:
+    unread = ", ".join(path.name for path in listing.unread)
+    for path in listing.pictures:
+        for image in read_images(path, transfer=transfer, colour=True):
+            frame = frame_of(image, str(path))
+            if unread:
+                decoding = f"{frame.decoding}; not read: {unread}"
+                frame = replace(
+                    frame, decoding=decoding, warnings=(*frame.warnings, warning.SKIPPED_FILES)
+                )
+            yield frame
 
 
 def frame_of(image: Image, name: str) -> Frame:
@@ -40,5 +53,5 @@ def frame_of(image: Image, name: str) -> Frame:
         name,
         decoding=image.decoding,
         encoding=image.used_encoding,
-        warnings=image.warnings,
+        warnings=image.warnings + (warning.PIXEL_SHAPE,) * (abs(image.aspect - 1) > 0.02),
     )

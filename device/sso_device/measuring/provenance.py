@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 from sso_device.cameras.camera import Frame
 from sso_device.measuring.good_unit import GoodUnit
-from sso_device.tracking.left_out import LeftOut
 from sso_device.tracking.projection import Projection
 from sso_edge.common.arrays import Array
 from sso_edge.models.model import Model
+from sso_edge.vision.left_out import LeftOut
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,6 +36,7 @@ from sso_edge.common.boxes import BOXES
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Region
+from sso_edge.images.reader import read_mask
 from sso_edge.models.model import load_model, require_luminance_input
 from sso_edge.models.spec import Mode
 from sso_edge.vision.geometry import checked_ppd, pixels_per_degree
@@ -178,8 +179,10 @@ def _finished(
     target: FrameTarget | PanelTarget, settings: LiveSettings, good_unit: GoodUnit | None
 ) -> Target:
     given = settings.ignore or ()
-    units = [load_good_unit(text).image for text in given if text not in BOXES]
-    ignored = Ignored([text for text in given if text in BOXES], units, settings.distance)
+    files = {text: text.lower().endswith(".npz") for text in given if text not in BOXES}
+    units = [load_good_unit(path).image for path, is_unit in files.items() if is_unit]
+    masks = [read_mask(path) for path, is_unit in files.items() if not is_unit]
+    ignored = Ignored([text for text in given if text in BOXES], units, settings.distance, masks)
     if isinstance(target, FrameTarget):
         return replace(target, ignored=ignored)
     # A replay changes no file, and so gives the same reading each time.

@@ -9,7 +9,7 @@ from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.desk.photograph import Panel
 from sso_edge.desk.settings import InspectSettings
-from sso_edge.images.reader import Image
+from sso_edge.images.picture import Image
 
 
 def find_panel(image: Image, name: str, given: InspectSettings) -> Panel:

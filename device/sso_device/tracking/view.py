@@ -10,13 +10,13 @@ import numpy as np
 
 from sso_device.calibration.blur import antialias_sigma
 from sso_device.tracking.edge_blur import sharpened
-from sso_device.tracking.left_out import LeftOut
 from sso_device.tracking.pose import Viewpoint
 from sso_device.tracking.projection import Projection, affine, places
 from sso_device.tracking.round_corners import corner_radii, fill_corners
 from sso_edge.common.arrays import Array
 from sso_edge.images.raster import Raster
 from sso_edge.models.model import Model
+from sso_edge.vision.left_out import LeftOut
 
 _BEZEL_GLOW = 3  # source pixels
 _SHARP, _BLURS = 0.01, 5  # degrees of blur, and the glow in multiples of any more

@@ -112,14 +112,14 @@ def test_inputs_that_share_a_name_do_not_share_an_output(cli):
 
 
 def test_an_interrupted_batch_keeps_what_it_measured(cli, monkeypatch):
-    real = batch.load
+    real = batch.assess_whole
 
-    def load(path, settings):
+    def assess_whole(path, *rest):
         if path.name == "flat.npy":
             raise KeyboardInterrupt
-        return real(path, settings)
+        return real(path, *rest)
 
-    monkeypatch.setattr(batch, "load", load)
+    monkeypatch.setattr(batch, "assess_whole", assess_whole)
     assert cli("inspect spot.npy flat.npy --ppd 30 --csv out.csv").status == 130
     assert len(Path("out.csv").read_text("utf-8").splitlines()) == 2
 

@@ -68,7 +68,7 @@ def test_a_dead_strip_fails_though_it_reads_nothing(cli):
         ("--panel 120x67mm", "--distance"),
         (f"{PANEL} --dpi 90", "--dpi does not go"),
         (f"{PANEL} --region 0 0 50 50", "use --ignore"),
-        ("--ppd 60 --ignore 1,1,5,5%", "needs --panel"),
+        ("--ppd 60 --calibration a.npz", "needs --panel"),
     ],
 )
 def test_what_cannot_be_measured_is_named(cli, flags, cause):

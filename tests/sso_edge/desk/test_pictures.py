@@ -207,7 +207,7 @@ def test_jpeg_2000_is_read(cli, name):
     landscape().save("a.png")
     assert np.array_equal(sso_edge.read_xyz(name), sso_edge.read_xyz("a.png"))
     Image.fromarray(np.full((8, 8), 999, np.uint16)).save(name)
-    assert cli("inspect --ppd 30", name).refused("JPEG 2000 of 8 bits")
+    assert sso_edge.read_luminance(name, transfer="linear") == pytest.approx(999 / 65535)
 
 
 @pytest.mark.parametrize("mode", ["pair", "single", "fixed"])

@@ -30,14 +30,14 @@ def test_gama_gives_the_power_and_an_srgb_chunk_or_transfer_overrides_it(read):
 
 
 def test_an_untagged_deep_file_might_be_linear(read):
-    deep = GREYS.astype(np.uint16)
+    deep = GREYS.astype(np.uint16) * 257
     assert read(w.tiff(deep)).warnings == ("maybe_linear",)
     assert read(w.tiff(deep), transfer="srgb").warnings == ()
     assert read(w.pypng(deep, gamma=1)).warnings == ()
 
 
 def test_transfer_is_never_silently_ignored(read):
-    assert read(w.npy(GREYS), transfer=2.2).warnings == ("transfer_ignored",)
+    assert read(w.npy(GREYS / 255), transfer=2.2).warnings == ("transfer_ignored",)
 
 
 CHRM = struct.pack(">8I", 31270, 32900, *(round(value * 1e5) for value in ADOBE))
@@ -112,7 +112,7 @@ def test_cmyk_jpeg_by_its_profile_or_else_by_a_rough_rule(read):
     [
         (w.with_profile(w.pypng(PRIMARIES), w.rgb_profile(P3, 2.2)[:200]), "damaged"),
         (w.with_profile(w.pypng(PRIMARIES), w.ink_profile()), "for CMYK"),
-        (w.with_chunk(w.pypng(PRIMARIES), b"cICP", bytes([9, 16, 0, 1])), "HDR"),
+        (w.with_chunk(w.pypng(PRIMARIES), b"cICP", bytes([9, 12, 0, 1])), "not known"),
         (w.with_chunk(w.pypng(PRIMARIES), b"gAMA", bytes(4)), "impossible"),
         (w.with_chunk(w.pypng(PRIMARIES), b"cHRM", bytes(32)), "impossible"),
     ],

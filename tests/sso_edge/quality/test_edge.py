@@ -111,3 +111,14 @@ def test_the_command_takes_a_region_and_feeds_the_others(cli):
     )
     (rated,) = cli("giqe --version 5 --gsd 1m --edge e.npy --json").records
     assert (rated["rer"], rated["snr"]) == pytest.approx((0.383, 100), rel=0.03)
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize("period", [3, 12, 30])
+def test_an_edge_that_wanders_is_warned_of_and_a_noisy_straight_one_is_not(period, noise):
+    y, x = np.indices((100, 120))
+    grain = np.random.default_rng(0).normal(0, noise, y.shape)
+    for reach in (0, 1):
+        across = x - 60 + 0.09 * (y - 50) + reach * np.sin(2 * np.pi * y / period)
+        found = slanted_edge(0.2 + 0.6 * ndtr(across) + grain)
+        assert ("wavy" in found.warnings) == bool(reach)

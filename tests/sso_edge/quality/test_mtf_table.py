@@ -81,3 +81,38 @@ def test_a_column_can_be_chosen_and_a_unit_cannot_be_contradicted(read):
     assert read(text, column="Tangential")(1) == read(text, column="3")(1) == 0.4
     with pytest.raises(InputError, match="per mm, not per pixel"):
         read(PLAIN, unit="pixel")
+
+
+PROFILE = "x (pixels),Edge\n-1,0\n0,0.5\n1,1\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN + "\nMTF50 C/P,0.29\nGamma,0.5\n",
+        "Image size\n4032,3024\n\n" + PLAIN + "MTF50,0.29\n",
+        PROFILE + "\n" + PLAIN + "\n" + PROFILE,
+        PLAIN + "\nROI,MTF50 (lp/mm)\n1,0.9\n2,0.8\n3,0.7\n",
+    ],
+)
+def test_the_curve_is_found_among_other_blocks(read, text):
+    mtf = read(text)
+    assert (mtf.unit, mtf.values.tolist()) == ("mm", [1, 0.8, 0.25])
+
+
+@pytest.mark.parametrize("cell", ["n/a", "#N/A", "NaN", "-"])
+@pytest.mark.parametrize("line", [2, 3, 4])
+@pytest.mark.parametrize("columns", [[0], [1], [0, 1]])
+def test_a_missing_cell_is_named_wherever_it_is(read, cell, line, columns):
+    rows = [row.split(",") for row in PLAIN.split()]
+    for column in columns:
+        rows[line - 1][column] = cell
+    with pytest.raises(InputError, match=f"line {line} has '{cell}'"):
+        read("\n".join(map(",".join, rows)))
+
+
+def test_one_of_two_curves_is_never_picked_in_silence(read):
+    both = PLAIN + "\n" + PLAIN.replace("MTF", "corner").replace("0.8", "0.6")
+    with pytest.raises(InputError, match="several tables, from lines 2 and 7"):
+        read(both)
+    assert read(both, column="corner").values[1] == 0.6
