@@ -78,6 +78,8 @@ def _image(page: Any, first: Any, data: bytes, pages: int) -> Image:
     width, height = map(round, numbers(page, "DefaultCropSize") or samples.shape[1::-1])
     if (height, width) != samples.shape[:2]:
         raster = rearranged(raster, lambda a: a[top : top + height, left : left + width].copy())
+    if not (raster.samples.size and 0 < exposure * white < np.inf):
+        raise InputError("this DNG's crop, exposure or white level is impossible")
     orientation = int(first.tags.valueof("Orientation", 1))
     aspect = aspect_of(*(numbers(page, "DefaultScale") or (1, 1))[::-1])
     return Image(

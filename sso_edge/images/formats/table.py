@@ -57,8 +57,18 @@ def decode_table(data: bytes) -> Iterator[Picture]:
         "\n".join("\n".join(r.cells) for block in blocks for r in block), separator
     )
     for block in blocks:
-        values, gap = _values(block, mark)
-        values, note = _gridded(values) if values.shape[1] == 3 else _without_labels(values)
+        values, note, gap = _values(block, mark), "", ""
+        top, left = _labels(values)
+        if len(missing := np.argwhere(np.isnan(values[top:, left:]))):
+            row, column = block[missing[0][0] + top], missing[0][1] + left
+            gap = f"line {row.line} has {row.cells[column][:30]!r} where a number should be"
+        if values.shape[1] == 3 and gap:
+            raise InputError(gap)
+        if values.shape[1] == 3:
+            values, note = _gridded(values), ", as x, y and luminance"
+        elif top or left:
+            dropped = " and ".join(["column"] * top + ["row"] * left)
+            values, note = values[top:, left:], f", less its {dropped} labels"
         require_size(values.shape[1], len(values), len(blocks))
         if min(values.shape) < 2:
             raise InputError("it has only one row of numbers, which is not a picture")
@@ -158,10 +168,10 @@ def _decimal_mark(cells: str, separator: str) -> str:
     return marks[0] if marks else "."
 
 
-def _values(block: list[_Row], mark: str) -> tuple[Array, str]:
-    """With NaN for what is not a number, and words for the first of those."""
+def _values(block: list[_Row], mark: str) -> Array:
+    """With NaN for what is not a number."""
     plain = str.maketrans({mark: "."} | dict.fromkeys(".,' \xa0\u202f".replace(mark, "")))
-    values, gap = np.full((len(block), len(block[0].cells)), np.nan), ""
+    values = np.full((len(block), len(block[0].cells)), np.nan)
     for into, row in zip(values, block, strict=True):
         cells = "\n".join(row.cells).translate(plain).split("\n")
         try:
@@ -170,13 +180,11 @@ def _values(block: list[_Row], mark: str) -> tuple[Array, str]:
             for at, cell in enumerate(cells):
                 if _NUMBER.fullmatch(row.cells[at]) and cell.count(".") < 2:
                     into[at] = float(cell)
-                elif at and not gap:
-                    gap = f"line {row.line} has {row.cells[at][:30]!r} where a number should be"
-    return values, gap
+    return values
 
 
-def _without_labels(values: Array) -> tuple[Array, str]:
-    """Less a first row or column that only numbers or places the others."""
+def _labels(values: Array) -> tuple[int, int]:
+    """1 for a first row, and for a first column, that only numbers or places the others."""
 
     def is_labels(grid: Array) -> bool:
         first, second = grid[0, 1:], grid[1, 1:]
@@ -186,14 +194,12 @@ def _without_labels(values: Array) -> tuple[Array, str]:
         is_even = usual and np.allclose(steps, usual, rtol=0.2)
         return bool(is_even and not np.allclose(first, second, rtol=0.2))
 
-    if min(values.shape) < 3:
-        return values, ""
-    top, left = is_labels(values), is_labels(values.T)
-    dropped = " and ".join(["column"] * top + ["row"] * left)
-    return values[int(top) :, int(left) :], f", less its {dropped} labels" * bool(dropped)
+    if min(values.shape) <= 3:
+        return 0, 0
+    return int(is_labels(values)), int(is_labels(values.T))
 
 
-def _gridded(points: Array) -> tuple[Array, str]:
+def _gridded(points: Array) -> Array:
     """From rows of x, y and luminance."""
     (xs, column), (ys, row) = (np.unique(points[:, axis], return_inverse=True) for axis in (0, 1))
     is_even = all(len(a) > 1 and np.allclose(np.diff(a), a[1] - a[0], rtol=0.2) for a in (xs, ys))
@@ -201,4 +207,4 @@ def _gridded(points: Array) -> tuple[Array, str]:
         raise InputError("its three columns are not x, y and luminance at each point of a grid")
     grid = np.empty((len(ys), len(xs)))
     grid[row, column] = points[:, 2]
-    return grid, ", as x, y and luminance"
+    return grid

@@ -138,6 +138,7 @@ def _require_readable(page: Any, file_size: int) -> None:
 
 def require_decodable(page: Any, file_size: int) -> None:
     """Its pixels must all be there, since tifffile would fill what is missing with black."""
+    require_size(page.tilewidth, page.tilelength, page.tiledepth)
     segments = list(zip(page.dataoffsets, page.databytecounts, strict=True))
     if len(segments) < np.prod(page.chunked) or any(
         not (start and size) or start + size > file_size for start, size in segments

@@ -1,5 +1,6 @@
 """PQ, HLG, gain maps, and the formats that carry them."""
 
+import subprocess
 import sys
 
 import imagecodecs
@@ -8,7 +9,9 @@ import pytest
 from PIL import Image
 
 import sso_edge
+from sso_edge.images.reader import read_images
 from tests import writers as w
+from tests.needs import program
 from tests.scenes import spot, srgb_to_light
 
 PANEL = 200 * spot((64, 96), 50, 30, 5, -0.08)
@@ -76,10 +79,6 @@ def test_pq_is_in_candelas_in_every_container(read, form):
 
 
 def test_jpeg_xl_from_the_reference_encoder_keeps_its_colour(read, tmp_path):
-    import subprocess
-
-    from tests.needs import program
-
     red = np.full((8, 8, 3), (65535, 0, 0), np.uint16)
     adobe = w.rgb_profile((0.64, 0.33, 0.21, 0.71, 0.15, 0.06), 2.2)
     (tmp_path / "adobe.icc").write_bytes(adobe)
@@ -151,8 +150,6 @@ def test_a_gain_map_is_applied_or_there_is_no_pass(tmp_path, monkeypatch):
     plain = with_gain_map(tmp_path / "plain.jpg", gains)
     gains[:, 16:] = 255
     bright = with_gain_map(tmp_path / "bright.jpg", gains)
-    from sso_edge.images.reader import read_images
-
     sdr, hdr = (each.raster.samples for each in read_images(bright))
     assert (hdr / sdr)[32, [20, 90]] == pytest.approx([1, 4], rel=0.01)
 

@@ -75,7 +75,7 @@ def changed(line, change):
     ("text", "cause"),
     [
         (changed(5, lambda row: row.replace(f"{LIGHT[4, 3]:.4f}", "n/a")), "line 5 has 'n/a'"),
-        (changed(1, lambda row: row.replace(f"{LIGHT[0, 0]:.4f}", "over")), "NaN.*x=0 y=0"),
+        (changed(1, lambda row: row.replace(f"{LIGHT[0, 0]:.4f}", "over")), "line 1 has 'over'"),
         (changed(5, lambda row: row[:-16]), "line 5 has 14 cells"),
         (changed(12, lambda row: row[:14]), "line 12 has 2 cells"),
         (changed(5, lambda row: "sensor error"), "line 5 breaks the table"),

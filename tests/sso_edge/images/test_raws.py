@@ -2,11 +2,13 @@
 
 import io
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
 import rawpy
 from hypothesis import given, strategies as st
+from scipy.ndimage import gaussian_filter
 
 import sso_edge
 from sso_edge import InputError
@@ -156,3 +158,31 @@ def test_a_camera_raw_is_never_measured_by_its_preview(tmp_path):
     (tmp_path / "b.nef").write_bytes(w.tiff(np.full((30, 40, 3), 128, np.uint8)))
     with pytest.raises(InputError, match="camera raw"):
         sso_edge.inspect(tmp_path / "b.nef", ppd=40)
+
+
+def test_a_phone_is_calibrated_whichever_way_up_it_was_held(cli):
+    shape, rng = (360, 480), np.random.default_rng(0)
+    rows, columns = ((np.arange(side) + 0.5) / side for side in shape)
+    lens = 1 / fall_off(rows, columns + 0.03) * np.tile([[0.5, 1], [1, 0.7]], (180, 240))
+    lens *= rng.normal(1, 0.02, shape)  # each pixel's own gain
+
+    def shoot(name, light, orientation):
+        for number in range(4):
+            Path(name).mkdir(exist_ok=True)
+            samples = counts(light * lens + rng.normal(0, 0.0005, shape))
+            samples[100, 200] = 3900  # hot
+            data = w.dng(samples, LEVELS, main={"Orientation": orientation}, tile=(64, 64))
+            Path(name, f"{number}.dng").write_bytes(data)
+
+    screen = spot((200, 320), 220, 70, 8, -0.08)
+    shoot("dark", 0, 3)
+    shoot("flat", 0.8, 8)
+    shoot("panel", gaussian_filter(np.pad(0.7 * screen, 80, constant_values=0.01), 0.6), 6)
+    for step in ("dark", "flat"):
+        assert cli("calibrate", step, "--source", step, "--calibration phone.npz").status == 0
+    flags = "--panel 80x50mm --distance 60cm --calibration phone.npz --limit 1 --json"
+    aperture = sso_edge.Observer(border="aperture")
+    truth = sso_edge.visibility(screen, ppd=600 * np.pi / 180 / 0.25, observer=aperture).jnd
+    for command in ("live --source panel", "inspect panel/0.dng"):
+        found = cli(command, flags).records[-1]
+        assert (found["jnd"], found["verdict"]) == (pytest.approx(truth, rel=0.06), "fail")
