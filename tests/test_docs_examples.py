@@ -24,6 +24,7 @@ from tests.needs import missing, program
 from tests.running import Running
 from tests.sso_device.calibration.test_steps import LENS, write_dngs
 from tests.sso_edge.desk.test_photograph import SHAPE, photograph
+from tests.sso_edge.images.test_raws import photograph_with_a_phone
 from tests.sso_edge.quality.test_edge import edge
 
 ROOT = Path(__file__).parents[1]
@@ -50,6 +51,7 @@ def users_files(cli, monkeypatch):
     levels = 255 * linear_to_srgb(edge(shape=(360, 520), noise=0.002))
     Image.fromarray(levels.astype(np.uint8)).save("edge.tif")
     photograph("monitor.jpg", np.ones(SHAPE))
+    photograph_with_a_phone()
     Path("lens.csv").write_text("cycles_per_pixel,mtf\n0,1\n0.5,0.3\n")
     for folder, signal in (("darks", 0), ("flats", 3000 * LENS), ("frames", 2000 * LENS)):
         write_dngs(folder, signal)

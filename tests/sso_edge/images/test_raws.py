@@ -160,7 +160,8 @@ def test_a_camera_raw_is_never_measured_by_its_preview(tmp_path):
         sso_edge.inspect(tmp_path / "b.nef", ppd=40)
 
 
-def test_a_phone_is_calibrated_whichever_way_up_it_was_held(cli):
+def photograph_with_a_phone():
+    """The folders `dark`, `flat` and `panel`, each taken another way up. It returns the screen."""
     shape, rng = (360, 480), np.random.default_rng(0)
     rows, columns = ((np.arange(side) + 0.5) / side for side in shape)
     lens = 1 / fall_off(rows, columns + 0.03) * np.tile([[0.5, 1], [1, 0.7]], (180, 240))
@@ -178,6 +179,11 @@ def test_a_phone_is_calibrated_whichever_way_up_it_was_held(cli):
     shoot("dark", 0, 3)
     shoot("flat", 0.8, 8)
     shoot("panel", gaussian_filter(np.pad(0.7 * screen, 80, constant_values=0.01), 0.6), 6)
+    return screen
+
+
+def test_a_phone_is_calibrated_whichever_way_up_it_was_held(cli):
+    screen = photograph_with_a_phone()
     for step in ("dark", "flat"):
         assert cli("calibrate", step, "--source", step, "--calibration phone.npz").status == 0
     flags = "--panel 80x50mm --distance 60cm --calibration phone.npz --limit 1 --json"
