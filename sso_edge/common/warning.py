@@ -160,8 +160,8 @@ OTHER_BACKGROUND = _add("other_background",
     "Give the real one with --background.", "a pass")
 MORE_PAGES = _add("more_pages", "Some of the file's pages or frames were not measured.",
     "Save each as a file of its own.", "a pass")
-OTHER_LAYERS = _add("other_layers", "Some of the file's layers were not measured.",
-    "Choose one with --layer.", "a pass")
+OTHER_LAYERS = _add("other_layers", "Some of the file's layers or channels were not measured.",
+    "Choose one with --layer, or accept the usual one with --layer main.", "a pass")
 GAIN_MAP = _add("gain_map", "The picture has an HDR gain map, which was left out.",
     "Save it as PQ, or accept its SDR version with --layer sdr.", "a pass")
 PIXEL_SHAPE = _add("pixel_shape", "The file's pixels are not of the shape that was measured.",
@@ -172,6 +172,8 @@ PART_OF_RANGE = _add("part_of_range",
 UNKNOWN_CAMERA = _add("unknown_camera",
     "The raw file's camera is not known, so its black and white levels were guessed.",
     "Convert it to DNG.", "a pass")
+EMPTY_CELLS = _add("empty_cells", "Rows or columns of the table are empty, and were left out.",
+    "Delete them, or fill them with NaN and use --ignore.", "a pass")
 SKIPPED_FILES = _add("skipped_files", "The folder holds files or subfolders that were not read.",
     "Move them out of it.", "a pass")
 LEFT_OUT = _add("left_out", "What --ignore covers was not measured.")

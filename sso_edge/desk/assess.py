@@ -98,7 +98,7 @@ def _worst(
     worst, warnings = None, dict[str, None]()
     for frame, (count, ours, theirs) in enumerate(frames):
         # Where both fade to black there is no contrast, and no difference either.
-        is_black = count > 1 and not any(each.light.any() for each in (ours, theirs) if each)
+        is_black = count > 1 and theirs and not (ours.light.any() or theirs.light.any())
         if is_black and (worst or frame < count - 1):
             continue
         try:

@@ -29,6 +29,8 @@ def selected(subjects: list[Subject], engine: Engine, view: View) -> list[Subjec
         raise InputError(
             f"{' but '.join(sizes)}; images are never resized, so give a --region inside both"
         )
+    if len({shape[1] for shape in shapes} if engine.settings.width else set(shapes)) > 1:
+        engine.settings.refuse("width", "diagonal", cause="images of two sizes; give --dpi")
     if subjects[0].panel or not engine.settings.selects:
         for each in (each for each in subjects if each.gap):
             raise InputError(f"{each.name}: {each.gap}; --region or --ignore can leave that out")

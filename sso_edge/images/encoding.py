@@ -93,7 +93,8 @@ def _listed(primaries: Sequence[float]) -> str:
 def measured_encoding(unit: str) -> Encoding:
     """For an instrument's values, which are absolute if the text `unit` names cd/m²."""
     is_absolute = re.search(r"\bcd\s*/\s*(m|qm)|\bcd.?m\W*2|\bnits?\b", unit, re.I)
-    return replace(plain_encoding("linear"), is_absolute=bool(is_absolute))
+    is_other = re.search(r"\bft?-?L\b|lambert|% *of|relative|normali[sz]ed|\b[mk]cd", unit, re.I)
+    return replace(plain_encoding("linear"), is_absolute=bool(is_absolute and not is_other))
 
 
 def xyz_to_srgb(white: Array) -> Array:

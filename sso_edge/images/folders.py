@@ -38,7 +38,8 @@ _SUFFIXES = (
 )
 # The endings of sso-edge's own output, which is never taken for input.
 OUTPUT_SUFFIXES = {"heatmap": ".heatmap.png", "map": ".map.npy", "record": ".record.png"}
-_NO_PICTURES = (*OUTPUT_SUFFIXES.values(), ".onnx", ".npz", ".sqlite", "thumbs.db", ".pyc")
+_NO_PICTURES = (*OUTPUT_SUFFIXES.values(), ".onnx", ".sqlite", "thumbs.db", ".pyc")
+_ROW_OF_NUMBERS = re.compile(r"(?m)^(?=(?:[^\n,;\t |]*+[,;\t |]){2})[-+.,;|\t\d eE]++$")
 _PICTURES_AS_TEXT = re.compile(r"<svg|%!PS|%PDF|/\* XPM|^SIMPLE  =")
 
 
@@ -114,14 +115,16 @@ def _is_picture(path: Path) -> bool:
 
 
 def _is_notes(path: Path) -> bool:
-    """Whether it is plain text that draws nothing."""
+    """Whether it is plain text that draws nothing, and is no long table of numbers."""
     if (start := _start(path)) is None:
         return False
     for cut in range(4):  # It may end inside a character.
         with suppress(UnicodeError):
             text = decode_text(start[: SNIFFED - cut])
             is_drawing = _PICTURES_AS_TEXT.search(text) and "<html" not in text.lower()
-            return not (is_drawing or re.search("[\0-\x08]", text))
+            is_data = len(_ROW_OF_NUMBERS.findall(text)) > 200 and not text.startswith("frame,")
+            is_data |= not text and path.suffix.lower() in (".csv", ".tsv")
+            return not (is_drawing or is_data or re.search("[\0-\x08]", text))
     return False
 
 

@@ -59,7 +59,7 @@ def develop(
         warning.COMPOSITED: is_transparent,
     }
     over = f", over {background * 100:.3g}% grey" if is_transparent else ""
-    unit = " in cd/m²" * (used.is_absolute and used.name == "linear")
+    unit = " in cd/m²" * (used.is_absolute and used.name.startswith("linear"))
     image = Image(
         Raster(light, white=1.0 if picture.maximum and not used.is_absolute else None, xyz=xyz),
         decoding=f"{picture.kind}, {in_words(used)}{unit} ({source}){over}",

@@ -102,7 +102,11 @@ def read_images(
     transfer, data = checked_transfer(transfer), read_bytes(path)
     ignored = () if transfer in (None, "linear", 1) else (warning.TRANSFER_IGNORED,)
 
+    layer = layer.lower() if layer and layer.lower() in ("sdr", "hdr") else layer
+    unread = (warning.MORE_PAGES,) * _holds_another(data)
+
     def finished(each: Picture | Image) -> Image:
+        each = replace(each, warnings=each.warnings + unread)
         if isinstance(each, Picture):
             each = develop(each, transfer, background, colour)
         else:
@@ -127,13 +131,25 @@ def is_image(start: bytes) -> bool:
     return any(re.match(magic, start, re.DOTALL) for magic in _decoders())
 
 
+def _holds_another(data: bytes) -> bool:
+    """Whether a second file has been added to the end of this one."""
+    joints = {
+        b"\x89PNG": b"IEND\xaeB`\x82\x89PNG",
+        b"\x93NUMPY": b"\x93NUMPY",
+        b"#?RAD": b"#?RADIANCE\n",
+    }
+    return any(
+        data.startswith(start) and data.find(joint, 12) > 0 for start, joint in joints.items()
+    )
+
+
 def _decoders(
     suffix: str = "", colour: bool = False, layer: str | None = None
 ) -> dict[bytes, Decoder]:
     return {
         rb"\x89PNG": partial(decode_png, layer=layer),
         camera_raw.MAGIC: camera_raw.decode_camera_raw,
-        rb"II[*+]\0|MM\0[*+]": partial(_decode_any_tiff, suffix=suffix),
+        rb"II[*+]\0|MM\0[*+]": partial(_decode_any_tiff, suffix=suffix, layer=layer),
         rb"\xff\xd8\xff": partial(decode_jpeg, layer=layer),
         rb"\0\0\0\x0cjP  |" + CODESTREAM: decode_jpeg2000,
         rb"\0\0\0\x0cJXL |\xff\x0a": partial(decode_jpeg_xl, layer=layer),
@@ -162,7 +178,7 @@ def _decoder(data: bytes, suffix: str, colour: bool, layer: str | None) -> Decod
     raise InputError(f"not an image that can be read ({_KINDS})")
 
 
-def _decode_any_tiff(data: bytes, suffix: str) -> Iterator[Picture | Image]:
+def _decode_any_tiff(data: bytes, suffix: str, layer: str | None) -> Iterator[Picture | Image]:
     """A raw file must never be measured by its preview."""
     with tifffile.TiffFile(io.BytesIO(data)) as tiff:
         pages = all_pages(tiff)
@@ -172,4 +188,4 @@ def _decode_any_tiff(data: bytes, suffix: str) -> Iterator[Picture | Image]:
         is_preview = all(page.is_reduced for page in pages) and "Make" in pages[0].tags
     if has_mosaic or is_preview or suffix in camera_raw.SUFFIXES:
         return camera_raw.decode_camera_raw(data)
-    return decode_tiff(data)
+    return decode_tiff(data, layer)

@@ -117,14 +117,22 @@ def _curve(rows: list[_Row], column: str | None) -> tuple[list[_Row], list[_Row]
         raise InputError("it has no rows of a frequency and an MTF")
     curves = [block for block in blocks if len(block[1]) > 2] or blocks
     curves = [block for block in curves if _heads_a_curve(block[0])] or curves
-    if column and len(curves) > 1:
+    if column:
         curves = [b for b in curves if column.lower() in map(str.lower, _heading(b[0]))] or curves
+    named = [b for b in blocks if any(re.fullmatch(_MTF_NAME, n, re.I) for n in _heading(b[0]))]
+    if not (column or any(re.search(_MTF_NAME, " ".join(_heading(b[0])), re.I) for b in curves)):
+        curves = named or curves
     if len(curves) > 1:
         lines = " and ".join(str(body[0].line) for _, body in curves)
         raise InputError(f"it has several tables, from lines {lines}; keep only the curve wanted")
-    # What follows with no heading of its own is the rest of it, after a damaged part.
-    for above, _ in blocks[blocks.index(curves[0]) + 1 :][:1]:
-        if not any(map(_is_heading, above)):
+    # What follows with no heading, or carries on its steps, is the rest of it after a damaged part.
+    for above, body in blocks[blocks.index(curves[0]) + 1 :][:1]:
+        ends = [row for row in (*curves[0][1][-2:], body[0]) if row.is_numbers and row.cells[0]]
+        steps = np.diff([_number(row, 0) for row in ends])
+        is_more = len(steps) == 2 and steps[0] and 0 < steps[1] / steps[0] < len(above) + 1.5
+        if not any(map(_is_heading, above)) or (
+            is_more and not _unit_in(" ".join(_heading(above)))
+        ):
             _number(above[0], 0)
     return curves[0]
 

@@ -52,6 +52,7 @@ def frame_of(image: Image, name: str) -> Frame:
         image.raster,
         name,
         decoding=image.decoding,
+        candelas=1 if image.is_absolute else None,
         encoding=image.used_encoding,
         warnings=image.warnings + (warning.PIXEL_SHAPE,) * (abs(image.aspect - 1) > 0.02),
     )

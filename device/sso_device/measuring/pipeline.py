@@ -241,7 +241,9 @@ class Pipeline:
 
 def _candelas(frame: Frame, correction: Correction) -> float | None:
     """The cd/m² of a corrected value of 1. A file without its exact exposure has no scale."""
-    return correction.profile.candelas if frame.raster.is_exposure_exact else None
+    return frame.candelas or (
+        correction.profile.candelas if frame.raster.is_exposure_exact else None
+    )
 
 
 def _camera_warnings(frame: Frame, correction: Correction, distance: float | None) -> list[str]:

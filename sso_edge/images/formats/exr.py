@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.common.errors import InputError, require_extra
-from sso_edge.images.encoding import plain_encoding
+from sso_edge.images.encoding import Encoding, plain_encoding
 from sso_edge.images.formats.isolation import Arrays, isolated
 from sso_edge.images.picture import Picture, Tag, aspect_of
 from sso_edge.images.raster import require_held, require_size
@@ -30,7 +32,10 @@ def decode_exr(data: bytes, layer: str | None = None) -> Iterator[Picture]:
     require_extra("OpenEXR", "OpenEXR")
     found = isolated(_arrays, "OpenEXR file", data, layer or "")
     primaries, others = found.get("primaries"), ", ".join(found["others"])
-    encoding = partial(plain_encoding, "linear", primaries)
+    white, tag = float(found["white"]), None
+    if primaries is not None or white > 0:
+        source = "whiteLuminance" if white > 0 else "chromaticities"
+        tag = Tag(source, partial(_encoding, primaries, white))
     for page, name in enumerate(found["names"]):
         samples = found[f"samples{page}"]
         yield Picture(
@@ -41,11 +46,17 @@ def decode_exr(data: bytes, layer: str | None = None) -> Iterator[Picture]:
             maximum=None,
             alpha=found[f"alpha{page}"],
             premultiplied=True,
-            tag=None if primaries is None else Tag("chromaticities", encoding),
+            tag=tag,
             pages=len(found["names"]),
             aspect=aspect_of(1, float(found["pixel_width"])),
             warnings=(warning.OTHER_LAYERS,) * bool(others and not layer),
         )
+
+
+def _encoding(primaries: Any, white: float) -> Encoding:
+    """`white` is the cd/m² of a value of 1, or 0 if that is not known."""
+    plain = plain_encoding("linear", primaries)
+    return replace(plain, curves=(lambda v: v * white,), is_absolute=True) if white > 0 else plain
 
 
 def _arrays(data: bytes, wanted: str) -> Arrays:
@@ -67,6 +78,7 @@ def _arrays(data: bytes, wanted: str) -> Arrays:
         "names": [layer.name for layer in chosen],
         "others": np.array([each.name for each in layers if each not in chosen], str),
         "pixel_width": header.get("pixelAspectRatio", 1),
+        "white": header.get("whiteLuminance", 0),
     }
     for page, layer in enumerate(chosen):
         channels, own = parts[layer.part].channels, parts[layer.part].header
@@ -76,31 +88,34 @@ def _arrays(data: bytes, wanted: str) -> Arrays:
         if "RY" in channels and layer.channels == ["Y"]:
             arrays["others"] = np.append(arrays["others"], "its colour, in RY and BY")
         alpha = channels[layer.alpha].pixels if layer.alpha in channels else np.ones_like(planes[0])
-        arrays[f"samples{page}"] = np.stack([_framed(plane, own) for plane in planes], axis=2)
+        samples = np.stack([_framed(plane, own) for plane in planes], axis=2)
+        if layer.channels == ["X", "Y", "Z"]:
+            samples = (samples @ np.linalg.inv(SRGB_TO_XYZ).T).astype(np.float32)
+        arrays[f"samples{page}"] = samples
         arrays[f"alpha{page}"] = _framed(alpha, own)
     return arrays | ({"primaries": header["chromaticities"]} if "chromaticities" in header else {})
 
 
 def _layers(parts: list[Any], number: int) -> Iterator[_Layer]:
-    """Those of one part that are pictures. A vector's X, Y and Z are not."""
+    """Those of one part that may be pictures. Depth and vectors are not."""
     channels = parts[number].channels
     for prefix in dict.fromkeys(name[: name.rfind(".") + 1] for name in channels):
-        for ends in ("RGB", "rgb", ("red", "green", "blue"), "Y"):
-            names = [prefix + end for end in ends]
-            if set(names) <= set(channels) and not (
-                ends == "Y" and prefix and f"{prefix}X" in channels
-            ):
-                name = prefix[:-1] or (parts[number].name() if len(parts) > 1 else "") or _MAIN
-                alpha = {"rgb": "a", "RGB": "A", "Y": "A"}.get(str(ends), "alpha")
-                yield _Layer(name, number, names, prefix + alpha)
-                break
+        own = {name.removeprefix(prefix) for name in channels if name.startswith(prefix)}
+        own = {end for end in own if "." not in end}
+        lone = sorted(own - {"A", "Z"})
+        kinds: list[Any] = ["RGB", "rgb", ("red", "green", "blue"), *["XYZ"] * (not prefix)]
+        kinds += ["Y"] * ("X" not in own) + [lone] * (len(lone) == 1)
+        if ends := next((each for each in kinds if set(each) <= own), None):
+            name = prefix[:-1] or (parts[number].name() if len(parts) > 1 else "") or _MAIN
+            alpha = next((end for end in ("a", "alpha") if end in own), "A")
+            yield _Layer(name, number, [prefix + end for end in ends], prefix + alpha)
 
 
 def _chosen(layers: list[_Layer], wanted: str, parts: list[Any]) -> list[_Layer]:
     """By default each part's plain channels, or else the only layer, or Blender's finished one."""
     if not layers:
         names = ", ".join(name for part in parts for name in part.channels)
-        raise InputError(f"it has no R, G, B or Y channels, only {names[:80]}")
+        raise InputError(f"it has neither R, G and B nor Y, only {names[:80]}")
     if wanted:
         picks = [[each for each in layers if each.name == wanted]]
         picks.append([each for each in layers if wanted.lower() in each.name.lower().split(".")])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import simplejpeg
 
+from sso_edge.common import warning
 from sso_edge.common.errors import InputError, require_extra
 from sso_edge.images.encoding import Encoding, plain_encoding
 from sso_edge.images.formats.isolation import Arrays, isolated
@@ -17,6 +18,7 @@ from sso_edge.images.formats.pillow import open_with_pillow, present_frame
 from sso_edge.images.picture import Picture, Tag, without_gain_map
 
 _START = b"\xff\xd8\xff"
+_MARKER = re.compile(rb"\xff[\xc0-\xfe]")
 _PADDING = re.compile(r": \d\d? extraneous bytes")  # Some cameras write a few, harmlessly.
 _GAIN_MAP = re.compile(rb"hdr-gain-map|iso:ts:21496|HDRGainMap|hdrgainmap")
 _MPF_ENTRIES = 0xB002
@@ -25,10 +27,11 @@ _MPF_ENTRIES = 0xB002
 def decode_jpeg(data: bytes, layer: str | None = None) -> Iterator[Picture]:
     """With a gain map it is two pictures: as an SDR display shows it, and as an HDR one does."""
     opened: Any = open_with_pillow(data, "JPEG")
-    second = data.find(_START, opened.fp.tell())  # Any thumbnail lies before the pixels.
+    pixels = _first_scan(data)
+    second = data.find(_START, pixels)  # Any thumbnail lies before the pixels.
     _require_whole(data, opened.mode)
     first = present_frame(opened, "JPEG")
-    if second > 0 and _GAIN_MAP.search(data, second):
+    if _GAIN_MAP.search(data, 0, pixels) or (second > 0 and _GAIN_MAP.search(data, second)):
         if layer != "sdr" and (bright := _with_gain_map(data, first)):
             versions = [replace(first, kind="8-bit JPEG, SDR version")] * (layer != "hdr") + [
                 bright
@@ -49,11 +52,27 @@ def decode_jpeg(data: bytes, layer: str | None = None) -> Iterator[Picture]:
         opened.seek(frame)
         is_alike = (opened.height, opened.width, len(opened.getbands())) == first.samples.shape
         frames += [frame] * (is_alike or "Multi-Frame" in entry["Attribute"]["MPType"])
-    yield replace(first, pages=1 + len(frames))
+    is_stream = not entries and second > 0 and _size(data[second:]) == opened.size  # Motion JPEG
+    yield replace(first, pages=1 + len(frames), warnings=(warning.MORE_PAGES,) * is_stream)
     for frame in frames:
         opened.seek(frame)
         _require_whole(data[opened.offset :], opened.mode)
         yield present_frame(opened, "JPEG", 1 + len(frames))
+
+
+def _first_scan(data: bytes) -> int:
+    """Where the first picture's metadata ends."""
+    at = 2
+    while (marker := _MARKER.search(data, at)) and marker[0] != b"\xff\xda":
+        at = marker.end() + int.from_bytes(data[marker.end() : marker.end() + 2])
+    return at
+
+
+def _size(data: bytes) -> tuple[int, int] | None:
+    with suppress(ValueError):
+        height, width = simplejpeg.decode_jpeg_header(data)[:2]
+        return width, height
+    return None
 
 
 def _require_whole(data: bytes, mode: str) -> None:

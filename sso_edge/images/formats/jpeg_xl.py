@@ -1,6 +1,6 @@
-"""JPEG XL, through imagecodecs.
+"""JPEG XL, through the libjxl that imagecodecs brings.
 
-That gives only the samples. What they mean is asked of the libjxl that it has loaded.
+imagecodecs itself tells nothing of the colour, and rounds linear light to the file's depth.
 """
 
 import ctypes
@@ -10,34 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_PRIMARIES
 from sso_edge.common.errors import InputError, require_extra
 from sso_edge.images.cicp import transfer_encoding
-from sso_edge.images.encoding import plain_encoding
+from sso_edge.images.encoding import linear_to_srgb, plain_encoding
 from sso_edge.images.picture import Picture, Tag, without_gain_map
-from sso_edge.images.raster import require_held, require_size
+from sso_edge.images.raster import require_size
 from sso_edge.images.tags import icc_tag
 
 # From libjxl's decode.h, codestream_header.h and color_encoding.h.
-_SUCCESS, _BASIC_INFO, _COLOUR, _FRAME = 0, 0x40, 0x100, 0x400
-_OF_THE_PIXELS, _GAMMA = 1, 65535
-_INFO = np.dtype(
-    {
-        "names": [
-            "width",
-            "height",
-            "bits",
-            "exponent",
-            "colours",
-            "extras",
-            "alpha",
-            "premultiplied",
-        ],
-        "formats": ["u4"] * 8,
-        "offsets": [4, 8, 12, 16, 52, 56, 60, 68],
-        "itemsize": 512,
-    }
-)
+_SUCCESS, _NEEDS_BUFFER, _BASIC_INFO, _COLOUR, _FRAME, _PIXELS = 0, 5, 0x40, 0x100, 0x400, 0x1000
+_AS_SAVED, _OF_THE_PIXELS, _GAMMA = 0, 1, 65535
+_INFO = {"width": 4, "height": 8, "bits": 12, "exponent": 16, "is_exact": 36, "colours": 52}
+_INFO |= {"extras": 56, "alpha": 60, "premultiplied": 68}  # byte offsets, of 32-bit fields
 _ENCODING = np.dtype(
     {
         "names": ["white", "primaries", "transfer", "gamma"],
@@ -50,17 +36,44 @@ _ENCODING = np.dtype(
 
 def decode_jpeg_xl(data: bytes, layer: str | None = None) -> Iterator[Picture]:
     """Each frame, as it is shown. The library turns it upright."""
-    codecs = require_extra("imagecodecs", "JPEG XL")
-    info, tag, frames = _header(data)
-    width, height, bits, channels = (int(info[n]) for n in ("width", "height", "bits", "colours"))
-    require_held(frames * width * height)
+    library: Any = ctypes.CDLL(require_extra("imagecodecs._jpegxl", "JPEG XL").__file__)
+    if not hasattr(library, "JxlDecoderCreate") or library.JxlDecoderVersion() < 9000:
+        raise InputError("this build of imagecodecs hides a JPEG XL's colours; save it as PNG")
+    library.JxlDecoderCreate.restype = ctypes.c_void_p
+    frames = 0
+    for event, decoder in _events(library, data, _BASIC_INFO | _COLOUR | _FRAME):
+        if event == _BASIC_INFO:
+            fields = np.zeros(128, np.uint32)
+            library.JxlDecoderGetBasicInfo(decoder, _address(fields))
+            info = {name: int(fields[offset // 4]) for name, offset in _INFO.items()}
+        elif event == _COLOUR:
+            tag = _tag(library, decoder, info["colours"])
+            # A lossy file with a profile is decoded as linear sRGB.
+            is_made_linear = not info["is_exact"] and _encoded(library, decoder, _AS_SAVED) is None
+        frames += event == _FRAME
+        require_size(info["width"], info["height"], frames)
     if info["extras"] > bool(info["alpha"]):
         raise InputError("JPEG XL with CMYK or other extra channels cannot be read")
-    for stored in codecs.jpegxl_decode(data).reshape(frames, height, width, -1):
+
+    channels, maximum = info["colours"], None
+    shape = info["height"], info["width"], channels + bool(info["alpha"])
+    for event, decoder in _events(library, data, _PIXELS):
+        if event == _NEEDS_BUFFER:
+            stored, layout = np.empty(shape, np.float32), np.array([shape[2], 0, 0, 0, 0, 0], "u4")
+            size = ctypes.c_size_t(stored.nbytes)
+            library.JxlDecoderSetImageOutBuffer(decoder, _address(layout), _address(stored), size)
+            continue
+        if is_made_linear:
+            with np.errstate(invalid="ignore"):
+                stored[..., :channels] = linear_to_srgb(stored[..., :channels])
+            tag = Tag("converted from its ICC profile", partial(plain_encoding, "srgb"))
+        elif not info["exponent"]:
+            maximum = 2 ** min(info["bits"], 16) - 1
+            stored = np.rint(stored.clip(0, 1) * maximum).astype(np.uint16)
         picture = Picture(
-            f"{bits}-bit{' float' * bool(info['exponent'])} JPEG XL",
+            f"{info['bits']}-bit{' float' * bool(info['exponent'])} JPEG XL",
             stored[..., :channels],
-            None if stored.dtype.kind == "f" else 2**bits - 1,
+            maximum,
             stored[..., channels] if info["alpha"] else None,
             bool(info["premultiplied"]),
             tag,
@@ -69,36 +82,35 @@ def decode_jpeg_xl(data: bytes, layer: str | None = None) -> Iterator[Picture]:
         yield without_gain_map(picture, layer) if data[0] == 0 and b"jhgm" in data else picture
 
 
-def _header(data: bytes) -> tuple[Any, Tag | None, int]:
-    """Its basic information, its colour, and the number of its frames."""
-    library: Any = ctypes.CDLL(require_extra("imagecodecs._jpegxl", "JPEG XL").__file__)
-    if not hasattr(library, "JxlDecoderCreate") or library.JxlDecoderVersion() < 9000:
-        raise InputError("this build of imagecodecs hides a JPEG XL's colours; save it as PNG")
-    library.JxlDecoderCreate.restype = ctypes.c_void_p
+def _events(library: Any, data: bytes, wanted: int) -> Iterator[tuple[int, ctypes.c_void_p]]:
+    """One pass through the file, with the decoder at each step."""
     decoder = ctypes.c_void_p(library.JxlDecoderCreate(None))
-    info, tag, frames = np.zeros((), _INFO), None, 0
     try:
-        library.JxlDecoderSubscribeEvents(decoder, _BASIC_INFO | _COLOUR | _FRAME)
+        library.JxlDecoderSubscribeEvents(decoder, wanted)
         library.JxlDecoderSetInput(decoder, data, ctypes.c_size_t(len(data)))
         library.JxlDecoderCloseInput(decoder)
         while (event := library.JxlDecoderProcessInput(decoder)) != _SUCCESS:
-            if event == _BASIC_INFO:
-                library.JxlDecoderGetBasicInfo(decoder, ctypes.c_void_p(info.ctypes.data))
-            elif event == _COLOUR:
-                tag = _tag(library, decoder, int(info["colours"]))
-            elif event != _FRAME:
+            if not (event & wanted or event == _NEEDS_BUFFER):
                 raise InputError("this JPEG XL is damaged or cut short")
-            frames += event == _FRAME
-            require_size(int(info["width"]), int(info["height"]), frames)
+            yield event, decoder
     finally:
         library.JxlDecoderDestroy(decoder)
-    return info, tag, frames
+
+
+def _address(array: Array) -> ctypes.c_void_p:
+    return ctypes.c_void_p(array.ctypes.data)
+
+
+def _encoded(library: Any, decoder: ctypes.c_void_p, target: int) -> Any:
+    """The colour as numbers, or None if it is an ICC profile."""
+    found = np.zeros((), _ENCODING)
+    status = library.JxlDecoderGetColorAsEncodedProfile(decoder, target, _address(found))
+    return found if status == _SUCCESS else None
 
 
 def _tag(library: Any, decoder: ctypes.c_void_p, channels: int) -> Tag | None:
-    found, size = np.zeros((), _ENCODING), ctypes.c_size_t()
-    place = ctypes.c_void_p(found.ctypes.data)
-    if library.JxlDecoderGetColorAsEncodedProfile(decoder, _OF_THE_PIXELS, place) != _SUCCESS:
+    if (found := _encoded(library, decoder, _OF_THE_PIXELS)) is None:
+        size = ctypes.c_size_t()
         library.JxlDecoderGetICCProfileSize(decoder, _OF_THE_PIXELS, ctypes.byref(size))
         profile = ctypes.create_string_buffer(size.value)
         library.JxlDecoderGetColorAsICCProfile(decoder, _OF_THE_PIXELS, profile, size)

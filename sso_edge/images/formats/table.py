@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import decode_text
@@ -18,7 +19,7 @@ from sso_edge.images.encoding import measured_encoding
 from sso_edge.images.picture import Picture, Tag
 from sso_edge.images.raster import require_size
 
-_SEPARATORS = ("\t", ";", "|", " ", ",")  # A comma is last, since it may be a decimal one.
+_SEPARATORS = ("\t", ";", "|", " ", ",", ":")  # A comma is late: it may be a decimal one.
 _NUMBER = re.compile(r"[-+]?(\d+([.,' \xa0\u202f]\d+)*\.?|[.,]\d+)(e[-+]?\d+)?", re.I)
 _LEAST_SIDE, _LEAST_NUMBERS = 8, 48
 SNIFFED = 2**16  # bytes
@@ -49,7 +50,11 @@ def decode_table(data: bytes) -> Iterator[Picture]:
     """A grid, or a list of x, y and luminance. Several grids of one width are pages."""
     lines = _lines(data)
     separator = _separator(lines)
-    blocks = _blocks(list(_rows(lines, separator)))
+    blocks, has_empty = _blocks(list(_rows(lines, separator)))
+    between = lines[blocks[0][0].line : blocks[-1][-1].line] * (separator != " ")
+    has_empty |= any(
+        line.count(separator) > 2 and not line.strip(separator + ' "') for line in between
+    )
     above = "\n".join(lines[: blocks[0][0].line - 1])
     if above.startswith("rgbfloat"):
         raise InputError("of TechnoTeam's tables only luminance is read; export that")
@@ -58,7 +63,7 @@ def decode_table(data: bytes) -> Iterator[Picture]:
     )
     for block in blocks:
         values, note, gap = _values(block, mark), "", ""
-        top, left = _labels(values)
+        top, left = _labels(values, block)
         if len(missing := np.argwhere(np.isnan(values[top:, left:]))):
             row, column = block[missing[0][0] + top], missing[0][1] + left
             gap = f"line {row.line} has {row.cells[column][:30]!r} where a number should be"
@@ -72,9 +77,25 @@ def decode_table(data: bytes) -> Iterator[Picture]:
         require_size(values.shape[1], len(values), len(blocks))
         if min(values.shape) < 2:
             raise InputError("it has only one row of numbers, which is not a picture")
+        _require_stated_size(above, values.shape)
         tag = Tag("assumed", partial(measured_encoding, above))
         kind = f"table from line {block[0].line}{note}"
-        yield Picture(kind, values[..., None], None, tag=tag, pages=len(blocks), gap=gap)
+        codes = (warning.EMPTY_CELLS,) * has_empty
+        yield Picture(
+            kind, values[..., None], None, tag=tag, pages=len(blocks), gap=gap, warnings=codes
+        )
+
+
+def _require_stated_size(above: str, shape: tuple[int, ...]) -> None:
+    """A table has no end mark, so only its header can show that it was cut short."""
+    rows, columns = (
+        [int(found) for found in re.findall(rf"(?im)^\W*(?:{names})\W+(\d+)\W*$", above)]
+        for names in ("height|rows|lines", "width|columns|cols")
+    )
+    if ends := re.fullmatch(r"(?:float|ushort)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s*", above):  # LMK
+        rows, columns = ([int(ends[at + 1]) - int(ends[at]) + 1] for at in (1, 3))
+    if rows and columns == [shape[1]] and rows[0] > shape[0]:
+        raise InputError(f"it is cut short: it has {shape[0]} rows, and its header says {rows[0]}")
 
 
 def _lines(data: bytes) -> list[str]:
@@ -122,8 +143,11 @@ def _used(row: _Row) -> int:
     return next(at for at in range(len(row.cells), 0, -1) if row.cells[at - 1])
 
 
-def _blocks(rows: list[_Row]) -> list[list[_Row]]:
-    """The runs of rows that are the picture. Shorter rows above and below are notes on it."""
+def _blocks(rows: list[_Row]) -> tuple[list[list[_Row]], bool]:
+    """The runs of rows that are the picture, and whether empty columns were left out.
+
+    Shorter rows above and below are notes on it.
+    """
     data = [row for row in rows if _is_data(row.cells)]
     width = int(np.median([len(row.cells) for row in data]))
     used = max(_used(row) for row in data if len(row.cells) >= width)
@@ -131,6 +155,13 @@ def _blocks(rows: list[_Row]) -> list[list[_Row]]:
     is_masked = sum(_used(row) < used for row in data) > max(4, len(data) // 10)
     wanted = {
         row.line for row in data if _used(row) > used / 2 or (is_masked and len(row.cells) >= width)
+    }
+    wanted |= {  # Many of a row's cells may say "over range".
+        row.line
+        for row in rows
+        if row.line not in wanted
+        and len(row.cells) >= width > 3
+        and sum(map(bool, map(_NUMBER.fullmatch, row.cells[:used]))) > max(3, used / 4)
     }
     wanted -= {data[0].line} if len(data[0].cells) == 4 < width else set()  # LMK's first and last
     blocks = [list(run) for kept, run in groupby(rows, lambda row: row.line in wanted) if kept]
@@ -145,7 +176,9 @@ def _blocks(rows: list[_Row]) -> list[list[_Row]]:
     for row in [*chain(*blocks), *(row for row in below if all(map(_is_value, row.cells)))]:
         if len(row.cells) < used or row.line not in wanted:
             raise InputError(f"line {row.line} has {_used(row)} cells, and others {used}")
-    return [[_Row(row.line, row.cells[:used]) for row in block] for block in blocks]
+    start = min(next(at for at, cell in enumerate(row.cells) if cell) for row in chain(*blocks))
+    trimmed = [[_Row(row.line, row.cells[start:used]) for row in block] for block in blocks]
+    return trimmed, start > 0 or width > used + 1
 
 
 def _decimal_mark(cells: str, separator: str) -> str:
@@ -183,26 +216,31 @@ def _values(block: list[_Row], mark: str) -> Array:
     return values
 
 
-def _labels(values: Array) -> tuple[int, int]:
+def _labels(values: Array, block: list[_Row]) -> tuple[int, int]:
     """1 for a first row, and for a first column, that only numbers or places the others."""
 
-    def is_labels(grid: Array) -> bool:
+    def is_labels(grid: Array, cell: str) -> bool:
         first, second = grid[0, 1:], grid[1, 1:]
         if np.isnan(first).all():
-            return bool(np.isfinite(second).all())
-        steps, usual = np.diff(first), (first[-1] - first[0]) / max(len(first) - 1, 1)
-        is_even = usual and np.allclose(steps, usual, rtol=0.2)
+            return not MISSING.fullmatch(cell)
+        is_even = first[0] != first[-1] and _is_even(first)
         return bool(is_even and not np.allclose(first, second, rtol=0.2))
 
     if min(values.shape) <= 3:
         return 0, 0
-    return int(is_labels(values)), int(is_labels(values.T))
+    return int(is_labels(values, block[0].cells[1])), int(is_labels(values.T, block[1].cells[0]))
+
+
+def _is_even(places: Array) -> bool:
+    """Whether they are equally spaced, but for rounding."""
+    line, step = np.linspace(places[0], places[-1], len(places), retstep=True)
+    return bool(np.abs(places - line).max() <= max(0.7 * abs(step), abs(step) * len(places) / 100))
 
 
 def _gridded(points: Array) -> Array:
     """From rows of x, y and luminance."""
     (xs, column), (ys, row) = (np.unique(points[:, axis], return_inverse=True) for axis in (0, 1))
-    is_even = all(len(a) > 1 and np.allclose(np.diff(a), a[1] - a[0], rtol=0.2) for a in (xs, ys))
+    is_even = all(len(each) > 1 and _is_even(each) for each in (xs, ys))
     if not (is_even and len(xs) * len(ys) == len(points) == len(np.unique(row * len(xs) + column))):
         raise InputError("its three columns are not x, y and luminance at each point of a grid")
     grid = np.empty((len(ys), len(xs)))

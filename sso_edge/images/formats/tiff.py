@@ -32,7 +32,7 @@ _RATIONAL_TYPES = (5, 10)
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
-def decode_tiff(data: bytes) -> Iterator[Picture]:
+def decode_tiff(data: bytes, layer: str | None = None) -> Iterator[Picture]:
     """Each page that is not a thumbnail, and each slice of a volume."""
     with tifffile.TiffFile(io.BytesIO(data)) as tiff:
         every = all_pages(tiff)
@@ -40,14 +40,16 @@ def decode_tiff(data: bytes) -> Iterator[Picture]:
         count = sum(page.imagedepth for page in pages)
         require_size(pages[0].imagewidth, pages[0].imagelength, count)
         imagej, exif = tiff.imagej_metadata or {}, read_exif(data)
-        # The chain of pages is broken, or ImageJ has left the later ones out of it.
+        # The chain of pages is broken, or its writer has left the later ones out of it.
         is_short = imagej.get("images", 1) > count or _has_next(tiff, data)
+        is_short |= '"truncated": true' in pages[0].description
         for page in pages:
             _require_readable(page, len(data))
             for stored in page.asarray(squeeze=False).transpose(1, 2, 3, 0, 4):
                 stored = stored.reshape(*stored.shape[:2], -1)
                 stored = stored.view(np.uint8) if stored.dtype == bool else stored
                 picture = calibrated(stored, imagej) or _picture(page, stored)
+                spare = stored[..., _CHANNELS[page.photometric] + (picture.alpha is not None) :]
                 across, down = ((numbers(page, f"{axis}Resolution") or [1])[0] for axis in "XY")
                 yield replace(
                     picture,
@@ -55,7 +57,9 @@ def decode_tiff(data: bytes) -> Iterator[Picture]:
                     orientation=page.tags.valueof("Orientation", 1),
                     pages=count,
                     aspect=aspect_of(across, down),
-                    warnings=(warning.MORE_PAGES,) * is_short,
+                    warnings=(warning.MORE_PAGES,) * is_short
+                    + (warning.OTHER_LAYERS,)
+                    * (bool(np.ptp(spare, axis=(0, 1)).any()) and not layer),
                 )
 
 

@@ -263,3 +263,11 @@ def test_apples_variant_of_png_is_named(cli):
     data = w.with_chunk(w.pypng(EVEN), b"CgBI", bytes(4))
     save("a.png", data[:8] + data[33:49] + data[8:33] + data[49:])
     assert cli("inspect a.png --ppd 40").refused("Apple's CgBI variant")
+
+
+def test_a_black_page_or_an_unread_list_of_numbers_is_no_pass(cli):
+    save("a.tif", STACKS["TIFF"]([EVEN, 0 * EVEN, EVEN]))
+    assert cli("inspect a.tif", JUDGED).refused("in frame 1")
+    save("lot/a.png", EVEN)
+    save("lot/b.csv", "".join(f"{x},{y},200,0.31,0.33\n" for x, y in np.ndindex(20, 20)).encode())
+    assert cli("inspect lot", JUDGED).refused("b.csv")

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import imagecodecs
 import numpy as np
@@ -171,3 +172,28 @@ def test_adobe_rgb_that_only_exif_marks_reads_as_with_a_profile(tmp_path):
     (tmp_path / "icc.jpg").write_bytes(w.pillow(pixels, "JPEG", icc_profile=profile))
     result = sso_edge.compare(tmp_path / "exif.jpg", tmp_path / "icc.jpg", ppd=40)
     assert (result.jnd, result.warnings) == (0, ())
+
+
+def test_libultrahdrs_own_file_gives_back_its_light(tmp_path):
+    light = np.dstack([spot((64, 96), 50, 30, 12, 2.0)] * 3 + [np.ones((64, 96))])
+    (tmp_path / "a.jpg").write_bytes(imagecodecs.ultrahdr_encode(light.astype(np.float16), 100))
+    _, hdr = read_images(tmp_path / "a.jpg")
+    np.testing.assert_allclose(hdr.raster.samples, light[..., 0], rtol=0.05)
+
+
+def test_lossy_jpeg_xl_with_a_profile_keeps_its_shadows(read, tmp_path):
+    levels = np.tile(np.arange(8, 40, dtype=np.uint8), (32, 1))
+    profile = w.rgb_profile((0.64, 0.33, 0.21, 0.71, 0.15, 0.06), 1.9)
+    (tmp_path / "a.jpg").write_bytes(
+        w.pillow(np.dstack([levels] * 3), "JPEG", quality=100, icc_profile=profile)
+    )
+    command = [program("cjxl"), "a.jpg", "a.jxl", "-d", "0.1", "--lossless_jpeg=0"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    light = read((tmp_path / "a.jxl").read_bytes()).raster.samples
+    np.testing.assert_allclose(light, (levels / 255) ** 1.9, rtol=0.2)
+
+
+def test_the_instrument_replays_hdr_in_its_own_candelas(cli):
+    Path("a.png").write_bytes(PQ_FORMS["PNG"]())
+    (found,) = cli("live --source a.png --ppd 40 --adapted --json").records
+    assert found["luminance"] == pytest.approx(PANEL.mean(), rel=1e-3)

@@ -193,3 +193,51 @@ def test_a_damaged_export_reads_or_is_refused_and_nothing_else(tmp_path, capfd, 
     except InputError as error:
         assert str(tmp_path / "a") in str(error)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("part", [np.s_[5:7], np.s_[:, -3:], np.s_[:, :2]])
+def test_empty_rows_or_columns_prevent_a_pass(read, part):
+    light = LIGHT.copy()
+    light[part] = np.nan
+    assert read(w.table(light).replace("nan", "").encode()).warnings == ("empty_cells",)
+
+
+@pytest.mark.parametrize(
+    ("part", "word"), [(np.s_[0], "NaN"), (np.s_[:2, 4:12], "OVER"), (np.s_[-1, 4:12], "OVER")]
+)
+def test_bad_rows_at_an_end_are_not_taken_for_notes(read, part, word):
+    light = LIGHT.copy()
+    light[part] = np.nan
+    with pytest.raises(InputError, match=f"NaN|{word}"):
+        read(w.table(light).replace("nan", word).encode())
+
+
+def test_a_tables_header_says_its_size_and_its_unit(read):
+    with pytest.raises(InputError, match="9 rows, and its header says 12"):
+        read(w.table(LIGHT[:9], above="Width,16\nHeight,12\n").encode())
+    assert not read(w.table(LIGHT, above="Unit: fL (1 fL = 3.426 cd/m2)\n").encode()).is_absolute
+    rounded = labelled([""], (np.arange(16) * 0.155).round(1), (np.arange(12) * 0.155).round(1))
+    assert read(rounded.encode()).raster.samples.shape == LIGHT.shape
+
+
+def test_exrs_white_luminance_and_xyz(read):
+    image = read(w.exr({"Y": LIGHT}, whiteLuminance=2.0))
+    assert image.is_absolute and image.raster.samples == pytest.approx(2 * LIGHT)
+    xyz = read(w.exr({"X": LIGHT, "Y": LIGHT, "Z": LIGHT / 2}), colour=True).raster.xyz
+    assert xyz == pytest.approx(RGB * (1, 1, 0.5), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("data", "code"),
+    [
+        (w.npy(LIGHT) * 2, "more_pages"),
+        (w.pypng(STORED * 0) * 2, "more_pages"),
+        (w.pillow(LIGHT.astype("u1"), "JPEG") * 2, "more_pages"),
+        (w.tiff(np.array([LIGHT] * 5), truncate=True), "more_pages"),
+        (w.tiff(np.dstack([LIGHT, LIGHT]), photometric=1, extrasamples=[0]), "other_layers"),
+        (w.exr({"Y": LIGHT, "lum.V": LIGHT}), "other_layers"),
+    ],
+    ids=range(6),
+)
+def test_what_else_a_file_holds_is_not_passed_over(read, data, code):
+    assert code in read(data).warnings

@@ -116,3 +116,9 @@ def test_one_of_two_curves_is_never_picked_in_silence(read):
     with pytest.raises(InputError, match="several tables, from lines 2 and 7"):
         read(both)
     assert read(both, column="corner").values[1] == 0.6
+
+
+def test_words_amid_a_curve_do_not_end_it(read):
+    rows = [f"{f},{0.9**f:.3f}" for f in range(9)]
+    with pytest.raises(InputError, match="line 6 has 'ERR'"):
+        read("\n".join(["lp/mm,MTF", *rows[:4], "ERR,ERR", *rows[5:]]))
