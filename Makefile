@@ -32,6 +32,7 @@ benchmark: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.graph_profile
 	$(BIN)/python -m benchmarks.file_scaling
+	$(BIN)/python -m benchmarks.video_speed
 
 soak: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.soak

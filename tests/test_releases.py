@@ -64,11 +64,12 @@ def test_a_nill_model_of_format_1_still_passes_parity(cli):
     assert "PASS: all 20" in cli("parity", STORED / "nill_format_1.onnx").out
 
 
-def test_a_bundle_of_format_1_still_judges_a_port(cli):
-    shutil.unpack_archive(STORED / "bundle_format_1.zip", "b")
+@pytest.mark.parametrize(("version", "cases"), [(1, 20), (2, 9)])
+def test_a_bundle_of_each_format_still_judges_a_port(cli, version, cases):
+    shutil.unpack_archive(STORED / f"bundle_format_{version}.zip", "b")
     for expected in Path("b/cases").glob("*.expected"):
         shutil.copy(expected, expected.with_suffix(".out"))
-    assert "PASS: all 20" in cli("parity b/model.onnx --outputs b").out
+    assert f"PASS: all {cases}" in cli("parity b/model.onnx --outputs b").out
 
 
 def test_a_record_of_format_1_reads_as_a_new_one_does_and_may_be_replaced(cli):

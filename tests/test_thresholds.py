@@ -112,3 +112,10 @@ def test_the_benchmark_finds_psnrs_best_criterion():
     logs = 20 * np.log10([t.contrast * np.sqrt(np.mean(t.draw().signal ** 2)) for t in modelfest()])
     ((_, errors),) = rows(psnr)
     assert errors == pytest.approx(logs - logs.mean(), abs=0.5)
+
+
+def test_flicker_thresholds(cli, outside_data):
+    (record,) = cli("validate --json", outside_data("thresholds/temporal.csv")).records
+    assert (record["observer"], record["count"]) == ("adapted", 432)
+    assert record["rms_without_offsets_db"] < 4.3
+    assert record["datasets"]["cai2024"]["rms_db"] < 3

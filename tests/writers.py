@@ -3,6 +3,7 @@
 import io
 import struct
 import zlib
+from fractions import Fraction
 
 import imagecodecs
 import numpy as np
@@ -113,7 +114,8 @@ def dng(counts, tags=None, pattern=(0, 1, 1, 2), main=None, **options):
             elif isinstance(value, str):
                 yield code, "s", 0, value
             elif values.dtype.kind == "f":
-                pairs = [part for each in values for part in (round(each * 10_000), 10_000)]
+                scale = 10**7 if abs(values).max() < 1 else 10_000
+                pairs = [part for each in values for part in (round(each * scale), scale)]
                 yield code, "2i" if values.min() < 0 else "2I", len(values), pairs
             else:
                 yield code, "H", len(values), values.tolist()
@@ -178,3 +180,28 @@ def heic(samples, bits=8, **options):
         file.add_frombytes(mode, frame.shape[1::-1], frame.tobytes())
     options = {"quality": -1, "chroma": 444, "matrix_coefficients": 0} | options
     return _written(lambda to: file.save(to, **options))
+
+
+def video(path, frames, fps=30, codec="ffv1", layout="yuv444p", stamps=None, **options):
+    """`frames` are RGB bytes, or even planes in `layout`. Options may be H.273's tags."""
+    import av
+
+    tags = {name: options.pop(name) for name in list(options) if name.startswith("color")}
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream(codec, Fraction(fps).limit_denominator(1001), options)
+        stream.pix_fmt, stream.codec_context.time_base = layout, Fraction(1, 60_000)
+        for name, value in tags.items():
+            setattr(stream.codec_context, name, value)
+        for number, each in enumerate(frames):
+            if each.shape[-1] == 3:
+                frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(each), format="rgb24")
+            else:
+                frame = av.VideoFrame(*each.shape[:0:-1], layout)
+                for plane, values in zip(frame.planes, each, strict=True):
+                    plane.update(np.resize(values, plane.buffer_size // values.itemsize))
+            if not number:
+                stream.width, stream.height = frame.width, frame.height
+            frame.time_base = Fraction(1, 60_000)
+            frame.pts = round(60_000 * (stamps[number] if stamps else number / fps))
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())

@@ -89,8 +89,10 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     )
     exposure: float | None = _camera(units.duration, "TIME", "as in 16.67ms (default: automatic)")
     gain: float | None = _camera(units.positive, "N", "analogue (default: the least)", is_rare=True)
-    flicker: float | None = _camera(
-        units.frequency, "HZ", "the backlight's frequency, so that it averages out (default: 60Hz)"
+    flicker: float | str | None = _camera(
+        lambda text: text if text == "auto" else units.frequency(text),
+        "HZ|auto",
+        "the backlight's frequency, so that it averages out; auto measures it (default: 60Hz)",
     )
     focus: float | None = None  # dioptres, once autofocus has found it
 
@@ -136,7 +138,7 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     @property
     def flicker_hz(self) -> float:
         """As given, or else the usual."""
-        return self.flicker or 60.0
+        return self.flicker if isinstance(self.flicker, float | int) else 60.0
 
     def refuse_for_a_file(self) -> None:
         """The settings that only a camera can obey."""

@@ -84,7 +84,7 @@ def _geometry(
 def _build_nill(settings: ExportSettings) -> tuple[bytes, tuple[str, ...]]:
     cause = "--measure nill"
     settings.refuse(
-        "reference", "transfer", "bundle", "luminance", "observer", "colour", cause=cause
+        "reference", "transfer", "bundle", "luminance", "observer", "colour", "fps", cause=cause
     )
     if settings.parameters or settings.mode not in (None, "pair") or settings.input != "luminance":
         raise InputError(f"{cause} takes a pair of luminance images, and has no observer")
@@ -122,5 +122,7 @@ def _build_observer(settings: ExportSettings) -> tuple[bytes, tuple[str, ...]]:
         if is_8_bit and encoding != plain_encoding(transfer).name:
             codes += (warning.DIFFERENT_ENCODINGS,)
     geometry = _geometry(settings, settings.size or shape[::-1] or None)
-    spec = ModelSpec(mode, *geometry, settings.chosen_observer(), settings.input, transfer, black)
+    spec = ModelSpec(
+        mode, *geometry, settings.chosen_observer(), settings.input, transfer, black, settings.fps
+    )
     return build_model(spec, reference, encoding), codes

@@ -33,6 +33,11 @@ class ExportSettings(Viewing, FileSettings, ObserverSettings, NillSettings):
         "luminance",
         choices=INPUTS,
     )
+    fps: float | None = setting(
+        units.frequency,
+        "FPS",
+        "make a model of video, which takes one frame and its state at a time",
+    )
     target: str | None = setting(
         str, "NAME", f"convert for a runtime, and test it: {', '.join(NAMES)}", choices=NAMES
     )

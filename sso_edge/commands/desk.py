@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sso_edge.commands import flags
-from sso_edge.common.errors import InputError
+from sso_edge.common.errors import InputError, require_extra
 from sso_edge.desk.settings import DeskSettings, InspectSettings
 
 _PER_IMAGE = {
     "heatmap": "draw the JND map over the image (.png)",
     "map": "write the JND map as numbers (.npy)",
     "record": "write a small copy of the map, for archiving (.png)",
+    "timeline": "write a clip's JND at each frame (.csv)",
+    "plot": "draw a clip's JND against time (.png)",
 }
 
 
@@ -35,7 +37,7 @@ def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: 
     """Check all that can be checked, and then measure."""
     from sso_edge.desk.batch import Output, run_jobs
     from sso_edge.desk.engine import make_engine
-    from sso_edge.desk.jobs import list_jobs, prepare_outputs, with_outputs
+    from sso_edge.desk.jobs import Job, list_jobs, prepare_outputs, with_outputs
 
     settings = flags.settings_from(arguments, DeskSettings if reference else InspectSettings)
     engine = make_engine(settings, has_reference=reference is not None)
@@ -43,12 +45,19 @@ def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: 
     prints_csv = arguments.csv == "-"
     if prints_csv and arguments.json:
         raise InputError("--json and --csv - cannot both be printed; give --csv a file")
-    jobs, skipped = list_jobs(
-        tests, reference, recursive=arguments.recursive, is_strict=settings.limit is not None
-    )
+    if settings.fps and arguments.recursive:
+        raise InputError("--recursive does not go with --fps, which makes each folder one clip")
+    if arguments.plot:
+        require_extra("matplotlib.figure", "a plot", "plot")
+    jobs, skipped = [Job(test, reference, name=test.name) for test in tests], list[str]()
+    if not settings.fps:
+        is_strict = settings.limit is not None
+        jobs, skipped = list_jobs(
+            tests, reference, recursive=arguments.recursive, is_strict=is_strict
+        )
     output = Output(
         style="json" if arguments.json else "csv" if prints_csv else "text",
-        is_batch=len(tests) > 1 or os.path.isdir(tests[0]),
+        is_batch=len(tests) > 1 or (os.path.isdir(tests[0]) and not settings.fps),
         csv_file=Path(arguments.csv) if arguments.csv and not prints_csv else None,
         report_file=arguments.report,
     )

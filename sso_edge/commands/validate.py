@@ -22,7 +22,8 @@ _DISPLAY = ("peak_luminance", "black_luminance", "ambient")
 _TABLE = (
     "thresholds in CSV (default: ModelFest). Columns: stimulus (gabor, grating, gaussian or disc), "
     "threshold_contrast, luminance_cd_m2, cycles_per_degree, and sigma_deg, diameter_deg or "
-    "area_deg2; if wanted, dataset, name, aperture, phase_deg and orientation_deg. The stimulus "
+    "area_deg2; if wanted, dataset, name, aperture, phase_deg, orientation_deg and hz. The "
+    "stimulus "
     "`pictures` takes test, reference and ppd instead. A colour takes X, Y, Z, dX, dY and dZ in "
     "place of the contrast. Or ratings of pictures, with the columns test, reference and score"
 )
@@ -61,6 +62,13 @@ def run(arguments: argparse.Namespace) -> int:
     if is_free and any(each.is_colour for each in table.thresholds):
         settings = replace(settings, colour=True)
         observer = settings.chosen_observer()
+    elif (
+        is_free
+        and not settings.luminance
+        and all(t.hertz and t.luminance for t in table.thresholds)
+    ):
+        settings = replace(settings, adapted=True)
+        observer = settings.chosen_observer()
     follows = bool((settings.adapted or settings.colour) and not settings.luminance)
     result = report.validate(table.thresholds, observer, follows=follows)
     if arguments.plot:
@@ -72,7 +80,9 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps(report.record(result) | inputs, allow_nan=False))
     else:
         notes = _notes(table.unused, arguments.model)
-        notes += [f"{table.flickering} rows that flicker were left out."] * bool(table.flickering)
+        notes += [f"{table.flickering} rows of flickering colour were left out."] * bool(
+            table.flickering
+        )
         print(*report.lines(result, notes), sep="\n")
     return 0
 

@@ -26,6 +26,15 @@ def read_bytes(path: PathLike) -> bytes:
     return data
 
 
+def read_start(path: Path, size: int) -> bytes | None:
+    """Its first bytes, or None if it is no file that can be read."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(size)
+    return None
+
+
 def short_digest(data: bytes) -> str:
     """The start of its SHA-256, as a name for it."""
     return hashlib.sha256(data).hexdigest()[:16]

@@ -56,7 +56,7 @@ NO_CAMERA = _add("no_camera", "The camera is not sending frames.",
     "The error beside this says why.", "any verdict")
 BAD_SETUP = _add("bad_setup", "The settings do not fit what the camera sees.",
     "Correct the setting that the error names.", "any verdict")
-PAUSED = _add("paused", "Measuring is paused for calibration.", "", "any verdict")
+PAUSED = _add("paused", "Measuring is paused for calibration or flicker.", "", "any verdict")
 NO_SIGNAL = _add("no_signal", "It is too dark to measure.",
     "Uncover the lens, or add light.", "any verdict")
 NO_PANEL = _add("no_panel", "There is no lit panel of that shape in view.",
@@ -69,7 +69,7 @@ UNDEREXPOSED = _add("underexposed", "The frame is dim, so noise raises the readi
     "Add light, or use a longer exposure.", "any verdict")
 MOVING = _add("moving", "The picture is moving.", "Hold the camera still.", "any verdict")
 FLICKER = _add("flicker", "The backlight's flicker seems to make bands in the frame.",
-    "Give its frequency with --flicker, or use a longer exposure.", "any verdict")
+    "Add --flicker auto, or use a longer exposure.", "any verdict")
 UNFOCUSED = _add("unfocused", "Autofocus failed.",
     "Aim at an edge or some text and focus again, or give the camera distance.", "any verdict")
 TOO_CLOSE = _add("too_close", "This camera's lens cannot focus so near.",
@@ -195,6 +195,22 @@ MAYBE_PHOTOGRAPH = _add("maybe_photograph",
     "This looks like a photograph of a screen, whose edges are being read as blemishes.",
     "Give the screen's size with --panel.")
 MANY_DEFECTS = _add("many_defects", "Only the first 100 defects are listed.")
+
+# Flicker and video.
+SLOW_UNSEEN = _add("slow_unseen",
+    "The record is too short to show slow flicker, which is the kind that people see most.",
+    "Record a second or more with a photodiode.", "a pass")
+FAST_UNSEEN = _add("fast_unseen",
+    "The samples are so few that peaks may be missed, and fast flicker may pose as slow.",
+    "Sample faster.")
+PICTURE_UNKNOWN = _add("picture_unknown",
+    "The frames are all alike, so stripes in the picture would be taken for flicker.",
+    "Add a frame with a long exposure.")
+OUT_OF_STEP = _add("out_of_step",
+    "The clips look one frame out of step, which reads as a difference.",
+    "Check for a dropped or repeated frame.")
+AT_END = _add("at_end", "A difference in the last frames would peak only after the clip has ended.",
+    "Measure a longer clip.", "a pass")
 
 # mtf, sqri, nill and giqe.
 UNEVEN = _add("uneven", "The light is uneven beside the edge, which biases the MTF.",

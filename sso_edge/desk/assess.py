@@ -1,28 +1,24 @@
-"""From files and settings to an assessment."""
+"""From one image and its settings to an assessment."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib.metadata import version
-from typing import Any
-
-from numpy.typing import ArrayLike
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import PathLike
 from sso_edge.desk import cautions
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.distance import threshold_factor
-from sso_edge.desk.engine import Engine, make_engine
+from sso_edge.desk.engine import Engine
 from sso_edge.desk.heatmap import make_preview
 from sso_edge.desk.photograph import Panel
 from sso_edge.desk.selection import selected
-from sso_edge.desk.settings import DeskSettings, InspectSettings
-from sso_edge.desk.subject import Source, Subject, load_pages
+from sso_edge.desk.settings import DeskSettings
+from sso_edge.desk.subject import Subject
 from sso_edge.images.encoding import SDR_WHITE
 from sso_edge.vision import viewing
 from sso_edge.vision.defects import (
@@ -35,124 +31,66 @@ from sso_edge.vision.defects import (
 )
 from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import PPD_RANGE
-from sso_edge.vision.observer import adapted_to
+from sso_edge.vision.observer import adapted_to, in_time
 from sso_edge.vision.reading import Reading, is_at_an_edge, other_light
 from sso_edge.vision.reference import visibility
+from sso_edge.vision.video import Moment
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
 _SHADOW_MARGIN = 2  # An eye adapted to less light is never this much more sensitive.
-_BACKGROUNDS = (1, 0.005)  # white, and a monitor's black in a lit room
-_SEVERITY = {None: 0, "pass": 0, "cannot tell": 1, "fail": 2}
 
-Frames = Iterator[tuple[int, Subject, Subject | None]]  # each pair, after the number of them
 Images = tuple[Array, Array | None]  # the test and any reference, as they reach the eye
 
 
-def compare(
-    test: PathLike | ArrayLike,
-    reference: PathLike | ArrayLike,
-    *,
-    config: PathLike | None = None,
-    **settings: Any,
-) -> Assessment:
-    """How visibly `test` differs from `reference`. Each is a file, or an array of linear light.
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """A test and any reference, as they reach the eye."""
 
-    The settings are the flags of `sso-edge compare`, such as `ppd=60`, `distance="50cm"` and
-    `limit=1`, and `observer`. They override those in the TOML file `config`.
-    """
-    engine = make_engine(DeskSettings.load(settings, config), has_reference=True)
-    return assess_whole(test, reference, engine)
-
-
-def inspect(
-    image: PathLike | ArrayLike, *, config: PathLike | None = None, **settings: Any
-) -> Assessment:
-    """The same for the blemishes in one image that should be even."""
-    engine = make_engine(InspectSettings.load(settings, config), has_reference=False)
-    return assess_whole(image, None, engine)
-
-
-def assess_whole(
-    test: Source,
-    reference: Source | None,
-    engine: Engine,
-    known: Subject | None = None,
-    tell: Callable[[float], None] = lambda share: None,
-) -> Assessment:
-    """Every frame or page. `known` is the reference's first, and `tell` takes the share done."""
-    settings = engine.settings
-    result = _worst(_frames(test, reference, settings, known), engine, tell)
-    limit = 1 if settings.limit is None else settings.limit
-    if warning.COMPOSITED in result.warnings and settings.background is None and not result.panel:
-        backgrounds = _BACKGROUNDS if result.jnd <= limit else ()
-        others = (_frames(test, reference, replace(settings, background=b)) for b in backgrounds)
-        if any(_worst(frames, engine).jnd > limit for frames in others):
-            return replace(result, warnings=(*result.warnings, warning.OTHER_BACKGROUND))
-    return result
-
-
-def _worst(
-    frames: Frames, engine: Engine, tell: Callable[[float], None] = lambda share: None
-) -> Assessment:
-    """The worst frame's, with the warnings of them all."""
-    worst, warnings = None, dict[str, None]()
-    for frame, (count, ours, theirs) in enumerate(frames):
-        # Where both fade to black there is no contrast, and no difference either.
-        is_black = count > 1 and theirs and not (ours.light.any() or theirs.light.any())
-        if is_black and (worst or frame < count - 1):
-            continue
-        try:
-            result = replace(assess(ours, theirs, engine), frame=frame, frames=count)
-        except InputError as error:
-            raise InputError(f"{error}{f' (in frame {frame})' * (count > 1)}") from None
-        warnings |= dict.fromkeys(result.warnings)
-        worst = max(worst or result, result, key=lambda r: (_SEVERITY[r.verdict], r.jnd))
-        tell((frame + 1) / count)
-    assert worst
-    stills = f"{worst.frames} frames, each as a still picture; " * (worst.frames > 1)
-    return replace(worst, warnings=tuple(warnings), conditions=stills + worst.conditions)
-
-
-def _frames(
-    test: Source, reference: Source | None, settings: DeskSettings, known: Subject | None = None
-) -> Frames:
-    """A still picture goes with every frame of the other."""
-    tests = load_pages(test, settings)
-    references: Iterator[Subject] = iter([known] if known else [])
-    if reference is not None and not (known and known.pages == 1):
-        references = load_pages(reference, settings, "the reference array")
-    ours, theirs = next(tests), next(references, None)
-    if theirs and len({ours.pages, theirs.pages} - {1}) > 1:
-        raise InputError(
-            f"{ours.name} has {ours.pages} frames but {theirs.name} has {theirs.pages}"
-        )
-    count = max(ours.pages, theirs.pages if theirs else 1)
-    for frame in range(count):
-        if frame:
-            ours = next(tests) if ours.pages > 1 else ours
-            theirs = next(references) if theirs and theirs.pages > 1 else theirs
-        yield count, ours, theirs
+    test: Subject
+    reference: Subject | None
+    images: Images
+    view: viewing.View
+    display: Display | None
+    engine: Engine  # adapted to them, if it follows the light
+    is_absolute: bool  # whether the images are in cd/m²
 
 
 def assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
     """Measure one image. Errors name the files."""
-    subjects = [each for each in (test, reference) if each]
-    names = f"{test.name} against {reference.name}" if reference else test.name
-    with _naming(names):
+    return assess_shown(show(test, reference, engine))
+
+
+def show(test: Subject, reference: Subject | None, engine: Engine, black: float = 0) -> Shown:
+    """A `black`, as a share of white, is for a display that would otherwise be ideal."""
+    with _naming(test, reference):
         panel, shape = test.panel, test.luminance.shape
         view = _view_of(panel, engine.settings) if panel else engine.view(shape, test.aspect)
-    subjects, display = _with_display(selected(subjects, engine, view), engine)
+    subjects = selected([each for each in (test, reference) if each], engine, view)
+    subjects, display = _with_display(subjects, engine)
+    is_stated = engine.settings.peak_luminance or engine.follows_light
+    is_absolute = bool(display and (is_stated or any(each.candelas for each in subjects)))
+    if black and not (display and display.darkest):
+        display = replace(display or Display(1), black=black * (display.white if display else 1))
+    lights = [each.on(display).light for each in subjects]
     test, reference = subjects[0], subjects[1] if reference else None
-    images = test.on(display).light, reference.on(display).light if reference else None
-    with _naming(names):
-        return _assess(test, reference, images, view, display, engine)
+    with _naming(test, reference):
+        engine = engine.for_image(luminance_of(lights[-1])) if is_absolute else engine
+    images = lights[0], lights[1] if reference else None
+    return Shown(test, reference, images, view, display, engine, is_absolute)
+
+
+def assess_shown(shown: Shown, moment: Moment | None = None) -> Assessment:
+    """As a still picture, or as that `moment` of a clip."""
+    with _naming(shown.test, shown.reference):
+        return _assess(shown, moment)
 
 
 @contextmanager
-def _naming(files: str) -> Iterator[None]:
+def _naming(test: Subject, reference: Subject | None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        files = f"{test.name} against {reference.name}" if reference else test.name
         raise InputError(f"{files}: {error}") from None
 
 
@@ -173,21 +111,17 @@ def _with_display(subjects: list[Subject], engine: Engine) -> tuple[list[Subject
     return in_candelas, replace(display or Display(), white=SDR_WHITE)
 
 
-def _assess(
-    test: Subject,
-    reference: Subject | None,
-    images: Images,
-    view: viewing.View,
-    display: Display | None,
-    engine: Engine,
-) -> Assessment:
+def _assess(shown: Shown, moment: Moment | None) -> Assessment:
+    test, reference, images, view = shown.test, shown.reference, shown.images, shown.view
+    display, engine, is_absolute = shown.display, shown.engine, shown.is_absolute
     settings, (rows, columns), panel = engine.settings, test.luminance.shape, test.panel
     background = luminance_of(images[0] if images[1] is None else images[1])
     in_candelas = [bool(each.candelas) for each in (test, reference) if each]
-    is_stated = settings.peak_luminance or engine.follows_light or any(in_candelas)
-    is_absolute = bool(display and is_stated)
-    engine = engine.for_image(background) if is_absolute else engine
-    reading, response = engine.measure(*images, view.ppd)
+    if moment:
+        response = Response(moment.grid, in_time(moment.observer))
+        reading = moment.seen(response)[0]
+    else:
+        reading, response = engine.measure(*images, view.ppd)
     # Whatever fails the limit is listed.
     min_jnd, limit = min(settings.min_jnd, settings.limit or math.inf), settings.limit or 1
     stored = engine.stored_reference

@@ -13,7 +13,7 @@ from sso_edge.common.files import (
     require_replaceable,
     write_atomically,
 )
-from sso_edge.desk import heatmap, record, report, words
+from sso_edge.desk import heatmap, record, report, timeline, words
 from sso_edge.desk.result import Result
 from sso_edge.images.folders import is_no_users_picture
 
@@ -42,6 +42,14 @@ class Assessment(Result):
     def save_report(self, path: PathLike) -> None:
         """One HTML file that holds everything."""
         _save(path, report.page([report.entry(self.test, self)]))
+
+    def save_timeline(self, path: PathLike) -> None:
+        """A clip's JND at each frame, as CSV."""
+        _save(path, timeline.csv(self))
+
+    def save_plot(self, path: PathLike) -> None:
+        """The same as a plot. It needs the extra `plot`."""
+        timeline.plot(self, Path(path))
 
     def __str__(self) -> str:
         return words.summary(self)

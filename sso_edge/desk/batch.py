@@ -1,6 +1,7 @@
 """Running `compare` or `inspect` over files, and giving out the results."""
 
 import json
+import os
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,17 +16,17 @@ from sso_edge.common.files import write_atomically
 from sso_edge.common.spreadsheet import csv_line, csv_row
 from sso_edge.common.terminal import progress
 from sso_edge.desk import report, words
-from sso_edge.desk.assess import assess_whole
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.jobs import Job
+from sso_edge.desk.measuring import assess_whole
 from sso_edge.desk.subject import load_pages
 
 COLUMNS = (
     *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
     *("ppd", "shrink_factor", "threshold_distance_factor", "threshold_distance"),
     *("warnings", "conditions", "error", "observer", "observer_luminance"),
-    *("verdict", "jnd_lower", "jnd_upper", "frame", "frames", "skipped"),
+    *("verdict", "jnd_lower", "jnd_upper", "frame", "frames", "skipped", "time"),
 )
 _COUNTED = {None: "measured", "pass": "passed", "fail": "failed", "cannot tell": "undecided"}
 
@@ -44,7 +45,8 @@ def run_jobs(jobs: list[Job], skipped: list[str], engine: Engine, output: Output
     """Measure every job that can be, and return the exit status."""
     load_reference = lru_cache(maxsize=1)(lambda path: next(load_pages(path, engine.settings)))
     references = {job.reference for job in jobs}
-    if len(references) == 1 and (shared := references.pop()):  # Its fault is reported only once.
+    if len(references) == 1 and (shared := references.pop()) and not os.path.isdir(shared):
+        # Its fault is reported only once.
         good = load_reference(shared)
         shown = good.on(engine.display(is_picture=good.is_picture))
         if good.pages == 1:
@@ -53,7 +55,8 @@ def run_jobs(jobs: list[Job], skipped: list[str], engine: Engine, output: Output
     def measure(job: Job, tell: Callable[[float], None]) -> Assessment:
         if job.error:
             raise InputError(job.error)
-        known = load_reference(job.reference) if job.reference else None
+        is_file = job.reference and not os.path.isdir(job.reference)
+        known = load_reference(job.reference) if is_file else None
         result = assess_whole(job.test, job.reference, engine, known, tell)
         for kind, path in job.outputs.items():
             getattr(result, f"save_{kind}")(path)

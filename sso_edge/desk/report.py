@@ -10,7 +10,7 @@ from PIL import Image
 
 from sso_edge.common import warning
 from sso_edge.common.errors import printable
-from sso_edge.desk import words
+from sso_edge.desk import timeline, words
 from sso_edge.desk.heatmap import draw_heatmap
 from sso_edge.desk.result import Result
 
@@ -42,7 +42,7 @@ img { max-width: 100% }
 <p>Figures are just-noticeable differences (JND), as predicted by NASA's Spatial Standard Observer,
 or by sso-edge's adapted or colour observer where the conditions say so. By the model's patent, US
 7,783,130, about 75% of people notice 1 JND. Only the colour observer sees colour, and flicker and
-motion do not count.</p>
+motion count only in a clip.</p>
 """
 
 
@@ -66,6 +66,7 @@ def entry(name: str, result: Result | str) -> Entry:
         parts.append(f"<p>Compared with {_text(result.reference)}.</p>")
     parts += [f"<p>{line}</p>" for line in words.which_frame(result)]
     parts += [f'<p class="warning">{_text(warning.line(c))}</p>' for c in result.warnings]
+    parts += [timeline.svg(result)] if result.jnds is not None else []
     parts += [
         f"<p>{' '.join(words.to_threshold(result))}</p>",
         _picture(draw_heatmap(result, caption=False), "The JND map over the image"),

@@ -38,6 +38,9 @@ class Result(Reading):
     panel: Panel | None = field(default=None, repr=False, kw_only=True)  # in a photograph
     frame: int = field(default=0, kw_only=True)  # the worst, of the file's `frames`
     frames: int = field(default=1, kw_only=True)
+    # Of a clip: when each frame is first shown, and its JND.
+    seconds: Array | None = field(default=None, repr=False, kw_only=True)
+    jnds: Array | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def meaning(self) -> str:
@@ -67,6 +70,11 @@ class Result(Reading):
             return "fail"
         blocks = {warning.WARNINGS[code].blocks for code in {*self.warnings} - _NO_BAR_TO_A_PASS}
         return "pass" if blocks <= {"nothing"} else "cannot tell"
+
+    @property
+    def time(self) -> float | None:
+        """The seconds into a clip of its worst frame."""
+        return None if self.seconds is None else float(self.seconds[self.frame])
 
     @property
     def jnd_lower(self) -> float | None:
@@ -106,6 +114,7 @@ class Result(Reading):
             "defects": [asdict(defect) for defect in self.defects],
             "frame": self.frame,
             "frames": self.frames,
+            "time": self.time,
             "size": list(self.size),
             "map_origin": self.map_origin._asdict(),
             "map_step": self.map_step._asdict(),

@@ -60,6 +60,11 @@ class DisplaySettings(Viewing, ObserverSettings):
 class DeskSettings(DisplaySettings, FileSettings):
     limit: float | None = setting(units.non_negative, "JND", "fail a reading above this")
     ignore: tuple[str, ...] | None = ignore_setting(setting)
+    fps: float | None = setting(
+        units.frequency,
+        "FPS",
+        "play each folder of frames, animation or stack as a clip at this rate",
+    )
     layer: str | None = setting(
         str, "NAME", "of an OpenEXR file; or sdr or hdr, of a photograph with a gain map"
     )

@@ -58,6 +58,9 @@ def to_threshold(result: Result) -> list[str]:
 def which_frame(result: Result) -> list[str]:
     """For a file that holds several pictures."""
     text = f"This is frame {result.frame}, counting from 0: the worst of {result.frames}."
+    if result.time is not None:
+        text = f"It is worst at {result.time:.3f} s, in frame {result.frame} of {result.frames}, "
+        text += "counting from 0."
     return [text] * (result.frames > 1)
 
 

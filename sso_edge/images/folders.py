@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import SIGNATURE, decode_text
-from sso_edge.images.formats import camera_raw
+from sso_edge.common.files import SIGNATURE, decode_text, read_start
+from sso_edge.images.formats import camera_raw, video
 from sso_edge.images.formats.table import SNIFFED, is_table
 from sso_edge.images.reader import is_image
 
@@ -35,9 +35,11 @@ _SUFFIXES = (
     ],
     *[".heic", ".heif", ".hif", ".avif", ".jxl", ".hdr", ".pf", ".pcf"],
     *camera_raw.SUFFIXES,
+    *video.SUFFIXES,
 )
 # The endings of sso-edge's own output, which is never taken for input.
 OUTPUT_SUFFIXES = {"heatmap": ".heatmap.png", "map": ".map.npy", "record": ".record.png"}
+OUTPUT_SUFFIXES |= {"timeline": ".timeline.csv", "plot": ".plot.png"}
 _NO_PICTURES = (*OUTPUT_SUFFIXES.values(), ".onnx", ".sqlite", "thumbs.db", ".pyc")
 _ROW_OF_NUMBERS = re.compile(r"(?m)^(?=(?:[^\n,;\t |]*+[,;\t |]){2})[-+.,;|\t\d eE]++$")
 _PICTURES_AS_TEXT = re.compile(r"<svg|%!PS|%PDF|/\* XPM|^SIMPLE  =")
@@ -98,25 +100,17 @@ def _add_subfolder(listing: Listing, path: Path, recursive: bool, seen: set[str]
         listing.others.append(path)
 
 
-def _start(path: Path) -> bytes | None:
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(SNIFFED)
-    return None
-
-
 def _is_picture(path: Path) -> bool:
     """By its ending, or else by its content."""
     if path.suffix.lower() in _SUFFIXES:
         return path.is_file() or not path.exists()  # A broken link is reported too.
-    start = _start(path) or b""
-    return is_image(start) or is_table(start)
+    start = read_start(path, SNIFFED) or b""
+    return is_image(start) or bool(video.container_of(start)) or is_table(start)
 
 
 def _is_notes(path: Path) -> bool:
     """Whether it is plain text that draws nothing, and is no long table of numbers."""
-    if (start := _start(path)) is None:
+    if (start := read_start(path, SNIFFED)) is None:
         return False
     for cut in range(4):  # It may end inside a character.
         with suppress(UnicodeError):

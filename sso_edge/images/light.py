@@ -56,6 +56,8 @@ def develop(
         warning.MAYBE_LINEAR: is_deep and source == "assumed",
         warning.PART_OF_RANGE: is_untagged_word and 0 < picture.samples.max() < 4096,
         warning.UNTAGGED_CMYK: used == _PLAIN_CMYK,
+        warning.OTHER_LAYERS: picture.alpha is not None
+        and picture.alpha.max() > 1.5 * (picture.maximum or 1),
         warning.COMPOSITED: is_transparent,
     }
     over = f", over {background * 100:.3g}% grey" if is_transparent else ""

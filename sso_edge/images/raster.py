@@ -36,6 +36,7 @@ class Raster:
     to_xyz: Array | None = field(default=None, repr=False)  # from a mosaic's R, G and B, if known
     xyz: Array | None = field(default=None, repr=False)  # of a colour picture, if it was asked for
     shading: Array | None = field(default=None, repr=False)  # its file's gain for each sample
+    seconds: float | None = None  # of the exposure, if known
     orientation: int = 1  # as in EXIF: how it has been turned from the way that the sensor lies
 
     def __post_init__(self) -> None:

@@ -33,6 +33,7 @@ from sso_edge.images.formats.radiance import decode_radiance
 from sso_edge.images.formats.table import decode_table, is_table
 from sso_edge.images.formats.technoteam import decode_technoteam
 from sso_edge.images.formats.tiff import all_pages, decode_tiff
+from sso_edge.images.formats.video import decode_video, is_video
 from sso_edge.images.light import develop
 from sso_edge.images.picture import Image, Picture
 from sso_edge.images.raster import Raster, luminance, tristimulus
@@ -41,7 +42,7 @@ Decoder = Callable[[bytes], Iterator[Picture | Image]]
 
 _KINDS = (
     "PNG, JPEG, TIFF, HEIC, AVIF, JPEG XL, JPEG 2000, WebP, BMP, GIF, PGM/PPM/PFM, OpenEXR, "
-    "Radiance, TechnoTeam, a camera raw, a table of luminance or .npy"
+    "Radiance, TechnoTeam, a camera raw, a video, a table of luminance or .npy"
 )
 
 
@@ -99,7 +100,7 @@ def read_images(
 
     `colour` keeps XYZ. An image that holds NaN is refused, unless the caller `keeps_gaps`.
     """
-    transfer, data = checked_transfer(transfer), read_bytes(path)
+    transfer, data = checked_transfer(transfer), b"" if is_video(path) else read_bytes(path)
     ignored = () if transfer in (None, "linear", 1) else (warning.TRANSFER_IGNORED,)
 
     layer = layer.lower() if layer and layer.lower() in ("sdr", "hdr") else layer
@@ -116,7 +117,9 @@ def read_images(
         return each
 
     try:
-        yield from map(finished, _decoder(data, Path(path).suffix.lower(), colour, layer)(data))
+        suffix = Path(path).suffix.lower()
+        decoded = _decoder(data, suffix, colour, layer)(data) if data else decode_video(path)
+        yield from map(finished, decoded)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except MemoryError:

@@ -12,7 +12,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError, one_line
-from sso_edge.models.spec import MAP_KEY, SPEC_KEY, ModelSpec
+from sso_edge.models.spec import MAP_KEY, SPEC_KEY, STATE, ModelSpec
 
 ANSWER_KEY, DIGEST_KEY = "sso_edge.known_answer", "sso_edge.digest"
 _TOLERANCE = 2e-4  # of each figure, plus as many JND
@@ -32,6 +32,9 @@ def known_inputs(spec: ModelSpec, scale: float) -> dict[str, Array]:
         if len(spec.input_shape) == 3:
             levels = levels[..., None] + np.array([0, 20, -20] if spec.takes_bytes else [2, 0, 9])
         inputs[name] = levels.astype("u1") if spec.takes_bytes else (levels * scale).astype("f4")
+    if spec.fps:
+        y, x = np.ogrid[: spec.state_shape[0], : spec.state_shape[1]]
+        inputs[STATE] = np.where(y == y.max(), 1, (x + 2 * y) // 8 % 5 / 64).astype("f4")
     return inputs
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -15,13 +16,21 @@ from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import PathLike, read_bytes, short_digest
 from sso_edge.models.known_answer import DIGEST_KEY, digest, require_known_answer
 from sso_edge.models.session import open_session
-from sso_edge.models.spec import ENCODING_KEY, MAP_KEY, OUTPUTS, ModelSpec, spec_from_metadata
+from sso_edge.models.spec import (
+    ENCODING_KEY,
+    MAP_KEY,
+    OUTPUTS,
+    STATE,
+    ModelSpec,
+    spec_from_metadata,
+)
 from sso_edge.vision.reading import Point, Reading, make_reading
+from sso_edge.vision.video import VideoReading, frame_pairs, worst_reading
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """An exported model, ready to run. `measure` is its public method."""
+    """An exported model, ready to run. `measure` and `measure_clip` are its public methods."""
 
     spec: ModelSpec
     map_origin: Point
@@ -37,7 +46,27 @@ class Model:
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
         """Measure images of the model's size and kind. Only a pair model takes `reference`."""
-        jnd, jnd_map = self.session.run(OUTPUTS, self.inputs(test, reference))
+        if self.spec.fps:
+            return self.measure_clip([test], None if reference is None else [reference])
+        return self._reading(*self.session.run(OUTPUTS, self.inputs(test, reference)))
+
+    def measure_clip(
+        self, test_frames: Iterable[ArrayLike], reference_frames: Iterable[ArrayLike] | None = None
+    ) -> VideoReading:
+        """The same for clips, with a model of video."""
+        if not self.spec.fps:
+            raise InputError("this model is of still pictures; export one with --fps")
+
+        def readings() -> Iterator[Reading]:
+            state = np.zeros(self.spec.state_shape, np.float32)
+            for pair in frame_pairs(test_frames, reference_frames):
+                inputs = self.inputs(*pair) | {STATE: state}
+                jnd, jnd_map, state = self.session.run(self.spec.output_names, inputs)
+                yield self._reading(jnd, jnd_map)
+
+        return worst_reading(readings())
+
+    def _reading(self, jnd: Array, jnd_map: Array) -> Reading:
         if not (math.isfinite(jnd.item()) and np.isfinite(jnd_map).all()):
             raise InputError("the model overflowed; put both images on the same, ordinary scale")
         return make_reading(jnd.item(), jnd_map, self.map_origin, self.map_step, self.spec.observer)
@@ -109,10 +138,11 @@ def unchecked_model(session: Any, data: bytes, name: str) -> Model:
         raise InputError(f"{name} has damaged metadata: its map's step is {tuple(step)}")
     kind = "tensor(uint8)" if spec.takes_bytes else "tensor(float)"
     found = [(each.name, tuple(each.shape), each.type) for each in session.get_inputs()]
-    if found != [(input_name, spec.input_shape, kind) for input_name in spec.input_names]:
+    wanted = [(input_name, spec.input_shape, kind) for input_name in spec.input_names]
+    if found != wanted + [(STATE, spec.state_shape, "tensor(float)")] * bool(spec.fps):
         raise InputError(f"{name} is damaged: its inputs are not those of {spec}")
-    if not set(OUTPUTS) <= {output.name for output in session.get_outputs()}:
-        raise InputError(f"{name} is damaged: it lacks the output jnd or jnd_map")
+    if not set(spec.output_names) <= {output.name for output in session.get_outputs()}:
+        raise InputError(f"{name} is damaged: it lacks the output {' or '.join(spec.output_names)}")
     return Model(spec, origin, step, session, data, metadata.get(ENCODING_KEY))
 
 
@@ -127,6 +157,8 @@ def require_sound(model: Model, name: str) -> None:
 
 def require_luminance_input(model: Model, name: PathLike) -> Model:
     """For the commands that decode files and frames themselves."""
+    if model.spec.fps:
+        raise InputError(f"{name} is a model of video, and this needs one exported without --fps")
     if model.spec.takes_bytes:
         raise InputError(
             f"{name} takes 8-bit frames, and this needs a model exported without --input"

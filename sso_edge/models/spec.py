@@ -10,16 +10,19 @@ from sso_edge.common.errors import InputError, one_line
 from sso_edge.vision.adaptation import Adaptation
 from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.geometry import Grid, checked_ppd, ppd_text, working_grid
-from sso_edge.vision.observer import Observer, observer_text
+from sso_edge.vision.observer import Observer, in_time, observer_text
+from sso_edge.vision.timing import FPS_RANGE, LONGEST_STEP, STAGES, Timing
 
 Mode = Literal["pair", "single", "fixed"]
 MODES = get_args(Mode)
 INPUTS = ("luminance", "grey8", "rgb8")
 OUTPUTS = ["jnd", "jnd_map"]
+STATE, NEXT_STATE = "state", "next_state"  # the last input and output of a model of video
 MAX_SIDE = 8192  # pixels
 
-# Format 2 adds `adaptation`, and 3 `chroma` and `black`. A model has the lowest that can hold it.
-FORMAT_VERSION = 3
+# Format 2 adds `adaptation`, 3 `chroma` and `black`, and 4 `timing` and `fps`. A model has the
+# lowest that can hold it.
+FORMAT_VERSION = 4
 VERSION_KEY = "sso_edge.format_version"
 SPEC_KEY = "sso_edge.spec"
 NILL_KEY = "sso_edge.nill"  # which a model of that measure has instead
@@ -39,6 +42,7 @@ class ModelSpec:
     input: str = "luminance"
     transfer: str | float = "linear"  # of an 8-bit input: this, "srgb" or a gamma
     black: float = 0  # of the display that shows a colour model's input, whose white is then 1
+    fps: float | None = None  # of the frames that a model of video takes
 
     def __post_init__(self) -> None:
         if self.mode not in MODES:
@@ -52,6 +56,12 @@ class ModelSpec:
         if not all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in self.shape):
             size = f"{self.width}x{self.height}"
             raise InputError(f"a model takes 1 to {MAX_SIDE} pixels a side, not {size}")
+        if self.fps is not None:
+            if self.mode == "single" or not 1 / LONGEST_STEP <= self.fps <= FPS_RANGE[1]:
+                raise InputError(
+                    f"video needs pair or fixed mode, and {1 / LONGEST_STEP:g} fps or more"
+                )
+            object.__setattr__(self, "observer", in_time(self.observer))
         object.__setattr__(self, "ppd", checked_ppd(self.ppd))
         working_grid(self.shape, self.ppd, self.observer)  # Refuses a crop that does not fit.
 
@@ -62,8 +72,19 @@ class ModelSpec:
 
     @property
     def input_names(self) -> list[str]:
-        """Of the graph's inputs, in order."""
+        """Of the images that the graph takes, in order."""
         return ["test", "reference"] if self.mode == "pair" else ["test"]
+
+    @property
+    def output_names(self) -> list[str]:
+        """In order."""
+        return OUTPUTS + [NEXT_STATE] * bool(self.fps)
+
+    @property
+    def state_shape(self) -> tuple[int, int]:
+        """Each channel's five stages, one under another, and a row that is 0 only at the start."""
+        rows, columns = (axis.count + sum(axis.margin) for axis in (self.grid.y, self.grid.x))
+        return (3 if self.observer.chroma else 1) * STAGES * rows + 1, columns
 
     @property
     def reference_names(self) -> list[str]:
@@ -87,6 +108,7 @@ class ModelSpec:
 
     def __str__(self) -> str:
         text = f"{self.mode} mode, {self.width}x{self.height} at {ppd_text(self.ppd)} px/deg"
+        text += f", {self.fps:.5g} fps" if self.fps else ""
         text += f", {observer_text(self.observer)}" * (self.observer.name != "standard")
         return f"{text}, {self.input} ({self.transfer})" if self.takes_bytes else text
 
@@ -99,6 +121,8 @@ def spec_to_dict(spec: ModelSpec) -> dict[str, Any]:
         del stored["observer"]["adaptation"]
     if spec.observer.chroma is None:
         del stored["observer"]["chroma"], stored["black"]
+    if not spec.fps:
+        del stored["observer"]["timing"], stored["fps"]
     return stored
 
 
@@ -111,12 +135,14 @@ def spec_from_dict(stored: Mapping[str, Any]) -> ModelSpec:
         options["adaptation"] = Adaptation(**options["adaptation"])
     if "chroma" in options:
         options["chroma"] = Chroma(**options["chroma"])
+    if "timing" in options:
+        options["timing"] = Timing(**options["timing"])
     return ModelSpec(**{**stored, "observer": Observer(**options)})
 
 
 def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
     """The spec as ONNX metadata."""
-    version = 3 if spec.observer.chroma else 2 if spec.observer.adaptation else 1
+    version = 4 if spec.fps else 3 if spec.observer.chroma else 2 if spec.observer.adaptation else 1
     return {VERSION_KEY: str(version), SPEC_KEY: json.dumps(spec_to_dict(spec), allow_nan=False)}
 
 

@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -44,7 +44,9 @@ class Table:
 
     thresholds: list[Threshold]
     unused: list[str]
-    flickering: int = 0  # rows that were left out, since they vary in time
+    flickering: int = (
+        0  # rows of flickering colour that were left out, as nothing is fitted to them
+    )
 
 
 class Row(dict[str, str]):
@@ -67,7 +69,6 @@ class Row(dict[str, str]):
 def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
     """`apertures` gives, by data set, that of gratings which state none."""
     heading, rows = read_rows(path)
-    flickering = 0
     thresholds, unused = [], [name for name in heading if name and name not in _COLUMNS]
     has_commas = any(re.fullmatch(r"\d+,\d+\s?%?", cell) for _, cells in rows for cell in cells)
     for line, cells in rows:
@@ -77,16 +78,14 @@ def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
             row = Row(zip(heading, cells, strict=False))
             if has_commas:
                 _refuse_thousands(row)
-            if row.get("hz") and row.number("hz", units.non_negative):
-                flickering += 1
-                continue
-            thresholds.append(_threshold(row, path, apertures or {}))
+            thresholds.append(_in_time(row, path, apertures or {}))
             unused += _ignored(row)
         except InputError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
     if not thresholds:
-        raise InputError(f"{path} has a heading but no {'still ' * bool(flickering)}thresholds")
-    return Table(thresholds, list(dict.fromkeys(unused)), flickering)
+        raise InputError(f"{path} has a heading but no thresholds")
+    kept = [each for each in thresholds if not (each.is_colour and each.hertz)] or thresholds
+    return Table(kept, list(dict.fromkeys(unused)), len(thresholds) - len(kept))
 
 
 def read_rows(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
@@ -121,6 +120,20 @@ def _refuse_thousands(row: Row) -> None:
 def _ignored(row: Row) -> list[str]:
     kind = row.word("stimulus", _KINDS)
     return [f"{name} of {kind} rows" for name in _NO_PLACE[kind] if row.get(name, "").strip("0.,")]
+
+
+def _in_time(row: Row, path: Path, apertures: dict[str, str]) -> Threshold:
+    """With any flicker. A grey disc then has a filter of its own, and may have no edge."""
+    hertz = row.number("hz", units.non_negative) if row.get("hz") else 0
+    is_edgeless = bool(hertz) and row.get("aperture", "").lower() == "edgeless"
+    row = Row(row, aperture="circle") if is_edgeless else row
+    still = _threshold(row, path, apertures)
+    if not hertz:
+        return still
+    is_disc = row.word("stimulus", _KINDS) == "disc" and not still.is_colour
+    disc = (2 * _pattern(row, "disc", "circle").radius, is_edgeless) if is_disc else None
+    name = row.get("name") or f"{still.name}, {hertz:.3g} Hz"
+    return replace(still, name=name, hertz=hertz, disc=disc)
 
 
 def _threshold(row: Row, path: Path, apertures: dict[str, str]) -> Threshold:

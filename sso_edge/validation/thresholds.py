@@ -7,8 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.vision.observer import Observer
-from sso_edge.vision.reference import visibility
+from sso_edge.vision.adaptation import STANDARD_LUMINANCE
+from sso_edge.vision.channels import LUMINANCE, TRANSIENT
+from sso_edge.vision.flicker import flicker_sensitivity
+from sso_edge.vision.geometry import working_grid
+from sso_edge.vision.observer import Observer, in_time
+from sso_edge.vision.reference import pool, run_stages, visibility
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,8 @@ class Threshold:
     contrast: float
     draw: Callable[[], Stimulus] = field(repr=False)  # Together they could fill the memory.
     is_colour: bool = False
+    hertz: float = 0  # of a sinusoidal flicker
+    disc: tuple[float, bool] | None = None  # if it flickers: degrees across, and whether edgeless
 
 
 @dataclass(frozen=True)
@@ -44,11 +50,46 @@ class Agreement:
 
 def predict(threshold: Threshold, observer: Observer) -> float:
     """The contrast that reads 1 JND. Only the reference masks, so one reading gives it."""
+    if threshold.hertz and threshold.disc:
+        degrees, is_edgeless = threshold.disc
+        light = observer.luminance or STANDARD_LUMINANCE
+        return 1 / float(
+            flicker_sensitivity(threshold.hertz, light, degrees, is_edgeless=is_edgeless)
+        )
     stimulus, contrast = threshold.draw(), min(threshold.contrast, 0.5)
     test = np.maximum(stimulus.background + contrast * stimulus.signal, 0)  # for rounding
     reference = np.broadcast_to(stimulus.background, test.shape)
-    jnd = visibility(test, reference, stimulus.ppd, observer=observer).jnd
+    if threshold.hertz:
+        jnd = flickering_jnd(test, reference, stimulus.ppd, threshold.hertz, observer)
+    else:
+        jnd = visibility(test, reference, stimulus.ppd, observer=observer).jnd
     return contrast / jnd ** (1 / observer.final_power) if jnd else math.inf
+
+
+def flickering_jnd(
+    test: Array, reference: Array, ppd: tuple[float, float], hertz: float, observer: Observer
+) -> float:
+    """What `video_visibility` settles to, when the difference is a sine in time at any frame rate.
+
+    The sustained and the transient channels are linear, so the map of each need be made only once.
+    """
+    observer = in_time(observer)
+    assert observer.timing
+    gains = np.cumprod(
+        1 / (1 + 2j * np.pi * hertz * observer.timing.time_constants(observer.luminance))
+    )
+    grid = working_grid(test.shape, ppd, observer)
+
+    def transient(channel: str, difference: Array) -> dict[str, Array]:
+        return {TRANSIENT: difference} if channel == LUMINANCE else {channel: 0 * difference}
+
+    sustained = run_stages(test, reference, grid, observer).map
+    changing = run_stages(test, reference, grid, observer, remember=transient).map
+    energies = sustained**observer.beta, changing**observer.beta
+    turns = np.exp(1j * np.linspace(0, np.pi, 32, endpoint=False))
+    shares = np.abs(np.outer(turns, [gains[-1], gains[-2] - gains[-1]]).real) ** observer.beta
+    maps = ((a * energies[0] + b * energies[1]) ** (1 / observer.beta) for a, b in shares)
+    return max(pool(each, grid, observer) for each in maps)
 
 
 def errors_db(thresholds: Sequence[Threshold], predicted: Sequence[float]) -> Array:

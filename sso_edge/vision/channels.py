@@ -6,6 +6,7 @@ from sso_edge.common.colorimetry import D65
 
 LUMINANCE = ""  # A channel's name starts the names of its stages.
 RED_GREEN, YELLOW_VIOLET = OPPONENTS = "red_green_", "yellow_violet_"
+TRANSIENT = "transient_"  # the change in luminance, which only an observer of video has
 
 # From XYZ to the CIE 2006 cones, for an LED-backlit LCD (castleCSF; Ashraf et al. 2024).
 _LONG, _MEDIUM, _SHORT = np.array(

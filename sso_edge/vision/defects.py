@@ -18,7 +18,7 @@ from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.colorimetry import as_xyz, uv
 from sso_edge.vision import filters
 from sso_edge.vision.blobs import Blob, are_concentric, find_blobs, is_halo, joined
-from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN, YELLOW_VIOLET
+from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN, TRANSIENT, YELLOW_VIOLET
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer
@@ -29,6 +29,7 @@ _FINE_SCALE = 1 / 7  # of the window
 _CELL = 1 / 24  # of the window
 _MAP_CELLS, _MAP_SHARE, _WIDEST_PEAK = 128, 0.8, 5  # across the JND map; of a peak; degrees
 _ONE_SIGN = 0.3  # A patch whose contrast leans less than this either way is mixed.
+_NAMED = (*OPPONENTS, TRANSIENT)
 _WAYS = {
     LUMINANCE: ("darker", "brighter"),
     RED_GREEN: ("greener", "redder"),
@@ -87,16 +88,17 @@ class Response:
 
     def __call__(self, stage: str, image: Array) -> None:
         image = image[self.grid.y.inner, self.grid.x.inner]
-        channel = next((each for each in OPPONENTS if stage.startswith(each)), LUMINANCE)
-        observer = self.observer
+        channel = next((each for each in _NAMED if stage.startswith(each)), LUMINANCE)
+        observer, kind = self.observer, LUMINANCE if channel == TRANSIENT else channel
         if stage == "adaptation":
             self.adaptation = image[:: self.cell[0], :: self.cell[1]].astype(np.float32)
         elif stage == channel + "contrast_difference":
-            self.contrasts[channel] = block_means(image, *self.cell).astype(np.float32)
+            cells = block_means(image, *self.cell).astype(np.float32)
+            self.contrasts[kind] = cells + self.contrasts.get(kind, 0)
             gain = filters.radial_csf(np.geomspace(0.01, 100, 200), observer, channel).max()
             self.possible = self.possible + self._energy(image) * (2 * gain) ** observer.beta
         elif stage == channel + "masked_difference":
-            self.energies[channel] = self._energy(image)
+            self.energies[kind] = self._energy(image) + self.energies.get(kind, 0)
             if eye := observer.adaptation:
                 low = blur(block_means(image, *self.cell), eye.wide_blur, self.pitch, "confined")
                 wide = filters.wide_weight(eye, channel) * np.abs(low) ** observer.beta

@@ -7,7 +7,8 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE, Adaptation
-from sso_edge.vision.channels import LUMINANCE
+from sso_edge.vision.channels import LUMINANCE, OPPONENTS, TRANSIENT
+from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.geometry import Axis, Grid
 from sso_edge.vision.observer import Observer
 
@@ -37,7 +38,7 @@ def kernel_sum(scale: float, grid: Grid) -> float:
 def radial_csf(frequency: Array, observer: Observer, channel: str = LUMINANCE) -> Array:
     """Eq. 11: contrast sensitivity at `frequency`, in cycles per degree."""
     if channel != LUMINANCE:
-        return opponent_csf(frequency, observer, channel)
+        return channel_csf(frequency, observer, channel)
     high = _sech((frequency / observer.csf_f0) ** observer.csf_p)
     table = observer.csf_gain * (high - observer.csf_loss * _sech(frequency / observer.csf_f1))
     return table * adapted_share(frequency, observer.adaptation) if observer.adaptation else table
@@ -59,20 +60,27 @@ def dimness(frequency: Array | float, eye: Adaptation) -> Any:
     return ((1 + needed / eye.luminance) / (1 + needed / STANDARD_LUMINANCE)) ** eye.dim_power
 
 
-def opponent_csf(frequency: Array, observer: Observer, channel: str) -> Array:
-    """The sensitivity of a colour channel. Unlike luminance, it keeps the lowest frequencies."""
-    assert observer.chroma and observer.luminance
+def channel_csf(frequency: Array, observer: Observer, channel: str) -> Array:
+    """That of a colour channel, which keeps the lowest frequencies, or of the transient one."""
+    holder = observer.timing if channel == TRANSIENT else observer.chroma
+    assert holder
     gain, half, slope, dim, detail = (
-        getattr(observer.chroma, channel + name) for name in ("gain", "f0", "p", "dim", "detail")
+        getattr(holder, channel + name) for name in ("gain", "f0", "p", "dim", "detail")
     )
     needed = dim + detail * frequency**2  # cd/m²
-    light = (1 + needed / STANDARD_LUMINANCE) / (1 + needed / observer.luminance)
-    return gain / (1 + (frequency / half) ** slope) * light**observer.chroma.chroma_dim_power
+    light = (1 + needed / STANDARD_LUMINANCE) / (
+        1 + needed / (observer.luminance or STANDARD_LUMINANCE)
+    )
+    table = gain / (1 + (frequency / half) ** slope)
+    if isinstance(holder, Chroma):
+        return table * light**holder.chroma_dim_power
+    broad = np.exp(-((frequency / (observer.adaptation or Adaptation()).broad_frequency) ** 2))
+    return table * light**holder.transient_dim_power * (1 - holder.transient_broad_loss * broad)
 
 
 def wide_weight(eye: Adaptation, channel: str = LUMINANCE) -> float:
     """The peak of the wide window. The eye sums luminance more widely in dim light."""
-    return eye.wide_gain * (dimness(0, eye) if channel == LUMINANCE else 1)
+    return eye.wide_gain * (1 if channel in OPPONENTS else dimness(0, eye))
 
 
 def wide_samples(length: int, pitch: float, eye: Adaptation) -> tuple[Array, float]:

@@ -16,6 +16,7 @@ from sso_edge.common.parameters import (
 )
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE, Adaptation
 from sso_edge.vision.chroma import Chroma
+from sso_edge.vision.timing import Timing
 
 Edges = Literal["confined", "cyclic", "padded"]
 AutoReference = Literal["smoothed", "uniform"]
@@ -90,11 +91,14 @@ class Observer:
 
     adaptation: Adaptation | None = None  # Set by `adapted`. What it holds is internal.
     chroma: Chroma | None = None  # The same, by `colour`.
+    timing: Timing | None = None  # The same, by `video_visibility`.
 
     def __post_init__(self) -> None:
         check_parameters(self)
         if not isinstance(self.adaptation, Adaptation | None):
             raise InputError("adaptation is not set directly; use Observer.adapted(luminance=...)")
+        if not isinstance(self.timing, Timing | None):
+            raise InputError("timing is not set directly; use video_visibility")
         if self.chroma is not None:
             if not (isinstance(self.chroma, Chroma) and self.adaptation):
                 raise InputError("chroma is not set directly; use Observer.colour(luminance=...)")
@@ -138,6 +142,11 @@ def adapted_to(observer: Observer, luminance: float) -> Observer:
     """The same observer at `luminance` cd/m²."""
     adaptation = replace(observer.adaptation or Adaptation(), luminance=luminance)
     return replace(observer, adaptation=adaptation)
+
+
+def in_time(observer: Observer) -> Observer:
+    """The same observer, of video."""
+    return observer if observer.timing else replace(observer, timing=Timing())
 
 
 def changed_parameters(observer: Observer) -> dict[str, Any]:

@@ -27,6 +27,8 @@ from sso_edge.vision.reading import Point, Reading, make_reading
 
 # Is shown what a stage produced, by name, on the working grid. It must not change the array.
 Watcher = Callable[[str, Array], object]
+# From one frame's contrast difference in a channel, to what the eye has of it by then, by channel.
+Memory = Callable[[str, Array], dict[str, Array]]
 
 
 def visibility(
@@ -50,6 +52,16 @@ def visibility(
     (1.017, Point(x=320, y=240))
     """
     observer = observer or Observer()
+    test, reference = checked_images(test, reference, observer)
+    return run_stages(
+        test, reference, working_grid(test.shape, checked_ppd(ppd), observer), observer
+    )
+
+
+def checked_images(
+    test: ArrayLike, reference: ArrayLike | None, observer: Observer
+) -> tuple[Array, Array | None]:
+    """As arrays of one size that the observer can take."""
     checked = checked_xyz if observer.chroma else checked_luminance
     test = checked(test, "the test image")
     if reference is not None:
@@ -62,8 +74,7 @@ def visibility(
             raise InputError(f"the test image is {sizes}; they must be the same size")
         if is_uniform and test.ndim == 3:
             reference = reference[..., None] * _mean_colour(test)
-    grid = working_grid(test.shape, checked_ppd(ppd), observer)
-    return run_stages(test, reference, grid, observer)
+    return test, reference
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -73,12 +84,16 @@ def run_stages(
     grid: Grid,
     observer: Observer,
     watch: Watcher = lambda name, image: None,
+    remember: Memory = lambda channel, difference: {channel: difference},
+    steady: Array | None = None,
 ) -> Reading:
     """The patent's block diagram (Fig. 1), from checked images, for each channel that they have.
 
-    Names are reused and deleted so that a large image is held only a few times over.
+    A missing reference is made from `steady`, or else from the test. Names are reused and deleted
+    so that a large image is held only a few times over.
     """
     source, name = (test, "the test image") if reference is None else (reference, "the reference")
+    source = source if steady is None else steady
     require_light(luminance_of(source)[grid.kept], name)
     if has_colour := max(test.ndim, source.ndim) == 3:
         test, reference = as_xyz(test), None if reference is None else as_xyz(reference)
@@ -87,28 +102,30 @@ def run_stages(
         """The test and the reference of one signal, on the working grid."""
         ours = preprocess(signal(test), grid, observer)
         if reference is None:
-            return add_margin(ours, make_reference(ours, grid, observer), grid, observer)
+            plain = ours if steady is None else preprocess(signal(steady), grid, observer)
+            return add_margin(ours, make_reference(plain, grid, observer), grid, observer)
         return add_margin(ours, preprocess(signal(reference), grid, observer), grid, observer)
 
-    def filtered(channel: str, contrasts: list[Array]) -> tuple[Array, Array]:
-        """The difference and the reference, through the channel's CSF."""
-        watch(channel + "contrast_difference", contrasts[0] - contrasts[1])
-        difference = filter_by_csf(contrasts.pop(0), grid, observer, channel)
+    def filtered(channel: str, contrasts: list[Array]) -> Array:
+        """The reference through the channel's CSF. The difference goes into `differences`."""
+        for name, difference in remember(channel, contrasts.pop(0) - contrasts[0]).items():
+            watch(name + "contrast_difference", difference)
+            differences[name] = filter_by_csf(difference, grid, observer, name)  # Eq. 13
+            watch(name + "filtered_difference", differences[name])
+        del difference
         masker = filter_by_csf(contrasts.pop(), grid, observer, channel)
-        difference = difference - masker  # Eq. 13
-        watch(channel + "filtered_difference", difference)
         watch(channel + "filtered_reference", masker)
-        return difference, masker
+        return masker
 
-    differences, masks = {}, {}
+    differences: dict[str, Array] = {}
     contrasts = luminance_contrasts(*prepared(luminance_of), grid, observer, watch)
-    differences[LUMINANCE], masker = filtered(LUMINANCE, contrasts)
-    masks[LUMINANCE] = masking(masker, grid, observer)
+    masker = filtered(LUMINANCE, contrasts)
+    masks = dict.fromkeys(differences, masking(masker, grid, observer))
     if has_colour:
         assert observer.chroma
         energy = observer.chroma.cross_masking * masker**2
         for channel, contrasts in opponent_contrasts(prepared, grid, observer):
-            differences[channel], masker = filtered(channel, contrasts)
+            masker = filtered(channel, contrasts)
             energy += masker**2
         masks |= dict.fromkeys(OPPONENTS, texture_masking(energy, grid, observer))
     del masker
@@ -253,7 +270,9 @@ def filter_by_csf(image: Array, grid: Grid, observer: Observer, channel: str = L
     fy, fx = np.fft.fftfreq(rows, grid.y.pitch), np.fft.rfftfreq(columns, grid.x.pitch)
     spectrum = np.fft.rfft(image)
     for strip in strips(len(fx), rows):
-        filtered = np.fft.fft(spectrum[:, strip], axis=0) * filters.csf(fy, fx[strip], observer)
+        filtered = np.fft.fft(spectrum[:, strip], axis=0) * filters.csf(
+            fy, fx[strip], observer, channel
+        )
         spectrum[:, strip] = np.fft.ifft(filtered, axis=0)
     return np.fft.irfft(spectrum, columns)
 

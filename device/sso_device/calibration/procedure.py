@@ -16,6 +16,7 @@ from sso_device.cameras.camera import Frame, OnWait
 from sso_device.cameras.opening import open_camera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.flicker.capture import backlight_hertz
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.images.raster import turned
@@ -128,8 +129,10 @@ def _frames(
         camera.looking_at = "cap" if step == "dark" else "diffuser" if step == "flat" else "edge"
     count = count or steps.FRAMES[step]
 
+    hertz = settings.flicker_hz if step == "dark" else backlight_hertz(camera, settings)
+
     def tracked() -> Iterator[Frame]:
-        frames = capture(camera, step, count, settings.flicker_hz, settings.exposure)
+        frames = capture(camera, step, count, hertz, settings.exposure)
         for number, frame in enumerate(frames):
             if step != "colour":  # That takes as long as its user does.
                 progress(min(number / count, 1))

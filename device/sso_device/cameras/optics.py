@@ -30,6 +30,10 @@ _MODULES = {
     "imx296": Module(1456, 3.45e-6),
 }
 _MODULES["demo"] = _MODULES["imx708"]
+# Seconds from one row to the next, by sensor and rows, from the kernel's drivers. The Pi does not
+# report it. That of the IMX219 varies with the kernel.
+_LINES = {("imx708", 1296): 13.36e-6, ("imx477", 1520): 15.17e-6, ("imx219", 1232): 18.90e-6}
+DEMO_LINE_SECONDS = 13e-6
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,18 @@ class Setup:
 def module(sensor: str) -> Module:
     """Nothing is known of one that is not Raspberry Pi's."""
     return _MODULES.get(sensor.removesuffix("_noir").removesuffix("_mono"), Module())
+
+
+def line_seconds(sensor: str, shape: tuple[int, ...]) -> float | None:
+    """Of a rolling shutter, if the mode is known."""
+    return (
+        DEMO_LINE_SECONDS if sensor == "demo" else _LINES.get((sensor.partition("_")[0], shape[0]))
+    )
+
+
+def has_global_shutter(sensor: str) -> bool:
+    """Whether all its rows are exposed at once."""
+    return sensor.partition("_")[0] in ("imx296", "ov9281", "ov9282", "ov7251")
 
 
 def stock_focal_length(sensor: str) -> float | None:

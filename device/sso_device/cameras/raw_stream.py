@@ -56,5 +56,6 @@ def to_raster(buffer: Array, layout: RawFormat, metadata: Mapping[str, Any], sen
         white=(2**layout.sensor_bits - 1) * 2.0 ** (layout.word_bits - layout.sensor_bits),
         from_sensor=True,
         sensor=sensor,
+        seconds=metadata["ExposureTime"] / 1e6,
         exposure=metadata["ExposureTime"] * 1e-6 * metadata["AnalogueGain"],
     )

@@ -12,7 +12,12 @@ from typing import Literal
 import numpy as np
 
 from sso_device.cameras.camera import FRAME_SECONDS, Frame
-from sso_device.cameras.optics import Setup, footprint, sensor_ppd
+from sso_device.cameras.optics import (
+    DEMO_LINE_SECONDS as _LINE_SECONDS,
+    Setup,
+    footprint,
+    sensor_ppd,
+)
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated_lens import CROSSTALK, Faults, Moment, SimulatedLens, mosaic
@@ -29,7 +34,6 @@ _WHITE_RESPONSE = np.array([0.5, 1.0, 0.6])  # of red, green and blue
 _NOMINAL_TO_XYZ = SRGB_TO_XYZ @ np.linalg.inv(
     (0.85 * CROSSTALK + 0.15 * np.eye(3)) * (_WHITE_RESPONSE * (1.06, 1, 0.95))[:, None]
 )
-_LINE_SECONDS = 13e-6
 _FOCUS_FRAMES = 3  # before the lens obeys
 _SLANT = math.radians(5)
 

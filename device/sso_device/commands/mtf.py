@@ -75,6 +75,7 @@ def _measure(arguments: argparse.Namespace) -> "tuple[Edge, str, tuple[str, ...]
     from sso_device.calibration.steps import FRAMES
     from sso_device.cameras.opening import open_camera
     from sso_device.cameras.simulated import SimulatedCamera
+    from sso_device.flicker.capture import backlight_hertz
     from sso_edge.images.raster import Region
     from sso_edge.quality.edge_file import edge_in_file
 
@@ -91,7 +92,11 @@ def _measure(arguments: argparse.Namespace) -> "tuple[Edge, str, tuple[str, ...]
     with closing(open_camera(settings)) as camera:
         if isinstance(camera, SimulatedCamera):
             camera.looking_at = "edge"
-        frames = list(capture(camera, "mtf", FRAMES["mtf"], settings.flicker_hz, settings.exposure))
+        frames = list(
+            capture(
+                camera, "mtf", FRAMES["mtf"], backlight_hertz(camera, settings), settings.exposure
+            )
+        )
     frame = frames[0]
     correction = corrector(settings)(frame)
     edges = [edge_in_frame(each, correction, region) for each in frames]

@@ -17,6 +17,7 @@ from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import VIEWING_DISTANCE
+from sso_device.flicker.capture import backlight_hertz
 from sso_device.measuring.good_unit import GoodUnit, load_good_unit
 from sso_device.measuring.pipeline import Pipeline
 from sso_device.measuring.soft_focus import SoftFocus
@@ -142,7 +143,8 @@ def _camera(
         return ReplayCamera(Path(settings.source), transfer=settings.transfer), None
     settings.refuse("transfer", cause="a camera, whose raw frames are linear")
     lens = stack.enter_context(closing(open_camera(settings, on_wait)))
-    camera = exposed(CheckedCamera(lens) if isinstance(lens, PiCamera) else lens, settings)
+    hertz = backlight_hertz(lens, settings)
+    camera = _exposed(CheckedCamera(lens) if isinstance(lens, PiCamera) else lens, settings, hertz)
     if isinstance(lens, PiCamera) and lens.needs_focus:
         if good_unit and good_unit.focus:
             lens.hold_focus(good_unit.focus.dioptres, is_checked=good_unit.focus.is_checked)
@@ -154,10 +156,10 @@ def _camera(
     return camera, SoftFocus(lens.set_focus) if has_edges else None
 
 
-def exposed(camera: Adjustable, settings: LiveSettings) -> Camera:
+def _exposed(camera: Adjustable, settings: LiveSettings, hertz: float) -> Camera:
     """At the exposure that is given, or else at one that follows the light."""
     if not settings.exposure:
-        return MeteredCamera(camera, settings.flicker_hz, _region(settings))
+        return MeteredCamera(camera, hertz, _region(settings))
     camera.set_exposure(settings.exposure)
     return camera
 

@@ -3,10 +3,11 @@
 Each method runs on its caller's thread, and returns when the thing is done.
 """
 
+import math
 import threading
 import unicodedata
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,6 +15,8 @@ from typing import Any, Protocol
 from sso_device.calibration import RESTORE
 from sso_device.calibration.procedure import calibrate, require_fit
 from sso_device.calibration.standing import Standing, standing
+from sso_device.cameras.opening import open_camera
+from sso_device.flicker.capture import Viewer, flicker_before
 from sso_device.measuring.good_unit import is_good_unit, save_good_unit
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.settings import MADE_REFERENCES, LiveSettings
@@ -26,6 +29,7 @@ from sso_device.storage.folders import data_folder
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.files import make_parent, require_replaceable, short_digest
+from sso_edge.waveform.flicker import Flicker
 
 _SILENCE = 20  # seconds without a sign of life. The first frame waits for a model to be built.
 _FOCUS_FAILURES = (warning.UNFOCUSED, warning.FOCUS_UNCHECKED)
@@ -198,6 +202,29 @@ class Controls:
             station.restart(now, task)
             self._report(notes[0] if step == RESTORE else f"The {step} step is done")
         return notes
+
+    def flicker(self) -> Flicker:
+        """Measure it, at the luminance and the size of the target that is in view."""
+        found: list[Flicker] = []
+        with self._doing("Measuring flicker"):
+            station, snapshot = self.station, self.station.current()
+            settings, viewer = station.settings.over(self._given), Viewer()
+            if settings.is_file:
+                raise InputError(
+                    "flicker needs a camera; for recorded frames use `sso-edge flicker`"
+                )
+            if snapshot and (measured := snapshot.measured):
+                spec = measured.model.spec
+                across = math.sqrt(4 / math.pi * math.prod(spec.shape) / math.prod(spec.ppd))
+                viewer = Viewer(settings.luminance or snapshot.live.luminance, round(across, 1))
+
+            def task() -> None:
+                with closing(open_camera(settings, station.pulse.on_wait)) as camera:
+                    found.append(flicker_before(camera, viewer))
+
+            self.held = None
+            station.restart(station.settings, task)
+        return found[0]
 
     def calibration(self) -> Standing:
         """How far the calibration of the camera in use has got."""

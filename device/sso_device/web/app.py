@@ -20,7 +20,7 @@ from sso_device.station.waiting import BusyError
 from sso_device.web.access import Access
 from sso_device.web.guard import guard
 from sso_device.web.state import PageState
-from sso_edge.common import units
+from sso_edge.common import units, warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.meaning import MEANINGS
 from sso_edge.common.palette import SCALE
@@ -140,6 +140,14 @@ def _acting(controls: Controls) -> Blueprint:
         body = _body(step=str, value=object, primaries=object)
         value = quantity(units.luminance)(body["value"]) if "value" in body else None
         return {"notes": controls.calibrate(body.get("step", ""), value, body.get("primaries"))}
+
+    @routes.post("/flicker")
+    def flicker() -> Json:
+        _body()
+        found = controls.flicker()
+        words = [*found.lines(), *map(warning.describe, found.warnings)]
+        waveform = {"seconds": found.seconds.tolist(), "light": found.light.round(4).tolist()}
+        return {**found.to_dict(), "words": words, "waveform": waveform}
 
     @routes.post("/page/reset")
     def reset() -> Json:

@@ -6,6 +6,7 @@ import math
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +14,11 @@ import numpy as np
 from sso_edge.common.errors import InputError, one_line, printable
 from sso_edge.common.files import read_bytes, short_digest, write_atomically
 from sso_export.bundles.card import model_card
-from sso_export.parity.cases import case_of
 from sso_export.parity.measures import ObserverSuite
 from sso_export.parity.suite import ABSOLUTE, RELATIVE, Suite
 from sso_export.parity.trial import Trial
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It adds clips. A bundle of a model of pictures is still of format 1.
 
 
 def is_empty_folder(folder: Path) -> bool:
@@ -49,16 +49,22 @@ def _contents(
 ) -> Iterator[tuple[str, bytes]]:
     model, names, hashed = suite.model, [], hashlib.sha256()
     for number, case in enumerate(suite.cases()):
-        jnd, jnd_map, _ = suite.answer(case)
+        expected = np.array([np.append(jnd, jnd_map) for jnd, jnd_map, _ in suite.answer(case)])
         names.append(case.name)
-        inputs = b"".join(image.tobytes() for image in case.inputs.values())
+        inputs = np.stack(list(case.inputs.values()), axis=int(suite.frames > 1)).tobytes()
         hashed.update(inputs)
         yield f"cases/{number:02}.in", inputs
-        yield f"cases/{number:02}.expected", np.append(jnd, jnd_map).astype("<f4").tobytes()
+        yield f"cases/{number:02}.expected", expected.astype("<f4").tobytes()
     yield "model.onnx", model.data
     yield from ((f"model{suffix}", data) for suffix, data in converted.items())
     yield "README.md", model_card(model, names, list(converted), runtime).encode()
-    manifest = {"format_version": FORMAT_VERSION, "model": model.identity, "cases": names}
+    if model.spec.fps:
+        yield "example.py", files("sso_export.bundles").joinpath("stream_example.py").read_bytes()
+    manifest = {
+        "format_version": FORMAT_VERSION if model.spec.fps else 1,
+        "model": model.identity,
+        "cases": names,
+    }
     manifest["inputs"] = hashed.hexdigest()
     yield "bundle.json", json.dumps(manifest, indent=1).encode()
 
@@ -66,7 +72,8 @@ def _contents(
     defines = {
         "CASES": len(names),
         "IN_BYTES": len(model.spec.input_names) * math.prod(model.spec.input_shape) * pixel,
-        "OUT_FLOATS": 1 + jnd_map.size,
+        "OUT_FLOATS": expected.shape[1],
+        "FRAMES": suite.frames,
         "RELATIVE": RELATIVE,
         "ABSOLUTE": ABSOLUTE,
     }
@@ -86,17 +93,18 @@ def judge_outputs(suite: Suite, folder: Path) -> Trial:
     outcomes, kind = [], np.dtype(np.uint8 if spec.takes_bytes else "<f4")
     for name, stem in zip(names, stems, strict=True):
         data = read_bytes(stem.with_suffix(".in"))
-        shape = len(spec.input_names), *spec.input_shape
+        shape = suite.frames, len(spec.input_names), *spec.input_shape
         if len(data) != math.prod(shape) * kind.itemsize:
             raise InputError(f"{stem}.in is damaged: it is not of the model's size")
         hashed.update(data)
-        images = np.frombuffer(data, kind).reshape(shape)
-        inputs = dict(zip(spec.input_names, images, strict=True))
-        case = case_of(spec, name, inputs, suite.fixed_reference)
+        clips = np.frombuffer(data, kind).reshape(shape)
+        images = clips.swapaxes(0, 1) if spec.fps else clips[0]
+        case = suite.case_of(name, dict(zip(spec.input_names, images, strict=True)))
         out = stem.with_suffix(".out")
         data = out.read_bytes() if out.exists() else b""
-        values = np.frombuffer(data, "<f4") if len(data) % 4 == 0 else np.zeros(0)
-        outcomes.append(suite.judge(case, [values[:1], values[1:]]))
+        values = np.frombuffer(data if len(data) % (4 * suite.frames) == 0 else b"", "<f4")
+        frames = np.split(values, suite.frames)
+        outcomes.append(suite.judge(case, [[each[:1], each[1:]] for each in frames]))
     if hashed.hexdigest() != digest:
         raise InputError(f"the inputs in {folder} are not those that were exported")
     return Trial("a port", None, outcomes)
@@ -108,13 +116,13 @@ def _manifest(path: Path, identity: str) -> tuple[list[str], str]:
     try:
         manifest = json.loads(data)
         version = manifest["format_version"]
-        if version == FORMAT_VERSION:
+        if version in (1, FORMAT_VERSION):
             model, names = manifest["model"], [printable(name) for name in manifest["cases"]]
             if not names or len(set(names)) < len(names):
                 raise ValueError("its cases need a name each")
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {one_line(error)}") from None
-    if version != FORMAT_VERSION:
+    if version not in (1, FORMAT_VERSION):
         raise InputError(f"{path} has bundle format {version!r}; upgrade sso-edge")
     if model != identity:
         raise InputError(f"that bundle is of another model; give {path.parent / 'model.onnx'}")

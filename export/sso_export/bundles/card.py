@@ -8,10 +8,15 @@ from sso_edge.common.parameters import parameters_of
 from sso_edge.models.model import Model
 from sso_edge.vision.geometry import ppd_text
 from sso_export.graph.listing import Listing, list_graph
+from sso_export.parity.clips import FRAMES
 from sso_export.parity.suite import ABSOLUTE, RELATIVE
 from sso_export.runtimes import runtime
 
 _MOVES = ("Reshape", "Transpose", "Slice", "Concat", "Cast")
+_CLIPS = f"""
+Each case is a clip of {FRAMES} frames, and its files hold the above for each frame in turn.
+A clip's reading is that of its worst frame. `python example.py` streams one in ONNX Runtime.
+"""
 _REFERENCES = {
     "pair": "is given with each test",
     "single": "is made from the test",
@@ -46,12 +51,22 @@ def model_card(
         meaning += f". It is a picture, shown with a black of {spec.black:.2%} of white"
         meaning += ", whose Y must be 1" * (not graph.is_bytes)
     inputs = [
-        f"| `{n}` | {kind} | {list(spec.input_shape)} | Input: {meaning} |" for n in graph.inputs
+        f"| `{n}` | {kind} | {list(spec.input_shape)} | Input: {meaning} |" for n in graph.images
     ]
+    state = f"float32 | {list(spec.state_shape)}"
+    inputs += [
+        f"| `state` | {state} | Input: zeros at first, and then the last `next_state` |"
+    ] * bool(spec.fps)
+    outputs = f"| `next_state` | {state} | Output: for the next frame |\n" * bool(spec.fps)
+    medium = f"video of {spec.fps:.5g} frames a second" if spec.fps else "still images"
+    clips = _CLIPS * bool(spec.fps)
     operators = sorted(Counter(step.op for step in graph.steps).items())
     parameters = [
         f"| `{each.name}` | {getattr(holder, each.name)} | {each.metadata['doc']} |"
-        for holder in filter(None, [spec.observer.chroma, spec.observer.adaptation, spec.observer])
+        for holder in filter(
+            None,
+            [spec.observer.timing, spec.observer.chroma, spec.observer.adaptation, spec.observer],
+        )
         for each in parameters_of(holder)
     ]
     light = "was fitted at 30 cd/m²"
@@ -63,7 +78,7 @@ def model_card(
 # Spatial Standard Observer, {spec}
 
 It gives the visibility of a difference in just-noticeable differences (JND). By the model's patent,
-about 75% of people notice 1 JND. It sees {sight}, in still images, with central vision, and
+about 75% of people notice 1 JND. It sees {sight}, in {medium}, with central vision, and
 {light}. The method is described in NASA's patent US 7,783,130, whose status commercial
 users should check.
 
@@ -85,7 +100,7 @@ At any other size or viewing distance the readings are wrong. The reference
 | `jnd` | float32 | [1] | Output: the reading |
 | `jnd_map` | float32 | {list(graph.shapes["jnd_map"])} | Output: `[row, column]` is the JND \
 at pixel x = {x} + {dx}·column, y = {y} + {dy}·row |
-
+{outputs}
 **Run it in float32.** Half precision overflows, and many ARM and GPU back ends choose it unasked.
 {runtime(target or "onnxruntime").NOTE}
 
@@ -104,9 +119,9 @@ Every file in `cases/` is raw, row by row and little-endian. `cases.h` has their
 
 | File | Holds |
 | --- | --- |
-| `NN.in` | {" and then ".join(f"`{name}`" for name in graph.inputs)} |
+| `NN.in` | {" and then ".join(f"`{name}`" for name in graph.images)} |
 | `NN.expected` | `jnd` and then `jnd_map`, as float32, from the float64 reference |
-
+{clips}
 A case passes if `jnd` is within {RELATIVE:g} of its expected value plus {ABSOLUTE:g} JND, and the
 map within the same of its peak. NaN must fail. To have sso-edge judge, write `NN.out` like
 `NN.expected`, and run `sso-edge parity model.onnx --outputs .` here.

@@ -12,7 +12,7 @@ from sso_edge.common.arrays import Array, checked_luminance, require_light, size
 from sso_edge.common.colorimetry import as_xyz, checked_xyz, luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.models.known_answer import ANSWER_KEY, DIGEST_KEY, answer_text, digest, known_inputs
-from sso_edge.models.spec import ENCODING_KEY, MAP_KEY, OUTPUTS, ModelSpec, spec_to_metadata
+from sso_edge.models.spec import ENCODING_KEY, MAP_KEY, OUTPUTS, STATE, ModelSpec, spec_to_metadata
 from sso_export.graph.decoding import decode, planes
 from sso_export.graph.serialize import to_graph
 from sso_export.graph.stages import build_stages, map_stride
@@ -31,10 +31,11 @@ def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str =
     grid, observer = spec.grid, spec.observer
 
     def stages_for(inputs: Mapping[str, Tensor]) -> dict[str, Tensor]:
-        images = {name: decode(frame, spec) for name, frame in inputs.items()}
+        images = {name: decode(inputs[name], spec) for name in spec.input_names}
         images |= {name: planes(image) for name, image in stored.items()}
         held = dict(zip(spec.reference_names, images["reference"], strict=True)) if stored else {}
-        return held | build_stages(images["test"], images.get("reference"), grid, observer)
+        video = (inputs[STATE], spec.fps) if spec.fps else None
+        return held | build_stages(images["test"], images.get("reference"), grid, observer, video)
 
     # Given arrays, the same stages work out the answer at once, in float64.
     scale = float(f"{stored['reference'].mean() / 24:.3g}") if stored else 1.0
@@ -42,13 +43,16 @@ def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str =
     answer = answer_text(scale, *map(np.asarray, itemgetter(*OUTPUTS)(stages_for(known))))
 
     inputs: dict[str, Tensor] = {name: Node("Input", spec.input_shape) for name in spec.input_names}
+    inputs |= {STATE: Node("Input", spec.state_shape)} if spec.fps else {}
     light = "CIE XYZ" if observer.chroma else "linear luminance"
     takes = "8-bit frames" if spec.takes_bytes else f"float32 {light}"
     model = wrap_graph(
-        to_graph(inputs | stages_for(inputs), OUTPUTS, bytes_in=spec.takes_bytes),
+        to_graph(inputs | stages_for(inputs), spec.output_names, bytes_in=spec.takes_bytes),
         f"Spatial Standard Observer (US 7,783,130), {spec}. Inputs are {takes}, row by row. "
         "`jnd` is the visibility in just-noticeable differences, and `jnd_map` shows where. "
-        "Run it in float32.",
+        "Run it in float32."
+        + " Start `state` at zeros, and then feed it `next_state`."
+        * bool(spec.fps),
     )
     layout = {
         "origin": [axis.start for axis in (grid.x, grid.y)],

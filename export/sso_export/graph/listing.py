@@ -8,6 +8,7 @@ import onnx
 from onnx import helper, numpy_helper
 
 from sso_edge.common.arrays import Array
+from sso_edge.models.spec import STATE
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,15 @@ class Listing:
 
     inputs: list[str]
     outputs: list[str]
-    is_bytes: bool  # whether the inputs are uint8. Every other tensor is float32, or an index.
+    is_bytes: bool  # whether the images are uint8. Every other tensor is float32, or an index.
     steps: list[Step]
     constants: dict[str, Array]
     shapes: dict[str, tuple[int, ...]]
+
+    @property
+    def images(self) -> list[str]:
+        """The inputs, but for the state of a model of video."""
+        return [name for name in self.inputs if name != STATE]
 
     def size(self, name: str) -> int:
         """Its number of values."""

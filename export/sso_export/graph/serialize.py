@@ -8,6 +8,7 @@ import onnx
 from onnx import helper, numpy_helper
 
 from sso_edge.common.arrays import Array
+from sso_edge.models.spec import STATE
 from sso_export.graph.tensor import Node, Tensor
 
 
@@ -56,7 +57,7 @@ def to_graph(named: Mapping[str, Tensor], outputs: list[str], *, bytes_in: bool)
 
     for name, tensor in named.items():
         if isinstance(tensor, Node) and tensor.op == "Input":
-            graph.input.append(_describe(name, tensor, is_bytes=bytes_in))
+            graph.input.append(_describe(name, tensor, is_bytes=bytes_in and name != STATE))
     for name in outputs:
         graph.output.append(_describe(add(named[name]), named[name]))
     return graph

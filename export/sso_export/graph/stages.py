@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.models.spec import NEXT_STATE
 from sso_edge.vision import filters
 from sso_edge.vision.channels import (
     CONE_EXCESS,
@@ -22,6 +23,7 @@ from sso_edge.vision.channels import (
     LUMINANCE,
     OPPONENTS,
     RED_GREEN,
+    TRANSIENT,
     YELLOW_VIOLET,
 )
 from sso_edge.vision.geometry import Axis, Grid
@@ -30,6 +32,7 @@ from sso_export.graph import gaussian
 from sso_export.graph.banded import multiply, multiply_in_blocks
 from sso_export.graph.fourier import filter_image
 from sso_export.graph.gaussian import Accuracy, AxisBlur, Gathered
+from sso_export.graph.memory import remember
 from sso_export.graph.tensor import (
     Tensor,
     concatenate,
@@ -60,11 +63,15 @@ class _Signal(NamedTuple):
 
 
 def build_stages(
-    test: Sequence[Tensor], reference: Sequence[Tensor] | None, grid: Grid, observer: Observer
+    test: Sequence[Tensor],
+    reference: Sequence[Tensor] | None,
+    grid: Grid,
+    observer: Observer,
+    video: tuple[Tensor, float] | None = None,
 ) -> dict[str, Tensor]:
     """The patent's block diagram (Fig. 1), from the planes Y, or X, Y and Z.
 
-    The names are those that parity looks for.
+    `video` is the state and the frame rate. The names are those that parity looks for.
     """
     planes = [
         prepare(plane, reference[at] if reference else None, grid, observer)
@@ -82,18 +89,25 @@ def build_stages(
     deviations = {LUMINANCE: (light.difference, light.excess - local_excess, adaptation)}
     if observer.chroma:
         deviations |= opponent_deviations(planes, grid, observer)
-    filtered, maskers = {}, {}
+    differences, maskers = {}, {}
     for channel, (difference, deviation, divisor) in deviations.items():
-        contrasts = [contrast(each, divisor, grid, observer) for each in (difference, deviation)]
-        filtered[channel] = filter_by_csf(contrasts[0], grid, observer, channel)
-        stages[channel + "contrast_difference"] = contrasts[0]
-        stages[channel + "filtered_difference"] = filtered[channel]
+        differences[channel] = contrast(difference, divisor, grid, observer)
         if observer.masking:
-            masker = filter_by_csf(contrasts[1], grid, observer, channel)
+            masker = filter_by_csf(
+                contrast(deviation, divisor, grid, observer), grid, observer, channel
+            )
             stages[channel + "filtered_reference"], maskers[channel] = masker, masker * masker
+    if video:
+        differences, stages[NEXT_STATE] = remember(differences, video[0], observer, video[1])
+    filtered = {}
+    for channel, difference in differences.items():
+        filtered[channel] = filter_by_csf(difference, grid, observer, channel)
+        stages[channel + "contrast_difference"] = difference
+        stages[channel + "filtered_difference"] = filtered[channel]
 
     masks = masks_squared(maskers, grid, observer)
     stages |= {each + "mask_squared": masks[each] for each in masks if each != YELLOW_VIOLET}
+    masks |= {TRANSIENT: masks[LUMINANCE]} if masks and video else {}
     squares = [
         image * image / masks[channel] if masks else image * image  # Eq. 17
         for channel, image in filtered.items()
@@ -274,7 +288,7 @@ def sum_under_wide_window(
         low = sampled(filtered[channel])
         squared = low * low / lows[id(masks[channel])] if masks else low * low
         powered = _power(squared, observer.beta / 2)
-        return powered if channel == LUMINANCE else powered * (1 / filters.dimness(0, eye))
+        return powered * (1 / filters.dimness(0, eye)) if channel in OPPONENTS else powered
 
     y, x = windows
     coarse = gaussian.gather(_total(map(energy, filtered)), y, x)

@@ -10,14 +10,15 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.models.spec import ModelSpec
-from sso_export.parity.cases import Case, make_cases
+from sso_export.parity.cases import Case, case_of, make_cases
 from sso_export.runtimes import Run
 
 # An error passes if it is within RELATIVE of the reading (or of the map's peak) plus ABSOLUTE JND.
 RELATIVE = 1e-4
 ABSOLUTE = 1e-4
 
-Answer = tuple[float, Array, float]  # the reading, the map at the model's samples, and its peak
+# For each frame: the reading, the map at the model's samples, and its peak. A picture is one frame.
+Answer = list[tuple[float, Array, float]]
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Suite(ABC):
     outputs: list[str]  # the names of the reading and its map
     absolute = ABSOLUTE
     has_known_answer = False
+    frames = 1  # in a case
 
     def __init__(self, data: bytes, session: Any, spec: ModelSpec, description: str) -> None:
         self.data, self.session, self.spec, self.description = data, session, spec, description
@@ -67,6 +69,10 @@ class Suite(ABC):
         """They are made again each time, since together they may be large."""
         return make_cases(self.spec, self.fixed_reference)
 
+    def case_of(self, name: str, inputs: dict[str, Array]) -> Case:
+        """From inputs that were stored."""
+        return case_of(self.spec, name, inputs, self.fixed_reference)
+
     def answer(self, case: Case) -> Answer:
         """`work_out`, remembered."""
         if case.name not in self._answers:
@@ -75,12 +81,22 @@ class Suite(ABC):
 
     def check(self, run: Run) -> list[Outcome]:
         """Every case."""
-        return [self.judge(case, run(case.inputs)) for case in self.cases()]
+        return [self.judge(case, self.outputs_of(run, case)) for case in self.cases()]
 
-    def judge(self, case: Case, outputs: Sequence[Array]) -> Outcome:
-        """One case, from a runtime's two outputs."""
+    def outputs_of(self, run: Run, case: Case) -> list[Sequence[Array]]:
+        """A runtime's reading and map, for each frame."""
+        return [run(case.inputs)]
+
+    def judge(self, case: Case, frames: Sequence[Sequence[Array]]) -> Outcome:
+        """One case, by its worst frame."""
+        pairs = zip(frames, self.answer(case), strict=True)
+        outcomes = [self._judge_frame(case, outputs, *answer) for outputs, answer in pairs]
+        return max(outcomes, key=lambda outcome: outcome.relative_error)
+
+    def _judge_frame(
+        self, case: Case, outputs: Sequence[Array], wanted: float, wanted_map: Array, peak: float
+    ) -> Outcome:
         found = float(outputs[0].item()) if outputs[0].size == 1 else math.nan
-        wanted, wanted_map, peak = self.answer(case)
         error, allowed = abs(found - wanted), RELATIVE * wanted + self.absolute
         map_error, map_allowed = math.inf, RELATIVE * float(peak) + self.absolute
         if outputs[1].size == wanted_map.size:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 NAMES = ("onnxruntime", "openvino", "opencv", "ncnn", "mnn", "litert", "tract", "web", "c")
 
-Run = Callable[[dict[str, "Array"]], Any]  # from the inputs to the two outputs, of any shape
+Run = Callable[[dict[str, "Array"]], Any]  # from the inputs to the outputs, of any shape
 
 
 class Runtime(Protocol):
@@ -24,7 +24,7 @@ class Runtime(Protocol):
         """Raises `ImportError` or `FileNotFoundError` if any part is not installed."""
 
     def load(self, path: Path, outputs: list[str]) -> Run:
-        """Convert the model if need be, and open the result. `outputs` names its two outputs."""
+        """Convert the model if need be, and open the result. `outputs` names its outputs."""
 
 
 def runtime(name: str) -> Runtime:

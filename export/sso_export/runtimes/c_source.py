@@ -21,7 +21,8 @@ def translate(graph: Listing) -> tuple[str, str, int]:
     """The source, its header, and the floats in its workspace."""
     places, floats = _place(graph)
     pixel = "unsigned char" if graph.is_bytes else "float"
-    parameters = [f"const {pixel} *{name}" for name in graph.inputs]
+    parameters = [f"const {pixel} *{name}" for name in graph.images]
+    parameters += ["const float *state"] * (graph.images != graph.inputs)
     parameters += [f"float *{name}" for name in (*graph.outputs, "work")]
     signature = f"void sso_edge_run({', '.join(parameters)})"
     tables = [
@@ -37,7 +38,8 @@ def translate(graph: Listing) -> tuple[str, str, int]:
     rows, columns, *channels = graph.shapes["test"]
     map_rows, map_columns = graph.shapes[graph.outputs[1]]
     sizes = {"WIDTH": columns, "HEIGHT": rows, "CHANNELS": math.prod(channels)}
-    sizes |= {"IMAGES": len(graph.inputs), "MAP_WIDTH": map_columns, "MAP_HEIGHT": map_rows}
+    sizes |= {"IMAGES": len(graph.images), "MAP_WIDTH": map_columns, "MAP_HEIGHT": map_rows}
+    sizes |= {"STATE_FLOATS": graph.size("state")} if graph.images != graph.inputs else {}
     header = [SIGN + "#ifndef SSO_EDGE_H\n#define SSO_EDGE_H\n"]
     header += [f"#define SSO_EDGE_{n} {v}" for n, v in (sizes | {"WORK_FLOATS": floats}).items()]
     header += [

@@ -39,7 +39,7 @@ class Isolated:
     call: Callable[..., Any]
 
     def run(self, inputs: dict[str, Array]) -> list[Array]:
-        """The two outputs."""
+        """Its outputs."""
         return self.call(_outputs, inputs)
 
     def seconds(self, inputs: dict[str, Array]) -> float:

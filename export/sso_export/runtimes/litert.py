@@ -96,7 +96,7 @@ class _Writer:
     def _tensor(self, name: str) -> int:
         graph = self._graph
         if name not in self._numbers:
-            kind = "UINT8" if graph.is_bytes and name in graph.inputs else "FLOAT32"
+            kind = "UINT8" if graph.is_bytes and name in graph.images else "FLOAT32"
             self._numbers[name] = self._add(
                 name, graph.shapes[name], kind, graph.constants.get(name)
             )

@@ -13,7 +13,7 @@ from sso_export.runtimes import Run
 INSTALL = "pip install --no-deps ncnn pnnx"
 NOTE = (
     "In ncnn, turn off `use_fp16_packed`, `use_fp16_storage`, `use_fp16_arithmetic` and "
-    "`use_bf16_storage`. The tensors above are `in0`, `in1`, `out0` and `out1`, all floats. "
+    "`use_bf16_storage`. The tensors above are `in0`, `out0` and so on, all floats. "
     "An RGB `Mat` is interleaved, with w = 3, h = the width and c = the height: `from_pixels` "
     "makes planes, which give wrong readings."
 )
@@ -44,7 +44,9 @@ def load(path: Path, outputs: list[str]) -> Run:
         with net.create_extractor() as extractor:
             for number, image in enumerate(images):
                 extractor.input(f"in{number}", ncnn.Mat(image).clone())
-            return [np.array(extractor.extract(f"out{number}")[1]) for number in range(2)]
+            return [
+                np.array(extractor.extract(f"out{number}")[1]) for number in range(len(outputs))
+            ]
 
     return run
 

@@ -1,4 +1,4 @@
-// Reads a model's inputs from standard input, again and again, and writes the size and values of its outputs.
+// Reads a model's inputs from standard input, again and again, and writes the size and values of each output.
 const fs = require("node:fs");
 const [folder, model] = process.argv.slice(2);
 const ort = require(folder);
@@ -27,8 +27,9 @@ async function serve() {
       feeds[name] = new ort.Tensor(type, read(new Values(shape.reduce((a, b) => a * b))), shape);
     }
     const results = await session.run(feeds);
-    const [reading, map] = session.outputNames.map((name) => results[name].data);
-    [Uint32Array.of(4 + map.byteLength), reading, map].forEach(write);
+    for (const { data } of session.outputNames.map((name) => results[name])) {
+      [Uint32Array.of(data.byteLength), data].forEach(write);
+    }
   }
 }
 

@@ -43,8 +43,7 @@ def load(path: Path, outputs: list[str]) -> Run:
         assert node.stdin and node.stdout
         node.stdin.writelines(image.tobytes() for image in inputs.values())
         node.stdin.flush()
-        (size,) = struct.unpack("<I", node.stdout.read(4))
-        values = np.frombuffer(node.stdout.read(size), "<f4")
-        return [values[:1], values[1:]]
+        read = node.stdout.read
+        return [np.frombuffer(read(*struct.unpack("<I", read(4))), "<f4") for _ in outputs]
 
     return run

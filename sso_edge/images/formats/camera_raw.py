@@ -65,6 +65,7 @@ def decode_camera_raw(data: bytes) -> Iterator[Image]:
         white,
         from_sensor=True,
         exposure=float(found["exposure"]) or 1,
+        seconds=float(found["seconds"]) or None,
         is_exposure_exact=False,  # A camera's 1/60 s may be 1/64.
         to_xyz=np.linalg.inv(from_xyz) if abs(np.linalg.det(from_xyz)) > 1e-3 else None,
     )
@@ -92,6 +93,7 @@ def _arrays(data: bytes) -> Arrays:
         "black": black if samples.ndim == 3 else black[:1],
         "white": min([*stated, raw.white_level]),
         "from_xyz": raw.rgb_xyz_matrix[:3].astype(float),
+        "seconds": other.shutter_speed if other else 0,
         "flip": raw.sizes.flip,
         "exposure": other.shutter_speed * other.iso_speed / 100 / (other.aperture or 1) ** 2
         if other

@@ -61,7 +61,7 @@ def _image(page: Any, first: Any, data: bytes, pages: int) -> Image:
             return as_rggb(planes)
         return as_rggb(planes[..., 0], pattern) if is_resampled else planes[..., 0]
 
-    exposure, is_exposure_exact = _exposure(first)
+    seconds, exposure, is_exposure_exact = _exposure(first)
     raster = Raster(
         samples=flat(samples),
         bayer="RGGB" if is_resampled else bayer,
@@ -69,6 +69,7 @@ def _image(page: Any, first: Any, data: bytes, pages: int) -> Image:
         white=white,
         from_sensor=True,
         sensor=_sensor(first),
+        seconds=seconds,
         exposure=exposure,
         is_exposure_exact=is_exposure_exact,
         to_xyz=_to_xyz(first),
@@ -209,8 +210,8 @@ def _sensor(page: Any) -> str:
     return model if re.fullmatch(r"[a-z]+\d+\w*", model) else ""
 
 
-def _exposure(page: Any) -> tuple[float, bool]:
-    """Seconds times gain, over the square of any f-number, and whether that is good to 1%.
+def _exposure(page: Any) -> tuple[float | None, float, bool]:
+    """Seconds; those times gain, over the square of any f-number, and whether that is good to 1%.
 
     rpicam-still stores them under Exif. picamera2, through PiDNG, stores 1 / int(1 / seconds), and
     an ISO that includes a digital gain which the pixels lack. Only the least ISO can hold none.
@@ -220,10 +221,14 @@ def _exposure(page: Any) -> tuple[float, bool]:
     iso = page.tags.valueof("ISOSpeedRatings") or exif.get("ISOSpeedRatings") or 100
     iso = np.ravel(iso)[0].item()
     if not (time and all(time)):
-        return 1.0, False
+        return None, 1.0, False
     seconds = time[0] / time[1]
     least_iso = _LEAST_ISO.get(_sensor(page).partition("_")[0], 100)
     is_pidng = str(page.tags.valueof("Software", "")).startswith("PiDNG")
     aperture = page.tags.valueof("FNumber") or exif.get("FNumber")
     opening = (aperture[1] / aperture[0]) ** 2 if aperture and all(aperture) else 1
-    return seconds * iso / 100 * opening, not is_pidng or (seconds <= 0.01 and iso <= least_iso)
+    return (
+        seconds,
+        seconds * iso / 100 * opening,
+        not is_pidng or (seconds <= 0.01 and iso <= least_iso),
+    )

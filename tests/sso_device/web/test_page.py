@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -278,3 +279,18 @@ def test_the_bounds_and_sweep_are_shown_and_a_drawn_box_is_left_out(start, visit
     press(page, "Settings")
     press(page, "Leave nothing out")
     expect(page.locator("#verdict")).to_have_text("✗ FAIL")
+
+
+@pytest.mark.parametrize("size", [(480, 320), (390, 700)])
+def test_the_flicker_button_measures_and_then_readings_go_on(start, world, visit, size):
+    world.panel = replace(world.panel, flicker_hz=1000)
+    page = visit(start("--web 0").ask.url, *size)
+    expect(page.locator("#jnd")).to_have_text(FOUR_JND)
+    press(page, "Flicker")
+    expect(page.locator("#flicker h3")).to_have_text(
+        re.compile(r"at (99\d.*Hz|1(\.00.)? kHz), (29|30|31)")
+    )
+    expect(page.locator("#flicker-words")).to_contain_text("cd/m²")
+    expect(page.locator("#flicker path")).to_be_in_viewport()
+    page.locator("#flicker").get_by_role("button", name="Close").click()
+    expect(page.locator("#jnd")).to_have_text(FOUR_JND)

@@ -160,7 +160,7 @@ def test_a_threshold_of_colour_brings_the_colour_observer(cli):
     (record,) = cli("validate t.csv --json").records
     assert (record["observer"], record["count"], record["flickering_rows"]) == ("colour", 1, 1)
     assert record["offset_db"] == pytest.approx(20 * np.log10(0.563), abs=0.3)
-    assert "1 rows that flicker were left out" in cli("validate t.csv").out
+    assert "1 rows of flickering colour were left out" in cli("validate t.csv").out
     assert cli("validate t.csv --no-colour").refused("only --colour sees")
     assert cli("validate t.csv --setup tv").refused("state their own viewing")
 
@@ -179,3 +179,10 @@ def test_rated_pictures_are_ranked(cli):
     assert "rank correlation of 0.800 over 4 pictures" in cli("validate s.csv").out
     Path("s.csv").write_text("test,reference,score\n1.png,0.png,good")
     assert cli("validate s.csv").refused("line 2: score")
+
+
+def test_a_flickering_disc_is_predicted_by_the_flicker_filter(cli):
+    heading = "stimulus,luminance_cd_m2,hz,diameter_deg,threshold_contrast\n"
+    Path("t.csv").write_text(heading + "disc,100,10,20,0.01\n")
+    (record,) = cli("validate t.csv --json").records
+    assert record["thresholds"][0]["predicted"] == pytest.approx(0.01 / 4.34, rel=2e-3)

@@ -2,6 +2,7 @@
 
 import { setUpCalibration } from "./calibration.js";
 import { $, api, attempt, toast } from "./common.js";
+import { showFlicker } from "./flicker.js";
 import { showMeanings, showState } from "./readout.js";
 import { showSaved } from "./saved.js";
 import { setUpSettings } from "./settings.js";
@@ -83,7 +84,7 @@ $("#label").addEventListener("keydown", (event) => {
   $("#label").select(); // A barcode reader's next scan then replaces it.
 });
 
-const openers = { ...setUpSettings(page), calibration: setUpCalibration(page), saved: showSaved };
+const openers = { ...setUpSettings(page), calibration: setUpCalibration(page), flicker: showFlicker, saved: showSaved };
 for (const button of document.querySelectorAll("[data-opens]")) {
   button.onclick = () => {
     if (!page.state) return;

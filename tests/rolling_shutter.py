@@ -1,0 +1,59 @@
+"""A rolling shutter before a flickering light. It integrates numerically, and shares no formula."""
+
+import numpy as np
+
+from sso_device.cameras.camera import Frame
+from sso_edge.images.raster import Raster
+
+LINE = 13.36e-6
+WAVES = {  # from the phase, 0 to 1, to a level from 0 to 1
+    "sine": lambda phase: (1 + np.sin(2 * np.pi * phase)) / 2,
+    "rectified": lambda phase: np.abs(np.sin(np.pi * phase)),
+    "pwm 50": lambda phase: 1.0 * (phase < 0.5),
+    "pwm 25": lambda phase: 1.0 * (phase < 0.25),
+    "pwm 10": lambda phase: 1.0 * (phase < 0.1),
+    "pwm 85": lambda phase: 1.0 * (phase < 0.85),
+}
+
+
+class RollingShutter:
+    """A narrow strip of a ten-bit IMX708, with a vignetted, striped picture and a wrong black."""
+
+    realtime, ppd, exposure_range = True, None, (2 * LINE, 10)
+
+    def __init__(self, hertz, wave="sine", percent=30, luminance=200, seed=0, **options):
+        self.sensor, self.line = options.get("sensor", "imx708"), options.get("line", LINE)
+        self._random, self._hertz = np.random.default_rng(seed), hertz
+        self._clock, self._seconds = self._random.random(), 0.01
+        cycle = WAVES[wave]((np.arange(4000) + 0.5) / 4000) * 2 * percent + 100 - percent
+        self._sums = np.r_[0, np.cumsum(cycle)] / cycle.sum()
+        y, x = np.linspace(-1, 1, 1296)[:, None], np.linspace(-1, 1, 768)
+        stripes = 1 + options.get("stripes", 0.1) * np.sign(np.sin(17 * y))
+        self._picture = 210 * luminance * stripes / (1 + 0.4 * y**2 + 0.2 * x**2) ** 2
+        self._picture *= np.tile([[0.6, 1.01], [0.99, 0.5]], (648, 384))
+        self._black = 64 + options.get("black_error", 0.6)
+
+    def set_exposure(self, seconds):
+        self._seconds = max(1, int(seconds / self.line)) * self.line
+
+    def read(self):
+        self._clock += max(0.035917, self._seconds)
+        ends = self._clock + np.arange(1296) * self.line
+        counts = self._picture * (self._light(ends) - self._light(ends - self._seconds))[:, None]
+        counts += np.sqrt(counts / 10 + 0.16) * self._random.standard_normal(counts.shape, "f4")
+        counts += self._black + self._random.normal(0, 0.08, (1296, 1))  # Each row has its noise.
+        raster = Raster(
+            np.rint(counts).clip(0, 1023).astype(np.uint16),
+            *("BGGR", (64,) * 4, 1023, True, self.sensor),
+            exposure=self._seconds,
+            seconds=self._seconds,
+        )
+        return Frame(raster, "the camera")
+
+    def close(self):
+        pass
+
+    def _light(self, seconds):
+        """Its integral from time 0."""
+        cycles, phase = np.divmod(seconds * self._hertz, 1)
+        return (cycles + np.interp(phase, np.linspace(0, 1, 4001), self._sums)) / self._hertz
