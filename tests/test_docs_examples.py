@@ -23,9 +23,12 @@ from sso_edge.images.encoding import linear_to_srgb
 from tests.needs import missing, program
 from tests.running import Running
 from tests.sso_device.calibration.test_steps import LENS, write_dngs
+from tests.sso_edge.desk.test_clips import panning
 from tests.sso_edge.desk.test_photograph import SHAPE, photograph
 from tests.sso_edge.images.test_raws import photograph_with_a_phone
 from tests.sso_edge.quality.test_edge import edge
+from tests.sso_edge.waveform.test_flicker import FILES as RECORDS
+from tests.writers import video
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -52,6 +55,9 @@ def users_files(cli, monkeypatch):
     Image.fromarray(levels.astype(np.uint8)).save("edge.tif")
     photograph("monitor.jpg", np.ones(SHAPE))
     photograph_with_a_phone()
+    Path("scope.csv").write_text(RECORDS["Keysight"])
+    for name, crf in (("packed.mp4", "35"), ("original.mp4", "10")):
+        video(name, panning(4), codec="libx264", crf=crf)
     Path("lens.csv").write_text("cycles_per_pixel,mtf\n0,1\n0.5,0.3\n")
     for folder, signal in (("darks", 0), ("flats", 3000 * LENS), ("frames", 2000 * LENS)):
         write_dngs(folder, signal)
@@ -77,7 +83,8 @@ def shell(cli, users_files, monkeypatch, capsys):
 
     def sso_edge(words):
         flags, words = make_parser().parse_args(words), words or [""]
-        if words[0] in ("live", "calibrate", "mtf") and not getattr(flags, "image", None):
+        has_file = getattr(flags, "image", None) or getattr(flags, "record", None)
+        if words[0] in ("live", "calibrate", "mtf", "flicker") and not has_file:
             words += ["--source", "demo"] * (flags.source in (None, "picamera"))
         if words[0] == "live":
             size[:] = [1000 * side for side in dimensions(flags.panel or "100x54mm")]
