@@ -187,9 +187,13 @@ def video(path, frames, fps=30, codec="ffv1", layout="yuv444p", stamps=None, **o
     import av
 
     tags = {name: options.pop(name) for name in list(options) if name.startswith("color")}
+    turn, sound = options.pop("turn", None), options.pop("sound", 0)  # the second in seconds
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, Fraction(fps).limit_denominator(1001), options)
         stream.pix_fmt, stream.codec_context.time_base = layout, Fraction(1, 60_000)
+        if turn:
+            stream.set_display_rotation(turn[0], hflip=turn[1])
+        audio = container.add_stream("aac", 48_000, layout="mono") if sound else None
         for name, value in tags.items():
             setattr(stream.codec_context, name, value)
         for number, each in enumerate(frames):
@@ -205,3 +209,8 @@ def video(path, frames, fps=30, codec="ffv1", layout="yuv444p", stamps=None, **o
             frame.pts = round(60_000 * (stamps[number] if stamps else number / fps))
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
+        if audio:
+            silence = np.zeros((1, round(48_000 * sound)), "f4")
+            frame = av.AudioFrame.from_ndarray(silence, format="fltp", layout="mono")
+            frame.sample_rate, frame.pts = 48_000, 0
+            container.mux(audio.encode(frame) + audio.encode())

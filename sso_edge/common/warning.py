@@ -200,6 +200,9 @@ MANY_DEFECTS = _add("many_defects", "Only the first 100 defects are listed.")
 SLOW_UNSEEN = _add("slow_unseen",
     "The record is too short to show slow flicker, which is the kind that people see most.",
     "Record a second or more with a photodiode.", "a pass")
+EVENT_AT_END = _add("event_at_end",
+    "The light changes most near an end of the record, where that counts for too little.",
+    "Record for longer, or put the change in the middle.", "a pass")
 FAST_UNSEEN = _add("fast_unseen",
     "The samples are so few that peaks may be missed, and fast flicker may pose as slow.",
     "Sample faster.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 
+_PLAIN = 0.01  # of the mean. Noise and aliasing make weaker components.
 _JEITA_DB = {20: 0, 30: -3, 40: -6, 50: -12, 60: -40}  # by hertz
 _SVM_HZ, _SVM_POWER = 2000, 3.7
 
@@ -40,6 +41,14 @@ def ieee_1789(hertz: float, percent: float) -> str:
         if percent < low_risk
         else "above low risk"
     )
+
+
+def worst_ieee_1789(fundamental: float, percent: float, hertz: Array, amplitudes: Array) -> str:
+    """Of the whole waveform, and of each plain component that is slower than its fundamental."""
+    is_slower = (hertz > 0) & (hertz < 0.9 * fundamental) & (amplitudes > _PLAIN)
+    parts = zip(hertz[is_slower], np.minimum(100 * amplitudes[is_slower], percent), strict=True)
+    classes = {ieee_1789(*each) for each in [(fundamental, percent), *parts]}
+    return next(each for each in ("above low risk", "low risk", "no effect") if each in classes)
 
 
 def svm(hertz: Array, amplitudes: Array) -> float:

@@ -27,9 +27,9 @@ _PREFIXES = {
     "G": 1e9,
 }
 _TIME_UNIT = re.compile(
-    r"(?<![a-z])(?:([muµμn]?)s(?:ec)?|(m)illis\w*|micro(s)\w*|seconds?)(?![a-z])", re.I
+    r"(?<![a-z])(?:([muµμn]?)s(?:ecs?)?|(m)illis\w*|micro(s)\w*|seconds?)(?![a-z])", re.I
 )
-_INTERVAL = r"sampl\w*[ _]*(?:interval|period)|increment|delta[ _]?[tx]"
+_INTERVAL = r"sampl\w*[ _]*(?:interval|period)|increment|tinc|delta[ _]?[tx]"
 _RATE = r"sampl\w*[ _]*(?:rate|freq\w*)"
 
 
@@ -70,7 +70,7 @@ def _wav(data: bytes, column: str | None) -> Record:
         rate, samples = wavfile.read(io.BytesIO(data))
     if any("EOF" in str(each.message) for each in said):
         raise InputError("it is cut short")
-    values = _channel(samples.reshape(len(samples), -1), [], column).astype(float)
+    values = _channel(samples.reshape(len(samples), -1), [], column)[0].astype(float)
     full = 1 if samples.dtype.kind == "f" else 2.0 ** (8 * samples.itemsize - 1)
     values = (values - full * (samples.dtype.kind == "u")) / full
     at_rail = np.abs(values) >= 1 - max(1.01 / full, 1e-4) * (full > 1)
@@ -96,7 +96,7 @@ def _table(text: str, column: str | None) -> Record:
     )
 
     def cells(line: str) -> list[str]:
-        line = " ".join(line.split()) if separator == " " else line
+        line = " ".join(re.sub(r"\s+(?=[(\[])", "", line).split()) if separator == " " else line
         parts = (
             next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             if '"' in line
@@ -136,7 +136,8 @@ def _table(text: str, column: str | None) -> Record:
             raise InputError(f"line {number} has {cell[:30]!r} where a number should be")
         into[:] = [float(row[at].replace(",", ".")) for at in used]
     above = [cells(line) for _, line in lines[:start]]
-    titled = [row for row in above[-2:] if len(row) > used[-1] and not any(numbers(row))]
+    wide = [row for row in above if len(row) > used[-1]]
+    titled = [row for row in wide[-2:] if not any(numbers(row))]
     headings = [" ".join(row[at] for row in titled) for at in used]
     notes = "\n".join(line for _, line in lines[: start + 20 * bool(used[0])])
     for names, values in pairwise(above):  # Rigol names a setting above its value.
@@ -159,28 +160,31 @@ def _timed(table: Array, headings: list[str], notes: str, column: str | None) ->
     )
     is_named = bool(re.search(r"time|second|^[tx]\b", headings[0], re.I))
     if table.shape[1] > 1 and (is_named or (has_times and np.mean(np.diff(times) >= 0) > 0.99)):
-        unit = _TIME_UNIT.search(headings[0].replace("_", " "))
-        values = _channel(table[:, 1:], headings[1:], column)
+        unit = _TIME_UNIT.search(re.sub(r"_|(?<=[a-z]{3})(?=[A-Z])", " ", headings[0]))
+        values, heading = _channel(table[:, 1:], headings[1:], column)
         if unit or not (np.diff(times) == 1).all():  # Otherwise it only counts the samples.
-            if not unit and np.median(np.diff(times)) >= 0.5:
+            is_other = re.search(r"\(.+\)|\[.+\]", headings[0])
+            if not unit and (is_other or np.median(np.diff(times)) >= 0.5):
                 raise InputError("name the unit of its times in their heading, as in Time (ms)")
             prefix = "" if not unit else "u" if unit[3] else (unit[1] or unit[2] or "").lower()
             values, rate = _evened(times * _PREFIXES[prefix], values)
     else:
-        values = _channel(table, headings, column)
-    return Record(values, rate, measured_encoding(" ".join(headings).replace("_", " ")).is_absolute)
+        values, heading = _channel(table, headings, column)
+    return Record(values, rate, measured_encoding(heading.replace("_", " ")).is_absolute)
 
 
 def _stated_rate(notes: str) -> float | None:
+    """Its unit may stand before the number, in brackets, or after it."""
+    gap, prefix = r"[^\w\n+-]*", "([muµμnkKMG]?)"
     for name, is_rate in ((_INTERVAL, False), (_RATE, True)):
-        found = re.search(
-            rf"(?i:{name})[^\w\n+-]*(?:\(\w+\)[^\w\n+-]*)?({_NUMBER}) ?([muµμnkMG]?)(?=[sSH]|\W|$)",
-            notes,
-        )
-        if (
-            found
-            and (value := float(found[1].rstrip(",").replace(",", ".")) * _PREFIXES[found[2]]) > 0
-        ):
+        before = rf"(?:{prefix}(?i:s|secs?|hz|sa?/s|sps)\b{gap})?"
+        number = rf"([1-9]\d{{0,2}}(?:,\d{{3}})+(?= ?(?:Hz|Sa?/s))|{_NUMBER})"
+        found = re.search(rf"(?i:{name})[ _]*{gap}{before}{number} ?{prefix}(?=[sSH]|\W|$)", notes)
+        if not found:
+            continue
+        is_grouped = is_rate and not found[3] and re.fullmatch(r"[1-9]\d*(,\d{3})+", found[2])
+        value = float(found[2].rstrip(",").replace(",", "" if is_grouped else "."))
+        if (value := value * _PREFIXES[(found[3] or found[1] or "").replace("K", "k")]) > 0:
             return value if is_rate else 1 / value
     return None
 
@@ -191,8 +195,12 @@ def _evened(seconds: Array, values: Array) -> tuple[Array, float]:
     if count < 2 or not seconds[-1] > seconds[0] or steps.min() < 0:
         raise InputError("its times do not rise")
     step = np.polyfit(np.arange(count), seconds - seconds[0], 1)[0]
-    if steps.max() > 4 * np.median(steps[steps > 0]) and (steps > 0).all():
-        raise InputError(f"it has a gap of {steps.max():.3g} s at {seconds[steps.argmax()]:.6g} s")
+    stamps, repeats = np.unique(seconds, return_counts=True)
+    paces = np.diff(stamps) / np.maximum(repeats[:-1], repeats[1:])
+    if paces[at := paces.argmax()] > 4 * np.median(paces):
+        raise InputError(
+            f"it has a gap of {stamps[at + 1] - stamps[at]:.3g} s at {stamps[at]:.6g} s"
+        )
     even = seconds[0] + step * np.arange(count)
     is_rounded = (steps == 0).any() or np.ptp(seconds - even) < 1.05 * np.ptp(steps) < 1.1 * step
     return (
@@ -200,7 +208,8 @@ def _evened(seconds: Array, values: Array) -> tuple[Array, float]:
     ), 1 / step
 
 
-def _channel(table: Array, headings: list[str], wanted: str | None) -> Array:
+def _channel(table: Array, headings: list[str], wanted: str | None) -> tuple[Array, str]:
+    """With its heading."""
     names = [name or str(at + 1) for at, name in enumerate(headings or [""] * table.shape[1])]
     found = list(range(len(names)))
     if wanted:
@@ -211,4 +220,4 @@ def _channel(table: Array, headings: list[str], wanted: str | None) -> Array:
         found = [0]
     if len(found) != 1:
         raise InputError(f"say which channel is the light with --column: {', '.join(names)[:200]}")
-    return table[:, found[0]]
+    return table[:, found[0]], names[found[0]]

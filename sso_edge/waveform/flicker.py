@@ -1,7 +1,7 @@
 """Flicker's figures and its visibility, from a record of light against time."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ _LEAST_SAMPLES, _LEAST_CYCLES = 16, 2
 _STRETCH_SECONDS = 4  # of a longer record, that are weighed at once
 _SLOWEST_SEEN, _FASTEST_SEEN = 20, 100  # Hz. A band that misses these misses what shows most.
 _JEITA_FROM = 30  # Hz
+_FULL_SCALES = (255, 1023, 4095, 65535)  # of usual converters
+_EVENT_SECONDS = 0.01
 _DRIFT = 0.01  # A slow change of less than this amplitude is not taken for flicker.
 
 
@@ -137,11 +139,15 @@ def checked_record(waveform: ArrayLike) -> Array:
 
 def _is_clipped(light: Array) -> bool:
     """PWM has a flat top too, but its bottom is then as flat, or both are as noisy."""
-    counts = np.unique(light, return_counts=True)[1]
-    share = counts[-1] / len(light)
-    is_piled = len(counts) > 12 and counts[-1] > 5 * counts[-4:-1].max()
-    is_two_level = counts[0] > counts[-1] / 30 and counts[0] > 5 * counts[1:4].max(initial=0)
-    return bool(is_piled and 0.03 < share < 0.8 and not is_two_level)
+    levels, counts = np.unique(light, return_counts=True)
+    if len(counts) < 4 or counts[-1] < 0.03 * len(light):
+        return False
+    is_piled = counts[-1] > 5 * counts[-4:-1].max()
+    if levels[-1] in _FULL_SCALES and is_piled:
+        return True
+    is_two_level = counts[0] > counts[-1] / 30 and counts[0] > 5 * counts[1:4].max()
+    is_apart = levels[-1] - levels[-2] > 0.9 * np.ptp(levels)  # from a noisy bottom
+    return bool(((is_piled and len(counts) > 12) or is_apart) and not is_two_level)
 
 
 def rate_record(
@@ -156,18 +162,17 @@ def rate_record(
     if slow > max(_DRIFT, peak.amplitude if peak else 0) or (frequency or 1) * len(light) < 1.95:
         raise InputError(
             f"the record is too short: its {len(light) / rate_hz:.3g} s hold under two cycles of "
-            f"its flicker, which is slower than {hertz_text(band[0])}"
+            f"a drift, a single event or flicker slower than {hertz_text(band[0])}"
         )
     if frequency:
         cycle = spectrum.split(light, frequency)
     else:
         cycle = spectrum.Cycle(np.ones(1), np.zeros(0), light / light.mean() - 1)
-    places, power = spectrum.spectra(
-        cycle.rest, max(_LEAST_SAMPLES, round(_STRETCH_SECONDS * rate_hz))
-    )
+    stretch = max(_LEAST_SAMPLES, round(_STRETCH_SECONDS * rate_hz))
+    places, power = spectrum.spectra(cycle.rest, stretch)
     shown = min(len(light), round(4 / frequency) + 1) if frequency else len(light)
     kept = slice(0, shown, shown // 2000 + 1)
-    return rated(
+    found = rated(
         Components(frequency and frequency * rate_hz, cycle.harmonics, places * rate_hz, power),
         _without_noise(light, cycle, frequency or 0),
         (np.arange(len(light))[kept] / rate_hz, light[kept] / light.mean()),
@@ -175,6 +180,8 @@ def rate_record(
         luminance,
         size_degrees,
     )
+    is_cut = spectrum.has_event_at_an_end(cycle.rest, stretch, math.ceil(_EVENT_SECONDS * rate_hz))
+    return replace(found, warnings=found.warnings + (warning.EVENT_AT_END,) * is_cut)
 
 
 def _without_noise(light: Array, cycle: spectrum.Cycle, frequency: float) -> Array:
@@ -256,7 +263,7 @@ def rated(
         percent=percent,
         index=figures.flicker_index(clean),
         jeita_db=figures.jeita_db(*lines) if band[0] <= _JEITA_FROM else None,
-        ieee_1789=figures.ieee_1789(frequency, percent) if frequency else None,
+        ieee_1789=figures.worst_ieee_1789(frequency, percent, *lines) if frequency else None,
         svm=figures.svm(*lines),
         jnd=jnd,
         band_hz=band,

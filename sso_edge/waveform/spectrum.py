@@ -17,9 +17,11 @@ from sso_edge.common.arrays import Array
 
 _PADDING = 4
 _LEAST_AMPLITUDE = 1e-5  # of the mean
+_LEAST_EVENT = 0.005  # of the mean
 _FALSE_ALARMS = 1e-5
 _FUNDAMENTAL = 0.3  # of the strongest harmonic, at least
 _FEW_CYCLES, _FITTED_HARMONICS, _MOST_PHASES = 30, 12, 512
+_FINE_PHASES = 1024
 _SEGMENTS = 4  # A longer record has so many windows on each sample, so that a brief event counts.
 
 
@@ -66,7 +68,8 @@ def strongest(signals: Array, least_cycles: float) -> tuple[Peak | None, float]:
     first = math.ceil(least_cycles * length / count)
     slow = math.sqrt(power[:first].max()) * (power[:first].max() > floor)
     peaks = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
-    peaks = peaks[(peaks >= first) & (power[peaks] > floor)]
+    skirt = 4 * slow / (peaks * count / length) ** 3  # What a drift leaks through the window.
+    peaks = peaks[(peaks >= first) & (power[peaks] > np.maximum(floor, skirt**2))]
     if not peaks.size:
         return None, slow
     top = at = int(peaks[power[peaks].argmax()])
@@ -123,17 +126,27 @@ def split(signal: Array, frequency: float) -> Cycle:
     count = int(np.clip(len(signal) // 8, min(1 / frequency, _MOST_PHASES), _MOST_PHASES))
     phases = np.arange(len(signal)) * frequency % 1
     shape = _folded(signal, phases, count)
-    if (period := int(1 / frequency)) >= 16:
-        coarse, places = _folded(signal, phases, period), (phases * period).astype(int)
-        is_edge = np.abs(np.roll(coarse, 1) - np.roll(coarse, -1)) > np.ptp(coarse) / 4
-        is_edge = ndimage.maximum_filter1d(is_edge, 3, mode="wrap")
-        if 0 < is_edge.mean() < 0.6:
-            # A sharp edge falls between samples, so its pulses seem to differ in width. That is
-            # aliasing, and would read as slow flicker.
-            smooth = np.interp(phases, (np.arange(period) + 0.5) / period, coarse, period=1)
-            unaliased = np.where(is_edge[places], 0, signal - smooth)
-            rest = min(rest, unaliased, key=lambda each: _slow_power(each, cycles))
+    if frequency <= 1 / 5 and np.abs(np.diff(signal)).max() > np.ptp(shape) / 4:
+        unaliased = _without_aliasing(signal, phases, frequency)
+        rest = min(rest, unaliased, key=lambda each: _slow_power(each, cycles))
     return Cycle(shape, harmonics, rest)
+
+
+def _without_aliasing(signal: Array, phases: Array, frequency: float) -> Array:
+    """What each sample has beyond the usual for its exact place in the cycle.
+
+    A sharp edge falls between samples, so its pulses seem to differ in width, which would read as
+    slow flicker. Only the samples at the very edge are left out.
+    """
+    steps, places = np.unique((phases * _FINE_PHASES).astype(int), return_inverse=True)
+    means = np.bincount(places, signal) / np.bincount(places)
+    # Over a whole sample's width, so that a slow change does not pass for part of the cycle.
+    usual = ndimage.median_filter(means, int(len(steps) * frequency) | 1, mode="wrap")
+    rest = signal - usual[places]
+    is_astray = np.abs(rest) > np.ptp(usual) / 8
+    jumps = np.abs(np.roll(usual, 1) - np.roll(usual, -1)) > np.ptp(usual) / 4
+    is_shared = np.bincount(places, is_astray) > np.bincount(places) / 200
+    return np.where((jumps & is_shared)[places], 0, rest)
 
 
 def _folded(signal: Array, phases: Array, count: int) -> Array:
@@ -158,3 +171,14 @@ def spectra(rest: Array, most_samples: int) -> tuple[Array, Array]:
     power = np.array([tapered_power(rest[start : start + count]) for start in starts.astype(int)])
     power = (power - noise_power(power)) / 1.5  # Hann's window spreads a sine over so many bins.
     return np.fft.rfftfreq(count)[1:], power[:, 1:]
+
+
+def has_event_at_an_end(rest: Array, most_samples: int, block: int) -> bool:
+    """Whether the greatest change, in means of `block` samples, lies where `spectra` tapers off."""
+    means = rest[: len(rest) // block * block].reshape(-1, block).mean(axis=1)
+    end = min(len(rest), most_samples) // block // 4
+    if end < 2:
+        return False
+    places = np.arange(len(means))
+    sizes = np.abs(means - np.polyval(np.polyfit(places[end:-end], means[end:-end], 1), places))
+    return bool(sizes.max() > max(2.5 * sizes[end:-end].max(), _LEAST_EVENT))

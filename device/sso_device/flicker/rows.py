@@ -18,6 +18,7 @@ _LEAST_KEPT = 0.1  # of an amplitude, by an exposure, for it to be undone
 _LONG = 6  # times the shortest exposure. Such a frame is for the picture.
 _BLACK_PLAY = 0.002  # of the range, by which a stated black may be out
 _MOST_HARMONICS, _ROUNDS, _STEPS = 60, 12, 1000
+_BLOCK, _MOST_MISFIT = 16, 0.15  # rows; and a share of the bands that were fitted
 _LEAST_AMPLITUDE, _SLOW = 0.003, 0.02  # of the mean: the faintest bands, and a change of level
 
 
@@ -37,6 +38,7 @@ class _Fit:
     amplitudes: Array  # complex, of each harmonic, with the exposure undone
     variances: Array  # of those
     models: Array  # what they make of each frame's rows
+    signals: Array  # the rows themselves
 
 
 def flicker_in(
@@ -74,6 +76,11 @@ def flicker_in(
         fit = _with_picture(fit, short, rows[is_short], picture, is_varied)
     if (frequency := float(fit.frequency / line)) < band[0]:
         raise _too_slow(band[0])
+    if (len(long) or is_varied) and _has_more(fit, rows[is_short]):
+        raise InputError(
+            "the bands are not those of one repeating waveform: the light has several frequencies, "
+            f"or one below {hertz_text(band[0])}; use a photodiode"
+        )
     cycle = _cycle(fit)
     harmonics = 2 * np.abs(np.fft.rfft(cycle)[1:]) / _STEPS
     plotted = np.arange(3 * _STEPS)[::3] / (_STEPS * frequency), np.tile(cycle, 3)[::3]
@@ -180,7 +187,21 @@ def _fitted(signals: Array, exposures: Array, frequency: float) -> _Fit:
     variances = 1 / np.sum(weights * kept**2, axis=0).clip(1e-9)
     amplitudes = variances * np.sum(weights * kept * seen / turns, axis=0)
     phases = np.exp(2j * np.pi * frequency * np.outer(orders, np.arange(count)))
-    return _Fit(frequency, amplitudes, variances, 1 + ((amplitudes * kept * turns) @ phases).real)
+    models = 1 + ((amplitudes * kept * turns) @ phases).real
+    return _Fit(frequency, amplitudes, variances, models, signals)
+
+
+def _has_more(fit: _Fit, exposures: Array) -> bool:
+    """Whether the fit leaves plain bands in the longest of the short frames, which are cleanest."""
+    chosen, count = exposures == exposures.max(), fit.models.shape[1] // _BLOCK * _BLOCK
+    signals, models = (
+        each[chosen, :count].reshape(chosen.sum(), -1, _BLOCK).mean(axis=2)
+        for each in (fit.signals, fit.models)
+    )
+    signals, models = (each - each.mean(axis=1, keepdims=True) for each in (signals, models))
+    left = signals - models * np.sum(signals * models) / max(np.sum(models**2), 1e-12)
+    smooth = np.mean(left[:, 1:] * left[:, :-1])  # Noise adds nothing to this.
+    return bool(smooth > max(_SLOW, _MOST_MISFIT * models.std()) ** 2)
 
 
 def _cycle(fit: _Fit) -> Array:

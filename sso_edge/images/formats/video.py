@@ -29,15 +29,18 @@ _CONTAINERS = {
     rb"YUV4MPEG2": "yuv4mpegpipe",
     rb"DKIF": "ivf",
     rb"\x06\x0e\x2b\x34": "mxf",
-    rb"G[@\x00\x1f].{186}G.{187}G.{187}G": "mpegts",
+    rb"G[@\x00\x1f].{186}G.{187}G.{187}G|....G[@\x00\x1f].{190}(G.{191}){3}G": "mpegts",
 }
-SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".y4m", ".ivf", ".mxf")
+SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".y4m", ".ivf", ".mxf", ".m2ts")
 # The shares of red and blue in luma, by the matrix's code point in H.273.
 _BT_709, _BT_601 = ("BT.709", 0.2126, 0.0722), ("BT.601", 0.299, 0.114)
 _MATRICES = {1: _BT_709, 4: ("FCC", 0.30, 0.11), 5: _BT_601, 6: _BT_601}
 _MATRICES |= {7: ("SMPTE 240M", 0.212, 0.087), 9: ("BT.2020", 0.2627, 0.0593)}
+_SOUND_PLAY = 0.1  # seconds
 _FULL_RANGE, _SD_ROWS = 2, 576
-_TURNS = {0: 1, 90: 8, 180: 3, 270: 6}  # from degrees anticlockwise to EXIF's orientation
+# EXIF's orientations, from 1, as the first four terms of a display matrix that turn or mirror.
+_ORIENTATIONS = [(1, 0, 0, 1), (-1, 0, 0, 1), (-1, 0, 0, -1), (1, 0, 0, -1)]
+_ORIENTATIONS += [(0, 1, 1, 0), (0, 1, -1, 0), (0, -1, -1, 0), (0, -1, 1, 0)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +97,23 @@ def _opened(path: PathLike) -> Iterator[tuple[Any, list[Any]]]:
 def frame_times(path: PathLike) -> Times:
     """From its time stamps, with nothing decoded. Stamps that are only rounded are made even."""
     with _opened(path) as (container, (stream, *_)):
-        packets = (each for each in container.demux(stream) if each.size and not each.is_discard)
-        stamps = np.fromiter((np.nan if each.pts is None else each.pts for each in packets), float)
+        shown, others_end, last_byte = [], 0.0, 0
+        for packet in (each for each in container.demux() if each.size and not each.is_discard):
+            if packet.stream.index == stream.index:
+                shown.append(np.nan if packet.pts is None else packet.pts)
+                last_byte = (packet.pos or 0) + packet.size
+            elif packet.pts is not None:
+                ends = float((packet.pts + (packet.duration or 0)) * packet.time_base)
+                others_end = max(others_end, ends)
+        if container.format.name == "yuv4mpegpipe" and Path(path).stat().st_size > last_byte + 16:
+            raise InputError(f"this video is cut short, in frame {len(shown)}")
+        stamps = np.array(shown, float)
         tick, stated = (
             float(stream.time_base),
             float(stream.guessed_rate or stream.average_rate or 0),
         )
-        lasts = (container.duration or 0) / 1e6 if len(container.streams) == 1 else 0
+        lasts = (container.duration or 0) / 1e6
+        lasts *= others_end < lasts - _SOUND_PLAY  # Its sound may go on for longer.
     if not stamps.size:
         raise InputError("this video has no frames")
     seconds = (np.sort(stamps) - stamps.min()) * tick
@@ -128,13 +141,23 @@ def decode_video(path: PathLike) -> Iterator[Picture]:
                 raise InputError(f"this video is damaged at frame {done - 1}")
             yield replace(
                 _picture(frame, stream.codec_context.name),
-                orientation=_TURNS.get(round(frame.rotation) % 360, 1),
+                orientation=_orientation(frame),
                 pages=count,
                 aspect=aspect_of(1, float(ratio)),
                 warnings=(warning.MORE_PAGES,) * bool(others),
             )
     if done < count:
         raise InputError(f"this video is damaged: only {done} of its {count} frames can be decoded")
+
+
+def _orientation(frame: Any) -> int:
+    if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
+        return 1
+    terms = np.frombuffer(bytes(matrix), np.int32)[[0, 1, 3, 4]].astype(float)
+    turn = tuple(np.sign(terms) * (np.abs(terms) > np.abs(terms).max() / 100))
+    if turn not in _ORIENTATIONS:
+        raise InputError("this video is to be shown at a slant, which cannot be measured")
+    return _ORIENTATIONS.index(turn) + 1
 
 
 def _picture(frame: Any, codec: str) -> Picture:

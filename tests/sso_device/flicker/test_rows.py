@@ -110,3 +110,10 @@ def test_sixty_random_backlights():
         found = flicker_before(camera, Viewer())
         assert found.frequency_hz == pytest.approx(hertz, rel=0.01), (hertz, wave, percent)
         assert found.percent == pytest.approx(percent, abs=3), (hertz, wave, percent)
+
+
+def test_two_frequencies_are_refused_and_not_read_as_the_stronger(monkeypatch):
+    both = lambda phase: (2 + np.sin(2 * np.pi * phase) + np.sin(2 * np.pi * 17 * phase)) / 4  # noqa: E731
+    monkeypatch.setitem(WAVES, "both", lambda phase: both(phase) + np.sin(34 * np.pi * phase) / 20)
+    with pytest.raises(InputError, match="several frequencies"):
+        flicker_before(RollingShutter(120, "both", 50), Viewer())

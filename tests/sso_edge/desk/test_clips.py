@@ -162,3 +162,26 @@ def test_video_names_its_extra(cli, monkeypatch):
     lossless("a.mkv", [EVEN])
     monkeypatch.setitem(sys.modules, "av", None)
     assert cli("inspect a.mkv --ppd 40").refused("[video]")
+
+
+@pytest.mark.parametrize("is_mirrored", [False, True])
+@pytest.mark.parametrize("quarters", range(4))
+def test_a_clip_is_turned_and_mirrored_as_it_says(tmp_path, quarters, is_mirrored):
+    """PyAV's angle is anticlockwise, and its mirror comes after."""
+    shown = np.random.default_rng(0).integers(60, 200, (32, 48, 1), np.uint8).repeat(3, 2)
+    stored = np.rot90(shown[:, ::-1] if is_mirrored else shown, -quarters)
+    w.video(tmp_path / "a.mkv", [stored] * 2, turn=(90 * quarters, is_mirrored))
+    w.video(tmp_path / "b.mkv", [shown] * 2)
+    assert sso_edge.compare(tmp_path / "a.mkv", tmp_path / "b.mkv", ppd=30).jnd == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("a.mkv", {"sound": 2.5}), ("a.y4m", {"codec": "rawvideo"})]
+)
+def test_sound_may_outlast_a_clip_but_hides_no_cut(tmp_path, name, options):
+    path = tmp_path / name
+    w.video(path, [np.full((32, 48, 3), 128, np.uint8)] * 60, **options)
+    assert sso_edge.inspect(path, ppd=30).frames == 60
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 61 // 100])
+    with pytest.raises(sso_edge.InputError, match="cut short"):
+        sso_edge.inspect(path, ppd=30)

@@ -8,6 +8,7 @@ from hypothesis import given, settings, strategies as st
 from scipy.io import wavfile
 
 from sso_edge import InputError, flicker
+from sso_edge.waveform.files import read_record
 
 
 def times(seconds=1.0, rate=48_000):
@@ -148,3 +149,65 @@ def test_the_command_asks_for_what_it_lacks_and_judges(cli):
     assert cli("flicker a.npy").refused("--rate")
     wavfile.write("loud.wav", 2000, (VOLTS * 65534).clip(max=32767).astype("i2"))
     assert cli("flicker loud.wav").refused("clipped")
+
+
+@pytest.mark.parametrize(
+    ("hertz", "duty", "rate"),
+    [(240, 0.1, 10_000), (243.7, 0.1, 10_000), (240, 0.02, 48_000), (1920, 0.5, 20_000)],
+)
+def test_slow_flicker_rides_on_sharp_pulses_which_alone_read_nothing(hertz, duty, rate):
+    pulses = pwm(hertz, duty, 2, rate)
+    pulses *= 100 / pulses.mean()
+    assert flicker(pulses, rate).jnd < 0.05
+    assert flicker(pulses * sine(10, 0.01, 2, rate) / 100, rate).jnd == pytest.approx(4.34, 0.03)
+
+
+@pytest.mark.parametrize("start", [0.01, 0.15, 1, 1.97])
+def test_a_dip_never_passes_wherever_it_lies(start):
+    dip = 100 - 30 * (np.abs(times(2) - start - 0.01) < 0.01)
+    found = flicker(dip + np.random.default_rng(0).normal(0, 0.2, dip.size), 48_000)
+    assert found.verdict(1) != "pass"
+
+
+def test_a_faint_drift_is_no_flicker():
+    assert flicker(100 + 1.2 * times(2), 48_000).frequency_hz is None
+
+
+def test_ieee_1789_goes_by_the_worst_component():
+    assert flicker(sine(3200, 0.3) + sine(100, 0.2) - 100, 48_000).ieee_1789 == "above low risk"
+
+
+@pytest.mark.parametrize(
+    ("light", "top"), [(sine(20, 0.05), 95.5), (sine(50, 0.08) + 155, 255), (pwm(200, 0.5), 180)]
+)
+def test_heavy_clipping_is_refused(light, top):
+    noisy = light + 10 * (top == 180) + np.random.default_rng(0).normal(0, 0.5, light.size)
+    with pytest.raises(InputError, match="clipped"):
+        flicker(np.minimum(noisy if top < 100 else noisy.round(), top), 48_000)
+
+
+@pytest.mark.parametrize(
+    ("head", "row"),
+    [
+        ("Sample rate (kHz),5\nCH1", "{light}"),
+        ("Sample interval (ms),0.2\nCH1", "{light}"),
+        ("Sample rate: 5,000 Hz\nCH1", "{light}"),
+        ("Time (ms) Light (V)", "{ms} {light}"),
+        ("Time (msecs),light", "{ms},{light}"),
+        ("timeMs,light", "{ms},{light}"),
+        ("Time (ms),light\nrun 1\nnotes: none", "{ms},{light}"),
+    ],
+)
+def test_a_stated_unit_of_time_is_never_dropped(tmp_path, head, row):
+    rows = (row.format(ms=at / 5, light=y) for at, y in enumerate(sine(30, 0.05, 1, 5000)))
+    (tmp_path / "a.csv").write_text("\n".join([head, *rows]))
+    assert read_record(tmp_path / "a.csv").rate == pytest.approx(5000)
+
+
+def test_gaps_among_repeated_stamps_and_another_channels_unit(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("millis,adc\n" + "".join(f"{n // 5},9\n" for n in range(900) if n % 500 < 300))
+    with pytest.raises(InputError, match="gap"):
+        read_record(path)
+    path.write_text("Time (s),Volts,L (cd/m2)\n" + "".join(f"{n / 99},1,9\n" for n in range(99)))
+    assert [read_record(path, column).is_absolute for column in "12"] == [False, True]
