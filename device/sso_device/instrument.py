@@ -62,9 +62,8 @@ class Instrument:
         self._settings = settings = completed(settings)
         _require_consistent(settings)
         with ExitStack() as stack:
-            self._controls = _connect(settings, stack)
-            self._station = stack.enter_context(closing(self._controls.station))
-            self._station.open()
+            self._controls = open_controls(settings, stack)
+            self._station = self._controls.station
             self._stack = stack.pop_all()
 
     def __enter__(self) -> Self:
@@ -153,6 +152,13 @@ class Instrument:
         save_good_unit(path, self._station.latest.measured.test)
 
 
+def open_controls(settings: LiveSettings, stack: ExitStack) -> Controls:
+    """The instrument behind `Instrument`, for completed settings. `stack` will close it."""
+    controls = _connect(settings, stack)
+    stack.enter_context(closing(controls.station)).open()
+    return controls
+
+
 def _candelas(value: float | str | None) -> float | None:
     return None if value is None else units.luminance(str(value))
 
@@ -196,7 +202,8 @@ def _connect(settings: LiveSettings, stack: ExitStack) -> Controls:
     def prepare(
         now: Adjustments, stack: ExitStack, on_wait: OnWait, is_focusing: bool
     ) -> tuple[Camera, Pipeline]:
-        return set_up(now.over(settings), stack, on_wait, is_aimed=is_focusing or not is_service)
+        is_aimed = is_focusing or not is_service
+        return set_up(now.over(settings), stack, on_wait, is_aimed=is_aimed, stage=station.stage)
 
     station = Station(prepare, first, patience, notices, Pulse(watchdog.beat))
     log = stack.enter_context(closing(LogWriter(settings.log, notices, outbox=bool(settings.mqtt))))

@@ -96,6 +96,17 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     )
     focus: float | None = None  # dioptres, once autofocus has found it
 
+    sequence: Path | None = _file("a TOML file of the steps and their limits", group="survey")
+    least_luminance: float | None = setting(
+        units.luminance, "CD/M2", "fail a display whose white is dimmer", group="survey"
+    )
+    patterns: str | None = setting(
+        str,
+        "[ADDRESS:]PORT",
+        "where the pattern page is served (default: 0.0.0.0:8751, or 127.0.0.1 for the demo)",
+        group="survey",
+    )
+
     web: str | None = _output(
         str,
         "[ADDRESS:]PORT",

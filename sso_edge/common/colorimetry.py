@@ -41,6 +41,38 @@ def lightness(light: Array) -> Array:
     return np.where(light > 216 / 24389, 116 * np.cbrt(light) - 16, light * 24389 / 27)
 
 
+def lab(xyz: Array, white: Array) -> Array:
+    """CIE L*, a* and b*, on the last axis."""
+    x, y, z = np.moveaxis(lightness(xyz / white), -1, 0)
+    return np.stack([y, 500 / 116 * (x - y), 200 / 116 * (y - z)], axis=-1)
+
+
+def delta_e_2000(first: Array, second: Array) -> Array:
+    """CIEDE2000 between L*a*b* colours, as Sharma, Wu and Dalal (2005) set it out.
+
+    >>> round(float(delta_e_2000(np.array([50, 2.5, 0]), np.array([73, 25, -18]))), 4)
+    27.1492
+    """
+
+    def vividness(chroma: Array) -> Array:
+        return np.sqrt(chroma**7 / (chroma**7 + 25.0**7))
+
+    light, a, b = np.moveaxis(np.stack(np.broadcast_arrays(first, second)), -1, 0)
+    a = a * (1.5 - vividness(np.hypot(a, b).mean(axis=0)) / 2)
+    chroma, hues = np.hypot(a, b), np.arctan2(b, a)
+    turn = (hues[1] - hues[0] + np.pi) % (2 * np.pi) - np.pi
+    hue, middle = (hues[0] + turn / 2) % (2 * np.pi), (light.mean(axis=0) - 50) ** 2
+    terms = ((-0.17, 1, -30), (0.24, 2, 0), (0.32, 3, 6), (-0.20, 4, -63))
+    weight = 1 + sum(size * np.cos(n * hue + np.radians(shift)) for size, n, shift in terms)
+    mean = chroma.mean(axis=0)
+    of_light = (light[1] - light[0]) / (1 + 0.015 * middle / np.sqrt(20 + middle))
+    of_chroma = (chroma[1] - chroma[0]) / (1 + 0.045 * mean)
+    of_hue = 2 * np.sqrt(chroma.prod(axis=0)) * np.sin(turn / 2) / (1 + 0.015 * mean * weight)
+    blue = np.radians(60) * np.exp(-(((np.degrees(hue) - 275) / 25) ** 2))
+    rotation = 2 * vividness(mean) * np.sin(blue)
+    return np.sqrt(of_light**2 + of_chroma**2 + of_hue**2 - rotation * of_chroma * of_hue)
+
+
 def uv(xyz: Array) -> Array:
     """CIE 1976 u′ and v′, on the last axis. Black has those of D65."""
     xyz = xyz + 1e-30 * D65

@@ -142,6 +142,29 @@ FOCUS_CHANGED = _add("focus_changed", "The camera was calibrated at another focu
 NOT_LOGGED = _add("not_logged", "This reading could not be written to the log.", "Check the disk.")
 SIMULATED = _add("simulated", "This is a demo, with no real camera.")
 
+# A survey.
+NOT_TAKEN = _add("not_taken", "This step has not been taken.", "", "any verdict")
+NOT_MEASURED = _add("not_measured", "This step could not be measured.",
+    "The error beside this says why.", "any verdict")
+WRONG_PATTERN = _add("wrong_pattern", "The camera did not see the pattern that was asked for.",
+    "Fill the screen with it, and turn off night mode and automatic brightness.", "a pass")
+PATTERN_UNCONFIRMED = _add("pattern_unconfirmed",
+    "These frames lack the exposure or the colour that would confirm the pattern.")
+NEEDS_STAND = _add("needs_stand",
+    "Black shows no outline, and the camera did not stay in one place.",
+    "Put it on a stand, and take the step again.", "any verdict")
+GLOW = _add("glow", "From one place so close, backlight bleed cannot be told from glow with angle.",
+    "Stand the camera where the viewer would be.")
+DIMMED = _add("dimmed", "The display's brightness changed during the survey.",
+    "Let it warm up, and turn off automatic brightness and its screen saver.", "a pass")
+NO_LUMINANCE = _add("no_luminance",
+    "A least luminance is set, but the camera's scale is not known.",
+    "Run `sso-edge calibrate luminance`.", "a pass")
+TOO_DIM = _add("too_dim", "The display is dimmer than the least luminance.",
+    "", "a pass", fails=True)
+STROBOSCOPIC = _add("stroboscopic", "The flicker's SVM is above its limit.",
+    "", "a pass", fails=True)
+
 # Image files.
 DIFFERENT_ENCODINGS = _add("different_encodings",
     "The test and the reference are encoded differently, which can itself read as a difference.",

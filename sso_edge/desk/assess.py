@@ -20,6 +20,7 @@ from sso_edge.desk.selection import selected
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.desk.subject import Subject
 from sso_edge.images.encoding import SDR_WHITE
+from sso_edge.quality.uniformity import defect_semu, uniformity
 from sso_edge.vision import viewing
 from sso_edge.vision.defects import (
     MOST_DEFECTS,
@@ -30,7 +31,7 @@ from sso_edge.vision.defects import (
     overall_tint,
 )
 from sso_edge.vision.display import Display
-from sso_edge.vision.geometry import PPD_RANGE
+from sso_edge.vision.geometry import PPD_RANGE, working_grid
 from sso_edge.vision.observer import adapted_to, in_time
 from sso_edge.vision.reading import Reading, is_at_an_edge, other_light
 from sso_edge.vision.reference import visibility
@@ -158,7 +159,7 @@ def _assess(shown: Shown, moment: Moment | None) -> Assessment:
         str(engine),
         f"sso-edge {version('sso-edge')}",
     )
-    return Assessment(
+    result = Assessment(
         **vars(reading),
         test=test.name,
         reference=reference.name if reference else None,
@@ -178,6 +179,16 @@ def _assess(shown: Shown, moment: Moment | None) -> Assessment:
         preview=make_preview(images[0]),
         panel=panel,
     )
+    return _with_uniformity(result, shown) if getattr(settings, "uniformity", False) else result
+
+
+def _with_uniformity(result: Assessment, shown: Shown) -> Assessment:
+    """Semu needs the size of a pixel."""
+    image, (across, down), pitch = shown.images[0], shown.view.ppd, shown.view.pixel_pitch
+    part = working_grid(image.shape, (1, 1), replace(result.observer, border="none")).kept
+    area, light = pitch and (1000 * pitch) ** 2 * across / down, luminance_of(image)
+    semus = (defect_semu(each, light, area) if area else None for each in result.defects)
+    return replace(result, uniformity=uniformity(image[part]), semus=tuple(semus))
 
 
 def _display_text(display: Display | None, engine: Engine, in_candelas: bool) -> str:

@@ -7,6 +7,7 @@ from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.meaning import in_words
 from sso_edge.desk.photograph import Panel
+from sso_edge.quality.uniformity import Uniformity
 from sso_edge.vision.defects import Defect
 from sso_edge.vision.observer import observer_record
 from sso_edge.vision.reading import Reading
@@ -41,6 +42,9 @@ class Result(Reading):
     # Of a clip: when each frame is first shown, and its JND.
     seconds: Array | None = field(default=None, repr=False, kw_only=True)
     jnds: Array | None = field(default=None, repr=False, kw_only=True)
+    # If they were asked for. There is a Semu for each defect, or None for one that has none.
+    uniformity: Uniformity | None = field(default=None, repr=False, kw_only=True)
+    semus: tuple[float | None, ...] = field(default=(), repr=False, kw_only=True)
 
     @property
     def meaning(self) -> str:
@@ -93,6 +97,9 @@ class Result(Reading):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
+        defects = [asdict(defect) for defect in self.defects]
+        for defect, semu in zip(defects, self.semus, strict=False):
+            defect["semu"] = semu
         return {
             "test": self.test,
             "reference": self.reference,
@@ -111,7 +118,8 @@ class Result(Reading):
             "shrink_factor": self.shrink_factor,
             "threshold_distance_factor": self.threshold_distance_factor,
             "threshold_distance": self.threshold_distance,
-            "defects": [asdict(defect) for defect in self.defects],
+            "defects": defects,
+            **({"uniformity": self.uniformity.to_dict()} if self.uniformity else {}),
             "frame": self.frame,
             "frames": self.frames,
             "time": self.time,

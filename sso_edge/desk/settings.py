@@ -95,6 +95,7 @@ _photograph = partial(setting, group="a photograph of a screen: Give --panel and
 class InspectSettings(DeskSettings):
     """Those that only `inspect` has."""
 
+    uniformity: bool = switch("also give min/max, TG18, LUDM, a 5×5 grid, Δu′v′ and Semu")
     panel: tuple[float, float] | None = _photograph(
         units.dimensions, "WxH", "find a lit panel of this size, as in 527x296mm, and measure it"
     )

@@ -9,6 +9,7 @@ _SKIRT = "This observer's heat map spreads far beyond a blemish. The boxes mark 
 _MOTION_CURES = {warning.VIEW_ANGLE, warning.REFLECTION}
 _SWEEP = "That takes several raw frames: give their folder to `sso-edge live --source`."
 _HEADINGS = ("#", "JND", "polarity", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")
+GRID_CAPTION = "Luminance in a 5×5 grid, against the centre:"
 DEFECTS_SHOWN = 10  # in a table, and on a heat map
 
 
@@ -66,7 +67,13 @@ def which_frame(result: Result) -> list[str]:
 
 def defect_headings(result: Result) -> tuple[str, ...]:
     """Of the table of defects."""
-    return (*_HEADINGS[:2], *("kind", "Δu′v′") * bool(result.observer.chroma), *_HEADINGS[2:])
+    more = ("kind", "Δu′v′") * bool(result.observer.chroma) + ("Semu",) * bool(result.semus)
+    return (*_HEADINGS[:2], *more, *_HEADINGS[2:])
+
+
+def semu_text(semu: float | None) -> str:
+    """For a table's cell."""
+    return "--" if semu is None else f"{semu:.2f}"
 
 
 def defect_rows(result: Result) -> list[tuple[str, ...]]:
@@ -76,6 +83,7 @@ def defect_rows(result: Result) -> list[tuple[str, ...]]:
             str(number),
             f"{d.jnd:.2f}",
             *(() if d.delta_uv is None else (d.kind, f"{d.delta_uv:.4f}")),
+            *map(semu_text, result.semus[number - 1 : number]),
             d.polarity,
             f"{d.x}, {d.y}",
             f"{d.x_degrees:.2f}, {d.y_degrees:.2f}",
@@ -112,4 +120,7 @@ def summary(result: Result) -> str:
             lines.append(f"and {len(rows) - DEFECTS_SHOWN} more, which --json lists.")
     else:
         lines.append(no_defects(result))
+    if even := result.uniformity:
+        lines += [f"{name}: {value}" for name, value in even.rows()]
+        lines += [GRID_CAPTION, *aligned(even.grid_rows())]
     return "\n  ".join([headline(result), *lines, f"Conditions: {result.conditions}"])

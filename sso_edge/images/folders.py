@@ -56,15 +56,16 @@ class Listing:
 
 def list_folder(folder: Path, recursive: bool = False, apart: Collection[Path] = ()) -> Listing:
     """It must hold a picture. The folders in `apart` are dealt with by the caller."""
-    listing = _listed(folder, recursive, {os.path.realpath(each) for each in apart})
+    listing = listed(folder, recursive, {os.path.realpath(each) for each in apart})
     if not listing.pictures:
         advice = "; --recursive looks in its subfolders" * any(map(Path.is_dir, listing.unread))
         raise InputError(f"{folder} holds no pictures{advice}")
     return listing
 
 
-def _listed(folder: Path, recursive: bool, seen: set[str]) -> Listing:
-    listing, seen = Listing(), seen | {os.path.realpath(folder)}
+def listed(folder: Path, recursive: bool = False, seen: Collection[str] = ()) -> Listing:
+    """The same for one that may hold none."""
+    listing, seen = Listing(), {*seen, os.path.realpath(folder)}
     try:
         entries = sorted(folder.iterdir(), key=_natural_order)
     except OSError as error:
@@ -86,7 +87,7 @@ def _listed(folder: Path, recursive: bool, seen: set[str]) -> Listing:
 
 def _add_subfolder(listing: Listing, path: Path, recursive: bool, seen: set[str]) -> None:
     try:
-        inner = _listed(path, recursive, seen)
+        inner = listed(path, recursive, seen)
     except InputError:
         listing.unread[path] = "is a folder that cannot be opened"
         return

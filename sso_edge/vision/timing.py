@@ -1,12 +1,13 @@
 """What an observer of video adds to one of pictures. docs/time.md has the equations."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from sso_edge.common.arrays import Array
 from sso_edge.common.parameters import check_parameters, number
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE
+
+if TYPE_CHECKING:
+    from sso_edge.common.arrays import Array
 
 STAGES = 5
 FPS_RANGE = (0.01, 100_000)
@@ -33,14 +34,15 @@ class Timing:
     def __post_init__(self) -> None:
         check_parameters(self)
 
-    def time_constants(self, luminance: float | None) -> Array:
+    def time_constants(self, luminance: float | None) -> list[float]:
         """Of the five one-pole stages, in seconds."""
         slowing = (1 + self.slowing_light / (luminance or STANDARD_LUMINANCE)) ** self.slowing_power
-        return np.array([self.fast_seconds * slowing] * (STAGES - 1) + [self.slow_seconds])
+        return [self.fast_seconds * slowing] * (STAGES - 1) + [self.slow_seconds]
 
-    def decay(self, luminance: float | None, seconds: float) -> Array:
+    def decay(self, luminance: float | None, seconds: float) -> "Array":
         """`P`. While a frame `v` is held so long, the stages `x` become `v + P(x − v)`."""
-        from scipy.linalg import expm  # It is slow to import.
+        import numpy as np  # `--help` starts without these.
+        from scipy.linalg import expm
 
-        rates = 1 / self.time_constants(luminance)
+        rates = 1 / np.array(self.time_constants(luminance))
         return np.tril(expm(seconds * (np.diag(rates[1:], -1) - np.diag(rates))))

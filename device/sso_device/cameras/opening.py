@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 from sso_device.cameras.camera import OnWait
+from sso_device.cameras.demo_display import StagedCamera
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.scene import DEMO_PANEL
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.cameras.simulated_lens import HAND_HELD, Faults
+from sso_device.cameras.stage import Stage
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 
@@ -15,7 +17,7 @@ _HELD_STILL = replace(HAND_HELD, sweep=0)
 
 
 def open_camera(
-    settings: LiveSettings, on_wait: OnWait = lambda: None
+    settings: LiveSettings, on_wait: OnWait = lambda: None, stage: Stage | None = None
 ) -> PiCamera | SimulatedCamera:
     """The real or the simulated one."""
     setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
@@ -26,7 +28,10 @@ def open_camera(
     if settings.source == "demo":
         settings.refuse("camera", cause="the demo")
         can_sweep = isinstance(settings.panel, tuple) and not settings.region
-        return demo_camera(setup, settings.gain, HAND_HELD if can_sweep else _HELD_STILL)
+        faults = HAND_HELD if can_sweep else _HELD_STILL
+        if stage and stage.code:
+            return StagedCamera(setup, settings.gain, faults, stage)
+        return demo_camera(setup, settings.gain, faults)
     number, exposure = settings.camera or 0, settings.exposure
     return PiCamera(
         setup,

@@ -51,6 +51,7 @@ def frame_of(image: Image, name: str) -> Frame:
     return Frame(
         image.raster,
         name,
+        simulated=image.raster.sensor == "demo",
         decoding=image.decoding,
         candelas=1 if image.is_absolute else None,
         encoding=image.used_encoding,

@@ -57,7 +57,7 @@ class SimulatedLens:
     """At `distance` from the panel, where a pixel covers `pixel`. Both are in millimetres."""
 
     def __init__(self, faults: Faults, x: Array, y: Array, distance: float, pixel: float) -> None:
-        self._faults, self._distance, self._pixel = faults, distance, pixel
+        self.faults, self._distance, self._pixel = faults, distance, pixel
         field = (x * x + y * y) / (x * x + y * y).max()
         stretch = 1 + faults.distortion * field * (0.8 + 0.2 * field)
         self._rays = (x * stretch, y * stretch) if faults.distortion else (x, y)
@@ -68,7 +68,7 @@ class SimulatedLens:
 
     def light(self, panel: Panel, moment: Moment) -> Array:
         """Over the panel's luminance. Blur is applied to each part in closed form."""
-        faults, (x, y, eye) = self._faults, self._on_panel(moment)
+        faults, (x, y, eye) = self.faults, self._on_panel(moment)
         small_x, small_y = self._coarse(x), self._coarse(y)
         defocus = faults.defocus + moment.refocus + faults.curvature * self._field
         circle = _PUPIL * self._distance / 1000 * np.abs(defocus)
@@ -122,7 +122,7 @@ class SimulatedLens:
 
     def _on_panel(self, moment: Moment) -> tuple[Array, Array, Array]:
         """Where each pixel's ray meets the panel, and where the lens is, from its centre."""
-        faults, distance, focal = self._faults, self._distance, self._distance / self._pixel
+        faults, distance, focal = self.faults, self._distance, self._distance / self._pixel
         tilt, shake = math.radians(faults.tilt), faults.shake * moment.hand
         turn = 2 * math.pi * moment.number / faults.sweep_frames
         x, y, z = _TREMOR * shake[::-1] + faults.sweep * (1 + 0.1 * moment.hand) * (
@@ -139,7 +139,7 @@ class SimulatedLens:
     def _passed(self, pitch: float, circle: Array, moved: float) -> Array:
         """The share of stripes of this pitch that outlasts the lens, the pixel and the motion."""
         cycles = self._pixel / pitch  # a sensor pixel
-        lens = math.exp(-2 * (math.pi * self._faults.blur * cycles) ** 2)
+        lens = math.exp(-2 * (math.pi * self.faults.blur * cycles) ** 2)
         # Across a blur circle, light lies as the height of a semicircle.
         angles = np.arange(1, 12) * math.pi / 12
         waves = np.cos(np.multiply.outer(circle, math.pi / pitch * np.cos(angles)).astype("f4"))

@@ -17,7 +17,7 @@ from sso_edge.common.errors import InputError, printable
 if TYPE_CHECKING:
     from sso_device.log.reader import LogReader, Record
 
-_ACTIONS = ("list", "export", "recompute", "extract")
+_ACTIONS = ("list", "export", "recompute", "extract", "surveys")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="list",
         metavar="|".join(_ACTIONS),
         help="list: print a table (default); export: print CSV; recompute: check kept images "
-        "against the NumPy reference; extract: write saved pictures and arrays to a folder",
+        "against the NumPy reference; extract: write saved pictures and arrays to a folder, "
+        "with the surveys' reports; surveys: list those",
     )
     parser.add_argument("file", nargs="?", type=Path, help="the log (default: the dashboard's own)")
     parser.add_argument(
@@ -53,6 +54,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("extract needs --output FOLDER, and no other action takes it")
 
     with LogReader(path or default_log(), optional=path is None) as reader:
+        if action == "surveys":
+            return _surveys(reader, arguments)
         records: Iterable[Record]
         records = reader.records(saved_only=arguments.saved or action in ("recompute", "extract"))
         if arguments.id:
@@ -62,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
         if action == "recompute":
             return _recompute(reader, records, arguments.json)
         if action == "extract":
-            _extract(reader, records, arguments.output)
+            _extract(reader, records, arguments.output, with_surveys=not arguments.id)
         elif arguments.json:
             sys.stdout.writelines(json_lines(records))
         elif action == "export":
@@ -91,6 +94,14 @@ def _list(records: "Iterable[Record]") -> None:
         print(row(record["id"], time, *figures, verdict, " ".join(notes)).rstrip())
 
 
+def _surveys(reader: "LogReader", arguments: argparse.Namespace) -> int:
+    for each in (each for each in reader.surveys() if arguments.id in (None, each["id"])):
+        about = f"{each['id']:>6}  {each['time'][:19].replace('T', ' ')}  {each['verdict']:<11}"
+        words = printable(f"{each['label']} {each['summary']}".strip())
+        print(json.dumps(each) if arguments.json else f"{about}  {words}")
+    return 0
+
+
 def _recompute(reader: "LogReader", records: "Iterable[Record]", as_json: bool) -> int:
     from sso_device.log.recompute import recompute
 
@@ -106,9 +117,15 @@ def _recompute(reader: "LogReader", records: "Iterable[Record]", as_json: bool) 
     return 0 if all(agreements) else 1
 
 
-def _extract(reader: "LogReader", records: "Iterable[Record]", folder: Path) -> None:
+def _extract(
+    reader: "LogReader", records: "Iterable[Record]", folder: Path, *, with_surveys: bool
+) -> None:
     from sso_edge.common.files import make_parent, write_atomically
 
+    for record in reader.surveys() if with_surveys else ():
+        path = folder / f"survey-{record['id']}-{record['uuid'][:8]}.html"
+        write_atomically(make_parent(path), reader.survey_report(record["id"]) or b"")
+        print(f"Wrote {path}", file=sys.stderr)
     for record in records:
         name = f"{record['id']}-{record['uuid'][:8]}"  # No other log's reading has this name.
         picture, arrays = (reader.attachment(record["id"], part) for part in ("picture", "arrays"))

@@ -32,8 +32,10 @@ class Viewer:
     size_degrees: float = SIZE_DEGREES
 
 
-def flicker_before(camera: Adjustable, viewer: Viewer, line: float | None = None) -> Flicker:
-    """It sets its own exposures, and leaves the camera at any of them."""
+def flicker_before(
+    camera: Adjustable, viewer: Viewer, line: float | None = None, kept: list[Frame] | None = None
+) -> Flicker:
+    """It sets its own exposures, and leaves the camera at any of them. Its frames go in `kept`."""
     metered = MeteredCamera(camera, 60)
     first = metered.read()
     line = _line(first.raster, line)
@@ -43,7 +45,10 @@ def flicker_before(camera: Adjustable, viewer: Viewer, line: float | None = None
 
     def taken(seconds: float, count: int) -> list[Rows]:
         camera.set_exposure(seconds)
-        return [_rows(camera.read(), columns) for _ in range(count)]
+        frames = [camera.read() for _ in range(count)]
+        if kept is not None:
+            kept.extend(frames)
+        return [_rows(frame, columns) for frame in frames]
 
     long = taken(metered.exposure, _LONG_FRAMES)
     shortest = metered.exposure * _SHORT_SIGNAL / levels(first.raster).highlight
@@ -70,7 +75,7 @@ def flicker_in_files(frames: Iterable[Frame], viewer: Viewer, line: float | None
             raise InputError(f"{frame.source} is of another camera or size than the first frame")
         line = _line(raster, line)
         rows.append(_rows(replace(frame, raster=raster), slice(None)))
-        codes |= dict.fromkeys(frame.warnings)
+        codes |= dict.fromkeys((*frame.warnings, *[warning.SIMULATED] * frame.simulated))
     assert line
     found = flicker_in(rows, line, viewer.luminance, viewer.size_degrees)
     return replace(found, warnings=(*found.warnings, *codes))

@@ -65,6 +65,21 @@ class LogReader:
         rows = self._rows(f"SELECT {part} FROM saved WHERE id = ?", [bounded(number)])
         return rows[0][0] if rows else None
 
+    def surveys(self, *, unsent_only: bool = False) -> list[Record]:
+        """The oldest first."""
+        rows = self._of_surveys("id, json", "is_unsent >= ? ORDER BY id", int(unsent_only))
+        with self._faults():
+            return [{"id": number, **json.loads(text)} for number, text in rows]
+
+    def survey_report(self, number: int) -> bytes | None:
+        """Its HTML."""
+        return next((row[0] for row in self._of_surveys("report", "id = ?", bounded(number))), None)
+
+    def _of_surveys(self, columns: str, where: str, value: int) -> list[Any]:
+        if not self._rows("SELECT 1 FROM sqlite_master WHERE name = 'surveys'"):
+            return []
+        return self._rows(f"SELECT {columns} FROM surveys WHERE {where}", [value])
+
     def damage(self) -> str | None:
         """The first fault that SQLite finds in the file."""
         return next((text for (text,) in self._rows("PRAGMA quick_check(1)") if text != "ok"), None)

@@ -6,7 +6,8 @@ from typing import Any
 
 from sso_edge.common.errors import InputError
 
-FORMAT_VERSION = 2  # A log of format 1 lacks `amendments`, and gets it when it first needs it.
+# Format 1 lacks `amendments`, and format 2 `surveys`. A log gets them when it first needs one.
+FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"SSOE")
 
 _TABLES = {
@@ -18,6 +19,8 @@ _TABLES = {
     "outbox": "id INTEGER PRIMARY KEY REFERENCES saved",
     "amendments": "id INTEGER PRIMARY KEY, reading INTEGER NOT NULL REFERENCES saved, "
     "time TEXT NOT NULL, label TEXT, withdrawn INTEGER",
+    "surveys": "id INTEGER PRIMARY KEY, uuid TEXT NOT NULL UNIQUE, is_unsent INTEGER NOT NULL, "
+    "json TEXT NOT NULL, report BLOB NOT NULL",
 }
 
 

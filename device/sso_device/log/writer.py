@@ -4,15 +4,17 @@ When `add` returns, a saved reading is on the disk. A live one is with the syste
 the program, and another thread flushes it: an SD card can take longer over that than a frame lasts.
 """
 
+import json
 import os
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 from sso_device.log import default_log
@@ -99,6 +101,24 @@ class LogWriter:
             if self._outbox:
                 run.execute("INSERT OR IGNORE INTO outbox VALUES (?)", [number])
         return True
+
+    def save_survey(self, record: Mapping[str, Any], report: bytes) -> int:
+        """In place of any earlier state of the same survey. It gives its number."""
+        with self._transaction() as run:
+            create_tables(run)
+            run.execute(
+                "INSERT INTO surveys VALUES (NULL, ?, ?, ?, ?) ON CONFLICT (uuid) DO UPDATE SET "
+                "is_unsent = excluded.is_unsent, json = excluded.json, report = excluded.report",
+                [record["uuid"], self._outbox, json.dumps(record), report],
+            )
+            query = "SELECT id FROM surveys WHERE uuid = ?"
+            return run.execute(query, [record["uuid"]]).fetchone()[0]
+
+    def mark_survey_sent(self, record: Record) -> None:
+        """If it has changed meanwhile, it must go again."""
+        stored = json.dumps({name: value for name, value in record.items() if name != "id"})
+        with self._transaction() as run:
+            run.execute("UPDATE surveys SET is_unsent = 0 WHERE json = ?", [stored])
 
     def mark_sent(self, record: Record) -> None:
         """The broker has it. If it has been amended meanwhile, it must go again."""

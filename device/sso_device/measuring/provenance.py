@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from sso_device.cameras.camera import Frame
 from sso_device.measuring.good_unit import GoodUnit
 from sso_device.tracking.projection import Projection
+from sso_device.tracking.view import View
 from sso_edge.common.arrays import Array
 from sso_edge.models.model import Model
 from sso_edge.vision.left_out import LeftOut
@@ -20,6 +21,7 @@ class Measured:
     reference: Array | None = field(repr=False)
     to_sensor: Projection = field(repr=False)  # from the model's pixels
     left_out: LeftOut | None = None
+    view: View | None = field(default=None, repr=False)  # of the latest frame
 
 
 @dataclass(frozen=True, eq=False)

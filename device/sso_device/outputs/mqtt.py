@@ -67,6 +67,7 @@ class Publisher:
         self._broker, self._log, self._notices = broker, log, notices
         self._waiting: deque[Any] = deque()
         self._receipts: deque[int] = deque(maxlen=1000)  # the numbers of messages lately sent
+        self._last_survey: dict[str, Any] | None = None
         self._deadline, self._is_refused = math.inf, False
         self._answered, self._stop = threading.Event(), threading.Event()
         client = self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
@@ -121,9 +122,20 @@ class Publisher:
                     last = entry["id"]  # If the log cannot be written, it is not sent for ever.
                     self._log.mark_sent(entry)
                     last = 0
+                self._deliver_surveys()
             if is_last_round:
                 return
             self._stop.wait(_POLL)
+
+    def _deliver_surveys(self) -> None:
+        """Each as it now stands."""
+        with LogReader(self._log.path, optional=True) as reader:
+            unsent = reader.surveys(unsent_only=True) if self._client.is_connected() else []
+        for survey in (each for each in unsent if each != self._last_survey):
+            if not self._send_surely("survey", json.dumps(survey)):
+                return
+            self._last_survey = survey  # If the log cannot be written, it is not sent for ever.
+            self._log.mark_survey_sent(survey)
 
     def _send_surely(self, topic: str, payload: str) -> bool:
         """Wait for the broker's receipt. False if the run ends first."""

@@ -17,6 +17,7 @@ from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import VIEWING_DISTANCE
+from sso_device.cameras.stage import Stage
 from sso_device.flicker.capture import backlight_hertz
 from sso_device.measuring.good_unit import GoodUnit, load_good_unit
 from sso_device.measuring.pipeline import Pipeline
@@ -67,13 +68,15 @@ def set_up(
     on_wait: OnWait = lambda: None,
     *,
     is_aimed: bool = True,
+    stage: Stage | None = None,
 ) -> tuple[Camera, Pipeline]:
     """`stack` will close the camera. Unless it `is_aimed`, anything may be in view."""
     cv2.setNumThreads(settings.threads)
+    stage = stage or Stage()
     is_stored = settings.reference not in MADE_REFERENCES
     good_unit = load_good_unit(str(settings.reference)) if is_stored else None
     models = _models(settings, is_stored)
-    camera, soft_focus = _camera(settings, stack, on_wait, good_unit, is_aimed)
+    camera, soft_focus = _camera(settings, stack, on_wait, good_unit, is_aimed, stage)
     adapter = None
     is_stated = (
         settings.luminance or getattr(settings.observer, "luminance", None) or settings.model
@@ -82,7 +85,7 @@ def set_up(
         adapter = Adapter(models, wait=not camera.realtime, is_optional=bool(settings.colour))
         stack.enter_context(closing(adapter))
     pipeline = Pipeline(
-        _finished(_target(settings, camera, models), settings, good_unit),
+        _finished(_target(settings, camera, models), settings, good_unit, stage),
         corrector(settings, camera.profile if isinstance(camera, RecordedCamera) else None),
         realtime=_is_live(camera),
         average=settings.average,
@@ -98,7 +101,7 @@ def set_up(
 
 def for_photographs(settings: LiveSettings) -> Pipeline:
     """It measures each frame alone. The settings must give the panel's size."""
-    target = _finished(_sized_target(settings, _models(settings, False)), settings, None)
+    target = _finished(_sized_target(settings, _models(settings, False)), settings, None, Stage())
     return Pipeline(target, corrector(settings), realtime=False, average=1, limit=settings.limit)
 
 
@@ -130,6 +133,7 @@ def _camera(
     on_wait: OnWait,
     good_unit: GoodUnit | None,
     is_aimed: bool,
+    stage: Stage,
 ) -> tuple[Camera, SoftFocus | None]:
     has_edges = settings.panel and not settings.region  # Only they show the blur.
     if _is_report(settings):
@@ -142,9 +146,10 @@ def _camera(
         settings.refuse("focal_length", cause="a file")
         return ReplayCamera(Path(settings.source), transfer=settings.transfer), None
     settings.refuse("transfer", cause="a camera, whose raw frames are linear")
-    lens = stack.enter_context(closing(open_camera(settings, on_wait)))
+    lens = stack.enter_context(closing(open_camera(settings, on_wait, stage)))
     hertz = backlight_hertz(lens, settings)
-    camera = _exposed(CheckedCamera(lens) if isinstance(lens, PiCamera) else lens, settings, hertz)
+    checked: Adjustable = CheckedCamera(lens) if isinstance(lens, PiCamera) else lens
+    camera = _exposed(checked, settings, hertz, stage)
     if isinstance(lens, PiCamera) and lens.needs_focus:
         if good_unit and good_unit.focus:
             lens.hold_focus(good_unit.focus.dioptres, is_checked=good_unit.focus.is_checked)
@@ -156,10 +161,10 @@ def _camera(
     return camera, SoftFocus(lens.set_focus) if has_edges else None
 
 
-def _exposed(camera: Adjustable, settings: LiveSettings, hertz: float) -> Camera:
+def _exposed(camera: Adjustable, settings: LiveSettings, hertz: float, stage: Stage) -> Camera:
     """At the exposure that is given, or else at one that follows the light."""
     if not settings.exposure:
-        return MeteredCamera(camera, hertz, _region(settings))
+        return MeteredCamera(camera, hertz, _region(settings), stage)
     camera.set_exposure(settings.exposure)
     return camera
 
@@ -178,7 +183,10 @@ def _region(settings: LiveSettings) -> Region | None:
 
 
 def _finished(
-    target: FrameTarget | PanelTarget, settings: LiveSettings, good_unit: GoodUnit | None
+    target: FrameTarget | PanelTarget,
+    settings: LiveSettings,
+    good_unit: GoodUnit | None,
+    stage: Stage,
 ) -> Target:
     given = settings.ignore or ()
     files = {text: text.lower().endswith(".npz") for text in given if text not in BOXES}
@@ -190,7 +198,7 @@ def _finished(
     # A replay changes no file, and so gives the same reading each time.
     learn = None if settings.is_file else partial(keep_distortion, settings)
     undoes_lens = not good_unit or good_unit.is_lens_undone
-    return replace(target, ignored=ignored, undoes_lens=undoes_lens, learn=learn)
+    return replace(target, ignored=ignored, undoes_lens=undoes_lens, learn=learn, stage=stage)
 
 
 def _sized_target(settings: LiveSettings, models: Models) -> FrameTarget | PanelTarget:

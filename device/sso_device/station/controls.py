@@ -3,7 +3,6 @@
 Each method runs on its caller's thread, and returns when the thing is done.
 """
 
-import math
 import threading
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -15,7 +14,9 @@ from typing import Any, Protocol
 from sso_device.calibration import RESTORE
 from sso_device.calibration.procedure import calibrate, require_fit
 from sso_device.calibration.standing import Standing, standing
+from sso_device.cameras.camera import Frame
 from sso_device.cameras.opening import open_camera
+from sso_device.cameras.stage import Code, Stage
 from sso_device.flicker.capture import Viewer, flicker_before
 from sso_device.measuring.good_unit import is_good_unit, save_good_unit
 from sso_device.measuring.live_reading import LiveReading
@@ -31,7 +32,7 @@ from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.files import make_parent, require_replaceable, short_digest
 from sso_edge.waveform.flicker import Flicker
 
-_SILENCE = 20  # seconds without a sign of life. The first frame waits for a model to be built.
+SILENCE = 20  # seconds without a sign of life. The first frame waits for a model to be built.
 _FOCUS_FAILURES = (warning.UNFOCUSED, warning.FOCUS_UNCHECKED)
 _NO_MOTOR = "This camera's lens has no motor: focus it by hand"
 LONGEST_LABEL = 200  # characters
@@ -44,6 +45,9 @@ class Log(Protocol):
 
     def save(self, snapshot: Snapshot, label: str, *, keep_frame: bool) -> int:
         """Store it, and give its number."""
+
+    def save_survey(self, record: Mapping[str, Any], report: bytes) -> int:
+        """Store it, in place of any earlier state of the same survey, and give its number."""
 
     def amend(self, number: int, label: str | None, withdrawn: bool | None) -> bool:
         """Note a correction beside a saved reading. False if there is no such reading."""
@@ -205,32 +209,53 @@ class Controls:
 
     def flicker(self) -> Flicker:
         """Measure it, at the luminance and the size of the target that is in view."""
-        found: list[Flicker] = []
         with self._doing("Measuring flicker"):
-            station, snapshot = self.station, self.station.current()
-            settings, viewer = station.settings.over(self._given), Viewer()
-            if settings.is_file:
+            if self.settings.is_file:
                 raise InputError(
                     "flicker needs a camera; for recorded frames use `sso-edge flicker`"
                 )
-            if snapshot and (measured := snapshot.measured):
-                spec = measured.model.spec
-                across = math.sqrt(4 / math.pi * math.prod(spec.shape) / math.prod(spec.ppd))
-                viewer = Viewer(settings.luminance or snapshot.live.luminance, round(across, 1))
+            snapshot = self.station.current()
+            return self.flicker_for(snapshot.viewer if snapshot else Viewer())
 
-            def task() -> None:
-                with closing(open_camera(settings, station.pulse.on_wait)) as camera:
-                    found.append(flicker_before(camera, viewer))
+    def flicker_for(self, viewer: Viewer, kept: list[Frame] | None = None) -> Flicker:
+        """The same as part of another action. Its frames are added to `kept`."""
+        station, settings, found = self.station, self.settings, list[Flicker]()
 
-            self.held = None
-            station.restart(station.settings, task)
+        def task() -> None:
+            with closing(open_camera(settings, station.pulse.on_wait, station.stage)) as camera:
+                found.append(flicker_before(camera, viewer, kept=kept))
+
+        self.held = None
+        station.restart(station.settings, task)
         return found[0]
+
+    @property
+    def settings(self) -> LiveSettings:
+        """All of them, as they are now."""
+        return self.station.settings.over(self._given)
+
+    @contextmanager
+    def surveying(self, first: Code) -> Iterator[None]:
+        """Measure against a uniform reference for the while, with the `first` pattern shown."""
+        with self._doing("Starting the survey"):
+            station, before, self.held = self.station, self.station.settings, None
+            try:
+                station.stage.code = first
+                station.restart(replace(before, reference="uniform"))
+                yield
+            finally:
+                vars(station.stage).update(vars(Stage()))
+                station.pulse.cancelled.clear()
+                station.settings = replace(before, focus=station.settings.focus)
+                if self._given.has_dashboard:  # Otherwise it is about to be closed.
+                    with suppress(DeviceError, InputError):  # The station itself reports these.
+                        station.restart(station.settings, lambda: None)
 
     def calibration(self) -> Standing:
         """How far the calibration of the camera in use has got."""
         if (sensor := self.station.sensor) is None:
             raise BusyError("there is no camera to calibrate")
-        return standing(self.station.settings.over(self._given), sensor)
+        return standing(self.settings, sensor)
 
     def watch_calibration(self, snapshot: Snapshot) -> None:
         """An output, which keeps a notice up for as long as a calibration is half done."""
@@ -246,7 +271,7 @@ class Controls:
             station.settings = new
             snapshot = station.latest
             while snapshot and snapshot.settings.limit != new.limit:  # so no old verdict follows
-                snapshot = station.after(snapshot, _SILENCE)
+                snapshot = station.after(snapshot, SILENCE)
         else:
             station.restart(new, focus=focus)
         self.held = None
@@ -268,7 +293,7 @@ class Controls:
         station, snapshot = self.station, self.station.latest
         epoch, found, first = station.renew(keep_average=not fresh), [warning.MOVING], None
         for _ in range(settling.patience(station.most_averaged)):
-            snapshot = station.after(snapshot, _SILENCE, station.pulse.cancelled.is_set)
+            snapshot = station.after(snapshot, SILENCE, station.pulse.cancelled.is_set)
             station.pulse.obey_cancel()
             if snapshot is None or snapshot.live.fault:
                 raise DeviceError(

@@ -1,11 +1,13 @@
 """One reading, with all that is needed to show it and to store it."""
 
+import math
 import time
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+from sso_device.flicker.capture import Viewer
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.provenance import Measured, Provenance
 from sso_device.station.adjustments import Adjustments
@@ -28,6 +30,15 @@ class Snapshot:
     def measured(self) -> Measured | None:
         """None if there is no figure."""
         return self.provenance.measured if self.provenance else None
+
+    @property
+    def viewer(self) -> Viewer:
+        """The target's luminance, and the width of a disc of its area, for flicker."""
+        if not self.measured:
+            return Viewer()
+        spec = self.measured.model.spec
+        across = math.sqrt(4 / math.pi * math.prod(spec.shape) / math.prod(spec.ppd))
+        return Viewer(self.settings.luminance or self.live.luminance, round(across, 1))
 
     @property
     def lifetime(self) -> float:

@@ -15,6 +15,7 @@ from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
 from sso_device.cameras.camera import Camera, OnWait
+from sso_device.cameras.stage import Stage
 from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.pipeline import Pipeline
 from sso_device.station.adjustments import Adjustments
@@ -66,7 +67,7 @@ class Station:
         notices: Notices,
         pulse: Pulse,
     ) -> None:
-        self.pulse = pulse
+        self.pulse, self.stage = pulse, Stage()
         self._set_up, self._patience, self.notices = set_up, patience, notices
         self.settings = settings
         self.outputs: list[Callable[[Snapshot], Snapshot | None]] = []

@@ -12,6 +12,7 @@ import numpy as np
 
 from sso_device.calibration.correction import Correction
 from sso_device.cameras.optics import focal_length_in_widths, stock_focal_length
+from sso_device.cameras.stage import Stage
 from sso_device.models.choice import Models
 from sso_device.tracking.corners import corners_of, find_outlines, is_bezel
 from sso_device.tracking.edge_blur import LEAST_BLUR, blurs
@@ -100,6 +101,7 @@ class PanelTarget:
     ignored: Ignored = field(default_factory=Ignored)
     undoes_lens: bool = True
     learn: Callable[[Raster, tuple[float, float]], None] | None = None  # is told the distortion
+    stage: Stage = field(default_factory=Stage)
     _bowing: Bowing | None = None
     _frames: int = 0
     _latest: _Outline | None = None
@@ -109,6 +111,12 @@ class PanelTarget:
     def view(self, raster: Raster, correction: Correction) -> View | None:
         binning = raster.natural_binning
         source = correction.luminance(raster, binning)
+        colours = partial(correction.colours, raster, binning)
+        if pose := self.stage.pose:
+            if pose.frame_shape != raster.samples.shape:
+                return None
+            raw = _around(raster, pose.corners)
+            return pose.carried_to(source=source, raw=raw, whole=raster, colours=colours)
         focal = focal_length_in_widths(raster.sensor, raster.samples.shape[1], self.focal_length)
         is_due = self._frames % _SEARCH_EVERY == 0 or not raster.from_sensor
         found = None if is_due else self._find_again(source, focal)
@@ -132,13 +140,11 @@ class PanelTarget:
         corners = to_sensor(own_corners)
         x, y = to_sensor.steps(own_corners.mean(axis=0)) * spec.ppd
         coarsest = (to_source.steps(own_corners) * spec.ppd).min()
-        low, high = corners.min(axis=0).clip(0).astype(int) // 2 * 2, corners.max(axis=0)
-        high = np.minimum(high.astype(int), raster.samples.shape[::-1])
         blur, undone = blurs(found.edges, to_source, spec, undo=undoes_lens and raster.from_sensor)
         return View(
             model,
             source,
-            raw=cropped(raster, Region(*low, *(high - low))),
+            raw=_around(raster, corners),
             to_sensor=to_sensor,
             ppd=(float(x), float(y)),
             max_frequency=min(coarsest, *spec.ppd) / 2,
@@ -154,7 +160,7 @@ class PanelTarget:
             is_lens_undone=undoes_lens,
             undone=undone,
             frame_shape=raster.samples.shape,
-            colours=partial(correction.colours, raster, binning),
+            colours=colours,
             to_xyz=correction.to_xyz(raster),
         )
 
@@ -249,3 +255,9 @@ class PanelTarget:
             if abs(math.log(across / down * height / width)) < math.log(_MOST_ASPECT_ERROR):
                 sizes.append((width, height))
         return sizes
+
+
+def _around(raster: Raster, corners: Array) -> Raster:
+    low, high = corners.min(axis=0).clip(0).astype(int) // 2 * 2, corners.max(axis=0)
+    high = np.minimum(high.astype(int), raster.samples.shape[::-1])
+    return cropped(raster, Region(*low, *(high - low)))

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import cv2
 import numpy as np
@@ -70,6 +71,12 @@ class View:
         """The light round the frame's edges, in the units of `source`."""
         source = self.source
         return float(np.concatenate([source[0], source[-1], source[:, 0], source[:, -1]]).mean())
+
+    def carried_to(self, **light: Any) -> "View":
+        """The same pose and corners, with the `light` of a frame that shows no outline."""
+        view = replace(self, **light)
+        vars(view).update(_places=self._places, _radii=self._radii)
+        return view
 
     def resample(self, image: Array) -> Array:
         """`source`, or another image of its size, in the model's pixels."""

@@ -18,7 +18,7 @@ from sso_device.storage.folders import data_folder
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, read_bytes, write_atomically
 
-DEFAULT_PORTS = {"web": 8750, "https": 8743}
+DEFAULT_PORTS = {"web": 8750, "https": 8743, "patterns": 8751}
 _SIOCGIFADDR = 0x8915  # Linux's request for an interface's address
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
@@ -60,14 +60,20 @@ class Access:
 def announce(ways: Sequence[Access], file: TextIO) -> None:
     """The links, and on a terminal the first one's QR code."""
     links = [link for way in ways for link in way.links()]
-    if ways[0].token and file.isatty() and "utf" in file.encoding.lower():
-        code = io.StringIO()
-        segno.make_qr(links[0]).terminal(code, border=2, compact=True)
-        for row in code.getvalue().splitlines():
-            print(f"\x1b[97;40m{row}\x1b[0m", file=file)  # White on black, whatever the theme.
+    if ways[0].token:
+        print_code(links[0], file)
     if fingerprint := ways[0].fingerprint:
         print(f"Its certificate's SHA-256 fingerprint: {fingerprint}", file=file)
     print("Dashboard:", "\n       or: ".join(links), file=file, flush=True)
+
+
+def print_code(link: str, file: TextIO) -> None:
+    """Its QR code, if `file` is a terminal that can show one."""
+    if file.isatty() and "utf" in file.encoding.lower():
+        code = io.StringIO()
+        segno.make_qr(link).terminal(code, border=2, compact=True)
+        for row in code.getvalue().splitlines():
+            print(f"\x1b[97;40m{row}\x1b[0m", file=file)  # White on black, whatever the theme.
 
 
 def parse_address(text: str, setting: str = "web") -> tuple[Address, int]:

@@ -20,10 +20,12 @@ from sso_device.station.waiting import BusyError
 from sso_device.web.access import Access
 from sso_device.web.guard import guard
 from sso_device.web.state import PageState
+from sso_device.web.surveys import Surveys
 from sso_edge.common import units, warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.meaning import MEANINGS
 from sso_edge.common.palette import SCALE
+from sso_edge.desk.markup import POLICY
 
 _SAVED_PAGE = 20
 _STATUS = {BusyError: 409, StorageError: 507, InputError: 400, DeviceError: 503}
@@ -41,6 +43,7 @@ def make_app(page: PageState, access: Access, shared: Access | None = None) -> F
         _looking(page, shared),
         _acting(page.controls),
         _saved(page.controls.log.path),
+        _surveying(page.surveys, page.controls.log.path),
     ):
         app.register_blueprint(routes, url_prefix="/api")
 
@@ -88,10 +91,7 @@ def _looking(page: PageState, shared: Access | None) -> Blueprint:
 
     @routes.get("/page/link.png")
     def code() -> Response:
-        file = io.BytesIO()
-        link = shared.links()[0] if shared else abort(404, "only this computer is served")
-        segno.make_qr(link).save(file, kind="png", scale=6)
-        return Response(file.getvalue(), mimetype="image/png")
+        return _code(shared.links()[0] if shared else abort(404, "only this computer is served"))
 
     return routes
 
@@ -202,6 +202,41 @@ def _saved(log: Path) -> Blueprint:
         return download(json_lines, "application/jsonl", "")
 
     return routes
+
+
+def _surveying(surveys: Surveys, log: Path) -> Blueprint:
+    routes = Blueprint("surveying", __name__)
+    routes.get("/survey")(surveys.state)
+
+    @routes.post("/survey")
+    def start() -> tuple[Json, int]:
+        surveys.start(**_body(label=str, retake=str, resume=bool))
+        return surveys.state(), 202
+
+    @routes.post("/page/patterns")
+    def serve() -> Json:
+        _body()
+        surveys.pattern_page()
+        return surveys.state()
+
+    @routes.get("/page/patterns.png")
+    def code() -> Response:
+        return _code(surveys.state()["patterns"] or abort(404, "no pattern page is served"))
+
+    @routes.get("/surveys/<int:number>.html")
+    def report(number: int) -> Response:
+        with LogReader(log, optional=True) as reader:
+            data = reader.survey_report(number) or abort(404, "there is no such survey")
+        policy = {"Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'"}
+        return Response(data, mimetype="text/html", headers=policy)
+
+    return routes
+
+
+def _code(link: str) -> Response:
+    file = io.BytesIO()
+    segno.make_qr(link).save(file, kind="png", scale=6)
+    return Response(file.getvalue(), mimetype="image/png")
 
 
 def _look() -> Look:

@@ -31,7 +31,9 @@ def guard(app: Flask, access: Access) -> None:
 
     @app.after_request
     def protect(response: Response) -> Response:
-        response.headers.update(_HEADERS)
+        for name, value in _HEADERS.items():
+            if name not in response.headers or name != "Content-Security-Policy":
+                response.headers[name] = value
         return response
 
 

@@ -9,6 +9,7 @@ from sso_device.measuring.verdict import meaning
 from sso_device.station.controls import Controls
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.viewfinder import Drawn, Look, draw_view
+from sso_device.web.surveys import Surveys
 from sso_edge.common import warning
 from sso_edge.common.meaning import headline
 
@@ -21,7 +22,7 @@ class PageState:
     """`note` must be one of the station's outputs."""
 
     def __init__(self, controls: Controls) -> None:
-        self.controls = controls
+        self.controls, self.surveys = controls, Surveys(controls)
         self._trend: deque[tuple[float, float | None]]
         self._trend = deque(maxlen=round(_TREND_SECONDS / _TREND_STEP))
         self._drawing = threading.Lock()

@@ -207,7 +207,7 @@ def _to_xyz(page: Any) -> Array | None:
 def _sensor(page: Any) -> str:
     """rpicam-still gives the sensor as the model. Older picamera2 gives its own name there."""
     model = str(page.tags.valueof("Model", ""))
-    return model if re.fullmatch(r"[a-z]+\d+\w*", model) else ""
+    return model if re.fullmatch(r"[a-z]+\d+\w*|demo", model) else ""
 
 
 def _exposure(page: Any) -> tuple[float | None, float, bool]:

@@ -6,6 +6,7 @@ import { showFlicker } from "./flicker.js";
 import { showMeanings, showState } from "./readout.js";
 import { showSaved } from "./saved.js";
 import { setUpSettings } from "./settings.js";
+import { showSurvey } from "./survey.js";
 import { lookQuery, setUpViewfinder, showKey, showPicture } from "./viewfinder.js";
 
 const POLL_MS = 200;
@@ -84,7 +85,7 @@ $("#label").addEventListener("keydown", (event) => {
   $("#label").select(); // A barcode reader's next scan then replaces it.
 });
 
-const openers = { ...setUpSettings(page), calibration: setUpCalibration(page), flicker: showFlicker, saved: showSaved };
+const openers = { ...setUpSettings(page), calibration: setUpCalibration(page), flicker: showFlicker, survey: showSurvey, saved: showSaved };
 for (const button of document.querySelectorAll("[data-opens]")) {
   button.onclick = () => {
     if (!page.state) return;

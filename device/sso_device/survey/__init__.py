@@ -1,0 +1,1 @@
+"""A sequence of patterns, and one result for a unit."""

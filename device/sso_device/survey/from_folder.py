@@ -1,0 +1,104 @@
+"""Taking steps from recorded frames, in a subfolder for each pattern."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from sso_device.calibration.lookup import corrector
+from sso_device.cameras.replay import ReplayCamera
+from sso_device.cameras.stage import Stage
+from sso_device.flicker.capture import Viewer, flicker_in_files
+from sso_device.settings import LiveSettings
+from sso_device.station.adjustments import Adjustments
+from sso_device.station.assembly import set_up
+from sso_device.station.readings import readings
+from sso_device.station.snapshot import Snapshot
+from sso_device.survey.confirming import Sight, are_in_one_place
+from sso_device.survey.judging import for_flicker, judged, judged_flicker, unmeasured
+from sso_device.survey.recording import CALIBRATION
+from sso_device.survey.result import StepResult
+from sso_device.survey.sequence import FLICKER, STAND, Step, plain_name
+from sso_edge.common import warning
+from sso_edge.common.errors import InputError
+from sso_edge.images.folders import listed
+
+_SEVERITY = {"pass": 0, "cannot tell": 1, "fail": 2}
+
+
+class FromFolder:
+    """`steps` are those that it has frames for, and `skipped` is whatever else may be a picture."""
+
+    def __init__(
+        self, settings: LiveSettings, steps: Sequence[Step], line: float | None = None
+    ) -> None:
+        top, self._line = Path(settings.source), line
+        if not top.is_dir():
+            raise InputError(f"{top} is not a folder; --source is picamera, demo or a folder")
+        settings.refuse_for_a_file()
+        listing, names = listed(top), [step.pattern for step in steps]
+        self._folders: dict[str, Path] = {}
+        for path in sorted(each for each in top.iterdir() if each.is_dir()):
+            if (name := plain_name(path.name)) in self._folders:
+                raise InputError(f"{self._folders[name]} and {path} are both {name}")
+            if name in (*names, STAND):
+                self._folders[name] = path
+        if not self._folders.keys() - {STAND}:
+            raise InputError(f"{top} has no subfolder named as a pattern: {', '.join(names)}")
+        # A sequence that was asked for by name must be all there.
+        self.steps = [step for step in steps if settings.sequence or step.pattern in self._folders]
+        if settings.least_luminance and not any(step.least_luminance for step in self.steps):
+            raise InputError(f"--least-luminance needs white, which {top} does not have")
+        known = [*self._folders.values(), top / CALIBRATION, Path(settings.calibration or top)]
+        others = (*listing.pictures, *listing.unread)
+        self.skipped = [p.name for p in others if p.resolve() not in map(Path.resolve, known)]
+        if not settings.calibration and (top / CALIBRATION).is_file():
+            settings = replace(settings, calibration=str(top / CALIBRATION))
+        corrector(settings)  # A profile that cannot be read is refused now, and not at each step.
+        self._settings = replace(settings, reference="uniform")
+        self._lit: list[Snapshot] = []
+
+    def take(self, step: Step, earlier: Sequence[Sight]) -> StepResult:
+        """If the picture changes among its frames, the worst counts."""
+        if step.pattern not in self._folders:
+            return StepResult(step)
+        try:
+            if step.pattern == FLICKER:
+                viewer = for_flicker(self._lit[0].viewer if self._lit else Viewer())
+                frames = iter(ReplayCamera(self._folders[FLICKER]).read, None)
+                return judged_flicker(step, flicker_in_files(frames, viewer, self._line))
+            scenes, doubts = self._scenes(step.pattern, step.limit), list[str]()
+            if not step.is_dark:
+                self._lit += [scenes[-1]] * bool(scenes[-1].measured)
+            elif not all(each.measured for each in scenes) or STAND in self._folders:
+                scenes, doubts = self._in_a_lit_pose(step) or (scenes, [])
+        except InputError as error:
+            return unmeasured(step, error)
+        worst = max(reversed(scenes), key=lambda each: _SEVERITY[each.live.verdict or "pass"])
+        return judged(step, worst, earlier, doubts)
+
+    def _in_a_lit_pose(self, step: Step) -> tuple[list[Snapshot], list[str]] | None:
+        """It is trusted if two lit patterns, or two frames in `stand`, agree on it."""
+        lit = self._scenes(STAND, 1, average=1) if STAND in self._folders else self._lit
+        later = (s.pattern for s in self.steps[self.steps.index(step) :] if not s.is_dark)
+        name = next((n for n in later if n != FLICKER and n in self._folders), None)
+        if name and STAND not in self._folders:
+            with suppress(InputError):  # Its own step will say why.
+                lit = [*lit[-1:], self._scenes(name, 1)[-1]]
+        if not (lit and lit[0].measured):
+            return None
+        scenes = self._scenes(step.pattern, step.limit, Stage(pose=lit[0].measured.view))
+        return scenes, [warning.NEEDS_STAND] * (not are_in_one_place(lit))
+
+    def _scenes(
+        self, name: str, limit: float, stage: Stage | None = None, average: int | None = None
+    ) -> list[Snapshot]:
+        """The last reading of each average in that folder."""
+        settings = replace(self._settings, source=str(self._folders[name]), limit=limit)
+        settings, scenes = replace(settings, average=average or settings.average), list[Snapshot]()
+        with ExitStack() as stack:
+            camera, pipeline = set_up(settings, stack, stage=stage)
+            for live in readings(camera, pipeline):
+                snapshot = Snapshot(live, Adjustments.of(settings), pipeline.provenance)
+                scenes[len(scenes) - (live.averaged > 1) :] = [snapshot]
+        return scenes
