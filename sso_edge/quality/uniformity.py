@@ -42,8 +42,8 @@ class Uniformity:
             (f"Min/max of 9 points, {_INSET:.0%} from the edges", f"{self.min_over_max:.1%}"),
             ("Unevenness, computed as AAPM TG18", f"{self.tg18_percent:.1f}%"),
             ("LUDM, computed as AAPM TG270", f"{self.ludm_percent:.1f}%"),
-            ("Greatest ΔE00 in 5×5, computed as ISO 14861", f"{self.delta_e:.2f}"),
-            ("Greatest Δu′v′ between 9 points", colour),
+            ("Most ΔE00, computed as ISO 14861", f"{self.delta_e:.2f}"),
+            ("Most Δu′v′ between 9 points", colour),
         ]
 
     def grid_rows(self) -> list[tuple[str, ...]]:
@@ -61,8 +61,11 @@ def patches(image: Array, places: Sequence[float]) -> Array:
     return np.array([[image[y, x].mean(axis=(0, 1), dtype=float) for x in columns] for y in rows])
 
 
-def uniformity(image: Array, colours: Array | None = None) -> Uniformity:
-    """Of luminance or XYZ. `colours` is XYZ of the same panel, of which only the hue is used."""
+def uniformity(image: Array, colours: Array | None = None, white: float = 1) -> Uniformity:
+    """Of luminance or XYZ. `colours` is XYZ of the same panel, of which only the hue is used.
+
+    For ΔE00, the display's white is `white` times the luminance of the centre.
+    """
     colours = image if image.ndim == 3 else colours
 
     def sampled(places: Sequence[float]) -> Array:
@@ -77,10 +80,9 @@ def uniformity(image: Array, colours: Array | None = None) -> Uniformity:
     if not (points[1, 1] > 0 and middle > 0):
         raise InputError("its centre is black, so it has no uniformity")
     five, hues = points.ravel()[::2], uv(nine).reshape(-1, 1, 2)
-    # Its own centre is the white, unless that is a colour, which has no white in it.
-    white = as_xyz(fine[2:3, 2:3, 1])[0, 0]
-    is_neutral = np.abs(fine[2, 2] / white - 1).max() < 0.4
-    colour = lab(fine, fine[2, 2] if is_neutral else white)
+    grey = as_xyz(fine[2:3, 2:3, 1])[0, 0]
+    is_neutral = np.abs(fine[2, 2] / grey - 1).max() < 0.4  # Then white has its hue.
+    colour = lab(fine, white * (fine[2, 2] if is_neutral else grey))
     apart = float(np.linalg.norm(hues - hues[:, 0], axis=2).max())
     return Uniformity(
         min_over_max=float(points.min() / points.max()),

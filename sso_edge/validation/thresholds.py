@@ -76,7 +76,7 @@ def flickering_jnd(
     observer = in_time(observer)
     assert observer.timing
     gains = np.cumprod(
-        1 / (1 + 2j * np.pi * hertz * observer.timing.time_constants(observer.luminance))
+        1 / (1 + 2j * np.pi * hertz * np.array(observer.timing.time_constants(observer.luminance)))
     )
     grid = working_grid(test.shape, ppd, observer)
 

@@ -5,11 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sso_device.cameras.camera import Frame
-from sso_device.cameras.optics import Setup
-from sso_device.cameras.scene import DEMO_PANEL, Blemish, Panel
+from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_device.cameras.simulated_lens import Faults
 from sso_device.cameras.stage import Code, Stage
 
 _LAG = 3  # frames before the display obeys
@@ -19,25 +16,22 @@ _BLEED = Blemish(x=-36, y=25, sigma_x=5, sigma_y=4, contrast=0.5)
 _STREAK = Blemish(x=-20, y=4, sigma_x=0.5, sigma_y=8, contrast=-0.12)
 
 
-class StagedCamera(SimulatedCamera):
-    """It is opened when a survey starts."""
+def staged(camera: SimulatedCamera, stage: Stage) -> SimulatedCamera:
+    """The same camera, whose display and hand now do as `stage` asks."""
+    in_hand, own, codes = camera.faults, camera.panel, deque([stage.code], _LAG)
 
-    def __init__(self, setup: Setup, gain: float | None, faults: Faults, stage: Stage) -> None:
-        super().__init__(setup, gain=gain, panel=DEMO_PANEL, faults=faults)
-        self._stage, self._in_hand = stage, faults
-        self._codes = deque([stage.code], _LAG)
-        self._shown: Code | None = None
+    def obey() -> None:
+        codes.append(stage.code)
+        camera.panel = showing(codes[0], own) if codes[0] else own
+        camera.faults = (
+            replace(in_hand, shake=0, speed=0, sweep=0) if stage.wants_stand else in_hand
+        )
 
-    def read(self) -> Frame:
-        self._codes.append(self._stage.code)
-        if (code := self._codes[0]) != self._shown:
-            self.panel, self._shown = showing(code) if code else DEMO_PANEL, code
-        on_stand = replace(self._in_hand, shake=0, speed=0, sweep=0)
-        self._faults = self._lens.faults = on_stand if self._stage.wants_stand else self._in_hand
-        return super().read()
+    camera.before_each_frame = obey
+    return camera
 
 
-def showing(code: Code) -> Panel:
+def showing(code: Code, panel: Panel) -> Panel:
     """In a dark room. It has a spot on mid grey, bleed on black, and a streak on red."""
     light = (np.divide(code, 255) ** 2.2).clip(_BLACK)
     faults = {
@@ -46,9 +40,9 @@ def showing(code: Code) -> Panel:
         _STREAK: code[0] > 128 > max(code[1:]),
     }
     return replace(
-        DEMO_PANEL,
+        panel,
         blemishes=tuple(each for each, shows in faults.items() if shows),
-        luminance=DEMO_PANEL.luminance * float(light.max()),
+        luminance=panel.luminance * float(light.max()),
         colour=tuple((light / light.max()).tolist()),
         room=0,
     )

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sso_device.cameras.camera import OnWait
-from sso_device.cameras.demo_display import StagedCamera
+from sso_device.cameras.demo_display import staged
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.scene import DEMO_PANEL
@@ -28,10 +28,8 @@ def open_camera(
     if settings.source == "demo":
         settings.refuse("camera", cause="the demo")
         can_sweep = isinstance(settings.panel, tuple) and not settings.region
-        faults = HAND_HELD if can_sweep else _HELD_STILL
-        if stage and stage.code:
-            return StagedCamera(setup, settings.gain, faults, stage)
-        return demo_camera(setup, settings.gain, faults)
+        camera = demo_camera(setup, settings.gain, HAND_HELD if can_sweep else _HELD_STILL)
+        return staged(camera, stage) if stage and stage.code else camera
     number, exposure = settings.camera or 0, settings.exposure
     return PiCamera(
         setup,

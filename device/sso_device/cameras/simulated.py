@@ -6,6 +6,7 @@ corrections that it is there to test.
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -39,7 +40,7 @@ _SLANT = math.radians(5)
 
 
 class SimulatedCamera:
-    """`looking_at`, `panel` and `nudge` may be changed between frames."""
+    """`looking_at`, `panel`, `nudge` and the hand's `faults` may be changed between frames."""
 
     realtime = True
     pixel_pitch = _PIXEL_PITCH
@@ -58,7 +59,8 @@ class SimulatedCamera:
     ) -> None:
         self.looking_at: Literal["panel", "cap", "diffuser", "edge"] = "panel"
         self.panel, self.nudge = panel or Panel(), (0.0, 0.0)  # The nudge is in pixels, (x, y).
-        self._faults, self._gain, self._paced = faults or Faults(), gain or 1.0, paced
+        self.faults, self._gain, self._paced = faults or Faults(), gain or 1.0, paced
+        self.before_each_frame: Callable[[], None] = lambda: None
         self._distance = setup.camera_distance or CAMERA_DISTANCE
         lens = setup.focal_length or _FOCAL_LENGTH
         viewer = setup.viewing_distance or VIEWING_DISTANCE
@@ -71,7 +73,7 @@ class SimulatedCamera:
         self._x = np.arange(width, dtype=np.float32)[None, :] - (width - 1) / 2
         self._y = np.arange(height, dtype=np.float32)[:, None] - (height - 1) / 2
         self._response, self._dark_current = self._make_sensor()
-        self._lens = SimulatedLens(self._faults, self._x, self._y, 1000 * self._distance, pixel_mm)
+        self._lens = SimulatedLens(self.faults, self._x, self._y, 1000 * self._distance, pixel_mm)
         self._focus = self._wanted_focus = 1 / self._distance
         self._number = self._focus_due = 0
 
@@ -91,6 +93,8 @@ class SimulatedCamera:
         self.looking_at, self.panel = "panel", replace(self.panel, colour=(red, green, blue))
 
     def read(self) -> Frame:
+        self.before_each_frame()
+        self._lens.faults = self.faults
         if self._paced:
             time.sleep(max(0.0, self._due - time.monotonic()))
             self._due = time.monotonic() + FRAME_SECONDS
@@ -125,7 +129,7 @@ class SimulatedCamera:
 
     def _make_sensor(self) -> tuple[Array, Array]:
         """Each pixel's response and dark current, which are the same in every simulated camera."""
-        faults, random = self._faults, np.random.default_rng(708)
+        faults, random = self.faults, np.random.default_rng(708)
         radius_squared = self._x**2 + self._y**2
         tangent_squared = radius_squared / radius_squared.max() * (faults.vignetting**0.5 - 1)
         shape = radius_squared.shape
@@ -147,10 +151,10 @@ class SimulatedCamera:
         """A printed step of 4:1, 5° from upright."""
         from scipy.special import ndtr
 
-        across = (self._x + self._faults.shake * self._hand[0]) * math.cos(
+        across = (self._x + self.faults.shake * self._hand[0]) * math.cos(
             _SLANT
         ) + self._y * math.sin(_SLANT)
-        return (0.25 + 0.75 * ndtr(across / math.hypot(self._faults.blur, 12**-0.5))).astype(
+        return (0.25 + 0.75 * ndtr(across / math.hypot(self.faults.blur, 12**-0.5))).astype(
             np.float32
         )
 

@@ -22,7 +22,7 @@ CELLS = (18, 32)  # for a target that has no grid of its own
 # The most that it can be at the frame's corners, in logs: with a flat field, and without.
 _MOST_LEFT, _MOST_WHOLE = 0.08, 0.6
 _MOST_BY_ANGLE = 0.3  # the same for a squared tangent of 1. It is 4% at 20°.
-_PALEST = 0.1  # the least of red, green and blue over the greatest, for a check of colour
+_PRIMARY = 0.1  # the least of its red, green and blue, over the greatest
 _TRIMS, _DARK = 6, 0.1
 _BLOTCH_PPD, _RIM = 12, 4  # The second is in those pixels.
 
@@ -64,11 +64,12 @@ def shows_a_blotch(view: View, limit: float, *, has_flat: bool) -> bool:
     if view.raw.from_sensor:
         shading = _shading(view, [_resized(each, CELLS) for each in planes], has_flat)
         planes[1:] = [p / _resized(s, p.shape) for p, s in zip(planes[1:], shading, strict=True)]
-    xyz = view.mixed(planes) / np.percentile(planes[0], 99).clip(1e-30)
-    if view.raw.from_sensor:  # A nominal matrix can put a primary beyond any real colour.
-        rgb = np.linalg.solve(SRGB_TO_XYZ, xyz.mean(axis=(0, 1)))
-        xyz += D65.astype("f4") * max(0, _PALEST * rgb.max() - rgb.min())
-    xyz = np.maximum(xyz, 0)
+        rgb = np.linalg.solve(SRGB_TO_XYZ, view.mixed(planes).mean(axis=(0, 1)))
+        if rgb.min() < _PRIMARY * rgb.max():
+            # One frame's noise in a primary's weak planes would read as colour, so add white.
+            white = np.linalg.solve(view.to_xyz, D65) * rgb.max() / planes[0].mean()
+            planes = [p + np.float32(w) * planes[0] for p, w in zip(planes, white, strict=True)]
+    xyz = view.light(planes) / np.percentile(planes[0], 99).clip(1e-30)
     ppd = spec.ppd[0] * columns / spec.width, spec.ppd[1] * rows / spec.height
     if view.corners is not None and min(rows, columns) > 4 * _RIM:
         xyz = xyz[_RIM:-_RIM, _RIM:-_RIM]  # A panel's edges have coloured fringes.

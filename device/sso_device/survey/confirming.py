@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+import cv2
 import numpy as np
 
 from sso_device.cameras.stage import Code
@@ -16,6 +17,7 @@ _GAMMA, _BLACK = 2.2, 0.001  # of a usual display
 _FLATTEST, _STEEPEST = 0.15, 1.5
 _MOST_DIMMED, _BRIGHTEST_BLACK = 0.3, 0.1  # of the same pattern before, and of white
 _HUE_PLAY = 0.55  # in each of red, green and blue, over the greatest
+_COLOUR_CELLS = 160  # across
 _DIMMEST_HUE = 32  # code
 _SAME_PLACE = 3  # of the sensor's pixels. The rim that is left out is wider.
 
@@ -27,26 +29,51 @@ class Sight:
     code: Code  # that was asked for
     level: float | None  # on a scale that holds between exposures, if they are known
     luminance: float | None  # cd/m²
-    colours: Array | None = field(repr=False)  # XYZ of the whole panel, from one frame
+    colours: Array | None = field(repr=False)  # small XYZ of the whole panel
 
 
-def sight_of(snapshot: Snapshot, code: Code) -> Sight | None:
-    """None if there is no reading."""
-    if not (snapshot.provenance and (measured := snapshot.measured) and measured.view):
+class Colours:
+    """The mean XYZ of an average's frames, which an observer of luminance does not keep."""
+
+    def __init__(self) -> None:
+        self.mean: Array | None = None
+        self._count = 0
+
+    def add(self, snapshot: Snapshot) -> None:
+        """It starts again when the average does."""
+        view = snapshot.measured.view if snapshot.measured else None
+        planes = view.planes(colour=True) if view else []
+        if not (view and planes[1:]):
+            self.mean = None
+            return
+        rows, columns = planes[0].shape
+        size = _COLOUR_CELLS, max(1, round(_COLOUR_CELLS * rows / columns))
+        xyz = view.mixed([cv2.resize(p, size, interpolation=cv2.INTER_AREA) for p in planes])
+        if self.mean is None or snapshot.live.averaged <= 1 or xyz.shape != self.mean.shape:
+            self.mean, self._count = xyz, 0
+        self._count += 1
+        self.mean = self.mean + (xyz - self.mean) / self._count
+
+
+def sight_of(snapshot: Snapshot, code: Code, colours: Colours | None = None) -> Sight | None:
+    """None if there is no reading. Without the average's `colours`, it has this frame's."""
+    if not (snapshot.provenance and (measured := snapshot.measured)):
         return None
+    if colours is None:
+        (colours := Colours()).add(snapshot)
     light, raster = luminance_of(measured.light), snapshot.provenance.frame.raster
     centre, mean = patches(light, [0.5]).item(), snapshot.live.luminance
     candelas = mean and mean * centre / float(light.mean())
-    colours = measured.view.mixed(measured.view.planes(colour=True))
     level = centre if raster.from_sensor and raster.seconds else candelas
-    return Sight(code, level, candelas, colours if colours.ndim == 3 else None)
+    # The camera's scale in cd/m² holds only for light of the colour that it was calibrated in.
+    return Sight(code, level, candelas if is_grey(code) else None, colours.mean)
 
 
 def shows(sight: Sight, earlier: Iterable[Sight]) -> bool:
     """A colour goes by its hue, and a grey also by its level beside `earlier` greys."""
     wanted = _light(sight.code)
     if sight.colours is not None and max(sight.code) >= _DIMMEST_HUE:
-        seen = np.linalg.solve(SRGB_TO_XYZ, sight.colours[::8, ::8].mean(axis=(0, 1))).clip(1e-30)
+        seen = np.linalg.solve(SRGB_TO_XYZ, sight.colours.mean(axis=(0, 1))).clip(1e-30)
         if np.abs(seen / seen.max() - wanted / wanted.max()).max() > _HUE_PLAY:
             return False
     return all(_is_in_order(sight, other) for other in earlier)
@@ -54,7 +81,7 @@ def shows(sight: Sight, earlier: Iterable[Sight]) -> bool:
 
 def can_confirm(sight: Sight) -> bool:
     """Whether the frames hold what `shows` needs."""
-    return sight.level is not None if _is_grey(sight.code) else sight.colours is not None
+    return sight.level is not None if is_grey(sight.code) else sight.colours is not None
 
 
 def are_in_one_place(snapshots: Sequence[Snapshot], play: float = _SAME_PLACE) -> bool:
@@ -65,7 +92,7 @@ def are_in_one_place(snapshots: Sequence[Snapshot], play: float = _SAME_PLACE) -
 
 def _is_in_order(*pair: Sight) -> bool:
     dark, light = sorted(pair, key=lambda sight: sight.code)
-    if not (_is_grey(dark.code) and _is_grey(light.code) and light.level) or dark.level is None:
+    if not (is_grey(dark.code) and is_grey(light.code) and light.level) or dark.level is None:
         return True
     ratio, usual = dark.level / light.level, _light(dark.code)[0] / _light(light.code)[0]
     if usual == 1:
@@ -81,5 +108,6 @@ def _light(code: Code) -> Array:
     return (np.divide(code, 255) ** _GAMMA).clip(_BLACK)
 
 
-def _is_grey(code: Code) -> bool:
+def is_grey(code: Code) -> bool:
+    """White and black are too."""
     return min(code) == max(code)

@@ -13,7 +13,7 @@ from sso_device.station.controls import SILENCE, Controls
 from sso_device.station.settling import patience
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.waiting import CancelledError
-from sso_device.survey.confirming import Sight, are_in_one_place, shows, sight_of
+from sso_device.survey.confirming import Colours, Sight, are_in_one_place, shows, sight_of
 from sso_device.survey.judging import FULL_SWEEP, for_flicker, judged, judged_flicker, unmeasured
 from sso_device.survey.recording import Kept, record
 from sso_device.survey.result import StepResult
@@ -51,7 +51,7 @@ class FromCamera:
         if doubts:
             return StepResult(step, warnings=(*doubts, *snapshot.live.warnings))
         if step.pattern != FLICKER:
-            return judged(step, self._averaged(step), earlier)
+            return judged(step, *self._averaged(step), earlier)
         self._tell("Hold still for flicker")
         frames: list[Frame] | None = [] if self._folder else None
         found = self._controls.flicker_for(for_flicker(snapshot.viewer), frames)
@@ -75,7 +75,7 @@ class FromCamera:
         pair = [each.provenance.frame for each in (before, after) if each.provenance]
         self._record(STAND, pair)
         has_moved = not are_in_one_place([before, after])
-        return judged(step, dark, earlier, [warning.NEEDS_STAND] * has_moved)
+        return judged(step, *dark, earlier, [warning.NEEDS_STAND] * has_moved)
 
     def _show(
         self, code: Code, name: str, earlier: Sequence[Sight], white: Snapshot | None = None
@@ -105,9 +105,9 @@ class FromCamera:
                 return snapshot, []
         return snapshot, [warning.NEEDS_STAND]
 
-    def _averaged(self, step: Step) -> Snapshot:
+    def _averaged(self, step: Step) -> tuple[Snapshot, Colours]:
         """Until the average is full and has a verdict, or it has had several times long enough."""
-        station, kept = self._station, Kept()
+        station, kept, colours = self._station, Kept(), Colours()
         station.settings = replace(station.settings, limit=step.limit)
         most = station.most_averaged
         full, left = (
@@ -116,6 +116,7 @@ class FromCamera:
         epoch = station.renew(keep_average=False)
         for snapshot in (each for each in self._snapshots() if each.epoch >= epoch):
             live, left = snapshot.live, left - 1
+            colours.add(snapshot)
             if self._folder and snapshot.provenance:
                 kept = kept if live.averaged > 1 else Kept()
                 kept.add(snapshot.provenance.frame)
@@ -128,7 +129,7 @@ class FromCamera:
             if not left or is_unlit or (live.averaged >= full and live.verdict != "cannot tell"):
                 break
         self._record(step.pattern, kept.frames)
-        return snapshot
+        return snapshot, colours
 
     def _snapshots(self, seconds: float = math.inf) -> Iterator[Snapshot]:
         """There is always one."""

@@ -14,7 +14,7 @@ from sso_device.station.adjustments import Adjustments
 from sso_device.station.assembly import set_up
 from sso_device.station.readings import readings
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey.confirming import Sight, are_in_one_place
+from sso_device.survey.confirming import Colours, Sight, are_in_one_place
 from sso_device.survey.judging import for_flicker, judged, judged_flicker, unmeasured
 from sso_device.survey.recording import CALIBRATION
 from sso_device.survey.result import StepResult
@@ -24,6 +24,8 @@ from sso_edge.common.errors import InputError
 from sso_edge.images.folders import listed
 
 _SEVERITY = {"pass": 0, "cannot tell": 1, "fail": 2}
+
+Scene = tuple[Snapshot, Colours]
 
 
 class FromFolder:
@@ -69,22 +71,26 @@ class FromFolder:
                 return judged_flicker(step, flicker_in_files(frames, viewer, self._line))
             scenes, doubts = self._scenes(step.pattern, step.limit), list[str]()
             if not step.is_dark:
-                self._lit += [scenes[-1]] * bool(scenes[-1].measured)
-            elif not all(each.measured for each in scenes) or STAND in self._folders:
+                self._lit += [scenes[-1][0]] * bool(scenes[-1][0].measured)
+            elif not all(each.measured for each, _ in scenes) or STAND in self._folders:
                 scenes, doubts = self._in_a_lit_pose(step) or (scenes, [])
         except InputError as error:
             return unmeasured(step, error)
-        worst = max(reversed(scenes), key=lambda each: _SEVERITY[each.live.verdict or "pass"])
-        return judged(step, worst, earlier, doubts)
+        worst = max(reversed(scenes), key=lambda each: _SEVERITY[each[0].live.verdict or "pass"])
+        return judged(step, *worst, earlier, doubts)
 
-    def _in_a_lit_pose(self, step: Step) -> tuple[list[Snapshot], list[str]] | None:
-        """It is trusted if two lit patterns, or two frames in `stand`, agree on it."""
-        lit = self._scenes(STAND, 1, average=1) if STAND in self._folders else self._lit
+    def _in_a_lit_pose(self, step: Step) -> tuple[list[Scene], list[str]] | None:
+        """It is trusted if the lit patterns nearest in the sequence, or the frames in `stand`, agree on it."""
+        lit = self._lit[-1:]
+        if STAND in self._folders:
+            lit = [each for each, _ in self._scenes(STAND, 1, average=1)]
         later = (s.pattern for s in self.steps[self.steps.index(step) :] if not s.is_dark)
         name = next((n for n in later if n != FLICKER and n in self._folders), None)
         if name and STAND not in self._folders:
             with suppress(InputError):  # Its own step will say why.
-                lit = [*lit[-1:], self._scenes(name, 1)[-1]]
+                lit = [*lit, self._scenes(name, 1)[-1][0]]
+        elif STAND not in self._folders:
+            lit = self._lit[-2:]
         if not (lit and lit[0].measured):
             return None
         scenes = self._scenes(step.pattern, step.limit, Stage(pose=lit[0].measured.view))
@@ -92,13 +98,15 @@ class FromFolder:
 
     def _scenes(
         self, name: str, limit: float, stage: Stage | None = None, average: int | None = None
-    ) -> list[Snapshot]:
+    ) -> list[Scene]:
         """The last reading of each average in that folder."""
         settings = replace(self._settings, source=str(self._folders[name]), limit=limit)
-        settings, scenes = replace(settings, average=average or settings.average), list[Snapshot]()
+        settings, scenes = replace(settings, average=average or settings.average), list[Scene]()
         with ExitStack() as stack:
             camera, pipeline = set_up(settings, stack, stage=stage)
             for live in readings(camera, pipeline):
                 snapshot = Snapshot(live, Adjustments.of(settings), pipeline.provenance)
-                scenes[len(scenes) - (live.averaged > 1) :] = [snapshot]
+                colours = scenes.pop()[1] if live.averaged > 1 else Colours()
+                colours.add(snapshot)
+                scenes.append((snapshot, colours))
         return scenes

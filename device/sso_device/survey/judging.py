@@ -14,9 +14,9 @@ from sso_device.flicker.capture import Viewer
 from sso_device.measuring.provenance import Measured
 from sso_device.measuring.verdict import NOISE_MARGIN, judge
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey.confirming import Sight, can_confirm, shows, sight_of
+from sso_device.survey.confirming import Colours, Sight, can_confirm, shows, sight_of
 from sso_device.survey.result import PanelDefect, StepResult
-from sso_device.survey.sequence import Step
+from sso_device.survey.sequence import WHITE, Step
 from sso_edge.common import warning
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, as_xyz, luminance_of
 from sso_edge.common.errors import one_line
@@ -41,10 +41,14 @@ def unmeasured(step: Step, error: Exception) -> StepResult:
 
 
 def judged(
-    step: Step, snapshot: Snapshot, earlier: Sequence[Sight], doubts: Sequence[str] = ()
+    step: Step,
+    snapshot: Snapshot,
+    colours: Colours,
+    earlier: Sequence[Sight],
+    doubts: Sequence[str] = (),
 ) -> StepResult:
     """`earlier` are the other steps' sights, and `doubts` any warnings from taking this one."""
-    live, measured, sight = snapshot.live, snapshot.measured, sight_of(snapshot, step.code)
+    live, measured, sight = snapshot.live, snapshot.measured, sight_of(snapshot, step.code, colours)
     codes = [*doubts, *live.warnings]
     if not (measured and sight and live.jnd_lower is not None and live.jnd_upper is not None):
         return StepResult(step, warnings=tuple(dict.fromkeys(codes)), error=live.fault)
@@ -72,6 +76,7 @@ def judged(
         )
         for d in found.defects
     )
+    white = next((s.level for s in earlier if s.code == WHITE and s.level), sight.level or 1)
     return StepResult(
         step,
         judge(lower, live.jnd_upper, step.limit, codes),
@@ -79,7 +84,9 @@ def judged(
         jnd=live.jnd,
         bounds=(lower, live.jnd_upper),
         sight=replace(sight, colours=None),
-        uniformity=uniformity(measured.light, sight.colours),
+        uniformity=uniformity(
+            measured.light, sight.colours, white / sight.level if sight.level else 1
+        ),
         defects=tuple(defects),
         conditions=conditions,
         pictures=(_picture(measured, sight), draw_heatmap(found, caption=False)),
@@ -154,6 +161,6 @@ def _picture(measured: Measured, sight: Sight) -> Image.Image:
     size = _PICTURE_WIDTH, max(1, round(_PICTURE_WIDTH * light.shape[0] / light.shape[1]))
     small = cv2.resize(light / light.mean(), size, interpolation=cv2.INTER_AREA)
     xyz = as_xyz(light) if sight.colours is None else sight.colours
-    tint = np.linalg.solve(SRGB_TO_XYZ, xyz[::8, ::8].mean(axis=(0, 1))).clip(1e-30)
+    tint = np.linalg.solve(SRGB_TO_XYZ, xyz.mean(axis=(0, 1))).clip(1e-30)
     shown = (small[..., None] * tint / tint.max() * _PICTURE_LEVEL).clip(0, 1)
     return Image.fromarray(np.rint(255 * linear_to_srgb(shown)).astype(np.uint8))

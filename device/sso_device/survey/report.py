@@ -14,7 +14,8 @@ from sso_edge.waveform.flicker import Flicker, hertz_text
 _ABOUT = """<p class="note">Each pattern is judged against a perfectly even one, in just-noticeable
 differences (JND): about three people in four notice 1 JND. The verdict rests on that, and on any
 least luminance or SVM limit. The other figures are computed as their standards describe, from a
-camera and not a contact meter. No conformance is claimed.</p>"""
+camera and not a contact meter. Semu is meant for a mid grey of 50 cd/m².
+No conformance is claimed.</p>"""
 _DEFECT_HEADINGS = ("#", "JND", "kind", "from the top left (mm)", "size (mm)", "Semu")
 
 
@@ -39,7 +40,10 @@ def report(result: SurveyResult) -> bytes:
 
 
 def _row(each: StepResult) -> tuple[str, ...]:
-    name, candelas = text(each.step.title), each.sight and each.sight.luminance
+    name, candelas = (
+        text(each.step.title).replace(" ", "&nbsp;"),
+        each.sight and each.sight.luminance,
+    )
     remarks = [warning.WARNINGS[code].words for code in each.reasons]
     if found := each.flicker:
         remarks = [found.lines()[0], f"Seen only from {hertz_text(found.band_hz[0])} up."]

@@ -137,13 +137,15 @@ class SurveyResult:
     def summary(self) -> str:
         """Why it has its verdict."""
         said = []
-        for verdict, words in (("fail", "Failed"), ("cannot tell", "Cannot tell")):
+        for verdict, words in (("fail", "It fails on"), ("cannot tell", "There is no verdict on")):
             names = [s.step.title for s in self.steps if s.verdict == verdict and s.is_taken]
-            said += [f"{words}: {', '.join(names)}."] * bool(names)
+            said += [f"{words} {', '.join(names)}."] * bool(names)
         missing = [each.step.title for each in self.steps if not each.is_taken]
         said += [f"Not taken: {', '.join(missing)}."] * bool(missing)
         said += [f"Not read: {printable(', '.join(self.skipped))}."] * bool(self.skipped)
-        return " ".join(said) or f"Passed: {', '.join(each.step.title for each in self.steps)}."
+        return (
+            " ".join(said) or f"It passes on {', '.join(each.step.title for each in self.steps)}."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, the log stores and the broker gets."""

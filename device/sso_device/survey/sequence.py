@@ -122,6 +122,8 @@ def _step(table: Mapping[str, Any]) -> Step:
     step = replace(step, pattern=name, code=step.code if "code" in table else PATTERNS[name])
     if name == FLICKER and (step.least_luminance or step.is_dark):
         raise InputError("flicker needs a lit pattern, and takes no least_luminance")
+    if step.least_luminance and min(step.code) != max(step.code):
+        raise InputError("least_luminance is for white and greys, whose cd/m² the camera knows")
     if name != FLICKER and step.most_svm:
         raise InputError("most_svm is for the flicker step")
     return step

@@ -40,7 +40,7 @@ def test_a_still_clip_reads_as_its_picture(seed, fps, is_alone, kind):
 
 
 def test_the_stages_follow_their_differential_equation_exactly():
-    taus, start = Timing().time_constants(50), np.arange(5.0)
+    taus, start = np.array(Timing().time_constants(50)), np.arange(5.0)
 
     def slope(_, stages):
         return (np.r_[7, stages[:-1]] - stages) / taus
