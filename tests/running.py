@@ -53,7 +53,9 @@ class World:
             def show(self, patch):
                 self.patch = patch
 
-        return Camera(setup, **options | {"size": (768, 432), "seed": self.opened})
+        return Camera(
+            setup, **options | {"panel": self.panel, "size": (768, 432), "seed": self.opened}
+        )
 
 
 class Running:

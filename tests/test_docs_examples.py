@@ -4,6 +4,7 @@ import importlib.util
 import re
 import runpy
 import shlex
+import shutil
 import socket
 import subprocess
 import sys
@@ -86,6 +87,23 @@ def shell(cli, users_files, monkeypatch, capsys):
         has_file = getattr(flags, "image", None) or getattr(flags, "record", None)
         if words[0] in ("live", "calibrate", "mtf", "flicker") and not has_file:
             words += ["--source", "demo"] * (flags.source in (None, "picamera"))
+        if words[0] == "survey" and flags.source != "unit" and not flags.write_patterns:
+            size[:] = 100, 54
+            Path("short.toml").write_text("[[step]]\npattern = 'grey'")
+            words += [
+                "--source",
+                "demo",
+                "--patterns",
+                "127.0.0.1:0",
+                "--average",
+                "2",
+                "--sequence",
+                "short.toml",
+            ]
+        if getattr(flags, "source", None) == "unit":
+            shutil.copytree("panel", "unit/grey")
+            for step in ("dark", "flat"):
+                cli("calibrate", step, "--source", step, "--calibration phone.npz")
         if words[0] == "live":
             size[:] = [1000 * side for side in dimensions(flags.panel or "100x54mm")]
             words += ["--frames", "2"] * (not flags.save_reference) + ["--web", "0"] * bool(
@@ -151,6 +169,9 @@ def test_a_pages_examples_work(page, shell, cli, capsys):
             exec(code, {})
             printed, (*_, said) = capsys.readouterr().out, code.rsplit("  # ", 1)
             assert printed.strip() == said.strip()
+        elif language == "toml" and "[[step]]" in code:
+            Path("s.toml").write_text(code)
+            assert cli("survey --sequence s.toml --write-patterns p").out.count("Wrote") == 6
         elif language == "toml":
             Path("c.toml").write_text(code)
             assert cli("inspect panel.png --config c.toml --json").records[0]["limit"] == 1.5

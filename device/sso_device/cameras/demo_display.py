@@ -11,9 +11,10 @@ from sso_device.cameras.stage import Code, Stage
 
 _LAG = 3  # frames before the display obeys
 _BLACK = 0.001  # of its white
-_SPOT = Blemish(x=24, y=-11, sigma_x=2, sigma_y=2, contrast=-0.12)
-_BLEED = Blemish(x=-36, y=25, sigma_x=5, sigma_y=4, contrast=0.5)
-_STREAK = Blemish(x=-20, y=4, sigma_x=0.5, sigma_y=8, contrast=-0.12)
+# Their places are shares of the panel's sides.
+_SPOT = Blemish(x=0.24, y=-0.2, sigma_x=2, sigma_y=2, contrast=-0.12)
+_BLEED = Blemish(x=-0.36, y=0.46, sigma_x=5, sigma_y=4, contrast=0.5)
+_STREAK = Blemish(x=-0.2, y=0.07, sigma_x=0.5, sigma_y=8, contrast=-0.12)
 
 
 def staged(camera: SimulatedCamera, stage: Stage) -> SimulatedCamera:
@@ -41,7 +42,11 @@ def showing(code: Code, panel: Panel) -> Panel:
     }
     return replace(
         panel,
-        blemishes=tuple(each for each, shows in faults.items() if shows),
+        blemishes=tuple(
+            replace(each, x=each.x * panel.width, y=each.y * panel.height)
+            for each, shows in faults.items()
+            if shows
+        ),
         luminance=panel.luminance * float(light.max()),
         colour=tuple((light / light.max()).tolist()),
         room=0,

@@ -80,7 +80,7 @@ class FromFolder:
         return judged(step, *worst, earlier, doubts)
 
     def _in_a_lit_pose(self, step: Step) -> tuple[list[Scene], list[str]] | None:
-        """It is trusted if the lit patterns nearest in the sequence, or the frames in `stand`, agree on it."""
+        """It is trusted if the nearest lit patterns, or the frames in `stand`, agree on it."""
         lit = self._lit[-1:]
         if STAND in self._folders:
             lit = [each for each, _ in self._scenes(STAND, 1, average=1)]

@@ -15,7 +15,7 @@ from sso_device.calibration.profile import save_profile
 from sso_device.cameras.camera import Frame
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import SIGNATURE, make_parent, write_atomically
+from sso_edge.common.files import make_parent, write_atomically
 from sso_edge.images.formats.dng import CFA, LINEAR_RAW
 from sso_edge.images.raster import Raster
 
@@ -80,6 +80,6 @@ def dng_bytes(raster: Raster) -> bytes:
     if raster.to_xyz is not None:  # ColorMatrix1
         tags.append((50721, "2i", 9, ratios(np.linalg.inv(raster.to_xyz), 10**6)))
     file, kind = io.BytesIO(), CFA if raster.bayer else LINEAR_RAW
-    options: dict[str, Any] = {"metadata": None, "software": SIGNATURE, "extratags": tags}
+    options: dict[str, Any] = {"metadata": None, "software": "sso-edge", "extratags": tags}
     tifffile.imwrite(file, raster.samples, photometric=kind, **options)
     return file.getvalue()

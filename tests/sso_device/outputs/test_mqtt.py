@@ -17,6 +17,7 @@ from sso_device.log.reader import LogReader
 from sso_device.outputs.mqtt import parse_broker
 from tests.needs import program
 from tests.running import until
+from tests.sso_device.survey.test_folder import SURVEY, shoot
 
 
 class Mosquitto:
@@ -187,3 +188,14 @@ def test_the_defaults():
     plain, secure = parse_broker("mqtt://localhost"), parse_broker("mqtts://[::1]/a/b/")
     assert (plain.port, plain.prefix) == (1883, f"sso-edge/{socket.gethostname()}")
     assert (secure.host, secure.port, secure.tls, secure.prefix) == ("::1", 8883, True, "a/b")
+
+
+def test_a_survey_waits_for_the_broker_and_goes_once(cli, broker):
+    shoot("white", 1)
+    away = cli(SURVEY, f"--mqtt {broker.url} --log log.db").records[0]
+    broker.start()
+    broker.listen()
+    later = [cli(SURVEY, f"--mqtt {broker.url} --log log.db").records[0] for _ in range(2)]
+    until(lambda: len(broker.heard("survey")) == 3)
+    expected = [{"id": number, **each} for number, each in enumerate([away, *later], 1)]
+    assert list(map(json.loads, broker.heard("survey"))) == expected

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,8 +15,10 @@ from playwright.sync_api import expect
 
 from sso_device.calibration import steps
 from sso_device.calibration.profile import default_path, load_profile
+from sso_device.survey.sequence import PATTERNS
 from sso_edge.common.meaning import in_words
-from tests.running import PLAIN, until
+from tests.needs import program
+from tests.running import PLAIN, Running, until
 
 expect.set_options(timeout=60_000)
 FOUR_JND = re.compile(r"^[34]\.\d\d$")
@@ -294,3 +297,29 @@ def test_the_flicker_button_measures_and_then_readings_go_on(start, world, visit
     expect(page.locator("#flicker path")).to_be_in_viewport()
     page.locator("#flicker").get_by_role("button", name="Close").click()
     expect(page.locator("#jnd")).to_have_text(FOUR_JND)
+
+
+@pytest.mark.slow
+def test_one_browser_shows_the_patterns_while_another_drives_a_survey(browser, visit, capsys):
+    with closing(Running(["--source", "demo", "--web", "0", "--patterns", "127.0.0.1:0"])):
+        page = visit(re.search(r"http\S+", capsys.readouterr().err)[0])
+        press(page, "Survey")
+        expect(page.locator("#survey-link")).to_contain_text("http")
+        with closing(browser.browser_type.launch(executable_path=program("chromium"))) as other:
+            display, shown = other.new_page(), []
+            display.goto(page.inner_text("#survey-link"))
+            expect(page.locator("#survey-open")).to_contain_text("has the page open")
+            page.click("#survey-start")
+
+            def is_over():
+                colours = Image.open(io.BytesIO(display.screenshot())).convert("RGB").getcolors(1)
+                if colours and colours[0][1] not in shown:  # Not one pixel differs.
+                    shown.append(colours[0][1])
+                return page.locator("#survey-report").is_visible()
+
+            until(is_over, 600)
+        assert shown == list(dict.fromkeys(PATTERNS.values()))
+        expect(page.locator("#survey-verdict")).to_have_text("✗ FAIL It fails on grey, black, red.")
+        with page.expect_popup() as opened:
+            page.click("#survey-report")
+        expect(opened.value.locator("img").first).to_have_js_property("naturalWidth", 640)

@@ -1,0 +1,26 @@
+"""Photographs the top of the demo's survey report in Chromium, beside its part on grey."""
+
+import io
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+    report, sheet = Path(folder, "unit.html"), Image.new("RGB", (1540, 700), "#445")
+    survey = [
+        sys.executable,
+        *["-m", "sso_edge", "survey", "--source", "demo", "--report"],
+        str(report),
+    ]
+    subprocess.run(survey, check=False)
+    page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+    page.set_viewport_size({"width": 755, "height": 680})
+    for place, left in (("", 10), ("#grey", 775)):
+        page.goto(report.as_uri() + place)
+        sheet.paste(Image.open(io.BytesIO(page.screenshot())), (left, 10))
+    sheet.quantize(256).save(sys.argv[1])

@@ -1,0 +1,143 @@
+"""Raw photographs from a tripod, by a camera that sso-edge does not know."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+from sso_device.survey.recording import dng_bytes
+from sso_edge.common.colorimetry import SRGB_TO_XYZ
+from sso_edge.images.raster import Raster
+from tests.scenes import spot
+
+SURVEY = "survey --source unit --panel 80x50mm --viewing-distance 60cm --json"
+EVEN, SPOT = np.ones((200, 320)), spot((200, 320), 220, 70, 8, -0.08)
+
+
+def shoot(name, level, screen=EVEN, *, shift=0, room=0.0, colour=(1, 1, 1), frames=2):
+    """The exposure is the one that suits the panel's `level`."""
+    rng, (red, green, blue) = np.random.default_rng(0), colour
+    light = gaussian_filter(np.roll(np.pad(screen, 80, constant_values=room), shift, 1), 0.6)
+    light = light * np.tile([[red, green], [green, blue]], (180, 240))
+    Path("unit", name).mkdir(parents=True, exist_ok=True)
+    for number in range(frames):
+        samples = np.rint(256 + 30_000 * light + rng.normal(0, 15, light.shape)).astype(np.uint16)
+        seconds = 0.01 / level
+        raster = Raster(
+            samples,
+            "RGGB",
+            (256,) * 4,
+            65535,
+            True,
+            "",
+            seconds,
+            seconds=seconds,
+            to_xyz=SRGB_TO_XYZ,
+        )
+        Path("unit", name, f"{number}.dng").write_bytes(dng_bytes(raster))
+
+
+def verdicts(result):
+    (record,) = result.records
+    assert result.status == (record["verdict"] != "pass")
+    return record["verdict"], {step["pattern"]: step["verdict"] for step in record["steps"]}
+
+
+def codes(result, pattern):
+    return next(s["warnings"] for s in result.records[0]["steps"] if s["pattern"] == pattern)
+
+
+def test_a_spot_on_grey_fails_that_step_alone(cli):
+    shoot("1 White", 1)
+    shoot("gray", 0.2, SPOT)
+    shoot("red", 1, colour=(1, 0.02, 0.02))
+    result = cli(SURVEY, "--report r.html --label <b>7")
+    assert verdicts(result) == ("fail", {"white": "pass", "grey": "fail", "red": "pass"})
+    (defect,) = result.records[0]["steps"][1]["defects"]
+    assert (defect["x_mm"], defect["y_mm"]) == pytest.approx((55, 17.5), abs=0.6)
+    page = Path("r.html").read_text("utf-8")
+    assert "covers no other: white, grey, red" in page and "&lt;b&gt;7" in page
+    assert page.index("FAIL") < page.index("<img") and "conforms" not in page
+
+
+def test_the_figures_across_steps(cli):
+    """White 170 and grey 36 in a corner, where the centre has 200 and 44."""
+    for name, centre, corner in (("white", 200, 170), ("grey", 44, 36), ("black", 0.25, 0.25)):
+        screen = EVEN.copy()
+        screen[:50, :80] = corner / centre
+        shoot(name, centre / 200, screen)
+    (record,) = cli(SURVEY).records
+    assert record["contrast_deviation"] == pytest.approx(0.037, abs=0.002)
+    assert record["contrast_ratio"] == pytest.approx(800, rel=0.01)
+    assert record["steps"][0]["uniformity"]["min_over_max"] == pytest.approx(0.85, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "colour", "code"),
+    [
+        ("grey", 1, (1, 1, 1), "wrong_pattern"),
+        ("black", 0.2, (1, 1, 1), "wrong_pattern"),
+        ("red", 1, (0.02, 1, 0.02), "wrong_pattern"),
+        ("white-again", 0.9, (1, 1, 1), "dimmed"),
+    ],
+)
+def test_another_pattern_or_a_dimmed_one_never_passes(cli, name, level, colour, code):
+    shoot("white", 1)
+    shoot(name, level, colour=colour)
+    result = cli(SURVEY)
+    assert verdicts(result) == ("cannot tell", {"white": "pass", name: "cannot tell"})
+    assert code in codes(result, name)
+
+
+@pytest.mark.parametrize(
+    ("screen", "shift", "verdict"), [(EVEN, 0, "pass"), (SPOT, 0, "fail"), (EVEN, 8, "cannot tell")]
+)
+def test_black_with_no_outline_takes_the_pose_of_its_neighbours(cli, screen, shift, verdict):
+    shoot("white", 1)
+    shoot("black", 0.001, screen, room=1)
+    shoot("white-again", 1, shift=shift)
+    result = cli(SURVEY)
+    assert verdicts(result)[1]["black"] == verdict
+    assert ("needs_stand" in codes(result, "black")) == bool(shift)
+
+
+def test_what_could_be_glow_is_not_failed(cli):
+    y, x = np.meshgrid(np.linspace(-1, 1, 200), np.linspace(-1, 1, 320), indexing="ij")
+    shoot("white", 1)
+    shoot("black", 0.001, 0.7 + 0.2 * (x * x + y * y))
+    result = cli(SURVEY)
+    assert verdicts(result)[0] == "cannot tell" and "glow" in codes(result, "black")
+    assert result.records[0]["steps"][1]["jnd"] > 3
+
+
+def test_nothing_that_was_not_measured_passes(cli):
+    shoot("white", 1)
+    assert verdicts(cli(SURVEY)) == ("pass", {"white": "pass"})
+    assert "no_luminance" in codes(cli(SURVEY, "--least-luminance 100"), "white")
+    Path("s.toml").write_text("[[step]]\npattern = 'white'\n[[step]]\npattern = 'blue'")
+    assert verdicts(cli(SURVEY, "--sequence s.toml"))[0] == "cannot tell"
+    shoot("gery", 0.2, SPOT)
+    assert cli(SURVEY).records[0]["skipped"] == ["gery"]
+    assert verdicts(cli(SURVEY))[0] == "cannot tell"
+    Path("unit/gery").rename("unit/grey")
+    Path("unit/grey/1.dng").write_bytes(b"II*\0")
+    result = cli(SURVEY)
+    assert (
+        verdicts(result)[0] == "cannot tell" and "1.dng" in result.records[0]["steps"][1]["error"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("survey --source unit", "needs the panel's size"),
+        (f"{SURVEY} --source unit/white", "no subfolder named as a pattern"),
+        (f"{SURVEY} --report unit/white/0.dng", "in the way"),
+        (f"{SURVEY} --record r", "already a recording"),
+        ("survey --source demo --record unit", "new or empty folder"),
+    ],
+)
+def test_bad_input(cli, flags, cause):
+    shoot("white", 1, frames=1)
+    assert cli(flags).refused(cause)
