@@ -23,4 +23,4 @@ with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
     for place, left in (("", 10), ("#grey", 775)):
         page.goto(report.as_uri() + place)
         sheet.paste(Image.open(io.BytesIO(page.screenshot())), (left, 10))
-    sheet.quantize(256).save(sys.argv[1])
+    sheet.save(sys.argv[1])

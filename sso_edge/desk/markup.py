@@ -26,6 +26,8 @@ section { border-top: 1px solid #bbb; margin-top: 2em }
 table { border-collapse: collapse }
 th, td { text-align: left; vertical-align: top; padding: .25em 1.2em .25em 0;
   border-bottom: 1px solid #ddd }
+td:has(a) { min-width: 6.5em }
+.files td:is(:first-child, :nth-child(n+5)) { width: 24%; overflow-wrap: anywhere; font-size: .9em }
 img { max-width: 100% }
 .reading { font-size: 1.3em }
 .FAIL, .ERROR { color: #b00020 }

@@ -68,7 +68,8 @@ def page(entries: Sequence[Entry], skipped: Sequence[str] = ()) -> bytes:
     if len(entries) > 1 or skipped:
         rows = [(f'<a href="#{i}">{e.name}</a>', *e.cells) for i, e in enumerate(entries, 1)]
         rows += [("", "", "skipped", "", text(each), "") for each in skipped]
-        parts.append(table(("file", "JND", "meaning", "result", "warnings", "read as"), rows))
+        overview = table(("file", "JND", "meaning", "result", "warnings", "read as"), rows)
+        parts.append(f'<div class="files">{overview}</div>')
     for number, each in enumerate(entries, 1):
         parts.append(f'<section id="{number}"><h2>{each.name}</h2>\n{each.body}</section>')
     return "\n".join([*parts, "</html>\n"]).encode()
