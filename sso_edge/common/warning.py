@@ -150,6 +150,10 @@ WRONG_PATTERN = _add("wrong_pattern", "The camera did not see the pattern that w
     "Fill the screen with it, and turn off night mode and automatic brightness.", "a pass")
 PATTERN_UNCONFIRMED = _add("pattern_unconfirmed",
     "These frames lack the exposure or the colour that would confirm the pattern.")
+UNUSUAL_LEVEL = _add("unusual_level", "Beside white, this grey is far from its usual level.",
+    "Check that it is the right pattern, and the display's gamma.")
+ROOM_LIGHT = _add("room_light", "The room's light would be mirrored in the black screen.",
+    "Darken the room, and take the step again.", "any verdict")
 NEEDS_STAND = _add("needs_stand",
     "Black shows no outline, and the camera did not stay in one place.",
     "Put it on a stand, and take the step again.", "any verdict")

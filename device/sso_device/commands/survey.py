@@ -161,8 +161,9 @@ def _with_a_camera(
         if is_attended:
             _ask("Aim the camera at it, and press Enter: ")
         with controls.surveying(WHITE):
+            taker = FromCamera(controls, tell, folder)
             while survey.remaining():
-                yield from survey.run(FromCamera(controls, tell, folder))
+                yield from survey.run(taker)
                 while is_attended and not survey.remaining():
                     if not (name := _ask("Type a step's name to retake it, or press Enter: ")):
                         return

@@ -15,6 +15,7 @@ from sso_edge.quality.uniformity import patches
 _GAMMA, _BLACK = 2.2, 0.001  # of a usual display
 # The powers of the usual ratio of two greys between which theirs must lie.
 _FLATTEST, _STEEPEST = 0.15, 1.5
+_USUAL_GAMMAS = (1.6, 3.0)
 _MOST_DIMMED, _BRIGHTEST_BLACK = 0.3, 0.1  # of the same pattern before, and of white
 _HUE_PLAY = 0.55  # in each of red, green and blue, over the greatest
 _COLOUR_CELLS = 160  # across
@@ -77,6 +78,15 @@ def shows(sight: Sight, earlier: Iterable[Sight]) -> bool:
         if np.abs(seen / seen.max() - wanted / wanted.max()).max() > _HUE_PLAY:
             return False
     return all(_is_in_order(sight, other) for other in earlier)
+
+
+def is_usual(sight: Sight, earlier: Iterable[Sight]) -> bool:
+    """Whether a lit grey lies below white as it does on most displays."""
+    white = next((each.level for each in earlier if each.code == (255, 255, 255)), None)
+    if not (white and sight.level and is_grey(sight.code) and _DIMMEST_HUE <= sight.code[0] < 230):
+        return True
+    gamma = np.log(sight.level / white) / np.log(sight.code[0] / 255)
+    return bool(_USUAL_GAMMAS[0] <= gamma <= _USUAL_GAMMAS[1])
 
 
 def can_confirm(sight: Sight) -> bool:

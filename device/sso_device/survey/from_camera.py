@@ -13,7 +13,7 @@ from sso_device.station.controls import SILENCE, Controls
 from sso_device.station.settling import patience
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.waiting import CancelledError
-from sso_device.survey.confirming import Colours, Sight, are_in_one_place, shows, sight_of
+from sso_device.survey.confirming import Colours, Sight, are_in_one_place, is_grey, shows, sight_of
 from sso_device.survey.judging import FULL_SWEEP, for_flicker, judged, judged_flicker, unmeasured
 from sso_device.survey.recording import Kept, record
 from sso_device.survey.result import StepResult
@@ -33,11 +33,15 @@ class FromCamera:
         self, controls: Controls, tell: Callable[[str], None], folder: Path | None = None
     ) -> None:
         self._controls, self._station = controls, controls.station
-        self._tell, self._folder = tell, folder
+        self._tell, self._folder, self._colour = tell, folder, controls.settings.colour
 
     def take(self, step: Step, earlier: Sequence[Sight]) -> StepResult:
         """Within `Controls.surveying`."""
         try:
+            # A camera's matrix may leave a primary no light, so those go by lightness alone.
+            colour = self._colour if is_grey(step.code) else None
+            if bool(colour) != bool(self._station.settings.colour):
+                self._station.restart(replace(self._station.settings, colour=colour))
             return (self._dark if step.is_dark else self._lit)(step, earlier)
         except CancelledError:
             raise

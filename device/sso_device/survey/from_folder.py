@@ -14,7 +14,7 @@ from sso_device.station.adjustments import Adjustments
 from sso_device.station.assembly import set_up
 from sso_device.station.readings import readings
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey.confirming import Colours, Sight, are_in_one_place
+from sso_device.survey.confirming import Colours, Sight, are_in_one_place, is_grey
 from sso_device.survey.judging import for_flicker, judged, judged_flicker, unmeasured
 from sso_device.survey.recording import CALIBRATION
 from sso_device.survey.result import StepResult
@@ -72,12 +72,12 @@ class FromFolder:
             scenes, doubts = self._scenes(step.pattern, step.limit), list[str]()
             if not step.is_dark:
                 self._lit += [scenes[-1][0]] * bool(scenes[-1][0].measured)
-            elif not all(each.measured for each, _ in scenes) or STAND in self._folders:
+            elif not all(each.measured for each, _ in scenes):
                 scenes, doubts = self._in_a_lit_pose(step) or (scenes, [])
+            results = [judged(step, *scene, earlier, doubts) for scene in reversed(scenes)]
         except InputError as error:
             return unmeasured(step, error)
-        worst = max(reversed(scenes), key=lambda each: _SEVERITY[each[0].live.verdict or "pass"])
-        return judged(step, *worst, earlier, doubts)
+        return max(results, key=lambda each: _SEVERITY[each.verdict])
 
     def _in_a_lit_pose(self, step: Step) -> tuple[list[Scene], list[str]] | None:
         """It is trusted if the nearest lit patterns, or the frames in `stand`, agree on it."""
@@ -101,6 +101,8 @@ class FromFolder:
     ) -> list[Scene]:
         """The last reading of each average in that folder."""
         settings = replace(self._settings, source=str(self._folders[name]), limit=limit)
+        if any(step.pattern == name and not is_grey(step.code) for step in self.steps):
+            settings = replace(settings, colour=None)  # A camera's matrix may leave blue no light.
         settings, scenes = replace(settings, average=average or settings.average), list[Scene]()
         with ExitStack() as stack:
             camera, pipeline = set_up(settings, stack, stage=stage)

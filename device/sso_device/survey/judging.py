@@ -14,7 +14,7 @@ from sso_device.flicker.capture import Viewer
 from sso_device.measuring.provenance import Measured
 from sso_device.measuring.verdict import NOISE_MARGIN, judge
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey.confirming import Colours, Sight, can_confirm, shows, sight_of
+from sso_device.survey.confirming import Colours, Sight, can_confirm, is_usual, shows, sight_of
 from sso_device.survey.result import PanelDefect, StepResult
 from sso_device.survey.sequence import WHITE, Step
 from sso_edge.common import warning
@@ -29,6 +29,7 @@ from sso_edge.waveform.flicker import Flicker
 
 FULL_SWEEP = 0.9
 _FAINTEST_LISTED = 0.75  # JND. What is left of a sweep's correction can read 0.5.
+_LIT_ROOM = 0.3  # of a dark pattern's light, round the frame's edges
 _MOST_DRIFT = 0.05  # between two steps of one pattern
 _AS_FAR_AS_THE_VIEWER = 0.8
 _BRIGHT_DISPLAY = 1000  # cd/m². Flicker shows more in brighter light, so this errs high.
@@ -57,6 +58,9 @@ def judged(
     is_near = (conditions["camera_distance"] or 0) < _AS_FAR_AS_THE_VIEWER * _viewer(snapshot)
     if step.is_dark and is_near and (live.sweep or 0) < FULL_SWEEP:
         codes = [warning.GLOW, *(code for code in codes if code != warning.VIEW_ANGLE)]
+    assert measured.view
+    if step.is_dark and measured.view.surround > _LIT_ROOM * measured.test.image.mean():
+        codes.insert(0, warning.ROOM_LIGHT)
     lower, noise = live.jnd_lower, NOISE_MARGIN * (live.noise_floor or 0)
     if {warning.GLOW, warning.UNCALIBRATED} & {*codes}:
         lower = min(lower, max(0, _local_jnd(measured) - noise))
@@ -111,9 +115,11 @@ def judged_flicker(step: Step, found: Flicker, doubts: Sequence[str] = ()) -> St
 def _of_the_light(step: Step, sight: Sight, earlier: Sequence[Sight]) -> list[str]:
     before = next((each.level for each in earlier if each.code == step.code), None)
     least, candelas = step.least_luminance, sight.luminance
+    is_shown = shows(sight, earlier)
     found = {
-        warning.WRONG_PATTERN: not shows(sight, earlier),
+        warning.WRONG_PATTERN: not is_shown,
         warning.PATTERN_UNCONFIRMED: not can_confirm(sight),
+        warning.UNUSUAL_LEVEL: is_shown and not is_usual(sight, earlier),
         warning.DIMMED: before and sight.level and abs(sight.level / before - 1) > _MOST_DRIFT,
         warning.NO_LUMINANCE: least and candelas is None,
         warning.TOO_DIM: least and candelas is not None and candelas < least,

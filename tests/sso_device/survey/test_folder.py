@@ -18,7 +18,8 @@ EVEN, SPOT = np.ones((200, 320)), spot((200, 320), 220, 70, 8, -0.08)
 def shoot(name, level, screen=EVEN, *, shift=0, room=0.0, colour=(1, 1, 1), frames=2):
     """The exposure is the one that suits the panel's `level`."""
     rng, (red, green, blue) = np.random.default_rng(0), colour
-    light = gaussian_filter(np.roll(np.pad(screen, 80, constant_values=room), shift, 1), 0.6)
+    margins = (np.subtract((360, 480), screen.shape) // 2)[:, None]
+    light = gaussian_filter(np.roll(np.pad(screen, margins, constant_values=room), shift, 1), 0.6)
     light = light * np.tile([[red, green], [green, blue]], (180, 240))
     Path("unit", name).mkdir(parents=True, exist_ok=True)
     for number in range(frames):
@@ -95,11 +96,34 @@ def test_another_pattern_or_a_dimmed_one_never_passes(cli, name, level, colour, 
 )
 def test_black_with_no_outline_takes_the_pose_of_its_neighbours(cli, screen, shift, verdict):
     shoot("white", 1)
-    shoot("black", 0.001, screen, room=1)
+    shoot("black", 0.001, np.pad(screen, ((60, 60), (20, 20)), "edge"))  # Its bezel is as bright.
     shoot("white-again", 1, shift=shift)
     result = cli(SURVEY)
     assert verdicts(result)[1]["black"] == verdict
     assert ("needs_stand" in codes(result, "black")) == bool(shift)
+
+
+@pytest.mark.parametrize("screen", [EVEN, SPOT])
+def test_black_in_a_lit_room_has_no_verdict_and_no_contrast_ratio(cli, screen):
+    for name, level, room in (("white", 1, 0), ("black", 0.001, 1), ("white-again", 1, 0)):
+        shoot(name, level, screen if room else EVEN, room=room)
+    result = cli(SURVEY)
+    assert (verdicts(result)[0], result.records[0]["contrast_ratio"]) == ("cannot tell", None)
+    assert "room_light" in codes(result, "black")
+
+
+def test_every_scene_in_a_steps_folder_counts(cli):
+    shoot("white", 1)
+    shoot("grey", 0.2, frames=4)
+    shoot("grey", 1, colour=(1, 0.02, 0.02))  # over the first two
+    assert "wrong_pattern" in codes(cli(SURVEY), "grey")
+    shoot("dark-grey", 0.12)
+    assert "unusual_level" in codes(cli(SURVEY), "dark-grey")
+
+
+def test_a_primary_is_measured_with_colour_too(cli):
+    shoot("blue", 1, colour=(0.02, 0.02, 1))
+    assert verdicts(cli(SURVEY, "--colour"))[0] == "pass"
 
 
 def test_what_could_be_glow_is_not_failed(cli):
