@@ -38,7 +38,9 @@ img { max-width: 100% }
 .beside { display: flex; flex-wrap: wrap; gap: 0 2em; align-items: start }
 .beside > * { flex: 1 1 18em; min-width: 0 }
 .grid td { text-align: right; font-variant-numeric: tabular-nums; padding: .25em .5em }
-@media print { body { font-size: 10pt; margin: 0; max-width: none }
+@page { margin: 12mm }
+@media print { body { font-size: 8.5pt; margin: 0; max-width: none }
+  h2, p { margin: .4em 0 } td, .grid td { padding-block: .1em } section { margin-top: .8em }
   section { break-inside: avoid } }
 """
 
