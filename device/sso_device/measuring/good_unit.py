@@ -84,8 +84,17 @@ class GoodUnit:
             return planes, [warning.UNREGISTERED] * bool(is_rich or view.corners is None)
         scale = np.float32(image.mean() / test.mean())
         is_far = drift(matrix, test.shape) > MOST_DRIFT * min(self.ppd)
-        laid = (laid_on(a, matrix, b * scale) for a, b in zip(planes, tests, strict=True))
+        laid = [laid_on(a, matrix, b * scale) for a, b in zip(planes, tests, strict=True)]
+        if view.corners is not None and _misfit(laid[0], test) > _misfit(image, test):
+            return planes, []  # It has lined up the fall-off, which moves with the camera.
         return [np.maximum(each, 0) for each in laid], [warning.UNCOVERED] * is_far
+
+
+def _misfit(one: Array, other: Array) -> float:
+    """The mean square of the difference in their detail, apart from grain and wide shading."""
+    apart = shrunk(one, 4) / one.mean() - shrunk(other, 4) / other.mean()
+    detail = cv2.blur(apart, (3, 3)) - cv2.blur(apart, (15, 15))
+    return float(np.mean(detail[7:-7, 7:-7] ** 2 if min(detail.shape) > 28 else detail**2))
 
 
 def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
