@@ -16,13 +16,13 @@ def aligned(rows: Sequence[Sequence[str]], left: int | None = None) -> list[str]
 
 
 @contextmanager
-def progress(label: str, *, wanted: bool = True) -> Iterator[Callable[[float], None]]:
+def progress(label: str) -> Iterator[Callable[[float], None]]:
     """A bar on standard error, if that is a terminal. Tell it the share that is done."""
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress, TimeElapsedColumn
 
-    console, is_shown = Console(stderr=True, soft_wrap=True), wanted and sys.stderr.isatty()
+    console, is_shown = Console(stderr=True, soft_wrap=True), sys.stderr.isatty()
     with Progress(
         *Progress.get_default_columns()[:3],
         TimeElapsedColumn(),

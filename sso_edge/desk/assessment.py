@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from PIL.PngImagePlugin import PngInfo
 
 from sso_edge.common.files import (
     SIGNATURE,
@@ -16,6 +15,7 @@ from sso_edge.common.files import (
 from sso_edge.desk import heatmap, record, report, timeline, words
 from sso_edge.desk.result import Result
 from sso_edge.images.folders import is_no_users_picture
+from sso_edge.images.formats.png import signed_png
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +24,7 @@ class Assessment(Result):
 
     def save_heatmap(self, path: PathLike) -> None:
         """A PNG of the map over the image, with the defects numbered."""
-        file, text = io.BytesIO(), PngInfo()
-        text.add_text("Comment", SIGNATURE)
-        heatmap.draw_heatmap(self).save(file, "PNG", pnginfo=text)
-        _save(path, file.getvalue())
+        _save(path, signed_png(heatmap.draw_heatmap(self)))
 
     def save_map(self, path: PathLike) -> None:
         """`map` as a float32 `.npy` file."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
+from sso_edge.common.meaning import SEVERITY
 from sso_edge.desk.assess import assess
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.clip import assess_clip, is_clip
@@ -17,7 +18,6 @@ from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.desk.subject import Source, Subject, load_pages
 
 _BACKGROUNDS = (1, 0.005)  # white, and a monitor's black in a lit room
-_SEVERITY = {None: 0, "pass": 0, "cannot tell": 1, "fail": 2}
 
 Frames = Iterator[tuple[int, Subject, Subject | None]]  # each pair, after the number of them
 
@@ -82,7 +82,7 @@ def _worst(
         except InputError as error:
             raise InputError(f"{error}{f' (in frame {frame})' * (count > 1)}") from None
         warnings |= dict.fromkeys(result.warnings)
-        worst = max(worst or result, result, key=lambda r: (_SEVERITY[r.verdict], r.jnd))
+        worst = max(worst or result, result, key=lambda r: (SEVERITY[r.verdict], r.jnd))
         tell((frame + 1) / count)
     assert worst
     stills = f"{worst.frames} frames, each as a still picture; " * (worst.frames > 1)

@@ -18,8 +18,8 @@ from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.images.encoding import SDR_WHITE
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.picture import Image
-from sso_edge.images.raster import luminance, require_size, tristimulus
-from sso_edge.images.reader import light_of, raster_of, read_images
+from sso_edge.images.raster import luminance, raster_of, require_size, tristimulus
+from sso_edge.images.reader import light_of, read_images
 from sso_edge.vision.display import Display
 
 _RAW_BLOCK = 4  # samples a side, in the small copy of a raw frame

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_edge.common.arrays import Array, block_means, size_text
+from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.errors import InputError
 
 BAYER_ORDERS = ("RGGB", "GRBG", "GBRG", "BGGR")
@@ -61,6 +62,11 @@ class Region(NamedTuple):
         """Where it lies once the samples are binned."""
         x, y, width, height = (value // binning for value in self)
         return slice(y, y + height), slice(x, x + width)
+
+
+def raster_of(light: Array) -> Raster:
+    """From an array of luminance or XYZ."""
+    return Raster(luminance_of(light), xyz=light if light.ndim == 3 else None)
 
 
 def cropped(raster: Raster, region: Region) -> Raster:

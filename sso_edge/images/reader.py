@@ -13,7 +13,7 @@ import tifffile
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
-from sso_edge.common.colorimetry import as_xyz, luminance_of
+from sso_edge.common.colorimetry import as_xyz
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import PathLike, read_bytes
 from sso_edge.common.units import MID_GREY
@@ -74,11 +74,6 @@ def light_of(raster: Raster) -> Array:
     """XYZ if it has colours, and else luminance."""
     xyz = tristimulus(raster, dtype=np.float64)
     return luminance(raster, dtype=np.float64) if xyz is None else xyz
-
-
-def raster_of(light: Array) -> Raster:
-    """From an array of luminance or XYZ."""
-    return Raster(luminance_of(light), xyz=light if light.ndim == 3 else None)
 
 
 def read_image(path: PathLike, **options: Any) -> Image:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from sso_edge.common.arrays import Array, block_means
-from sso_edge.common.colorimetry import D65, as_xyz, lightness
+from sso_edge.common.colorimetry import D65, as_xyz, lab, lightness
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.observer import Observer
 
@@ -99,5 +99,4 @@ def _grain(shifts: Array, apart: int) -> float:
 
 
 def _a_b(xyz: Array) -> Array:
-    x, y, z = np.moveaxis(lightness(xyz / D65), 2, 0)
-    return np.array([500 / 116 * (x - y), 200 / 116 * (y - z)])
+    return np.moveaxis(lab(xyz, D65), 2, 0)[1:]

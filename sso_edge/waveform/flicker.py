@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import scipy  # Its parts load when first used, so `live` starts without them.
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
@@ -194,7 +194,7 @@ def _without_noise(light: Array, cycle: spectrum.Cycle, frequency: float) -> Arr
         math.sqrt(noise / len(light)), np.median(steps) / light.mean()
     ) < 0.002 * np.ptp(cycle.shape):
         return light[: len(cycle.rest)] / light.mean()
-    shape = ndimage.median_filter(cycle.shape, len(cycle.shape) // 80 * 2 + 1, mode="wrap")
+    shape = scipy.ndimage.median_filter(cycle.shape, len(cycle.shape) // 80 * 2 + 1, mode="wrap")
     phases = np.arange(len(cycle.rest)) * frequency % 1
     clear = np.fft.irfft(rest * (power > (math.log(len(light)) + 8) * noise), len(cycle.rest))
     return shape[np.minimum((phases * len(shape)).astype(int), len(shape) - 1)] + clear
@@ -222,7 +222,7 @@ class Components:
             rest = self.power.mean(axis=0).clip(0)
             total = rest + np.bincount(nearest, power, len(rest))
             moment = rest * self.hertz + np.bincount(nearest, power * hertz, len(rest))
-            smooth = ndimage.gaussian_filter1d(total, 0.5)
+            smooth = scipy.ndimage.gaussian_filter1d(total, 0.5)
             starts = np.flatnonzero(
                 np.r_[True, (smooth[1:-1] <= smooth[:-2]) & (smooth[1:-1] < smooth[2:])]
             )

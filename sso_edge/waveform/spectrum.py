@@ -8,10 +8,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import ndimage
-from scipy.fft import next_fast_len, rfft
-from scipy.optimize import minimize_scalar
-from scipy.special import gammainccinv
+import scipy  # Its parts load when first used, so `live` starts without them.
 
 from sso_edge.common.arrays import Array
 
@@ -46,7 +43,7 @@ def tapered_power(signals: Array, length: int | None = None) -> Array:
     """For each row, the squared amplitude that a sine would have at each frequency of an FFT."""
     window = np.hanning(signals.shape[-1] + 2)[1:-1]
     centred = signals - (signals @ window / window.sum())[..., None]
-    return np.abs(rfft(centred * window, length) * (2 / window.sum())) ** 2
+    return np.abs(scipy.fft.rfft(centred * window, length) * (2 / window.sum())) ** 2
 
 
 def noise_power(power: Array) -> float:
@@ -57,13 +54,15 @@ def noise_power(power: Array) -> float:
 def strongest(signals: Array, least_cycles: float) -> tuple[Peak | None, float]:
     """In rows of one length. With it, the amplitude of anything too slow to make so many cycles."""
     count = signals.shape[-1]
-    length = next_fast_len(_PADDING * count)
+    length = scipy.fft.next_fast_len(_PADDING * count)
     powers = np.atleast_2d(tapered_power(signals, length))
     noises = np.median(powers, axis=1) + _LEAST_AMPLITUDE**2
     weights = 1 / noises / np.sum(1 / noises)
     power, rows = weights @ powers, len(powers)
     # In a mean of so many rows, noise seldom rises further than this over its median.
-    reach = gammainccinv(rows, _FALSE_ALARMS / count) / gammainccinv(rows, 0.5)
+    reach = scipy.special.gammainccinv(rows, _FALSE_ALARMS / count) / scipy.special.gammainccinv(
+        rows, 0.5
+    )
     floor = max(reach * np.median(power), _LEAST_AMPLITUDE**2)
     first = math.ceil(least_cycles * length / count)
     slow = math.sqrt(power[:first].max()) * (power[:first].max() > floor)
@@ -109,7 +108,9 @@ def refined(signals: Array, frequency: float, reach: float = 0.3) -> float:
     tried = frequency * step * count + np.linspace(-reach, reach, 13)
     best = float(min(tried, key=misfit))
     bounds = best - reach / 6, best + reach / 6
-    found = minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-6})
+    found = scipy.optimize.minimize_scalar(
+        misfit, bounds=bounds, method="bounded", options={"xatol": 1e-6}
+    )
     return float(found.x) / count / step
 
 
@@ -141,7 +142,7 @@ def _without_aliasing(signal: Array, phases: Array, frequency: float) -> Array:
     steps, places = np.unique((phases * _FINE_PHASES).astype(int), return_inverse=True)
     means = np.bincount(places, signal) / np.bincount(places)
     # Over a whole sample's width, so that a slow change does not pass for part of the cycle.
-    usual = ndimage.median_filter(means, int(len(steps) * frequency) | 1, mode="wrap")
+    usual = scipy.ndimage.median_filter(means, int(len(steps) * frequency) | 1, mode="wrap")
     rest = signal - usual[places]
     is_astray = np.abs(rest) > np.ptp(usual) / 8
     jumps = np.abs(np.roll(usual, 1) - np.roll(usual, -1)) > np.ptp(usual) / 4

@@ -179,12 +179,14 @@ def _ask(question: str) -> str:
 
 
 def _conclude(survey: "Survey", arguments: argparse.Namespace) -> None:
+    from sso_device.survey.result import ratio_text
+
     result = survey.result
     if arguments.json:
         print(json.dumps(result.to_dict(), allow_nan=False))
         return
     lines = [f"{result.verdict.upper()}. {result.summary()}", *map(warning.line, result.warnings)]
     if ratio := result.contrast_ratio:
-        lines.append(f"Contrast ratio {float(f'{ratio:.2g}'):.0f}:1.")
+        lines.append(f"Contrast ratio {ratio_text(ratio)}.")
     lines += [f"The report is {arguments.report}."] * bool(arguments.report)
     print(*lines, sep="\n  ")

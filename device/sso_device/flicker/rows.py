@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from sso_device.cameras.linearity import BLACK_PLAY
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
@@ -16,7 +17,6 @@ from sso_edge.waveform.flicker import Components, Flicker, hertz_text, rated
 _LEAST_CYCLES, _LEAST_ROWS = 1.5, 64
 _LEAST_KEPT = 0.1  # of an amplitude, by an exposure, for it to be undone
 _LONG = 6  # times the shortest exposure. Such a frame is for the picture.
-_BLACK_PLAY = 0.002  # of the range, by which a stated black may be out
 _MOST_HARMONICS, _ROUNDS, _STEPS = 60, 12, 1000
 _BLOCK, _MOST_MISFIT = 16, 0.15  # rows; and a share of the bands that were fitted
 _LEAST_AMPLITUDE, _SLOW = 0.003, 0.02  # of the mean: the faintest bands, and a change of level
@@ -139,7 +139,7 @@ def _over_the_level(frames: Sequence[Rows], is_short: Array) -> tuple[Array, Arr
         group = exposures[:, 0] == exposure
         level, expected = means[group].mean(), exposure * picture.mean()
         is_exact = all(each.is_exact for each in frames if each.exposure == exposure)
-        if not is_short.all() and is_exact and abs(level - expected) < _BLACK_PLAY + 0.3 * expected:
+        if not is_short.all() and is_exact and abs(level - expected) < BLACK_PLAY + 0.3 * expected:
             levels[group] += expected - level
         elif level > 0:
             exposures[group] = level / picture.mean()

@@ -187,7 +187,7 @@ class Pipeline:
             colours=tuple(planes[1:]),
             is_one_colour=scene.has_unseen_colour is False,
         )
-        measured = Measured(view.model, test, light, reference, to_sensor, view.left_out, view)
+        measured = Measured(view.model, test, light, reference, to_sensor, view)
         self.provenance = Provenance(frame, correction.identity, measured)
 
         warnings, verdict = result.warnings, None

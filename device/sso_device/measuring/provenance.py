@@ -8,7 +8,6 @@ from sso_device.tracking.projection import Projection
 from sso_device.tracking.view import View
 from sso_edge.common.arrays import Array
 from sso_edge.models.model import Model
-from sso_edge.vision.left_out import LeftOut
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +19,7 @@ class Measured:
     light: Array = field(repr=False)  # the same as the model took it: luminance or XYZ
     reference: Array | None = field(repr=False)
     to_sensor: Projection = field(repr=False)  # from the model's pixels
-    left_out: LeftOut | None = None
-    view: View | None = field(default=None, repr=False)  # of the latest frame
+    view: View = field(repr=False)  # of the latest frame
 
 
 @dataclass(frozen=True, eq=False)

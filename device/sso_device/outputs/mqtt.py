@@ -122,7 +122,8 @@ class Publisher:
                     last = entry["id"]  # If the log cannot be written, it is not sent for ever.
                     self._log.mark_sent(entry)
                     last = 0
-                self._deliver_surveys()
+                if self._client.is_connected():
+                    self._deliver_surveys()
             if is_last_round:
                 return
             self._stop.wait(_POLL)
@@ -130,7 +131,7 @@ class Publisher:
     def _deliver_surveys(self) -> None:
         """Each as it now stands."""
         with LogReader(self._log.path, optional=True) as reader:
-            unsent = reader.surveys(unsent_only=True) if self._client.is_connected() else []
+            unsent = reader.surveys(unsent_only=True)
         for survey in (each for each in unsent if each != self._last_survey):
             if not self._send_surely("survey", json.dumps(survey)):
                 return

@@ -32,7 +32,7 @@ from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.files import make_parent, require_replaceable, short_digest
 from sso_edge.waveform.flicker import Flicker
 
-SILENCE = 20  # seconds without a sign of life. The first frame waits for a model to be built.
+_SILENCE = 20  # seconds without a sign of life. The first frame waits for a model to be built.
 _FOCUS_FAILURES = (warning.UNFOCUSED, warning.FOCUS_UNCHECKED)
 _NO_MOTOR = "This camera's lens has no motor: focus it by hand"
 LONGEST_LABEL = 200  # characters
@@ -251,6 +251,15 @@ class Controls:
                     with suppress(DeviceError, InputError):  # The station itself reports these.
                         station.restart(station.settings, lambda: None)
 
+    def next_after(self, snapshot: Snapshot | None) -> Snapshot:
+        """A later reading, for an action that is under way. A fault or a cancel is raised."""
+        station = self.station
+        later = station.after(snapshot, _SILENCE, station.pulse.cancelled.is_set)
+        station.pulse.obey_cancel()
+        if later is None or later.live.fault:
+            raise DeviceError((later and later.live.fault) or "no reading has come for 20 seconds")
+        return later
+
     def calibration(self) -> Standing:
         """How far the calibration of the camera in use has got."""
         if (sensor := self.station.sensor) is None:
@@ -271,7 +280,7 @@ class Controls:
             station.settings = new
             snapshot = station.latest
             while snapshot and snapshot.settings.limit != new.limit:  # so no old verdict follows
-                snapshot = station.after(snapshot, SILENCE)
+                snapshot = station.after(snapshot, _SILENCE)
         else:
             station.restart(new, focus=focus)
         self.held = None
@@ -293,12 +302,7 @@ class Controls:
         station, snapshot = self.station, self.station.latest
         epoch, found, first = station.renew(keep_average=not fresh), [warning.MOVING], None
         for _ in range(settling.patience(station.most_averaged)):
-            snapshot = station.after(snapshot, SILENCE, station.pulse.cancelled.is_set)
-            station.pulse.obey_cancel()
-            if snapshot is None or snapshot.live.fault:
-                raise DeviceError(
-                    (snapshot and snapshot.live.fault) or "no reading has come for 20 seconds"
-                )
+            snapshot = self.next_after(snapshot)
             if snapshot.epoch < epoch:
                 continue
             live, most = snapshot.live, station.most_averaged

@@ -181,8 +181,8 @@ def _outlines(measured: Measured) -> list[Array]:
     """Of the target and of the parts that are left out, in the model's pixels."""
     corners = outline(measured.model.spec.shape)
     lines = [np.concatenate([np.linspace(corners[i - 1], corners[i], 16) for i in range(4)])]
-    if measured.left_out:
-        mask = measured.left_out.mask.astype(np.uint8)
+    if measured.view.left_out:
+        mask = measured.view.left_out.mask.astype(np.uint8)
         lines += cv2.findContours(mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_TC89_L1)[0]
     return lines
 

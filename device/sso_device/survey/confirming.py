@@ -8,6 +8,7 @@ import numpy as np
 
 from sso_device.cameras.stage import Code
 from sso_device.station.snapshot import Snapshot
+from sso_device.survey.sequence import WHITE, is_grey
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, luminance_of
 from sso_edge.quality.uniformity import patches
@@ -82,7 +83,7 @@ def shows(sight: Sight, earlier: Iterable[Sight]) -> bool:
 
 def is_usual(sight: Sight, earlier: Iterable[Sight]) -> bool:
     """Whether a lit grey lies below white as it does on most displays."""
-    white = next((each.level for each in earlier if each.code == (255, 255, 255)), None)
+    white = next((each.level for each in earlier if each.code == WHITE), None)
     if not (white and sight.level and is_grey(sight.code) and _DIMMEST_HUE <= sight.code[0] < 230):
         return True
     gamma = np.log(sight.level / white) / np.log(sight.code[0] / 255)
@@ -116,8 +117,3 @@ def _is_in_order(*pair: Sight) -> bool:
 
 def _light(code: Code) -> Array:
     return (np.divide(code, 255) ** _GAMMA).clip(_BLACK)
-
-
-def is_grey(code: Code) -> bool:
-    """White and black are too."""
-    return min(code) == max(code)

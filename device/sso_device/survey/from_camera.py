@@ -9,17 +9,17 @@ from pathlib import Path
 
 from sso_device.cameras.camera import Frame
 from sso_device.cameras.stage import Code
-from sso_device.station.controls import SILENCE, Controls
+from sso_device.station.controls import Controls
 from sso_device.station.settling import patience
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.waiting import CancelledError
-from sso_device.survey.confirming import Colours, Sight, are_in_one_place, is_grey, shows, sight_of
+from sso_device.survey.confirming import Colours, Sight, are_in_one_place, shows, sight_of
 from sso_device.survey.judging import FULL_SWEEP, for_flicker, judged, judged_flicker, unmeasured
 from sso_device.survey.recording import Kept, record
 from sso_device.survey.result import StepResult
-from sso_device.survey.sequence import FLICKER, STAND, WHITE, Step
+from sso_device.survey.sequence import FLICKER, STAND, WHITE, Step, is_grey
 from sso_edge.common import warning
-from sso_edge.common.errors import DeviceError, InputError
+from sso_edge.common.errors import InputError
 
 OPERATOR_SECONDS = 120.0  # to show a pattern, or to find a stand
 _STILL_FRAMES, _STILL_PIXELS = 8, 1.0
@@ -137,13 +137,9 @@ class FromCamera:
 
     def _snapshots(self, seconds: float = math.inf) -> Iterator[Snapshot]:
         """There is always one."""
-        station, end = self._station, time.monotonic() + seconds
-        snapshot = station.latest
+        snapshot, end = self._station.latest, time.monotonic() + seconds
         while True:
-            snapshot = station.after(snapshot, SILENCE, station.pulse.cancelled.is_set)
-            station.pulse.obey_cancel()
-            if snapshot is None or snapshot.live.fault:
-                raise DeviceError((snapshot and snapshot.live.fault) or "no reading has come")
+            snapshot = self._controls.next_after(snapshot)
             yield snapshot
             if time.monotonic() > end:
                 return

@@ -14,16 +14,15 @@ from sso_device.station.adjustments import Adjustments
 from sso_device.station.assembly import set_up
 from sso_device.station.readings import readings
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey.confirming import Colours, Sight, are_in_one_place, is_grey
+from sso_device.survey.confirming import Colours, Sight, are_in_one_place
 from sso_device.survey.judging import for_flicker, judged, judged_flicker, unmeasured
 from sso_device.survey.recording import CALIBRATION
 from sso_device.survey.result import StepResult
-from sso_device.survey.sequence import FLICKER, STAND, Step, plain_name
+from sso_device.survey.sequence import FLICKER, STAND, Step, is_grey, plain_name
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
+from sso_edge.common.meaning import SEVERITY
 from sso_edge.images.folders import listed
-
-_SEVERITY = {"pass": 0, "cannot tell": 1, "fail": 2}
 
 Scene = tuple[Snapshot, Colours]
 
@@ -77,19 +76,18 @@ class FromFolder:
             results = [judged(step, *scene, earlier, doubts) for scene in reversed(scenes)]
         except InputError as error:
             return unmeasured(step, error)
-        return max(results, key=lambda each: _SEVERITY[each.verdict])
+        return max(results, key=lambda each: SEVERITY[each.verdict])
 
     def _in_a_lit_pose(self, step: Step) -> tuple[list[Scene], list[str]] | None:
         """It is trusted if the nearest lit patterns, or the frames in `stand`, agree on it."""
-        lit = self._lit[-1:]
+        later = (s.pattern for s in self.steps[self.steps.index(step) :] if not s.is_dark)
         if STAND in self._folders:
             lit = [each for each, _ in self._scenes(STAND, 1, average=1)]
-        later = (s.pattern for s in self.steps[self.steps.index(step) :] if not s.is_dark)
-        name = next((n for n in later if n != FLICKER and n in self._folders), None)
-        if name and STAND not in self._folders:
+        elif name := next((n for n in later if n != FLICKER and n in self._folders), None):
+            lit = self._lit[-1:]
             with suppress(InputError):  # Its own step will say why.
-                lit = [*lit, self._scenes(name, 1)[-1][0]]
-        elif STAND not in self._folders:
+                lit.append(self._scenes(name, 1)[-1][0])
+        else:
             lit = self._lit[-2:]
         if not (lit and lit[0].measured):
             return None

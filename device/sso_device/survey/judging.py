@@ -58,7 +58,6 @@ def judged(
     is_near = (conditions["camera_distance"] or 0) < _AS_FAR_AS_THE_VIEWER * _viewer(snapshot)
     if step.is_dark and is_near and (live.sweep or 0) < FULL_SWEEP:
         codes = [warning.GLOW, *(code for code in codes if code != warning.VIEW_ANGLE)]
-    assert measured.view
     if step.is_dark and measured.view.surround > _LIT_ROOM * measured.test.image.mean():
         codes.insert(0, warning.ROOM_LIGHT)
     lower, noise = live.jnd_lower, NOISE_MARGIN * (live.noise_floor or 0)
@@ -102,10 +101,10 @@ def for_flicker(viewer: Viewer) -> Viewer:
     return replace(viewer, luminance=viewer.luminance or _BRIGHT_DISPLAY)
 
 
-def judged_flicker(step: Step, found: Flicker, doubts: Sequence[str] = ()) -> StepResult:
+def judged_flicker(step: Step, found: Flicker) -> StepResult:
     """The verdict is on the band that a camera can see, which the result states."""
     assert found.jnd is not None
-    codes = [*doubts, *found.warnings]
+    codes = list(found.warnings)
     codes += [warning.STROBOSCOPIC] * (found.svm > (step.most_svm or math.inf))
     in_band = [code for code in codes if code != warning.SLOW_UNSEEN]
     verdict = judge(found.jnd, found.jnd, step.limit, in_band)
@@ -142,7 +141,7 @@ def _viewer(snapshot: Snapshot) -> float:
 
 
 def _conditions(snapshot: Snapshot, measured: Measured) -> dict[str, Any]:
-    assert snapshot.provenance and measured.view
+    assert snapshot.provenance
     spec, camera, live = measured.model.spec, measured.view.camera, snapshot.live
     raster, known = snapshot.provenance.frame.raster, snapshot.conditions()
     width = _viewer(snapshot) * math.radians(spec.width / spec.ppd[0])

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sso_device.survey.result import StepResult, SurveyResult
+from sso_device.survey.result import StepResult, SurveyResult, ratio_text
 from sso_edge.common import warning
 from sso_edge.common.files import SIGNATURE
 from sso_edge.desk import markup
@@ -61,7 +61,7 @@ def _row(each: StepResult) -> tuple[str, ...]:
 
 def _of_the_unit(result: SurveyResult) -> Iterator[str]:
     if ratio := result.contrast_ratio:
-        yield f"Contrast ratio at the centre: {float(f'{ratio:.2g}'):.0f}:1, with any room light."
+        yield f"Contrast ratio at the centre: {ratio_text(ratio)}, with any room light."
     if (deviation := result.contrast_deviation) is not None:
         yield f"Contrast deviation of grey over white, computed as ISO 14861: {deviation:.1%}."
     if result.is_recorded:

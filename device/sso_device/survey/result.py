@@ -20,6 +20,11 @@ FORMAT_VERSION = 1
 OF_THE_UNIT = (warning.SIMULATED, warning.UNCALIBRATED, warning.COLOUR_UNCALIBRATED)
 
 
+def ratio_text(ratio: float) -> str:
+    """To the two figures that a camera's black can bear."""
+    return f"{float(f'{ratio:.2g}'):.0f}:1"
+
+
 class PanelDefect(NamedTuple):
     """Its place is from the panel's top left."""
 

@@ -1,6 +1,5 @@
 """The steps of a survey: the usual ones, or those of a TOML file."""
 
-import io
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,14 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from PIL import Image
-from PIL.PngImagePlugin import PngInfo
 
 from sso_device.cameras.stage import Code
 from sso_device.settings import LiveSettings
 from sso_edge.common import units
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import (
-    SIGNATURE,
     decode_text,
     make_parent,
     marked,
@@ -25,6 +22,7 @@ from sso_edge.common.files import (
     write_atomically,
 )
 from sso_edge.common.settings import Settings, setting
+from sso_edge.images.formats.png import signed_png
 
 FORMAT_VERSION = 1
 WHITE: Code = (255, 255, 255)
@@ -69,6 +67,11 @@ class Step(Settings):
     def title(self) -> str:
         """For a sentence."""
         return self.pattern.replace("-", " ")
+
+
+def is_grey(code: Code) -> bool:
+    """White and black are too."""
+    return min(code) == max(code)
 
 
 def plain_name(name: str) -> str:
@@ -122,7 +125,7 @@ def _step(table: Mapping[str, Any]) -> Step:
     step = replace(step, pattern=name, code=step.code if "code" in table else PATTERNS[name])
     if name == FLICKER and (step.least_luminance or step.is_dark):
         raise InputError("flicker needs a lit pattern, and takes no least_luminance")
-    if step.least_luminance and min(step.code) != max(step.code):
+    if step.least_luminance and not is_grey(step.code):
         raise InputError("least_luminance is for white and greys, whose cd/m² the camera knows")
     if name != FLICKER and step.most_svm:
         raise InputError("most_svm is for the flicker step")
@@ -137,10 +140,7 @@ def write_patterns(steps: Sequence[Step], folder: Path, aspect: float) -> list[P
     for path in paths:
         require_replaceable(path, marked())
     for path, (_, code) in zip(paths, shown.values(), strict=True):
-        file, text = io.BytesIO(), PngInfo()
-        text.add_text("Comment", SIGNATURE)
-        Image.new("RGB", size, code).save(file, "PNG", pnginfo=text)
-        write_atomically(make_parent(path), file.getvalue())
+        write_atomically(make_parent(path), signed_png(Image.new("RGB", size, code)))
     return paths
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import checked_luminance
-from sso_edge.common.colorimetry import checked_xyz, luminance_of
+from sso_edge.common.colorimetry import checked_xyz
 from sso_edge.common.errors import InputError
 from sso_edge.images.light import checked_image
 from sso_edge.images.picture import Image
-from sso_edge.images.raster import Raster, require_size
+from sso_edge.images.raster import raster_of, require_size
 
 _ROUNDING = 1e-3  # of the greatest value. An array that goes further below zero is not light.
 
@@ -38,8 +38,7 @@ def decode_npy(data: bytes, colour: bool = False) -> Iterator[Image]:
     for page in array if is_stack and pages else [array]:
         if dtype.kind not in "biuf" or not page.size or page.ndim != 2:
             check(np.zeros(page.shape, dtype), "the array")  # It names any fault of shape or type.
-        light = page.astype(float)
-        raster = Raster(luminance_of(light), xyz=light if light.ndim == 3 else None)
+        raster = raster_of(page.astype(float))
         codes = (warning.MAYBE_ENCODED,) * (dtype == np.uint8)
         image = Image(raster, "NumPy array, linear", warnings=codes, pages=pages)
         yield checked_image(image, "the array", _ROUNDING)

@@ -1,5 +1,6 @@
 """PNG and animated PNG at their full depth, with their colour chunks."""
 
+import io
 import re
 import struct
 import zlib
@@ -8,9 +9,12 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
+from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError, require_extra
+from sso_edge.common.files import SIGNATURE
 from sso_edge.images.cicp import PQ, cicp_encoding
 from sso_edge.images.encoding import Encoding, Transfer, plain_encoding
 from sso_edge.images.formats.pillow import frame_count, open_with_pillow
@@ -168,3 +172,11 @@ def _gamma_encoding(chunks: Chunks, channels: int) -> Encoding:
         return plain_encoding(transfer)
     white_first = [value / 100_000 for value in struct.unpack(">8I", chunks[b"cHRM"])]
     return plain_encoding(transfer, white_first[2:] + white_first[:2])
+
+
+def signed_png(picture: Image.Image) -> bytes:
+    """One that is marked as sso-edge's own, so that a later run may replace it."""
+    file, text = io.BytesIO(), PngInfo()
+    text.add_text("Comment", SIGNATURE)
+    picture.save(file, "PNG", pnginfo=text)
+    return file.getvalue()

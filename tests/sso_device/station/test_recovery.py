@@ -109,7 +109,7 @@ def test_the_focus_outlasts_every_restart_until_it_is_asked_for(plug_in, monkeyp
 def test_a_slow_camera_keeps_the_watchdog_fed_and_its_scan_can_be_cancelled(plug_in, monkeypatch):
     beats = []
     monkeypatch.setattr(Watchdog, "beat", lambda _: beats.append(rig.scans))
-    monkeypatch.setattr(controls, "SILENCE", 0.5)
+    monkeypatch.setattr(controls, "_SILENCE", 0.5)
     rig = plug_in(full_scale_us=2e6, speed=40)
     running = Running(["--exposure", "0.8s", "--average", "1"])
     rig.speed = 1  # Each frame now takes longer than a silence may.
