@@ -20,6 +20,9 @@ from sso_edge.validation.table import read_table
 from sso_edge.validation.thresholds import Threshold, agreement, errors_db, without_offsets
 from sso_edge.vision import reference
 from sso_edge.vision.adaptation import Adaptation
+from sso_edge.vision.channels import LUMINANCE
+from sso_edge.vision.filters import wide_weight
+from sso_edge.vision.fourier import filter_by_csf
 from sso_edge.vision.geometry import working_grid
 
 # As castleCSF's notes on its data sets give them. The rest are round.
@@ -38,13 +41,16 @@ _STEP = 0.01
 def sensitivity(threshold: Threshold, constants: dict[str, float]) -> float:
     """The reference's, less the stages that do nothing on a flat background."""
     assert threshold.luminance
-    observer = Observer(adaptation=Adaptation(luminance=threshold.luminance, **constants))
+    eye = Adaptation(luminance=threshold.luminance, **constants)
+    observer = Observer(adaptation=eye)
     stimulus = threshold.draw()
     grid = working_grid(stimulus.signal.shape, stimulus.ppd, observer)
-    filtered = reference.filter_by_csf(stimulus.signal, grid, observer)
-    wide = reference.sum_under_wide_window(filtered, None, grid, observer)
+    filtered = filter_by_csf(stimulus.signal, grid, observer, LUMINANCE)
+    low = np.abs(reference.wide_samples(filtered, grid, observer)) ** observer.beta
+    wide = reference.sum_under_wide_window(low * wide_weight(eye), filtered.shape, grid, observer)
     energy = np.abs(filtered) ** observer.beta
-    return float(reference.sum_under_window(energy, wide, grid, observer).max())
+    narrow = reference.sum_under_window(energy, observer.wscale, grid, observer.window_edges)
+    return float(np.asarray(narrow + wide).max() ** (1 / observer.beta))
 
 
 def errors(thresholds: Sequence[Threshold], constants: dict[str, float]) -> Array:

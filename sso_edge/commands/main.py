@@ -52,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A file's name may not fit the terminal.
     try:
-        arguments, unknown = make_parser().parse_known_args(argv)
+        words = sys.argv[1:] if argv is None else argv
+        arguments, unknown = make_parser(words[0] if words else None).parse_known_args(words)
         if unknown:
             arguments.parser.reject(unknown)
         if not arguments.run:
@@ -88,8 +89,8 @@ def discard_output() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def make_parser() -> argparse.ArgumentParser:
-    """With no command, it lists them all."""
+def make_parser(wanted: str | None = None) -> argparse.ArgumentParser:
+    """With no command, it lists them all. If one is `wanted`, the rest are not imported."""
     # No abbreviated flags: a new flag would break the scripts that used one.
     parser = _Parser(
         prog="sso-edge",
@@ -101,7 +102,8 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"sso-edge {version('sso-edge')}")
     parser.set_defaults(parser=parser, run=None)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for entry in sorted(entry_points(group="sso_edge.commands"), key=lambda entry: entry.name):
+    entries = sorted(entry_points(group="sso_edge.commands"), key=lambda entry: entry.name)
+    for entry in [each for each in entries if each.name == wanted] or entries:
         module = entry.load()
         summary = module.__doc__
         command = commands.add_parser(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sso_edge.common.arrays import Array, checked_luminance
+from sso_edge.common.arrays import Array, checked_luminance, power
 from sso_edge.common.errors import InputError
 
 # CIE x and y of red, green, blue and white.
@@ -38,7 +38,8 @@ def as_xyz(image: Array) -> Array:
 
 def lightness(light: Array) -> Array:
     """CIE L*, from luminance over that of white."""
-    return np.where(light > 216 / 24389, 116 * np.cbrt(light) - 16, light * 24389 / 27)
+    root = power(np.abs(light), 1 / 3)
+    return np.where(light > 216 / 24389, 116 * root - 16, light * (24389 / 27))
 
 
 def lab(xyz: Array, white: Array) -> Array:

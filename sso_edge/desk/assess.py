@@ -32,9 +32,9 @@ from sso_edge.vision.defects import (
 )
 from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import PPD_RANGE, working_grid
-from sso_edge.vision.observer import adapted_to, in_time
+from sso_edge.vision.observer import Observer, adapted_to, in_time
 from sso_edge.vision.reading import Reading, is_at_an_edge, other_light
-from sso_edge.vision.reference import visibility
+from sso_edge.vision.reference import run_stages
 from sso_edge.vision.video import Moment
 
 _DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
@@ -220,7 +220,7 @@ def _defects(
 
 def _threshold_factor(reading: Reading, images: Images, ppd: tuple[float, float]) -> float | None:
     return threshold_factor(
-        lambda k: visibility(*images, _scaled(ppd, k), observer=reading.observer).jnd,
+        lambda k: _jnd(images, _scaled(ppd, k), reading.observer),
         reading.jnd,
         least=min(1, max(_DISTANCE_SOUGHT[0], viewing.LEAST_PPD / min(ppd))),
         most=min(_DISTANCE_SOUGHT[1], PPD_RANGE[1] / max(ppd)),
@@ -244,7 +244,7 @@ def _require_pass_in(
     if engine.has_reference and images[1] is None:  # It is inside a fixed model.
         doubt = "a fixed model cannot be tried in that light"
     else:
-        jnd = visibility(*images, ppd, observer=adapted_to(engine.observer, light)).jnd
+        jnd = _jnd(images, ppd, adapted_to(engine.observer, light))
         if jnd <= limit:
             return
         doubt = f"in that light it reads {jnd:.3g} JND"
@@ -252,6 +252,10 @@ def _require_pass_in(
         f"cannot tell: it passes at {engine.observer.luminance:.3g} cd/m², but the peak lies in "
         f"{light:.3g} cd/m² and {doubt}; measure that part alone, with --region"
     )
+
+
+def _jnd(images: Images, ppd: tuple[float, float], observer: Observer) -> float:
+    return run_stages(*images, working_grid(images[0].shape, ppd, observer), observer).jnd
 
 
 def _scaled(ppd: tuple[float, float], factor: float) -> tuple[float, float]:

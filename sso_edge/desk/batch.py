@@ -51,6 +51,7 @@ def run_jobs(jobs: list[Job], skipped: list[str], engine: Engine, output: Output
         shown = good.on(engine.display(is_picture=good.is_picture))
         if good.pages == 1:
             require_light(shown.luminance, f"the reference {shared}")
+        del shown
 
     def measure(job: Job, tell: Callable[[float], None]) -> Assessment:
         if job.error:

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import Array, block_means
+from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import as_xyz, lightness, luminance_of
+from sso_edge.common.lazy import cell_means, lazy
 from sso_edge.desk.photograph import shows_a_screen
 from sso_edge.desk.subject import Subject
 from sso_edge.vision.blind_spots import has_colour_change, has_stark_change, without_blotches
@@ -78,7 +79,7 @@ def of_blind_spots(
     white = white or float(ours.max()) or 1
     if theirs is not None and reading.jnd <= limit and observer.masking:
         code = warning.CHANGED_DETAIL if observer.chroma else warning.MASKED_DETAIL
-        codes += [code] * has_stark_change(ours / white, theirs / white, ppd, limit)
+        codes += [code] * has_stark_change(lazy(ours) / white, lazy(theirs) / white, ppd, limit)
     if observer.chroma or reading.jnd > limit:
         return codes
     if isinstance(reference, np.ndarray):  # It has no colours to compare.
@@ -113,8 +114,8 @@ def _differ_in_colour(
         return has_colour_change(
             ours, without_blotches(ours, small_ppd, observer), small_ppd, limit
         )
-    change = lightness(test.light / white) - lightness(reference.light / white)
-    rough = block_means(change**2, block, block)[: shape[0], : shape[1]][part]
+    one, other = ((lazy(each.light) / white).through(lightness) for each in (test, reference))
+    rough = cell_means((one - other) ** 2, block, block)[: shape[0], : shape[1]][part]
     return has_colour_change(ours, copies[1][part] / white, small_ppd, limit, rough)
 
 

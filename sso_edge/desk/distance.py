@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from functools import cache
 
-from scipy.optimize import brentq
-
 _TOLERANCE = 0.005  # octaves of distance
 
 
@@ -18,6 +16,7 @@ def threshold_factor(
     outwards until it fades. An invisible one is sought nearer, and then farther, since a wide cloud
     grows more visible as it shrinks. None if it is not found.
     """
+    from scipy.optimize import brentq  # It is slow to import.
 
     @cache
     def excess(octaves: float) -> float:

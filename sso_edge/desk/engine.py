@@ -1,6 +1,6 @@
 """What does the measuring: the reference, or an exported model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -14,20 +14,22 @@ from sso_edge.models.model import load_model, require_luminance_input
 from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN
 from sso_edge.vision.defects import Response
 from sso_edge.vision.display import Display
-from sso_edge.vision.geometry import ppd_text, same_ppd, working_grid
+from sso_edge.vision.geometry import Grid, ppd_text, same_ppd, working_grid
 from sso_edge.vision.observer import Observer, adapted_to, changed_parameters, observer_text
 from sso_edge.vision.reading import Reading
-from sso_edge.vision.reference import run_stages
+from sso_edge.vision.reference import Background, make_background, respond, run_stages, to_suit
 from sso_edge.vision.viewing import View
 
 
 @dataclass(frozen=True, eq=False)
 class Engine:
-    """The float64 reference."""
+    """The NumPy pipeline."""
 
     settings: DeskSettings
     observer: Observer
     has_reference: bool
+    # The latest reference and its branch, which its copies for other lights share.
+    _kept: list[tuple[Array, Background]] = field(default_factory=list, repr=False)
 
     @property
     def stored_encoding(self) -> str | None:
@@ -65,7 +67,9 @@ class Engine:
             working_grid(light.shape, (1, 1), replace(self.observer, border="none")).kept
         ]
         require_light(measured, "the image")
-        return replace(self, observer=adapted_to(self.observer, float(f"{measured.mean():.3g}")))
+        return replace(
+            self, observer=adapted_to(self.observer, float(f"{measured.mean(dtype=float):.3g}"))
+        )
 
     def view(self, shape: tuple[int, ...], aspect: float = 1) -> View:
         """How an image of `shape` is seen. `aspect` is a pixel's height over its width."""
@@ -76,7 +80,21 @@ class Engine:
     ) -> tuple[Reading, Response]:
         """The reading, and what is needed to find the defects."""
         response = Response(working_grid(test.shape, ppd, self.observer), self.observer)
-        return run_stages(test, reference, response.grid, self.observer, response), response
+        if reference is None:
+            return run_stages(test, None, response.grid, self.observer, response), response
+        background = self._background(to_suit(test, reference, self.observer), response.grid)
+        return respond(test, background, response), response
+
+    def _background(self, reference: Array, grid: Grid) -> Background:
+        """Many tests against one reference share its work."""
+        if not any(
+            (kept.grid, kept.observer, image.dtype) == (grid, self.observer, reference.dtype)
+            and np.array_equal(image, reference)
+            for image, kept in self._kept
+        ):
+            self._kept.clear()
+            self._kept.append((reference, make_background(reference, grid, self.observer)))
+        return self._kept[0][1]
 
     def __str__(self) -> str:
         changed = changed_parameters(self.observer)

@@ -24,8 +24,8 @@ def make_preview(light: Array) -> Array:
     small = block_means(light, block, block)
     white = np.percentile(luminance_of(small), 99.5) or small.max() or 1
     if small.ndim == 3:
-        small = small @ np.linalg.inv(SRGB_TO_XYZ).T
-    grey = linear_to_srgb(np.clip(small * (_PREVIEW_WHITE / white), 0, 1))
+        small = small @ np.linalg.inv(SRGB_TO_XYZ).T.astype(small.dtype)
+    grey = linear_to_srgb(np.clip(small * float(_PREVIEW_WHITE / white), 0, 1))
     zoom = min(max(longest, _SHORTEST_LONG_SIDE), _LONGEST) / longest
     height, width = (max(1, round(side * zoom)) for side in light.shape[:2])
     method = Image.Resampling.NEAREST if zoom > 1 else Image.Resampling.BOX

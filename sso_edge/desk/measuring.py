@@ -97,7 +97,8 @@ def _frames(
     references: Iterator[Subject] = iter([known] if known else [])
     if reference is not None and not (known and known.pages == 1):
         references = load_pages(reference, settings, "the reference array")
-    ours, theirs = next(tests), next(references, None)
+    ours, tests = _first(tests)
+    theirs, references = (None, references) if reference is None else _first(references)
     if theirs and len({ours.pages, theirs.pages} - {1}) > 1:
         raise InputError(
             f"{ours.name} has {ours.pages} frames but {theirs.name} has {theirs.pages}"
@@ -108,3 +109,9 @@ def _frames(
             ours = next(tests) if ours.pages > 1 else ours
             theirs = next(references) if theirs and theirs.pages > 1 else theirs
         yield count, ours, theirs
+
+
+def _first(pages: Iterator[Subject]) -> tuple[Subject, Iterator[Subject]]:
+    """And the rest. If there are none, the decoder and all that it holds are let go."""
+    first = next(pages)
+    return first, pages if first.pages > 1 else iter(())

@@ -95,6 +95,7 @@ def load_pages(
             colour=settings.sees_colour or has_panel or settings.selects,
             layer=settings.layer,
             keeps_gaps=not has_panel,
+            dtype=np.float32,
         )
     else:
         light = (checked_xyz if settings.sees_colour else checked_luminance)(source, name)
@@ -117,12 +118,14 @@ def _subject(image: Image, name: str, settings: DeskSettings) -> Subject:
         if warning.NO_SIGNAL in codes:
             raise InputError(f"{name} is too dark to measure: it holds only the sensor's noise")
         codes += (warning.COLOUR_UNCALIBRATED if raster.bayer else warning.MONOCHROME,) * colour
-        light = light_of(raster) if colour else luminance(raster, dtype=np.float64)
+        light = light_of(raster, np.float32) if colour else luminance(raster)
         small = tristimulus(raster, _RAW_BLOCK) if min(light.shape[:2]) >= _RAW_BLOCK else None
+    elif colour:  # The observer sees them for itself.
+        small = None
     elif small is not None and settings.selects:  # It is shrunk once its part is chosen.
         small = raster.samples if raster.xyz is None else raster.xyz
     elif small is not None:
-        small = small @ SRGB_TO_XYZ.T if small.shape[2] == 3 else small[..., 0]
+        small = small @ SRGB_TO_XYZ.T.astype(small.dtype) if small.shape[2] == 3 else small[..., 0]
     subject = Subject(
         name,
         light,

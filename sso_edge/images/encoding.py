@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.common.arrays import Array
+from sso_edge.common.arrays import Array, power
 from sso_edge.common.colorimetry import SRGB_PRIMARIES, SRGB_TO_XYZ, rgb_to_xyz
 from sso_edge.common.errors import InputError
 
@@ -43,7 +43,7 @@ def srgb_to_linear(level: Array) -> Array:
 
 def linear_to_srgb(light: Array) -> Array:
     """Its inverse, for light from 0 to 1."""
-    return np.where(light <= 0.0031308, light * 12.92, 1.055 * light ** (1 / 2.4) - 0.055)
+    return np.where(light <= 0.0031308, light * 12.92, 1.055 * power(light, 1 / 2.4) - 0.055)
 
 
 def checked_transfer(transfer: Any) -> Transfer | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import block_means
+from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.common.errors import InputError
 from sso_edge.images.encoding import Encoding, Transfer, in_words, plain_encoding, srgb_to_linear
@@ -30,19 +30,25 @@ def colour_block(shape: tuple[int, ...]) -> int:
 
 @np.errstate(invalid="ignore", over="ignore")  # What comes of these is a gap.
 def develop(
-    picture: Picture, transfer: Transfer | None, background: float, keeps_xyz: bool
+    picture: Picture, transfer: Transfer | None, background: float, keeps_xyz: bool, dtype: type
 ) -> Image:
-    """Transparent pixels are laid over a grey of luminance `background`."""
+    """Transparent pixels are laid over a grey of luminance `background`.
+
+    `dtype` is for a picture of whole-number levels. Floats may need the range of float64.
+    """
     own, used, source = _choose_encoding(picture, transfer)
-    light = np.empty(upright(picture.samples, picture.orientation).shape[:2])
-    block, row, colour = colour_block(light.shape), 0, []
+    shape = upright(picture.samples, picture.orientation).shape[:2]
+    light: Array = np.empty(shape, dtype if picture.maximum else float)
+    block, row, colour, xyz = colour_block(shape), 0, [], None
     weights = np.array(list(LUMINANCE_WEIGHTS.values()))
-    xyz = np.empty((*light.shape, 3)) if keeps_xyz and picture.samples.shape[2] > 1 else None
+    if keeps_xyz and picture.samples.shape[2] > 1:  # Each plane lies together, to be read quickly.
+        xyz = np.moveaxis(np.empty((3, *shape), light.dtype), 0, 2)
     for strip in linear_strips(picture, used, background, block):
+        part, planes = slice(row, row + len(strip)), np.moveaxis(strip, 2, 0)
         if xyz is not None:
-            xyz[row : row + len(strip)] = np.maximum(strip @ SRGB_TO_XYZ.T, 0)
-        light[row : row + len(strip)] = strip @ weights if strip.shape[2] == 3 else strip[..., 0]
-        colour.append(block_means(strip, block, block))
+            np.maximum(np.tensordot(SRGB_TO_XYZ, planes, 1), 0, out=np.moveaxis(xyz[part], 2, 0))
+        light[part] = np.tensordot(weights, planes, 1) if len(planes) == 3 else planes[0]
+        colour.append(block_means(strip, block, block).astype(light.dtype))
         row += len(strip)
     if picture.maximum:  # Only rounding, or a primary that is no real colour, goes below zero.
         np.maximum(light, 0, out=light)

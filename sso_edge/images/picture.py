@@ -87,17 +87,16 @@ def linear_strips(
     if picture.maximum and picture.maximum < 2**16 and not unmultiply:
         tables = [curve(np.arange(full + 1) / full) for curve in curves]
 
-    for strip in strips(-(-rows // multiple), columns * multiple):
-        part = slice(strip.start * multiple, strip.stop * multiple)
+    for part in strips(rows, columns, multiple):
         planes = [samples[part, :, i % channels] for i in range(len(curves))]
         if picture.alpha is not None:
             alpha = upright(picture.alpha, picture.orientation)[part].astype(float) / full
         if tables:
-            planes = [table[plane] for table, plane in zip(tables, planes, strict=True)]
+            planes = [table.take(plane) for table, plane in zip(tables, planes, strict=True)]
         else:
             scale = full * np.where(alpha > 0, alpha, 1) if unmultiply else full
             planes = [f(p.astype(float) / scale) for f, p in zip(curves, planes, strict=True)]
-        light = np.stack(planes, axis=2)
+        light = np.moveaxis(np.stack(planes), 0, 2)
         if encoding.mix:
             light = encoding.mix(light)
         if picture.alpha is not None:

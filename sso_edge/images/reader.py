@@ -59,7 +59,8 @@ def read_luminance(path: PathLike, *, transfer: Transfer | None = None) -> Array
 
 def read_xyz(path: PathLike, *, transfer: Transfer | None = None) -> Array:
     """The same as H×W×3 CIE 1931 XYZ, for the colour observer. A picture's white is D65."""
-    return as_xyz(light_of(read_image(path, transfer=transfer, colour=True).raster))
+    light = light_of(read_image(path, transfer=transfer, colour=True).raster)
+    return np.ascontiguousarray(as_xyz(light))
 
 
 def read_mask(path: PathLike) -> Array:
@@ -70,10 +71,10 @@ def read_mask(path: PathLike) -> Array:
     return light > light.max() / 2
 
 
-def light_of(raster: Raster) -> Array:
+def light_of(raster: Raster, dtype: type = np.float64) -> Array:
     """XYZ if it has colours, and else luminance."""
-    xyz = tristimulus(raster, dtype=np.float64)
-    return luminance(raster, dtype=np.float64) if xyz is None else xyz
+    xyz = tristimulus(raster, dtype=dtype)
+    return luminance(raster, dtype=dtype) if xyz is None else xyz
 
 
 def read_image(path: PathLike, **options: Any) -> Image:
@@ -90,10 +91,12 @@ def read_images(
     colour: bool = False,
     layer: str | None = None,
     keeps_gaps: bool = False,
+    dtype: type = np.float64,
 ) -> Iterator[Image]:
     """Each frame or page. Transparent pixels are laid over a grey of luminance `background`.
 
     `colour` keeps XYZ. An image that holds NaN is refused, unless the caller `keeps_gaps`.
+    `dtype` is that of the light in a picture of whole-number levels.
     """
     transfer, data = checked_transfer(transfer), b"" if is_video(path) else read_bytes(path)
     ignored = () if transfer in (None, "linear", 1) else (warning.TRANSFER_IGNORED,)
@@ -104,7 +107,7 @@ def read_images(
     def finished(each: Picture | Image) -> Image:
         each = replace(each, warnings=each.warnings + unread)
         if isinstance(each, Picture):
-            each = develop(each, transfer, background, colour)
+            each = develop(each, transfer, background, colour, dtype)
         else:
             each = replace(each, warnings=each.warnings + ignored)
         if each.gap and not keeps_gaps:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.common.lazy import Plane
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE
 from sso_edge.vision.channels import LUMINANCE, TRANSIENT
 from sso_edge.vision.flicker import flicker_sensitivity
@@ -80,7 +81,7 @@ def flickering_jnd(
     )
     grid = working_grid(test.shape, ppd, observer)
 
-    def transient(channel: str, difference: Array) -> dict[str, Array]:
+    def transient(channel: str, difference: Plane) -> dict[str, Plane]:
         return {TRANSIENT: difference} if channel == LUMINANCE else {channel: 0 * difference}
 
     sustained = run_stages(test, reference, grid, observer).map

@@ -11,10 +11,11 @@ from scipy import ndimage
 
 from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.colorimetry import D65, as_xyz, lab, lightness
+from sso_edge.common.lazy import Lazy
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.observer import Observer
 
-_OPTICS = 0.02  # degrees, σ of the eye's own blur
+_OPTICS = 0.05  # degrees, the scale of the eye's own blur
 _STARK = 20  # L*
 # Less will do if nothing beyond so many degrees differs by a quarter as much: a letter, or a word.
 _STARK_ALONE, _ALONE = {0.3: 5, 1: 10}, 4
@@ -26,11 +27,14 @@ _GRAIN = 3  # times the usual noise, which is granted too
 _WITH_LIGHTNESS, _MOST_WITH_LIGHTNESS, _WITH_DETAIL = 2.5, 4, 0.8
 
 
-def has_stark_change(test: Array, reference: Array, ppd: tuple[float, float], limit: float) -> bool:
+def has_stark_change(test: Lazy, reference: Lazy, ppd: tuple[float, float], limit: float) -> bool:
     """Whether a detail has turned from light to dark, or back. A mask would hide it by itself."""
-    sigma = np.multiply(ppd[::-1], _OPTICS)
-    ours, theirs = (ndimage.gaussian_filter(each, sigma, output="f4") for each in (test, reference))
-    change = np.abs(lightness(ours) - lightness(theirs))
+
+    def seen(image: Lazy) -> Lazy:
+        return blur(image, _OPTICS, (1 / ppd[1], 1 / ppd[0]), "confined").through(lightness)
+
+    change = np.asarray(seen(test))
+    abs(seen(reference) - change).into(change)
     row, column = np.unravel_index(change.argmax(), change.shape)
     greatest, leasts = float(change[row, column]), [_STARK]
     if min(_STARK_ALONE.values()) <= greatest and _is_mostly_kept(test, reference):
@@ -72,12 +76,15 @@ def has_colour_change(
     return False
 
 
-def _is_mostly_kept(test: Array, reference: Array) -> bool:
+def _is_mostly_kept(test: Lazy, reference: Lazy) -> bool:
     """A codec touches nearly every edge, and an edit leaves most of them exactly as they were."""
-    is_edge = np.abs(np.diff(reference, axis=1)) > _EDGE
-    is_touched = np.abs(test - reference) > 1e-5
-    touched = (is_touched[:, 1:] | is_touched[:, :-1]) & is_edge
-    return bool(touched.sum() < _MOST_TOUCHED * is_edge.sum())
+    edges = touched = 0
+    for part, rows in reference.in_strips():
+        is_edge = np.abs(np.diff(rows, axis=1)) > _EDGE
+        is_touched = np.abs(test.rows(part) - rows) > 1e-5
+        touched += np.count_nonzero((is_touched[:, 1:] | is_touched[:, :-1]) & is_edge)
+        edges += np.count_nonzero(is_edge)
+    return touched < _MOST_TOUCHED * edges
 
 
 def without_blotches(xyz: Array, ppd: tuple[float, float], observer: Observer) -> Array:
@@ -87,7 +94,7 @@ def without_blotches(xyz: Array, ppd: tuple[float, float], observer: Observer) -
     else:
         pitches = 1 / ppd[1], 1 / ppd[0]
         even = np.dstack(
-            [blur(xyz[..., i], observer.rscale, pitches, "confined") for i in range(3)]
+            [np.asarray(blur(xyz[..., i], observer.rscale, pitches, "confined")) for i in range(3)]
         )
     return xyz[..., 1:2] * even / np.maximum(even[..., 1:2], 1e-30)
 
@@ -99,4 +106,4 @@ def _grain(shifts: Array, apart: int) -> float:
 
 
 def _a_b(xyz: Array) -> Array:
-    return np.moveaxis(lab(xyz, D65), 2, 0)[1:]
+    return np.moveaxis(lab(xyz, D65.astype(xyz.dtype)), 2, 0)[1:]

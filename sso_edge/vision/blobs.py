@@ -6,6 +6,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -24,6 +25,11 @@ class Blob:
     box: tuple[slice, ...]
     region: Array  # within the box
     height: float
+
+    @cached_property
+    def cells(self) -> int:
+        """How many its region has."""
+        return int(self.region.sum())
 
     def positions(self, pitch: tuple[float, float]) -> Array:
         """Of a few hundred of its cells at most, in degrees."""
@@ -55,19 +61,24 @@ def is_halo(blob: Blob, stronger: Blob, pitch: tuple[float, float], window: floa
     """Whether `blob` is weak and near enough to be only the ring round `stronger`."""
     if blob.height >= _HALO * stronger.height:
         return False
-    gap = np.linalg.norm(blob.positions(pitch)[:, None] - stronger.positions(pitch), axis=2).min()
-    diameter = 2 * math.sqrt(stronger.region.sum() * math.prod(pitch) / math.pi)
-    return bool(blob.height < _HALO * stronger.height * math.exp(-gap / max(window, diameter)))
+    reach = max(window, 2 * math.sqrt(stronger.cells * math.prod(pitch) / math.pi))
+    farthest = reach * math.log(_HALO * stronger.height / blob.height)
+    sides = zip(blob.box, stronger.box, pitch, strict=True)
+    if (
+        math.hypot(*(max(0, a.start - b.stop, b.start - a.stop) * p for a, b, p in sides))
+        > farthest
+    ):
+        return False
+    gaps = np.linalg.norm(blob.positions(pitch)[:, None] - stronger.positions(pitch), axis=2)
+    return bool(gaps.min() < farthest)
 
 
 def are_concentric(one: Blob, other: Blob, pitch: tuple[float, float], window: float) -> bool:
     """As the contours are that 8 bits make of a faint cloud."""
-    corners = [
-        np.array([(side.start, side.stop) for side in h.box]).T * pitch for h in (one, other)
-    ]
-    size = max((stop - start).max() for start, stop in corners)
-    apart = np.linalg.norm(corners[0].mean(axis=0) - corners[1].mean(axis=0))
-    return bool(size <= _WIDEST_CONTOUR * window and apart <= size / 8)
+    sides = list(zip(one.box, other.box, pitch, strict=True))
+    size = max(max(a.stop - a.start, b.stop - b.start) * p for a, b, p in sides)
+    apart = math.hypot(*((a.start + a.stop - b.start - b.stop) / 2 * p for a, b, p in sides))
+    return size <= _WIDEST_CONTOUR * window and apart <= size / 8
 
 
 def joined(one: Blob, other: Blob) -> Blob:

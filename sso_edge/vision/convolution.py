@@ -1,103 +1,131 @@
 """The reference's Gaussian convolution: padded, confined (Eq. 2.8) or cyclic (Eq. 5c).
 
-The sums are taken directly. A Fourier transform would leave noise of 1e-16 of the peak everywhere,
-which the root in Eq. 18 raises to a visible level.
+The sums are taken directly. A Fourier transform would leave its rounding error everywhere, which
+the root in Eq. 18 raises to a visible level. A wide Gaussian is two narrower ones in a row, which
+meet on a coarse grid of knots, so the cost does not grow with its width.
 """
 
 import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sso_edge.common.arrays import Array, strips
+from sso_edge.common.lazy import Lazy, Plane, lazy
 from sso_edge.vision.filters import gaussian, gaussian_reach, gaussian_sum
 from sso_edge.vision.observer import Edges
 
-_KERNEL_TAIL = 1e-40
-_BLOCK_ROWS = 256
-# Of the scale, between knots. By Poisson's formula, sampling so finely errs by under 1e-16.
-_SPACING = 1 / 7
-_LEAST_SPACING, _MOST_KNOTS = 3, 800  # pixels. Otherwise knots would save nothing.
+# For each precision: the relative error of a weight, and the share of the peak that is dropped.
+_ACCURACY = {"float64": (1e-17, 1e-40), "float32": (3e-8, 1e-14)}
+_LEAST_SPACING = 2  # pixels. Closer knots would save nothing.
+_BAND = 32  # pixels
 
 
-def blur(image: Array, scale: float, pitches: tuple[float, float], edges: Edges) -> Array:
+class _Band(NamedTuple):
+    """The weights from some neighbouring knots to `_BAND` pixels."""
+
+    knots: slice | Array  # An array wraps round.
+    weights: Array  # [pixels, knots]
+
+
+@dataclass(frozen=True, eq=False)
+class _AxisBlur:
+    """Down the columns of an image. With no `knots`, its pixels serve and it needs no `gather`."""
+
+    knots: int | None
+    gathering: list[_Band]
+    spreading: list[_Band]  # the same, times each pixel's gain
+
+    def gather(self, parts: Iterable[tuple[slice, Array]], columns: int) -> Array:
+        """From the image's strips to the knots."""
+        assert self.knots
+        coarse = np.zeros((self.knots, columns), self.gathering[0].weights.dtype)
+        for part, rows in parts:
+            for place, knots, weights in _pieces(self.gathering, part):
+                coarse[knots] += weights.T @ rows[place]
+        return coarse
+
+    def spread(self, coarse: Array, part: slice) -> Array:
+        """From the knots to those rows of pixels."""
+        rows = np.empty((part.stop - part.start, coarse.shape[1]), coarse.dtype)
+        for place, knots, weights in _pieces(self.spreading, part):
+            np.matmul(weights, coarse[knots], out=rows[place])
+        return rows
+
+    def apply(self, image: Array) -> Array:
+        """The whole blur."""
+        whole = slice(0, len(image))
+        coarse = self.gather([(whole, image)], image.shape[1]) if self.knots else image
+        return self.spread(coarse, whole)
+
+
+def blur(image: Plane, scale: float, pitches: tuple[float, float], edges: Edges) -> Lazy:
     """Convolve with a Gaussian of unit gain. `scale` and `pitches` (y, x) are in degrees."""
-    level = 0 if edges == "padded" else image.min()  # Set aside, so a uniform field stays exact.
-    image = image - level
-    scales = [scale / pitch for pitch in pitches]
-    if edges != "cyclic" and all(map(_is_wide, scales, image.shape)):
-        (down, up), (across, back) = map(_halves, scales, image.shape, [edges] * 2)
-        image = up @ (down @ image @ across.T @ back.T)
-        image += level
-        return image
-    for pitch in pitches:  # The Gaussian is separable: do the rows, turn, and repeat.
-        rows, columns = image.shape
-        for strip in strips(columns, rows, least=_BLOCK_ROWS):
-            image[:, strip] = _blur_columns(image[:, strip], scale / pitch, edges)
-        image = image.T
-    image += level
-    return image
+    # The least value is set aside, so that a uniform field stays exact.
+    level = 0 if edges == "padded" or isinstance(image, Lazy) else image.min()
+    image = lazy(image) - level if level else lazy(image)
+    down, across = (
+        _axis_blur(length, scale / pitch, edges, image.dtype.name)
+        for length, pitch in zip(image.shape, pitches, strict=True)
+    )
+    half = down.gather(image.in_strips(), image.shape[1]) if down.knots else np.asarray(image)
+    for part in strips(len(half), half.shape[1], 4 * _BAND):
+        half[part] = across.apply(half[part].T).T
+    blurred = Lazy(image.shape, image.dtype, partial(down.spread, half))
+    return blurred + level if level else blurred
 
 
-def sum_under_gaussian(
-    samples: Array,
-    places: tuple[Array, Array],
-    shape: tuple[int, ...],
-    scale: float,
-    pitches: tuple[float, float],
-) -> Array:
-    """An image of `shape`: a Gaussian as high as each sample, at its pixel in `places` (y, x)."""
-    for at, length, pitch in zip(places, shape, pitches, strict=True):
-        summed, pixels = np.empty((length, samples.shape[1])), np.arange(length)
-        for strip in strips(length, len(at)):
-            summed[strip] = gaussian(np.subtract.outer(pixels[strip], at), scale / pitch) @ samples
-        samples = summed.T
-    return samples
+def _pieces(bands: list[_Band], part: slice) -> Iterable[tuple[slice, slice | Array, Array]]:
+    """For each band that `part` meets: where that is within it, its knots, and their weights."""
+    for top in range(part.start // _BAND * _BAND, part.stop, _BAND):
+        start, stop = max(top, part.start), min(top + _BAND, part.stop)
+        knots, weights = bands[top // _BAND]
+        yield slice(start - part.start, stop - part.start), knots, weights[start - top : stop - top]
 
 
-def _is_wide(scale: float, length: int) -> bool:
-    return scale * _SPACING >= max(_LEAST_SPACING, length / _MOST_KNOTS)
+@lru_cache(32)
+def _axis_blur(length: int, scale: float, edges: Edges, precision: str) -> _AxisBlur:
+    """`scale` is in pixels."""
+    (ripple, tail), is_cyclic = _ACCURACY[precision], edges == "cyclic"
+    if is_cyclic:
+        scale = min(scale, 4 * length)  # Any wider Gaussian also wraps to a constant.
+    # By Poisson's formula, sampling at `spacing` adds a ripple of 2·exp(-π (scale / 2·spacing)²).
+    spacing = scale / 2 / gaussian_reach(1, ripple / 2)
+    knots, first, width, gain = None, 0.0, scale, 1 / gaussian_sum(scale)
+    if spacing < _LEAST_SPACING:
+        spacing = 1
+    else:
+        first = 0 if is_cyclic else -gaussian_reach(scale / 2, ripple)
+        knots = math.ceil((length - 2 * first) / spacing) + (not is_cyclic)
+        spacing = length / knots if is_cyclic else spacing
+        width, tail = scale / math.sqrt(2), min(ripple / 10, math.sqrt(tail))
+        gain *= 2 * spacing / scale
+    count, reach, bands = knots or length, gaussian_reach(width, tail), []
+    for top in range(0, length, _BAND):
+        pixels = np.arange(top, min(top + _BAND, length)) - first
+        start, stop = math.floor((pixels[0] - reach) / spacing), (pixels[-1] + reach) // spacing + 1
+        near = np.arange(start, stop) if is_cyclic else np.arange(max(start, 0), min(stop, count))
+        weights = gaussian(np.subtract.outer(pixels, near * spacing), width)
+        weights[weights < tail] = 0
+        bands.append(_wrapped(near.astype(int), weights, count))
+
+    gains: Array = np.full((length, 1), gain)
+    if edges != "padded":
+        gains = 1 / _AxisBlur(knots, bands, bands).apply(np.ones((length, 1)))  # Eq. 2.8
+    spreading = [
+        _Band(near, (weights * gains[top : top + _BAND]).astype(precision))
+        for top, (near, weights) in zip(range(0, length, _BAND), bands, strict=True)
+    ]
+    bands = [_Band(near, weights.astype(precision)) for near, weights in bands if knots]
+    return _AxisBlur(knots, bands, spreading)
 
 
-def _halves(scale: float, length: int, edges: Edges) -> tuple[Array, Array]:
-    """A wide Gaussian is two narrower ones in a row, which meet on a coarse grid of knots."""
-    reach = gaussian_reach(scale / 2, 1e-17)
-    knots = np.arange(-reach, length + reach, scale * _SPACING)
-    there = gaussian(np.subtract.outer(knots, np.arange(length)), scale / math.sqrt(2))
-    there[there < _KERNEL_TAIL] = 0
-    if edges == "confined":
-        return there, there.T / (there.T @ there.sum(axis=1))[:, None]
-    return there, there.T * (2 * _SPACING / gaussian_sum(scale))
-
-
-def _blur_columns(image: Array, scale: float, edges: Edges) -> Array:
-    rows = len(image)
-    reach = math.ceil(gaussian_reach(scale, _KERNEL_TAIL))
-    if edges != "cyclic":
-        reach = min(reach, rows - 1)  # Farther taps would meet only zeros.
-    offsets = np.arange(-reach, reach + 1)
-    kernel: Array = gaussian(offsets, scale) / gaussian_sum(scale)
-    if edges == "cyclic":
-        if len(kernel) > rows:  # Taps that are a whole image apart meet the same pixel.
-            kernel = np.bincount((offsets + rows // 2) % rows, kernel)
-        return _pad_convolve_crop(kernel, image, wrap=True)
-    blurred = _pad_convolve_crop(kernel, image)
-    if edges == "confined":
-        blurred /= _pad_convolve_crop(kernel, np.ones((rows, 1)))
-    return blurred
-
-
-def _pad_convolve_crop(kernel: Array, image: Array, *, wrap: bool = False) -> Array:
-    """The patent's PCC down each column, for a symmetric kernel centred on `len(kernel) // 2`."""
-    rows, taps = len(image), len(kernel)
-    padding = ((taps // 2, (taps - 1) // 2), (0, 0))
-    padded = np.pad(image, padding, "wrap") if wrap else np.pad(image, padding)
-    # One product with shifted copies of the kernel gives a block of rows at a time.
-    block = min(rows, _BLOCK_ROWS)
-    shifted = sliding_window_view(np.pad(kernel, block - 1), taps + block - 1)[::-1].copy()
-    result = np.empty(image.shape)
-    for start in range(0, rows, block):
-        count = min(block, rows - start)
-        span = count + taps - 1
-        result[start : start + count] = shifted[:count, :span] @ padded[start : start + span]
-    return result
+def _wrapped(near: Array, weights: Array, count: int) -> _Band:
+    """Knots that are a whole image apart are the same knot."""
+    if near[0] >= 0 and near[-1] < count:
+        return _Band(slice(near[0], near[-1] + 1), weights)
+    knots = np.unique(near % count)
+    return _Band(knots, weights @ np.equal.outer(near % count, knots))

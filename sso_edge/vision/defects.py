@@ -10,12 +10,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import count, takewhile
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from sso_edge.common.arrays import Array, block_means
+from sso_edge.common.arrays import Array, block_means, power
 from sso_edge.common.colorimetry import as_xyz, uv
+from sso_edge.common.lazy import Lazy, Plane, lazy
 from sso_edge.vision import filters
 from sso_edge.vision.blobs import Blob, are_concentric, find_blobs, is_halo, joined
 from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN, TRANSIENT, YELLOW_VIOLET
@@ -67,7 +69,7 @@ class Response:
     contrasts: dict[str, Array] = field(init=False, default_factory=dict)  # by channel
     energies: dict[str, Array] = field(init=False, default_factory=dict)
     # These are summed over the channels.
-    possible: Array = field(init=False, default_factory=lambda: np.zeros(()))  # by their contrast
+    possible: Any = field(init=False, default=0)  # by their contrast
     wide_energy: Array | None = field(init=False, default=None)  # weighted, for the wide window
 
     @cached_property
@@ -75,51 +77,59 @@ class Response:
         """Of the masked differences."""
         return reduce(np.add, self.energies.values())
 
-    @property
+    @cached_property
     def cell(self) -> tuple[int, int]:
         """Working pixels in a cell, (y, x)."""
         y, x = (max(1, round(_CELL * self.observer.wscale / pitch)) for pitch in self.grid.pitch)
         return y, x
 
-    @property
+    @cached_property
     def pitch(self) -> tuple[float, float]:
         """Degrees in a cell, (y, x)."""
         return self.cell[0] * self.grid.y.pitch, self.cell[1] * self.grid.x.pitch
 
-    def __call__(self, stage: str, image: Array) -> None:
-        image = image[self.grid.y.inner, self.grid.x.inner]
+    def __call__(self, stage: str, image: Plane) -> None:
+        image = lazy(image)[self.grid.y.inner, self.grid.x.inner]
         channel = next((each for each in _NAMED if stage.startswith(each)), LUMINANCE)
         observer, kind = self.observer, LUMINANCE if channel == TRANSIENT else channel
         if stage == "adaptation":
-            self.adaptation = image[:: self.cell[0], :: self.cell[1]].astype(np.float32)
+            self.adaptation = np.asarray(image[:: self.cell[0], :: self.cell[1]])
         elif stage == channel + "contrast_difference":
-            cells = block_means(image, *self.cell).astype(np.float32)
-            self.contrasts[kind] = cells + self.contrasts.get(kind, 0)
+            means, energy = self._cells(image)
+            self.contrasts[kind] = means + self.contrasts.get(kind, 0)
             gain = filters.radial_csf(np.geomspace(0.01, 100, 200), observer, channel).max()
-            self.possible = self.possible + self._energy(image) * (2 * gain) ** observer.beta
+            self.possible = self.possible + energy * float(2 * gain) ** observer.beta
         elif stage == channel + "masked_difference":
-            self.energies[kind] = self._energy(image) + self.energies.get(kind, 0)
+            means, energy = self._cells(image)
+            self.energies[kind] = energy + self.energies.get(kind, 0)
             if eye := observer.adaptation:
-                low = blur(block_means(image, *self.cell), eye.wide_blur, self.pitch, "confined")
-                wide = filters.wide_weight(eye, channel) * np.abs(low) ** observer.beta
+                low = blur(means, eye.wide_blur, self.pitch, "confined")
+                wide = np.asarray(filters.wide_weight(eye, channel) * abs(low) ** observer.beta)
                 self.wide_energy = wide if self.wide_energy is None else self.wide_energy + wide
 
     def left_by(self, light: float) -> float:
         """The share of the reading that would be left if `light` were added to both images."""
         beta = self.observer.beta
-        dimmed = self.energy * (self.adaptation / (self.adaptation + light)) ** beta
+        dimmed = self.energy * power(self.adaptation / (self.adaptation + light), beta)
         after, before = (float(_window(each, self).max()) for each in (dimmed, self.energy))
         return (after / before) ** (1 / beta) if before else 1
 
-    def _energy(self, image: Array) -> Array:
-        return block_means(np.abs(image, dtype=float) ** self.observer.beta, *self.cell)
+    def _cells(self, image: Lazy) -> tuple[Array, Array]:
+        """The mean of each, and its mean energy."""
+        means, energies = [], []
+        for _, rows in image.in_strips(self.cell[0]):
+            means.append(block_means(rows, *self.cell))
+            energies.append(block_means(power(np.abs(rows), self.observer.beta), *self.cell))
+        return np.concatenate(means), np.concatenate(energies)
 
 
 def find_defects(response: Response, least_jnd: float) -> list[Defect]:
     """Those that would read `least_jnd` or more alone, the most visible first."""
     beta, wscale = response.observer.beta, response.observer.wscale
     # Noise and texture raise the whole map. A defect must add at least as much again.
-    background = float(np.median(blur(response.energy, wscale, response.pitch, "confined")))
+    background = float(
+        np.median(np.asarray(blur(response.energy, wscale, response.pitch, "confined")))
+    )
     least_energy = max(background * wscale**2, least_jnd**beta / 2 * _narrow_share(response))
     heights = _fine_heights(response, background)
 
@@ -181,15 +191,15 @@ def _fine_heights(response: Response, background: float) -> Array:
     """
     observer, scale = response.observer, _FINE_SCALE * response.observer.wscale
     possible = blur(response.possible, scale, response.pitch, "confined")
-    energy = np.minimum(blur(response.energy, scale, response.pitch, "confined"), possible)
-    return np.maximum(energy - background, 0) ** (1 / observer.beta)
+    energy = blur(response.energy, scale, response.pitch, "confined").minimum(possible)
+    return np.asarray((energy - background).maximum(0) ** (1 / observer.beta))
 
 
 def _window(energy: Array, response: Response) -> Array:
     """Eq. 18 before its root, on cells."""
     wscale = response.observer.wscale
     area = math.prod(filters.gaussian_sum(wscale / pitch) * pitch for pitch in response.pitch)
-    return area * blur(energy, wscale, response.pitch, "padded")
+    return np.asarray(area * blur(energy, wscale, response.pitch, "padded"))
 
 
 def _wide_window(response: Response, at: tuple[int, ...], counted: Array | bool = True) -> float:
@@ -232,7 +242,11 @@ def _own_jnds(blobs: list[Blob], response: Response) -> Iterator[float]:
         summed = _window(response.energy[around] * (territories[around] == number), response)
         inside = ndimage.binary_fill_holes(owners[around] == number)
         middle = tuple((side.start + side.stop) // 2 for side in blob.box)
-        wide = _wide_window(response, middle, territories == number)
+        wide = (
+            0
+            if response.wide_energy is None
+            else _wide_window(response, middle, territories == number)
+        )
         yield (float(summed[inside].max()) + wide) ** (1 / response.observer.beta)
 
 

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import D65
 from sso_edge.vision.viewing import SETUPS
@@ -36,8 +38,8 @@ class Display:
 
     def show(self, image: Array) -> Array:
         """From luminance or XYZ whose white is 1."""
-        shown = image * (self.white - self.black)
-        shown += self.darkest * (D65 if image.ndim == 3 else 1)
+        shown = image * float(self.white - self.black)
+        shown += np.asarray(self.darkest * (D65 if image.ndim == 3 else 1), shown.dtype)
         return shown
 
     def __str__(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sso_edge.common.arrays import Array
+from sso_edge.common.arrays import Array, power
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE, Adaptation
 from sso_edge.vision.channels import LUMINANCE, OPPONENTS, TRANSIENT
 from sso_edge.vision.chroma import Chroma
@@ -39,7 +39,7 @@ def radial_csf(frequency: Array, observer: Observer, channel: str = LUMINANCE) -
     """Eq. 11: contrast sensitivity at `frequency`, in cycles per degree."""
     if channel != LUMINANCE:
         return channel_csf(frequency, observer, channel)
-    high = _sech((frequency / observer.csf_f0) ** observer.csf_p)
+    high = _sech(power(frequency / observer.csf_f0, observer.csf_p))
     table = observer.csf_gain * (high - observer.csf_loss * _sech(frequency / observer.csf_f1))
     return table * adapted_share(frequency, observer.adaptation) if observer.adaptation else table
 
@@ -57,7 +57,7 @@ def dimness(frequency: Array | float, eye: Adaptation) -> Any:
     The finer the pattern, the more light it needs before photon noise ceases to matter.
     """
     needed = eye.dim_luminance + eye.dim_detail * frequency**2  # cd/m²
-    return ((1 + needed / eye.luminance) / (1 + needed / STANDARD_LUMINANCE)) ** eye.dim_power
+    return power((1 + needed / eye.luminance) / (1 + needed / STANDARD_LUMINANCE), eye.dim_power)
 
 
 def channel_csf(frequency: Array, observer: Observer, channel: str) -> Array:
@@ -71,11 +71,12 @@ def channel_csf(frequency: Array, observer: Observer, channel: str) -> Array:
     light = (1 + needed / STANDARD_LUMINANCE) / (
         1 + needed / (observer.luminance or STANDARD_LUMINANCE)
     )
-    table = gain / (1 + (frequency / half) ** slope)
+    table = gain / (1 + power(frequency / half, slope))
     if isinstance(holder, Chroma):
-        return table * light**holder.chroma_dim_power
+        return table * power(light, holder.chroma_dim_power)
     broad = np.exp(-((frequency / (observer.adaptation or Adaptation()).broad_frequency) ** 2))
-    return table * light**holder.transient_dim_power * (1 - holder.transient_broad_loss * broad)
+    table *= power(light, holder.transient_dim_power)
+    return table * (1 - holder.transient_broad_loss * broad)
 
 
 def wide_weight(eye: Adaptation, channel: str = LUMINANCE) -> float:
@@ -93,19 +94,19 @@ def wide_samples(length: int, pitch: float, eye: Adaptation) -> tuple[Array, flo
     return pixels, pitch * length / len(pixels)
 
 
-def oblique_effect(frequency: Array, angle: Array, observer: Observer) -> Array:
-    """Eq. 12: the share of sensitivity left at `angle`, in radians."""
+def oblique_effect(frequency: Array, slant: Array, observer: Observer) -> Array:
+    """Eq. 12: the share of sensitivity left. `slant` is the sine of twice the angle."""
     excess = np.maximum(frequency - observer.oblique_corner, 0)
-    return 1 - (1 - np.exp(-excess / observer.oblique_slope)) * np.sin(2 * angle) ** 2
+    return 1 - (1 - np.exp(-excess / observer.oblique_slope)) * slant**2
 
 
 def csf(fy: Array, fx: Array, observer: Observer, channel: str = LUMINANCE) -> Array:
     """Eq. 10: a table of sensitivity, one row for each of `fy` and one column for each of `fx`."""
     fy, fx = fy[:, None], fx[None, :]
-    frequency = np.hypot(fy, fx)
+    frequency = np.sqrt(fy**2 + fx**2)
     table = radial_csf(frequency, observer, channel)
     if observer.oblique and channel == LUMINANCE:
-        table *= oblique_effect(frequency, np.arctan2(fy, fx), observer)
+        table *= oblique_effect(frequency, 2 * fy * fx / np.maximum(frequency**2, 1e-30), observer)
     if observer.mtf_scale < math.inf:
         table *= deblurring(frequency, observer)
     return table

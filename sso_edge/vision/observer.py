@@ -127,11 +127,15 @@ class Observer:
         return self.adaptation.luminance if self.adaptation else None
 
     @property
+    def is_modified(self) -> bool:
+        """Whether a constant of the eye was changed."""
+        return not set(changed_parameters(self)) <= set(FRAMING)
+
+    @property
     def name(self) -> str:
         """`standard`, `adapted` or `colour`, after `modified` if a constant was changed."""
-        is_modified = not set(changed_parameters(self)) <= set(FRAMING)
         kind = "colour" if self.chroma else "adapted" if self.adaptation else "standard"
-        return "modified " * is_modified + kind
+        return "modified " * self.is_modified + kind
 
 
 PARAMETERS = parameters_of(Observer)

@@ -1,15 +1,23 @@
-"""The Spatial Standard Observer in float64, one function for each stage of US 7,783,130."""
+"""The Spatial Standard Observer in NumPy, one function for each stage of US 7,783,130.
+
+It works in the precision of its images. `visibility` makes that float64, and is the reference.
+Every stage up to the CSF is linear in the test, so the images are subtracted first.
+"""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sso_edge.common.arrays import Array, checked_luminance, require_light, size_text, strips
+from sso_edge.common.arrays import Array, checked_luminance, require_light, size_text
 from sso_edge.common.colorimetry import D65, as_xyz, checked_xyz, luminance_of
 from sso_edge.common.errors import InputError
+from sso_edge.common.lazy import Lazy, Plane, lazy, uniform
 from sso_edge.common.parameters import is_number
 from sso_edge.vision import filters
 from sso_edge.vision.channels import (
@@ -19,16 +27,35 @@ from sso_edge.vision.channels import (
     LUMINANCE,
     OPPONENTS,
     RED_GREEN,
+    TRANSIENT,
 )
-from sso_edge.vision.convolution import blur, sum_under_gaussian
+from sso_edge.vision.convolution import blur
+from sso_edge.vision.fourier import filter_by_csf
 from sso_edge.vision.geometry import Grid, checked_ppd, working_grid
-from sso_edge.vision.observer import Observer
+from sso_edge.vision.observer import Edges, Observer
 from sso_edge.vision.reading import Point, Reading, make_reading
 
-# Is shown what a stage produced, by name, on the working grid. It must not change the array.
-Watcher = Callable[[str, Array], object]
+# Is shown what a stage produced, by name, on the working grid. It may only look, or copy.
+Watcher = Callable[[str, Plane], object]
 # From one frame's contrast difference in a channel, to what the eye has of it by then, by channel.
-Memory = Callable[[str, Array], dict[str, Array]]
+Memory = Callable[[str, Plane], dict[str, Plane]]
+
+_FLOAT32_RANGE = 1e6  # times the reference's mean. The energy of more light might overflow it.
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """All that follows from the reference alone. One serves for any number of tests."""
+
+    grid: Grid
+    observer: Observer
+    planes: list[Array]  # the reference's Y, or X, Y and Z, on the working grid
+    surrounds: list[float]  # what each has in the margin
+    # These are by channel.
+    divisors: dict[str, Lazy]  # from a difference to its contrast
+    tints: dict[str, Lazy]  # the colour that the eye is used to
+    masks: dict[str, Lazy]
+    wide_masks: dict[str, Array]  # at the wide window's samples
 
 
 def visibility(
@@ -77,7 +104,6 @@ def checked_images(
     return test, reference
 
 
-@np.errstate(over="ignore", invalid="ignore")
 def run_stages(
     test: Array,
     reference: Array | None,
@@ -89,61 +115,98 @@ def run_stages(
 ) -> Reading:
     """The patent's block diagram (Fig. 1), from checked images, for each channel that they have.
 
-    A missing reference is made from `steady`, or else from the test. Names are reused and deleted
-    so that a large image is held only a few times over.
+    A missing reference is made from `steady`, or else from the test.
     """
-    source, name = (test, "the test image") if reference is None else (reference, "the reference")
-    source = source if steady is None else steady
-    require_light(luminance_of(source)[grid.kept], name)
-    if has_colour := max(test.ndim, source.ndim) == 3:
-        test, reference = as_xyz(test), None if reference is None else as_xyz(reference)
+    source = next(each for each in (reference, steady, test) if each is not None)
+    source = to_suit(test, source, observer)
+    background = make_background(source, grid, observer, watch, is_given=reference is not None)
+    return respond(test, background, watch, remember)
 
-    def prepared(signal: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """The test and the reference of one signal, on the working grid."""
-        ours = preprocess(signal(test), grid, observer)
-        if reference is None:
-            plain = ours if steady is None else preprocess(signal(steady), grid, observer)
-            return add_margin(ours, make_reference(plain, grid, observer), grid, observer)
-        return add_margin(ours, preprocess(signal(reference), grid, observer), grid, observer)
 
-    def filtered(channel: str, contrasts: list[Array]) -> Array:
-        """The reference through the channel's CSF. The difference goes into `differences`."""
-        for name, difference in remember(channel, contrasts.pop(0) - contrasts[0]).items():
-            watch(name + "contrast_difference", difference)
-            differences[name] = filter_by_csf(difference, grid, observer, name)  # Eq. 13
-            watch(name + "filtered_difference", differences[name])
-        del difference
-        masker = filter_by_csf(contrasts.pop(), grid, observer, channel)
+def to_suit(test: Array, reference: Array, observer: Observer) -> Array:
+    """The reference in colour if the test is, and in float64 unless float32 will do for both."""
+    is_plain = test.dtype == reference.dtype == np.float32 and not observer.is_modified
+    if not (is_plain and test.max() <= _FLOAT32_RANGE * float(reference.mean())):
+        reference = reference.astype(float, copy=False)
+    return as_xyz(reference) if test.ndim == 3 else reference
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def make_background(
+    source: Array,
+    grid: Grid,
+    observer: Observer,
+    watch: Watcher = lambda name, image: None,
+    *,
+    is_given: bool = True,
+) -> Background:
+    """The reference's branch. Unless it `is_given`, the reference is first made from `source`."""
+    require_light(
+        luminance_of(source)[grid.kept], "the reference" if is_given else "the test image"
+    )
+    planes = [preprocess(plane, grid, observer) for plane in _planes(source)]
+    if not is_given:
+        planes = [make_reference(plane, grid, observer) for plane in planes]
+    surrounds = [observer.surround and observer.surround * _mean(plane) for plane in planes]
+    planes = [add_margin(*each, grid) for each in zip(planes, surrounds, strict=True)]
+
+    def filtered(channel: str, deviation: Lazy) -> Lazy:
+        masker = contrast(deviation, divisors[channel], grid, observer)
+        masker = lazy(filter_by_csf(masker, grid, observer, channel))
         watch(channel + "filtered_reference", masker)
         return masker
 
-    differences: dict[str, Array] = {}
-    contrasts = luminance_contrasts(*prepared(luminance_of), grid, observer, watch)
-    masker = filtered(LUMINANCE, contrasts)
-    masks = dict.fromkeys(differences, masking(masker, grid, observer))
-    if has_colour:
+    deviation, adaptation = adapt(planes[len(planes) // 2], grid, observer)
+    divisors, tints = {LUMINANCE: adaptation}, dict[str, Lazy]()
+    masker = filtered(LUMINANCE, deviation)
+    masks = dict.fromkeys((LUMINANCE, TRANSIENT), masking(masker, grid, observer))
+    if planes[1:]:
         assert observer.chroma
-        energy = observer.chroma.cross_masking * masker**2
-        for channel, contrasts in opponent_contrasts(prepared, grid, observer):
-            masker = filtered(channel, contrasts)
-            energy += masker**2
-        masks |= dict.fromkeys(OPPONENTS, texture_masking(energy, grid, observer))
-    del masker
+        energy = np.asarray(observer.chroma.cross_masking * masker**2)
+        del masker
+        total_deviation, total = adapt(_mixed(CONE_SUM, planes), grid, observer)
+        for channel, weights in CONE_EXCESS.items():
+            deviation, adapting = adapt(_mixed(weights, planes), grid, observer)
+            tint = tints[channel] = adapting / total
+            divisors[channel] = opponent_divisor(tint, channel, observer) * total
+            (filtered(channel, deviation - tint * total_deviation) ** 2 + energy).into(energy)
+        masks |= dict.fromkeys(OPPONENTS, texture_masking(lazy(energy), grid, observer))
+    distinct = {id(mask): mask for mask in masks.values() if observer.adaptation}
+    lows = {key: np.sqrt(wide_samples(mask**2, grid, observer)) for key, mask in distinct.items()}
+    wide_masks = {channel: lows[id(mask)] for channel, mask in masks.items() if lows}
+    return Background(grid, observer, planes, surrounds, divisors, tints, masks, wide_masks)
 
-    wide: Array | float = 0
-    energy = np.zeros(())
-    for channel in list(differences):
-        difference, mask = differences.pop(channel), masks.pop(channel)
-        watch(channel + "mask", mask)
-        if observer.adaptation:
-            wide = wide + sum_under_wide_window(difference, mask, grid, observer, channel)
-        difference = difference / mask  # Eq. 17
-        del mask
-        watch(channel + "masked_difference", difference)
-        energy = energy + np.abs(difference) ** observer.beta
-        del difference
 
-    jnd_map = sum_under_window(energy, wide, grid, observer)
+@np.errstate(over="ignore", invalid="ignore")
+def respond(
+    test: Array,
+    background: Background,
+    watch: Watcher,
+    remember: Memory = lambda channel, difference: {channel: difference},
+) -> Reading:
+    """The test's branch. Each image is deleted once it is used, so that few are held at once."""
+    grid, observer = background.grid, background.observer
+    windows, wide = list[Lazy](), list[Array]()
+    watch("adaptation", background.divisors[LUMINANCE])
+    for source, now in contrast_differences(test, background, watch).items():
+        for channel, difference in remember(source, now).items():
+            watch(channel + "contrast_difference", difference)
+            difference = filter_by_csf(difference, grid, observer, channel)  # Eq. 13
+            watch(channel + "filtered_difference", difference)
+            watch(channel + "mask", background.masks[channel])
+            if observer.adaptation:
+                low = wide_samples(difference, grid, observer) / background.wide_masks[channel]
+                weight = float(filters.wide_weight(observer.adaptation, channel))
+                wide.append(weight * np.abs(low) ** observer.beta)
+            difference = (lazy(difference) / background.masks[channel]).into(difference)  # Eq. 17
+            watch(channel + "masked_difference", difference)
+            energy = abs(lazy(difference)) ** observer.beta
+            windows.append(sum_under_window(energy, observer.wscale, grid, observer.window_edges))
+            del difference, energy
+    if wide:
+        windows.append(sum_under_wide_window(_total(wide), windows[0].shape, grid, observer))
+
+    jnd_map = np.asarray(_total(windows)[grid.y.inner, grid.x.inner] ** (1 / observer.beta))
     jnd = pool(jnd_map, grid, observer)
     if not math.isfinite(jnd):
         raise InputError("the calculation overflowed; put both images on the same, ordinary scale")
@@ -159,175 +222,153 @@ def _mean_colour(xyz: Array) -> Array:
 
 def preprocess(image: Array, grid: Grid, observer: Observer) -> Array:
     """Eq. 2.1 to 2.5: pre-filter, then crop and downsample."""
-    if observer.prefilter:
-        pitches = grid.y.pitch / grid.y.step, grid.x.pitch / grid.x.step
-        image = blur(image, observer.pscale, pitches, observer.prefilter_edges)
-    return image[grid.kept]
+    if not observer.prefilter:
+        return image[grid.kept]
+    pitches = grid.y.pitch / grid.y.step, grid.x.pitch / grid.x.step
+    return np.asarray(blur(image, observer.pscale, pitches, observer.prefilter_edges)[grid.kept])
 
 
 def make_reference(test: Array, grid: Grid, observer: Observer) -> Array:
     """Eq. 2.6 and 2.7: the test without its blemishes."""
     if observer.auto_reference == "uniform":
-        return np.full(test.shape, test.mean())
-    return blur(test, observer.rscale, grid.pitch, observer.reference_edges)
+        return np.full_like(test, _mean(test))
+    return np.asarray(blur(test, observer.rscale, grid.pitch, observer.reference_edges))
 
 
-def add_margin(
-    test: Array, reference: Array, grid: Grid, observer: Observer
-) -> tuple[Array, Array]:
-    """Eq. 24: frame both images with the same strip of their surround."""
-    if observer.border != "margin":
-        return test, reference
-    widths, fill = (grid.y.margin, grid.x.margin), observer.surround * reference.mean()
-    return (
-        np.pad(test, widths, constant_values=fill),
-        np.pad(reference, widths, constant_values=fill),
-    )
+def add_margin(image: Array, surround: float, grid: Grid) -> Array:
+    """Eq. 24: both images are framed with the same strip of their surround."""
+    widths = grid.y.margin, grid.x.margin
+    return np.pad(image, widths, constant_values=surround) if np.any(widths) else image
 
 
-def local_mean(reference: Array, grid: Grid, observer: Observer) -> Array:
-    """Eq. 5 to 7: the luminance round each pixel."""
+def adapt(reference: Plane, grid: Grid, observer: Observer) -> tuple[Lazy, Lazy]:
+    """Eq. 5 to 7: its deviation from the local mean, and the level that the eye adapts to.
+
+    That is the local mean, kept above zero in black regions. For the colour observer it has the
+    light that the eye scatters, from near by and from the whole image.
+    """
+    image, reference = np.asarray(reference), lazy(reference)
+    overall, floor, edges = _mean(image), observer.black_floor, observer.local_mean_edges
     if observer.lscale == math.inf:
-        return np.full(reference.shape, reference.mean())
-    return blur(reference, observer.lscale, grid.pitch, observer.local_mean_edges)
-
-
-def with_glare(mean: Array, reference: Array, grid: Grid, observer: Observer) -> Array:
-    """The local mean, with what the eye scatters from near by and from the whole image."""
-    chroma, floor = observer.chroma, observer.black_floor
-    assert chroma
-    scattered = blur(reference, chroma.glare_scale, grid.pitch, observer.local_mean_edges)
-    return (1 - floor) * (mean + chroma.glare * (scattered - mean)) + floor * reference.mean()
-
-
-def luminance_contrasts(
-    test: Array, reference: Array, grid: Grid, observer: Observer, watch: Watcher
-) -> list[Array]:
-    """Eq. 5 to 8, for both images."""
-    watch("luminance_difference", test - reference)
-    mean = local_mean(reference, grid, observer)
-    if observer.chroma:
-        adaptation = with_glare(mean, reference, grid, observer)
+        mean = uniform(image, overall)
     else:
-        adaptation = np.maximum(mean, observer.black_floor * reference.mean())
-    watch("adaptation", adaptation)
-    return [contrast(image, mean, adaptation, grid, observer) for image in (test, reference)]
+        mean = blur(image, observer.lscale, grid.pitch, edges)
+    if not (chroma := observer.chroma):
+        return reference - mean, mean.maximum(floor * overall)
+    scattered = blur(image, chroma.glare_scale, grid.pitch, edges)
+    direct, glare = (1 - floor) * (1 - chroma.glare), (1 - floor) * chroma.glare
+    return reference - mean, direct * mean + glare * scattered + floor * overall
 
 
-def opponent_contrasts(
-    prepared: Callable[[Callable[[Array], Array]], tuple[Array, Array]],
-    grid: Grid,
-    observer: Observer,
-) -> Iterator[tuple[str, list[Array]]]:
-    """For each colour channel, how far both images are from the colour that the eye is used to."""
-    chroma, totals = observer.chroma, prepared(partial(_weighted, CONE_SUM))
+def opponent_divisor(tint: Lazy, channel: str, observer: Observer) -> Lazy:
+    """How much less a colour channel sees of a difference, once it is used to that `tint`."""
+    chroma, grey = observer.chroma, GREY_SHARES[channel]
     assert chroma
-    total_mean = local_mean(totals[1], grid, observer)
-    adaptation = with_glare(total_mean, totals[1], grid, observer)
-    for channel, weights in CONE_EXCESS.items():
-        cones = prepared(partial(_weighted, weights))
-        mean = local_mean(cones[1], grid, observer)
-        tint = with_glare(mean, cones[1], grid, observer) / adaptation
-        share = tint + GREY_SHARES[channel]
-        if channel == RED_GREEN:
-            divisor = 1 + chroma.saturation_loss * np.abs(share - chroma.neutral_long)
-        else:
-            divisor = np.maximum(share, 0) + chroma.least_short
-        divisor *= adaptation
-        mean -= tint * total_mean
-        contrasts = [
-            contrast(cone - tint * total, mean, divisor, grid, observer)
-            for cone, total in zip(cones, totals, strict=True)
-        ]
-        del cones, mean, tint, share, divisor
-        yield channel, contrasts
+    if channel == RED_GREEN:
+        return 1 + chroma.saturation_loss * abs(tint + (grey - chroma.neutral_long))
+    return (tint + grey).maximum(0) + chroma.least_short
 
 
-def _weighted(weights: Array, xyz: Array) -> Array:
-    return xyz @ weights
+def contrast_differences(test: Array, background: Background, watch: Watcher) -> dict[str, Lazy]:
+    """Eq. 8 for the test, less that for the reference, in each channel."""
+    grid, observer, theirs = background.grid, background.observer, background.planes
+    test = test.astype(theirs[0].dtype, copy=False)
+    ours = _planes(as_xyz(test) if theirs[1:] else test)
+    planes = [
+        lazy(add_margin(preprocess(plane, grid, observer), surround, grid)) - reference
+        for plane, surround, reference in zip(ours, background.surrounds, theirs, strict=True)
+    ]
+    differences = {LUMINANCE: planes[len(planes) // 2]}
+    watch("luminance_difference", differences[LUMINANCE])
+    for channel, tint in background.tints.items():
+        total = _mixed(CONE_SUM, planes)
+        differences[channel] = _mixed(CONE_EXCESS[channel], planes) - tint * total
+    return {
+        channel: contrast(difference, background.divisors[channel], grid, observer)
+        for channel, difference in differences.items()
+    }
 
 
-def contrast(image: Array, mean: Array, adaptation: Array, grid: Grid, observer: Observer) -> Array:
-    """Eq. 8 and 22. `adaptation` is the local mean, kept above zero in black regions."""
-    result = image - mean
-    result /= adaptation
-    if observer.border == "aperture":
-        result *= filters.border_aperture(grid, observer)
-    return result
+def contrast(deviation: Lazy, adaptation: Lazy, grid: Grid, observer: Observer) -> Lazy:
+    """Eq. 8 and 22."""
+    if observer.border != "aperture":
+        return deviation / adaptation
+    return deviation / adaptation * filters.border_aperture(grid, observer).astype(deviation.dtype)
 
 
-def filter_by_csf(image: Array, grid: Grid, observer: Observer, channel: str = LUMINANCE) -> Array:
-    """Eq. 9: weight each spatial frequency by the eye's sensitivity to it."""
-    rows, columns = image.shape
-    if observer.chroma:  # Cosines mirror the image at its edges, so that they do not meet.
-        from scipy.fft import dctn, idctn
-
-        fy, fx = (np.arange(n) / (2 * n * p) for n, p in zip(image.shape, grid.pitch, strict=True))
-        cosines = dctn(image)
-        for strip in strips(rows, columns):
-            cosines[strip] *= filters.csf(fy[strip], fx, observer, channel)
-        return idctn(cosines, overwrite_x=True)
-    fy, fx = np.fft.fftfreq(rows, grid.y.pitch), np.fft.rfftfreq(columns, grid.x.pitch)
-    spectrum = np.fft.rfft(image)
-    for strip in strips(len(fx), rows):
-        filtered = np.fft.fft(spectrum[:, strip], axis=0) * filters.csf(
-            fy, fx[strip], observer, channel
-        )
-        spectrum[:, strip] = np.fft.ifft(filtered, axis=0)
-    return np.fft.irfft(spectrum, columns)
-
-
-def masking(filtered_reference: Array, grid: Grid, observer: Observer) -> Array:
+def masking(filtered_reference: Lazy, grid: Grid, observer: Observer) -> Lazy:
     """Eq. 14: the factor by which nearby contrast raises the threshold."""
     if not observer.masking:
-        return np.ones(filtered_reference.shape)
+        return uniform(filtered_reference, 1)
     if observer.chroma:
         return texture_masking(filtered_reference**2, grid, observer)
-    energy = np.abs(filtered_reference) ** observer.mask_a
+    energy = abs(filtered_reference) ** observer.mask_a
     energy = blur(energy, observer.mscale, grid.pitch, observer.mask_edges)
-    energy *= filters.mask_kernel_sum(grid, observer)
-    return (1 + energy) ** (1 / observer.mask_b)
+    return (1 + energy * filters.mask_kernel_sum(grid, observer)) ** (1 / observer.mask_b)
 
 
-def texture_masking(energy: Array, grid: Grid, observer: Observer) -> Array:
+def texture_masking(energy: Lazy, grid: Grid, observer: Observer) -> Lazy:
     """The colour observer's mask. A mean of logarithms discounts a lone stroke, but not texture."""
     assert observer.chroma
     power = observer.chroma.texture_power * observer.masking
-    logs = blur(np.log1p(energy), observer.chroma.texture_scale, grid.pitch, observer.mask_edges)
-    return np.exp(power * logs)
+    logs = (1 + energy).through(np.log)
+    logs = blur(logs, observer.chroma.texture_scale, grid.pitch, observer.mask_edges)
+    return (power * logs).through(np.exp)
+
+
+def sum_under_window(energy: Plane, scale: float, grid: Grid, edges: Edges) -> Lazy:
+    """Eq. 18 before its root, for an eye fixed on each pixel in turn."""
+    area = filters.kernel_sum(scale, grid) * grid.pixel_area
+    return blur(energy, scale, grid.pitch, edges) * area
+
+
+def wide_samples(image: Plane, grid: Grid, observer: Observer) -> Array:
+    """What the adapted observer's wide window takes of an image: samples of its low frequencies."""
+    assert observer.adaptation
+    low = blur(lazy(image), observer.adaptation.wide_blur, grid.pitch, "confined")
+    return np.asarray(low[_sampled(image.shape, grid, observer)])
 
 
 def sum_under_wide_window(
-    difference: Array, mask: Array | None, grid: Grid, observer: Observer, channel: str = LUMINANCE
-) -> Array:
-    """What the adapted observer adds under the root of Eq. 18: low frequencies, summed widely."""
-    eye = observer.adaptation
-    assert eye
-    (rows, height), (columns, width) = (
-        filters.wide_samples(length, pitch, eye)
-        for length, pitch in zip(difference.shape, grid.pitch, strict=True)
-    )
-
-    def sampled(image: Array) -> Array:
-        return blur(image, eye.wide_blur, grid.pitch, "confined")[np.ix_(rows, columns)]
-
-    low = sampled(difference) / (1 if mask is None else np.sqrt(sampled(mask**2)))
-    energy = np.abs(low) ** observer.beta * (filters.wide_weight(eye, channel) * height * width)
-    return sum_under_gaussian(energy, (rows, columns), difference.shape, eye.wide_scale, grid.pitch)
-
-
-def sum_under_window(energy: Array, wide: Array | float, grid: Grid, observer: Observer) -> Array:
-    """Eq. 18: the JND map, for an eye fixed on each pixel of the image in turn."""
-    energy = blur(energy, observer.wscale, grid.pitch, observer.window_edges)
-    energy *= filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
-    energy += wide
-    return energy[grid.y.inner, grid.x.inner] ** (1 / observer.beta)
+    energy: Array, shape: tuple[int, ...], grid: Grid, observer: Observer
+) -> Lazy:
+    """What it adds under the root of Eq. 18, from the `energy` of those samples."""
+    assert observer.adaptation
+    image = np.zeros(shape, energy.dtype)
+    image[_sampled(shape, grid, observer)] = energy * (image.size / energy.size)
+    return sum_under_window(image, observer.adaptation.wide_scale, grid, "padded")
 
 
 def pool(jnd_map: Array, grid: Grid, observer: Observer) -> float:
     """Eq. 20 or 21, and the final power."""
-    pooled = jnd_map.max()
+    pooled = np.float64(jnd_map.max())
     if observer.psi != math.inf and pooled > 0:  # Dividing by the maximum avoids overflow.
-        total = np.sum((jnd_map / pooled) ** observer.psi)
+        total = np.sum((jnd_map / pooled) ** observer.psi, dtype=float)
         pooled *= (grid.pixel_area * total) ** (1 / observer.psi)
     return float(pooled**observer.final_power)
+
+
+def _sampled(shape: tuple[int, ...], grid: Grid, observer: Observer) -> tuple[slice, slice]:
+    assert observer.adaptation
+    rows, columns = (
+        filters.wide_samples(length, pitch, observer.adaptation)[0]
+        for length, pitch in zip(shape, grid.pitch, strict=True)
+    )
+    y, x = (slice(at[0], at[-1] + 1, at[1] - at[0] if len(at) > 1 else 1) for at in (rows, columns))
+    return y, x
+
+
+def _planes(image: Array) -> list[Array]:
+    return list(np.moveaxis(np.atleast_3d(image), 2, 0))
+
+
+def _mixed(weights: Array, planes: Sequence[Plane]) -> Lazy:
+    return _total(lazy(plane) * weight for plane, weight in zip(planes, weights, strict=True))
+
+
+def _mean(image: Array) -> float:
+    return float(image.mean(axis=1).mean(dtype=float))
+
+
+def _total(terms: Iterable[Any]) -> Any:
+    return reduce(add, terms)

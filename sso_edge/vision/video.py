@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sso_edge.common.arrays import Array, size_text
 from sso_edge.common.colorimetry import as_xyz, luminance_of
 from sso_edge.common.errors import InputError
+from sso_edge.common.lazy import Plane, lazy
 from sso_edge.common.parameters import is_number
 from sso_edge.vision.channels import LUMINANCE, OPPONENTS, TRANSIENT
 from sso_edge.vision.geometry import Grid, checked_ppd, working_grid
@@ -59,17 +60,19 @@ class Moment:
         assert observer.timing
         decay = observer.timing.decay(observer.luminance, self.seconds)
 
-        def remember(channel: str, difference: Array) -> dict[str, Array]:
+        def remember(channel: str, difference: Plane) -> dict[str, Plane]:
+            shape = STAGES, *difference.shape
             if not past.stages:
-                stages[channel] = np.broadcast_to(difference, (STAGES, *difference.shape))
-                return {channel: difference}
-            earlier = past.stages.get(channel, np.zeros((STAGES, 1, 1)))  # It was grey until now.
-            held = difference if self.is_shown else earlier[-1] + 0 * difference
-            now = stages[channel] = np.tensordot(decay, earlier - held, 1)
-            now += held
-            return {channel: now[-1]} | (
-                {TRANSIENT: now[-2] - now[-1]} if channel == LUMINANCE else {}
-            )
+                stages[channel] = np.broadcast_to(np.asarray(difference), shape)
+                return {channel: stages[channel][0]}
+            # If it has no past, it was grey until now.
+            earlier = past.stages.get(channel, np.broadcast_to(difference.dtype.type(0), shape))
+            now = stages[channel] = np.empty(shape, difference.dtype)
+            for part, held in lazy(difference if self.is_shown else earlier[-1]).in_strips():
+                gaps = earlier[:, part] - held
+                np.add(np.tensordot(decay.astype(now.dtype), gaps, 1), held, out=now[:, part])
+            change = {TRANSIENT: lazy(now[-2]) - now[-1]} if channel == LUMINANCE else {}
+            return {channel: now[-1], **change}
 
         test, reference, steady = self._images()
         if any(
@@ -79,7 +82,8 @@ class Moment:
         ):
             reading = run_stages(test, reference, self.grid, observer, watch, remember, steady)
         else:  # Black on black has no contrast, but no difference either.
-            grey = as_xyz(np.ones(test.shape[:2])) if test.ndim == 3 else np.ones(test.shape)
+            grey = np.ones(test.shape[:2], test.dtype)
+            grey = as_xyz(grey) if test.ndim == 3 else grey
             reading = run_stages(grey, grey, self.grid, observer, watch, remember)
         return reading, Past(stages, steady, past.seconds + self.seconds)
 
@@ -93,7 +97,7 @@ class Moment:
             return test, None, test.copy()  # The caller may use its array again.
         steady = as_xyz(past.steady) if test.ndim == 3 else past.steady
         share = self.seconds / (min(past.seconds, _STEADY_SECONDS) + self.seconds)
-        return test, None, steady + share * (test - steady)
+        return test, None, steady + float(share) * (test - steady)
 
 
 def worst_of(frame: Moment) -> tuple[Reading, Moment, Past]:

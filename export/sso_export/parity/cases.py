@@ -7,6 +7,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import D65, SRGB_TO_XYZ, as_xyz
+from sso_edge.common.lazy import Plane
 from sso_edge.common.units import MID_GREY
 from sso_edge.images.encoding import plain_encoding
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
@@ -28,7 +29,11 @@ class Case:
         """What the float64 reference makes of these very numbers, and each of its stages."""
         test, stages = self.test.astype(np.float64), dict[str, Array]()
         reference = None if self.reference is None else self.reference.astype(np.float64)
-        return run_stages(test, reference, spec.grid, spec.observer, stages.__setitem__), stages
+
+        def keep(name: str, image: Plane) -> None:
+            stages[name] = np.array(image)
+
+        return run_stages(test, reference, spec.grid, spec.observer, keep), stages
 
 
 def case_of(spec: ModelSpec, name: str, inputs: dict[str, Array], fixed: Array | None) -> Case:
