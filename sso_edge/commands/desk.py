@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sso_edge.commands import flags
+from sso_edge.common import units
 from sso_edge.common.errors import InputError, require_extra
 from sso_edge.desk.settings import DeskSettings, InspectSettings
 
@@ -25,6 +26,17 @@ def add_shared_arguments(
     flags.add_settings(parser, kind)
     flags.add_config_flag(parser)
     parser.add_argument("--recursive", action="store_true", help="also measure subfolders")
+    side_by_side = parser.add_mutually_exclusive_group()
+    side_by_side.add_argument(
+        "--jobs",
+        type=flags.checked(units.count),
+        default=1,
+        metavar="N",
+        help="measure N files or clips at once, at most one on each core",
+    )
+    side_by_side.add_argument(
+        "--scheduler", metavar="ADDRESS", help="measure them on this Dask cluster"
+    )
     output = parser.add_argument_group("output", "With several images, each PATH is a folder.")
     output.add_argument("--json", action="store_true", help="print one JSON object for each image")
     output.add_argument("--csv", metavar="FILE", help="write a row for each image; - prints them")
@@ -69,4 +81,6 @@ def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: 
         [path for job in jobs for path in (job.test, job.reference)]
         + [arguments.config, settings.model],
     )
-    return run_jobs(jobs, skipped, engine, output)
+    return run_jobs(
+        jobs, skipped, engine, output, processes=arguments.jobs, scheduler=arguments.scheduler
+    )

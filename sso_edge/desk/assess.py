@@ -184,7 +184,8 @@ def _assess(shown: Shown, moment: Moment | None) -> Assessment:
 
 def _with_uniformity(result: Assessment, shown: Shown) -> Assessment:
     """Semu needs the size of a pixel."""
-    image, (across, down), pitch = shown.images[0], shown.view.ppd, shown.view.pixel_pitch
+    image = shown.images[0].astype(float, copy=False)
+    (across, down), pitch = shown.view.ppd, shown.view.pixel_pitch
     part = working_grid(image.shape, (1, 1), replace(result.observer, border="none")).kept
     area, light = pitch and (1000 * pitch) ** 2 * across / down, luminance_of(image)
     semus = (defect_semu(each, light, area) if area else None for each in result.defects)

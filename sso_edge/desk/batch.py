@@ -3,24 +3,20 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import require_light
-from sso_edge.common.errors import InputError, complain, one_line, printable
+from sso_edge.common.errors import InputError, complain, printable
 from sso_edge.common.files import write_atomically
 from sso_edge.common.spreadsheet import csv_line, csv_row
 from sso_edge.common.terminal import progress
-from sso_edge.desk import report, words
-from sso_edge.desk.assessment import Assessment
+from sso_edge.desk import report
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.jobs import Job
-from sso_edge.desk.measuring import assess_whole
-from sso_edge.desk.subject import load_pages
+from sso_edge.desk.outcomes import Measurer, Order, Outcome
 
 COLUMNS = (
     *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
@@ -41,51 +37,56 @@ class Output:
     report_file: Path | None
 
 
-def run_jobs(jobs: list[Job], skipped: list[str], engine: Engine, output: Output) -> int:
+def run_jobs(
+    jobs: list[Job],
+    skipped: list[str],
+    engine: Engine,
+    output: Output,
+    *,
+    processes: int = 1,
+    scheduler: str | None = None,
+) -> int:
     """Measure every job that can be, and return the exit status."""
-    load_reference = lru_cache(maxsize=1)(lambda path: next(load_pages(path, engine.settings)))
-    references = {job.reference for job in jobs}
-    if len(references) == 1 and (shared := references.pop()) and not os.path.isdir(shared):
-        # Its fault is reported only once.
-        good = load_reference(shared)
-        shown = good.on(engine.display(is_picture=good.is_picture))
-        if good.pages == 1:
-            require_light(shown.luminance, f"the reference {shared}")
-        del shown
-
-    def measure(job: Job, tell: Callable[[float], None]) -> Assessment:
-        if job.error:
-            raise InputError(job.error)
-        is_file = job.reference and not os.path.isdir(job.reference)
-        known = load_reference(job.reference) if is_file else None
-        result = assess_whole(job.test, job.reference, engine, known, tell)
-        for kind, path in job.outputs.items():
-            getattr(result, f"save_{kind}")(path)
-        return result
-
     sink = _Sink(output, skipped)
+    label = f"{len(jobs)} images" if output.is_batch else printable(jobs[0].test.name)
     try:
-        label = f"{len(jobs)} images" if output.is_batch else printable(jobs[0].test.name)
         with progress(f"Measuring {label}") as report_share:
-            for number, job in enumerate(jobs):
 
-                def tell(share: float, done: int = number) -> None:
-                    report_share((done + share) / len(jobs))
+            def tell(share: float) -> None:
+                report_share((sink.count + share) / len(jobs))
 
-                try:
-                    outcome: Assessment | str = measure(job, tell)
-                except InputError as error:
-                    outcome = one_line(error)
-                except MemoryError:
-                    outcome = f"{job.test}: out of memory"
-                sink.add(job, outcome)
-                tell(1)
-                del outcome  # Its map would otherwise be held through the next measurement.
-    except KeyboardInterrupt:
+            with closing(_outcomes(jobs, engine, output, processes, scheduler, tell)) as outcomes:
+                for outcome in outcomes:
+                    sink.add(outcome)
+                    tell(0)
+    except (KeyboardInterrupt, InputError):
         sink.save()  # What was measured is kept.
         raise
     sink.save()
     return sink.conclude()
+
+
+def _outcomes(
+    jobs: list[Job],
+    engine: Engine,
+    output: Output,
+    processes: int,
+    scheduler: str | None,
+    tell: Callable[[float], None],
+) -> Generator[Outcome, None, None]:
+    """In the order of the jobs, wherever they are measured."""
+    measure = Measurer(engine, has_report=bool(output.report_file))
+    references = {job.reference for job in jobs}
+    if len(references) == 1 and (shared := jobs[0].reference) and not os.path.isdir(shared):
+        measure.require_usable(shared)
+    processes = min(processes, len(jobs), os.cpu_count() or 1)
+    if processes == 1 and not scheduler:
+        return (measure(job, tell) for job in jobs)
+    from sso_edge.desk.workers import in_processes, on_cluster
+
+    folder = Path.cwd() if scheduler else Path()
+    order = Order(engine.settings, references != {None}, bool(output.report_file), folder)
+    return on_cluster(order, jobs, scheduler) if scheduler else in_processes(order, jobs, processes)
 
 
 class _Sink:
@@ -96,43 +97,44 @@ class _Sink:
         self._rows = [csv_line(COLUMNS)]
         self._entries: list[report.Entry] = []
         self._counts: Counter[str] = Counter()
-        self._conditions: set[str] = set()
+        self._conditions = ""
         self._warnings: set[str] = set()
 
-    def add(self, job: Job, outcome: Assessment | str) -> None:
-        output, record = self._output, dict[str, Any]()
-        if isinstance(outcome, str):
-            complain(outcome)
-            self._counts["not measured"] += 1
+    @property
+    def count(self) -> int:
+        """Of the outcomes so far."""
+        return self._counts.total()
+
+    def add(self, outcome: Outcome) -> None:
+        output, record, error = self._output, outcome.record, outcome.record.get("error")
+        self._counts["not measured" if error else _COUNTED[record["verdict"]]] += 1
+        if error:
+            complain(error)
             if not output.is_batch:
                 return
-            record = {"test": str(job.test), "jnd": None, "warnings": [], "error": outcome}
-        else:
-            self._counts[_COUNTED[outcome.verdict]] += 1
-            record = outcome.to_dict()
         # They go with the first row, since programs take each row for an image.
         record["skipped"] = self._skipped if len(self._rows) == 1 else []
         self._rows.append(csv_row(record | {"skipped": "; ".join(record["skipped"])}, COLUMNS))
-        if output.report_file:
-            self._entries.append(report.entry(str(job.test), outcome))
+        if output.report_file and outcome.entry:
+            self._entries.append(outcome.entry)
 
         if output.style == "json":
             print(json.dumps(record, allow_nan=False), flush=True)
         elif output.style == "csv":
             print("".join(self._rows if len(self._rows) == 2 else self._rows[-1:]), end="")
-        elif not isinstance(outcome, str):
-            print(self._brief(outcome) if output.is_batch else outcome, flush=True)
+        elif not error:
+            print(self._brief(outcome) if output.is_batch else outcome.summary, flush=True)
 
-    def _brief(self, result: Assessment) -> str:
+    def _brief(self, outcome: Outcome) -> str:
         """One line, and under it whatever has not been said of an earlier file."""
-        codes = f" [{', '.join(result.warnings)}]" if result.warnings else ""
-        lines = [words.headline(result) + codes]
-        lines += [warning.line(code) for code in result.warnings if code not in self._warnings]
-        lines += words.to_threshold(result) if result.distance_was_sought else []
-        if {result.conditions} != self._conditions:
-            lines.append(f"Conditions: {result.conditions}")
-        self._conditions = {result.conditions}
-        self._warnings.update(result.warnings)
+        codes, conditions = outcome.record["warnings"], outcome.record["conditions"]
+        lines = [outcome.headline + f" [{', '.join(codes)}]" * bool(codes)]
+        lines += [warning.line(code) for code in codes if code not in self._warnings]
+        lines += outcome.distance
+        if conditions != self._conditions:
+            lines.append(f"Conditions: {conditions}")
+        self._conditions = conditions
+        self._warnings.update(codes)
         return "\n  ".join(lines)
 
     def save(self) -> None:

@@ -120,7 +120,7 @@ def _opened(source: Source, settings: DeskSettings) -> _Clip:
         if not fps:
             raise InputError(f"{source} is a folder of frames, which needs --fps")
         listing = list_folder(Path(source))
-        frames = (load(path, settings) for path in listing.pictures)
+        frames = (load(path, settings, np.float32) for path in listing.pictures)
         unread = tuple(path.name for path in listing.unread)
         return _Clip(str(source), frames, Times.even(len(listing.pictures), fps), unread)
     pages = load_pages(source, settings)

@@ -87,14 +87,18 @@ class Engine:
 
     def _background(self, reference: Array, grid: Grid) -> Background:
         """Many tests against one reference share its work."""
-        if not any(
-            (kept.grid, kept.observer, image.dtype) == (grid, self.observer, reference.dtype)
+        wanted = grid, self.observer, reference.dtype
+        found = [
+            kept
+            for image, kept in self._kept[:]  # A cluster's worker may have several threads.
+            if (kept.grid, kept.observer, image.dtype) == wanted
             and np.array_equal(image, reference)
-            for image, kept in self._kept
-        ):
+        ]
+        if not found:
             self._kept.clear()
-            self._kept.append((reference, make_background(reference, grid, self.observer)))
-        return self._kept[0][1]
+            found.append(make_background(reference, grid, self.observer))
+            self._kept[:] = [(reference, found[0])]
+        return found[0]
 
     def __str__(self) -> str:
         changed = changed_parameters(self.observer)

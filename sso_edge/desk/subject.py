@@ -73,18 +73,21 @@ class Subject:
         return replace(self, light=display.show(self.light))
 
 
-def load(source: Source, settings: DeskSettings) -> Subject:
+def load(source: Source, settings: DeskSettings, dtype: type = np.float64) -> Subject:
     """The first of `load_pages`, with a warning if there are more."""
-    first = next(load_pages(source, settings))
+    first = next(load_pages(source, settings, dtype=dtype))
     if first.gap:
         raise InputError(f"{first.name}: {first.gap}")
     return replace(first, warnings=first.warnings + (warning.MORE_PAGES,) * (first.pages > 1))
 
 
 def load_pages(
-    source: Source, settings: DeskSettings, name: str = "the array"
+    source: Source, settings: DeskSettings, name: str = "the array", dtype: type = np.float32
 ) -> Iterator[Subject]:
-    """Each frame or page of a file, or an array that errors will call `name`."""
+    """Each frame or page of a file, or an array that errors will call `name`.
+
+    `dtype` is for a file of whole numbers, which has less precision than float32.
+    """
     has_panel = isinstance(settings, InspectSettings) and bool(settings.panel)
     if isinstance(source, str | os.PathLike):
         name = str(source)
@@ -95,17 +98,17 @@ def load_pages(
             colour=settings.sees_colour or has_panel or settings.selects,
             layer=settings.layer,
             keeps_gaps=not has_panel,
-            dtype=np.float32,
+            dtype=dtype,
         )
     else:
         light = (checked_xyz if settings.sees_colour else checked_luminance)(source, name)
         require_size(*light.shape[1::-1])
         codes = (warning.MAYBE_ENCODED,) * (np.asarray(source).dtype == np.uint8)
         images = iter([Image(raster_of(light), "array, linear", warnings=codes)])
-    return (_subject(image, name, settings) for image in images)
+    return (_subject(image, name, settings, dtype) for image in images)
 
 
-def _subject(image: Image, name: str, settings: DeskSettings) -> Subject:
+def _subject(image: Image, name: str, settings: DeskSettings, dtype: type) -> Subject:
     about, colour = (image.decoding, image.encoding, image.used_encoding), settings.sees_colour
     if isinstance(settings, InspectSettings) and settings.panel:
         panel = find_panel(image, name, settings)
@@ -118,7 +121,7 @@ def _subject(image: Image, name: str, settings: DeskSettings) -> Subject:
         if warning.NO_SIGNAL in codes:
             raise InputError(f"{name} is too dark to measure: it holds only the sensor's noise")
         codes += (warning.COLOUR_UNCALIBRATED if raster.bayer else warning.MONOCHROME,) * colour
-        light = light_of(raster, np.float32) if colour else luminance(raster)
+        light = light_of(raster, dtype) if colour else luminance(raster, dtype=dtype)
         small = tristimulus(raster, _RAW_BLOCK) if min(light.shape[:2]) >= _RAW_BLOCK else None
     elif colour:  # The observer sees them for itself.
         small = None

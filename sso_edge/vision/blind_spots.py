@@ -90,7 +90,7 @@ def _is_mostly_kept(test: Lazy, reference: Lazy) -> bool:
 def without_blotches(xyz: Array, ppd: tuple[float, float], observer: Observer) -> Array:
     """A reference for a lone image: the same luminance, in the colour round about."""
     if observer.auto_reference == "uniform":
-        even = xyz.mean(axis=(0, 1))
+        even = xyz.mean(axis=(0, 1), dtype=float)
     else:
         pitches = 1 / ppd[1], 1 / ppd[0]
         even = np.dstack(

@@ -77,7 +77,7 @@ def other_light(
         scale = candelas / luminance
     else:
         scale = 1 / image[working_grid(image.shape, ppd, reading.observer).kept].mean()
-    ratio = image[y, x].mean() * scale
+    ratio = float(image[y, x].mean() * scale)
     if 1 / _OTHER_LIGHT <= ratio <= _OTHER_LIGHT:
         return None
     return float(np.clip(ratio * luminance, *LUMINANCE_RANGE))

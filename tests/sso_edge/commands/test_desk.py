@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from sso_edge import InputError, inspect, visibility
-from sso_edge.desk import batch
+from sso_edge.desk import outcomes
 from tests import writers as w
 from tests.scenes import spot
 
@@ -112,14 +112,14 @@ def test_inputs_that_share_a_name_do_not_share_an_output(cli):
 
 
 def test_an_interrupted_batch_keeps_what_it_measured(cli, monkeypatch):
-    real = batch.assess_whole
+    real = outcomes.assess_whole
 
     def assess_whole(path, *rest):
         if path.name == "flat.npy":
             raise KeyboardInterrupt
         return real(path, *rest)
 
-    monkeypatch.setattr(batch, "assess_whole", assess_whole)
+    monkeypatch.setattr(outcomes, "assess_whole", assess_whole)
     assert cli("inspect spot.npy flat.npy --ppd 30 --csv out.csv").status == 130
     assert len(Path("out.csv").read_text("utf-8").splitlines()) == 2
 
