@@ -26,13 +26,9 @@ evidence: .venv/runtimes.stamp
 	$(BIN)/sso-edge validate
 	$(BIN)/python -m benchmarks.modelfest
 
-benchmark: .venv/dev.stamp
-	$(BIN)/python -m benchmarks.graph_speed
-	$(BIN)/python -m benchmarks.frame_cost
-	$(BIN)/python -m benchmarks.accuracy
-	$(BIN)/python -m benchmarks.graph_profile
-	$(BIN)/python -m benchmarks.file_scaling
-	$(BIN)/python -m benchmarks.video_speed
+# The first table in docs/performance.md. The others name their commands.
+benchmark: .venv/runtimes.stamp
+	$(BIN)/python -m benchmarks.speed
 
 soak: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.soak

@@ -1,7 +1,10 @@
 """Timing that is fair on a busy machine."""
 
 import ctypes
+import os
 import platform
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -13,16 +16,43 @@ import numpy as np
 from sso_edge.common.arrays import Array
 
 
-def race(contenders: Sequence[Callable[[], object]], rounds: int) -> Array:
+def race(
+    contenders: Sequence[Callable[[], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> Array:
     """Milliseconds, [round, contender]. They take turns, and each is timed with a warm cache."""
     times = np.empty((rounds, len(contenders)))
     for turn in range(rounds):
         for place, contender in enumerate(contenders):
             contender()
-            start = time.perf_counter()
+            start = clock()
             contender()
-            times[turn, place] = 1000 * (time.perf_counter() - start)
+            times[turn, place] = 1000 * (clock() - start)
     return times
+
+
+def whole_process(command: Sequence[str], folder: Path) -> tuple[float, float]:
+    """Its CPU seconds and its peak megabytes."""
+    # A child's peak memory starts from its parent's, so a small process goes between.
+    between = (
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)"
+    )
+    threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(
+        [sys.executable, "-c", between, *command],
+        cwd=folder,
+        env=os.environ | threads,
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode:
+        raise SystemExit(f"{command} failed:\n{done.stderr}")
+    seconds, megabytes = map(float, done.stdout.split())
+    return seconds, megabytes
 
 
 def keep_freed_memory() -> None:

@@ -38,8 +38,8 @@ def as_xyz(image: Array) -> Array:
 
 def lightness(light: Array) -> Array:
     """CIE L*, from luminance over that of white."""
-    root = power(np.abs(light), 1 / 3)
-    return np.where(light > 216 / 24389, 116 * root - 16, light * (24389 / 27))
+    curve = 116 * power(np.maximum(light, 0), 1 / 3) - 16
+    return np.maximum(curve, np.minimum(light * (24389 / 27), 8))  # Below 8 it is a straight line.
 
 
 def lab(xyz: Array, white: Array) -> Array:

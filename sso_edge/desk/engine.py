@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 
 from sso_edge.common.arrays import Array, require_light
-from sso_edge.common.colorimetry import D65
 from sso_edge.common.errors import InputError
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.images.encoding import checked_transfer
@@ -49,11 +48,7 @@ class Engine:
     @property
     def follows_light(self) -> bool:
         """Whether the observer is to be adapted to each image on its display."""
-        settings = self.settings
-        is_stated = settings.luminance or (settings.observer and settings.observer.adaptation)
-        return bool(
-            (settings.adapted and not settings.luminance) or (settings.colour and not is_stated)
-        )
+        return self.settings.follows_light
 
     def display(self, *, is_picture: bool) -> Display | None:
         """The one that shows the images, if any."""
@@ -132,7 +127,7 @@ class _ModelEngine(Engine):
         )
         self._reference = stored_reference(self._model) if spec.mode == "fixed" else None
         if spec.black and self._reference is not None:  # As its file had it.
-            self._reference = np.maximum(self._reference - spec.black * D65, 0) / (1 - spec.black)
+            self._reference = Display(1, spec.black).picture_of(self._reference)
 
     @property
     def own_black(self) -> float:

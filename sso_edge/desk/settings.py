@@ -11,7 +11,7 @@ from sso_edge.common.errors import InputError
 from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
 from sso_edge.vision.observer_settings import ObserverSettings
-from sso_edge.vision.viewing import PIXEL_SIZES, Viewing
+from sso_edge.vision.viewing import PIXEL_SIZES, REFLECTANCE, Viewing
 
 if TYPE_CHECKING:
     from sso_edge.vision.display import Display
@@ -31,7 +31,7 @@ class DisplaySettings(Viewing, ObserverSettings):
     black_luminance: float | None = _display(units.luminance, "CD/M2", "of the display's black")
     ambient: float | None = _display(units.illuminance, "LUX", "room light that falls on it")
     reflectance: float = _display(
-        units.share, "SHARE", "the part of it that the screen scatters", 0.005
+        units.share, "SHARE", "the part of it that the screen scatters", REFLECTANCE
     )
     background: float | None = _display(
         units.share, "SHARE", "luminance behind transparent pixels (default: 18%)", is_rare=True

@@ -85,7 +85,8 @@ def linear_strips(
     unmultiply = picture.premultiplied and encoding.name.split()[0] != "linear"
     tables = None
     if picture.maximum and picture.maximum < 2**16 and not unmultiply:
-        tables = [curve(np.arange(full + 1) / full) for curve in curves]
+        distinct = {curve: curve(np.arange(full + 1) / full) for curve in set(curves)}
+        tables = [distinct[curve] for curve in curves]
 
     for part in strips(rows, columns, multiple):
         planes = [samples[part, :, i % channels] for i in range(len(curves))]

@@ -7,9 +7,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import D65
-from sso_edge.vision.viewing import SETUPS
-
-REFLECTANCE = 0.005  # of a screen
+from sso_edge.vision.viewing import REFLECTANCE, SETUPS
 
 
 @dataclass(frozen=True)
@@ -41,6 +39,11 @@ class Display:
         shown = image * float(self.white - self.black)
         shown += np.asarray(self.darkest * (D65 if image.ndim == 3 else 1), shown.dtype)
         return shown
+
+    def picture_of(self, light: Array) -> Array:
+        """What `show` makes this light from."""
+        darkest = self.darkest * (D65 if light.ndim == 3 else 1)
+        return np.maximum(light - darkest, 0) / (self.white - self.black)
 
     def __str__(self) -> str:
         text = f"display {self.black:g} to {self.white:g} cd/m²"

@@ -86,6 +86,12 @@ class ObserverSettings(Settings):
         """Whether the colour observer is chosen."""
         return bool(self.colour or (self.observer and self.observer.chroma))
 
+    @property
+    def follows_light(self) -> bool:
+        """Whether the observer is to be adapted to whatever it is shown."""
+        is_stated = self.observer and self.observer.adaptation
+        return bool(not self.luminance and (self.adapted or (self.colour and not is_stated)))
+
     def chosen_observer(self, **usual: Any) -> Observer:
         """`usual` parameters give way to the user's. With no luminance it starts from 30 cd/m²."""
         base = self.observer or Observer()

@@ -10,6 +10,7 @@ from sso_edge.common.errors import InputError
 from sso_edge.common.settings import Settings, flag, setting
 from sso_edge.vision.geometry import PPD_RANGE, pixels_per_degree, ppd_text
 
+REFLECTANCE = 0.005  # of a screen
 LEAST_PPD = 1  # A coarser pixel is wider than the observer's whole window.
 _DISTANCE_RANGE = (0.01, 10_000)  # metres
 PIXEL_SIZES = ("pixel_pitch", "dpi", "width", "diagonal")

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +96,13 @@ def _opened(path: PathLike) -> Iterator[tuple[Any, list[Any]]]:
 
 def frame_times(path: PathLike) -> Times:
     """From its time stamps, with nothing decoded. Stamps that are only rounded are made even."""
+    status = Path(path).stat()
+    return _times(Path(path), (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns))
+
+
+@lru_cache(2)
+def _times(path: Path, version: tuple[int, ...]) -> Times:
+    """They are kept for a test and its reference, since finding them reads the whole file."""
     with _opened(path) as (container, (stream, *_)):
         shown, others_end, last_byte = [], 0.0, 0
         for packet in (each for each in container.demux() if each.size and not each.is_discard):
