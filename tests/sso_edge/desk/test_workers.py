@@ -14,7 +14,7 @@ import psutil
 import pytest
 from PIL import Image
 
-from sso_edge.desk import engine, workers
+from sso_edge.desk import engine, memory, workers
 from tests.scenes import texture
 
 COMMAND = [sys.executable, "-m", "sso_edge"]
@@ -90,6 +90,15 @@ def test_jobs_give_just_what_one_process_does(cli):
     alone = all_that_is_made(cli, "")
     assert alone[0].status == 2 and alone[0].out.count("\n") == 6
     assert all_that_is_made(cli, "--jobs 2") == alone
+
+
+def test_no_more_jobs_are_started_than_fit_in_memory(cli, monkeypatch):
+    make_lot(4)
+    assert 1e8 < memory.free_bytes() <= psutil.virtual_memory().total
+    monkeypatch.setattr(memory, "free_bytes", lambda: 200e6)
+    monkeypatch.delattr(workers, "in_processes")
+    result = cli(BATCH, "--jobs 2")
+    assert "memory for only 1 of these" in result.err and result.out == cli(BATCH).out
 
 
 @pytest.mark.parametrize(
