@@ -46,7 +46,7 @@ def sensitivity(threshold: Threshold, constants: dict[str, float]) -> float:
     stimulus = threshold.draw()
     grid = working_grid(stimulus.signal.shape, stimulus.ppd, observer)
     filtered = filter_by_csf(stimulus.signal, grid, observer, LUMINANCE)
-    low = np.abs(reference.wide_samples(filtered, grid, observer)) ** observer.beta
+    low = np.abs(reference.low_frequencies(filtered, grid, observer)) ** observer.beta
     wide = reference.sum_under_wide_window(low * wide_weight(eye), filtered.shape, grid, observer)
     energy = np.abs(filtered) ** observer.beta
     narrow = reference.sum_under_window(energy, observer.wscale, grid, observer.window_edges)

@@ -2,14 +2,14 @@ import re
 from pathlib import Path
 
 from sso_edge.common.warning import WARNINGS, describe
-from sso_edge.vision.observer import PARAMETER_NAMES
+from sso_edge.vision.observer import PARAMETERS
 
 ROOT = Path(__file__).parents[1]
 
 
 def test_every_parameter_is_documented():
     page = (ROOT / "docs" / "model.md").read_text("utf-8")
-    assert [name for name in PARAMETER_NAMES if f"`{name}`" not in page] == []
+    assert [each.name for each in PARAMETERS if f"`{each.name}`" not in page] == []
 
 
 def test_every_link_leads_somewhere():

@@ -69,8 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     ):
         settings = replace(settings, adapted=True)
         observer = settings.chosen_observer()
-    follows = bool((settings.adapted or settings.colour) and not settings.luminance)
-    result = report.validate(table.thresholds, observer, follows=follows)
+    result = report.validate(table.thresholds, observer, follows=settings.follows_light)
     if arguments.plot:
         report.plot(result, arguments.plot)
     if arguments.json:

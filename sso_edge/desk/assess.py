@@ -31,7 +31,7 @@ from sso_edge.vision.defects import (
     overall_tint,
 )
 from sso_edge.vision.display import Display
-from sso_edge.vision.geometry import PPD_RANGE, working_grid
+from sso_edge.vision.geometry import PPD_RANGE, measured_part, working_grid
 from sso_edge.vision.observer import Observer, adapted_to, in_time
 from sso_edge.vision.reading import Reading, is_at_an_edge, other_light
 from sso_edge.vision.reference import run_stages
@@ -186,7 +186,7 @@ def _with_uniformity(result: Assessment, shown: Shown) -> Assessment:
     """Semu needs the size of a pixel."""
     image = shown.images[0].astype(float, copy=False)
     (across, down), pitch = shown.view.ppd, shown.view.pixel_pitch
-    part = working_grid(image.shape, (1, 1), replace(result.observer, border="none")).kept
+    part = measured_part(image.shape, result.observer)
     area, light = pitch and (1000 * pitch) ** 2 * across / down, luminance_of(image)
     semus = (defect_semu(each, light, area) if area else None for each in result.defects)
     return replace(result, uniformity=uniformity(image[part]), semus=tuple(semus))

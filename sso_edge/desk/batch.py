@@ -15,7 +15,7 @@ from sso_edge.common.spreadsheet import csv_line, csv_row
 from sso_edge.common.terminal import progress
 from sso_edge.desk import report
 from sso_edge.desk.engine import Engine
-from sso_edge.desk.jobs import Job
+from sso_edge.desk.jobs import Job, first_pipe
 from sso_edge.desk.memory import jobs_that_fit
 from sso_edge.desk.outcomes import Measurer, Order, Outcome
 
@@ -81,6 +81,10 @@ def _outcomes(
     if len(references) == 1 and (shared := jobs[0].reference) and not os.path.isdir(shared):
         measure.require_usable(shared)
     processes = min(processes, len(jobs), os.cpu_count() or 1)
+    if (processes > 1 or scheduler) and (pipe := first_pipe(jobs)):
+        if scheduler:
+            raise InputError(f"{pipe} is a pipe, which a cluster cannot read; save it as a file")
+        processes = 1
     if processes > 1 and (room := jobs_that_fit(jobs, engine.settings)) < processes:
         complain(f"there is memory for only {room} of these at once")
         processes = room

@@ -15,7 +15,7 @@ from sso_edge.vision.blind_spots import has_colour_change, has_stark_change, wit
 from sso_edge.vision.coarse import against_uniform
 from sso_edge.vision.defects import Response
 from sso_edge.vision.display import Display
-from sso_edge.vision.geometry import working_grid
+from sso_edge.vision.geometry import measured_part
 from sso_edge.vision.observer import Observer
 from sso_edge.vision.reading import Reading
 
@@ -48,7 +48,7 @@ def of_files(
 def of_lone_image(light: Array, reading: Reading, ppd: Ppd, limit: float) -> list[str]:
     """For one that was its own reference."""
     observer = reading.observer
-    light = light[_measured(light, observer)]
+    light = light[measured_part(light.shape, observer)]
     if reading.jnd > limit:
         return [warning.MAYBE_PHOTOGRAPH] * shows_a_screen(luminance_of(light))
     ppd = ppd[0] / observer.downsample[0], ppd[1] / observer.downsample[1]
@@ -70,7 +70,7 @@ def of_blind_spots(
     """For images that are not yet on a display. An array is the reference inside a model."""
     observer, codes = reading.observer, []
     theirs = reference.light if isinstance(reference, Subject) else reference
-    part = _measured(test.light, replace(observer, downsample=(1, 1)))
+    part = measured_part(test.light.shape, replace(observer, downsample=(1, 1)))
     ours = test.luminance[part]
     if observer.luminance and observer.luminance * ours.max() < _CONE_VISION * ours.mean():
         return []
@@ -105,7 +105,8 @@ def _differ_in_colour(
     shape = copies[0].shape[:2]
     block = round(max(test.light.shape) / max(shape))
     part = tuple(
-        slice(s.start // block, -(-s.stop // block)) for s in _measured(test.light, observer)
+        slice(s.start // block, -(-s.stop // block))
+        for s in measured_part(test.light.shape, observer)
     )
     ours, small_ppd = as_xyz(copies[0][part] / white), (ppd[0] / block, ppd[1] / block)
     if not ours.size:
@@ -117,7 +118,3 @@ def _differ_in_colour(
     one, other = ((lazy(each.light) / white).through(lightness) for each in (test, reference))
     rough = cell_means((one - other) ** 2, block, block)[: shape[0], : shape[1]][part]
     return has_colour_change(ours, copies[1][part] / white, small_ppd, limit, rough)
-
-
-def _measured(light: Array, observer: Observer) -> tuple[slice, slice]:
-    return working_grid(light.shape, (1, 1), replace(observer, border="none")).kept

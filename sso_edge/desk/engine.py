@@ -1,4 +1,4 @@
-"""What does the measuring: the reference, or an exported model."""
+"""What does the measuring: the NumPy pipeline, or an exported model."""
 
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -13,7 +13,7 @@ from sso_edge.models.model import load_model, require_luminance_input
 from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN
 from sso_edge.vision.defects import Response
 from sso_edge.vision.display import Display
-from sso_edge.vision.geometry import Grid, ppd_text, same_ppd, working_grid
+from sso_edge.vision.geometry import Grid, measured_part, ppd_text, same_ppd, working_grid
 from sso_edge.vision.observer import Observer, adapted_to, changed_parameters, observer_text
 from sso_edge.vision.reading import Reading
 from sso_edge.vision.reference import Background, make_background, respond, run_stages, to_suit
@@ -58,9 +58,7 @@ class Engine:
         """The engine whose observer is adapted to `light`, in cd/m², if it `follows_light`."""
         if not self.follows_light:
             return self
-        measured = light[
-            working_grid(light.shape, (1, 1), replace(self.observer, border="none")).kept
-        ]
+        measured = light[measured_part(light.shape, self.observer)]
         require_light(measured, "the image")
         return replace(
             self, observer=adapted_to(self.observer, float(f"{measured.mean(dtype=float):.3g}"))
@@ -77,7 +75,9 @@ class Engine:
         response = Response(working_grid(test.shape, ppd, self.observer), self.observer)
         if reference is None:
             return run_stages(test, None, response.grid, self.observer, response), response
-        background = self._background(to_suit(test, reference, self.observer), response.grid)
+        background = self._background(
+            to_suit(test, reference, response.grid, self.observer), response.grid
+        )
         return respond(test, background, response), response
 
     def _background(self, reference: Array, grid: Grid) -> Background:

@@ -75,6 +75,15 @@ def _paired(job: Job, partners: Mapping[Path, Path]) -> Job:
     return Job(job.test, error=f"{job.test} has {problem} of the same name in {job.reference}")
 
 
+def first_pipe(jobs: Iterable[Job]) -> Path | None:
+    """Any input that only this process can read, such as standard input."""
+    for path in filter(None, dict.fromkeys(p for job in jobs for p in (job.test, job.reference))):
+        is_special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
+        if is_special or str(path).startswith(("/dev/stdin", "/dev/fd/", "/proc/self/")):
+            return path
+    return None
+
+
 def with_outputs(jobs: list[Job], wanted: Mapping[str, str], is_batch: bool) -> list[Job]:
     """In a batch each of `wanted` is a folder, and outputs are named after their inputs."""
     names, taken = [], set()

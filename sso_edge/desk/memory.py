@@ -14,7 +14,7 @@ from sso_edge.desk.subject import load_pages
 from sso_edge.images.folders import list_folder
 
 _PROCESS_BYTES = 120e6
-_STILL_COPIES, _CLIP_COPIES = 9, 30  # the most that a job holds, in copies of its image
+_STILL_COPIES, _CLIP_COPIES = 9, 40  # the most that a job holds, in copies of its image
 
 
 def jobs_that_fit(jobs: Sequence[Job], settings: DeskSettings) -> int:

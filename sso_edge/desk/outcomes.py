@@ -1,7 +1,7 @@
 """One job of a batch, measured and put into words. Only its small outcome leaves a worker."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -42,7 +42,10 @@ class Measurer:
     Relative paths are taken from `folder`, if that is not this process's own.
     """
 
-    def __init__(self, engine: Engine, *, has_report: bool, folder: Path = Path()) -> None:
+    def __init__(
+        self, engine: Engine, *, has_report: bool, folder: Path = Path(), masks: Sequence[str] = ()
+    ) -> None:
+        self._masks = masks  # as the user named them
         self._engine, self._has_report, self._folder = engine, has_report, folder
         self._load = lru_cache(maxsize=1)(lambda path: next(load_pages(path, engine.settings)))
 
@@ -57,7 +60,8 @@ class Measurer:
         try:
             result = self._measure(job, tell)
         except InputError as error:
-            return Outcome.of_error(job, self._as_given(one_line(error), job))
+            files = filter(None, (job.test, job.reference, *job.outputs.values()))
+            return Outcome.of_error(job, self._as_given(one_line(error), files))
         except MemoryError:
             return Outcome.of_error(job, f"{job.test}: out of memory")
         return Outcome(
@@ -76,20 +80,18 @@ class Measurer:
         result = assess_whole(self._folder / job.test, reference, self._engine, known, tell)
         result = replace(
             result,
-            test=self._as_given(result.test, job),
-            reference=result.reference and self._as_given(result.reference, job),
-            conditions=self._as_given(result.conditions, job),
+            test=str(job.test),
+            reference=str(job.reference) if job.reference else None,
+            conditions=self._as_given(result.conditions, ()),
         )
         for kind, path in job.outputs.items():
             getattr(result, f"save_{kind}")(self._folder / path)
         return result
 
-    def _as_given(self, text: str, job: Job) -> str:
-        """With the job's files named as the user named them."""
-        if self._folder != Path():
-            text = text.replace(f"ignoring {self._folder}{os.sep}", "ignoring ")
-        for path in filter(None, (job.test, job.reference, *job.outputs.values())):
-            text = text.replace(str(self._folder / path), str(path))
+    def _as_given(self, text: str, files: Iterable[Path]) -> str:
+        """With these and any masks named as the user named them."""
+        for path in (*map(str, files), *self._masks) if self._folder != Path() else ():
+            text = text.replace(str(self._folder / path), path)
         return text
 
 
@@ -116,7 +118,8 @@ def _measurer(order: Order) -> Measurer:
         for name in ("model", "calibration")
         if (path := getattr(settings, name, None))
     }
-    if settings.ignore and folder != Path():
-        files["ignore"] = tuple(t if t in BOXES else str(folder / t) for t in settings.ignore)
+    masks = [text for text in settings.ignore or () if text not in BOXES and folder != Path()]
+    if masks:
+        files["ignore"] = tuple(str(folder / t) if t in masks else t for t in settings.ignore or ())
     engine = make_engine(replace(settings, **files), has_reference=order.has_reference)
-    return Measurer(engine, has_report=order.has_report, folder=folder)
+    return Measurer(engine, has_report=order.has_report, folder=folder, masks=masks)

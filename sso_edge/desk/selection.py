@@ -14,7 +14,7 @@ from sso_edge.desk.engine import Engine
 from sso_edge.desk.subject import Subject
 from sso_edge.images.light import colour_block
 from sso_edge.images.reader import read_mask
-from sso_edge.vision.geometry import working_grid
+from sso_edge.vision.geometry import measured_part
 from sso_edge.vision.left_out import LeftOut, require_enough_left
 from sso_edge.vision.viewing import View
 
@@ -35,8 +35,7 @@ def selected(subjects: list[Subject], engine: Engine, view: View) -> list[Subjec
         for each in (each for each in subjects if each.gap):
             raise InputError(f"{each.name}: {each.gap}; --region or --ignore can leave that out")
         return subjects
-    whole = replace(engine.observer, border="none", downsample=(1, 1))
-    part = working_grid((rows, columns), view.ppd, whole).kept
+    part = measured_part((rows, columns), replace(engine.observer, downsample=(1, 1)))
     mask = np.zeros((rows, columns), bool)
     for text in engine.settings.ignore or ():
         mask[part] |= _covered(text, shapes, view)[:rows, :columns][part]

@@ -15,7 +15,7 @@ from sso_edge.common.files import PathLike
 from sso_edge.common.units import MID_GREY
 from sso_edge.desk.photograph import Panel, find_panel
 from sso_edge.desk.settings import DeskSettings, InspectSettings
-from sso_edge.images.encoding import SDR_WHITE
+from sso_edge.images.encoding import SDR_WHITE, checked_transfer
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.picture import Image
 from sso_edge.images.raster import luminance, raster_of, require_size, tristimulus
@@ -23,6 +23,7 @@ from sso_edge.images.reader import light_of, read_images
 from sso_edge.vision.display import Display
 
 _RAW_BLOCK = 4  # samples a side, in the small copy of a raw frame
+_STEEPEST_GAMMA = 4  # Beyond this, dark levels are too small for float32.
 
 Source = PathLike | ArrayLike
 
@@ -65,7 +66,7 @@ class Subject:
                 f"{self.name} is a raw photograph, so a display's luminance does not apply"
             )
         if self.candelas:
-            return replace(self, light=display.show(self.light * (self.candelas / display.white)))
+            return replace(self, light=display.show(self.light, self.candelas / display.white))
         if not self.is_picture and np.median(self.luminance) > 1:
             raise InputError(
                 f"most of {self.name} is above 1, the display's white; leave the display out"
@@ -74,7 +75,7 @@ class Subject:
 
 
 def load(source: Source, settings: DeskSettings, dtype: type = np.float64) -> Subject:
-    """The first of `load_pages`, with a warning if there are more."""
+    """The first of `load_pages`, with a warning if there are more. It is float64 unless told."""
     first = next(load_pages(source, settings, dtype=dtype))
     if first.gap:
         raise InputError(f"{first.name}: {first.gap}")
@@ -86,8 +87,10 @@ def load_pages(
 ) -> Iterator[Subject]:
     """Each frame or page of a file, or an array that errors will call `name`.
 
-    `dtype` is for a file of whole numbers, which has less precision than float32.
+    A file of whole-number levels becomes `dtype`. One of floats is always float64.
     """
+    transfer = checked_transfer(settings.transfer)
+    dtype = np.float64 if isinstance(transfer, float) and transfer > _STEEPEST_GAMMA else dtype
     has_panel = isinstance(settings, InspectSettings) and bool(settings.panel)
     if isinstance(source, str | os.PathLike):
         name = str(source)

@@ -1,8 +1,7 @@
 """Finding the separate blemishes behind a reading, as blobs.
 
 The JND map is pooled over a degree, and so merges neighbours. `find_defects` pools the observer's
-response seven times as finely, which needs its inner stages. `lesser_peaks` makes do with the JND
-map, which is all that a model gives at a camera's frame rate.
+response seven times as finely, which needs its inner stages.
 """
 
 import math
@@ -24,12 +23,10 @@ from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN, TRANSIENT,
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer
-from sso_edge.vision.reading import Reading
 
 MOST_DEFECTS = 100
 _FINE_SCALE = 1 / 7  # of the window
 _CELL = 1 / 24  # of the window
-_MAP_CELLS, _MAP_SHARE, _WIDEST_PEAK = 128, 0.8, 5  # across the JND map; of a peak; degrees
 _ONE_SIGN = 0.3  # A patch whose contrast leans less than this either way is mixed.
 _NAMED = (*OPPONENTS, TRANSIENT)
 _WAYS = {
@@ -162,26 +159,6 @@ def overall_tint(response: Response, jnd: float) -> list[Defect]:
     whole = Blob(tuple(slice(0, side) for side in everywhere.shape), everywhere, 1)
     found = _describe(whole, jnd, everywhere, response)
     return [found] * (found.kind == "colour")
-
-
-def lesser_peaks(
-    reading: Reading, ppd: tuple[float, float], least_jnd: float
-) -> list[tuple[float, Array]]:
-    """The JND and (x, y) of each peak of the map but the greatest, the most visible first."""
-    stride, beta = -(-max(reading.map.shape) // _MAP_CELLS), reading.observer.beta
-    own = cells = reading.map[::stride, ::stride].astype(float)
-    if reading.observer.adaptation:  # Its map spreads widely, so each peak stands on the others'.
-        sides = (np.divide(ppd, reading.map_step) * _WIDEST_PEAK / stride)[::-1].astype(int) | 1
-        own = ndimage.white_tophat(cells**beta, tuple(sides), mode="nearest") ** (1 / beta)
-    tops = np.unique(own[(cells == ndimage.maximum_filter(cells, 3)) & (own > least_jnd)])
-    peaks = []
-    for blob in find_blobs(own, tops[::-1][:MOST_DEFECTS], _MAP_SHARE):
-        top = np.unravel_index((cells[blob.box] * blob.region).argmax(), blob.region.shape)
-        row, column = np.add(top, [side.start for side in blob.box])
-        place = np.multiply((column, row), reading.map_step) * stride + reading.map_origin
-        peaks.append((cells[row, column], float(own[row, column]), place))
-    lesser = sorted(peaks, key=lambda peak: -peak[0])[1:]
-    return sorted(((jnd, at) for _, jnd, at in lesser if jnd > least_jnd), key=lambda p: -p[0])
 
 
 def _fine_heights(response: Response, background: float) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import D65
+from sso_edge.common.units import LUMINANCE_RANGE
 from sso_edge.vision.viewing import REFLECTANCE, SETUPS
 
 
@@ -34,9 +35,11 @@ class Display:
         """The same, over its white with that light."""
         return self.darkest / (self.darkest + self.white - self.black)
 
-    def show(self, image: Array) -> Array:
-        """From luminance or XYZ whose white is 1."""
-        shown = image * float(self.white - self.black)
+    def show(self, image: Array, gain: float = 1) -> Array:
+        """From luminance or XYZ whose white is 1, once it is multiplied by `gain`."""
+        if not LUMINANCE_RANGE[0] <= self.white <= self.white + self.darkest <= LUMINANCE_RANGE[1]:
+            image = image.astype(float, copy=False)  # float32 might not hold it.
+        shown = image * float(gain * (self.white - self.black))
         shown += np.asarray(self.darkest * (D65 if image.ndim == 3 else 1), shown.dtype)
         return shown
 

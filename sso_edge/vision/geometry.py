@@ -1,7 +1,7 @@
 """Viewing geometry: pixels per degree, and which of an image's pixels the observer works on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sso_edge.common.errors import InputError
@@ -99,3 +99,8 @@ def working_grid(shape: tuple[int, ...], ppd: tuple[float, float], observer: Obs
         return Axis(start, step, length // step, pitch, (extra // 2, extra - extra // 2))
 
     return Grid(y=axis(top, height, dy, ppd[1]), x=axis(left, width, dx, ppd[0]))
+
+
+def measured_part(shape: tuple[int, ...], observer: Observer) -> tuple[slice, slice]:
+    """The pixels of an image that its crop and its downsampling keep."""
+    return working_grid(shape, (1, 1), replace(observer, border="none")).kept

@@ -139,7 +139,6 @@ class Observer:
 
 
 PARAMETERS = parameters_of(Observer)
-PARAMETER_NAMES = [parameter.name for parameter in PARAMETERS]
 
 
 def adapted_to(observer: Observer, luminance: float) -> Observer:

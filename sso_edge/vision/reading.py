@@ -8,7 +8,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.units import LUMINANCE_RANGE
-from sso_edge.vision.geometry import working_grid
+from sso_edge.vision.geometry import measured_part
 from sso_edge.vision.observer import Observer
 
 _EDGE = 0.25  # degrees. A step between opposite edges peaks 0.17° from one of them.
@@ -76,7 +76,7 @@ def other_light(
     if candelas:
         scale = candelas / luminance
     else:
-        scale = 1 / image[working_grid(image.shape, ppd, reading.observer).kept].mean()
+        scale = 1 / image[measured_part(image.shape, reading.observer)].mean()
     ratio = float(image[y, x].mean() * scale)
     if 1 / _OTHER_LIGHT <= ratio <= _OTHER_LIGHT:
         return None

@@ -41,6 +41,12 @@ Watcher = Callable[[str, Plane], object]
 Memory = Callable[[str, Plane], dict[str, Plane]]
 
 _FLOAT32_RANGE = 1e6  # times the reference's mean. The energy of more light might overflow it.
+_FLOAT32_MEANS = (1e-15, 1e15)
+
+
+def _at_once(channel: str, difference: Plane) -> dict[str, Plane]:
+    """The `Memory` of a still picture."""
+    return {channel: difference}
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +116,7 @@ def run_stages(
     grid: Grid,
     observer: Observer,
     watch: Watcher = lambda name, image: None,
-    remember: Memory = lambda channel, difference: {channel: difference},
+    remember: Memory = _at_once,
     steady: Array | None = None,
 ) -> Reading:
     """The patent's block diagram (Fig. 1), from checked images, for each channel that they have.
@@ -118,15 +124,20 @@ def run_stages(
     A missing reference is made from `steady`, or else from the test.
     """
     source = next(each for each in (reference, steady, test) if each is not None)
-    source = to_suit(test, source, observer)
+    source = to_suit(test, source, grid, observer)
     background = make_background(source, grid, observer, watch, is_given=reference is not None)
     return respond(test, background, watch, remember)
 
 
-def to_suit(test: Array, reference: Array, observer: Observer) -> Array:
+@np.errstate(over="ignore")
+def to_suit(test: Array, reference: Array, grid: Grid, observer: Observer) -> Array:
     """The reference in colour if the test is, and in float64 unless float32 will do for both."""
     is_plain = test.dtype == reference.dtype == np.float32 and not observer.is_modified
-    if not (is_plain and test.max() <= _FLOAT32_RANGE * float(reference.mean())):
+    mean = _mean(luminance_of(reference)[grid.kept]) if is_plain else 0
+    if not (
+        _FLOAT32_MEANS[0] < mean < _FLOAT32_MEANS[1]
+        and test[grid.kept].max() < _FLOAT32_RANGE * mean
+    ):
         reference = reference.astype(float, copy=False)
     return as_xyz(reference) if test.ndim == 3 else reference
 
@@ -172,7 +183,9 @@ def make_background(
             (filtered(channel, deviation - tint * total_deviation) ** 2 + energy).into(energy)
         masks |= dict.fromkeys(OPPONENTS, texture_masking(lazy(energy), grid, observer))
     distinct = {id(mask): mask for mask in masks.values() if observer.adaptation}
-    lows = {key: np.sqrt(wide_samples(mask**2, grid, observer)) for key, mask in distinct.items()}
+    lows = {
+        key: np.sqrt(low_frequencies(mask**2, grid, observer)) for key, mask in distinct.items()
+    }
     wide_masks = {channel: lows[id(mask)] for channel, mask in masks.items() if lows}
     return Background(grid, observer, planes, surrounds, divisors, tints, masks, wide_masks)
 
@@ -182,7 +195,7 @@ def respond(
     test: Array,
     background: Background,
     watch: Watcher,
-    remember: Memory = lambda channel, difference: {channel: difference},
+    remember: Memory = _at_once,
 ) -> Reading:
     """The test's branch. Each image is deleted once it is used, so that few are held at once."""
     grid, observer = background.grid, background.observer
@@ -195,7 +208,7 @@ def respond(
             watch(channel + "filtered_difference", difference)
             watch(channel + "mask", background.masks[channel])
             if observer.adaptation:
-                low = wide_samples(difference, grid, observer) / background.wide_masks[channel]
+                low = low_frequencies(difference, grid, observer) / background.wide_masks[channel]
                 weight = float(filters.wide_weight(observer.adaptation, channel))
                 wide.append(weight * np.abs(low) ** observer.beta)
             difference = (lazy(difference) / background.masks[channel]).into(difference)  # Eq. 17
@@ -322,8 +335,8 @@ def sum_under_window(energy: Plane, scale: float, grid: Grid, edges: Edges) -> L
     return blur(energy, scale, grid.pitch, edges) * area
 
 
-def wide_samples(image: Plane, grid: Grid, observer: Observer) -> Array:
-    """What the adapted observer's wide window takes of an image: samples of its low frequencies."""
+def low_frequencies(image: Plane, grid: Grid, observer: Observer) -> Array:
+    """What the adapted observer's wide window takes of an image: samples of it, blurred."""
     assert observer.adaptation
     low = blur(lazy(image), observer.adaptation.wide_blur, grid.pitch, "confined")
     return np.asarray(low[_sampled(image.shape, grid, observer)])

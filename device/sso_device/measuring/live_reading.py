@@ -71,7 +71,7 @@ class LiveReading:
         least = max(_LEAST_JND, NOISE_MARGIN * (self.noise_floor or 0))
         if not (self.reading and self.peak and self.model_geometry and self.reading.jnd > least):
             return ()
-        from sso_edge.vision.defects import lesser_peaks  # It brings in SciPy.
+        from sso_device.measuring.peaks import lesser_peaks  # It brings in SciPy.
 
         ppd, to_frame = self.model_geometry
         others = [

@@ -109,6 +109,17 @@ def test_bad_flags_are_refused(cli, flags, cause):
     assert cli(BATCH, flags).refused(cause)
 
 
+def test_a_piped_reference_is_measured_in_one_process_and_refused_for_a_cluster(cli):
+    make_lot(2)
+    words = [*COMMAND, "compare", "lot", "/dev/stdin", "--ppd", "30", "--json"]
+    alone, both, far = (
+        subprocess.run([*words, *flags], input=Path("good.png").read_bytes(), capture_output=True)
+        for flags in ([], ["--jobs", "2"], ["--scheduler", "127.0.0.1:1"])
+    )
+    assert both.stdout == alone.stdout and b'"jnd": 0.0' in both.stdout
+    assert far.returncode == 2 and b"is a pipe" in far.stderr
+
+
 def test_a_killed_process_loses_nothing(cli):
     make_lot(30, (300, 400))
     with running(f"{BATCH} --jobs 2") as process:
@@ -152,6 +163,9 @@ def test_a_cluster_gives_just_what_one_process_does_and_forgets_an_earlier_run(c
         on_cluster = all_that_is_made(cli, f"--scheduler {cluster.scheduler_address}")
         assert on_cluster == all_that_is_made(cli, "")
         save("good.png", np.full((60, 80), 128))
+    mixed = "compare lot/01.png", Path("lot/01.png").absolute(), "--ppd 30 --csv -"
+    mixed += "--ignore", Path("mask.png").absolute()
+    assert cli(*mixed, f"--scheduler {cluster.scheduler_address}") == cli(*mixed)
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sso_edge import InputError, Observer
-from sso_edge.vision.observer import PARAMETER_NAMES
+from sso_edge.vision.observer import PARAMETERS
 
 
 def test_it_is_frozen_and_equal_by_value():
@@ -15,7 +15,7 @@ def test_it_is_frozen_and_equal_by_value():
         observer.beta = 3
 
 
-@pytest.mark.parametrize("name", PARAMETER_NAMES)
+@pytest.mark.parametrize("name", [each.name for each in PARAMETERS])
 @pytest.mark.parametrize("value", [math.nan, -1, "nonsense", (1, 2, 3)])
 def test_every_parameter_is_checked(name, value):
     with pytest.raises(InputError, match=f"^{name} must be"):

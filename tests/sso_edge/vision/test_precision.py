@@ -77,3 +77,24 @@ def test_the_height_of_a_strip_changes_nothing(observer, monkeypatch):
     whole = visibility(*images, 30, observer=observer)
     monkeypatch.setattr(arrays, "_STRIP_PIXELS", 1)
     assert visibility(*images, 30, observer=observer).map == pytest.approx(whole.map, rel=1e-12)
+
+
+@pytest.mark.parametrize("white", [1e-44, 1e-12, 1e37, 1e38, 1e60])
+def test_a_display_too_bright_or_dim_for_float32_reads_as_any_other(tmp_path, white):
+    paths = [tmp_path / f"{seed}.png" for seed in range(2)]
+    for seed, path in enumerate(paths):
+        Image.fromarray(np.uint8(texture((40, 50), seed, 0.02))).save(path)
+    assert_agree(compare(*paths, ppd=40, peak_luminance=white), compare(*paths, ppd=40))
+
+
+@pytest.mark.parametrize("gamma", [2.2, 4, 10])
+def test_a_region_that_is_nearly_black_in_a_bright_picture(tmp_path, gamma):
+    reference = np.full((40, 100), 60_000, np.uint16)
+    reference[:, :50] = 1
+    test = reference.copy()
+    test[10:20, 10:20] = 60_000
+    paths = tmp_path / "test.png", tmp_path / "reference.png"
+    for image, path in zip((test, reference), paths, strict=True):
+        Image.fromarray(image).save(path)
+    wanted = visibility(*((each[:, :50] / 65535) ** gamma for each in (test, reference)), 40)
+    assert_agree(compare(*paths, ppd=40, region=(0, 0, 50, 40), transfer=gamma), wanted)
