@@ -37,11 +37,13 @@ def planes(light: Tensor) -> list[Tensor]:
     """Each channel of an image."""
     if len(light.shape) == 2:
         return [light]
-    return _rows_as_planes(transpose(reshape(light, -1, 3)), light.shape[:2])
+    # ONNX Runtime transposes three columns faster inside a product than alone.
+    return _rows_as_planes(np.eye(3) @ transpose(reshape(light, -1, 3)), light.shape[:2])
 
 
 def _rows_as_planes(channels: Tensor, shape: tuple[int, ...]) -> list[Tensor]:
-    return [reshape(take(channels, 0, slice(row, row + 1)), *shape) for row in range(3)]
+    stacked, rows = reshape(channels, -1, shape[1]), shape[0]
+    return [take(stacked, 0, slice(start, start + rows)) for start in range(0, 3 * rows, rows)]
 
 
 def _linear(code: Tensor, transfer: str | float) -> Tensor:

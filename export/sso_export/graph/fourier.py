@@ -29,6 +29,8 @@ from sso_export.graph.tensor import Tensor, reshape, transpose
 
 # What one more pass over the image costs, in multiply-adds a pixel (measured in ONNX Runtime).
 _STAGE_COST = 10
+# And what follows a pruned transform, for each pixel's worth that it keeps.
+_FOLLOWING_COST = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +41,29 @@ class Transform:
     frequencies: Array  # of each output row, in cycles per pixel
 
 
+@dataclass(frozen=True, eq=False)
+class LowTransform:
+    """The frequencies of one axis that `count` even samples can hold."""
+
+    of_pixels: Transform
+    of_samples: Transform  # Its `inverse` gives the signal at those samples, the first at pixel 0.
+    count: int
+
+
 def filter_image(
-    image: Tensor, table: Callable[[Array, Array], Array], *, mirrored: bool = False
+    image: Tensor,
+    table: Callable[[Array, Array], Array],
+    *,
+    mirrored: bool = False,
+    shares: tuple[float, float] | None = None,
 ) -> Tensor:
-    """Cyclic or `mirrored`. `table(fy, fx)` gives the gains, by frequency in cycles per pixel."""
+    """Cyclic or `mirrored`. `table(fy, fx)` gives the gains, by frequency in cycles per pixel.
+
+    With `shares`, each axis keeps only that share of its frequencies, the lowest.
+    """
     along_y, along_x = map(cosine_plan if mirrored else plan, image.shape)
+    if shares:
+        along_y, along_x = _pruned(along_y, shares[0] / 2), _pruned(along_x, shares[1] / 2)
     spectrum = forward(along_x, transpose(forward(along_y, image)))
     spectrum = spectrum * table(along_y.frequencies, along_x.frequencies).T
     return inverse(along_y, transpose(inverse(along_x, spectrum)))
@@ -73,7 +93,7 @@ def _apply(stages: list[Array], x: Tensor) -> Tensor:
 @lru_cache(2)
 def plan(length: int) -> Transform:
     """The cheapest transform of `length` points. A prime length takes one dense matrix."""
-    stages, frequency = _stages(factors(length))
+    stages, frequency = _stages(min(_factorings(length), key=_cost, default=(1,)))
     return Transform(stages, frequency.ravel() / length)
 
 
@@ -100,13 +120,50 @@ def _cosine_cost(stages: tuple[int, ...]) -> float:
     return 2 * sum(stages) + 2 * sum(stages[1:-1]) + _STAGE_COST * (2 * len(stages) - 1)
 
 
-def _stages(sizes: tuple[int, ...]) -> tuple[list[Array], Array]:
-    """The matrices, and the frequencies of their last rows, in pairs."""
+def low_plan(length: int, share: float, most: int) -> LowTransform:
+    """The cheapest transform to the lowest `share` of the frequencies, or to as many as `most`."""
+
+    def samples(sizes: tuple[int, ...]) -> int:
+        """Only the last stage is pruned."""
+        return length // sizes[-1] * math.ceil(share * sizes[-1])
+
+    def cost(sizes: tuple[int, ...]) -> float:
+        kept, last_stage = samples(sizes) / length, min(2, len(sizes)) * sizes[-1]
+        there = _cost(sizes) - (1 - kept) * last_stage
+        return there + kept * (there + _FOLLOWING_COST)
+
+    sizes = min((each for each in _factorings(length) if samples(each) <= most), key=cost)
+    count = samples(sizes)
+    stages, frequency = _stages(sizes)
+    between = _stages(sizes, np.arange(count * sizes[-1] // length) * (length / count))[0]
+    there, back = (
+        _pruned(Transform(each, frequency.ravel() / length), (count - 0.5) / (2 * length))
+        for each in (stages, between)
+    )
+    return LowTransform(there, back, count)
+
+
+def _pruned(transform: Transform, limit: float) -> Transform:
+    """Only the frequencies below `limit`. Rows of zeros keep the groups equal."""
+    *stages, last = transform.stages
+    frequencies = transform.frequencies.reshape(len(last), -1)
+    is_kept = (frequencies >= 0) & (frequencies < limit)
+    rows = np.argsort(~is_kept, axis=1, kind="stable")[:, : is_kept.sum(axis=1).max()]
+    chosen = np.arange(len(last))[:, None], rows
+    return Transform([*stages, (last * is_kept[..., None])[chosen]], frequencies[chosen].ravel())
+
+
+def _stages(sizes: tuple[int, ...], phases: Array | None = None) -> tuple[list[Array], Array]:
+    """The matrices, and the frequencies of their last rows, in pairs.
+
+    `phases` are where the last stage has its samples, if they are not at the pixels.
+    """
     # A basis row is Re(weight · exp(2πi · frequency · n / period)); a group is a row of these.
     period, frequency, weight = 1, np.zeros((1, 1), int), np.ones((1, 1), complex)
     stages = []
-    for factor in sizes:
+    for number, factor in enumerate(sizes, 1):
         finer = period * factor
+        at = np.arange(factor) if phases is None or number < len(sizes) else phases
         groups = [_finer_rows(old, period, factor) for old in frequency.tolist()]
         new_frequency = np.array([[k for k, _ in rows] for rows in groups])
         new_weight = np.array([[w for _, w in rows] for rows in groups])
@@ -114,9 +171,7 @@ def _stages(sizes: tuple[int, ...]) -> tuple[list[Array], Array]:
         k, old_k = new_frequency[:, :, None], frequency[:, None, :]
         same, opposite = (k - old_k) % period == 0, (k + old_k) % period == 0
         overlap = period / 2 * (same * weight[:, None].conj() + opposite * weight[:, None])
-        phase = new_weight[:, :, None] * np.exp(
-            2j * np.pi * (k * np.arange(factor) % finer) / finer
-        )
+        phase = new_weight[:, :, None] * np.exp(2j * np.pi * (k * at % finer) / finer)
         stage = (overlap[:, :, :, None] * phase[:, :, None, :]).real
         stages.append(stage.reshape(*new_frequency.shape, -1))
         period, frequency, weight = finer, new_frequency.reshape(-1, 2), new_weight.reshape(-1, 2)
@@ -142,16 +197,15 @@ def _finer_rows(old: list[int], period: int, factor: int) -> list[tuple[int, com
     return rows + [blank] * (len(old) * factor - len(rows))
 
 
-def factors(length: int) -> tuple[int, ...]:
-    """The stages for `length`. The first works on a real signal, so it costs half as much."""
+def _cost(stages: tuple[int, ...]) -> float:
+    """The first stage works on a real signal, so it costs half as much."""
+    first = stages[0]
+    blank_rows = (first + first % 2) / first
+    return blank_rows * (2 * sum(stages) - first + _STAGE_COST * len(stages))
 
-    def cost(stages: tuple[int, ...]) -> float:
-        first = stages[0]
-        blank_rows = (first + first % 2) / first
-        return blank_rows * (2 * sum(stages) - first + _STAGE_COST * len(stages))
 
-    options = [(first, *rest) for first in _divisors(length) for rest in _splits(length // first)]
-    return min(options, key=cost, default=(1,))
+def _factorings(length: int) -> list[tuple[int, ...]]:
+    return [(first, *rest) for first in _divisors(length) for rest in _splits(length // first)]
 
 
 @cache

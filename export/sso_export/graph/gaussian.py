@@ -20,6 +20,8 @@ from sso_export.graph.tensor import Tensor
 # A coarse grid finer than this many pixels saves less than its two extra passes cost.
 _LEAST_SPACING = 1.9
 _SAMPLED_TAIL = 1e-9
+_CHAINED_TAIL = 1e-10  # Products of smaller weights could be denormal, which is slow.
+_AREAS_TAIL = 1e-6  # enough for what is already smooth
 
 
 @dataclass(frozen=True)
@@ -43,14 +45,31 @@ class AxisBlur:
             return self.spread.sum(axis=1)
         return self.spread @ self.gather.sum(axis=1)
 
+    def after(self, matrix: Array) -> Array:
+        """One matrix that does `matrix` and then this blur."""
+        both = self.spread @ (matrix if self.gather is None else self.gather @ matrix)
+        return np.where(both < _CHAINED_TAIL * both.max(), 0, both)
+
 
 @dataclass(frozen=True, eq=False)
 class Gathered:
-    """A blur that is half done: `spread(coarse, rows, columns)` is the rest."""
+    """A smooth image, held as a few values and the matrices that spread them."""
 
     coarse: Tensor
     rows: Array
     columns: Array
+
+    def whole(self) -> Tensor:
+        """At every pixel."""
+        return spread(self.coarse, self.rows, self.columns)
+
+    def mean(self) -> Tensor:
+        """Of every pixel, shaped [1, 1]."""
+        return spread(self.coarse, *(m.mean(axis=0)[None] for m in (self.rows, self.columns)))
+
+    def blurred(self, along_y: AxisBlur, along_x: AxisBlur) -> "Gathered":
+        """Blurred again, which changes only the matrices."""
+        return Gathered(self.coarse, along_y.after(self.rows), along_x.after(self.columns))
 
 
 def axis_blur(length: int, scale: float, edges: Edges, accuracy: Accuracy) -> AxisBlur:
@@ -88,6 +107,12 @@ def sampled_blur(length: int, pixels: Array, scale: float) -> Array:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
+def blur_of_areas(length: int, positions: Array, areas: Array, scale: float) -> Array:
+    """The matrix of a confined blur, from samples that each stand for `areas` pixels."""
+    weights = _weights(np.arange(length), positions, scale, _AREAS_TAIL, None) * areas
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
 def blur_of_samples(length: int, pixels: Array, scale: float, accuracy: Accuracy) -> AxisBlur:
     """The padded blur of a signal that is zero but at `pixels`, from those alone."""
     whole = axis_blur(length, scale, "padded", accuracy)
@@ -121,6 +146,6 @@ def spread(coarse: Tensor, along_y: Array, along_x: Array) -> Tensor:
     return multiply(along_y, multiply(along_x, coarse, axis=1), axis=0)
 
 
-def blur(x: Tensor, along_y: AxisBlur, along_x: AxisBlur) -> Tensor:
-    """A whole 2-D blur."""
-    return spread(gather(x, along_y, along_x), along_y.spread, along_x.spread)
+def blur(x: Tensor, along_y: AxisBlur, along_x: AxisBlur) -> Gathered:
+    """A 2-D blur, with its second half still to do."""
+    return Gathered(gather(x, along_y, along_x), along_y.spread, along_x.spread)

@@ -7,8 +7,9 @@ over that, so that rounding scales with its contrast and a uniform field gives e
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import reduce
-from operator import add, mul
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ from sso_export.graph.banded import multiply, multiply_in_blocks
 from sso_export.graph.fourier import filter_image
 from sso_export.graph.gaussian import Accuracy, AxisBlur, Gathered
 from sso_export.graph.memory import remember
+from sso_export.graph.smooth_mask import masker_shares, smooth_mask_squared
 from sso_export.graph.tensor import (
     Tensor,
     concatenate,
@@ -60,6 +62,14 @@ class _Signal(NamedTuple):
     level: Tensor
     excess: Tensor
     difference: Tensor
+    smooth: Gathered | None = None  # `excess` again, if it was made from a few values
+
+    def mean_excess(self) -> Tensor:
+        return self.smooth.mean() if self.smooth else mean(self.excess)
+
+    def blurred_excess(self, scale: float, grid: Grid, edges: Edges) -> Gathered:
+        y, x = _blurs(self.excess.shape, scale, grid.pitch, edges, _LUMINANCE_ACCURACY)
+        return self.smooth.blurred(y, x) if self.smooth else gaussian.blur(self.excess, y, x)
 
 
 def build_stages(
@@ -78,25 +88,32 @@ def build_stages(
         for at, plane in enumerate(test)
     ]
     light = planes[len(planes) // 2]
-    local_excess = local_mean(light.excess, grid, observer)
+    local_excess = local_mean(light, grid, observer)
     if observer.chroma:
         adaptation = with_glare(local_excess, light, grid, observer)
     else:
-        floor = (mean(light.excess) + light.level) * observer.black_floor
+        floor = (light.mean_excess() + light.level) * observer.black_floor
         adaptation = maximum(local_excess + light.level, floor)
     stages = {"luminance_difference": light.difference, "adaptation": adaptation}
 
     deviations = {LUMINANCE: (light.difference, light.excess - local_excess, adaptation)}
     if observer.chroma:
         deviations |= opponent_deviations(planes, grid, observer)
-    differences, maskers = {}, {}
+    differences, references = {}, {}
     for channel, (difference, deviation, divisor) in deviations.items():
-        differences[channel] = contrast(difference, divisor, grid, observer)
-        if observer.masking:
-            masker = filter_by_csf(
-                contrast(deviation, divisor, grid, observer), grid, observer, channel
-            )
+        differences[channel], references[channel] = contrasts(
+            difference, deviation, divisor, grid, observer
+        )
+    masks: dict[str, Tensor] = {}
+    shares = None if reference else masker_shares(grid, observer)
+    if shares and not observer.chroma:
+        masks[LUMINANCE] = smooth_mask_squared(references[LUMINANCE], shares, grid, observer)
+    elif observer.masking:
+        maskers = {}
+        for channel, image in references.items():
+            masker = filter_by_csf(image, grid, observer, channel, shares)
             stages[channel + "filtered_reference"], maskers[channel] = masker, masker * masker
+        masks = masks_squared(maskers, grid, observer)
     if video:
         differences, stages[NEXT_STATE] = remember(differences, video[0], observer, video[1])
     filtered = {}
@@ -105,7 +122,6 @@ def build_stages(
         stages[channel + "contrast_difference"] = difference
         stages[channel + "filtered_difference"] = filtered[channel]
 
-    masks = masks_squared(maskers, grid, observer)
     stages |= {each + "mask_squared": masks[each] for each in masks if each != YELLOW_VIOLET}
     masks |= {TRANSIENT: masks[LUMINANCE]} if masks and video else {}
     squares = [
@@ -126,13 +142,17 @@ def prepare(test: Tensor, reference: Tensor | None, grid: Grid, observer: Observ
     level = _level(source, observer.reference_edges)
     excess = source - level
     if reference is None:
-        excess, difference = make_reference(excess, grid, observer)
+        made = make_reference(excess, grid, observer)
+        whole = made.whole()
+        excess, difference = whole, excess - whole
+        smooth = made if all(np.less(made.coarse.shape, whole.shape)) else None
     else:
-        difference = preprocess(test - reference, grid, observer)
+        difference, smooth = preprocess(test - reference, grid, observer), None
     if observer.border == "margin" or observer.local_mean_edges == "padded":
-        level, excess = _ZERO, excess + level  # A uniform field does not stay so through these.
+        # A uniform field does not stay so through these.
+        level, excess, smooth = _ZERO, excess + level, None
     difference, excess = add_margin(difference, excess, grid, observer)
-    return _Signal(level, excess, difference)
+    return _Signal(level, excess, difference, smooth)
 
 
 def preprocess(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
@@ -141,7 +161,7 @@ def preprocess(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
         pitches = grid.y.pitch / grid.y.step, grid.x.pitch / grid.x.step
         edges = observer.prefilter_edges
         level = _level(image, edges)
-        image = _blur_luminance(image - level, observer.pscale, pitches, edges) + level
+        image = _blur_luminance(image - level, observer.pscale, pitches, edges).whole() + level
     for axis, kept in enumerate((grid.y.kept, grid.x.kept)):
         pixels = np.arange(image.shape[axis])[kept]
         image = take(image, axis, slice(pixels[0], pixels[-1] + 1))
@@ -151,13 +171,11 @@ def preprocess(image: Tensor, grid: Grid, observer: Observer) -> Tensor:
     return image
 
 
-def make_reference(excess: Tensor, grid: Grid, observer: Observer) -> tuple[Tensor, Tensor]:
-    """Eq. 2.6 and 2.7: from the test's excess, the reference's excess and their difference."""
+def make_reference(excess: Tensor, grid: Grid, observer: Observer) -> Gathered:
+    """Eq. 2.6 and 2.7: from the test's excess, the reference's."""
     if observer.auto_reference == "uniform":
-        smooth = excess * 0.0 + mean(excess)
-    else:
-        smooth = _blur_luminance(excess, observer.rscale, grid.pitch, observer.reference_edges)
-    return smooth, excess - smooth
+        return Gathered(mean(excess), *(np.ones((length, 1)) for length in excess.shape))
+    return _blur_luminance(excess, observer.rscale, grid.pitch, observer.reference_edges)
 
 
 def add_margin(
@@ -170,21 +188,20 @@ def add_margin(
     return _framed(difference, _ZERO, grid), _framed(excess, fill, grid)
 
 
-def local_mean(excess: Tensor, grid: Grid, observer: Observer) -> Tensor:
+def local_mean(signal: _Signal, grid: Grid, observer: Observer) -> Tensor:
     """Eq. 5 to 7."""
     if observer.lscale == math.inf:
-        return mean(excess)
-    return _blur_luminance(excess, observer.lscale, grid.pitch, observer.local_mean_edges)
+        return signal.mean_excess()
+    return signal.blurred_excess(observer.lscale, grid, observer.local_mean_edges).whole()
 
 
 def with_glare(local_excess: Tensor, signal: _Signal, grid: Grid, observer: Observer) -> Tensor:
     """The local mean, with what the eye scatters from near by and from the whole image."""
     chroma, floor, edges = observer.chroma, observer.black_floor, observer.local_mean_edges
     assert chroma
-    y, x = _blurs(signal.excess.shape, chroma.glare_scale, grid.pitch, edges, _LUMINANCE_ACCURACY)
-    near = y.spread * ((1 - floor) * chroma.glare)
-    scattered = gaussian.spread(gaussian.gather(signal.excess, y, x), near, x.spread)
-    even = mean(signal.excess) * floor + signal.level
+    near = signal.blurred_excess(chroma.glare_scale, grid, edges)
+    scattered = gaussian.spread(near.coarse, near.rows * ((1 - floor) * chroma.glare), near.columns)
+    even = signal.mean_excess() * floor + signal.level
     return local_excess * ((1 - floor) * (1 - chroma.glare)) + scattered + even
 
 
@@ -195,17 +212,16 @@ def opponent_deviations(
     chroma = observer.chroma
     assert chroma
 
-    def mixed(weights: Array) -> tuple[Tensor, Tensor, Tensor]:
+    def adapted(signal: _Signal) -> tuple[Tensor, Tensor, Tensor]:
         """The difference, the reference's deviation, and the adapting level of one signal."""
-        parts = zip(*planes, strict=True)
-        signal = _Signal(*(_total(map(mul, each, weights.tolist())) for each in parts))
-        local = local_mean(signal.excess, grid, observer)
+        local = local_mean(signal, grid, observer)
         return signal.difference, signal.excess - local, with_glare(local, signal, grid, observer)
 
-    total_difference, total_deviation, adaptation = mixed(CONE_SUM)
+    total, *cones = mixed_signals(planes, [CONE_SUM, *CONE_EXCESS.values()])
+    total_difference, total_deviation, adaptation = adapted(total)
     found = {}
-    for channel, weights in CONE_EXCESS.items():
-        difference, deviation, adapting = mixed(weights)
+    for channel, cone in zip(CONE_EXCESS, cones, strict=True):
+        difference, deviation, adapting = adapted(cone)
         tint = adapting / adaptation
         if channel == RED_GREEN:
             off = tint + (GREY_SHARES[channel] - chroma.neutral_long)
@@ -217,20 +233,44 @@ def opponent_deviations(
     return found
 
 
-def contrast(deviation: Tensor, adaptation: Tensor, grid: Grid, observer: Observer) -> Tensor:
-    """Eq. 8 and 22."""
-    result = deviation / adaptation
-    if observer.border == "aperture":
-        result = result * filters.border_aperture(grid, observer)
-    return result
+def mixed_signals(planes: Sequence[_Signal], mixtures: Sequence[Array]) -> list[_Signal]:
+    """A weighted sum of the planes for each of `mixtures`."""
+
+    def mixed(images: Sequence[Tensor]) -> list[Tensor]:
+        stacked = reshape(concatenate(images, axis=0), len(images), -1)
+        return [reshape(weights[None] @ stacked, *images[0].shape) for weights in mixtures]
+
+    levels = mixed([plane.level for plane in planes])
+    differences = mixed([plane.difference for plane in planes])
+    if smooths := [plane.smooth for plane in planes if plane.smooth]:
+        smooths = [replace(smooths[0], coarse=c) for c in mixed([s.coarse for s in smooths])]
+        return list(map(_Signal, levels, map(Gathered.whole, smooths), differences, smooths))
+    return list(map(_Signal, levels, mixed([plane.excess for plane in planes]), differences))
 
 
-def filter_by_csf(image: Tensor, grid: Grid, observer: Observer, channel: str) -> Tensor:
-    """Eq. 9."""
+def contrasts(
+    difference: Tensor, deviation: Tensor, adaptation: Tensor, grid: Grid, observer: Observer
+) -> tuple[Tensor, Tensor]:
+    """Eq. 8 and 22, for the difference and for the reference."""
+    if observer.border != "aperture":
+        return difference / adaptation, deviation / adaptation
+    weight = filters.border_aperture(grid, observer) / adaptation
+    return difference * weight, deviation * weight
+
+
+def filter_by_csf(
+    image: Tensor,
+    grid: Grid,
+    observer: Observer,
+    channel: str,
+    shares: tuple[float, float] | None = None,
+) -> Tensor:
+    """Eq. 9, on the lowest `shares` of the frequencies if they are given."""
     return filter_image(
         image,
         lambda fy, fx: filters.csf(fy / grid.y.pitch, fx / grid.x.pitch, observer, channel),
         mirrored=bool(observer.chroma),
+        shares=shares,
     )
 
 
@@ -362,7 +402,7 @@ def _blurs(
 
 def _blur_luminance(
     image: Tensor, scale: float, pitches: tuple[float, float], edges: Edges
-) -> Tensor:
+) -> Gathered:
     return gaussian.blur(image, *_blurs(image.shape, scale, pitches, edges, _LUMINANCE_ACCURACY))
 
 

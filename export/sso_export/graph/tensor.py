@@ -45,6 +45,9 @@ class Node:
     def __truediv__(self, other: Operand) -> Node:
         return _elementwise("Div", self, other)
 
+    def __rtruediv__(self, other: Operand) -> Node:
+        return _elementwise("Div", other, self)
+
     def __pow__(self, exponent: float) -> Node:
         return self if exponent == 1 else _elementwise("Pow", self, exponent)
 
