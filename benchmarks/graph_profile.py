@@ -4,12 +4,13 @@ import json
 import os
 import tempfile
 from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
 from statistics import median
 
-from benchmarks.graph_speed import scene
+from benchmarks.graph_speed import model_and_inputs
 from sso_edge.models.spec import MODES, ModelSpec
-from sso_export.graph.build import build_model
+from sso_edge.vision.observer import Observer
 
 
 def profile(spec: ModelSpec, runs: int = 40) -> Counter[str]:
@@ -17,16 +18,16 @@ def profile(spec: ModelSpec, runs: int = 40) -> Counter[str]:
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
-    test, reference = scene(spec.shape)
-    data = build_model(spec, reference if spec.mode == "fixed" else None)
-    inputs = dict(zip(spec.input_names, (test, reference), strict=False))
+    model, inputs = model_and_inputs(spec)
     with tempfile.TemporaryDirectory() as folder:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1
         options.enable_mem_reuse = False  # as sso-edge's own sessions
         options.enable_profiling = True
         options.profile_file_prefix = f"{folder}/profile"
-        session = onnxruntime.InferenceSession(data, options, providers=["CPUExecutionProvider"])
+        session = onnxruntime.InferenceSession(
+            model.data, options, providers=["CPUExecutionProvider"]
+        )
         for _ in range(runs):
             session.run(None, inputs)
         events = json.loads(Path(session.end_profiling()).read_text())
@@ -41,10 +42,13 @@ def profile(spec: ModelSpec, runs: int = 40) -> Counter[str]:
 
 
 def main() -> None:
-    for mode in MODES:
-        totals = profile(ModelSpec(mode, 640, 480, (80, 80)))
+    specs: dict[str, ModelSpec] = {mode: ModelSpec(mode, 640, 480, (80, 80)) for mode in MODES}
+    specs["colour pair"] = replace(specs["pair"], observer=Observer.colour(200))
+    specs["video pair"] = replace(specs["pair"], fps=30)
+    for label, spec in specs.items():
+        totals = profile(spec)
         shares = (f"{name} {time / totals.total():.0%}" for name, time in totals.most_common(8))
-        print(f"{mode}: {', '.join(shares)}")
+        print(f"{label}: {', '.join(shares)}")
 
 
 if __name__ == "__main__":

@@ -4,14 +4,15 @@ import argparse
 import time
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from benchmarks.scipy_peer import make_peer
 from benchmarks.timing import keep_freed_memory, machine, race
 from sso_edge.common.arrays import Array
-from sso_edge.models.model import open_model
-from sso_edge.models.spec import MODES, ModelSpec
+from sso_edge.models.model import Model, open_model
+from sso_edge.models.spec import MODES, STATE, ModelSpec
 from sso_edge.vision.observer import Observer
 from sso_export.graph.build import build_model
 
@@ -65,15 +66,19 @@ def compare(spec: ModelSpec, threads: int, rounds: int) -> str:
     )
 
 
-def observer_cost(spec: ModelSpec, observer: Observer, rounds: int) -> float:
-    """Its time over the standard one's, on one thread."""
+def model_and_inputs(spec: ModelSpec) -> tuple[Model, dict[str, Array]]:
+    """On one thread, with `scene` and any state."""
     test, reference = scene(spec.shape)
-    models = [
-        open_model(build_model(each, reference if spec.mode == "fixed" else None))
-        for each in (spec, replace(spec, observer=observer))
-    ]
-    images = test, reference if spec.mode == "pair" else None
-    times = race([partial(m.session.run, None, m.inputs(*images)) for m in models], rounds)
+    model = open_model(build_model(spec, reference if spec.mode == "fixed" else None))
+    inputs = model.inputs(test, reference if spec.mode == "pair" else None)
+    state = {STATE: np.full(spec.state_shape, 0.01, np.float32)} if spec.fps else {}
+    return model, inputs | state
+
+
+def cost_of(spec: ModelSpec, rounds: int, **changes: Any) -> float:
+    """The time of a model with these changes, over that of the model without them."""
+    models = map(model_and_inputs, (spec, replace(spec, **changes)))
+    times = race([partial(model.session.run, None, inputs) for model, inputs in models], rounds)
     return float(np.median(times[:, 1] / times[:, 0]))
 
 
@@ -98,8 +103,14 @@ def main() -> None:
         print("| Size | px/deg | Pair | Single | Fixed |\n" + "| --- " * 5 + "|")
         for width, height, ppd, _ in (case for case in cases if case[3] == 1):
             specs = (ModelSpec(mode, width, height, (ppd, ppd)) for mode in MODES)
-            ratios = (f"{observer_cost(spec, observer, arguments.rounds):.2f}×" for spec in specs)
+            ratios = (
+                f"{cost_of(spec, arguments.rounds, observer=observer):.2f}×" for spec in specs
+            )
             print(f"| {width}×{height} | {ppd:g} | {' | '.join(ratios)} |", flush=True)
+    print("\nA frame of video's time over a still picture's, at 640×480 and 80 px/deg:\n")
+    for mode in ("pair", "fixed"):
+        ratio = cost_of(ModelSpec(mode, 640, 480, (80, 80)), arguments.rounds, fps=30)
+        print(f"{mode}: {ratio:.2f}×")
 
 
 if __name__ == "__main__":

@@ -4,10 +4,11 @@ from onnx import numpy_helper
 
 
 def damage(stage, factor):
-    """Scale the last constant that goes into the named tensor of m.onnx."""
+    """Scale the last constant that goes into the named tensor of m.onnx, and is not nearly 0."""
     proto = onnx.load("m.onnx")
     makers = {node.output[0]: node for node in proto.graph.node}
     floats = {c.name: c for c in proto.graph.initializer if c.data_type == onnx.TensorProto.FLOAT}
+    floats = {name: c for name, c in floats.items() if abs(numpy_helper.to_array(c)).max() > 1e-9}
     name, user = stage, None
     while name not in floats:
         user = makers[name]

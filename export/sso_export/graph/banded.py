@@ -69,6 +69,8 @@ class _Batch:
 
 def multiply(matrix: Array, x: Tensor, axis: int) -> Tensor:
     """Apply `matrix` [outputs, inputs] along one axis of a 2-D tensor."""
+    if matrix.size == 1:  # ncnn cannot take it as a matrix.
+        return x * matrix.item()
     across = x.shape[1 - axis]
     strips = _cheapest_strips(matrix, across, joined=True)
     batches = _batches(matrix, across) if axis == 0 else ()

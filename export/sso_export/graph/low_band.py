@@ -3,7 +3,7 @@
 Each axis keeps its low frequencies, and gives the result at a few even samples. That leaves out
 the seam where the image wraps round, which is a step however smooth the image is. So a few more
 basis vectors hold the high frequencies of a step and of a bend at the seam. Each is an eigenvector
-of frequency within their span (Rayleigh-Ritz), so that a filter scales it as it would a cosine.
+of log frequency within their span (Rayleigh-Ritz), so a filter scales it as it would a cosine.
 Beside the edges, where they matter, the result is given at every pixel.
 """
 
@@ -105,14 +105,15 @@ def axis_band(length: int, share: float) -> Band:
 
 def _seam_spectra(high: Array) -> tuple[Array, Array]:
     """Orthonormal spectra about the seam, over the frequencies `high`, and a frequency for each."""
-    polynomials = np.vander(np.linspace(-1, 1, len(high)), _SEAM_VECTORS)
+    logs = np.log(high)
+    polynomials = np.vander(logs - logs.mean(), _SEAM_VECTORS)
     sine, cosine = np.sin(np.pi * high), np.cos(np.pi * high)
     spectra, frequencies = [], []
     for shape, phase in ((_cosine_norms(high) / sine, 1j), (cosine / sine**2, 1)):
         span = np.linalg.qr(polynomials * shape[:, None])[0]
-        own, turn = np.linalg.eigh(span.T * high @ span)
+        own, turn = np.linalg.eigh(span.T * logs @ span)
         spectra.append((span @ turn).T * phase)
-        frequencies.append(own)
+        frequencies.append(np.exp(own))
     return np.concatenate(spectra), np.concatenate(frequencies)
 
 

@@ -16,7 +16,7 @@ from sso_edge.vision.observer import FRAMING, Observer, changed_parameters
 from sso_export.graph import gaussian, low_band
 from sso_export.graph.tensor import Tensor
 
-# In cycles/degree. The standard observer's holds the mask within about 5e-5 at every pixel.
+# In cycles/degree. The standard observer's holds the mask within about 1e-4 at every pixel.
 _STANDARD_LIMIT = 15.0
 _LEAST_LIMIT = 14.0  # Fewer samples would alias under the mask's blur.
 # The limits hold for any value of these. Another parameter could sharpen the bends or the mask.
@@ -24,6 +24,9 @@ _HARMLESS = {
     *FRAMING,
     *("prefilter", "pscale", "prefilter_edges", "beta", "wscale", "window_edges", "psi"),
 } - {"bscale"}
+# Without an aperture the contrast has a step where it wraps. That rings too far if the filter has
+# a corner, as an undone MTF has, or much gain at the Nyquist frequency, as a larger share shows.
+_MOST_WITH_STEP = 0.51
 # With samples for more of an axis's pixels, or of the image's, the whole transform is as quick.
 _MOST_OF_AXIS, _MOST_OF_IMAGE = 0.85, 0.58
 
@@ -34,6 +37,9 @@ def masker_shares(grid: Grid, observer: Observer) -> tuple[float, float] | None:
         return None
     limit = _band_limit(observer)
     y, x = (2 * limit * pitch for pitch in grid.pitch)
+    has_step = not (observer.chroma or (observer.border == "aperture" and observer.bgain == 1))
+    if has_step and (observer.mtf_scale < math.inf or max(y, x) > _MOST_WITH_STEP):
+        return None
     axes = (grid.y.count, y), (grid.x.count, x)
     kept = [low_band.sample_count(length, share) / length for length, share in axes]
     return (y, x) if max(kept) < _MOST_OF_AXIS and math.prod(kept) < _MOST_OF_IMAGE else None

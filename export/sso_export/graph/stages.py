@@ -53,6 +53,7 @@ _LUMINANCE_ACCURACY = Accuracy(ripple=1e-7, tail=1e-14)
 _LOG_ACCURACY = Accuracy(ripple=1e-6, tail=1e-8)
 # Near the least normal float32. Some runtimes give NaN for the logarithm of zero.
 _TINY = 1e-37
+_RESIDUE = 1e-12  # JND, and more than `_TINY` leaves in a reading
 _ZERO = np.zeros((1, 1))
 
 
@@ -353,7 +354,7 @@ def sum_under_window(
         parts = np.split(wide.rows, np.cumsum([strip.shape[0] for strip in strips[:-1]], dtype=int))
         strips = [strip + part @ across for strip, part in zip(strips, parts, strict=True)]
         sparse = sparse + gaussian.spread(wide.coarse, wide.rows[::dy], wide.columns[::dx])
-    return strips, _power(sparse, 1 / observer.beta)
+    return strips, _less_residue(_power(sparse, 1 / observer.beta))
 
 
 def _window_accuracy(observer: Observer) -> Accuracy:
@@ -373,7 +374,12 @@ def pool(energy_strips: Sequence[Tensor], grid: Grid, observer: Observer) -> Ten
         shares = _power(concatenate(energy_strips, axis=0) / (pooled + _TINY), exponent)
         area = grid.pixel_area * grid.y.count * grid.x.count
         pooled = pooled * (mean(shares) * area + _TINY) ** (1 / exponent)
-    return reshape(pooled ** (observer.final_power / observer.beta), 1)
+    return reshape(_less_residue(pooled ** (1 / observer.beta)) ** observer.final_power, 1)
+
+
+def _less_residue(jnd: Tensor) -> Tensor:
+    """So that equal images read exactly 0."""
+    return maximum(jnd - _RESIDUE, 0.0)
 
 
 def _total(terms: Iterable[Tensor]) -> Tensor:

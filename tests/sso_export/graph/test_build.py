@@ -90,7 +90,14 @@ def test_a_vga_model_is_small_and_describes_itself(mode):
 
 
 def test_a_flat_field_reads_nothing():
-    assert make_model("single", (48, 64), 30).measure(np.full((48, 64), 0.1)).jnd < 1e-15
+    assert make_model("single", (48, 64), 30).measure(np.full((48, 64), 0.1)).jnd == 0
+
+
+@pytest.mark.parametrize("observer", [Observer(), Observer(beta=1, psi=1), Observer.colour()])
+def test_equal_images_read_nothing(observer):
+    spec = ModelSpec("pair", 64, 48, (30, 30), observer)
+    reading = open_model(build(spec)).measure(light(spec), light(spec))
+    assert (reading.jnd, reading.map.max()) == (0, 0)
 
 
 def test_export_is_byte_for_byte_repeatable(tmp_path):

@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from scipy import ndimage
 
-from sso_export.graph import banded, fourier, gaussian
+from sso_export.graph import banded, fourier, gaussian, low_band
+from sso_export.graph.serialize import to_graph
+from sso_export.graph.tensor import Node
 from tests.scenes import texture
 
 
@@ -55,3 +57,34 @@ def test_a_banded_product_in_strips_equals_the_dense_one(axis):
     assert len(banded.multiply_in_blocks(matrix, image, axis)) > 1
     expected = matrix @ image if axis == 0 else image @ matrix.T
     np.testing.assert_allclose(banded.multiply(matrix, image, axis), expected)
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_a_banded_product_in_one_batch_equals_the_dense_one(is_wide):
+    blur = gaussian.axis_blur(480, 60, "confined", gaussian.Accuracy(ripple=1e-5, tail=1e-12))
+    matrix = blur.gather if is_wide else blur.spread
+    image = texture((matrix.shape[1], 2000))
+    graph = to_graph(
+        {"x": (x := Node("Input", image.shape)), "y": banded.multiply(matrix, x, 0)},
+        ["y"],
+        bytes_in=False,
+    )
+    assert 3 in {len(constant.dims) for constant in graph.initializer}
+    np.testing.assert_allclose(banded.multiply(matrix, image, 0), matrix @ image)
+
+
+@pytest.mark.parametrize("length", [211, 225, 240, 243, 254, 496, 1080])
+@pytest.mark.parametrize("share", [0.2, 0.5])
+def test_a_low_band_filters_a_ramp_as_the_whole_transform_does(length, share):
+    """The ramp wraps round with a step, which has every frequency."""
+
+    def table(fy, fx):
+        return 1 / np.cosh(np.hypot(np.sin(np.pi * fy[:, None]), np.sin(np.pi * fx)) * 2.5 / share)
+
+    ramp = np.add.outer(*[np.linspace(0, 1, length) ** 2] * 2)
+    band = low_band.axis_band(length, share)
+    found = low_band.filter_to_samples(ramp, table, band, band)
+    expected = fourier.filter_image(ramp, table)
+    rim = len(band.to_first)
+    np.testing.assert_allclose(found[:rim, -rim:], expected[:rim, -rim:], atol=1e-3)
+    assert band.areas @ found**2 @ band.areas == pytest.approx(np.sum(expected**2), rel=2e-5)
