@@ -108,7 +108,7 @@ def main() -> None:
             )
             print(f"| {width}×{height} | {ppd:g} | {' | '.join(ratios)} |", flush=True)
     print("\nA frame of video's time over a still picture's, at 640×480 and 80 px/deg:\n")
-    for mode in ("pair", "fixed"):
+    for mode in (mode for mode in MODES if mode != "single"):
         ratio = cost_of(ModelSpec(mode, 640, 480, (80, 80)), arguments.rounds, fps=30)
         print(f"{mode}: {ratio:.2f}×")
 

@@ -16,7 +16,7 @@ from sso_edge.vision.observer import FRAMING, Observer, changed_parameters
 from sso_export.graph import gaussian, low_band
 from sso_export.graph.tensor import Tensor
 
-# In cycles/degree. The standard observer's holds the mask within about 1e-4 at every pixel.
+# In cycles/degree. The standard observer's holds the mask within about 5e-5 at every pixel.
 _STANDARD_LIMIT = 15.0
 _LEAST_LIMIT = 14.0  # Fewer samples would alias under the mask's blur.
 # The limits hold for any value of these. Another parameter could sharpen the bends or the mask.

@@ -49,7 +49,8 @@ from sso_export.graph.tensor import (
 )
 
 # Errors in luminance are multiplied by the CSF's gain, so they must stay at float32's own level.
-_LUMINANCE_ACCURACY = Accuracy(ripple=1e-7, tail=1e-14)
+# Where a star's tail is cut off, it leaves a step in a region that is a thousand times darker.
+_LUMINANCE_ACCURACY = Accuracy(ripple=1e-7, tail=1e-18)
 _LOG_ACCURACY = Accuracy(ripple=1e-6, tail=1e-8)
 # Near the least normal float32. Some runtimes give NaN for the logarithm of zero.
 _TINY = 1e-37

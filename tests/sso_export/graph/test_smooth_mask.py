@@ -58,7 +58,7 @@ def test_a_star_reads_right_where_the_mask_is_worst(spec):
         stages = {}
         run_stages(scene.astype(float), None, spec.grid, spec.observer, stages.__setitem__)
         error = np.abs(np.sqrt(probe.run({"test": scene})["mask_squared"]) / stages["mask"] - 1)
-        assert error.max() < 2e-4
+        assert error.max() < 5e-5
         worst = np.unravel_index(error.argmax(), error.shape)
         scene[spec.grid.kept][worst] += 100 * stages["adaptation"][worst]
 
