@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -49,6 +49,15 @@ class Model:
         if self.spec.fps:
             return self.measure_clip([test], None if reference is None else [reference])
         return self._reading(*self.session.run(OUTPUTS, self.inputs(test, reference)))
+
+    def measure_with(
+        self, names: Sequence[str], test: ArrayLike, reference: ArrayLike | None = None
+    ) -> tuple[Reading, list[Array]]:
+        """`measure` for stills, and these other outputs, or none unless the model has them all."""
+        if not set(names) <= {output.name for output in self.session.get_outputs()}:
+            return self.measure(test, reference), []
+        jnd, jnd_map, *others = self.session.run([*OUTPUTS, *names], self.inputs(test, reference))
+        return self._reading(jnd, jnd_map), others
 
     def measure_clip(
         self, test_frames: Iterable[ArrayLike], reference_frames: Iterable[ArrayLike] | None = None

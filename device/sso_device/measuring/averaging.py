@@ -99,11 +99,15 @@ class Average:
         kept = self._kept(mark)
         return (self.image - np.float32(kept) * mark.image) / np.float32(1 - kept)
 
-    def change_since(self, mark: Mark) -> tuple[Array, float]:
-        """The change, scaled to one frame's noise, and by how much that magnifies a lasting one."""
+    def change_since(self, mark: Mark) -> Array:
+        """The change, scaled to one frame's noise."""
+        return (self.image - mark.image) * np.float32(self.scales_since(mark)[0])
+
+    def scales_since(self, mark: Mark) -> tuple[float, float]:
+        """The factor that does that, and by how much it magnifies a lasting change."""
         kept = self._kept(mark)
         scale = (self.variance + (1 - 2 * kept) * mark.variance) ** -0.5
-        return (self.image - mark.image) * np.float32(scale), (1 - kept) * scale
+        return scale, (1 - kept) * scale
 
     def _kept(self, mark: Mark) -> float:
         """The weight that is left to the frames before it."""

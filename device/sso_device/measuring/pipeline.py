@@ -173,10 +173,9 @@ class Pipeline:
     def _read(
         self, scene: SceneAverage, result: LiveReading, frame: Frame, correction: Correction
     ) -> LiveReading:
-        view, spec, planes, floor = scene.view, scene.view.model.spec, scene.planes(), scene.floor
-        light, reference = scene.inputs(planes)
+        view, spec, seen, floor = scene.view, scene.view.model.spec, scene.seen, scene.floor
+        planes, (light, reference), reading = seen.planes, seen.inputs, seen.reading
         image, to_sensor = luminance_of(light), view.to_sensor.after(scene.average.to_latest)
-        reading = view.model.measure(light, reference)
         scene.jnd = reading.jnd
         outlook, undone = scene.solution.outlook, view.is_lens_undone
         focus = None if frame.focus is None else Focus(frame.focus, not frame.defocus)
@@ -208,8 +207,8 @@ class Pipeline:
             errors = errors._replace(kept=scene.kept_of_reading())
             lower, upper, doubts = bounds(reading, errors, self.limit, warnings)
         scene.bounds = lower, upper
-        is_wide = reading.jnd <= (self.limit or 1) < scene.against_uniform
-        is_wide &= not planes[1:] or scene.against_uniform > NOISE_MARGIN * floor
+        is_wide = reading.jnd <= (self.limit or 1) < scene.against_uniform()
+        is_wide = is_wide and (not planes[1:] or scene.against_uniform() > NOISE_MARGIN * floor)
         warnings = (*doubts, *[warning.WIDE_BLEMISH] * is_wide, *warnings)
         if abs(scene.stretch) > SHORT:
             warnings = (warning.SHORT_SIDE, *warnings)

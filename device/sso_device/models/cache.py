@@ -10,6 +10,7 @@ from sso_device.storage.folders import cache_folder
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import short_digest, write_atomically
 from sso_edge.models.spec import ModelSpec
+from sso_edge.vision.channels import LUMINANCE, OPPONENTS
 
 _MODELS_KEPT = 16
 
@@ -32,6 +33,12 @@ def cached_model(spec: ModelSpec) -> bytes:
     return data
 
 
+def filtered_names(spec: ModelSpec) -> list[str]:
+    """The outputs that these models have and exported ones lack: each channel after the CSF."""
+    channels = (LUMINANCE, *OPPONENTS) if spec.observer.chroma else (LUMINANCE,)
+    return [channel + "filtered_difference" for channel in channels]
+
+
 def _build(spec: ModelSpec) -> bytes:
     try:
         from sso_export.graph.build import build_model
@@ -40,7 +47,7 @@ def _build(spec: ModelSpec) -> bytes:
             f"building a model needs the onnx package ({error}); install it, or export a model "
             "elsewhere and give it with --model"
         ) from None
-    return build_model(spec)
+    return build_model(spec, also=filtered_names(spec))
 
 
 def _key(spec: ModelSpec) -> str:

@@ -1,7 +1,7 @@
 """A model file from its specification."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from operator import itemgetter
 
@@ -23,8 +23,13 @@ OPSET = 17
 IR_VERSION = 8
 
 
-def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str = "") -> bytes:
-    """The ONNX file's content. `reference` is the luminance or XYZ that a fixed model holds."""
+def build_model(
+    spec: ModelSpec, reference: Array | None = None, encoding: str = "", *, also: Sequence[str] = ()
+) -> bytes:
+    """The ONNX file's content. `reference` is the luminance or XYZ that a fixed model holds.
+
+    `also` names stages that it gives out after its usual outputs.
+    """
     if (reference is not None) != (spec.mode == "fixed"):
         raise InputError("a reference image goes with fixed mode, and only with that")
     stored = {} if reference is None else {"reference": _stored_reference(reference, spec)}
@@ -46,8 +51,9 @@ def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str =
     inputs |= {STATE: Node("Input", spec.state_shape)} if spec.fps else {}
     light = "CIE XYZ" if observer.chroma else "linear luminance"
     takes = "8-bit frames" if spec.takes_bytes else f"float32 {light}"
+    outputs = [*spec.output_names, *also]
     model = wrap_graph(
-        to_graph(inputs | stages_for(inputs), spec.output_names, bytes_in=spec.takes_bytes),
+        to_graph(inputs | stages_for(inputs), outputs, bytes_in=spec.takes_bytes),
         f"Spatial Standard Observer (US 7,783,130), {spec}. Inputs are {takes}, row by row. "
         "`jnd` is the visibility in just-noticeable differences, and `jnd_map` shows where. "
         "Run it in float32."
