@@ -1,60 +1,66 @@
 """Capturing the next frame while the last is being measured."""
 
 import threading
-from collections.abc import Generator
+from typing import Self
 
 from sso_device.cameras.camera import Camera, Frame
 
 
-class _Slot:
-    """Holds one frame between the capturing thread and the measuring one."""
-
-    def __init__(self) -> None:
-        self.changed = threading.Condition()
-        self.frame: Frame | None = None
-        self.error: Exception | None = None
-        self.ended = False
-
-
-def frames(camera: Camera) -> Generator[Frame, None, None]:
-    """The camera's frames, read in a second thread until the generator is closed.
+class Stream:
+    """The camera's frames, read in a second thread until this is closed.
 
     From a real-time camera only the newest is kept, so a slow consumer never falls behind.
-    From any other, none is lost. What the camera raises is raised here.
+    From any other, none is lost. What the camera raises is raised by iterating.
     """
-    slot = _Slot()
-    thread = threading.Thread(target=_fill, args=(camera, slot), name="capture", daemon=True)
-    thread.start()
-    try:
-        while True:
-            with slot.changed:
-                slot.changed.wait_for(lambda: slot.frame or slot.ended)
-                frame, slot.frame = slot.frame, None
-                slot.changed.notify_all()
-            if frame is None:
-                break
-            yield frame
-        if slot.error:
-            raise slot.error
-    finally:
-        with slot.changed:
-            slot.ended = True
-            slot.changed.notify_all()
-        thread.join()
 
+    def __init__(self, camera: Camera) -> None:
+        self._camera, self._changed = camera, threading.Condition()
+        self._frame: Frame | None = None
+        self._error: Exception | None = None
+        self._has_ended = False
+        self._thread = threading.Thread(target=self._fill, name="capture", daemon=True)
+        self._thread.start()
 
-def _fill(camera: Camera, slot: _Slot) -> None:
-    try:
-        while not slot.ended and (frame := camera.read()):
-            with slot.changed:
-                slot.changed.wait_for(lambda: camera.realtime or not slot.frame or slot.ended)
-                slot.frame = frame
-                slot.changed.notify_all()
-    except Exception as error:
-        slot.error = error
-    finally:
-        with slot.changed:
-            if slot.error and camera.realtime:
-                slot.frame = None  # It is as old as the time-out.
-            slot.ended = True
-            slot.changed.notify_all()
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Frame:
+        with self._changed:
+            self._changed.wait_for(lambda: self._frame or self._has_ended)
+            if frame := self.take_ready():
+                return frame
+        raise self._error or StopIteration
+
+    def take_ready(self) -> Frame | None:
+        """The next frame, if it needs no wait."""
+        with self._changed:
+            frame, self._frame = self._frame, None
+            self._changed.notify_all()
+        return frame
+
+    def close(self) -> None:
+        """Wait for the frame that is being read."""
+        self._end()
+        self._thread.join()
+
+    def _end(self) -> None:
+        with self._changed:
+            if self._error and self._camera.realtime:
+                self._frame = None  # It is as old as the time-out.
+            self._has_ended = True
+            self._changed.notify_all()
+
+    def _fill(self) -> None:
+        camera = self._camera
+        try:
+            while not self._has_ended and (frame := camera.read()):
+                with self._changed:
+                    self._changed.wait_for(
+                        lambda: camera.realtime or not self._frame or self._has_ended
+                    )
+                    self._frame = frame
+                    self._changed.notify_all()
+        except Exception as error:
+            self._error = error
+        finally:
+            self._end()

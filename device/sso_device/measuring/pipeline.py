@@ -14,6 +14,7 @@ from sso_device.measuring.live_reading import LiveReading
 from sso_device.measuring.provenance import Measured, Provenance
 from sso_device.measuring.scene_average import SceneAverage
 from sso_device.measuring.soft_focus import SoftFocus
+from sso_device.measuring.tracked import Tracked
 from sso_device.measuring.verdict import NOISE_MARGIN, bounds, judge
 from sso_device.models.adaptation import Adapter
 from sso_device.settings import LiveSettings
@@ -34,7 +35,11 @@ _NOMINAL_COLOURS = 1.3  # the factor by which they may put a reading out
 
 
 class Pipeline:
-    """`correct` gives the correction for a frame. `realtime` says that frames follow in time."""
+    """`correct` gives the correction for a frame. `realtime` says that frames follow in time.
+
+    `track` and `read` change nothing that the other uses, so one frame may be tracked while the one
+    before it is read. The correction, target and adapter are the first's. All else is the second's.
+    """
 
     def __init__(
         self,
@@ -59,23 +64,45 @@ class Pipeline:
 
     def measure(self, frame: Frame) -> LiveReading:
         """All the work for one frame."""
-        if soft := self._soft_focus:
-            if soft.has_arrived(frame.focus):
-                self.start_again()
-            frame = replace(frame, focus=soft.sharp)
+        return self.read(self.track(frame))
+
+    def track(self, frame: Frame) -> Tracked:
+        """The first half: correct it, find the target, and choose the model."""
         raster, correction = frame.raster, self._correct(frame)
         correction.repair(raster)
-        self.provenance = Provenance(frame, correction.identity)
         view = self._target.view(raster, correction)
         if view and view.corners is None and frame.defocus:  # A panel's edges show the true blur.
             view = replace(view, blur=math.hypot(view.blur, frame.defocus / min(view.ppd)))
         exposure = exposure_warnings(view.raw if view else raster)
         if view and warning.NO_SIGNAL not in exposure and not view.source.any():
             exposure.append(warning.NO_SIGNAL)
+        if view is None or warning.NO_SIGNAL in exposure:
+            return Tracked(frame, correction, view, exposure)
+
+        if view.model.spec.mode == "fixed" and correction.flat_field:
+            raise InputError(
+                "a fixed model's reference lacks the calibration that these frames get; use "
+                "--save-reference and --reference, or --calibration none"
+            )
+        if self._good_unit:
+            self._good_unit.require_fit(view.model.spec, correction.flat_field)
+        planes = view.planes(colour=bool(view.model.spec.observer.chroma))
+        view, is_near = self._adapt(view, planes, _candelas(frame, correction))
+        return Tracked(frame, correction, view, exposure, planes, is_adapting=not is_near)
+
+    def read(self, tracked: Tracked) -> LiveReading:
+        """The second half: average, measure and judge."""
+        frame, correction, view = tracked.frame, tracked.correction, tracked.view
+        raster, exposure, planes = frame.raster, tracked.exposure, tracked.planes
+        if soft := self._soft_focus:
+            if soft.has_arrived(frame.focus):
+                self.start_again()
+            frame = replace(frame, focus=soft.sharp)
+        self.provenance = Provenance(frame, correction.identity)
         standing = (*frame.warnings, *_camera_warnings(frame, correction, self._distance))
         rows, columns = raster.samples.shape
         result = LiveReading(frame.source, (columns, rows), frame.decoding, (*exposure, *standing))
-        if view is None or warning.NO_SIGNAL in exposure:
+        if view is None or not planes:
             self._scene = None
             if soft:
                 soft.lose_panel()
@@ -86,17 +113,6 @@ class Pipeline:
                 result, warnings=warnings, ppd=view.ppd if view else None, verdict=verdict
             )
 
-        if view.model.spec.mode == "fixed" and correction.flat_field:
-            raise InputError(
-                "a fixed model's reference lacks the calibration that these frames get; use "
-                "--save-reference and --reference, or --calibration none"
-            )
-        if self._good_unit:
-            self._good_unit.require_fit(view.model.spec, correction.flat_field)
-        colour = bool(view.model.spec.observer.chroma)
-        planes = view.planes(colour=colour)
-        level = view.light([np.full((1, 1), each.mean()) for each in planes])
-        view, adapting = self._adapt(view, luminance_of(level).item(), _candelas(frame, correction))
         scene, motion = self._average(
             view, planes, set(exposure), warning.UNCALIBRATED not in standing
         )
@@ -108,13 +124,13 @@ class Pipeline:
         found = (
             *exposure,
             *motion,
-            *adapting,
+            *[warning.ADAPTING] * tracked.is_adapting,
             *scene.findings,
             *_view_warnings(view, frame),
-            *(_colour_warnings(raster, correction) if colour else ()),
+            *(_colour_warnings(raster, correction) if view.model.spec.observer.chroma else ()),
             *standing,
         )
-        return self._read(scene, replace(result, warnings=found), frame, correction)
+        return self._judged(scene, replace(result, warnings=found), frame, correction)
 
     def start_again(self) -> None:
         """Forget the frames so far."""
@@ -130,17 +146,18 @@ class Pipeline:
         """Whether those frames are still to come."""
         return bool(self._scene and self._scene.is_rechecking)
 
-    def _adapt(self, view: View, level: float, candelas: float | None) -> tuple[View, list[str]]:
-        """The view with the model for this frame's luminance, or a warning if that is not ready."""
+    def _adapt(self, view: View, planes: list[Array], candelas: float | None) -> tuple[View, bool]:
+        """The view with the model for this frame's luminance, and whether that one is ready."""
         if self._adapter is None or (candelas is None and self._adapter.is_optional):
-            return view, []
+            return view, True
         if candelas is None:
             raise InputError(
                 "the adapted observer needs the target's luminance: state it with --luminance, or "
                 "use raw frames with an exact exposure, after `sso-edge calibrate luminance`"
             )
+        level = luminance_of(view.light([np.full((1, 1), each.mean()) for each in planes])).item()
         model, is_near = self._adapter.follow(view.model, candelas * level)
-        return replace(view, model=model), [warning.ADAPTING] * (not is_near)
+        return replace(view, model=model), is_near
 
     def _average(
         self, view: View, planes: list[Array], exposure: set[str], has_flat: bool
@@ -170,7 +187,7 @@ class Pipeline:
             self._scene.follow(old, in_motion=bool(motion))
         return self._scene, motion
 
-    def _read(
+    def _judged(
         self, scene: SceneAverage, result: LiveReading, frame: Frame, correction: Correction
     ) -> LiveReading:
         view, spec, seen, floor = scene.view, scene.view.model.spec, scene.seen, scene.floor

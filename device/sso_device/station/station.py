@@ -213,8 +213,8 @@ class Station:
                 camera, pipeline = self._set_up(settings, stack, self.pulse.on_wait, is_focusing)
             self.most_averaged = pipeline.most_averaged
             yield None
-            stream = stack.enter_context(closing(readings(camera, pipeline, self.pulse)))
-            for at, live in enumerate(stream):
+            stream = readings(camera, pipeline, self.pulse, orders=self._orders)
+            for at, live in enumerate(stack.enter_context(closing(stream))):
                 if at == 0:
                     must_focus = self._begin(pipeline, live) and not self._is_refocusing
                     self._is_refocusing = False
@@ -233,6 +233,10 @@ class Station:
                 if since >= _FRAMES_IN_FLIGHT and not pipeline.is_rechecking:
                     epoch = renewal.epoch
         return True
+
+    def _orders(self) -> object:
+        """All that other threads change, with no new set-up, that a tracked frame must follow."""
+        return self._renewal, self.stage.pose
 
     def _begin(self, pipeline: Pipeline, live: LiveReading) -> bool:
         """The set-up has given a reading. True if the lens must still be focused on a target."""

@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from sso_device.cameras.camera import Frame
-from sso_device.cameras.stream import frames
+from sso_device.cameras.stream import Stream
 from sso_edge.common.errors import DeviceError
 
 
@@ -29,7 +29,7 @@ class Scripted:
 
 def test_capture_goes_on_during_a_measurement_and_the_newest_frame_wins():
     camera = Scripted(realtime=True)
-    stream = frames(camera)
+    stream = Stream(camera)
     assert next(stream).source == "0"
     camera.go_on.set()
     assert camera.finished.wait(30)
@@ -40,14 +40,14 @@ def test_no_recorded_frame_is_lost_even_before_a_fault():
     camera, seen = Scripted(realtime=False, error=DeviceError("gone")), []
     camera.go_on.set()
     with pytest.raises(DeviceError, match="gone"):
-        seen.extend(frame.source for frame in frames(camera))
+        seen.extend(frame.source for frame in Stream(camera))
     assert seen == list("0123456789")
 
 
 def test_closing_ends_the_thread():
     camera, before = Scripted(realtime=False), set(threading.enumerate())
     camera.go_on.set()
-    with closing(frames(camera)) as stream:
+    with closing(Stream(camera)) as stream:
         next(stream)
     assert set(threading.enumerate()) <= before
     assert not camera.finished.is_set()
