@@ -9,12 +9,16 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from itertools import cycle, islice
 from pathlib import Path
 
 import cv2
 import numpy as np
+import scipy.fft
+import tifffile
 
 from benchmarks.timing import machine, race
 from sso_device.calibration.capture import calibrate_simulated
@@ -23,16 +27,20 @@ from sso_device.calibration.profile import load_profile, save_profile
 from sso_device.cameras.camera import FRAME_SECONDS, Frame
 from sso_device.cameras.optics import Setup
 from sso_device.cameras.raw_stream import granted_format, to_raster
-from sso_device.cameras.scene import Panel
+from sso_device.cameras.scene import DEMO_PANEL, Panel
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_device.cameras.simulated_lens import Faults
+from sso_device.cameras.simulated_lens import HAND_HELD, Faults
+from sso_device.instrument import open_instrument
 from sso_device.measuring.pipeline import Pipeline
 from sso_device.models.choice import Models
 from sso_device.station.readings import readings
+from sso_device.survey.recording import dng_bytes
 from sso_device.tracking.targets import FrameTarget, PanelTarget, Target
+from sso_edge.common.files import make_parent
 from sso_edge.vision.observer import Observer
 
 SIZE, FRAMES = (2304, 1296), 32
+_READ_AHEAD = 3  # frames, that the live loop has begun on beyond its latest reading
 # The recording that each target is given, and the panel's degrees. 15° by 8° is 154×84 mm at 60 cm.
 TARGETS = {
     "whole frame, on a stand": ("stand", None),
@@ -112,6 +120,54 @@ def time_ratio(folder: Path, name: str, rounds: int) -> str:
     model_ms, whole_ms = np.median(times, axis=0)
     ratio, spec = np.median(times[:, 1] / times[:, 0]), view.model.spec
     return f"{spec.width}×{spec.height} | {model_ms:.1f} | {whole_ms:.1f} | **{ratio:.2f}×**"
+
+
+def replayed_frame(folder: Path, rounds: int) -> tuple[float, float]:
+    """CPU milliseconds for a frame of `live --source FOLDER --panel`, and for its baseline.
+
+    The frames are raw DNGs of a hand-held sweep, with their calibration, and all threads count. The
+    baseline reads the same file, and makes one float32 FFT round trip at the model's size. They
+    take turns of 32 frames, which hold each occasional check, once the sweep has gone round.
+    """
+    paths = _record_dngs(folder, HAND_HELD.sweep_frames + FRAMES * rounds + _READ_AHEAD)
+    options = {"source": str(paths[0].parent), "calibration": str(folder / "profile")}
+    with open_instrument(panel="154x86mm", viewing_distance="60cm", **options) as instrument:
+        stream, files = iter(instrument), iter(paths[HAND_HELD.sweep_frames :])
+        *_, live = islice(stream, HAND_HELD.sweep_frames)
+        assert live.reading and live.averaged == FRAMES
+        shape = np.multiply(live.reading.map.shape, live.reading.map_step[::-1])
+        image = np.random.default_rng(0).random(shape, np.float32)
+
+        def ours() -> None:
+            for live in islice(stream, FRAMES):
+                json.dumps(live.to_dict())
+            time.sleep(0.3)  # for the frames that other threads have in hand
+
+        def baseline() -> None:
+            for path in islice(files, FRAMES):
+                tifffile.imread(path)
+                scipy.fft.irfft2(scipy.fft.rfft2(image), image.shape)
+
+        time.sleep(0.3)
+        times = [(_cpu_ms(ours), _cpu_ms(baseline)) for _ in range(rounds)]
+    our_ms, baseline_ms = np.mean(times, axis=0) / FRAMES
+    return float(our_ms), float(baseline_ms)
+
+
+def _record_dngs(folder: Path, count: int) -> list[Path]:
+    panel = replace(DEMO_PANEL, width=154, height=86)
+    camera = SimulatedCamera(Setup(), panel=panel, faults=HAND_HELD, size=SIZE, paced=False)
+    paths = [folder / "dngs" / f"{number:04}.dng" for number in range(count)]
+    for path in paths:
+        make_parent(path).write_bytes(dng_bytes(camera.read().raster))
+    save_profile(folder / "profile", calibrate_simulated(camera))
+    return paths
+
+
+def _cpu_ms(work: Callable[[], None]) -> float:
+    start = time.process_time()
+    work()
+    return 1000 * (time.process_time() - start)
 
 
 def run_live(folder: Path, name: str) -> None:

@@ -14,6 +14,7 @@ BAYER_ORDERS = ("RGGB", "GRBG", "GBRG", "BGGR")
 MAX_PIXELS, MAX_SIDE = 100_000_000, 65_536  # of one picture
 MAX_PAGES, MAX_FILE_PIXELS = 10_000, 5_000_000_000  # of an animation or a stack
 MAX_HELD = 400_000_000
+_STRIP_ROWS = 64  # A strip stays in the processor's cache.
 # ITU-R BT.709. On a neutral target any weights give the same contrast.
 LUMINANCE_WEIGHTS = {"R": 0.2126, "G": 0.7152, "B": 0.0722}
 # From a Bayer sensor's R, G and B to XYZ, if it does not say: that of a Pi Global Shutter Camera.
@@ -197,10 +198,14 @@ def luminance(
 def _merge_tiles(samples: Array, weights: list[float], dtype: type) -> Array:
     """One value for each 2×2 tile."""
     rows, columns = (side - side % 2 for side in samples.shape)
-    image: Array = np.zeros((rows // 2, columns // 2), dtype)
-    for place, weight in enumerate(weights):
-        plane = samples[place // 2 : rows : 2, place % 2 : columns : 2]
-        image += np.multiply(plane, weight, dtype=dtype)
+    image: Array = np.empty((rows // 2, columns // 2), dtype)
+    tile: Array = np.array(weights, dtype).reshape(2, 2)
+    shares = np.tile(tile, (_STRIP_ROWS // 2, columns // 2))
+    for top in range(0, rows, _STRIP_ROWS):
+        strip = samples[top : min(top + _STRIP_ROWS, rows), :columns].astype(dtype)
+        strip *= shares[: len(strip)]
+        pairs = strip[::2] + strip[1::2]
+        np.add(pairs[:, ::2], pairs[:, 1::2], out=image[top // 2 : top // 2 + len(pairs)])
     return image
 
 

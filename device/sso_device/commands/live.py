@@ -3,12 +3,12 @@
 import argparse
 import ctypes
 import json
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from sso_device.commands.stopping import sigterm_as_ctrl_c
 from sso_device.settings import LiveSettings
 from sso_edge.commands import flags
 from sso_edge.commands.main import discard_output
@@ -33,16 +33,14 @@ def run(arguments: argparse.Namespace) -> int:
         # glibc gives each thread a heap, and each would keep the most that it ever held.
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     verdicts: list[str | None] = []
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        _measure(settings, verdicts)
+        with sigterm_as_ctrl_c():
+            _measure(settings, verdicts)
     except (KeyboardInterrupt, BrokenPipeError) as ending:
         if settings.save_reference:
             raise  # Nothing was saved. Otherwise this is how a live run is meant to end.
         if isinstance(ending, BrokenPipeError):
             discard_output()
-    finally:
-        signal.signal(signal.SIGTERM, previous)
     if settings.limit is None or settings.has_dashboard or settings.keep_running:
         return 0  # An instrument's run covers many units, so it has no one verdict.
     return 0 if set(verdicts) == {"pass"} else 1

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import signal
 import sys
 from collections.abc import Generator
 from contextlib import ExitStack, closing
@@ -11,6 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sso_device.commands.stopping import sigterm_as_ctrl_c
 from sso_device.settings import LiveSettings
 from sso_edge.commands import flags
 from sso_edge.common import units, warning
@@ -69,12 +69,8 @@ def run(arguments: argparse.Namespace) -> int:
         for path in write_patterns(steps_for(settings), arguments.write_patterns, width / height):
             print(f"Wrote {path}", file=sys.stderr if arguments.json else sys.stdout)
         return 0
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with ExitStack() as stack:
-            return _survey(settings, arguments, stack)
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    with sigterm_as_ctrl_c(), ExitStack() as stack:
+        return _survey(settings, arguments, stack)
 
 
 def _survey(settings: LiveSettings, arguments: argparse.Namespace, stack: ExitStack) -> int:

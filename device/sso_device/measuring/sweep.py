@@ -111,9 +111,9 @@ class Sweep:
         most = 1.5 * reach * slope
         change = nearest.change + np.clip(log - nearest.log, -most, most)
         levelling = _denoised(change)
-        if is_apart:
-            rows = sensor_rows(view, log.shape)
-            self._keep(_Frame(self._count, place, log, change, levelling, rows), gap)
+        if is_apart and self._make_room(gap):
+            rows, self.is_stale = sensor_rows(view, log.shape), True
+            self._frames.append(_Frame(self._count, place, log, change, levelling, rows))
         bends = cv2.Laplacian(levelling, -1, ksize=1, borderType=cv2.BORDER_REPLICATE)
         left = np.abs(bends) + np.abs(cv2.blur(change - levelling, (3, 3)))
         return image * self._gain(-levelling), left
@@ -176,16 +176,18 @@ class Sweep:
             misfits[-1] if _is_stray(misfits, panel, moire.contrast) else None,
         )
 
-    def _keep(self, frame: _Frame, gap: float) -> None:
-        """Those that are kept spread ever more widely, so holding still loses no sweep."""
+    def _make_room(self, gap: float) -> bool:
+        """For a frame that is `gap` from the nearest, if it is worth keeping.
+
+        Those that are kept spread ever more widely, so holding still loses no sweep.
+        """
         if len(self._frames) == _MOST_FRAMES:
             places = np.array([kept.place for kept in self._frames])
             gaps = np.linalg.norm(places[:, None] - places, axis=2) + 1e9 * np.eye(len(places))
             if gap < _WIDER * gaps.min():
-                return
+                return False
             del self._frames[int(gaps.min(axis=1).argmin())]
-        self._frames.append(frame)
-        self.is_stale = True
+        return True
 
     def _possible_reflection(self, panel: Array) -> Array:
         """All that could be a lit room's reflection, until motion can tell."""

@@ -12,6 +12,7 @@ from sso_edge.common.arrays import Array
 _PROFILES = 32  # across each edge
 _POWERS = np.arange(3)
 _EVEN = np.linspace(0, 1, _PROFILES)[:, None] ** _POWERS
+_NEXT = [1, 2, 3, 0]
 _LEAST_FOUND = 0.3  # of them. A notch may take the rest.
 _LEAST_STEP = 0.2  # of the light inside
 _INTERPOLATION_VARIANCE = 1 / 6  # pixels², that reading between pixels adds to a blur
@@ -51,7 +52,7 @@ class Edge:
         powers = ((places - places[0]) / (places[-1] - places[0]))[:, None] ** _POWERS
         weighted = powers.T
         for _ in range(3):  # A notch must not bend it.
-            terms = np.linalg.solve(weighted @ powers, weighted @ offsets)
+            terms = cv2.solve(weighted @ powers, weighted @ offsets[:, None])[1][:, 0]
             misses = np.abs(offsets - powers @ terms)
             weighted = powers.T / (1 + misses**2)
         points = (places[0] + _EVEN[:, 1:2] * (places[-1] - places[0])) * along
@@ -77,14 +78,12 @@ def _edges(image: Array, sides: list[Array], reach: int) -> list[Edge] | None:
 
 
 def crossings(lines: Array) -> Array | None:
-    """Where each line meets the next."""
-    points = np.cross(lines, np.roll(lines, -1, axis=0))
-    if not points[:, 2].all():
+    """Where each of four lines meets the next."""
+    (a, b, c), (next_a, next_b, next_c) = lines.T, lines[_NEXT].T
+    if not (scale := a * next_b - b * next_a).all():
         return None
-    corners = points[:, :2] / points[:, 2:]
-    return (
-        corners if np.linalg.norm(corners - np.roll(corners, 1, axis=0), axis=1).min() > 1 else None
-    )
+    corners = (np.array([b * next_c - c * next_b, c * next_a - a * next_c]) / scale).T.copy()
+    return corners if np.hypot(*(corners - corners[_NEXT]).T).min() > 1 else None
 
 
 def _edge(image: Array, stations: Array, reach: int) -> Edge | None:

@@ -169,8 +169,10 @@ class PanelTarget:
         short = []
         for corners, rough in find_outlines(source):
             for degrees in self._sizes(corners, binning):
-                if (found := self._outline(source, corners, rough, degrees, focal)) is None:
+                ppd = _ppd(corners, degrees)
+                if (edges := _followed(source, rough, ppd)) is None:
                     break
+                found = self._outline(source.shape, corners, edges, degrees, ppd, focal)
                 if abs(found.stretch) > SHORT:
                     is_panel = abs(found.stretch) < _MOST_SHORT and not is_bezel(source, corners)
                     short += [found] * is_panel
@@ -182,27 +184,26 @@ class PanelTarget:
         """A whole panel that has hardly moved needs no search."""
         if not (old := self._latest):
             return None
-        found = self._outline(source, old.corners, old.edges, old.degrees, focal)
-        if not found or abs(found.stretch) > SHORT:
+        ppd = _ppd(old.corners, old.degrees)
+        if (edges := _followed(source, old.edges, ppd)) is None:
             return None
-        corners = corners_of(found.edges, source.shape)
+        corners = corners_of(edges, source.shape)
         if corners is None or np.abs(corners - old.corners).max() > _MOST_SHIFT:
             return None
-        return found._replace(corners=corners)
+        found = self._outline(source.shape, corners, edges, old.degrees, ppd, focal)
+        return None if abs(found.stretch) > SHORT else found
 
     def _outline(
         self,
-        source: Array,
+        shape: tuple[int, ...],
         corners: Array,
-        rough: list[Edge],
+        edges: list[Edge],
         degrees: tuple[float, float],
+        ppd: float,
         focal: float | None,
-    ) -> _Outline | None:
-        ppd = (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
-        if (edges := follow_edges(source, rough, max(_LEAST_REACH, round(_REACH * ppd)))) is None:
-            return None
-        bowing, aspect = Bowing.of(edges, Lens.of(source.shape)), degrees[0] / degrees[1]
-        stretched = 0 if self.ppd else stretch(edges, source.shape, aspect, focal, bowing)
+    ) -> _Outline:
+        bowing, aspect = Bowing.of(edges, Lens.of(shape)), degrees[0] / degrees[1]
+        stretched = 0 if self.ppd else stretch(edges, shape, aspect, focal, bowing)
         return _Outline(corners, edges, degrees, ppd, stretched, bowing)
 
     def _lens(
@@ -255,6 +256,14 @@ class PanelTarget:
             if abs(math.log(across / down * height / width)) < math.log(_MOST_ASPECT_ERROR):
                 sizes.append((width, height))
         return sizes
+
+
+def _ppd(corners: Array, degrees: tuple[float, float]) -> float:
+    return (cv2.contourArea(corners.astype(np.float32)) / math.prod(degrees)) ** 0.5
+
+
+def _followed(source: Array, rough: list[Edge], ppd: float) -> list[Edge] | None:
+    return follow_edges(source, rough, max(_LEAST_REACH, round(_REACH * ppd)))
 
 
 def _around(raster: Raster, corners: Array) -> Raster:

@@ -88,7 +88,7 @@ class View:
         if self.undone:
             inner = sharpened(inner, self.undone, self.model.spec.ppd)
         rim = self.rim
-        return self.filled(cv2.copyMakeBorder(inner, rim, rim, rim, rim, cv2.BORDER_REPLICATE))
+        return self._fill(cv2.copyMakeBorder(inner, rim, rim, rim, rim, cv2.BORDER_REPLICATE))
 
     def planes(self, *, colour: bool) -> list[Array]:
         """In the model's pixels: the luminance, and then for `colour` any other planes."""
@@ -104,9 +104,10 @@ class View:
 
     def filled(self, image: Array) -> Array:
         """An image in the model's pixels, with round corners and left-out parts filled in."""
-        is_round = self._radii.max() > self.rim
-        image = image.copy() if is_round or self.left_out else image
-        if is_round:
+        return self._fill(image.copy()) if self._radii.max() > self.rim or self.left_out else image
+
+    def _fill(self, image: Array) -> Array:
+        if self._radii.max() > self.rim:
             fill_corners(image, self._radii, self.rim)
         if self.left_out:
             self.left_out.fill(image)

@@ -107,13 +107,14 @@ def _samples(page: Any, data: bytes) -> Array:
         return page.asarray(squeeze=False)[:, 0].transpose(1, 2, 0, 3).reshape(rows, columns, -1)
     # A Pi's packed samples, for which tifffile would need imagecodecs.
     strips = zip(page.dataoffsets, page.databytecounts, strict=True)
-    stored = b"".join(data[start : start + count] for start, count in strips)
+    # The one copy. It is writable, so that bad pixels can be mended.
+    stored = bytearray().join(memoryview(data)[start : start + count] for start, count in strips)
     row_bytes = -(-columns * bits // 8)
     if len(stored) < rows * row_bytes:
         raise InputError(f"it is cut short: {len(stored)} of {rows * row_bytes} bytes of pixels")
     lines = np.frombuffer(stored, np.uint8, rows * row_bytes).reshape(rows, row_bytes)
     if bits == 16:
-        return lines.view(page.parent.byteorder + "u2").astype(np.uint16)[..., None]
+        return lines.view(page.parent.byteorder + "u2").astype(np.uint16, copy=False)[..., None]
     # The high bit comes first. Three bytes always cover one sample.
     byte, bit = np.divmod(np.arange(columns) * bits, 8)
     wide = np.pad(lines, ((0, 0), (0, 2))).astype(np.uint32)
