@@ -192,7 +192,7 @@ def luminance(
         image = squares.mean(axis=(1, 3))
     image -= black
     image *= scale
-    return np.maximum(image, 0, out=image)
+    return image.clip(0, np.inf, out=image)
 
 
 def _merge_tiles(samples: Array, weights: list[float], dtype: type) -> Array:
@@ -202,7 +202,7 @@ def _merge_tiles(samples: Array, weights: list[float], dtype: type) -> Array:
     tile: Array = np.array(weights, dtype).reshape(2, 2)
     shares = np.tile(tile, (_STRIP_ROWS // 2, columns // 2))
     for top in range(0, rows, _STRIP_ROWS):
-        strip = samples[top : min(top + _STRIP_ROWS, rows), :columns].astype(dtype)
+        strip: Array = samples[top : min(top + _STRIP_ROWS, rows), :columns].astype(dtype)
         strip *= shares[: len(strip)]
         pairs = strip[::2] + strip[1::2]
         np.add(pairs[:, ::2], pairs[:, 1::2], out=image[top // 2 : top // 2 + len(pairs)])

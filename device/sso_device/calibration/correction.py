@@ -71,7 +71,7 @@ class Correction:
             self._dark = raster.black, self._merged(tiled(raster.black, self.profile.shape))
         image -= self._dark[1]
         image *= 1 / (span * raster.exposure)
-        return np.maximum(image, 0, out=image)
+        return image.clip(0, np.inf, out=image)
 
     def colours(self, raster: Raster, binning: int) -> list[Array]:
         """Two more planes like `luminance`: a sensor's red and blue, or a picture's X and Z."""

@@ -36,7 +36,7 @@ class AsSeen:
     @cached_property
     def planes(self) -> list[Array]:
         """`means`, as from the viewer's place."""
-        planes, gain = [np.maximum(mean, 0) for mean in self.means], self.corrections.gain
+        planes, gain = [mean.clip(0, np.inf) for mean in self.means], self.corrections.gain
         if gain is not None:
             for plane in planes:
                 plane *= gain

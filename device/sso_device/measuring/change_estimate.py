@@ -18,6 +18,7 @@ from sso_edge.vision import filters
 from sso_edge.vision.channels import LUMINANCE, OPPONENTS
 
 _MARGIN = 1.1
+_MOST_BETA = 2.5  # With more, the mean of four squares could hide much of a dot.
 _LEAST_SIGMA = 2  # pixels. An image is halved for as long as that leaves its blur so wide.
 _TINY = np.float32(1e-20)  # It keeps powers from becoming subnormal, which is slow.
 
@@ -63,30 +64,36 @@ def _can_estimate(now: AsSeen) -> bool:
     """Only raw frames are sure to have the noise that estimates are tested on."""
     observer = now.view.model.spec.observer
     is_usual = observer.psi == math.inf and observer.window_edges == "padded"
+    is_usual &= observer.beta <= _MOST_BETA
     return now.view.raw.from_sensor and is_usual and bool(now.filtered)
 
 
 def unmasked_jnd(filtered: list[Array], spec: ModelSpec) -> float:
     """Eq. 18 and 20 on a coarse grid, for each channel's filtered difference."""
     observer, grid, eye = spec.observer, spec.grid, spec.observer.adaptation
-    height, width = np.multiply(filtered[0].shape, grid.pitch)
+    degrees = np.multiply(filtered[0].shape, grid.pitch)
     # Squares are averaged, since every second pixel could miss a grating.
     energy = sum(_power(shrunk(each * each, 2), observer.beta / 2) for each in filtered)
-    total = observer.wscale**2 * _blurred(np.asarray(energy), observer.wscale, height).max()
+    total = observer.wscale**2 * _blurred(np.asarray(energy), observer.wscale, degrees).max()
     if eye:  # Its wide window is taken to cover everything.
         for each, channel in zip(filtered, (LUMINANCE, *OPPONENTS), strict=False):
-            low = _power(_blurred(each, eye.wide_blur, height) ** 2, observer.beta / 2)
-            total += filters.wide_weight(eye, channel) * height * width * low.mean()
+            low = _power(_blurred(each, eye.wide_blur, degrees) ** 2, observer.beta / 2)
+            total += filters.wide_weight(eye, channel) * degrees.prod() * low.mean()
     return float(total ** (1 / observer.beta))
 
 
 def _power(image: Array, exponent: float) -> Array:
-    return np.exp(np.log(image + _TINY) * np.float32(exponent))
+    """In place."""
+    image += _TINY
+    np.log(image, out=image)
+    image *= exponent
+    return np.exp(image, out=image)
 
 
-def _blurred(image: Array, scale: float, height: float) -> Array:
-    """A small copy, under a Gaussian of this scale. That and the image's height are in degrees."""
-    sigma = scale / math.sqrt(2 * math.pi) / height  # in heights
-    while sigma * len(image) >= 2 * _LEAST_SIGMA and min(image.shape) > 1:
+def _blurred(image: Array, scale: float, degrees: Array) -> Array:
+    """A small copy of an image of so many `degrees` (y, x), under a Gaussian of this scale."""
+    shares = scale / math.sqrt(2 * math.pi) / degrees  # σ, over each side
+    while (shares * image.shape).min() >= 2 * _LEAST_SIGMA and min(image.shape) > 1:
         image = shrunk(image, 2)
-    return cv2.GaussianBlur(image, (0, 0), sigma * len(image), borderType=cv2.BORDER_CONSTANT)
+    down, across = shares * image.shape
+    return cv2.GaussianBlur(image, (0, 0), across, sigmaY=down, borderType=cv2.BORDER_CONSTANT)

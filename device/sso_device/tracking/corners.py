@@ -94,7 +94,8 @@ def _sharpened(quad: Array, hull: Array) -> Array | None:
         run = np.abs((ends - starts) @ along)
         is_parallel = run > 0.9 * np.linalg.norm(ends - starts, axis=1)
         best = np.argmax(run * is_on_this_side * is_parallel)
-        lines.append(np.cross([*starts[best], 1], [*ends[best], 1]))
+        (x, y), (end_x, end_y) = starts[best], ends[best]
+        lines.append((y - end_y, end_x - x, x * end_y - y * end_x))
     return crossings(np.array(lines))
 
 
