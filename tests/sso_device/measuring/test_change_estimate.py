@@ -30,7 +30,8 @@ CHANGES = {
 }
 OBSERVERS = {
     "standard": Observer(border="aperture"),
-    "margin": Observer(border="margin", downsample=(1, 2)),
+    "margin": Observer(border="margin"),
+    "oblong pixels": Observer(downsample=(1, 2)),
     "adapted": Observer.adapted(3),
     "colour": Observer.colour(100),
 }
@@ -60,7 +61,8 @@ def test_an_estimate_is_never_much_below_the_models_reading(observer):
             test = D65 * (1 + 1e-3 * change[..., None] * (1.2, 1, -1))
         reading, filtered = model.measure_with(filtered_names(spec), test)
         found = reading.jnd ** (1 / observer.final_power)
-        assert 0.93 < unmasked_jnd(filtered, spec) / found < 1.25, name
+        most = np.inf if observer.border == "margin" else 1.25  # Its edge masks.
+        assert 0.93 < unmasked_jnd(filtered, spec) / found < most, name
 
 
 def replayed(trial, change):

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from sso_device.models import cache as model_cache
-from sso_device.models.cache import cached_model
+from sso_device.models.cache import cached_model, filtered_names
 from sso_device.storage.folders import cache_folder
 from sso_edge import Observer
 from sso_edge.models.spec import ModelSpec
@@ -41,7 +41,7 @@ def test_a_damaged_file_is_rebuilt(builds):
 def test_a_cache_that_cannot_be_written_is_no_error(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
-    assert cached_model(SPEC) == build_model(SPEC)
+    assert cached_model(SPEC) == build_model(SPEC, also=filtered_names(SPEC))
 
 
 def test_the_cache_does_not_grow_for_ever():

@@ -60,12 +60,12 @@ def test_the_waits_grow_and_a_run_with_an_end_gives_up(cli, world, monkeypatch):
             waits.append(timeout)
             return super().get(timeout=0)
 
-    def unplug_after(self, frame, measure=station.Pipeline.measure):
+    def unplug_after(self, tracked, read=station.Pipeline.read):
         world.unplugged = True
-        return measure(self, frame)
+        return read(self, tracked)
 
     monkeypatch.setattr(station, "SimpleQueue", Queue)
-    monkeypatch.setattr(station.Pipeline, "measure", unplug_after)
+    monkeypatch.setattr(station.Pipeline, "read", unplug_after)
     result = cli("live --source demo --panel 50x27mm --frames 9")
     assert (result.status, waits) == (3, [0.1, 0.25, 0.5, 1, 2, 4])
     assert result.out.splitlines()[-1] == "demo: no reading [no_camera]"
