@@ -73,8 +73,12 @@ def follow_edges(image: Array, edges: list[Edge], reach: int) -> list[Edge] | No
 
 
 def _edges(image: Array, sides: list[Array], reach: int) -> list[Edge] | None:
-    edges = [edge for side in sides if (edge := _edge(image, side, reach))]
-    return edges if len(edges) == 4 else None
+    edges = []
+    for side in sides:
+        if (edge := _edge(image, side, reach)) is None:
+            return None
+        edges.append(edge)
+    return edges
 
 
 def crossings(lines: Array) -> Array | None:
