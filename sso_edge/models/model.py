@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sso_edge.common.arrays import Array, checked_luminance, require_light, size_text
-from sso_edge.common.colorimetry import as_xyz, checked_xyz, luminance_of
+from sso_edge.common.arrays import Array, require_light
+from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import PathLike, read_bytes, short_digest
 from sso_edge.models.known_answer import DIGEST_KEY, digest, require_known_answer
@@ -22,6 +22,7 @@ from sso_edge.models.spec import (
     OUTPUTS,
     STATE,
     ModelSpec,
+    checked_light,
     spec_from_metadata,
 )
 from sso_edge.vision.reading import Point, Reading, make_reading
@@ -102,14 +103,7 @@ class Model:
             if array.dtype != np.uint8 or array.shape != shape:
                 raise InputError(f"{name} must be uint8 {shape}, not {array.dtype} {array.shape}")
             return array
-        if self.spec.observer.chroma:
-            array = as_xyz(checked_xyz(image, name, np.float32))
-        else:
-            array = checked_luminance(image, name, np.float32)
-        if array.shape[:2] != self.spec.shape:
-            sizes = f"{size_text(array.shape)} but the model takes {size_text(self.spec.shape)}"
-            raise InputError(f"{name} is {sizes}")
-        return np.ascontiguousarray(array)
+        return np.ascontiguousarray(checked_light(image, self.spec, name))
 
 
 def load_model(path: PathLike, *, threads: int = 1, provider: str | None = None) -> Model:

@@ -6,6 +6,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, get_args
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sso_edge.common.arrays import Array, checked_luminance, size_text
+from sso_edge.common.colorimetry import as_xyz, checked_xyz
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.vision.adaptation import Adaptation
 from sso_edge.vision.chroma import Chroma
@@ -138,6 +143,18 @@ def spec_from_dict(stored: Mapping[str, Any]) -> ModelSpec:
     if "timing" in options:
         options["timing"] = Timing(**options["timing"])
     return ModelSpec(**{**stored, "observer": Observer(**options)})
+
+
+def checked_light(image: ArrayLike, spec: ModelSpec, name: str) -> Array:
+    """As the float32 luminance or XYZ that such a model works on. Errors call it `name`."""
+    if spec.observer.chroma:
+        array = as_xyz(checked_xyz(image, name, np.float32))
+    else:
+        array = checked_luminance(image, name, np.float32)
+    if array.shape[:2] != spec.shape:
+        sizes = f"{size_text(array.shape)} but the model takes {size_text(spec.shape)}"
+        raise InputError(f"{name} is {sizes}; it is never resized")
+    return array
 
 
 def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:

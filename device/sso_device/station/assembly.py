@@ -78,10 +78,7 @@ def set_up(
     models = _models(settings, is_stored)
     camera, soft_focus = _camera(settings, stack, on_wait, good_unit, is_aimed, stage)
     adapter = None
-    is_stated = (
-        settings.luminance or getattr(settings.observer, "luminance", None) or settings.model
-    )
-    if (settings.adapted and not settings.luminance) or (settings.colour and not is_stated):
+    if settings.follows_light and (settings.adapted or not settings.model):
         adapter = Adapter(models, wait=not camera.realtime, is_optional=bool(settings.colour))
         stack.enter_context(closing(adapter))
     pipeline = Pipeline(

@@ -8,11 +8,19 @@ from operator import itemgetter
 import numpy as np
 from onnx import GraphProto, ModelProto, helper
 
-from sso_edge.common.arrays import Array, checked_luminance, require_light, size_text
-from sso_edge.common.colorimetry import as_xyz, checked_xyz, luminance_of
+from sso_edge.common.arrays import Array, require_light
+from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.models.known_answer import ANSWER_KEY, DIGEST_KEY, answer_text, digest, known_inputs
-from sso_edge.models.spec import ENCODING_KEY, MAP_KEY, OUTPUTS, STATE, ModelSpec, spec_to_metadata
+from sso_edge.models.spec import (
+    ENCODING_KEY,
+    MAP_KEY,
+    OUTPUTS,
+    STATE,
+    ModelSpec,
+    checked_light,
+    spec_to_metadata,
+)
 from sso_export.graph.decoding import decode, planes
 from sso_export.graph.serialize import to_graph
 from sso_export.graph.stages import build_stages, map_stride
@@ -84,12 +92,6 @@ def wrap_graph(graph: GraphProto, description: str) -> ModelProto:
 
 def _stored_reference(reference: Array, spec: ModelSpec) -> Array:
     """Rounded to float32 first, so that the model's constants follow from what the file holds."""
-    if spec.observer.chroma:
-        stored = as_xyz(checked_xyz(reference, "the reference", np.float32))
-    else:
-        stored = checked_luminance(reference, "the reference", np.float32)
-    if stored.shape[:2] != spec.shape:
-        sizes = f"{size_text(stored.shape)} but the model's size is {size_text(spec.shape)}"
-        raise InputError(f"the reference is {sizes}; it is never resized")
+    stored = checked_light(reference, spec, "the reference")
     require_light(luminance_of(stored)[spec.grid.kept], "the reference")
     return stored.astype(np.float64)

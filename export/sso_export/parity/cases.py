@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.common.colorimetry import D65, SRGB_TO_XYZ, as_xyz
+from sso_edge.common.colorimetry import SRGB_TO_XYZ, as_xyz
 from sso_edge.common.lazy import Plane
 from sso_edge.common.units import MID_GREY
 from sso_edge.images.encoding import plain_encoding
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
 from sso_edge.models.spec import ModelSpec
+from sso_edge.vision.display import Display
 from sso_edge.vision.reading import Reading
 from sso_edge.vision.reference import run_stages
 
@@ -44,21 +45,21 @@ def case_of(spec: ModelSpec, name: str, inputs: dict[str, Array], fixed: Array |
 
 def _light(image: Array, spec: ModelSpec) -> Array:
     if not spec.takes_bytes:
-        return spec.black * D65 + (1 - spec.black) * image.astype(float) if spec.black else image
+        return Display(1, spec.black).show(image.astype(float)) if spec.black else image
     light = plain_encoding(spec.transfer).curves[0](image / 255)
     if spec.observer.chroma:
-        return (spec.black + (1 - spec.black) * light) @ SRGB_TO_XYZ.T
+        return Display(1, spec.black).show(light @ SRGB_TO_XYZ.T)
     return light @ [LUMINANCE_WEIGHTS[colour] for colour in "RGB"] if image.ndim == 3 else light
 
 
 def _fed(light: Array, spec: ModelSpec) -> Array:
     """The nearest that the model's input can come to `light`. Luminance is made warm."""
     if not spec.takes_bytes:
-        light = np.maximum(light - spec.black * D65, 0) / (1 - spec.black) if spec.black else light
+        light = Display(1, spec.black).picture_of(light) if spec.black else light
         return light.astype(np.float32)
     levels = plain_encoding(spec.transfer).curves[0](np.arange(256) / 255)
     if light.ndim == 3:
-        light = (light @ np.linalg.inv(SRGB_TO_XYZ).T - spec.black) / (1 - spec.black)
+        light = Display(1, spec.black).picture_of(light) @ np.linalg.inv(SRGB_TO_XYZ).T
     elif spec.input == "rgb8":
         light = light[..., None] * np.array([1.4, 0.94, 0.42])
     return np.searchsorted((levels[1:] + levels[:-1]) / 2, light).astype(np.uint8)
