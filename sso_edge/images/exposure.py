@@ -57,8 +57,11 @@ def _is_clipped(raster: Raster) -> bool:
     level = raster.white - (1 - CLIPPING_LEVEL) * (raster.white - max(raster.black))
     if raster.samples.dtype.kind == "u":
         level = math.ceil(level)  # Comparing integers saves converting the frame.
-    is_full = raster.samples >= level
-    if raster.from_sensor and is_full.any():  # A lens spreads light, but a hot pixel is alone.
-        step = raster.natural_binning
-        is_full = is_full[:-step, :-step] & (is_full[step:, :-step] | is_full[:-step, step:])
-    return bool(np.count_nonzero(is_full) >= _CLIPPED_SAMPLES)
+    if not raster.from_sensor:
+        return bool(np.count_nonzero(raster.samples >= level) >= _CLIPPED_SAMPLES)
+    # A lens spreads light, but a hot pixel is alone.
+    step = raster.natural_binning
+    rows = np.flatnonzero(raster.samples[:-step].max(axis=1) >= level)
+    is_full, is_full_below = (raster.samples[each] >= level for each in (rows, rows + step))
+    is_spread = is_full[:, :-step] & (is_full_below[:, :-step] | is_full[:, step:])
+    return bool(np.count_nonzero(is_spread) >= _CLIPPED_SAMPLES)

@@ -135,7 +135,7 @@ def find_defects(response: Response, least_jnd: float) -> list[Defect]:
     ladder = (heights.max() / math.sqrt(2) ** step for step in count())
     for blob in find_blobs(heights, takewhile(lambda top: top > lowest / 1.5, ladder), 0.5):
         excess = (response.energy[blob.box] - background) * blob.region
-        if _window(excess, response).max() < least_energy or any(
+        if not _reaches(least_energy, excess, response) or any(
             is_halo(blob, other, response.pitch, wscale) for other in blobs
         ):
             continue
@@ -177,6 +177,12 @@ def _window(energy: Array, response: Response) -> Array:
     wscale = response.observer.wscale
     area = math.prod(filters.gaussian_sum(wscale / pitch) * pitch for pitch in response.pitch)
     return np.asarray(area * blur(energy, wscale, response.pitch, "padded"))
+
+
+def _reaches(least: float, energy: Array, response: Response) -> bool:
+    """Whether `_window` does. No weight in it is above 1, so a plain sum rules out most."""
+    at_most = np.maximum(energy, 0).sum() * math.prod(response.pitch)
+    return bool(at_most >= least and _window(energy, response).max() >= least)
 
 
 def _wide_window(response: Response, at: tuple[int, ...], counted: Array | bool = True) -> float:
