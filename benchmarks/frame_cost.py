@@ -36,6 +36,7 @@ from sso_device.models.choice import Models
 from sso_device.station.readings import readings
 from sso_device.survey.recording import dng_bytes
 from sso_device.tracking.targets import FrameTarget, PanelTarget, Target
+from sso_edge.common.arrays import Array
 from sso_edge.common.files import make_parent
 from sso_edge.vision.observer import Observer
 
@@ -122,14 +123,14 @@ def time_ratio(folder: Path, name: str, rounds: int) -> str:
     return f"{spec.width}×{spec.height} | {model_ms:.1f} | {whole_ms:.1f} | **{ratio:.2f}×**"
 
 
-def replayed_frame(folder: Path, rounds: int) -> tuple[float, float]:
-    """CPU milliseconds for a frame of `live --source FOLDER --panel`, and for its baseline.
+def replayed_frame(folder: Path, rounds: int) -> Array:
+    """In each round, CPU milliseconds for a frame of `live --panel`, and for its baseline.
 
     The frames are raw DNGs of a hand-held sweep, with their calibration, and all threads count. The
     baseline reads the same file, and makes one float32 FFT round trip at the model's size. They
     take turns of 32 frames, which hold each occasional check, once the sweep has gone round.
     """
-    paths = _record_dngs(folder, HAND_HELD.sweep_frames + FRAMES * rounds + _READ_AHEAD)
+    paths = record_dngs(folder, HAND_HELD.sweep_frames + FRAMES * rounds + _READ_AHEAD)
     options = {"source": str(paths[0].parent), "calibration": str(folder / "profile")}
     with open_instrument(panel="154x86mm", viewing_distance="60cm", **options) as instrument:
         stream, files = iter(instrument), iter(paths[HAND_HELD.sweep_frames :])
@@ -149,12 +150,11 @@ def replayed_frame(folder: Path, rounds: int) -> tuple[float, float]:
                 scipy.fft.irfft2(scipy.fft.rfft2(image), image.shape)
 
         time.sleep(0.3)
-        times = [(_cpu_ms(ours), _cpu_ms(baseline)) for _ in range(rounds)]
-    our_ms, baseline_ms = np.mean(times, axis=0) / FRAMES
-    return float(our_ms), float(baseline_ms)
+        return np.array([(_cpu_ms(ours), _cpu_ms(baseline)) for _ in range(rounds)]) / FRAMES
 
 
-def _record_dngs(folder: Path, count: int) -> list[Path]:
+def record_dngs(folder: Path, count: int) -> list[Path]:
+    """A hand-held sweep of a 154×86 mm panel in `dngs`, and its calibration in `profile`."""
     panel = replace(DEMO_PANEL, width=154, height=86)
     camera = SimulatedCamera(Setup(), panel=panel, faults=HAND_HELD, size=SIZE, paced=False)
     paths = [folder / "dngs" / f"{number:04}.dng" for number in range(count)]

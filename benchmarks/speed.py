@@ -1,4 +1,4 @@
-"""From file or camera to answer: each cost over its baseline's, in CPU time on one thread.
+"""From file or camera to answer: each cost over its baseline's, in CPU time on one core.
 
     python -m benchmarks.speed [--rounds 5] [--pictures FOLDER]
 
@@ -26,7 +26,7 @@ from benchmarks.frame_cost import replayed_frame
 from benchmarks.graph_speed import scene
 from benchmarks.photographs import write_photographs
 from benchmarks.scipy_peer import make_peer
-from benchmarks.timing import keep_freed_memory, machine, race, whole_process
+from benchmarks.timing import keep_freed_memory, machine, one_core, race, whole_process
 from sso_edge.models.model import open_model
 from sso_edge.models.spec import MODES, STATE, ModelSpec
 from sso_edge.vision.observer import Observer, in_time
@@ -100,11 +100,11 @@ def file_rows(folder: Path, rounds: int) -> Iterator[Row]:
 
 def live_row(folder: Path, rounds: int) -> Row:
     """Hand-held, and replayed, so that every frame is checked for a change."""
-    ours, baseline = replayed_frame(folder, rounds)
+    ours, baseline = replayed_frame(folder, rounds).T
     return (
         "A `live --panel` frame from 2304×1296 DNGs",
         "Reading it, and one FFT round trip at the model's size",
-        f"**{ours / baseline:.1f}×** the time ({ours:.0f} ms)",
+        f"**{np.median(ours / baseline):.1f}×** the time ({np.median(ours):.0f} ms)",
         "8×",
     )
 
@@ -163,4 +163,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with one_core():
+        main()

@@ -6,8 +6,8 @@ import platform
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -53,6 +53,23 @@ def whole_process(command: Sequence[str], folder: Path) -> tuple[float, float]:
         raise SystemExit(f"{command} failed:\n{done.stderr}")
     seconds, megabytes = map(float, done.stdout.split())
     return seconds, megabytes
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For the threads and processes that start within it. It does nothing but on Linux.
+
+    Virtual cores share hardware, so the same work takes more CPU time when two are busy.
+    """
+    if sys.platform != "linux":
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def keep_freed_memory() -> None:
