@@ -196,6 +196,7 @@ def test_what_a_page_names_in_passing_exists(page):
     commands = make_parser()._subparsers._group_actions[0].choices
     flags = {flag for parser in commands.values() for flag in parser._option_string_actions}
     others = {"--screen", "--uninstall", "--purge", "--no-deps"}  # of the installer, and of pip
+    others.add("--nthreads")  # of a Dask worker
     for span in re.findall(r"`([^`\n]+)`", re.sub(r"(?ms)^```.*?^```", "", PAGES[page])):
         name, *words = span.split() or [""]
         named = flags_in(span)

@@ -49,14 +49,23 @@ def hostile_scenes(spec):
     return [scene.astype(np.float32) for scene in scenes]
 
 
+def stages_of(scene, spec):
+    stages = {}
+
+    def keep(name, plane):
+        stages[name] = np.array(plane)
+
+    run_stages(scene.astype(float), None, spec.grid, spec.observer, keep)
+    return stages
+
+
 @pytest.mark.parametrize("spec", SPECS.values(), ids=SPECS)
 def test_a_star_reads_right_where_the_mask_is_worst(spec):
     assert masker_shares(spec.grid, spec.observer)
     model = open_model(build_model(spec))
     probe = Probe(model, ["mask_squared"])
     for scene in hostile_scenes(spec):
-        stages = {}
-        run_stages(scene.astype(float), None, spec.grid, spec.observer, stages.__setitem__)
+        stages = stages_of(scene, spec)
         error = np.abs(np.sqrt(probe.run({"test": scene})["mask_squared"]) / stages["mask"] - 1)
         assert error.max() < 5e-5
         worst = np.unravel_index(error.argmax(), error.shape)
