@@ -23,14 +23,12 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 import numpy as np
 
 from benchmarks.frame_cost import replayed_frame
-from benchmarks.graph_speed import scene
+from benchmarks.graph_speed import model_and_inputs, scene
 from benchmarks.photographs import write_photographs
 from benchmarks.scipy_peer import make_peer
 from benchmarks.timing import keep_freed_memory, machine, one_core, race, whole_process
-from sso_edge.models.model import open_model
-from sso_edge.models.spec import MODES, STATE, ModelSpec
+from sso_edge.models.spec import MODES, ModelSpec
 from sso_edge.vision.observer import Observer, in_time
-from sso_export.graph.build import build_model
 
 Row = tuple[str, str, str, str]  # the work, its baseline, what was measured, and the target
 
@@ -114,10 +112,7 @@ def graph_rows(rounds: int) -> Iterator[Row]:
     test, reference = scene((480, 640))
 
     def graph(spec: ModelSpec) -> Callable[[], object]:
-        model = open_model(build_model(spec, reference if spec.mode == "fixed" else None))
-        inputs = model.inputs(test, reference if spec.mode == "pair" else None)
-        if spec.fps:
-            inputs[STATE] = np.zeros(spec.state_shape, np.float32)
+        model, inputs = model_and_inputs(spec)
         return partial(model.session.run, None, inputs)
 
     specs = {mode: ModelSpec(mode, 640, 480, (80, 80)) for mode in MODES}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from sso_device.calibration.profile import Profile
-from sso_edge.common.arrays import Array
+from sso_edge.common.arrays import Array, strips
 from sso_edge.common.colorimetry import D65
 from sso_edge.common.files import short_digest
 from sso_edge.images.raster import (
@@ -25,7 +25,6 @@ from sso_edge.images.raster import (
 # From a sensor's red, green and blue to the planes of a `Correction`: luminance, red and blue.
 TO_PLANES = np.array([list(LUMINANCE_WEIGHTS.values()), (1, 0, 0), (0, 0, 1)])
 _SURFACE_DEGREE = 8
-_STRIP_ROWS = 64  # A strip stays in the processor's cache.
 
 
 class Correction:
@@ -124,9 +123,9 @@ class Correction:
         if not bayer:
             return cv2.multiply(samples, self._weights, dtype=cv2.CV_32F)
         merged = np.empty((rows // 2, columns // 2), np.float32)
-        for top in range(0, rows // 2, _STRIP_ROWS):
-            out = merged[top : top + _STRIP_ROWS]
-            strip = np.s_[2 * top : 2 * (top + len(out)), : columns // 2 * 2]
+        for part in strips(rows // 2, columns):
+            out = merged[part]
+            strip = np.s_[2 * part.start : 2 * part.stop, : columns // 2 * 2]
             weighted = cv2.multiply(samples[strip], self._weights[strip], dtype=cv2.CV_32F)
             out[:] = cv2.resize(weighted, out.shape[::-1], interpolation=cv2.INTER_AREA)
         return merged

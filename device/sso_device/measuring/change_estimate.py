@@ -12,7 +12,7 @@ import numpy as np
 
 from sso_device.measuring.as_seen import AsSeen, Corrections
 from sso_device.measuring.averaging import Mark, shrunk
-from sso_edge.common.arrays import Array
+from sso_edge.common.arrays import Array, power
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision import filters
 from sso_edge.vision.channels import LUMINANCE, OPPONENTS
@@ -73,21 +73,13 @@ def unmasked_jnd(filtered: list[Array], spec: ModelSpec) -> float:
     observer, grid, eye = spec.observer, spec.grid, spec.observer.adaptation
     degrees = np.multiply(filtered[0].shape, grid.pitch)
     # Squares are averaged, since every second pixel could miss a grating.
-    energy = sum(_power(shrunk(each * each, 2), observer.beta / 2) for each in filtered)
+    energy = sum(power(shrunk(each * each, 2) + _TINY, observer.beta / 2) for each in filtered)
     total = observer.wscale**2 * _blurred(np.asarray(energy), observer.wscale, degrees).max()
     if eye:  # Its wide window is taken to cover everything.
         for each, channel in zip(filtered, (LUMINANCE, *OPPONENTS), strict=False):
-            low = _power(_blurred(each, eye.wide_blur, degrees) ** 2, observer.beta / 2)
+            low = power(_blurred(each, eye.wide_blur, degrees) ** 2 + _TINY, observer.beta / 2)
             total += filters.wide_weight(eye, channel) * degrees.prod() * low.mean()
     return float(total ** (1 / observer.beta))
-
-
-def _power(image: Array, exponent: float) -> Array:
-    """In place."""
-    image += _TINY
-    np.log(image, out=image)
-    image *= exponent
-    return np.exp(image, out=image)
 
 
 def _blurred(image: Array, scale: float, degrees: Array) -> Array:
