@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+AGAINST ?= HEAD
 
 export ORT_DISABLE_TELEMETRY := 1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test lint evidence benchmark soak runtimes emulate pictures
+.PHONY: demo test lint record evidence benchmark soak runtimes emulate pictures
 
 # In a terminal it runs until Ctrl-C.
 demo: .venv/base.stamp
@@ -20,6 +21,10 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every difference from an earlier commit, in what a spread of commands prints and writes.
+record: .venv/dev.stamp
+	tools/compare_with.sh $(AGAINST)
 
 # The ModelFest tables in docs/evidence.md.
 evidence: .venv/runtimes.stamp

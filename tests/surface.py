@@ -14,6 +14,7 @@ import io
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -26,7 +27,9 @@ from unittest import mock
 import numpy as np
 from PIL import Image
 
+import sso_device
 import sso_edge
+import sso_export
 from sso_edge import quality
 
 COMMANDS = [
@@ -62,6 +65,12 @@ COMMANDS = [
     "giqe --version 5 --gsd 0.5m --edge edge.png --json",
     "giqe --version 3 --sequence snr --json",
     "validate thresholds.csv --adapted --json",
+    "compare test.png good.png --setup monitor --colour --limit 1 --json",
+    "compare test.png stack.tif --ppd 30 --fps 30 --limit 1 --json",
+    "inspect test.png --setup monitor --uniformity --ignore 0,0,10,10% --json",
+    "inspect panel.png --panel 96x60mm --distance 60cm --limit 9 --json",
+    "flicker wave.csv --luminance 100 --limit 1 --json",
+    "survey --source unit --panel 96x60mm --viewing-distance 60cm --json",
 ]
 ROUTES = [
     ("save", {"label": "unit 7", "keep_frame": True, "held": False}),
@@ -122,10 +131,12 @@ def python_names():
         fields = [field.name for field in dataclasses.fields(result)]
         return dict.fromkeys(name for name in [*fields, *dir(result)] if not name.startswith("_"))
 
-    results = ("Assessment", "Reading", "InputError")  # Users are given these, and make none.
+    # Users are given these, and make none.
+    results = ("Assessment", "Reading", "VideoReading", "Flicker")
+    results += ("InputError", "DeviceError", "ParityError")
     named = {
         f"{module.__name__}.{name}": {} if name in results else parameters(getattr(module, name))
-        for module in (sso_edge, quality)
+        for module in (sso_edge, quality, sso_export, sso_device)
         for name in module.__all__
     }
     image = sso_edge.read_luminance("test.png")
@@ -139,6 +150,15 @@ def python_names():
         *(quality.nill(image, image, 30), quality.encode_blocks(image, 30, 4)),
         quality.giqe(5, gsd_metres=1, rer=0.5, snr=50),
     ]
+    with sso_device.open_instrument(source="test.png", ppd=30) as instrument:
+        given.append(instrument.read())
+        named["Instrument"] = {
+            name: parameters(method)
+            for name, method in inspect.getmembers(instrument, inspect.ismethod)
+            if not name.startswith("_")
+        }
+    given.append(sso_edge.flicker(np.loadtxt("wave.csv", delimiter=",")[:, 1], 1000))
+    given.append(sso_edge.video_visibility([image] * 2, ppd=30, fps=30))
     named |= {type(result).__name__: attributes(result) for result in given}
     return named | {"Defect": attributes(given[0].defects[0])}
 
@@ -211,6 +231,12 @@ def write_inputs():
     for name, levels in {"good": good, "test": test, "units/a": test, "units/b": good.T}.items():
         save(f"{name}.png", levels)
     save("panel.png", np.pad(test[2:62, :].repeat(2, 0).repeat(2, 1), 30, constant_values=10))
+    Path("unit/white").mkdir(parents=True)
+    shutil.copy("panel.png", "unit/white")
+    with Image.open("good.png") as page:
+        page.save("stack.tif", save_all=True, append_images=[page, page])
+    seconds = np.arange(1000) / 1000
+    np.savetxt("wave.csv", np.c_[seconds, 100 + np.sin(20 * np.pi * seconds)], delimiter=",")
     grain = (x * x + 3 * y * y + x * y) % 251 % 3
     save("edge.png", 140 + 50 * np.tanh(x - 45 - 0.09 * y) + grain)
     Path("thresholds.csv").write_text(

@@ -12,7 +12,8 @@ import sso_edge
 from tests import surface
 
 STORED = Path(__file__).parent / "stored"
-# Results that have been corrected since a release. The release still says which keys must be there.
+# Results of the first release that have been corrected. It still says which keys must be there.
+FIRST_RELEASE = "surface_a23d131"
 CORRECTED = {
     # The lit area is 4% narrower than the stated size, which gave `no_panel`.
     "live --source panel.png --panel 100x60mm --viewing-distance 1m --limit 9 --json": {
@@ -38,6 +39,16 @@ def losses(then, now, where=""):
         yield f"{where} was {then!r}, and is {now!r}"
 
 
+def check_and_drop_corrections(then, now):
+    for command in CORRECTED.keys() & then.keys():
+        (old,) = then[command].pop("records")
+        (new,) = now[command]["records"]
+        assert old.keys() <= new.keys()
+        assert list(losses(CORRECTED[command], new)) == []
+    for route in NO_LONGER_REFUSED & then.keys():
+        assert (then.pop(route)["status"], now[route]["status"]) == (400, 200)
+
+
 def test_a_loss_is_noticed_and_an_addition_is_not():
     then = {"a": [{"jnd": 1.0, "x": None}], "b": 2}
     assert list(losses(then, {"a": [{"jnd": 1.00001, "x": None, "y": 3}], "b": 2, "c": 1})) == []
@@ -51,12 +62,8 @@ def test_all_that_was_released_still_works(cli, part):
     assert releases
     for release in releases:
         then = json.loads(release.read_bytes())[part]
-        for command in CORRECTED.keys() & then.keys():
-            (old,), (new,) = then[command].pop("records"), now[command]["records"]
-            assert old.keys() <= new.keys()
-            assert list(losses(CORRECTED[command], new)) == []
-        for route in NO_LONGER_REFUSED & then.keys():
-            assert (then.pop(route)["status"], now[route]["status"]) == (400, 200)
+        if release.stem == FIRST_RELEASE:
+            check_and_drop_corrections(then, now)
         assert list(losses(then, now, release.stem)) == []
 
 
