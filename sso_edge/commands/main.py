@@ -8,13 +8,17 @@ and leaves its heavy imports to `run` so that `--help` is instant.
 import argparse
 import difflib
 import io
+import logging
 import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import entry_points, version
 from typing import NoReturn
 
-from sso_edge.common.errors import DeviceError, InputError, complain, one_line
+from sso_edge.commands.messages import messages_on_standard_error
+from sso_edge.common.errors import DeviceError, InputError, one_line
+
+_logger = logging.getLogger(__name__)
 
 _EXIT_STATUS = "exit status: 0 done, 1 a check failed, 2 bad input or usage, 3 a device fault"
 _START = """To try it with no camera:  sso-edge live --source demo --web
@@ -53,8 +57,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A file's name may not fit the terminal.
+    with messages_on_standard_error():
+        return _run(sys.argv[1:] if argv is None else argv)
+
+
+def _run(words: Sequence[str]) -> int:
+    """Parse the command line and run its command. An expected failure becomes one line."""
     try:
-        words = sys.argv[1:] if argv is None else argv
         arguments, unknown = make_parser(words[0] if words else None).parse_known_args(words)
         if unknown:
             arguments.parser.reject(unknown)
@@ -82,7 +91,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int = 2) -> int:
-    complain(message)
+    _logger.error(message)
     return status
 
 

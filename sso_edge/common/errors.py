@@ -1,6 +1,5 @@
 """Expected failures. Each message is one line that names the cause and, if there is one, a cure."""
 
-import sys
 from importlib import import_module
 from typing import Any
 
@@ -16,11 +15,6 @@ class DeviceError(RuntimeError):
 def one_line(error: BaseException) -> str:
     """An exception's message with its line breaks removed."""
     return printable(" ".join(str(error).splitlines())) or type(error).__name__
-
-
-def complain(message: str) -> None:
-    """Report one error."""
-    print(f"sso-edge: {message}", file=sys.stderr)
 
 
 def printable(text: str) -> str:

@@ -8,7 +8,6 @@ MEANINGS = {
     2: "clearly visible",
     4: "obvious",
 }
-SEVERITY = {None: 0, "pass": 0, "cannot tell": 1, "fail": 2}  # to find the worst verdict
 
 
 def in_words(jnd: float) -> str:

@@ -1,268 +1,919 @@
 """Every warning: its code, what it means, its cure, and what it does to a verdict.
 
-The desk, the meter, the dashboard and docs/warnings.md all take their words from here.
+The desk, the meter and the dashboard take their words from this table. `make docs` writes
+docs/warnings.md from it.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from enum import Enum
 
-Blocks = Literal["nothing", "a pass", "any verdict"]
+from sso_edge.common.coverage import Aspect
 
 
-@dataclass(frozen=True)
+class Topic(Enum):
+    """The heading under which the docs list a warning."""
+
+    NO_READING = "There is no reading"
+    UNRELIABLE = "The reading could be wrong"
+    BLIND_SPOT = "The observer has missed something"
+    FAILURE = "The unit fails, whatever it reads"
+    CAUTION = "The reading stands, with a caution"
+    SURVEY = "Surveys"
+    FILES = "Image files"
+    TIME = "Flicker and video"
+    QUALITY = "mtf, sqri, nill and giqe"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Entry:
-    """A verdict that it `blocks` becomes "cannot tell"."""
+    """One row of the table of warnings."""
 
-    words: str
-    cure: str
-    blocks: Blocks
-    fails: bool  # the unit, whatever it reads
+    topic: Topic
+    words: str  # what is wrong, as the user is told it
+    cure: str = ""
+    details: str = ""  # for the docs alone, in Markdown: when exactly the warning is given
+    is_unreliable: bool = False  # The reading may lie outside its bounds.
+    leaves_out: Aspect | None = None  # what was not measured, so that there can be no pass
+    fails: bool = False  # The unit fails, whatever it reads.
+
+    @property
+    def blocks(self) -> str:
+        """Which verdicts the warning rules out, in words: "any verdict", "a pass" or "nothing"."""
+        if self.is_unreliable:
+            return "any verdict"
+        if self.leaves_out or self.fails:
+            return "a pass"
+        return "nothing"
 
 
 WARNINGS: dict[str, Entry] = {}
 
 
-def _add(
-    code: str, words: str, cure: str = "", blocks: Blocks = "nothing", *, fails: bool = False
-) -> str:
-    WARNINGS[code] = Entry(words, cure, blocks, fails)
-    return code
-
-
 def describe(code: str) -> str:
-    """What it means and what to do, in a sentence or two."""
+    """What a warning means and what to do about it, in a sentence or two."""
     return f"{WARNINGS[code].words} {WARNINGS[code].cure}".rstrip()
 
 
 def line(code: str) -> str:
-    """For a terminal."""
+    """A warning as a terminal shows it: its description, and then its code."""
     return f"Warning: {describe(code)} ({code})"
 
 
-def blocking(codes: Iterable[str], what: Blocks = "any verdict") -> list[str]:
-    """Those of `codes` that block `what`."""
-    return [code for code in codes if WARNINGS[code].blocks == what]
+def blocking(codes: Iterable[str]) -> list[str]:
+    """The warnings among `codes` that make a reading unreliable, and so block any verdict."""
+    return [code for code in codes if WARNINGS[code].is_unreliable]
 
 
 def failing(codes: Iterable[str]) -> list[str]:
-    """Those of `codes` that fail the unit."""
+    """The warnings among `codes` that fail the unit, whatever it reads."""
     return [code for code in codes if WARNINGS[code].fails]
 
 
-# fmt: off
-# There is no reading.
-NO_CAMERA = _add("no_camera", "The camera is not sending frames.",
-    "The error beside this says why.", "any verdict")
-BAD_SETUP = _add("bad_setup", "The settings do not fit what the camera sees.",
-    "Correct the setting that the error names.", "any verdict")
-PAUSED = _add("paused", "Measuring is paused for calibration or flicker.", "", "any verdict")
-NO_SIGNAL = _add("no_signal", "It is too dark to measure.",
-    "Uncover the lens, or add light.", "any verdict")
-NO_PANEL = _add("no_panel", "There is no lit panel of that shape in view.",
-    "Show all four edges, and check the panel's size.", "any verdict")
+def aspects_left_out(codes: Iterable[str]) -> list[Aspect]:
+    """What the warnings among `codes` say was not measured."""
+    aspects = (WARNINGS[code].leaves_out for code in codes)
+    return [aspect for aspect in aspects if aspect]
 
-# The reading could be too high or too low.
-CLIPPED = _add("clipped", "Part of the picture is clipped, so contrast may be lost.",
-    "Use less light or a shorter exposure.", "any verdict")
-UNDEREXPOSED = _add("underexposed", "The frame is dim, so noise raises the reading.",
-    "Add light, or use a longer exposure.", "any verdict")
-MOVING = _add("moving", "The picture is moving.", "Hold the camera still.", "any verdict")
-FLICKER = _add("flicker", "The backlight's flicker seems to make bands in the frame.",
-    "Add --flicker auto, or use a longer exposure.", "any verdict")
-UNFOCUSED = _add("unfocused", "Autofocus failed.",
-    "Aim at an edge or some text and focus again, or give the camera distance.", "any verdict")
-TOO_CLOSE = _add("too_close", "This camera's lens cannot focus so near.",
-    "Move it back. If the lens was changed or refocused, give --focal-length.", "any verdict")
-NONLINEAR = _add("nonlinear", "The camera's signal is not proportional to its exposure.",
-    "Restart it, and run `sso-edge doctor`.", "any verdict")
-UNREGISTERED = _add("unregistered", "The target cannot be lined up with the good unit.",
-    "Show the same pattern, and aim as before.", "any verdict")
-ADAPTING = _add("adapting", "The light has changed, and the observer is catching up.",
-    "Wait a moment.", "any verdict")
-OTHER_LUMINANCE = _add("other_luminance",
-    "The strongest difference lies in much brighter or dimmer light than the observer is set for.",
-    "Measure that part alone, with --region.", "any verdict")
-UNCOVERED = _add("uncovered", "The target has shifted, so a strip at its edge is not measured.",
-    "Aim as when the good unit was stored.", "a pass")
-EDGE_LINE = _add("edge_line", "A dark line runs just inside an edge, too near it to be measured.",
-    "Look at the panel's edges, or move closer.", "a pass")
 
-# The observer has missed something.
-COLOUR_DIFFERENCE = _add("colour_difference",
-    "There is a plain difference of colour, and this observer sees only luminance.",
-    "Measure it with --colour.", "a pass")
-MASKED_DETAIL = _add("masked_detail",
-    "A detail such as a letter has changed outright, and this observer's masking hides it.",
-    "Measure it with --colour.", "a pass")
-CHANGED_DETAIL = _add("changed_detail",
-    "A detail such as a letter has changed outright, which reads too low amid text or texture.",
-    "Look at the place that the heat map marks.", "a pass")
+def _add(code: str, entry: Entry) -> str:
+    """Put a warning in the table, and give back its code."""
+    WARNINGS[code] = entry
+    return code
+
+
+NO_CAMERA = _add(
+    "no_camera",
+    Entry(
+        topic=Topic.NO_READING,
+        words="The camera is not sending frames.",
+        cure="The error beside this says why.",
+        is_unreliable=True,
+    ),
+)
+BAD_SETUP = _add(
+    "bad_setup",
+    Entry(
+        topic=Topic.NO_READING,
+        words="The settings do not fit what the camera sees.",
+        cure="Correct the setting that the error names.",
+        is_unreliable=True,
+    ),
+)
+PAUSED = _add(
+    "paused",
+    Entry(
+        topic=Topic.NO_READING,
+        words="Measuring is paused for calibration or flicker.",
+        is_unreliable=True,
+    ),
+)
+NO_SIGNAL = _add(
+    "no_signal",
+    Entry(
+        topic=Topic.NO_READING,
+        words="It is too dark to measure.",
+        cure="Uncover the lens, or add light.",
+        is_unreliable=True,
+    ),
+)
+NO_PANEL = _add(
+    "no_panel",
+    Entry(
+        topic=Topic.NO_READING,
+        words="There is no lit panel of that shape in view.",
+        cure="Show all four edges, and check the panel's size.",
+        is_unreliable=True,
+    ),
+)
+
+CLIPPED = _add(
+    "clipped",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="Part of the picture is clipped, so contrast may be lost.",
+        cure="Use less light or a shorter exposure.",
+        details="Four or more samples are within 1% of full scale. In `mtf`, a noiseless edge "
+        "touches black or white",
+        is_unreliable=True,
+    ),
+)
+UNDEREXPOSED = _add(
+    "underexposed",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="The frame is dim, so noise raises the reading.",
+        cure="Add light, or use a longer exposure.",
+        details="The highlights are under an eighth of full scale",
+        is_unreliable=True,
+    ),
+)
+MOVING = _add(
+    "moving",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="The picture is moving.",
+        cure="Hold the camera still.",
+        details="The picture changed, or the panel seems out of shape while it moves fast",
+        is_unreliable=True,
+    ),
+)
+FLICKER = _add(
+    "flicker",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="The backlight's flicker seems to make bands in the frame.",
+        cure="Add --flicker auto, or use a longer exposure.",
+        details="Bands along the sensor's rows move, or there is only one frame to judge them by",
+        is_unreliable=True,
+    ),
+)
+UNFOCUSED = _add(
+    "unfocused",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="Autofocus failed.",
+        cure="Aim at an edge or some text and focus again, or give the camera distance.",
+        is_unreliable=True,
+    ),
+)
+TOO_CLOSE = _add(
+    "too_close",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="This camera's lens cannot focus so near.",
+        cure="Move it back. If the lens was changed or refocused, give --focal-length.",
+        details="[Focus](live.md#exposure-and-focus)",
+        is_unreliable=True,
+    ),
+)
+NONLINEAR = _add(
+    "nonlinear",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="The camera's signal is not proportional to its exposure.",
+        cure="Restart it, and run `sso-edge doctor`.",
+        details="[Exposure](live.md#exposure-and-focus)",
+        is_unreliable=True,
+    ),
+)
+UNREGISTERED = _add(
+    "unregistered",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="The target cannot be lined up with the good unit.",
+        cure="Show the same pattern, and aim as before.",
+        is_unreliable=True,
+    ),
+)
+ADAPTING = _add(
+    "adapting",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="The light has changed, and the observer is catching up.",
+        cure="Wait a moment.",
+        details="With `--adapted`, the luminance is over 10% from the observer's",
+        is_unreliable=True,
+    ),
+)
+OTHER_LUMINANCE = _add(
+    "other_luminance",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="The strongest difference lies in much brighter or dimmer light than the "
+        "observer is set for.",
+        cure="Measure that part alone, with --region.",
+        details="It is over three times [the observer's](model.md#the-adapted-observer), or "
+        "under a third",
+        is_unreliable=True,
+    ),
+)
+UNCOVERED = _add(
+    "uncovered",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="The target has shifted, so a strip at its edge is not measured.",
+        cure="Aim as when the good unit was stored.",
+        details="The shift is over 0.3°. The strip is as wide as the shift",
+        leaves_out=Aspect.AREA,
+    ),
+)
+EDGE_LINE = _add(
+    "edge_line",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="A dark line runs just inside an edge, too near it to be measured.",
+        cure="Look at the panel's edges, or move closer.",
+        details="The light dips by over 30% along most of an edge. The three pixels nearest the "
+        "bezel are not measured, or more in a blurred frame, since the lens mixes it in",
+        leaves_out=Aspect.AREA,
+    ),
+)
+
+COLOUR_DIFFERENCE = _add(
+    "colour_difference",
+    Entry(
+        topic=Topic.BLIND_SPOT,
+        words="There is a plain difference of colour, and this observer sees only luminance.",
+        cure="Measure it with --colour.",
+        details="Over a patch of about half a degree, a\\* and b\\* change by 3, or over a "
+        "smaller one by 10, beyond what noise or a codec would account for",
+        leaves_out=Aspect.COLOUR,
+    ),
+)
+MASKED_DETAIL = _add(
+    "masked_detail",
+    Entry(
+        topic=Topic.BLIND_SPOT,
+        words="A detail such as a letter has changed outright, and this observer's masking "
+        "hides it.",
+        cure="Measure it with --colour.",
+        details="After the eye's own blur, L\\* changes by 20, or by 5 to 10 if little else has "
+        "changed",
+        leaves_out=Aspect.DETAIL,
+    ),
+)
+CHANGED_DETAIL = _add(
+    "changed_detail",
+    Entry(
+        topic=Topic.BLIND_SPOT,
+        words="A detail such as a letter has changed outright, which reads too low amid text "
+        "or texture.",
+        cure="Look at the place that the heat map marks.",
+        details="The same, with `--colour`",
+        leaves_out=Aspect.DETAIL,
+    ),
+)
 BLIND_SPOTS = (COLOUR_DIFFERENCE, MASKED_DETAIL, CHANGED_DETAIL)
 
-# The unit fails, whatever it reads.
-SHORT_SIDE = _add("short_side",
-    "The lit area is too short one way, as if a strip at its edge is dead.",
-    "If the panel is whole, check the size given for it.", "a pass", fails=True)
+SHORT_SIDE = _add(
+    "short_side",
+    Entry(
+        topic=Topic.FAILURE,
+        words="The lit area is too short one way, as if a strip at its edge is dead.",
+        cure="If the panel is whole, check the size given for it.",
+        details="The aspect ratio is [over 1% out](panels.md#dead-strips). Such a unit cannot "
+        "be stored as a good one",
+        fails=True,
+    ),
+)
 
-# The reading stands, with a caution.
-BLURRED = _add("blurred", "The picture is blurred enough to hide fine defects.",
-    "Focus the camera, hold it still, or move it closer.")
-NOISE_AT_LIMIT = _add("noise_at_limit", "Noise could put the reading on either side of the limit.",
-    "Hold still while more frames are averaged, or add light.")
-VIEW_ANGLE = _add("view_angle", "The panel may look uneven only because the camera is so close.",
-    "Move the camera slowly round a small circle, keeping the panel in view.")
-REFLECTION = _add("reflection", "Something mirrored in the glass may be changing the reading.",
-    "Shade the panel, or move the camera slowly round a small circle.")
-MOIRE = _add("moire", "A regular pattern, probably moire, raises the reading.",
-    "Move the camera back, or turn it a little.")
-WIDE_BLEMISH = _add("wide_blemish",
-    "The light is uneven over a wide area, which the smoothed reference hides.",
-    "Measure it with --reference uniform, after a sweep if the camera is close.")
-LOW_RESOLUTION = _add("low_resolution", "The camera cannot resolve fine defects, which read low.",
-    "Move it closer.")
-NOISE_LIMITED = _add("noise_limited", "No blemish found. The reading is only camera noise.")
-AT_EDGE = _add("at_edge",
-    "The strongest difference is at the picture's edge, where it may be an artefact.",
-    "Add --border aperture to check.")
-UNCALIBRATED = _add("uncalibrated", "The lens's shading is measured as if it were in the target.",
-    "Calibrate the camera.")
-COLOUR_UNCALIBRATED = _add("colour_uncalibrated",
-    "The camera's colours are only nominal, so a difference of colour may be out by a third.",
-    "Run `sso-edge calibrate colour` on this kind of display.")
-MONOCHROME = _add("monochrome", "The camera has no colour filters, so only lightness is measured.")
-COLOUR_SHADING = _add("colour_shading",
-    "The colour changes from the middle outwards, which may be the lens or the angle of view.",
-    "Take a flat field in the display's own light, or move the camera back.")
-FOCUS_UNCHECKED = _add("focus_unchecked",
-    "The focus has not been confirmed on the target, so fine defects may read low.",
-    "Aim at an edge or some text at the camera distance, and focus again.")
-FOCUS_CHANGED = _add("focus_changed", "The camera was calibrated at another focus.",
-    "Calibrate again at this distance.")
-NOT_LOGGED = _add("not_logged", "This reading could not be written to the log.", "Check the disk.")
-SIMULATED = _add("simulated", "This is a demo, with no real camera.")
+BLURRED = _add(
+    "blurred",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The picture is blurred enough to hide fine defects.",
+        cure="Focus the camera, hold it still, or move it closer.",
+        details="Under a third of the contrast is left at 12 cycles per degree, or the blur "
+        "alone prevents a pass",
+    ),
+)
+NOISE_AT_LIMIT = _add(
+    "noise_at_limit",
+    Entry(
+        topic=Topic.CAUTION,
+        words="Noise could put the reading on either side of the limit.",
+        cure="Hold still while more frames are averaged, or add light.",
+    ),
+)
+VIEW_ANGLE = _add(
+    "view_angle",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The panel may look uneven only because the camera is so close.",
+        cure="Move the camera slowly round a small circle, keeping the panel in view.",
+        details="That is a [sweep](panels.md#the-sweep)",
+    ),
+)
+REFLECTION = _add(
+    "reflection",
+    Entry(
+        topic=Topic.CAUTION,
+        words="Something mirrored in the glass may be changing the reading.",
+        cure="Shade the panel, or move the camera slowly round a small circle.",
+    ),
+)
+MOIRE = _add(
+    "moire",
+    Entry(
+        topic=Topic.CAUTION,
+        words="A regular pattern, probably moire, raises the reading.",
+        cure="Move the camera back, or turn it a little.",
+        details="See [moiré and banding](panels.md#moiré-and-banding)",
+    ),
+)
+WIDE_BLEMISH = _add(
+    "wide_blemish",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The light is uneven over a wide area, which the smoothed reference hides.",
+        cure="Measure it with --reference uniform, after a sweep if the camera is close.",
+        details="It is within the limit, or 1 JND, and would not be against a uniform reference",
+    ),
+)
+LOW_RESOLUTION = _add(
+    "low_resolution",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The camera cannot resolve fine defects, which read low.",
+        cure="Move it closer.",
+        details="`max_frequency` is under 12",
+    ),
+)
+NOISE_LIMITED = _add(
+    "noise_limited",
+    Entry(
+        topic=Topic.CAUTION,
+        words="No blemish found. The reading is only camera noise.",
+        details="The reading is at most 1.5 times the noise floor",
+    ),
+)
+AT_EDGE = _add(
+    "at_edge",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The strongest difference is at the picture's edge, where it may be an artefact.",
+        cure="Add --border aperture to check.",
+        details="The peak is within 0.25° of an edge, which the model treats as touching the "
+        "opposite one",
+    ),
+)
+UNCALIBRATED = _add(
+    "uncalibrated",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The lens's shading is measured as if it were in the target.",
+        cure="Calibrate the camera.",
+        details="A raw frame has no flat-field calibration. A Pi's own shading table removes "
+        "only part of it. In `mtf` that can raise the curve by 0.02",
+    ),
+)
+COLOUR_UNCALIBRATED = _add(
+    "colour_uncalibrated",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The camera's colours are only nominal, so a difference of colour may be out by "
+        "a third.",
+        cure="Run `sso-edge calibrate colour` on this kind of display.",
+        details="[Colour](calibration.md#colour)",
+    ),
+)
+MONOCHROME = _add(
+    "monochrome",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The camera has no colour filters, so only lightness is measured.",
+        details="With `--colour`",
+    ),
+)
+COLOUR_SHADING = _add(
+    "colour_shading",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The colour changes from the middle outwards, which may be the lens or the "
+        "angle of view.",
+        cure="Take a flat field in the display's own light, or move the camera back.",
+        details="[Colour](calibration.md#colour)",
+    ),
+)
+FOCUS_UNCHECKED = _add(
+    "focus_unchecked",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The focus has not been confirmed on the target, so fine defects may read low.",
+        cure="Aim at an edge or some text at the camera distance, and focus again.",
+        details="[Focus](live.md#exposure-and-focus)",
+    ),
+)
+FOCUS_CHANGED = _add(
+    "focus_changed",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The camera was calibrated at another focus.",
+        cure="Calibrate again at this distance.",
+        details="The flat field was taken over 0.5 dioptres away",
+    ),
+)
+NOT_LOGGED = _add(
+    "not_logged",
+    Entry(
+        topic=Topic.CAUTION,
+        words="This reading could not be written to the log.",
+        cure="Check the disk.",
+    ),
+)
+SIMULATED = _add(
+    "simulated",
+    Entry(
+        topic=Topic.CAUTION,
+        words="This is a demo, with no real camera.",
+    ),
+)
 
-# A survey.
-NOT_TAKEN = _add("not_taken", "This step has not been taken.", "", "any verdict")
-NOT_MEASURED = _add("not_measured", "This step could not be measured.",
-    "The error beside this says why.", "any verdict")
-WRONG_PATTERN = _add("wrong_pattern", "The camera did not see the pattern that was asked for.",
-    "Fill the screen with it, and turn off night mode and automatic brightness.", "a pass")
-PATTERN_UNCONFIRMED = _add("pattern_unconfirmed",
-    "These frames lack the exposure or the colour that would confirm the pattern.")
-UNUSUAL_LEVEL = _add("unusual_level", "Beside white, this grey is far from its usual level.",
-    "Check that it is the right pattern, and the display's gamma.")
-ROOM_LIGHT = _add("room_light", "The room's light would be mirrored in the black screen.",
-    "Darken the room, and take the step again.", "any verdict")
-NEEDS_STAND = _add("needs_stand",
-    "Black shows no outline, and the camera did not stay in one place.",
-    "Put it on a stand, and take the step again.", "any verdict")
-GLOW = _add("glow", "From one place so close, backlight bleed cannot be told from glow with angle.",
-    "Stand the camera where the viewer would be.")
-DIMMED = _add("dimmed", "The display's brightness changed during the survey.",
-    "Let it warm up, and turn off automatic brightness and its screen saver.", "a pass")
-NO_LUMINANCE = _add("no_luminance",
-    "A least luminance is set, but the camera's scale is not known.",
-    "Run `sso-edge calibrate luminance`.", "a pass")
-TOO_DIM = _add("too_dim", "The display is dimmer than the least luminance.",
-    "", "a pass", fails=True)
-STROBOSCOPIC = _add("stroboscopic", "The flicker's SVM is above its limit.",
-    "", "a pass", fails=True)
+NOT_TAKEN = _add(
+    "not_taken",
+    Entry(
+        topic=Topic.SURVEY,
+        words="This step has not been taken.",
+        is_unreliable=True,
+    ),
+)
+NOT_MEASURED = _add(
+    "not_measured",
+    Entry(
+        topic=Topic.SURVEY,
+        words="This step could not be measured.",
+        cure="The error beside this says why.",
+        is_unreliable=True,
+    ),
+)
+WRONG_PATTERN = _add(
+    "wrong_pattern",
+    Entry(
+        topic=Topic.SURVEY,
+        words="The camera did not see the pattern that was asked for.",
+        cure="Fill the screen with it, and turn off night mode and automatic brightness.",
+        details="[How it is confirmed](survey.md#how-each-step-is-taken)",
+        leaves_out=Aspect.PATTERNS,
+    ),
+)
+PATTERN_UNCONFIRMED = _add(
+    "pattern_unconfirmed",
+    Entry(
+        topic=Topic.SURVEY,
+        words="These frames lack the exposure or the colour that would confirm the pattern.",
+    ),
+)
+UNUSUAL_LEVEL = _add(
+    "unusual_level",
+    Entry(
+        topic=Topic.SURVEY,
+        words="Beside white, this grey is far from its usual level.",
+        cure="Check that it is the right pattern, and the display's gamma.",
+        details="It implies a gamma outside 1.6 to 3",
+    ),
+)
+ROOM_LIGHT = _add(
+    "room_light",
+    Entry(
+        topic=Topic.SURVEY,
+        words="The room's light would be mirrored in the black screen.",
+        cure="Darken the room, and take the step again.",
+        details="The edges of the frame have over 30% of the light of the panel",
+        is_unreliable=True,
+    ),
+)
+NEEDS_STAND = _add(
+    "needs_stand",
+    Entry(
+        topic=Topic.SURVEY,
+        words="Black shows no outline, and the camera did not stay in one place.",
+        cure="Put it on a stand, and take the step again.",
+        details="The panel's corners moved by over 3 pixels",
+        is_unreliable=True,
+    ),
+)
+GLOW = _add(
+    "glow",
+    Entry(
+        topic=Topic.SURVEY,
+        words="From one place so close, backlight bleed cannot be told from glow with angle.",
+        cure="Stand the camera where the viewer would be.",
+        details="Only what is left after a smooth surface is divided out can then fail the step",
+    ),
+)
+DIMMED = _add(
+    "dimmed",
+    Entry(
+        topic=Topic.SURVEY,
+        words="The display's brightness changed during the survey.",
+        cure="Let it warm up, and turn off automatic brightness and its screen saver.",
+        details="A repeated pattern differs by over 5%",
+        leaves_out=Aspect.LIGHT,
+    ),
+)
+NO_LUMINANCE = _add(
+    "no_luminance",
+    Entry(
+        topic=Topic.SURVEY,
+        words="A least luminance is set, but the camera's scale is not known.",
+        cure="Run `sso-edge calibrate luminance`.",
+        leaves_out=Aspect.LIGHT,
+    ),
+)
+TOO_DIM = _add(
+    "too_dim",
+    Entry(
+        topic=Topic.SURVEY,
+        words="The display is dimmer than the least luminance.",
+        fails=True,
+    ),
+)
+STROBOSCOPIC = _add(
+    "stroboscopic",
+    Entry(
+        topic=Topic.SURVEY,
+        words="The flicker's SVM is above its limit.",
+        fails=True,
+    ),
+)
 
-# Image files.
-DIFFERENT_ENCODINGS = _add("different_encodings",
-    "The test and the reference are encoded differently, which can itself read as a difference.",
-    "Check their colour profiles and --transfer.")
-IDEAL_BLACK = _add("ideal_black",
-    "The reading is high because the display is taken to have a black that gives no light.",
-    "Use --colour with a --setup, or give --peak-luminance and --black-luminance.")
-MAYBE_LINEAR = _add("maybe_linear", "A file of over 8 bits with no profile was taken as sRGB.",
-    "If a camera or an instrument wrote it, add --transfer linear.")
-MAYBE_ENCODED = _add("maybe_encoded", "An array of bytes was taken as linear light.",
-    "If it holds a picture's sRGB values, pass the file instead.")
-COMPOSITED = _add("composited", "Transparent pixels were laid over grey.",
-    "Set its level with --background.")
-OTHER_BACKGROUND = _add("other_background",
-    "Over white or over black, the transparent pixels would make it read above the limit.",
-    "Give the real one with --background.", "a pass")
-MORE_PAGES = _add("more_pages", "Some of the file's pages or frames were not measured.",
-    "Save each as a file of its own.", "a pass")
-OTHER_LAYERS = _add("other_layers", "Some of the file's layers or channels were not measured.",
-    "Choose one with --layer, or accept the usual one with --layer main.", "a pass")
-GAIN_MAP = _add("gain_map", "The picture has an HDR gain map, which was left out.",
-    "Save it as PQ, or accept its SDR version with --layer sdr.", "a pass")
-PIXEL_SHAPE = _add("pixel_shape", "The file's pixels are not of the shape that was measured.",
-    "Give its --width and a distance, or both figures of --ppd, as in 40x20.", "a pass")
-PART_OF_RANGE = _add("part_of_range",
-    "The values fill under a sixteenth of 16 bits, so white may have been taken too high.",
-    "Scale them to the whole range, or add --transfer linear if they are.", "a pass")
-UNKNOWN_CAMERA = _add("unknown_camera",
-    "The raw file's camera is not known, so its black and white levels were guessed.",
-    "Convert it to DNG.", "a pass")
-EMPTY_CELLS = _add("empty_cells", "Rows or columns of the table are empty, and were left out.",
-    "Delete them, or fill them with NaN and use --ignore.", "a pass")
-SKIPPED_FILES = _add("skipped_files", "The folder holds files or subfolders that were not read.",
-    "Move them out of it.", "a pass")
-LEFT_OUT = _add("left_out", "What --ignore covers was not measured.")
-RAISED = _add("raised", "Pixels a little below zero were raised to 0.")
-DIFFERENT_SCALES = _add("different_scales",
-    "One image is many times brighter than the other, so they may be in different units.",
-    "Bring them to one scale.")
-UNCORRECTED = _add("uncorrected",
-    "The DNG's corrections for lens distortion or bad pixels were not applied.",
-    "--panel undoes distortion, and calibrating finds bad pixels.")
-UNTAGGED_CMYK = _add("untagged_cmyk", "CMYK with no profile was converted by a rough rule.",
-    "Embed the printer's profile.")
-ROUGH_EXPOSURE = _add("rough_exposure",
-    "The raw file records its exposure only roughly, so its overall level cannot be trusted.",
-    "Use one exposure for both pictures, or on a Pi save them with rpicam-still.")
-TRANSFER_IGNORED = _add("transfer_ignored",
-    "--transfer was ignored, since raw and .npy files are always linear.")
-MAYBE_PHOTOGRAPH = _add("maybe_photograph",
-    "This looks like a photograph of a screen, whose edges are being read as blemishes.",
-    "Give the screen's size with --panel.")
-MANY_DEFECTS = _add("many_defects", "Only the first 100 defects are listed.")
+DIFFERENT_ENCODINGS = _add(
+    "different_encodings",
+    Entry(
+        topic=Topic.FILES,
+        words="The test and the reference are encoded differently, which can itself read as a "
+        "difference.",
+        cure="Check their colour profiles and --transfer.",
+        details="Also when a fixed model's reference is encoded unlike the test",
+    ),
+)
+IDEAL_BLACK = _add(
+    "ideal_black",
+    Entry(
+        topic=Topic.FILES,
+        words="The reading is high because the display is taken to have a black that gives no "
+        "light.",
+        cure="Use --colour with a --setup, or give --peak-luminance and --black-luminance.",
+        details="With a monitor's black and room light, under two thirds of the reading would "
+        "be left",
+    ),
+)
+MAYBE_LINEAR = _add(
+    "maybe_linear",
+    Entry(
+        topic=Topic.FILES,
+        words="A file of over 8 bits with no profile was taken as sRGB.",
+        cure="If a camera or an instrument wrote it, add --transfer linear.",
+    ),
+)
+MAYBE_ENCODED = _add(
+    "maybe_encoded",
+    Entry(
+        topic=Topic.FILES,
+        words="An array of bytes was taken as linear light.",
+        cure="If it holds a picture's sRGB values, pass the file instead.",
+    ),
+)
+COMPOSITED = _add(
+    "composited",
+    Entry(
+        topic=Topic.FILES,
+        words="Transparent pixels were laid over grey.",
+        cure="Set its level with --background.",
+    ),
+)
+OTHER_BACKGROUND = _add(
+    "other_background",
+    Entry(
+        topic=Topic.FILES,
+        words="Over white or over black, the transparent pixels would make it read above the "
+        "limit.",
+        cure="Give the real one with --background.",
+        details="Without `--limit`, above 1 JND",
+        leaves_out=Aspect.LIGHT,
+    ),
+)
+MORE_PAGES = _add(
+    "more_pages",
+    Entry(
+        topic=Topic.FILES,
+        words="Some of the file's pages or frames were not measured.",
+        cure="Save each as a file of its own.",
+        details="`nill`, `mtf` and `export` take only the first. Also a TIFF whose chain of "
+        "pages is broken, and the movie in a HEIC",
+        leaves_out=Aspect.FRAMES,
+    ),
+)
+OTHER_LAYERS = _add(
+    "other_layers",
+    Entry(
+        topic=Topic.FILES,
+        words="Some of the file's layers or channels were not measured.",
+        cure="Choose one with --layer, or accept the usual one with --layer main.",
+        details="The conditions name them",
+        leaves_out=Aspect.FRAMES,
+    ),
+)
+GAIN_MAP = _add(
+    "gain_map",
+    Entry(
+        topic=Topic.FILES,
+        words="The picture has an HDR gain map, which was left out.",
+        cure="Save it as PQ, or accept its SDR version with --layer sdr.",
+        details="See [HDR](files.md#hdr)",
+        leaves_out=Aspect.LIGHT,
+    ),
+)
+PIXEL_SHAPE = _add(
+    "pixel_shape",
+    Entry(
+        topic=Topic.FILES,
+        words="The file's pixels are not of the shape that was measured.",
+        cure="Give its --width and a distance, or both figures of --ppd, as in 40x20.",
+        details="They differ by over 2%",
+        leaves_out=Aspect.DETAIL,
+    ),
+)
+PART_OF_RANGE = _add(
+    "part_of_range",
+    Entry(
+        topic=Topic.FILES,
+        words="The values fill under a sixteenth of 16 bits, so white may have been taken too "
+        "high.",
+        cure="Scale them to the whole range, or add --transfer linear if they are.",
+        details="A file with no colour tag, which may hold 12 bits",
+        leaves_out=Aspect.LIGHT,
+    ),
+)
+UNKNOWN_CAMERA = _add(
+    "unknown_camera",
+    Entry(
+        topic=Topic.FILES,
+        words="The raw file's camera is not known, so its black and white levels were guessed.",
+        cure="Convert it to DNG.",
+        details="LibRaw found neither a black level nor a colour matrix",
+        leaves_out=Aspect.LIGHT,
+    ),
+)
+EMPTY_CELLS = _add(
+    "empty_cells",
+    Entry(
+        topic=Topic.FILES,
+        words="Rows or columns of the table are empty, and were left out.",
+        cure="Delete them, or fill them with NaN and use --ignore.",
+        leaves_out=Aspect.AREA,
+    ),
+)
+SKIPPED_FILES = _add(
+    "skipped_files",
+    Entry(
+        topic=Topic.FILES,
+        words="The folder holds files or subfolders that were not read.",
+        cure="Move them out of it.",
+        details="In `live`. The `decoding` names them",
+        leaves_out=Aspect.FRAMES,
+    ),
+)
+LEFT_OUT = _add(
+    "left_out",
+    Entry(
+        topic=Topic.FILES,
+        words="What --ignore covers was not measured.",
+    ),
+)
+RAISED = _add(
+    "raised",
+    Entry(
+        topic=Topic.FILES,
+        words="Pixels a little below zero were raised to 0.",
+    ),
+)
+DIFFERENT_SCALES = _add(
+    "different_scales",
+    Entry(
+        topic=Topic.FILES,
+        words="One image is many times brighter than the other, so they may be in different units.",
+        cure="Bring them to one scale.",
+        details="Over ten times, unless both are pictures",
+    ),
+)
+UNCORRECTED = _add(
+    "uncorrected",
+    Entry(
+        topic=Topic.FILES,
+        words="The DNG's corrections for lens distortion or bad pixels were not applied.",
+        cure="--panel undoes distortion, and calibrating finds bad pixels.",
+    ),
+)
+UNTAGGED_CMYK = _add(
+    "untagged_cmyk",
+    Entry(
+        topic=Topic.FILES,
+        words="CMYK with no profile was converted by a rough rule.",
+        cure="Embed the printer's profile.",
+        details="Each ink is taken to subtract from an sRGB primary",
+    ),
+)
+ROUGH_EXPOSURE = _add(
+    "rough_exposure",
+    Entry(
+        topic=Topic.FILES,
+        words="The raw file records its exposure only roughly, so its overall level cannot be "
+        "trusted.",
+        cure="Use one exposure for both pictures, or on a Pi save them with rpicam-still.",
+        details="[DNGs](calibration.md#the-profile)",
+    ),
+)
+TRANSFER_IGNORED = _add(
+    "transfer_ignored",
+    Entry(
+        topic=Topic.FILES,
+        words="--transfer was ignored, since raw and .npy files are always linear.",
+    ),
+)
+MAYBE_PHOTOGRAPH = _add(
+    "maybe_photograph",
+    Entry(
+        topic=Topic.FILES,
+        words="This looks like a photograph of a screen, whose edges are being read as blemishes.",
+        cure="Give the screen's size with --panel.",
+        details="See [one photograph](panels.md#one-photograph)",
+    ),
+)
+MANY_DEFECTS = _add(
+    "many_defects",
+    Entry(
+        topic=Topic.FILES,
+        words="Only the first 100 defects are listed.",
+    ),
+)
 
-# Flicker and video.
-SLOW_UNSEEN = _add("slow_unseen",
-    "The record is too short to show slow flicker, which is the kind that people see most.",
-    "Record a second or more with a photodiode.", "a pass")
-EVENT_AT_END = _add("event_at_end",
-    "The light changes most near an end of the record, where that counts for too little.",
-    "Record for longer, or put the change in the middle.", "a pass")
-FAST_UNSEEN = _add("fast_unseen",
-    "The samples are so few that peaks may be missed, and fast flicker may pose as slow.",
-    "Sample faster.")
-PICTURE_UNKNOWN = _add("picture_unknown",
-    "The frames are all alike, so stripes in the picture would be taken for flicker.",
-    "Add a frame with a long exposure.")
-OUT_OF_STEP = _add("out_of_step",
-    "The clips look one frame out of step, which reads as a difference.",
-    "Check for a dropped or repeated frame.")
-AT_END = _add("at_end", "A difference in the last frames would peak only after the clip has ended.",
-    "Measure a longer clip.", "a pass")
+SLOW_UNSEEN = _add(
+    "slow_unseen",
+    Entry(
+        topic=Topic.TIME,
+        words="The record is too short to show slow flicker, which is the kind that people "
+        "see most.",
+        cure="Record a second or more with a photodiode.",
+        details="The band starts above 20 Hz",
+        leaves_out=Aspect.FREQUENCIES,
+    ),
+)
+EVENT_AT_END = _add(
+    "event_at_end",
+    Entry(
+        topic=Topic.TIME,
+        words="The light changes most near an end of the record, where that counts for too little.",
+        cure="Record for longer, or put the change in the middle.",
+        details="A record's ends are tapered. The outer quarters are searched for a change 2.5 "
+        "times any in the middle",
+        leaves_out=Aspect.TIME,
+    ),
+)
+FAST_UNSEEN = _add(
+    "fast_unseen",
+    Entry(
+        topic=Topic.TIME,
+        words="The samples are so few that peaks may be missed, and fast flicker may pose as slow.",
+        cure="Sample faster.",
+        details="Under six samples a cycle, or 200 a second",
+    ),
+)
+PICTURE_UNKNOWN = _add(
+    "picture_unknown",
+    Entry(
+        topic=Topic.TIME,
+        words="The frames are all alike, so stripes in the picture would be taken for flicker.",
+        cure="Add a frame with a long exposure.",
+    ),
+)
+OUT_OF_STEP = _add(
+    "out_of_step",
+    Entry(
+        topic=Topic.TIME,
+        words="The clips look one frame out of step, which reads as a difference.",
+        cure="Check for a dropped or repeated frame.",
+    ),
+)
+AT_END = _add(
+    "at_end",
+    Entry(
+        topic=Topic.TIME,
+        words="A difference in the last frames would peak only after the clip has ended.",
+        cure="Measure a longer clip.",
+        leaves_out=Aspect.TIME,
+    ),
+)
 
-# mtf, sqri, nill and giqe.
-UNEVEN = _add("uneven", "The light is uneven beside the edge, which biases the MTF.",
-    "Light the chart evenly, and shade the lens.")
-WAVY = _add("wavy", "The edge is not straight, which lowers the MTF.",
-    "Use a cleaner edge, or a shorter stretch of it.")
-NOISY = _add("noisy", "The edge's SNR is under 30, so noise raises the MTF at high frequencies.",
-    "Add light.")
-MTF_ENDS_EARLY = _add("mtf_ends_early", "The MTF table ends too soon, so the score is too low.",
-    "Extend it to higher frequencies.")
-FLAT_REFERENCE = _add("flat_reference", "The reference is plain, so every block counts alike.")
-Q_ABOVE_1 = _add("q_above_1", "GIQE 4 was fitted at Q = 1.", "Use --version 3 above that.")
-ALIASED = _add("aliased", "With Q under 2 the image aliases, which the prediction leaves out.")
-SHARPENED = _add("sharpened", "GIQE 5 is for unsharpened imagery.", "Use --version 3 or 4.")
-OFF_THE_SCALE = _add("off_the_scale", "The rating is outside the NIIRS scale of 0 to 9.")
-# fmt: on
+UNEVEN = _add(
+    "uneven",
+    Entry(
+        topic=Topic.QUALITY,
+        words="The light is uneven beside the edge, which biases the MTF.",
+        cure="Light the chart evenly, and shade the lens.",
+        details="The plain areas slope by 3% of the step",
+    ),
+)
+WAVY = _add(
+    "wavy",
+    Entry(
+        topic=Topic.QUALITY,
+        words="The edge is not straight, which lowers the MTF.",
+        cure="Use a cleaner edge, or a shorter stretch of it.",
+        details="By over 3% of MTF50",
+    ),
+)
+NOISY = _add(
+    "noisy",
+    Entry(
+        topic=Topic.QUALITY,
+        words="The edge's SNR is under 30, so noise raises the MTF at high frequencies.",
+        cure="Add light.",
+    ),
+)
+MTF_ENDS_EARLY = _add(
+    "mtf_ends_early",
+    Entry(
+        topic=Topic.QUALITY,
+        words="The MTF table ends too soon, so the score is too low.",
+        cure="Extend it to higher frequencies.",
+        details="It stops where the eye could still see more",
+    ),
+)
+FLAT_REFERENCE = _add(
+    "flat_reference",
+    Entry(
+        topic=Topic.QUALITY,
+        words="The reference is plain, so every block counts alike.",
+    ),
+)
+Q_ABOVE_1 = _add(
+    "q_above_1",
+    Entry(
+        topic=Topic.QUALITY,
+        words="GIQE 4 was fitted at Q = 1.",
+        cure="Use --version 3 above that.",
+    ),
+)
+ALIASED = _add(
+    "aliased",
+    Entry(
+        topic=Topic.QUALITY,
+        words="With Q under 2 the image aliases, which the prediction leaves out.",
+    ),
+)
+SHARPENED = _add(
+    "sharpened",
+    Entry(
+        topic=Topic.QUALITY,
+        words="GIQE 5 is for unsharpened imagery.",
+        cure="Use --version 3 or 4.",
+    ),
+)
+OFF_THE_SCALE = _add(
+    "off_the_scale",
+    Entry(
+        topic=Topic.QUALITY,
+        words="The rating is outside the NIIRS scale of 0 to 9.",
+    ),
+)
+
+_GIQE_TERMS = {
+    "gsd": "GSD",
+    "rer": "RER",
+    "snr": "SNR",
+    "gain": "noise gain",
+    "gain_over_snr": "gain over the SNR",
+    "overshoot": "overshoot",
+}
 OUT_OF_RANGE = {
     term: _add(
-        f"{term}_out_of_range", f"The {name} is outside the range that GIQE 4 was fitted to."
+        f"{term}_out_of_range",
+        Entry(
+            topic=Topic.QUALITY,
+            words=f"The {name} is outside the range that GIQE 4 was fitted to.",
+        ),
     )
-    for term, name in {
-        **{"gsd": "GSD", "rer": "RER", "snr": "SNR", "gain": "noise gain"},
-        **{"gain_over_snr": "gain over the SNR", "overshoot": "overshoot"},
-    }.items()
+    for term, name in _GIQE_TERMS.items()
 }

@@ -1,6 +1,7 @@
 """Running `compare` or `inspect` over files, and giving out the results."""
 
 import json
+import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Generator
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sso_edge.common import warning
-from sso_edge.common.errors import InputError, complain, printable
+from sso_edge.common.errors import InputError, printable
 from sso_edge.common.files import write_atomically
 from sso_edge.common.spreadsheet import csv_line, csv_row
 from sso_edge.common.terminal import progress
@@ -18,6 +19,8 @@ from sso_edge.desk.engine import Engine
 from sso_edge.desk.jobs import Job, first_pipe
 from sso_edge.desk.memory import jobs_that_fit
 from sso_edge.desk.outcomes import Measurer, Order, Outcome
+
+_logger = logging.getLogger(__name__)
 
 COLUMNS = (
     *("test", "reference", "jnd", "passed", "limit", "meaning", "peak_x", "peak_y", "defects"),
@@ -86,7 +89,7 @@ def _outcomes(
             raise InputError(f"{pipe} is a pipe, which a cluster cannot read; save it as a file")
         processes = 1
     if processes > 1 and (room := jobs_that_fit(jobs, engine.settings)) < processes:
-        complain(f"there is memory for only {room} of these at once")
+        _logger.warning(f"there is memory for only {room} of these at once")
         processes = room
     if processes == 1 and not scheduler:
         return (measure(job, tell) for job in jobs)
@@ -117,7 +120,7 @@ class _Sink:
         output, record, error = self._output, outcome.record, outcome.record.get("error")
         self._counts["not measured" if error else _COUNTED[record["verdict"]]] += 1
         if error:
-            complain(error)
+            _logger.error(error)
             if not output.is_batch:
                 return
         # They go with the first row, since programs take each row for an image.

@@ -67,7 +67,7 @@ def assess_clip(
         if (
             settings.limit is not None
             and high <= settings.limit
-            and not warning.blocking(codes, "a pass")
+            and not warning.aspects_left_out(codes)
         ):
             missed = cautions.of_blind_spots(
                 shown.test, shown.reference, reading, ppd, settings.limit

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
-from sso_edge.common.meaning import SEVERITY
+from sso_edge.common.verdict import severity
 from sso_edge.desk.assess import assess
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.clip import assess_clip, is_clip
@@ -82,7 +82,7 @@ def _worst(
         except InputError as error:
             raise InputError(f"{error}{f' (in frame {frame})' * (count > 1)}") from None
         warnings |= dict.fromkeys(result.warnings)
-        worst = max(worst or result, result, key=lambda r: (SEVERITY[r.verdict], r.jnd))
+        worst = max(worst or result, result, key=lambda r: (severity(r.verdict), r.jnd))
         tell((frame + 1) / count)
     assert worst
     stills = f"{worst.frames} frames, each as a still picture; " * (worst.frames > 1)

@@ -13,9 +13,11 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from sso_edge.common.errors import InputError, complain, one_line, require_extra
+from sso_edge.common.errors import InputError, one_line, require_extra
 from sso_edge.desk.jobs import Job
 from sso_edge.desk.outcomes import Order, Outcome
+
+_logger = logging.getLogger(__name__)
 
 _AHEAD, _AHEAD_ON_CLUSTER = 8, 2000  # jobs given out and not yet printed: for each process; in all
 _CONNECT_SECONDS = 10
@@ -37,7 +39,9 @@ def in_processes(order: Order, jobs: Sequence[Job], count: int) -> Generator[Out
                 done += 1
             else:
                 count //= 2
-                complain(f"a process was killed, perhaps for lack of memory; going on with {count}")
+                _logger.warning(
+                    f"a process was killed, perhaps for lack of memory; going on with {count}"
+                )
 
 
 def on_cluster(order: Order, jobs: Sequence[Job], address: str) -> Generator[Outcome, None, None]:
@@ -45,7 +49,7 @@ def on_cluster(order: Order, jobs: Sequence[Job], address: str) -> Generator[Out
     distributed = require_extra("distributed", "--scheduler", "cluster")
     with _unlogged(), _client(distributed, address) as client:
         if not client.nthreads():
-            complain(f"the scheduler at {address} has no workers yet; waiting for one")
+            _logger.warning(f"the scheduler at {address} has no workers yet; waiting for one")
         futures = _in_order(client.get_executor(pure=False), order, jobs, _AHEAD_ON_CLUSTER)
         for job, future in zip(jobs, futures, strict=True):
             try:

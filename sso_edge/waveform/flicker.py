@@ -57,7 +57,7 @@ class Flicker:
         """`pass` only if the band held the frequencies that people see."""
         if self.jnd is None:
             raise InputError("--limit is in JND, which needs --luminance")
-        is_blind = warning.blocking(self.warnings, "a pass")
+        is_blind = warning.aspects_left_out(self.warnings)
         return "fail" if self.jnd > limit else "cannot tell" if is_blind else "pass"
 
     def lines(self) -> list[str]:

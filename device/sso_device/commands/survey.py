@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import sys
 from collections.abc import Generator
 from contextlib import ExitStack, closing
@@ -14,8 +15,10 @@ from sso_device.commands.stopping import sigterm_as_ctrl_c
 from sso_device.settings import LiveSettings
 from sso_edge.commands import flags
 from sso_edge.common import units, warning
-from sso_edge.common.errors import InputError, complain, one_line
+from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import marked, require_replaceable, write_atomically
+
+_logger = logging.getLogger(__name__)
 
 if TYPE_CHECKING:
     from sso_device.survey.result import StepResult
@@ -166,7 +169,7 @@ def _with_a_camera(
                     try:
                         survey.forget(name)
                     except InputError as error:
-                        complain(one_line(error))
+                        _logger.error(one_line(error))
 
 
 def _ask(question: str) -> str:

@@ -110,7 +110,7 @@ def judge(lower: float, upper: float, limit: float, warnings: Collection[str]) -
         return "cannot tell"
     if lower > limit or warning.failing(warnings):
         return "fail"
-    return "pass" if upper <= limit and not warning.blocking(warnings, "a pass") else "cannot tell"
+    return "pass" if upper <= limit and not warning.aspects_left_out(warnings) else "cannot tell"
 
 
 def meaning(jnd: float, upper: float, warnings: Collection[str]) -> str:

@@ -1,8 +1,8 @@
 """Troubles that last, such as a full disk. Each is reported once, and shown until it is over."""
 
-from contextlib import suppress
+import logging
 
-from sso_edge.common.errors import complain
+_logger = logging.getLogger(__name__)
 
 
 class Notices:
@@ -17,8 +17,7 @@ class Notices:
             self._texts.pop(topic, None)
         elif self._texts.get(topic) != text:
             self._texts[topic] = text
-            with suppress(OSError):  # Standard error may be on the same full disk.
-                complain(text)
+            _logger.warning(text)
 
     def standing(self) -> dict[str, str]:
         """By topic."""

@@ -21,7 +21,7 @@ from sso_device.survey.result import StepResult
 from sso_device.survey.sequence import FLICKER, STAND, Step, is_grey, plain_name
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
-from sso_edge.common.meaning import SEVERITY
+from sso_edge.common.verdict import severity
 from sso_edge.images.folders import listed
 
 Scene = tuple[Snapshot, Colours]
@@ -76,7 +76,7 @@ class FromFolder:
             results = [judged(step, *scene, earlier, doubts) for scene in reversed(scenes)]
         except InputError as error:
             return unmeasured(step, error)
-        return max(results, key=lambda each: SEVERITY[each.verdict])
+        return max(results, key=lambda each: severity(each.verdict))
 
     def _in_a_lit_pose(self, step: Step) -> tuple[list[Scene], list[str]] | None:
         """It is trusted if the nearest lit patterns, or the frames in `stand`, agree on it."""

@@ -1,12 +1,14 @@
 """Write the observer as a fixed-size model, for ONNX or another runtime."""
 
 import argparse
+import logging
 from pathlib import Path
 
 import sso_export
 from sso_edge.commands import flags
-from sso_edge.common.errors import complain
 from sso_export.settings import ExportSettings
+
+_logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +21,6 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         print(sso_export.export_model(arguments.output, **flags.given(arguments, ExportSettings)))
     except sso_export.ParityError as error:
-        complain(str(error))
+        _logger.error(str(error))
         return 1
     return 0

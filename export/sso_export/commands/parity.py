@@ -2,12 +2,15 @@
 
 import argparse
 import json
+import logging
 from pathlib import Path
 
 import sso_export
-from sso_edge.common.errors import InputError, complain
+from sso_edge.common.errors import InputError
 from sso_edge.common.terminal import progress
 from sso_export.runtimes import NAMES
+
+_logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,5 +44,5 @@ def run(arguments: argparse.Namespace) -> int:
     if result.missing:
         raise InputError(f"{result.missing.runtime} is not installed: {result.missing.install}")
     if result.refusal:
-        complain(f"parity holds, but sso-edge will not measure with it: {result.refusal}")
+        _logger.warning(f"parity holds, but sso-edge will not measure with it: {result.refusal}")
     return 0
