@@ -1,7 +1,7 @@
 """The display that shows a picture, and the light that it then sends to the eye."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,17 @@ class Display:
     def of(setup: str | None) -> "Display":
         """That of a set-up, or else an ideal one."""
         return Display(*SETUPS[setup][-3:]) if setup else Display()
+
+    @staticmethod
+    def relative(black_share: float) -> "Display":
+        """A display whose white is 1 and whose black is `black_share`, as a model's spec has it."""
+        return Display(white=1, black=black_share)
+
+    def with_lifted_black(self) -> "Display":
+        """A copy with the black of a monitor in an office, if its own black gives no light."""
+        if self.darkest:
+            return self
+        return replace(self, black=Display.of("monitor").black_share * self.white)
 
     @property
     def darkest(self) -> float:
