@@ -20,7 +20,7 @@ from sso_edge.validation.table import read_table
 from sso_edge.validation.thresholds import Threshold, agreement, errors_db, without_offsets
 from sso_edge.vision import reference
 from sso_edge.vision.adaptation import Adaptation
-from sso_edge.vision.channels import LUMINANCE
+from sso_edge.vision.channels import Channel
 from sso_edge.vision.filters import wide_weight
 from sso_edge.vision.fourier import filter_by_csf
 from sso_edge.vision.geometry import working_grid
@@ -45,7 +45,7 @@ def sensitivity(threshold: Threshold, constants: dict[str, float]) -> float:
     observer = Observer(adaptation=eye)
     stimulus = threshold.draw()
     grid = working_grid(stimulus.signal.shape, stimulus.ppd, observer)
-    filtered = filter_by_csf(stimulus.signal, grid, observer, LUMINANCE)
+    filtered = filter_by_csf(stimulus.signal, grid, observer, Channel.LUMINANCE)
     low = np.abs(reference.low_frequencies(filtered, grid, observer)) ** observer.beta
     wide = reference.sum_under_wide_window(low * wide_weight(eye), filtered.shape, grid, observer)
     energy = np.abs(filtered) ** observer.beta

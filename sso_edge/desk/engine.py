@@ -10,7 +10,7 @@ from sso_edge.common.errors import InputError
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.images.encoding import checked_transfer
 from sso_edge.models.model import load_model, require_luminance_input
-from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN
+from sso_edge.vision.channels import OPPONENTS, Channel
 from sso_edge.vision.defects import Response
 from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import Grid, measured_part, ppd_text, same_ppd, working_grid
@@ -120,11 +120,10 @@ class _ModelEngine(Engine):
             raise InputError("a display cannot be applied to the reference inside a fixed model")
         settings = replace(settings, colour=bool(spec.observer.chroma))
         super().__init__(settings, spec.observer, has_reference or spec.mode == "fixed")
-        self._channels = (LUMINANCE, *OPPONENTS * bool(spec.observer.chroma))
+        self._channels = (Channel.LUMINANCE, *OPPONENTS * bool(spec.observer.chroma))
         stages = "contrast_difference", "filtered_difference", "mask_squared"
-        self._probe = Probe(
-            self._model, ["adaptation", *map("".join, product(self._channels, stages))]
-        )
+        names = [channel.stage(stage) for channel, stage in product(self._channels, stages)]
+        self._probe = Probe(self._model, ["adaptation", *names])
         self._reference = stored_reference(self._model) if spec.mode == "fixed" else None
         if spec.black and self._reference is not None:  # As its file had it.
             self._reference = Display(1, spec.black).picture_of(self._reference)
@@ -168,9 +167,16 @@ class _ModelEngine(Engine):
         shape = stages["contrast_difference"].shape
         response("adaptation", np.broadcast_to(stages.get("adaptation", 1), shape))
         for channel in self._channels:
-            mask = np.sqrt(stages.get((channel and RED_GREEN) + "mask_squared", 1))
-            response(channel + "contrast_difference", stages[channel + "contrast_difference"])
-            response(channel + "masked_difference", stages[channel + "filtered_difference"] / mask)
+            # The two colour channels share one mask.
+            masked_as = Channel.RED_GREEN if channel in OPPONENTS else channel
+            mask = np.sqrt(stages.get(masked_as.stage("mask_squared"), 1))
+            response(
+                channel.stage("contrast_difference"), stages[channel.stage("contrast_difference")]
+            )
+            response(
+                channel.stage("masked_difference"),
+                stages[channel.stage("filtered_difference")] / mask,
+            )
         return reading, response
 
     def __str__(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.common.lazy import Plane
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE
-from sso_edge.vision.channels import LUMINANCE, TRANSIENT
+from sso_edge.vision.channels import Channel
 from sso_edge.vision.flicker import flicker_sensitivity
 from sso_edge.vision.geometry import working_grid
 from sso_edge.vision.observer import Observer, in_time
@@ -81,8 +81,12 @@ def flickering_jnd(
     )
     grid = working_grid(test.shape, ppd, observer)
 
-    def transient(channel: str, difference: Plane) -> dict[str, Plane]:
-        return {TRANSIENT: difference} if channel == LUMINANCE else {channel: 0 * difference}
+    def transient(channel: Channel, difference: Plane) -> dict[Channel, Plane]:
+        return (
+            {Channel.TRANSIENT: difference}
+            if channel == Channel.LUMINANCE
+            else {channel: 0 * difference}
+        )
 
     sustained = run_stages(test, reference, grid, observer).map
     changing = run_stages(test, reference, grid, observer, remember=transient).map

@@ -19,7 +19,7 @@ from sso_edge.common.colorimetry import as_xyz, uv
 from sso_edge.common.lazy import Lazy, Plane, lazy
 from sso_edge.vision import filters
 from sso_edge.vision.blobs import Blob, are_concentric, find_blobs, is_halo, joined
-from sso_edge.vision.channels import LUMINANCE, OPPONENTS, RED_GREEN, TRANSIENT, YELLOW_VIOLET
+from sso_edge.vision.channels import OPPONENTS, Channel
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer
@@ -28,11 +28,11 @@ MOST_DEFECTS = 100
 _FINE_SCALE = 1 / 7  # of the window
 _CELL = 1 / 24  # of the window
 _ONE_SIGN = 0.3  # A patch whose contrast leans less than this either way is mixed.
-_NAMED = (*OPPONENTS, TRANSIENT)
+_NAMED = (*OPPONENTS, Channel.TRANSIENT)
 _WAYS = {
-    LUMINANCE: ("darker", "brighter"),
-    RED_GREEN: ("greener", "redder"),
-    YELLOW_VIOLET: ("yellower", "bluer"),
+    Channel.LUMINANCE: ("darker", "brighter"),
+    Channel.RED_GREEN: ("greener", "redder"),
+    Channel.YELLOW_VIOLET: ("yellower", "bluer"),
 }
 
 
@@ -63,8 +63,8 @@ class Response:
     grid: Grid
     observer: Observer
     adaptation: Array = field(init=False)
-    contrasts: dict[str, Array] = field(init=False, default_factory=dict)  # by channel
-    energies: dict[str, Array] = field(init=False, default_factory=dict)
+    contrasts: dict[Channel, Array] = field(init=False, default_factory=dict)  # by channel
+    energies: dict[Channel, Array] = field(init=False, default_factory=dict)
     # These are summed over the channels.
     possible: Any = field(init=False, default=0)  # by their contrast
     wide_energy: Array | None = field(init=False, default=None)  # weighted, for the wide window
@@ -87,16 +87,19 @@ class Response:
 
     def __call__(self, stage: str, image: Plane) -> None:
         image = lazy(image)[self.grid.y.inner, self.grid.x.inner]
-        channel = next((each for each in _NAMED if stage.startswith(each)), LUMINANCE)
-        observer, kind = self.observer, LUMINANCE if channel == TRANSIENT else channel
+        channel = next((each for each in _NAMED if stage.startswith(each)), Channel.LUMINANCE)
+        observer, kind = (
+            self.observer,
+            Channel.LUMINANCE if channel == Channel.TRANSIENT else channel,
+        )
         if stage == "adaptation":
             self.adaptation = np.asarray(image[:: self.cell[0], :: self.cell[1]])
-        elif stage == channel + "contrast_difference":
+        elif stage == channel.stage("contrast_difference"):
             means, energy = self._cells(image)
             self.contrasts[kind] = means + self.contrasts.get(kind, 0)
             gain = filters.radial_csf(np.geomspace(0.01, 100, 200), observer, channel).max()
             self.possible = self.possible + energy * float(2 * gain) ** observer.beta
-        elif stage == channel + "masked_difference":
+        elif stage == channel.stage("masked_difference"):
             means, energy = self._cells(image)
             self.energies[kind] = energy + self.energies.get(kind, 0)
             if eye := observer.adaptation:
@@ -240,8 +243,8 @@ def _describe(blob: Blob, jnd: float, heights: Array, response: Response) -> Def
     if not filled[round(centre[0]), round(centre[1])]:  # as in an arc
         centre = np.unravel_index(weights.argmax(), weights.shape)
     shares = {name: each[blob.box][filled].sum() for name, each in response.energies.items()}
-    is_colour = 2 * shares.pop(LUMINANCE) < response.energy[blob.box][filled].sum()
-    channel = max(shares, key=shares.__getitem__) if is_colour else LUMINANCE
+    is_colour = 2 * shares.pop(Channel.LUMINANCE) < response.energy[blob.box][filled].sum()
+    channel = max(shares, key=shares.__getitem__) if is_colour else Channel.LUMINANCE
     contrast = response.contrasts[channel][blob.box][filled].astype(float)
     lean = np.sum(contrast * np.abs(contrast)) / (np.sum(contrast**2) or 1)
     polarity = "mixed" if abs(lean) < _ONE_SIGN else _WAYS[channel][bool(lean > 0)]

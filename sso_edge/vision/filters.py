@@ -7,7 +7,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array, power
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE, Adaptation
-from sso_edge.vision.channels import LUMINANCE, OPPONENTS, TRANSIENT
+from sso_edge.vision.channels import OPPONENTS, Channel
 from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.geometry import Axis, Grid
 from sso_edge.vision.observer import Observer
@@ -35,9 +35,9 @@ def kernel_sum(scale: float, grid: Grid) -> float:
     return gaussian_sum(scale / grid.x.pitch) * gaussian_sum(scale / grid.y.pitch)
 
 
-def radial_csf(frequency: Array, observer: Observer, channel: str = LUMINANCE) -> Array:
+def radial_csf(frequency: Array, observer: Observer, channel: Channel = Channel.LUMINANCE) -> Array:
     """Eq. 11: contrast sensitivity at `frequency`, in cycles per degree."""
-    if channel != LUMINANCE:
+    if channel != Channel.LUMINANCE:
         return channel_csf(frequency, observer, channel)
     high = _sech(power(frequency / observer.csf_f0, observer.csf_p))
     table = observer.csf_gain * (high - observer.csf_loss * _sech(frequency / observer.csf_f1))
@@ -60,12 +60,12 @@ def dimness(frequency: Array | float, eye: Adaptation) -> Any:
     return power((1 + needed / eye.luminance) / (1 + needed / STANDARD_LUMINANCE), eye.dim_power)
 
 
-def channel_csf(frequency: Array, observer: Observer, channel: str) -> Array:
+def channel_csf(frequency: Array, observer: Observer, channel: Channel) -> Array:
     """That of a colour channel, which keeps the lowest frequencies, or of the transient one."""
-    holder = observer.timing if channel == TRANSIENT else observer.chroma
+    holder = observer.timing if channel == Channel.TRANSIENT else observer.chroma
     assert holder
     gain, half, slope, dim, detail = (
-        getattr(holder, channel + name) for name in ("gain", "f0", "p", "dim", "detail")
+        getattr(holder, channel.stage(name)) for name in ("gain", "f0", "p", "dim", "detail")
     )
     needed = dim + detail * frequency**2  # cd/m²
     light = (1 + needed / STANDARD_LUMINANCE) / (
@@ -79,7 +79,7 @@ def channel_csf(frequency: Array, observer: Observer, channel: str) -> Array:
     return table * (1 - holder.transient_broad_loss * broad)
 
 
-def wide_weight(eye: Adaptation, channel: str = LUMINANCE) -> float:
+def wide_weight(eye: Adaptation, channel: Channel = Channel.LUMINANCE) -> float:
     """The peak of the wide window. The eye sums luminance more widely in dim light."""
     return eye.wide_gain * (1 if channel in OPPONENTS else dimness(0, eye))
 
@@ -100,12 +100,12 @@ def oblique_effect(frequency: Array, slant: Array, observer: Observer) -> Array:
     return 1 - (1 - np.exp(-excess / observer.oblique_slope)) * slant**2
 
 
-def csf(fy: Array, fx: Array, observer: Observer, channel: str = LUMINANCE) -> Array:
+def csf(fy: Array, fx: Array, observer: Observer, channel: Channel = Channel.LUMINANCE) -> Array:
     """Eq. 10: a table of sensitivity, one row for each of `fy` and one column for each of `fx`."""
     fy, fx = fy[:, None], fx[None, :]
     frequency = np.sqrt(fy**2 + fx**2)
     table = radial_csf(frequency, observer, channel)
-    if observer.oblique and channel == LUMINANCE:
+    if observer.oblique and channel == Channel.LUMINANCE:
         table *= oblique_effect(frequency, 2 * fy * fx / np.maximum(frequency**2, 1e-30), observer)
     if observer.mtf_scale < math.inf:
         table *= deblurring(frequency, observer)

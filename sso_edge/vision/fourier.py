@@ -7,13 +7,14 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.common.lazy import Lazy, Plane, lazy
 from sso_edge.vision import filters
+from sso_edge.vision.channels import Channel
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer
 
 _MOST_KEPT = 9 * 2**20  # bytes of a table. A larger one is worked out again each time.
 
 
-def filter_by_csf(image: Plane, grid: Grid, observer: Observer, channel: str) -> Array:
+def filter_by_csf(image: Plane, grid: Grid, observer: Observer, channel: Channel) -> Array:
     """Eq. 9: weight each spatial frequency by the eye's sensitivity to it."""
     from scipy import fft
 
@@ -47,7 +48,7 @@ def _gains(
     shape: tuple[int, ...],
     pitches: tuple[float, float],
     observer: Observer,
-    channel: str,
+    channel: Channel,
     precision: str,
 ) -> Lazy:
     """For the frequencies from zero up."""

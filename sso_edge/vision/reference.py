@@ -20,15 +20,7 @@ from sso_edge.common.errors import InputError
 from sso_edge.common.lazy import Lazy, Plane, lazy, uniform
 from sso_edge.common.parameters import is_number
 from sso_edge.vision import filters
-from sso_edge.vision.channels import (
-    CONE_EXCESS,
-    CONE_SUM,
-    GREY_SHARES,
-    LUMINANCE,
-    OPPONENTS,
-    RED_GREEN,
-    TRANSIENT,
-)
+from sso_edge.vision.channels import CONE_EXCESS, CONE_SUM, GREY_SHARES, OPPONENTS, Channel
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.fourier import filter_by_csf
 from sso_edge.vision.geometry import Grid, checked_ppd, working_grid
@@ -38,13 +30,13 @@ from sso_edge.vision.reading import Point, Reading, make_reading
 # Is shown what a stage produced, by name, on the working grid. It may only look, or copy.
 Watcher = Callable[[str, Plane], object]
 # From one frame's contrast difference in a channel, to what the eye has of it by then, by channel.
-Memory = Callable[[str, Plane], dict[str, Plane]]
+Memory = Callable[[Channel, Plane], dict[Channel, Plane]]
 
 _FLOAT32_RANGE = 1e6  # times the reference's mean. The energy of more light might overflow it.
 _FLOAT32_MEANS = (1e-15, 1e15)
 
 
-def _at_once(channel: str, difference: Plane) -> dict[str, Plane]:
+def _at_once(channel: Channel, difference: Plane) -> dict[Channel, Plane]:
     """The `Memory` of a still picture."""
     return {channel: difference}
 
@@ -58,10 +50,10 @@ class Background:
     planes: list[Array]  # the reference's Y, or X, Y and Z, on the working grid
     surrounds: list[float]  # what each has in the margin
     # These are by channel.
-    divisors: dict[str, Lazy]  # from a difference to its contrast
-    tints: dict[str, Lazy]  # the colour that the eye is used to
-    masks: dict[str, Lazy]
-    wide_masks: dict[str, Array]  # at the wide window's samples
+    divisors: dict[Channel, Lazy]  # from a difference to its contrast
+    tints: dict[Channel, Lazy]  # the colour that the eye is used to
+    masks: dict[Channel, Lazy]
+    wide_masks: dict[Channel, Array]  # at the wide window's samples
 
 
 def visibility(
@@ -161,16 +153,16 @@ def make_background(
     surrounds = [observer.surround and observer.surround * _mean(plane) for plane in planes]
     planes = [add_margin(*each, grid) for each in zip(planes, surrounds, strict=True)]
 
-    def filtered(channel: str, deviation: Lazy) -> Lazy:
+    def filtered(channel: Channel, deviation: Lazy) -> Lazy:
         masker = contrast(deviation, divisors[channel], grid, observer)
         masker = lazy(filter_by_csf(masker, grid, observer, channel))
-        watch(channel + "filtered_reference", masker)
+        watch(channel.stage("filtered_reference"), masker)
         return masker
 
     deviation, adaptation = adapt(planes[len(planes) // 2], grid, observer)
-    divisors, tints = {LUMINANCE: adaptation}, dict[str, Lazy]()
-    masker = filtered(LUMINANCE, deviation)
-    masks = dict.fromkeys((LUMINANCE, TRANSIENT), masking(masker, grid, observer))
+    divisors, tints = {Channel.LUMINANCE: adaptation}, dict[Channel, Lazy]()
+    masker = filtered(Channel.LUMINANCE, deviation)
+    masks = dict.fromkeys((Channel.LUMINANCE, Channel.TRANSIENT), masking(masker, grid, observer))
     if planes[1:]:
         assert observer.chroma
         energy = np.asarray(observer.chroma.cross_masking * masker**2)
@@ -200,19 +192,19 @@ def respond(
     """The test's branch. Each image is deleted once it is used, so that few are held at once."""
     grid, observer = background.grid, background.observer
     windows, wide = list[Lazy](), list[Array]()
-    watch("adaptation", background.divisors[LUMINANCE])
+    watch("adaptation", background.divisors[Channel.LUMINANCE])
     for source, now in contrast_differences(test, background, watch).items():
         for channel, difference in remember(source, now).items():
-            watch(channel + "contrast_difference", difference)
+            watch(channel.stage("contrast_difference"), difference)
             difference = filter_by_csf(difference, grid, observer, channel)  # Eq. 13
-            watch(channel + "filtered_difference", difference)
-            watch(channel + "mask", background.masks[channel])
+            watch(channel.stage("filtered_difference"), difference)
+            watch(channel.stage("mask"), background.masks[channel])
             if observer.adaptation:
                 low = low_frequencies(difference, grid, observer) / background.wide_masks[channel]
                 weight = float(filters.wide_weight(observer.adaptation, channel))
                 wide.append(weight * np.abs(low) ** observer.beta)
             difference = (lazy(difference) / background.masks[channel]).into(difference)  # Eq. 17
-            watch(channel + "masked_difference", difference)
+            watch(channel.stage("masked_difference"), difference)
             energy = abs(lazy(difference)) ** observer.beta
             windows.append(sum_under_window(energy, observer.wscale, grid, observer.window_edges))
             del difference, energy
@@ -273,16 +265,18 @@ def adapt(reference: Plane, grid: Grid, observer: Observer) -> tuple[Lazy, Lazy]
     return reference - mean, direct * mean + glare * scattered + floor * overall
 
 
-def opponent_divisor(tint: Lazy, channel: str, observer: Observer) -> Lazy:
+def opponent_divisor(tint: Lazy, channel: Channel, observer: Observer) -> Lazy:
     """How much less a colour channel sees of a difference, once it is used to that `tint`."""
     chroma, grey = observer.chroma, GREY_SHARES[channel]
     assert chroma
-    if channel == RED_GREEN:
+    if channel == Channel.RED_GREEN:
         return 1 + chroma.saturation_loss * abs(tint + (grey - chroma.neutral_long))
     return (tint + grey).maximum(0) + chroma.least_short
 
 
-def contrast_differences(test: Array, background: Background, watch: Watcher) -> dict[str, Lazy]:
+def contrast_differences(
+    test: Array, background: Background, watch: Watcher
+) -> dict[Channel, Lazy]:
     """Eq. 8 for the test, less that for the reference, in each channel."""
     grid, observer, theirs = background.grid, background.observer, background.planes
     test = test.astype(theirs[0].dtype, copy=False)
@@ -291,8 +285,8 @@ def contrast_differences(test: Array, background: Background, watch: Watcher) ->
         lazy(add_margin(preprocess(plane, grid, observer), surround, grid)) - reference
         for plane, surround, reference in zip(ours, background.surrounds, theirs, strict=True)
     ]
-    differences = {LUMINANCE: planes[len(planes) // 2]}
-    watch("luminance_difference", differences[LUMINANCE])
+    differences = {Channel.LUMINANCE: planes[len(planes) // 2]}
+    watch("luminance_difference", differences[Channel.LUMINANCE])
     for channel, tint in background.tints.items():
         total = _mixed(CONE_SUM, planes)
         differences[channel] = _mixed(CONE_EXCESS[channel], planes) - tint * total

@@ -14,7 +14,7 @@ from sso_edge.common.colorimetry import as_xyz, luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.common.lazy import Plane, lazy
 from sso_edge.common.parameters import is_number
-from sso_edge.vision.channels import LUMINANCE, OPPONENTS, TRANSIENT
+from sso_edge.vision.channels import OPPONENTS, Channel
 from sso_edge.vision.geometry import Grid, checked_ppd, working_grid
 from sso_edge.vision.observer import Observer, in_time
 from sso_edge.vision.reading import Reading
@@ -37,7 +37,7 @@ class VideoReading(Reading):
 class Past:
     """All that the eye keeps of earlier frames. With no `stages`, it has always seen this one."""
 
-    stages: Mapping[str, Array] = field(default_factory=dict)  # 5×H×W, by channel
+    stages: Mapping[Channel, Array] = field(default_factory=dict)  # 5×H×W, by channel
     steady: Array | None = None  # the recent mean of a clip that has no reference
     seconds: float = 0
 
@@ -56,11 +56,11 @@ class Moment:
 
     def seen(self, watch: Watcher = lambda name, image: None) -> tuple[Reading, Past]:
         """The reading at its end, and the past of the next."""
-        observer, past, stages = in_time(self.observer), self.past, dict[str, Array]()
+        observer, past, stages = in_time(self.observer), self.past, dict[Channel, Array]()
         assert observer.timing
         decay = observer.timing.decay(observer.luminance, self.seconds)
 
-        def remember(channel: str, difference: Plane) -> dict[str, Plane]:
+        def remember(channel: Channel, difference: Plane) -> dict[Channel, Plane]:
             shape = STAGES, *difference.shape
             if not past.stages:
                 stages[channel] = np.broadcast_to(np.asarray(difference), shape)
@@ -71,7 +71,9 @@ class Moment:
             for part, held in lazy(difference if self.is_shown else earlier[-1]).in_strips():
                 gaps = earlier[:, part] - held
                 np.add(np.tensordot(decay.astype(now.dtype), gaps, 1), held, out=now[:, part])
-            change = {TRANSIENT: lazy(now[-2]) - now[-1]} if channel == LUMINANCE else {}
+            change = (
+                {Channel.TRANSIENT: lazy(now[-2]) - now[-1]} if channel == Channel.LUMINANCE else {}
+            )
             return {channel: now[-1], **change}
 
         test, reference, steady = self._images()

@@ -15,7 +15,7 @@ from sso_device.measuring.averaging import Mark, shrunk
 from sso_edge.common.arrays import Array, power
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision import filters
-from sso_edge.vision.channels import LUMINANCE, OPPONENTS
+from sso_edge.vision.channels import OPPONENTS, Channel
 
 _MARGIN = 1.1
 _MOST_BETA = 2.5  # With more, the mean of four squares could hide much of a dot.
@@ -76,7 +76,7 @@ def unmasked_jnd(filtered: list[Array], spec: ModelSpec) -> float:
     energy = sum(power(shrunk(each * each, 2) + _TINY, observer.beta / 2) for each in filtered)
     total = observer.wscale**2 * _blurred(np.asarray(energy), observer.wscale, degrees).max()
     if eye:  # Its wide window is taken to cover everything.
-        for each, channel in zip(filtered, (LUMINANCE, *OPPONENTS), strict=False):
+        for each, channel in zip(filtered, (Channel.LUMINANCE, *OPPONENTS), strict=False):
             low = power(_blurred(each, eye.wide_blur, degrees) ** 2 + _TINY, observer.beta / 2)
             total += filters.wide_weight(eye, channel) * degrees.prod() * low.mean()
     return float(total ** (1 / observer.beta))

@@ -17,7 +17,7 @@ from sso_edge.common.colorimetry import luminance_of
 from sso_edge.images.raster import Raster
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision import filters
-from sso_edge.vision.channels import CONE_EXCESS, CONE_SUM, GREY_SHARES, LUMINANCE, RED_GREEN
+from sso_edge.vision.channels import CONE_EXCESS, CONE_SUM, GREY_SHARES, Channel
 
 _LEAST_JND = 0.3
 _IN_LUMINANCE = 0.3  # of the greens' moiré. Theirs cancels, which leaves that of red and blue.
@@ -141,14 +141,18 @@ def _regular_in_all(light: Array, reference: Array | None, spec: ModelSpec) -> f
         mean = np.array(cv2.mean(light)[:3])
         for channel, weights in CONE_EXCESS.items():
             share = mean @ weights / (mean @ CONE_SUM)
-            level = mean @ CONE_SUM * (1 if channel == RED_GREEN else share + GREY_SHARES[channel])
+            level = (
+                mean
+                @ CONE_SUM
+                * (1 if channel == Channel.RED_GREEN else share + GREY_SHARES[channel])
+            )
             signal = difference @ np.float32(weights - share * CONE_SUM)
             found.append(_regular_jnd(signal, max(level, 1e-3 * mean[1]), spec, channel))
     return float(np.linalg.norm(found, spec.observer.beta))
 
 
 def _regular_jnd(
-    difference: Array, level: float, spec: ModelSpec, channel: str = LUMINANCE
+    difference: Array, level: float, spec: ModelSpec, channel: Channel = Channel.LUMINANCE
 ) -> float:
     """About what a regular pattern in the middle of `difference` reads; 0 if there is none."""
     sides = [

@@ -10,7 +10,7 @@ from sso_device.storage.folders import cache_folder
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import short_digest, write_atomically
 from sso_edge.models.spec import ModelSpec
-from sso_edge.vision.channels import LUMINANCE, OPPONENTS
+from sso_edge.vision.channels import OPPONENTS, Channel
 
 _MODELS_KEPT = 16
 
@@ -35,8 +35,8 @@ def cached_model(spec: ModelSpec) -> bytes:
 
 def filtered_names(spec: ModelSpec) -> list[str]:
     """The outputs that these models have and exported ones lack: each channel after the CSF."""
-    channels = (LUMINANCE, *OPPONENTS) if spec.observer.chroma else (LUMINANCE,)
-    return [channel + "filtered_difference" for channel in channels]
+    channels = (Channel.LUMINANCE, *OPPONENTS) if spec.observer.chroma else (Channel.LUMINANCE,)
+    return [channel.stage("filtered_difference") for channel in channels]
 
 
 def _build(spec: ModelSpec) -> bytes:

@@ -17,16 +17,7 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.models.spec import NEXT_STATE
 from sso_edge.vision import filters
-from sso_edge.vision.channels import (
-    CONE_EXCESS,
-    CONE_SUM,
-    GREY_SHARES,
-    LUMINANCE,
-    OPPONENTS,
-    RED_GREEN,
-    TRANSIENT,
-    YELLOW_VIOLET,
-)
+from sso_edge.vision.channels import CONE_EXCESS, CONE_SUM, GREY_SHARES, OPPONENTS, Channel
 from sso_edge.vision.geometry import Axis, Grid
 from sso_edge.vision.observer import Edges, Observer
 from sso_export.graph import gaussian
@@ -98,7 +89,7 @@ def build_stages(
         adaptation = maximum(local_excess + light.level, floor)
     stages = {"luminance_difference": light.difference, "adaptation": adaptation}
 
-    deviations = {LUMINANCE: (light.difference, light.excess - local_excess, adaptation)}
+    deviations = {Channel.LUMINANCE: (light.difference, light.excess - local_excess, adaptation)}
     if observer.chroma:
         deviations |= opponent_deviations(planes, grid, observer)
     differences, references = {}, {}
@@ -106,26 +97,30 @@ def build_stages(
         differences[channel], references[channel] = contrasts(
             difference, deviation, divisor, grid, observer
         )
-    masks: dict[str, Tensor] = {}
+    masks: dict[Channel, Tensor] = {}
     shares = None if reference else masker_shares(grid, observer)
     if shares and not observer.chroma:
-        masks[LUMINANCE] = smooth_mask_squared(references[LUMINANCE], shares, grid, observer)
+        masks[Channel.LUMINANCE] = smooth_mask_squared(
+            references[Channel.LUMINANCE], shares, grid, observer
+        )
     elif observer.masking:
         maskers = {}
         for channel, image in references.items():
             masker = filter_by_csf(image, grid, observer, channel, shares)
-            stages[channel + "filtered_reference"], maskers[channel] = masker, masker * masker
+            stages[channel.stage("filtered_reference")], maskers[channel] = masker, masker * masker
         masks = masks_squared(maskers, grid, observer)
     if video:
         differences, stages[NEXT_STATE] = remember(differences, video[0], observer, video[1])
     filtered = {}
     for channel, difference in differences.items():
         filtered[channel] = filter_by_csf(difference, grid, observer, channel)
-        stages[channel + "contrast_difference"] = difference
-        stages[channel + "filtered_difference"] = filtered[channel]
+        stages[channel.stage("contrast_difference")] = difference
+        stages[channel.stage("filtered_difference")] = filtered[channel]
 
-    stages |= {each + "mask_squared": masks[each] for each in masks if each != YELLOW_VIOLET}
-    masks |= {TRANSIENT: masks[LUMINANCE]} if masks and video else {}
+    stages |= {
+        each.stage("mask_squared"): masks[each] for each in masks if each != Channel.YELLOW_VIOLET
+    }
+    masks |= {Channel.TRANSIENT: masks[Channel.LUMINANCE]} if masks and video else {}
     squares = [
         image * image / masks[channel] if masks else image * image  # Eq. 17
         for channel, image in filtered.items()
@@ -209,7 +204,7 @@ def with_glare(local_excess: Tensor, signal: _Signal, grid: Grid, observer: Obse
 
 def opponent_deviations(
     planes: Sequence[_Signal], grid: Grid, observer: Observer
-) -> dict[str, tuple[Tensor, Tensor, Tensor]]:
+) -> dict[Channel, tuple[Tensor, Tensor, Tensor]]:
     """For each colour channel: the difference, the reference's own deviation, and their divisor."""
     chroma = observer.chroma
     assert chroma
@@ -225,7 +220,7 @@ def opponent_deviations(
     for channel, cone in zip(CONE_EXCESS, cones, strict=True):
         difference, deviation, adapting = adapted(cone)
         tint = adapting / adaptation
-        if channel == RED_GREEN:
+        if channel == Channel.RED_GREEN:
             off = tint + (GREY_SHARES[channel] - chroma.neutral_long)
             divisor = (maximum(off, 0.0) * 2.0 - off) * chroma.saturation_loss + 1.0
         else:
@@ -264,7 +259,7 @@ def filter_by_csf(
     image: Tensor,
     grid: Grid,
     observer: Observer,
-    channel: str,
+    channel: Channel,
     shares: tuple[float, float] | None = None,
 ) -> Tensor:
     """Eq. 9, on the lowest `shares` of the frequencies if they are given."""
@@ -276,14 +271,16 @@ def filter_by_csf(
     )
 
 
-def masks_squared(maskers: dict[str, Tensor], grid: Grid, observer: Observer) -> dict[str, Tensor]:
+def masks_squared(
+    maskers: dict[Channel, Tensor], grid: Grid, observer: Observer
+) -> dict[Channel, Tensor]:
     """By channel, from the squares of the filtered references. The colour channels share one."""
     if not (maskers and observer.chroma):
         return {channel: masking(square, grid, observer) for channel, square in maskers.items()}
-    across = maskers[LUMINANCE] * observer.chroma.cross_masking
+    across = maskers[Channel.LUMINANCE] * observer.chroma.cross_masking
     shared = texture_masking(_total([across, *map(maskers.__getitem__, OPPONENTS)]), grid, observer)
-    own = texture_masking(maskers[LUMINANCE], grid, observer)
-    return {LUMINANCE: own} | dict.fromkeys(OPPONENTS, shared)
+    own = texture_masking(maskers[Channel.LUMINANCE], grid, observer)
+    return {Channel.LUMINANCE: own} | dict.fromkeys(OPPONENTS, shared)
 
 
 def texture_masking(energy: Tensor, grid: Grid, observer: Observer) -> Tensor:
@@ -308,13 +305,13 @@ def masking(square: Tensor, grid: Grid, observer: Observer) -> Tensor:
 
 
 def sum_under_wide_window(
-    filtered: dict[str, Tensor], masks: dict[str, Tensor], grid: Grid, observer: Observer
+    filtered: dict[Channel, Tensor], masks: dict[Channel, Tensor], grid: Grid, observer: Observer
 ) -> Gathered:
     """The adapted observer's second window. Only its samples are ever worked out."""
     eye = observer.adaptation
     assert eye
     weight, to_samples, windows = filters.wide_weight(eye), [], []
-    for length, pitch in zip(filtered[LUMINANCE].shape, grid.pitch, strict=True):
+    for length, pitch in zip(filtered[Channel.LUMINANCE].shape, grid.pitch, strict=True):
         pixels, degrees = filters.wide_samples(length, pitch, eye)
         to_samples.append(gaussian.sampled_blur(length, pixels, eye.wide_blur / pitch))
         accuracy = _window_accuracy(observer)
@@ -326,7 +323,7 @@ def sum_under_wide_window(
 
     lows = {id(mask): sampled(mask) for mask in masks.values()}  # Channels may share a mask.
 
-    def energy(channel: str) -> Tensor:
+    def energy(channel: Channel) -> Tensor:
         low = sampled(filtered[channel])
         squared = low * low / lows[id(masks[channel])] if masks else low * low
         powered = _power(squared, observer.beta / 2)

@@ -12,7 +12,7 @@ from sso_edge.models.probe import Probe, stored_reference
 from sso_edge.models.session import open_session
 from sso_edge.models.spec import NEXT_STATE, NILL_KEY, OUTPUTS, STATE, ModelSpec
 from sso_edge.quality.cosine_measure import nill
-from sso_edge.vision.channels import OPPONENTS, RED_GREEN
+from sso_edge.vision.channels import OPPONENTS, Channel
 from sso_edge.vision.reading import Reading
 from sso_export.graph import nill as nill_graph
 from sso_export.parity.cases import Case
@@ -29,10 +29,10 @@ _SLACK = {
     "filtered_difference": 1e-4,
     "filtered_reference": 1e-4,
     "mask_squared": 0,
-    **{channel + "contrast_difference": 1e-6 for channel in OPPONENTS},
-    **{channel + "filtered_difference": 1e-4 for channel in OPPONENTS},
-    **{channel + "filtered_reference": 1e-3 for channel in OPPONENTS},
-    RED_GREEN + "mask_squared": 0,  # Both colour channels have it.
+    **{channel.stage("contrast_difference"): 1e-6 for channel in OPPONENTS},
+    **{channel.stage("filtered_difference"): 1e-4 for channel in OPPONENTS},
+    **{channel.stage("filtered_reference"): 1e-3 for channel in OPPONENTS},
+    Channel.RED_GREEN.stage("mask_squared"): 0,  # Both colour channels have it.
 }
 STAGE_ORDER = (*_SLACK, *OUTPUTS[::-1], *nill_graph.OUTPUTS[::-1])
 
