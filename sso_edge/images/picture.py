@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -65,9 +66,13 @@ def without_gain_map(picture: Picture, layer: str | None) -> Picture:
     return replace(picture, kind=f"{picture.kind}, without its gain map", warnings=warnings)
 
 
-def aspect_of(across: float, down: float) -> float:
+def aspect_of(across: Any, down: Any) -> float:
     """A pixel's height over its width, from the pixels in one length. Junk gives 1."""
-    return float(across / down) if 0 < down / 20 < across < 20 * down else 1
+    try:
+        aspect = float(across) / float(down)
+    except (TypeError, ValueError, ZeroDivisionError):
+        return 1
+    return aspect if 1 / 20 < aspect < 20 else 1
 
 
 def linear_strips(
