@@ -2,63 +2,84 @@
 
 import re
 from collections.abc import Callable, Container
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from sso_edge.common import units
+from sso_edge.common.enums import Word
 from sso_edge.common.errors import InputError
 
 _EXAMPLE = "X,Y,W,H from the top left, such as 64,1.5,7,7mm or 40,0,20,5%"
 
+_NUMBER = r"\s*(\d+\.?\d*|\.\d+)\s*"
+_BOX = re.compile(rf"{_NUMBER},{_NUMBER},{_NUMBER},{_NUMBER}(?P<unit>[^\d\s,.]*)\s*")
+# An ending such as `.png`. In `7.px` and `7.mm` the dot is a decimal point.
+_FILE_SUFFIX = re.compile(r"\.(?!px$|mm$)[a-z][a-z\d]+$")
+
+
+class BoxUnit(Word):
+    """What the four numbers of a `Box` count."""
+
+    METRES = "metres"
+    SHARE = "share"  # of the target's width or height, from 0 to 1
+    PIXELS = "pixels"
+
 
 class Box(NamedTuple):
-    """From the target's top left. A share is of its width or its height."""
+    """A rectangle, whose top left corner is `x` and `y` from the target's top left."""
 
     x: float
     y: float
     width: float
     height: float
-    unit: Literal["metres", "share", "pixels"]
+    unit: BoxUnit
 
 
 def parse_box(text: str) -> Box:
-    """One unit, at the end, holds for all four numbers."""
-    match = re.fullmatch(r"\s*,".join([r"\s*(\d+\.?\d*|\.\d+)"] * 4) + r"\s*([^\d\s,.]*)\s*", text)
+    """Read `X,Y,W,H`. One unit at the end holds for all four numbers; with none they are pixels."""
+    match = _BOX.fullmatch(text)
     if not match:
         raise InputError(f"{text!r} is not {_EXAMPLE}")
-    x, y, width, height = map(units.non_negative, match.groups()[:4])
-    if not (width and height):
+    x, y, width, height = map(units.non_negative, match.group(1, 2, 3, 4))
+    if width == 0 or height == 0:
         raise InputError(f"{text!r} has no area; give {_EXAMPLE}")
-    if match[5] in ("", "px"):
-        return Box(x, y, width, height, "pixels")
-    try:
-        scale = 0.01 if match[5] == "%" else units.length(f"1{match[5]}")
-    except InputError:
-        raise InputError(f"{text!r} has an unknown unit; give {_EXAMPLE}") from None
-    unit: Literal["share", "metres"] = "share" if match[5] == "%" else "metres"
+
+    typed_unit = match["unit"]
+    if typed_unit in ("", "px"):
+        return Box(x, y, width, height, BoxUnit.PIXELS)
+    if typed_unit == "%":
+        unit = BoxUnit.SHARE
+        scale = 0.01
+    else:
+        unit = BoxUnit.METRES
+        try:
+            scale = units.length(f"1{typed_unit}")
+        except InputError:
+            raise InputError(f"{text!r} has an unknown unit; give {_EXAMPLE}") from None
     return Box(scale * x, scale * y, scale * width, scale * height, unit)
 
 
-def _box_or_file(text: str) -> str:
-    """The same text, once it is known to be one or the other."""
+class _BoxTexts(Container[str]):
+    """Holds any text that does not end as a file's name does, and so must be meant for a box."""
+
+    def __contains__(self, text: object) -> bool:
+        return not _FILE_SUFFIX.search(str(text).lower())
+
+
+# `text in BOXES` tells a box from the name of a mask's file.
+BOXES = _BoxTexts()
+
+
+def _checked_box_or_file(text: str) -> str:
+    """Return `text` unchanged if it is a valid box or a file's name, or raise an InputError."""
     if text in BOXES:
         parse_box(text)
     return text
 
 
-class _Boxes(Container[str]):
-    """Any text that is meant for a box, and so is no file's name."""
-
-    def __contains__(self, text: object) -> bool:
-        return not re.search(r"\.(?!px$|mm$)[a-z][a-z\d]+$", str(text).lower())
-
-
-BOXES = _Boxes()
-
-
 def ignore_setting(setting: Callable[..., Any]) -> Any:
-    """`--ignore`, made by `setting`."""
+    """Declare the field of `--ignore`, by a function like `sso_edge.common.settings.setting`."""
     return setting(
-        _box_or_file,
+        _checked_box_or_file,
         "X,Y,W,H|FILE",
         "leave out a clock, notch or logo: a box from the top left, in pixels or as in "
         "64,1.5,7,7mm or 40,0,20,5%; or a mask image's white; or with a camera or --panel, the "

@@ -13,17 +13,21 @@ class DeviceError(RuntimeError):
 
 
 def one_line(error: BaseException) -> str:
-    """An exception's message with its line breaks removed."""
-    return printable(" ".join(str(error).splitlines())) or type(error).__name__
+    """An exception's message on one printable line, or its type's name if it has no message."""
+    message = " ".join(str(error).splitlines())
+    return printable(message) or type(error).__name__
 
 
 def printable(text: str) -> str:
-    """A file name without the characters that a terminal would obey or could not show."""
+    """Replace with `?` each character of `text` that a terminal would obey or could not show."""
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def require_extra(module: str, purpose: str, extra: str = "formats") -> Any:
-    """Import a package that the base install leaves out."""
+    """Import and return a module that the base install leaves out.
+
+    If it is missing, raise an InputError that says that `purpose` needs sso-edge's `extra`.
+    """
     try:
         return import_module(module)
     except ImportError:

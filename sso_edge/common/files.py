@@ -12,11 +12,16 @@ from pathlib import Path
 from sso_edge.common.errors import InputError
 
 PathLike = str | os.PathLike[str]
-SIGNATURE = "made by sso-edge"  # in each picture that it writes, near the start or at the end
+
+# Every picture that sso-edge writes holds this text, near its start or at its end.
+SIGNATURE = "made by sso-edge"
+
+# The first bytes of a zip file (.xlsx, .ods), and of an older Excel file (.xls).
+_WORKBOOK_STARTS = (b"PK\3\4", b"\xd0\xcf")
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """The content of a file that must exist and not be empty."""
+    """The content of a file. Raises an InputError if it cannot be read, or is empty."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
@@ -27,48 +32,54 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def read_start(path: Path, size: int) -> bytes | None:
-    """Its first bytes, or None if it is no file that can be read."""
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(size)
-    return None
+    """The first `size` bytes of a file, or None if `path` is no file that can be read."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError:
+        return None
 
 
 def short_digest(data: bytes) -> str:
-    """The start of its SHA-256, as a name for it."""
+    """A name for `data`: the first 16 hexadecimal digits of its SHA-256."""
     return hashlib.sha256(data).hexdigest()[:16]
 
 
 def decode_text(data: bytes) -> str:
-    """However an editor saved it, with plain line ends."""
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with Unix line ends."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         text = data.decode("utf-32")
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16")
-    elif 0 in data[:2]:  # UTF-16 with no mark: the text starts with an ASCII character.
-        text = data.decode("utf-16-le" if data[0] else "utf-16-be")
+    elif 0 in data[:2]:
+        # UTF-16 with no byte-order mark. A first character in ASCII has a zero for its high byte.
+        text = data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
     else:
         try:
             text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:  # It is what Windows calls ANSI.
-            text = data.decode("cp1252")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252")  # what Windows calls ANSI
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_table_text(path: PathLike) -> str:
-    """The text of a file that a spreadsheet may have saved."""
+    """The text of a table that a spreadsheet may have saved, with its minus signs made ASCII."""
     data = read_bytes(path)
-    if data.startswith((b"PK\3\4", b"\xd0\xcf")):
+    if data.startswith(_WORKBOOK_STARTS):
         raise InputError(f"{path} is a workbook; save the sheet as CSV")
     try:
-        return decode_text(data).replace("\u2212", "-")
+        return decode_text(data).replace("\N{MINUS SIGN}", "-")
     except UnicodeError:
         raise InputError(f"{path} is not a table of text") from None
 
 
 def require_replaceable(path: Path, may_go: Callable[[Path], bool]) -> None:
-    """The one guard against overwriting. `may_go` says if what is there now can be replaced."""
+    """Raise an InputError if something is at `path`, and `may_go(path)` does not let it go.
+
+    This is the one guard against overwriting a user's file.
+    """
     if os.path.lexists(path) and not may_go(path):
         raise InputError(
             f"{path} is in the way, and will not be overwritten: sso-edge did not make it for "
@@ -77,12 +88,20 @@ def require_replaceable(path: Path, may_go: Callable[[Path], bool]) -> None:
 
 
 def marked(mark: str = SIGNATURE) -> Callable[[Path], bool]:
-    """For `require_replaceable`: a file may go if it is empty, or holds `mark`."""
-    return lambda path: not path.is_file() or mark.encode() in (path.read_bytes() or mark.encode())
+    """Make a test for `require_replaceable`, by which a file may go if empty or holding `mark`."""
+
+    def may_go(path: Path) -> bool:
+        """Whether writing to `path` would destroy no file of the user's."""
+        if not path.is_file():
+            return True  # `write_atomically` refuses a folder or a device, in better words.
+        content = path.read_bytes()
+        return not content or mark.encode() in content
+
+    return may_go
 
 
 def make_parent(path: Path) -> Path:
-    """`path`, once its folder exists."""
+    """Make the folder that `path` lies in, if it is missing, and return `path`."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -91,15 +110,17 @@ def make_parent(path: Path) -> Path:
 
 
 def write_atomically(path: PathLike, data: bytes, *, private: bool = False) -> None:
-    """Replace the file whole, or leave it as it was. Only its owner can read a `private` one."""
+    """Replace a file whole, or leave it as it was, even if the power fails.
+
+    A symbolic link is followed and kept. Only its owner can read a `private` file.
+    """
     target = Path(os.path.realpath(path))
     temporary = target.parent / f".sso-edge-{secrets.token_hex(8)}.tmp"
+    permissions = 0o600 if private else 0o666
     try:
         if target.exists() and not target.is_file():
             raise InputError(f"cannot write {path}: it is a folder or a device, not a file")
-        with open(
-            temporary, "xb", opener=partial(os.open, mode=0o600 if private else 0o666)
-        ) as file:
+        with open(temporary, "xb", opener=partial(os.open, mode=permissions)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
@@ -113,8 +134,8 @@ def write_atomically(path: PathLike, data: bytes, *, private: bool = False) -> N
 
 
 def _flush_folder(folder: Path) -> None:
-    """Until this, a power cut could undo a rename. Not every system can do it."""
-    with suppress(OSError):
+    """Write a folder's entries to the disk, so that a power cut cannot undo a rename in it."""
+    with suppress(OSError):  # Not every system can open a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)

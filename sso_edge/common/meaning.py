@@ -1,6 +1,9 @@
 """A reading in plain words, the same at the desk, on the meter and on the dashboard."""
 
-# From each of these JND upwards. Only 1 comes from the model; the rest are a rough guide.
+import re
+
+# The words for a reading from each of these JND upwards. Only 1 comes from the model, and the
+# rest are a rough guide.
 MEANINGS = {
     0: "unlikely to be seen",
     0.5: "below threshold, though a careful viewer may see it",
@@ -11,10 +14,11 @@ MEANINGS = {
 
 
 def in_words(jnd: float) -> str:
-    """How a viewer who looks straight at the place would find it."""
-    return MEANINGS[max((least for least in MEANINGS if least <= jnd), default=0)]
+    """Say how a viewer who looks straight at the place would find a difference of `jnd`."""
+    levels_reached = [level for level in MEANINGS if level <= jnd]
+    return MEANINGS[max(levels_reached, default=0)]
 
 
 def headline(words: str) -> str:
-    """Their first clause."""
-    return words.replace(",", ":").partition(":")[0]
+    """The first clause of a reading's `words`, up to any comma or colon: "just visible"."""
+    return re.split("[,:]", words)[0]

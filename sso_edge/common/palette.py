@@ -4,7 +4,8 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 
-# JND, with its red, green, blue and opacity. From 1 upwards, lightness rises with JND.
+# For each JND: red, green and blue from 0 to 255, and opacity from 0 to 1. From 1 JND upwards,
+# lightness rises with JND.
 SCALE = {
     0.25: (30, 50, 160, 0.0),
     0.5: (30, 50, 160, 0.35),
@@ -18,9 +19,16 @@ SCALE = {
 
 
 def tinted(grey: Array, jnd: Array) -> Array:
-    """8-bit RGB, from 8-bit grey and the JND at each pixel."""
+    """Lay a heat map over an 8-bit grey picture, from the JND at each pixel, and give 8-bit RGB.
+
+    Between the levels of `SCALE`, colour and opacity follow the logarithm of the JND.
+    """
     octaves = np.log2(np.maximum(jnd, min(SCALE)))
-    stops = np.log2(list(SCALE))
-    *colour, opacity = (np.interp(octaves, stops, v) for v in zip(*SCALE.values(), strict=True))
-    planes = [grey + opacity * (plane - grey) for plane in colour]
+    scale_octaves = np.log2(list(SCALE))
+    reds, greens, blues, opacities = zip(*SCALE.values(), strict=True)
+    opacity = np.interp(octaves, scale_octaves, opacities)
+    planes = []
+    for levels in (reds, greens, blues):
+        tint = np.interp(octaves, scale_octaves, levels)
+        planes.append(grey + opacity * (tint - grey))
     return np.rint(np.stack(planes, axis=2)).astype(np.uint8)

@@ -9,9 +9,15 @@ from typing import Any
 from sso_edge.common.errors import InputError, require_extra
 from sso_edge.common.files import SIGNATURE, marked, require_replaceable, write_atomically
 
+# Pixels per inch of a PNG. A judgement.
+_PLOT_DPI = 120
+
 
 def require_plottable(path: Path) -> Any:
-    """All that can be checked before the work is done. It gives `matplotlib.figure`."""
+    """Check, before any work is done, that a plot can be written to `path`, or raise InputError.
+
+    Returns the module `matplotlib.figure`, which the base install lacks.
+    """
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path} must end in .png, .svg or .pdf")
     require_replaceable(path, marked())
@@ -20,13 +26,21 @@ def require_plottable(path: Path) -> Any:
 
 @contextmanager
 def figure(path: Path, panels: int, size: tuple[float, float] = (4.6, 3.6)) -> Iterator[list[Any]]:
-    """Axes in a row, each of `size` inches. The file is written at the end."""
-    page = require_plottable(path).Figure(
-        figsize=(size[0] * panels, size[1]), dpi=120, layout="constrained"
+    """Give a row of `panels` Matplotlib axes to draw on, and write them to `path` afterwards.
+
+    `size` is the width and height of each panel, in inches.
+    """
+    matplotlib_figure = require_plottable(path)
+    panel_width, panel_height = size
+    page = matplotlib_figure.Figure(
+        figsize=(panel_width * panels, panel_height), dpi=_PLOT_DPI, layout="constrained"
     )
-    yield list(page.subplots(1, panels, squeeze=False)[0])
-    file, kind = io.BytesIO(), path.suffix.lower()[1:]
-    page.savefig(
-        file, format=kind, metadata={"Software" if kind == "png" else "Creator": SIGNATURE}
-    )
-    write_atomically(path, file.getvalue())
+    (row_of_axes,) = page.subplots(1, panels, squeeze=False)
+    yield list(row_of_axes)
+
+    file_format = path.suffix.lower().removeprefix(".")
+    # The signature lets a later run know the file for its own, and replace it.
+    signature_key = "Software" if file_format == "png" else "Creator"
+    content = io.BytesIO()
+    page.savefig(content, format=file_format, metadata={signature_key: SIGNATURE})
+    write_atomically(path, content.getvalue())

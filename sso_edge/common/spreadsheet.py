@@ -6,35 +6,47 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+# A cell that stands for no number: empty, NaN, inf, N/A, null, none, dashes, or as in #DIV/0!
 MISSING = re.compile(r"|[-+]?(nan|inf(inity)?)|#?n[/.]?a\.?|null|none|-+|#.*!", re.I)
-_FORMULA = re.compile(
-    r"[\s\"\u200b-\u200f\ufeff]*[-=+@\uff1d\uff0b\uff0d\uff20]"
-)  # with their full-width forms
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+# What starts a formula: any of - = + @ or their full-width forms, after any spaces, quotes or
+# invisible marks.
+_FORMULA_START = re.compile(r"[\s\"\u200b-\u200f\ufeff]*[-=+@\uff1d\uff0b\uff0d\uff20]")
+# Control characters, line and paragraph separators, and the surrogates that UTF-8 cannot hold.
+_UNWRITABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def csv_line(values: Iterable[Any]) -> str:
-    """One row, in which no text can become a formula."""
+    """One line of CSV, with its line end, in which a spreadsheet takes no text for a formula."""
     line = io.StringIO()
-    csv.writer(line, quoting=csv.QUOTE_NONNUMERIC).writerow(map(_inert, values))
+    writer = csv.writer(line, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(map(_without_formulas, values))
     return line.getvalue()
 
 
 def csv_row(record: Mapping[str, Any], columns: Iterable[str]) -> str:
-    """The row for what `--json` would print."""
-    flat = dict(record) | {f"peak_{axis}": at for axis, at in (record.get("peak") or {}).items()}
-    flat["warnings"] = " ".join(record["warnings"])
+    """One line of CSV with these `columns` of a record that `--json` would print.
+
+    The peak becomes `peak_x` and `peak_y`, the warnings one text, and the defects their count.
+    """
+    cells = dict(record)
+    peak = record.get("peak") or {}
+    for axis, position in peak.items():
+        cells[f"peak_{axis}"] = position
+    cells["warnings"] = " ".join(record["warnings"])
     if "defects" in record:
-        flat["defects"] = len(record["defects"])
+        cells["defects"] = len(record["defects"])
     if isinstance(record.get("ppd"), list):
-        flat["ppd"] = "x".join(map(str, record["ppd"]))
-    return csv_line(flat.get(column) for column in columns)
+        cells["ppd"] = "x".join(map(str, record["ppd"]))
+    return csv_line(cells.get(column) for column in columns)
 
 
-def _inert(value: Any) -> Any:
-    """A spreadsheet set to semicolons starts a cell after each one, quoted or not."""
+def _without_formulas(value: Any) -> Any:
+    """Put an apostrophe before text that would start a formula, and `?` for control characters."""
     if not isinstance(value, str):
         return value
-    parts = _CONTROLS.sub("?", value).split(";")
-    is_formula = (_FORMULA.match(part) is not None for part in parts)
-    return ";".join("'" * risky + part for part, risky in zip(parts, is_formula, strict=True))
+    safe_parts = []
+    # A spreadsheet that is set to semicolons starts a cell after each one, quoted or not.
+    for part in _UNWRITABLE.sub("?", value).split(";"):
+        safe_parts.append(f"'{part}" if _FORMULA_START.match(part) else part)
+    return ";".join(safe_parts)

@@ -8,27 +8,39 @@ from sso_edge.common.errors import printable
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int | None = None) -> list[str]:
-    """The first `left` columns, or all, are set to the left, and the rest to the right."""
+    """Lay out a table as lines of text, with two spaces between its columns.
+
+    The first `left` columns are set to the left, and the rest to the right. None means all of them.
+    """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    sides = ["<" if left is None or at < left else ">" for at in range(len(widths))]
-    pattern = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
-    return [pattern.format(*map(printable, row)).rstrip() for row in rows]
+    lines = []
+    for row in rows:
+        cells = []
+        for column, (text, width) in enumerate(zip(map(printable, row), widths, strict=True)):
+            is_set_left = left is None or column < left
+            cells.append(text.ljust(width) if is_set_left else text.rjust(width))
+        lines.append("  ".join(cells).rstrip())
+    return lines
 
 
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar on standard error, if that is a terminal. Tell it the share that is done."""
+    """Show a progress bar on standard error, if that is a terminal.
+
+    Yields a function, to be called with the share of the work that is done, from 0 to 1.
+    """
+    # Rich is slow to import, and most commands show no bar.
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress, TimeElapsedColumn
 
-    console, is_shown = Console(stderr=True, soft_wrap=True), sys.stderr.isatty()
+    label_bar_and_percentage = Progress.get_default_columns()[:3]
     with Progress(
-        *Progress.get_default_columns()[:3],
+        *label_bar_and_percentage,
         TimeElapsedColumn(),
-        console=console,
+        console=Console(stderr=True, soft_wrap=True),
         transient=True,
-        disable=not is_shown,
+        disable=not sys.stderr.isatty(),
         redirect_stdout=sys.stdout.isatty(),
     ) as bar:
         task = bar.add_task(escape(label), total=None)
