@@ -1,10 +1,11 @@
 """Plain differences that an observer can miss, and that must not pass on its word.
 
-Both tests are in CIELAB, and are set just above what an ordinary JPEG does to a picture. White is
-1, and `ppd` is (x, y). A higher `limit` asks for a plainer difference.
+Both tests are in CIELAB, and their constants are set just above what an ordinary JPEG does to a
+picture. In every image here, white has a luminance of 1.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -15,95 +16,190 @@ from sso_edge.common.lazy import Lazy
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.observer import Observer
 
-_OPTICS = 0.05  # degrees, the scale of the eye's own blur
-_STARK = 20  # L*
-# Less will do if nothing beyond so many degrees differs by a quarter as much: a letter, or a word.
-_STARK_ALONE, _ALONE = {0.3: 5, 1: 10}, 4
-_EDGE, _MOST_TOUCHED = 0.05, 0.3  # a step of luminance; the share of them that an edit changes
-_PATCHES = {0.05: 10, 0.2: 3}  # for a Gaussian of this σ in degrees, the least change of a* and b*
-_GRAIN = 3  # times the usual noise, which is granted too
-# A codec's error of colour is up to so many times that of lightness, until it reaches the second
-# figure, and up to this share of the detail that the colour has.
-_WITH_LIGHTNESS, _MOST_WITH_LIGHTNESS, _WITH_DETAIL = 2.5, 4, 0.8
+
+class _LoneChange(NamedTuple):
+    """A smaller change of lightness that is still stark, if it stands alone."""
+
+    reach_degrees: float  # how far the change may extend from its peak
+    min_change: float  # L*
+
+
+class _Patch(NamedTuple):
+    """One size of patch in which a change of colour is sought."""
+
+    sigma_degrees: float  # of a Gaussian
+    min_change: float  # the distance in the plane of a* and b*
+
+
+# Degrees: the scale of the eye's own blur. A judgement.
+_EYE_BLUR_DEGREES = 0.05
+# L*. A change this large is stark wherever it is. Set above an ordinary JPEG's errors.
+_STARK_CHANGE = 20
+# For a changed letter, and for a changed word. Set above an ordinary JPEG's errors.
+_LONE_CHANGES = (
+    _LoneChange(reach_degrees=0.3, min_change=5),
+    _LoneChange(reach_degrees=1, min_change=10),
+)
+# A change stands alone if it is this many times any change beyond its reach. A judgement.
+_MIN_LONE_RATIO = 4
+# L*. A change this large is stark if the picture was edited, and not compressed. A judgement.
+_STARK_EDIT_CHANGE = 5
+# The step in luminance between neighbouring pixels that counts as an edge. A judgement.
+_MIN_EDGE_STEP = 0.05
+# The change in luminance by which a pixel counts as altered: above float32's rounding.
+_MIN_ALTERATION = 1e-5
+# An edit alters less than this share of a picture's edges, and a codec more. A judgement.
+_MAX_EDITED_EDGE_SHARE = 0.3
+
+# For a thin stroke, and for a blotch. Set above an ordinary JPEG's errors.
+_PATCHES = (_Patch(sigma_degrees=0.05, min_change=10), _Patch(sigma_degrees=0.2, min_change=3))
+# The patches are averaged on cells, of which at least this many lie in one σ. A judgement.
+_MIN_CELLS_PER_SIGMA = 1.5
+# A change of colour up to this many times the usual noise is excused. A judgement.
+_NOISE_ALLOWANCE = 3
+# A codec's error in colour is up to this many times its error in L*. Set from ordinary JPEGs.
+_CODEC_COLOUR_PER_LIGHTNESS = 2.5
+# The most that errors in L* can excuse, in the plane of a* and b*. Set from ordinary JPEGs.
+_MAX_EXCUSED_BY_LIGHTNESS = 4
+# A codec's error in colour is also up to this share of the colour's own standard deviation there.
+# Set from ordinary JPEGs.
+_CODEC_COLOUR_PER_DETAIL = 0.8
 
 
 def has_stark_change(test: Lazy, reference: Lazy, ppd: tuple[float, float], limit: float) -> bool:
-    """Whether a detail has turned from light to dark, or back. A mask would hide it by itself."""
+    """Whether a detail has turned from light to dark, or back, which its own mask would hide.
 
-    def seen(image: Lazy) -> Lazy:
-        return blur(image, _OPTICS, (1 / ppd[1], 1 / ppd[0]), "confined").through(lightness)
-
-    change = np.asarray(seen(test))
-    abs(seen(reference) - change).into(change)
+    The images are luminance, at `ppd` (x, y). A `limit` above 1 JND asks for a larger change.
+    """
+    change = np.asarray(_seen_lightness(test, ppd))
+    abs(_seen_lightness(reference, ppd) - change).into(change)  # in place, to hold one image
     row, column = np.unravel_index(change.argmax(), change.shape)
-    greatest, leasts = float(change[row, column]), [_STARK]
-    if min(_STARK_ALONE.values()) <= greatest and _is_mostly_kept(test, reference):
-        leasts += _STARK_ALONE.values()
-    for degrees, least in _STARK_ALONE.items():
-        x, y = (math.ceil(degrees * each) for each in ppd)
-        change[max(0, row - y) : row + y, max(0, column - x) : column + x] = 0
-        leasts += [least] * bool(greatest > _ALONE * change.max())
-    return greatest >= min(leasts) * math.sqrt(max(limit, 1))
+    peak_change = float(change[row, column])
+
+    threshold: float = _STARK_CHANGE
+    if peak_change >= _STARK_EDIT_CHANGE and _looks_edited(test, reference):
+        threshold = _STARK_EDIT_CHANGE
+    for lone in _LONE_CHANGES:
+        # Blank out all that is within reach of the peak, to see what differs elsewhere.
+        reach_x = math.ceil(lone.reach_degrees * ppd[0])
+        reach_y = math.ceil(lone.reach_degrees * ppd[1])
+        rows = slice(max(0, row - reach_y), row + reach_y)
+        columns = slice(max(0, column - reach_x), column + reach_x)
+        change[rows, columns] = 0
+        if peak_change > _MIN_LONE_RATIO * change.max():
+            threshold = min(threshold, lone.min_change)
+    return peak_change >= threshold * math.sqrt(max(limit, 1))
+
+
+def _seen_lightness(luminance: Lazy, ppd: tuple[float, float]) -> Lazy:
+    """The L* of an image at `ppd` (x, y), after the eye's optics have blurred it."""
+    pitches = (1 / ppd[1], 1 / ppd[0])
+    return blur(luminance, _EYE_BLUR_DEGREES, pitches, "confined").through(lightness)
+
+
+def _looks_edited(test: Lazy, reference: Lazy) -> bool:
+    """Whether most of the reference's edges are exactly as they were in the test.
+
+    An edit leaves them so, whereas a codec alters nearly every one.
+    """
+    edge_count = 0
+    altered_count = 0
+    for part, reference_rows in reference.in_strips():
+        is_edge = np.abs(np.diff(reference_rows, axis=1)) > _MIN_EDGE_STEP
+        is_altered = np.abs(test.rows(part) - reference_rows) > _MIN_ALTERATION
+        is_either_side_altered = is_altered[:, 1:] | is_altered[:, :-1]
+        edge_count += int(np.count_nonzero(is_edge))
+        altered_count += int(np.count_nonzero(is_either_side_altered & is_edge))
+    return altered_count < _MAX_EDITED_EDGE_SHARE * edge_count
 
 
 def has_colour_change(
     test: Array, reference: Array, ppd: tuple[float, float], limit: float, rough: Array | float = 0
 ) -> bool:
-    """Whether a patch differs in colour by more than a codec would make it.
+    """Whether a patch differs in colour by more than noise or a codec would make it.
 
-    The images are XYZ, and may be small copies. `rough` is then the mean square of the difference
-    in L* that the shrinking has hidden.
+    The images are XYZ at `ppd` (x, y), and may be small copies. `rough` is then the mean square of
+    the difference in L* that the shrinking has hidden. A `limit` above 1 JND asks for more change.
     """
-    test, reference = as_xyz(test), as_xyz(reference)
-    squares = np.maximum((lightness(test[..., 1]) - lightness(reference[..., 1])) ** 2, rough)
-    colours = [_a_b(test), _a_b(reference)]
+    test = as_xyz(test)
+    reference = as_xyz(reference)
+    lightness_change = lightness(test[..., 1]) - lightness(reference[..., 1])
+    test_colour = _a_star_b_star(test)
+    reference_colour = _a_star_b_star(reference)
+    # All that is to be averaged over a patch, in the order that `_unexcused_change` expects.
     planes = np.dstack(
-        [*colours[0], *colours[1], *(np.sum(c**2, axis=0) for c in colours), squares]
+        [
+            *test_colour,
+            *reference_colour,
+            np.sum(test_colour**2, axis=0),
+            np.sum(reference_colour**2, axis=0),
+            np.maximum(lightness_change**2, rough),
+        ]
     )
-    for degrees, least in _PATCHES.items():
-        step = max(1, int(degrees * min(ppd) / 1.5))
-        sigma = (*np.multiply(ppd[::-1], degrees / step), 0)
-        means = np.moveaxis(ndimage.gaussian_filter(block_means(planes, step, step), sigma), 2, 0)
-        ours, theirs, powers, spoilt = means[:2], means[2:4], means[4:6], means[6]
-        variances = powers - np.sum([ours**2, theirs**2], axis=1)
-        granted = (
-            _GRAIN * _grain(ours - theirs, math.ceil(3 * sigma[1]))
-            + np.minimum(_WITH_LIGHTNESS * np.sqrt(spoilt), _MOST_WITH_LIGHTNESS)
-            + _WITH_DETAIL * np.sqrt(variances.min(axis=0).clip(0))
-        )
-        if (np.hypot(*(ours - theirs)) - granted).max() >= least * max(limit, 1):
-            return True
-    return False
+    return any(
+        _unexcused_change(planes, ppd, patch.sigma_degrees) >= patch.min_change * max(limit, 1)
+        for patch in _PATCHES
+    )
 
 
-def _is_mostly_kept(test: Lazy, reference: Lazy) -> bool:
-    """A codec touches nearly every edge, and an edit leaves most of them exactly as they were."""
-    edges = touched = 0
-    for part, rows in reference.in_strips():
-        is_edge = np.abs(np.diff(rows, axis=1)) > _EDGE
-        is_touched = np.abs(test.rows(part) - rows) > 1e-5
-        touched += np.count_nonzero((is_touched[:, 1:] | is_touched[:, :-1]) & is_edge)
-        edges += np.count_nonzero(is_edge)
-    return touched < _MOST_TOUCHED * edges
+def _unexcused_change(planes: Array, ppd: tuple[float, float], sigma_degrees: float) -> float:
+    """The greatest change of a Gaussian patch's mean a* and b*, less what noise or a codec excuses.
+
+    On its last axis, `planes` has the test's a* and b*, the reference's a* and b*, the test's
+    a*² + b*², the reference's a*² + b*², and the square of the change in L*.
+    """
+    cell = max(1, int(sigma_degrees * min(ppd) / _MIN_CELLS_PER_SIGMA))
+    sigma_x_cells = ppd[0] * (sigma_degrees / cell)
+    sigma_y_cells = ppd[1] * (sigma_degrees / cell)
+    cells = block_means(planes, cell, cell)
+    means = np.moveaxis(ndimage.gaussian_filter(cells, (sigma_y_cells, sigma_x_cells, 0)), 2, 0)
+    test_colour = means[0:2]
+    reference_colour = means[2:4]
+    test_variance = means[4] - np.sum(test_colour**2, axis=0)
+    reference_variance = means[5] - np.sum(reference_colour**2, axis=0)
+    rms_lightness_change = np.sqrt(means[6])
+
+    shifts = test_colour - reference_colour
+    by_noise = _NOISE_ALLOWANCE * _usual_noise(shifts, cells_apart=math.ceil(3 * sigma_x_cells))
+    by_lightness = np.minimum(
+        _CODEC_COLOUR_PER_LIGHTNESS * rms_lightness_change, _MAX_EXCUSED_BY_LIGHTNESS
+    )
+    colour_detail = np.sqrt(np.minimum(test_variance, reference_variance).clip(0))
+    excused = by_noise + by_lightness + _CODEC_COLOUR_PER_DETAIL * colour_detail
+    return (np.hypot(*shifts) - excused).max()
+
+
+def _usual_noise(shifts: Array, *, cells_apart: int) -> float:
+    """The median size of what is random in two planes of `shifts`, one in a* and one in b*.
+
+    It compares places that are `cells_apart` along a row, so that an even shift does not count.
+    """
+    differences = shifts[..., cells_apart:] - shifts[..., :-cells_apart]
+    sizes = np.hypot(*differences)
+    if sizes.size == 0:
+        return 0
+    return float(np.median(sizes)) / math.sqrt(2)  # A difference has the noise of both places.
+
+
+def _a_star_b_star(xyz: Array) -> Array:
+    """The a* and b* of an XYZ image whose white is D65, as two planes on the first axis."""
+    l_a_b = np.moveaxis(lab(xyz, D65.astype(xyz.dtype)), 2, 0)
+    return l_a_b[1:]
 
 
 def without_blotches(xyz: Array, ppd: tuple[float, float], observer: Observer) -> Array:
-    """A reference for a lone image: the same luminance, in the colour round about."""
+    """Make a reference for a lone XYZ image: each pixel's own luminance, in the colour round it.
+
+    That colour is the whole image's mean or a wide blur, as `observer.auto_reference` says.
+    """
     if observer.auto_reference == "uniform":
-        even = xyz.mean(axis=(0, 1), dtype=float)
+        even_xyz = xyz.mean(axis=(0, 1), dtype=float)
     else:
-        pitches = 1 / ppd[1], 1 / ppd[0]
-        even = np.dstack(
-            [np.asarray(blur(xyz[..., i], observer.rscale, pitches, "confined")) for i in range(3)]
+        pitches = (1 / ppd[1], 1 / ppd[0])
+        planes = np.moveaxis(xyz, 2, 0)
+        even_xyz = np.dstack(
+            [np.asarray(blur(plane, observer.rscale, pitches, "confined")) for plane in planes]
         )
-    return xyz[..., 1:2] * even / np.maximum(even[..., 1:2], 1e-30)
-
-
-def _grain(shifts: Array, apart: int) -> float:
-    """The usual size of what is random in them, from places that are so many cells `apart`."""
-    changes = np.hypot(*(shifts[..., apart:] - shifts[..., :-apart]))
-    return float(np.median(changes)) / math.sqrt(2) if changes.size else 0
-
-
-def _a_b(xyz: Array) -> Array:
-    return np.moveaxis(lab(xyz, D65.astype(xyz.dtype)), 2, 0)[1:]
+    luminance = xyz[..., 1:2]
+    even_luminance = np.maximum(even_xyz[..., 1:2], 1e-30)  # Black must not give NaN.
+    return luminance * even_xyz / even_luminance

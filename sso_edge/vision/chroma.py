@@ -7,8 +7,14 @@ from sso_edge.common.parameters import check_parameters, degrees, number
 
 @dataclass(frozen=True, kw_only=True)
 class Chroma:
-    """A model file stores all of these, so a later fit cannot change what it means."""
+    """The constants of the colour observer's two colour channels, its mask and its glare.
 
+    A model file stores all of these, so a later fit cannot change what it means.
+    """
+
+    # At L cd/m² and f cycles per degree, each channel's sensitivity is
+    # gain / (1 + (f/f0)^p) · ((1 + n/30) / (1 + n/L))^chroma_dim_power, with n = dim + detail · f².
+    # Fitted to published thresholds for colour.
     red_green_gain: float = number(809, 0, 1e4, "red-green sensitivity at 30 cd/m²")
     red_green_f0: float = number(8.21, 0.01, 1000, "where it has halved, cycles/degree")
     red_green_p: float = number(2.44, 0.1, 10, "the slope of that fall")
@@ -21,10 +27,14 @@ class Chroma:
     yellow_violet_detail: float = number(0.401, 0, 100, "that light's rise")
     chroma_dim_power: float = number(0.507, 0, 2, "slope of the fading of both")
 
+    # Red-green contrast is divided by 1 + saturation_loss · |l − neutral_long|, and yellow-violet
+    # by s + least_short, where l and s are the adapting L and S cones' signals over L + M.
     neutral_long: float = number(0.699, 0, 1, "L / (L + M) where red-green is keenest")
     saturation_loss: float = number(1.39, 0, 100, "its loss away from there")
     least_short: float = number(0.00409, 1e-4, 1, "S / (L + M) that the eye adds of its own")
 
+    # The mask is exp(texture_power · blur(ln(1 + energy))). Chosen on people's ratings of pictures,
+    # and on published thresholds on a grating and in noise.
     texture_power: float = number(0.35, 0, 1, "exponent of the mask")
     texture_scale: float = degrees(0.7, "its scale")
     cross_masking: float = number(0.01, 0, 1, "share of luminance's energy that masks colour")

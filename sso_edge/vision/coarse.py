@@ -8,25 +8,41 @@ from sso_edge.common.arrays import Array
 from sso_edge.vision.observer import AutoReference, Observer
 from sso_edge.vision.reference import visibility
 
-_PPD = 4  # It keeps all that the smoothed reference hides.
+# Pixels per degree of the small copy. It keeps all that the smoothed reference hides. A judgement.
+_COARSE_PPD = 4
+# Pixels along a side of the small copy, however few degrees that side spans. A judgement.
+_MIN_COARSE_SIDE = 8
 
 
 def coarse_map(
     image: Array, degrees: tuple[float, float], observer: Observer, reference: AutoReference
 ) -> Array:
-    """The JND map, before any final power, of a small image that covers `degrees` (x, y)."""
-    whole = {"crop": None, "downsample": (1, 1), "prefilter": False}
-    observer = replace(observer, auto_reference=reference, **whole)  # type: ignore[arg-type]
-    ppd = image.shape[1] / degrees[0], image.shape[0] / degrees[1]
+    """The JND map of a small image against a `reference` made from it, before any final power.
+
+    The image spans `degrees` (x, y). It is taken to be cropped, downsampled and blurred already.
+    """
+    observer = replace(
+        observer, auto_reference=reference, crop=None, downsample=(1, 1), prefilter=False
+    )
+    ppd = (image.shape[1] / degrees[0], image.shape[0] / degrees[1])
     return visibility(image, ppd=ppd, observer=observer).map
 
 
 def against_uniform(image: Array, ppd: tuple[float, float], observer: Observer) -> float:
-    """About what the wide blemishes in `image` would read against a uniform reference."""
-    degrees = image.shape[1] / ppd[0], image.shape[0] / ppd[1]
-    for axis, (side, extent) in enumerate(zip(image.shape[:2], degrees[::-1], strict=True)):
-        count = min(side, max(8, round(extent * _PPD)))
-        starts = np.arange(count + 1) * side // count
-        others = [each for each in range(image.ndim) if each != axis]
-        image = np.add.reduceat(image, starts[:-1], axis) / np.expand_dims(np.diff(starts), others)
-    return float(coarse_map(image, degrees, observer, "uniform").max() ** observer.final_power)
+    """Estimate the JND of an image's wide blemishes against a uniform field. `ppd` is (x, y)."""
+    width_degrees = image.shape[1] / ppd[0]
+    height_degrees = image.shape[0] / ppd[1]
+    small = _shrink_axis(image, 0, height_degrees)
+    small = _shrink_axis(small, 1, width_degrees)
+    jnd_map = coarse_map(small, (width_degrees, height_degrees), observer, "uniform")
+    return float(jnd_map.max() ** observer.final_power)
+
+
+def _shrink_axis(image: Array, axis: int, extent_degrees: float) -> Array:
+    """Average runs of pixels along one axis of an image, to leave a few in each degree."""
+    length = image.shape[axis]
+    new_length = min(length, max(_MIN_COARSE_SIDE, round(extent_degrees * _COARSE_PPD)))
+    bounds = np.arange(new_length + 1) * length // new_length
+    sums = np.add.reduceat(image, bounds[:-1], axis)
+    other_axes = [other for other in range(image.ndim) if other != axis]
+    return sums / np.expand_dims(np.diff(bounds), other_axes)

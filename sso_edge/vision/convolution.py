@@ -1,12 +1,15 @@
 """The reference's Gaussian convolution: padded, confined (Eq. 2.8) or cyclic (Eq. 5c).
 
 The sums are taken directly. A Fourier transform would leave its rounding error everywhere, which
-the root in Eq. 18 raises to a visible level. A wide Gaussian is two narrower ones in a row, which
-meet on a coarse grid of knots, so the cost does not grow with its width.
+the root in Eq. 18 raises to a visible level.
+
+A wide Gaussian is done as two narrower ones in a row. The first *gathers* the pixels to a coarse
+grid of *knots*, and the second *spreads* the knots back to the pixels. So the cost does not grow
+with the width. For a narrow Gaussian the pixels are their own knots, and there is only spreading.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -18,114 +21,181 @@ from sso_edge.common.lazy import Lazy, Plane, lazy
 from sso_edge.vision.filters import gaussian, gaussian_reach, gaussian_sum
 from sso_edge.vision.observer import Edges
 
-# For each precision: the relative error of a weight, and the share of the peak that is dropped.
-_ACCURACY = {"float64": (1e-17, 1e-40), "float32": (3e-8, 1e-14)}
-_LEAST_SPACING = 2  # pixels. Closer knots would save nothing.
-_BAND = 32  # pixels
+
+class _Accuracy(NamedTuple):
+    """How closely a blur must follow a true Gaussian."""
+
+    ripple: float  # the relative error of a weight
+    tail: float  # the share of the peak below which weights are dropped
+
+
+# Each ripple is below the rounding error of its precision. The tails are a judgement.
+_ACCURACY = {
+    "float64": _Accuracy(ripple=1e-17, tail=1e-40),
+    "float32": _Accuracy(ripple=3e-8, tail=1e-14),
+}
+# Pixels. Closer knots would save nothing, since they take two passes in place of one.
+_MIN_KNOT_SPACING = 2
+# Pixels whose weights are held as one small dense matrix. A judgement.
+_BAND_PIXELS = 32
 
 
 class _Band(NamedTuple):
-    """The weights from some neighbouring knots to `_BAND` pixels."""
+    """The weights between `_BAND_PIXELS` neighbouring pixels and the knots within their reach."""
 
-    knots: slice | Array  # An array wraps round.
+    knots: slice | Array  # an array of indices, if they wrap round the image's edge
     weights: Array  # [pixels, knots]
+
+
+class _Knots(NamedTuple):
+    """Where the knots of one axis lie, and the Gaussian that joins them to the pixels."""
+
+    knot_count: int | None  # None if the pixels are their own knots
+    first: float  # the position of the first, in pixels
+    spacing: float  # pixels
+    scale: float  # of the Gaussian, in pixels
+    tail: float  # the share of its peak below which weights are dropped
+    gain: float  # the factor that makes the whole blur sum to 1
 
 
 @dataclass(frozen=True, eq=False)
 class _AxisBlur:
-    """Down the columns of an image. With no `knots`, its pixels serve and it needs no `gather`."""
+    """A 1-D Gaussian blur down the columns of an image."""
 
-    knots: int | None
+    knot_count: int | None  # None if the pixels are their own knots, and need no gathering
     gathering: list[_Band]
-    spreading: list[_Band]  # the same, times each pixel's gain
+    spreading: list[_Band]  # the same weights, times each pixel's gain
 
-    def gather(self, parts: Iterable[tuple[slice, Array]], columns: int) -> Array:
-        """From the image's strips to the knots."""
-        assert self.knots
-        coarse = np.zeros((self.knots, columns), self.gathering[0].weights.dtype)
-        for part, rows in parts:
-            for place, knots, weights in _pieces(self.gathering, part):
-                coarse[knots] += weights.T @ rows[place]
+    def gather(self, image_strips: Iterable[tuple[slice, Array]], columns: int) -> Array:
+        """Sum the strips of an image, `columns` wide, into an image with one row for each knot."""
+        assert self.knot_count
+        coarse = np.zeros((self.knot_count, columns), self.gathering[0].weights.dtype)
+        for part, rows in image_strips:
+            for within_strip, band in _bands_within(self.gathering, part):
+                coarse[band.knots] += band.weights.T @ rows[within_strip]
         return coarse
 
     def spread(self, coarse: Array, part: slice) -> Array:
-        """From the knots to those rows of pixels."""
+        """Work out the rows in `part` of the blurred image, from its rows at the knots."""
         rows = np.empty((part.stop - part.start, coarse.shape[1]), coarse.dtype)
-        for place, knots, weights in _pieces(self.spreading, part):
-            np.matmul(weights, coarse[knots], out=rows[place])
+        for within_strip, band in _bands_within(self.spreading, part):
+            np.matmul(band.weights, coarse[band.knots], out=rows[within_strip])
         return rows
 
     def apply(self, image: Array) -> Array:
-        """The whole blur."""
-        whole = slice(0, len(image))
-        coarse = self.gather([(whole, image)], image.shape[1]) if self.knots else image
-        return self.spread(coarse, whole)
+        """Blur a whole image down its columns, into a new array."""
+        all_rows = slice(0, len(image))
+        coarse = self.gather([(all_rows, image)], image.shape[1]) if self.knot_count else image
+        return self.spread(coarse, all_rows)
 
 
 def blur(image: Plane, scale: float, pitches: tuple[float, float], edges: Edges) -> Lazy:
-    """Convolve with a Gaussian of unit gain. `scale` and `pitches` (y, x) are in degrees."""
-    # The least value is set aside, so that a uniform field stays exact.
-    level = 0 if edges == "padded" or isinstance(image, Lazy) else image.min()
-    image = lazy(image) - level if level else lazy(image)
-    down, across = (
-        _axis_blur(length, scale / pitch, edges, image.dtype.name)
-        for length, pitch in zip(image.shape, pitches, strict=True)
-    )
-    half = down.gather(image.in_strips(), image.shape[1]) if down.knots else np.asarray(image)
-    for part in strips(len(half), half.shape[1], 4 * _BAND):
-        half[part] = across.apply(half[part].T).T
-    blurred = Lazy(image.shape, image.dtype, partial(down.spread, half))
-    return blurred + level if level else blurred
+    """Convolve an image with the Gaussian `exp(-π (r/scale)²)`, scaled to sum to 1.
+
+    `scale` is in degrees, and `pitches` is the degrees in a pixel, (y, x).
+    """
+    # The minimum is set aside and added back, so that a uniform field stays exact. Zeros beyond
+    # the edges would spoil that, and a lazy image would have to be worked out twice.
+    offset = 0 if edges == "padded" or isinstance(image, Lazy) else image.min()
+    image = lazy(image) - offset if offset else lazy(image)
+    rows, columns = image.shape
+    down = _axis_blur(rows, scale / pitches[0], edges, image.dtype.name)
+    across = _axis_blur(columns, scale / pitches[1], edges, image.dtype.name)
+
+    # The blur across comes between gathering and spreading, where there are fewest rows.
+    coarse = down.gather(image.in_strips(), columns) if down.knot_count else np.asarray(image)
+    for part in strips(len(coarse), columns, 4 * _BAND_PIXELS):
+        coarse[part] = across.apply(coarse[part].T).T
+    blurred = Lazy(image.shape, image.dtype, partial(down.spread, coarse))
+    return blurred + offset if offset else blurred
 
 
-def _pieces(bands: list[_Band], part: slice) -> Iterable[tuple[slice, slice | Array, Array]]:
-    """For each band that `part` meets: where that is within it, its knots, and their weights."""
-    for top in range(part.start // _BAND * _BAND, part.stop, _BAND):
-        start, stop = max(top, part.start), min(top + _BAND, part.stop)
-        knots, weights = bands[top // _BAND]
-        yield slice(start - part.start, stop - part.start), knots, weights[start - top : stop - top]
+def _bands_within(bands: list[_Band], part: slice) -> Iterator[tuple[slice, _Band]]:
+    """Yield each band that meets the rows in `part`, cut to them, after its place within `part`."""
+    first_top = part.start // _BAND_PIXELS * _BAND_PIXELS
+    for top in range(first_top, part.stop, _BAND_PIXELS):
+        start = max(top, part.start)
+        stop = min(top + _BAND_PIXELS, part.stop)
+        knots, weights = bands[top // _BAND_PIXELS]
+        within_part = slice(start - part.start, stop - part.start)
+        yield within_part, _Band(knots, weights[start - top : stop - top])
 
 
 @lru_cache(32)
 def _axis_blur(length: int, scale: float, edges: Edges, precision: str) -> _AxisBlur:
-    """`scale` is in pixels."""
-    (ripple, tail), is_cyclic = _ACCURACY[precision], edges == "cyclic"
+    """Work out the weights of a blur of `scale` pixels, along an axis of `length` pixels.
+
+    `precision` is the name of a NumPy type.
+    """
+    is_cyclic = edges == "cyclic"
     if is_cyclic:
-        scale = min(scale, 4 * length)  # Any wider Gaussian also wraps to a constant.
-    # By Poisson's formula, sampling at `spacing` adds a ripple of 2·exp(-π (scale / 2·spacing)²).
-    spacing = scale / 2 / gaussian_reach(1, ripple / 2)
-    knots, first, width, gain = None, 0.0, scale, 1 / gaussian_sum(scale)
-    if spacing < _LEAST_SPACING:
-        spacing = 1
+        scale = min(scale, 4 * length)  # Any wider Gaussian also wraps round to a constant.
+    knots = _place_knots(length, scale, _ACCURACY[precision], is_cyclic=is_cyclic)
+    tops = range(0, length, _BAND_PIXELS)
+    bands = [_make_band(top, length, knots, is_cyclic=is_cyclic) for top in tops]
+
+    gains: Array
+    if edges == "padded":
+        gains = np.full((length, 1), knots.gain)
     else:
-        first = 0 if is_cyclic else -gaussian_reach(scale / 2, ripple)
-        knots = math.ceil((length - 2 * first) / spacing) + (not is_cyclic)
-        spacing = length / knots if is_cyclic else spacing
-        width, tail = scale / math.sqrt(2), min(ripple / 10, math.sqrt(tail))
-        gain *= 2 * spacing / scale
-    count, reach, bands = knots or length, gaussian_reach(width, tail), []
-    for top in range(0, length, _BAND):
-        pixels = np.arange(top, min(top + _BAND, length)) - first
-        start, stop = math.floor((pixels[0] - reach) / spacing), (pixels[-1] + reach) // spacing + 1
-        near = np.arange(start, stop) if is_cyclic else np.arange(max(start, 0), min(stop, count))
-        weights = gaussian(np.subtract.outer(pixels, near * spacing), width)
-        weights[weights < tail] = 0
-        bands.append(_wrapped(near.astype(int), weights, count))
+        # Eq. 2.8: divide by the part of the kernel's weight that lies inside the image.
+        weight_inside = _AxisBlur(knots.knot_count, bands, bands).apply(np.ones((length, 1)))
+        gains = 1 / weight_inside
 
-    gains: Array = np.full((length, 1), gain)
-    if edges != "padded":
-        gains = 1 / _AxisBlur(knots, bands, bands).apply(np.ones((length, 1)))  # Eq. 2.8
-    spreading = [
-        _Band(near, (weights * gains[top : top + _BAND]).astype(precision))
-        for top, (near, weights) in zip(range(0, length, _BAND), bands, strict=True)
-    ]
-    bands = [_Band(near, weights.astype(precision)) for near, weights in bands if knots]
-    return _AxisBlur(knots, bands, spreading)
+    gathering = []
+    spreading = []
+    for top, band in zip(tops, bands, strict=True):
+        if knots.knot_count:
+            gathering.append(_Band(band.knots, band.weights.astype(precision)))
+        with_gains = band.weights * gains[top : top + _BAND_PIXELS]
+        spreading.append(_Band(band.knots, with_gains.astype(precision)))
+    return _AxisBlur(knots.knot_count, gathering, spreading)
 
 
-def _wrapped(near: Array, weights: Array, count: int) -> _Band:
-    """Knots that are a whole image apart are the same knot."""
-    if near[0] >= 0 and near[-1] < count:
-        return _Band(slice(near[0], near[-1] + 1), weights)
-    knots = np.unique(near % count)
-    return _Band(knots, weights @ np.equal.outer(near % count, knots))
+def _place_knots(length: int, scale: float, accuracy: _Accuracy, *, is_cyclic: bool) -> _Knots:
+    """Space knots as widely as `accuracy` allows, for a blur of `scale` pixels along `length`."""
+    gain = 1 / gaussian_sum(scale)
+    # By Poisson's formula, sampling at `spacing` adds a ripple of 2·exp(-π (scale / 2·spacing)²).
+    spacing = scale / 2 / gaussian_reach(1, accuracy.ripple / 2)
+    if spacing < _MIN_KNOT_SPACING:
+        return _Knots(None, first=0.0, spacing=1, scale=scale, tail=accuracy.tail, gain=gain)
+
+    if is_cyclic:
+        first = 0.0
+        knot_count = math.ceil(length / spacing)
+        spacing = length / knot_count  # The knots must wrap round as the pixels do.
+    else:
+        overhang = gaussian_reach(scale / 2, accuracy.ripple)  # beyond each end of the axis
+        first = -overhang
+        knot_count = math.ceil((length + 2 * overhang) / spacing) + 1
+    # Two Gaussians of scale s/√2 in a row make one of scale s, and their tails multiply.
+    return _Knots(
+        knot_count,
+        first=first,
+        spacing=spacing,
+        scale=scale / math.sqrt(2),
+        tail=min(accuracy.ripple / 10, math.sqrt(accuracy.tail)),
+        gain=gain * (2 * spacing / scale),
+    )
+
+
+def _make_band(top: int, length: int, knots: _Knots, *, is_cyclic: bool) -> _Band:
+    """The Gaussian weights, with a peak of 1, of the band that starts at the pixel `top`."""
+    knot_count = knots.knot_count or length
+    reach = gaussian_reach(knots.scale, knots.tail)
+    positions = np.arange(top, min(top + _BAND_PIXELS, length)) - knots.first
+    start = math.floor((positions[0] - reach) / knots.spacing)
+    stop = int((positions[-1] + reach) // knots.spacing) + 1
+    if not is_cyclic:
+        start = max(start, 0)
+        stop = min(stop, knot_count)
+    indices = np.arange(start, stop)
+    weights = gaussian(np.subtract.outer(positions, indices * knots.spacing), knots.scale)
+    weights[weights < knots.tail] = 0
+    if start >= 0 and stop <= knot_count:
+        return _Band(slice(start, stop), weights)
+
+    # Knots that are a whole image apart are the same knot, so their weights are added.
+    wrapped = indices % knot_count
+    distinct = np.unique(wrapped)
+    return _Band(distinct, weights @ np.equal.outer(wrapped, distinct))

@@ -8,8 +8,12 @@ from sso_edge.common.errors import InputError
 from sso_edge.common.parameters import is_number
 from sso_edge.vision.observer import Observer
 
+# Pixels per degree: far beyond any display or camera, either way. A judgement.
 PPD_RANGE = (0.1, 10_000)
-_WIDEST_MARGIN = 4096  # pixels
+# Working pixels along one axis. A wider margin is a slip, and would fill the memory. A judgement.
+_MAX_MARGIN_PIXELS = 4096
+# The share by which a model's pixels per degree may differ from those asked for. A judgement.
+_PPD_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -24,12 +28,13 @@ class Axis:
 
     @property
     def kept(self) -> slice:
-        """The image pixels that become working pixels."""
-        return slice(self.start, self.start + (self.count - 1) * self.step + 1, self.step)
+        """The image pixels that become working pixels, as a slice of this axis."""
+        last = self.start + (self.count - 1) * self.step
+        return slice(self.start, last + 1, self.step)
 
     @property
     def inner(self) -> slice:
-        """Where the image lies in the enlarged axis."""
+        """The working pixels that are not margin, as a slice of the axis with its margin."""
         return slice(self.margin[0], self.margin[0] + self.count)
 
 
@@ -42,12 +47,12 @@ class Grid:
 
     @property
     def kept(self) -> tuple[slice, slice]:
-        """The image pixels that become working pixels."""
+        """The image pixels that become working pixels, as slices of the rows and the columns."""
         return self.y.kept, self.x.kept
 
     @property
     def pixel_area(self) -> float:
-        """Square degrees."""
+        """The area of one working pixel, in square degrees."""
         return self.x.pitch * self.y.pitch
 
     @property
@@ -57,50 +62,68 @@ class Grid:
 
 
 def pixels_per_degree(pixel_size: float, distance: float) -> float:
-    """Eq. 1a for one pixel seen head-on. Both lengths are in the same unit."""
-    return 1 / math.degrees(2 * math.atan(pixel_size / (2 * distance)))
+    """Eq. 1a: one over the degrees that a pixel subtends head-on. Both lengths share one unit."""
+    pixel_radians = 2 * math.atan(pixel_size / (2 * distance))
+    return 1 / math.degrees(pixel_radians)
 
 
 def checked_ppd(ppd: Any) -> tuple[float, float]:
-    """Pixels per degree as (x, y), from one number or a pair."""
-    pair = tuple(ppd) if isinstance(ppd, tuple | list) else (ppd, ppd)
+    """Pixels per degree as (x, y), from one number or a pair. Anything else raises InputError."""
+    is_pair = isinstance(ppd, tuple | list) and len(ppd) == 2
+    x, y = ppd if is_pair else (ppd, ppd)
     low, high = PPD_RANGE
-    for value in pair if len(pair) == 2 else [ppd]:
+    for value in (x, y):
         if not (is_number(value) and low <= value <= high):
             raise InputError(f"ppd must be from {low} to {high} pixels per degree, not {value!r}")
-    return float(pair[0]), float(pair[1])
+    return float(x), float(y)
 
 
-def same_ppd(ours: tuple[float, float], theirs: tuple[float, float]) -> bool:
-    """Whether a model made for one will do for the other."""
-    return all(math.isclose(a, b, rel_tol=0.01) for a, b in zip(ours, theirs, strict=True))
+def same_ppd(first: tuple[float, float], second: tuple[float, float]) -> bool:
+    """Whether two pairs of pixels per degree agree to 1%, so that one model will do for both."""
+    return all(
+        math.isclose(first_value, second_value, rel_tol=_PPD_TOLERANCE)
+        for first_value, second_value in zip(first, second, strict=True)
+    )
 
 
 def ppd_text(ppd: tuple[float, float]) -> str:
-    """Pixels per degree as `--ppd` takes them."""
-    return f"{ppd[0]:.5g}" if ppd[0] == ppd[1] else f"{ppd[0]:.5g}x{ppd[1]:.5g}"
+    """Write pixels per degree (x, y) as `--ppd` takes them: `60`, or `60x50` if they differ."""
+    x, y = ppd
+    return f"{x:.5g}" if x == y else f"{x:.5g}x{y:.5g}"
 
 
 def working_grid(shape: tuple[int, ...], ppd: tuple[float, float], observer: Observer) -> Grid:
-    """The grid for an image of `shape` (rows, columns) at `ppd` (x, y)."""
+    """The grid that the observer's crop, downsampling and margin make of an image.
+
+    The image has `shape` (rows, columns) and `ppd` (x, y). Raises an InputError if they do not fit.
+    """
     rows, columns = shape[:2]
     left, top, width, height = observer.crop or (0, 0, columns, rows)
     if left + width > columns or top + height > rows:
         raise InputError(f"crop {observer.crop} reaches outside the {columns}x{rows} image")
-    dx, dy = observer.downsample
-    if width < dx or height < dy:
-        raise InputError(f"downsample {dx, dy} leaves nothing of {width}x{height} pixels")
+    x_step, y_step = observer.downsample
+    if width < x_step or height < y_step:
+        raise InputError(f"downsample {x_step, y_step} leaves nothing of {width}x{height} pixels")
+    return Grid(
+        y=_working_axis(top, height, y_step, ppd[1], observer),
+        x=_working_axis(left, width, x_step, ppd[0], observer),
+    )
 
-    def axis(start: int, length: int, step: int, per_degree: float) -> Axis:
-        pitch = step / per_degree
-        extra = math.floor(2 * observer.mscale / pitch + 0.5) if observer.border == "margin" else 0
-        if extra > _WIDEST_MARGIN:
-            raise InputError(f"the margin would be {extra} pixels wide; check mscale and ppd")
-        return Axis(start, step, length // step, pitch, (extra // 2, extra - extra // 2))
 
-    return Grid(y=axis(top, height, dy, ppd[1]), x=axis(left, width, dx, ppd[0]))
+def _working_axis(start: int, length: int, step: int, ppd: float, observer: Observer) -> Axis:
+    """The axis that takes every `step`-th of `length` image pixels from `start`, and any margin."""
+    pitch = step / ppd
+    margin_pixels = 0  # at both ends together
+    if observer.border == "margin":
+        margin_pixels = math.floor(2 * observer.mscale / pitch + 0.5)  # Eq. 24; a half rounds up
+    if margin_pixels > _MAX_MARGIN_PIXELS:
+        raise InputError(f"the margin would be {margin_pixels} pixels wide; check mscale and ppd")
+    before = margin_pixels // 2
+    after = margin_pixels - before
+    return Axis(start, step, count=length // step, pitch=pitch, margin=(before, after))
 
 
 def measured_part(shape: tuple[int, ...], observer: Observer) -> tuple[slice, slice]:
-    """The pixels of an image that its crop and its downsampling keep."""
+    """The rows and the columns of an image of `shape` that an observer's crop and steps keep."""
+    # Neither the pixels per degree nor a margin changes which pixels are kept.
     return working_grid(shape, (1, 1), replace(observer, border="none")).kept

@@ -1,53 +1,119 @@
-"""Filling in what is not to be measured, from the light round it."""
+"""Filling in what is not to be measured, from the light round it.
+
+OpenCV is imported where it is used, since that is slow and the desk seldom needs it.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 
-_MOST_SHARE = 0.5  # of the target
-_BLOCK = 6  # pixels a side. The fill is made from their means, which have little noise.
-_STEP = 8  # pixels, between those that give the curve
+# The share of the target that may be left out. A judgement.
+_MAX_LEFT_OUT_SHARE = 0.5
+# Pixels along a block's side. The fill is made from the blocks' means, which have little noise.
+# A judgement.
+_BLOCK_PIXELS = 6
+# Blocks of known light round each hole, from which it is filled. A judgement.
+_BORDER_BLOCKS = 3
+# Pixels between the samples to which the whole image's trend is fitted. A judgement.
+_TREND_STEP_PIXELS = 8
+# The trend is a quadratic along each axis, so it has this many terms in each.
+_TREND_TERMS = 3
+# Blocks: the radius within which OpenCV inpaints. A judgement.
+_INPAINT_RADIUS_BLOCKS = 2
+# Blocks: the σ of the blur that smooths the inpainted fill. A judgement.
+_FILL_SIGMA_BLOCKS = 2
+
+
+class _Hole(NamedTuple):
+    """One connected part of what is left out, with a border of known light round it."""
+
+    rows: slice
+    columns: slice
+    unknown_blocks: Array  # 1 for each block that has any pixel left out, and otherwise 0
 
 
 def require_enough_left(mask: Array) -> None:
-    """A mask that is the wrong way round would pass anything."""
-    if mask.mean() > _MOST_SHARE:
+    """Raise an InputError if `mask` leaves out more than half of the target.
+
+    A mask that is the wrong way round would otherwise pass anything.
+    """
+    if mask.mean() > _MAX_LEFT_OUT_SHARE:
         raise InputError(f"--ignore covers {mask.mean():.0%} of the target; at most half")
 
 
 class LeftOut:
-    """`mask` is in the pixels of the images that it will fill."""
+    """Fills the parts of an image that are not to be measured, so that they read as nothing.
+
+    `mask` is True for the pixels to fill, and has the shape of the images. All that depends on it
+    alone is worked out once, so that each frame is quick.
+    """
 
     def __init__(self, mask: Array) -> None:
-        import cv2  # It is slow to import, and the desk seldom needs it.
+        self.mask = mask
+        self._holes = _find_holes(mask)
 
-        self.mask, self._patches = mask, []
-        self._down, self._across = (np.vander(np.linspace(-1, 1, n), 3) for n in mask.shape)
-        self._known = tuple(_STEP * each for each in np.nonzero(~mask[::_STEP, ::_STEP]))
-        terms = self._down[self._known[0], :, None] * self._across[self._known[1], None]
-        self._fit = np.linalg.pinv(terms.reshape(-1, 9))
-        near = cv2.dilate(mask.astype(np.uint8), np.ones((6 * _BLOCK + 1,) * 2, np.uint8))
-        for x, y, width, height, _ in cv2.connectedComponentsWithStats(near)[2][1:]:
-            patch = np.s_[y : y + height, x : x + width]
-            size = math.ceil(width / _BLOCK), math.ceil(height / _BLOCK)
-            blocks = cv2.resize(mask[patch].astype(np.float32), size, interpolation=cv2.INTER_AREA)
-            self._patches.append((patch, (blocks > 0).astype(np.uint8)))
+        # The powers of y at each row, and of x at each column.
+        rows, columns = mask.shape
+        self._y_powers = np.vander(np.linspace(-1, 1, rows), _TREND_TERMS)
+        self._x_powers = np.vander(np.linspace(-1, 1, columns), _TREND_TERMS)
+
+        # The matrix that fits a trend, by least squares, to a sparse grid of the known pixels.
+        is_known = ~mask[::_TREND_STEP_PIXELS, ::_TREND_STEP_PIXELS]
+        sample_rows, sample_columns = _TREND_STEP_PIXELS * np.array(np.nonzero(is_known))
+        self._samples = (sample_rows, sample_columns)
+        terms = self._y_powers[sample_rows, :, None] * self._x_powers[sample_columns, None]
+        self._trend_fit = np.linalg.pinv(terms.reshape(-1, _TREND_TERMS**2))
 
     def fill(self, image: Array) -> None:
-        """In place. The fill follows the whole image's curve, or it would read as a flat patch."""
-        import cv2
+        """Replace the masked pixels of a 2-D image, in place, with a smooth guess at their light.
 
-        terms = (self._fit @ image[self._known]).reshape(3, 3)
-        for patch, unknown in self._patches:
-            part = image[patch]
-            trend = (self._down[patch[0]] @ terms @ self._across[patch[1]].T).astype(np.float32)
-            blocks = cv2.resize(part - trend, unknown.shape[::-1], interpolation=cv2.INTER_AREA)
-            # OpenCV's method is tuned for 8-bit values, and it mistreats an image's own border.
-            scale = 100 / (float(np.abs(blocks).max()) or 1)
-            padded = (np.pad(each, 1, "edge") for each in (np.float32(blocks * scale), unknown))
-            blocks = cv2.inpaint(*padded, 2, cv2.INPAINT_NS)[1:-1, 1:-1] / scale
-            smooth = cv2.resize(cv2.GaussianBlur(blocks, (0, 0), 2), part.shape[::-1])
-            np.copyto(part, np.maximum(trend + smooth, part.min()), where=self.mask[patch])
+        The fill follows the whole image's trend, or it would read as a flat patch.
+        """
+        coefficients = self._trend_fit @ image[self._samples]
+        coefficients = coefficients.reshape(_TREND_TERMS, _TREND_TERMS)
+        for hole in self._holes:
+            patch = image[hole.rows, hole.columns]
+            trend = self._y_powers[hole.rows] @ coefficients @ self._x_powers[hole.columns].T
+            trend = trend.astype(np.float32)
+            residual = _inpaint_smoothly(patch - trend, hole.unknown_blocks)
+            guess = np.maximum(trend + residual, patch.min())  # Light must not go negative.
+            np.copyto(patch, guess, where=self.mask[hole.rows, hole.columns])
+
+
+def _find_holes(mask: Array) -> list[_Hole]:
+    """Divide what `mask` leaves out into holes. Parts whose borders touch make one hole."""
+    import cv2
+
+    kernel_side = 2 * _BORDER_BLOCKS * _BLOCK_PIXELS + 1
+    with_borders = cv2.dilate(mask.astype(np.uint8), np.ones((kernel_side, kernel_side), np.uint8))
+    _, _, boxes, _ = cv2.connectedComponentsWithStats(with_borders)
+    holes = []
+    for left, top, width, height, _ in boxes[1:]:  # The first is the background's.
+        rows = slice(top, top + height)
+        columns = slice(left, left + width)
+        size_in_blocks = (math.ceil(width / _BLOCK_PIXELS), math.ceil(height / _BLOCK_PIXELS))
+        masked_shares = cv2.resize(
+            mask[rows, columns].astype(np.float32), size_in_blocks, interpolation=cv2.INTER_AREA
+        )
+        holes.append(_Hole(rows, columns, (masked_shares > 0).astype(np.uint8)))
+    return holes
+
+
+def _inpaint_smoothly(patch: Array, unknown_blocks: Array) -> Array:
+    """A smooth copy of `patch`, in which the `unknown_blocks` are guessed from their neighbours."""
+    import cv2
+
+    blocks = cv2.resize(patch, unknown_blocks.shape[::-1], interpolation=cv2.INTER_AREA)
+    # OpenCV's method is tuned for 8-bit values, so the blocks are scaled to reach 100.
+    peak = float(np.abs(blocks).max())
+    scale = 100 / (peak or 1)
+    # It also mistreats an image's own border, so it is given a spare one.
+    padded_blocks = np.pad((blocks * scale).astype(np.float32), 1, "edge")
+    padded_unknown = np.pad(unknown_blocks, 1, "edge")
+    inpainted = cv2.inpaint(padded_blocks, padded_unknown, _INPAINT_RADIUS_BLOCKS, cv2.INPAINT_NS)
+    blocks = inpainted[1:-1, 1:-1] / scale
+    return cv2.resize(cv2.GaussianBlur(blocks, (0, 0), _FILL_SIGMA_BLOCKS), patch.shape[::-1])

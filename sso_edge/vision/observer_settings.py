@@ -1,7 +1,7 @@
 """The settings that choose an observer."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import Field, dataclass, replace
 from typing import Any, ClassVar
 
 from sso_edge.common import units
@@ -15,31 +15,49 @@ GROUP = (
     "observer: The standard observer sees luminance, and ignores how bright the target is. The "
     "adapted one allows for that. The colour one does too, and is best for pictures and text."
 )
+# The only parameters of the model that `--help` shows. `--help-all` shows the rest.
+_EVERYDAY_PARAMETERS = ("crop", "border")
 
 
 def parameter_rules(without: Collection[str] = ()) -> dict[str, Rule]:
-    """How each parameter of `Observer` is written. Few people need any but two of them."""
-    rules = {}
-    for each in (each for each in PARAMETERS if each.name not in without):
-        about, is_rare = each.metadata, each.name not in ("crop", "border")
-        rule = Rule(None, "", about["doc"], each.default, has_opposite=True)
-        if "range" in about:
-            rule = replace(rule, parse=units.real, metavar="N")
-        elif "choices" in about:
-            rule = replace(rule, parse=str, choices=about["choices"])
-        elif "minimums" in about:
-            rule = replace(rule, parse=units.integer, metavar=(*map(str.upper, about["minimums"]),))
-        group, alias = (
-            "the model's constants" if is_rare else GROUP,
-            "region" if each.name == "crop" else None,
-        )
-        rules[each.name] = replace(rule, group=group, is_rare=is_rare, alias=alias)
-    return rules
+    """The rule for the flag of each parameter of `Observer`, by name, but for those `without`."""
+    return {
+        parameter.name: _rule_of(parameter)
+        for parameter in PARAMETERS
+        if parameter.name not in without
+    }
+
+
+def _rule_of(parameter: Field[Any]) -> Rule:
+    """The rule for the flag of one parameter: a number, a word, some integers, or else a switch."""
+    metadata = parameter.metadata
+    is_everyday = parameter.name in _EVERYDAY_PARAMETERS
+    rule = Rule(
+        parse=None,
+        metavar="",
+        doc=metadata["doc"],
+        default=parameter.default,
+        group=GROUP if is_everyday else "the model's constants",
+        is_rare=not is_everyday,
+        alias="region" if parameter.name == "crop" else None,
+        has_opposite=True,
+    )
+    if "range" in metadata:
+        return replace(rule, parse=units.real, metavar="N")
+    if "choices" in metadata:
+        return replace(rule, parse=str, choices=metadata["choices"])
+    if "minimums" in metadata:
+        names = tuple(name.upper() for name in metadata["minimums"])
+        return replace(rule, parse=units.integer, metavar=names)
+    return rule
 
 
 @dataclass(frozen=True, kw_only=True)
 class ObserverSettings(Settings):
-    """`parameters` are applied over `observer`, which only Python can give."""
+    """The settings that choose the standard, adapted or colour observer, and its parameters.
+
+    Only Python can give a whole `observer`. Any `parameters` are applied over it.
+    """
 
     PARAMETERS: ClassVar = parameter_rules()
 
@@ -73,35 +91,58 @@ class ObserverSettings(Settings):
             raise InputError("the observer is a colour one, but colour is false")
         if self.colour and self.adapted is False:
             raise InputError("the colour observer is always adapted; leave out --no-adapted")
-        Observer(**self.parameters)
+        Observer(**self.parameters)  # This checks them.
 
     @classmethod
     def voided_by(cls, later: Values) -> set[str]:
-        is_adapted = getattr(later.get("observer"), "adaptation", None)
-        void = {"adapted", "luminance", "colour"} if is_adapted else set()
-        return super().voided_by(later) | void | ({"adapted"} if later.get("colour") else set())
+        """The names of the earlier settings that must be dropped when the `later` are given.
+
+        An adapted `observer` overrides any earlier choice of observer, and `colour` does `adapted`.
+        """
+        voided = super().voided_by(later)
+        if getattr(later.get("observer"), "adaptation", None):  # Its type is not yet checked.
+            voided |= {"adapted", "luminance", "colour"}
+        if later.get("colour"):
+            voided.add("adapted")
+        return voided
 
     @property
     def sees_colour(self) -> bool:
-        """Whether the colour observer is chosen."""
+        """Whether the colour observer is chosen, by its flag or as the `observer`."""
         return bool(self.colour or (self.observer and self.observer.chroma))
 
     @property
     def follows_light(self) -> bool:
-        """Whether the observer is to be adapted to whatever it is shown."""
-        is_stated = self.observer and self.observer.adaptation
-        return bool(not self.luminance and (self.adapted or (self.colour and not is_stated)))
+        """Whether the observer is to adapt to whatever it is shown, with no stated luminance."""
+        if self.luminance:
+            return False
+        if self.adapted:
+            return True
+        observer_has_luminance = bool(self.observer and self.observer.adaptation)
+        return bool(self.colour) and not observer_has_luminance
 
     def chosen_observer(self, **usual: Any) -> Observer:
-        """`usual` parameters give way to the user's. With no luminance it starts from 30 cd/m²."""
+        """Make the observer that these settings describe.
+
+        `usual` are a command's own defaults for parameters, which give way to the user's. An
+        adapted observer with no stated luminance starts at 30 cd/m².
+        """
         base = self.observer or Observer()
-        observer = replace(base, **{**usual, **changed_parameters(base), **self.parameters})
-        if self.luminance or ((self.adapted or self.colour) and not observer.adaptation):
-            observer = adapted_to(observer, self.luminance or STANDARD_LUMINANCE)
-        return replace(observer, chroma=observer.chroma or Chroma()) if self.colour else observer
+        parameters = {**usual, **changed_parameters(base), **self.parameters}
+        observer = replace(base, **parameters)
+        if self.luminance:
+            observer = adapted_to(observer, self.luminance)
+        elif (self.adapted or self.colour) and not observer.adaptation:
+            observer = adapted_to(observer, STANDARD_LUMINANCE)
+        if self.colour and not observer.chroma:
+            observer = replace(observer, chroma=Chroma())
+        return observer
 
     def require_same_observer(self, own: Observer, model: object) -> None:
-        """An exported model has its `own` observer, which no setting can change."""
+        """Raise an InputError for a setting that would change an exported model's `own` observer.
+
+        The message calls the model `model`.
+        """
         asked = replace(own, **self.parameters)
         clashes = {flag(name): getattr(asked, name) != getattr(own, name) for name in vars(own)}
         clashes["--luminance"] = bool(self.luminance)
@@ -110,5 +151,6 @@ class ObserverSettings(Settings):
         clashes["--colour"] = bool(self.colour and not own.chroma)
         clashes["--no-colour"] = self.colour is False and bool(own.chroma)
         clashes["observer"] = self.observer not in (None, own)
-        if name := next(filter(clashes.get, clashes), None):
-            raise InputError(f"{name} does not go with {model}, which has its own observer")
+        for name, does_clash in clashes.items():
+            if does_clash:
+                raise InputError(f"{name} does not go with {model}, which has its own observer")

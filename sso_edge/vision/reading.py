@@ -11,12 +11,15 @@ from sso_edge.common.units import LUMINANCE_RANGE
 from sso_edge.vision.geometry import measured_part
 from sso_edge.vision.observer import Observer
 
-_EDGE = 0.25  # degrees. A step between opposite edges peaks 0.17° from one of them.
-_OTHER_LIGHT = 3  # times brighter or dimmer. Fine detail then reads up to twice too high or low.
+# Degrees from an edge. A step between opposite edges peaks 0.17° from one of them.
+_EDGE_ZONE_DEGREES = 0.25
+# Light this many times brighter or dimmer than the observer's makes fine detail read up to twice
+# too high or too low. A judgement.
+_MAX_LUMINANCE_RATIO = 3
 
 
 class Point(NamedTuple):
-    """Pixels from the image's top left."""
+    """A position, in pixels from the image's top left, or a step in pixels."""
 
     x: int
     y: int
@@ -42,51 +45,65 @@ class Reading:
 def make_reading(
     jnd: float, jnd_map: Array, origin: Point, step: Point, observer: Observer
 ) -> Reading:
-    """Locate the peak, between the map's samples if they are more than a pixel apart."""
+    """Make a `Reading` from a JND map, whose first sample is at the image pixel `origin`.
+
+    If the samples are a `step` of several pixels apart, the peak is placed between them.
+    """
     row, column = divmod(int(np.argmax(jnd_map)), jnd_map.shape[1])
     peak = Point(
-        x=origin.x + round(step.x * _summit(jnd_map[row, :], column)),
-        y=origin.y + round(step.y * _summit(jnd_map[:, column], row)),
+        x=origin.x + round(step.x * _parabolic_peak(jnd_map[row, :], column)),
+        y=origin.y + round(step.y * _parabolic_peak(jnd_map[:, column], row)),
     )
     return Reading(jnd, peak, jnd_map, origin, step, observer=observer)
 
 
+def _parabolic_peak(values: Array, index: int) -> float:
+    """The fractional index of the top of a parabola through `values[index]` and its neighbours."""
+    if not 0 < index < len(values) - 1:
+        return index
+    before, highest, after = values[index - 1 : index + 2].tolist()
+    curvature = before - 2 * highest + after
+    if curvature == 0:
+        return index
+    return index + (before - after) / (2 * curvature)
+
+
 def is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer) -> bool:
-    """Whether the peak may owe something to the CSF joining opposite edges."""
-    inside = np.subtract(reading.peak, reading.map_origin) / ppd
-    size = np.multiply(reading.map.shape[::-1], reading.map_step) / ppd
-    is_joined = observer.border == "none" and not observer.chroma
-    return is_joined and bool(np.minimum(inside, size - inside).min() < _EDGE)
+    """Whether a reading's peak is so near an edge that the opposite edge may have caused it.
+
+    The patent's CSF treats opposite edges as if they touched. `ppd` is (x, y).
+    """
+    joins_edges = observer.border == "none" and not observer.chroma
+    if not joins_edges:
+        return False
+    # Each of these is (x, y), in degrees.
+    map_size = np.multiply(reading.map.shape[::-1], reading.map_step) / ppd
+    from_top_left = np.subtract(reading.peak, reading.map_origin) / ppd
+    from_bottom_right = map_size - from_top_left
+    return bool(np.minimum(from_top_left, from_bottom_right).min() < _EDGE_ZONE_DEGREES)
 
 
 def other_light(
     reading: Reading, image: Array, ppd: tuple[float, float], candelas: float | None
 ) -> float | None:
-    """The cd/m² within a degree of the peak, if that is far from an adapted observer's.
+    """The cd/m² within a degree of the peak, if that is far from an adapted observer's, or None.
 
-    `candelas` is the cd/m² of a value of 1 in `image`. If None, its mean is taken at its word.
+    `candelas` is the cd/m² of a value of 1 in `image`. If it is None, the image's mean is taken to
+    have the observer's luminance. `ppd` is (x, y).
     """
-    luminance = reading.observer.luminance
-    if luminance is None:
+    adapted_luminance = reading.observer.luminance
+    if adapted_luminance is None:
         return None
-    x, y = (
-        slice(max(0, at - math.ceil(reach)), at + math.ceil(reach) + 1)
-        for at, reach in zip(reading.peak, ppd, strict=True)
-    )
     if candelas:
-        scale = candelas / luminance
+        to_ratio = candelas / adapted_luminance
     else:
-        scale = 1 / image[measured_part(image.shape, reading.observer)].mean()
-    ratio = float(image[y, x].mean() * scale)
-    if 1 / _OTHER_LIGHT <= ratio <= _OTHER_LIGHT:
+        to_ratio = 1 / image[measured_part(image.shape, reading.observer)].mean()
+
+    x, y = reading.peak
+    reach_x = math.ceil(ppd[0])
+    reach_y = math.ceil(ppd[1])
+    near_peak = image[max(0, y - reach_y) : y + reach_y + 1, max(0, x - reach_x) : x + reach_x + 1]
+    ratio = float(near_peak.mean() * to_ratio)  # the luminance there, over the observer's
+    if 1 / _MAX_LUMINANCE_RATIO <= ratio <= _MAX_LUMINANCE_RATIO:
         return None
-    return float(np.clip(ratio * luminance, *LUMINANCE_RANGE))
-
-
-def _summit(values: Array, index: int) -> float:
-    """The top of the parabola through the greatest value and its two neighbours."""
-    if not 0 < index < len(values) - 1:
-        return index
-    before, top, after = (float(value) for value in values[index - 1 : index + 2])
-    curvature = before - 2 * top + after
-    return index + (before - after) / (2 * curvature) if curvature else index
+    return float(np.clip(ratio * adapted_luminance, *LUMINANCE_RANGE))

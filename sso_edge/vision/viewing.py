@@ -10,9 +10,14 @@ from sso_edge.common.errors import InputError
 from sso_edge.common.settings import Settings, flag, setting
 from sso_edge.vision.geometry import PPD_RANGE, pixels_per_degree, ppd_text
 
-REFLECTANCE = 0.005  # of a screen
-LEAST_PPD = 1  # A coarser pixel is wider than the observer's whole window.
-_DISTANCE_RANGE = (0.01, 10_000)  # metres
+# The share of the room's light that a screen scatters towards the viewer. A judgement.
+REFLECTANCE = 0.005
+# Pixels per degree. A coarser pixel is wider than the observer's whole window.
+LEAST_PPD = 1
+# Metres. A distance outside these was typed in the wrong unit. A judgement.
+_DISTANCE_RANGE_METRES = (0.01, 10_000)
+
+# The settings of which any one gives the size of a pixel.
 PIXEL_SIZES = ("pixel_pitch", "dpi", "width", "diagonal")
 GEOMETRY = ("ppd", "viewing_distance", "setup", *PIXEL_SIZES)
 GROUP = (
@@ -26,28 +31,30 @@ class UsualDisplay(NamedTuple):
     dpi: float
     distance: float  # metres
     size: tuple[int, int]  # pixels, (width, height)
-    white: float  # cd/m². This and the rest are for the colour observer.
+    # The rest are for the colour observer.
+    white: float  # cd/m²
     black: float  # cd/m²
     ambient: float  # lux
 
 
+# Typical figures for each kind of display. A judgement.
 SETUPS = {
-    "phone": UsualDisplay(460, 0.3, (1179, 2556), 300, 0, 250),
-    "laptop": UsualDisplay(220, 0.5, (2880, 1800), 250, 0.2, 250),
-    "monitor": UsualDisplay(92, 0.6, (1920, 1080), 200, 0.2, 250),
-    "monitor-4k": UsualDisplay(163, 0.6, (3840, 2160), 200, 0.2, 250),
-    "tv": UsualDisplay(80, 2.0, (3840, 2160), 200, 0.05, 100),
-    "print": UsualDisplay(300, 0.4, (2480, 3508), 130, 2, 0),
+    "phone": UsualDisplay(460, 0.3, (1179, 2556), white=300, black=0, ambient=250),
+    "laptop": UsualDisplay(220, 0.5, (2880, 1800), white=250, black=0.2, ambient=250),
+    "monitor": UsualDisplay(92, 0.6, (1920, 1080), white=200, black=0.2, ambient=250),
+    "monitor-4k": UsualDisplay(163, 0.6, (3840, 2160), white=200, black=0.2, ambient=250),
+    "tv": UsualDisplay(80, 2.0, (3840, 2160), white=200, black=0.05, ambient=100),
+    "print": UsualDisplay(300, 0.4, (2480, 3508), white=130, black=2, ambient=0),
 }
 
 
 @dataclass(frozen=True)
 class View:
-    """Pixels per degree (x, y), and the lengths in metres that gave them, if any did."""
+    """How large an image's pixels look, and the lengths that this came from, if any were given."""
 
-    ppd: tuple[float, float]
-    pixel_pitch: float | None = None
-    distance: float | None = None
+    ppd: tuple[float, float]  # pixels per degree, (x, y)
+    pixel_pitch: float | None = None  # metres
+    distance: float | None = None  # metres
 
     def __str__(self) -> str:
         text = f"{ppd_text(self.ppd)} px/deg"
@@ -57,20 +64,25 @@ class View:
 
 
 def _setup_name(name: str) -> str:
+    """Read the name of one of the `SETUPS`, in either case, or raise an InputError."""
     if name.lower() not in SETUPS:
         raise InputError(f"{name!r} is not one of {', '.join(SETUPS)}")
     return name.lower()
 
 
-_whole = partial(setting, group=GROUP, replaces=GEOMETRY)
-_size = partial(setting, group=GROUP, replaces=("ppd", *PIXEL_SIZES))
+# Declares a setting that states the whole geometry, and so voids every earlier part of it.
+_whole_geometry = partial(setting, group=GROUP, replaces=GEOMETRY)
+# Declares a setting that gives the size of a pixel, and so voids any earlier size.
+_pixel_size = partial(setting, group=GROUP, replaces=("ppd", *PIXEL_SIZES))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Viewing(Settings):
-    """Lengths are in metres."""
+    """The settings that say how large an image looks to its viewer. Lengths are in metres."""
 
-    setup: str | None = _whole(_setup_name, "NAME", f"a usual display: {', '.join(SETUPS)}")
+    setup: str | None = _whole_geometry(
+        _setup_name, "NAME", f"a usual display: {', '.join(SETUPS)}"
+    )
     viewing_distance: float | None = setting(
         units.length,
         "LENGTH",
@@ -79,26 +91,32 @@ class Viewing(Settings):
         alias="distance",
         replaces=["ppd"],
     )
-    width: float | None = _size(units.length, "LENGTH", "of the whole image, as it is shown")
-    diagonal: float | None = _size(units.length, "LENGTH", "of the whole image, as it is shown")
-    dpi: float | None = _size(units.dpi, "DPI", "image pixels per inch, as they are shown")
-    pixel_pitch: float | None = _size(units.length, "LENGTH", "of one image pixel, as it is shown")
-    ppd: tuple[float, float] | None = _whole(
+    width: float | None = _pixel_size(units.length, "LENGTH", "of the whole image, as it is shown")
+    diagonal: float | None = _pixel_size(
+        units.length, "LENGTH", "of the whole image, as it is shown"
+    )
+    dpi: float | None = _pixel_size(units.dpi, "DPI", "image pixels per inch, as they are shown")
+    pixel_pitch: float | None = _pixel_size(
+        units.length, "LENGTH", "of one image pixel, as it is shown"
+    )
+    ppd: tuple[float, float] | None = _whole_geometry(
         units.ppd, "PPD", "image pixels per degree of view: 60, or 60x50 if they are not square"
     )
 
     @property
     def has_geometry(self) -> bool:
-        """Whether any of it is stated."""
+        """Whether any setting of the viewing geometry was given."""
         return any(getattr(self, name) for name in GEOMETRY)
 
     @property
     def distance(self) -> float | None:
-        """The viewer's, as stated or as in the set-up."""
-        return self.viewing_distance or (SETUPS[self.setup].distance if self.setup else None)
+        """The viewer's distance in metres, as stated or else as in the set-up, or None."""
+        if self.viewing_distance:
+            return self.viewing_distance
+        return SETUPS[self.setup].distance if self.setup else None
 
     def check_geometry(self) -> None:
-        """It must be stated once, and wholly."""
+        """Raise an InputError unless the geometry is stated wholly, only once, and sensibly."""
         given = [name for name in GEOMETRY if getattr(self, name)]
         sizes = [name for name in given if name in (*PIXEL_SIZES, "setup")]
         if len(sizes) > 1 or (self.ppd and len(given) > 1):
@@ -109,28 +127,38 @@ class Viewing(Settings):
                 f"visibility depends on how large the image looks; give --setup {'|'.join(SETUPS)}"
                 ", or --distance with --width, --diagonal, --dpi or --pixel-pitch, or --ppd"
             )
-        near, far = _DISTANCE_RANGE
-        if self.distance and not near <= self.distance <= far:
+        nearest, farthest = _DISTANCE_RANGE_METRES
+        if self.distance and not nearest <= self.distance <= farthest:
             raise InputError(f"a distance of {self.distance:g} m is absurd; check its unit")
 
     def view_of(self, shape: tuple[int, ...], aspect: float = 1) -> View:
-        """How an image of `shape` is seen, once `check_geometry` has passed.
+        """How large the pixels of an image of `shape` look, once `check_geometry` has passed.
 
         `aspect` is a pixel's height over its width. It counts if the whole image's size is given.
         """
         if self.ppd:
             view = View(self.ppd)
         else:
-            if self.width:
-                pitch = self.width / shape[1]
-            elif self.diagonal:
-                pitch = self.diagonal / math.hypot(shape[0] * aspect, shape[1])
-            else:
-                pitch = self.pixel_pitch or units.INCH / (self.dpi or SETUPS[str(self.setup)].dpi)
-            sides = pitch, pitch * (aspect if self.width or self.diagonal else 1)
-            x, y = (pixels_per_degree(side, self.distance or math.nan) for side in sides)
-            view = View((x, y), pitch, self.distance)
-        if not all(LEAST_PPD <= value <= PPD_RANGE[1] for value in view.ppd):
-            sane = f"{LEAST_PPD} to {PPD_RANGE[1]} can be measured"
-            raise InputError(f"{view} is absurd ({sane}); check the geometry and its units")
+            pixel_width = self._pixel_width(shape, aspect)
+            pixel_height = pixel_width * aspect if self.width or self.diagonal else pixel_width
+            distance = self.distance or math.nan  # NaN is refused below.
+            x_ppd = pixels_per_degree(pixel_width, distance)
+            y_ppd = pixels_per_degree(pixel_height, distance)
+            view = View((x_ppd, y_ppd), pixel_width, self.distance)
+
+        max_ppd = PPD_RANGE[1]
+        if not all(LEAST_PPD <= value <= max_ppd for value in view.ppd):
+            limits = f"{LEAST_PPD} to {max_ppd} can be measured"
+            raise InputError(f"{view} is absurd ({limits}); check the geometry and its units")
         return view
+
+    def _pixel_width(self, shape: tuple[int, ...], aspect: float) -> float:
+        """The metres across one pixel of an image of `shape`, from whichever size was given."""
+        rows, columns = shape[:2]
+        if self.width:
+            return self.width / columns
+        if self.diagonal:
+            return self.diagonal / math.hypot(rows * aspect, columns)
+        if self.pixel_pitch:
+            return self.pixel_pitch
+        return units.INCH / (self.dpi or SETUPS[str(self.setup)].dpi)
