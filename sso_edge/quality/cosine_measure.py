@@ -1,4 +1,4 @@
-"""Nill's measure of a picture's degradation (Eq. 5)."""
+"""Nill's measure of a picture's degradation (his Eq. 5)."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike
 
 from sso_edge.common.arrays import Array, checked_luminance, require_light, size_text
 from sso_edge.common.errors import InputError
-from sso_edge.quality.cosine_weights import BLOCK, FLAT_VARIANCE, coefficient_weights
+from sso_edge.quality.cosine_weights import BLOCK, FLAT_VARIANCE, Transform, coefficient_weights
 from sso_edge.vision.geometry import checked_ppd
 
 
 @dataclass(frozen=True, eq=False)
 class Degradation:
-    """`error` is the sum of `map`, which has one value for each block. 0 is no loss."""
+    """How much a picture has lost, by Nill's measure. An `error` of 0 is no loss."""
 
-    error: float
-    map: Array = field(repr=False)
-    structure: Array = field(repr=False)  # each block's weight
+    error: float  # the sum of `map`
+    map: Array = field(repr=False)  # each block's part of the error
+    structure: Array = field(repr=False)  # each block's weight, from 0 to 1
 
 
 def nill(
@@ -26,45 +26,70 @@ def nill(
     reference: ArrayLike,
     ppd: Any,
     *,
-    transform: str = "cosine",
+    transform: str = Transform.COSINE,
     block: int = BLOCK,
     alpha: float | None = None,
     structure: bool = True,
 ) -> Degradation:
-    """The images are linear luminance. The error is over the reference's whole energy.
+    """Nill's Eq. 5: the visually weighted energy of the error, over the reference's whole energy.
+
+    The images are linear luminance, at `ppd` pixels per degree. They are cut into squares of
+    `block` pixels, whose `transform` is "cosine" or "fourier". With `structure`, each counts in
+    proportion to the reference's variance there. `alpha` replaces the paper's α, per degree.
 
     A block that runs over the edge is mirrored, and counts by the share of it that is picture.
     """
-    ours = checked_luminance(test, "the test image")
-    theirs = checked_luminance(reference, "the reference")
-    if ours.shape != theirs.shape:
+    test = checked_luminance(test, "the test image")
+    reference = checked_luminance(reference, "the reference")
+    if test.shape != reference.shape:
         raise InputError(
-            f"the test is {size_text(ours.shape)} but the reference is {size_text(theirs.shape)}"
+            f"the test is {size_text(test.shape)} but the reference is {size_text(reference.shape)}"
         )
-    require_light(theirs, "the reference")
-    weights = coefficient_weights(transform, block, checked_ppd(ppd), alpha)
-    level = theirs.mean()
-    difference = to_blocks((ours - theirs) / level, block)
-    if transform == "cosine":
-        spectrum = cosine_basis(block) @ difference @ cosine_basis(block).T
-    else:
-        spectrum = np.abs(np.fft.fft2(difference, norm="ortho"))
-    errors = ((weights * spectrum) ** 2).sum(axis=(2, 3))
+    require_light(reference, "the reference")
+    visual_weights = coefficient_weights(transform, block, checked_ppd(ppd), alpha)
 
-    variance = to_blocks(theirs / level, block).var(axis=(2, 3)) + FLAT_VARIANCE
-    emphasis = variance / variance.max() if structure else np.ones(errors.shape)
-    shares = [np.minimum(side - np.arange(0, side, block), block) / block for side in ours.shape]
-    per_block = emphasis * np.outer(*shares) * errors / ((theirs / level) ** 2).sum()
-    return Degradation(float(per_block.sum()), per_block, emphasis)
+    # Dividing by the mean makes the measure the same on any scale of luminance.
+    mean = reference.mean()
+    error_blocks = to_blocks((test - reference) / mean, block)
+    if transform == Transform.COSINE:
+        basis = cosine_basis(block)
+        spectra = basis @ error_blocks @ basis.T
+    else:
+        spectra = np.abs(np.fft.fft2(error_blocks, norm="ortho"))
+    block_errors = ((visual_weights * spectra) ** 2).sum(axis=(2, 3))
+
+    if structure:
+        variances = to_blocks(reference / mean, block).var(axis=(2, 3)) + FLAT_VARIANCE
+        block_weights = variances / variances.max()
+    else:
+        block_weights = np.ones(block_errors.shape)
+    reference_energy = ((reference / mean) ** 2).sum()
+    error_map = block_weights * _picture_shares(test.shape, block) * block_errors / reference_energy
+    return Degradation(error=float(error_map.sum()), map=error_map, structure=block_weights)
+
+
+def _picture_shares(shape: tuple[int, ...], block: int) -> Array:
+    """The share of each block that lies within an image of `shape`: 1, but at the far edges."""
+    along_axes = []
+    for length in shape:
+        pixels_left = length - np.arange(0, length, block)
+        along_axes.append(np.minimum(pixels_left, block) / block)
+    return np.outer(*along_axes)
 
 
 def to_blocks(image: Array, block: int) -> Array:
-    """[row of blocks, column of blocks, row, column]."""
-    whole = np.pad(image, [(0, -side % block) for side in image.shape], "symmetric")
-    return whole.reshape(-1, block, whole.shape[1] // block, block).swapaxes(1, 2)
+    """Cut an image into squares of `block` pixels: [row of blocks, column of blocks, row, column].
+
+    The image is mirrored at its bottom and right, to fill the last blocks.
+    """
+    padding = [(0, -length % block) for length in image.shape]
+    padded = np.pad(image, padding, "symmetric")
+    blocks_across = padded.shape[1] // block
+    return padded.reshape(-1, block, blocks_across, block).swapaxes(1, 2)
 
 
 def cosine_basis(block: int) -> Array:
-    """The orthonormal DCT-II, as a matrix."""
-    k, n = np.ogrid[:block, :block]
-    return np.sqrt(np.where(k, 2, 1) / block) * np.cos(np.pi * k * (2 * n + 1) / (2 * block))
+    """The orthonormal DCT-II of `block` points, as a matrix with one row for each frequency."""
+    half_cycles, pixel = np.ogrid[:block, :block]
+    norms = np.sqrt(np.where(half_cycles == 0, 1, 2) / block)
+    return norms * np.cos(np.pi * half_cycles * (2 * pixel + 1) / (2 * block))

@@ -1,9 +1,13 @@
-"""Barten's square-root integral, the SQRI, for a display or a print."""
+"""Barten's square-root integral, the SQRI, for a display or a print.
+
+Equation numbers are his paper's. CSF is the eye's contrast sensitivity function.
+"""
 
 import contextlib
 import dataclasses
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +19,17 @@ from sso_edge.quality import barten
 from sso_edge.quality.mtf import Mtf
 from sso_edge.vision.geometry import pixels_per_degree
 
-_BEYOND_SIGHT = 120  # cycles per degree
-_STEPS = 4000
-DISTANCES_SOUGHT = np.geomspace(0.3, 100, 400)  # in widths of the picture
+# Cycles per degree: twice what the eye resolves, so the integral need go no higher. A judgement.
+_MAX_FREQUENCY = 120
+# Equal steps of log frequency in the integral. A judgement.
+_INTEGRATION_STEPS = 4000
+# A table of the MTF ends early if it stops below this share of the highest frequency that is
+# wanted. A judgement.
+_MIN_TABLE_REACH = 0.98
+# That matters only if the integrand there is still over this share of its peak. A judgement.
+_MAX_CUT_CONTRIBUTION = 0.1
+# The viewing distances among which the best is sought, in widths of the picture. A judgement.
+_DISTANCES_IN_WIDTHS = np.geomspace(0.3, 100, 400)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,103 +42,133 @@ class Display:
     """
 
     luminance: float  # the picture's mean, in cd/m²
-    field: float | None = None
+    field: float | None = None  # the degrees across the picture
     width: float | None = None
     distance: float | None = None
-    ppd: float | None = None
+    ppd: float | None = None  # pixels per degree
     pixel_pitch: float | None = None
     mtf: Mtf | None = None
     spot: float | None = None
     noise: float | None = None  # RMS contrast of each pixel, the same in every frame
     noise_density: float | None = None  # s·deg²
-    min_frequency: float | None = None
+    min_frequency: float | None = None  # of the integral
     max_frequency: float | None = None
-    csf: str = "physical"  # or "short"
+    csf: str = "physical"  # Barten's physical model, or his "short" formula
 
     def __post_init__(self) -> None:
-        numbers = {k: v for k, v in vars(self).items() if k not in ("mtf", "csf")}
-        require_within(
-            0, 1e3, noise=numbers.pop("noise"), noise_density=numbers.pop("noise_density")
-        )
-        require_within(1e-9, 1e6, **numbers)
-        unit = self.mtf.unit if self.mtf else None
-        has_lengths = self.width or self.pixel_pitch or self.spot or unit == "mm"
+        require_within(0, 1e3, noise=self.noise, noise_density=self.noise_density)
+        positive_numbers = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("mtf", "csf", "noise", "noise_density")
+        }
+        require_within(1e-9, 1e6, **positive_numbers)
+
+        mtf_unit = self.mtf.unit if self.mtf else None
+        has_lengths = self.width or self.pixel_pitch or self.spot or mtf_unit == "mm"
         has_pixels = self.ppd or self.pixel_pitch
-        for is_wrong, cause in (
-            (not self.luminance, "give the picture's luminance"),
-            (bool(self.field) == bool(self.width), "give the picture's size once: field or width"),
-            (self.ppd and self.pixel_pitch, "give ppd or a pixel pitch, not both"),
-            (
-                has_lengths and not self.distance,
-                "a width, pitch, spot or MTF per mm needs a distance",
-            ),
-            (unit == "pixel" and not has_pixels, "an MTF per pixel needs ppd or a pixel pitch"),
-            (self.noise and not has_pixels, "noise of each pixel needs ppd or a pixel pitch"),
-            (self.csf not in ("physical", "short"), "csf must be physical or short"),
-            (
-                self.csf == "short" and (self.noise or self.noise_density),
-                "the short CSF has no noise",
-            ),
-        ):
-            if is_wrong:
-                raise InputError(cause)
+        if not self.luminance:
+            raise InputError("give the picture's luminance")
+        if bool(self.field) == bool(self.width):
+            raise InputError("give the picture's size once: field or width")
+        if self.ppd and self.pixel_pitch:
+            raise InputError("give ppd or a pixel pitch, not both")
+        if has_lengths and not self.distance:
+            raise InputError("a width, pitch, spot or MTF per mm needs a distance")
+        if mtf_unit == "pixel" and not has_pixels:
+            raise InputError("an MTF per pixel needs ppd or a pixel pitch")
+        if self.noise and not has_pixels:
+            raise InputError("noise of each pixel needs ppd or a pixel pitch")
+        if self.csf not in ("physical", "short"):
+            raise InputError("csf must be physical or short")
+        if self.csf == "short" and (self.noise or self.noise_density):
+            raise InputError("the short CSF has no noise")
 
 
 @dataclass(frozen=True, eq=False)
 class Sqri:
-    """`jnd` is the area under `contribution`, against the logarithm of `frequencies`."""
+    """A display's SQRI, and the part that each spatial frequency has in it."""
 
-    jnd: float
-    field: float  # degrees
+    jnd: float  # the area under `contribution`, against the natural logarithm of `frequencies`
+    field: float  # the degrees across the picture
     warnings: tuple[str, ...]
-    frequencies: Array = dataclasses.field(repr=False)
+    frequencies: Array = dataclasses.field(repr=False)  # cycles per degree
     contribution: Array = dataclasses.field(repr=False)
 
 
+class SqriByDistance(NamedTuple):
+    """A display's SQRI from each of a range of viewing distances."""
+
+    distances: Array  # metres
+    jnds: Array
+
+
 def sqri(display: Display) -> Sqri:
-    """Eq. 2 to 4. By default, from half a cycle across the picture to the pixels' Nyquist."""
-    field, ppd = field_of(display), _ppd(display)
-    low = display.min_frequency or 0.5 / field
-    high = min(display.max_frequency or (ppd / 2 if ppd else math.inf), _BEYOND_SIGHT)
-    table_end = display.mtf.frequencies[-1] * _per_degree(display) if display.mtf else math.inf
-    if not low < min(high, table_end):
-        raise InputError(
-            f"there are no frequencies from {low:.3g} to {min(high, table_end):.3g} c/deg"
-        )
-    edges = np.geomspace(low, min(high, table_end), _STEPS + 1)
-    u = np.sqrt(edges[1:] * edges[:-1])
-    contribution = np.sqrt(_transfer(display, u) * sensitivity(display, u)) / math.log(2)
-    jnd = float(contribution.sum() * math.log(edges[1] / edges[0]))
-    is_cut = table_end < 0.98 * high and contribution[-1] > 0.1 * contribution.max()
-    return Sqri(jnd, field, (warning.MTF_ENDS_EARLY,) * bool(is_cut), u, contribution)
+    """Eq. 2 to 4: a display's quality in JND, `(1 / ln 2) ∫ √(MTF · CSF) d(ln f)`.
+
+    By default the integral runs from half a cycle across the picture to the pixels' Nyquist
+    frequency. It stops sooner if a table of the MTF does.
+    """
+    field_degrees = field_of(display)
+    lowest = display.min_frequency or 0.5 / field_degrees
+    highest_wanted = _highest_frequency(display)
+    table_end = math.inf
+    if display.mtf:
+        table_end = display.mtf.frequencies[-1] * _mtf_units_per_degree(display)
+    highest = min(highest_wanted, table_end)
+    if not lowest < highest:
+        raise InputError(f"there are no frequencies from {lowest:.3g} to {highest:.3g} c/deg")
+
+    bounds = np.geomspace(lowest, highest, _INTEGRATION_STEPS + 1)
+    frequencies = np.sqrt(bounds[1:] * bounds[:-1])  # the middle of each step, in logarithms
+    over_threshold = _system_mtf(display, frequencies) * sensitivity(display, frequencies)
+    contribution = np.sqrt(over_threshold) / math.log(2)
+    log_step = math.log(bounds[1] / bounds[0])
+    jnd = float(contribution.sum() * log_step)
+
+    table_ends_early = table_end < _MIN_TABLE_REACH * highest_wanted
+    end_matters = contribution[-1] > _MAX_CUT_CONTRIBUTION * contribution.max()
+    warnings = (warning.MTF_ENDS_EARLY,) if table_ends_early and end_matters else ()
+    return Sqri(jnd, field_degrees, warnings, frequencies, contribution)
 
 
 def flawless(display: Display) -> Display:
-    """A picture of the same size and luminance, with no pixels, blur or noise."""
+    """A picture of the same size and luminance as `display`, with no pixels, blur or noise."""
     return replace(
         display, ppd=None, pixel_pitch=None, mtf=None, spot=None, noise=0, noise_density=0
     )
 
 
-def by_distance(display: Display) -> tuple[Array, Array]:
-    """Distances in metres, and the SQRI from each."""
+def by_distance(display: Display) -> SqriByDistance:
+    """Work out a display's SQRI from each distance, from 0.3 to 100 times its width.
+
+    Raises an InputError if any of its size, pixels or MTF is in degrees, which distance changes.
+    """
     if not display.width or display.ppd or (display.mtf and display.mtf.unit == "degree"):
         raise InputError("to seek a distance, give the width, and pixels and MTF not in degrees")
-    distances, jnds = display.width * DISTANCES_SOUGHT, np.zeros(len(DISTANCES_SOUGHT))
-    for number, distance in enumerate(distances):
-        with contextlib.suppress(InputError):  # From there, nothing lies within the limits.
-            jnds[number] = sqri(replace(display, distance=float(distance))).jnd
-    return distances, jnds
+    distances = display.width * _DISTANCES_IN_WIDTHS
+    jnds = np.zeros(len(distances))
+    for index, distance in enumerate(distances):
+        # From some distances no frequency lies within the limits, and the SQRI stays 0.
+        with contextlib.suppress(InputError):
+            jnds[index] = sqri(replace(display, distance=float(distance))).jnd
+    return SqriByDistance(distances, jnds)
 
 
 def best_distance(display: Display) -> float | None:
-    """Metres. None if the SQRI is greatest at an end of the range: 0.3 to 100 widths."""
+    """The viewing distance, in metres, from which a display's SQRI is greatest.
+
+    It is None if that is at an end of the range that is searched, 0.3 to 100 times the width.
+    """
     distances, jnds = by_distance(display)
-    return float(distances[jnds.argmax()]) if 0 < jnds.argmax() < len(jnds) - 1 else None
+    best = jnds.argmax()
+    if best in (0, len(jnds) - 1):
+        return None
+    return float(distances[best])
 
 
 def field_of(display: Display) -> float:
-    """Degrees."""
+    """The degrees across a display's picture, as stated or from its width and distance."""
     if display.width and display.distance:
         return math.degrees(2 * math.atan(display.width / 2 / display.distance))
     assert display.field
@@ -134,37 +176,66 @@ def field_of(display: Display) -> float:
 
 
 def sensitivity(display: Display, frequency: Array) -> Array:
-    """The eye's, at this display."""
-    options = {"luminance": display.luminance, "field": field_of(display)}
+    """The eye's contrast sensitivity at `frequency` cycles per degree, on this display.
+
+    It allows for the display's luminance, its size and its noise.
+    """
+    field_degrees = field_of(display)
     if display.csf == "short":
-        return barten.short_contrast_sensitivity(frequency, **options)
-    # Noise that stands still is not averaged over the eye's integration time.
-    grain = ((display.noise or 0) / (_ppd(display) or 1)) ** 2 * barten.INTEGRATION_SECONDS
+        return barten.short_contrast_sensitivity(
+            frequency, luminance=display.luminance, field=field_degrees
+        )
+    noise_density = display.noise_density or 0
+    ppd = _ppd_of(display)
+    if display.noise and ppd:
+        # Noise that stands still is not averaged over the eye's integration time.
+        noise_density += (display.noise / ppd) ** 2 * barten.INTEGRATION_SECONDS
     return barten.contrast_sensitivity(
-        frequency, noise=grain + (display.noise_density or 0), **options
+        frequency, luminance=display.luminance, field=field_degrees, noise=noise_density
     )
 
 
-def _ppd(display: Display) -> float | None:
+def _ppd_of(display: Display) -> float | None:
+    """A display's pixels per degree, as stated or from their pitch. None if it has no pixels."""
     if display.pixel_pitch and display.distance:
         return pixels_per_degree(display.pixel_pitch, display.distance)
     return display.ppd
 
 
-def _per_degree(display: Display) -> float:
-    """Of the MTF's unit."""
+def _highest_frequency(display: Display) -> float:
+    """The cycles per degree at which the integral should end: as stated, or the pixels' Nyquist."""
+    if display.max_frequency:
+        return min(display.max_frequency, _MAX_FREQUENCY)
+    ppd = _ppd_of(display)
+    return min(ppd / 2, _MAX_FREQUENCY) if ppd else _MAX_FREQUENCY
+
+
+def _mtf_units_per_degree(display: Display) -> float:
+    """The millimetres, pixels or degrees in one degree, whichever the display's MTF is given in."""
     assert display.mtf
+    if display.mtf.unit == "degree":
+        return 1.0
     if display.mtf.unit == "mm":
-        return pixels_per_degree(0.001, display.distance or math.nan)
-    return 1.0 if display.mtf.unit == "degree" else _ppd(display) or math.nan
+        assert display.distance
+        return pixels_per_degree(0.001, display.distance)
+    ppd = _ppd_of(display)
+    assert ppd
+    return ppd
 
 
-def _transfer(display: Display, u: Array) -> Array:
+def _system_mtf(display: Display, frequency: Array) -> Array:
+    """A display's whole MTF at `frequency` cycles per degree, with that of any Gaussian spot.
+
+    With no table of its own, it has the MTF of square pixels, or 1 if it has no pixels.
+    """
+    ppd = _ppd_of(display)
     if display.mtf:
-        transfer = display.mtf(u / _per_degree(display))
+        mtf = display.mtf(frequency / _mtf_units_per_degree(display))
+    elif ppd:
+        mtf = np.abs(np.sinc(frequency / ppd))
     else:
-        transfer = np.abs(np.sinc(u / (_ppd(display) or math.inf)))
+        mtf = np.ones_like(frequency)
     if display.spot and display.distance:
-        sigma = 1 / pixels_per_degree(display.spot, display.distance)
-        transfer = transfer * np.exp(-2 * (np.pi * sigma * u) ** 2)
-    return transfer
+        sigma_degrees = 1 / pixels_per_degree(display.spot, display.distance)
+        mtf = mtf * np.exp(-2 * (np.pi * sigma_degrees * frequency) ** 2)
+    return mtf
