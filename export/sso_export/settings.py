@@ -6,7 +6,7 @@ from pathlib import Path
 from sso_edge.common import units
 from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
-from sso_edge.models.spec import INPUTS, MODES, Mode
+from sso_edge.models.spec import INPUT_CHOICES, MODES, Mode
 from sso_edge.quality.settings import NillSettings
 from sso_edge.vision.observer_settings import ObserverSettings
 from sso_edge.vision.viewing import Viewing
@@ -15,6 +15,8 @@ from sso_export.runtimes import NAMES
 
 @dataclass(frozen=True, kw_only=True)
 class ExportSettings(Viewing, FileSettings, ObserverSettings, NillSettings):
+    """The flags of `sso-edge export`, which are also the keywords of `export_model`."""
+
     size: tuple[int, int] | None = setting(
         units.size, "WxH", "of the input images, in pixels (default: that of --reference)"
     )
@@ -31,7 +33,7 @@ class ExportSettings(Viewing, FileSettings, ObserverSettings, NillSettings):
         "",
         "float32 luminance (XYZ with --colour), or 8-bit frames",
         "luminance",
-        choices=INPUTS,
+        choices=INPUT_CHOICES,
     )
     fps: float | None = setting(
         units.frequency,

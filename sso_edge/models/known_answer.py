@@ -1,101 +1,114 @@
-"""What a model must pass before it is believed. docs/parity.md gives the formulas for other ports.
+"""A stored result for one made-up input, which shows a back end that computes badly.
 
-The digest shows any damage to the file. The known answer shows a back end that computes badly.
+docs/parity.md gives the input's formulas, so that other ports can make it too.
 """
 
-import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.common.errors import InputError, one_line
-from sso_edge.models.spec import MAP_KEY, SPEC_KEY, STATE, ModelSpec
+from sso_edge.common.errors import InputError
+from sso_edge.models.spec import STATE, InputKind, ModelSpec, reporting_damaged_metadata
 
-ANSWER_KEY, DIGEST_KEY = "sso_edge.known_answer", "sso_edge.digest"
-_TOLERANCE = 2e-4  # of each figure, plus as many JND
-_GRAPH_FIELD = 7  # of onnx.ModelProto
+ANSWER_KEY = "sso_edge.known_answer"
+
+# A figure may be out by this share of itself, plus as many JND. It is twice parity's tolerance.
+_TOLERANCE = 2e-4
+# The mean level of the known reference, rounded. Its stripes run from 20 to 27.
+KNOWN_REFERENCE_MEAN = 24
+# What is added to a grey level to make three channels of it. Part of the model format.
+_CHANNEL_OFFSETS: dict[str, tuple[int, int, int]] = {
+    InputKind.RGB8: (0, 20, -20),
+    InputKind.XYZ: (2, 0, 9),
+}
+
+
+class _Figures(NamedTuple):
+    """The figures, in JND, by which two answers are compared. Their names are metadata keys."""
+
+    jnd: float
+    map_mean: float
+    map_last: float
 
 
 def known_inputs(spec: ModelSpec, scale: float) -> dict[str, Array]:
-    """Whole numbers that any language can make again. Light is `scale` times them.
+    """The graph's inputs for the known answer, by name.
 
-    The bright squares are there to overflow float16, as any strong defect would.
+    Images are whole numbers that any language can make again. Light is `scale` times them.
     """
     y, x = np.ogrid[: spec.height, : spec.width]
-    reference = 20 + (3 * x + 5 * y) // 16 % 8
-    test = reference + (x * x + 3 * y * y + x * y) % 251 % 9 + 200 * ((x % 64 < 12) & (y % 64 < 12))
-    inputs = {}
-    for name, levels in zip(spec.input_names, (test, reference), strict=False):
-        if len(spec.input_shape) == 3:
-            levels = levels[..., None] + np.array([0, 20, -20] if spec.takes_bytes else [2, 0, 9])
-        inputs[name] = levels.astype("u1") if spec.takes_bytes else (levels * scale).astype("f4")
+    stripes = 20 + (3 * x + 5 * y) // 16 % 8
+    speckle = (x * x + 3 * y * y + x * y) % 251 % 9
+    # The bright squares are there to overflow float16, as any strong defect would.
+    squares = np.where((x % 64 < 12) & (y % 64 < 12), 200, 0)
+    levels = {"test": stripes + speckle + squares, "reference": stripes}
+
+    inputs = {name: _as_input(levels[name], spec, scale) for name in spec.input_names}
     if spec.fps:
-        y, x = np.ogrid[: spec.state_shape[0], : spec.state_shape[1]]
-        inputs[STATE] = np.where(y == y.max(), 1, (x + 2 * y) // 8 % 5 / 64).astype("f4")
+        inputs[STATE] = _known_state(spec)
     return inputs
 
 
-def answer_text(scale: float, jnd: Array, jnd_map: Array) -> str:
-    """For the metadata. It is rounded, so that it is the same with any number of threads."""
-    figures = {name: float(f"{value:.6g}") for name, value in _figures(jnd, jnd_map).items()}
-    return json.dumps({"scale": scale, **figures})
+def _as_input(levels: Array, spec: ModelSpec, scale: float) -> Array:
+    """Whole grey levels as an image of the model's kind: bytes, or light at `scale` a level."""
+    if spec.input in _CHANNEL_OFFSETS:
+        levels = levels[..., None] + np.array(_CHANNEL_OFFSETS[spec.input])
+    if spec.takes_bytes:
+        return levels.astype(np.uint8)
+    return (levels * scale).astype(np.float32)
+
+
+def _known_state(spec: ModelSpec) -> Array:
+    """A state of faint stripes for a model of video. Its last row of ones means "in mid-clip"."""
+    rows, columns = spec.state_shape
+    y, x = np.ogrid[:rows, :columns]
+    state = (x + 2 * y) // 8 % 5 / 64
+    state[-1] = 1
+    return state.astype(np.float32)
+
+
+def known_answer_text(scale: float, jnd: Array, jnd_map: Array) -> str:
+    """The JSON that stores a model's outputs for `known_inputs` at `scale`.
+
+    The figures are rounded to six digits, so that they are the same with any number of threads.
+    """
+    figures = _figures_of(jnd, jnd_map)._asdict()
+    rounded = {name: float(f"{value:.6g}") for name, value in figures.items()}
+    return json.dumps({"scale": scale, **rounded})
 
 
 def require_known_answer(
     run: Callable[[dict[str, Array]], Any], spec: ModelSpec, metadata: Mapping[str, str], name: str
 ) -> None:
-    """`run` gives the model's two outputs."""
-    try:
+    """Refuse the model `name` unless it gives the answer that its metadata stores.
+
+    `run` takes the graph's inputs, and returns `jnd` and `jnd_map`.
+    """
+    with reporting_damaged_metadata(name):
         stored = {key: float(value) for key, value in json.loads(metadata[ANSWER_KEY]).items()}
-        wanted = {key: stored[key] for key in ("jnd", "map_mean", "map_last")}
+        expected_figures = _Figures(stored["jnd"], stored["map_mean"], stored["map_last"])
         scale = stored["scale"]
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None
-    for key, found in _figures(*run(known_inputs(spec, scale))).items():
-        if not abs(found - wanted[key]) <= _TOLERANCE * (wanted[key] + 1):
+
+    jnd, jnd_map = run(known_inputs(spec, scale))
+    actual_figures = _figures_of(jnd, jnd_map)
+    for key, actual, expected in zip(
+        _Figures._fields, actual_figures, expected_figures, strict=True
+    ):
+        agrees = abs(actual - expected) <= _TOLERANCE * (expected + 1)  # False for NaN
+        if not agrees:
             raise InputError(
-                f"{name} fails its known answer: {key} is {found:.5g}, not {wanted[key]:.5g}. The "
+                f"{name} fails its known answer: {key} is {actual:.5g}, not {expected:.5g}. The "
                 "back end is not using float32, or the observer's parameters overflow it"
             )
 
 
-def digest(data: bytes, metadata: Mapping[str, str]) -> str:
-    """Of the file's graph, and of the metadata that says what the graph means."""
-    hashed = hashlib.sha256()
-    for part in _graph_bytes(memoryview(data)):
-        hashed.update(part)
-    hashed.update("".join(metadata.get(key, "") for key in (SPEC_KEY, MAP_KEY)).encode())
-    return json.dumps(hashed.hexdigest())
-
-
-def _figures(jnd: Array, jnd_map: Array) -> dict[str, float]:
-    return {
-        "jnd": float(jnd.item()),
-        "map_mean": float(jnd_map.mean(dtype=float)),
-        "map_last": float(jnd_map.flat[-1]),
-    }
-
-
-def _graph_bytes(data: memoryview) -> Iterator[memoryview]:
-    """Walks the file's outermost protobuf fields, so that the onnx package is not needed."""
-    at = 0
-
-    def varint() -> int:
-        nonlocal at
-        value = shift = 0
-        while at < len(data):
-            byte, at = data[at], at + 1
-            value, shift = value | (byte & 127) << shift, shift + 7
-            if byte < 128:
-                break
-        return value
-
-    while at < len(data):
-        (field, kind), value = divmod(varint(), 8), varint()
-        if kind == 2:  # The value is a length.
-            if field == _GRAPH_FIELD:
-                yield data[at : at + value]
-            at += value
+def _figures_of(jnd: Array, jnd_map: Array) -> _Figures:
+    """The three figures that sum up a model's two outputs."""
+    return _Figures(
+        jnd=float(jnd.item()),
+        map_mean=float(jnd_map.mean(dtype=float)),
+        map_last=float(jnd_map.flat[-1]),
+    )

@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sso_edge.common.arrays import Array, require_light
-from sso_edge.common.colorimetry import luminance_of
-from sso_edge.common.errors import InputError, one_line
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike, read_bytes, short_digest
-from sso_edge.models.known_answer import DIGEST_KEY, digest, require_known_answer
-from sso_edge.models.session import open_session
+from sso_edge.models.digest import DIGEST_KEY, model_digest
+from sso_edge.models.inputs import checked_input, require_lit_reference
+from sso_edge.models.known_answer import require_known_answer
+from sso_edge.models.session import metadata_of, open_session
 from sso_edge.models.spec import (
     ENCODING_KEY,
     MAP_KEY,
     OUTPUTS,
     STATE,
     ModelSpec,
-    checked_light,
+    reporting_damaged_metadata,
     spec_from_metadata,
 )
 from sso_edge.vision.reading import Point, Reading, make_reading
@@ -34,11 +35,11 @@ class Model:
     """An exported model, ready to run. `measure` and `measure_clip` are its public methods."""
 
     spec: ModelSpec
-    map_origin: Point
-    map_step: Point
-    session: Any = field(repr=False)
-    data: bytes = field(repr=False)  # the file
-    reference_encoding: str | None = None
+    map_origin: Point  # the image pixel of the JND map's first sample
+    map_step: Point  # image pixels from one sample of the map to the next
+    session: Any = field(repr=False)  # ONNX Runtime's
+    data: bytes = field(repr=False)  # the ONNX file
+    reference_encoding: str | None = None  # of the file that a fixed reference came from
 
     @cached_property
     def identity(self) -> str:
@@ -46,64 +47,73 @@ class Model:
         return short_digest(self.data)
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
-        """Measure images of the model's size and kind. Only a pair model takes `reference`."""
+        """Measure images of the model's size and kind. Only a pair model takes `reference`.
+
+        A model of video takes them as a clip of one frame.
+        """
         if self.spec.fps:
-            return self.measure_clip([test], None if reference is None else [reference])
-        return self._reading(*self.session.run(OUTPUTS, self.inputs(test, reference)))
+            reference_frames = None if reference is None else [reference]
+            return self.measure_clip([test], reference_frames)
+        jnd, jnd_map = self.session.run(OUTPUTS, self.inputs(test, reference))
+        return self._reading(jnd, jnd_map)
 
     def measure_with(
         self, names: Sequence[str], test: ArrayLike, reference: ArrayLike | None = None
     ) -> tuple[Reading, list[Array]]:
-        """`measure` for stills, and these other outputs, or none unless the model has them all."""
-        if not set(names) <= {output.name for output in self.session.get_outputs()}:
+        """Measure still images, and return the graph's outputs called `names` with the reading.
+
+        The list of outputs is empty unless the model has all of them.
+        """
+        if not _has_outputs(self.session, names):
             return self.measure(test, reference), []
-        jnd, jnd_map, *others = self.session.run([*OUTPUTS, *names], self.inputs(test, reference))
-        return self._reading(jnd, jnd_map), others
+        inputs = self.inputs(test, reference)
+        jnd, jnd_map, *named_outputs = self.session.run([*OUTPUTS, *names], inputs)
+        return self._reading(jnd, jnd_map), named_outputs
 
     def measure_clip(
         self, test_frames: Iterable[ArrayLike], reference_frames: Iterable[ArrayLike] | None = None
     ) -> VideoReading:
-        """The same for clips, with a model of video."""
+        """Measure a clip with a model of video. Its reading is that of its worst frame."""
         if not self.spec.fps:
             raise InputError("this model is of still pictures; export one with --fps")
+        return worst_reading(self._frame_readings(test_frames, reference_frames))
 
-        def readings() -> Iterator[Reading]:
-            state = np.zeros(self.spec.state_shape, np.float32)
-            for pair in frame_pairs(test_frames, reference_frames):
-                inputs = self.inputs(*pair) | {STATE: state}
-                jnd, jnd_map, state = self.session.run(self.spec.output_names, inputs)
-                yield self._reading(jnd, jnd_map)
-
-        return worst_reading(readings())
+    def _frame_readings(
+        self, test_frames: Iterable[ArrayLike], reference_frames: Iterable[ArrayLike] | None
+    ) -> Iterator[Reading]:
+        """The reading of each frame of a clip, with the model's state carried between them."""
+        state = np.zeros(self.spec.state_shape, np.float32)
+        for test, reference in frame_pairs(test_frames, reference_frames):
+            inputs = self.inputs(test, reference)
+            inputs[STATE] = state
+            jnd, jnd_map, state = self.session.run(self.spec.output_names, inputs)
+            yield self._reading(jnd, jnd_map)
 
     def _reading(self, jnd: Array, jnd_map: Array) -> Reading:
+        """A reading from the graph's two outputs. Outputs that are not finite are refused."""
         if not (math.isfinite(jnd.item()) and np.isfinite(jnd_map).all()):
             raise InputError("the model overflowed; put both images on the same, ordinary scale")
         return make_reading(jnd.item(), jnd_map, self.map_origin, self.map_step, self.spec.observer)
 
     def inputs(self, test: ArrayLike, reference: ArrayLike | None) -> dict[str, Array]:
-        """The graph's inputs, once they are known to be fit for it."""
-        mode, grid = self.spec.mode, self.spec.grid
-        if (reference is not None) != (mode == "pair"):
-            need = "needs a" if mode == "pair" else "takes no"
-            raise InputError(f"a model in {mode} mode {need} reference image")
-        image, name = self._checked(test, "the test image"), "the test image"
-        inputs = {"test": image}
-        if reference is not None:
-            image, name = self._checked(reference, "the reference"), "the reference"
-            inputs["reference"] = image
-        if mode != "fixed" and not self.spec.black:
-            light = image if self.spec.takes_bytes else luminance_of(image)
-            require_light(light[grid.kept], name)
-        return inputs
+        """The graph's input images by name. Images that are not fit for the model are refused."""
+        spec = self.spec
+        if spec.mode == "pair" and reference is None:
+            raise InputError("a model in pair mode needs a reference image")
+        if spec.mode != "pair" and reference is not None:
+            raise InputError(f"a model in {spec.mode} mode takes no reference image")
 
-    def _checked(self, image: ArrayLike, name: str) -> Array:
-        if self.spec.takes_bytes:
-            array, shape = np.ascontiguousarray(image), self.spec.input_shape
-            if array.dtype != np.uint8 or array.shape != shape:
-                raise InputError(f"{name} must be uint8 {shape}, not {array.dtype} {array.shape}")
-            return array
-        return np.ascontiguousarray(checked_light(image, self.spec, name))
+        inputs = {"test": checked_input(test, spec, "the test image")}
+        if reference is not None:
+            inputs["reference"] = checked_input(reference, spec, "the reference")
+
+        if spec.black:  # The model's display gives even a black picture some light.
+            return inputs
+        if spec.mode == "pair":
+            require_lit_reference(inputs["reference"], spec, "the reference")
+        elif spec.mode == "single":
+            require_lit_reference(inputs["test"], spec, "the test image")
+        return inputs
 
 
 def load_model(path: PathLike, *, threads: int = 1, provider: str | None = None) -> Model:
@@ -121,7 +131,7 @@ def open_model(
     threads: int = 1,
     provider: str | None = None,
 ) -> Model:
-    """`load_model` for a model in memory. Errors call it `name`."""
+    """Open an ONNX file that is in memory, and check that it is sound. Errors call it `name`."""
     session = open_session(data, name, threads=threads, provider=provider)
     model = unchecked_model(session, data, name)
     require_sound(model, name)
@@ -129,37 +139,51 @@ def open_model(
 
 
 def unchecked_model(session: Any, data: bytes, name: str) -> Model:
-    """As its metadata describes it. Nothing may be measured with it before `require_sound`."""
-    metadata = session.get_modelmeta().custom_metadata_map
+    """The model that a session's metadata describes. Call `require_sound` before measuring."""
+    metadata = metadata_of(session)
     spec = spec_from_metadata(metadata, name)
-    try:
-        layout = json.loads(metadata[MAP_KEY])
-        origin, step = Point(*map(int, layout["origin"])), Point(*map(int, layout["step"]))
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None
-    if min(step) < 1:
-        raise InputError(f"{name} has damaged metadata: its map's step is {tuple(step)}")
-    kind = "tensor(uint8)" if spec.takes_bytes else "tensor(float)"
-    found = [(each.name, tuple(each.shape), each.type) for each in session.get_inputs()]
-    wanted = [(input_name, spec.input_shape, kind) for input_name in spec.input_names]
-    if found != wanted + [(STATE, spec.state_shape, "tensor(float)")] * bool(spec.fps):
+    with reporting_damaged_metadata(name):
+        map_layout = json.loads(metadata[MAP_KEY])
+        map_origin = Point(*map(int, map_layout["origin"]))
+        map_step = Point(*map(int, map_layout["step"]))
+        if min(map_step) < 1:
+            raise ValueError(f"its map's step is {tuple(map_step)}")
+    _require_matching_ports(session, spec, name)
+    return Model(spec, map_origin, map_step, session, data, metadata.get(ENCODING_KEY))
+
+
+def _require_matching_ports(session: Any, spec: ModelSpec, name: str) -> None:
+    """Refuse the model `name` if its graph's inputs or outputs are not those of its spec."""
+    image_type = "tensor(uint8)" if spec.takes_bytes else "tensor(float)"
+    expected_inputs = [(image, spec.input_shape, image_type) for image in spec.input_names]
+    if spec.fps:
+        expected_inputs.append((STATE, spec.state_shape, "tensor(float)"))
+    actual_inputs = [(port.name, tuple(port.shape), port.type) for port in session.get_inputs()]
+    if actual_inputs != expected_inputs:
         raise InputError(f"{name} is damaged: its inputs are not those of {spec}")
-    if not set(spec.output_names) <= {output.name for output in session.get_outputs()}:
+    if not _has_outputs(session, spec.output_names):
         raise InputError(f"{name} is damaged: it lacks the output {' or '.join(spec.output_names)}")
-    return Model(spec, origin, step, session, data, metadata.get(ENCODING_KEY))
+
+
+def _has_outputs(session: Any, names: Iterable[str]) -> bool:
+    """Whether a session's graph has an output for each of `names`."""
+    return set(names) <= {port.name for port in session.get_outputs()}
 
 
 def require_sound(model: Model, name: str) -> None:
     """Refuse a damaged file, or a back end that does not give the known answer."""
-    metadata = model.session.get_modelmeta().custom_metadata_map
-    if metadata.get(DIGEST_KEY) != digest(model.data, metadata):
+    metadata = metadata_of(model.session)
+    if metadata.get(DIGEST_KEY) != model_digest(model.data, metadata):
         raise InputError(f"{name} is damaged, or was changed after export; export it again")
     run = partial(model.session.run, OUTPUTS)
     require_known_answer(run, model.spec, metadata, name)
 
 
 def require_luminance_input(model: Model, name: PathLike) -> Model:
-    """For the commands that decode files and frames themselves."""
+    """Return `model` if it takes still images of float32 light, and refuse it otherwise.
+
+    The commands that decode files and frames themselves can use no other kind.
+    """
     if model.spec.fps:
         raise InputError(f"{name} is a model of video, and this needs one exported without --fps")
     if model.spec.takes_bytes:

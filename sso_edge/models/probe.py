@@ -16,7 +16,7 @@ from sso_edge.models.session import open_session
 
 
 class Probe:
-    """A copy of a model that also gives out those of `names` that it has."""
+    """A copy of a model that gives out the inner tensors called `names`, where it has them."""
 
     def __init__(self, model: Model, names: Collection[str]) -> None:
         self._proto = onnx.load_from_string(model.data)
@@ -26,24 +26,34 @@ class Probe:
             for tensor in graph.initializer
             if tensor.name in names
         }
-        self._computed = [name for node in graph.node for name in node.output if name in names]
-        graph.output.extend(helper.make_empty_tensor_value_info(name) for name in self._computed)
+        self._computed_names = [
+            name for node in graph.node for name in node.output if name in names
+        ]
+        for name in self._computed_names:
+            graph.output.append(helper.make_empty_tensor_value_info(name))
 
     @cached_property
     def _session(self) -> Any:
+        """The copy's own session. It is opened late, since reading constants needs none."""
         return open_session(self._proto.SerializeToString(), "the model")
 
     def run(self, inputs: dict[str, Array]) -> dict[str, Array]:
-        """The named tensors, whether they are stored or computed."""
-        values = self._session.run(self._computed, inputs) if self._computed else []
-        return self.constants | dict(zip(self._computed, values, strict=True))
+        """The probed tensors by name, whether they are constants or computed from `inputs`."""
+        tensors = dict(self.constants)
+        if self._computed_names:
+            values = self._session.run(self._computed_names, inputs)
+            tensors.update(zip(self._computed_names, values, strict=True))
+        return tensors
 
 
 def stored_reference(model: Model) -> Array:
-    """The luminance or XYZ that a fixed model holds."""
+    """The luminance or XYZ that a fixed model holds as its reference."""
     spec = model.spec
-    found = Probe(model, spec.reference_names).constants
-    planes = [found[name] for name in spec.reference_names if name in found]
-    if [plane.shape for plane in planes] != [spec.shape] * len(spec.reference_names):
-        raise InputError("the model is damaged: it does not hold its fixed reference")
-    return checked_xyz(np.dstack(planes) if planes[1:] else planes[0], "the model's reference")
+    constants = Probe(model, spec.reference_names).constants
+    planes = []
+    for name in spec.reference_names:
+        if name not in constants or constants[name].shape != spec.shape:
+            raise InputError("the model is damaged: it does not hold its fixed reference")
+        planes.append(constants[name])
+    reference = planes[0] if len(planes) == 1 else np.dstack(planes)
+    return checked_xyz(reference, "the model's reference")

@@ -2,36 +2,53 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, get_args
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from sso_edge.common.arrays import Array, checked_luminance, size_text
-from sso_edge.common.colorimetry import as_xyz, checked_xyz
+from sso_edge.common.enums import Word
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.vision.adaptation import Adaptation
 from sso_edge.vision.chroma import Chroma
+from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import Grid, checked_ppd, ppd_text, working_grid
 from sso_edge.vision.observer import Observer, in_time, observer_text
 from sso_edge.vision.timing import FPS_RANGE, LONGEST_STEP, STAGES, Timing
 
+# Where the reference comes from: a second input, the test image itself, or the model's file.
 Mode = Literal["pair", "single", "fixed"]
 MODES = get_args(Mode)
-INPUTS = ("luminance", "grey8", "rgb8")
-OUTPUTS = ["jnd", "jnd_map"]
-STATE, NEXT_STATE = "state", "next_state"  # the last input and output of a model of video
-MAX_SIDE = 8192  # pixels
 
-# Format 2 adds `adaptation`, 3 `chroma` and `black`, and 4 `timing` and `fps`. A model has the
-# lowest that can hold it.
+
+class InputKind(Word):
+    """What the pixels of a model's input images are."""
+
+    LUMINANCE = "luminance"  # float32
+    XYZ = "xyz"  # float32, which a colour model takes in place of luminance
+    GREY8 = "grey8"
+    RGB8 = "rgb8"
+
+
+# The kinds that a user can ask for. XYZ follows from the colour observer.
+INPUT_CHOICES = (InputKind.LUMINANCE, InputKind.GREY8, InputKind.RGB8)
+
+OUTPUTS = ["jnd", "jnd_map"]
+STATE = "state"  # the last input of a model of video
+NEXT_STATE = "next_state"  # the last output of a model of video
+
+# The greatest width or height of a model's images, in pixels. A judgement: it admits 8K.
+MAX_SIDE = 8192
+
+# The newest model format. Format 2 adds `adaptation`, 3 `chroma` and `black`, and 4 `timing` and
+# `fps`. A model has the lowest that can hold it.
 FORMAT_VERSION = 4
+
+# Keys of the ONNX file's metadata.
 VERSION_KEY = "sso_edge.format_version"
 SPEC_KEY = "sso_edge.spec"
-NILL_KEY = "sso_edge.nill"  # which a model of that measure has instead
-MAP_KEY = "sso_edge.map"
+NILL_KEY = "sso_edge.nill"  # A model of Nill's measure has this in place of the two above.
+MAP_KEY = "sso_edge.map"  # where the samples of `jnd_map` lie in the image
 ENCODING_KEY = "sso_edge.reference_encoding"  # of the file that a fixed reference came from
 
 
@@ -40,142 +57,194 @@ class ModelSpec:
     """All that defines a model, but for a fixed reference, which the graph holds."""
 
     mode: Mode
-    width: int
-    height: int
-    ppd: tuple[float, float]  # (x, y)
+    width: int  # pixels
+    height: int  # pixels
+    ppd: tuple[float, float]  # pixels per degree, (x, y)
     observer: Observer = field(default_factory=Observer)
-    input: str = "luminance"
-    transfer: str | float = "linear"  # of an 8-bit input: this, "srgb" or a gamma
+    input: str = InputKind.LUMINANCE
+    transfer: str | float = "linear"  # of an 8-bit input: "linear", "srgb" or a gamma
     black: float = 0  # of the display that shows a colour model's input, whose white is then 1
-    fps: float | None = None  # of the frames that a model of video takes
+    fps: float | None = None  # frames a second that a model of video takes
 
     def __post_init__(self) -> None:
+        """Refuse what cannot be built, and fill in the fields that follow from the others."""
         if self.mode not in MODES:
             raise InputError(f"mode must be one of {', '.join(MODES)}, not {self.mode!r}")
-        if self.observer.chroma and self.input == "grey8":
-            raise InputError("a colour model takes XYZ or rgb8, and not grey8")
-        if self.observer.chroma and self.input != "rgb8":
-            object.__setattr__(self, "input", "xyz")
-        elif self.input not in INPUTS:
-            raise InputError(f"input must be one of {', '.join(INPUTS)}, not {self.input!r}")
-        if not all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in self.shape):
-            size = f"{self.width}x{self.height}"
-            raise InputError(f"a model takes 1 to {MAX_SIDE} pixels a side, not {size}")
+        # The class is frozen, so its own fields have to be set through `object`.
+        object.__setattr__(self, "input", self._checked_input_kind())
+        self._check_size()
         if self.fps is not None:
-            if self.mode == "single" or not 1 / LONGEST_STEP <= self.fps <= FPS_RANGE[1]:
-                raise InputError(
-                    f"video needs pair or fixed mode, and {1 / LONGEST_STEP:g} fps or more"
-                )
+            self._check_video(self.fps)
             object.__setattr__(self, "observer", in_time(self.observer))
         object.__setattr__(self, "ppd", checked_ppd(self.ppd))
         working_grid(self.shape, self.ppd, self.observer)  # Refuses a crop that does not fit.
 
+    def _checked_input_kind(self) -> InputKind:
+        """The kind of input that was asked for, with XYZ for a colour model of float32 light."""
+        if self.observer.chroma:
+            if self.input == InputKind.GREY8:
+                raise InputError("a colour model takes XYZ or rgb8, and not grey8")
+            return InputKind.RGB8 if self.input == InputKind.RGB8 else InputKind.XYZ
+        if self.input not in INPUT_CHOICES:
+            raise InputError(f"input must be one of {', '.join(INPUT_CHOICES)}, not {self.input!r}")
+        return InputKind(self.input)
+
+    def _check_size(self) -> None:
+        """Refuse a width or a height that is not a whole number from 1 to `MAX_SIDE`."""
+        if not all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in self.shape):
+            size = f"{self.width}x{self.height}"
+            raise InputError(f"a model takes 1 to {MAX_SIDE} pixels a side, not {size}")
+
+    def _check_video(self, fps: float) -> None:
+        """Refuse video with no reference, or at a frame rate that the observer cannot follow."""
+        min_fps = 1 / LONGEST_STEP
+        _, max_fps = FPS_RANGE
+        if self.mode == "single" or not min_fps <= fps <= max_fps:
+            raise InputError(f"video needs pair or fixed mode, and {min_fps:g} fps or more")
+
     @property
     def shape(self) -> tuple[int, int]:
-        """The shape of the input images."""
+        """The (rows, columns) of the input images."""
         return self.height, self.width
 
     @property
     def input_names(self) -> list[str]:
-        """Of the images that the graph takes, in order."""
+        """The names of the images that the graph takes, in order."""
         return ["test", "reference"] if self.mode == "pair" else ["test"]
 
     @property
-    def output_names(self) -> list[str]:
-        """In order."""
-        return OUTPUTS + [NEXT_STATE] * bool(self.fps)
-
-    @property
-    def state_shape(self) -> tuple[int, int]:
-        """Each channel's five stages, one under another, and a row that is 0 only at the start."""
-        rows, columns = (axis.count + sum(axis.margin) for axis in (self.grid.y, self.grid.x))
-        return (3 if self.observer.chroma else 1) * STAGES * rows + 1, columns
-
-    @property
-    def reference_names(self) -> list[str]:
-        """Of the tensors in which a fixed model holds its reference."""
-        return [f"reference_{plane}" for plane in "xyz"] if self.observer.chroma else ["reference"]
-
-    @property
     def input_shape(self) -> tuple[int, ...]:
-        """Of each of them."""
-        return (*self.shape, 3) if self.input in ("rgb8", "xyz") else self.shape
+        """The shape of each input image. RGB and XYZ have a last axis of 3."""
+        if self.input in (InputKind.RGB8, InputKind.XYZ):
+            return (*self.shape, 3)
+        return self.shape
 
     @property
     def takes_bytes(self) -> bool:
-        """Or else float32 light."""
-        return self.input in ("grey8", "rgb8")
+        """Whether the input images are 8-bit frames, and not float32 light."""
+        return self.input in (InputKind.GREY8, InputKind.RGB8)
+
+    @property
+    def output_names(self) -> list[str]:
+        """The names of the graph's outputs, in order."""
+        return [*OUTPUTS, NEXT_STATE] if self.fps else [*OUTPUTS]
+
+    @property
+    def state_shape(self) -> tuple[int, int]:
+        """The shape of the state that a model of video carries from frame to frame.
+
+        Each channel's five stages lie one under another. A last row is 0 only at a clip's start.
+        """
+        grid = self.grid
+        rows = grid.y.count + sum(grid.y.margin)
+        columns = grid.x.count + sum(grid.x.margin)
+        channel_count = 3 if self.observer.chroma else 1
+        return channel_count * STAGES * rows + 1, columns
+
+    @property
+    def reference_names(self) -> list[str]:
+        """The names of the tensors in which a fixed model holds its reference, a plane in each."""
+        if self.observer.chroma:
+            return ["reference_x", "reference_y", "reference_z"]
+        return ["reference"]
 
     @property
     def grid(self) -> Grid:
-        """The pixels that the model works on."""
+        """The pixels that the model works on, after its crop and downsampling."""
         return working_grid(self.shape, self.ppd, self.observer)
 
+    @property
+    def display(self) -> Display:
+        """The display that the model shows its input on. With no `black`, it changes nothing."""
+        return Display.relative(self.black)
+
     def __str__(self) -> str:
-        text = f"{self.mode} mode, {self.width}x{self.height} at {ppd_text(self.ppd)} px/deg"
-        text += f", {self.fps:.5g} fps" if self.fps else ""
-        text += f", {observer_text(self.observer)}" * (self.observer.name != "standard")
-        return f"{text}, {self.input} ({self.transfer})" if self.takes_bytes else text
+        parts = [f"{self.mode} mode", f"{self.width}x{self.height} at {ppd_text(self.ppd)} px/deg"]
+        if self.fps:
+            parts.append(f"{self.fps:.5g} fps")
+        if self.observer.name != "standard":
+            parts.append(observer_text(self.observer))
+        if self.takes_bytes:
+            parts.append(f"{self.input} ({self.transfer})")
+        return ", ".join(parts)
 
 
 def spec_to_dict(spec: ModelSpec) -> dict[str, Any]:
-    """For JSON, which has no infinity: that is the string "inf"."""
+    """A spec as JSON can hold it, with "inf" for infinity.
+
+    Parts that the model lacks are left out, so that it keeps the oldest format that it can.
+    """
     stored = asdict(spec)
-    stored["observer"] = {k: "inf" if v == math.inf else v for k, v in stored["observer"].items()}
+    observer = {
+        name: "inf" if value == math.inf else value for name, value in stored["observer"].items()
+    }
+    stored["observer"] = observer
     if spec.observer.adaptation is None:
-        del stored["observer"]["adaptation"]
+        del observer["adaptation"]
     if spec.observer.chroma is None:
-        del stored["observer"]["chroma"], stored["black"]
+        del observer["chroma"]
+        del stored["black"]
     if not spec.fps:
-        del stored["observer"]["timing"], stored["fps"]
+        del observer["timing"]
+        del stored["fps"]
     return stored
 
 
 def spec_from_dict(stored: Mapping[str, Any]) -> ModelSpec:
-    """The reverse."""
-    options: dict[str, Any] = {
+    """The spec that `spec_to_dict` stored."""
+    parameters: dict[str, Any] = {
         name: math.inf if value == "inf" else value for name, value in stored["observer"].items()
     }
-    if "adaptation" in options:
-        options["adaptation"] = Adaptation(**options["adaptation"])
-    if "chroma" in options:
-        options["chroma"] = Chroma(**options["chroma"])
-    if "timing" in options:
-        options["timing"] = Timing(**options["timing"])
-    return ModelSpec(**{**stored, "observer": Observer(**options)})
-
-
-def checked_light(image: ArrayLike, spec: ModelSpec, name: str) -> Array:
-    """As the float32 luminance or XYZ that such a model works on. Errors call it `name`."""
-    if spec.observer.chroma:
-        array = as_xyz(checked_xyz(image, name, np.float32))
-    else:
-        array = checked_luminance(image, name, np.float32)
-    if array.shape[:2] != spec.shape:
-        sizes = f"{size_text(array.shape)} but the model takes {size_text(spec.shape)}"
-        raise InputError(f"{name} is {sizes}; it is never resized")
-    return array
+    if "adaptation" in parameters:
+        parameters["adaptation"] = Adaptation(**parameters["adaptation"])
+    if "chroma" in parameters:
+        parameters["chroma"] = Chroma(**parameters["chroma"])
+    if "timing" in parameters:
+        parameters["timing"] = Timing(**parameters["timing"])
+    fields = {**stored, "observer": Observer(**parameters)}
+    return ModelSpec(**fields)
 
 
 def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
-    """The spec as ONNX metadata."""
-    version = 4 if spec.fps else 3 if spec.observer.chroma else 2 if spec.observer.adaptation else 1
-    return {VERSION_KEY: str(version), SPEC_KEY: json.dumps(spec_to_dict(spec), allow_nan=False)}
+    """The entries of ONNX metadata that hold a spec and its format's version."""
+    return {
+        VERSION_KEY: str(_oldest_format_for(spec)),
+        SPEC_KEY: json.dumps(spec_to_dict(spec), allow_nan=False),
+    }
+
+
+def _oldest_format_for(spec: ModelSpec) -> int:
+    """The lowest version of the model format that can hold `spec`."""
+    if spec.fps:
+        return 4
+    if spec.observer.chroma:
+        return 3
+    if spec.observer.adaptation:
+        return 2
+    return 1
 
 
 def spec_from_metadata(metadata: Mapping[str, str], name: str) -> ModelSpec:
-    """Read back what `spec_to_metadata` wrote. Errors call the model `name`."""
-    version = metadata.get(VERSION_KEY)
+    """The spec in an ONNX file's metadata. Errors call the model `name`."""
     if NILL_KEY in metadata:
         raise InputError(f"{name} is a model of Nill's measure, and gives no JND")
+    version = metadata.get(VERSION_KEY)
     if version is None:
         raise InputError(f"{name} is not an sso-edge model; make one with `sso-edge export`")
-    if version not in map(str, range(1, FORMAT_VERSION + 1)):
+    readable_versions = [str(number) for number in range(1, FORMAT_VERSION + 1)]
+    if version not in readable_versions:
         raise InputError(
             f"{name} has model format {version!r} and this sso-edge reads up to "
             f"{FORMAT_VERSION}; upgrade sso-edge"
         )
-    try:
+    with reporting_damaged_metadata(name):
         return spec_from_dict(json.loads(metadata[SPEC_KEY]))
+
+
+@contextmanager
+def reporting_damaged_metadata(name: str) -> Iterator[None]:
+    """Turn any failure to parse a model's metadata into an `InputError` about the model `name`."""
+    try:
+        yield
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None

@@ -13,17 +13,20 @@ from sso_edge.vision.viewing import REFLECTANCE, SETUPS
 
 @dataclass(frozen=True)
 class Display:
-    """Luminances are in cd/m², and the `ambient` light that falls on it in lux."""
+    """A display's white and black, and the room's light that its screen reflects."""
 
-    white: float = 100
-    black: float = 0
-    ambient: float = 0
-    reflectance: float = REFLECTANCE
+    white: float = 100  # cd/m², in the dark
+    black: float = 0  # cd/m², in the dark
+    ambient: float = 0  # lux that fall on the screen
+    reflectance: float = REFLECTANCE  # the share of that light which the screen scatters back
 
     @staticmethod
     def of(setup: str | None) -> "Display":
-        """That of a set-up, or else an ideal one."""
-        return Display(*SETUPS[setup][-3:]) if setup else Display()
+        """The display of a set-up such as "monitor". With no set-up, one whose black is perfect."""
+        if not setup:
+            return Display()
+        usual = SETUPS[setup]
+        return Display(white=usual.white, black=usual.black, ambient=usual.ambient)
 
     @staticmethod
     def relative(black_share: float) -> "Display":
@@ -38,26 +41,42 @@ class Display:
 
     @property
     def darkest(self) -> float:
-        """The cd/m² of its black, with the room's light."""
+        """The luminance of black in the room, in cd/m²: black + ambient · reflectance / π."""
         return self.black + self.ambient * self.reflectance / math.pi
 
     @property
+    def luminance_span(self) -> float:
+        """The luminance by which white exceeds black, in cd/m²."""
+        return self.white - self.black
+
+    @property
     def black_share(self) -> float:
-        """The same, over its white with that light."""
+        """The luminance of black over that of white, both with the room's reflected light."""
         return self.darkest / (self.darkest + self.white - self.black)
 
     def show(self, image: Array, gain: float = 1) -> Array:
-        """From luminance or XYZ whose white is 1, once it is multiplied by `gain`."""
-        if not LUMINANCE_RANGE[0] <= self.white <= self.white + self.darkest <= LUMINANCE_RANGE[1]:
-            image = image.astype(float, copy=False)  # float32 might not hold it.
-        shown = image * float(gain * (self.white - self.black))
-        shown += np.asarray(self.darkest * (D65 if image.ndim == 3 else 1), shown.dtype)
-        return shown
+        """The light in cd/m² that reaches the eye: image · gain · (white − black) + darkest.
+
+        `image` is luminance or XYZ, and its white is 1 once it is multiplied by `gain`.
+        """
+        min_luminance, max_luminance = LUMINANCE_RANGE
+        brightest = self.white + self.darkest
+        fits_float32 = min_luminance <= self.white <= brightest <= max_luminance
+        if not fits_float32:
+            image = image.astype(float, copy=False)
+        light = image * float(gain * self.luminance_span)
+        # In place, so that a large image is not copied again.
+        light += np.asarray(self._black_light_for(image), light.dtype)
+        return light
 
     def picture_of(self, light: Array) -> Array:
-        """What `show` makes this light from."""
-        darkest = self.darkest * (D65 if light.ndim == 3 else 1)
-        return np.maximum(light - darkest, 0) / (self.white - self.black)
+        """The picture, with a white of 1, that `show` turns into `light`. Darker light gives 0."""
+        return np.maximum(light - self._black_light_for(light), 0) / self.luminance_span
+
+    def _black_light_for(self, image: Array) -> Array | float:
+        """The light of a black pixel of `image`: a luminance, or the XYZ of a D65 grey."""
+        is_xyz = image.ndim == 3
+        return self.darkest * D65 if is_xyz else self.darkest
 
     def __str__(self) -> str:
         text = f"display {self.black:g} to {self.white:g} cd/m²"

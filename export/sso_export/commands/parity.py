@@ -14,6 +14,7 @@ _logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags of `sso-edge parity`."""
     parser.add_argument("model", type=Path, metavar="MODEL.onnx")
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
@@ -35,10 +36,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    options = {name: vars(arguments)[name] for name in ("runtime", "provider", "outputs", "junit")}
+    """Check a model and print the results. Return 1 if any runtime failed, and else 0."""
     with progress("Checking"):
-        result = sso_export.check_parity(arguments.model, **options)
-    print(*(map(json.dumps, result.records()) if arguments.json else [result]), sep="\n")
+        result = sso_export.check_parity(
+            arguments.model,
+            runtime=arguments.runtime,
+            provider=arguments.provider,
+            outputs=arguments.outputs,
+            junit=arguments.junit,
+        )
+    if arguments.json:
+        for record in result.records():
+            print(json.dumps(record))
+    else:
+        print(result)
+
     if any(trial.failed for trial in result.trials):
         return 1
     if result.missing:

@@ -1,57 +1,100 @@
-"""8-bit frames as luminance or XYZ, inside the graph (Eq. 3 and 4).
+"""Input images as planes of luminance or XYZ, inside the graph (Eq. 3 and 4).
 
-A look-up table would need `Gather`, which several runtimes lack or confine to constants.
+Transfer curves are worked out by formula. A look-up table would need `Gather`, which several
+runtimes lack or confine to constants.
 """
 
 import numpy as np
 
 from sso_edge.common.colorimetry import D65, SRGB_TO_XYZ
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
-from sso_edge.models.spec import ModelSpec
+from sso_edge.models.spec import InputKind, ModelSpec
 from sso_export.graph.tensor import Tensor, as_float, exp, log, maximum, reshape, take, transpose
 
-_KNEE = 0.04045 * 255  # where sRGB's straight part ends
-_RESIDUE = 1e-8  # more than its two parts differ by there, so that black is exactly 0
+_WHITE_CODE = 255  # the greatest 8-bit value
+
+# sRGB's curve is v / slope up to the knee, and ((v + offset) / scale) ** exponent above it.
+_SRGB_KNEE = 0.04045  # a share of white's code, from sRGB's definition
+_SRGB_SLOPE = 12.92  # from sRGB's definition
+_SRGB_OFFSET = 0.055  # from sRGB's definition
+_SRGB_SCALE = 1.055  # from sRGB's definition
+_SRGB_EXPONENT = 2.4  # from sRGB's definition
+# A share of white that is more than the two parts differ by at the knee. Taking it off makes black
+# exactly 0.
+_SRGB_KNEE_GAP = 1e-8
 
 
-def decode(frame: Tensor, spec: ModelSpec) -> list[Tensor]:
-    """Planes: Y alone, or X, Y and Z. A frame of bytes has a white of 1."""
-    if not spec.takes_bytes:
-        if not spec.black:
-            return planes(frame)
-        blacks = (spec.black * D65).tolist()
-        return [
-            p * (1 - spec.black) + black for p, black in zip(planes(frame), blacks, strict=True)
-        ]
-    light = _linear(reshape(as_float(frame), spec.height, -1), spec.transfer)
-    if spec.input == "grey8":
-        return [light]
+def decode(image: Tensor, spec: ModelSpec) -> list[Tensor]:
+    """The light of one input image, as the plane Y or the planes X, Y and Z.
+
+    An 8-bit frame has a white of 1.
+    """
+    if spec.takes_bytes:
+        return _decode_bytes(image, spec)
+    planes = split_planes(image)
+    if not spec.black:
+        return planes
+    display = spec.display
+    black_xyz = (display.darkest * D65).tolist()
+    return [
+        plane * display.luminance_span + black
+        for plane, black in zip(planes, black_xyz, strict=True)
+    ]
+
+
+def _decode_bytes(frame: Tensor, spec: ModelSpec) -> list[Tensor]:
+    """The light of a grey or RGB frame of bytes, as the plane Y or the planes X, Y and Z."""
+    codes = reshape(as_float(frame), spec.height, -1)
+    linear = _linear_light(codes, spec.transfer)
+    if spec.input == InputKind.GREY8:
+        return [linear]
+    rgb_pixels = reshape(linear, -1, 3)
     if spec.observer.chroma:
-        xyz = SRGB_TO_XYZ @ transpose(reshape(light, -1, 3) * (1 - spec.black) + spec.black)
-        return _rows_as_planes(xyz, spec.shape)
+        shown_pixels = rgb_pixels * spec.display.luminance_span + spec.display.darkest
+        return _rows_as_planes(SRGB_TO_XYZ @ transpose(shown_pixels), spec.shape)
     weights = np.array([[LUMINANCE_WEIGHTS[colour]] for colour in "RGB"])
-    return [reshape(reshape(light, -1, 3) @ weights, *spec.shape)]
+    return [reshape(rgb_pixels @ weights, *spec.shape)]
 
 
-def planes(light: Tensor) -> list[Tensor]:
-    """Each channel of an image."""
+def split_planes(light: Tensor) -> list[Tensor]:
+    """The 2-D planes of an image: one of luminance, or three of H×W×3 XYZ."""
     if len(light.shape) == 2:
         return [light]
     # ONNX Runtime transposes three columns faster inside a product than alone.
-    return _rows_as_planes(np.eye(3) @ transpose(reshape(light, -1, 3)), light.shape[:2])
+    channel_rows = np.eye(3) @ transpose(reshape(light, -1, 3))
+    return _rows_as_planes(channel_rows, light.shape[:2])
 
 
-def _rows_as_planes(channels: Tensor, shape: tuple[int, ...]) -> list[Tensor]:
-    stacked, rows = reshape(channels, -1, shape[1]), shape[0]
-    return [take(stacked, 0, slice(start, start + rows)) for start in range(0, 3 * rows, rows)]
+def _rows_as_planes(channel_rows: Tensor, shape: tuple[int, ...]) -> list[Tensor]:
+    """Three images of `shape`, from a tensor [3, pixels] that has one in each row."""
+    rows, columns = shape
+    stacked = reshape(channel_rows, -1, columns)
+    return [take(stacked, slice(top, top + rows), axis=0) for top in range(0, 3 * rows, rows)]
 
 
-def _linear(code: Tensor, transfer: str | float) -> Tensor:
+def _linear_light(codes: Tensor, transfer: str | float) -> Tensor:
+    """Light from 0 to 1, from codes of 0 to 255 whose `transfer` is "linear", "srgb" or a gamma."""
     if transfer == "linear":
-        return code * (1 / 255)
+        return codes * (1 / _WHITE_CODE)
     if transfer == "srgb":
-        above = maximum(code, _KNEE)
-        curve = exp(log((above + 0.055 * 255) * (1 / (1.055 * 255))) * 2.4)
-        return maximum(curve + (code - above) * (1 / (12.92 * 255)) - _RESIDUE, 0.0)
-    # Black must be 0 under any gamma, so the power is taken less one factor of the code.
-    return code * (1 / 255) * exp(log(maximum(code, 1.0) * (1 / 255)) * (float(transfer) - 1))
+        return _srgb_light(codes)
+    return _gamma_light(codes, float(transfer))
+
+
+def _srgb_light(codes: Tensor) -> Tensor:
+    """Light from sRGB codes, with no branch: the curve down to the knee, and a line below that."""
+    at_least_knee = maximum(codes, _SRGB_KNEE * _WHITE_CODE)
+    base = (at_least_knee + _SRGB_OFFSET * _WHITE_CODE) * (1 / (_SRGB_SCALE * _WHITE_CODE))
+    curved_part = exp(log(base) * _SRGB_EXPONENT)
+    straight_part = (codes - at_least_knee) * (1 / (_SRGB_SLOPE * _WHITE_CODE))  # 0 or less
+    return maximum(curved_part + straight_part - _SRGB_KNEE_GAP, 0.0)
+
+
+def _gamma_light(codes: Tensor, gamma: float) -> Tensor:
+    """Light from codes under a pure gamma, as v · v ** (gamma − 1).
+
+    In that form black is exactly 0 under any gamma, and no logarithm of 0 is taken.
+    """
+    level = codes * (1 / _WHITE_CODE)
+    positive_level = maximum(codes, 1.0) * (1 / _WHITE_CODE)
+    return level * exp(log(positive_level) * (gamma - 1))

@@ -13,7 +13,7 @@ from sso_edge.models.spec import STATE
 
 @dataclass(frozen=True)
 class Step:
-    """One operator."""
+    """One ONNX operator, with the names of the tensors that it reads and writes."""
 
     op: str
     inputs: list[str]
@@ -23,48 +23,59 @@ class Step:
 
 @dataclass(frozen=True)
 class Listing:
-    """Tensors go by their names."""
+    """A graph's steps in the order in which they run. Tensors go by their names."""
 
     inputs: list[str]
     outputs: list[str]
-    is_bytes: bool  # whether the images are uint8. Every other tensor is float32, or an index.
+    takes_bytes: bool  # whether the images are uint8. Every other tensor is float32, or an index.
     steps: list[Step]
     constants: dict[str, Array]
     shapes: dict[str, tuple[int, ...]]
 
     @property
     def images(self) -> list[str]:
-        """The inputs, but for the state of a model of video."""
+        """The names of the input images: all the inputs but the state of a model of video."""
         return [name for name in self.inputs if name != STATE]
 
+    @property
+    def has_state(self) -> bool:
+        """Whether the graph is of video, and so takes a state after its images."""
+        return STATE in self.inputs
+
     def size(self, name: str) -> int:
-        """Its number of values."""
+        """The number of values in the tensor called `name`."""
         return math.prod(self.shapes[name])
 
-    def corner(self, step: Step) -> list[int]:
-        """Where in its 2-D input a `Slice` begins."""
-        start, _, axis = (int(self.constants[name][0]) for name in step.inputs[1:4])
-        return [0, start] if axis else [start, 0]
+    def slice_corner(self, step: Step) -> tuple[int, int]:
+        """The (row, column) of its 2-D input at which a `Slice` step begins."""
+        _, starts_name, _, axes_name, *_ = step.inputs
+        start = int(self.constants[starts_name][0])
+        axis = int(self.constants[axes_name][0])
+        return (start, 0) if axis == 0 else (0, start)
 
 
 def list_graph(data: bytes) -> Listing:
-    """`data` is the ONNX file."""
+    """The steps, constants and shapes of the graph in the ONNX file `data`."""
     graph = onnx.shape_inference.infer_shapes(onnx.load_from_string(data)).graph
     constants = {tensor.name: numpy_helper.to_array(tensor) for tensor in graph.initializer}
-    shapes = {
-        value.name: tuple(side.dim_value for side in value.type.tensor_type.shape.dim)
-        for value in (*graph.input, *graph.value_info, *graph.output)
+    shapes = {}
+    for value in (*graph.input, *graph.value_info, *graph.output):
+        shapes[value.name] = tuple(side.dim_value for side in value.type.tensor_type.shape.dim)
+    for name, array in constants.items():
+        shapes[name] = array.shape
+    return Listing(
+        inputs=[port.name for port in graph.input],
+        outputs=[port.name for port in graph.output],
+        takes_bytes=graph.input[0].type.tensor_type.elem_type == onnx.TensorProto.UINT8,
+        steps=[_step_of(node) for node in graph.node],
+        constants=constants,
+        shapes=shapes,
+    )
+
+
+def _step_of(node: onnx.NodeProto) -> Step:
+    """An ONNX node of one output, as plain Python values."""
+    attributes = {
+        attribute.name: helper.get_attribute_value(attribute) for attribute in node.attribute
     }
-    steps = [
-        Step(
-            node.op_type,
-            list(node.input),
-            node.output[0],
-            {each.name: helper.get_attribute_value(each) for each in node.attribute},
-        )
-        for node in graph.node
-    ]
-    is_bytes = graph.input[0].type.tensor_type.elem_type == onnx.TensorProto.UINT8
-    shapes |= {name: array.shape for name, array in constants.items()}
-    inputs, outputs = ([port.name for port in ports] for ports in (graph.input, graph.output))
-    return Listing(inputs, outputs, is_bytes, steps, constants, shapes)
+    return Step(node.op_type, list(node.input), node.output[0], attributes)

@@ -1,122 +1,174 @@
 """Cyclic filtering of an image with little fine detail, on a fraction of its pixels.
 
-Each axis keeps its low frequencies, and gives the result at a few even samples. That leaves out
-the seam where the image wraps round, which is a step however smooth the image is. So a few more
-basis vectors hold the high frequencies of a step and of a bend at the seam. Each is an eigenvector
-of log frequency within their span (Rayleigh-Ritz), so a filter scales it as it would a cosine.
-Beside the edges, where they matter, the result is given at every pixel.
+Each axis keeps its low frequencies, and gives the result at a few evenly spaced samples. That
+leaves out the seam where the image wraps round, which is a step however smooth the image is. So a
+few more basis vectors hold the high frequencies of a step and of a bend at the seam. Each is an
+eigenvector of log frequency within their span (Rayleigh-Ritz), so a filter scales it as it would a
+cosine. In a rim beside each edge, where they matter, the result is given at every pixel.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_export.graph import fourier
+from sso_export.graph.fourier import GainTable
+from sso_export.graph.fourier_plans import LowTransform, low_transform
 from sso_export.graph.tensor import Tensor, concatenate, take, transpose
 
-_SEAM_VECTORS = 4  # for the step, and as many for the bend
-# In spacings of the even samples: how far from an edge they take over from the pixels, the scale
-# of the Gaussian over which they do so, and where the pixels' share is down to 1e-5.
-_HANDOVER, _FADE = 7, 3
-_RIM = _HANDOVER + 1.75 * _FADE
+# The number of basis vectors for the step at the seam. The bend has as many. A judgement.
+_SEAM_VECTOR_COUNT = 4
+# How far from an edge the even samples take over from the pixels, in their spacings. A judgement.
+_HANDOVER_SPACINGS = 7
+# The scale of the Gaussian over which they take over, in their spacings. A judgement.
+_FADE_SPACINGS = 3
+# The rim's width, in those spacings. At 1.75 scales past the handover the pixels' share is 1e-5.
+_RIM_SPACINGS = _HANDOVER_SPACINGS + 1.75 * _FADE_SPACINGS
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """One axis. Its samples are the first pixels, the even samples, and the last pixels."""
+    """One axis. Its samples are the first rim's pixels, the even samples, and the last rim's."""
 
-    low: fourier.LowTransform
-    seam: Array  # [vectors, pixels]
+    low: LowTransform
+    seam: Array  # [seam vectors, pixels]
     frequencies: Array  # of the low rows and then the seam's, in cycles per pixel
-    to_first: Array  # from the whole spectrum
-    to_last: Array
-    seam_to_even: Array
+    to_first_rim: Array  # [rim pixels, whole spectrum]
+    to_last_rim: Array  # [rim pixels, whole spectrum]
+    seam_to_even: Array  # [even samples, seam vectors]
     positions: Array  # of the samples, in pixels
-    areas: Array  # the pixels that each stands for, in a sum under a smooth weight
+    areas: Array  # the pixels that each sample stands for, in a sum under a smooth weight
+
+    def forward(self, image: Tensor) -> Tensor:
+        """The spectrum of each column of a 2-D tensor: its low frequencies, and then its seam."""
+        return concatenate([self.low.of_pixels.forward(image), self.seam @ image], axis=0)
+
+    def to_samples(self, spectrum: Tensor) -> Tensor:
+        """The columns that have this spectrum, at the band's `positions`."""
+        seam_start = -len(self.seam)
+        low_rows = take(spectrum, slice(seam_start), axis=0)
+        seam_rows = take(spectrum, slice(seam_start, None), axis=0)
+        even_samples = self.low.of_samples.inverse(low_rows) + self.seam_to_even @ seam_rows
+        first_rim = self.to_first_rim @ spectrum
+        last_rim = self.to_last_rim @ spectrum
+        return concatenate([first_rim, even_samples, last_rim], axis=0)
 
 
-def sample_count(length: int, share: float) -> float:
-    """About how many samples an axis has, if it keeps `share` of its frequencies."""
-    return length * share + 2 * _RIM / share
+class _SeamBasis(NamedTuple):
+    """Orthonormal vectors that hold the high frequencies of a step and of a bend at the seam."""
+
+    spectra: Array  # [vectors, high frequencies], complex, about the seam
+    frequencies: Array  # the one at which a filter scales each vector, in cycles per pixel
 
 
-def filter_to_samples(
-    image: Tensor, table: Callable[[Array, Array], Array], y: Band, x: Band
-) -> Tensor:
-    """As `fourier.filter_image`, but the result is at the bands' `positions`."""
-    spectrum = _forward(x, transpose(_forward(y, image)))
-    spectrum = spectrum * table(y.frequencies, x.frequencies).T
-    return _to_samples(y, transpose(_to_samples(x, spectrum)))
+def filter_to_samples(image: Tensor, gain_table: GainTable, band_y: Band, band_x: Band) -> Tensor:
+    """Filter a smooth 2-D tensor cyclically, and give the result at the bands' `positions`."""
+    # Bands work down the columns, so the spectrum is held transposed, as [fx, fy].
+    spectrum = band_x.forward(transpose(band_y.forward(image)))
+    filtered = spectrum * gain_table(band_y.frequencies, band_x.frequencies).T
+    return band_y.to_samples(transpose(band_x.to_samples(filtered)))
 
 
-def _forward(band: Band, x: Tensor) -> Tensor:
-    return concatenate([fourier.forward(band.low.of_pixels, x), band.seam @ x], axis=0)
+def approximate_sample_count(length: int, share: float) -> float:
+    """About how many samples, with both rims, hold the lowest `share` of an axis's frequencies."""
+    return length * share + 2 * _RIM_SPACINGS / share
 
 
-def _to_samples(band: Band, spectrum: Tensor) -> Tensor:
-    split = -len(band.seam)
-    low, seam = take(spectrum, 0, slice(split)), take(spectrum, 0, slice(split, None))
-    even = fourier.inverse(band.low.of_samples, low) + band.seam_to_even @ seam
-    return concatenate([band.to_first @ spectrum, even, band.to_last @ spectrum], axis=0)
-
-
+# A model asks for the same two bands for its known answer and for its graph.
 @lru_cache(2)
 def axis_band(length: int, share: float) -> Band:
-    """For an axis of `length` pixels that keeps the lowest `share` of its frequencies."""
-    low = fourier.low_plan(length, share, most=length - 4 * _SEAM_VECTORS)
-    spacing, pixels = length / low.count, np.arange(length)
-    rim = math.ceil(_RIM * spacing)
-    first, even, last = pixels[:rim], np.arange(low.count) * spacing, pixels[-rim:]
+    """The band of an axis of `length` pixels that keeps the lowest `share` of its frequencies."""
+    # Enough high frequencies must be left over for the seam's vectors to be independent.
+    low = low_transform(length, share, max_samples=length - 4 * _SEAM_VECTOR_COUNT)
+    spacing = length / low.sample_count
+    even_positions = np.arange(low.sample_count) * spacing
+    pixels = np.arange(length)
+    rim_width = math.ceil(_RIM_SPACINGS * spacing)
+    first_rim = pixels[:rim_width]
+    last_rim = pixels[-rim_width:]
 
-    high = np.arange(math.ceil(low.count / 2), length // 2 + 1) / length
-    spectra, seam_frequencies = _seam_spectra(high)
-
-    def seam_at(positions: Array, gains: Array) -> Array:
-        waves = np.exp(2j * np.pi * np.outer(high, positions + 0.5))
-        return (spectra * gains @ waves).real * math.sqrt(2 / length)
-
-    seam = seam_at(pixels, _cosine_norms(high))
+    high_frequencies = np.arange(math.ceil(low.sample_count / 2), length // 2 + 1) / length
+    seam_basis = _seam_basis(high_frequencies)
+    seam_spectra = seam_basis.spectra * _cosine_norms(high_frequencies)
+    seam = _waves_at(pixels, seam_spectra, high_frequencies, length)
     # The finest ripple reaches far. A sum over pixels cancels it, but the even samples would alias.
-    taper = np.cos(np.linspace(0, np.pi / 2, len(high))) ** 2
+    taper = np.cos(np.linspace(0, np.pi / 2, len(high_frequencies))) ** 2
+    seam_at_even = _waves_at(even_positions, seam_basis.spectra * taper, high_frequencies, length)
 
-    def to_pixels(chosen: Array) -> Array:
-        impulses = np.equal.outer(pixels, chosen).astype(float)
-        return np.vstack([np.asarray(fourier.forward(low.of_pixels, impulses)), seam[:, chosen]]).T
-
-    def pixels_share(positions: Array) -> Array:
-        beyond = np.minimum(positions, length - 1 - positions) / spacing - _HANDOVER
-        return np.array([math.erfc(each * math.sqrt(math.pi) / _FADE) / 2 for each in beyond])
-
+    areas = [
+        _rim_share(first_rim, length, spacing),
+        (1 - _rim_share(even_positions, length, spacing)) * spacing,
+        _rim_share(last_rim, length, spacing),
+    ]
     return Band(
-        low,
-        seam,
-        frequencies=np.r_[low.of_pixels.frequencies, seam_frequencies],
-        to_first=to_pixels(first),
-        to_last=to_pixels(last),
-        seam_to_even=seam_at(even, taper).T,
-        positions=np.r_[first, even, last],
-        areas=np.r_[pixels_share(first), (1 - pixels_share(even)) * spacing, pixels_share(last)],
+        low=low,
+        seam=seam,
+        frequencies=np.concatenate([low.of_pixels.frequencies, seam_basis.frequencies]),
+        to_first_rim=_spectrum_to_pixels(first_rim, low, seam),
+        to_last_rim=_spectrum_to_pixels(last_rim, low, seam),
+        seam_to_even=seam_at_even.T,
+        positions=np.concatenate([first_rim, even_positions, last_rim]),
+        areas=np.concatenate(areas),
     )
 
 
-def _seam_spectra(high: Array) -> tuple[Array, Array]:
-    """Orthonormal spectra about the seam, over the frequencies `high`, and a frequency for each."""
-    logs = np.log(high)
-    polynomials = np.vander(logs - logs.mean(), _SEAM_VECTORS)
-    sine, cosine = np.sin(np.pi * high), np.cos(np.pi * high)
-    spectra, frequencies = [], []
-    for shape, phase in ((_cosine_norms(high) / sine, 1j), (cosine / sine**2, 1)):
-        span = np.linalg.qr(polynomials * shape[:, None])[0]
-        own, turn = np.linalg.eigh(span.T * logs @ span)
-        spectra.append((span @ turn).T * phase)
-        frequencies.append(np.exp(own))
-    return np.concatenate(spectra), np.concatenate(frequencies)
+def _seam_basis(high_frequencies: Array) -> _SeamBasis:
+    """The seam's vectors, over `high_frequencies` in cycles per pixel.
+
+    They span the spectra of a step and of a bend, each times the polynomials in log frequency.
+    """
+    log_frequencies = np.log(high_frequencies)
+    polynomials = np.vander(log_frequencies - log_frequencies.mean(), _SEAM_VECTOR_COUNT)
+    sine = np.sin(np.pi * high_frequencies)
+    cosine = np.cos(np.pi * high_frequencies)
+    step_spectrum = _cosine_norms(high_frequencies) / sine
+    bend_spectrum = cosine / sine**2
+
+    spectra = []
+    frequencies = []
+    # A step is odd about the seam, so its spectrum is imaginary. A bend is even.
+    for spectrum, phase in ((step_spectrum, 1j), (bend_spectrum, 1)):
+        span, _ = np.linalg.qr(polynomials * spectrum[:, None])
+        eigenvalues, eigenvectors = np.linalg.eigh((span.T * log_frequencies) @ span)
+        spectra.append((span @ eigenvectors).T * phase)
+        frequencies.append(np.exp(eigenvalues))
+    return _SeamBasis(np.concatenate(spectra), np.concatenate(frequencies))
+
+
+def _waves_at(positions: Array, spectra: Array, frequencies: Array, length: int) -> Array:
+    """The signals that have these `spectra` about the seam, as [spectra, positions].
+
+    The seam lies half a pixel before pixel 0 of an axis of `length` pixels.
+    """
+    waves = np.exp(2j * np.pi * np.outer(frequencies, positions + 0.5))
+    return (spectra @ waves).real * math.sqrt(2 / length)
+
+
+def _spectrum_to_pixels(pixels: Array, low: LowTransform, seam: Array) -> Array:
+    """The matrix from a band's whole spectrum to the signal at some `pixels`.
+
+    The basis is orthonormal, so each row is the spectrum of an impulse at that pixel.
+    """
+    length = seam.shape[1]
+    impulses = np.equal.outer(np.arange(length), pixels).astype(float)
+    low_spectra = np.asarray(low.of_pixels.forward(impulses))
+    return np.vstack([low_spectra, seam[:, pixels]]).T
+
+
+def _rim_share(positions: Array, length: int, spacing: float) -> Array:
+    """The share of a sum that the rim's pixels carry at `positions`: 1 at an edge, 0 far inside.
+
+    The even samples, `spacing` pixels apart, carry the rest.
+    """
+    pixels_from_edge = np.minimum(positions, length - 1 - positions)
+    spacings_past_handover = pixels_from_edge / spacing - _HANDOVER_SPACINGS
+    scaled_distances = spacings_past_handover * math.sqrt(math.pi) / _FADE_SPACINGS
+    return np.array([math.erfc(distance) / 2 for distance in scaled_distances])
 
 
 def _cosine_norms(frequencies: Array) -> Array:
-    """A wave at the Nyquist frequency has twice the energy of any other."""
+    """The gain that gives each wave equal energy: one at the Nyquist frequency has double."""
     return np.where(frequencies == 0.5, math.sqrt(0.5), 1)

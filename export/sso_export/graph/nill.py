@@ -1,37 +1,40 @@
 """Nill's measure as a fixed-size graph."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 from onnx import helper
 
 from sso_edge.common.arrays import Array
-from sso_edge.common.errors import InputError, one_line
-from sso_edge.models.spec import NILL_KEY, ModelSpec
+from sso_edge.common.errors import InputError
+from sso_edge.models.spec import NILL_KEY, ModelSpec, reporting_damaged_metadata
 from sso_edge.quality.cosine_weights import BLOCK, FLAT_VARIANCE, coefficient_weights
 from sso_export.graph.banded import multiply
-from sso_export.graph.build import wrap_graph
-from sso_export.graph.serialize import to_graph
-from sso_export.graph.tensor import Node, Tensor, greatest, mean, reshape
+from sso_export.graph.serialize import to_graph, to_model
+from sso_export.graph.tensor import Node, Tensor, reduce_max, reduce_mean, reshape
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of the metadata of a model of Nill's measure
 OUTPUTS = ["nill", "nill_map"]
 
 
 @dataclass(frozen=True)
 class NillSpec:
-    """Its size and geometry, and the options of `nill`."""
+    """All that defines a model of Nill's measure: its geometry, and the options of `nill`."""
 
-    width: int
-    height: int
-    ppd: tuple[float, float]
+    width: int  # pixels
+    height: int  # pixels
+    ppd: tuple[float, float]  # pixels per degree, (x, y)
     transform: str = "cosine"
-    block: int = BLOCK
-    alpha: float | None = None
-    structure: bool = True
+    block: int = BLOCK  # pixels a side
+    alpha: float | None = None  # per degree
+    structure: bool = True  # whether a block's error is weighted by the reference's variance there
+
+    def pair_spec(self) -> ModelSpec:
+        """The spec of an observer that takes the same images. Making it checks their size."""
+        return ModelSpec("pair", self.width, self.height, self.ppd)
 
     def __str__(self) -> str:
         return (
@@ -40,65 +43,99 @@ class NillSpec:
 
 
 def build_nill(spec: NillSpec) -> bytes:
-    """The ONNX file's content."""
-    shape, block = ModelSpec("pair", spec.width, spec.height, spec.ppd).shape, spec.block
-    weights = coefficient_weights(spec.transform, block, spec.ppd, spec.alpha)
-    inputs: dict[str, Tensor] = {name: Node("Input", shape) for name in ("test", "reference")}
-    counts = [-(-side // block) for side in shape]
+    """The content of the ONNX file for a model of Nill's measure."""
+    shape = spec.pair_spec().shape
+    test = Node("Input", shape)
+    reference = Node("Input", shape)
+    error_map = _error_map(test, reference, spec)
+    block_count = math.prod(error_map.shape)
+    total_error = reshape(reduce_mean(error_map) * block_count, 1)
 
-    def block_energy(image: Tensor, table: Array) -> Any:
-        for axis, side in enumerate(shape):
-            image = multiply(_block_transform(side, spec), image, axis)
-        image = image * image * np.tile(table, counts)
-        for axis, count in enumerate(counts):
-            image = multiply(np.eye(count).repeat(block, axis=1), image, axis)
-        return image
-
-    level: Any = mean(inputs["reference"])
-    errors = block_energy((inputs["test"] - inputs["reference"]) / level, weights**2)
-    contrast = (inputs["reference"] - level) / level
-    if spec.structure:  # By Parseval, the variance is the energy of all but the first coefficient.
-        variance = block_energy(contrast, (np.arange(block**2) > 0).reshape(block, -1) / block**2)
-        variance = variance + FLAT_VARIANCE
-        errors = errors * variance / greatest(variance)
-    shares = [np.minimum(side - np.arange(0, side, block), block) / block for side in shape]
-    per_block = (
-        errors * (np.outer(*shares) / (shape[0] * shape[1])) / (mean(contrast * contrast) + 1)
-    )
-    outputs = {"nill": reshape(mean(per_block) * (counts[0] * counts[1]), 1), "nill_map": per_block}
-
-    model = wrap_graph(
-        to_graph(inputs | outputs, OUTPUTS, bytes_in=False),
+    tensors = {"test": test, "reference": reference, "nill": total_error, "nill_map": error_map}
+    model = to_model(
+        to_graph(tensors, OUTPUTS, takes_bytes=False),
         f"{spec}. Inputs are float32 linear luminance. Run it in float32.",
     )
-    helper.set_model_props(
-        model, {NILL_KEY: json.dumps({"format_version": FORMAT_VERSION, **asdict(spec)})}
-    )
+    stored_spec = {"format_version": FORMAT_VERSION, **asdict(spec)}
+    helper.set_model_props(model, {NILL_KEY: json.dumps(stored_spec)})
     return model.SerializeToString(deterministic=True)
 
 
-def _block_transform(side: int, spec: NillSpec) -> Array:
-    """One axis, mirrored to whole blocks. Under even weights, Hartley's basis is Fourier's."""
-    block = spec.block
-    k, n = np.ogrid[:block, :block]
-    if spec.transform == "cosine":
-        basis = np.cos(np.pi * k * (n + 0.5) / block)
-    else:
-        basis = np.cos(2 * np.pi * k * n / block - np.pi / 4)
-    basis /= np.linalg.norm(basis, axis=1, keepdims=True)
-    places = np.arange(side + -side % block) % (2 * side)
-    matrix = np.zeros((len(places), side))
-    for place, source in enumerate(np.minimum(places, 2 * side - 1 - places)):
-        matrix[place - place % block :][:block, source] += basis[:, place % block]
+def _error_map(test: Node, reference: Node, spec: NillSpec) -> Tensor:
+    """Each block's part of the measure: its visually weighted error, over the reference's energy.
+
+    Both images are divided by the reference's mean, so that any scale of light fits float32.
+    """
+    mean_luminance = reduce_mean(reference)
+    contrast = (reference - mean_luminance) / mean_luminance
+    visual_weights = coefficient_weights(spec.transform, spec.block, spec.ppd, spec.alpha)
+    errors = _block_energies((test - reference) / mean_luminance, visual_weights**2, spec)
+
+    if spec.structure:
+        # By Parseval, a block's variance is the mean energy of all but its first coefficient.
+        variance_weights = np.full((spec.block, spec.block), 1 / spec.block**2)
+        variance_weights[0, 0] = 0
+        variances = _block_energies(contrast, variance_weights, spec) + FLAT_VARIANCE
+        errors = errors * variances / reduce_max(variances)
+
+    shares_inside = np.outer(
+        _shares_inside(spec.height, spec.block), _shares_inside(spec.width, spec.block)
+    )
+    pixel_count = spec.height * spec.width
+    reference_mean_square = reduce_mean(contrast * contrast) + 1
+    return errors * (shares_inside / pixel_count) / reference_mean_square
+
+
+def _block_energies(image: Tensor, weights: Array, spec: NillSpec) -> Tensor:
+    """For each block of an image, the sum of its squared coefficients, each times its weight."""
+    coefficients = multiply(_block_transform(spec.height, spec), image, axis=0)
+    coefficients = multiply(_block_transform(spec.width, spec), coefficients, axis=1)
+    block_counts = [length // spec.block for length in coefficients.shape]
+    energies = coefficients * coefficients * np.tile(weights, block_counts)
+    for axis, block_count in enumerate(block_counts):
+        sum_of_each_block = np.eye(block_count).repeat(spec.block, axis=1)
+        energies = multiply(sum_of_each_block, energies, axis)
+    return energies
+
+
+def _shares_inside(length: int, block: int) -> Array:
+    """The share of each block along an axis that lies in the image. Only the last may be cut."""
+    block_starts = np.arange(0, length, block)
+    return np.minimum(length - block_starts, block) / block
+
+
+def _block_transform(length: int, spec: NillSpec) -> Array:
+    """The matrix that mirrors `length` pixels out to whole blocks, and transforms each block."""
+    basis = _block_basis(spec)
+    padded_length = math.ceil(length / spec.block) * spec.block
+    matrix = np.zeros((padded_length, length))
+    for padded_pixel in range(padded_length):
+        in_period = padded_pixel % (2 * length)
+        source_pixel = min(in_period, 2 * length - 1 - in_period)
+        offset = padded_pixel % spec.block
+        block_start = padded_pixel - offset
+        matrix[block_start : block_start + spec.block, source_pixel] += basis[:, offset]
     return matrix
 
 
-def read_spec(metadata: Mapping[str, str], name: str) -> NillSpec:
-    """From the file's metadata."""
-    try:
+def _block_basis(spec: NillSpec) -> Array:
+    """The orthonormal transform of one block along one axis, as [coefficients, pixels].
+
+    Hartley's real basis stands in for Fourier's. Under even weights it gives the same energy.
+    """
+    frequency, pixel = np.ogrid[: spec.block, : spec.block]
+    if spec.transform == "cosine":
+        basis = np.cos(np.pi * frequency * (pixel + 0.5) / spec.block)
+    else:
+        basis = np.cos(2 * np.pi * frequency * pixel / spec.block - np.pi / 4)
+    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
+
+
+def nill_spec_from_metadata(metadata: Mapping[str, str], name: str) -> NillSpec:
+    """The spec in the metadata of a model of Nill's measure. Errors call the model `name`."""
+    with reporting_damaged_metadata(name):
         stored = json.loads(metadata[NILL_KEY])
         if stored.pop("format_version") == FORMAT_VERSION:
-            return NillSpec(**stored | {"ppd": tuple(stored["ppd"])})
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{name} has damaged metadata: {one_line(error)}") from None
+            stored["ppd"] = tuple(stored["ppd"])
+            return NillSpec(**stored)
     raise InputError(f"{name} is of a newer format; upgrade sso-edge")

@@ -11,63 +11,108 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.vision import filters
+from sso_edge.vision.channels import Channel
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import FRAMING, Observer, changed_parameters
-from sso_export.graph import gaussian, low_band
+from sso_export.graph import low_band
+from sso_export.graph.csf import csf_table
+from sso_export.graph.gaussian import CoarseImage, blur_from_samples
 from sso_export.graph.tensor import Tensor
 
-# In cycles/degree. The standard observer's holds the mask within about 5e-5 at every pixel.
-_STANDARD_LIMIT = 15.0
-_LEAST_LIMIT = 14.0  # Fewer samples would alias under the mask's blur.
+# In cycles/degree. This band holds the standard observer's mask within about 5e-5 at every pixel.
+_STANDARD_BAND_LIMIT = 15.0
+# In cycles/degree. Fewer samples than this band has would alias under the mask's blur.
+_MIN_BAND_LIMIT = 14.0
+# The band limits that are tried, in cycles/degree. Their end and their step are judgements.
+_BAND_LIMITS = np.arange(_MIN_BAND_LIMIT, 100, 0.25)
+
 # The limits hold for any value of these. Another parameter could sharpen the bends or the mask.
-_HARMLESS = {
-    *FRAMING,
-    *("prefilter", "pscale", "prefilter_edges", "beta", "wscale", "window_edges", "psi"),
-} - {"bscale"}
-# Without an aperture the contrast has a step where it wraps. That rings too far if the filter has
-# a corner, as an undone MTF has, or much gain at the Nyquist frequency, as a larger share shows.
-_MOST_WITH_STEP = 0.51
-# With samples for more of an axis's pixels, or of the image's, the whole transform is as quick.
-_MOST_OF_AXIS, _MOST_OF_IMAGE = 0.85, 0.58
+_HARMLESS_PARAMETERS = {
+    *(name for name in FRAMING if name != "bscale"),
+    "prefilter",
+    "pscale",
+    "prefilter_edges",
+    "beta",
+    "wscale",
+    "window_edges",
+    "psi",
+}
+# The greatest share of an axis's frequencies for contrast that wraps round with a step. A larger
+# share means much gain at the Nyquist frequency, so the step would ring too far. A judgement.
+_MAX_SHARE_WITH_STEP = 0.51
+# With samples for this share of an axis's pixels, the whole transform is as quick. A judgement.
+_MAX_SAMPLES_OF_AXIS = 0.85
+# With samples for this share of the image's pixels, the whole transform is as quick. A judgement.
+_MAX_SAMPLES_OF_IMAGE = 0.58
 
 
-def masker_shares(grid: Grid, observer: Observer) -> tuple[float, float] | None:
-    """The share of each axis's frequencies that the masker needs. None means to keep them all."""
-    if observer.border == "margin" or not set(changed_parameters(observer)) <= _HARMLESS:
+def masker_band_shares(grid: Grid, observer: Observer) -> tuple[float, float] | None:
+    """The share of each axis's frequencies (y, x) that a smoothed reference's masker needs.
+
+    None means that all must be kept, because a part would be wrong or no quicker.
+    """
+    if observer.border == "margin":
         return None
-    limit = _band_limit(observer)
-    y, x = (2 * limit * pitch for pitch in grid.pitch)
-    has_step = not (observer.chroma or (observer.border == "aperture" and observer.bgain == 1))
-    if has_step and (observer.mtf_scale < math.inf or max(y, x) > _MOST_WITH_STEP):
+    if not set(changed_parameters(observer)) <= _HARMLESS_PARAMETERS:
         return None
-    axes = (grid.y.count, y), (grid.x.count, x)
-    kept = [low_band.sample_count(length, share) / length for length, share in axes]
-    return (y, x) if max(kept) < _MOST_OF_AXIS and math.prod(kept) < _MOST_OF_IMAGE else None
+    cycles_per_degree = _band_limit(observer)
+    share_y = 2 * cycles_per_degree * grid.y.pitch
+    share_x = 2 * cycles_per_degree * grid.x.pitch
+
+    if _wraps_with_a_step(observer):
+        undoes_mtf = observer.mtf_scale < math.inf  # That filter has a corner, which rings.
+        if undoes_mtf or max(share_y, share_x) > _MAX_SHARE_WITH_STEP:
+            return None
+
+    sampled_y = low_band.approximate_sample_count(grid.y.count, share_y) / grid.y.count
+    sampled_x = low_band.approximate_sample_count(grid.x.count, share_x) / grid.x.count
+    if max(sampled_y, sampled_x) >= _MAX_SAMPLES_OF_AXIS:
+        return None
+    if sampled_y * sampled_x >= _MAX_SAMPLES_OF_IMAGE:
+        return None
+    return share_y, share_x
+
+
+def _wraps_with_a_step(observer: Observer) -> bool:
+    """Whether the contrast that the CSF filters can differ between an edge and its opposite."""
+    is_mirrored = observer.chroma is not None
+    fades_to_zero = observer.border == "aperture" and observer.bgain == 1
+    return not (is_mirrored or fades_to_zero)
 
 
 def _band_limit(observer: Observer) -> float:
-    """Above it, a filtered bend has no more energy than the standard observer leaves out."""
-    frequencies = np.arange(_LEAST_LIMIT, 100, 0.25)
+    """The cycles/degree above which no more energy is lost than the standard observer loses."""
+    standard_index = np.searchsorted(_BAND_LIMITS, _STANDARD_BAND_LIMIT)
+    allowed_energy = _bend_energy_above_limits(Observer())[standard_index]
+    is_enough = _bend_energy_above_limits(observer) <= allowed_energy
+    return float(_BAND_LIMITS[is_enough].min(initial=math.inf))
 
-    def energy_above(eye: Observer) -> Array:
-        bend = filters.csf(np.zeros(1), frequencies, eye)[0] / frequencies**2
-        return np.cumsum(bend[::-1] ** 2)[::-1]
 
-    allowed = energy_above(Observer())[np.searchsorted(frequencies, _STANDARD_LIMIT)]
-    return float(frequencies[energy_above(observer) <= allowed].min(initial=math.inf))
+def _bend_energy_above_limits(observer: Observer) -> Array:
+    """The energy of a filtered bend, whose spectrum is 1/f², above each of `_BAND_LIMITS`."""
+    sensitivity = filters.csf(np.zeros(1), _BAND_LIMITS, observer)[0]
+    amplitudes = sensitivity / _BAND_LIMITS**2
+    return np.cumsum(amplitudes[::-1] ** 2)[::-1]
 
 
 def smooth_mask_squared(
-    contrast: Tensor, shares: tuple[float, float], grid: Grid, observer: Observer
+    reference_contrast: Tensor, band_shares: tuple[float, float], grid: Grid, observer: Observer
 ) -> Tensor:
-    """Eq. 9 and 14, squared, with no image of full size between the two ends."""
-    y, x = map(low_band.axis_band, contrast.shape, shares)
-    masker = low_band.filter_to_samples(
-        contrast, lambda fy, fx: filters.csf(fy / grid.y.pitch, fx / grid.x.pitch, observer), y, x
-    )
-    rows, columns = (
-        gaussian.blur_of_areas(length, band.positions, band.areas, observer.mscale / pitch)
-        for length, band, pitch in zip(contrast.shape, (y, x), grid.pitch, strict=True)
-    )
+    """The squared mask, 1 + gain · blur(filtered reference²), from low frequencies (Eq. 9 and 14).
+
+    No image of full size is made between the contrast and the mask.
+    """
+    rows, columns = reference_contrast.shape
+    share_y, share_x = band_shares
+    band_y = low_band.axis_band(rows, share_y)
+    band_x = low_band.axis_band(columns, share_x)
+    sensitivity = csf_table(Channel.LUMINANCE, grid, observer)
+    masker = low_band.filter_to_samples(reference_contrast, sensitivity, band_y, band_x)
+
+    scale_y = observer.mscale / grid.y.pitch
+    scale_x = observer.mscale / grid.x.pitch
+    blur_y = blur_from_samples(rows, band_y.positions, band_y.areas, scale_y)
+    blur_x = blur_from_samples(columns, band_x.positions, band_x.areas, scale_x)
     gain = filters.mask_kernel_sum(grid, observer)
-    return gaussian.spread(masker * masker + 1 / gain, rows * gain, columns)
+    # The blur keeps a constant as it is, so the 1 is added to the samples, where it costs least.
+    return CoarseImage(masker * masker + 1 / gain, blur_y, blur_x).times(gain).full_size()

@@ -8,7 +8,7 @@ becomes constants, through the same code as a pair's.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -16,7 +16,10 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 
-_FLOAT = 1  # onnx.TensorProto.FLOAT
+# Near the least normal float32. It stands in for 0, whose logarithm is NaN in some runtimes.
+TINY = 1e-37
+
+_ONNX_FLOAT = 1  # onnx.TensorProto.FLOAT
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,25 +34,25 @@ class Node:
     __array_ufunc__ = None  # Makes `array * node` call `Node.__rmul__`.
 
     def __add__(self, other: Operand) -> Node:
-        return _elementwise("Add", self, other)
+        return _elementwise_node("Add", self, other)
 
     def __sub__(self, other: Operand) -> Node:
-        return _elementwise("Sub", self, other)
+        return _elementwise_node("Sub", self, other)
 
     def __rsub__(self, other: Operand) -> Node:
-        return _elementwise("Sub", other, self)
+        return _elementwise_node("Sub", other, self)
 
     def __mul__(self, other: Operand) -> Node:
-        return _elementwise("Mul", self, other)
+        return _elementwise_node("Mul", self, other)
 
     def __truediv__(self, other: Operand) -> Node:
-        return _elementwise("Div", self, other)
+        return _elementwise_node("Div", self, other)
 
     def __rtruediv__(self, other: Operand) -> Node:
-        return _elementwise("Div", other, self)
+        return _elementwise_node("Div", other, self)
 
     def __pow__(self, exponent: float) -> Node:
-        return self if exponent == 1 else _elementwise("Pow", self, exponent)
+        return self if exponent == 1 else _elementwise_node("Pow", self, exponent)
 
     def __matmul__(self, matrix: Array) -> Node:
         return Node("MatMul", (*self.shape[:-1], matrix.shape[-1]), (self, matrix))
@@ -65,94 +68,144 @@ Tensor: TypeAlias = Node | Array
 Operand: TypeAlias = Node | Array | float
 
 
-def _elementwise(op: str, *operands: Operand) -> Node:
-    inputs = tuple(x if isinstance(x, Node) else np.asarray(x, np.float64) for x in operands)
-    return Node(op, np.broadcast_shapes(*(x.shape for x in inputs)), inputs)
+def exp(tensor: Tensor) -> Tensor:
+    """The exponential of each value."""
+    return _elementwise_node("Exp", tensor) if isinstance(tensor, Node) else np.exp(tensor)
 
 
-def _function(op: str, fold: Callable[..., Array]) -> Callable[..., Tensor]:
-    def apply(*operands: Operand) -> Tensor:
-        if any(isinstance(x, Node) for x in operands):
-            return _elementwise(op, *operands)
-        return fold(*operands)
-
-    return apply
+def log(tensor: Tensor) -> Tensor:
+    """The natural logarithm of each value."""
+    return _elementwise_node("Log", tensor) if isinstance(tensor, Node) else np.log(tensor)
 
 
-exp = _function("Exp", np.exp)
-log = _function("Log", np.log)
-maximum = _function("Max", np.maximum)
+def power(base: Tensor, exponent: float, *, is_positive: bool = False) -> Tensor:
+    """`base ** exponent` for a base of 0 or more, by `Log` and `Exp`, which beat `Pow` on an image.
+
+    `is_positive` promises that no value is 0, which saves adding `TINY`.
+    """
+    if exponent == 1:
+        return base
+    if not is_positive:
+        base = base + TINY
+    return exp(log(base) * exponent)
 
 
-def as_float(x: Tensor) -> Tensor:
-    """From bytes."""
-    return Node("Cast", x.shape, (x,), {"to": _FLOAT}) if isinstance(x, Node) else x.astype(float)
+def maximum(first: Operand, second: Operand) -> Tensor:
+    """The greater of two operands, value by value."""
+    if isinstance(first, Node) or isinstance(second, Node):
+        return _elementwise_node("Max", first, second)
+    return np.maximum(first, second)
 
 
-def reshape(x: Tensor, *shape: int) -> Tensor:
-    """One entry of `shape` may be -1. The graph always holds the full shape."""
-    if not isinstance(x, Node):
-        return x.reshape(shape)
-    shape = tuple(math.prod(x.shape) // -math.prod(shape) if n == -1 else n for n in shape)
-    if x.op == "Reshape":
-        return reshape(x.inputs[0], *shape)
-    return x if shape == x.shape else Node("Reshape", shape, (x, _integers(shape)))
+def sum_of(tensors: Iterable[Tensor]) -> Tensor:
+    """The sum of one or more tensors. Python's `sum` would put an addition of 0 in the graph."""
+    total, *others = tensors
+    for tensor in others:
+        total = total + tensor
+    return total
 
 
-def transpose(x: Tensor) -> Tensor:
+def as_float(tensor: Tensor) -> Tensor:
+    """A tensor of bytes as floats of the same values."""
+    if isinstance(tensor, Node):
+        return Node("Cast", tensor.shape, (tensor,), {"to": _ONNX_FLOAT})
+    return tensor.astype(float)
+
+
+def reshape(tensor: Tensor, *shape: int) -> Tensor:
+    """A tensor's values in another shape, of which one length may be -1 as in NumPy.
+
+    The graph always holds the full shape, and never has two `Reshape` in a row.
+    """
+    if not isinstance(tensor, Node):
+        return tensor.reshape(shape)
+    given_size = math.prod(length for length in shape if length != -1)
+    missing_length = math.prod(tensor.shape) // given_size
+    full_shape = tuple(missing_length if length == -1 else length for length in shape)
+    if tensor.op == "Reshape":
+        return reshape(tensor.inputs[0], *full_shape)
+    if full_shape == tensor.shape:
+        return tensor
+    return Node("Reshape", full_shape, (tensor, _integers(full_shape)))
+
+
+def transpose(tensor: Tensor) -> Tensor:
     """Swap the axes of a 2-D tensor."""
-    return Node("Transpose", x.shape[::-1], (x,), {"perm": [1, 0]}) if isinstance(x, Node) else x.T
+    if isinstance(tensor, Node):
+        return Node("Transpose", tensor.shape[::-1], (tensor,), {"perm": [1, 0]})
+    return tensor.T
 
 
-def take(x: Tensor, axis: int, part: slice) -> Tensor:
-    """Neighbouring rows or columns of a 2-D tensor. ncnn cannot slice with a step."""
-    assert part.step in (None, 1)
-    if not isinstance(x, Node):
-        return x[part] if axis == 0 else x[:, part]
-    kept = range(x.shape[axis])[part]
-    if len(kept) == x.shape[axis]:
-        return x
-    bounds = (_integers([value]) for value in (kept.start, kept.stop, axis, kept.step))
-    return Node("Slice", _resized(x.shape, axis, len(kept)), (x, *bounds))
+def take(tensor: Tensor, part: slice, *, axis: int) -> Tensor:
+    """Neighbouring rows (axis 0) or columns (axis 1) of a 2-D tensor."""
+    assert part.step in (None, 1), "ncnn cannot slice with a step"
+    if not isinstance(tensor, Node):
+        return tensor[part] if axis == 0 else tensor[:, part]
+    indices = range(tensor.shape[axis])[part]
+    if len(indices) == tensor.shape[axis]:
+        return tensor
+    bounds = [_integers([value]) for value in (indices.start, indices.stop, axis, indices.step)]
+    return Node("Slice", _with_length(tensor.shape, axis, len(indices)), (tensor, *bounds))
+
+
+def first_value(tensor: Tensor) -> Tensor:
+    """The top left value of a 2-D tensor, shaped [1, 1]."""
+    first_row = take(tensor, slice(0, 1), axis=0)
+    return take(first_row, slice(0, 1), axis=1)
 
 
 def concatenate(parts: Sequence[Tensor], axis: int) -> Tensor:
     """Join 2-D tensors along one axis."""
     if len(parts) == 1:
         return parts[0]
-    known = [part for part in parts if not isinstance(part, Node)]
-    if len(known) == len(parts):
-        return np.concatenate(known, axis)
-    shape = _resized(parts[0].shape, axis, sum(part.shape[axis] for part in parts))
+    arrays = [part for part in parts if not isinstance(part, Node)]
+    if len(arrays) == len(parts):
+        return np.concatenate(arrays, axis)
+    joined_length = sum(part.shape[axis] for part in parts)
+    shape = _with_length(parts[0].shape, axis, joined_length)
     return Node("Concat", shape, tuple(parts), {"axis": axis})
 
 
-def mean(x: Tensor) -> Tensor:
+def reduce_mean(tensor: Tensor) -> Tensor:
     """The mean of a 2-D tensor, shaped [1, 1]."""
-    return _reduce("ReduceMean", np.mean, x)
+    return _reduce(tensor, "ReduceMean", np.mean)
 
 
-def greatest(x: Tensor) -> Tensor:
-    """The maximum of a 2-D tensor, shaped [1, 1]."""
-    return _reduce("ReduceMax", np.max, x)
+def reduce_max(tensor: Tensor) -> Tensor:
+    """The greatest value of a 2-D tensor, shaped [1, 1]."""
+    return _reduce(tensor, "ReduceMax", np.max)
 
 
-def least(x: Tensor) -> Tensor:
-    """The minimum of a 2-D tensor, shaped [1, 1]."""
-    return _reduce("ReduceMin", np.min, x)
+def reduce_min(tensor: Tensor) -> Tensor:
+    """The least value of a 2-D tensor, shaped [1, 1]."""
+    return _reduce(tensor, "ReduceMin", np.min)
 
 
-def _reduce(op: str, fold: Callable[..., Array], x: Tensor) -> Tensor:
-    if not isinstance(x, Node):
-        return fold(x, keepdims=True)
+def _reduce(tensor: Tensor, op: str, numpy_function: Callable[..., Array]) -> Tensor:
+    """Reduce a 2-D tensor to [1, 1]: a node by the ONNX operator `op`, and an array by NumPy."""
+    if not isinstance(tensor, Node):
+        return numpy_function(tensor, keepdims=True)
     for axis in (1, 0):  # One float32 sum over a whole image loses 1e-5 in several runtimes.
-        x = Node(op, _resized(x.shape, axis, 1), (x,), {"axes": [axis], "keepdims": 1})
-    return x
+        shape = _with_length(tensor.shape, axis, 1)
+        tensor = Node(op, shape, (tensor,), {"axes": [axis], "keepdims": 1})
+    return tensor
+
+
+def _elementwise_node(op: str, *operands: Operand) -> Node:
+    """The node that applies the ONNX operator `op` value by value, with broadcasting."""
+    inputs = tuple(
+        operand if isinstance(operand, Node) else np.asarray(operand, np.float64)
+        for operand in operands
+    )
+    shape = np.broadcast_shapes(*(tensor.shape for tensor in inputs))
+    return Node(op, shape, inputs)
 
 
 def _integers(values: Sequence[int]) -> Array:
+    """A shape or an index as the int64 constant that ONNX wants."""
     return np.array(values, np.int64)
 
 
-def _resized(shape: tuple[int, ...], axis: int, length: int) -> tuple[int, ...]:
+def _with_length(shape: tuple[int, ...], axis: int, length: int) -> tuple[int, ...]:
+    """A copy of `shape` in which one axis has another length."""
     return (*shape[:axis], length, *shape[axis + 1 :])

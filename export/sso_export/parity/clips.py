@@ -1,6 +1,10 @@
-"""The sequences that parity runs through a model of video, made of the still cases."""
+"""The clips that parity runs through a model of video, made of the still cases.
+
+A clip is a `Case` whose inputs and light have the frames on their first axis.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,50 +12,83 @@ from sso_edge.common.arrays import Array
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision.reading import Reading
 from sso_edge.vision.video import Moment, Past
-from sso_export.parity.cases import Case, case_of, make_cases
+from sso_export.parity.cases import Case, case_of_inputs, make_cases
 
-FRAMES = 6  # in each
-_PATTERNS = {  # Each is a still case, and the frames that have it.
-    "still clip": ("near threshold", "111111"),
-    "one frame": ("grating on a grating", "010000"),
-    "switched on": ("spot beside a 10:1 edge", "011111"),
-    "flicker": ("coarse grating", "101010"),
-}
+FRAMES_PER_CLIP = 6  # A judgement. A bundle's files are laid out by it.
+
+Frame = dict[str, Array]  # a model's input images, by name
 
 
-def make_clips(spec: ModelSpec, fixed: Array | None) -> Iterator[Case]:
-    """Each input has the frames on its first axis. Scene cuts then run through every still case."""
-    stills = {case.name: case.inputs for case in make_cases(spec, fixed)}
-    names, plain = list(stills), stills["no difference"]
-    clips = {"no difference": [plain] * FRAMES}
-    for name, (still, pattern) in _PATTERNS.items():
-        without = stills[still] | {"test": stills[still].get("reference", plain["test"])}
-        clips[name] = [stills[still] if is_on == "1" else without for is_on in pattern]
-    for number, start in enumerate(range(1, len(names), FRAMES), 1):
-        clips[f"scene cuts {number}"] = [
-            stills[name] for name in (names * 2)[start : start + FRAMES]
+class _Switching(NamedTuple):
+    """A clip in which the difference of one still case is on in some frames and off in others."""
+
+    clip_name: str
+    still_name: str
+    frames_on: tuple[int, ...]
+
+
+_SWITCHINGS = (
+    _Switching("still clip", "near threshold", frames_on=(0, 1, 2, 3, 4, 5)),
+    _Switching("one frame", "grating on a grating", frames_on=(1,)),
+    _Switching("switched on", "spot beside a 10:1 edge", frames_on=(1, 2, 3, 4, 5)),
+    _Switching("flicker", "coarse grating", frames_on=(0, 2, 4)),
+)
+
+
+def make_clips(spec: ModelSpec, fixed_reference: Array | None) -> Iterator[Case]:
+    """The clips for a model: no difference, differences that come and go, and scene cuts."""
+    stills = {case.name: case.inputs for case in make_cases(spec, fixed_reference)}
+    for name, frames in _frames_of_clips(stills).items():
+        inputs = {image: np.array([frame[image] for frame in frames]) for image in spec.input_names}
+        yield clip_of_inputs(name, inputs, spec, fixed_reference)
+
+
+def _frames_of_clips(stills: dict[str, Frame]) -> dict[str, list[Frame]]:
+    """Each clip's frames by its name, from the still cases by theirs."""
+    blank = stills["no difference"]
+    clips = {"no difference": [blank for _ in range(FRAMES_PER_CLIP)]}
+
+    for clip_name, still_name, frames_on in _SWITCHINGS:
+        frame_on = stills[still_name]
+        # A fixed model takes no reference, but the blank case's test is its reference.
+        background = frame_on.get("reference", blank["test"])
+        frame_off = frame_on | {"test": background}
+        clips[clip_name] = [
+            frame_on if index in frames_on else frame_off for index in range(FRAMES_PER_CLIP)
         ]
-    for name, frames in clips.items():
-        yield clip_of(spec, name, {key: np.array([f[key] for f in frames]) for key in plain}, fixed)
+
+    # Scene cuts run through all the other stills. The last clip is filled from the start again.
+    scenes = list(stills.values())
+    for number, start in enumerate(range(1, len(scenes), FRAMES_PER_CLIP), 1):
+        clips[f"scene cuts {number}"] = [
+            scenes[(start + index) % len(scenes)] for index in range(FRAMES_PER_CLIP)
+        ]
+    return clips
 
 
-def clip_of(spec: ModelSpec, name: str, inputs: dict[str, Array], fixed: Array | None) -> Case:
-    """As `case_of`, with the frames on the first axis of each input and of the light."""
-    frames = [case_of(spec, name, frame, fixed) for frame in each_frame(inputs)]
-    return Case(
-        name, inputs, np.array([f.test for f in frames]), np.array([f.reference for f in frames])
-    )
+def clip_of_inputs(
+    name: str, inputs: dict[str, Array], spec: ModelSpec, fixed_reference: Array | None
+) -> Case:
+    """The clip in which a model is fed `inputs`, with the light that each frame stands for."""
+    frames = [case_of_inputs(name, frame, spec, fixed_reference) for frame in each_frame(inputs)]
+    test = np.array([frame.test for frame in frames])
+    reference = np.array([frame.reference for frame in frames])
+    return Case(name, inputs, test, reference)
 
 
-def each_frame(inputs: dict[str, Array]) -> Iterator[dict[str, Array]]:
-    """The model's images."""
-    return ({name: clip[at] for name, clip in inputs.items()} for at in range(FRAMES))
+def each_frame(clip_inputs: dict[str, Array]) -> Iterator[Frame]:
+    """The model's input images for each frame of a clip in turn."""
+    for index in range(FRAMES_PER_CLIP):
+        yield {name: frames[index] for name, frames in clip_inputs.items()}
 
 
 def expected_readings(clip: Case, spec: ModelSpec) -> Iterator[Reading]:
-    """What the float64 reference makes of each frame."""
-    assert spec.fps and clip.reference is not None
+    """The float64 reference's reading for each frame of a clip."""
+    assert spec.fps
+    assert clip.reference is not None
+    frame_seconds = 1 / spec.fps
     past = Past()
-    for images in zip(clip.test.astype(float), clip.reference.astype(float), strict=True):
-        reading, past = Moment(*images, spec.grid, spec.observer, past, 1 / spec.fps).seen()
+    for test, reference in zip(clip.test.astype(float), clip.reference.astype(float), strict=True):
+        moment = Moment(test, reference, spec.grid, spec.observer, past, frame_seconds)
+        reading, past = moment.seen()
         yield reading

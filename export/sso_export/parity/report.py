@@ -1,23 +1,33 @@
-"""Parity's results as a table, as JSON lines and as JUnit XML."""
+"""Parity's results as a table and as JSON lines."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
-from xml.etree import ElementTree
 
 from sso_edge.common.terminal import aligned
+from sso_export.parity.junit import junit_xml
 from sso_export.parity.suite import Outcome
 from sso_export.parity.trial import Trial
 
-_HEADINGS = ("case", "reference", "model", "error", "allowed", "map error", "allowed", "result")
+_CASE_HEADINGS = (
+    "case",
+    "reference",
+    "model",
+    "error",
+    "allowed",
+    "map error",
+    "allowed",
+    "result",
+)
+_RUNTIME_HEADINGS = ("runtime", "version", "worst error", "result")
 
 
 @dataclass(frozen=True)
 class Parity:
     """What `check_parity` found. Printed, it is the command's table."""
 
-    model: str
+    model: str  # the file's name
     description: str
     trials: Sequence[Trial] = field(repr=False)  # one for each runtime
     provider: str | None = field(repr=False)
@@ -31,72 +41,87 @@ class Parity:
 
     @property
     def worst_error(self) -> float:
-        """Over the reading plus 1 JND. It is infinite if a runtime gave no figures."""
-        return max((t.worst for t in self.trials if not t.install), default=math.inf)
+        """The greatest error of any case, over its reading plus 1 JND.
+
+        It is infinite if an installed runtime gave no figures.
+        """
+        errors = [trial.worst for trial in self.trials if not trial.is_missing]
+        return max(errors, default=math.inf)
 
     def records(self) -> Iterator[dict[str, Any]]:
         """What `--json` prints: one for each case, or one that says why a runtime has none."""
         for trial in self.trials:
-            about = {"runtime": trial.runtime, "version": trial.version}
             if not trial.outcomes:
-                why = {"install": trial.install, "failure": trial.failure}
-                yield about | {"case": None, "passed": False, "not_run": bool(trial.install)} | why
+                yield _record_without_cases(trial)
             for outcome in trial.outcomes:
-                figures = {
-                    key: None if isinstance(value, float) and not math.isfinite(value) else value
-                    for key, value in asdict(outcome).items()
-                }
-                yield about | figures | {"passed": outcome.diverges_at is None}
+                yield _case_record(trial, outcome)
 
     def junit(self) -> bytes:
-        """A suite for each runtime. One that was not run is skipped."""
-        root = ElementTree.Element("testsuites", name=self.model)
-        for trial in self.trials:
-            cases = [(o.case, o.diverges_at and "failure", _figures(o)) for o in trial.outcomes]
-            cases = cases or [("load", "skipped" if trial.install else "error", trial.verdict())]
-            kinds = [kind for _, kind, _ in cases]
-            counts = {"failures": "failure", "errors": "error", "skipped": "skipped"}
-            totals = {key: str(kinds.count(kind)) for key, kind in counts.items()}
-            suite = ElementTree.SubElement(
-                root, "testsuite", totals, name=trial.runtime, tests=str(len(cases))
-            )
-            for name, kind, message in cases:
-                case = ElementTree.SubElement(suite, "testcase", classname=trial.runtime, name=name)
-                if kind:
-                    ElementTree.SubElement(case, kind, message=message)
-        ElementTree.indent(root)
-        return ElementTree.tostring(root, "utf-8", xml_declaration=True)
+        """The results as JUnit XML, with a suite for each runtime. A missing one is skipped."""
+        return junit_xml(self.model, self.trials)
 
     def __str__(self) -> str:
-        heading, trials = f"{self.model}: {self.description}", self.trials
-        if len(trials) > 1:
-            return "\n".join([heading, "", *_runtime_table(trials)])
-        where = " ".join(filter(None, [trials[0].runtime, trials[0].version, self.provider]))
-        return "\n".join([f"{heading}, in {where}.", "", *_case_table(trials[0])])
+        heading = f"{self.model}: {self.description}"
+        if len(self.trials) > 1:
+            return "\n".join([heading, "", *_runtime_table(self.trials)])
+        trial = self.trials[0]
+        back_end = " ".join(word for word in (trial.runtime, trial.version, self.provider) if word)
+        return "\n".join([f"{heading}, in {back_end}.", "", *_case_table(trial)])
+
+
+def _record_without_cases(trial: Trial) -> dict[str, Any]:
+    """The JSON record of a runtime that is missing or broke down."""
+    return {
+        "runtime": trial.runtime,
+        "version": trial.version,
+        "case": None,
+        "passed": False,
+        "not_run": trial.is_missing,
+        "install": trial.install,
+        "failure": trial.failure,
+    }
+
+
+def _case_record(trial: Trial, outcome: Outcome) -> dict[str, Any]:
+    """The JSON record of one case in one runtime. NaN and infinity become null."""
+    record: dict[str, Any] = {"runtime": trial.runtime, "version": trial.version}
+    for key, value in asdict(outcome).items():
+        is_not_finite = isinstance(value, float) and not math.isfinite(value)
+        record[key] = None if is_not_finite else value
+    record["passed"] = outcome.diverges_at is None
+    return record
 
 
 def _case_table(trial: Trial) -> list[str]:
-    rows: list[Sequence[str]] = [_HEADINGS]
-    for o in trial.outcomes:
-        readings = (f"{reading:#.7g}" for reading in (o.reference_jnd, o.model_jnd))
-        errors = (f"{error:.1e}" for error in (o.error, o.allowed, o.map_error, o.map_allowed))
-        rows.append(
-            (o.case, *readings, *errors, f"FAIL at {o.diverges_at}" if o.diverges_at else "ok")
-        )
-    return [*aligned(rows, 1), ""] * bool(trial.outcomes) + [trial.verdict()]
+    """The lines of a table with a row for each case of one runtime, and then its summary."""
+    if not trial.outcomes:
+        return [trial.summary()]
+    rows = [_CASE_HEADINGS, *(_case_row(outcome) for outcome in trial.outcomes)]
+    return [*aligned(rows, 1), "", trial.summary()]
+
+
+def _case_row(outcome: Outcome) -> tuple[str, ...]:
+    """The cells of one case in the table of cases."""
+    return (
+        outcome.case,
+        f"{outcome.reference_jnd:#.7g}",
+        f"{outcome.model_jnd:#.7g}",
+        f"{outcome.error:.1e}",
+        f"{outcome.allowed:.1e}",
+        f"{outcome.map_error:.1e}",
+        f"{outcome.map_allowed:.1e}",
+        f"FAIL at {outcome.diverges_at}" if outcome.diverges_at else "ok",
+    )
 
 
 def _runtime_table(trials: Sequence[Trial]) -> list[str]:
-    rows = [("runtime", "version", "worst error", "result")]
-    rows += [
-        (t.runtime, t.version or "", f"{t.worst:.1e}" * bool(t.outcomes), t.verdict())
-        for t in trials
-    ]
-    failed, missing = sum(t.failed for t in trials), sum(bool(t.install) for t in trials)
-    tally = f"{len(trials) - failed - missing} passed, {failed} failed, {missing} not run."
+    """The lines of a table with a row for each runtime, and then a count of the results."""
+    rows = [_RUNTIME_HEADINGS]
+    for trial in trials:
+        worst_error = f"{trial.worst:.1e}" if trial.outcomes else ""
+        rows.append((trial.runtime, trial.version or "", worst_error, trial.summary()))
+    failed_count = sum(trial.failed for trial in trials)
+    missing_count = sum(trial.is_missing for trial in trials)
+    passed_count = len(trials) - failed_count - missing_count
+    tally = f"{passed_count} passed, {failed_count} failed, {missing_count} not run."
     return [*aligned(rows), "", tally]
-
-
-def _figures(outcome: Outcome) -> str:
-    reading = f"reads {outcome.model_jnd:.6f} JND for {outcome.reference_jnd:.6f}"
-    return f"{reading}, map error {outcome.map_error:.1e}; diverges at {outcome.diverges_at}"

@@ -4,21 +4,34 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.models.spec import ModelSpec
-from sso_export.parity.cases import Case, case_of, make_cases
+from sso_export.parity.cases import Case, case_of_inputs, make_cases
 from sso_export.runtimes import Run
 
-# An error passes if it is within RELATIVE of the reading (or of the map's peak) plus ABSOLUTE JND.
+# The error that is allowed, as a share of the reading or of the map's peak. A judgement.
 RELATIVE = 1e-4
+# The error that is allowed beyond that share, in JND. A judgement.
 ABSOLUTE = 1e-4
 
-# For each frame: the reading, the map at the model's samples, and its peak. A picture is one frame.
-Answer = list[tuple[float, Array, float]]
+
+class Answer(NamedTuple):
+    """What the reference gives for one frame, in the measure's own unit."""
+
+    reading: float
+    map: Array  # at the model's samples
+    map_peak: float  # over every pixel
+
+
+class FrameOutputs(NamedTuple):
+    """What a runtime or a port gave for one frame. The arrays may be of any shape or size."""
+
+    reading: Array
+    map: Array
 
 
 @dataclass(frozen=True)
@@ -36,72 +49,99 @@ class Outcome:
 
     @property
     def relative_error(self) -> float:
-        """The worse of the reading's and the map's, each over its size plus 1 JND."""
-        worst = np.max([self.error / self.allowed, self.map_error / self.map_allowed]) * RELATIVE
-        return math.inf if np.isnan(worst) else float(worst)
+        """The worse of the reading's error and the map's, each over its size plus 1 JND.
+
+        It is infinite if either is NaN.
+        """
+        shares_of_allowed = [self.error / self.allowed, self.map_error / self.map_allowed]
+        if any(math.isnan(share) for share in shares_of_allowed):
+            return math.inf
+        return float(max(shares_of_allowed) * RELATIVE)
 
 
 class Suite(ABC):
     """A model's cases. The reference answers each once, however many runtimes are checked."""
 
-    outputs: list[str]  # the names of the reading and its map
-    absolute = ABSOLUTE
-    has_known_answer = False
-    frames = 1  # in a case
+    output_names: Sequence[str]  # the reading's, the map's, and then any others
+    absolute_tolerance = ABSOLUTE
+    has_known_answer = False  # whether the model's file holds one, to check itself by
+    frames_per_case = 1
 
     def __init__(self, data: bytes, session: Any, spec: ModelSpec, description: str) -> None:
-        self.data, self.session, self.spec, self.description = data, session, spec, description
+        self.data = data  # the ONNX file
+        self.session = session  # ONNX Runtime's
+        self.spec = spec
+        self.description = description
         self.fixed_reference: Array | None = None
-        self._answers: dict[str, Answer] = {}
+        self._answers_by_case: dict[str, list[Answer]] = {}
 
     @abstractmethod
-    def work_out(self, case: Case) -> Answer:
-        """By the float64 reference."""
+    def compute_answers(self, case: Case) -> list[Answer]:
+        """Run the float64 reference on each frame of a case. A picture is one frame."""
 
     def first_wrong_stage(self, case: Case) -> str | None:
-        """The name of a tensor inside the graph, if one is wrong."""
+        """The name of the graph's first tensor that is wrong for a case, if that is known."""
         return None
 
     def require_sound(self) -> None:  # noqa: B027
         """Refuse a model that sso-edge would not measure with."""
 
     def cases(self) -> Iterator[Case]:
-        """They are made again each time, since together they may be large."""
+        """All the model's cases. They are made again each time, since they may be large."""
         return make_cases(self.spec, self.fixed_reference)
 
     def case_of(self, name: str, inputs: dict[str, Array]) -> Case:
-        """From inputs that were stored."""
-        return case_of(self.spec, name, inputs, self.fixed_reference)
+        """The case in which the model is fed `inputs`, such as those that a bundle stores."""
+        return case_of_inputs(name, inputs, self.spec, self.fixed_reference)
 
-    def answer(self, case: Case) -> Answer:
-        """`work_out`, remembered."""
-        if case.name not in self._answers:
-            self._answers[case.name] = self.work_out(case)
-        return self._answers[case.name]
+    def answers(self, case: Case) -> list[Answer]:
+        """The reference's answer for each frame of a case, remembered by the case's name."""
+        if case.name not in self._answers_by_case:
+            self._answers_by_case[case.name] = self.compute_answers(case)
+        return self._answers_by_case[case.name]
 
     def check(self, run: Run) -> list[Outcome]:
-        """Every case."""
-        return [self.judge(case, self.outputs_of(run, case)) for case in self.cases()]
+        """Put every case through a runtime's `run`, and compare its outputs with the reference."""
+        return [self.judge(case, self.run_case(run, case)) for case in self.cases()]
 
-    def outputs_of(self, run: Run, case: Case) -> list[Sequence[Array]]:
-        """A runtime's reading and map, for each frame."""
-        return [run(case.inputs)]
+    def run_case(self, run: Run, case: Case) -> list[FrameOutputs]:
+        """What a runtime's `run` gives for each frame of a case."""
+        reading, reading_map, *_ = run(case.inputs)
+        return [FrameOutputs(reading, reading_map)]
 
-    def judge(self, case: Case, frames: Sequence[Sequence[Array]]) -> Outcome:
-        """One case, by its worst frame."""
-        pairs = zip(frames, self.answer(case), strict=True)
-        outcomes = [self._judge_frame(case, outputs, *answer) for outputs, answer in pairs]
+    def judge(self, case: Case, frames: Sequence[FrameOutputs]) -> Outcome:
+        """Compare each frame's outputs with the reference, and return the worst frame's outcome."""
+        outcomes = [
+            self._judge_frame(case, outputs, answer)
+            for outputs, answer in zip(frames, self.answers(case), strict=True)
+        ]
         return max(outcomes, key=lambda outcome: outcome.relative_error)
 
-    def _judge_frame(
-        self, case: Case, outputs: Sequence[Array], wanted: float, wanted_map: Array, peak: float
-    ) -> Outcome:
-        found = float(outputs[0].item()) if outputs[0].size == 1 else math.nan
-        error, allowed = abs(found - wanted), RELATIVE * wanted + self.absolute
-        map_error, map_allowed = math.inf, RELATIVE * float(peak) + self.absolute
-        if outputs[1].size == wanted_map.size:
-            map_error = float(np.abs(outputs[1].reshape(wanted_map.shape) - wanted_map).max())
-        stage = None
-        if not (error <= allowed and map_error <= map_allowed):  # NaN fails too.
-            stage = self.first_wrong_stage(case) or self.outputs[not map_error <= map_allowed]
-        return Outcome(case.name, wanted, found, error, allowed, map_error, map_allowed, stage)
+    def _judge_frame(self, case: Case, outputs: FrameOutputs, answer: Answer) -> Outcome:
+        """Compare one frame's outputs with the reference. NaN fails, and so does a wrong size."""
+        reading = float(outputs.reading.item()) if outputs.reading.size == 1 else math.nan
+        error = abs(reading - answer.reading)
+        allowed = RELATIVE * answer.reading + self.absolute_tolerance
+
+        map_error = math.inf
+        if outputs.map.size == answer.map.size:
+            map_error = float(np.abs(outputs.map.reshape(answer.map.shape) - answer.map).max())
+        map_allowed = RELATIVE * float(answer.map_peak) + self.absolute_tolerance
+
+        reading_agrees = error <= allowed
+        map_agrees = map_error <= map_allowed
+        diverges_at = None
+        if not (reading_agrees and map_agrees):
+            reading_name, map_name, *_ = self.output_names
+            wrong_output = reading_name if map_agrees else map_name
+            diverges_at = self.first_wrong_stage(case) or wrong_output
+        return Outcome(
+            case=case.name,
+            reference_jnd=answer.reading,
+            model_jnd=reading,
+            error=error,
+            allowed=allowed,
+            map_error=map_error,
+            map_allowed=map_allowed,
+            diverges_at=diverges_at,
+        )

@@ -5,28 +5,32 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # `--help` lists the names, and starts without NumPy.
     from sso_edge.common.arrays import Array
 
 NAMES = ("onnxruntime", "openvino", "opencv", "ncnn", "mnn", "litert", "tract", "web", "c")
 
-Run = Callable[[dict[str, "Array"]], Any]  # from the inputs to the outputs, of any shape
+# From a model's inputs by name, in the graph's order, to its outputs, which may be of any shape.
+Run = Callable[[dict[str, "Array"]], Any]
 
 
 class Runtime(Protocol):
-    """What each module has. `path` is an ONNX file, and the runtime's own files lie beside it."""
+    """What the module of each runtime has."""
 
-    INSTALL: str  # a command
-    NOTE: str  # for the model card
+    INSTALL: str  # the command that installs the runtime
+    NOTE: str  # how to keep it in float32, for the model card
     SUFFIXES: tuple[str, ...]  # of its own files; none if it reads ONNX
 
     def version(self) -> str:
-        """Raises `ImportError` or `FileNotFoundError` if any part is not installed."""
+        """The runtime's version. Raises `ImportError` or `FileNotFoundError` if it is missing."""
 
     def load(self, path: Path, outputs: list[str]) -> Run:
-        """Convert the model if need be, and open the result. `outputs` names its outputs."""
+        """Open the ONNX file `path`, and return a function that gives the named `outputs`.
+
+        A runtime with a format of its own first converts the model, into files beside `path`.
+        """
 
 
-def runtime(name: str) -> Runtime:
-    """One of `NAMES`."""
+def runtime_module(name: str) -> Runtime:
+    """Import and return the module for one of `NAMES`."""
     return cast(Runtime, import_module(f"{__name__}.{name}"))

@@ -5,13 +5,13 @@ import os
 import shlex
 import subprocess
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from sso_edge.common.arrays import Array
 from sso_export.graph.listing import list_graph
 from sso_export.runtimes import Run
-from sso_export.runtimes.c_source import translate
+from sso_export.runtimes.c_source import translate_to_c
 
 INSTALL = "sudo apt install gcc"
 NOTE = "Compile it without `-ffast-math`. `model.h` declares the function."
@@ -19,27 +19,40 @@ SUFFIXES = (".c", ".h")
 
 
 def version() -> str:
-    number = subprocess.check_output([*_compiler(), "-dumpversion"], text=True).strip()
-    return f"{Path(_compiler()[0]).name} {number}"
+    """The C compiler's name and version, such as "cc 12"."""
+    command = _compiler_command()
+    number = subprocess.check_output([*command, "-dumpversion"], text=True).strip()
+    return f"{Path(command[0]).name} {number}"
 
 
 def load(path: Path, outputs: list[str]) -> Run:
-    graph, library = list_graph(path.read_bytes()), path.with_suffix(".so")
-    source, header, floats = translate(graph)
-    path.with_suffix(".c").write_text(source)
-    path.with_suffix(".h").write_text(header)
-    flags = ["-std=c99", "-O3", "-shared", "-fPIC", "-o", str(library)]
-    subprocess.run([*_compiler(), *flags, str(path.with_suffix(".c")), "-lm"], check=True)
-    function, workspace = ctypes.CDLL(str(library)).sso_edge_run, np.empty(floats, np.float32)
+    """Write C beside the ONNX file `path`, compile it, and return a function that calls it."""
+    graph = list_graph(path.read_bytes())
+    program = translate_to_c(graph)
+    source_path = path.with_suffix(".c")
+    source_path.write_text(program.source)
+    path.with_suffix(".h").write_text(program.header)
+    c_function = _compile(source_path).sso_edge_run
+    workspace = np.empty(program.workspace_floats, np.float32)
 
-    def run(inputs: dict[str, Any]) -> list[Any]:
+    def run(inputs: dict[str, Array]) -> list[Array]:
+        images = [np.ascontiguousarray(image) for image in inputs.values()]
         results = [np.empty(graph.shapes[name], np.float32) for name in outputs]
-        arrays = [*map(np.ascontiguousarray, inputs.values()), *results, workspace]
-        function(*(ctypes.c_void_p(array.ctypes.data) for array in arrays))
+        pointers = [ctypes.c_void_p(array.ctypes.data) for array in (*images, *results, workspace)]
+        c_function(*pointers)
         return results
 
     return run
 
 
-def _compiler() -> list[str]:
+def _compile(source_path: Path) -> ctypes.CDLL:
+    """Compile a C file into a shared library beside it, and load that."""
+    library_path = source_path.with_suffix(".so")
+    flags = ["-std=c99", "-O3", "-shared", "-fPIC", "-o", str(library_path)]
+    subprocess.run([*_compiler_command(), *flags, str(source_path), "-lm"], check=True)
+    return ctypes.CDLL(str(library_path))
+
+
+def _compiler_command() -> list[str]:
+    """The words of the command that runs the C compiler: those of CC, or else `cc`."""
     return shlex.split(os.environ.get("CC") or "cc")

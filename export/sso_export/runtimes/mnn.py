@@ -2,8 +2,8 @@
 
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
+from sso_edge.common.arrays import Array
 from sso_export.runtimes import Run
 
 INSTALL = "pip install MNN"
@@ -12,26 +12,27 @@ SUFFIXES = (".mnn",)
 
 
 def version() -> str:
+    """The installed version of MNN."""
     return metadata.version("MNN")
 
 
 def load(path: Path, outputs: list[str]) -> Run:
-    import _tools
+    """Write a .mnn file beside the ONNX file `path`, and return a function that runs it."""
+    import _tools  # MNN's converter
     import MNN
 
-    own = str(path.with_suffix(".mnn"))
-    _tools.mnnconvert(["", "-f", "ONNX", "--modelFile", str(path), "--MNNModel", own])
-    interpreter = MNN.Interpreter(own)
+    mnn_path = str(path.with_suffix(".mnn"))
+    _tools.mnnconvert(["", "-f", "ONNX", "--modelFile", str(path), "--MNNModel", mnn_path])
+    interpreter = MNN.Interpreter(mnn_path)
     session = interpreter.createSession({"numThread": 1, "precision": "high"})
 
-    def run(inputs: dict[str, Any]) -> list[Any]:
+    def run(inputs: dict[str, Array]) -> list[Array]:
         for name, image in inputs.items():
-            kind = MNN.Halide_Type_Uint8 if image.dtype == "uint8" else MNN.Halide_Type_Float
-            given = MNN.Tensor(image.shape, kind, image, MNN.Tensor_DimensionType_Caffe)
-            interpreter.getSessionInput(session, name).copyFrom(given)
+            pixel_type = MNN.Halide_Type_Uint8 if image.dtype == "uint8" else MNN.Halide_Type_Float
+            tensor = MNN.Tensor(image.shape, pixel_type, image, MNN.Tensor_DimensionType_Caffe)
+            interpreter.getSessionInput(session, name).copyFrom(tensor)
         interpreter.runSession(session)
-        return [
-            interpreter.getSessionOutput(session, name).getNumpyData().copy() for name in outputs
-        ]
+        results = [interpreter.getSessionOutput(session, name) for name in outputs]
+        return [result.getNumpyData().copy() for result in results]
 
     return run

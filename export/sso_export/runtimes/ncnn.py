@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import onnx
 
+from sso_edge.common.arrays import Array
 from sso_export.runtimes import Run
 
 INSTALL = "pip install --no-deps ncnn pnnx"
@@ -21,43 +22,56 @@ SUFFIXES = (".ncnn.param", ".ncnn.bin")
 
 
 def version() -> str:
+    """The installed version of ncnn. It counts as missing without its converter, pnnx."""
     metadata.version("pnnx")
     return metadata.version("ncnn")
 
 
 def load(path: Path, outputs: list[str]) -> Run:
+    """Write ncnn's two files beside the ONNX file `path`, and return a function that runs them."""
     import ncnn
 
+    _make_inputs_floats(path)
     converter = str(metadata.distribution("pnnx").locate_file("pnnx/pnnx"))
-    _take_floats(path)
     subprocess.run([converter, path.name, "fp16=0"], cwd=path.parent, check=True)
-    net = ncnn.Net()
-    for option in ("fp16_packed", "fp16_storage", "fp16_arithmetic", "bf16_storage"):
-        setattr(net.opt, f"use_{option}", False)
-    net.opt.num_threads = 1
-    param, weights = (str(path.with_suffix(suffix)) for suffix in SUFFIXES)
-    if net.load_param(param) or net.load_model(weights):
+    net = _float32_net(ncnn)
+    param_path = str(path.with_suffix(".ncnn.param"))
+    weights_path = str(path.with_suffix(".ncnn.bin"))
+    if net.load_param(param_path) != 0 or net.load_model(weights_path) != 0:
         raise RuntimeError("ncnn cannot load what pnnx wrote")
 
-    def run(inputs: dict[str, Any]) -> list[Any]:
+    def run(inputs: dict[str, Array]) -> list[Array]:
         images = [image.astype(np.float32) for image in inputs.values()]
+        results = []
         with net.create_extractor() as extractor:
             for number, image in enumerate(images):
                 extractor.input(f"in{number}", ncnn.Mat(image).clone())
-            return [
-                np.array(extractor.extract(f"out{number}")[1]) for number in range(len(outputs))
-            ]
+            for number in range(len(outputs)):
+                _, result = extractor.extract(f"out{number}")
+                results.append(np.array(result))
+        return results
 
     return run
 
 
-def _take_floats(path: Path) -> None:
-    """ncnn has no tensor of bytes: its pictures are floats from 0 to 255."""
+def _float32_net(ncnn: Any) -> Any:
+    """An empty network of the module `ncnn`, held to float32 and one thread."""
+    net = ncnn.Net()
+    net.opt.use_fp16_packed = False
+    net.opt.use_fp16_storage = False
+    net.opt.use_fp16_arithmetic = False
+    net.opt.use_bf16_storage = False
+    net.opt.num_threads = 1
+    return net
+
+
+def _make_inputs_floats(path: Path) -> None:
+    """Rewrite an ONNX file to take floats from 0 to 255 for bytes, of which ncnn has no tensor."""
     model = onnx.load(path)
     for node in model.graph.node:
         if node.op_type == "Cast":
             node.op_type = "Identity"
             del node.attribute[:]
-    for value in model.graph.input:
-        value.type.tensor_type.elem_type = onnx.TensorProto.FLOAT
+    for port in model.graph.input:
+        port.type.tensor_type.elem_type = onnx.TensorProto.FLOAT
     onnx.save(model, path)

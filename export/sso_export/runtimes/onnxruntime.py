@@ -12,8 +12,11 @@ SUFFIXES = ()
 
 
 def version() -> str:
+    """The installed version of ONNX Runtime."""
     return import_onnxruntime().__version__
 
 
 def load(path: Path, outputs: list[str]) -> Run:
-    return partial(open_session(path.read_bytes(), "the model").run, outputs)
+    """Open the ONNX file `path` in ONNX Runtime, and return a function that runs it."""
+    session = open_session(path.read_bytes(), "the model")
+    return partial(session.run, outputs)

@@ -1,34 +1,57 @@
-// Reads a model's inputs from standard input, again and again, and writes the size and values of each output.
+// Runs a model in onnxruntime-web, again and again: node web.cjs PACKAGE_FOLDER MODEL.onnx
+// Each time, it reads the raw inputs from standard input, and writes the size and values of each output.
 const fs = require("node:fs");
-const [folder, model] = process.argv.slice(2);
-const ort = require(folder);
 
-function read(array) {
+const STDIN = 0;
+const STDOUT = 1;
+const [packageFolder, modelPath] = process.argv.slice(2);
+const ort = require(packageFolder);
+
+/** Fill a typed array from standard input. The process ends when that is closed. */
+function readInto(array) {
   const bytes = new Uint8Array(array.buffer);
-  for (let at = 0, count; at < bytes.length; at += count) {
-    count = fs.readSync(0, bytes, at, bytes.length - at);
-    if (!count) process.exit();
+  let offset = 0;
+  while (offset < bytes.length) {
+    const count = fs.readSync(STDIN, bytes, offset, bytes.length - offset);
+    if (count === 0) {
+      process.exit();
+    }
+    offset += count;
   }
-  return array;
 }
 
+/** Write all the bytes of a typed array to standard output. */
 function write(array) {
   const bytes = new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
-  for (let at = 0; at < bytes.length; ) at += fs.writeSync(1, bytes, at);
+  let offset = 0;
+  while (offset < bytes.length) {
+    offset += fs.writeSync(STDOUT, bytes, offset);
+  }
 }
 
+/** Read one tensor of the given type and shape from standard input. */
+function readTensor(type, shape) {
+  const size = shape.reduce((product, length) => product * length);
+  const values = type === "uint8" ? new Uint8Array(size) : new Float32Array(size);
+  readInto(values);
+  return new ort.Tensor(type, values, shape);
+}
+
+/** Load the model, and answer each set of inputs until standard input is closed. */
 async function serve() {
   ort.env.wasm.numThreads = 1;
-  const session = await ort.InferenceSession.create(fs.readFileSync(model), { executionProviders: ["wasm"] });
-  for (;;) {
-    const feeds = {};
+  const model = fs.readFileSync(modelPath);
+  const session = await ort.InferenceSession.create(model, { executionProviders: ["wasm"] });
+  while (true) {
+    const inputs = {};
     for (const { name, type, shape } of session.inputMetadata) {
-      const Values = type === "uint8" ? Uint8Array : Float32Array;
-      feeds[name] = new ort.Tensor(type, read(new Values(shape.reduce((a, b) => a * b))), shape);
+      inputs[name] = readTensor(type, shape);
     }
-    const results = await session.run(feeds);
-    for (const { data } of session.outputNames.map((name) => results[name])) {
-      [Uint32Array.of(data.byteLength), data].forEach(write);
+    const outputs = await session.run(inputs);
+    for (const name of session.outputNames) {
+      const values = outputs[name].data;
+      write(Uint32Array.of(values.byteLength));
+      write(values);
     }
   }
 }

@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 import threading
-from functools import partial
+from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
@@ -81,12 +81,16 @@ def test_a_half_precision_back_end_is_refused_at_load(cli, monkeypatch, mode):
         load_model("m.onnx")
 
 
+@cache
+def small_fixed_model():
+    return model.open_model(build_model(ModelSpec("fixed", 24, 16, (12, 12)), texture((16, 24))))
+
+
 @given(st.floats(0, 1, exclude_max=True), st.integers(0, 7))
 @settings(max_examples=150)
 def test_a_flipped_bit_is_refused_or_changes_no_reading(where, bit):
-    good, image = texture((16, 24)), texture((16, 24), 1)
-    data = bytearray(build_model(ModelSpec("fixed", 24, 16, (12, 12)), good))
-    right = model.open_model(bytes(data))
+    right, image = small_fixed_model(), texture((16, 24), 1)
+    data = bytearray(right.data)
     data[int(where**0.2 * (len(data) - 1))] ^= 1 << bit  # More often near the end, in the metadata.
     try:
         opened = model.open_model(bytes(data))
@@ -141,7 +145,15 @@ def test_an_8_bit_model_reads_as_the_desk_tool_does(cli, kind, colour, transfer)
     assert cli("compare t.png r.png --model pair.onnx").refused("8-bit")
 
 
-@pytest.mark.parametrize("flags", ["--mode pair", "--mode single --input rgb8", "--colour"])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--mode pair --size 24x16",
+        pytest.param("--mode pair", marks=pytest.mark.slow),
+        pytest.param("--mode single --input rgb8", marks=pytest.mark.slow),
+        pytest.param("--colour", marks=pytest.mark.slow),
+    ],
+)
 def test_c_checks_itself_from_a_bundle_and_parity_takes_its_outputs(cli, flags):
     require("c")
     assert cli(EXPORT, flags, "--target c --bundle b").status == 0
@@ -205,7 +217,7 @@ def test_the_browser_example_compares_two_pictures(cli, browser):
     pictures("RGB")
     Image.new("RGB", (5, 5)).save("small.png")
     cli(EXPORT, "--input rgb8 -o model.onnx")
-    Path("node_modules").symlink_to(web.package().parent)
+    Path("node_modules").symlink_to(web.package_folder().parent)
     Path("compare.html").symlink_to(EXAMPLES / "compare.html")
     with ThreadingHTTPServer(("127.0.0.1", 0), SimpleHTTPRequestHandler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -37,11 +37,25 @@ def build(spec):
     return build_model(spec, light(spec) if spec.mode == "fixed" else None)
 
 
-@given(specs(), st.sampled_from([0.003, 0.05, 1.0]))
+CONTRASTS = st.sampled_from([0.003, 0.05, 1.0])
+
+
+@given(specs(), CONTRASTS)
 @example(ModelSpec("pair", 331, 211, (80, 80)), 0.05)  # primes
 @example(ModelSpec("single", 525, 243, (15, 15)), 0.05)  # odd, in several stages
-@settings(max_examples=300)
+@settings(max_examples=60)
 def test_graph_and_reference_agree(spec, contrast):
+    assert_graph_and_reference_agree(spec, contrast)
+
+
+@pytest.mark.slow
+@given(specs(), CONTRASTS)
+@settings(max_examples=300)
+def test_graph_and_reference_agree_for_many_observers(spec, contrast):
+    assert_graph_and_reference_agree(spec, contrast)
+
+
+def assert_graph_and_reference_agree(spec, contrast):
     reference = light(spec).astype(np.float32)
     blemish = spot(spec.shape, spec.width / 3, spec.height / 2, sigma=4, contrast=3 * contrast)
     test = ((reference * light(spec, 1, contrast) / 50).T * blemish.T).T.astype(np.float32)

@@ -10,7 +10,7 @@ from sso_edge.models.probe import Probe
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision.reference import run_stages
 from sso_export.graph.build import build_model
-from sso_export.graph.smooth_mask import masker_shares
+from sso_export.graph.smooth_mask import masker_band_shares
 from sso_export.parity.measures import open_suite
 from sso_export.parity.trial import try_runtime
 from sso_export.runtimes import NAMES
@@ -61,7 +61,7 @@ def stages_of(scene, spec):
 
 @pytest.mark.parametrize("spec", SPECS.values(), ids=SPECS)
 def test_a_star_reads_right_where_the_mask_is_worst(spec):
-    assert masker_shares(spec.grid, spec.observer)
+    assert masker_band_shares(spec.grid, spec.observer)
     model = open_model(build_model(spec))
     probe = Probe(model, ["mask_squared"])
     for scene in hostile_scenes(spec):
@@ -95,14 +95,17 @@ def test_a_star_reads_right_where_the_mask_is_worst(spec):
     ],
 )
 def test_the_whole_transform_is_kept_where_a_part_is_wrong_or_no_quicker(size, ppd, observer):
-    assert masker_shares(ModelSpec("single", *size, (ppd, ppd), observer).grid, observer) is None
+    assert (
+        masker_band_shares(ModelSpec("single", *size, (ppd, ppd), observer).grid, observer) is None
+    )
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["standard", "adapted", "colour", "uniform"])
 def test_parity_holds_in_every_runtime(name):
     suite = open_suite(build_model(SPECS[name]))
-    trials = [try_runtime(suite, runtime)[0] for runtime in NAMES]
-    assert not {trial.runtime: trial.verdict() for trial in trials if trial.failed}
-    if any(trial.install for trial in trials):
+    trials = [try_runtime(suite, runtime).trial for runtime in NAMES]
+    assert not {trial.runtime: trial.summary() for trial in trials if trial.failed}
+    assert all(len(trial.outcomes) >= 20 for trial in trials if not trial.is_missing)
+    if any(trial.is_missing for trial in trials):
         missing("every runtime")

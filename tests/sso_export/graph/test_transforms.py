@@ -54,7 +54,7 @@ def test_every_weight_of_a_blur_is_the_gaussians(length, scale, edges):
 def test_a_banded_product_in_strips_equals_the_dense_one(axis):
     image = texture((601, 601))
     matrix = np.triu(np.tril(texture(image.shape, 1), 5), -9)
-    assert len(banded.multiply_in_blocks(matrix, image, axis)) > 1
+    assert len(banded.multiply_in_strips(matrix, image, axis)) > 1
     expected = matrix @ image if axis == 0 else image @ matrix.T
     np.testing.assert_allclose(banded.multiply(matrix, image, axis), expected)
 
@@ -67,7 +67,7 @@ def test_a_banded_product_in_one_batch_equals_the_dense_one(is_wide):
     graph = to_graph(
         {"x": (x := Node("Input", image.shape)), "y": banded.multiply(matrix, x, 0)},
         ["y"],
-        bytes_in=False,
+        takes_bytes=False,
     )
     assert 3 in {len(constant.dims) for constant in graph.initializer}
     np.testing.assert_allclose(banded.multiply(matrix, image, 0), matrix @ image)
@@ -85,6 +85,6 @@ def test_a_low_band_filters_a_ramp_as_the_whole_transform_does(length, share):
     band = low_band.axis_band(length, share)
     found = low_band.filter_to_samples(ramp, table, band, band)
     expected = fourier.filter_image(ramp, table)
-    rim = len(band.to_first)
+    rim = len(band.to_first_rim)
     np.testing.assert_allclose(found[:rim, -rim:], expected[:rim, -rim:], atol=1e-3)
     assert band.areas @ found**2 @ band.areas == pytest.approx(np.sum(expected**2), rel=2e-5)

@@ -41,7 +41,7 @@ def test_a_model_of_format_4_does_not_drift_over_a_long_clip():
 def test_parity_holds_over_sequences(cli, flags, runtime):
     cli(EXPORT, flags, "-o v.onnx")
     result = cli("parity v.onnx --runtime", runtime)
-    assert result.status == 0, result.out
+    assert (result.status, "PASS: all" in result.out) == (0, True), result.out
     if "NOT RUN" in result.out:
         missing("every runtime")
 

@@ -1,13 +1,14 @@
 import json
 import os
+from itertools import product
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
-from sso_export.runtimes import NAMES, isolation, runtime
-from sso_export.runtimes.c_source import SIGN
+from sso_export.runtimes import NAMES, isolation, runtime_module
+from sso_export.runtimes.c_source import GENERATED_MARK
 from tests.needs import missing
 from tests.scenes import texture
 from tests.sso_export.damage import damage
@@ -25,27 +26,37 @@ each_runtime = pytest.mark.parametrize(
 
 def require(name):
     try:
-        runtime(name).version()
+        runtime_module(name).version()
     except (FileNotFoundError, ImportError):
-        missing(runtime(name).INSTALL)
+        missing(runtime_module(name).INSTALL)
 
 
-@each_runtime
+MODELS = [
+    "--mode pair",
+    "--mode single --size 320x243 --ppd 80",
+    "--reference good.npy",
+    "--prefilter --downsample 2 3 --crop 5 4 80 55 --border margin --psi 4 --lscale inf",
+    "--luminance 0.3",
+    "--reference good.npy --luminance 500 --ppd 70",
+    "--input rgb8 --border aperture",
+    "--input grey8 --transfer 2.2 --mode single --auto-reference uniform",
+    "--colour --size 120x64",
+    "--colour --mode single --luminance 300 --border aperture",
+    "--colour --reference good.npy",
+    "--colour --input rgb8 --mode single",
+]
+# `make test` runs every model in ONNX Runtime, and two of them in OpenCV.
+QUICK = {("onnxruntime", flags) for flags in MODELS} | {
+    ("opencv", MODELS[3]),
+    ("opencv", MODELS[6]),
+}
+
+
 @pytest.mark.parametrize(
-    "flags",
+    ("name", "flags"),
     [
-        "--mode pair",
-        "--mode single --size 320x243 --ppd 80",
-        "--reference good.npy",
-        "--prefilter --downsample 2 3 --crop 5 4 80 55 --border margin --psi 4 --lscale inf",
-        "--luminance 0.3",
-        "--reference good.npy --luminance 500 --ppd 70",
-        "--input rgb8 --border aperture",
-        "--input grey8 --transfer 2.2 --mode single --auto-reference uniform",
-        "--colour --size 120x64",
-        "--colour --mode single --luminance 300 --border aperture",
-        "--colour --reference good.npy",
-        "--colour --input rgb8 --mode single",
+        case if case in QUICK else pytest.param(*case, marks=pytest.mark.slow)
+        for case in product(NAMES, MODELS)
     ],
 )
 def test_every_runtime_agrees_with_the_reference(cli, name, flags):
@@ -115,7 +126,7 @@ def test_the_written_files_stand_alone(cli):
 def test_a_converter_that_exits_0_on_a_broken_model_writes_nothing(cli, monkeypatch, spoilt, cause):
     require("c")
     monkeypatch.setenv("CC", f"cc {spoilt}")
-    result = cli(EXPORT, "--target c -o m.c")
+    result = cli(EXPORT, "--size 24x16 --target c -o m.c")
     assert result.refused(cause, status=1)
     assert list(Path().iterdir()) == []
 
@@ -199,5 +210,5 @@ def test_a_users_files_are_kept(cli, flags, cause):
 
 
 def test_c_that_a_user_has_added_to_is_kept(cli):
-    Path("app.c").write_text(f"int mine;\n{SIGN}")
+    Path("app.c").write_text(f"int mine;\n{GENERATED_MARK}")
     assert cli(EXPORT, "--target c -o app.c").refused("app.c is in the way")
