@@ -22,23 +22,23 @@ import tifffile
 
 from benchmarks.timing import machine, race
 from sso_device.calibration.capture import calibrate_simulated
-from sso_device.calibration.correction import Correction
-from sso_device.calibration.profile import load_profile, save_profile
-from sso_device.cameras.camera import FRAME_SECONDS, Frame
-from sso_device.cameras.optics import Setup
+from sso_device.cameras.camera import FRAME_SECONDS
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_device.cameras.scene import DEMO_PANEL, Panel
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.cameras.simulated_lens import HAND_HELD, Faults
 from sso_device.instrument import open_instrument
-from sso_device.measuring.pipeline import Pipeline
-from sso_device.models.choice import Models
+from sso_device.settings import LiveSettings
+from sso_device.station.assembly import pipeline_for
 from sso_device.station.readings import readings
 from sso_device.survey.recording import dng_bytes
-from sso_device.tracking.targets import FrameTarget, PanelTarget, Target
 from sso_edge.common.arrays import Array
 from sso_edge.common.files import make_parent
-from sso_edge.vision.observer import Observer
+from sso_edge.measuring.pipeline import Pipeline
+from sso_edge.models.model import Model
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.optics import Setup
+from sso_edge.sensor.profile import save_profile
 
 SIZE, FRAMES = (2304, 1296), 32
 _READ_AHEAD = 3  # frames, that the live loop has begun on beyond its latest reading
@@ -90,36 +90,33 @@ class BufferCamera:
         """Nothing is held open."""
 
 
-def set_up(folder: Path, name: str) -> tuple[Target, Correction]:
-    """Calibrated, and on one thread."""
+def set_up(folder: Path, name: str, camera: BufferCamera) -> Pipeline:
+    """The pipeline that `live` would build for one of `TARGETS`: calibrated, and on one thread."""
     cv2.setNumThreads(1)
-    degrees, correction = TARGETS[name][1], Correction(load_profile(folder / "profile"))
-    if degrees:
-        models, viewer = (
-            Models("single", Observer(border="aperture")),
-            0.154 / math.radians(degrees[0]),
-        )
-        return PanelTarget(models, degrees, viewing_distance=viewer), correction
-    return FrameTarget(Models("single", Observer()), (120, 120)), correction
+    settings = LiveSettings(source="benchmark", calibration=str(folder / "profile"))
+    degrees = TARGETS[name][1]
+    if degrees is None:
+        return pipeline_for(replace(settings, ppd=(120, 120)), camera)
+    distance = 0.154 / math.radians(degrees[0])
+    size = (0.154, distance * math.radians(degrees[1]))
+    return pipeline_for(replace(settings, panel=size, viewing_distance=distance), camera)
 
 
 def time_ratio(folder: Path, name: str, rounds: int) -> str:
     """With no overlap of capture. Each turn is 16 frames, so the occasional checks count too."""
     camera = BufferCamera(folder, TARGETS[name][0], paced=False)
-    target, correction = set_up(folder, name)
-    instrument, view = (
-        Pipeline(target, lambda _: correction),
-        target.view(camera.read().raster, correction),
-    )
-    assert view
-    inputs = {"test": view.resample(view.source)}
+    instrument = set_up(folder, name, camera)
+    tracked = instrument.track(camera.read())
+    assert tracked.view and isinstance(tracked.view.model, Model)
+    model = tracked.view.model
+    inputs = {"test": tracked.planes[0]}
     contenders = [
-        lambda: [view.model.session.run(None, inputs) for _ in range(16)],
+        lambda: [model.session.run(None, inputs) for _ in range(16)],
         lambda: [json.dumps(instrument.measure(camera.read()).to_dict()) for _ in range(16)],
     ]
     times = race(contenders, rounds) / 16
     model_ms, whole_ms = np.median(times, axis=0)
-    ratio, spec = np.median(times[:, 1] / times[:, 0]), view.model.spec
+    ratio, spec = np.median(times[:, 1] / times[:, 0]), model.spec
     return f"{spec.width}×{spec.height} | {model_ms:.1f} | {whole_ms:.1f} | **{ratio:.2f}×**"
 
 
@@ -172,9 +169,8 @@ def _cpu_ms(work: Callable[[], None]) -> float:
 
 def run_live(folder: Path, name: str) -> None:
     """The live loop for 70 readings. Prints this process's peak resident megabytes."""
-    target, correction = set_up(folder, name)
     camera = BufferCamera(folder, TARGETS[name][0], paced=True)
-    with closing(readings(camera, Pipeline(target, lambda _: correction))) as stream:
+    with closing(readings(camera, set_up(folder, name, camera))) as stream:
         for live in islice(stream, 70):
             json.dumps(live.to_dict())
     print(round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6))

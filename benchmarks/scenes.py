@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.trial import Trial, jnd
 from sso_device.cameras.scene import IPS, TN, Blemish, Panel
 from sso_device.cameras.simulated_lens import Faults
-from sso_device.measuring.live_reading import LiveReading
+from sso_edge.measuring.live_reading import LiveReading
 
 FRAMES, MARGIN = 8, 0.3  # A verdict is judged if the truth is this far from the limit of 1.
 ORDINARY = ("swept", "held still", "swept, uniform reference")

@@ -11,6 +11,8 @@ from tests.needs import program
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
+pytest_plugins = ["tests.cameras"]
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
 )

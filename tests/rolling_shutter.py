@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sso_device.cameras.camera import Frame
 from sso_edge.images.raster import Raster
+from sso_edge.sensor.frame import Frame
 
 LINE = 13.36e-6
 WAVES = {  # from the phase, 0 to 1, to a level from 0 to 1

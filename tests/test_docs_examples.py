@@ -15,12 +15,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from sso_device.cameras.optics import Setup
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_edge.commands.main import make_parser
 from sso_edge.common.units import dimensions
 from sso_edge.images.encoding import linear_to_srgb
+from sso_edge.sensor.optics import Setup
 from tests.needs import missing, program
 from tests.running import Running
 from tests.sso_device.calibration.test_steps import LENS, write_dngs

@@ -16,15 +16,14 @@ from PIL import Image
 from benchmarks import scenes
 from benchmarks.photographs import write_photographs
 from benchmarks.trial import Trial, calibrated
-from sso_device.calibration.profile import save_profile
-from sso_device.cameras.camera import Frame
 from sso_device.cameras.demo_display import showing
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.scene import DEMO_PANEL, Blemish
 from sso_device.cameras.simulated_lens import HAND_HELD
-from sso_device.settings import LiveSettings
 from sso_device.station.bug_report import Recording, report_bytes
 from sso_device.survey.recording import dng_bytes
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.profile import save_profile
 
 _SMALL_SENSOR_PIXELS = (768, 432)
 _SMALL_PANEL = replace(DEMO_PANEL, width=50, height=27, blemishes=())
@@ -215,15 +214,7 @@ def _write_frames(folder: Path, frames: list[Frame]) -> None:
 
 
 def _write_bug_report(path: Path, trial: Trial, frame_count: int) -> None:
-    width_mm, height_mm = trial.stated or (trial.panel.width, trial.panel.height)
-    settings = LiveSettings(
-        panel=(width_mm / 1000, height_mm / 1000),
-        viewing_distance=0.6,
-        camera_distance=trial.distance,
-        limit=1,
-        reference=trial.reference,
-        colour=trial.colour or None,
-    )
+    settings = replace(trial.settings, source="picamera", camera_distance=trial.distance)
     recording = Recording(settings, _frames(trial, frame_count), calibrated(trial.size), 2.8e-6)
     path.write_bytes(report_bytes({}, recording))
 

@@ -9,11 +9,8 @@ from typing import Any, Self
 from sso_device.calibration import procedure
 from sso_device.cameras.camera import Camera, OnWait
 from sso_device.log.writer import LogWriter
-from sso_device.measuring.good_unit import is_good_unit, save_good_unit
-from sso_device.measuring.live_reading import LiveReading
-from sso_device.measuring.pipeline import Pipeline
 from sso_device.outputs.watchdog import Watchdog
-from sso_device.settings import MADE_REFERENCES, LiveSettings
+from sso_device.settings import LiveSettings
 from sso_device.station import settling
 from sso_device.station.adjustments import Adjustments, recall
 from sso_device.station.assembly import completed, set_up
@@ -25,6 +22,10 @@ from sso_edge.common import units, warning
 from sso_edge.common.errors import DeviceError, InputError
 from sso_edge.common.files import PathLike, require_replaceable
 from sso_edge.common.settings import flag
+from sso_edge.measuring.good_unit import is_good_unit, save_good_unit
+from sso_edge.measuring.live_reading import LiveReading
+from sso_edge.measuring.pipeline import Pipeline
+from sso_edge.measuring.settings import MADE_REFERENCES
 
 __all__ = ["DeviceError", "Instrument", "calibrate", "open_instrument"]
 

@@ -3,17 +3,15 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import ClassVar
 
 from sso_edge.common import units
-from sso_edge.common.boxes import ignore_setting
-from sso_edge.common.settings import setting, switch
+from sso_edge.common.settings import Settings, setting, switch
 from sso_edge.images.settings import FileSettings
-from sso_edge.vision.observer_settings import ObserverSettings, parameter_rules
+from sso_edge.measuring.settings import PipelineSettings
+from sso_edge.models.settings import ModelSettings
 from sso_edge.vision.viewing import Viewing
 
 CAMERAS = ("picamera", "demo")  # Any other source is a path.
-MADE_REFERENCES = (None, "smoothed", "uniform")  # Any other reference is a stored good unit.
 CAMERA_SETTINGS = (
     "source",
     "calibration",
@@ -24,11 +22,7 @@ CAMERA_SETTINGS = (
     "flicker",
 )
 
-_TARGET = (
-    "target: For a display, give --panel and --viewing-distance. By default it is the whole frame."
-)
 _OUTPUTS = "dashboard and other outputs"
-_target = partial(setting, group=_TARGET)
 _camera = partial(setting, group="camera")
 _output = partial(setting, group=_OUTPUTS)
 _pin = partial(_output, units.integer, "GPIO", is_rare=True)
@@ -36,39 +30,13 @@ _file = partial(setting, Path, "FILE", path_unless=())
 
 
 @dataclass(frozen=True, kw_only=True)
-class LiveSettings(Viewing, FileSettings, ObserverSettings):
-    """Lengths are in metres, times in seconds and frequencies in hertz."""
+class RunSettings(Settings):
+    """The settings of `live` beyond its pipeline's. Times are in seconds, and rates in hertz."""
 
-    # The first two count the model's pixels, which a camera's user never sees.
-    PARAMETERS: ClassVar = parameter_rules(without=("crop", "downsample", "auto_reference"))
-
-    limit: float | None = setting(units.positive, "JND", "the highest reading that passes")
     frames: int | None = setting(units.count, "N", "stop after N readings")
-    average: int = setting(units.count, "N", "frames to average while the target is still", 32)
     json: bool = switch("print one JSON object for each reading")
     quiet: bool = switch("print no readings")
-    reference: str | None = setting(
-        str,
-        "smoothed|uniform|FILE",
-        "what a perfect target looks like: this one smoothed (default), perfectly uniform, or a "
-        "stored good unit",
-        path_unless=MADE_REFERENCES[1:],
-    )
     save_reference: Path | None = _file("store the target as a good unit, and stop")
-    nill: bool = switch("also give Nill's measure against the good unit", is_rare=True)
-    model: Path | None = _file("measure with an exported model", is_rare=True)
-    threads: int = setting(units.count, "N", "for the model and OpenCV", 1, is_rare=True)
-    provider: str | None = setting(str, "NAME", "ONNX Runtime's execution provider", is_rare=True)
-
-    panel: tuple[float, float] | str | None = _target(
-        lambda text: text if text == "auto" else units.dimensions(text),
-        "WxH|auto",
-        "find a lit panel of this size, as in 154x86mm, and measure it with --border aperture",
-    )
-    region: tuple[int, ...] | None = _target(
-        units.integer, ("X", "Y", "W", "H"), "measure only this part of the frame, in pixels"
-    )
-    ignore: tuple[str, ...] | None = ignore_setting(_target)
 
     source: str = _camera(
         str,
@@ -81,12 +49,6 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
         str, "FILE|none", "the camera's profile (default: its own)", path_unless=["none"]
     )
     camera: int | None = _camera(units.integer, "N", "which Pi camera (default: 0)", is_rare=True)
-    camera_distance: float | None = _camera(
-        units.length, "LENGTH", "from the lens to the target; it guides autofocus"
-    )
-    focal_length: float | None = _camera(
-        units.length, "LENGTH", "of a lens that is not the module's own", is_rare=True
-    )
     exposure: float | None = _camera(units.duration, "TIME", "as in 16.67ms (default: automatic)")
     gain: float | None = _camera(units.positive, "N", "analogue (default: the least)", is_rare=True)
     flicker: float | str | None = _camera(
@@ -135,6 +97,11 @@ class LiveSettings(Viewing, FileSettings, ObserverSettings):
     )
     mqtt_ca: Path | None = _file("the broker's certificate authority", group=_OUTPUTS, is_rare=True)
     keep_running: bool = switch("wait for a missing camera", group=_OUTPUTS, is_rare=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LiveSettings(PipelineSettings, RunSettings, Viewing, FileSettings, ModelSettings):
+    """All the settings of `live`. The order of the bases is that of the flags in its help."""
 
     @property
     def is_file(self) -> bool:

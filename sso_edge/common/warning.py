@@ -316,6 +316,16 @@ NOISE_AT_LIMIT = _add(
         cure="Hold still while more frames are averaged, or add light.",
     ),
 )
+CHANGING = _add(
+    "changing",
+    Entry(
+        topic=Topic.CAUTION,
+        words="Something in the picture keeps changing, and the average hides it.",
+        cure="Look for a shimmer or a crawl, and measure single frames with --average 1.",
+        details="A frame differs from the average by more than noise would. Noise is spread over "
+        "the whole picture and all directions, or runs along rows",
+    ),
+)
 VIEW_ANGLE = _add(
     "view_angle",
     Entry(

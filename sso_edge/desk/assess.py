@@ -65,7 +65,11 @@ def show(test: Subject, reference: Subject | None, engine: Engine, black: float 
     """A `black`, as a share of white, is for a display that would otherwise be ideal."""
     with _naming(test, reference):
         panel, shape = test.panel, test.luminance.shape
-        view = _view_of(panel, engine.settings) if panel else engine.view(shape, test.aspect)
+        if panel:  # It is a measurement of light, for which the pipeline has chosen the observer.
+            view = _view_of(panel, engine.settings)
+            engine = replace(engine, observer=panel.observer)
+            return Shown(test, None, (test.light, None), view, None, engine, is_absolute=False)
+        view = engine.view(shape, test.aspect)
     subjects = selected([each for each in (test, reference) if each], engine, view)
     subjects, display = _with_display(subjects, engine)
     is_stated = engine.settings.peak_luminance or engine.follows_light
@@ -100,7 +104,7 @@ def _with_display(subjects: list[Subject], engine: Engine) -> tuple[list[Subject
     settings = engine.settings
     display = engine.display(is_picture=any(each.is_picture for each in subjects))
     if not any(each.candelas for each in subjects) or engine.stored_reference is not None:
-        if settings.adapted and engine.follows_light and not (display or settings.sees_colour):
+        if settings.requires_luminance and not display:
             raise InputError(
                 "--adapted needs to know the light: give the display's --peak-luminance, or the "
                 "image's mean --luminance"

@@ -136,10 +136,6 @@ class _ModelEngine(Engine):
     def stored_reference(self) -> Array | None:
         return self._reference
 
-    @property
-    def follows_light(self) -> bool:
-        return False
-
     def display(self, *, is_picture: bool) -> Display | None:
         return super().display(is_picture=is_picture and self._reference is None)
 

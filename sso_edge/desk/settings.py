@@ -10,6 +10,7 @@ from sso_edge.common.boxes import ignore_setting
 from sso_edge.common.errors import InputError
 from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
+from sso_edge.models.settings import ModelSettings
 from sso_edge.vision.observer_settings import ObserverSettings
 from sso_edge.vision.viewing import PIXEL_SIZES, REFLECTANCE, Viewing
 
@@ -57,7 +58,7 @@ class DisplaySettings(Viewing, ObserverSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeskSettings(DisplaySettings, FileSettings):
+class DeskSettings(DisplaySettings, FileSettings, ModelSettings):
     limit: float | None = setting(units.non_negative, "JND", "fail a reading above this")
     ignore: tuple[str, ...] | None = ignore_setting(setting)
     fps: float | None = setting(
@@ -69,9 +70,6 @@ class DeskSettings(DisplaySettings, FileSettings):
         str, "NAME", "of an OpenEXR file; or sdr or hdr, of a photograph with a gain map"
     )
     min_jnd: float = setting(units.positive, "JND", "the faintest defect to list", 0.5)
-    model: Path | None = setting(
-        Path, "MODEL.onnx", "measure with an exported model", path_unless=(), is_rare=True
-    )
     solve_distance: bool = switch(
         "also find the distance from which it reads 1 JND (about eight times slower)",
         has_opposite=True,

@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 
 from sso_device.doctor import machine, optics
+from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
 from sso_device.station.adjustments import Adjustments, recall
-from sso_device.storage.folders import data_folder
 from tests.needs import program
 
 DEVICE = Path(__file__).parents[2] / "device"

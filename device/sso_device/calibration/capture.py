@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from itertools import islice
 
 from sso_device.calibration.colour import calibrate_colour
-from sso_device.calibration.profile import Profile, blank_profile
 from sso_device.calibration.steps import FRAMES, calibrate_dark, calibrate_flat, calibrate_luminance
-from sso_device.cameras.camera import Adjustable, Frame
+from sso_device.cameras.camera import Adjustable
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_edge.common.colorimetry import SRGB_PRIMARIES
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.profile import Profile, blank_profile
 
 _DARK_SECONDS = 0.1  # Long, so that hot pixels stand out.
 _LINEARITY_FRAMES = 12

@@ -9,16 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sso_device.calibration.correction import TO_PLANES, Correction, middle_tenth
-from sso_device.calibration.profile import Profile
 from sso_device.calibration.steps import Outcome, checked_raster, is_even
-from sso_device.cameras.camera import Frame
 from sso_edge.common import units
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, rgb_to_xyz, uv
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import cropped
+from sso_edge.sensor.correction import TO_PLANES, Correction, middle_tenth
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.profile import Profile
 
 PATCHES = ("red", "green", "blue", "white")
 _PRIMARY, _NEUTRAL = 2.2, 3  # times the other two channels of sRGB at least, and at most

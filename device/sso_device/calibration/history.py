@@ -4,9 +4,9 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from sso_device.calibration.profile import Profile, load_profile, save_profile
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, read_bytes, write_atomically
+from sso_edge.sensor.profile import Profile, load_profile, save_profile
 
 _KEPT = 8
 

@@ -2,31 +2,31 @@
 
 import math
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 from sso_device.calibration.capture import calibrate_simulated
-from sso_device.calibration.correction import Correction
-from sso_device.calibration.profile import (
-    Profile,
-    blank_profile,
-    default_path,
-    load_profile,
-    require_match,
-    save_profile,
-    turned_profile,
-)
-from sso_device.cameras.camera import Frame
-from sso_device.cameras.optics import Setup
 from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.images.raster import Raster
+from sso_edge.sensor.corrector import Corrector, NamedProfile
+from sso_edge.sensor.optics import Setup
+from sso_edge.sensor.profile import (
+    Profile,
+    load_profile,
+    save_profile,
+)
 
 _SAME_DISTORTION = 0.005
+
+
+def default_path(sensor: str, number: int) -> Path:
+    """Where a camera's own profile is kept, by its sensor's name and its number on the Pi."""
+    return data_folder() / "calibration" / f"{sensor}-{number}.npz"
 
 
 def profile_path(settings: LiveSettings, sensor: str) -> Path | None:
@@ -52,41 +52,25 @@ def stored_profile(settings: LiveSettings, sensor: str) -> Profile | None:
     return found
 
 
-def corrector(
-    settings: LiveSettings, recorded: Profile | None = None
-) -> Callable[[Frame], Correction]:
-    """Unless a profile is `recorded`, the first frame chooses one, since it names the sensor."""
-    current: tuple[object, Correction] | None = None
-    profile = recorded
-    if settings.calibration:
-        profile = load_profile(settings.calibration) if profile_path(settings, "") else None
+def corrector(settings: LiveSettings, recorded: Profile | None = None) -> Corrector:
+    """What corrects each frame: by the `--calibration` file, a `recorded` profile, or the camera's.
+
+    The camera's own is chosen by the first frame, since that names the sensor.
+    """
+    given = recorded
+    if settings.calibration == "none":
+        given = None
+    elif settings.calibration:
+        given = load_profile(settings.calibration)
     elif settings.source == "demo":  # Now, since making it takes a while.
-        profile = stored_profile(settings, "demo")
+        given = stored_profile(settings, "demo")
 
-    def make(frame: Frame) -> Correction:
-        found = profile or stored_profile(settings, frame.raster.sensor)
-        if found:
-            found = turned_profile(found, frame.raster.orientation)
-            name = profile_path(settings, frame.raster.sensor) or "the calibration"
-            require_match(found, frame.raster, str(name))
-        shading = None if settings.calibration == "none" else frame.shading
-        return Correction(found or blank_profile(frame.raster), shading)
+    def find_profile(sensor: str) -> NamedProfile | None:
+        profile = given or stored_profile(settings, sensor)
+        name = profile_path(settings, sensor) or "the calibration"
+        return NamedProfile(profile, str(name)) if profile else None
 
-    def correct(frame: Frame) -> Correction:
-        nonlocal current
-        raster = frame.raster
-        mode = (
-            raster.sensor,
-            raster.samples.shape,
-            raster.bayer,
-            raster.from_sensor,
-            raster.orientation,
-        )
-        if current is None or current[0] != mode:
-            current = mode, make(frame)
-        return current[1]
-
-    return correct
+    return Corrector(find_profile, uses_shading_table=settings.calibration != "none")
 
 
 def keep_distortion(settings: LiveSettings, raster: Raster, found: tuple[float, float]) -> None:

@@ -10,9 +10,8 @@ from sso_device.calibration import RESTORE, history, steps
 from sso_device.calibration.capture import capture
 from sso_device.calibration.colour import PATCHES, calibrate_colour, checked_primaries
 from sso_device.calibration.lookup import profile_path, stored_profile
-from sso_device.calibration.profile import blank_profile, require_match
 from sso_device.calibration.standing import standing
-from sso_device.cameras.camera import Frame, OnWait
+from sso_device.cameras.camera import OnWait
 from sso_device.cameras.opening import open_camera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.simulated import SimulatedCamera
@@ -20,6 +19,8 @@ from sso_device.flicker.capture import backlight_hertz
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.images.raster import turned
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.profile import blank_profile, require_match
 
 Progress = Callable[[float], None]  # It is told the share that is done.
 

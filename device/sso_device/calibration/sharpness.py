@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sso_device.calibration.blur import FREQUENCIES, USEFUL, fit_blur
-from sso_device.calibration.correction import Correction
-from sso_device.calibration.profile import Profile, require_match
-from sso_device.cameras.camera import Frame
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, Region, cropped
 from sso_edge.quality.edge import Edge, slanted_edge
+from sso_edge.sensor.blur import FREQUENCIES, USEFUL, fit_blur
+from sso_edge.sensor.correction import Correction
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.profile import Profile, require_match
 
 _MOST_MISFIT = 0.1  # of the MTF's own value
 

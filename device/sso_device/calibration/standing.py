@@ -6,9 +6,9 @@ from pathlib import Path
 
 from sso_device.calibration.history import earlier
 from sso_device.calibration.lookup import profile_path, stored_profile
-from sso_device.calibration.profile import Profile, load_profile
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
+from sso_edge.sensor.profile import Profile, load_profile
 
 _WITHOUT = {
     "dark": "or hot pixels read as blemishes",

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from sso_device.calibration.correction import Correction, middle_tenth, smooth_surface
-from sso_device.calibration.profile import Profile, require_match
-from sso_device.cameras.camera import Frame
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, cropped, tiled
+from sso_edge.sensor.correction import Correction, middle_tenth, smooth_surface
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.profile import Profile, require_match
 
 FRAMES = {
     "dark": 16,

@@ -1,34 +1,15 @@
 """What the live loop needs of a camera. `pi`, `simulated` and `replay` each provide it."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Protocol
 
-from sso_edge.common.arrays import Array
-from sso_edge.images.raster import Raster
+from sso_edge.sensor.frame import Frame
 
 # A little off 1/30, so that flicker's bands move between frames and can be told from a blemish.
 FRAME_SECONDS = 0.035917
 
 # A camera calls this several times a second while it keeps its caller waiting. It may raise.
 OnWait = Callable[[], None]
-
-
-@dataclass(frozen=True, eq=False)
-class Frame:
-    """One picture. It owns its memory, so it stays valid after the next is read."""
-
-    raster: Raster
-    source: str  # the camera or file, as the user knows it
-    simulated: bool = False
-    decoding: str = "linear raw"
-    encoding: str = "linear"  # the name of the one used
-    warnings: tuple[str, ...] = ()
-    focus: float | None = None  # dioptres, if the lens says
-    shading: Array | None = field(default=None, repr=False)  # coarse gains against vignetting
-    defocus: float = 0  # σ in pixels, of the blur that an unchecked focus may have left
-    candelas: float | None = None  # the cd/m² of a value of 1, if a file says
-    metadata: Mapping[str, Any] = field(default_factory=dict, repr=False)  # libcamera's
 
 
 class Camera(Protocol):

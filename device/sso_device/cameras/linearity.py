@@ -6,12 +6,13 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from sso_device.cameras.camera import Adjustable, Frame
+from sso_device.cameras.camera import Adjustable
 from sso_device.cameras.metered import LONGEST_SECONDS
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.images.exposure import CLIPPING_LEVEL, levels
 from sso_edge.images.raster import Raster
+from sso_edge.sensor.frame import Frame
 
 MOST_ERROR = 0.05  # over one halving. It puts contrast out by about 7%.
 BLACK_PLAY = 0.002  # of the range, since the stated black level is only a tuning file's

@@ -2,10 +2,11 @@
 
 import math
 
-from sso_device.cameras.camera import Adjustable, Frame
+from sso_device.cameras.camera import Adjustable
 from sso_device.cameras.stage import LONGEST_ON_A_STAND, Stage
 from sso_edge.images.exposure import CLIPPING_LEVEL, levels
 from sso_edge.images.raster import Region, cropped
+from sso_edge.sensor.frame import Frame
 
 LONGEST_SECONDS = 0.25
 # Of the highlights, as shares of the range from black to white.

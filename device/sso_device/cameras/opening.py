@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from sso_device.cameras.camera import OnWait
 from sso_device.cameras.demo_display import staged
-from sso_device.cameras.optics import Setup
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.scene import DEMO_PANEL
 from sso_device.cameras.simulated import SimulatedCamera
@@ -12,6 +11,7 @@ from sso_device.cameras.simulated_lens import HAND_HELD, Faults
 from sso_device.cameras.stage import Stage
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
+from sso_edge.sensor.optics import Setup
 
 _HELD_STILL = replace(HAND_HELD, sweep=0)
 

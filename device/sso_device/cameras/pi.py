@@ -7,9 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from sso_device.cameras.camera import FRAME_SECONDS, Frame, OnWait
+from sso_device.cameras.camera import FRAME_SECONDS, OnWait
 from sso_device.cameras.metered import LONGEST_SECONDS
-from sso_device.cameras.optics import Setup, defocus_blur, is_too_close, sensor_ppd
 from sso_device.cameras.pi_access import (
     acquire,
     colour_matrix,
@@ -20,6 +19,8 @@ from sso_device.cameras.pi_access import (
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.optics import Setup, defocus_blur, is_too_close, sensor_ppd
 
 _FIRST_EXPOSURE_US = 16_667
 _USUAL_PITCH = 2.8e-6  # metres

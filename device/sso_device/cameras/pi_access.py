@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sso_device.cameras.optics import module
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.common.errors import DeviceError, one_line
+from sso_edge.sensor.optics import module
 
 DEVICES = Path("/dev")
 _DEMO_HINT = "to try without a camera, use --source demo"

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from sso_device.cameras.camera import Frame
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.images.encoding import Transfer
 from sso_edge.images.folders import Listing, list_folder
-from sso_edge.images.picture import Image
 from sso_edge.images.reader import read_images
+from sso_edge.sensor.frame import Frame, frame_of
 
 
 class ReplayCamera:
@@ -44,16 +43,3 @@ def _frames(listing: Listing, transfer: Transfer | None) -> Iterator[Frame]:
                     frame, decoding=decoding, warnings=(*frame.warnings, warning.SKIPPED_FILES)
                 )
             yield frame
-
-
-def frame_of(image: Image, name: str) -> Frame:
-    """A picture as a camera would give it."""
-    return Frame(
-        image.raster,
-        name,
-        simulated=image.raster.sensor == "demo",
-        decoding=image.decoding,
-        candelas=1 if image.is_absolute else None,
-        encoding=image.used_encoding,
-        warnings=image.warnings + (warning.PIXEL_SHAPE,) * (abs(image.aspect - 1) > 0.02),
-    )

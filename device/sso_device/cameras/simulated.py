@@ -12,18 +12,19 @@ from typing import Literal
 
 import numpy as np
 
-from sso_device.cameras.camera import FRAME_SECONDS, Frame
-from sso_device.cameras.optics import (
-    DEMO_LINE_SECONDS as _LINE_SECONDS,
-    Setup,
-    footprint,
-    sensor_ppd,
-)
+from sso_device.cameras.camera import FRAME_SECONDS
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated_lens import CROSSTALK, Faults, Moment, SimulatedLens, mosaic
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.optics import (
+    DEMO_LINE_SECONDS as _LINE_SECONDS,
+    Setup,
+    footprint,
+    sensor_ppd,
+)
 
 CAMERA_DISTANCE, VIEWING_DISTANCE = 0.15, 0.6  # metres, unless the user gives others
 _PIXEL_PITCH, _FOCAL_LENGTH = 2.8e-6, 4.74e-3  # metres; the pixels are binned 2×2

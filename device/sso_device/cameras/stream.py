@@ -3,7 +3,8 @@
 import threading
 from typing import Self
 
-from sso_device.cameras.camera import Camera, Frame
+from sso_device.cameras.camera import Camera
+from sso_edge.sensor.frame import Frame
 
 
 class Stream:

@@ -14,7 +14,7 @@ from sso_edge.commands import flags
 from sso_edge.commands.main import discard_output
 
 if TYPE_CHECKING:
-    from sso_device.measuring.live_reading import LiveReading
+    from sso_edge.measuring.live_reading import LiveReading
 
 _M_ARENA_MAX = -8  # of mallopt(3)
 

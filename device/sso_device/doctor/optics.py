@@ -11,7 +11,6 @@ import numpy as np
 
 from sso_device.calibration.lookup import stored_profile
 from sso_device.calibration.standing import standing
-from sso_device.cameras.camera import Frame
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.opening import open_camera
 from sso_device.cameras.pi import PiCamera
@@ -19,16 +18,17 @@ from sso_device.cameras.pi_access import describe
 from sso_device.doctor import Finding
 from sso_device.doctor.evidence import Evidence
 from sso_device.doctor.sensor import check_sensor
-from sso_device.measuring.provenance import Provenance
-from sso_device.models.cache import cached_model
+from sso_device.model_cache import cached_model
 from sso_device.settings import LiveSettings
 from sso_device.station.adjustments import Adjustments, recall
 from sso_device.station.assembly import completed, set_up
 from sso_device.station.bug_report import Recording, self_contained
 from sso_device.station.readings import readings
 from sso_edge.common.errors import DeviceError, InputError, one_line
+from sso_edge.measuring.provenance import Provenance
 from sso_edge.models.model import open_model
 from sso_edge.models.spec import ModelSpec
+from sso_edge.sensor.frame import Frame
 from sso_edge.vision.reference import visibility
 
 _FRAMES, _MODEL_RUNS = 24, 5

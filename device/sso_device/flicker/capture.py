@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sso_device.cameras.camera import Adjustable, Frame
+from sso_device.cameras.camera import Adjustable
 from sso_device.cameras.metered import MeteredCamera
-from sso_device.cameras.optics import has_global_shutter, line_seconds
 from sso_device.flicker.rows import Rows, flicker_in
 from sso_device.settings import LiveSettings
 from sso_edge.common import warning
@@ -16,6 +15,8 @@ from sso_edge.common.arrays import size_text
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings, levels
 from sso_edge.images.raster import Raster, turned
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.optics import has_global_shutter, line_seconds
 from sso_edge.waveform.flicker import SIZE_DEGREES, Flicker
 
 _LONG_FRAMES, _SHORT_FRAMES = 6, 4  # at each exposure

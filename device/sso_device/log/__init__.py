@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sso_device.storage.folders import data_folder
+from sso_device.folders import data_folder
 
 
 def default_log() -> Path:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.viewfinder import draw_view
-from sso_device.storage.archive import archive_bytes
-from sso_device.tracking.projection import homography_between, outline
+from sso_edge.common.archive import archive_bytes
+from sso_edge.models.model import Model
+from sso_edge.tracking.projection import homography_between, outline
 
 ARRAYS_KIND, ARRAYS_VERSION = "reading", 1
 
@@ -47,7 +48,7 @@ def saved_entry(snapshot: Snapshot, label: str, *, keep_frame: bool) -> Entry:
     arrays = {"map": reading.map, "to_sensor": to_sensor}
     if keep_frame:
         arrays["test"], reference = measured.light, measured.reference
-        if measured.model.spec.mode == "fixed":
+        if isinstance(measured.model, Model) and measured.model.spec.mode == "fixed":
             from sso_edge.models.probe import stored_reference
 
             reference = stored_reference(measured.model).astype("f4")

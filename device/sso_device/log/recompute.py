@@ -4,7 +4,7 @@ import json
 
 from sso_device.log.entry import ARRAYS_KIND, ARRAYS_VERSION
 from sso_device.log.reader import LogReader, Record
-from sso_device.storage.archive import opened_archive
+from sso_edge.common.archive import opened_archive
 from sso_edge.models.spec import FORMAT_VERSION, SPEC_KEY, VERSION_KEY, spec_from_metadata
 from sso_edge.vision.reference import visibility
 

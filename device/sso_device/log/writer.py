@@ -21,11 +21,11 @@ from sso_device.log import default_log
 from sso_device.log.entry import Entry, plain_entry, saved_entry
 from sso_device.log.reader import Record, bounded
 from sso_device.log.schema import StorageError, amendments, create_tables, has_tables
-from sso_device.measuring.live_reading import utc_now
 from sso_device.station.notices import Notices
 from sso_device.station.snapshot import Snapshot
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError, one_line
+from sso_edge.measuring.live_reading import utc_now
 
 _LOCK_SECONDS = 1.0  # to wait for another program that is writing
 _RETRY_SECONDS, _FLUSH_SECONDS = 2.0, 1.0

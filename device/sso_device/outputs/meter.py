@@ -9,12 +9,11 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from sso_device.measuring.live_reading import LiveReading
-from sso_device.measuring.verdict import meaning
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import printable
 from sso_edge.common.meaning import headline
+from sso_edge.measuring.live_reading import LiveReading, meaning
 from sso_edge.vision.observer import observer_text
 
 _REDRAW_SECONDS = 0.2  # Faster figures cannot be read.

@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from sso_device.measuring.provenance import Measured
-from sso_device.settings import MADE_REFERENCES, LiveSettings
-from sso_device.storage.folders import data_folder
-from sso_device.tracking.projection import outline
+from sso_device.folders import data_folder
+from sso_device.settings import LiveSettings
 from sso_edge.common import units
 from sso_edge.common.boxes import parse_box
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import make_parent, read_bytes, write_atomically
+from sso_edge.measuring.provenance import Measured
+from sso_edge.measuring.settings import MADE_REFERENCES
 from sso_edge.models.spec import MAX_SIDE
+from sso_edge.tracking.projection import outline
 from sso_edge.vision.geometry import pixels_per_degree
 
 FORMAT_VERSION = 2  # Format 1 lacks the observer.

@@ -14,15 +14,16 @@ from typing import Any
 
 import numpy as np
 
-from sso_device.calibration.profile import Profile, profile_bytes, profile_from
-from sso_device.cameras.camera import Frame
-from sso_device.cameras.optics import Setup, sensor_ppd
 from sso_device.cameras.simulated import CAMERA_DISTANCE
-from sso_device.settings import MADE_REFERENCES, LiveSettings
+from sso_device.settings import LiveSettings
 from sso_edge.common.boxes import BOXES
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.warning import WARNINGS
 from sso_edge.images.raster import Raster
+from sso_edge.measuring.settings import MADE_REFERENCES
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.optics import Setup, sensor_ppd
+from sso_edge.sensor.profile import Profile, profile_bytes, profile_from
 
 FORMAT_VERSION = 1
 _KIND, _REPORT, _PROFILE, _SHADING = "bug report", "report.json", "calibration.npz", "shading.npy"

@@ -14,22 +14,23 @@ from typing import Any, Protocol
 from sso_device.calibration import RESTORE
 from sso_device.calibration.procedure import calibrate, require_fit
 from sso_device.calibration.standing import Standing, standing
-from sso_device.cameras.camera import Frame
 from sso_device.cameras.opening import open_camera
 from sso_device.cameras.stage import Code, Stage
 from sso_device.flicker.capture import Viewer, flicker_before
-from sso_device.measuring.good_unit import is_good_unit, save_good_unit
-from sso_device.measuring.live_reading import LiveReading
-from sso_device.settings import MADE_REFERENCES, LiveSettings
+from sso_device.folders import data_folder
+from sso_device.settings import LiveSettings
 from sso_device.station import adjustments, settling
 from sso_device.station.adjustments import Adjustments
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.station import Station
 from sso_device.station.waiting import BusyError
-from sso_device.storage.folders import data_folder
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.files import make_parent, require_replaceable, short_digest
+from sso_edge.measuring.good_unit import is_good_unit, save_good_unit
+from sso_edge.measuring.live_reading import LiveReading
+from sso_edge.measuring.settings import MADE_REFERENCES
+from sso_edge.sensor.frame import Frame
 from sso_edge.waveform.flicker import Flicker
 
 _SILENCE = 20  # seconds without a sign of life. The first frame waits for a model to be built.
@@ -94,7 +95,7 @@ class Controls:
         if not trouble or warning.blocking(live.warnings):
             return live
         warnings = (warning.MOVING, *live.warnings)
-        return replace(live, warnings=warnings, verdict=live.verdict and "cannot tell")
+        return replace(live, warnings=warnings)
 
     def save(
         self,

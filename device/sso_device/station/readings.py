@@ -12,19 +12,21 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-from sso_device.cameras.camera import FRAME_SECONDS, Camera, Frame
+from sso_device.cameras.camera import FRAME_SECONDS, Camera
 from sso_device.cameras.stream import Stream
-from sso_device.measuring.live_reading import LiveReading
-from sso_device.measuring.pipeline import Pipeline
-from sso_device.measuring.tracked import Tracked
 from sso_device.station.waiting import Pulse
 from sso_edge.common.errors import InputError
+from sso_edge.measuring.live_reading import LiveReading
+from sso_edge.measuring.pipeline import Pipeline
+from sso_edge.measuring.tracker import TrackedFrame
+from sso_edge.sensor.frame import Frame
+from sso_edge.tracking.view import View
 
 _RATE_WINDOW = 20  # readings
 
 
 class _Ready(NamedTuple):
-    tracked: Tracked
+    tracked: TrackedFrame
     fresh_until: float  # by `time.perf_counter`
 
 
@@ -34,6 +36,7 @@ def readings(
     pulse: Pulse | None = None,
     on_frame: Callable[[Frame], None] | None = None,
     orders: Callable[[], object] = lambda: None,
+    held_view: Callable[[], View | None] = lambda: None,
 ) -> Generator[LiveReading, None, None]:
     """Measure the camera's frames until it ends or the generator is closed.
 
@@ -48,7 +51,7 @@ def readings(
             on_frame(frame)
         start = time.perf_counter()
         with _named_in_errors(frame):
-            tracked, end = pipeline.track(frame), time.perf_counter()
+            tracked, end = pipeline.track(frame, held_view()), time.perf_counter()
         # It may wait for about as long as a new frame would take to replace it.
         return _Ready(tracked, end + (end - start) + FRAME_SECONDS)
 

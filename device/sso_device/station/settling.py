@@ -1,7 +1,7 @@
 """Waiting for a reading that is worth keeping."""
 
-from sso_device.measuring.live_reading import LiveReading
 from sso_edge.common import warning
+from sso_edge.measuring.live_reading import LiveReading
 
 _UNSETTLED = (
     warning.NO_CAMERA,

@@ -8,9 +8,9 @@ from importlib.metadata import version
 from typing import Any
 
 from sso_device.flicker.capture import Viewer
-from sso_device.measuring.live_reading import LiveReading
-from sso_device.measuring.provenance import Measured, Provenance
 from sso_device.station.adjustments import Adjustments
+from sso_edge.measuring.live_reading import LiveReading
+from sso_edge.measuring.provenance import Measured, Provenance
 from sso_edge.models.spec import spec_to_dict
 
 _STALE_SECONDS, _STALE_FRAMES = 1.0, 3

@@ -16,8 +16,6 @@ from typing import NamedTuple
 
 from sso_device.cameras.camera import Camera, OnWait
 from sso_device.cameras.stage import Stage
-from sso_device.measuring.live_reading import LiveReading
-from sso_device.measuring.pipeline import Pipeline
 from sso_device.station.adjustments import Adjustments
 from sso_device.station.notices import Notices
 from sso_device.station.readings import readings
@@ -25,6 +23,8 @@ from sso_device.station.snapshot import Snapshot
 from sso_device.station.waiting import CancelledError, Pulse
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
+from sso_edge.measuring.live_reading import LiveReading
+from sso_edge.measuring.pipeline import Pipeline
 
 BACK_OFF = (0.1, 0.25, 0.5, 1, 2, 4)  # seconds before each try; the last is repeated
 _PAUSE = 1.0  # seconds without a step, after which `run` is taken to have been left
@@ -211,9 +211,11 @@ class Station:
             with self.pulse.at_the_camera(can_cancel=bool(self._trial)):
                 is_focusing = bool(self._trial and self._trial.is_focusing)
                 camera, pipeline = self._set_up(settings, stack, self.pulse.on_wait, is_focusing)
-            self.most_averaged = pipeline.most_averaged
+            self.most_averaged = pipeline.max_frames
             yield None
-            stream = readings(camera, pipeline, self.pulse, orders=self._orders)
+            stream = readings(
+                camera, pipeline, self.pulse, orders=self._orders, held_view=lambda: self.stage.pose
+            )
             for at, live in enumerate(stack.enter_context(closing(stream))):
                 if at == 0:
                     must_focus = self._begin(pipeline, live) and not self._is_refocusing
@@ -280,11 +282,10 @@ class Station:
         return BACK_OFF[min(self._failures, len(BACK_OFF)) - 1]
 
     def _idle(self, code: str, fault: str | None = None) -> Snapshot:
-        verdict = None if self.settings.limit is None else "cannot tell"
         source, size = (
             (self.latest.live.source, self.latest.live.size) if self.latest else ("camera", (0, 0))
         )
-        live = LiveReading(source, size, "", (code,), verdict=verdict, frame=self._number)
+        live = LiveReading(source, size, "", (code,), limit=self.settings.limit, frame=self._number)
         return self._publish(Snapshot(replace(live, fault=fault), self.settings))
 
     def _publish(self, snapshot: Snapshot) -> Snapshot:

@@ -9,14 +9,14 @@ import cv2
 import numpy as np
 import simplejpeg
 
-from sso_device.measuring.provenance import Measured
 from sso_device.station.snapshot import Snapshot
-from sso_device.tracking.projection import affine, outline, places, project, resizing
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.common.palette import SCALE, tinted
 from sso_edge.images.encoding import linear_to_srgb
 from sso_edge.images.raster import Raster
+from sso_edge.measuring.provenance import Measured
+from sso_edge.tracking.projection import affine, outline, places, project, resizing
 from sso_edge.vision.reading import Reading
 
 LAYERS = ("picture", "contrast", "heat")

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sso_device.cameras.camera import Frame
 from sso_device.cameras.stage import Code
 from sso_device.station.controls import Controls
 from sso_device.station.settling import patience
@@ -20,6 +19,7 @@ from sso_device.survey.result import StepResult
 from sso_device.survey.sequence import FLICKER, STAND, WHITE, Step, is_grey
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
+from sso_edge.sensor.frame import Frame
 
 OPERATOR_SECONDS = 120.0  # to show a pattern, or to find a stand
 _STILL_FRAMES, _STILL_PIXELS = 8, 1.0

@@ -104,7 +104,7 @@ class FromFolder:
         settings, scenes = replace(settings, average=average or settings.average), list[Scene]()
         with ExitStack() as stack:
             camera, pipeline = set_up(settings, stack, stage=stage)
-            for live in readings(camera, pipeline):
+            for live in readings(camera, pipeline, held_view=lambda: stage.pose if stage else None):
                 snapshot = Snapshot(live, Adjustments.of(settings), pipeline.provenance)
                 colours = scenes.pop()[1] if live.averaged > 1 else Colours()
                 colours.add(snapshot)

@@ -9,20 +9,22 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from sso_device.calibration.correction import smooth_surface
 from sso_device.flicker.capture import Viewer
-from sso_device.measuring.provenance import Measured
-from sso_device.measuring.verdict import NOISE_MARGIN, judge
 from sso_device.station.snapshot import Snapshot
 from sso_device.survey.confirming import Colours, Sight, can_confirm, is_usual, shows, sight_of
 from sso_device.survey.result import PanelDefect, StepResult
 from sso_device.survey.sequence import WHITE, Step
 from sso_edge.common import warning
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, as_xyz, luminance_of
+from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.errors import one_line
+from sso_edge.common.verdict import Measurement, decide
 from sso_edge.desk.heatmap import draw_heatmap
 from sso_edge.desk.measuring import inspect
 from sso_edge.images.encoding import linear_to_srgb
+from sso_edge.measuring.bounds import NOISE_MARGIN
+from sso_edge.measuring.glow import allowing_for_glow
+from sso_edge.measuring.provenance import Measured
 from sso_edge.quality.uniformity import defect_semu, uniformity
 from sso_edge.vision.observer import observer_text
 from sso_edge.waveform.flicker import Flicker
@@ -51,18 +53,19 @@ def judged(
     """`earlier` are the other steps' sights, and `doubts` any warnings from taking this one."""
     live, measured, sight = snapshot.live, snapshot.measured, sight_of(snapshot, step.code, colours)
     codes = [*doubts, *live.warnings]
-    if not (measured and sight and live.jnd_lower is not None and live.jnd_upper is not None):
+    if not (measured and sight and live.measurement):
         return StepResult(step, warnings=tuple(dict.fromkeys(codes)), error=live.fault)
     conditions = _conditions(snapshot, measured)
     codes += _of_the_light(step, sight, earlier)
     is_near = (conditions["camera_distance"] or 0) < _AS_FAR_AS_THE_VIEWER * _viewer(snapshot)
     if step.is_dark and is_near and (live.sweep or 0) < FULL_SWEEP:
         codes = [warning.GLOW, *(code for code in codes if code != warning.VIEW_ANGLE)]
-    if step.is_dark and measured.view.surround > _LIT_ROOM * measured.test.image.mean():
+    if step.is_dark and measured.view.image.surround > _LIT_ROOM * measured.test.image.mean():
         codes.insert(0, warning.ROOM_LIGHT)
-    lower, noise = live.jnd_lower, NOISE_MARGIN * (live.noise_floor or 0)
+    noise = NOISE_MARGIN * (live.noise_floor or 0)
+    measurement = live.measurement.with_warnings(*codes)
     if {warning.GLOW, warning.UNCALIBRATED} & {*codes}:
-        lower = min(lower, max(0, _local_jnd(measured) - noise))
+        measurement = allowing_for_glow(measurement, measured, live.noise_floor or 0)
     spec, light = measured.model.spec, luminance_of(measured.light)
     least = min(step.limit, max(_FAINTEST_LISTED, noise))
     found = inspect(measured.light, ppd=spec.ppd, observer=spec.observer, min_jnd=least)
@@ -82,10 +85,10 @@ def judged(
     white = next((s.level for s in earlier if s.code == WHITE and s.level), sight.level or 1)
     return StepResult(
         step,
-        judge(lower, live.jnd_upper, step.limit, codes),
+        decide(measurement, step.limit),
         tuple(dict.fromkeys(codes)),
         jnd=live.jnd,
-        bounds=(lower, live.jnd_upper),
+        bounds=(measurement.lower, measurement.upper),
         sight=replace(sight, colours=None),
         uniformity=uniformity(
             measured.light, sight.colours, white / sight.level if sight.level else 1
@@ -107,7 +110,15 @@ def judged_flicker(step: Step, found: Flicker) -> StepResult:
     codes = list(found.warnings)
     codes += [warning.STROBOSCOPIC] * (found.svm > (step.most_svm or math.inf))
     in_band = [code for code in codes if code != warning.SLOW_UNSEEN]
-    verdict = judge(found.jnd, found.jnd, step.limit, in_band)
+    measurement = Measurement(
+        jnd=found.jnd,
+        lower=found.jnd,
+        upper=found.jnd,
+        coverage=Coverage({Aspect.TIME: True}),
+        is_reliable=True,
+        warnings=(),
+    )
+    verdict = decide(measurement.with_warnings(*in_band), step.limit)
     return StepResult(step, verdict, tuple(codes), jnd=found.jnd, flicker=found)
 
 
@@ -126,15 +137,6 @@ def _of_the_light(step: Step, sight: Sight, earlier: Sequence[Sight]) -> list[st
     return [code for code, applies in found.items() if applies]
 
 
-def _local_jnd(measured: Measured) -> float:
-    """Without the smooth shape that glow or a lens's shading could account for."""
-    light = luminance_of(measured.light)
-    cells = cv2.resize(light, (5, 5), interpolation=cv2.INTER_AREA).clip(light.mean() / 100)
-    gain = np.exp(-smooth_surface(np.log(cells), light.shape))
-    gain *= light.mean() / (light * gain).mean()
-    return measured.model.measure((measured.light.T * gain.T).T).jnd
-
-
 def _viewer(snapshot: Snapshot) -> float:
     assert snapshot.settings.viewing_distance
     return snapshot.settings.viewing_distance
@@ -142,7 +144,11 @@ def _viewer(snapshot: Snapshot) -> float:
 
 def _conditions(snapshot: Snapshot, measured: Measured) -> dict[str, Any]:
     assert snapshot.provenance
-    spec, camera, live = measured.model.spec, measured.view.camera, snapshot.live
+    spec, camera, live = (
+        measured.model.spec,
+        measured.view.panel and measured.view.panel.viewpoint,
+        snapshot.live,
+    )
     raster, known = snapshot.provenance.frame.raster, snapshot.conditions()
     width = _viewer(snapshot) * math.radians(spec.width / spec.ppd[0])
     corner = math.hypot(1, spec.height / spec.width) / 2

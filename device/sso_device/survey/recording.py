@@ -11,13 +11,13 @@ import numpy as np
 import tifffile
 
 from sso_device.calibration.lookup import stored_profile
-from sso_device.calibration.profile import save_profile
-from sso_device.cameras.camera import Frame
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, write_atomically
 from sso_edge.images.formats.dng import CFA, LINEAR_RAW
 from sso_edge.images.raster import Raster
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.profile import save_profile
 
 CALIBRATION = "calibration.npz"
 _MOST_FRAMES = 24  # of a step

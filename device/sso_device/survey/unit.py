@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Protocol
 from uuid import uuid4
 
-from sso_device.measuring.live_reading import utc_now
 from sso_device.settings import LiveSettings
 from sso_device.survey.confirming import Sight
 from sso_device.survey.result import StepResult, SurveyResult
 from sso_device.survey.sequence import FLICKER, Step, plain_name
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
+from sso_edge.measuring.live_reading import utc_now
 
 
 class Taker(Protocol):

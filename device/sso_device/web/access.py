@@ -14,7 +14,7 @@ from typing import TextIO
 
 import segno
 
-from sso_device.storage.folders import data_folder
+from sso_device.folders import data_folder
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, read_bytes, write_atomically
 

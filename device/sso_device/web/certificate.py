@@ -8,8 +8,8 @@ import ssl
 import subprocess
 from pathlib import Path
 
+from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
-from sso_device.storage.folders import data_folder
 from sso_device.web.access import interface_addresses, local_name
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import make_parent, read_bytes, write_atomically

@@ -5,13 +5,13 @@ import time
 from collections import deque
 from typing import Any
 
-from sso_device.measuring.verdict import meaning
 from sso_device.station.controls import Controls
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.viewfinder import Drawn, Look, draw_view
 from sso_device.web.surveys import Surveys
 from sso_edge.common import warning
 from sso_edge.common.meaning import headline
+from sso_edge.measuring.live_reading import meaning
 
 _TREND_SECONDS, _TREND_STEP = 60, 0.5
 _PICTURE_SECONDS = 0.2  # However many clients want a look, it is drawn no more often than this.

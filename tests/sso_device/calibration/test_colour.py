@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from sso_device.calibration.colour import PATCHES, calibrate_colour, checked_primaries
-from sso_device.calibration.correction import Correction
-from sso_device.calibration.profile import load_profile
 from sso_device.calibration.steps import calibrate_flat
 from sso_edge import InputError
 from sso_edge.common.colorimetry import rgb_to_xyz, uv
+from sso_edge.sensor.correction import Correction
+from sso_edge.sensor.profile import load_profile
 from tests.sso_device.calibration.test_steps import BLANK, LENS, frames, write_dngs
 
 P3 = (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, 0.300, 0.315)

@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 from sso_device.calibration import history
-from sso_device.calibration.profile import default_path, load_profile, save_profile
+from sso_device.calibration.lookup import default_path
+from sso_edge.sensor.profile import load_profile, save_profile
+from tests.cameras import small_profile
 from tests.sso_device.calibration.test_steps import LENS, X, write_dngs
-from tests.sso_device.conftest import small_profile
 
 DEMO = "live --source demo --panel 50x27mm --frames 2 --json"
 

@@ -8,11 +8,11 @@ import pytest
 
 from benchmarks.trial import Trial, calibrated, jnd
 from sso_device.calibration.capture import capture
-from sso_device.calibration.correction import Correction
-from sso_device.calibration.profile import default_path, load_profile
+from sso_device.calibration.lookup import default_path
 from sso_device.calibration.sharpness import calibrate_mtf
 from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated_lens import Faults
+from sso_edge.sensor.profile import load_profile
 
 PIXEL_MM = 2.8e-3 * (150 - 4.74) / 4.74
 SIZE = 768, 432
@@ -32,9 +32,7 @@ def profile(blur):
 
 
 def corrected(trial):
-    instrument, correction = trial.instrument(), Correction(profile(trial.faults.blur))
-    instrument._correct = lambda _: correction
-    return instrument
+    return trial.instrument(profile=profile(trial.faults.blur))
 
 
 @pytest.mark.parametrize("contrast", [0.045, 0.38])

@@ -6,16 +6,16 @@ import pytest
 import tifffile
 
 from benchmarks.trial import Trial, calibrated
-from sso_device.calibration.correction import Correction
-from sso_device.calibration.profile import blank_profile, load_profile, save_profile
 from sso_device.calibration.steps import calibrate_dark, calibrate_flat
-from sso_device.cameras.camera import Frame
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated_lens import Faults
-from sso_device.measuring.good_unit import load_good_unit
-from sso_device.storage.archive import write_archive
 from sso_edge import InputError
+from sso_edge.common.archive import write_archive
 from sso_edge.images.raster import Raster
+from sso_edge.measuring.good_unit import load_good_unit
+from sso_edge.sensor.correction import Correction
+from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.profile import blank_profile, load_profile, save_profile
 from tests.scenes import spot
 from tests.writers import write_pidng
 
@@ -162,13 +162,13 @@ def test_format_1_still_opens():
     unit = load_good_unit(STORED / "reference_format_1.npz")
     assert (unit.ppd, unit.noise, unit.flat_field) == ((60, 50), 0.125, "0123456789abcdef")
     assert unit.image.tolist() == [[1, 2, 3], [4, 5, 6]]
-    assert (profile.distortion, unit.outlook, unit.is_lens_undone) == (None, None, False)
+    assert (profile.distortion, unit.angle_correction, unit.is_lens_undone) == (None, None, False)
 
 
 def test_a_good_unit_of_format_2_still_opens():
     unit = load_good_unit(STORED / "reference_format_2.npz")
     assert (unit.image.tolist(), unit.is_lens_undone) == ([[1, 2, 3], [4, 5, 6]], True)
-    assert unit.outlook == ((0.25, 0, 1.5), (0, 0.5, -0.75, *[0] * 11))
+    assert unit.angle_correction == ((0.25, 0, 1.5), (0, 0.5, -0.75, *[0] * 11))
 
 
 def test_the_lenss_distortion_is_learnt_from_a_panel_and_kept(cli, monkeypatch):

@@ -6,7 +6,6 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from sso_device.cameras.optics import Setup, sensor_ppd
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Blemish, Panel
@@ -15,6 +14,7 @@ from sso_device.cameras.simulated_lens import Faults
 from sso_edge import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import luminance
+from sso_edge.sensor.optics import Setup, sensor_ppd
 from tests.scenes import spot
 
 

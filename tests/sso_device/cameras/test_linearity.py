@@ -7,10 +7,10 @@ import pytest
 
 from sso_device.cameras.linearity import CheckedCamera
 from sso_device.cameras.metered import MeteredCamera
-from sso_device.cameras.optics import Setup
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.cameras.simulated_lens import HAND_HELD
+from sso_edge.sensor.optics import Setup
 
 
 class Bent(SimulatedCamera):

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 from sso_device.cameras.metered import MeteredCamera
-from sso_device.cameras.optics import Setup
 from sso_device.cameras.pi import PiCamera, choose_mode
 from sso_edge.common.errors import DeviceError
 from sso_edge.images.exposure import levels
 from sso_edge.images.raster import BAYER_ORDERS, luminance
+from sso_edge.sensor.optics import Setup
 from tests import fake_pi
 from tests.fake_pi.rig import IMX708, small_sensor
 from tests.scenes import spot

@@ -3,9 +3,9 @@ from contextlib import closing
 
 import pytest
 
-from sso_device.cameras.camera import Frame
 from sso_device.cameras.stream import Stream
 from sso_edge.common.errors import DeviceError
+from sso_edge.sensor.frame import Frame
 
 
 class Scripted:

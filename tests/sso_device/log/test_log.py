@@ -17,15 +17,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+from sso_device.folders import data_folder
 from sso_device.log.entry import Entry, Saved
 from sso_device.log.reader import LogReader
 from sso_device.log.writer import LogWriter
-from sso_device.measuring import live_reading
 from sso_device.station.controls import checked_label
 from sso_device.station.notices import Notices
-from sso_device.storage.folders import data_folder
 from sso_edge import InputError
 from sso_edge.commands.main import main
+from sso_edge.measuring import live_reading
 from tests.needs import program
 from tests.running import PLAIN
 from tests.scenes import spot

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import pytest
 
-from sso_device.measuring.live_reading import LiveReading
 from sso_device.outputs.meter import render
 from sso_edge import visibility
 from sso_edge.common.meaning import headline as first_clause, in_words
+from sso_edge.measuring.live_reading import LiveReading
 from tests.scenes import spot
 
 READING = visibility(spot((90, 160), x=120, y=20, sigma=4, contrast=-0.1), ppd=20)

@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from sso_device.cameras.camera import Frame
-from sso_device.measuring.live_reading import LiveReading
 from sso_device.station import readings as loop
 from sso_device.station.readings import readings
 from sso_device.station.waiting import Pulse
 from sso_edge.common.errors import DeviceError, InputError
+from sso_edge.measuring.live_reading import LiveReading
+from sso_edge.sensor.frame import Frame
 
 
 class Eager:
@@ -38,7 +38,7 @@ class Noting:
     def __init__(self, **faults):
         self.faults, self.tracked = faults, [threading.Event() for _ in range(10)]
 
-    def track(self, frame):
+    def track(self, frame, held_view):
         self.tracked[int(frame.source)].set()
         self._fail("track", frame)
         return SimpleNamespace(frame=frame)

@@ -9,11 +9,12 @@ from functools import partialmethod
 
 import pytest
 
-from sso_device.calibration.profile import default_path, load_profile
+from sso_device.calibration.lookup import default_path
 from sso_device.cameras import pi
 from sso_device.outputs.watchdog import Watchdog
 from sso_device.station import controls, station
 from sso_device.station.waiting import CancelledError
+from sso_edge.sensor.profile import load_profile
 from tests.fake_pi import libcamera
 from tests.running import Running, until
 from tests.scenes import spot

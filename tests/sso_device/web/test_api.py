@@ -13,8 +13,8 @@ from PIL import Image
 
 from benchmarks.trial import Trial
 from sso_device.calibration import steps
-from sso_device.calibration.profile import default_path
-from sso_device.storage.folders import data_folder
+from sso_device.calibration.lookup import default_path
+from sso_device.folders import data_folder
 from sso_device.web.access import Access, parse_address
 from sso_device.web.app import make_app
 from sso_device.web.state import PageState

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from sso_device.storage.folders import data_folder
+from sso_device.folders import data_folder
 from tests.needs import program
 from tests.running import Client
 

@@ -14,9 +14,10 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from sso_device.calibration import steps
-from sso_device.calibration.profile import default_path, load_profile
+from sso_device.calibration.lookup import default_path
 from sso_device.survey.sequence import PATTERNS
 from sso_edge.common.meaning import in_words
+from sso_edge.sensor.profile import load_profile
 from tests.needs import program
 from tests.running import PLAIN, Running, until
 

@@ -1,1 +1,0 @@
-"""Choosing, building and caching the model that fits the target and its light."""

@@ -1,0 +1,1 @@
+"""From frames to measurements: the average, its corrections, its doubts and its bounds."""

@@ -1,0 +1,166 @@
+"""From a scene's average to a measurement: what may have put it out, and what it covered."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+from sso_edge.common import warning
+from sso_edge.common.colorimetry import luminance_of
+from sso_edge.common.coverage import Aspect, Coverage
+from sso_edge.common.verdict import Measurement
+from sso_edge.measuring.bounds import (
+    NOISE_MARGIN,
+    VERY_BLURRED,
+    Bounds,
+    ErrorBudget,
+    bounds_of,
+    open_doubts,
+)
+from sso_edge.measuring.scene import Scene
+from sso_edge.tracking.edge_blur import FINE_DETAIL, restored
+from sso_edge.tracking.panel_geometry import STRETCH_TOLERANCE
+from sso_edge.vision.reading import is_at_an_edge, other_light
+
+# The factor by which a camera's nominal colours may put a reading out. Tuned on the simulator.
+_NOMINAL_COLOUR_FACTOR = 1.3
+# The factor by which the reading of a restored image is raised, to be safe. Tuned on the simulator.
+_RESTORING_MARGIN = 1.03
+# JND. A reading below this is of a noiseless file, and is not called noise. A judgement.
+_MIN_NOISE_JND = 1e-3
+# JND. A fainter peak at the picture's edge is not worth a warning. A judgement.
+_MIN_EDGE_JND = 0.5
+
+
+def measure_scene(
+    scene: Scene, frame_warnings: tuple[str, ...], limit: float | None, candelas: float | None
+) -> Measurement:
+    """A scene's reading with its bounds, its coverage and all its warnings, the gravest first.
+
+    `candelas` is the cd/m² of a value of 1, if it is known. The `limit` decides only which doubts
+    are worth naming or narrowing.
+    """
+    warnings = (*_peak_warnings(scene, limit), *frame_warnings)
+    if warning.ADAPTING not in warnings and _is_peak_in_other_light(scene, candelas):
+        warnings = (*warnings, warning.OTHER_LUMINANCE)
+    bounds, doubts = _bounds_and_doubts(scene, warnings, limit)
+    if _hides_wide_blemish(scene, limit):
+        doubts.append(warning.WIDE_BLEMISH)
+    if abs(scene.frames.stretch) > STRETCH_TOLERANCE:
+        doubts.insert(0, warning.SHORT_SIDE)
+    warnings = (*doubts, *warnings)
+    return Measurement(
+        jnd=scene.image.reading.jnd,
+        lower=bounds.lower,
+        upper=bounds.upper,
+        coverage=_coverage(scene),
+        is_reliable=not warning.blocking(warnings),
+        warnings=warnings,
+    )
+
+
+def noise_floor(scene: Scene) -> float:
+    """What the noise of the average and of any good unit would read, in JND."""
+    variance = scene.frames.luminance.variance  # over that of one frame
+    good_unit = scene.options.good_unit
+    if good_unit and scene.changes.noise_contrast:
+        variance += (good_unit.noise / scene.changes.noise_contrast) ** 2
+    linear_jnd = scene.changes.frame_noise_jnd * math.sqrt(variance)
+    return linear_jnd**scene.view.spec.observer.final_power
+
+
+def error_budget(scene: Scene, warnings: Collection[str]) -> ErrorBudget:
+    """All that may have put a scene's reading out, given its frames' warnings."""
+    panel = scene.view.panel
+    has_nominal_colours = warning.COLOUR_UNCALIBRATED in warnings
+    return ErrorBudget(
+        noise_jnd=noise_floor(scene),
+        moire_jnd=scene.moire.jnd,
+        fine_contrast_kept=scene.frames.fine_contrast_kept,
+        undone_blur_degrees=panel.undone_blur_degrees if panel else 0,
+        map_doubts=scene.corrector.doubts,
+        lag_jnd=scene.changes.excused_jnd,
+        unsteady_jnd=scene.unsteadiness.jnd**scene.view.spec.observer.final_power,
+        scale_factor=_NOMINAL_COLOUR_FACTOR if has_nominal_colours else 1,
+    )
+
+
+def _bounds_and_doubts(
+    scene: Scene, warnings: Collection[str], limit: float | None
+) -> tuple[Bounds, list[str]]:
+    """A scene's bounds, and the warnings that say why they straddle the limit.
+
+    Where blur may stand in the way of a pass, the bound is narrowed by a further run of the model.
+    """
+    reading = scene.image.reading
+    budget = error_budget(scene, warnings)
+    bounds = bounds_of(reading, budget)
+    doubts = open_doubts(reading, budget, bounds, limit, warnings)
+    if warning.BLURRED in doubts and reading.jnd <= (limit or 1):
+        budget = replace(budget, fine_contrast_kept=_share_of_reading_kept(scene))
+        bounds = bounds_of(reading, budget)
+        doubts = open_doubts(reading, budget, bounds, limit, warnings)
+    return bounds, doubts
+
+
+def _share_of_reading_kept(scene: Scene) -> float:
+    """The share of the true reading that blur has left, by measuring a sharpened copy.
+
+    It is above the share of fine detail that is left, since blur spares a wide blemish.
+    """
+    view = scene.view
+    spec = view.spec
+    fine_kept = scene.frames.fine_contrast_kept
+    if fine_kept < VERY_BLURRED or view.max_frequency < FINE_DETAIL or spec.mode == "fixed":
+        return fine_kept
+    test, reference = scene.image.inputs
+    test = restored(test, fine_kept, spec.ppd)
+    if reference is not None:
+        reference = restored(reference, fine_kept, spec.ppd)
+    sharp_jnd = max(_RESTORING_MARGIN * view.model.measure(test, reference).jnd, 1e-9)
+    return max(fine_kept, (scene.image.reading.jnd / sharp_jnd) ** (1 / spec.observer.final_power))
+
+
+def _peak_warnings(scene: Scene, limit: float | None) -> list[str]:
+    """Warnings that the reading misses a patch of colour, is only noise, or peaks at an edge."""
+    reading = scene.image.reading
+    spec = scene.view.spec
+    codes = []
+    if scene.has_unseen_colour and reading.jnd <= (limit or 1):
+        codes.append(warning.COLOUR_DIFFERENCE)
+    is_within_noise = _MIN_NOISE_JND < reading.jnd <= NOISE_MARGIN * noise_floor(scene)
+    if is_within_noise and not scene.unsteadiness.jnd:
+        codes.append(warning.NOISE_LIMITED)
+    elif reading.jnd >= _MIN_EDGE_JND and is_at_an_edge(reading, spec.ppd, spec.observer):
+        codes.append(warning.AT_EDGE)
+    return codes
+
+
+def _is_peak_in_other_light(scene: Scene, candelas: float | None) -> bool:
+    """Whether the peak lies in much brighter or dimmer light than the observer is adapted to."""
+    luminance = luminance_of(scene.image.inputs.test)
+    return bool(other_light(scene.image.reading, luminance, scene.view.spec.ppd, candelas))
+
+
+def _hides_wide_blemish(scene: Scene, limit: float | None) -> bool:
+    """Whether a reading is within the limit only because its reference is smoothed, not uniform."""
+    if scene.image.reading.jnd > (limit or 1):
+        return False
+    uniform_jnd = scene.corrector.uniform_reference_jnd()
+    is_in_colour = len(scene.frames.means) > 1  # Noise of colour is coarse enough to read there.
+    if is_in_colour and uniform_jnd <= NOISE_MARGIN * noise_floor(scene):
+        return False
+    return uniform_jnd > (limit or 1)
+
+
+def _coverage(scene: Scene) -> Coverage:
+    """What a scene's reading covers. Detail that is lost to blur is in its upper bound instead."""
+    panel = scene.view.panel
+    registration = scene.corrector.registration
+    has_line_in_rim = bool(panel and panel.has_edge_line)
+    has_uncovered_strip = bool(registration and warning.UNCOVERED in registration.warnings)
+    return Coverage(
+        {
+            Aspect.AREA: not (has_line_in_rim or has_uncovered_strip),
+            Aspect.COLOUR: not scene.has_unseen_colour,
+        }
+    )

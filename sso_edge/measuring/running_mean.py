@@ -1,0 +1,68 @@
+"""The running mean of one plane of an image, and what has changed in it since an earlier moment."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from sso_edge.common.arrays import Array
+
+
+class Checkpoint(NamedTuple):
+    """A running mean as it was after `frame_count` frames."""
+
+    image: Array
+    variance: float  # of its noise, over that of one frame
+    frame_count: int
+
+
+class RunningMean:
+    """Weights the first `max_frames` frames alike. After that, older frames fade."""
+
+    def __init__(self, first: Array, max_frames: int) -> None:
+        self.image = first.copy()
+        self.frame_count = 1
+        self.variance = 1.0  # of the mean's noise, over that of one frame
+        self.max_frames = max_frames
+
+    @property
+    def weight(self) -> float:
+        """The weight of the latest frame in the mean."""
+        return 1 / min(self.frame_count, self.max_frames)
+
+    def add(self, departure: Array) -> None:
+        """Take in a frame, which is given as its difference from the mean so far."""
+        self.frame_count += 1
+        weight = self.weight
+        # A new array, since checkpoints and other threads may hold the old one.
+        self.image = cv2.scaleAdd(departure, weight, self.image)
+        self.variance = (1 - weight) ** 2 * self.variance + weight**2
+
+    def checkpoint(self) -> Checkpoint:
+        """The mean as it is now, to compare a later one with."""
+        return Checkpoint(self.image, self.variance, self.frame_count)
+
+    def mean_since(self, checkpoint: Checkpoint) -> Array:
+        """The mean of only those frames that came after a checkpoint."""
+        old_weight = self._weight_of(checkpoint)
+        return (self.image - np.float32(old_weight) * checkpoint.image) / np.float32(1 - old_weight)
+
+    def change_since(self, checkpoint: Checkpoint) -> Array:
+        """The mean's change since a checkpoint, scaled to hold as much noise as one frame does."""
+        return (self.image - checkpoint.image) * np.float32(self.noise_scale_since(checkpoint))
+
+    def noise_scale_since(self, checkpoint: Checkpoint) -> float:
+        """The factor that gives the mean's change since a checkpoint the noise of one frame."""
+        old_weight = self._weight_of(checkpoint)
+        variance_of_change = self.variance + (1 - 2 * old_weight) * checkpoint.variance
+        return variance_of_change**-0.5
+
+    def magnification_since(self, checkpoint: Checkpoint) -> float:
+        """How many times larger `change_since` shows a real change that came at the checkpoint."""
+        return (1 - self._weight_of(checkpoint)) * self.noise_scale_since(checkpoint)
+
+    def _weight_of(self, checkpoint: Checkpoint) -> float:
+        """The weight that the frames up to a checkpoint still have in the mean."""
+        later_counts = range(checkpoint.frame_count + 1, self.frame_count + 1)
+        return math.prod(1 - 1 / min(count, self.max_frames) for count in later_counts)

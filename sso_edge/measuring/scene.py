@@ -1,0 +1,203 @@
+"""One picture, for as long as it stays the same: its average, and the checks that run on it."""
+
+from dataclasses import dataclass
+
+from sso_edge.common.arrays import Array
+from sso_edge.measuring.accumulator import FrameAccumulator
+from sso_edge.measuring.bounds import NOISE_MARGIN, Bounds
+from sso_edge.measuring.change_check import (
+    MOVING_PATTERN_FACTOR,
+    ChangeCheck,
+    negligible_change_jnd,
+)
+from sso_edge.measuring.colour_shading import shows_colour_patch
+from sso_edge.measuring.corrected_image import CorrectedImage
+from sso_edge.measuring.correcting import SceneCorrector
+from sso_edge.measuring.good_unit import GoodUnit
+from sso_edge.measuring.moire import Moire
+from sso_edge.measuring.recheck import Recheck, plan_recheck
+from sso_edge.measuring.running_mean import Checkpoint
+from sso_edge.measuring.unsteadiness import Unsteadiness
+from sso_edge.tracking.view import View
+
+# Frames between the checks that cost a run of the model. A judgement, for speed.
+_FRAMES_PER_CHECK = 8
+# Frames between the slower checks, of moiré, colour and registration. A judgement, for speed.
+_FRAMES_PER_SLOW_CHECK = 32
+# How far moiré can make two frames differ, over what it reads in one. Tuned on the simulator.
+_MOIRE_CHANGE_FACTOR = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class SceneOptions:
+    """How a pipeline averages."""
+
+    max_frames: int
+    good_unit: GoodUnit | None
+    # Whether frames are a camera's, one after another. If not, any file may be of another unit.
+    is_continuous: bool
+
+
+class Scene:
+    """Starts with one frame. `add` takes in more, until one shows another picture."""
+
+    def __init__(
+        self, view: View, planes: list[Array], options: SceneOptions, *, has_flat_field: bool
+    ) -> None:
+        self.options = options
+        self.frames = FrameAccumulator(
+            view,
+            planes,
+            options.max_frames,
+            has_flat_field=has_flat_field,
+            is_shading_moving=options.is_continuous and not has_flat_field,
+        )
+        self.corrector = SceneCorrector(self.frames, options.good_unit)
+        self.moire = Moire(view)
+        self.changes = ChangeCheck(self.frames)
+        self.unsteadiness = Unsteadiness()
+        # Whether there is a patch of colour that an observer of luminance misses. None if unknown.
+        self.has_unseen_colour: bool | None = None
+        self._recheck: Recheck | None = None
+
+    @property
+    def view(self) -> View:
+        """The target as the latest frame shows it."""
+        return self.frames.view
+
+    @property
+    def image(self) -> CorrectedImage:
+        """The average as it is now, corrected, with the model's reading of it."""
+        return self.corrector.image
+
+    @property
+    def is_rechecking(self) -> bool:
+        """Whether a test of the average on new frames has been asked for, and is not yet done."""
+        return self._recheck is not None
+
+    def follow(self, earlier: "Scene", *, is_moving: bool) -> None:
+        """Take over from the scene that this one's first frame has ended.
+
+        While the picture `is_moving` nothing is worth measuring anew, so the earlier scene's noise
+        and its registration of the good unit are kept.
+        """
+        self.changes.follow(earlier.changes, keep_noise=is_moving)
+        if is_moving:
+            self.corrector.keep_registration_of(earlier.corrector)
+
+    def add(self, view: View, planes: list[Array], limit: float | None) -> bool:
+        """Take in another frame, or give False if the picture has changed.
+
+        The accumulator spots a gross change at once. A fine or faint one shows only to the model,
+        which looks at every file, but only at every few of a camera's frames.
+        """
+        reading_jnd = self.image.reading.jnd ** (1 / view.spec.observer.final_power)
+        previous_frame = self.frames.checkpoints()
+        levelled, levelling_error = self.corrector.level(view, planes[0])
+        if not self.frames.add(view, planes, levelled, levelling_error, self.moire.contrast):
+            self.changes.forget_restarts()
+            return False
+        self.moire.add(view, self.frames.frame_count, self.frames.luminance.weight)
+
+        is_check_due = _is_due(self.frames.frame_count, _FRAMES_PER_CHECK)
+        if is_check_due or not self.options.is_continuous:
+            self.corrector.update(self.moire)
+            if self._misfit_of_sweep is not None:
+                return False
+            if not self._is_steady(previous_frame, reading_jnd, is_check_due=is_check_due):
+                return False
+        return self._passes_any_recheck(limit)
+
+    def run_slow_checks(self, limit: float | None) -> None:
+        """If it is time, line up the good unit, and look for moiré and for a patch of colour."""
+        frame_count = self.frames.frame_count
+        if not _is_due(frame_count, _FRAMES_PER_SLOW_CHECK):
+            return
+        if frame_count == 1:
+            self.corrector.update(self.moire)
+        self.corrector.register_good_unit()
+        if frame_count == 1:
+            self.changes.guess_noise(self.image)
+        if self.view.image.is_from_sensor:
+            self._measure_moire()
+        self._look_for_colour(limit)
+
+    def begin_recheck(self, bounds: Bounds, limit: float | None) -> bool:
+        """Have `add` test the average on a few new frames. False if only a new average will do."""
+        jnd = self.image.reading.jnd
+        self._recheck = plan_recheck(self.frames, jnd, bounds, self.changes.frame_noise_jnd, limit)
+        return self._recheck is not None
+
+    def last_change(self) -> Array:
+        """How the frame that ended the scene differed from the average, as a map of any size."""
+        misfit = self._misfit_of_sweep
+        return self.frames.departure if misfit is None else misfit
+
+    @property
+    def _misfit_of_sweep(self) -> Array | None:
+        """How a sweep's newest frame fails to fit the others, unless moving shading explains it."""
+        return None if self.frames.is_speckled else self.corrector.sweep_solution.misfit
+
+    def _is_steady(
+        self, previous_frame: list[Checkpoint], reading_jnd: float, *, is_check_due: bool
+    ) -> bool:
+        """Ask the model whether the average has changed, and how far one frame departs from it."""
+        reflection_jnd = self.corrector.sweep_solution.reflection_jnd
+        explained_jnd = _MOIRE_CHANGE_FACTOR * self.moire.frame_jnd + reflection_jnd
+        is_steady = self.changes.is_steady(
+            self.image,
+            None if self.options.is_continuous else previous_frame,
+            reading_jnd=reading_jnd,
+            explained_jnd=explained_jnd,
+            measure_noise=is_check_due,
+        )
+        if is_steady and is_check_due:
+            margin = MOVING_PATTERN_FACTOR if self.frames.is_speckled else NOISE_MARGIN
+            noise_jnd = max(
+                margin * self.changes.pixel_noise_jnd, negligible_change_jnd(reading_jnd)
+            )
+            departure = self.frames.changes_since(previous_frame)
+            self.unsteadiness.check(departure, self.image, noise_jnd, explained_jnd)
+        return is_steady
+
+    def _passes_any_recheck(self, limit: float | None) -> bool:
+        """False if a recheck has fallen due, and the new frames do not bear the average out."""
+        recheck = self._recheck
+        if recheck is None or self.frames.frame_count < recheck.due_count:
+            return True
+        if not self.changes.is_only_noise_since(recheck.checkpoints, self.image):
+            return False
+        if not recheck.is_borne_out(self.frames, self.image):
+            return False
+        self._recheck = None
+        self._look_for_colour(limit)
+        return True
+
+    def _measure_moire(self) -> None:
+        """Measure the moiré in the average, and solve the sweep again if that has changed."""
+        noise_jnd = self.changes.pixel_noise_jnd * self.frames.luminance.variance**0.5
+        earlier_jnd = self.moire.frame_jnd
+        self.moire.check(self.image, self.frames.frame_count, noise_jnd)
+        if self.corrector.sweep and self.moire.frame_jnd != earlier_jnd:
+            self.corrector.sweep.is_stale = True
+            self.corrector.update(self.moire)
+
+    def _look_for_colour(self, limit: float | None) -> None:
+        """Look for a patch of colour in the latest frame, if the observer sees only luminance.
+
+        It cannot be told from moiré, nor from the colours of a reference's own pattern.
+        """
+        spec = self.view.spec
+        good_unit = self.options.good_unit
+        has_own_colours = spec.mode == "fixed" or (good_unit and not good_unit.is_one_colour)
+        if spec.observer.chroma or has_own_colours or self.moire.frame_jnd:
+            self.has_unseen_colour = None
+            return
+        self.has_unseen_colour = shows_colour_patch(
+            self.view, limit or 1, has_flat_field=self.frames.has_flat_field
+        )
+
+
+def _is_due(frame_count: int, frames_per_check: int) -> bool:
+    """Whether a check is due: at each power of two, for a quick start, and then regularly."""
+    return frame_count % frames_per_check == 0 or frame_count.bit_count() == 1

@@ -1,0 +1,77 @@
+"""The settings from which a pipeline is built. `live` has them all as flags."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+from sso_edge.common import units
+from sso_edge.common.boxes import ignore_setting
+from sso_edge.common.settings import setting, switch
+from sso_edge.models.settings import ModelSettings
+from sso_edge.vision.observer_settings import parameter_rules
+from sso_edge.vision.viewing import Viewing
+
+MADE_REFERENCES = (None, "smoothed", "uniform")  # Any other reference is a stored good unit.
+# Frames in an average, by default: about a second's, which leave a sixth of one frame's noise.
+_USUAL_AVERAGE = 32
+
+_target = partial(
+    setting,
+    group="target: For a display, give --panel and --viewing-distance. By default it is the whole "
+    "frame.",
+)
+
+
+def _panel_size(text: str) -> tuple[float, float] | str:
+    """Parse `--panel`: a (width, height) in metres, or the word "auto"."""
+    return text if text == "auto" else units.dimensions(text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PipelineSettings(Viewing, ModelSettings):
+    """What is to be measured in each frame, and how. Lengths are in metres."""
+
+    # The first two count the model's pixels, which a camera's user never sees.
+    PARAMETERS: ClassVar = parameter_rules(without=("crop", "downsample", "auto_reference"))
+
+    limit: float | None = setting(units.positive, "JND", "the highest reading that passes")
+    average: int = setting(
+        units.count, "N", "frames to average while the target is still", _USUAL_AVERAGE
+    )
+    reference: str | None = setting(
+        str,
+        "smoothed|uniform|FILE",
+        "what a perfect target looks like: this one smoothed (default), perfectly uniform, or a "
+        "stored good unit",
+        path_unless=MADE_REFERENCES[1:],
+    )
+    nill: bool = switch("also give Nill's measure against the good unit", is_rare=True)
+    threads: int = setting(units.count, "N", "for the model and OpenCV", 1, is_rare=True)
+    provider: str | None = setting(str, "NAME", "ONNX Runtime's execution provider", is_rare=True)
+
+    panel: tuple[float, float] | str | None = _target(
+        _panel_size,
+        "WxH|auto",
+        "find a lit panel of this size, as in 154x86mm, and measure it with --border aperture",
+    )
+    region: tuple[int, ...] | None = _target(
+        units.integer, ("X", "Y", "W", "H"), "measure only this part of the frame, in pixels"
+    )
+    ignore: tuple[str, ...] | None = ignore_setting(_target)
+
+    camera_distance: float | None = setting(
+        units.length, "LENGTH", "from the lens to the target; it guides autofocus", group="camera"
+    )
+    focal_length: float | None = setting(
+        units.length,
+        "LENGTH",
+        "of a lens that is not the module's own",
+        group="camera",
+        is_rare=True,
+    )
+    keeps_colours: bool = False  # whether to average a small picture of the colours too; no flag
+
+    @property
+    def finds_panel(self) -> bool:
+        """Whether the target is a panel that is found by its edges, and not a part of the frame."""
+        return bool(self.panel and not self.region)

@@ -1,0 +1,72 @@
+"""What a pipeline needs of a model. An exported graph meets it, and so does the NumPy reference."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from numpy.typing import ArrayLike
+
+from sso_edge.common.arrays import Array, require_light
+from sso_edge.common.colorimetry import luminance_of
+from sso_edge.models.spec import ModelSpec, checked_light
+from sso_edge.vision.channels import OPPONENTS, Channel
+from sso_edge.vision.reading import Reading
+from sso_edge.vision.reference import run_stages
+
+
+class StillModel(Protocol):
+    """An observer of still images of one size."""
+
+    @property
+    def spec(self) -> ModelSpec:
+        """The model's mode, size, pixels per degree and observer."""
+
+    @property
+    def identity(self) -> str:
+        """A short name by which a log tells one model from another."""
+
+    @property
+    def reference_encoding(self) -> str | None:
+        """How the file of a reference that is inside the model was decoded."""
+
+    def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
+        """Measure an image. Only a model of pair mode takes `reference`."""
+
+    def measure_with(
+        self, names: Sequence[str], test: ArrayLike, reference: ArrayLike | None = None
+    ) -> tuple[Reading, list[Array]]:
+        """Measure an image, and give the named inner stages too: all of them, or else none."""
+
+
+ModelLoader = Callable[[ModelSpec], StillModel]
+
+
+@dataclass(frozen=True)
+class ReferenceModel:
+    """The NumPy reference at one size. For a single frame it is quicker than building a graph."""
+
+    spec: ModelSpec
+    identity: str = "reference"
+    reference_encoding: str | None = None
+
+    def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
+        """Measure an image in float32, as a graph would."""
+        test = checked_light(test, self.spec, "the test image")
+        if reference is None:
+            require_light(luminance_of(test), "the test image")
+        else:
+            reference = checked_light(reference, self.spec, "the reference")
+            require_light(luminance_of(reference), "the reference")
+        return run_stages(test, reference, self.spec.grid, self.spec.observer)
+
+    def measure_with(
+        self, names: Sequence[str], test: ArrayLike, reference: ArrayLike | None = None
+    ) -> tuple[Reading, list[Array]]:
+        """Measure an image. No inner stages are kept, so the list is empty."""
+        return self.measure(test, reference), []
+
+
+def filtered_names(spec: ModelSpec) -> list[str]:
+    """The names of the stages that hold each channel's difference after the CSF."""
+    channels = (Channel.LUMINANCE, *OPPONENTS) if spec.observer.chroma else (Channel.LUMINANCE,)
+    return [channel.stage("filtered_difference") for channel in channels]

@@ -1,0 +1,214 @@
+"""A lit panel as the target: it is found in each frame, and set square."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sso_edge.common.arrays import Array
+from sso_edge.images.raster import Raster
+from sso_edge.models.still_model import StillModel
+from sso_edge.sensor.correction import Correction
+from sso_edge.sensor.optics import focal_length_in_widths, stock_focal_length
+from sso_edge.tracking.camera_image import CameraImage, whole_image
+from sso_edge.tracking.edge_blur import blurs
+from sso_edge.tracking.left_out import Ignored
+from sso_edge.tracking.model_choice import ModelChooser
+from sso_edge.tracking.panel_finder import Outline, PanelFinder
+from sso_edge.tracking.panel_geometry import PanelGeometry, centre_steps, rim_pixels
+from sso_edge.tracking.pose import DistortionFit, Viewpoint, true_corners, viewpoint
+from sso_edge.tracking.projection import Lens, Projection, homography_between, outline
+from sso_edge.tracking.round_corners import corner_radii
+from sso_edge.tracking.view import View
+
+# Frames between whole searches. In between, the edges are followed. A judgement, for speed.
+_FRAMES_PER_SEARCH = 8
+# The share of the evidence for the lens's distortion that is kept at each frame. A judgement.
+_DISTORTION_MEMORY = 0.9
+# Frames after which that evidence is worth storing: three times its memory of ten.
+_FRAMES_TO_LEARN_DISTORTION = 32
+# The share of an edge's step by which the light must dip to count as a line. Noise makes less.
+_MAX_EDGE_DIP = 0.3
+# The log of the ratio between the camera scales for which models are built. A judgement.
+_SCALE_STEP = 0.02
+# The log of the ratio by which the scale may drift before the model's blur is wrong. A judgement.
+_SCALE_TOLERANCE = 0.08
+# Frames for which the scale must hold before a new model is built. A judgement.
+_STEADY_SCALE_FRAMES = 4
+
+# Is told a frame and the distortion (k1, k2) of the lens that took it, once that is well known.
+OnDistortion = Callable[[Raster, tuple[float, float]], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelSetup:
+    """What is known of a panel and the lens beforehand. It has either a size or a `sample_ppd`."""
+
+    size_degrees: tuple[float, float] | None = None  # (width, height), as its viewer sees it
+    sample_ppd: tuple[float, float] | None = None  # the frame's samples per degree
+    viewing_distance_metres: float | None = None
+    focal_length_metres: float | None = None  # if it is not that of the sensor's stock lens
+    undoes_lens: bool = True  # False for an old good unit, which kept the distortion and the blur
+
+
+class PanelTarget:
+    """Finds a panel in each frame, and learns the lens's distortion from its straight edges."""
+
+    def __init__(
+        self,
+        models: ModelChooser,
+        setup: PanelSetup,
+        ignored: Ignored,
+        on_distortion: OnDistortion | None = None,
+    ) -> None:
+        self._models = models
+        self._setup = setup
+        self._ignored = ignored
+        self._finder = PanelFinder(setup.size_degrees, setup.sample_ppd)
+        self._lens_learner = _LensLearner(on_distortion)
+        self._model_scale = _ModelScale()
+
+    def view(self, raster: Raster, correction: Correction) -> View | None:
+        """The panel as this frame shows it, or None if it is not in the frame."""
+        binning = raster.natural_binning
+        image = whole_image(raster, correction, binning)
+        focal_widths = focal_length_in_widths(
+            raster.sensor, raster.samples.shape[1], self._setup.focal_length_metres
+        )
+        is_search_due = self._lens_learner.frame_count % _FRAMES_PER_SEARCH == 0
+        may_follow = raster.from_sensor and not is_search_due
+        found = self._finder.find(image.luminance, binning, focal_widths, may_follow=may_follow)
+        if found is None:
+            return None
+
+        mtf = correction.profile.mtf
+        is_model_current = mtf is None or self._model_scale.follow(found.ppd)
+        model = self._models.for_panel(found.size_degrees, mtf, self._model_scale.ppd)
+        lens = self._lens_learner.lens(found.distortion_fit, image, correction.profile.distortion)
+        straight_corners = true_corners(found.edges, lens)
+        if straight_corners is None:
+            return None
+
+        model_corners = outline(model.spec.shape)
+        if self._undoes_lens(model):
+            to_source = Projection(homography_between(model_corners, straight_corners), lens)
+        else:
+            to_source = Projection(homography_between(model_corners, found.corners))
+        camera_place = self._camera_place(straight_corners, image, found, focal_widths)
+        return self._view(model, image, found, to_source, camera_place, is_model_current)
+
+    def _undoes_lens(self, model: StillModel) -> bool:
+        """Whether to undo distortion and blur, which a fixed model's own reference has kept."""
+        return self._setup.undoes_lens and model.spec.mode != "fixed"
+
+    def _view(
+        self,
+        model: StillModel,
+        image: CameraImage,
+        found: Outline,
+        to_source: Projection,
+        camera_place: Viewpoint | None,
+        is_model_current: bool,
+    ) -> View:
+        """Gather a found panel's scale, blur, rim and corners into its view."""
+        spec = model.spec
+        model_corners = outline(spec.shape)
+        to_sensor = to_source.scaled(image.raster.natural_binning)
+        x_ppd, y_ppd = to_sensor.steps(model_corners.mean(axis=0)) * spec.ppd
+        coarsest_ppd = (to_source.steps(model_corners) * spec.ppd).min()
+        may_sharpen = self._undoes_lens(model) and image.is_from_sensor
+        blur_degrees, undone_blur_degrees = blurs(found.edges, to_source, spec, undo=may_sharpen)
+        magnification = float(1 / centre_steps(to_source, spec.shape).min())
+        radii: Array = np.zeros(4)  # A fixed model's reference cannot be filled in to match.
+        if spec.mode != "fixed":
+            radii = corner_radii(image.luminance, to_source, spec.shape, magnification)
+        panel = PanelGeometry(
+            corners=to_sensor(model_corners),
+            to_source=to_source,
+            model_shape=spec.shape,
+            model_ppd=spec.ppd,
+            rim_pixels=rim_pixels(spec, magnification, blur_degrees),
+            corner_radii=radii,
+            stretch=found.stretch,
+            has_edge_line=max(edge.dip for edge in found.edges) > _MAX_EDGE_DIP,
+            viewpoint=camera_place,
+            is_lens_undone=self._undoes_lens(model),
+            undone_blur_degrees=undone_blur_degrees,
+            is_model_current=is_model_current,
+        )
+        return View(
+            model=model,
+            image=image.aimed_at(panel.corners),
+            to_sensor=to_sensor,
+            ppd=(float(x_ppd), float(y_ppd)),
+            max_frequency=min(coarsest_ppd, *spec.ppd) / 2,
+            blur_degrees=blur_degrees,
+            left_out=self._ignored.on(spec),
+            panel=panel,
+        )
+
+    def _camera_place(
+        self, corners: Array, image: CameraImage, found: Outline, focal_widths: float | None
+    ) -> Viewpoint | None:
+        """Where the camera is, from a panel's undistorted corners. None if the lens is unknown."""
+        setup = self._setup
+        lens_metres = setup.focal_length_metres or stock_focal_length(image.raster.sensor)
+        if not (focal_widths and lens_metres and setup.viewing_distance_metres):
+            return None
+        width_degrees, height_degrees = found.size_degrees
+        shape = image.luminance.shape
+        panel_metres = setup.viewing_distance_metres * math.radians(width_degrees)
+        image_metres = found.ppd * width_degrees / shape[1] * lens_metres / focal_widths
+        # By the thin-lens equation, a lens that is focused on the panel acts as a longer one.
+        focused_widths = focal_widths * (1 + image_metres / panel_metres)
+        wobble_pixels = max(edge.curve[1] for edge in found.edges)
+        aspect = width_degrees / height_degrees
+        return viewpoint(corners, shape, aspect, focused_widths, wobble_pixels)
+
+
+class _LensLearner:
+    """Gathers the evidence for a lens's distortion from the edges of panels, frame by frame."""
+
+    def __init__(self, on_distortion: OnDistortion | None) -> None:
+        self.frame_count = 0
+        self._on_distortion = on_distortion
+        self._fit: DistortionFit | None = None
+
+    def lens(
+        self, fit: DistortionFit, image: CameraImage, calibrated: tuple[float, float] | None
+    ) -> Lens:
+        """The lens that best suits this frame's `fit`, earlier frames and the calibration."""
+        if self._fit and image.is_from_sensor:  # Finished pictures may be by different cameras.
+            fit = fit.plus(self._fit, _DISTORTION_MEMORY)
+        self._fit = fit
+        self.frame_count += 1
+        distortion = fit.plus(DistortionFit.expected(calibrated)).distortion()
+        is_learnt = self.frame_count == _FRAMES_TO_LEARN_DISTORTION and fit.is_ample
+        if is_learnt and self._on_distortion:
+            self._on_distortion(image.raster, distortion)
+        return replace(Lens.of(image.luminance.shape), distortion=distortion)
+
+
+class _ModelScale:
+    """The camera's pixels per degree for which the model was built, since it undoes their blur."""
+
+    def __init__(self) -> None:
+        self.ppd = 0.0  # until the first frame
+        self._recent_ppd: deque[float] = deque(maxlen=_STEADY_SCALE_FRAMES)
+
+    def follow(self, ppd: float) -> bool:
+        """Take in a frame's scale, and give whether the model's is near enough to it.
+
+        A new scale needs a new model, which is slow. So it is taken up once the camera is still.
+        """
+        recent = self._recent_ppd
+        recent.append(ppd)
+        if self.ppd and abs(math.log(ppd / self.ppd)) < _SCALE_TOLERANCE:
+            return True
+        is_still = len(recent) == recent.maxlen and max(recent) / min(recent) < 1 + _SCALE_STEP
+        if self.ppd and not is_still:
+            return False
+        self.ppd = math.exp(round(math.log(ppd) / _SCALE_STEP) * _SCALE_STEP)
+        return True

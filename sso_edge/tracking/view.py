@@ -1,0 +1,99 @@
+"""One frame's target, and the way from it to the model's pixels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import cv2
+import numpy as np
+
+from sso_edge.common.arrays import Array
+from sso_edge.images.raster import Raster
+from sso_edge.models.spec import ModelSpec
+from sso_edge.models.still_model import StillModel
+from sso_edge.sensor.correction import Correction
+from sso_edge.tracking.camera_image import CameraImage, whole_image
+from sso_edge.tracking.panel_geometry import PanelGeometry
+from sso_edge.tracking.projection import Projection
+from sso_edge.tracking.round_corners import fill_corners
+from sso_edge.vision.left_out import LeftOut
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A target as one frame shows it. A found panel has a `panel`; a frame or a region has none."""
+
+    model: StillModel
+    image: CameraImage
+    to_sensor: Projection = field(repr=False)  # from the model's pixels to the frame's samples
+    ppd: tuple[float, float]  # the frame's samples per degree, at the target's centre
+    max_frequency: float  # the finest detail that is sampled, in cycles per degree
+    blur_degrees: float  # σ. Without a panel's edges to show it, this is only the least possible.
+    left_out: LeftOut | None  # what the user has asked to ignore
+    panel: PanelGeometry | None
+
+    @property
+    def spec(self) -> ModelSpec:
+        """The model's mode, size, pixels per degree and observer."""
+        return self.model.spec
+
+    @property
+    def magnification(self) -> float:
+        """How many of the model's pixels lie along one source pixel."""
+        return float(1 / self.panel.source_steps.min()) if self.panel else 1.0
+
+    def planes(self, *, colour: bool) -> list[Array]:
+        """The luminance in the model's pixels, and with `colour` the two other planes, if any."""
+        planes = [self.image.luminance]
+        if colour:
+            planes += self.image.colours()
+        return [self.resample(plane) for plane in planes]
+
+    def resample(self, image: Array) -> Array:
+        """Take an image from source pixels to the model's, and fill in what is not measured."""
+        if self.panel is None:
+            return self.filled(image)
+        square = self.panel.set_square(image)
+        self._fill_in_place(square)
+        return square
+
+    def filled(self, image: Array) -> Array:
+        """An image in the model's pixels, with round corners and left-out parts filled in."""
+        if not (self._has_round_corners or self.left_out):
+            return image
+        copy = image.copy()
+        self._fill_in_place(copy)
+        return copy
+
+    def mixed(self, planes: Sequence[Array]) -> Array:
+        """Three planes as one image of XYZ. A lone plane of luminance is given back as it is."""
+        if len(planes) == 1:
+            return planes[0]
+        return cv2.transform(cv2.merge(planes), self.image.to_xyz)
+
+    def light(self, planes: Sequence[Array]) -> Array:
+        """The planes as a model takes them: luminance, or XYZ with nothing below zero."""
+        if len(planes) == 1:
+            return planes[0]
+        return np.maximum(self.mixed(planes), 0)
+
+    def carried_to(self, raster: Raster, correction: Correction) -> "View | None":
+        """A panel's view with another frame's light, for a black pattern that shows no outline.
+
+        The camera must not have moved. None if the frame is of another size.
+        """
+        if self.panel is None or raster.samples.shape != self.image.frame_shape:
+            return None
+        image = whole_image(raster, correction, raster.natural_binning)
+        return replace(self, image=image.aimed_at(self.panel.corners))
+
+    @property
+    def _has_round_corners(self) -> bool:
+        """Whether the target is a panel whose corners are rounded further in than its rim."""
+        return bool(self.panel and self.panel.corner_radii.max() > self.panel.rim_pixels)
+
+    def _fill_in_place(self, image: Array) -> None:
+        """Overwrite the round corners and the left-out parts with the light beside them."""
+        if self.panel and self._has_round_corners:
+            fill_corners(image, self.panel.corner_radii, self.panel.rim_pixels)
+        if self.left_out:
+            self.left_out.fill(image)
