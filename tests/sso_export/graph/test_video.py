@@ -60,8 +60,12 @@ def test_parity_notices_a_wrong_memory(cli):
         load_model("v.onnx")
 
 
-def test_the_bundles_example_and_a_c_port_stream_its_clips(cli):
-    assert cli(EXPORT, "--target c --bundle b").status == 0
+@pytest.mark.parametrize(
+    "flags", ["", pytest.param("--reference good.npy", marks=pytest.mark.slow)]
+)
+def test_the_bundles_example_and_a_c_port_stream_its_clips(cli, flags):
+    np.save("good.npy", np.full((32, 48), 50.0))
+    assert cli(EXPORT, flags, "--target c --bundle b").status == 0
     lines = subprocess.check_output([sys.executable, "b/example.py"], text=True).splitlines()
     readings = np.array([(line.split()[2], line.split()[-1]) for line in lines], float)
     assert readings[:, 0] == pytest.approx(readings[:, 1], abs=2e-3) and readings.max() > 0.1

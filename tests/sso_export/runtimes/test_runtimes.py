@@ -14,13 +14,10 @@ from tests.scenes import texture
 from tests.sso_export.damage import damage
 
 EXPORT = "export --size 97x64 --ppd 30"
-# Each starts a process and converts a model, so `make test` tries only those that come installed.
+# Each starts a process and converts a model, so `make test` tries only ONNX Runtime.
 each_runtime = pytest.mark.parametrize(
     "name",
-    [
-        n if n in ("onnxruntime", "opencv") else pytest.param(n, marks=pytest.mark.slow)
-        for n in NAMES
-    ],
+    [n if n == "onnxruntime" else pytest.param(n, marks=pytest.mark.slow) for n in NAMES],
 )
 
 
@@ -121,7 +118,11 @@ def test_the_written_files_stand_alone(cli):
 
 
 @pytest.mark.parametrize(
-    ("spoilt", "cause"), [("-Dlogf=log2f", "cases differ"), ("-Dlogf=undefined", "undefined")]
+    ("spoilt", "cause"),
+    [
+        ("-Dlogf=log2f", "cases differ"),
+        pytest.param("-Dlogf=undefined", "undefined", marks=pytest.mark.slow),
+    ],
 )
 def test_a_converter_that_exits_0_on_a_broken_model_writes_nothing(cli, monkeypatch, spoilt, cause):
     require("c")
@@ -143,7 +144,7 @@ def test_a_runtime_that_crashes_is_a_failure(cli):
 def test_one_that_is_not_installed_never_passes(cli, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     monkeypatch.setattr("sso_export.checking.NAMES", ("onnxruntime", "c"))
-    cli(EXPORT, "-o m.onnx")
+    cli(EXPORT, "--size 24x16 -o m.onnx")
     result = cli("parity m.onnx --runtime all --junit r.xml")
     assert "NOT RUN: sudo apt install gcc" in result.out
     assert (result.status, result.out.splitlines()[-1]) == (0, "1 passed, 0 failed, 1 not run.")
