@@ -1,5 +1,7 @@
 """Figures from an independent float64 implementation, at 640×480 and 80 px/deg."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -38,14 +40,24 @@ def test_reference(test, reference, jnd):
     assert visibility(test, reference, ppd=80).jnd == pytest.approx(jnd, abs=1e-6)
 
 
+@cache
+def shared_model(mode):
+    return make_model(mode, SHAPE, 80)
+
+
+@cache
+def fixed_model(is_masker):
+    return make_model("fixed", SHAPE, 80, MASKER if is_masker else FLAT)
+
+
 @each_case
 def test_graph(test, reference, jnd):
     if reference is None:
-        readings = [make_model("single", SHAPE, 80).measure(test)]
+        readings = [shared_model("single").measure(test)]
     else:
         readings = [
-            make_model("pair", SHAPE, 80).measure(test, reference),
-            make_model("fixed", SHAPE, 80, reference).measure(test),
+            shared_model("pair").measure(test, reference),
+            fixed_model(reference is MASKER).measure(test),
         ]
     for reading in readings:
         assert reading.jnd == pytest.approx(jnd, abs=1e-5)

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 from functools import partial
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -64,6 +65,7 @@ def test_our_modelfest_is_stimupys(experiment, cli):
         assert jnd == pytest.approx(1, abs=0.015), ours["name"]
 
 
+@pytest.mark.slow
 def test_the_adapted_observer_is_within_4_db_of_four_laboratories(cli, outside_data):
     (record,) = cli("validate --adapted --json", outside_data("thresholds/detection.csv")).records
     assert (record["count"], len(record["datasets"])) == (141, 4)
@@ -114,6 +116,16 @@ def test_the_benchmark_finds_psnrs_best_criterion():
     assert errors == pytest.approx(logs - logs.mean(), abs=0.5)
 
 
+def test_flicker_thresholds_on_a_real_display(cli, outside_data):
+    heading, *lines = outside_data("thresholds/temporal.csv").read_text("utf-8").splitlines()
+    on_a_display = [line for line in lines if line.startswith("cai2024,")]
+    Path("cai.csv").write_text("\n".join([heading, *on_a_display]), "utf-8")
+    (record,) = cli("validate --json cai.csv").records
+    assert (record["observer"], record["count"]) == ("adapted", 16)
+    assert record["rms_db"] < 3
+
+
+@pytest.mark.slow
 def test_flicker_thresholds(cli, outside_data):
     (record,) = cli("validate --json", outside_data("thresholds/temporal.csv")).records
     assert (record["observer"], record["count"]) == ("adapted", 432)

@@ -81,11 +81,9 @@ def test_predicted_terms_are_those_measured_in_a_restored_image():
     assert np.fft.ifft2(np.fft.fft2(noise) * gains).real.std() == pytest.approx(
         predicted.gain, rel=0.02
     )
-    fine = np.fft.fftfreq(2048) * 8
-    net = aperture.system_transfer(fine[:, None], fine, 2) * aperture.wiener_filter(
-        fine[:, None], fine, 2, 10
-    )
-    image = np.fft.ifft2(np.fft.fft2(edge(0.5, shape=(2048, 2048))) * net).real
+    fy, fx = np.fft.fftfreq(2048)[:, None] * 8, np.fft.rfftfreq(2048) * 8
+    net = aperture.system_transfer(fy, fx, 2) * aperture.wiener_filter(fy, fx, 2, 10)
+    image = np.fft.irfft2(np.fft.rfft2(edge(0.5, shape=(2048, 2048))) * net)
     measured = slanted_edge(image[512:1536:8, 512:1536:8])
     assert (measured.rer, measured.overshoot_at(2)) == pytest.approx(
         (predicted.rer, predicted.overshoot), rel=0.02
@@ -102,10 +100,18 @@ def test_the_papers_sequences(cli):
     ideal = 3.32 * np.log10(sici(np.pi / np.array([2, 4, 8, 16]))[0] / sici(np.pi / 2)[0])
     assert changes("q") == pytest.approx(ideal, abs=0.1)
     assert changes("snr") == pytest.approx([0, -1, -2, -3], abs=0.3)
-    sharp = restoration.restored_chart(*restoration.BASELINE)
-    for name in ("q", "snr"):
-        errors = [
-            np.std(restoration.restored_chart(*step) - sharp)
-            for step in restoration.SEQUENCES[name]
-        ]
-        assert errors == sorted(errors)
+
+
+@pytest.mark.parametrize(
+    ("name", "steps"),
+    [
+        ("q", 2),
+        pytest.param("q", 4, marks=pytest.mark.slow),
+        pytest.param("snr", 4, marks=pytest.mark.slow),
+    ],
+)
+def test_each_restored_chart_of_a_sequence_is_worse(name, steps):
+    charts = [restoration.restored_chart(*step) for step in restoration.SEQUENCES[name][:steps]]
+    errors = [np.std(chart - charts[0]) for chart in charts]
+    assert restoration.SEQUENCES[name][0] == restoration.BASELINE
+    assert (np.diff(errors) > 0).all()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from sso_edge.vision.adaptation import Adaptation
 from tests.scenes import degrees, spot, texture
 
 
+@cache
 def decibels(pattern, luminance):
     """Sensitivity."""
     stimulus, observer = draw(pattern), Observer.adapted(luminance)
@@ -69,7 +71,7 @@ def test_sensitivity_rises_smoothly_with_light_and_then_falls_slowly(pattern):
     assert 1 <= np.logspace(-6, 6, 25)[levels.argmax()] <= 3200
 
 
-@pytest.mark.parametrize("light", [0.02, 2, 200, 10_000])
+@pytest.mark.parametrize("light", [0.02, 2, 200, pytest.param(10_000, marks=pytest.mark.slow)])
 def test_the_csf_has_one_smooth_peak(light):
     levels = np.array([decibels(gabor(f), light) for f in 2 ** np.arange(-3, 5.1, 0.25)])
     rim = np.minimum(np.maximum.accumulate(levels), np.maximum.accumulate(levels[::-1])[::-1])
@@ -85,7 +87,7 @@ def test_the_peak_moves_to_finer_detail_in_more_light():
 
 
 @pytest.mark.parametrize("light", [0.02, 200])
-@pytest.mark.parametrize("frequency", [1, 8])
+@pytest.mark.parametrize("frequency", [pytest.param(1, marks=pytest.mark.slow), 8])
 def test_more_of_a_pattern_is_never_less_visible(frequency, light):
     sizes = 2 ** np.arange(-1, 4.1, 0.5) / frequency
     steps = np.diff([decibels(gabor(frequency, size), light) for size in sizes])

@@ -86,9 +86,17 @@ def test_positions_are_the_images_own_whatever_the_grid():
     assert (defect.x_degrees, defect.y_degrees) == pytest.approx((250 / 60, 71 / 50), abs=0.02)
 
 
-@given(st.data(), strategies.shapes, strategies.ppds)
-@settings(max_examples=100)
-def test_any_image_gives_the_references_reading_and_defects_inside_it(tmp_path, data, shape, ppd):
+@pytest.mark.parametrize("examples", [15, pytest.param(100, marks=pytest.mark.slow)])
+def test_any_image_gives_the_references_reading_and_defects_inside_it(tmp_path, examples):
+    @given(st.data(), strategies.shapes, strategies.ppds)
+    @settings(max_examples=examples)
+    def check(data, shape, ppd):
+        assert_defects_lie_inside(tmp_path, data, shape, ppd)
+
+    check()
+
+
+def assert_defects_lie_inside(tmp_path, data, shape, ppd):
     observer = Observer(**data.draw(strategies.observer_options(shape)))
     image = texture(shape, contrast=0.003) * spot(shape, shape[1] - 1, 3, sigma=2, contrast=2)
     result = inspect(image, ppd=ppd, observer=observer)

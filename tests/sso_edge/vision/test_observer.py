@@ -5,7 +5,13 @@ import numpy as np
 import pytest
 
 from sso_edge import InputError, Observer
+from sso_edge.vision.channels import Channel
 from sso_edge.vision.observer import PARAMETERS
+
+
+def test_stages_have_the_names_that_exported_models_hold():
+    names = [channel.stage("mask") for channel in Channel]
+    assert names == ["mask", "red_green_mask", "yellow_violet_mask", "transient_mask"]
 
 
 def test_it_is_frozen_and_equal_by_value():

@@ -28,9 +28,18 @@ def assert_agree(found, wanted):
     assert np.abs(found.map - wanted.map).max() <= RELATIVE * wanted.map.max() + ABSOLUTE
 
 
-@pytest.mark.parametrize("observer", OBSERVERS, ids=lambda each: each.name)
-@pytest.mark.parametrize("mode", ["pair", "single"])
-@pytest.mark.parametrize(("ppd", "border"), [(9, "margin"), (40, "none"), (150, "aperture")])
+def parity_combinations():
+    """All of them. The quick ones still have each observer and each border in both modes."""
+    geometries = [(9, "margin"), (40, "none"), (150, "aperture")]
+    for shift, mode in enumerate(["pair", "single"]):
+        for row, observer in enumerate(OBSERVERS):
+            for column, (ppd, border) in enumerate(geometries):
+                marks = [] if column == (row + shift) % 3 else [pytest.mark.slow]
+                name = f"{observer.name}-{mode}-{border}"
+                yield pytest.param(observer, mode, ppd, border, marks=marks, id=name)
+
+
+@pytest.mark.parametrize(("observer", "mode", "ppd", "border"), list(parity_combinations()))
 def test_every_parity_case(observer, mode, ppd, border):
     observer = replace(observer, border=border)
     for case in make_cases(ModelSpec(mode, 131, 90, (ppd, ppd), observer), None):
