@@ -86,17 +86,10 @@ def test_positions_are_the_images_own_whatever_the_grid():
     assert (defect.x_degrees, defect.y_degrees) == pytest.approx((250 / 60, 71 / 50), abs=0.02)
 
 
-@pytest.mark.parametrize("examples", [15, pytest.param(100, marks=pytest.mark.slow)])
-def test_any_image_gives_the_references_reading_and_defects_inside_it(tmp_path, examples):
-    @given(st.data(), strategies.shapes, strategies.ppds)
-    @settings(max_examples=examples)
-    def check(data, shape, ppd):
-        assert_defects_lie_inside(tmp_path, data, shape, ppd)
-
-    check()
-
-
-def assert_defects_lie_inside(tmp_path, data, shape, ppd):
+@pytest.mark.slow
+@given(st.data(), strategies.shapes, strategies.ppds)
+@settings(max_examples=100)
+def test_any_image_gives_the_references_reading_and_defects_inside_it(tmp_path, data, shape, ppd):
     observer = Observer(**data.draw(strategies.observer_options(shape)))
     image = texture(shape, contrast=0.003) * spot(shape, shape[1] - 1, 3, sigma=2, contrast=2)
     result = inspect(image, ppd=ppd, observer=observer)
@@ -106,6 +99,19 @@ def assert_defects_lie_inside(tmp_path, data, shape, ppd):
         assert 0 <= d.top <= d.y < d.top + d.height <= shape[0]
         assert 0.5 <= d.jnd <= result.map.max() * (1 + 1e-12)
     result.save_heatmap(tmp_path / "heatmap.png")
+
+
+@given(st.data(), strategies.shapes, strategies.ppds)
+@settings(max_examples=15)
+def test_a_few_of_those_images(tmp_path, data, shape, ppd):
+    any_image = test_any_image_gives_the_references_reading_and_defects_inside_it
+    any_image.hypothesis.inner_test(tmp_path, data, shape, ppd)
+
+
+@pytest.mark.xfail(raises=ValueError, reason="the heat map scales its boxes' rows by its width")
+def test_a_defect_at_the_foot_of_a_single_column_can_be_drawn(tmp_path):
+    image = texture((82, 1), contrast=0.003) * spot((82, 1), 0, 3, sigma=2, contrast=2)
+    inspect(image, ppd=5).save_heatmap(tmp_path / "heatmap.png")
 
 
 def test_a_real_panels_edge_streak_and_lamps_are_found(outside_data):
