@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from sso_edge.common.arrays import Array, require_light
 from sso_edge.common.colorimetry import luminance_of
-from sso_edge.models.spec import ModelSpec, checked_light
+from sso_edge.models.inputs import checked_light
+from sso_edge.models.spec import ModelSpec
 from sso_edge.vision.channels import OPPONENTS, Channel
 from sso_edge.vision.reading import Reading
 from sso_edge.vision.reference import run_stages
