@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
+from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.errors import InputError
 from sso_edge.common.meaning import in_words
 from sso_edge.common.parameters import is_number
 from sso_edge.common.units import LUMINANCE_RANGE
+from sso_edge.common.verdict import Measurement, Verdict, decide
 from sso_edge.vision.flicker import flicker_sensitivity
 from sso_edge.waveform import figures, spectrum
 
@@ -45,20 +47,59 @@ class Flicker:
     warnings: tuple[str, ...]
     seconds: Array = field(repr=False)  # of a few cycles, for a plot
     light: Array = field(repr=False)  # then, over the mean
+    # Whether the light changed most near an end of the record, where the taper hides it.
+    has_event_at_end: bool = field(default=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         found = {
-            name: value for name, value in vars(self).items() if name not in ("seconds", "light")
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("seconds", "light", "has_event_at_end")
         }
         return found | {"band_hz": list(self.band_hz), "warnings": list(self.warnings)}
 
-    def verdict(self, limit: float) -> str:
-        """`pass` only if the band held the frequencies that people see."""
+    @property
+    def measurement(self) -> Measurement | None:
+        """The JND, as an answer to "can any flicker be seen?". None if there is no JND.
+
+        The frequencies are covered only if the band starts at 20 Hz or lower.
+        """
+        covers_frequencies = self.band_hz[0] <= _SLOWEST_SEEN
+        return self._measurement(covers_frequencies, self.warnings)
+
+    @property
+    def measurement_in_band(self) -> Measurement | None:
+        """The JND, as an answer to "can flicker within `band_hz` be seen?". None if there is none.
+
+        Slower flicker is not asked for, so the warning that it went unseen does not apply.
+        """
+        warnings = tuple(code for code in self.warnings if code != warning.SLOW_UNSEEN)
+        return self._measurement(True, warnings)
+
+    def _measurement(
+        self, covers_frequencies: bool, warnings: tuple[str, ...]
+    ) -> Measurement | None:
+        """The JND with what the record covered, or None without a JND. The JND is both bounds."""
+        if self.jnd is None:
+            return None
+        coverage = Coverage(
+            {Aspect.FREQUENCIES: covers_frequencies, Aspect.TIME: not self.has_event_at_end}
+        )
+        return Measurement(
+            jnd=self.jnd,
+            lower=self.jnd,
+            upper=self.jnd,
+            coverage=coverage,
+            is_reliable=not warning.blocking(warnings),
+            warnings=warnings,
+        )
+
+    def verdict(self, limit: float) -> Verdict:
+        """Judge the flicker against a limit in JND. A pass needs a band that holds slow flicker."""
         if self.jnd is None:
             raise InputError("--limit is in JND, which needs --luminance")
-        is_blind = warning.aspects_left_out(self.warnings)
-        return "fail" if self.jnd > limit else "cannot tell" if is_blind else "pass"
+        return decide(self.measurement, limit)
 
     def lines(self) -> list[str]:
         """In words. It never says that there is no flicker, but only where none was found."""
@@ -181,7 +222,9 @@ def rate_record(
         size_degrees,
     )
     is_cut = spectrum.has_event_at_an_end(cycle.rest, stretch, math.ceil(_EVENT_SECONDS * rate_hz))
-    return replace(found, warnings=found.warnings + (warning.EVENT_AT_END,) * is_cut)
+    return replace(
+        found, warnings=found.warnings + (warning.EVENT_AT_END,) * is_cut, has_event_at_end=is_cut
+    )
 
 
 def _without_noise(light: Array, cycle: spectrum.Cycle, frequency: float) -> Array:

@@ -8,6 +8,8 @@ from hypothesis import given, settings, strategies as st
 from scipy.io import wavfile
 
 from sso_edge import InputError, flicker
+from sso_edge.common.coverage import Aspect
+from sso_edge.common.verdict import Verdict, decide
 from sso_edge.waveform.files import read_record
 
 
@@ -167,6 +169,19 @@ def test_a_dip_never_passes_wherever_it_lies(start):
     dip = 100 - 30 * (np.abs(times(2) - start - 0.01) < 0.01)
     found = flicker(dip + np.random.default_rng(0).normal(0, 0.2, dip.size), 48_000)
     assert found.verdict(1) != "pass"
+
+
+def test_a_short_record_passes_only_when_asked_about_its_own_band():
+    found = flicker(sine(500, 0.05, seconds=0.05), 48_000)
+    assert found.measurement.coverage.is_measured == {Aspect.FREQUENCIES: False, Aspect.TIME: True}
+    assert found.verdict(1) is Verdict.CANNOT_TELL
+    assert decide(found.measurement_in_band, 1) is Verdict.PASS
+
+
+def test_an_event_at_an_end_leaves_time_uncovered_in_any_band():
+    found = flicker(100 - 30 * (times(2) > 1.99), 48_000)
+    assert found.measurement.coverage.is_measured == {Aspect.FREQUENCIES: True, Aspect.TIME: False}
+    assert decide(found.measurement_in_band, 1000) is Verdict.CANNOT_TELL
 
 
 def test_a_faint_drift_is_no_flicker():
