@@ -38,7 +38,7 @@ class Assessment(Result):
 
     def save_report(self, path: PathLike) -> None:
         """One HTML file that holds everything."""
-        _save(path, report.page([report.entry(self.test, self)]))
+        _save(path, report.page([report.result_entry(self.test, self)]))
 
     def save_timeline(self, path: PathLike) -> None:
         """A clip's JND at each frame, as CSV."""

@@ -93,7 +93,7 @@ def _draw_bar(canvas: Image.Image, left: int, grey: float) -> None:
 
 def _caption(result: Result, width: int) -> list[str]:
     """Pillow's own font has little beyond ASCII."""
-    lines = [f"{words.jnd_text(result)} JND, {result.meaning}. {words.verdict(result)}", ""]
+    lines = [f"{words.jnd_text(result)} JND, {result.meaning}. {words.verdict_text(result)}", ""]
     text = " ".join([*words.map_notes(result), result.conditions])
     text += "".join(f"; warning: {code}" for code in result.warnings)
     for word in text.replace("²", "2").encode("ascii", "replace").decode().split():

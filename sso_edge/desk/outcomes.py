@@ -33,7 +33,7 @@ class Outcome:
     def of_error(job: Job, error: str) -> "Outcome":
         """For one that could not be measured."""
         record: dict[str, Any] = {"test": str(job.test), "jnd": None, "warnings": []}
-        return Outcome(record | {"error": error}, report.entry(str(job.test), error))
+        return Outcome(record | {"error": error}, report.error_entry(str(job.test), error))
 
 
 class Measurer:
@@ -66,10 +66,10 @@ class Measurer:
             return Outcome.of_error(job, f"{job.test}: out of memory")
         return Outcome(
             result.to_dict(),
-            report.entry(str(job.test), result) if self._has_report else None,
+            report.result_entry(str(job.test), result) if self._has_report else None,
             str(result),
             words.headline(result),
-            tuple(words.to_threshold(result) if result.distance_was_sought else ()),
+            tuple(words.threshold_lines(result) if result.distance_was_sought else ()),
         )
 
     def _measure(self, job: Job, tell: Callable[[float], None]) -> Assessment:

@@ -5,122 +5,157 @@ from sso_edge.common.errors import printable
 from sso_edge.common.terminal import aligned
 from sso_edge.desk.result import Result
 
-_SKIRT = "This observer's heat map spreads far beyond a blemish. The boxes mark where it is."
-_MOTION_CURES = {warning.VIEW_ANGLE, warning.REFLECTION}
-_SWEEP = "That takes several raw frames: give their folder to `sso-edge live --source`."
-_HEADINGS = ("#", "JND", "polarity", "at x, y (px)", "at (deg)", "size (px)", "size (deg)")
 GRID_CAPTION = "Luminance in a 5×5 grid, against the centre:"
-DEFECTS_SHOWN = 10  # in a table, and on a heat map
+# How many defects a table lists and a heat map numbers. A judgement.
+DEFECTS_SHOWN = 10
+# A difference under this share of the threshold has no place or size worth quoting. A judgement.
+_NEGLIGIBLE_SHRINK_FACTOR = 1e-3
+# Decimal places of a reading, at most. Readings in float32 hold about seven digits.
+_MAX_DECIMALS = 6
+
+_WIDE_MAP_NOTE = (
+    "This observer's heat map spreads far beyond a blemish. The boxes mark where it is."
+)
+_CURED_BY_A_SWEEP = {warning.VIEW_ANGLE, warning.REFLECTION}
+_SWEEP_NOTE = "That takes several raw frames: give their folder to `sso-edge live --source`."
 
 
-def verdict(result: Result) -> str:
-    """In capitals, with the limit, or nothing if there is none."""
-    return f"{result.verdict.upper()} (limit {result.limit:g})" if result.verdict else ""
-
-
-def jnd_text(result: Result) -> str:
-    """Two decimals, or as many as it takes not to seem on the wrong side of a limit or of 1."""
-    limit = result.limit or 0
-
-    def sides(jnd: float) -> tuple[bool, bool]:
-        return jnd >= 1, result.limit is not None and jnd <= limit
-
-    texts = (f"{result.jnd:.{places}f}" for places in range(2, 7))
-    return next((t for t in texts if sides(float(t)) == sides(result.jnd)), f"{result.jnd:.2g}")
+def summary(result: Result) -> str:
+    """The whole of a result, as the lines that a terminal shows."""
+    lines = [headline(result)]
+    lines += [warning.line(code) for code in result.warnings]
+    if result.panel and _CURED_BY_A_SWEEP.intersection(result.warnings):
+        lines.append(_SWEEP_NOTE)
+    lines += worst_frame_lines(result)
+    if result.shrink_factor > _NEGLIGIBLE_SHRINK_FACTOR:
+        lines.append(f"Most visible at x={result.peak.x} y={result.peak.y}.")
+    lines += threshold_lines(result)
+    lines += _defect_lines(result)
+    if result.uniformity:
+        lines += [f"{name}: {value}" for name, value in result.uniformity.rows()]
+        lines.append(GRID_CAPTION)
+        lines += aligned(result.uniformity.grid_rows())
+    lines.append(f"Conditions: {result.conditions}")
+    return "\n  ".join(lines)
 
 
 def headline(result: Result) -> str:
     """One line: the file, the reading, its meaning and the verdict."""
-    line = f"{printable(result.test)}: {jnd_text(result)} JND, {result.meaning}"
-    return f"{line}. {verdict(result)}".rstrip()
+    reading = f"{printable(result.test)}: {jnd_text(result)} JND, {result.meaning}"
+    return f"{reading}. {verdict_text(result)}".rstrip()
 
 
-def to_threshold(result: Result) -> list[str]:
-    """What would make it read 1 JND."""
-    factor, lines = result.shrink_factor, []
-    if panel := result.panel:
-        lines.append(
-            f"The true reading is from {panel.jnd_lower:.2f} to {panel.jnd_upper:.2f} JND."
-        )
+def verdict_text(result: Result) -> str:
+    """The verdict in capitals with its limit, as in "PASS (limit 1)". Empty with no limit."""
+    if result.verdict is None:
+        return ""
+    return f"{result.verdict.upper()} (limit {result.limit:g})"
+
+
+def jnd_text(result: Result) -> str:
+    """The reading to two decimals, or to more if rounding would take it across the limit or 1."""
+    jnd = result.jnd
+    limit = result.limit
+    for decimals in range(2, _MAX_DECIMALS + 1):
+        text = f"{jnd:.{decimals}f}"
+        rounded = float(text)
+        crosses_threshold = (rounded >= 1) != (jnd >= 1)
+        crosses_limit = limit is not None and (rounded <= limit) != (jnd <= limit)
+        if not (crosses_threshold or crosses_limit):
+            return text
+    return f"{jnd:.2g}"
+
+
+def threshold_lines(result: Result) -> list[str]:
+    """Sentences on a panel's bounds, and on the contrast or distance that would read 1 JND."""
+    lines = []
+    if result.panel:
+        lower = result.panel.jnd_lower
+        upper = result.panel.jnd_upper
+        lines.append(f"The true reading is from {lower:.2f} to {upper:.2f} JND.")
+
+    factor = result.shrink_factor
     if factor >= 1:
         lines.append(f"The difference must shrink by a factor of {factor:.3g} to read 1 JND.")
-    elif factor > 1e-3:
+    elif factor > _NEGLIGIBLE_SHRINK_FACTOR:
         lines.append(f"The difference could grow by a factor of {1 / factor:.3g} to read 1 JND.")
-    if multiple := result.threshold_distance_factor:
-        metres = f"{result.threshold_distance:.3g} m, " if result.threshold_distance else ""
-        lines.append(f"It reads 1 JND from {metres}{multiple:.3g} times the stated distance.")
+
+    if result.threshold_distance_factor:
+        distance = f"{result.threshold_distance_factor:.3g} times the stated distance"
+        if result.threshold_distance:
+            distance = f"{result.threshold_distance:.3g} m, {distance}"
+        lines.append(f"It reads 1 JND from {distance}.")
     elif result.distance_was_sought:
-        lines.append(
-            f"It stays {'above' if factor > 1 else 'below'} 1 JND at every distance tried."
-        )
+        side = "above" if factor > 1 else "below"
+        lines.append(f"It stays {side} 1 JND at every distance tried.")
     return lines
 
 
-def which_frame(result: Result) -> list[str]:
-    """For a file that holds several pictures."""
-    text = f"This is frame {result.frame}, counting from 0: the worst of {result.frames}."
-    if result.time is not None:
-        text = f"It is worst at {result.time:.3f} s, in frame {result.frame} of {result.frames}, "
-        text += "counting from 0."
-    return [text] * (result.frames > 1)
+def worst_frame_lines(result: Result) -> list[str]:
+    """A sentence that says which frame of a stack or a clip is shown. None for one picture."""
+    if result.frames == 1:
+        return []
+    if result.time is None:
+        return [f"This is frame {result.frame}, counting from 0: the worst of {result.frames}."]
+    frame = f"frame {result.frame} of {result.frames}"
+    return [f"It is worst at {result.time:.3f} s, in {frame}, counting from 0."]
 
 
-def defect_headings(result: Result) -> tuple[str, ...]:
-    """Of the table of defects."""
-    more = ("kind", "Δu′v′") * bool(result.observer.chroma) + ("Semu",) * bool(result.semus)
-    return (*_HEADINGS[:2], *more, *_HEADINGS[2:])
+def defect_headings(result: Result) -> list[str]:
+    """The headings of the table of defects. Colour and Semu have columns only if measured."""
+    headings = ["#", "JND"]
+    if result.observer.chroma:
+        headings += ["kind", "Δu′v′"]
+    if result.semus:
+        headings.append("Semu")
+    return [*headings, "polarity", "at x, y (px)", "at (deg)", "size (px)", "size (deg)"]
+
+
+def defect_rows(result: Result) -> list[list[str]]:
+    """The cells of each defect's row, in the order of `defect_headings`."""
+    rows = []
+    for index, defect in enumerate(result.defects):
+        row = [str(index + 1), f"{defect.jnd:.2f}"]
+        if defect.delta_uv is not None:
+            row += [defect.kind, f"{defect.delta_uv:.4f}"]
+        if result.semus:
+            row.append(semu_text(result.semus[index]))
+        row += [
+            defect.polarity,
+            f"{defect.x}, {defect.y}",
+            f"{defect.x_degrees:.2f}, {defect.y_degrees:.2f}",
+            f"{defect.width}x{defect.height}",
+            f"{defect.width_degrees:.2f}x{defect.height_degrees:.2f}",
+        ]
+        rows.append(row)
+    return rows
 
 
 def semu_text(semu: float | None) -> str:
-    """For a table's cell."""
+    """A defect's Semu for a table's cell, or "--" if it has none."""
     return "--" if semu is None else f"{semu:.2f}"
 
 
-def defect_rows(result: Result) -> list[tuple[str, ...]]:
-    """The cells under those."""
-    return [
-        (
-            str(number),
-            f"{d.jnd:.2f}",
-            *(() if d.delta_uv is None else (d.kind, f"{d.delta_uv:.4f}")),
-            *map(semu_text, result.semus[number - 1 : number]),
-            d.polarity,
-            f"{d.x}, {d.y}",
-            f"{d.x_degrees:.2f}, {d.y_degrees:.2f}",
-            f"{d.width}x{d.height}",
-            f"{d.width_degrees:.2f}x{d.height_degrees:.2f}",
-        )
-        for number, d in enumerate(result.defects, 1)
-    ]
-
-
-def no_defects(result: Result) -> str:
-    """Why the list is empty."""
+def why_no_defects(result: Result) -> str:
+    """A sentence that says why a result's list of defects is empty."""
     if result.map.max() < result.min_jnd:
         return f"No defect reaches {result.min_jnd:g} JND."
     return "No separate defect stands out: the difference is spread over the image."
 
 
 def map_notes(result: Result) -> list[str]:
-    """What the picture of the map would otherwise mislead about."""
-    return [_SKIRT] if result.observer.adaptation and result.defects else []
+    """Any notes that a heat map needs if it is not to mislead."""
+    if result.observer.adaptation and result.defects:
+        return [_WIDE_MAP_NOTE]
+    return []
 
 
-def summary(result: Result) -> str:
-    """The whole result, for a terminal."""
-    lines = [warning.line(code) for code in result.warnings]
-    lines += [_SWEEP] * bool(result.panel and _MOTION_CURES & set(result.warnings))
-    lines += which_frame(result)
-    if result.shrink_factor > 1e-3:
-        lines.append(f"Most visible at x={result.peak.x} y={result.peak.y}.")
-    lines += to_threshold(result)
-    if rows := defect_rows(result):
-        lines += aligned([defect_headings(result), *rows[:DEFECTS_SHOWN]])
-        if len(rows) > DEFECTS_SHOWN:
-            lines.append(f"and {len(rows) - DEFECTS_SHOWN} more, which --json lists.")
-    else:
-        lines.append(no_defects(result))
-    if even := result.uniformity:
-        lines += [f"{name}: {value}" for name, value in even.rows()]
-        lines += [GRID_CAPTION, *aligned(even.grid_rows())]
-    return "\n  ".join([headline(result), *lines, f"Conditions: {result.conditions}"])
+def _defect_lines(result: Result) -> list[str]:
+    """The table of the strongest defects for a terminal, or the reason that there are none."""
+    rows = defect_rows(result)
+    if not rows:
+        return [why_no_defects(result)]
+    lines = aligned([defect_headings(result), *rows[:DEFECTS_SHOWN]])
+    if len(rows) > DEFECTS_SHOWN:
+        lines.append(f"and {len(rows) - DEFECTS_SHOWN} more, which --json lists.")
+    return lines
