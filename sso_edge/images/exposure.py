@@ -8,60 +8,78 @@ import numpy as np
 from sso_edge.common import warning
 from sso_edge.images.raster import Raster
 
-# All as shares of the range from black to white.
+# A sample at this share of the range from black to white, or above it, is clipped. A judgement.
 CLIPPING_LEVEL = 0.99
+# A frame whose highlight is under this share of the range is underexposed. A judgement: 3 stops.
 _UNDEREXPOSED_HIGHLIGHT = 1 / 8
-_LEAST_HIGHLIGHT = 0.01
-_LEAST_MEAN = 0.001
-
-_CLIPPED_SAMPLES = 4
+# A frame whose highlight is under this share of the range has no signal. A judgement.
+_MIN_SIGNAL_HIGHLIGHT = 0.01
+# A frame whose mean is under this share of the range has no signal. A judgement.
+_MIN_SIGNAL_MEAN = 0.001
+# The highlight is this percentile, so that hot pixels do not set it. A judgement.
+_HIGHLIGHT_PERCENTILE = 99.9
+# A frame is clipped if at least this many samples are. A judgement.
+_MIN_CLIPPED_SAMPLES = 4
+# The levels are estimated from about this many samples, for speed. A judgement.
 _SURVEYED_SAMPLES = 40_000
 
 
 @dataclass(frozen=True)
 class Levels:
-    """Shares of the range from black to white."""
+    """How bright a frame is, as shares of the range from black to white."""
 
     mean: float
     highlight: float  # the 99.9th percentile
 
 
 def levels(raster: Raster) -> Levels:
-    """Estimated from a grid of samples. The raster's white level must be known."""
+    """A frame's mean and highlight, from a grid of its samples. Its white level must be known."""
     assert raster.white is not None
-    step = math.isqrt(raster.samples.size // _SURVEYED_SAMPLES) | 1  # Odd, to meet every colour.
-    survey = raster.samples[::step, ::step]
+    # An odd step meets every colour of a mosaic.
+    step = math.isqrt(raster.samples.size // _SURVEYED_SAMPLES) | 1
+    surveyed = raster.samples[::step, ::step]
+    mean = float(surveyed.mean())
+    highlight = float(np.percentile(surveyed, _HIGHLIGHT_PERCENTILE))
     black = float(np.mean(raster.black))
-    mean, highlight = (
-        (float(value) - black) / (raster.white - black)
-        for value in (survey.mean(), np.percentile(survey, 99.9))
-    )
-    return Levels(mean, highlight)
+    span = raster.white - black
+    return Levels(mean=(mean - black) / span, highlight=(highlight - black) / span)
 
 
 def exposure_warnings(raster: Raster) -> list[str]:
-    """Any of `clipped`, `underexposed` and `no_signal`."""
-    warnings = [warning.CLIPPED] if _is_clipped(raster) else []
+    """Whichever of the warnings `clipped`, `underexposed` and `no_signal` apply to a frame."""
+    warnings = []
+    if _is_clipped(raster):
+        warnings.append(warning.CLIPPED)
     if raster.from_sensor:
-        found = levels(raster)
-        if found.highlight < _UNDEREXPOSED_HIGHLIGHT:
+        frame = levels(raster)
+        if frame.highlight < _UNDEREXPOSED_HIGHLIGHT:
             warnings.append(warning.UNDEREXPOSED)
-        if found.highlight < _LEAST_HIGHLIGHT or found.mean < _LEAST_MEAN:
+        if frame.highlight < _MIN_SIGNAL_HIGHLIGHT or frame.mean < _MIN_SIGNAL_MEAN:
             warnings.append(warning.NO_SIGNAL)
     return warnings
 
 
 def _is_clipped(raster: Raster) -> bool:
+    """Whether several samples are at or near the white level. A sensor's hot pixels are let off."""
     if raster.white is None:
         return False
-    level = raster.white - (1 - CLIPPING_LEVEL) * (raster.white - max(raster.black))
+    threshold = raster.white - (1 - CLIPPING_LEVEL) * (raster.white - max(raster.black))
     if raster.samples.dtype.kind == "u":
-        level = math.ceil(level)  # Comparing integers saves converting the frame.
-    if not raster.from_sensor:
-        return bool(np.count_nonzero(raster.samples >= level) >= _CLIPPED_SAMPLES)
-    # A lens spreads light, but a hot pixel is alone.
+        threshold = math.ceil(threshold)  # Comparing integers saves converting the frame.
+    if raster.from_sensor:
+        return _count_clipped_with_neighbour(raster, threshold) >= _MIN_CLIPPED_SAMPLES
+    return bool(np.count_nonzero(raster.samples >= threshold) >= _MIN_CLIPPED_SAMPLES)
+
+
+def _count_clipped_with_neighbour(raster: Raster, threshold: float) -> int:
+    """How many samples reach `threshold`, as does the next of their colour to the right or below.
+
+    A lens spreads light over neighbours, but a hot pixel is alone.
+    """
     step = raster.natural_binning
-    rows = np.flatnonzero(raster.samples[:-step].max(axis=1) >= level)
-    is_full, is_full_below = (raster.samples[each] >= level for each in (rows, rows + step))
-    is_spread = is_full[:, :-step] & (is_full_below[:, :-step] | is_full[:, step:])
-    return bool(np.count_nonzero(is_spread) >= _CLIPPED_SAMPLES)
+    # Most rows hold no such sample, and passing over them is quicker.
+    rows = np.flatnonzero(raster.samples[:-step].max(axis=1) >= threshold)
+    is_clipped = raster.samples[rows] >= threshold
+    is_clipped_below = raster.samples[rows + step] >= threshold
+    has_clipped_neighbour = is_clipped_below[:, :-step] | is_clipped[:, step:]
+    return int(np.count_nonzero(is_clipped[:, :-step] & has_clipped_neighbour))

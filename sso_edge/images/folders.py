@@ -3,79 +3,82 @@
 import os
 import re
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import SIGNATURE, decode_text, read_start
+from sso_edge.common.files import SIGNATURE, read_start
+from sso_edge.common.text_tables import SNIFFED_BYTES, sniff_text
 from sso_edge.images.formats import camera_raw, video
-from sso_edge.images.formats.table import SNIFFED, is_table
+from sso_edge.images.formats.table import is_table
 from sso_edge.images.reader import is_image
 
 # A file with one of these endings is listed whatever it holds, so that its damage is reported.
-_SUFFIXES = (
-    *[
-        ".png",
-        ".tif",
-        ".tiff",
-        ".jpg",
-        ".jpeg",
-        ".jp2",
-        ".webp",
-        ".bmp",
-        ".gif",
-        ".pbm",
-        ".pgm",
-        ".ppm",
-        ".pfm",
-        ".exr",
-        ".dng",
-        ".npy",
-    ],
-    *[".heic", ".heif", ".hif", ".avif", ".jxl", ".hdr", ".pf", ".pcf"],
+_PICTURE_SUFFIXES = {
+    *(".png", ".tif", ".tiff", ".jpg", ".jpeg", ".jp2", ".webp", ".bmp", ".gif"),
+    *(".pbm", ".pgm", ".ppm", ".pfm", ".exr", ".dng", ".npy"),
+    *(".heic", ".heif", ".hif", ".avif", ".jxl", ".hdr", ".pf", ".pcf"),
     *camera_raw.SUFFIXES,
     *video.SUFFIXES,
-)
+}
 # The endings of sso-edge's own output, which is never taken for input.
-OUTPUT_SUFFIXES = {"heatmap": ".heatmap.png", "map": ".map.npy", "record": ".record.png"}
-OUTPUT_SUFFIXES |= {"timeline": ".timeline.csv", "plot": ".plot.png"}
-_NO_PICTURES = (*OUTPUT_SUFFIXES.values(), ".onnx", ".sqlite", "thumbs.db", ".pyc")
+OUTPUT_SUFFIXES = {
+    "heatmap": ".heatmap.png",
+    "map": ".map.npy",
+    "record": ".record.png",
+    "timeline": ".timeline.csv",
+    "plot": ".plot.png",
+}
+_NEVER_PICTURES = (*OUTPUT_SUFFIXES.values(), ".onnx", ".sqlite", "thumbs.db", ".pyc")
+
+# A line of three or more cells that holds nothing but numbers and separators.
 _ROW_OF_NUMBERS = re.compile(r"(?m)^(?=(?:[^\n,;\t |]*+[,;\t |]){2})[-+.,;|\t\d eE]++$")
-_PICTURES_AS_TEXT = re.compile(r"<svg|%!PS|%PDF|/\* XPM|^SIMPLE  =")
+# Text with more such rows than this may be a picture, and is not passed as notes. A judgement.
+_MAX_NUMBER_ROWS_IN_NOTES = 200
+# SVG, PostScript, PDF, XPM and FITS.
+_PICTURE_AS_TEXT = re.compile(r"<svg|%!PS|%PDF|/\* XPM|^SIMPLE  =")
+_CONTROL_CHARACTER = re.compile("[\0-\x08]")
+_SIGNATURE_WITHIN_BYTES = 256  # of its start, in a PNG that sso-edge has written
+_SORTED_DIGITS = 20  # Numbers in names are padded to this, which holds any 64-bit one.
 
 
 @dataclass
 class Listing:
-    """Every entry of a folder is in one of these."""
+    """A folder's entries, each in exactly one of three groups."""
 
     pictures: list[Path] = field(default_factory=list)  # by name, with `2` before `10`
-    unread: dict[Path, str] = field(default_factory=dict)  # They may be pictures; with the cause.
+    unread: dict[Path, str] = field(default_factory=dict)  # possible pictures, and why not read
     others: list[Path] = field(default_factory=list)  # notes, hidden files and our own output
 
 
 def list_folder(folder: Path, recursive: bool = False, apart: Collection[Path] = ()) -> Listing:
-    """It must hold a picture. The folders in `apart` are dealt with by the caller."""
-    listing = listed(folder, recursive, {os.path.realpath(each) for each in apart})
-    if not listing.pictures:
-        advice = "; --recursive looks in its subfolders" * any(map(Path.is_dir, listing.unread))
-        raise InputError(f"{folder} holds no pictures{advice}")
-    return listing
+    """List a folder that must hold a picture. The subfolders in `apart` are left to the caller."""
+    listing = listed(folder, recursive, {os.path.realpath(subfolder) for subfolder in apart})
+    if listing.pictures:
+        return listing
+    message = f"{folder} holds no pictures"
+    if any(path.is_dir() for path in listing.unread):
+        message += "; --recursive looks in its subfolders"
+    raise InputError(message)
 
 
 def listed(folder: Path, recursive: bool = False, seen: Collection[str] = ()) -> Listing:
-    """The same for one that may hold none."""
-    listing, seen = Listing(), {*seen, os.path.realpath(folder)}
+    """List a folder that may hold no picture.
+
+    `seen` are the real paths of folders to pass over, so that a link cannot lead round in a circle.
+    """
     try:
         entries = sorted(folder.iterdir(), key=_natural_order)
     except OSError as error:
         raise InputError(f"cannot read {folder}: {error.strerror}") from None
+    seen = {*seen, os.path.realpath(folder)}
+    listing = Listing()
     for path in entries:
-        if path.name.startswith(".") or path.name.lower().endswith(_NO_PICTURES):
+        if path.name.startswith(".") or path.name.lower().endswith(_NEVER_PICTURES):
             listing.others.append(path)
         elif path.is_dir():
             if os.path.realpath(path) not in seen:
-                _add_subfolder(listing, path, recursive, seen)
+                _add_subfolder(listing, path, recursive=recursive, seen=seen)
         elif _is_picture(path):
             listing.pictures.append(path)
         elif _is_notes(path):
@@ -85,53 +88,62 @@ def listed(folder: Path, recursive: bool = False, seen: Collection[str] = ()) ->
     return listing
 
 
-def _add_subfolder(listing: Listing, path: Path, recursive: bool, seen: set[str]) -> None:
+def _add_subfolder(listing: Listing, subfolder: Path, *, recursive: bool, seen: set[str]) -> None:
+    """Add a subfolder's entries to a listing if `recursive`, and otherwise the subfolder itself."""
     try:
-        inner = listed(path, recursive, seen)
+        inner = listed(subfolder, recursive, seen)
     except InputError:
-        listing.unread[path] = "is a folder that cannot be opened"
+        listing.unread[subfolder] = "is a folder that cannot be opened"
         return
     if recursive:
         listing.pictures += inner.pictures
         listing.unread |= inner.unread
         listing.others += inner.others
     elif inner.pictures or inner.unread:
-        listing.unread[path] = "is a subfolder, which only --recursive opens"
+        listing.unread[subfolder] = "is a subfolder, which only --recursive opens"
     else:
-        listing.others.append(path)
+        listing.others.append(subfolder)
 
 
 def _is_picture(path: Path) -> bool:
-    """By its ending, or else by its content."""
-    if path.suffix.lower() in _SUFFIXES:
-        return path.is_file() or not path.exists()  # A broken link is reported too.
-    start = read_start(path, SNIFFED) or b""
+    """Whether a file is a picture or a video, by its ending or else by its content."""
+    if path.suffix.lower() in _PICTURE_SUFFIXES:
+        is_broken_link = not path.exists()  # Listing it gets it reported.
+        return path.is_file() or is_broken_link
+    start = read_start(path, SNIFFED_BYTES) or b""
     return is_image(start) or bool(video.container_of(start)) or is_table(start)
 
 
 def _is_notes(path: Path) -> bool:
-    """Whether it is plain text that draws nothing, and is no long table of numbers."""
-    if (start := read_start(path, SNIFFED)) is None:
+    """Whether a file is plain text that draws nothing, and is no long table of numbers."""
+    start = read_start(path, SNIFFED_BYTES)
+    if start is None:
         return False
-    for cut in range(4):  # It may end inside a character.
-        with suppress(UnicodeError):
-            text = decode_text(start[: SNIFFED - cut])
-            is_drawing = _PICTURES_AS_TEXT.search(text) and "<html" not in text.lower()
-            is_data = len(_ROW_OF_NUMBERS.findall(text)) > 200 and not text.startswith("frame,")
-            is_data |= not text and path.suffix.lower() in (".csv", ".tsv")
-            return not (is_drawing or is_data or re.search("[\0-\x08]", text))
-    return False
+    text = sniff_text(start)
+    if text is None or _CONTROL_CHARACTER.search(text):
+        return False
+    is_drawing = _PICTURE_AS_TEXT.search(text) and "<html" not in text.lower()
+    is_timeline = text.startswith("frame,")  # as `compare --timeline` writes
+    is_long_table = len(_ROW_OF_NUMBERS.findall(text)) > _MAX_NUMBER_ROWS_IN_NOTES
+    is_empty_table = not text and path.suffix.lower() in (".csv", ".tsv")
+    return not (is_drawing or is_empty_table or (is_long_table and not is_timeline))
 
 
 def is_no_users_picture(path: Path) -> bool:
-    """For `require_replaceable`. `--heatmap *.png` would otherwise destroy the first of them."""
+    """Whether a path may be overwritten: it holds no picture, or one that sso-edge has signed.
+
+    Without this test in `require_replaceable`, `--heatmap *.png` would destroy the first picture.
+    """
     if not (path.is_file() and _is_picture(path)):
         return True
     with path.open("rb") as file:
-        start = file.read(256)
+        start = file.read(_SIGNATURE_WITHIN_BYTES)
         file.seek(max(0, path.stat().st_size - len(SIGNATURE)))
-        return SIGNATURE.encode() in start + file.read()
+        end = file.read()
+    return SIGNATURE.encode() in start + end
 
 
 def _natural_order(path: Path) -> tuple[str, str]:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name.lower()), path.name
+    """A key that sorts file names without regard to case, and with `2` before `10`."""
+    padded = re.sub(r"\d+", lambda digits: digits[0].zfill(_SORTED_DIGITS), path.name.lower())
+    return padded, path.name

@@ -1,40 +1,54 @@
 """A picture as its file stores it, and the light that it stands for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import Array, strips
-from sso_edge.images.encoding import SDR_WHITE, Encoding
-from sso_edge.images.raster import Raster, upright
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
+from sso_edge.images.encoding import Encoding
+from sso_edge.images.raster import Raster
+
+# A file whose pixels are longer than this, for their width or height, is not believed. A judgement.
+_MAX_PIXEL_ASPECT = 20
 
 
 @dataclass(frozen=True)
-class Tag:
+class ColourTag:
     """A file's own colour information. It is read only on demand, as it may be overridden."""
 
-    source: str
-    read: Callable[[], Encoding]
+    source: str  # for people, such as "ICC profile"
+    read: Callable[[], Encoding]  # It raises InputError if the information cannot be used.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Picture:
-    """What the decoder of every processed format gives."""
+    """One frame's stored levels and what its file says of them, as a decoder gives it."""
 
     kind: str  # such as "16-bit PNG"
     samples: Array = field(repr=False)  # [rows, columns, 1, 3 or 4]: grey, RGB or CMYK
-    maximum: int | None  # the greatest level; None for floats
-    alpha: Array | None = field(default=None, repr=False)  # on the same scale
-    premultiplied: bool = False  # by alpha, as stored
-    tag: Tag | None = None
+    max_level: int | None  # None for floats
+    alpha: Array | None = field(default=None, repr=False)  # on the scale of the samples
+    is_premultiplied: bool = False  # by alpha, as stored
+    colour_tag: ColourTag | None = None
     orientation: int = 1  # as in EXIF
     pages: int = 1  # in its file
     aspect: float = 1  # a pixel's height over its width, before it is turned
     gap: str = ""  # what the file has where its first NaN is, for an error
     warnings: tuple[str, ...] = ()
+
+    @property
+    def full_scale(self) -> int:
+        """The stored value of white and of full opacity: the greatest level, or 1 for floats."""
+        return self.max_level or 1
+
+    @property
+    def channels(self) -> int:
+        """The number of colour channels: 1 for grey, 3 for RGB and 4 for CMYK."""
+        return self.samples.shape[2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,60 +67,62 @@ class Image:
     gap: str = ""  # If it holds NaN, the error for that.
 
 
-def split_alpha(samples: Array) -> tuple[Array, Array | None]:
-    """Grey or RGB samples with channels last, and their alpha if they have one."""
-    samples = np.atleast_3d(samples)
-    has_alpha = samples.shape[2] in (2, 4)
-    return (samples[..., :-1], samples[..., -1]) if has_alpha else (samples, None)
+class ColourAndAlpha(NamedTuple):
+    """A frame's colour channels, and its alpha channel if it has one."""
+
+    samples: Array
+    alpha: Array | None
+
+
+_Frame = TypeVar("_Frame", Picture, Image)
+
+
+def with_warning(frame: _Frame, code: str) -> _Frame:
+    """A copy of a picture or an image with one more warning."""
+    return replace(frame, warnings=(*frame.warnings, code))
+
+
+def unusable_colour_tag(cause: str) -> ColourTag:
+    """A tag for colour information that is there but cannot be used. Reading it raises `cause`.
+
+    The file is then refused, and not taken for sRGB, unless the user gives a transfer.
+    """
+
+    def refuse() -> Encoding:
+        """Raise the error that names what is wrong with the colour information."""
+        raise InputError(cause)
+
+    return ColourTag("unusable", refuse)
+
+
+def split_alpha(stored: Array) -> ColourAndAlpha:
+    """Part grey or RGB samples, with channels last, from the alpha channel that may follow them."""
+    stored = np.atleast_3d(stored)
+    if stored.shape[2] in (2, 4):
+        return ColourAndAlpha(stored[..., :-1], stored[..., -1])
+    return ColourAndAlpha(stored, None)
 
 
 def without_gain_map(picture: Picture, layer: str | None) -> Picture:
-    """For one whose HDR gain map is not applied. That is a fault, unless the user asked for it."""
-    warnings = picture.warnings + (warning.GAIN_MAP,) * (layer != "sdr")
-    return replace(picture, kind=f"{picture.kind}, without its gain map", warnings=warnings)
+    """Mark a picture whose HDR gain map is not applied, with a warning unless `layer` is "sdr"."""
+    picture = replace(picture, kind=f"{picture.kind}, without its gain map")
+    if layer == "sdr":
+        return picture
+    return with_warning(picture, warning.GAIN_MAP)
 
 
-def aspect_of(across: Any, down: Any) -> float:
-    """A pixel's height over its width, from the pixels in one length. Junk gives 1."""
+def pixel_aspect(*, height: Any, width: Any) -> float:
+    """A pixel's height over its width, from a file's figures for them. Any junk gives 1."""
     try:
-        aspect = float(across) / float(down)
+        height = float(height)
+        width = float(width)
     except (TypeError, ValueError, ZeroDivisionError):
         return 1
-    return aspect if 1 / 20 < aspect < 20 else 1
+    if 0 < width / _MAX_PIXEL_ASPECT < height < width * _MAX_PIXEL_ASPECT:
+        return height / width
+    return 1
 
 
-def linear_strips(
-    picture: Picture, encoding: Encoding, background: float, multiple: int
-) -> Iterator[Array]:
-    """The upright picture as linear sRGB or grey, over a grey `background`, from the top down.
-
-    Each strip but the last has a `multiple` of rows.
-    """
-    samples, full = upright(picture.samples, picture.orientation), picture.maximum or 1
-    rows, columns, channels = samples.shape
-    curves = encoding.curves * channels if len(encoding.curves) == 1 else encoding.curves
-    if encoding.mix and channels == 1:
-        curves = (encoding.curves * 3)[:3]
-    unmultiply = picture.premultiplied and encoding.name.split()[0] != "linear"
-    tables = None
-    if picture.maximum and picture.maximum < 2**16 and not unmultiply:
-        distinct = {curve: curve(np.arange(full + 1) / full) for curve in set(curves)}
-        tables = [distinct[curve] for curve in curves]
-
-    for part in strips(rows, columns, multiple):
-        planes = [samples[part, :, i % channels] for i in range(len(curves))]
-        if picture.alpha is not None:
-            alpha = upright(picture.alpha, picture.orientation)[part].astype(float) / full
-        if tables:
-            planes = [table.take(plane) for table, plane in zip(tables, planes, strict=True)]
-        else:
-            scale = full * np.where(alpha > 0, alpha, 1) if unmultiply else full
-            planes = [f(p.astype(float) / scale) for f, p in zip(curves, planes, strict=True)]
-        light = np.moveaxis(np.stack(planes), 0, 2)
-        if encoding.mix:
-            light = encoding.mix(light)
-        if picture.alpha is not None:
-            cover = np.clip(alpha, 0, 1)[..., None]
-            light = light if picture.premultiplied and not unmultiply else light * cover
-            light = light + (1 - cover) * background * (SDR_WHITE if encoding.is_absolute else 1)
-        yield light
+def aspect_from_resolution(*, across: Any, down: Any) -> float:
+    """A pixel's height over its width, from the pixels per unit of length. Any junk gives 1."""
+    return pixel_aspect(height=across, width=down)  # The more pixels across, the narrower each is.

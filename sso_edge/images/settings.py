@@ -7,6 +7,8 @@ from sso_edge.common.settings import Settings, setting
 
 @dataclass(frozen=True, kw_only=True)
 class FileSettings(Settings):
+    """How to decode image files, for the commands that read them."""
+
     transfer: str | None = setting(
         str,
         "srgb|linear|GAMMA",

@@ -3,233 +3,250 @@
 tifffile decodes them, and not LibRaw, so that a Pi needs no extra and gain maps are applied.
 """
 
-import io
-import re
+import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-import tifffile
+from tifffile import COMPRESSION, SAMPLEFORMAT
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
-from sso_edge.common.colorimetry import D65
 from sso_edge.common.errors import InputError
-from sso_edge.images.formats import dng_opcodes
-from sso_edge.images.formats.mosaic import as_rggb, bayer_order, repeated
-from sso_edge.images.formats.tiff import all_pages, numbers, require_decodable
-from sso_edge.images.picture import Image, aspect_of
-from sso_edge.images.raster import Raster, rearranged, require_size, turned
+from sso_edge.images.formats import dng_camera, dng_opcodes
+from sso_edge.images.formats.dng_levels import linear_samples
+from sso_edge.images.formats.dng_opcodes import OpcodeLists
+from sso_edge.images.formats.errors import library_errors
+from sso_edge.images.formats.mosaic import bayer_order, mosaic_as_rggb, planes_as_rggb, repeat_over
+from sso_edge.images.formats.tiff import (
+    Page,
+    all_pages,
+    open_tiff,
+    require_sound_layout,
+    stored_slices,
+)
+from sso_edge.images.picture import Image, pixel_aspect, with_warning
+from sso_edge.images.raster import (
+    TRANSPOSING_ORIENTATIONS,
+    Raster,
+    rearranged,
+    require_size,
+    turned,
+)
+from sso_edge.images.tags import read_orientation
+from sso_edge.images.tiff_tags import Directory, UnusableTagError, first_directory, read_directory
 
-CFA, LINEAR_RAW = 32803, 34892  # values of PhotometricInterpretation
-_D65 = 21  # among the illuminants
-_LEAST_ISO = {"imx708": 112}
-_FLOAT_SCALE = 65535  # Floats are brought to the scale of counts, which some steps round.
+CFA = 32803  # DNG's PhotometricInterpretation for a mosaic of colour filters
+LINEAR_RAW = 34892  # DNG's PhotometricInterpretation for whole planes, or a monochrome sensor
+_SQUARE_GRID = 1  # DNG's CFALayout for filters in plain rows and columns
+_DEFAULT_PLANE_COLOURS = list(range(8))  # With no CFAPlaneColor, a plane's number is its colour's.
+
+
+def is_raw_page(page: Page) -> bool:
+    """Whether a TIFF's page holds a sensor's counts, and not a processed picture."""
+    return isinstance(page.photometric, int) and page.photometric in (CFA, LINEAR_RAW)
 
 
 def decode_dng(data: bytes) -> Iterator[Image]:
-    """The sensor's counts within its default crop, turned upright."""
-    with tifffile.TiffFile(io.BytesIO(data)) as tiff:
-        pages = all_pages(tiff)
-        raws = [page for page in pages if page.photometric in (CFA, LINEAR_RAW)]
-        raws = [page for page in raws if not page.subfiletype] or raws[:1]
-        if not raws:
+    """Yield the sensor's counts in each raw page of a DNG, within its default crop and upright."""
+    with open_tiff(data) as tiff:
+        raw_pages = [page for page in all_pages(tiff) if is_raw_page(page)]
+        if not raw_pages:
             raise InputError("this DNG holds only a preview, or is cut short")
-        if raws[0].samplesperpixel not in (1, 3):
-            raise InputError("only a DNG in one colour or three can be read")
-        for page in raws:
-            require_size(page.imagewidth, page.imagelength, len(raws))
-            yield _image(page, pages[0], data, len(raws))
+        main_pages = [page for page in raw_pages if not page.subfiletype] or raw_pages[:1]
+        for page in main_pages:
+            tags = read_directory(data, page.offset)
+            _require_supported(page, tags)
+            require_size(page.imagewidth, page.imagelength, len(main_pages))
+            yield _decode_page(page, tags, first_directory(data), pages=len(main_pages))
 
 
-def _image(page: Any, first: Any, data: bytes, pages: int) -> Image:
-    lists = [page.tags.valueof(f"OpcodeList{stage}", b"") for stage in "123"]
-    undone = dng_opcodes.left_undone(lists)
-    if (
-        max(numbers(page, "RowInterleaveFactor") + numbers(page, "ColumnInterleaveFactor") + [1])
-        > 1
-    ):
+def _require_supported(page: Page, tags: Directory) -> None:
+    """Refuse a raw page whose samples are laid out in a way that is not decoded here."""
+    require_sound_layout(page, tags)
+    if page.samplesperpixel not in (1, 3):
+        raise InputError("only a DNG in one colour or three can be read")
+    interleaving = tags.numbers("RowInterleaveFactor") + tags.numbers("ColumnInterleaveFactor")
+    if max(interleaving, default=1) > 1:
         raise InputError("a DNG with interleaved rows or columns cannot be read")
-    samples, black, white = _levelled(page, _samples(page, data), lists[1])
-    pattern = _pattern(page) if page.photometric == CFA else None
-    gain = _shading(lists, samples.shape, pattern)
-    bayer = "" if pattern is None else bayer_order(pattern)
-    is_resampled = samples.shape[2] == 3 or (pattern is not None and not bayer)
 
-    def flat(planes: Array) -> Array:
-        if planes.shape[2] == 3:
-            return as_rggb(planes)
-        return as_rggb(planes[..., 0], pattern) if is_resampled else planes[..., 0]
 
-    seconds, exposure, is_exposure_exact = _exposure(first)
-    raster = Raster(
-        samples=flat(samples),
-        bayer="RGGB" if is_resampled else bayer,
+def _decode_page(page: Page, tags: Directory, camera_tags: Directory, *, pages: int) -> Image:
+    """One raw page as an upright image, with words for what was and was not done to it."""
+    opcodes = dng_opcodes.read_opcode_lists(tags)
+    pattern = _filter_pattern(tags) if page.photometric == CFA else None
+    raster = _sensor_raster(page, tags, camera_tags, pattern=pattern, opcodes=opcodes)
+    notes = ["DNG, linear raw"]
+    if _needs_resampling(page.samplesperpixel, pattern):
+        notes.append("resampled as Bayer")
+    if raster.shading is not None:
+        notes.append("with its lens shading map")
+    skipped = dng_opcodes.skipped_corrections(opcodes)
+    if skipped:
+        notes.append(f"not corrected for {' or '.join(skipped)}")
+    if raster.bayer and raster.to_xyz is None and dng_camera.has_colour_matrix(camera_tags):
+        notes.append("without its unusable colour matrix")
+    try:
+        raster = _default_crop(raster, tags)
+    except UnusableTagError:  # The whole active area holds all that the crop would, and more.
+        notes.append("without its unusable crop")
+
+    orientation = read_orientation(camera_tags)
+    aspect = _pixel_aspect(tags)
+    if orientation in TRANSPOSING_ORIENTATIONS:
+        aspect = 1 / aspect
+    image = Image(turned(raster, orientation), ", ".join(notes), pages=pages, aspect=aspect)
+    return with_warning(image, warning.UNCORRECTED) if skipped else image
+
+
+def _sensor_raster(
+    page: Page,
+    tags: Directory,
+    camera_tags: Directory,
+    *,
+    pattern: Array | None,
+    opcodes: OpcodeLists,
+) -> Raster:
+    """A raw page's whole active area, as the sensor lies: a Bayer mosaic, or else monochrome."""
+    samples, black, white = linear_samples(
+        _stored_samples(page, tags.data),
+        tags,
+        bits=page.bitspersample,
+        opcodes=opcodes.on_linear,
+        has_2x2_tile=pattern is None or pattern.shape == (2, 2),
+    )
+    gain = _shading_gain(opcodes, samples.shape, pattern)
+    if _needs_resampling(samples.shape[2], pattern):
+        bayer = "RGGB"
+    else:
+        bayer = "" if pattern is None else bayer_order(pattern)
+    exposure = dng_camera.read_exposure(camera_tags)
+    return Raster(
+        samples=_as_one_plane(samples, pattern),
+        bayer=bayer,
         black=black,
         white=white,
         from_sensor=True,
-        sensor=_sensor(first),
-        seconds=seconds,
-        exposure=exposure,
-        is_exposure_exact=is_exposure_exact,
-        to_xyz=_to_xyz(first),
-        shading=None if gain is None else flat(gain),
-    )
-    left, top = map(round, numbers(page, "DefaultCropOrigin") or (0, 0))
-    width, height = map(round, numbers(page, "DefaultCropSize") or samples.shape[1::-1])
-    if (height, width) != samples.shape[:2]:
-        raster = rearranged(raster, lambda a: a[top : top + height, left : left + width].copy())
-    if not (raster.samples.size and 0 < exposure * white < np.inf):
-        raise InputError("this DNG's crop, exposure or white level is impossible")
-    orientation = int(first.tags.valueof("Orientation", 1))
-    aspect = aspect_of(*(numbers(page, "DefaultScale") or (1, 1))[::-1])
-    return Image(
-        turned(raster, orientation if 1 <= orientation <= 8 else 1),
-        "DNG, linear raw"
-        + ", resampled as Bayer" * is_resampled
-        + ", with its lens shading map" * (gain is not None)
-        + f", not corrected for {' or '.join(undone)}" * bool(undone),
-        warnings=(warning.UNCORRECTED,) * bool(undone),
-        pages=pages,
-        aspect=aspect if orientation < 5 else 1 / aspect,
+        sensor=dng_camera.sensor_name(camera_tags),
+        seconds=exposure.seconds,
+        exposure=exposure.relative,
+        is_exposure_exact=exposure.is_exact,
+        to_xyz=dng_camera.camera_to_xyz(camera_tags),
+        shading=None if gain is None else _as_one_plane(gain, pattern),
     )
 
 
-def _samples(page: Any, data: bytes) -> Array:
-    """[rows, columns, planes]."""
-    bits, rows, columns = page.bitspersample, page.imagelength, page.imagewidth
-    is_one_across = not page.is_tiled or page.tilewidth == columns  # PiDNG 4 writes one tile.
+def _needs_resampling(planes: int, pattern: Array | None) -> bool:
+    """Whether a raw page is in colour but no Bayer mosaic, so that it must be made into one."""
+    return planes == 3 or (pattern is not None and not bayer_order(pattern))
+
+
+def _as_one_plane(values: Array, pattern: Array | None) -> Array:
+    """An array of [rows, columns, planes] in 2-D. Colours that are not Bayer's become RGGB."""
+    if values.shape[2] == 3:
+        return planes_as_rggb(values)
+    if pattern is not None and not bayer_order(pattern):
+        return mosaic_as_rggb(values[..., 0], pattern)
+    return values[..., 0]
+
+
+def _stored_samples(page: Page, data: bytes) -> Array:
+    """A raw page's samples as they are stored, as [rows, columns, planes]."""
+    is_uncompressed = page.compression == COMPRESSION.NONE
+    is_one_plane_of_counts = page.sampleformat == SAMPLEFORMAT.UINT and page.samplesperpixel == 1
+    has_whole_rows = not page.is_tiled or page.tilewidth == page.imagewidth  # PiDNG 4 has one tile.
     if (
-        not (page.compression == page.sampleformat == page.samplesperpixel == 1 and is_one_across)
-        or not 8 <= bits <= 16
+        is_uncompressed
+        and is_one_plane_of_counts
+        and has_whole_rows
+        and 8 <= page.bitspersample <= 16
     ):
-        require_decodable(page, len(data))
-        return page.asarray(squeeze=False)[:, 0].transpose(1, 2, 0, 3).reshape(rows, columns, -1)
-    # A Pi's packed samples, for which tifffile would need imagecodecs.
-    strips = zip(page.dataoffsets, page.databytecounts, strict=True)
-    # The one copy. It is writable, so that bad pixels can be mended.
-    stored = bytearray().join(memoryview(data)[start : start + count] for start, count in strips)
-    row_bytes = -(-columns * bits // 8)
-    if len(stored) < rows * row_bytes:
-        raise InputError(f"it is cut short: {len(stored)} of {rows * row_bytes} bytes of pixels")
-    lines = np.frombuffer(stored, np.uint8, rows * row_bytes).reshape(rows, row_bytes)
-    if bits == 16:
-        return lines.view(page.parent.byteorder + "u2").astype(np.uint16, copy=False)[..., None]
-    # The high bit comes first. Three bytes always cover one sample.
-    byte, bit = np.divmod(np.arange(columns) * bits, 8)
-    wide = np.pad(lines, ((0, 0), (0, 2))).astype(np.uint32)
-    window = wide[:, byte] << 16 | wide[:, byte + 1] << 8 | wide[:, byte + 2]
-    counts = window >> (24 - bits - bit).astype(np.uint32) & (2**bits - 1)
-    return counts.astype(np.uint16, "C")[..., None]
+        return _uncompressed_counts(page, data)[..., None]
+    return next(stored_slices(page, file_size=len(data)))
 
 
-def _levelled(page: Any, stored: Array, opcodes: bytes) -> tuple[Array, tuple[float, ...], float]:
-    """The active area's linear samples, with the black of each pixel of a 2×2 tile, and white."""
-    is_float = stored.dtype.kind == "f"
-    if table := numbers(page, "LinearizationTable"):
-        stored = np.array(table, np.uint16).take(stored, mode="clip")
-    top, left, bottom, right = map(int, numbers(page, "ActiveArea") or (0, 0, *stored.shape[:2]))
-    samples, planes = np.ascontiguousarray(stored[top:bottom, left:right]), stored.shape[2]
-    whites = np.array(
-        numbers(page, "WhiteLevel") or [1 if is_float else 2.0**page.bitspersample - 1]
-    )
-    black = _black(page, stored)
-    if not black.max() < whites.min():
-        raise InputError(f"this DNG's black, {black.max():g}, is not below its white")
-    down, across = (numbers(page, f"BlackLevelDelta{axis}") for axis in "VH")
-    curves = list(dng_opcodes.curves(opcodes, samples.shape))
-    is_bayer = page.photometric != CFA or _pattern(page).shape == (2, 2)
-    if (
-        planes == 1
-        and max(black.shape) <= 2
-        and is_bayer
-        and not (is_float or down or across or curves)
-    ):
-        tile = repeated(black[..., 0], (2, 2))
-        counts = samples.astype(np.uint16 if samples.itemsize <= 2 else np.float32, copy=False)
-        return counts, tuple(tile.ravel().tolist()), float(whites[0])
-    floor = repeated(black, samples.shape) + np.array(down or [0], np.float32)[:, None, None]
-    floor = floor + np.array(across or [0], np.float32)[:, None]
-    shares = ((samples - floor) / (whites - floor.max(axis=(0, 1)))).astype(np.float32)
-    if not np.isfinite(shares).all():
-        raise InputError("this DNG holds NaN or infinite values")
-    for part, terms in curves:
-        shares[part] = np.polynomial.polynomial.polyval(shares[part], terms)
-    headroom = 1.02 * shares.max() if is_float and shares.max() > 1 else 1  # Floats do not clip.
-    return shares * np.float32(_FLOAT_SCALE / headroom), (0,) * 4, _FLOAT_SCALE
+def _uncompressed_counts(page: Page, data: bytes) -> Array:
+    """The counts of a page such as a Pi writes. If they are packed, tifffile needs imagecodecs."""
+    view = memoryview(data)
+    with library_errors("DNG"):
+        segments = zip(page.dataoffsets, page.databytecounts, strict=True)
+        strips = [view[start : start + size] for start, size in segments]
+    # This is the one copy. It is writable, so that bad pixels can be mended.
+    stored = bytearray().join(strips)
+    row_bytes = math.ceil(page.imagewidth * page.bitspersample / 8)
+    size = page.imagelength * row_bytes
+    if len(stored) < size:
+        raise InputError(f"it is cut short: {len(stored)} of {size} bytes of pixels")
+    rows = np.frombuffer(stored, np.uint8, size).reshape(page.imagelength, row_bytes)
+    if page.bitspersample == 16:
+        return rows.view(page.parent.byteorder + "u2").astype(np.uint16, copy=False)
+    return _unpack_bits(rows, columns=page.imagewidth, bits=page.bitspersample)
 
 
-def _black(page: Any, stored: Array) -> Array:
-    """A tile of it. If it is not stated, it is measured on the sensor's masked pixels."""
-    if values := numbers(page, "BlackLevel"):
-        planes = stored.shape[2] if len(values) % stored.shape[2] == 0 else 1
-        usual = (2, 2) if len(values) == 4 * planes else (1, 1)
-        rows, columns = map(int, numbers(page, "BlackLevelRepeatDim") or usual)
-        if rows * columns * planes != len(values) > 1:
-            raise InputError("this DNG's black levels do not fit their pattern")
-        return np.resize(np.array(values, np.float32), (rows, columns, planes))
-    areas = np.reshape(numbers(page, "MaskedAreas"), (-1, 4)).astype(int)
-    masked = [stored[top:bottom, left:right].ravel() for top, left, bottom, right in areas]
-    return np.full((1, 1, 1), np.median(np.concatenate(masked)) if masked else 0, np.float32)
+def _unpack_bits(rows: Array, *, columns: int, bits: int) -> Array:
+    """16-bit counts from rows of bytes in which samples of `bits` are packed, high bit first."""
+    first_byte, skipped_bits = np.divmod(np.arange(columns) * bits, 8)
+    # Three bytes always cover one sample. The padding gives the last sample its three.
+    padded = np.pad(rows, ((0, 0), (0, 2))).astype(np.uint32)
+    window = padded[:, first_byte] << 16
+    window |= padded[:, first_byte + 1] << 8
+    window |= padded[:, first_byte + 2]
+    window >>= (24 - bits - skipped_bits).astype(np.uint32)
+    window &= 2**bits - 1
+    return window.astype(np.uint16, "C")
 
 
-def _pattern(page: Any) -> Array:
-    """A tile of 0 for red, 1 for green and 2 for blue."""
-    colours = np.array(numbers(page, "CFAPlaneColor") or range(8), int)
-    codes = colours[np.array(numbers(page, "CFAPattern"), int)]
-    if not codes.size or numbers(page, "CFALayout") not in ([], [1]):
+def _filter_pattern(tags: Directory) -> Array:
+    """One tile of a mosaic's colour filters, with 0 for red, 1 for green and 2 for blue."""
+    planes = tags.numbers("CFAPattern")
+    if not planes or tags.numbers("CFALayout") not in ([], [_SQUARE_GRID]):
         raise InputError("this DNG's colour filters are not stated, or not on a square grid")
-    return codes.reshape([*map(int, numbers(page, "CFARepeatPatternDim") or (2, 2))])
+    plane_colours = tags.numbers("CFAPlaneColor") or _DEFAULT_PLANE_COLOURS
+    if not all(0 <= colour <= 255 for colour in plane_colours):
+        raise UnusableTagError("CFAPlaneColor")
+    if not all(0 <= plane < len(plane_colours) for plane in planes):
+        raise UnusableTagError("CFAPattern")
+    rows, columns = map(int, tags.numbers("CFARepeatPatternDim", count=2) or [2, 2])
+    if rows < 1 or rows * columns != len(planes):
+        raise InputError("this DNG's colour filters do not fit their pattern")
+    return np.array(plane_colours, int)[np.array(planes, int)].reshape(rows, columns)
 
 
-def _shading(lists: list[bytes], shape: tuple[int, ...], pattern: Array | None) -> Array | None:
-    """The second list is for the mosaic, and the third for the three planes that it becomes."""
-    early = dng_opcodes.shading(lists[1], shape)
-    late = dng_opcodes.shading(lists[2], shape if pattern is None else (*shape[:2], 3))
-    if late is not None and pattern is not None:
-        late = np.take_along_axis(late, repeated(pattern.clip(0, 2), shape)[..., None], axis=2)
-    return late if early is None else early if late is None else early * late
+def _shading_gain(
+    opcodes: OpcodeLists, shape: tuple[int, ...], pattern: Array | None
+) -> Array | None:
+    """The product of a DNG's lens shading gains for each stored sample. None if it has none."""
+    early_gain = dng_opcodes.shading_gain(opcodes.on_linear, shape)
+    if pattern is None:
+        late_gain = dng_opcodes.shading_gain(opcodes.on_demosaiced, shape)
+    else:
+        late_gain = dng_opcodes.shading_gain(opcodes.on_demosaiced, (*shape[:2], 3))
+        if late_gain is not None:  # Of the three colours' gains, each sample takes its own.
+            colours = repeat_over(pattern.clip(0, 2), shape)
+            late_gain = np.take_along_axis(late_gain, colours[..., None], axis=2)
+    if early_gain is None:
+        return late_gain
+    if late_gain is None:
+        return early_gain
+    return early_gain * late_gain
 
 
-def _to_xyz(page: Any) -> Array | None:
-    """By the colour matrix for D65, or else the last, which is usually that for daylight."""
-    for number in sorted(
-        "21", key=lambda n: page.tags.valueof(f"CalibrationIlluminant{n}") != _D65
-    ):
-        if len(matrix := numbers(page, f"ColorMatrix{number}")) == 9:
-            unit = numbers(page, f"CameraCalibration{number}") or np.eye(3)
-            balance = np.diag(numbers(page, "AnalogBalance") or np.ones(3))
-            from_xyz = balance @ np.reshape(unit, (3, 3)) @ np.reshape(matrix, (3, 3))
-            if np.isfinite(from_xyz).all() and np.linalg.cond(from_xyz) < 100:
-                return np.linalg.inv(from_xyz) if (from_xyz @ D65 > 0).all() else None
-    return None
+def _default_crop(raster: Raster, tags: Directory) -> Raster:
+    """A raster cut to its DNG's default crop. One that is junk is an `UnusableTagError`."""
+    rows, columns = raster.samples.shape
+    width, height = map(round, tags.numbers("DefaultCropSize", count=2) or [columns, rows])
+    if (height, width) == (rows, columns):
+        return raster
+    left, top = map(round, tags.numbers("DefaultCropOrigin", count=2) or [0, 0])
+    shortest_side = min(width, height, columns - left, rows - top)
+    if min(left, top) < 0 or shortest_side < raster.natural_binning:
+        raise UnusableTagError("DefaultCropSize")
+    # A copy lets the whole sensor's array be freed.
+    return rearranged(raster, lambda array: array[top : top + height, left : left + width].copy())
 
 
-def _sensor(page: Any) -> str:
-    """rpicam-still gives the sensor as the model. Older picamera2 gives its own name there."""
-    model = str(page.tags.valueof("Model", ""))
-    return model if re.fullmatch(r"[a-z]+\d+\w*|demo", model) else ""
-
-
-def _exposure(page: Any) -> tuple[float | None, float, bool]:
-    """Seconds; those times gain, over the square of any f-number, and whether that is good to 1%.
-
-    rpicam-still stores them under Exif. picamera2, through PiDNG, stores 1 / int(1 / seconds), and
-    an ISO that includes a digital gain which the pixels lack. Only the least ISO can hold none.
-    """
-    exif = page.tags.valueof("ExifTag", {})
-    time = page.tags.valueof("ExposureTime") or exif.get("ExposureTime")
-    iso = page.tags.valueof("ISOSpeedRatings") or exif.get("ISOSpeedRatings") or 100
-    iso = np.ravel(iso)[0].item()
-    if not (time and all(time)):
-        return None, 1.0, False
-    seconds = time[0] / time[1]
-    least_iso = _LEAST_ISO.get(_sensor(page).partition("_")[0], 100)
-    is_pidng = str(page.tags.valueof("Software", "")).startswith("PiDNG")
-    aperture = page.tags.valueof("FNumber") or exif.get("FNumber")
-    opening = (aperture[1] / aperture[0]) ** 2 if aperture and all(aperture) else 1
-    return (
-        seconds,
-        seconds * iso / 100 * opening,
-        not is_pidng or (seconds <= 0.01 and iso <= least_iso),
-    )
+def _pixel_aspect(tags: Directory) -> float:
+    """A pixel's height over its width, by a raw page's DefaultScale. Junk, or nothing, gives 1."""
+    scale = tags.optional_numbers("DefaultScale")
+    if len(scale) != 2:
+        return 1
+    return pixel_aspect(width=scale[0], height=scale[1])

@@ -4,131 +4,212 @@ import io
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import features
+from PIL import Image, features
 
 from sso_edge.common import warning
-from sso_edge.common.errors import InputError, one_line, require_extra
-from sso_edge.images.cicp import HLG, PQ
-from sso_edge.images.formats.pillow import frame_count, open_with_pillow, present_frame
-from sso_edge.images.picture import Picture, Tag, aspect_of, split_alpha, without_gain_map
-from sso_edge.images.raster import require_held, require_size
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError, require_extra
+from sso_edge.images.cicp import HDR_TRANSFERS
+from sso_edge.images.formats.boxes import Box, find_box, split_boxes
+from sso_edge.images.formats.errors import library_errors
+from sso_edge.images.formats.pillow import eight_bit_picture, frame_count, open_with_pillow
+from sso_edge.images.picture import (
+    ColourTag,
+    Picture,
+    pixel_aspect,
+    split_alpha,
+    with_warning,
+    without_gain_map,
+)
+from sso_edge.images.raster import require_size, require_size_at_once
 from sso_edge.images.tags import icc_tag, nclx_tag
 
-Boxes = list[tuple[bytes, bytes]]  # each one's type and content
+_VERSION_AND_FLAGS_BYTES = 4  # at the start of some boxes, such as `meta` and `pitm`
+_SAMPLE_ENTRY_BYTES = 78  # the fixed fields of a visual sample entry, before its boxes
+_AV1_HIGH_DEPTH_FLAG = 0x40  # in the third byte of the `av1C` box
+_AV1_TWELVE_BIT_FLAG = 0x20  # in the same byte
+_CLEAN_APERTURE = struct.Struct(">8i")  # four ratios: width, height, and offsets across and down
 
 
-def decode_heif(data: bytes, layer: str | None = None) -> Iterator[Picture]:
-    """Either kind, by the brands that the file claims."""
-    top = dict(_boxes(data))
-    is_avif = b"avif" in top[b"ftyp"] or b"avis" in top[b"ftyp"]
-    meta = dict(_boxes(top.get(b"meta", b"")[4:]))
-    has_gain_map = b"tmap" in meta.get(b"iinf", b"") or b"hdrgainmap" in meta.get(b"iprp", b"")
-    for picture in _avif(data, top, meta) if is_avif else _heic(data, b"moov" in top):
-        yield without_gain_map(picture, layer) if has_gain_map else picture
+class _CodePoints(NamedTuple):
+    """The H.273 code points in an `nclx` colour box."""
+
+    primaries: int
+    transfer: int
 
 
-def _heic(data: bytes, has_movie: bool) -> Iterator[Picture]:
-    """Each of its pictures, the primary one first. The library crops and turns them."""
+def decode_heif(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
+    """Yield the pictures of an AVIF or a HEIC file, whichever its brands say that it is."""
+    brands = find_box(data, b"ftyp")
+    is_avif = b"avif" in brands or b"avis" in brands
+    meta = find_box(data, b"meta")[_VERSION_AND_FLAGS_BYTES:]
+    has_iso_gain_map = b"tmap" in find_box(meta, b"iinf")
+    has_apple_gain_map = b"hdrgainmap" in find_box(meta, b"iprp")
+    for picture in _decode_avif(data, meta) if is_avif else _decode_heic(data):
+        if has_iso_gain_map or has_apple_gain_map:
+            picture = without_gain_map(picture, layer)
+        yield picture
+
+
+def _decode_heic(data: bytes) -> Iterator[Picture]:
+    """Yield each picture of a HEIC file, the primary one first. libheif crops and turns them."""
     library = require_extra("pillow_heif", "HEIC", "heic")
-    try:
+    with library_errors("HEIF file"):
         file = library.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
-        for each in sorted(file, key=lambda each: not each.info["primary"]):
-            require_size(each.size[0], each.size[1], len(file))
-            (samples, alpha), info = split_alpha(np.asarray(each)), each.info
-            nclx = info.get("nclx_profile")
-            codes = nclx and (nclx["color_primaries"], nclx["transfer_characteristics"])
-            yield Picture(
-                f"{info['bit_depth']}-bit HEIC",
-                samples,
-                2 ** info["bit_depth"] - 1,
-                alpha,
-                each.premultiplied_alpha,
-                _tag(icc_tag(info.get("icc_profile"), samples.shape[2]), codes),
-                pages=len(file),
-                aspect=aspect_of(*info.get("pixel_aspect_ratio", (1, 1))[::-1]),
-                warnings=(warning.MORE_PAGES,) * has_movie,
-            )
-    except (RuntimeError, SyntaxError) as error:  # libheif's, for a feature that it lacks
-        raise InputError(f"this HEIF file cannot be decoded: {one_line(error)}") from None
+    has_movie = bool(find_box(data, b"moov"))
+    for item in sorted(file, key=lambda item: not item.info["primary"]):
+        picture = _heic_picture(item, pages=len(file))
+        yield with_warning(picture, warning.MORE_PAGES) if has_movie else picture
 
 
-def _avif(data: bytes, top: dict[bytes, bytes], meta: dict[bytes, bytes]) -> Iterator[Picture]:
-    """Pillow tells nothing of depth or colour tags, and cuts the samples to 8 bits."""
+def _heic_picture(item: Any, *, pages: int) -> Picture:
+    """Decode one of the images in a file that pillow-heif has opened."""
+    require_size(item.size[0], item.size[1], pages)
+    with library_errors("HEIF file"):
+        stored = np.asarray(item)
+    samples, alpha = split_alpha(stored)
+    code_points = None
+    if nclx := item.info.get("nclx_profile"):
+        code_points = _CodePoints(nclx["color_primaries"], nclx["transfer_characteristics"])
+    profile_tag = icc_tag(item.info.get("icc_profile"), samples.shape[2])
+    pixel_width, pixel_height = item.info.get("pixel_aspect_ratio", (1, 1))
+    bits = item.info["bit_depth"]
+    return Picture(
+        kind=f"{bits}-bit HEIC",
+        samples=samples,
+        max_level=2**bits - 1,
+        alpha=alpha,
+        is_premultiplied=item.premultiplied_alpha,
+        colour_tag=_choose_colour_tag(profile_tag, code_points),
+        pages=pages,
+        aspect=pixel_aspect(height=pixel_height, width=pixel_width),
+    )
+
+
+def _choose_colour_tag(
+    profile_tag: ColourTag | None, code_points: _CodePoints | None
+) -> ColourTag | None:
+    """The tag of a picture's profile, unless it has none or its code points say HDR."""
+    if code_points and (not profile_tag or code_points.transfer in HDR_TRANSFERS):
+        return nclx_tag(code_points.primaries, code_points.transfer)
+    return profile_tag
+
+
+def _decode_avif(data: bytes, meta: bytes) -> Iterator[Picture]:
+    """Yield each frame of an AVIF file, whose `meta` box holds the content given.
+
+    Pillow tells nothing of depth, code points or crop, so those are read from the boxes here.
+    """
     if "avif" not in features.get_supported_modules():
         raise InputError(
             "AVIF needs Pillow 11.3 or later; install sso-edge with the extra [formats]"
         )
-    opened = open_with_pillow(data, "AVIF")
-    own = _properties(meta) if b"pitm" in meta and b"moov" not in top else _of_track(top[b"moov"])
-    colours = [box for name, box in own if name == b"colr" and box.startswith(b"nclx")]
-    codes = struct.unpack_from(">HH", colours[0], 4) if colours else None
-    found = dict(own)
-    flags = found[b"av1C"][2] if b"av1C" in found else 0
-    bits = found[b"pixi"][5] if b"pixi" in found else 12 if flags & 32 else 10 if flags & 64 else 8
-    count, deep = frame_count(opened), None
-    if bits > 8:  # Asked for one frame of several, imagecodecs overruns its buffer.
-        require_held(count * opened.width * opened.height)
-        deep = require_extra("imagecodecs", f"AVIF of {bits} bits").avif_decode(data)
-        deep = deep.reshape(count, opened.height, opened.width, -1)
-    for frame in range(count):
-        opened.seek(frame)
-        picture = present_frame(opened, "AVIF", count)
-        if deep is not None:
-            samples, alpha = split_alpha(deep[frame])
-            kind, maximum = f"{bits}-bit AVIF", 2**bits - 1
-            picture = replace(picture, kind=kind, samples=samples, maximum=maximum, alpha=alpha)
-        if b"clap" in found:
-            picture = _cropped(picture, found[b"clap"])
-        aspect = aspect_of(*struct.unpack(">II", found[b"pasp"])[::-1]) if b"pasp" in found else 1
-        yield replace(picture, tag=_tag(picture.tag, codes), aspect=aspect)
+    try:
+        opened = open_with_pillow(data, "AVIF")
+    except InputError:  # Pillow and libavif give up on sound pixels for broken EXIF.
+        data = _with_exif_hidden(data, meta)
+        opened = open_with_pillow(data, "AVIF")
+    movie = find_box(data, b"moov")
+    properties = _track_properties(movie) if movie else _primary_item_properties(meta)
+    by_name = {box.name: box.content for box in properties}
+    bits = _avif_depth(by_name)
+    deep_frames = _deep_avif_frames(data, opened, bits) if bits > 8 else None
+    spacing = by_name.get(b"pasp", b"")
+    aspect = pixel_aspect(width=int.from_bytes(spacing[:4]), height=int.from_bytes(spacing[4:8]))
+    for frame in range(frame_count(opened)):
+        picture = eight_bit_picture(opened, "AVIF", frame=frame)
+        if deep_frames is not None:
+            samples, alpha = split_alpha(deep_frames[frame])
+            picture = replace(picture, samples=samples, alpha=alpha)
+            picture = replace(picture, kind=f"{bits}-bit AVIF", max_level=2**bits - 1)
+        if b"clap" in by_name:
+            picture = _crop_to_clean_aperture(picture, by_name[b"clap"])
+        colour_tag = _choose_colour_tag(picture.colour_tag, _code_points(properties))
+        yield replace(picture, colour_tag=colour_tag, aspect=aspect)
 
 
-def _tag(profile: Tag | None, codes: Any) -> Tag | None:
-    """A profile comes first, unless the code points say HDR."""
-    return nclx_tag(*codes) if codes and (not profile or codes[1] in (PQ, HLG)) else profile
+def _with_exif_hidden(data: bytes, meta: bytes) -> bytes:
+    """An AVIF file whose EXIF item has a type that decoders pass over. No offset changes."""
+    item_list = find_box(meta, b"iinf")
+    return data.replace(item_list, item_list.replace(b"Exif", b"skip"), 1)
 
 
-def _cropped(picture: Picture, box: bytes) -> Picture:
-    """To its clean aperture: a size, and its middle's offset from the picture's."""
-    parts = struct.unpack(">8i", box)
-    width, height, x, y = np.divide(parts[::2], parts[1::2])
+def _avif_depth(properties: dict[bytes, bytes]) -> int:
+    """The bits in each sample of an AVIF, by its `pixi` box or else by its AV1 configuration."""
+    first_channel_bits = int.from_bytes(properties.get(b"pixi", b"")[5:6])
+    if first_channel_bits:
+        return first_channel_bits
+    flags = int.from_bytes(properties.get(b"av1C", b"")[2:3])
+    if flags & _AV1_TWELVE_BIT_FLAG:
+        return 12
+    return 10 if flags & _AV1_HIGH_DEPTH_FLAG else 8
+
+
+def _deep_avif_frames(data: bytes, opened: Image.Image, bits: int) -> Array:
+    """An AVIF of over 8 bits as [frames, rows, columns, channels]. Pillow would cut it to 8.
+
+    All are decoded at once: asked for one frame of several, imagecodecs overruns its buffer.
+    """
+    frames = frame_count(opened)
+    require_size_at_once(frames * opened.width * opened.height)
+    codecs = require_extra("imagecodecs", f"AVIF of {bits} bits")
+    with library_errors("AVIF"):
+        return codecs.avif_decode(data).reshape(frames, opened.height, opened.width, -1)
+
+
+def _code_points(properties: list[Box]) -> _CodePoints | None:
+    """The code points in the first `nclx` colour box among a picture's properties, if any."""
+    for box in properties:
+        if box.name == b"colr" and box.content.startswith(b"nclx"):
+            return _CodePoints(int.from_bytes(box.content[4:6]), int.from_bytes(box.content[6:8]))
+    return None
+
+
+def _crop_to_clean_aperture(picture: Picture, box: bytes) -> Picture:
+    """Crop a picture by its `clap` box: a size, and the offset of its middle from the picture's.
+
+    A box that is junk leaves the picture whole, and its `kind` then says so.
+    """
+    uncropped = replace(picture, kind=f"{picture.kind}, without its unusable crop")
+    terms = _CLEAN_APERTURE.unpack(box) if len(box) == _CLEAN_APERTURE.size else None
+    if terms is None or not all(terms[1::2]):
+        return uncropped
+    width, height, offset_across, offset_down = np.divide(terms[::2], terms[1::2])
     rows, columns = picture.samples.shape[:2]
-    left, top = round((columns - width) / 2 + x), round((rows - height) / 2 + y)
-    part = np.s_[top : top + round(height), left : left + round(width)]
-    alpha = None if picture.alpha is None else picture.alpha[part]
-    return replace(picture, samples=picture.samples[part], alpha=alpha)
+    left = round((columns - width) / 2 + offset_across)
+    top = round((rows - height) / 2 + offset_down)
+    if not (0 <= left < columns and 0 <= top < rows and min(width, height) >= 1):
+        return uncropped
+    area = np.s_[top : top + round(height), left : left + round(width)]
+    alpha = None if picture.alpha is None else picture.alpha[area]
+    return replace(picture, samples=picture.samples[area], alpha=alpha)
 
 
-def _boxes(data: bytes) -> Boxes:
-    boxes, start = Boxes(), 0
-    while start + 8 <= len(data):
-        size, name = struct.unpack_from(">I4s", data, start)
-        head = 16 if size == 1 else 8
-        size = int.from_bytes(data[start + 8 : start + 16]) if size == 1 else size or len(data)
-        boxes.append((name, b"" if name == b"mdat" else data[start + head : start + size]))
-        start += max(size, head)
-    return boxes
-
-
-def _properties(meta: dict[bytes, bytes]) -> Boxes:
-    """Those of the primary picture, and not of its alpha, thumbnail or gain map."""
-    primary, parts = int.from_bytes(meta[b"pitm"][4:]), dict(_boxes(meta[b"iprp"]))
-    every, table = _boxes(parts[b"ipco"]), io.BytesIO(parts[b"ipma"])
-    version, flags, count = struct.unpack(">B2xBI", table.read(8))
-    width = 1 + flags % 2  # bytes in an index, whose top bit is a flag
-    for _ in range(count):
-        item, length = int.from_bytes(table.read(4 if version else 2)), table.read(1)[0]
-        indices = [int.from_bytes(table.read(width)) % 2 ** (8 * width - 1) for _ in range(length)]
-        if item == primary:
-            return [every[index - 1] for index in indices if index]
+def _primary_item_properties(meta: bytes) -> list[Box]:
+    """The property boxes of a still's primary picture, and not of its alpha or its thumbnail."""
+    primary_id = int.from_bytes(find_box(meta, b"pitm")[_VERSION_AND_FLAGS_BYTES:])
+    all_properties = split_boxes(find_box(meta, b"iprp", b"ipco"))
+    # For each item this table has its number, a count, and that many indices of properties.
+    table = io.BytesIO(find_box(meta, b"iprp", b"ipma"))
+    version = int.from_bytes(table.read(1))
+    flags = int.from_bytes(table.read(3))
+    id_bytes = 4 if version else 2
+    index_bytes = 2 if flags & 1 else 1
+    index_mask = 2 ** (8 * index_bytes - 1) - 1  # An index's top bit is a flag.
+    for _ in range(int.from_bytes(table.read(4))):
+        item_id = int.from_bytes(table.read(id_bytes))
+        index_count = int.from_bytes(table.read(1))
+        indices = [int.from_bytes(table.read(index_bytes)) & index_mask for _ in range(index_count)]
+        if item_id == primary_id:
+            return [all_properties[index - 1] for index in indices if index]  # They count from 1.
     return []
 
 
-def _of_track(movie: bytes) -> Boxes:
-    """The same for an animation, whose first track is its colour."""
-    for name in (b"trak", b"mdia", b"minf", b"stbl", b"stsd"):
-        movie = dict(reversed(_boxes(movie)))[name]
-    return _boxes(_boxes(movie[8:])[0][1][78:])  # They follow a visual sample entry's fixed fields.
+def _track_properties(movie: bytes) -> list[Box]:
+    """The property boxes of an animation's first track, which is its colour."""
+    descriptions = find_box(movie, b"trak", b"mdia", b"minf", b"stbl", b"stsd")
+    entries = split_boxes(descriptions[_VERSION_AND_FLAGS_BYTES + 4 :])  # after their count
+    return split_boxes(entries[0].content[_SAMPLE_ENTRY_BYTES:]) if entries else []

@@ -10,35 +10,54 @@ import subprocess
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sso_edge.common.errors import InputError
+from sso_edge.images.formats.errors import own_fault_message
 
-Arrays = dict[str, Any]
-_CHILD = f"from {__name__} import serve; serve()"
+Arrays = dict[str, Any]  # by name. Each value crosses between the processes as an array.
+
+_CHILD_PROGRAM = f"from {__name__} import serve; serve()"
+_ERROR_KEY = "error"  # the only array, if the decoder raised an exception
 
 
-def isolated(decode: Callable[..., Arrays], kind: str, data: bytes, *words: str) -> Arrays:
-    """What `decode(data, *words)` returns, each value as an array, and all it said as "said"."""
-    command = [sys.executable, "-P", "-c", _CHILD, decode.__module__, decode.__name__, *words]
+class ChildOutput(NamedTuple):
+    """What a decoder gave in a process of its own."""
+
+    arrays: Arrays
+    printed: str  # on its standard output and standard error
+
+
+def run_isolated(
+    decode: Callable[..., Arrays], data: bytes, *arguments: str, kind: str
+) -> ChildOutput:
+    """Run `decode(data, *arguments)` in a new process. Errors call the file a `kind`."""
+    # With -P, a Python file in the user's working folder cannot stand in for a module.
+    python = [sys.executable, "-P", "-c", _CHILD_PROGRAM]
+    command = [*python, decode.__module__, decode.__name__, *arguments]
     child = subprocess.run(command, input=data, capture_output=True)
     if child.returncode:
-        raise InputError(f"this {kind} is damaged or cut short")
-    found = dict(np.load(io.BytesIO(child.stdout)))
-    if "refusal" in found:
-        raise InputError(str(found["refusal"]))
-    return found | {"said": child.stderr.decode(errors="replace")}
+        raise InputError(f"the decoder of this {kind} crashed, with status {child.returncode}")
+    arrays = dict(np.load(io.BytesIO(child.stdout)))
+    if _ERROR_KEY in arrays:
+        raise InputError(str(arrays[_ERROR_KEY]))
+    return ChildOutput(arrays, child.stderr.decode(errors="replace"))
 
 
 def serve() -> None:
-    """The child process: a file in, its arrays out."""
-    module, name, *words = sys.argv[1:]
+    """Be the child process: decode the file on standard input, and write its arrays as `.npz`."""
+    module_name, function_name, *arguments = sys.argv[1:]
+    decode = getattr(import_module(module_name), function_name)
     with os.fdopen(os.dup(1), "wb") as output:
-        os.dup2(2, 1)
+        os.dup2(2, 1)  # From here on, what a library prints goes to standard error.
         try:
-            arrays = getattr(import_module(module), name)(sys.stdin.buffer.read(), *words)
+            arrays = decode(sys.stdin.buffer.read(), *arguments)
         except InputError as error:
-            arrays = {"refusal": str(error)}
+            arrays = {_ERROR_KEY: str(error)}
+        except MemoryError:
+            arrays = {_ERROR_KEY: "there is not enough memory to decode it"}
+        except Exception as error:
+            arrays = {_ERROR_KEY: own_fault_message(error)}
         np.savez(output, **arrays)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,76 +13,142 @@ from sso_edge.common.errors import InputError
 from sso_edge.images.picture import Picture
 from sso_edge.images.raster import require_size
 
-_FIELD = re.compile(rb"(?:\s|#[^\r\n]*+)++([^\s#]+)")
+
+class _Variant(NamedTuple):
+    """One of the formats of the family."""
+
+    name: str
+    channels: int
+    is_text: bool = False
+
+
+# By the character after the `P` that starts a file.
+_VARIANTS = {
+    b"1": _Variant("PBM", channels=1, is_text=True),
+    b"2": _Variant("PGM", channels=1, is_text=True),
+    b"3": _Variant("PPM", channels=3, is_text=True),
+    b"4": _Variant("PBM", channels=1),
+    b"5": _Variant("PGM", channels=1),
+    b"6": _Variant("PPM", channels=3),
+    b"f": _Variant("PFM", channels=1),
+    b"F": _Variant("PFM", channels=3),
+}
+_HEADER_FIELD = re.compile(rb"(?:\s|#[^\r\n]*+)++([^\s#]+)")  # after white space and comments
 _COMMENT = re.compile(rb"#[^\r\n]*")
-_END = re.compile(rb"\s*(?=P[1-6Ff]\s|\Z)")
-_TOO_MANY = "it holds more pixels than its header says"
-_NAMES = {"1": "PBM", "2": "PGM", "3": "PPM", "4": "PBM", "5": "PGM", "6": "PPM"}
+_SPACE_AFTER_IMAGE = re.compile(rb"\s*(?=P[1-6Ff]\s|\Z)")
+_TOO_MANY_PIXELS = "it holds more pixels than its header says"
+
+
+class _Header(NamedTuple):
+    """What the header of one image says."""
+
+    variant: _Variant
+    shape: tuple[int, int, int]  # rows, columns and channels
+    max_level: int | None  # None for floats
+    is_little_endian: bool  # Only PFM can be.
+    end: int  # the offset of the byte after its last field
 
 
 def decode_netpbm(data: bytes) -> Iterator[Picture]:
-    """A file may hold several, one after another."""
-    pictures, rest = list[Picture](), memoryview(data)
-    while rest:
-        picture, rest = _first(rest)
-        pictures.append(picture)
+    """Yield each picture of a Netpbm file, which may hold several, one after another."""
+    pictures = []
+    remaining = memoryview(data)
+    while remaining:
+        header = _read_header(remaining)
+        read_samples = _text_samples if header.variant.is_text else _binary_samples
+        samples, remaining = read_samples(remaining, header)
+        pictures.append(_picture(samples, header))
         require_size(1, 1, len(pictures))
-    return (replace(picture, pages=len(pictures)) for picture in pictures)
+    for picture in pictures:
+        yield replace(picture, pages=len(pictures))
 
 
-def _first(data: memoryview) -> tuple[Picture, memoryview]:
-    """With it, any images that follow."""
-    code, end, fields = chr(data[1]), 2, []
-    name = _NAMES.get(code, "PFM")
-    for _ in range(2 if name == "PBM" else 3):
-        if not (match := _FIELD.match(data, end)):
-            raise InputError(f"this {name}'s header is cut short")
+def _read_header(data: memoryview) -> _Header:
+    """Read the header of the first image in `data`, and refuse an image that is too large."""
+    variant = _VARIANTS.get(bytes(data[1:2]))
+    if variant is None:
+        raise InputError(_TOO_MANY_PIXELS)
+    fields = []
+    end = 2
+    for _ in range(2 if variant.name == "PBM" else 3):
+        match = _HEADER_FIELD.match(data, end)
+        if not match:
+            raise InputError(f"this {variant.name}'s header is cut short")
         fields.append(bytes(match[1]))
         end = match.end()
-    shape = int(fields[1]), int(fields[0]), 3 if code in "36F" else 1
-    require_size(shape[1], shape[0])
-    maximum = 1 if name == "PBM" else None if name == "PFM" else int(fields[2])
-    if min(shape) < 1 or (maximum is not None and not 0 < maximum < 2**16):
-        raise InputError(f"this {name}'s header is damaged")
 
-    if code in "123":
-        samples, rest = _from_text(data[end:], shape, code)
-    elif maximum is None:  # The scale's sign is the byte order, and rows run upwards.
-        samples, rest = _from_bytes(data, end, shape, "<f4" if float(fields[2]) < 0 else ">f4")
-        samples = samples[::-1]
-    elif name == "PBM":
-        packed, rest = _from_bytes(data, end, (shape[0], -(-shape[1] // 8), 1), "u1")
-        samples = np.unpackbits(packed, axis=1, count=shape[1])
-    else:
-        samples, rest = _from_bytes(data, end, shape, "u1" if maximum < 256 else ">u2")
-    if maximum and not 0 <= samples.min() <= samples.max() <= maximum:
-        raise InputError(f"this {name} holds values beyond its own maximum of {maximum}")
-    kind = f"{maximum.bit_length()}-bit {name}" if maximum else "32-bit float PFM"
-    return Picture(kind, 1 - samples if name == "PBM" else samples, maximum), rest
+    damaged = InputError(f"this {variant.name}'s header is damaged")
+    max_level: int | None = 1
+    is_little_endian = False
+    try:
+        columns, rows = map(int, fields[:2])
+        if variant.name == "PFM":  # The third field is a scale, whose sign is the byte order.
+            max_level = None
+            is_little_endian = float(fields[2]) < 0
+        elif variant.name != "PBM":
+            max_level = int(fields[2])
+    except ValueError:
+        raise damaged from None
+    require_size(columns, rows)
+    if min(rows, columns) < 1 or (max_level is not None and not 0 < max_level <= 65535):
+        raise damaged
+    return _Header(variant, (rows, columns, variant.channels), max_level, is_little_endian, end)
 
 
-def _from_text(data: memoryview, shape: tuple[int, ...], code: str) -> tuple[Array, memoryview]:
-    text, mark, rest = _COMMENT.sub(b"", data).partition(b"P")
-    words = re.findall(rb"\S" if code == "1" else rb"\S+", text)
-    if len(words) < math.prod(shape):
-        raise InputError("it is cut short")
-    if len(words) > math.prod(shape):
-        raise InputError(_TOO_MANY)
-    return np.fromiter(map(int, words), np.int32).reshape(shape), memoryview(mark + rest)
-
-
-def _from_bytes(
-    data: memoryview, end: int, shape: tuple[int, ...], dtype: str
-) -> tuple[Array, memoryview]:
-    """The samples after a header that ends at `end`, and any image that follows them."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    # One white-space byte ends the header, unless it was written as text on Windows.
-    start = end + (
-        2 if bytes(data[end : end + 2]) == b"\r\n" and len(data) == end + 2 + size else 1
+def _picture(samples: Array, header: _Header) -> Picture:
+    """The picture that one image's samples stand for, with its top row first and 0 for black."""
+    name = header.variant.name
+    max_level = header.max_level
+    if max_level is None:  # PFM's rows run upwards.
+        return Picture(kind="32-bit float PFM", samples=samples[::-1], max_level=None)
+    if samples.min() < 0 or samples.max() > max_level:
+        raise InputError(f"this {name} holds values beyond its own maximum of {max_level}")
+    if name == "PBM":  # In it, 1 is black.
+        samples = 1 - samples
+    return Picture(
+        kind=f"{max_level.bit_length()}-bit {name}", samples=samples, max_level=max_level
     )
+
+
+def _text_samples(data: memoryview, header: _Header) -> tuple[Array, memoryview]:
+    """The samples of an image that is written as text, and the bytes of any images after it."""
+    without_comments = _COMMENT.sub(b"", data[header.end :])
+    text, next_start, after = without_comments.partition(b"P")
+    # The digits of a PBM need no space between them.
+    words = re.findall(rb"\S" if header.variant.name == "PBM" else rb"\S+", text)
+    if len(words) < math.prod(header.shape):
+        raise InputError("it is cut short")
+    if len(words) > math.prod(header.shape):
+        raise InputError(_TOO_MANY_PIXELS)
+    try:
+        samples = np.fromiter(map(int, words), np.int32)
+    except (ValueError, OverflowError):
+        raise InputError(f"this {header.variant.name} holds a sample that is no level") from None
+    return samples.reshape(header.shape), memoryview(next_start + after)
+
+
+def _binary_samples(data: memoryview, header: _Header) -> tuple[Array, memoryview]:
+    """The samples of an image that is written as bytes, and the bytes of any images after it."""
+    rows, columns, channels = header.shape
+    is_packed = header.variant.name == "PBM"  # It has eight pixels to a byte.
+    stored_shape = (rows, math.ceil(columns / 8) if is_packed else columns, channels)
+    if header.max_level is None:
+        dtype = "<f4" if header.is_little_endian else ">f4"
+    else:
+        dtype = "u1" if header.max_level < 256 else ">u2"
+    count = math.prod(stored_shape)
+    size = count * np.dtype(dtype).itemsize
+
+    # One white-space byte ends the header, unless it was written as text on Windows.
+    start = header.end + 1
+    if bytes(data[header.end : start + 1]) == b"\r\n" and len(data) == start + 1 + size:
+        start += 1
     if len(data) < start + size:
         raise InputError("it is cut short")
-    if not (gap := _END.match(data, start + size)):
-        raise InputError(_TOO_MANY)
-    rest = data[gap.end() :]
-    return np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape), rest
+    space = _SPACE_AFTER_IMAGE.match(data, start + size)
+    if not space:
+        raise InputError(_TOO_MANY_PIXELS)
+    samples: Array = np.frombuffer(data, dtype, count, start).reshape(stored_shape)
+    if is_packed:
+        samples = np.unpackbits(samples, axis=1, count=columns)
+    return samples, data[space.end() :]

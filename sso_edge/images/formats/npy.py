@@ -11,34 +11,53 @@ from sso_edge.common import warning
 from sso_edge.common.arrays import checked_luminance
 from sso_edge.common.colorimetry import checked_xyz
 from sso_edge.common.errors import InputError
-from sso_edge.images.light import checked_image
-from sso_edge.images.picture import Image
+from sso_edge.images.formats.errors import library_errors
+from sso_edge.images.light import mark_gaps
+from sso_edge.images.picture import Image, with_warning
 from sso_edge.images.raster import raster_of, require_size
 
-_ROUNDING = 1e-3  # of the greatest value. An array that goes further below zero is not light.
+# As a share of the greatest value. An array that goes further below zero is not light. A judgement.
+_ROUNDING_TOLERANCE = 1e-3
+_MAX_CHANNELS = 4  # as in RGBA. A 3-D array with a longer last axis is a stack of frames.
 
 
-def decode_npy(data: bytes, colour: bool = False) -> Iterator[Image]:
-    """A 2-D array of linear luminance, a stack of them, or for `colour` perhaps one of XYZ."""
+def decode_npy(data: bytes, *, colour: bool = False) -> Iterator[Image]:
+    """Yield a 2-D array of linear luminance, each one of a stack, or for `colour` one of XYZ."""
+    _require_loadable(data)
+    with library_errors(".npy file"):
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    frames = array if _is_stack(array.shape) and len(array) else [array]
+    check = checked_xyz if colour else checked_luminance
+    for frame in frames:
+        if frame.dtype.kind not in "biuf" or not frame.size or frame.ndim != 2:
+            # This names any fault of shape or type. The values are left to `mark_gaps`.
+            check(np.zeros(frame.shape, frame.dtype), "the array")
+        image = Image(raster_of(frame.astype(float)), "NumPy array, linear", pages=len(frames))
+        if frame.dtype == np.uint8:
+            image = with_warning(image, warning.MAYBE_ENCODED)
+        yield mark_gaps(image, name="the array", tolerance=_ROUNDING_TOLERANCE)
+
+
+def _is_stack(shape: tuple[int, ...]) -> bool:
+    """Whether an array of this shape is [frames, rows, columns], and not one image."""
+    return len(shape) == 3 and shape[2] > _MAX_CHANNELS
+
+
+def _require_loadable(data: bytes) -> None:
+    """Refuse from its header a file that holds Python objects, is too large, or is cut short."""
     file = io.BytesIO(data)
-    npy: Any = np.lib.format  # Untyped in some releases.
-    is_first_version = npy.read_magic(file) == (1, 0)
-    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    npy_format: Any = np.lib.format  # It is untyped in some releases.
+    with library_errors(".npy file"):
+        if npy_format.read_magic(file) == (1, 0):
+            shape, _, dtype = npy_format.read_array_header_1_0(file)
+        else:
+            shape, _, dtype = npy_format.read_array_header_2_0(file)
     if dtype.hasobject:
         raise InputError("the array holds Python objects, which are never loaded")
-    is_stack = len(shape) == 3 and shape[2] > 4
-    pages, page_shape = (shape[0], shape[1:]) if is_stack else (1, shape)
-    rows, columns = [*page_shape, 1, 1][:2]
-    require_size(columns, rows, pages)
+    if _is_stack(shape):
+        require_size(width=shape[2], height=shape[1], pages=shape[0])
+    else:
+        rows, columns = [*shape, 1, 1][:2]  # It may have fewer than two axes.
+        require_size(columns, rows)
     if len(data) - file.tell() < math.prod(shape) * dtype.itemsize:
         raise InputError("it is cut short")
-    array = np.load(io.BytesIO(data), allow_pickle=False)
-    check = checked_xyz if colour else checked_luminance
-    for page in array if is_stack and pages else [array]:
-        if dtype.kind not in "biuf" or not page.size or page.ndim != 2:
-            check(np.zeros(page.shape, dtype), "the array")  # It names any fault of shape or type.
-        raster = raster_of(page.astype(float))
-        codes = (warning.MAYBE_ENCODED,) * (dtype == np.uint8)
-        image = Image(raster, "NumPy array, linear", warnings=codes, pages=pages)
-        yield checked_image(image, "the array", _ROUNDING)

@@ -1,54 +1,122 @@
 """Radiance pictures. OpenCV decodes the pixels, but ignores what the header says of them."""
 
+import math
 import re
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
+from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.common.errors import InputError
 from sso_edge.images.encoding import plain_encoding
-from sso_edge.images.picture import Picture, Tag, aspect_of
-from sso_edge.images.raster import require_size
+from sso_edge.images.formats.errors import library_errors
+from sso_edge.images.picture import ColourTag, Picture, pixel_aspect, unusable_colour_tag
+from sso_edge.images.raster import TRANSPOSING_ORIENTATIONS, require_size
 
-_SIZE = re.compile(rb"\n\r?\n([-+][XY]) +(\d+) +([-+][XY]) +(\d+)\r?\n")
-# The axes of the rows and of the pixels in them, in the order of EXIF's orientations.
-_AXES = (b"-Y+X", b"-Y-X", b"+Y-X", b"+Y+X", b"+X-Y", b"-X-Y", b"-X+Y", b"+X+Y")
+# An empty line ends the header. The next gives the axis and the count of rows, then of columns.
+_SIZE_LINE = re.compile(rb"\n\r?\n([-+][XY]) +(\d+) +([-+][XY]) +(\d+)\r?\n")
+_ORIENTATION_BY_AXES = {
+    b"-Y+X": 1,
+    b"-Y-X": 2,
+    b"+Y-X": 3,
+    b"+Y+X": 4,
+    b"+X-Y": 5,
+    b"-X-Y": 6,
+    b"-X+Y": 7,
+    b"+X+Y": 8,
+}
 
 
 def decode_radiance(data: bytes) -> Iterator[Picture]:
-    """Radiance in its own unit, with any exposure and colour correction undone."""
+    """Yield a Radiance picture in its own unit, with any exposure and colour correction undone."""
+    size_line = _SIZE_LINE.search(data)
+    if not size_line or size_line[1] + size_line[3] not in _ORIENTATION_BY_AXES:
+        raise InputError("this Radiance picture's header is damaged or cut short")
+    header = data[: size_line.start()]
+    orientation = _ORIENTATION_BY_AXES[size_line[1] + size_line[3]]
+    rows = int(size_line[2])
+    columns = int(size_line[4])
+    require_size(columns, rows)
+
+    samples = _decode_pixels(data[size_line.end() :], rows, columns) / _applied_gain(header)
+    is_xyz = re.search(rb"(?m)^FORMAT=.*xyze", header)
+    if is_xyz:
+        samples = samples @ np.linalg.inv(SRGB_TO_XYZ).T
+    aspect = _upright_pixel_aspect(header)
+    yield Picture(
+        kind="Radiance picture",
+        samples=samples,
+        max_level=None,
+        colour_tag=None if is_xyz else _primaries_tag(header),
+        orientation=orientation,
+        aspect=1 / aspect if orientation in TRANSPOSING_ORIENTATIONS else aspect,
+    )
+
+
+def _decode_pixels(pixels: bytes, rows: int, columns: int) -> Array:
+    """Decode the RGBE pixels that follow a header, as floats with channels last."""
     import cv2  # It is slow to import.
 
-    size = _SIZE.search(data)
-    if not size or size[1] + size[3] not in _AXES:
-        raise InputError("this Radiance picture's header is damaged or cut short")
-    header, rows, columns = data[: size.start()], int(size[2]), int(size[4])
-    require_size(columns, rows)
-    plain = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y %d +X %d\n" % (rows, columns)
-    level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    plain_header = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y %d +X %d\n" % (rows, columns)
+    file = np.frombuffer(plain_header + pixels, np.uint8)
+    # OpenCV would print its own complaint before our one line.
+    log_level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
     try:
-        stored = cv2.imdecode(np.frombuffer(plain + data[size.end() :], "u1"), cv2.IMREAD_UNCHANGED)
+        with library_errors("Radiance picture"):
+            bgr = cv2.imdecode(file, cv2.IMREAD_UNCHANGED)
     finally:
-        cv2.utils.logging.setLogLevel(level)
-    if stored is None:
-        raise InputError("this Radiance picture is damaged or cut short")
+        cv2.utils.logging.setLogLevel(log_level)
+    if bgr is None:
+        raise InputError("OpenCV cannot decode this Radiance picture; it may be cut short")
+    return bgr[..., ::-1]
 
-    def stated(name: bytes) -> list[list[float]]:
-        """Each line counts, unless it is indented: it then belongs to an earlier picture."""
-        return [[*map(float, line.split())] for line in re.findall(rb"(?m)^%s=(.*)" % name, header)]
 
-    scale = np.prod(stated(b"EXPOSURE")) * np.prod(stated(b"COLORCORR"), axis=0)
-    if not np.all(scale > 0):
+def _header_numbers(header: bytes, name: str, *, count: int) -> list[list[float]]:
+    """The `count` finite numbers on each of a header's lines that start with `name=`.
+
+    An indented line belongs to an earlier picture that this one was made from, and does not count.
+    """
+    impossible = InputError(f"this Radiance picture's {name} is impossible")
+    lines = []
+    for line in re.findall(rb"(?m)^%s=(.*)" % name.encode(), header):
+        try:
+            numbers = [float(word) for word in line.split()]
+        except ValueError:
+            raise impossible from None
+        if len(numbers) != count or not all(map(math.isfinite, numbers)):
+            raise impossible
+        lines.append(numbers)
+    return lines
+
+
+@np.errstate(over="ignore")  # A product that is not finite is refused.
+def _applied_gain(header: bytes) -> Array:
+    """The factor by which the pixels have been multiplied: every EXPOSURE and every COLORCORR."""
+    exposure = np.prod(_header_numbers(header, "EXPOSURE", count=1))
+    colour_correction = np.prod(_header_numbers(header, "COLORCORR", count=3), axis=0)
+    gain = exposure * colour_correction
+    if not np.all((gain > 0) & np.isfinite(gain)):
         raise InputError("this Radiance picture's EXPOSURE is impossible")
-    samples, tag = stored[..., ::-1] / scale, None
-    if re.search(rb"(?m)^FORMAT=.*xyze", header):
-        samples = samples @ np.linalg.inv(SRGB_TO_XYZ).T
-    elif (primaries := stated(b"PRIMARIES")) and any(primaries[-1]):
-        tag = Tag("its primaries", partial(plain_encoding, "linear", primaries[-1]))
-    orientation = _AXES.index(size[1] + size[3]) + 1
-    aspect = aspect_of(float(np.prod(stated(b"PIXASPECT"))), 1) ** (1 if orientation < 5 else -1)
-    yield Picture(
-        "Radiance picture", samples, None, tag=tag, orientation=orientation, aspect=aspect
-    )
+    return gain
+
+
+def _primaries_tag(header: bytes) -> ColourTag | None:
+    """The colour tag for a header's last PRIMARIES line. None if it has none, or they are all 0."""
+    try:
+        lines = _header_numbers(header, "PRIMARIES", count=8)
+    except InputError as error:
+        return unusable_colour_tag(str(error))
+    if not lines or not any(lines[-1]):
+        return None
+    return ColourTag("its primaries", partial(plain_encoding, "linear", lines[-1]))
+
+
+def _upright_pixel_aspect(header: bytes) -> float:
+    """A pixel's height over its width: the product of every PIXASPECT. Junk gives 1."""
+    try:
+        lines = _header_numbers(header, "PIXASPECT", count=1)
+    except InputError:
+        return 1
+    return pixel_aspect(height=math.prod(line[0] for line in lines), width=1)

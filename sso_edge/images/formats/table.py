@@ -1,12 +1,10 @@
 """Luminance as a table of text, as instruments and spreadsheets save it."""
 
-import csv
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from itertools import chain, groupby, pairwise
-from typing import NamedTuple
+from itertools import chain
 
 import numpy as np
 
@@ -14,235 +12,192 @@ from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import decode_text
-from sso_edge.common.spreadsheet import MISSING
+from sso_edge.common.text_tables import (
+    TextRow,
+    find_decimal_mark,
+    is_missing,
+    not_a_number_message,
+    parse_numbers,
+    sniff_text,
+)
 from sso_edge.images.encoding import measured_encoding
-from sso_edge.images.picture import Picture, Tag
+from sso_edge.images.formats.table_layout import (
+    Block,
+    find_layout,
+    find_separator,
+    is_data_row,
+    is_value,
+    split_rows,
+)
+from sso_edge.images.picture import ColourTag, Picture, with_warning
 from sso_edge.images.raster import require_size
 
-_SEPARATORS = ("\t", ";", "|", " ", ",", ":")  # A comma is late: it may be a decimal one.
-_NUMBER = re.compile(r"[-+]?(\d+([.,' \xa0\u202f]\d+)*\.?|[.,]\d+)(e[-+]?\d+)?", re.I)
-_LEAST_SIDE, _LEAST_NUMBERS = 8, 48
-SNIFFED = 2**16  # bytes
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+_MIN_GRID_COLUMNS = 8  # A narrower table is taken for results, and not a picture. A judgement.
+_MIN_PIXELS = 48  # A table with fewer is taken for notes. A judgement.
+_POINT_COLUMNS = 3  # in a list of x, y and luminance
+# A first row that is within this share of the second is light, even if it is a ramp. A judgement.
+_SIMILAR_ROWS_TOLERANCE = 0.2
+# Evenly spaced positions may be out by this share of a step, if they are rounded. A judgement.
+_ROUNDING_STEPS = 0.7
+# They may also be out by this share of their whole span. A judgement.
+_ROUNDING_SHARE_OF_SPAN = 0.01
+# The header of a table from TechnoTeam's LMK: the first and last row, then the same for columns.
+_LMK_HEADER = re.compile(r"(?:float|ushort)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s*")
 
 
 def is_table(start: bytes) -> bool:
     """Whether a file that starts so holds a picture as a table, and not notes or results."""
-    for cut in range(4):  # The start may end inside a character.
-        with suppress(UnicodeError, csv.Error):
-            lines = _lines(start[: min(len(start), SNIFFED) - cut])
-            rows = [row.cells for row in _rows(lines, _separator(lines)) if _is_data(row.cells)]
-            rows = [cells for cells in rows if all(map(_is_value, cells[1:-1]))]
-            wide = sum(len(cells) for cells in rows if len(cells) >= _LEAST_SIDE)
-            points = [cells for cells in rows if len(cells) == 3]
-            is_list = len(points) >= _LEAST_NUMBERS and any(
-                len({cells[axis] for cells in points[-4:-1]}) < 3 for axis in (0, 1)
-            )
-            return wide >= _LEAST_NUMBERS or is_list
-    return False
+    text = sniff_text(start)
+    if text is None:
+        return False
+    lines = _split_lines(text)
+    try:
+        rows = split_rows(lines, find_separator(lines))
+    except InputError:
+        return False
+    # The first cell may be a label, and the last may be cut off.
+    rows = [row for row in rows if is_data_row(row) and all(map(is_value, row.cells[1:-1]))]
+    grid_cell_count = sum(len(row.cells) for row in rows if len(row.cells) >= _MIN_GRID_COLUMNS)
+    return grid_cell_count >= _MIN_PIXELS or _is_list_of_points(rows)
+
+
+def _is_list_of_points(rows: list[TextRow]) -> bool:
+    """Whether rows look like x, y and luminance: three cells, with x or y repeating down them."""
+    points = [row.cells for row in rows if len(row.cells) == _POINT_COLUMNS]
+    if len(points) < _MIN_PIXELS:
+        return False
+    last_whole_points = points[-4:-1]
+    distinct_xs = {cells[0] for cells in last_whole_points}
+    distinct_ys = {cells[1] for cells in last_whole_points}
+    return min(len(distinct_xs), len(distinct_ys)) < len(last_whole_points)
+
+
+def _split_lines(text: str) -> list[str]:
+    """A table's lines, with plain minus signs, and without DOS's end mark or padding."""
+    return text.replace("\u2212", "-").rstrip("\x1a\0").split("\n")
 
 
 def decode_table(data: bytes) -> Iterator[Picture]:
-    """A grid, or a list of x, y and luminance. Several grids of one width are pages."""
-    lines = _lines(data)
-    separator = _separator(lines)
-    blocks, has_empty = _blocks(list(_rows(lines, separator)))
-    between = lines[blocks[0][0].line : blocks[-1][-1].line] * (separator != " ")
-    has_empty |= any(
-        line.count(separator) > 2 and not line.strip(separator + ' "') for line in between
-    )
-    above = "\n".join(lines[: blocks[0][0].line - 1])
-    if above.startswith("rgbfloat"):
+    """Yield the picture in a grid, or a list of x, y and luminance. Grids of one size are pages."""
+    try:
+        lines = _split_lines(decode_text(data))
+    except UnicodeError:
+        raise InputError("it starts as a table, but is not all text") from None
+    separator = find_separator(lines)
+    blocks, has_empty_columns = find_layout(split_rows(lines, separator))
+    first_line = blocks[0][0].line
+    has_empty_rows = _has_empty_rows(lines[first_line : blocks[-1][-1].line], separator)
+    header = "\n".join(lines[: first_line - 1])
+    if header.startswith("rgbfloat"):
         raise InputError("of TechnoTeam's tables only luminance is read; export that")
-    mark = _decimal_mark(
-        "\n".join("\n".join(r.cells) for block in blocks for r in block), separator
-    )
+    decimal_mark = find_decimal_mark(list(chain(*blocks)), separator)
+    colour_tag = ColourTag("assumed", partial(measured_encoding, header))
     for block in blocks:
-        values, note, gap = _values(block, mark), "", ""
-        top, left = _labels(values, block)
-        if len(missing := np.argwhere(np.isnan(values[top:, left:]))):
-            row, column = block[missing[0][0] + top], missing[0][1] + left
-            gap = f"line {row.line} has {row.cells[column][:30]!r} where a number should be"
-        if values.shape[1] == 3 and gap:
-            raise InputError(gap)
-        if values.shape[1] == 3:
-            values, note = _gridded(values), ", as x, y and luminance"
-        elif top or left:
-            dropped = " and ".join(["column"] * top + ["row"] * left)
-            values, note = values[top:, left:], f", less its {dropped} labels"
-        require_size(values.shape[1], len(values), len(blocks))
-        if min(values.shape) < 2:
+        picture = _block_picture(block, decimal_mark)
+        rows, columns = picture.samples.shape[:2]
+        require_size(columns, rows, len(blocks))
+        if min(rows, columns) < 2:
             raise InputError("it has only one row of numbers, which is not a picture")
-        _require_stated_size(above, values.shape)
-        tag = Tag("assumed", partial(measured_encoding, above))
-        kind = f"table from line {block[0].line}{note}"
-        codes = (warning.EMPTY_CELLS,) * has_empty
-        yield Picture(
-            kind, values[..., None], None, tag=tag, pages=len(blocks), gap=gap, warnings=codes
+        _require_stated_size(header, rows=rows, columns=columns)
+        if has_empty_columns or has_empty_rows:
+            picture = with_warning(picture, warning.EMPTY_CELLS)
+        yield replace(picture, colour_tag=colour_tag, pages=len(blocks))
+
+
+def _has_empty_rows(lines: list[str], separator: str) -> bool:
+    """Whether any line is a row of empty cells: several separators, and nothing else."""
+    if separator == " ":
+        return False
+    return any(line.count(separator) > 2 and not line.strip(separator + ' "') for line in lines)
+
+
+def _block_picture(block: Block, decimal_mark: str) -> Picture:
+    """The picture in one block of rows, without its labels. A cell that is no number is NaN."""
+    values = np.empty((len(block), len(block[0].cells)))
+    for index, row in enumerate(block):
+        values[index] = parse_numbers(row.cells, decimal_mark=decimal_mark)
+    is_large_enough_for_labels = min(values.shape) > 3
+    has_column_labels = is_large_enough_for_labels and _starts_with_labels(
+        values, block[0].cells[1]
+    )
+    has_row_labels = is_large_enough_for_labels and _starts_with_labels(values.T, block[1].cells[0])
+    top = 1 if has_column_labels else 0
+    left = 1 if has_row_labels else 0
+    light = values[top:, left:]
+
+    gap = ""
+    if np.isnan(light).any():
+        y, x = np.argwhere(np.isnan(light))[0]
+        gap = not_a_number_message(block[top + y], left + x)
+
+    kind = f"table from line {block[0].line}"
+    if values.shape[1] == _POINT_COLUMNS:
+        if gap:
+            raise InputError(gap)
+        light = _points_as_grid(values)
+        kind += ", as x, y and luminance"
+    elif has_column_labels and has_row_labels:
+        kind += ", less its column and row labels"
+    elif has_column_labels:
+        kind += ", less its column labels"
+    elif has_row_labels:
+        kind += ", less its row labels"
+    return Picture(kind=kind, samples=light[..., None], max_level=None, gap=gap)
+
+
+@np.errstate(invalid="ignore", over="ignore")  # A cell may hold infinity.
+def _starts_with_labels(values: Array, second_cell: str) -> bool:
+    """Whether a grid's first row only names, numbers or places its columns.
+
+    `second_cell` is the text of that row's second cell. Its first may head a column of labels.
+    """
+    first_row = values[0, 1:]
+    second_row = values[1, 1:]
+    if np.isnan(first_row).all():
+        return not is_missing(second_cell)
+    is_ramp = first_row[0] != first_row[-1] and _is_evenly_spaced(first_row)
+    return bool(is_ramp and not np.allclose(first_row, second_row, rtol=_SIMILAR_ROWS_TOLERANCE))
+
+
+@np.errstate(invalid="ignore", over="ignore")  # A cell may hold infinity.
+def _is_evenly_spaced(positions: Array) -> bool:
+    """Whether positions are equally spaced, but for rounding."""
+    even_positions, step = np.linspace(positions[0], positions[-1], len(positions), retstep=True)
+    tolerance_steps = max(_ROUNDING_STEPS, _ROUNDING_SHARE_OF_SPAN * len(positions))
+    return bool(np.abs(positions - even_positions).max() <= tolerance_steps * abs(step))
+
+
+def _points_as_grid(points: Array) -> Array:
+    """The 2-D luminance of rows of x, y and luminance, which must cover an even grid just once."""
+    xs, column_indices = np.unique(points[:, 0], return_inverse=True)
+    ys, row_indices = np.unique(points[:, 1], return_inverse=True)
+    is_even = all(len(axis) > 1 and _is_evenly_spaced(axis) for axis in (xs, ys))
+    distinct_point_count = len(np.unique(row_indices * len(xs) + column_indices))
+    if not (is_even and len(xs) * len(ys) == len(points) == distinct_point_count):
+        raise InputError("its three columns are not x, y and luminance at each point of a grid")
+    grid = np.empty((len(ys), len(xs)))
+    grid[row_indices, column_indices] = points[:, 2]
+    return grid
+
+
+def _require_stated_size(header: str, *, rows: int, columns: int) -> None:
+    """Refuse a table with the width that its header states, but with fewer rows.
+
+    A table has no end mark, so only its header can show that it was cut short.
+    """
+    if bounds := _LMK_HEADER.fullmatch(header):
+        first_row, last_row, first_column, last_column = map(int, bounds.groups())
+        stated_rows = [last_row - first_row + 1]
+        stated_columns = [last_column - first_column + 1]
+    else:
+        stated_rows = _stated_counts(header, "height|rows|lines")
+        stated_columns = _stated_counts(header, "width|columns|cols")
+    if stated_rows and stated_columns == [columns] and stated_rows[0] > rows:
+        raise InputError(
+            f"it is cut short: it has {rows} rows, and its header says {stated_rows[0]}"
         )
 
 
-def _require_stated_size(above: str, shape: tuple[int, ...]) -> None:
-    """A table has no end mark, so only its header can show that it was cut short."""
-    rows, columns = (
-        [int(found) for found in re.findall(rf"(?im)^\W*(?:{names})\W+(\d+)\W*$", above)]
-        for names in ("height|rows|lines", "width|columns|cols")
-    )
-    if ends := re.fullmatch(r"(?:float|ushort)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s*", above):  # LMK
-        rows, columns = ([int(ends[at + 1]) - int(ends[at]) + 1] for at in (1, 3))
-    if rows and columns == [shape[1]] and rows[0] > shape[0]:
-        raise InputError(f"it is cut short: it has {shape[0]} rows, and its header says {rows[0]}")
-
-
-def _lines(data: bytes) -> list[str]:
-    return decode_text(data).replace("\u2212", "-").rstrip("\x1a\0").split("\n")
-
-
-def _separator(lines: list[str]) -> str:
-    """The one that finds the most numbers in some of the longest lines."""
-    tried = [line[:2000] for line in sorted(lines[:: len(lines) // 200 + 1], key=len)[-20:]]
-
-    def found(separator: str) -> int:
-        rows = [row.cells for row in _rows(tried, separator) if len(row.cells) > 2]
-        return sum(bool(_NUMBER.fullmatch(cell)) for cells in rows for cell in cells)
-
-    counts = {separator: found(separator) for separator in _SEPARATORS}
-    return next(each for each in _SEPARATORS if counts[each] >= 0.6 * max(counts.values()))
-
-
-def _rows(lines: list[str], separator: str) -> Iterator[_Row]:
-    for number, line in enumerate(lines, 1):
-        if separator == " " and '"' not in line:
-            cells = [cell for cell in line.replace("\t", " ").split(" ") if cell]
-        else:
-            parts = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            cells = [cell.strip() for cell in parts]
-        if any(cells):
-            yield _Row(number, cells)
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Nearly all numbers, or the marks that stand for missing ones."""
-    tried = [cell for cell in cells[:: len(cells) // 40 + 1] if cell]
-    numbers = sum(map(_is_value, tried))
-    is_rule = all(set(cell) == {"-"} and len(cell) > 2 for cell in tried)
-    return (
-        len(cells) > 2 and not is_rule and numbers >= max(0.7 * len(tried), min(3, len(cells) // 3))
-    )
-
-
-def _is_value(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or MISSING.fullmatch(cell))
-
-
-def _used(row: _Row) -> int:
-    return next(at for at in range(len(row.cells), 0, -1) if row.cells[at - 1])
-
-
-def _blocks(rows: list[_Row]) -> tuple[list[list[_Row]], bool]:
-    """The runs of rows that are the picture, and whether empty columns were left out.
-
-    Shorter rows above and below are notes on it.
-    """
-    data = [row for row in rows if _is_data(row.cells)]
-    width = int(np.median([len(row.cells) for row in data]))
-    used = max(_used(row) for row in data if len(row.cells) >= width)
-    # A spreadsheet pads its notes with empty cells, and some instruments leave masked pixels empty.
-    is_masked = sum(_used(row) < used for row in data) > max(4, len(data) // 10)
-    wanted = {
-        row.line for row in data if _used(row) > used / 2 or (is_masked and len(row.cells) >= width)
-    }
-    wanted |= {  # Many of a row's cells may say "over range".
-        row.line
-        for row in rows
-        if row.line not in wanted
-        and len(row.cells) >= width > 3
-        and sum(map(bool, map(_NUMBER.fullmatch, row.cells[:used]))) > max(3, used / 4)
-    }
-    wanted -= {data[0].line} if len(data[0].cells) == 4 < width else set()  # LMK's first and last
-    blocks = [list(run) for kept, run in groupby(rows, lambda row: row.line in wanted) if kept]
-    for block, later in pairwise(blocks):
-        if len(block) != len(later):
-            row = next(row for row in rows if row.line > block[-1].line)
-            raise InputError(f"line {row.line} breaks the table: {' '.join(row.cells)[:30]!r}")
-    first = blocks[0][0]
-    if len(first.cells) == used - 1:  # R leaves out the heading of its row names.
-        first.cells.insert(0, "")
-    below = [row for row in rows if row.line > blocks[-1][-1].line and set(row.cells[0]) != {"-"}]
-    for row in [*chain(*blocks), *(row for row in below if all(map(_is_value, row.cells)))]:
-        if len(row.cells) < used or row.line not in wanted:
-            raise InputError(f"line {row.line} has {_used(row)} cells, and others {used}")
-    start = min(next(at for at, cell in enumerate(row.cells) if cell) for row in chain(*blocks))
-    trimmed = [[_Row(row.line, row.cells[start:used]) for row in block] for block in blocks]
-    return trimmed, start > 0 or width > used + 1
-
-
-def _decimal_mark(cells: str, separator: str) -> str:
-    """`cells` has one on each line. The other mark can only group thousands."""
-    if separator == "," and "." not in cells and re.search(r"(?m)^0\d+$", cells):
-        raise InputError("its commas are both decimal and between columns; save it with semicolons")
-    marks = [mark for mark in ".," if mark in cells]
-    for mark in marks:
-        other = "\\" + ".,".replace(mark, "")
-        if len(marks) == 2 and not re.search(rf"{other}(?!\d{{3}}\b)|\{mark}\d*{other}", cells):
-            return mark
-    if len(marks) == 2:
-        raise InputError("it has both decimal points and decimal commas; save it with one of them")
-    for mark in marks:
-        is_grouped = not re.search(rf"\{mark}(?!\d{{3}}\b)|\d{{3}}\{mark}|\b0\{mark}", cells)
-        if is_grouped and re.search(r"(?m)^[5-9]\d\d$", cells):
-            raise InputError(
-                f"{mark!r} may be a decimal mark or may group thousands; save it without grouping"
-            )
-    return marks[0] if marks else "."
-
-
-def _values(block: list[_Row], mark: str) -> Array:
-    """With NaN for what is not a number."""
-    plain = str.maketrans({mark: "."} | dict.fromkeys(".,' \xa0\u202f".replace(mark, "")))
-    values = np.full((len(block), len(block[0].cells)), np.nan)
-    for into, row in zip(values, block, strict=True):
-        cells = "\n".join(row.cells).translate(plain).split("\n")
-        try:
-            into[:] = list(map(float, cells))
-        except ValueError:
-            for at, cell in enumerate(cells):
-                if _NUMBER.fullmatch(row.cells[at]) and cell.count(".") < 2:
-                    into[at] = float(cell)
-    return values
-
-
-def _labels(values: Array, block: list[_Row]) -> tuple[int, int]:
-    """1 for a first row, and for a first column, that only numbers or places the others."""
-
-    def is_labels(grid: Array, cell: str) -> bool:
-        first, second = grid[0, 1:], grid[1, 1:]
-        if np.isnan(first).all():
-            return not MISSING.fullmatch(cell)
-        is_even = first[0] != first[-1] and _is_even(first)
-        return bool(is_even and not np.allclose(first, second, rtol=0.2))
-
-    if min(values.shape) <= 3:
-        return 0, 0
-    return int(is_labels(values, block[0].cells[1])), int(is_labels(values.T, block[1].cells[0]))
-
-
-def _is_even(places: Array) -> bool:
-    """Whether they are equally spaced, but for rounding."""
-    line, step = np.linspace(places[0], places[-1], len(places), retstep=True)
-    return bool(np.abs(places - line).max() <= max(0.7 * abs(step), abs(step) * len(places) / 100))
-
-
-def _gridded(points: Array) -> Array:
-    """From rows of x, y and luminance."""
-    (xs, column), (ys, row) = (np.unique(points[:, axis], return_inverse=True) for axis in (0, 1))
-    is_even = all(len(each) > 1 and _is_even(each) for each in (xs, ys))
-    if not (is_even and len(xs) * len(ys) == len(points) == len(np.unique(row * len(xs) + column))):
-        raise InputError("its three columns are not x, y and luminance at each point of a grid")
-    grid = np.empty((len(ys), len(xs)))
-    grid[row, column] = points[:, 2]
-    return grid
+def _stated_counts(header: str, names: str) -> list[int]:
+    """The number on each line such as `Width: 640`, where `names` is a regular expression."""
+    return [int(count) for count in re.findall(rf"(?im)^\W*(?:{names})\W+(\d+)\W*$", header)]

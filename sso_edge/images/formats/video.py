@@ -1,15 +1,12 @@
-"""Video files, through PyAV, one frame at a time.
-
-The planes are converted here, since FFmpeg's own conversion takes every clip for BT.601.
-"""
+"""Video files, through PyAV, one frame at a time."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,30 +14,34 @@ from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError, one_line, require_extra
 from sso_edge.common.files import PathLike, read_start
-from sso_edge.images.cicp import HLG, PQ, UNSPECIFIED, cicp_encoding
-from sso_edge.images.picture import Picture, Tag, aspect_of
-from sso_edge.images.raster import require_size
+from sso_edge.images.formats.video_frame import frame_picture
+from sso_edge.images.picture import Picture, pixel_aspect, with_warning
 
-# FFmpeg is told the container, so that it never opens a playlist, or what one names.
-_CONTAINERS = {
+SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".y4m", ".ivf", ".mxf", ".m2ts")
+# FFmpeg's name for each container, by a regular expression for a file's first bytes. FFmpeg is
+# told the container, so that it never opens a playlist, or what one names.
+_CONTAINER_BY_SIGNATURE = {
     rb"....(ftyp(?!avi[fs]|he[iv][cmsx]|m[is]f[12]|crx )|moov|mdat|wide)": "mov",
     rb"\x1a\x45\xdf\xa3": "matroska",
     rb"RIFF....AVI ": "avi",
     rb"YUV4MPEG2": "yuv4mpegpipe",
     rb"DKIF": "ivf",
     rb"\x06\x0e\x2b\x34": "mxf",
+    # A transport stream's packets, of 188 or 192 bytes, each have a G at a fixed place.
     rb"G[@\x00\x1f].{186}G.{187}G.{187}G|....G[@\x00\x1f].{190}(G.{191}){3}G": "mpegts",
 }
-SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".y4m", ".ivf", ".mxf", ".m2ts")
-# The shares of red and blue in luma, by the matrix's code point in H.273.
-_BT_709, _BT_601 = ("BT.709", 0.2126, 0.0722), ("BT.601", 0.299, 0.114)
-_MATRICES = {1: _BT_709, 4: ("FCC", 0.30, 0.11), 5: _BT_601, 6: _BT_601}
-_MATRICES |= {7: ("SMPTE 240M", 0.212, 0.087), 9: ("BT.2020", 0.2627, 0.0593)}
-_SOUND_PLAY = 0.1  # seconds
-_FULL_RANGE, _SD_ROWS = 2, 576
-# EXIF's orientations, from 1, as the first four terms of a display matrix that turn or mirror.
-_ORIENTATIONS = [(1, 0, 0, 1), (-1, 0, 0, 1), (-1, 0, 0, -1), (1, 0, 0, -1)]
-_ORIENTATIONS += [(0, 1, 1, 0), (0, 1, -1, 0), (0, -1, -1, 0), (0, -1, 1, 0)]
+_SIGNATURE_BYTES = 1024  # enough for the longest of those
+_MICROSECONDS_PER_SECOND = 1e6  # FFmpeg gives a container's duration in microseconds.
+# Sound that ends within this many seconds of a file's stated duration explains it. A judgement.
+_SOUND_END_TOLERANCE_SECONDS = 0.1
+# Bytes after a Y4M file's last whole frame. More than this are part of another. A judgement.
+_MAX_TRAILING_BYTES = 16
+# As a share of a frame. Time stamps further than this from even are not just rounded. A judgement.
+_MAX_ROUNDING_FRAMES = 0.4
+_ROUNDING_MARGIN = 1.01  # times that tolerance, for the error of floating point
+# A video that falls short of its stated duration by over this many of its longest frames is cut
+# short. A judgement.
+_MAX_SHORTFALL_FRAMES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,194 +52,164 @@ class Times:
 
     @staticmethod
     def even(frames: int, fps: float) -> "Times":
-        """At a constant rate."""
+        """The times of `frames` frames that are shown at a constant rate."""
         return Times(np.arange(frames + 1) / fps)
 
     @property
     def frames(self) -> int:
-        """How many there are."""
+        """The number of frames in the clip."""
         return len(self.starts) - 1
 
     @property
     def fps(self) -> float:
-        """The mean rate."""
+        """The clip's mean rate, in frames per second."""
         return self.frames / float(self.starts[-1])
 
 
+class _OpenVideo(NamedTuple):
+    """A video file that PyAV has opened."""
+
+    container: Any
+    stream: Any  # its first of video
+    has_more_streams: bool  # of video
+
+
+class _Stamps(NamedTuple):
+    """What a file says of when its frames are shown."""
+
+    ticks: Array  # each frame's time stamp, in the order of the file; NaN if it has none
+    tick_seconds: float
+    stated_fps: float  # 0 if the file states none
+    stated_seconds: float  # the video's duration; 0 if the file states none for it
+
+
 def container_of(start: bytes) -> str | None:
-    """FFmpeg's name for that of a file that starts with these bytes, if it is a video."""
-    return next(
-        (name for magic, name in _CONTAINERS.items() if re.match(magic, start, re.DOTALL)), None
-    )
+    """FFmpeg's name for the container of a file that starts with these bytes. None if no video."""
+    for signature, name in _CONTAINER_BY_SIGNATURE.items():
+        if re.match(signature, start, re.DOTALL):
+            return name
+    return None
+
+
+def _container_of_file(path: PathLike) -> str | None:
+    """FFmpeg's name for a file's container. None if it is no video, or cannot be read."""
+    return container_of(read_start(Path(path), _SIGNATURE_BYTES) or b"")
 
 
 def is_video(path: PathLike) -> bool:
-    """By its content."""
-    return bool(container_of(read_start(Path(path), 1024) or b""))
+    """Whether a file is a video, by its content."""
+    return _container_of_file(path) is not None
 
 
 @contextmanager
-def _opened(path: PathLike) -> Iterator[tuple[Any, list[Any]]]:
-    """The container, and its video streams. A cover picture is not one."""
+def _open_video(path: PathLike) -> Iterator[_OpenVideo]:
+    """Open a video file with PyAV. While it is open, FFmpeg's errors become `InputError`."""
     av = require_extra("av", "video", "video")
-    kind = container_of(read_start(Path(path), 1024) or b"")
+    # PyAV would give up on sound frames for a title that is not UTF-8.
+    options = {"format": _container_of_file(path), "metadata_errors": "replace"}
+    cover_flag = av.stream.Disposition.attached_pic
     try:
-        with Path(path).open("rb") as file, av.open(file, format=kind) as container:
-            cover = av.stream.Disposition.attached_pic
-            if not (streams := [s for s in container.streams.video if not s.disposition & cover]):
+        with Path(path).open("rb") as file, av.open(file, **options) as container:
+            streams = [
+                each for each in container.streams.video if not each.disposition & cover_flag
+            ]
+            if not streams:
                 raise InputError("it holds no video")
-            yield container, streams
-    except av.FFmpegError as error:
+            yield _OpenVideo(container, streams[0], has_more_streams=len(streams) > 1)
+    except (av.FFmpegError, OSError) as error:
         raise InputError(
-            f"this video is damaged, cut short or of an unknown kind: {one_line(error)}"
+            f"FFmpeg cannot decode this video, which may be cut short: {one_line(error)}"
         ) from None
 
 
 def frame_times(path: PathLike) -> Times:
-    """From its time stamps, with nothing decoded. Stamps that are only rounded are made even."""
+    """A video's times, with nothing decoded. Time stamps that are only rounded are made even."""
     status = Path(path).stat()
-    return _times(Path(path), (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns))
+    file_version = (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns)
+    return _cached_frame_times(Path(path), file_version)
 
 
+# Finding them reads the whole file, so they are kept for a test and its reference.
 @lru_cache(2)
-def _times(path: Path, version: tuple[int, ...]) -> Times:
-    """They are kept for a test and its reference, since finding them reads the whole file."""
-    with _opened(path) as (container, (stream, *_)):
-        shown, others_end, last_byte = [], 0.0, 0
-        for packet in (each for each in container.demux() if each.size and not each.is_discard):
-            if packet.stream.index == stream.index:
-                shown.append(np.nan if packet.pts is None else packet.pts)
-                last_byte = (packet.pos or 0) + packet.size
-            elif packet.pts is not None:
-                ends = float((packet.pts + (packet.duration or 0)) * packet.time_base)
-                others_end = max(others_end, ends)
-        if container.format.name == "yuv4mpegpipe" and Path(path).stat().st_size > last_byte + 16:
-            raise InputError(f"this video is cut short, in frame {len(shown)}")
-        stamps = np.array(shown, float)
-        tick, stated = (
-            float(stream.time_base),
-            float(stream.guessed_rate or stream.average_rate or 0),
-        )
-        lasts = (container.duration or 0) / 1e6
-        lasts *= others_end < lasts - _SOUND_PLAY  # Its sound may go on for longer.
-    if not stamps.size:
+def _cached_frame_times(path: Path, file_version: tuple[int, ...]) -> Times:
+    """A video's times. `file_version` only keeps a changed file from getting its old ones."""
+    stamps = _read_stamps(path)
+    if not stamps.ticks.size:
         raise InputError("this video has no frames")
-    seconds = (np.sort(stamps) - stamps.min()) * tick
-    if stated and not np.abs(seconds - np.arange(len(stamps)) / stated).max() > 1.01 * min(
-        tick, 0.4 / stated
-    ):
-        times = Times.even(len(stamps), stated)
-    elif len(stamps) > 1 and (np.diff(seconds) > 0).all():
-        times = Times(np.append(seconds, seconds[-1] + np.median(np.diff(seconds))))
-    else:
-        raise InputError("this video's time stamps are missing or repeated")
-    if lasts - stamps.min() * tick > times.starts[-1] + 2 * np.diff(times.starts).max() and stated:
-        raise InputError(f"this video is cut short, at {times.starts[-1]:.3g} of its {lasts:.3g} s")
+    times = _times_from_stamps(stamps)
+    first_seconds = stamps.ticks.min() * stamps.tick_seconds
+    longest_frame_seconds = np.diff(times.starts).max()
+    latest_end = times.starts[-1] + _MAX_SHORTFALL_FRAMES * longest_frame_seconds
+    if stamps.stated_fps and stamps.stated_seconds - first_seconds > latest_end:
+        raise InputError(
+            f"this video is cut short, at {times.starts[-1]:.3g} of its "
+            f"{stamps.stated_seconds:.3g} s"
+        )
     return times
 
 
+def _read_stamps(path: Path) -> _Stamps:
+    """Gather the time stamps from a video's packets, and its stated rate and duration."""
+    ticks = []
+    sound_end_seconds = 0.0
+    frames_end_byte = 0
+    with _open_video(path) as (container, stream, _):
+        for packet in container.demux():
+            if not packet.size or packet.is_discard:
+                continue
+            if packet.stream.index == stream.index:
+                ticks.append(np.nan if packet.pts is None else packet.pts)
+                frames_end_byte = (packet.pos or 0) + packet.size
+            elif packet.pts is not None:
+                end_seconds = float((packet.pts + (packet.duration or 0)) * packet.time_base)
+                sound_end_seconds = max(sound_end_seconds, end_seconds)
+        is_y4m = container.format.name == "yuv4mpegpipe"  # It states no duration.
+        if is_y4m and path.stat().st_size > frames_end_byte + _MAX_TRAILING_BYTES:
+            raise InputError(f"this video is cut short, in frame {len(ticks)}")
+        stated_seconds = (container.duration or 0) / _MICROSECONDS_PER_SECOND
+        if sound_end_seconds >= stated_seconds - _SOUND_END_TOLERANCE_SECONDS:
+            stated_seconds = 0  # It is the sound's, which may go on for longer than the video.
+        return _Stamps(
+            ticks=np.array(ticks, float),
+            tick_seconds=float(stream.time_base),
+            stated_fps=float(stream.guessed_rate or stream.average_rate or 0),
+            stated_seconds=stated_seconds,
+        )
+
+
+def _times_from_stamps(stamps: _Stamps) -> Times:
+    """Even times if the stamps agree with the stated rate, or are missing. Else the stamps' own."""
+    frames = len(stamps.ticks)
+    seconds = (np.sort(stamps.ticks) - stamps.ticks.min()) * stamps.tick_seconds
+    if stamps.stated_fps:
+        even = Times.even(frames, stamps.stated_fps)
+        deviation = np.abs(seconds - even.starts[:-1]).max()
+        rounding = min(stamps.tick_seconds, _MAX_ROUNDING_FRAMES / stamps.stated_fps)
+        if np.isnan(deviation) or deviation <= _ROUNDING_MARGIN * rounding:
+            return even
+    durations = np.diff(seconds)
+    if frames < 2 or not (durations > 0).all():
+        raise InputError("this video's time stamps are missing or repeated")
+    return Times(np.append(seconds, seconds[-1] + np.median(durations)))
+
+
 def decode_video(path: PathLike) -> Iterator[Picture]:
-    """Each frame of its first video stream, upright."""
-    count, done = frame_times(path).frames, 0
-    with _opened(path) as (container, (stream, *others)):
-        stream.codec_context.options = {"err_detect": "explode"}
-        ratio = stream.sample_aspect_ratio or 1
-        for done, frame in enumerate(container.decode(stream), 1):
-            if frame.is_corrupt or done > count:
-                raise InputError(f"this video is damaged at frame {done - 1}")
-            yield replace(
-                _picture(frame, stream.codec_context.name),
-                orientation=_orientation(frame),
-                pages=count,
-                aspect=aspect_of(1, float(ratio)),
-                warnings=(warning.MORE_PAGES,) * bool(others),
-            )
-    if done < count:
-        raise InputError(f"this video is damaged: only {done} of its {count} frames can be decoded")
-
-
-def _orientation(frame: Any) -> int:
-    if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
-        return 1
-    terms = np.frombuffer(bytes(matrix), np.int32)[[0, 1, 3, 4]].astype(float)
-    turn = tuple(np.sign(terms) * (np.abs(terms) > np.abs(terms).max() / 100))
-    if turn not in _ORIENTATIONS:
-        raise InputError("this video is to be shown at a slant, which cannot be measured")
-    return _ORIENTATIONS.index(turn) + 1
-
-
-def _picture(frame: Any, codec: str) -> Picture:
-    require_size(frame.width, frame.height)
-    layout = frame.format
-    bits, is_rgb = layout.components[0].bits, layout.is_rgb or layout.has_palette
-    matrix, primaries, transfer = (
-        int(getattr(frame, name)) for name in ("colorspace", "color_primaries", "color_trc")
-    )
-    is_full = is_rgb or frame.color_range == _FULL_RANGE or layout.name.startswith("yuvj")
-    is_full |= layout.name.startswith("gray") and not frame.color_range
-    if is_rgb and bits <= 8:
-        stored = frame.to_ndarray(
-            format="rgba" if layout.has_palette or len(layout.components) > 3 else "rgb24"
+    """Yield each frame of a file's first video stream. One that lacks any frame is refused."""
+    frame_count = frame_times(path).frames
+    decoded_count = 0
+    with _open_video(path) as (container, stream, has_more_streams):
+        codec = stream.codec_context
+        if codec is None:
+            raise InputError("FFmpeg has no decoder for this video's codec")
+        codec.options = {"err_detect": "explode"}  # Otherwise FFmpeg hides damage as best it can.
+        aspect = pixel_aspect(height=1, width=stream.sample_aspect_ratio)
+        for frame in container.decode(stream):
+            if frame.is_corrupt or decoded_count == frame_count:
+                raise InputError(f"this video is damaged at frame {decoded_count}")
+            picture = replace(frame_picture(frame, codec.name), pages=frame_count, aspect=aspect)
+            yield with_warning(picture, warning.MORE_PAGES) if has_more_streams else picture
+            decoded_count += 1
+    if decoded_count < frame_count:
+        raise InputError(
+            f"only {decoded_count} of this video's {frame_count} frames can be decoded"
         )
-        levels, maximum, coding = list(np.moveaxis(stored, 2, 0)), 255, "RGB"
-    else:
-        if is_rgb or not re.fullmatch(r"(yuv[ja]?\d{3}p|gray)(\d+le)?", layout.name):
-            depth = "" if bits <= 8 else f"{bits}le"
-            frame = frame.reformat(
-                format=f"{'gbrp' if is_rgb else 'yuv444p'}{depth}",
-                src_color_range=frame.color_range,
-                dst_color_range=frame.color_range,
-            )
-        planes = [_plane(plane, bits) for plane in frame.planes]
-        if is_rgb:
-            levels, maximum, coding = [planes[2], planes[0], planes[1]], 2**bits - 1, "RGB"
-        else:
-            if matrix not in (*_MATRICES, UNSPECIFIED, 0):
-                raise InputError(f"its matrix, number {matrix} of H.273, is not known")
-            usual = (
-                _MATRICES[9]
-                if transfer in (PQ, HLG)
-                else _BT_709
-                if frame.height > _SD_ROWS
-                else _BT_601
-            )
-            name, *shares = _MATRICES.get(matrix, usual)
-            levels, maximum = _rgb(planes, bits, is_full, shares), 65535
-            coding = f"{name} matrix" + " (assumed)" * (matrix not in _MATRICES)
-            coding += f", {'full' if is_full else 'narrow'} range"
-    source = "assumed for video" if transfer == UNSPECIFIED else "colour tag"
-    transfer = transfer if transfer != UNSPECIFIED else 13 if is_rgb else 1  # sRGB, or BT.1886
-    has_alpha = len(levels) in (2, 4)
-    return Picture(
-        f"{bits}-bit {codec} video, {coding}{', fields woven' * bool(frame.interlaced_frame)}",
-        np.dstack(levels[: len(levels) - has_alpha]),
-        maximum,
-        levels[-1] if has_alpha else None,
-        tag=Tag(source, partial(cicp_encoding, primaries, transfer)),
-    )
-
-
-def _plane(plane: Any, bits: int) -> Array:
-    values = np.frombuffer(plane, "u1" if bits <= 8 else "<u2")
-    return values.reshape(-1, plane.line_size // values.itemsize)[: plane.height, : plane.width]
-
-
-def _rgb(planes: list[Array], bits: int, is_full: bool, shares: list[float]) -> list[Array]:
-    """From Y, or Y, Cb, Cr and perhaps alpha, to 16 bits. What a display would clip is clipped."""
-    import cv2  # It is slow to import.
-
-    top, step = 2**bits - 1, 2 ** (bits - 8)
-    luma = planes[0].astype(np.float32)
-    levels = [luma / top if is_full else (luma / step - 16) / 219]
-    if len(planes) > 2:
-        blue, red = (
-            (cv2.resize(each.astype(np.float32), luma.shape[::-1]) - 128 * step)
-            / (top if is_full else 224 * step)
-            for each in planes[1:3]
-        )
-        red, blue = 2 * (1 - shares[0]) * red, 2 * (1 - shares[1]) * blue
-        green = -(shares[0] * red + shares[1] * blue) / (1 - sum(shares))
-        levels = [levels[0] + each for each in (red, green, blue)] + [
-            each / top for each in planes[3:]
-        ]
-    return [np.rint(65535 * each.clip(0, 1)).astype(np.uint16) for each in levels]

@@ -193,7 +193,7 @@ def test_a_damaged_file_reads_or_is_refused_and_nothing_else(read, capfd, form, 
     try:
         assert np.isfinite(read(content).raster.samples).all()
     except InputError as error:
-        assert "picture.dat" in str(error)
+        assert "picture.dat" in str(error) and "a fault in sso-edge" not in str(error)
     assert capfd.readouterr() == ("", "")
 
 

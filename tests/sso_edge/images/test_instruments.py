@@ -191,7 +191,7 @@ def test_a_damaged_export_reads_or_is_refused_and_nothing_else(tmp_path, capfd, 
     try:
         assert all(np.isfinite(each.raster.samples).all() for each in read_images(tmp_path / "a"))
     except InputError as error:
-        assert str(tmp_path / "a") in str(error)
+        assert str(tmp_path / "a") in str(error) and "a fault in sso-edge" not in str(error)
     assert capfd.readouterr() == ("", "")
 
 
