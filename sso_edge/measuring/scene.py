@@ -153,11 +153,13 @@ class Scene:
         )
         if is_steady and is_check_due:
             margin = MOVING_PATTERN_FACTOR if self.frames.is_speckled else NOISE_MARGIN
-            noise_jnd = max(
-                margin * self.changes.pixel_noise_jnd, negligible_change_jnd(reading_jnd)
+            self.unsteadiness.check(
+                self.frames.changes_since(previous_frame),
+                self.image,
+                pixel_noise_jnd=margin * self.changes.pixel_noise_jnd,
+                explained_jnd=explained_jnd,
+                negligible_jnd=negligible_change_jnd(reading_jnd),
             )
-            departure = self.frames.changes_since(previous_frame)
-            self.unsteadiness.check(departure, self.image, noise_jnd, explained_jnd)
         return is_steady
 
     def _passes_any_recheck(self, limit: float | None) -> bool:

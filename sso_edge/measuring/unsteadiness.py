@@ -13,6 +13,7 @@ from scipy import fft, ndimage
 from sso_edge.common.arrays import Array
 from sso_edge.measuring.bounds import NOISE_MARGIN
 from sso_edge.measuring.corrected_image import CorrectedImage
+from sso_edge.measuring.image_scales import diagonal_detail
 from sso_edge.measuring.noise import noise_of
 
 # Checks that are remembered, since a defect may blink. At one in 8 frames they span an average.
@@ -30,6 +31,7 @@ class Unsteadiness:
 
     def __init__(self) -> None:
         self._recent_jnds: deque[float] = deque([0.0], maxlen=_CHECKS_REMEMBERED)
+        self._max_noise_jnd = 0.0  # the most that noise explained, when last examined
 
     @property
     def jnd(self) -> float:
@@ -37,17 +39,33 @@ class Unsteadiness:
         return max(self._recent_jnds)
 
     def check(
-        self, departure: list[Array], image: CorrectedImage, noise_jnd: float, granted_jnd: float
+        self,
+        departure: list[Array],
+        image: CorrectedImage,
+        *,
+        pixel_noise_jnd: float,
+        explained_jnd: float,
+        negligible_jnd: float,
     ) -> None:
-        """Measure one frame's `departure` from the mean, given for each plane.
+        """Measure one frame's `departure` from the mean, which is given for each plane.
 
-        A departure up to `noise_jnd` is taken for noise unexamined. `granted_jnd` more has other
-        causes, such as moiré, or is too small to matter.
+        `pixel_noise_jnd` is the most that noise could read, going by a frame's finest detail.
+        `explained_jnd` has other causes, such as moiré. Up to `negligible_jnd` does not count.
         """
-        departure_jnd = noise_of(departure, image).jnd - granted_jnd
-        if departure_jnd > noise_jnd:
-            noise_jnd = NOISE_MARGIN * noise_of(noise_like(departure), image).jnd
-        self._recent_jnds.append(departure_jnd if departure_jnd > noise_jnd else 0)
+        departure_jnd = noise_of(departure, image).jnd - explained_jnd
+        if departure_jnd > max(self._max_noise_jnd, negligible_jnd):
+            noise = noise_like(departure)
+            # A slanted grating has fine detail too, and has raised `pixel_noise_jnd` by its share.
+            noise_share = _fine_detail(noise[0]) / _fine_detail(departure[0])
+            spread_noise_jnd = NOISE_MARGIN * noise_of(noise, image).jnd
+            self._max_noise_jnd = max(spread_noise_jnd, noise_share * pixel_noise_jnd)
+        is_defect = departure_jnd > max(self._max_noise_jnd, negligible_jnd)
+        self._recent_jnds.append(departure_jnd if is_defect else 0)
+
+
+def _fine_detail(image: Array) -> float:
+    """The RMS of an image's finest diagonal detail. It is never quite zero."""
+    return max(float(diagonal_detail(image).std()), 1e-30)
 
 
 def noise_like(planes: list[Array]) -> list[Array]:

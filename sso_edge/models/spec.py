@@ -12,7 +12,7 @@ from sso_edge.common.errors import InputError, one_line
 from sso_edge.vision.adaptation import Adaptation
 from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.display import Display
-from sso_edge.vision.geometry import Grid, checked_ppd, ppd_text, working_grid
+from sso_edge.vision.geometry import Axis, Grid, checked_ppd, ppd_text, working_grid
 from sso_edge.vision.observer import Observer, in_time, observer_text
 from sso_edge.vision.timing import FPS_RANGE, LONGEST_STEP, STAGES, Timing
 
@@ -39,6 +39,10 @@ NEXT_STATE = "next_state"  # the last output of a model of video
 
 # The greatest width or height of a model's images, in pixels. A judgement: it admits 8K.
 MAX_SIDE = 8192
+# The fewest samples of the JND map across one scale of the window. A judgement.
+_MIN_SAMPLES_PER_WINDOW = 7
+# The most working pixels from one sample of the JND map to the next. A judgement.
+_MAX_MAP_STRIDE = 4
 
 # The newest model format. Format 2 adds `adaptation`, 3 `chroma` and `black`, and 4 `timing` and
 # `fps`. A model has the lowest that can hold it.
@@ -167,6 +171,12 @@ class ModelSpec:
         if self.takes_bytes:
             parts.append(f"{self.input} ({self.transfer})")
         return ", ".join(parts)
+
+
+def map_stride(axis: Axis, observer: Observer) -> int:
+    """The working pixels from one sample of a model's JND map to the next, along one axis."""
+    stride = int(observer.wscale / axis.pitch / _MIN_SAMPLES_PER_WINDOW)
+    return min(_MAX_MAP_STRIDE, max(1, stride))
 
 
 def spec_to_dict(spec: ModelSpec) -> dict[str, Any]:

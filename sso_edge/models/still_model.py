@@ -6,12 +6,11 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from sso_edge.common.arrays import Array, require_light
-from sso_edge.common.colorimetry import luminance_of
-from sso_edge.models.inputs import checked_light
-from sso_edge.models.spec import ModelSpec
+from sso_edge.common.arrays import Array
+from sso_edge.models.inputs import checked_light, require_lit_reference
+from sso_edge.models.spec import ModelSpec, map_stride
 from sso_edge.vision.channels import OPPONENTS, Channel
-from sso_edge.vision.reading import Reading
+from sso_edge.vision.reading import Point, Reading, make_reading
 from sso_edge.vision.reference import run_stages
 
 
@@ -51,14 +50,20 @@ class ReferenceModel:
     reference_encoding: str | None = None
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
-        """Measure an image in float32, as a graph would."""
-        test = checked_light(test, self.spec, "the test image")
+        """Measure an image as a graph would: in float32, and with a map of the same samples."""
+        spec = self.spec
+        test = checked_light(test, spec, "the test image")
         if reference is None:
-            require_light(luminance_of(test), "the test image")
+            require_lit_reference(test, spec, "the test image")
         else:
-            reference = checked_light(reference, self.spec, "the reference")
-            require_light(luminance_of(reference), "the reference")
-        return run_stages(test, reference, self.spec.grid, self.spec.observer)
+            reference = checked_light(reference, spec, "the reference")
+            require_lit_reference(reference, spec, "the reference")
+        reading = run_stages(test, reference, spec.grid, spec.observer)
+        across = map_stride(spec.grid.x, spec.observer)
+        down = map_stride(spec.grid.y, spec.observer)
+        step = Point(reading.map_step.x * across, reading.map_step.y * down)
+        sparse_map = reading.map[::down, ::across]
+        return make_reading(reading.jnd, sparse_map, reading.map_origin, step, spec.observer)
 
     def measure_with(
         self, names: Sequence[str], test: ArrayLike, reference: ArrayLike | None = None

@@ -16,10 +16,16 @@ from sso_edge.models.known_answer import (
     known_answer_text,
     known_inputs,
 )
-from sso_edge.models.spec import ENCODING_KEY, MAP_KEY, STATE, ModelSpec, spec_to_metadata
+from sso_edge.models.spec import (
+    ENCODING_KEY,
+    MAP_KEY,
+    STATE,
+    ModelSpec,
+    map_stride,
+    spec_to_metadata,
+)
 from sso_export.graph.decoding import decode, split_planes
 from sso_export.graph.memory import VideoInput
-from sso_export.graph.pooling import map_stride
 from sso_export.graph.serialize import to_graph, to_model
 from sso_export.graph.stages import build_stages
 from sso_export.graph.tensor import Node, Tensor

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.models.spec import map_stride
 from sso_edge.vision import filters
 from sso_edge.vision.channels import OPPONENTS, Channel
-from sso_edge.vision.geometry import Axis, Grid
+from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer
 from sso_export.graph.banded import multiply, multiply_in_strips
 from sso_export.graph.gaussian import (
@@ -43,10 +44,6 @@ _RESIDUE_JND = 1e-12
 _WINDOW_RIPPLE = 1e-5
 # A window's tail is dropped where it would give this share of the map's peak, in JND. A judgement.
 _WINDOW_TAIL_SHARE = 1e-6
-# The fewest samples of `jnd_map` across one scale of the window. A judgement.
-_MIN_SAMPLES_PER_WINDOW = 7
-# The most working pixels from one sample of `jnd_map` to the next. A judgement.
-_MAX_MAP_STRIDE = 4
 
 
 class _WideAxis(NamedTuple):
@@ -55,12 +52,6 @@ class _WideAxis(NamedTuple):
     to_samples: Array  # the matrix that blurs the detail away, and gives only a few samples
     window: AxisBlur  # from those samples to every pixel
     weight: float  # degrees; makes the window's unit gain into a sum under a peak of 1
-
-
-def map_stride(axis: Axis, observer: Observer) -> int:
-    """The working pixels from one sample of `jnd_map` to the next, along one axis."""
-    stride = int(observer.wscale / axis.pitch / _MIN_SAMPLES_PER_WINDOW)
-    return min(_MAX_MAP_STRIDE, max(1, stride))
 
 
 def window_energy(masked_squares: Sequence[Tensor], grid: Grid, observer: Observer) -> CoarseImage:
