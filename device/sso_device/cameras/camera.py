@@ -5,10 +5,12 @@ from typing import Protocol
 
 from sso_edge.sensor.frame import Frame
 
-# A little off 1/30, so that flicker's bands move between frames and can be told from a blemish.
+# Seconds from one frame to the next. Chosen to be a little off 1/30, so that flicker's bands move
+# between frames and can be told from a blemish.
 FRAME_SECONDS = 0.035917
 
-# A camera calls this several times a second while it keeps its caller waiting. It may raise.
+# A camera calls this several times a second while it keeps its caller waiting. It may raise, to
+# cancel the wait.
 OnWait = Callable[[], None]
 
 
@@ -17,27 +19,28 @@ class Camera(Protocol):
 
     @property
     def ppd(self) -> float | None:
-        """Its pixels per degree of the viewer's visual angle, if it knows."""
+        """Sensor pixels per degree of the viewer's visual angle, or None if that is unknown."""
 
     @property
     def realtime(self) -> bool:
         """True if frames come whether or not they are read, so that old ones should be dropped."""
 
     def read(self) -> Frame | None:
-        """Wait for the next frame; None at the end. A fault raises `DeviceError`."""
+        """Wait for the next frame, and return None at the end. A fault raises `DeviceError`."""
 
     def close(self) -> None:
-        """Release the source. Closing twice is harmless."""
+        """Release the source of frames. Closing twice is harmless."""
 
 
 class Adjustable(Camera, Protocol):
-    """A camera whose exposure can be set. It never ends."""
+    """A camera whose exposure can be set, and whose frames never end."""
 
     @property
     def exposure_range(self) -> tuple[float, float]:
-        """Seconds."""
+        """The shortest and the longest exposure that the camera can take, in seconds."""
 
     def set_exposure(self, seconds: float) -> None:
-        """Every frame read after this has that exposure, as its metadata shows."""
+        """Set the exposure time. Every frame read after this has it, as its metadata shows."""
 
-    def read(self) -> Frame: ...
+    def read(self) -> Frame:
+        """Wait for the next frame. A fault raises `DeviceError`."""

@@ -9,45 +9,62 @@ from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.cameras.stage import Code, Stage
 
-_LAG = 3  # frames before the display obeys
-_BLACK = 0.001  # of its white
-# Their places are shares of the panel's sides.
-_SPOT = Blemish(x=0.24, y=-0.2, sigma_x=2, sigma_y=2, contrast=-0.12)
-_BLEED = Blemish(x=-0.36, y=0.46, sigma_x=5, sigma_y=4, contrast=0.5)
-_STREAK = Blemish(x=-0.2, y=0.07, sigma_x=0.5, sigma_y=8, contrast=-0.12)
+# A new pattern shows in the last of this many frames, as a real display is late. A judgement.
+_DISPLAY_LAG_FRAMES = 3
+# The luminance of black over that of white: a contrast ratio of 1000:1. A judgement.
+_BLACK_LEVEL = 0.001
+# The exponent from code to light, as is usual for a monitor.
+_GAMMA = 2.2
+
+# The demo's faults. Their x and y are shares of the panel's width and height, not millimetres.
+_SPOT_ON_GREY = Blemish(x=0.24, y=-0.2, sigma_x=2, sigma_y=2, contrast=-0.12)
+_BLEED_ON_BLACK = Blemish(x=-0.36, y=0.46, sigma_x=5, sigma_y=4, contrast=0.5)
+_STREAK_ON_RED = Blemish(x=-0.2, y=0.07, sigma_x=0.5, sigma_y=8, contrast=-0.12)
 
 
 def staged(camera: SimulatedCamera, stage: Stage) -> SimulatedCamera:
-    """The same camera, whose display and hand now do as `stage` asks."""
-    in_hand, own, codes = camera.faults, camera.panel, deque([stage.code], _LAG)
+    """Make a simulated camera's display and hand do as a survey's `stage` asks, and return it."""
+    faults_in_hand = camera.faults
+    faults_on_stand = replace(faults_in_hand, shake=0, speed=0, sweep=0)
+    idle_panel = camera.panel
+    recent_codes = deque([stage.code], maxlen=_DISPLAY_LAG_FRAMES)
 
-    def obey() -> None:
-        codes.append(stage.code)
-        camera.panel = showing(codes[0], own) if codes[0] else own
-        camera.faults = (
-            replace(in_hand, shake=0, speed=0, sweep=0) if stage.wants_stand else in_hand
-        )
+    def follow_stage() -> None:
+        """Show the pattern that was asked for a few frames ago, and use a stand if asked to."""
+        recent_codes.append(stage.code)
+        shown_code = recent_codes[0]
+        camera.panel = showing(shown_code, idle_panel) if shown_code else idle_panel
+        camera.faults = faults_on_stand if stage.wants_stand else faults_in_hand
 
-    camera.before_each_frame = obey
+    camera.before_each_frame = follow_stage
     return camera
 
 
 def showing(code: Code, panel: Panel) -> Panel:
-    """In a dark room. It has a spot on mid grey, bleed on black, and a streak on red."""
-    light = (np.divide(code, 255) ** 2.2).clip(_BLACK)
-    faults = {
-        _SPOT: min(code) > 96 and max(code) < 160,
-        _BLEED: max(code) < 16,
-        _STREAK: code[0] > 128 > max(code[1:]),
-    }
+    """A copy of `panel` that shows one 8-bit colour in a dark room, with that colour's faults."""
+    linear_rgb = (np.divide(code, 255) ** _GAMMA).clip(_BLACK_LEVEL)
+    brightest = linear_rgb.max()
+    blemishes = tuple(
+        replace(blemish, x=blemish.x * panel.width, y=blemish.y * panel.height)
+        for blemish in _blemishes_on(code)
+    )
     return replace(
         panel,
-        blemishes=tuple(
-            replace(each, x=each.x * panel.width, y=each.y * panel.height)
-            for each, shows in faults.items()
-            if shows
-        ),
-        luminance=panel.luminance * float(light.max()),
-        colour=tuple((light / light.max()).tolist()),
+        blemishes=blemishes,
+        luminance=panel.luminance * float(brightest),
+        colour=tuple((linear_rgb / brightest).tolist()),
         room=0,
     )
+
+
+def _blemishes_on(code: Code) -> list[Blemish]:
+    """The demo's faults on an 8-bit colour: a spot on mid grey, bleed on black, a streak on red."""
+    red, green, blue = code
+    blemishes = []
+    if min(code) > 96 and max(code) < 160:
+        blemishes.append(_SPOT_ON_GREY)
+    if max(code) < 16:
+        blemishes.append(_BLEED_ON_BLACK)
+    if red > 128 and max(green, blue) < 128:
+        blemishes.append(_STREAK_ON_RED)
+    return blemishes

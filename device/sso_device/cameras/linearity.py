@@ -1,91 +1,179 @@
-"""Checking, as the camera runs, that half the exposure gives half the signal."""
+"""Checking, as the camera runs, that half the exposure gives half the signal.
+
+Users of picamera2 report that a raw response can go non-linear when the exposure is changed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from sso_device.cameras.camera import Adjustable
-from sso_device.cameras.metered import LONGEST_SECONDS
+from sso_device.cameras.metered import MAX_HAND_HELD_SECONDS
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.images.exposure import CLIPPING_LEVEL, levels
 from sso_edge.images.raster import Raster
 from sso_edge.sensor.frame import Frame
 
-MOST_ERROR = 0.05  # over one halving. It puts contrast out by about 7%.
-BLACK_PLAY = 0.002  # of the range, since the stated black level is only a tuning file's
-_FRAMES = 3  # at each exposure
-_LEAST_HIGHLIGHT = 0.25
-_LEAST_APART, _RECHECK = 256, 64  # frames between checks; and after one has failed
-_CELLS = 32, 18
+# The share by which signal per second may change over one halving of the exposure. A power law
+# that is so far out has an exponent of 1 ± 0.07, and so puts contrast out by about 7%.
+MAX_LINEARITY_ERROR = 0.05
+# The share of the range by which the black level may be wrong, since the stated one is a tuning
+# file's constant and not a measurement. A judgement.
+BLACK_PLAY = 0.002
+# Frames taken at each exposure of a check. A judgement.
+_FRAMES_PER_EXPOSURE = 3
+# The dimmest highlight, as a share of the range, at which a check is made. A judgement.
+_MIN_HIGHLIGHT = 0.25
+# An exposure is checked only if it is so many times the camera's shortest. A judgement.
+_MIN_EXPOSURE_RATIO = 4
+# Frames between checks at least, since each check holds up the readings. A judgement.
+_MIN_FRAMES_BETWEEN_CHECKS = 256
+# Frames after a check has failed, until the next. A judgement.
+_FRAMES_UNTIL_RECHECK = 64
+# A thumbnail's cells, across and down: few, so that a hand's shake matters little. A judgement.
+_THUMBNAIL_SIZE = (32, 18)
+
+
+class Thumbnail(NamedTuple):
+    """A frame reduced to a few cells, with its exposure."""
+
+    cells: Array  # shares of the range from black to white
+    exposure: float  # seconds times gain
+
+
+class Response(NamedTuple):
+    """How a camera responded in a series of frames. Each array has one value for each frame."""
+
+    signals: Array  # the mean of the lit part, as a share of the range
+    exposures: Array  # seconds times gain
 
 
 class CheckedCamera:
-    """It checks at the first well-exposed frame, and again when the exposure has changed."""
+    """A camera whose frames carry a warning while its response is not linear.
+
+    The check is made at the first well-exposed frame, and again when the exposure has changed.
+    """
 
     realtime = True
 
     def __init__(self, camera: Adjustable) -> None:
-        self.ppd, self.exposure_range, self.close = camera.ppd, camera.exposure_range, camera.close
-        self._camera, self._exposure, self._checked = camera, 0.0, 0.0
-        self._since, self._is_linear = _LEAST_APART, True
+        self._camera = camera
+        self.ppd = camera.ppd
+        self.exposure_range = camera.exposure_range
+        self._exposure_seconds = 0.0
+        self._checked_exposure_seconds = 0.0
+        self._frames_since_check = _MIN_FRAMES_BETWEEN_CHECKS
+        self._is_linear = True
 
     def set_exposure(self, seconds: float) -> None:
-        self._exposure = seconds
+        """Set the camera's exposure time, which is also the one that the next check tests."""
+        self._exposure_seconds = seconds
         self._camera.set_exposure(seconds)
 
     def read(self) -> Frame:
+        """The next frame, after a check of linearity if one is due."""
         frame = self._camera.read()
-        self._since += 1
-        if self._is_due() and _LEAST_HIGHLIGHT < levels(frame.raster).highlight < CLIPPING_LEVEL:
-            self._is_linear = self._passes() or self._passes()
-            self._since, self._checked = 0, self._exposure
+        self._frames_since_check += 1
+        if self._is_check_due() and _is_well_exposed(frame.raster):
+            # One failure may be chance, so a second try is allowed.
+            self._is_linear = self._passes_check() or self._passes_check()
+            self._frames_since_check = 0
+            self._checked_exposure_seconds = self._exposure_seconds
             frame = self._camera.read()
-        faults = () if self._is_linear else (warning.NONLINEAR,)
-        return replace(frame, warnings=(*frame.warnings, *faults))
+        if self._is_linear:
+            return frame
+        return replace(frame, warnings=(*frame.warnings, warning.NONLINEAR))
 
-    def _is_due(self) -> bool:
-        if not self._is_linear and self._since >= _RECHECK:
+    def close(self) -> None:
+        """Close the camera that is being checked."""
+        self._camera.close()
+
+    def _is_check_due(self) -> bool:
+        """Whether it is time to repeat a failed check, or to check a new exposure."""
+        if not self._is_linear and self._frames_since_check >= _FRAMES_UNTIL_RECHECK:
             return True
-        is_quick = 4 * self.exposure_range[0] < self._exposure <= LONGEST_SECONDS
-        return is_quick and self._exposure != self._checked and self._since >= _LEAST_APART
+        can_be_halved = self._exposure_seconds > _MIN_EXPOSURE_RATIO * self.exposure_range[0]
+        is_quick = self._exposure_seconds <= MAX_HAND_HELD_SECONDS
+        is_new = self._exposure_seconds != self._checked_exposure_seconds
+        has_waited = self._frames_since_check >= _MIN_FRAMES_BETWEEN_CHECKS
+        return can_be_halved and is_quick and is_new and has_waited
 
-    def _passes(self) -> bool:
-        """The full exposure comes before and after, so that a change of light is not blamed."""
-        taken = []
-        for seconds in (self._exposure, self._exposure / 2, self._exposure):
+    def _passes_check(self) -> bool:
+        """Take frames at the full, half and full exposure, and say whether they look linear.
+
+        The full exposure comes before and after, so that a change of light is not blamed.
+        """
+        full_seconds = self._exposure_seconds
+        thumbnails = []
+        for seconds in (full_seconds, full_seconds / 2, full_seconds):
             self._camera.set_exposure(seconds)
-            taken += [sample(self._camera.read().raster) for _ in range(_FRAMES)]
-        signals, exposures = lit_signals(taken)
-        if signals.min() <= 0:
-            return True
-        before, half, after = np.split(signals / exposures, 3)
-        full = np.concatenate([before, after])
-        play = 2 * (np.ptp(full) + np.ptp(half)) / full.mean() + BLACK_PLAY / signals.min()
-        # Flicker in step with the frames does not waver, but it differs from row to row.
-        rows = _lit_box(taken).mean(axis=2)[:, 1:-1].clip(BLACK_PLAY)
-        bands = rows[_FRAMES:-_FRAMES].mean(axis=0) / rows[:_FRAMES].mean(axis=0)
-        play += np.ptp(bands) / bands.mean() if bands.size else 0
-        return bool(abs(half.mean() / full.mean() - 1) <= MOST_ERROR + play)
+            for _ in range(_FRAMES_PER_EXPOSURE):
+                thumbnails.append(thumbnail_of(self._camera.read().raster))
+        return _looks_linear(thumbnails)
 
 
-def sample(raster: Raster) -> tuple[Array, float]:
-    """A frame's coarse cells, as shares of the range, and its exposure."""
+def thumbnail_of(raster: Raster) -> Thumbnail:
+    """Reduce a raw frame to the means of 32×18 cells."""
     assert raster.white
     black = float(np.mean(raster.black))
-    cells = cv2.resize(raster.samples.astype(np.float32), _CELLS, interpolation=cv2.INTER_AREA)
-    return (cells - black) / (raster.white - black), raster.exposure
+    samples = raster.samples.astype(np.float32)
+    counts = cv2.resize(samples, _THUMBNAIL_SIZE, interpolation=cv2.INTER_AREA)
+    return Thumbnail((counts - black) / (raster.white - black), raster.exposure)
 
 
-def lit_signals(samples: Sequence[tuple[Array, float]]) -> tuple[Array, Array]:
-    """Each one's mean over the box round what is lit in the first, and each one's exposure."""
-    exposures = np.array([exposure for _, exposure in samples])
-    return _lit_box(samples).mean(axis=(1, 2), dtype=float), exposures
+def response_of(thumbnails: Sequence[Thumbnail]) -> Response:
+    """Each frame's exposure, and its mean over the box round what is lit in the first frame."""
+    signals = _lit_cells(thumbnails).mean(axis=(1, 2), dtype=float)
+    exposures = np.array([thumbnail.exposure for thumbnail in thumbnails])
+    return Response(signals, exposures)
 
 
-def _lit_box(samples: Sequence[tuple[Array, float]]) -> Array:
-    cells = np.array([each for each, _ in samples])
-    rows, columns = np.nonzero(cells[0] >= cells[0].max() - abs(cells[0].max()) / 2)
+def _is_well_exposed(raster: Raster) -> bool:
+    """Whether a frame is unclipped, and bright enough to be measured at half its exposure."""
+    return _MIN_HIGHLIGHT < levels(raster).highlight < CLIPPING_LEVEL
+
+
+def _looks_linear(thumbnails: Sequence[Thumbnail]) -> bool:
+    """Whether three equal runs of frames, at full, half and full exposure, agree in their light.
+
+    Whatever unsteady light, flicker or a wrong black level could explain is allowed for.
+    """
+    signals, exposures = response_of(thumbnails)
+    if signals.min() <= 0:  # The light has gone, so there is nothing to judge by.
+        return True
+    rates_before, half_rates, rates_after = np.split(signals / exposures, 3)
+    full_rates = np.concatenate([rates_before, rates_after])
+    error = abs(half_rates.mean() / full_rates.mean() - 1)
+
+    unsteadiness = 2 * (np.ptp(full_rates) + np.ptp(half_rates)) / full_rates.mean()
+    black_level_doubt = BLACK_PLAY / signals.min()
+    tolerance = unsteadiness + black_level_doubt + _banding(thumbnails)
+    return bool(error <= MAX_LINEARITY_ERROR + tolerance)
+
+
+def _banding(thumbnails: Sequence[Thumbnail]) -> float:
+    """How much the half exposure's signal over the full one's varies by row, as a share.
+
+    Flicker in step with the frames does not vary from frame to frame, but it shows here.
+    `thumbnails` are three equal runs, at full, half and full exposure.
+    """
+    # The first and last rows are left out, since they may be only partly lit.
+    row_means = _lit_cells(thumbnails).mean(axis=2)[:, 1:-1].clip(BLACK_PLAY)
+    full_rows, half_rows, _ = np.split(row_means, 3)
+    ratios = half_rows.mean(axis=0) / full_rows.mean(axis=0)
+    if not ratios.size:
+        return 0
+    return np.ptp(ratios) / ratios.mean()
+
+
+def _lit_cells(thumbnails: Sequence[Thumbnail]) -> Array:
+    """The cells, by frame, row and column, in the box where the first is over half its peak."""
+    cells = np.array([thumbnail.cells for thumbnail in thumbnails])
+    peak = cells[0].max()
+    # With `abs`, the peak's own cell counts as lit even if it is below the black level.
+    rows, columns = np.nonzero(cells[0] >= peak - abs(peak) / 2)
     return cells[:, rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]

@@ -19,28 +19,38 @@ _HELD_STILL = replace(HAND_HELD, sweep=0)
 def open_camera(
     settings: LiveSettings, on_wait: OnWait = lambda: None, stage: Stage | None = None
 ) -> PiCamera | SimulatedCamera:
-    """The real or the simulated one."""
+    """Open the Pi's camera, or the simulated one if the source is the demo.
+
+    A Pi's camera calls `on_wait` while it waits for a frame. The demo follows a survey's `stage`.
+    """
     setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
     if settings.exposure:
         settings.refuse("flicker", cause="--exposure")
     if not 10 <= settings.flicker_hz <= 100_000:
         raise InputError("--flicker must be from 10Hz to 100kHz")
     if settings.source == "demo":
-        settings.refuse("camera", cause="the demo")
-        can_sweep = isinstance(settings.panel, tuple) and not settings.region
-        camera = demo_camera(setup, settings.gain, HAND_HELD if can_sweep else _HELD_STILL)
-        return staged(camera, stage) if stage and stage.code else camera
-    number, exposure = settings.camera or 0, settings.exposure
+        return _open_demo(settings, setup, stage)
     return PiCamera(
         setup,
-        number=number,
-        exposure=exposure,
+        number=settings.camera or 0,
+        exposure=settings.exposure,
         gain=settings.gain,
         focus=settings.focus,
         on_wait=on_wait,
     )
 
 
+def _open_demo(settings: LiveSettings, setup: Setup, stage: Stage | None) -> SimulatedCamera:
+    """Open the demo's camera, whose hand sweeps only if a panel of known size is being tracked."""
+    settings.refuse("camera", cause="the demo")
+    can_sweep = isinstance(settings.panel, tuple) and not settings.region
+    faults = HAND_HELD if can_sweep else _HELD_STILL
+    camera = demo_camera(setup, settings.gain, faults)
+    if stage and stage.code:
+        return staged(camera, stage)
+    return camera
+
+
 def demo_camera(setup: Setup, gain: float | None, faults: Faults) -> SimulatedCamera:
-    """On a glossy IPS panel with three blemishes."""
+    """A simulated camera that looks at a glossy IPS panel with three blemishes."""
     return SimulatedCamera(setup, gain=gain, panel=DEMO_PANEL, faults=faults)

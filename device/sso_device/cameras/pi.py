@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sso_device.cameras.camera import FRAME_SECONDS, OnWait
-from sso_device.cameras.metered import LONGEST_SECONDS
+from sso_device.cameras.metered import MAX_HAND_HELD_SECONDS
 from sso_device.cameras.pi_access import (
     acquire,
     colour_matrix,
@@ -212,7 +212,7 @@ class PiCamera:
         shortest, longest = limits["ExposureTime"][0], limits["FrameDurationLimits"][1]
         _require_within("--exposure", exposure_us, shortest, longest, unit="us")
         self._exposure_us, self.exposure_range = exposure_us, (shortest / 1e6, longest / 1e6)
-        longest_frame = min(longest, 2 * max(exposure_us, round(LONGEST_SECONDS * 1e6)))
+        longest_frame = min(longest, 2 * max(exposure_us, round(MAX_HAND_HELD_SECONDS * 1e6)))
         controls = {
             "ExposureTime": exposure_us,
             "AnalogueGain": max(gain or 0, least_gain),

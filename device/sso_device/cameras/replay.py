@@ -14,32 +14,37 @@ from sso_edge.sensor.frame import Frame, frame_of
 
 
 class ReplayCamera:
-    """Every frame of every picture is delivered, in the order of the names."""
+    """A camera that gives every frame of a file, or of a folder's files in order of name."""
 
     realtime = False
     ppd = None
 
     def __init__(self, path: Path, *, transfer: Transfer | None = None) -> None:
         if not os.path.lexists(path):
-            choices = "picamera, demo, a file or a folder"
-            raise InputError(f"{path} does not exist; --source is {choices}")
-        self._frames = _frames(list_folder(path) if path.is_dir() else Listing([path]), transfer)
+            raise InputError(
+                f"{path} does not exist; --source is picamera, demo, a file or a folder"
+            )
+        listing = list_folder(path) if path.is_dir() else Listing([path])
+        self._frames = _decoded_frames(listing, transfer)
 
     def read(self) -> Frame | None:
+        """Decode and return the next frame, or return None after the last."""
         return next(self._frames, None)
 
     def close(self) -> None:
-        """Nothing is held open."""
+        """Do nothing, since a replay holds nothing open."""
 
 
-def _frames(listing: Listing, transfer: Transfer | None) -> Iterator[Frame]:
-    unread = ", ".join(path.name for path in listing.unread)
+def _decoded_frames(listing: Listing, transfer: Transfer | None) -> Iterator[Frame]:
+    """Decode the listed pictures one at a time. Each frame names any files that were skipped."""
+    skipped_names = ", ".join(path.name for path in listing.unread)
     for path in listing.pictures:
         for image in read_images(path, transfer=transfer, colour=True):
             frame = frame_of(image, str(path))
-            if unread:
-                decoding = f"{frame.decoding}; not read: {unread}"
+            if skipped_names:
                 frame = replace(
-                    frame, decoding=decoding, warnings=(*frame.warnings, warning.SKIPPED_FILES)
+                    frame,
+                    decoding=f"{frame.decoding}; not read: {skipped_names}",
+                    warnings=(*frame.warnings, warning.SKIPPED_FILES),
                 )
             yield frame

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.opening import open_camera
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.pi_access import describe
-from sso_device.doctor import Finding
-from sso_device.doctor.evidence import Evidence
+from sso_device.doctor import Finding, NamedFinding, Status
+from sso_device.doctor.evidence import REPORT_FRAME_COUNT, Evidence
 from sso_device.doctor.sensor import check_sensor
 from sso_device.model_cache import cached_model
 from sso_device.settings import LiveSettings
@@ -25,118 +26,178 @@ from sso_device.station.assembly import completed, set_up
 from sso_device.station.bug_report import Recording, self_contained
 from sso_device.station.readings import readings
 from sso_edge.common.errors import DeviceError, InputError, one_line
+from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.measuring.provenance import Provenance
 from sso_edge.models.model import open_model
 from sso_edge.models.spec import ModelSpec
 from sso_edge.sensor.frame import Frame
 from sso_edge.vision.reference import visibility
 
-_FRAMES, _MODEL_RUNS = 24, 5
-_KEPT_FRAMES = 4  # With a flat field they stay under the 25 MB that GitHub lets one attach.
-_SPOT_JND = 1.02  # of a 3% Gaussian spot of σ 0.25°
+# Readings in the trial run of the live loop: enough for its rate to settle. A judgement.
+_FRAMES = 24
+# Runs of the model, whose median time is reported. A judgement.
+_TIMED_MODEL_RUNS = 5
+# JND: what the NumPy reference reads for a dark Gaussian spot of 3% contrast and σ 0.25°.
+_SPOT_JND = 1.02
+# JND by which the model may miss that answer, which is given to two decimals.
+_SPOT_TOLERANCE_JND = 0.01
+# How far the model may be from the reference, as a share of (JND + 1). A judgement.
+_PARITY_TOLERANCE = 1e-4
+
 _STOP_SERVICE = "if the service has the camera, first run: sudo systemctl stop sso-edge"
 
 
+class _TrialRun(NamedTuple):
+    """How a short run of the live loop ended."""
+
+    last_reading: LiveReading
+    provenance: Provenance  # of that reading
+
+
 def check_model() -> Finding:
-    """The graph, on this processor, against the reference and against a known answer."""
-    y, x = np.mgrid[-120:120, -160:160] / 40
-    panel = 1 - 0.03 * np.exp(-(x**2 + y**2) / (2 * 0.25**2))
-    graph = open_model(cached_model(ModelSpec("single", 320, 240, (40, 40)))).measure(panel).jnd
-    reference = visibility(panel, ppd=40).jnd
-    detail = f"a test spot reads {graph:.5f} JND, and {reference:.5f} by the NumPy reference"
-    if abs(graph - reference) <= 1e-4 * (reference + 1) and abs(graph - _SPOT_JND) < 0.01:
-        return Finding("ok", detail)
-    return Finding("fault", detail, "trust no reading; reinstall, and report this if it stays")
+    """Run the model on a test spot, and compare it with the NumPy reference and a known answer."""
+    ppd = 40
+    y_degrees, x_degrees = np.mgrid[-120:120, -160:160] / ppd
+    spot = 1 - 0.03 * np.exp(-(x_degrees**2 + y_degrees**2) / (2 * 0.25**2))
+    height, width = spot.shape
+    model = open_model(cached_model(ModelSpec("single", width, height, (ppd, ppd))))
+    model_jnd = model.measure(spot).jnd
+    reference_jnd = visibility(spot, ppd=ppd).jnd
+
+    detail = (
+        f"a test spot reads {model_jnd:.5f} JND, and {reference_jnd:.5f} by the NumPy reference"
+    )
+    matches_reference = abs(model_jnd - reference_jnd) <= _PARITY_TOLERANCE * (reference_jnd + 1)
+    matches_known_answer = abs(model_jnd - _SPOT_JND) < _SPOT_TOLERANCE_JND
+    if matches_reference and matches_known_answer:
+        return Finding(Status.OK, detail)
+    return Finding(Status.FAULT, detail, "trust no reading; reinstall, and report this if it stays")
 
 
-def check_camera(settings: LiveSettings, evidence: Evidence) -> Iterator[tuple[str, Finding]]:
-    """With no camera, the speed is that of simulated frames."""
+def check_camera(settings: LiveSettings, evidence: Evidence) -> Iterator[NamedFinding]:
+    """Run the live loop briefly, and report on the camera, its calibration and the speed.
+
+    The checks of a Pi's sensor follow. What a bug report needs is added to `evidence`.
+    """
     if evidence.is_wanted and settings.source == "picamera":
-        with suppress(DeviceError):  # The finding below names it.
+        with suppress(DeviceError):  # The trial run meets the same fault, and reports it.
             evidence.about["camera"] = describe(settings.camera or 0)
     try:
         settings = completed(settings)
         if settings.remember:
-            is_demo = settings.source == "demo"
-            settings = recall(Adjustments.of(settings), is_demo=is_demo).over(settings)
+            remembered = recall(Adjustments.of(settings), is_demo=settings.source == "demo")
+            settings = remembered.over(settings)
         if evidence.is_wanted:
             settings = self_contained(settings)
         evidence.recording = Recording(settings)
-        provenance, speed = _run(settings, evidence)
+        run = _run_live_loop(settings, evidence)
+        speed = _check_speed(settings, run)
     except (DeviceError, InputError) as error:
-        cure = _STOP_SERVICE if "other program" in str(error) else None
-        yield "camera", Finding("fault", one_line(error), cure)
-        yield "calibration", Finding("note", "not checked, with no frames")
-        if settings.source != "demo":
-            demo = Adjustments().over(settings)
-            demo = replace(
-                demo, source="demo", calibration="none", model=None, camera=None, ppd=None
-            )
-            yield "speed", _run(completed(demo), Evidence())[1]
-        if isinstance(error, InputError):  # Only a setting is wrong, so the camera may be sound.
-            with suppress(InputError):
-                yield from _check_directly(settings, evidence)
+        yield from _findings_after_failure(error, settings, evidence)
         return
-    frame = provenance.frame
-    rows, columns = frame.raster.samples.shape
-    detail = f"{frame.source}, {columns}x{rows} {frame.raster.bayer or 'mono'}"
-    yield "camera", Finding("ok", detail + ", simulated" * frame.simulated)
-    yield "calibration", _check_calibration(settings, provenance)
+    yield "camera", Finding(Status.OK, _camera_description(run.provenance.frame))
+    yield "calibration", _check_calibration(settings, run.provenance)
     yield "speed", speed
-    yield from _check_directly(settings, evidence)
+    yield from _check_bare_camera(settings, evidence)
 
 
-def _check_directly(settings: LiveSettings, evidence: Evidence) -> Iterator[tuple[str, Finding]]:
+def _findings_after_failure(
+    error: DeviceError | InputError, settings: LiveSettings, evidence: Evidence
+) -> Iterator[NamedFinding]:
+    """Report the error that stopped the live loop, and make the checks that are still possible."""
+    cure = _STOP_SERVICE if "other program" in str(error) else None
+    yield "camera", Finding(Status.FAULT, one_line(error), cure)
+    yield "calibration", Finding(Status.NOTE, "not checked, with no frames")
+    if settings.source != "demo":
+        yield "speed", _check_simulated_speed(settings)
+    if isinstance(error, InputError):  # Only a setting is wrong, so the camera may be sound.
+        with suppress(InputError):
+            yield from _check_bare_camera(settings, evidence)
+
+
+def _check_simulated_speed(settings: LiveSettings) -> Finding:
+    """Report the speed on the demo's frames, for a computer whose own camera does not work."""
+    unadjusted = Adjustments().over(settings)
+    demo = replace(unadjusted, source="demo", calibration="none", model=None, camera=None, ppd=None)
+    demo = completed(demo)
+    return _check_speed(demo, _run_live_loop(demo, Evidence()))
+
+
+def _camera_description(frame: Frame) -> str:
+    """The name and the mode of the camera that took `frame`, as in "imx708, 2304x1296 BGGR"."""
+    rows, columns = frame.raster.samples.shape
+    description = f"{frame.source}, {columns}x{rows} {frame.raster.bayer or 'mono'}"
+    if frame.simulated:
+        description += ", simulated"
+    return description
+
+
+def _check_bare_camera(settings: LiveSettings, evidence: Evidence) -> Iterator[NamedFinding]:
+    """Open the camera with no pipeline, and check its sensor if it is a Pi's.
+
+    If the live loop left a bug report without frames, they are taken here.
+    """
     recording = evidence.recording
-    with closing(open_camera(replace(settings, focus=None, exposure=None))) as camera:
+    unlocked = replace(settings, focus=None, exposure=None)
+    with closing(open_camera(unlocked)) as camera:
         recording.pixel_pitch = camera.pixel_pitch
         if isinstance(camera, PiCamera):
             evidence.about["granted"] = camera.granted
-            yield from check_sensor(camera, settings, evidence.about.setdefault("measured", {}))
+            figures = evidence.about.setdefault("measured", {})
+            yield from check_sensor(camera, settings, figures)
         if evidence.is_wanted and not recording.frames:
             metered = MeteredCamera(camera, settings.flicker_hz)
-            recording.frames = [metered.read() for _ in range(_KEPT_FRAMES)]
+            recording.frames = [metered.read() for _ in range(REPORT_FRAME_COUNT)]
 
 
 def _check_calibration(settings: LiveSettings, provenance: Provenance) -> Finding:
+    """Say which step the camera's calibration still needs, or else what it holds."""
     sensor = provenance.frame.raster.sensor
-    profile, state = stored_profile(settings, sensor), standing(settings, sensor)
-    if state.advice or not profile:
-        cure = f"use Calibrate on the dashboard, or `sso-edge calibrate {state.needed[0]}`"
-        return Finding("warning", str(state.advice), cure)
-    detail = f"{provenance.calibration}: a flat field, {len(profile.hot)} hot pixels"
-    return Finding("ok", detail + f", luminance{'' if profile.candelas else ' not'} calibrated")
+    profile = stored_profile(settings, sensor)
+    status = standing(settings, sensor)
+    if status.advice or not profile:
+        cure = f"use Calibrate on the dashboard, or `sso-edge calibrate {status.needed[0]}`"
+        return Finding(Status.WARNING, str(status.advice), cure)
+    luminance = "luminance calibrated" if profile.candelas else "luminance not calibrated"
+    detail = f"{provenance.calibration}: a flat field, {len(profile.hot)} hot pixels, {luminance}"
+    return Finding(Status.OK, detail)
 
 
-def _run(settings: LiveSettings, evidence: Evidence) -> tuple[Provenance, Finding]:
-    """The live loop, as these settings would run it."""
-    kept, start = evidence.recording.frames, time.monotonic()
-
-    def keep(frame: Frame) -> None:
-        if evidence.is_wanted and len(kept) < _KEPT_FRAMES:  # Measuring mends its hot pixels.
-            kept.append(
-                replace(frame, raster=replace(frame.raster, samples=frame.raster.samples.copy()))
-            )
-
+def _run_live_loop(settings: LiveSettings, evidence: Evidence) -> _TrialRun:
+    """Take a few readings as `live` would with these settings, and add the first to `evidence`."""
+    start_time = time.monotonic()
     with ExitStack() as stack:
         camera, pipeline = set_up(settings, stack)
-        evidence.about["set_up_seconds"] = time.monotonic() - start
-        stream = stack.enter_context(closing(readings(camera, pipeline, on_frame=keep)))
+        evidence.about["set_up_seconds"] = time.monotonic() - start_time
+        stream = readings(camera, pipeline, on_frame=evidence.keep_frame)
+        stack.enter_context(closing(stream))
         records = [live.to_dict() for live in islice(stream, _FRAMES - 1)]
-        last = next(stream)
+        last_reading = next(stream)
     provenance = pipeline.provenance
     assert provenance
-    evidence.about["readings"] = records[: len(kept)]
+    evidence.about["readings"] = records[: len(evidence.recording.frames)]
     evidence.recording.profile = stored_profile(settings, provenance.frame.raster.sensor)
-    if not (provenance.measured and last.rate):
-        detail = f"not measured: {', '.join(last.warnings)}"
-        return provenance, Finding("warning", detail, "aim at a lit target, and run this again")
-    measured, seconds = provenance.measured, []
-    for _ in range(_MODEL_RUNS):
-        start = time.perf_counter()
+    return _TrialRun(last_reading, provenance)
+
+
+def _check_speed(settings: LiveSettings, run: _TrialRun) -> Finding:
+    """Report a trial run's readings per second, and time the model alone on its last image."""
+    measured = run.provenance.measured
+    rate = run.last_reading.rate
+    if not measured or not rate:
+        detail = f"not measured: {', '.join(run.last_reading.warnings)}"
+        return Finding(Status.WARNING, detail, "aim at a lit target, and run this again")
+
+    run_seconds = []
+    for _ in range(_TIMED_MODEL_RUNS):
+        start_time = time.perf_counter()
         measured.model.measure(measured.test.image, measured.reference)
-        seconds.append(time.perf_counter() - start)
-    detail = f"{last.rate:.1f} readings/s; model {1000 * statistics.median(seconds):.1f} ms"
-    detail += f" ({measured.model.spec}, threads {settings.threads})"
-    note = "; frames were simulated, and the rate includes making them"
-    return provenance, Finding("ok", detail + note * provenance.frame.simulated)
+        run_seconds.append(time.perf_counter() - start_time)
+    model_ms = 1000 * statistics.median(run_seconds)
+    detail = (
+        f"{rate:.1f} readings/s; model {model_ms:.1f} ms "
+        f"({measured.model.spec}, threads {settings.threads})"
+    )
+    if run.provenance.frame.simulated:
+        detail += "; frames were simulated, and the rate includes making them"
+    return Finding(Status.OK, detail)
