@@ -5,7 +5,7 @@ AGAINST ?= HEAD
 export ORT_DISABLE_TELEMETRY := 1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test lint record evidence benchmark soak runtimes emulate pictures
+.PHONY: demo test lint record evidence benchmark soak runtimes emulate docs pictures
 
 # In a terminal it runs until Ctrl-C.
 demo: .venv/base.stamp
@@ -38,7 +38,7 @@ benchmark: .venv/runtimes.stamp
 soak: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.soak
 
-# The tables in docs/parity.md.
+# The tables in docs/export.md.
 runtimes: .venv/runtimes.stamp
 	$(BIN)/python -m benchmarks.runtimes --write
 
@@ -46,9 +46,14 @@ emulate:
 	tools/emulate.sh bookworm cortex-a53 cortex-a72 cortex-a76
 	tools/emulate.sh trixie cortex-a53 cortex-a72 cortex-a76
 
+# docs/warnings.md, from the table in sso_edge/common/warning.py.
+docs: .venv/base.stamp
+	$(BIN)/python -m docs.write_warnings
+
 # Those in the docs.
 pictures: .venv/dev.stamp
 	$(BIN)/python docs/draw_dashboard.py docs/dashboard.png
+	$(BIN)/python docs/draw_survey.py docs/survey.png
 	$(BIN)/python docs/draw_panel.py docs/panel.png
 	$(BIN)/sso-edge inspect docs/panel.png --width 16cm --distance 60cm --heatmap docs/heatmap.png
 

@@ -1,6 +1,6 @@
 """Every runtime's parity and speed in every mode, and what users would otherwise pick.
 
-With --write it puts the table in docs/parity.md.
+With --write it puts the table in docs/export.md.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from sso_export.parity.trial import Trial
 from sso_export.runtimes import NAMES
 from sso_export.runtimes.isolation import isolated
 
-PAGE = Path(__file__).parents[1] / "docs" / "parity.md"
+PAGE = Path(__file__).parents[1] / "docs" / "export.md"
 SIZE, PPD = (640, 480), 80
 
 

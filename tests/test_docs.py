@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from sso_edge.common.warning import WARNINGS, describe
+from docs import write_warnings
 from sso_edge.vision.observer import PARAMETERS
 
 ROOT = Path(__file__).parents[1]
@@ -23,12 +23,16 @@ def test_every_link_leads_somewhere():
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
-def test_the_page_of_warnings_says_what_the_product_does():
-    page = (ROOT / "docs" / "warnings.md").read_text("utf-8").replace("`", "")
-    rows = re.findall(r"(?m)^\| ([a-z_0-9]+) \| (.*?) \| (.*?) \|", page)
-    assert rows == [
-        (code, describe(code).replace("`", ""), entry.blocks) for code, entry in WARNINGS.items()
-    ]
+def test_the_page_of_warnings_is_up_to_date():
+    assert write_warnings.PAGE.read_text("utf-8") == write_warnings.page_text(), "run `make docs`"
+
+
+def test_every_page_that_the_source_names_exists():
+    folders = ("sso_edge", "export", "device", "benchmarks", "tools")
+    sources = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    for source in [ROOT / "Makefile", ROOT / "pyproject.toml", *sources]:
+        for name in re.findall(r"docs/[\w-]+\.md", source.read_text("utf-8")):
+            assert (ROOT / name).exists(), source
 
 
 def test_every_page_is_in_the_readme_and_its_pi_commands_are_those_of_the_pis_page():

@@ -32,7 +32,7 @@ class Entry:
     topic: Topic
     words: str  # what is wrong, as the user is told it
     cure: str = ""
-    details: str = ""  # for the docs alone, in Markdown: when exactly the warning is given
+    details: str = ""  # for the docs alone, in Markdown sentences: when the warning is given
     is_unreliable: bool = False  # The reading may lie outside its bounds.
     leaves_out: Aspect | None = None  # what was not measured, so that there can be no pass
     fails: bool = False  # The unit fails, whatever it reads.
@@ -134,7 +134,7 @@ CLIPPED = _add(
         words="Part of the picture is clipped, so contrast may be lost.",
         cure="Use less light or a shorter exposure.",
         details="Four or more samples are within 1% of full scale. In `mtf`, a noiseless edge "
-        "touches black or white",
+        "touches black or white.",
         is_unreliable=True,
     ),
 )
@@ -144,7 +144,7 @@ UNDEREXPOSED = _add(
         topic=Topic.UNRELIABLE,
         words="The frame is dim, so noise raises the reading.",
         cure="Add light, or use a longer exposure.",
-        details="The highlights are under an eighth of full scale",
+        details="The highlights are under an eighth of full scale.",
         is_unreliable=True,
     ),
 )
@@ -154,7 +154,7 @@ MOVING = _add(
         topic=Topic.UNRELIABLE,
         words="The picture is moving.",
         cure="Hold the camera still.",
-        details="The picture changed, or the panel seems out of shape while it moves fast",
+        details="Either the picture changed, or fast motion has distorted the panel's shape.",
         is_unreliable=True,
     ),
 )
@@ -164,7 +164,8 @@ FLICKER = _add(
         topic=Topic.UNRELIABLE,
         words="The backlight's flicker seems to make bands in the frame.",
         cure="Add --flicker auto, or use a longer exposure.",
-        details="Bands along the sensor's rows move, or there is only one frame to judge them by",
+        details="Bands along the sensor's rows are moving, or a single frame cannot show whether "
+        "they move.",
         is_unreliable=True,
     ),
 )
@@ -183,7 +184,7 @@ TOO_CLOSE = _add(
         topic=Topic.UNRELIABLE,
         words="This camera's lens cannot focus so near.",
         cure="Move it back. If the lens was changed or refocused, give --focal-length.",
-        details="[Focus](live.md#exposure-and-focus)",
+        details="See [focus](live.md#focus).",
         is_unreliable=True,
     ),
 )
@@ -193,7 +194,7 @@ NONLINEAR = _add(
         topic=Topic.UNRELIABLE,
         words="The camera's signal is not proportional to its exposure.",
         cure="Restart it, and run `sso-edge doctor`.",
-        details="[Exposure](live.md#exposure-and-focus)",
+        details="See [exposure](live.md#exposure).",
         is_unreliable=True,
     ),
 )
@@ -212,7 +213,8 @@ ADAPTING = _add(
         topic=Topic.UNRELIABLE,
         words="The light has changed, and the observer is catching up.",
         cure="Wait a moment.",
-        details="With `--adapted`, the luminance is over 10% from the observer's",
+        details="With `--adapted`, the luminance is over 10% from the one that the observer is "
+        "set for.",
         is_unreliable=True,
     ),
 )
@@ -223,8 +225,8 @@ OTHER_LUMINANCE = _add(
         words="The strongest difference lies in much brighter or dimmer light than the "
         "observer is set for.",
         cure="Measure that part alone, with --region.",
-        details="It is over three times [the observer's](model.md#the-adapted-observer), or "
-        "under a third",
+        details="The light there is over three times [the observer's "
+        "luminance](model.md#the-adapted-observer), or under a third of it.",
         is_unreliable=True,
     ),
 )
@@ -234,7 +236,7 @@ UNCOVERED = _add(
         topic=Topic.UNRELIABLE,
         words="The target has shifted, so a strip at its edge is not measured.",
         cure="Aim as when the good unit was stored.",
-        details="The shift is over 0.3°. The strip is as wide as the shift",
+        details="The shift is over 0.3°, and the strip is as wide as the shift.",
         leaves_out=Aspect.AREA,
     ),
 )
@@ -244,8 +246,8 @@ EDGE_LINE = _add(
         topic=Topic.UNRELIABLE,
         words="A dark line runs just inside an edge, too near it to be measured.",
         cure="Look at the panel's edges, or move closer.",
-        details="The light dips by over 30% along most of an edge. The three pixels nearest the "
-        "bezel are not measured, or more in a blurred frame, since the lens mixes it in",
+        details="The light dips by over 30% along most of an edge. The lens mixes the bezel into "
+        "the nearest three pixels, or more in a blurred frame, so those are never measured.",
         leaves_out=Aspect.AREA,
     ),
 )
@@ -256,8 +258,8 @@ COLOUR_DIFFERENCE = _add(
         topic=Topic.BLIND_SPOT,
         words="There is a plain difference of colour, and this observer sees only luminance.",
         cure="Measure it with --colour.",
-        details="Over a patch of about half a degree, a\\* and b\\* change by 3, or over a "
-        "smaller one by 10, beyond what noise or a codec would account for",
+        details="Beyond noise and coding errors, a\\* and b\\* change by 3 over about half a "
+        "degree, or by 10 over a smaller patch.",
         leaves_out=Aspect.COLOUR,
     ),
 )
@@ -269,7 +271,7 @@ MASKED_DETAIL = _add(
         "hides it.",
         cure="Measure it with --colour.",
         details="After the eye's own blur, L\\* changes by 20, or by 5 to 10 if little else has "
-        "changed",
+        "changed.",
         leaves_out=Aspect.DETAIL,
     ),
 )
@@ -280,7 +282,7 @@ CHANGED_DETAIL = _add(
         words="A detail such as a letter has changed outright, which reads too low amid text "
         "or texture.",
         cure="Look at the place that the heat map marks.",
-        details="The same, with `--colour`",
+        details="This is the check for `masked_detail`, when `--colour` is already on.",
         leaves_out=Aspect.DETAIL,
     ),
 )
@@ -292,8 +294,8 @@ SHORT_SIDE = _add(
         topic=Topic.FAILURE,
         words="The lit area is too short one way, as if a strip at its edge is dead.",
         cure="If the panel is whole, check the size given for it.",
-        details="The aspect ratio is [over 1% out](panels.md#dead-strips). Such a unit cannot "
-        "be stored as a good one",
+        details="The aspect ratio is [over 1% out](live.md#dead-strips). Such a unit cannot be "
+        "stored as a good one.",
         fails=True,
     ),
 )
@@ -304,8 +306,8 @@ BLURRED = _add(
         topic=Topic.CAUTION,
         words="The picture is blurred enough to hide fine defects.",
         cure="Focus the camera, hold it still, or move it closer.",
-        details="Under a third of the contrast is left at 12 cycles per degree, or the blur "
-        "alone prevents a pass",
+        details="Under a third of the contrast is left at 12 cycles per degree, or blur alone "
+        "prevents a pass.",
     ),
 )
 NOISE_AT_LIMIT = _add(
@@ -322,8 +324,7 @@ CHANGING = _add(
         topic=Topic.CAUTION,
         words="Something in the picture keeps changing, and the average hides it.",
         cure="Look for a shimmer or a crawl, and measure single frames with --average 1.",
-        details="A frame differs from the average by more than noise would. Noise is spread over "
-        "the whole picture and all directions, or runs along rows",
+        details="See [defects that keep changing](live.md#defects-that-keep-changing).",
     ),
 )
 VIEW_ANGLE = _add(
@@ -332,7 +333,7 @@ VIEW_ANGLE = _add(
         topic=Topic.CAUTION,
         words="The panel may look uneven only because the camera is so close.",
         cure="Move the camera slowly round a small circle, keeping the panel in view.",
-        details="That is a [sweep](panels.md#the-sweep)",
+        details="See [the sweep](live.md#the-sweep).",
     ),
 )
 REFLECTION = _add(
@@ -349,7 +350,7 @@ MOIRE = _add(
         topic=Topic.CAUTION,
         words="A regular pattern, probably moire, raises the reading.",
         cure="Move the camera back, or turn it a little.",
-        details="See [moiré and banding](panels.md#moiré-and-banding)",
+        details="See [moiré and banding](live.md#moiré-and-banding).",
     ),
 )
 WIDE_BLEMISH = _add(
@@ -358,7 +359,8 @@ WIDE_BLEMISH = _add(
         topic=Topic.CAUTION,
         words="The light is uneven over a wide area, which the smoothed reference hides.",
         cure="Measure it with --reference uniform, after a sweep if the camera is close.",
-        details="It is within the limit, or 1 JND, and would not be against a uniform reference",
+        details="The reading is within the limit (or 1 JND), but would exceed it against a "
+        "uniform reference.",
     ),
 )
 LOW_RESOLUTION = _add(
@@ -367,7 +369,7 @@ LOW_RESOLUTION = _add(
         topic=Topic.CAUTION,
         words="The camera cannot resolve fine defects, which read low.",
         cure="Move it closer.",
-        details="`max_frequency` is under 12",
+        details="`max_frequency` is under 12 cycles per degree.",
     ),
 )
 NOISE_LIMITED = _add(
@@ -375,7 +377,7 @@ NOISE_LIMITED = _add(
     Entry(
         topic=Topic.CAUTION,
         words="No blemish found. The reading is only camera noise.",
-        details="The reading is at most 1.5 times the noise floor",
+        details="It is at most 1.5 times the noise floor.",
     ),
 )
 AT_EDGE = _add(
@@ -385,7 +387,7 @@ AT_EDGE = _add(
         words="The strongest difference is at the picture's edge, where it may be an artefact.",
         cure="Add --border aperture to check.",
         details="The peak is within 0.25° of an edge, which the model treats as touching the "
-        "opposite one",
+        "opposite edge.",
     ),
 )
 UNCALIBRATED = _add(
@@ -394,8 +396,8 @@ UNCALIBRATED = _add(
         topic=Topic.CAUTION,
         words="The lens's shading is measured as if it were in the target.",
         cure="Calibrate the camera.",
-        details="A raw frame has no flat-field calibration. A Pi's own shading table removes "
-        "only part of it. In `mtf` that can raise the curve by 0.02",
+        details="A raw frame has no flat-field calibration, and a Pi's own shading table removes "
+        "only part of the shading.",
     ),
 )
 COLOUR_UNCALIBRATED = _add(
@@ -405,7 +407,7 @@ COLOUR_UNCALIBRATED = _add(
         words="The camera's colours are only nominal, so a difference of colour may be out by "
         "a third.",
         cure="Run `sso-edge calibrate colour` on this kind of display.",
-        details="[Colour](calibration.md#colour)",
+        details="See [colour](calibration.md#colour).",
     ),
 )
 MONOCHROME = _add(
@@ -413,7 +415,7 @@ MONOCHROME = _add(
     Entry(
         topic=Topic.CAUTION,
         words="The camera has no colour filters, so only lightness is measured.",
-        details="With `--colour`",
+        details="This is given only with `--colour`.",
     ),
 )
 COLOUR_SHADING = _add(
@@ -423,7 +425,7 @@ COLOUR_SHADING = _add(
         words="The colour changes from the middle outwards, which may be the lens or the "
         "angle of view.",
         cure="Take a flat field in the display's own light, or move the camera back.",
-        details="[Colour](calibration.md#colour)",
+        details="See [colour](calibration.md#colour).",
     ),
 )
 FOCUS_UNCHECKED = _add(
@@ -432,7 +434,7 @@ FOCUS_UNCHECKED = _add(
         topic=Topic.CAUTION,
         words="The focus has not been confirmed on the target, so fine defects may read low.",
         cure="Aim at an edge or some text at the camera distance, and focus again.",
-        details="[Focus](live.md#exposure-and-focus)",
+        details="See [focus](live.md#focus).",
     ),
 )
 FOCUS_CHANGED = _add(
@@ -441,7 +443,7 @@ FOCUS_CHANGED = _add(
         topic=Topic.CAUTION,
         words="The camera was calibrated at another focus.",
         cure="Calibrate again at this distance.",
-        details="The flat field was taken over 0.5 dioptres away",
+        details="The flat field was taken over 0.5 dioptres from the present focus.",
     ),
 )
 NOT_LOGGED = _add(
@@ -483,7 +485,7 @@ WRONG_PATTERN = _add(
         topic=Topic.SURVEY,
         words="The camera did not see the pattern that was asked for.",
         cure="Fill the screen with it, and turn off night mode and automatic brightness.",
-        details="[How it is confirmed](survey.md#how-each-step-is-taken)",
+        details="See [how each step is taken](survey.md#how-each-step-is-taken).",
         leaves_out=Aspect.PATTERNS,
     ),
 )
@@ -500,7 +502,7 @@ UNUSUAL_LEVEL = _add(
         topic=Topic.SURVEY,
         words="Beside white, this grey is far from its usual level.",
         cure="Check that it is the right pattern, and the display's gamma.",
-        details="It implies a gamma outside 1.6 to 3",
+        details="The level implies a gamma outside 1.6 to 3.",
     ),
 )
 ROOM_LIGHT = _add(
@@ -509,7 +511,7 @@ ROOM_LIGHT = _add(
         topic=Topic.SURVEY,
         words="The room's light would be mirrored in the black screen.",
         cure="Darken the room, and take the step again.",
-        details="The edges of the frame have over 30% of the light of the panel",
+        details="The frame's border has over 30% of the panel's luminance.",
         is_unreliable=True,
     ),
 )
@@ -519,7 +521,7 @@ NEEDS_STAND = _add(
         topic=Topic.SURVEY,
         words="Black shows no outline, and the camera did not stay in one place.",
         cure="Put it on a stand, and take the step again.",
-        details="The panel's corners moved by over 3 pixels",
+        details="The panel's corners moved by over 3 pixels.",
         is_unreliable=True,
     ),
 )
@@ -529,7 +531,7 @@ GLOW = _add(
         topic=Topic.SURVEY,
         words="From one place so close, backlight bleed cannot be told from glow with angle.",
         cure="Stand the camera where the viewer would be.",
-        details="Only what is left after a smooth surface is divided out can then fail the step",
+        details="Only a local patch can then fail the step.",
     ),
 )
 DIMMED = _add(
@@ -538,7 +540,7 @@ DIMMED = _add(
         topic=Topic.SURVEY,
         words="The display's brightness changed during the survey.",
         cure="Let it warm up, and turn off automatic brightness and its screen saver.",
-        details="A repeated pattern differs by over 5%",
+        details="A repeated pattern differs by over 5%.",
         leaves_out=Aspect.LIGHT,
     ),
 )
@@ -575,7 +577,7 @@ DIFFERENT_ENCODINGS = _add(
         words="The test and the reference are encoded differently, which can itself read as a "
         "difference.",
         cure="Check their colour profiles and --transfer.",
-        details="Also when a fixed model's reference is encoded unlike the test",
+        details="This also applies to the reference inside a fixed model.",
     ),
 )
 IDEAL_BLACK = _add(
@@ -585,8 +587,7 @@ IDEAL_BLACK = _add(
         words="The reading is high because the display is taken to have a black that gives no "
         "light.",
         cure="Use --colour with a --setup, or give --peak-luminance and --black-luminance.",
-        details="With a monitor's black and room light, under two thirds of the reading would "
-        "be left",
+        details="On a real monitor in a lit room, it would read under two thirds as much.",
     ),
 )
 MAYBE_LINEAR = _add(
@@ -620,7 +621,7 @@ OTHER_BACKGROUND = _add(
         words="Over white or over black, the transparent pixels would make it read above the "
         "limit.",
         cure="Give the real one with --background.",
-        details="Without `--limit`, above 1 JND",
+        details="Without `--limit`, the threshold is 1 JND.",
         leaves_out=Aspect.LIGHT,
     ),
 )
@@ -630,8 +631,8 @@ MORE_PAGES = _add(
         topic=Topic.FILES,
         words="Some of the file's pages or frames were not measured.",
         cure="Save each as a file of its own.",
-        details="`nill`, `mtf` and `export` take only the first. Also a TIFF whose chain of "
-        "pages is broken, and the movie in a HEIC",
+        details="`nill`, `mtf` and `export` read only the first page. The movie in a HEIC is "
+        "never read, nor the pages after a break in a TIFF.",
         leaves_out=Aspect.FRAMES,
     ),
 )
@@ -641,7 +642,7 @@ OTHER_LAYERS = _add(
         topic=Topic.FILES,
         words="Some of the file's layers or channels were not measured.",
         cure="Choose one with --layer, or accept the usual one with --layer main.",
-        details="The conditions name them",
+        details="The result's `conditions` name them.",
         leaves_out=Aspect.FRAMES,
     ),
 )
@@ -651,7 +652,7 @@ GAIN_MAP = _add(
         topic=Topic.FILES,
         words="The picture has an HDR gain map, which was left out.",
         cure="Save it as PQ, or accept its SDR version with --layer sdr.",
-        details="See [HDR](files.md#hdr)",
+        details="See [HDR](files.md#hdr).",
         leaves_out=Aspect.LIGHT,
     ),
 )
@@ -661,7 +662,7 @@ PIXEL_SHAPE = _add(
         topic=Topic.FILES,
         words="The file's pixels are not of the shape that was measured.",
         cure="Give its --width and a distance, or both figures of --ppd, as in 40x20.",
-        details="They differ by over 2%",
+        details="The shapes differ by over 2%.",
         leaves_out=Aspect.DETAIL,
     ),
 )
@@ -672,7 +673,7 @@ PART_OF_RANGE = _add(
         words="The values fill under a sixteenth of 16 bits, so white may have been taken too "
         "high.",
         cure="Scale them to the whole range, or add --transfer linear if they are.",
-        details="A file with no colour tag, which may hold 12 bits",
+        details="The file has no colour tag, and may hold 12-bit data.",
         leaves_out=Aspect.LIGHT,
     ),
 )
@@ -682,7 +683,7 @@ UNKNOWN_CAMERA = _add(
         topic=Topic.FILES,
         words="The raw file's camera is not known, so its black and white levels were guessed.",
         cure="Convert it to DNG.",
-        details="LibRaw found neither a black level nor a colour matrix",
+        details="LibRaw found neither a black level nor a colour matrix.",
         leaves_out=Aspect.LIGHT,
     ),
 )
@@ -701,7 +702,7 @@ SKIPPED_FILES = _add(
         topic=Topic.FILES,
         words="The folder holds files or subfolders that were not read.",
         cure="Move them out of it.",
-        details="In `live`. The `decoding` names them",
+        details="`live` names them in the reading's `decoding`.",
         leaves_out=Aspect.FRAMES,
     ),
 )
@@ -725,7 +726,7 @@ DIFFERENT_SCALES = _add(
         topic=Topic.FILES,
         words="One image is many times brighter than the other, so they may be in different units.",
         cure="Bring them to one scale.",
-        details="Over ten times, unless both are pictures",
+        details="The ratio is over ten, and at least one of them is not an ordinary picture.",
     ),
 )
 UNCORRECTED = _add(
@@ -742,7 +743,7 @@ UNTAGGED_CMYK = _add(
         topic=Topic.FILES,
         words="CMYK with no profile was converted by a rough rule.",
         cure="Embed the printer's profile.",
-        details="Each ink is taken to subtract from an sRGB primary",
+        details="Each ink is taken to subtract from an sRGB primary.",
     ),
 )
 ROUGH_EXPOSURE = _add(
@@ -752,7 +753,7 @@ ROUGH_EXPOSURE = _add(
         words="The raw file records its exposure only roughly, so its overall level cannot be "
         "trusted.",
         cure="Use one exposure for both pictures, or on a Pi save them with rpicam-still.",
-        details="[DNGs](calibration.md#the-profile)",
+        details="See [recorded frames](calibration.md#calibrate-from-recorded-frames).",
     ),
 )
 TRANSFER_IGNORED = _add(
@@ -768,7 +769,7 @@ MAYBE_PHOTOGRAPH = _add(
         topic=Topic.FILES,
         words="This looks like a photograph of a screen, whose edges are being read as blemishes.",
         cure="Give the screen's size with --panel.",
-        details="See [one photograph](panels.md#one-photograph)",
+        details="See [one photograph](live.md#one-photograph).",
     ),
 )
 MANY_DEFECTS = _add(
@@ -786,7 +787,7 @@ SLOW_UNSEEN = _add(
         words="The record is too short to show slow flicker, which is the kind that people "
         "see most.",
         cure="Record a second or more with a photodiode.",
-        details="The band starts above 20 Hz",
+        details="The measured band starts above 20 Hz.",
         leaves_out=Aspect.FREQUENCIES,
     ),
 )
@@ -796,8 +797,8 @@ EVENT_AT_END = _add(
         topic=Topic.TIME,
         words="The light changes most near an end of the record, where that counts for too little.",
         cure="Record for longer, or put the change in the middle.",
-        details="A record's ends are tapered. The outer quarters are searched for a change 2.5 "
-        "times any in the middle",
+        details="A record's ends are tapered, and its first or last quarter has a change 2.5 "
+        "times any in the middle.",
         leaves_out=Aspect.TIME,
     ),
 )
@@ -807,7 +808,7 @@ FAST_UNSEEN = _add(
         topic=Topic.TIME,
         words="The samples are so few that peaks may be missed, and fast flicker may pose as slow.",
         cure="Sample faster.",
-        details="Under six samples a cycle, or 200 a second",
+        details="There are under six samples a cycle, or under 200 a second.",
     ),
 )
 PICTURE_UNKNOWN = _add(
@@ -842,7 +843,7 @@ UNEVEN = _add(
         topic=Topic.QUALITY,
         words="The light is uneven beside the edge, which biases the MTF.",
         cure="Light the chart evenly, and shade the lens.",
-        details="The plain areas slope by 3% of the step",
+        details="The plain areas slope by 3% of the step or more.",
     ),
 )
 WAVY = _add(
@@ -851,7 +852,7 @@ WAVY = _add(
         topic=Topic.QUALITY,
         words="The edge is not straight, which lowers the MTF.",
         cure="Use a cleaner edge, or a shorter stretch of it.",
-        details="By over 3% of MTF50",
+        details="MTF50 is lowered by over 3%.",
     ),
 )
 NOISY = _add(
@@ -868,7 +869,7 @@ MTF_ENDS_EARLY = _add(
         topic=Topic.QUALITY,
         words="The MTF table ends too soon, so the score is too low.",
         cure="Extend it to higher frequencies.",
-        details="It stops where the eye could still see more",
+        details="The eye could still see detail beyond its last row.",
     ),
 )
 FLAT_REFERENCE = _add(

@@ -1,6 +1,6 @@
 """A stored result for one made-up input, which shows a back end that computes badly.
 
-docs/parity.md gives the input's formulas, so that other ports can make it too.
+docs/export.md gives the input's formulas, so that other ports can make it too.
 """
 
 import json
