@@ -68,6 +68,12 @@ def is_number(cell: str, *, may_be_grouped: bool = False) -> bool:
     return pattern.fullmatch(cell) is not None
 
 
+def find_non_number(cells: Sequence[str]) -> int | None:
+    """The index of the first cell that is no ungrouped number. None if they all are."""
+    matches = list(map(_NUMBER.fullmatch, cells))
+    return None if all(matches) else matches.index(None)
+
+
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty, or holds a mark for a missing number, such as `n/a` or `NaN`."""
     return MISSING.fullmatch(cell) is not None

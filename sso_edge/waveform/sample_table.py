@@ -10,6 +10,7 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 from sso_edge.common.text_tables import (
     TextRow,
+    find_non_number,
     is_number,
     not_a_number_message,
     parse_numbers,
@@ -21,6 +22,7 @@ _TYPICAL_LINE_COUNT = 5  # So many lines show which columns hold numbers. A judg
 # Tektronix puts its settings beside the first samples, and not above them. So many rows of
 # samples are searched for them. A judgement.
 _ROWS_WITH_SETTINGS = 20
+_BATCH_LINES = 256  # Parsing so many at once is quicker than one by one. A judgement.
 _SPACE_BEFORE_BRACKET = re.compile(r"\s+(?=[(\[])")
 
 
@@ -58,8 +60,10 @@ def read_sample_table(text: str) -> SampleTable:
     start, end = _sample_span(lines, separator, columns)
 
     values = np.empty((end - start, len(columns)))
-    for index, line in enumerate(lines[start:end]):
-        values[index] = _row_numbers(_split(line, separator), columns)
+    sample_lines = lines[start:end]
+    for first in range(0, len(sample_lines), _BATCH_LINES):
+        batch = slice(first, first + _BATCH_LINES)
+        values[batch] = _parse_lines(sample_lines[batch], separator, columns)
 
     rows_above = [_split(line, separator) for line in lines[:start]]
     has_cells_beside_samples = columns[0] > 0
@@ -113,15 +117,15 @@ def _sample_span(lines: list[_Line], separator: str, columns: list[int]) -> tupl
     return start, end
 
 
-def _row_numbers(row: TextRow, columns: list[int]) -> list[float]:
-    """The numbers in a row of samples. A cell that is no number is refused by its line."""
-    cells = []
-    for column in columns:
-        cell = row.cell(column)
-        if not is_number(cell):
-            raise InputError(not_a_number_message(row, column))
-        cells.append(cell)
-    return parse_numbers(cells)
+def _parse_lines(lines: list[_Line], separator: str, columns: list[int]) -> Array:
+    """The numbers in some lines of samples. A cell that is no number is refused by its line."""
+    rows = [_split(line, separator) for line in lines]
+    cells = [row.cell(column) for row in rows for column in columns]
+    non_number = find_non_number(cells)
+    if non_number is not None:
+        row_index, column_index = divmod(non_number, len(columns))
+        raise InputError(not_a_number_message(rows[row_index], columns[column_index]))
+    return np.reshape(parse_numbers(cells), (len(rows), len(columns)))
 
 
 def _headings(rows_above: list[TextRow], columns: list[int]) -> list[str]:

@@ -17,6 +17,7 @@ from sso_edge.images.raster import TRANSPOSING_ORIENTATIONS, require_size
 
 # An empty line ends the header. The next gives the axis and the count of rows, then of columns.
 _SIZE_LINE = re.compile(rb"\n\r?\n([-+][XY]) +(\d+) +([-+][XY]) +(\d+)\r?\n")
+_NEW_RUNS_MARK = b"\2\2"  # at the start of each row in the usual run-length coding
 _ORIENTATION_BY_AXES = {
     b"-Y+X": 1,
     b"-Y-X": 2,
@@ -60,7 +61,7 @@ def _decode_pixels(pixels: bytes, rows: int, columns: int) -> Array:
     import cv2  # It is slow to import.
 
     plain_header = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y %d +X %d\n" % (rows, columns)
-    file = np.frombuffer(plain_header + pixels, np.uint8)
+    file = np.frombuffer(plain_header + _expand_old_runs(pixels, rows * columns), np.uint8)
     # OpenCV would print its own complaint before our one line.
     log_level = cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
     try:
@@ -71,6 +72,29 @@ def _decode_pixels(pixels: bytes, rows: int, columns: int) -> Array:
     if bgr is None:
         raise InputError("OpenCV cannot decode this Radiance picture; it may be cut short")
     return bgr[..., ::-1]
+
+
+def _expand_old_runs(pixels: bytes, pixel_count: int) -> bytes:
+    """Write out the runs of Radiance's old coding, which OpenCV lacks. Other bytes are left alone.
+
+    A pixel of (1, 1, 1, n) repeats the one before it n times. Straight after another such pixel, n
+    is the next higher byte of that count.
+    """
+    if pixels.startswith(_NEW_RUNS_MARK) or len(pixels) % 4 or len(pixels) > 4 * pixel_count:
+        return pixels
+    stored = np.frombuffer(pixels, np.uint8).reshape(-1, 4)
+    is_run = (stored[:, :3] == 1).all(axis=1)
+    if not is_run.any() or is_run[0]:
+        return pixels
+    colour_positions = np.flatnonzero(~is_run)
+    run_positions = np.flatnonzero(is_run)
+    colour_of_run = np.searchsorted(colour_positions, run_positions) - 1
+    byte_of_count = np.minimum(run_positions - colour_positions[colour_of_run] - 1, 8)
+    run_lengths = stored[run_positions, 3] * 256.0**byte_of_count
+    repeats = 1 + np.bincount(colour_of_run, run_lengths, minlength=len(colour_positions))
+    if repeats.sum() != pixel_count:
+        return pixels
+    return np.repeat(stored[colour_positions], repeats.astype(int), axis=0).tobytes()
 
 
 def _header_numbers(header: bytes, name: str, *, count: int) -> list[list[float]]:

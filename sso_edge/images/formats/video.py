@@ -78,6 +78,7 @@ class _Stamps(NamedTuple):
     """What a file says of when its frames are shown."""
 
     ticks: Array  # each frame's time stamp, in the order of the file; NaN if it has none
+    end_tick: int  # when the last frame ends, by its own duration
     tick_seconds: float
     stated_fps: float  # 0 if the file states none
     stated_seconds: float  # the video's duration; 0 if the file states none for it
@@ -138,19 +139,24 @@ def _cached_frame_times(path: Path, file_version: tuple[int, ...]) -> Times:
         raise InputError("this video has no frames")
     times = _times_from_stamps(stamps)
     first_seconds = stamps.ticks.min() * stamps.tick_seconds
-    longest_frame_seconds = np.diff(times.starts).max()
-    latest_end = times.starts[-1] + _MAX_SHORTFALL_FRAMES * longest_frame_seconds
-    if stamps.stated_fps and stamps.stated_seconds - first_seconds > latest_end:
-        raise InputError(
-            f"this video is cut short, at {times.starts[-1]:.3g} of its "
-            f"{stamps.stated_seconds:.3g} s"
-        )
-    return times
+    tolerance_seconds = _MAX_SHORTFALL_FRAMES * np.diff(times.starts).max()
+    earliest_end = stamps.stated_seconds - first_seconds - tolerance_seconds
+    ends_early = stamps.stated_fps and times.starts[-1] < earliest_end
+    if not ends_early:
+        return times
+    # A screen recording may hold its last frame for much longer than any other.
+    held_end = stamps.end_tick * stamps.tick_seconds - first_seconds
+    if held_end >= earliest_end:
+        return Times(np.append(times.starts[:-1], held_end))
+    raise InputError(
+        f"this video is cut short, at {times.starts[-1]:.3g} of its {stamps.stated_seconds:.3g} s"
+    )
 
 
 def _read_stamps(path: Path) -> _Stamps:
     """Gather the time stamps from a video's packets, and its stated rate and duration."""
     ticks = []
+    end_tick = 0
     sound_end_seconds = 0.0
     frames_end_byte = 0
     with _open_video(path) as (container, stream, _):
@@ -159,6 +165,7 @@ def _read_stamps(path: Path) -> _Stamps:
                 continue
             if packet.stream.index == stream.index:
                 ticks.append(np.nan if packet.pts is None else packet.pts)
+                end_tick = max(end_tick, (packet.pts or 0) + (packet.duration or 0))
                 frames_end_byte = (packet.pos or 0) + packet.size
             elif packet.pts is not None:
                 end_seconds = float((packet.pts + (packet.duration or 0)) * packet.time_base)
@@ -171,6 +178,7 @@ def _read_stamps(path: Path) -> _Stamps:
             stated_seconds = 0  # It is the sound's, which may go on for longer than the video.
         return _Stamps(
             ticks=np.array(ticks, float),
+            end_tick=end_tick,
             tick_seconds=float(stream.time_base),
             stated_fps=float(stream.guessed_rate or stream.average_rate or 0),
             stated_seconds=stated_seconds,

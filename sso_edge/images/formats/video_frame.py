@@ -100,12 +100,14 @@ def frame_picture(frame: Frame, codec_name: str) -> Picture:
 
 def _colour_tag(frame: Frame, *, is_rgb: bool) -> ColourTag:
     """A frame's colour tag. With no stated curve, RGB is sRGB and Y′CbCr is decoded by BT.1886."""
-    transfer_code = int(frame.color_trc)
+    # H.273 reserves the code point 0. Writers of ProRes use it for "not stated".
+    primaries_code = int(frame.color_primaries) or UNSPECIFIED
+    transfer_code = int(frame.color_trc) or UNSPECIFIED
     source = "colour tag"
     if transfer_code == UNSPECIFIED:
         transfer_code = TRANSFER_SRGB if is_rgb else TRANSFER_BT_709
         source = "assumed for video"
-    return ColourTag(source, partial(cicp_encoding, int(frame.color_primaries), transfer_code))
+    return ColourTag(source, partial(cicp_encoding, primaries_code, transfer_code))
 
 
 def _orientation(frame: Frame) -> int:

@@ -4,6 +4,7 @@ import io
 import struct
 from contextlib import suppress
 
+import av
 import imagecodecs
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from PIL import Image
 
 from sso_edge import InputError
 from sso_edge.images.formats import png
+from sso_edge.images.formats.video import frame_times
 from sso_edge.images.raster import luminance, upright
 from sso_edge.images.reader import read_image, read_images
 from tests import writers as w
@@ -380,6 +382,35 @@ def test_a_videos_title_need_not_be_utf_8(read, tmp_path):
     w.video(tmp_path / "a.mkv", [RGB])
     data = (tmp_path / "a.mkv").read_bytes()
     assert_same(read(data.replace(b"Lavf", b"Lav\xe9")), read(data))
+
+
+def test_a_videos_colour_tags_of_zero_state_nothing(read, tmp_path):
+    for name, code in (("zero.mov", 0), ("unspecified.mov", 2)):
+        tags = {"color_primaries": code, "color_trc": code, "colorspace": 1}
+        w.video(tmp_path / name, [RGB], codec="prores", layout="yuv422p10le", **tags)
+    image = read_image(tmp_path / "zero.mov")
+    assert_same(image, read_image(tmp_path / "unspecified.mov"))
+    assert "assumed for video" in image.decoding
+
+
+def test_a_last_frame_that_is_held_does_not_make_a_video_cut_short(tmp_path):
+    with av.open(str(tmp_path / "a.mp4"), "w") as container:
+        stream = container.add_stream("png", 25, width=32, height=24, pix_fmt="rgb24")
+        for index in range(5):
+            frame = av.VideoFrame.from_ndarray(RGB, format="rgb24")
+            frame.pts = index
+            (packet,) = stream.encode(frame)
+            packet.duration = 25 if index == 4 else 1
+            container.mux(packet)
+    assert frame_times(tmp_path / "a.mp4").starts == pytest.approx(
+        [0, 0.04, 0.08, 0.12, 0.16, 1.16]
+    )
+
+
+def test_radiances_old_run_lengths_are_read(read):
+    runs = bytes([128, 128, 128, 129, 1, 1, 1, 43, 1, 1, 1, 1, 128, 128, 128, 128, 1, 1, 1, 99])
+    light = read(b"#?RADIANCE\n\n-Y 1 +X 400\n" + runs).raster.samples
+    np.testing.assert_allclose(light[0], [1] * 300 + [0.5] * 100)
 
 
 @pytest.mark.parametrize(
