@@ -4,7 +4,6 @@ They are read here, one tag at a time, because a tag that is broken must be told
 absent, and must not hide the others. tifffile drops it in silence, and Pillow drops all after it.
 """
 
-import math
 import struct
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -20,6 +19,7 @@ _BYTE_ORDERS = {b"II": "<", b"MM": ">"}
 _BIG_TIFF_VERSION = 43  # in the header, where a classic TIFF has 42
 _TEXT_TYPE = 2  # TIFF 6.0's number for ASCII
 _RATIONAL_TYPES = (5, 10)  # TIFF 6.0's numbers for them. Each value is a pair of integers.
+_MAX_MAGNITUDE = 2**64  # No integer type of TIFF holds more, so a greater float is junk.
 # NumPy's type for each of TIFF's and BigTIFF's.
 _NUMPY_TYPES = {
     1: "u1",
@@ -125,7 +125,7 @@ class Directory:
             return []
         values = self.any_numbers(name)
         is_right_count = len(values) == count if count else bool(values)
-        if not (is_right_count and all(map(math.isfinite, values))):
+        if not (is_right_count and all(abs(value) <= _MAX_MAGNITUDE for value in values)):
             raise UnusableTagError(name)
         return values
 

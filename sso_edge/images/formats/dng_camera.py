@@ -17,6 +17,8 @@ _UNIT_GAIN_ISO = 100  # by convention
 _MIN_ISO_BY_SENSOR = {"imx708": 112}  # for a sensor whose least analogue gain is not 1
 # PiDNG stores 1 / int(1 / seconds), which is good to 1% only up to this many seconds.
 _MAX_EXACT_PIDNG_SECONDS = 0.01
+_MIN_EXPOSURE = 1e-15  # seconds at unit gain and f/1. Any less is junk. A judgement.
+_MAX_EXPOSURE = 1e15  # in the same unit. Any more is junk. A judgement.
 _SENSOR_NAME = re.compile(r"[a-z]+\d+\w*|demo")  # such as imx708_wide
 
 
@@ -52,7 +54,7 @@ def read_exposure(tags: Directory) -> Exposure:
     if seconds is None:
         return _UNKNOWN_EXPOSURE
     relative = seconds * iso / _UNIT_GAIN_ISO / f_number / f_number
-    if not 0 < relative < math.inf:
+    if not _MIN_EXPOSURE < relative < _MAX_EXPOSURE:
         return _UNKNOWN_EXPOSURE
     if not tags.text("Software").startswith("PiDNG"):
         return Exposure(seconds, relative, is_exact=True)

@@ -150,6 +150,8 @@ def _decode_page(
 def stored_slices(page: Page, *, file_size: int) -> Iterator[Array]:
     """Yield a page's samples as [rows, columns, samples], once for each slice of its depth."""
     _require_decodable(page, file_size)
+    if page.compression != COMPRESSION.JPEG:
+        page.subsampling = None  # A tag left over from a conversion would make tifffile give up.
     with library_errors("TIFF"):
         volume = page.asarray(squeeze=False)  # [planes, depth, rows, columns, samples]
     for planar_slice in volume.transpose(1, 2, 3, 0, 4):
@@ -282,6 +284,8 @@ def _require_supported(page: Page) -> None:
 
 def _require_decodable(page: Page, file_size: int) -> None:
     """Refuse a page that lacks a decoder or any pixels. tifffile would fill those with black."""
+    if page.dtype is None:
+        raise InputError(f"TIFF with this kind of {page.bitspersample}-bit sample cannot be read")
     require_size(page.tilewidth, page.tilelength, page.tiledepth)
     with library_errors("TIFF"):
         segments = list(zip(page.dataoffsets, page.databytecounts, strict=True))

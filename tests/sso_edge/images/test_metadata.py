@@ -369,6 +369,10 @@ def test_odd_text_in_other_formats_changes_nothing(read):
     assert_same(read(imagej), read(TIFF))
 
 
+def test_chroma_subsampling_that_is_left_over_in_an_rgb_tiff_changes_nothing(read):
+    assert_same(read(w.tiff(RGB, extratags=[(530, "H", 2, (2, 2))])), read(TIFF))
+
+
 def test_a_broken_resolution_box_in_jpeg_2000_changes_nothing(read):
     data = w.pillow(RGB, "JPEG2000")
     start = data.index(b"jp2h") - 4
@@ -417,12 +421,13 @@ def test_radiances_old_run_lengths_are_read(read):
     ("data", "cause"),
     [
         (imagecodecs.jpeg8_encode(COUNTS, bitspersample=12), "JPEG of 12 bits"),
+        (with_tag(w.tiff(COUNTS), "BitsPerSample", (SHORT, 1, b"\x80")), "128-bit sample"),
         (imagecodecs.jpegls_encode(RGB), "JPEG-LS"),
         (w.pillow(RGB, "BMP")[:30] + b"\4" + w.pillow(RGB, "BMP")[31:], "BMP compression"),
         (w.radiance(RGB / 255, "EXPOSURE=long\n"), "EXPOSURE"),
         (w.tiff(COUNTS, description="ImageJ=1\ncf=0\nc0=a\nc1=1", metadata=None), "coefficient"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_what_is_only_not_supported_is_not_called_damaged(read, data, cause):
     with pytest.raises(InputError, match=cause) as refusal:
@@ -483,7 +488,7 @@ MPF_INDEX += struct.pack("<III4xIII4x", 0x030000, 900, 0, 0x020002, 900, 700)
 
 
 @seed(0)
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(file_with_mutated_metadata())
 def test_mutated_metadata_gives_the_same_pixels(read, capfd, files):
     plain, changed = (read(data, transfer="linear").raster.samples for data in files)

@@ -57,11 +57,17 @@ def test_libtiffs_samples_against_libtiff_pillow_and_opencv(outside_data):
                 expected = (srgb_to_light(palette) @ WEIGHTS)[np.asarray(opened)]
         else:
             stored = cv2.imread(str(path), cv2.IMREAD_UNCHANGED)
-            is_float = stored.dtype.kind == "f"
-            light = stored if is_float else srgb_to_light(stored / np.iinfo(stored.dtype).max)
+            light = stored
+            if stored.dtype.kind != "f":  # A table is quicker, and one sample has 24 megapixels.
+                max_level = np.iinfo(stored.dtype).max
+                light = srgb_to_light(np.arange(max_level + 1) / max_level)[stored]
             expected = light if light.ndim == 2 else light[..., 2::-1] @ WEIGHTS
         found = read_luminance(path)
-        np.testing.assert_allclose(found, expected, atol=tolerance, err_msg=path.name)
+        assert found.shape == expected.shape, path.name
+        is_unequal = found != expected
+        np.testing.assert_allclose(
+            found[is_unequal], expected[is_unequal], atol=tolerance, err_msg=path.name
+        )
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
