@@ -15,6 +15,7 @@ from sso_edge.measuring.green_difference import LUMINANCE_SHARE, greens_show_pat
 from sso_edge.measuring.image_scales import shrunk
 from sso_edge.measuring.noise import noise_jnd
 from sso_edge.measuring.regular_pattern import regular_pattern_jnd
+from sso_edge.measuring.running_mean import RunningMean
 from sso_edge.tracking.view import View
 
 # JND. Fainter moiré is ignored. Tuned on the simulator.
@@ -44,14 +45,15 @@ class Moire:
         self._by_greens = _GreensSign()
         self._by_motion = _MotionSign(view)
 
-    def add(self, view: View, frame_count: int, weight: float) -> None:
-        """Take in another frame, which has this weight in an average of `frame_count` frames."""
+    def add(self, view: View, average: RunningMean) -> None:
+        """Take in the frame that has just been added to the `average` of the luminance."""
         self._by_motion.add(view)
-        self._by_greens.add(view, frame_count, weight)
+        self._by_greens.add(view, average)
 
-    def check(self, image: CorrectedImage, frame_count: int, average_noise_jnd: float) -> None:
-        """Measure the moiré again by both signs, in an average of `frame_count` frames."""
-        greens_jnd = self._by_greens.measure(image, average_noise_jnd)
+    def check(self, image: CorrectedImage, average: RunningMean, frame_noise_jnd: float) -> None:
+        """Measure the moiré again by both signs. One frame's noise reads `frame_noise_jnd`."""
+        frame_count = average.frame_count
+        greens_jnd = self._by_greens.measure(image, average, frame_noise_jnd)
         pattern_jnd = self._by_motion.measure(image, frame_count)
         self.is_sure = self._by_greens.has_trace or frame_count >= _FRAMES_TO_FADE
         self.jnd = _unless_faint(max(greens_jnd, pattern_jnd))
@@ -67,36 +69,36 @@ class _GreensSign:
         self.contrast = 0.0  # by which it may make one frame differ from the others
         self._mean_trace: Array | None = None  # None until moiré has been found
         self._frames_per_trace = 1
-        self._weight = 1.0  # of the latest frame in the average
 
     @property
     def has_trace(self) -> bool:
         """Whether the greens have shown moiré in this average."""
         return self._mean_trace is not None
 
-    def add(self, view: View, frame_count: int, weight: float) -> None:
+    def add(self, view: View, average: RunningMean) -> None:
         """Add a frame's trace to the mean. Later frames are sampled, which overstates moiré."""
-        self._weight = weight
+        frame_count = average.frame_count
+        weight = average.weight
         is_each_traced = frame_count <= _FRAMES_ALL_TRACED or weight > 1 / _FRAMES_PER_TRACE
         self._frames_per_trace = 1 if is_each_traced else _FRAMES_PER_TRACE
         if self._mean_trace is not None and frame_count % self._frames_per_trace == 0:
             trace_weight = 1 - (1 - weight) ** self._frames_per_trace
             self._mean_trace += trace_weight * (moire_trace(view) - self._mean_trace)
 
-    def measure(self, image: CorrectedImage, average_noise_jnd: float) -> float:
+    def measure(self, image: CorrectedImage, average: RunningMean, frame_noise_jnd: float) -> float:
         """What the trace reads above its noise. Until there is a mean, it is the latest frame's."""
         raster = image.view.image.target_raster
         if self._mean_trace is not None:
             trace = self._mean_trace
-            noise_factor = math.sqrt(self._frames_per_trace)
+            noise_factor = math.sqrt(average.variance * self._frames_per_trace)
         elif raster.bayer and greens_show_pattern(raster):
             trace = moire_trace(image.view)
-            noise_factor = 1 / math.sqrt(self._weight)
+            noise_factor = 1.0
         else:
             return 0
 
         beta = image.view.spec.observer.beta
-        trace_noise_jnd = _TRACE_NOISE_SHARE * average_noise_jnd * noise_factor
+        trace_noise_jnd = _TRACE_NOISE_SHARE * frame_noise_jnd * noise_factor
         jnd = max(_trace_jnd(trace, image) ** beta - trace_noise_jnd**beta, 0) ** (1 / beta)
         if self._mean_trace is None and jnd > _MIN_JND:
             self._mean_trace = trace

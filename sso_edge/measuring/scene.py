@@ -97,7 +97,7 @@ class Scene:
         if not self.frames.add(view, planes, levelled, levelling_error, self.moire.contrast):
             self.changes.forget_restarts()
             return False
-        self.moire.add(view, self.frames.frame_count, self.frames.luminance.weight)
+        self.moire.add(view, self.frames.luminance)
 
         is_check_due = _is_due(self.frames.frame_count, _FRAMES_PER_CHECK)
         if is_check_due or not self.options.is_continuous:
@@ -177,9 +177,8 @@ class Scene:
 
     def _measure_moire(self) -> None:
         """Measure the moiré in the average, and solve the sweep again if that has changed."""
-        noise_jnd = self.changes.pixel_noise_jnd * self.frames.luminance.variance**0.5
         earlier_jnd = self.moire.frame_jnd
-        self.moire.check(self.image, self.frames.frame_count, noise_jnd)
+        self.moire.check(self.image, self.frames.luminance, self.changes.pixel_noise_jnd)
         if self.corrector.sweep and self.moire.frame_jnd != earlier_jnd:
             self.corrector.sweep.is_stale = True
             self.corrector.update(self.moire)
