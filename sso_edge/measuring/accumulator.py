@@ -146,10 +146,14 @@ class FrameAccumulator:
         if self._test.is_from_sensor:
             gain = abs(cv2.mean(mean)[0]) / cv2.mean(image)[0]
         self.departure = cv2.addWeighted(image, gain, mean, -1, 0)
-        if abs(gain - 1) > _MAX_GAIN_ERROR:
+        if abs(gain - 1) > _MAX_GAIN_ERROR or self._differs(self.departure, mean, tolerance):
             return None
-        differs = self._test.differs(self.departure, mean, tolerance, is_speckled=self.is_speckled)
-        return None if differs else gain
+        return gain
+
+    def _differs(self, departure: Array, mean: Array, tolerance: Array | float) -> bool:
+        """Whether a plane's departure from its mean is more than noise and `tolerance` explain."""
+        departure = self.view.without_corner_fill(departure)
+        return self._test.differs(departure, mean, tolerance, is_speckled=self.is_speckled)
 
     def _add_colours(
         self, planes: list[Array], levelled: Array, gain: float, tolerance: Array | float
@@ -164,7 +168,7 @@ class FrameAccumulator:
             if self._is_shifted:
                 image = laid_on(image, self.to_latest, mean.image)
             departure = cv2.addWeighted(image, gain, mean.image, -1, 0)
-            if self._test.differs(departure, mean.image, tolerance, is_speckled=self.is_speckled):
+            if self._differs(departure, mean.image, tolerance):
                 return False
             mean.add(departure)
         return True

@@ -140,7 +140,7 @@ def _fit_shadings(view: View, planes: list[Array], *, has_flat_field: bool) -> l
 
 
 def _shading_model(view: View, shape: tuple[int, ...], *, has_flat_field: bool) -> _ShadingModel:
-    """The shapes and the size that colour shading can have, on a grid of `shape` over the target."""
+    """The shapes and the size that colour shading can have, on a grid over the target."""
     frame_shape = view.image.frame_shape
     diagonal = np.linalg.norm(frame_shape)
     places = view.to_sensor(cell_centres(view.spec.shape, shape) - 0.5)

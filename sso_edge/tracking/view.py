@@ -1,5 +1,6 @@
 """One frame's target, and the way from it to the model's pixels."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -63,6 +64,21 @@ class View:
         copy = image.copy()
         self._fill_in_place(copy)
         return copy
+
+    def without_corner_fill(self, change: Array) -> Array:
+        """A change in the model's pixels, with zero where a panel's round corners were filled in.
+
+        That fill is a few pixels stretched wide, so its noise would look like a real change.
+        """
+        if not (self.panel and self._has_round_corners):
+            return change
+        change = change.copy()
+        turned_to_top_left = (change, change[:, ::-1], change[::-1, ::-1], change[::-1])
+        for radius, image in zip(self.panel.corner_radii, turned_to_top_left, strict=True):
+            corner = image[: math.ceil(radius), : math.ceil(radius)]
+            y, x = np.indices(corner.shape) + 0.5 - radius  # from the centre of the arc
+            corner[np.hypot(x, y) > radius - self.panel.rim_pixels] = 0
+        return change
 
     def mixed(self, planes: Sequence[Array]) -> Array:
         """Three planes as one image of XYZ. A lone plane of luminance is given back as it is."""
