@@ -43,7 +43,7 @@ class DistortionFit:
         for edge in edges:
             radial = edge.points - lens.centre
             inward = (radial @ edge.inward)[:, None]
-            offsets = inward * lens.field(edge.points) ** np.arange(3)
+            offsets = inward * lens.squared_radius(edge.points) ** np.arange(3)
             # Only what is left of an offset once its straight line is taken out tells of the lens.
             along = radial @ (edge.inward[1], -edge.inward[0])
             along, offsets = along - along.mean(), offsets - offsets.mean(axis=0)

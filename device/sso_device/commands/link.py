@@ -2,29 +2,47 @@
 
 import argparse
 import sys
+from typing import TYPE_CHECKING
 
 from sso_device.settings import LiveSettings
 from sso_edge.commands import flags
 from sso_edge.common.errors import InputError
 
+if TYPE_CHECKING:
+    from sso_device.web.access import Access
+
+_ANY_ADDRESS = "0.0.0.0"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `sso-edge link`."""
     flags.add_config_flag(parser, "the TOML file of `live` (without it: port 8750 on any address)")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_device.web.access import Access, announce, parse_address, stored_token
-    from sso_device.web.certificate import tls_context
+    """Print the links that `live` would serve with the same settings, those by HTTPS first."""
+    from sso_device.web.access import announce
 
-    settings, ways = flags.settings_from(arguments, LiveSettings), []
+    settings = flags.settings_from(arguments, LiveSettings)
     if arguments.config and not settings.has_dashboard:
         raise InputError(f"{arguments.config} does not set web or https, so there is no dashboard")
-    places = {"https": settings.https, "web": settings.web if arguments.config else "0.0.0.0"}
-    for setting, where in places.items():
-        if where is not None:
-            address, port = parse_address(where, setting)
-            token = None if address.is_loopback else stored_token()
-            fingerprint = tls_context(settings)[1] if setting == "https" else None
-            ways.append(Access(address, port, settings.web_name, token, fingerprint))
-    announce(ways, sys.stdout)
+    http_address = settings.web if arguments.config else _ANY_ADDRESS
+
+    accesses = []
+    if settings.https is not None:
+        accesses.append(_access(settings.https, "https", settings))
+    if http_address is not None:
+        accesses.append(_access(http_address, "web", settings))
+    announce(accesses, sys.stdout)
     return 0
+
+
+def _access(address_text: str, setting: str, settings: LiveSettings) -> "Access":
+    """How to reach the dashboard at the address that the setting "web" or "https" gives."""
+    from sso_device.web.access import Access, parse_address, stored_token
+    from sso_device.web.certificate import load_certificate
+
+    address, port = parse_address(address_text, setting)
+    token = None if address.is_loopback else stored_token()
+    fingerprint = load_certificate(settings).fingerprint if setting == "https" else None
+    return Access(address, port, settings.web_name, token, fingerprint)

@@ -7,25 +7,45 @@ import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from sso_device.log import default_log
 from sso_edge.commands import flags
 from sso_edge.common import units
+from sso_edge.common.enums import Word
 from sso_edge.common.errors import InputError, printable
 
 if TYPE_CHECKING:
     from sso_device.log.reader import LogReader, Record
 
-_ACTIONS = ("list", "export", "recompute", "extract", "surveys")
+# The columns of `list`: id, time, JND, noise floor, verdict and notes.
+_TABLE_ROW = "{:>6}  {:<20}  {:>7}  {:>5}  {:<11}  {}"
+
+
+class _Action(Word):
+    """What `sso-edge log` can do with a log."""
+
+    LIST = "list"
+    EXPORT = "export"
+    RECOMPUTE = "recompute"
+    EXTRACT = "extract"
+    SURVEYS = "surveys"
+
+
+class _Request(NamedTuple):
+    """The action that was asked for, and the log to do it on, where None is the default log."""
+
+    action: _Action
+    path: Path | None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `sso-edge log`."""
     parser.add_argument(
         "action",
         nargs="?",
-        default="list",
-        metavar="|".join(_ACTIONS),
+        default=_Action.LIST,
+        metavar="|".join(_Action),
         help="list: print a table (default); export: print CSV; recompute: check kept images "
         "against the NumPy reference; extract: write saved pictures and arrays to a folder, "
         "with the surveys' reports; surveys: list those",
@@ -42,93 +62,168 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sso_device.log.export import csv_lines, json_lines
+    """Do one action on a log. The exit status is 1 if a recomputed reading differs, or else 0."""
+    from sso_device.log.export import json_lines
     from sso_device.log.reader import LogReader
 
-    action, path = arguments.action, arguments.file
-    if action not in _ACTIONS:
-        if path or not os.path.lexists(action):
-            raise InputError(f"{action} is neither a file nor one of {', '.join(_ACTIONS)}")
-        action, path = "list", Path(action)
-    if (action == "extract") != bool(arguments.output):
+    action, path = _parse_request(arguments.action, arguments.file)
+    if (action == _Action.EXTRACT) != bool(arguments.output):
         raise InputError("extract needs --output FOLDER, and no other action takes it")
 
     with LogReader(path or default_log(), optional=path is None) as reader:
-        if action == "surveys":
-            return _surveys(reader, arguments)
-        records: Iterable[Record]
-        records = reader.records(saved_only=arguments.saved or action in ("recompute", "extract"))
-        if arguments.id:
-            if not (record := reader.saved(arguments.id)):
-                raise InputError(f"{reader.path} has no saved reading {arguments.id}")
-            records = [record]
-        if action == "recompute":
-            return _recompute(reader, records, arguments.json)
-        if action == "extract":
-            _extract(reader, records, arguments.output, with_surveys=not arguments.id)
+        if action == _Action.SURVEYS:
+            _print_surveys(reader.surveys(), only_id=arguments.id, as_json=arguments.json)
+            return 0
+
+        saved_only = arguments.saved or action in (_Action.RECOMPUTE, _Action.EXTRACT)
+        records = _chosen_records(reader, only_id=arguments.id, saved_only=saved_only)
+        if action == _Action.RECOMPUTE:
+            all_agree = _print_recomputed(reader, records, as_json=arguments.json)
+            return 0 if all_agree else 1
+        if action == _Action.EXTRACT:
+            if not arguments.id:
+                _extract_survey_reports(reader, arguments.output)
+            _extract_attachments(reader, records, arguments.output)
         elif arguments.json:
             sys.stdout.writelines(json_lines(records))
-        elif action == "export":
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(encoding="utf-8", newline="")
-            sys.stdout.writelines(csv_lines(records))
+        elif action == _Action.EXPORT:
+            _print_csv(records)
         else:
-            _list(records)
+            _print_table(records)
     return 0
 
 
-def _list(records: "Iterable[Record]") -> None:
-    row = "{:>6}  {:<20}  {:>7}  {:>5}  {:<11}  {}".format
-    print(row("id", "time (UTC)", "JND", "noise", "verdict", "label and warnings"))
+def _parse_request(first_word: str, file: Path | None) -> _Request:
+    """Make sense of the positional arguments, in which `log FILE` is short for `log list FILE`."""
+    if first_word in list(_Action):
+        return _Request(_Action(first_word), file)
+    if file is None and os.path.lexists(first_word):
+        return _Request(_Action.LIST, Path(first_word))
+    raise InputError(f"{first_word} is neither a file nor one of {', '.join(_Action)}")
+
+
+def _chosen_records(
+    reader: "LogReader", *, only_id: int | None, saved_only: bool
+) -> "Iterable[Record]":
+    """The one saved reading that `--id` names, or else all the readings, or all the saved ones."""
+    if not only_id:
+        return reader.records(saved_only=saved_only)
+    record = reader.saved(only_id)
+    if record is None:
+        raise InputError(f"{reader.path} has no saved reading {only_id}")
+    return [record]
+
+
+def _print_csv(records: "Iterable[Record]") -> None:
+    """Print readings as CSV, in UTF-8 and with CSV's own line ends on every system."""
+    from sso_device.log.export import csv_lines
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    sys.stdout.writelines(csv_lines(records))
+
+
+def _print_table(records: "Iterable[Record]") -> None:
+    """Print readings as a table for a person to read, one to a row."""
+    print(_TABLE_ROW.format("id", "time (UTC)", "JND", "noise", "verdict", "label and warnings"))
     for record in records:
-        figures = (
-            "--" if v is None else f"{v:.2f}" for v in (record["jnd"], record["noise_floor"])
+        row = _TABLE_ROW.format(
+            record["id"],
+            _short_time(record["time"]),
+            _jnd_text(record["jnd"]),
+            _jnd_text(record["noise_floor"]),
+            record["verdict"] or "",
+            _notes(record),
         )
-        notes = [printable(record["label"] or "(saved)")] * record["saved"]
-        notes += ["(WITHDRAWN)"] * record["withdrawn"]
-        if (observer := record.get("observer") or "standard") != "standard":
-            at = record["observer_luminance"]
-            notes.append(f"({observer} observer{f' at {at:g} cd/m²' if at else ''})")
-        notes += [f"[{', '.join(record['warnings'])}]"] * bool(record["warnings"])
-        time, verdict = record["time"][:19].replace("T", " "), record["verdict"] or ""
-        print(row(record["id"], time, *figures, verdict, " ".join(notes)).rstrip())
+        print(row.rstrip())
 
 
-def _surveys(reader: "LogReader", arguments: argparse.Namespace) -> int:
-    for each in (each for each in reader.surveys() if arguments.id in (None, each["id"])):
-        about = f"{each['id']:>6}  {each['time'][:19].replace('T', ' ')}  {each['verdict']:<11}"
-        words = printable(f"{each['label']} {each['summary']}".strip())
-        print(json.dumps(each) if arguments.json else f"{about}  {words}")
-    return 0
+def _short_time(iso_time: str) -> str:
+    """An ISO 8601 time cut to whole seconds, as in "2026-01-31 09:30:00"."""
+    return iso_time[: len("YYYY-MM-DDThh:mm:ss")].replace("T", " ")
 
 
-def _recompute(reader: "LogReader", records: "Iterable[Record]", as_json: bool) -> int:
+def _jnd_text(jnd: float | None) -> str:
+    """A figure in JND to two decimals, or dashes if there is none."""
+    return "--" if jnd is None else f"{jnd:.2f}"
+
+
+def _notes(record: "Record") -> str:
+    """The table's last column: a reading's label, withdrawal, unusual observer and warnings."""
+    notes = []
+    if record["saved"]:
+        notes.append(printable(record["label"] or "(saved)"))
+    if record["withdrawn"]:
+        notes.append("(WITHDRAWN)")
+    observer = record.get("observer")  # An old log's readings name none.
+    if observer and observer != "standard":
+        luminance = record["observer_luminance"]
+        adaptation = f" at {luminance:g} cd/m²" if luminance else ""
+        notes.append(f"({observer} observer{adaptation})")
+    if record["warnings"]:
+        notes.append(f"[{', '.join(record['warnings'])}]")
+    return " ".join(notes)
+
+
+def _print_surveys(surveys: "Iterable[Record]", *, only_id: int | None, as_json: bool) -> None:
+    """Print a line for each survey, or only for the one whose id is `only_id`."""
+    for survey in surveys:
+        if only_id is not None and survey["id"] != only_id:
+            continue
+        if as_json:
+            print(json.dumps(survey))
+            continue
+        time = _short_time(survey["time"])
+        description = printable(f"{survey['label']} {survey['summary']}".strip())
+        print(f"{survey['id']:>6}  {time}  {survey['verdict']:<11}  {description}")
+
+
+def _print_recomputed(reader: "LogReader", records: "Iterable[Record]", *, as_json: bool) -> bool:
+    """Recompute and print each reading whose frame was kept, and give whether all of them agree."""
     from sso_device.log.recompute import recompute
 
     agreements = []
-    for record in (record for record in records if record["has_frame"]):
+    for record in records:
+        if not record["has_frame"]:
+            continue
+        number = record["id"]
+        stored_jnd = record["jnd"]
         jnd, agrees = recompute(reader, record)
         agreements.append(agrees)
-        result = {"id": record["id"], "jnd": record["jnd"], "recomputed": jnd, "agrees": agrees}
-        text = "{id}: stored {jnd:.5f} JND, reference {recomputed:.5f}: ".format(**result)
-        print(json.dumps(result) if as_json else text + ("agrees" if agrees else "DIFFERS"))
+        if as_json:
+            result = {"id": number, "jnd": stored_jnd, "recomputed": jnd, "agrees": agrees}
+            print(json.dumps(result))
+        else:
+            outcome = "agrees" if agrees else "DIFFERS"
+            print(f"{number}: stored {stored_jnd:.5f} JND, reference {jnd:.5f}: {outcome}")
     if not agreements:
         raise InputError("no frame was kept with these readings; use `live --keep-frames`")
-    return 0 if all(agreements) else 1
+    return all(agreements)
 
 
-def _extract(
-    reader: "LogReader", records: "Iterable[Record]", folder: Path, *, with_surveys: bool
-) -> None:
+def _extract_survey_reports(reader: "LogReader", folder: Path) -> None:
+    """Write each survey's HTML report to a folder."""
+    for survey in reader.surveys():
+        report = reader.survey_report(survey["id"])
+        _write_file(folder / f"survey-{_file_stem(survey)}.html", report)
+
+
+def _extract_attachments(reader: "LogReader", records: "Iterable[Record]", folder: Path) -> None:
+    """Write each saved reading's picture and arrays to a folder."""
+    for record in records:
+        stem = _file_stem(record)
+        _write_file(folder / f"{stem}.jpg", reader.attachment(record["id"], "picture"))
+        _write_file(folder / f"{stem}.npz", reader.attachment(record["id"], "arrays"))
+
+
+def _file_stem(record: "Record") -> str:
+    """A name for a record's files: its id, and enough of its UUID to differ from other logs'."""
+    return f"{record['id']}-{record['uuid'][:8]}"
+
+
+def _write_file(path: Path, content: bytes | None) -> None:
+    """Write an extracted file, making its folder if need be, and tell the user its name."""
     from sso_edge.common.files import make_parent, write_atomically
 
-    for record in reader.surveys() if with_surveys else ():
-        path = folder / f"survey-{record['id']}-{record['uuid'][:8]}.html"
-        write_atomically(make_parent(path), reader.survey_report(record["id"]) or b"")
-        print(f"Wrote {path}", file=sys.stderr)
-    for record in records:
-        name = f"{record['id']}-{record['uuid'][:8]}"  # No other log's reading has this name.
-        picture, arrays = (reader.attachment(record["id"], part) for part in ("picture", "arrays"))
-        for path, data in ((folder / f"{name}.jpg", picture), (folder / f"{name}.npz", arrays)):
-            write_atomically(make_parent(path), data or b"")
-            print(f"Wrote {path}", file=sys.stderr)
+    write_atomically(make_parent(path), content or b"")
+    print(f"Wrote {path}", file=sys.stderr)

@@ -6,22 +6,49 @@ from collections.abc import Iterable, Iterator
 from sso_device.log.reader import Record
 from sso_edge.common.spreadsheet import csv_line, csv_row
 
-COLUMNS = (
-    *("id", "time", "saved", "label", "jnd", "noise_floor", "verdict", "limit", "warnings"),
-    *("peak_x", "peak_y", "ppd", "averaged", "max_frequency", "luminance", "source"),
-    *("viewing_distance", "reference", "calibration", "model", "boot", "uptime"),
-    *("observer", "observer_luminance", "withdrawn", "first_label"),
+# Users' spreadsheets rely on this order, so a new column goes at the end.
+_CSV_COLUMNS = (
+    "id",
+    "time",
+    "saved",
+    "label",
+    "jnd",
+    "noise_floor",
+    "verdict",
+    "limit",
+    "warnings",
+    "peak_x",
+    "peak_y",
+    "ppd",
+    "averaged",
+    "max_frequency",
+    "luminance",
+    "source",
+    "viewing_distance",
+    "reference",
+    "calibration",
+    "model",
+    "boot",
+    "uptime",
+    "observer",
+    "observer_luminance",
+    "withdrawn",
+    "first_label",
 )
 
 
 def json_lines(records: Iterable[Record]) -> Iterator[str]:
-    """All that is stored of each, but for its picture and arrays."""
-    return (json.dumps(record) + "\n" for record in records)
+    """A line of JSON for each reading, with all that is stored but its picture and arrays."""
+    for record in records:
+        yield json.dumps(record) + "\n"
 
 
 def csv_lines(records: Iterable[Record]) -> Iterator[str]:
-    """A heading, and a row for each."""
-    yield csv_line(COLUMNS)
+    """The lines of a CSV file: a heading, and then a row for each reading."""
+    yield csv_line(_CSV_COLUMNS)
     for record in records:
-        model = record["conditions"]["model"]
-        yield csv_row(record["conditions"] | record | {"model": model and model["id"]}, COLUMNS)
+        conditions = record["conditions"]
+        model = conditions["model"]
+        model_id = model["id"] if model else None
+        cells = {**conditions, **record, "model": model_id}
+        yield csv_row(cells, _CSV_COLUMNS)

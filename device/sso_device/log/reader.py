@@ -6,33 +6,48 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from sso_device.log.schema import StorageError, amendments, has_tables
+from sso_device.log.schema import (
+    MAX_ROW_ID,
+    Amendment,
+    StorageError,
+    clamp_row_id,
+    has_tables,
+    read_amendments,
+)
 from sso_edge.common.errors import InputError, one_line
 
-_PAGE = 200  # rows. A slow reader then holds no transaction open.
-_BEYOND = 2**63 - 1
-_SELECT = (
-    "SELECT r.id, time, label, uuid, has_frame, boot, uptime, r.json, c.json FROM readings r "
-    "{join} saved s ON s.id = r.id JOIN conditions c ON c.id = r.conditions WHERE "
-)
+# Readings fetched at a time, so that a slow reader holds no transaction open. A judgement.
+_PAGE_ROWS = 200
+_SELECT_READINGS = """
+    SELECT readings.id, time, label, uuid, has_frame, boot, uptime, readings.json, conditions.json
+    FROM readings
+    {join} saved ON saved.id = readings.id
+    JOIN conditions ON conditions.id = readings.conditions
+    WHERE {where}
+"""
 
-Record = dict[str, Any]
+Record = dict[str, Any]  # a reading or a survey, as `sso-edge log --json` prints it
 
 
 class LogReader:
-    """For use in a `with` block, by one thread. A log that is `optional` may not exist yet."""
+    """Reads a log's readings and surveys. Use it in a `with` block, from one thread.
+
+    A log that is `optional` need not exist yet, and then reads as empty.
+    """
 
     def __init__(self, path: Path, *, optional: bool = False) -> None:
-        self.path, self._connection = path, None
+        self.path = path
+        self._connection: sqlite3.Connection | None = None  # None for a missing or empty log
+        # Unlike Path.is_file, this does not raise for a name that is too long or forbidden.
         if os.path.isfile(path):  # noqa: PTH113
-            with self._faults():
-                self._connection = self._connect()
+            with self._as_storage_errors():
+                self._connection = _connect(path)
         elif not optional:
             raise InputError(f"cannot read {path}: there is no such file")
 
-    def __enter__(self) -> "LogReader":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -40,107 +55,155 @@ class LogReader:
             self._connection.close()
 
     def records(self, *, saved_only: bool = False) -> Iterator[Record]:
-        """From the first stored to the last."""
-        last = 0
-        key = "s.id" if saved_only else "r.id"
-        while page := self._select(f"{key} > ? ORDER BY {key} LIMIT ?", [last, _PAGE], saved_only):
+        """Every reading, or every saved one, from the first stored to the last."""
+        # Paging by the small table's id spares SQLite a scan of all the live readings.
+        id_column = "saved.id" if saved_only else "readings.id"
+        where = f"{id_column} > ? ORDER BY {id_column} LIMIT ?"
+        last_id = 0
+        while True:
+            page = self._select_readings(where, [last_id, _PAGE_ROWS], saved_only=saved_only)
+            if not page:
+                return
             yield from page
-            last = page[-1]["id"]
+            last_id = page[-1]["id"]
 
     def latest_saved(self, count: int, before: int | None = None) -> list[Record]:
-        """The newest first."""
-        return self._select("s.id < ? ORDER BY s.id DESC LIMIT ?", [bounded(before), count])
+        """Up to `count` saved readings, the newest first, with ids below `before` if given."""
+        end_id = MAX_ROW_ID if before is None else clamp_row_id(before)
+        where = "saved.id < ? ORDER BY saved.id DESC LIMIT ?"
+        return self._select_readings(where, [end_id, count], saved_only=True)
 
     def saved(self, number: int) -> Record | None:
-        """One saved reading."""
-        return next(iter(self._select("s.id = ?", [bounded(number)])), None)
+        """The saved reading whose id is `number`, or None if there is none."""
+        records = self._select_readings("saved.id = ?", [clamp_row_id(number)], saved_only=True)
+        return records[0] if records else None
 
     def first_unsent(self, after: int) -> Record | None:
-        """Of the saved readings that wait for a broker."""
-        found = self._select("s.id = (SELECT min(id) FROM outbox WHERE id > ?)", [after])
-        return next(iter(found), None)
+        """The oldest saved reading with an id above `after` that still waits for an MQTT broker."""
+        where = "saved.id = (SELECT min(id) FROM outbox WHERE id > ?)"
+        records = self._select_readings(where, [after], saved_only=True)
+        return records[0] if records else None
 
     def attachment(self, number: int, part: Literal["picture", "arrays"]) -> bytes | None:
-        """A saved reading's JPEG or `.npz`."""
-        rows = self._rows(f"SELECT {part} FROM saved WHERE id = ?", [bounded(number)])
+        """The JPEG or the `.npz` of the saved reading `number`, or None if there is no such one."""
+        rows = self._query(f"SELECT {part} FROM saved WHERE id = ?", [clamp_row_id(number)])
         return rows[0][0] if rows else None
 
     def surveys(self, *, unsent_only: bool = False) -> list[Record]:
-        """The oldest first."""
-        rows = self._of_surveys("id, json", "is_unsent >= ? ORDER BY id", int(unsent_only))
-        with self._faults():
-            return [{"id": number, **json.loads(text)} for number, text in rows]
+        """Every survey, or those that still wait for an MQTT broker, the oldest first."""
+        if not self._has_surveys_table():
+            return []
+        where = "WHERE is_unsent" if unsent_only else ""
+        rows = self._query(f"SELECT id, json FROM surveys {where} ORDER BY id")
+        with self._as_storage_errors():
+            return [{"id": number, **json.loads(survey_json)} for number, survey_json in rows]
 
     def survey_report(self, number: int) -> bytes | None:
-        """Its HTML."""
-        return next((row[0] for row in self._of_surveys("report", "id = ?", bounded(number))), None)
-
-    def _of_surveys(self, columns: str, where: str, value: int) -> list[Any]:
-        if not self._rows("SELECT 1 FROM sqlite_master WHERE name = 'surveys'"):
-            return []
-        return self._rows(f"SELECT {columns} FROM surveys WHERE {where}", [value])
+        """The HTML report of the survey whose id is `number`, or None if there is none."""
+        if not self._has_surveys_table():
+            return None
+        rows = self._query("SELECT report FROM surveys WHERE id = ?", [clamp_row_id(number)])
+        return rows[0][0] if rows else None
 
     def damage(self) -> str | None:
-        """The first fault that SQLite finds in the file."""
-        return next((text for (text,) in self._rows("PRAGMA quick_check(1)") if text != "ok"), None)
+        """The first fault that SQLite finds in the file, or None if the file is sound."""
+        for (finding,) in self._query("PRAGMA quick_check(1)"):
+            if finding != "ok":
+                return finding
+        return None
 
-    def _select(self, where: str, values: Sequence[int], saved_only: bool = True) -> list[Record]:
-        rows = self._rows(
-            _SELECT.format(join="JOIN" if saved_only else "LEFT JOIN") + where, values
-        )
-        with self._faults():
-            records = [
-                {"id": number, "time": time, "saved": uuid is not None, "label": label}
-                | json.loads(reading)
-                | {"uuid": uuid, "has_frame": bool(has_frame), "boot": boot, "uptime": uptime}
-                | {"conditions": json.loads(conditions)}
-                | {"withdrawn": False, "first_label": label, "amendments": []}
-                for number, time, label, uuid, has_frame, boot, uptime, reading, conditions in rows
-            ]
-            self._amend({record["id"]: record for record in records if record["saved"]})
+    def _has_surveys_table(self) -> bool:
+        """Whether the log has a table of surveys, which formats 1 and 2 lack."""
+        return bool(self._query("SELECT 1 FROM sqlite_master WHERE name = 'surveys'"))
+
+    def _select_readings(
+        self, where: str, parameters: Sequence[int], *, saved_only: bool
+    ) -> list[Record]:
+        """The readings that meet an SQL condition, each with its amendments applied."""
+        join = "JOIN" if saved_only else "LEFT JOIN"
+        rows = self._query(_SELECT_READINGS.format(join=join, where=where), parameters)
+        with self._as_storage_errors():
+            records = [_record_from_row(row) for row in rows]
+            saved_by_id = {record["id"]: record for record in records if record["saved"]}
+            if saved_by_id and self._connection:
+                amendments = read_amendments(self._connection, min(saved_by_id), max(saved_by_id))
+                for amendment in amendments:
+                    _apply_amendment(saved_by_id[amendment.reading_id], amendment)
         return records
 
-    def _amend(self, saved: dict[int, Record]) -> None:
-        if not (saved and self._connection):
-            return
-        for number, time, label, withdrawn in amendments(self._connection, min(saved), max(saved)):
-            changes = {} if label is None else {"label": label}
-            changes |= {} if withdrawn is None else {"withdrawn": bool(withdrawn)}
-            saved[number] |= changes
-            saved[number]["amendments"].append({"time": time, **changes})
-
-    def _rows(self, query: str, values: Sequence[int] = ()) -> list[Any]:
-        with self._faults():
-            return self._connection.execute(query, values).fetchall() if self._connection else []
-
-    def _connect(self) -> sqlite3.Connection | None:
-        try:
-            return self._open("mode=rw")  # so that SQLite can recover after a crash, and tidy up
-        except sqlite3.OperationalError:
-            # A full or read-only disk has no room for SQLite's index of the journal.
-            journal = Path(f"{os.path.realpath(self.path)}-wal")
-            if journal.exists() and journal.stat().st_size:
-                raise
-            return self._open("immutable=1")
-
-    def _open(self, options: str) -> sqlite3.Connection | None:
-        connection = sqlite3.connect(f"{self.path.absolute().as_uri()}?{options}", uri=True)
-        is_filled = False
-        try:
-            is_filled = has_tables(connection, self.path)
-            return connection if is_filled else None
-        finally:
-            if not is_filled:
-                connection.close()
+    def _query(self, sql: str, parameters: Sequence[int] = ()) -> list[Any]:
+        """All the rows that an SQL query gives. A missing or empty log gives none."""
+        if self._connection is None:
+            return []
+        with self._as_storage_errors():
+            return self._connection.execute(sql, parameters).fetchall()
 
     @contextmanager
-    def _faults(self) -> Iterator[None]:
+    def _as_storage_errors(self) -> Iterator[None]:
+        """Turn a fault of SQLite, the disk or stored JSON into a StorageError naming the log."""
         try:
             yield
         except (sqlite3.Error, OSError, json.JSONDecodeError) as error:
             raise StorageError(f"cannot read the log {self.path}: {one_line(error)}") from None
 
 
-def bounded(number: int | None) -> int:
-    """One that SQLite can hold. None is beyond every reading."""
-    return _BEYOND if number is None else max(0, min(number, _BEYOND))
+def _record_from_row(row: Sequence[Any]) -> Record:
+    """A reading as it was first stored, from a row of `_SELECT_READINGS`."""
+    number, time, label, uuid, has_frame, boot, uptime, reading_json, conditions_json = row
+    return {
+        "id": number,
+        "time": time,
+        "saved": uuid is not None,
+        "label": label,
+        **json.loads(reading_json),
+        "uuid": uuid,
+        "has_frame": bool(has_frame),
+        "boot": boot,
+        "uptime": uptime,
+        "conditions": json.loads(conditions_json),
+        "withdrawn": False,
+        "first_label": label,
+        "amendments": [],
+    }
+
+
+def _apply_amendment(record: Record, amendment: Amendment) -> None:
+    """Change a record's label or its withdrawal in place, and add the change to its history."""
+    changes: Record = {}
+    if amendment.label is not None:
+        changes["label"] = amendment.label
+    if amendment.withdrawn is not None:
+        changes["withdrawn"] = bool(amendment.withdrawn)
+    record.update(changes)
+    record["amendments"].append({"time": amendment.time, **changes})
+
+
+def _connect(path: Path) -> sqlite3.Connection | None:
+    """Open an existing log, even on a full or read-only disk. An empty file gives None."""
+    try:
+        return _open_log(path, "mode=rw")  # so that SQLite can recover after a crash, and tidy up
+    except sqlite3.OperationalError:
+        # Such a disk has no room for SQLite's index of the journal. The log can be read without
+        # its journal only if that holds no readings.
+        journal = journal_path(path)
+        if journal.exists() and journal.stat().st_size > 0:
+            raise
+        return _open_log(path, "immutable=1")
+
+
+def _open_log(path: Path, uri_options: str) -> sqlite3.Connection | None:
+    """Connect to a log with SQLite's URI options, and check its format. None if it is empty."""
+    connection = sqlite3.connect(f"{path.absolute().as_uri()}?{uri_options}", uri=True)
+    try:
+        if has_tables(connection, path):
+            return connection
+    except BaseException:
+        connection.close()
+        raise
+    connection.close()
+    return None
+
+
+def journal_path(log: Path) -> Path:
+    """Where SQLite keeps a log's write-ahead journal: beside the real file, not beside a link."""
+    return Path(f"{os.path.realpath(log)}-wal")

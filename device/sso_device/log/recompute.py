@@ -1,23 +1,47 @@
 """A saved reading, worked out again from its frame by the float64 reference."""
 
 import json
+from typing import NamedTuple
 
 from sso_device.log.entry import ARRAYS_KIND, ARRAYS_VERSION
 from sso_device.log.reader import LogReader, Record
 from sso_edge.common.archive import opened_archive
-from sso_edge.models.spec import FORMAT_VERSION, SPEC_KEY, VERSION_KEY, spec_from_metadata
+from sso_edge.models.spec import (
+    FORMAT_VERSION,
+    SPEC_KEY,
+    VERSION_KEY,
+    ModelSpec,
+    spec_from_metadata,
+)
 from sso_edge.vision.reference import visibility
 
-_TOLERANCE = 1e-4  # of the reading, plus as many JND. It is that of `parity`.
+# A stored reading may differ by this share of itself, plus this many JND. `parity` allows the same.
+_TOLERANCE = 1e-4
 
 
-def recompute(reader: LogReader, record: Record) -> tuple[float, bool]:
-    """The reference's JND, and whether the stored one agrees."""
+class Recomputed(NamedTuple):
+    """The NumPy reference's reading of a saved frame, and whether the stored reading agrees."""
+
+    jnd: float
+    agrees: bool
+
+
+def recompute(reader: LogReader, record: Record) -> Recomputed:
+    """Run the NumPy reference on the images kept with a saved reading, and compare the results."""
     name = f"reading {record['id']} of {reader.path}"
-    model = {key: value for key, value in record["conditions"]["model"].items() if key != "id"}
-    spec = spec_from_metadata({VERSION_KEY: str(FORMAT_VERSION), SPEC_KEY: json.dumps(model)}, name)
-    data = reader.attachment(record["id"], "arrays") or b""
-    with opened_archive(data, name, ARRAYS_KIND, ARRAYS_VERSION) as (_, arrays):
-        test, reference = arrays["test"], arrays.get("reference")
+    spec = _model_spec(record, name)
+    archive = reader.attachment(record["id"], "arrays") or b""
+    with opened_archive(archive, name, ARRAYS_KIND, ARRAYS_VERSION) as contents:
+        test = contents.arrays["test"]
+        reference = contents.arrays.get("reference")
     jnd = visibility(test, reference, spec.ppd, observer=spec.observer).jnd
-    return jnd, abs(jnd - record["jnd"]) <= _TOLERANCE * (jnd + 1)
+    difference = abs(jnd - record["jnd"])
+    return Recomputed(jnd, agrees=difference <= _TOLERANCE * (jnd + 1))
+
+
+def _model_spec(record: Record, name: str) -> ModelSpec:
+    """The spec of the model that made a logged reading. Errors call the reading `name`."""
+    fields = dict(record["conditions"]["model"])
+    fields.pop("id", None)
+    metadata = {VERSION_KEY: str(FORMAT_VERSION), SPEC_KEY: json.dumps(fields)}
+    return spec_from_metadata(metadata, name)

@@ -14,198 +14,271 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from uuid import uuid4
 
 from sso_device.log import default_log
-from sso_device.log.entry import Entry, plain_entry, saved_entry
-from sso_device.log.reader import Record, bounded
-from sso_device.log.schema import StorageError, amendments, create_tables, has_tables
+from sso_device.log.entry import Entry, Saved, plain_entry, saved_entry
+from sso_device.log.reader import Record, journal_path
+from sso_device.log.schema import (
+    StorageError,
+    clamp_row_id,
+    create_tables,
+    has_tables,
+    read_amendments,
+)
 from sso_device.station.notices import Notices
 from sso_device.station.snapshot import Snapshot
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.measuring.live_reading import utc_now
 
-_LOCK_SECONDS = 1.0  # to wait for another program that is writing
-_RETRY_SECONDS, _FLUSH_SECONDS = 2.0, 1.0
+# How long to wait for another program that is writing to the log. A judgement.
+_LOCK_TIMEOUT_SECONDS = 1.0
+# After a failure, live readings go unlogged for this long, so as not to slow them. A judgement.
+_RETRY_SECONDS = 2.0
+# How often live readings are flushed to the disk, and so what a power cut can lose. A judgement.
+_FLUSH_SECONDS = 1.0
+# A disk with less free space than this is reported as full. A judgement.
+_FULL_DISK_BYTES = 2**20
 
 
 class LogWriter:
-    """Any thread may use it. With `outbox`, saved readings are also queued for a broker."""
+    """Adds readings and surveys to a log, from any thread. A `path` of None is the default log.
+
+    With `outbox`, saved readings and surveys are also queued for an MQTT broker.
+    """
 
     def __init__(self, path: Path | None, notices: Notices, *, outbox: bool = False) -> None:
-        self.path, self._notices, self._outbox = path or default_log(), notices, outbox
-        self._lock = threading.Lock()
+        self.path = path or default_log()
+        self._notices = notices
+        self._has_outbox = outbox
+        self._lock = threading.Lock()  # guards the connection
         self._connection: sqlite3.Connection | None = None
-        self._opened: os.stat_result | None = None
-        self._retry_at = 0.0
+        self._connected_file: os.stat_result | None = None  # to notice a rename or a deletion
+        self._retry_time = 0.0  # on the monotonic clock
         self._closing = threading.Event()
 
     def open(self) -> None:
-        """Refuse a path that can never be the log. A disk that is full now only gets a notice."""
-        # Unlike Path's, these do not raise for a name that is too long or forbidden.
+        """Make the log if it is new, and start the thread that flushes live readings.
+
+        A path that can never be a log is an InputError. A disk that is full now only gets a notice.
+        """
+        # Unlike Path's methods, these do not raise for a name that is too long or forbidden.
         if not os.path.isdir(self.path.parent):  # noqa: PTH112
             raise InputError(f"cannot write {self.path}: there is no such folder")
         if os.path.exists(self.path) and not os.path.isfile(self.path):  # noqa: PTH110, PTH113
             raise InputError(f"cannot write {self.path}: it is a folder or a device, not a file")
         with suppress(StorageError), self._transaction():
-            pass
-        threading.Thread(target=self._keep_flushing, name="log", daemon=True).start()
+            pass  # An empty transaction makes the file, or checks its format.
+        threading.Thread(target=self._flush_until_closed, name="log", daemon=True).start()
 
     def add(self, entry: Entry) -> int:
-        """Its number in the log."""
-        with self._transaction(flush=bool(entry.saved)) as run:
-            run.execute("INSERT OR IGNORE INTO conditions (json) VALUES (?)", [entry.conditions])
-            number = run.execute(
-                "INSERT INTO readings SELECT NULL, ?, ?, ?, id, ? FROM conditions WHERE json = ?",
-                [entry.time, _boot(), entry.uptime, entry.record, entry.conditions],
-            ).lastrowid
-            if saved := entry.saved:
-                row = number, str(uuid4()), *vars(saved).values()
-                run.execute("INSERT INTO saved VALUES (?, ?, ?, ?, ?, ?)", row)
-                if self._outbox:
-                    run.execute("INSERT INTO outbox VALUES (?)", [number])
+        """Store an entry and give its id. A saved reading is on the disk when this returns."""
+        with self._transaction(flush=entry.saved is not None) as connection:
+            number = _insert_reading(connection, entry)
+            if entry.saved:
+                _insert_saved(connection, number, entry.saved)
+                if self._has_outbox:
+                    connection.execute("INSERT INTO outbox VALUES (?)", [number])
         if entry.saved:
             with self._lock:
                 self._merge_journal("PASSIVE")
         self._notices.set("log", None)
-        assert number
         return number
 
     def save(self, snapshot: Snapshot, label: str, *, keep_frame: bool) -> int:
-        """Add a reading with its label, picture and map."""
+        """Store a reading with its label, picture and map, and give its id."""
         return self.add(saved_entry(snapshot, label, keep_frame=keep_frame))
 
     def record(self, snapshot: Snapshot) -> Snapshot:
-        """Add a live reading. One that cannot be stored comes back with a warning."""
-        if time.monotonic() >= self._retry_at:
-            try:
-                self.add(plain_entry(snapshot))
-                return snapshot
-            except InputError as error:
-                self._retry_at = time.monotonic() + _RETRY_SECONDS
-                if not isinstance(error, StorageError):
-                    self._notices.set("log", one_line(error))
-        live = snapshot.live
-        return replace(snapshot, live=replace(live, warnings=(*live.warnings, warning.NOT_LOGGED)))
+        """Store a live reading and give it back, with the warning `not_logged` if that failed."""
+        if time.monotonic() < self._retry_time:
+            return _marked_not_logged(snapshot)
+        try:
+            self.add(plain_entry(snapshot))
+        except InputError as error:
+            self._retry_time = time.monotonic() + _RETRY_SECONDS
+            if not isinstance(error, StorageError):  # The transaction has reported those.
+                self._notices.set("log", one_line(error))
+            return _marked_not_logged(snapshot)
+        return snapshot
 
     def amend(self, number: int, label: str | None, withdrawn: bool | None) -> bool:
-        """Note a correction beside a saved reading. False if there is no such reading."""
-        with self._transaction() as run:
-            if not run.execute("SELECT 1 FROM saved WHERE id = ?", [bounded(number)]).fetchone():
+        """Note a new label or a withdrawal beside a saved reading. None leaves either as it is.
+
+        The result is False if no saved reading has the id `number`.
+        """
+        with self._transaction() as connection:
+            matches = connection.execute("SELECT 1 FROM saved WHERE id = ?", [clamp_row_id(number)])
+            if matches.fetchone() is None:
                 return False
-            create_tables(run)
-            row = number, utc_now(), label, withdrawn
-            run.execute("INSERT INTO amendments VALUES (NULL, ?, ?, ?, ?)", row)
-            if self._outbox:
-                run.execute("INSERT OR IGNORE INTO outbox VALUES (?)", [number])
+            create_tables(connection)  # An old log has no table of amendments yet.
+            connection.execute(
+                "INSERT INTO amendments (reading, time, label, withdrawn) VALUES (?, ?, ?, ?)",
+                [number, utc_now(), label, withdrawn],
+            )
+            if self._has_outbox:
+                connection.execute("INSERT OR IGNORE INTO outbox VALUES (?)", [number])
         return True
 
     def save_survey(self, record: Mapping[str, Any], report: bytes) -> int:
-        """In place of any earlier state of the same survey. It gives its number."""
-        with self._transaction() as run:
-            create_tables(run)
-            run.execute(
-                "INSERT INTO surveys VALUES (NULL, ?, ?, ?, ?) ON CONFLICT (uuid) DO UPDATE SET "
+        """Store a survey and its HTML report, over any earlier state of it, and give its id."""
+        uuid = record["uuid"]
+        with self._transaction() as connection:
+            create_tables(connection)  # An old log has no table of surveys yet.
+            connection.execute(
+                "INSERT INTO surveys (uuid, is_unsent, json, report) VALUES (?, ?, ?, ?) "
+                "ON CONFLICT (uuid) DO UPDATE SET "
                 "is_unsent = excluded.is_unsent, json = excluded.json, report = excluded.report",
-                [record["uuid"], self._outbox, json.dumps(record), report],
+                [uuid, self._has_outbox, json.dumps(record), report],
             )
-            query = "SELECT id FROM surveys WHERE uuid = ?"
-            return run.execute(query, [record["uuid"]]).fetchone()[0]
+            rows = connection.execute("SELECT id FROM surveys WHERE uuid = ?", [uuid])
+            return rows.fetchone()[0]
 
     def mark_survey_sent(self, record: Record) -> None:
-        """If it has changed meanwhile, it must go again."""
-        stored = json.dumps({name: value for name, value in record.items() if name != "id"})
-        with self._transaction() as run:
-            run.execute("UPDATE surveys SET is_unsent = 0 WHERE json = ?", [stored])
+        """Note that the broker has a survey, unless it has changed since `record` was read."""
+        stored_fields = {name: value for name, value in record.items() if name != "id"}
+        with self._transaction() as connection:
+            connection.execute(
+                "UPDATE surveys SET is_unsent = 0 WHERE json = ?", [json.dumps(stored_fields)]
+            )
 
     def mark_sent(self, record: Record) -> None:
-        """The broker has it. If it has been amended meanwhile, it must go again."""
-        number, sent = record["id"], len(record["amendments"])
-        with self._transaction() as run:
-            if len(amendments(run, number, number)) == sent:
-                same = "SELECT id FROM saved WHERE id = ? AND uuid = ?"
-                run.execute(f"DELETE FROM outbox WHERE id IN ({same})", [number, record["uuid"]])
+        """Take a saved reading out of the outbox, unless it was amended since `record` was read."""
+        number = record["id"]
+        with self._transaction() as connection:
+            amendments = read_amendments(connection, number, number)
+            if len(amendments) != len(record["amendments"]):
+                return
+            # The uuid is checked since a log that was started afresh uses the same ids again.
+            connection.execute(
+                "DELETE FROM outbox WHERE id IN (SELECT id FROM saved WHERE id = ? AND uuid = ?)",
+                [number, record["uuid"]],
+            )
 
     def close(self) -> None:
-        """The log is then one file again."""
+        """Stop flushing and disconnect, which leaves the log as one file with no journal."""
         self._closing.set()
         with self._lock:
             self._disconnect()
 
-    def _keep_flushing(self) -> None:
+    def _flush_until_closed(self) -> None:
+        """Flush the journal, which holds the latest live readings, to the disk at intervals."""
         while not self._closing.wait(_FLUSH_SECONDS):
             # SQLite holds no lock on its journal, so closing this handle drops none.
-            with (
-                suppress(OSError),
-                Path(f"{os.path.realpath(self.path)}-wal").open("rb") as journal,
-            ):
+            with suppress(OSError), journal_path(self.path).open("rb") as journal:
                 os.fsync(journal.fileno())
 
     @contextmanager
     def _transaction(self, *, flush: bool = True) -> Iterator[sqlite3.Connection]:
+        """Commit all that the block writes, or nothing. With `flush`, wait for the disk to have it.
+
+        A fault of SQLite or the disk raises a notice and a StorageError.
+        """
+        synchronous = "FULL" if flush else "NORMAL"
         with self._lock:
             try:
-                with self._connect() as connection:
-                    connection.execute(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+                with self._current_connection() as connection:
+                    connection.execute(f"PRAGMA synchronous = {synchronous}")
                     connection.execute("BEGIN IMMEDIATE")
                     yield connection
             except (sqlite3.Error, OSError) as error:
                 self._disconnect()
-                text = f"cannot write the log {self.path}: {self._cause(error)}"
-                self._notices.set("log", f"{text}; measuring goes on")
-                raise StorageError(text) from None
+                cause = _likely_cause(error, self.path.parent)
+                message = f"cannot write the log {self.path}: {cause}"
+                self._notices.set("log", f"{message}; measuring goes on")
+                raise StorageError(message) from None
 
-    def _connect(self) -> sqlite3.Connection:
-        if self._connection and self._opened:
+    def _current_connection(self) -> sqlite3.Connection:
+        """The connection to the file that is now at `path`, made anew if the log has been moved."""
+        if self._connection and self._connected_file:
             with suppress(FileNotFoundError):  # SQLite would go on writing to a deleted file.
-                if os.path.samestat(self._opened, self.path.stat()):
+                if os.path.samestat(self._connected_file, self.path.stat()):
                     return self._connection
         self._disconnect()
+        return self._connect()
+
+    def _connect(self) -> sqlite3.Connection:
+        """Connect to the log, and make its tables if the file is new."""
         if self.path == default_log():
             self.path.parent.mkdir(parents=True, exist_ok=True)
-        connection = self._connection = sqlite3.connect(
-            self.path.absolute(), _LOCK_SECONDS, isolation_level=None, check_same_thread=False
+        connection = sqlite3.connect(
+            self.path.absolute(),
+            timeout=_LOCK_TIMEOUT_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
         )
+        self._connection = connection
         is_new = not has_tables(connection, self.path)
         connection.execute("PRAGMA journal_mode = WAL")  # Readers then never hold up measuring.
         if is_new:
             with connection:
                 connection.execute("BEGIN IMMEDIATE")
                 create_tables(connection)
-        self._opened = self.path.stat()
+        self._connected_file = self.path.stat()
         return connection
 
     def _disconnect(self) -> None:
+        """Merge the journal into the log and close the connection, if there is one."""
         if self._connection:
-            if self._opened:  # If the file was renamed, closing would leave its journal behind.
+            # If the file was renamed, merely closing would leave its journal behind.
+            if self._connected_file:
                 self._merge_journal("TRUNCATE")
             self._connection.close()
-        self._connection = self._opened = None
+        self._connection = None
+        self._connected_file = None
 
-    def _merge_journal(self, mode: str) -> None:
-        """If this fails, the readings are still safe in the journal."""
-        with suppress(sqlite3.Error):
-            if self._connection:
+    def _merge_journal(self, mode: Literal["PASSIVE", "TRUNCATE"]) -> None:
+        """Copy the journal's readings into the log's own file. If that fails, they stay safe."""
+        if self._connection:
+            with suppress(sqlite3.Error):
                 self._connection.execute(f"PRAGMA wal_checkpoint({mode})").fetchall()
 
-    def _cause(self, error: Exception) -> str:
-        """SQLite says only "disk I/O error" or "unable to open" for most of these."""
-        with suppress(AttributeError, OSError):
-            disk = os.statvfs(self.path.parent)
-            if disk.f_flag & os.ST_RDONLY:
-                return "the disk is read-only"
-            if disk.f_bavail * disk.f_frsize < 2**20:
-                return "the disk is full"
-            if not os.access(self.path.parent, os.W_OK):
-                return "its folder is read-only"
-        return getattr(error, "strerror", None) or one_line(error)
+
+def _insert_reading(connection: sqlite3.Connection, entry: Entry) -> int:
+    """Add an entry's row to `readings` and give its id. Readings share a row of like conditions."""
+    connection.execute("INSERT OR IGNORE INTO conditions (json) VALUES (?)", [entry.conditions])
+    cursor = connection.execute(
+        "INSERT INTO readings (time, boot, uptime, conditions, json) "
+        "SELECT ?, ?, ?, id, ? FROM conditions WHERE json = ?",
+        [entry.time, _boot_id(), entry.uptime, entry.record, entry.conditions],
+    )
+    assert cursor.lastrowid
+    return cursor.lastrowid
+
+
+def _insert_saved(connection: sqlite3.Connection, number: int, saved: Saved) -> None:
+    """Add the label, picture and arrays of the reading whose id is `number`, with a new UUID."""
+    connection.execute(
+        "INSERT INTO saved (id, uuid, label, has_frame, picture, arrays) VALUES (?, ?, ?, ?, ?, ?)",
+        [number, str(uuid4()), saved.label, saved.has_frame, saved.picture, saved.arrays],
+    )
+
+
+def _marked_not_logged(snapshot: Snapshot) -> Snapshot:
+    """A copy of a snapshot whose reading carries the warning that it is not in the log."""
+    warnings = (*snapshot.live.warnings, warning.NOT_LOGGED)
+    return replace(snapshot, live=replace(snapshot.live, warnings=warnings))
+
+
+def _likely_cause(error: Exception, folder: Path) -> str:
+    """Why a write in `folder` failed. SQLite says only "disk I/O error" for most causes."""
+    with suppress(AttributeError, OSError):  # Windows has no statvfs.
+        disk = os.statvfs(folder)
+        if disk.f_flag & os.ST_RDONLY:
+            return "the disk is read-only"
+        if disk.f_bavail * disk.f_frsize < _FULL_DISK_BYTES:
+            return "the disk is full"
+        if not os.access(folder, os.W_OK):
+            return "its folder is read-only"
+    return getattr(error, "strerror", None) or one_line(error)
 
 
 @cache
-def _boot() -> str | None:
-    """Linux's name for this boot, within which `uptime` counts."""
-    with suppress(OSError):
+def _boot_id() -> str | None:
+    """Linux's name for this boot, within which `uptime` counts. None on other systems."""
+    try:
         return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-    return None
+    except OSError:
+        return None

@@ -2,7 +2,7 @@
 
 import textwrap
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from rich.console import Console
@@ -15,31 +15,46 @@ from sso_edge.common.errors import printable
 from sso_edge.common.meaning import headline
 from sso_edge.measuring.live_reading import LiveReading, meaning
 from sso_edge.vision.observer import observer_text
+from sso_edge.vision.reading import Reading
 
-_REDRAW_SECONDS = 0.2  # Faster figures cannot be read.
-_WIDTH = 56  # characters, of the bar and the map
-_MAP_ROWS = 14  # at most
-_BAR_JND = 8
-_SHADES = " ░▒▓█"
-_SHADE_JND = (1, 2, 3, 5)  # where each shade after the first begins
-_ASCII = str.maketrans("░▒▓█━·┌┐└┘─│", ".:*#=.++++-|")
-
+# The shortest time between redraws, since faster figures cannot be read. A judgement.
+_REDRAW_SECONDS = 0.2
+# The width of the bar and of the map, in characters. A judgement.
+_COLUMNS = 56
+# The reading that fills the bar. A judgement.
+_FULL_SCALE_JND = 8
+# The tallest map, in rows. A judgement.
+_MAX_MAP_ROWS = 14
+# A map with room for fewer rows than this is left out. A judgement.
+_MIN_MAP_ROWS = 3
+# Rows that the map needs besides its own: two for its border, and one for the cursor below.
+_MAP_MARGIN_ROWS = 3
+# Rows that are always kept for warnings, so that the map does not jump. A judgement.
 _WARNING_ROWS = 3
+# A terminal's character is about this many times as tall as it is wide.
+_CHARACTER_ASPECT = 2
+
+_SHADES = " ░▒▓█"
+# The JND at which each shade after the blank begins. A judgement.
+_SHADE_THRESHOLDS_JND = (1, 2, 3, 5)
+_TO_ASCII = str.maketrans("░▒▓█━·┌┐└┘─│", ".:*#=.++++-|")
 
 
 def show_meter(readings: Iterable[LiveReading]) -> None:
     """Draw readings as they come. The last one stays on the screen, unless there is a fault."""
     console = Console(highlight=False)
     with Live(Text("Starting..."), console=console, auto_refresh=False) as screen:
-        drawn = 0.0
+        last_redraw_time = 0.0
         try:
             for live in readings:
                 meter = render(live, console.height, console.width)
                 if console.options.ascii_only:
-                    meter.plain = meter.plain.translate(_ASCII)
-                is_due = not live.reading or time.monotonic() - drawn >= _REDRAW_SECONDS
+                    meter.plain = meter.plain.translate(_TO_ASCII)
+                # The loss of a reading is shown at once, so that no old figure stays up.
+                is_due = not live.reading or time.monotonic() - last_redraw_time >= _REDRAW_SECONDS
                 screen.update(meter, refresh=is_due)
-                drawn = time.monotonic() if is_due else drawn
+                if is_due:
+                    last_redraw_time = time.monotonic()
         except Exception:
             screen.update(Text("No reading."))
             raise
@@ -47,53 +62,99 @@ def show_meter(readings: Iterable[LiveReading]) -> None:
 
 def render(live: LiveReading, height: int = 24, width: int = 80) -> Text:
     """The meter for a terminal of `height` rows. The map shrinks or goes to make room."""
-    reading, (columns, rows) = live.reading, live.size
-    facts = [printable(live.source)] + [f"{columns}x{rows}"] * bool(rows)
-    facts += [f"resolves {live.max_frequency:.0f} c/deg"] if live.max_frequency else []
-    facts += [f"{live.luminance:.0f} cd/m2"] if live.luminance else []
-    facts += [] if live.sweep is None else [f"sweep {live.sweep:.0%}"]
-    facts += [f"{live.rate:.1f}/s"] if live.rate else []
-    lines = [Text("  ".join(facts)), *_figures(live), Text(_bar(reading.jnd if reading else 0))]
-    notes = [f"{code}: {warning.describe(code)}" for code in live.warnings]
-    wrapped = [row for note in notes for row in textwrap.wrap(note, width, subsequent_indent="  ")]
-    notes = wrapped if len(lines) + len(wrapped) < height else notes
-    if reading:
-        # Room for warnings is always kept, so that the map does not jump.
-        room = height - len(lines) - 3 - max(_WARNING_ROWS, len(notes))
-        map_height, map_width = np.array(reading.map.shape) * reading.map_step[::-1]
-        map_rows = min(_MAP_ROWS, room, round(_WIDTH * map_height / map_width / 2))
-        lines += [Text(line) for line in _map(reading.map, map_rows)] if map_rows >= 3 else []
-    lines += [Text(note, "yellow") for note in notes]
+    jnd = live.reading.jnd if live.reading else 0
+    lines = [Text(_heading(live)), *_reading_lines(live), Text(_bar(jnd))]
+    free_rows = height - len(lines)
+    warning_lines = _warning_lines(live.warnings, width, free_rows)
+    if live.reading:
+        rows_for_map = free_rows - _MAP_MARGIN_ROWS - max(_WARNING_ROWS, len(warning_lines))
+        map_rows = min(_MAX_MAP_ROWS, rows_for_map, _undistorted_map_rows(live.reading))
+        if map_rows >= _MIN_MAP_ROWS:
+            lines += [Text(line) for line in _map_lines(live.reading.map, map_rows)]
+    lines += [Text(line, "yellow") for line in warning_lines]
     return Text("\n", no_wrap=True, overflow="crop").join(lines)
 
 
-def _figures(live: LiveReading) -> list[Text]:
+def _heading(live: LiveReading) -> str:
+    """The meter's top line: the source, and whatever is known of its size, detail and rate."""
+    facts = [printable(live.source)]
+    columns, rows = live.size
+    if rows:
+        facts.append(f"{columns}x{rows}")
+    if live.max_frequency:
+        facts.append(f"resolves {live.max_frequency:.0f} c/deg")
+    if live.luminance:
+        facts.append(f"{live.luminance:.0f} cd/m2")
+    if live.sweep is not None:
+        facts.append(f"sweep {live.sweep:.0%}")
+    if live.rate:
+        facts.append(f"{live.rate:.1f}/s")
+    return "  ".join(facts)
+
+
+def _reading_lines(live: LiveReading) -> list[Text]:
+    """Two lines: the JND with its verdict or meaning and its place, then the noise and observer."""
     if not (live.reading and live.peak):
         return [Text("     -- JND  no reading", "bold"), Text()]
     jnd = live.reading.jnd
-    words = (live.verdict or "").upper()
-    words = words or headline(meaning(jnd, live.jnd_upper or 0, live.warnings))
-    where = f"  {words:<19}  at x={live.peak.x:<4} y={live.peak.y}"
-    return [
-        Text.assemble((f"{jnd:7.2f} JND", "bold"), where),
-        Text(
-            f"{live.noise_floor:7.2f} JND  noise, {live.averaged}-frame average"
-            + ("" if live.nill is None else f"; Nill {live.nill:.3g}")
-            + f"; {observer_text(live.reading.observer)}".replace("²", "2")
-        ),
-    ]
+    if live.verdict:
+        judgement = live.verdict.upper()
+    else:
+        judgement = headline(meaning(jnd, live.jnd_upper or 0, live.warnings))
+    figure_line = Text.assemble(
+        (f"{jnd:7.2f} JND", "bold"), f"  {judgement:<19}  at x={live.peak.x:<4} y={live.peak.y}"
+    )
+
+    details = [f"{live.noise_floor:7.2f} JND  noise, {live.averaged}-frame average"]
+    if live.nill is not None:
+        details.append(f"Nill {live.nill:.3g}")
+    details.append(observer_text(live.reading.observer).replace("²", "2"))
+    return [figure_line, Text("; ".join(details))]
 
 
 def _bar(jnd: float) -> str:
-    filled = round(_WIDTH * min(jnd / _BAR_JND, 1))
-    return f"0{'━' * filled}{'·' * (_WIDTH - filled)}{_BAR_JND}"
+    """A bar whose length shows a reading, between the labels of zero and full scale."""
+    filled_count = round(_COLUMNS * min(jnd / _FULL_SCALE_JND, 1))
+    bar = ("━" * filled_count).ljust(_COLUMNS, "·")
+    return f"0{bar}{_FULL_SCALE_JND}"
 
 
-def _map(jnd_map: Array, rows: int) -> list[str]:
-    """The target in miniature, each character shaded for the greatest JND under it."""
-    cells = jnd_map
-    for axis, count in enumerate((rows, _WIDTH)):
-        cells = np.maximum.reduceat(cells, np.arange(count) * cells.shape[axis] // count, axis)
-    key = "  ".join(f"{shade} {jnd}+" for shade, jnd in zip(_SHADES[1:], _SHADE_JND, strict=True))
-    body = ["".join(_SHADES[shade] for shade in row) for row in np.digitize(cells, _SHADE_JND)]
-    return [f"┌{'─' * _WIDTH}┐", *(f"│{row}│" for row in body), f"└{f' {key} JND ':─^{_WIDTH}}┘"]
+def _warning_lines(codes: Sequence[str], width: int, free_rows: int) -> list[str]:
+    """Each warning with its advice: wrapped to `width` if that fits, or else on one line each."""
+    messages = [f"{code}: {warning.describe(code)}" for code in codes]
+    wrapped_lines = []
+    for message in messages:
+        wrapped_lines += textwrap.wrap(message, width, subsequent_indent="  ")
+    return wrapped_lines if len(wrapped_lines) < free_rows else messages
+
+
+def _undistorted_map_rows(reading: Reading) -> int:
+    """The number of rows at which the map would have the target's own shape."""
+    rows, columns = reading.map.shape
+    x_step, y_step = reading.map_step
+    height_pixels = rows * y_step
+    width_pixels = columns * x_step
+    return round(_COLUMNS * height_pixels / width_pixels / _CHARACTER_ASPECT)
+
+
+def _map_lines(jnd_map: Array, rows: int) -> list[str]:
+    """The target in miniature, in a border. Each character is shaded for the top JND under it."""
+    map_rows, map_columns = jnd_map.shape
+    row_starts = np.arange(rows) * map_rows // rows
+    column_starts = np.arange(_COLUMNS) * map_columns // _COLUMNS
+    cell_jnd = np.maximum.reduceat(jnd_map, row_starts, axis=0)
+    cell_jnd = np.maximum.reduceat(cell_jnd, column_starts, axis=1)
+
+    lines = [f"┌{'':─^{_COLUMNS}}┐"]
+    for shade_indices in np.digitize(cell_jnd, _SHADE_THRESHOLDS_JND):
+        shades = "".join(_SHADES[index] for index in shade_indices)
+        lines.append(f"│{shades}│")
+    lines.append(f"└{_shade_legend():─^{_COLUMNS}}┘")
+    return lines
+
+
+def _shade_legend() -> str:
+    """The key to the map's shades, for its bottom border."""
+    thresholds = zip(_SHADES[1:], _SHADE_THRESHOLDS_JND, strict=True)
+    entries = "  ".join(f"{shade} {jnd}+" for shade, jnd in thresholds)
+    return f" {entries} JND "

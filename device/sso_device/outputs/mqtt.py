@@ -14,20 +14,33 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from sso_device.log.reader import LogReader
+from sso_device.log.reader import LogReader, Record
 from sso_device.log.writer import LogWriter
 from sso_device.station.notices import Notices
 from sso_device.station.snapshot import Snapshot
 from sso_edge.common.errors import InputError, one_line, require_extra
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
-_KEEPALIVE, _LONGEST_RETRY, _GRACE, _POLL = 15, 8, 2.0, 0.2  # seconds
-_MOST_WAITING = 200  # live readings that a stalled broker has not taken
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_AT_LEAST_ONCE = 1  # MQTT's quality of service at which the broker acknowledges each message
+# How often the client shows the broker that it is alive. A judgement.
+_KEEPALIVE_SECONDS = 15
+# The longest pause between tries to reconnect. A judgement.
+_MAX_RECONNECT_SECONDS = 8
+# How long each step of starting or closing may wait for the broker. A judgement.
+_GRACE_SECONDS = 2.0
+# How often the log's outbox is looked at. A judgement.
+_OUTBOX_POLL_SECONDS = 0.2
+# How often a message that has been sent is checked for its acknowledgement. A judgement.
+_ACKNOWLEDGEMENT_POLL_SECONDS = 0.01
+# Live readings that may queue for a stalled broker. Any more are dropped. A judgement.
+_MAX_QUEUED_READINGS = 200
+# Message ids that are remembered: far more than go out between two polls. A judgement.
+_MAX_REMEMBERED_IDS = 1000
 
 
 @dataclass(frozen=True)
 class Broker:
-    """Where to publish."""
+    """An MQTT broker's address, with the topic to publish under and the login."""
 
     host: str
     port: int
@@ -38,156 +51,219 @@ class Broker:
 
 
 def parse_broker(url: str) -> Broker:
-    """No error repeats the URL, which may hold a password."""
-    wrong = InputError(
+    """Read the URL that `--mqtt` takes. No error repeats the URL, since it may hold a password."""
+    malformed = InputError(
         "--mqtt takes mqtt[s]://[USER:PASSWORD@]HOST[:PORT][/TOPIC]; write any /, ?, # or % in "
         "the password as %2F, %3F, %23 or %25"
     )
     try:
         parts = urlsplit(url)
-        port, host = parts.port, (parts.hostname or "").encode("idna").decode()
+        port = parts.port
+        host = (parts.hostname or "").encode("idna").decode()
     except ValueError:
-        raise wrong from None
-    if parts.scheme not in _PORTS or not host or port == 0 or {*"?#"} & {*url} or "@" in parts.path:
-        raise wrong
-    prefix = unquote(parts.path).strip("/") or f"sso-edge/{socket.gethostname()}"
-    if {*"+#"} & {*prefix} or not prefix.isprintable():
-        raise InputError("an MQTT topic cannot hold + or #, or a control character")
-    user, password = (part and unquote(part) for part in (parts.username, parts.password))
+        raise malformed from None
+    if parts.scheme not in _DEFAULT_PORTS or not host or port == 0:
+        raise malformed
+    # These are the signs of an unescaped ?, # or / in a password, which splits the URL wrongly.
+    if "?" in url or "#" in url or "@" in parts.path:
+        raise malformed
     return Broker(
-        host, port or _PORTS[parts.scheme], parts.scheme == "mqtts", prefix, user, password
+        host=host,
+        port=port or _DEFAULT_PORTS[parts.scheme],
+        tls=parts.scheme == "mqtts",
+        prefix=_topic_prefix(parts.path),
+        user=None if parts.username is None else unquote(parts.username),
+        password=None if parts.password is None else unquote(parts.password),
     )
 
 
+def _topic_prefix(url_path: str) -> str:
+    """The start of every topic, from the path of a broker's URL. The default is sso-edge/HOST."""
+    prefix = unquote(url_path).strip("/") or f"sso-edge/{socket.gethostname()}"
+    if "+" in prefix or "#" in prefix or not prefix.isprintable():
+        raise InputError("an MQTT topic cannot hold + or #, or a control character")
+    return prefix
+
+
 class Publisher:
-    """Nothing here waits for the broker on the measuring thread, but for a moment at each end."""
+    """Publishes live readings as they come, and saved readings and surveys from the log's outbox.
+
+    The measuring thread never waits for the broker, but for a moment at the start and the end.
+    `ca` is the PEM file of the authority that signed a TLS broker's certificate.
+    """
 
     def __init__(self, broker: Broker, ca: Path | None, log: LogWriter, notices: Notices) -> None:
-        paho = require_extra("paho.mqtt.client", "--mqtt", "mqtt")
-        self._broker, self._log, self._notices = broker, log, notices
-        self._waiting: deque[Any] = deque()
-        self._receipts: deque[int] = deque(maxlen=1000)  # the numbers of messages lately sent
-        self._last_survey: dict[str, Any] | None = None
-        self._deadline, self._is_refused = math.inf, False
-        self._answered, self._stop = threading.Event(), threading.Event()
-        client = self._client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-        if broker.tls:
-            client.tls_set_context(_tls_context(ca))
-        elif ca:
-            raise InputError("--mqtt-ca needs a broker that starts with mqtts://")
-        if broker.user:
-            client.username_pw_set(broker.user, broker.password)
-        client.will_set(f"{broker.prefix}/status", "offline", qos=1, retain=True)
-        client.reconnect_delay_set(1, _LONGEST_RETRY)
-        client.on_connect, client.on_disconnect = self._connected, self._disconnected
-        client.on_connect_fail = self._unreachable
-        client.on_publish = lambda _client, _data, number, *_: self._receipts.append(number)
-        client.connect_async(broker.host, broker.port, _KEEPALIVE)
-        client.loop_start()
-        self._courier = threading.Thread(target=self._deliver_saved, name="mqtt", daemon=True)
-        self._courier.start()
-        if not self._answered.wait(_GRACE):
-            self._complain("has not answered")
+        self._broker = broker
+        self._log = log
+        self._notices = notices
+        self._queued_readings: deque[Any] = deque()  # paho's handles on unsent live readings
+        self._published_ids: deque[int] = deque(maxlen=_MAX_REMEMBERED_IDS)
+        self._last_sent_survey: Record | None = None
+        self._closing_deadline = math.inf  # on the monotonic clock
+        self._is_refused = False
+        self._first_outcome = threading.Event()  # The broker has accepted, refused or failed.
+        self._closing = threading.Event()
+
+        self._client = _make_client(broker, ca)
+        self._client.on_connect = self._on_connect
+        self._client.on_connect_fail = self._on_connect_fail
+        self._client.on_disconnect = self._on_disconnect
+        self._client.on_publish = self._on_publish
+        self._client.connect_async(broker.host, broker.port, _KEEPALIVE_SECONDS)
+        self._client.loop_start()
+        self._outbox_thread = threading.Thread(
+            target=self._send_outbox_until_closed, name="mqtt", daemon=True
+        )
+        self._outbox_thread.start()
+        if not self._first_outcome.wait(_GRACE_SECONDS):
+            self._report_trouble("has not answered")
 
     def publish(self, snapshot: Snapshot) -> None:
-        """A live reading is dropped if the broker is away: later, it would only mislead."""
-        while self._waiting and _is_over(self._waiting[0]):
-            self._waiting.popleft()
-        if self._client.is_connected() and len(self._waiting) < _MOST_WAITING:
+        """Publish a live reading. If the broker is away it is dropped: later, it would mislead."""
+        queued = self._queued_readings
+        while queued and _is_sent_or_lost(queued[0]):
+            queued.popleft()
+        if self._client.is_connected() and len(queued) < _MAX_QUEUED_READINGS:
             payload = json.dumps(snapshot.live.to_dict())
-            self._waiting.append(self._client.publish(f"{self._broker.prefix}/reading", payload))
+            queued.append(self._client.publish(f"{self._broker.prefix}/reading", payload))
 
     def close(self) -> None:
-        self._deadline = time.monotonic() + _GRACE
-        self._stop.set()
-        self._courier.join()
+        """Give the outbox a last moment to empty, publish "offline", and disconnect."""
+        self._closing_deadline = time.monotonic() + _GRACE_SECONDS
+        self._closing.set()
+        self._outbox_thread.join()
         if self._client.is_connected():
-            with suppress(RuntimeError):
-                self._announce("offline").wait_for_publish(_GRACE)
+            with suppress(RuntimeError):  # paho raises this if the connection has just gone.
+                self._publish_status("offline").wait_for_publish(_GRACE_SECONDS)
         self._client.disconnect()
-        stopping = threading.Thread(target=self._client.loop_stop, daemon=True)
-        stopping.start()
-        stopping.join(_GRACE)  # It may be in the middle of a long try to connect.
+        # paho may be in the middle of a long try to connect, which must not hold up the exit.
+        stopping_thread = threading.Thread(target=self._client.loop_stop, daemon=True)
+        stopping_thread.start()
+        stopping_thread.join(_GRACE_SECONDS)
 
-    def _deliver_saved(self) -> None:
-        """In order and at least once. Each leaves the log's outbox when the broker has it."""
-        last = 0
+    def _send_outbox_until_closed(self) -> None:
+        """Keep sending the saved readings and surveys that wait in the log, and once on closing."""
+        stuck_id = 0
         while True:
-            is_last_round = self._stop.is_set()
+            is_last_round = self._closing.is_set()
             with suppress(InputError):  # The log's own notice covers its faults.
-                while self._client.is_connected() and (entry := self._next_unsent(last)):
-                    topics = ["saved"] + ["amended"] * bool(entry["amendments"])
-                    if not all(self._send_surely(topic, json.dumps(entry)) for topic in topics):
+                while record := self._next_unsent_reading(after=stuck_id):
+                    if not self._send_saved_reading(record):
                         return
-                    last = entry["id"]  # If the log cannot be written, it is not sent for ever.
-                    self._log.mark_sent(entry)
-                    last = 0
+                    # If the log cannot be written, the reading stays in the outbox. Its id is
+                    # then skipped, so that it is not sent again and again.
+                    stuck_id = record["id"]
+                    self._log.mark_sent(record)
+                    stuck_id = 0
                 if self._client.is_connected():
-                    self._deliver_surveys()
+                    self._send_surveys()
             if is_last_round:
                 return
-            self._stop.wait(_POLL)
+            self._closing.wait(_OUTBOX_POLL_SECONDS)
 
-    def _deliver_surveys(self) -> None:
-        """Each as it now stands."""
-        with LogReader(self._log.path, optional=True) as reader:
-            unsent = reader.surveys(unsent_only=True)
-        for survey in (each for each in unsent if each != self._last_survey):
-            if not self._send_surely("survey", json.dumps(survey)):
-                return
-            self._last_survey = survey  # If the log cannot be written, it is not sent for ever.
-            self._log.mark_survey_sent(survey)
-
-    def _send_surely(self, topic: str, payload: str) -> bool:
-        """Wait for the broker's receipt. False if the run ends first."""
-        self._receipts.clear()
-        message = self._client.publish(f"{self._broker.prefix}/{topic}", payload, qos=1)
-        while message.mid not in self._receipts:  # paho sends it again after reconnecting.
-            if time.monotonic() > self._deadline:
-                return False
-            time.sleep(_POLL / 20)
-        return True
-
-    def _next_unsent(self, after: int) -> dict[str, Any] | None:
+    def _next_unsent_reading(self, *, after: int) -> Record | None:
+        """The outbox's oldest reading with an id above `after`. None while the broker is away."""
+        if not self._client.is_connected():
+            return None
         with LogReader(self._log.path, optional=True) as reader:
             return reader.first_unsent(after)
 
-    def _announce(self, status: str) -> Any:
-        return self._client.publish(f"{self._broker.prefix}/status", status, qos=1, retain=True)
+    def _send_saved_reading(self, record: Record) -> bool:
+        """Send a reading to `saved`, and to `amended` if it is. False if the run ends first."""
+        payload = json.dumps(record)
+        if not self._send_and_confirm("saved", payload):
+            return False
+        if record["amendments"]:
+            return self._send_and_confirm("amended", payload)
+        return True
 
-    def _connected(self, _client: Any, _data: Any, _flags: Any, reason: Any, _more: Any) -> None:
+    def _send_surveys(self) -> None:
+        """Send each survey that the broker lacks in its present state, and mark it as sent."""
+        with LogReader(self._log.path, optional=True) as reader:
+            surveys = reader.surveys(unsent_only=True)
+        for survey in surveys:
+            if survey == self._last_sent_survey:  # It was sent, but the log could not be written.
+                continue
+            if not self._send_and_confirm("survey", json.dumps(survey)):
+                return
+            self._last_sent_survey = survey
+            self._log.mark_survey_sent(survey)
+
+    def _send_and_confirm(self, topic: str, payload: str) -> bool:
+        """Publish a message and wait for the broker to acknowledge it. False if the run ends."""
+        self._published_ids.clear()
+        message = self._client.publish(
+            f"{self._broker.prefix}/{topic}", payload, qos=_AT_LEAST_ONCE
+        )
+        while message.mid not in self._published_ids:  # paho sends it again after reconnecting.
+            if time.monotonic() > self._closing_deadline:
+                return False
+            time.sleep(_ACKNOWLEDGEMENT_POLL_SECONDS)
+        return True
+
+    def _publish_status(self, status: str) -> Any:
+        """Publish "online" or "offline" for the broker to retain, and give paho's handle on it."""
+        topic = f"{self._broker.prefix}/status"
+        return self._client.publish(topic, status, qos=_AT_LEAST_ONCE, retain=True)
+
+    def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: Any, *_: Any) -> None:
+        """Take the broker's answer to a login: go online, or report why it was refused."""
         self._is_refused = reason.is_failure
         if reason.is_failure:
-            self._complain(f"refuses the connection: {str(reason).lower()}")
-        else:
-            self._announce("online")
-            self._notices.set("mqtt", None)
-            self._answered.set()
+            self._report_trouble(f"refuses the connection: {str(reason).lower()}")
+            return
+        self._publish_status("online")
+        self._notices.set("mqtt", None)
+        self._first_outcome.set()
 
-    def _disconnected(self, *_: Any) -> None:
-        if not (self._stop.is_set() or self._is_refused):
-            self._complain("closed the connection")
-
-    def _unreachable(self, *_: Any) -> None:
+    def _on_connect_fail(self, *_: Any) -> None:
+        """Report why the broker could not be reached, in the plainest words that the error has."""
         error = sys.exception()  # paho calls this while it handles the error.
-        cause = getattr(error, "verify_message", None) or getattr(error, "strerror", None) or error
-        self._complain(f"cannot be reached: {cause}")
+        certificate_fault = getattr(error, "verify_message", None)
+        system_fault = getattr(error, "strerror", None)
+        self._report_trouble(f"cannot be reached: {certificate_fault or system_fault or error}")
 
-    def _complain(self, what: str) -> None:
-        where = f"{self._broker.host} port {self._broker.port}"
-        self._notices.set("mqtt", f"the MQTT broker at {where} {what}; saved readings will wait")
-        self._answered.set()
+    def _on_disconnect(self, *_: Any) -> None:
+        """Report a lost connection, unless the run is ending or a refusal has explained it."""
+        if not (self._closing.is_set() or self._is_refused):
+            self._report_trouble("closed the connection")
+
+    def _on_publish(self, _client: Any, _data: Any, message_id: int, *_: Any) -> None:
+        """Note a message that has gone out, and has been acknowledged if it asked for that."""
+        self._published_ids.append(message_id)
+
+    def _report_trouble(self, trouble: str) -> None:
+        """Raise a notice that the broker has some trouble, such as "closed the connection"."""
+        broker = f"the MQTT broker at {self._broker.host} port {self._broker.port}"
+        self._notices.set("mqtt", f"{broker} {trouble}; saved readings will wait")
+        self._first_outcome.set()
 
 
-def _is_over(message: Any) -> bool:
+def _make_client(broker: Broker, ca: Path | None) -> Any:
+    """A paho client, not yet connected, whose status the broker sets to "offline" if it dies."""
+    paho = require_extra("paho.mqtt.client", "--mqtt", "mqtt")
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+    if broker.tls:
+        client.tls_set_context(_tls_context(ca))
+    elif ca:
+        raise InputError("--mqtt-ca needs a broker that starts with mqtts://")
+    if broker.user:
+        client.username_pw_set(broker.user, broker.password)
+    client.will_set(f"{broker.prefix}/status", "offline", qos=_AT_LEAST_ONCE, retain=True)
+    client.reconnect_delay_set(min_delay=1, max_delay=_MAX_RECONNECT_SECONDS)
+    return client
+
+
+def _is_sent_or_lost(message: Any) -> bool:
+    """Whether paho has finished with a message, by sending it or losing it with the connection."""
     try:
         return message.is_published()
-    except RuntimeError:  # It was lost with the connection.
+    except RuntimeError:
         return True
 
 
 def _tls_context(ca: Path | None) -> ssl.SSLContext:
-    """The broker's certificate and name are always checked."""
+    """TLS that checks the broker's certificate and name, by `ca` or by the system's authorities."""
     try:
         context = ssl.create_default_context(cafile=ca)
     except OSError as error:

@@ -5,21 +5,24 @@ import socket
 import time
 from contextlib import suppress
 
-_INTERVAL = 1.0  # seconds
+# The shortest time between messages. A judgement: far below the service's WatchdogSec of 60.
+_MIN_INTERVAL_SECONDS = 1.0
+_ALIVE_MESSAGE = b"READY=1\nWATCHDOG=1"
 
 
 class Watchdog:
-    """Outside a systemd service it does nothing."""
+    """Keeps systemd from restarting the service. Outside a service it does nothing."""
 
     def __init__(self) -> None:
-        address = os.environ.get("NOTIFY_SOCKET", "")
-        self._address = "\0" + address[1:] if address.startswith("@") else address
-        self._due = 0.0
+        self._address = os.environ.get("NOTIFY_SOCKET", "")
+        if self._address.startswith("@"):  # systemd's way to write an abstract socket's name
+            self._address = "\0" + self._address.removeprefix("@")
+        self._next_beat_time = 0.0  # on the monotonic clock
 
     def beat(self) -> None:
-        """Call this from the measuring thread, so that a hang there is noticed."""
-        if not self._address or time.monotonic() < self._due:
+        """Tell systemd that all is well. Call it from the measuring thread, so a hang is seen."""
+        if not self._address or time.monotonic() < self._next_beat_time:
             return
-        self._due = time.monotonic() + _INTERVAL
+        self._next_beat_time = time.monotonic() + _MIN_INTERVAL_SECONDS
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
-            channel.sendto(b"READY=1\nWATCHDOG=1", socket.MSG_DONTWAIT, self._address)
+            channel.sendto(_ALIVE_MESSAGE, socket.MSG_DONTWAIT, self._address)

@@ -1,6 +1,10 @@
-"""The viewfinder: the camera's frame, or a close-up of the target, with the defects marked."""
+"""The viewfinder: the camera's frame, or a close-up of the target, with the defects marked.
 
-from collections.abc import Callable
+Three sets of (x, y) pixels meet here: the sensor's, the model's, in which the target is square, and
+those of the picture that is drawn.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
@@ -9,217 +13,305 @@ import cv2
 import numpy as np
 import simplejpeg
 
+from sso_device.station.annotations import draw_label, draw_outlines, draw_ring
+from sso_device.station.enhanced_contrast import enhance_contrast
 from sso_device.station.snapshot import Snapshot
 from sso_edge.common.arrays import Array
-from sso_edge.common.colorimetry import SRGB_TO_XYZ
+from sso_edge.common.enums import Word
 from sso_edge.common.palette import SCALE, tinted
 from sso_edge.images.encoding import linear_to_srgb
 from sso_edge.images.raster import Raster
+from sso_edge.measuring.live_reading import LiveDefect
 from sso_edge.measuring.provenance import Measured
-from sso_edge.tracking.projection import affine, outline, places, project, resizing
+from sso_edge.tracking.projection import PointMap, affine, outline, places, project, resizing
 from sso_edge.vision.reading import Reading
 
-LAYERS = ("picture", "contrast", "heat")
-WIDTH = 640  # pixels
-_WHITE = 0.2  # The target is drawn at this luminance, so that it does not dazzle in a dark room.
-_CLOSE_UP_DEGREES, _CLOSE_UP_SHARE = 3, 0.6  # its shorter side, and the most of the target's
-_GRAIN_DEGREES = 0.03  # σ of the blur that keeps noise out of the enhanced picture
-_CONTRASTS = (0.02, 0.05, 0.1, 0.2, 0.5, 1)  # from the middle grey to black or white
-_MIDDLE_GREY, _CELLS = 110, 64
-_MARGIN, _MOST_ZOOM = 1.08, 1.6  # With more zoom, a camera that is too far off would not show it.
-_RING = 26  # pixels
-_FONT = cv2.FONT_HERSHEY_SIMPLEX
+# The width of every picture, in pixels. A judgement.
+WIDTH = 640
+# The tallest that a picture of the whole frame is made, in pixels. A judgement.
+_MAX_FRAME_HEIGHT = 2 * WIDTH
+# From 1 to 100. A judgement.
+_JPEG_QUALITY = 80
 
-Way = Callable[[Array], Array]  # for (x, y) points
+# The share of the screen's white at which the target is drawn, so as not to dazzle. A judgement.
+_TARGET_LUMINANCE = 0.2
+# The percentile of an image's light that is taken for the target's level. A judgement.
+_TARGET_PERCENTILE = 99
+# That percentile is found from every so many pixels each way, for speed.
+_PERCENTILE_STRIDE = 8
+# The share of the sensor's range below which a frame is drawn dark, not as noise. A judgement.
+_MIN_TARGET_LEVEL = 0.1
+# Steps in the table from light to sRGB, which runs to twice the target's level. A judgement.
+_GREY_TABLE_STEPS = 1024
+
+# The shorter side of a close-up, in degrees. A judgement.
+_CLOSE_UP_DEGREES = 3
+# The largest share of the target's shorter side that a close-up shows. A judgement.
+_MAX_CLOSE_UP_SHARE = 0.6
+# The factor by which the picture is larger than a target that it zooms in on. A judgement.
+_TARGET_MARGIN = 1.08
+# The greatest zoom on the target. With more, a camera that is too far off would not look it.
+_MAX_ZOOM = 1.6
+# The radius of the ring round a defect, in pixels. A judgement.
+_RING_RADIUS_PIXELS = 26
+# Points along each side of the target's outline, which the lens bends. A judgement.
+_POINTS_PER_SIDE = 16
+# The size of the contrast layer's caption, as a multiple of OpenCV's font. A judgement.
+_CAPTION_FONT_SCALE = 0.7
+
+_QUARTER_TURN_CLOCKWISE = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
+
+
+class Layer(Word):
+    """What the viewfinder shows on the target."""
+
+    PICTURE = "picture"  # the light as the camera saw it
+    CONTRAST = "contrast"  # its difference from the reference, stretched until it is plain
+    HEAT = "heat"  # the picture, tinted by the JND map
+
+
+LAYERS = tuple(Layer)
 
 
 @dataclass(frozen=True)
 class Look:
     """What to draw. By default it is the whole frame, with the heat map."""
 
-    layer: str = "heat"
+    layer: str = Layer.HEAT
     height: int | None = None  # pixels. The target is then enlarged to suit that shape.
     is_turned: bool = False  # a quarter turn clockwise, to fill an upright phone
     close_up: tuple[float, float] | None = None  # its middle, as shares of the target's sides
 
 
 class Drawn(NamedTuple):
-    """`marks` has each defect's x and y as shares of the picture, and then of the target."""
+    """A finished picture of the viewfinder, and where its defects are."""
 
     jpeg: bytes
-    marks: list[list[float]]
+    marks: list[list[float]]  # each defect's x and y as shares of the picture, then of the target
+
+
+class _Framing(NamedTuple):
+    """How an image is scaled, turned and shifted to make the picture."""
+
+    to_picture: Array  # a 3×3 affine matrix, from the image's pixels
+    size: Array  # (width, height) of the picture
+
+
+class _Backdrop(NamedTuple):
+    """The grey picture on which all else is drawn, and how it lies against the model's pixels."""
+
+    grey: Array  # 8-bit sRGB
+    from_model: PointMap
+    to_model: PointMap
 
 
 def draw_view(snapshot: Snapshot, look: Look = Look()) -> Drawn:
-    """The snapshot must have a frame."""
+    """Draw the viewfinder for a snapshot that has a frame. With no reading it is the bare frame."""
     assert snapshot.provenance
     raster = snapshot.provenance.frame.raster
-    reading, measured = snapshot.live.reading, snapshot.measured
+    reading = snapshot.live.reading
+    measured = snapshot.measured
     if not (reading and measured):
-        grey = _frame_grey(raster, *_framing(raster, None, look))
-        return Drawn(_jpeg(_palette()[grey.astype(np.uint16) << 8]), [])
-    grey, to_picture, to_model = (
-        _close_up(measured, look) if look.close_up else _overview(raster, measured, look)
+        grey = _frame_in_grey(raster, _frame_framing(raster, look, target_corners=None))
+        return Drawn(_jpeg(_tint(grey, heat=0)), marks=[])
+
+    if look.close_up:
+        backdrop = _close_up(measured, look.close_up, height=look.height or WIDTH)
+        ring_radius = min(backdrop.grey.shape) // 3
+    else:
+        backdrop = _overview(raster, measured, look)
+        ring_radius = _RING_RADIUS_PIXELS
+    picture = _draw_layer(backdrop, reading, measured, look.layer)
+    draw_outlines(picture, [backdrop.from_model(line) for line in _outlines(measured)])
+    marks = _mark_defects(picture, snapshot.live.defects, backdrop, measured, ring_radius)
+    return Drawn(_jpeg(picture), marks)
+
+
+def _overview(raster: Raster, measured: Measured, look: Look) -> _Backdrop:
+    """The latest frame as a backdrop, zoomed in on the target if the look has a height."""
+    to_sensor = measured.to_sensor
+    target_corners = to_sensor(outline(measured.model.spec.shape))
+    framing = _frame_framing(raster, look, target_corners=target_corners)
+    picture_to_sensor = np.linalg.inv(framing.to_picture)
+    return _Backdrop(
+        grey=_frame_in_grey(raster, framing),
+        from_model=lambda points: project(framing.to_picture, to_sensor(points)),
+        to_model=lambda points: to_sensor.back(project(picture_to_sensor, points)),
     )
-    picture = _layer(grey, places(to_model, grey.shape), reading, measured, look.layer)
-    lines = [np.rint(to_picture(line)).astype(np.int32) for line in _outlines(measured)]
-    cv2.polylines(picture, lines, True, (120, 220, 255), 2, cv2.LINE_AA)
-    marks, radius = [], min(grey.shape) // 3 if look.close_up else _RING
-    for defect in reversed(snapshot.live.defects):
-        place = measured.to_sensor.back(np.array(defect[1:], float))
-        shown = to_picture(place) / grey.shape[::-1]
-        if 0 <= shown.min() <= shown.max() <= 1:
-            x, y = np.rint(to_picture(place)).astype(int).tolist()
-            _mark(picture, x, y, defect.jnd, radius)
-        on_target = ((place + 0.5) / measured.model.spec.shape[::-1]).clip(0, 1)
-        marks.append(np.concatenate([shown, on_target]).round(3).tolist())
-    return Drawn(_jpeg(picture), marks[::-1])
 
 
-def _layer(grey: Array, where: Array, reading: Reading, measured: Measured, layer: str) -> Array:
-    """In colour. `where` has the model's pixel for each of the picture's."""
-    if layer != "contrast":
-        heat = _heat(reading, where) if layer == "heat" else 0
-        return _palette().take(grey.astype(np.uint16) << 8 | heat, axis=0)
-    enhanced, reach = _enhanced(measured)
-    if enhanced.ndim == 2:
-        enhanced = cv2.cvtColor(enhanced, cv2.COLOR_GRAY2RGB)
+def _close_up(measured: Measured, centre_shares: tuple[float, float], *, height: int) -> _Backdrop:
+    """A few degrees of the target as a backdrop, from the average, which is steadier than a frame.
+
+    `centre_shares` is the middle of the close-up, as shares of the target's width and height.
+    """
+    average = measured.test.image
+    size = np.array([WIDTH, height])
+    side_pixels = min(
+        _CLOSE_UP_DEGREES * min(measured.test.ppd), _MAX_CLOSE_UP_SHARE * min(average.shape)
+    )
+    centre = np.multiply(centre_shares, average.shape[::-1]) - 0.5
+    to_picture = _centring(centre, size.min() / side_pixels, size)
+    light = cv2.warpAffine(average, to_picture[:2], size.tolist(), flags=cv2.INTER_CUBIC)
+    return _Backdrop(
+        grey=_light_to_grey(light, _target_level(average)),
+        from_model=partial(project, to_picture),
+        to_model=partial(project, np.linalg.inv(to_picture)),
+    )
+
+
+def _frame_framing(raster: Raster, look: Look, *, target_corners: Array | None) -> _Framing:
+    """Fit the whole frame in the picture; or, given a height and a target, zoom in on the target.
+
+    `target_corners` are in the sensor's pixels.
+    """
+    turn = _QUARTER_TURN_CLOCKWISE if look.is_turned else np.eye(3)
+    frame_corners = project(turn, outline(raster.samples.shape))
+    frame_size = np.ptp(frame_corners, axis=0)
+    natural_height = round(WIDTH * frame_size[1] / frame_size[0])
+    size = np.array([WIDTH, look.height or np.clip(natural_height, 1, _MAX_FRAME_HEIGHT)])
+    zoom = (size / frame_size).min()
+    centre = frame_corners.mean(axis=0)
+
+    if target_corners is not None and look.height:
+        corners = project(turn, target_corners)
+        filling_zoom = (size / np.ptp(corners, axis=0)).min() / _TARGET_MARGIN
+        zoom = np.clip(filling_zoom, zoom, _MAX_ZOOM * zoom)
+        # Pan towards the target, but never beyond the frame's edge.
+        target_centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
+        max_pan = np.maximum(frame_size - size / zoom, 0) / 2
+        centre += (target_centre - centre).clip(-max_pan, max_pan)
+    return _Framing(_centring(centre, zoom, size) @ turn, size)
+
+
+def _centring(centre: Array, zoom: float, size: Array) -> Array:
+    """The matrix that zooms an image and puts `centre` in the middle of a picture of `size`."""
+    shift_x, shift_y = (size - 1) / 2 - zoom * centre
+    return affine(zoom, shift_x, shift_y)
+
+
+def _frame_in_grey(raster: Raster, framing: _Framing) -> Array:
+    """A raw frame as an 8-bit grey picture. Each Bayer tile is averaged to one value."""
+    samples = raster.samples
+    to_picture = framing.to_picture
+    if raster.bayer:
+        tile_rows = samples.shape[0] // 2
+        tile_columns = samples.shape[1] // 2
+        whole_tiles = samples[: 2 * tile_rows, : 2 * tile_columns]
+        samples = cv2.resize(whole_tiles, (tile_columns, tile_rows), interpolation=cv2.INTER_AREA)
+        to_picture = to_picture @ resizing(2)
+    black = float(np.mean(raster.black))
+    framed = cv2.warpAffine(samples, to_picture[:2], framing.size.tolist(), borderValue=black)
+    light = framed.astype(np.float32) - np.float32(black)
+    min_level = _MIN_TARGET_LEVEL * (raster.white or 0)
+    return _light_to_grey(light, max(_target_level(light), min_level))
+
+
+def _target_level(light: Array) -> float:
+    """The level of an image's brightest large part, which is taken to be the target."""
+    sparse = light[::_PERCENTILE_STRIDE, ::_PERCENTILE_STRIDE]
+    return float(np.percentile(sparse, _TARGET_PERCENTILE))
+
+
+def _light_to_grey(light: Array, target_level: float) -> Array:
+    """Linear light as 8-bit sRGB, in which `target_level` is a dim grey and twice that is clipped.
+
+    A look-up table does the encoding, since the power function is slow on a whole picture.
+    """
+    luminances = np.linspace(0, 2 * _TARGET_LUMINANCE, _GREY_TABLE_STEPS)
+    table = np.rint(255 * linear_to_srgb(luminances)).astype(np.uint8)
+    last_step = _GREY_TABLE_STEPS - 1
+    steps_per_unit = np.float32(last_step / 2 / max(target_level, 1e-30))
+    steps = (light * steps_per_unit).clip(0, last_step).astype(np.intp)
+    return table[steps]
+
+
+def _draw_layer(backdrop: _Backdrop, reading: Reading, measured: Measured, layer: str) -> Array:
+    """The backdrop as an RGB picture, with the chosen `Layer` on the target."""
+    if layer == Layer.PICTURE:
+        return _tint(backdrop.grey, heat=0)
+    model_places = places(backdrop.to_model, backdrop.grey.shape)
+    if layer == Layer.HEAT:
+        return _tint(backdrop.grey, heat=_heat_levels(reading, model_places))
+    return _draw_contrast(backdrop.grey, measured, model_places)
+
+
+def _draw_contrast(grey: Array, measured: Measured, model_places: Array) -> Array:
+    """The target's enhanced contrast on a dimmed copy of `grey`, with a caption of its scale.
+
+    `model_places` has the model's (x, y) for each pixel of the picture.
+    """
+    enhanced, full_scale = enhance_contrast(measured)
     dimmed = cv2.cvtColor(grey // 2, cv2.COLOR_GRAY2RGB)
-    picture = cv2.remap(enhanced, where, None, cv2.INTER_LINEAR, dimmed, cv2.BORDER_TRANSPARENT)
-    _write(picture, 0, 0, f"contrast: black is -{reach:.0%}, white +{reach:.0%}", 0.7)
+    picture = cv2.remap(
+        enhanced, model_places, None, cv2.INTER_LINEAR, dimmed, cv2.BORDER_TRANSPARENT
+    )
+    caption = f"contrast: black is -{full_scale:.0%}, white +{full_scale:.0%}"
+    draw_label(picture, caption, left=0, top=0, font_scale=_CAPTION_FONT_SCALE)
     return picture
 
 
-def _framing(raster: Raster, target: Array | None, look: Look) -> tuple[Array, Array]:
-    """The matrix from the sensor's pixels to the picture's, and the picture's width and height."""
-    turn = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]]) if look.is_turned else np.eye(3)
-    whole = project(turn, outline(raster.samples.shape))
-    sides, middle = np.ptp(whole, axis=0), whole.mean(axis=0)
-    size = np.array(
-        [WIDTH, look.height or np.clip(round(WIDTH * sides[1] / sides[0]), 1, 2 * WIDTH)]
-    )
-    zoom = (size / sides).min()
-    if target is not None and look.height:
-        target = project(turn, target)
-        zoom = np.clip((size / np.ptp(target, axis=0)).min() / _MARGIN, zoom, _MOST_ZOOM * zoom)
-        play = np.maximum(sides - size / zoom, 0) / 2
-        middle += ((target.min(axis=0) + target.max(axis=0)) / 2 - middle).clip(-play, play)
-    return affine(zoom, *((size - 1) / 2 - zoom * middle)) @ turn, size
-
-
-def _overview(raster: Raster, measured: Measured, look: Look) -> tuple[Array, Way, Way]:
-    """The grey picture, and the ways to it from the model's pixels and back."""
-    to_sensor = measured.to_sensor
-    matrix, size = _framing(raster, to_sensor(outline(measured.model.spec.shape)), look)
-    back = np.linalg.inv(matrix)
-    return (
-        _frame_grey(raster, matrix, size),
-        lambda points: project(matrix, to_sensor(points)),
-        lambda points: to_sensor.back(project(back, points)),
-    )
-
-
-def _close_up(measured: Measured, look: Look) -> tuple[Array, Way, Way]:
-    """The same from the average, which is steadier and less noisy than a frame."""
-    assert look.close_up
-    image, size = measured.test.image, np.array([WIDTH, look.height or WIDTH])
-    side = min(_CLOSE_UP_DEGREES * min(measured.test.ppd), _CLOSE_UP_SHARE * min(image.shape))
-    zoom, middle = size.min() / side, np.multiply(look.close_up, image.shape[::-1]) - 0.5
-    matrix = affine(zoom, *((size - 1) / 2 - zoom * middle))
-    light = cv2.warpAffine(image, matrix[:2], size.tolist(), flags=cv2.INTER_CUBIC)
-    grey = _grey(light, float(np.percentile(image[::8, ::8], 99)))
-    return grey, partial(project, matrix), partial(project, np.linalg.inv(matrix))
-
-
-def _frame_grey(raster: Raster, matrix: Array, size: Array) -> Array:
-    samples, black = raster.samples, float(np.mean(raster.black))
-    if raster.bayer:
-        rows, columns = (side // 2 for side in samples.shape)
-        whole = samples[: 2 * rows, : 2 * columns]
-        samples = cv2.resize(whole, (columns, rows), interpolation=cv2.INTER_AREA)
-        matrix = matrix @ resizing(2)
-    shown = cv2.warpAffine(samples, matrix[:2], size.tolist(), borderValue=black)
-    light = shown.astype(np.float32) - np.float32(black)
-    # Darkness is drawn dark, and not as magnified noise.
-    return _grey(light, max(np.percentile(light[::8, ::8], 99), 0.1 * (raster.white or 0)))
-
-
-def _grey(light: Array, white: float) -> Array:
-    steps = (light * np.float32(1023 / 2 / max(white, 1e-30))).clip(0, 1023).astype(np.intp)
-    return np.rint(255 * linear_to_srgb(np.linspace(0, 2 * _WHITE, 1024))).astype(np.uint8)[steps]
-
-
-def _heat(reading: Reading, where: Array) -> Array:
+def _heat_levels(reading: Reading, model_places: Array) -> Array:
+    """The JND at each of the model's (x, y) places, from 0 to 255 on the palette's log scale."""
     octaves = np.log2(np.maximum(reading.map / min(SCALE), 1))
-    levels = (octaves * (255 / np.log2(max(SCALE) / min(SCALE)))).clip(0, 255).astype(np.uint8)
-    on_map = ((where - reading.map_origin) / reading.map_step).astype(np.float32)
-    return cv2.remap(levels, on_map, None, cv2.INTER_LINEAR)
+    levels_per_octave = 255 / np.log2(max(SCALE) / min(SCALE))
+    levels = (octaves * levels_per_octave).clip(0, 255).astype(np.uint8)
+    map_places = ((model_places - reading.map_origin) / reading.map_step).astype(np.float32)
+    return cv2.remap(levels, map_places, None, cv2.INTER_LINEAR)
 
 
-def _enhanced(measured: Measured) -> tuple[Array, float]:
-    """The average's contrast against its reference, stretched, and the most that it shows."""
-    image, spec, level = _rgb(measured.light), measured.model.spec, measured.test.image.mean()
-    perfect = image.mean(axis=(0, 1)) if measured.reference is None else _rgb(measured.reference)
-    if measured.reference is None and spec.observer.auto_reference == "smoothed":
-        small = cv2.resize(image, (_CELLS, _CELLS), interpolation=cv2.INTER_AREA)
-        sigma = spec.observer.rscale / np.sqrt(2 * np.pi)  # degrees
-        across, down = sigma * _CELLS * np.divide(spec.ppd, spec.shape[::-1])
-        perfect = cv2.resize(cv2.GaussianBlur(small, (0, 0), across, None, down), spec.shape[::-1])
-    contrast = ((image - perfect) / np.maximum(perfect, level / 10)).astype(np.float32)
-    contrast = cv2.GaussianBlur(contrast, (0, 0), max(0.5, _GRAIN_DEGREES * min(spec.ppd)))
-    most = np.percentile(np.abs(contrast[::2, ::2]), 99.5)
-    reach = next((each for each in _CONTRASTS if each >= most), _CONTRASTS[-1])
-    return (_MIDDLE_GREY * (1 + (contrast / reach).clip(-1, 1))).astype(np.uint8), reach
-
-
-def _rgb(light: Array) -> Array:
-    """Linear sRGB, or grey."""
-    return cv2.transform(light, np.linalg.inv(SRGB_TO_XYZ)) if light.ndim == 3 else light
-
-
-def _outlines(measured: Measured) -> list[Array]:
-    """Of the target and of the parts that are left out, in the model's pixels."""
-    corners = outline(measured.model.spec.shape)
-    lines = [np.concatenate([np.linspace(corners[i - 1], corners[i], 16) for i in range(4)])]
-    if measured.view.left_out:
-        mask = measured.view.left_out.mask.astype(np.uint8)
-        lines += cv2.findContours(mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_TC89_L1)[0]
-    return lines
+def _tint(grey: Array, *, heat: Array | int) -> Array:
+    """An 8-bit grey picture as RGB, tinted by heat levels from 0, which is clear, to 255."""
+    return _tint_table().take((grey.astype(np.uint16) << 8) | heat, axis=0)
 
 
 @cache
-def _palette() -> Array:
-    """By 256 × grey + heat."""
-    grey, jnd = np.meshgrid(
-        np.arange(256), np.geomspace(min(SCALE), max(SCALE), 256), indexing="ij"
-    )
+def _tint_table() -> Array:
+    """The RGB of every grey under every heat level, in row 256 × grey + heat. It is for speed."""
+    heat_jnds = np.geomspace(min(SCALE), max(SCALE), 256)
+    grey, jnd = np.meshgrid(np.arange(256), heat_jnds, indexing="ij")
     return tinted(grey, jnd).reshape(-1, 3)
 
 
-def _mark(picture: Array, x: int, y: int, jnd: float, radius: int) -> None:
-    """A ring that leaves the blemish clear, and a figure, so that nothing rests on colour."""
-    for colour, thickness in (((0, 0, 0), 4), ((255, 255, 255), 2)):
-        cv2.circle(picture, (x, y), radius, colour, thickness, cv2.LINE_AA)
-    text = f"{jnd:.1f}"
-    (width, height), _ = cv2.getTextSize(text, _FONT, 0.9, 2)
-    has_room = x + radius + 14 + width < picture.shape[1]
-    _write(
-        picture,
-        x + radius + 6 if has_room else x - radius - 10 - width,
-        y - height // 2 - 4,
-        text,
-        0.9,
-    )
+def _outlines(measured: Measured) -> list[Array]:
+    """The outlines of the target and of any parts that are left out, in the model's pixels."""
+    corners = outline(measured.model.spec.shape)
+    sides = [np.linspace(corners[i - 1], corners[i], _POINTS_PER_SIDE) for i in range(4)]
+    outlines = [np.concatenate(sides)]
+    if measured.view.left_out:
+        mask = measured.view.left_out.mask.astype(np.uint8)
+        contours, _ = cv2.findContours(mask, cv2.RETR_LIST, cv2.CHAIN_APPROX_TC89_L1)
+        outlines += contours
+    return outlines
 
 
-def _write(picture: Array, left: int, top: int, text: str, size: float) -> None:
-    (width, height), _ = cv2.getTextSize(text, _FONT, size, 2)
-    top = min(max(top, 0), picture.shape[0] - height - 10)
-    cv2.rectangle(picture, (left, top), (left + width + 6, top + height + 10), (0, 0, 0), -1)
-    cv2.putText(
-        picture, text, (left + 3, top + height + 3), _FONT, size, (255,) * 3, 2, cv2.LINE_AA
-    )
+def _mark_defects(
+    picture: Array,
+    defects: Sequence[LiveDefect],
+    backdrop: _Backdrop,
+    measured: Measured,
+    ring_radius: int,
+) -> list[list[float]]:
+    """Ring each defect that is within the picture, and give the places of all of them.
+
+    Each place is x and y as shares of the picture, and then as shares of the target.
+    """
+    picture_size = backdrop.grey.shape[::-1]
+    target_size = measured.model.spec.shape[::-1]
+    marks = []
+    for defect in reversed(defects):  # The worst is drawn last, so that it lies on top.
+        in_model = measured.to_sensor.back(np.array([defect.x, defect.y], float))
+        in_picture = backdrop.from_model(in_model)
+        picture_shares = in_picture / picture_size
+        if picture_shares.min() >= 0 and picture_shares.max() <= 1:
+            x, y = np.rint(in_picture).astype(int).tolist()
+            draw_ring(picture, (x, y), ring_radius, label=f"{defect.jnd:.1f}")
+        target_shares = ((in_model + 0.5) / target_size).clip(0, 1)
+        marks.append(np.concatenate([picture_shares, target_shares]).round(3).tolist())
+    marks.reverse()
+    return marks
 
 
 def _jpeg(picture: Array) -> bytes:
-    return simplejpeg.encode_jpeg(picture, quality=80, colorspace="RGB")
+    """An 8-bit RGB picture, encoded as JPEG."""
+    return simplejpeg.encode_jpeg(picture, quality=_JPEG_QUALITY, colorspace="RGB")

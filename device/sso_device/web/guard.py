@@ -1,6 +1,7 @@
 """What every request must pass, and what every response carries."""
 
 import secrets
+from http import HTTPStatus
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, abort, redirect, request
@@ -8,11 +9,15 @@ from werkzeug.wrappers import Response as AnyResponse
 
 from sso_device.web.access import Access
 
-LARGEST_BODY = 4096  # bytes
+# The largest request that is accepted. A judgement: each is a few settings or a label.
+MAX_BODY_BYTES = 4096
+# How long a browser keeps the token: a year. A judgement.
 _COOKIE_SECONDS = 365 * 24 * 3600
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; base-uri 'none'; "
-    "form-action 'none'; frame-ancestors 'none'",
+_CONTENT_SECURITY_POLICY = (
+    "default-src 'self'; img-src 'self' blob:; base-uri 'none'; "
+    "form-action 'none'; frame-ancestors 'none'"
+)
+_SECURITY_HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
@@ -21,48 +26,85 @@ _HEADERS = {
 
 
 def guard(app: Flask, access: Access) -> None:
-    """This covers every path, those of no route too."""
-    app.config["MAX_CONTENT_LENGTH"] = LARGEST_BODY
+    """Make an app check the host, origin and token of every request, even one with no route."""
+    app.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
 
     @app.before_request
-    def admit() -> AnyResponse | None:
-        _refuse_strangers(access)
-        return _require_token(access.token, f"sso-edge-{access.port}") if access.token else None
+    def check_request() -> AnyResponse | None:
+        """Refuse a request, answer it with a redirect, or give None to let it through."""
+        _require_own_host(access)
+        _require_same_origin()
+        if not access.token:
+            return None
+        # A browser shares a host's cookies among its ports, so the name has the port in it.
+        cookie_name = f"sso-edge-{access.port}"
+        if request.path == "/" and _is_token(request.args.get("token"), access.token):
+            return _move_token_to_cookie(access.token, cookie_name)
+        _require_token(access.token, cookie_name)
+        return None
 
-    @app.after_request
-    def protect(response: Response) -> Response:
-        for name, value in _HEADERS.items():
-            if name not in response.headers or name != "Content-Security-Policy":
-                response.headers[name] = value
-        return response
+    app.after_request(_add_security_headers)
 
 
-def _refuse_strangers(access: Access) -> None:
-    host = request.headers.get("Host", "")
+def _add_security_headers(response: Response) -> Response:
+    """Add the headers that stop other sites and caches from using a response."""
+    # A route may have set a policy of its own.
+    response.headers.setdefault("Content-Security-Policy", _CONTENT_SECURITY_POLICY)
+    response.headers.update(_SECURITY_HEADERS)
+    return response
+
+
+def _require_own_host(access: Access) -> None:
+    """Refuse a request for a host that is not this machine's, as DNS rebinding would make."""
+    host_header = request.headers.get("Host", "")
     try:
-        name = urlsplit(f"//{host}").hostname or ""
+        host = urlsplit(f"//{host_header}").hostname or ""
     except ValueError:
-        name = ""
-    if "@" in host or not access.is_own(name):
-        abort(403, "this is not one of the instrument's names; allow it with --web-name")
-    is_own_origin = request.headers.get("Origin") in (None, f"http://{host}", f"https://{host}")
-    is_own_site = request.headers.get("Sec-Fetch-Site") in (None, "none", "same-origin")
-    is_link = (request.method, request.path) == ("GET", "/")
-    if not (is_own_origin and (is_own_site or is_link)):
-        abort(403, "requests from other sites are refused")
-
-
-def _require_token(token: str, cookie: str) -> AnyResponse | None:
-    def is_right(given: str | None) -> bool:
-        return secrets.compare_digest((given or "").encode(errors="replace"), token.encode())
-
-    if request.path == "/" and is_right(request.args.get("token")):
-        response = redirect("/", 303)  # This takes the token out of the address bar.
-        response.set_cookie(
-            cookie, token, _COOKIE_SECONDS, httponly=True, samesite="Lax", secure=request.is_secure
+        host = ""
+    if "@" in host_header or not access.is_own_host(host):
+        abort(
+            HTTPStatus.FORBIDDEN,
+            "this is not one of the instrument's names; allow it with --web-name",
         )
-        return response
+
+
+def _require_same_origin() -> None:
+    """Refuse a request that another site's page made, unless it is a link to the front page."""
+    host_header = request.headers.get("Host", "")
+    origin = request.headers.get("Origin")
+    is_own_origin = origin in (None, f"http://{host_header}", f"https://{host_header}")
+    is_own_site = request.headers.get("Sec-Fetch-Site") in (None, "none", "same-origin")
+    is_link = request.method == "GET" and request.path == "/"
+    if not (is_own_origin and (is_own_site or is_link)):
+        abort(HTTPStatus.FORBIDDEN, "requests from other sites are refused")
+
+
+def _move_token_to_cookie(token: str, cookie_name: str) -> AnyResponse:
+    """A redirect to the front page that sets the cookie, so the token leaves the address bar."""
+    response = redirect("/", HTTPStatus.SEE_OTHER)
+    response.set_cookie(
+        cookie_name,
+        token,
+        max_age=_COOKIE_SECONDS,
+        httponly=True,
+        samesite="Lax",
+        secure=request.is_secure,
+    )
+    return response
+
+
+def _require_token(token: str, cookie_name: str) -> None:
+    """Refuse a request that has the token neither as a bearer token nor in its cookie."""
     bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")
-    if not (is_right(bearer) or is_right(request.cookies.get(cookie))):
-        abort(401, "this needs the link from `sso-edge link`; on a Pi, `sudo sso-edge-admin link`")
-    return None
+    cookie = request.cookies.get(cookie_name)
+    if not (_is_token(bearer, token) or _is_token(cookie, token)):
+        abort(
+            HTTPStatus.UNAUTHORIZED,
+            "this needs the link from `sso-edge link`; on a Pi, `sudo sso-edge-admin link`",
+        )
+
+
+def _is_token(offered: str | None, token: str) -> bool:
+    """Whether a visitor's text is the token. It takes the same time however nearly it matches."""
+    offered_bytes = (offered or "").encode(errors="replace")
+    return secrets.compare_digest(offered_bytes, token.encode())

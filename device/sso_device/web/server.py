@@ -1,48 +1,79 @@
 """Serving the dashboard, by HTTP, HTTPS or both."""
 
-import secrets
-from collections.abc import Iterator
+import socket
+import ssl
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import cache, partial
+from typing import NamedTuple
 
 from sso_device.settings import LiveSettings
 from sso_device.station.controls import Controls
-from sso_device.web.access import Access, parse_address, stored_token
+from sso_device.station.notices import Notices
+from sso_device.web.access import Access, new_token, parse_address, stored_token
 from sso_device.web.app import make_app
-from sso_device.web.certificate import tls_context
-from sso_device.web.listening import listen, running
+from sso_device.web.certificate import load_certificate
+from sso_device.web.listening import Site, listen, running
 from sso_device.web.state import PageState
 from sso_edge.common.errors import InputError
 
 
+class _Listener(NamedTuple):
+    """An open socket of the dashboard, with how it is reached and its TLS, if it is for HTTPS."""
+
+    access: Access
+    socket: socket.socket
+    tls_context: ssl.SSLContext | None
+
+
 @contextmanager
 def serving(controls: Controls, settings: LiveSettings) -> Iterator[list[Access]]:
-    """The ways in, HTTPS first."""
+    """Serve the dashboard until the `with` block ends. Give the ways to reach it, HTTPS first."""
+    # Both sockets share one token, which is not made at all if both are on loopback.
+    get_token = cache(partial(_lasting_or_new_token, controls.station.notices))
     with ExitStack() as stack:
-        ways, sockets, token = [], [], None
+        listeners = []
         for setting in ("https", "web"):
-            if (where := getattr(settings, setting)) is not None:
-                context, fingerprint = tls_context(settings) if setting == "https" else (None, None)
-                address, port = parse_address(where, setting)
-                listener = stack.enter_context(listen(str(address), port, setting))
-                token = token or (None if address.is_loopback else _token(controls))
-                key, port = None if address.is_loopback else token, listener.getsockname()[1]
-                ways.append(Access(address, port, settings.web_name, key, fingerprint))
-                sockets.append((listener, context))
+            if getattr(settings, setting) is not None:
+                listeners.append(stack.enter_context(_listening(settings, setting, get_token)))
+        accesses = [listener.access for listener in listeners]
+
         page = PageState(controls)
         stack.enter_context(closing(page.surveys))
         controls.station.outputs.append(page.note)
-        shared = next((way for way in ways if way.token), None)
-        sites = [(make_app(page, way, shared), *at) for way, at in zip(ways, sockets, strict=True)]
+        network_access = next((access for access in accesses if access.token), None)
+        sites: list[Site] = []
+        for listener in listeners:
+            app = make_app(page, listener.access, network_access)
+            sites.append((app, listener.socket, listener.tls_context))
         with running(sites):
             try:
-                yield ways
+                yield accesses
             finally:
-                controls.cancel()
+                controls.cancel()  # A request may be waiting for a reading that will never come.
 
 
-def _token(controls: Controls) -> str:
+@contextmanager
+def _listening(
+    settings: LiveSettings, setting: str, get_token: Callable[[], str]
+) -> Iterator[_Listener]:
+    """Hold a socket open at the address that the setting "web" or "https" gives."""
+    tls_context = None
+    fingerprint = None
+    if setting == "https":
+        tls_context, fingerprint = load_certificate(settings)
+    address, requested_port = parse_address(getattr(settings, setting), setting)
+    with listen(str(address), requested_port, setting) as open_socket:
+        port = open_socket.getsockname()[1]  # Port 0 asks the system to choose one.
+        token = None if address.is_loopback else get_token()
+        access = Access(address, port, settings.web_name, token, fingerprint)
+        yield _Listener(access, open_socket, tls_context)
+
+
+def _lasting_or_new_token(notices: Notices) -> str:
+    """The stored token or, with a notice, one for this run only if that cannot be had."""
     try:
         return stored_token()
     except InputError as error:
-        controls.station.notices.set("token", f"this link is for this run only: {error}")
-        return secrets.token_urlsafe(16)
+        notices.set("token", f"this link is for this run only: {error}")
+        return new_token()
