@@ -1,4 +1,7 @@
-"""Pixels per degree from the sensor, the lens, and where camera and viewer stand."""
+"""Pixels per degree from the sensor, the lens, and where camera and viewer stand.
+
+Lengths are in metres, and a sensor is named as libcamera names it, such as "imx708_wide".
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,34 +9,42 @@ from typing import NamedTuple
 from sso_edge.common.errors import InputError
 from sso_edge.vision.geometry import pixels_per_degree
 
-_FOCUS_DEPTH = 0.5  # dioptres nearer than its nearest, at which a lens is still sharp
+# Dioptres nearer than its nearest focus at which a lens still counts as sharp. A judgement.
+_DEPTH_OF_FOCUS_DIOPTRES = 0.5
 
 
 class Module(NamedTuple):
-    """A camera as it is sold. Lengths are in metres."""
+    """A camera as it is sold. The defaults stand for one of which nothing is known."""
 
-    across: int = 0  # pixels of the whole sensor
-    pitch: float = 0
-    focal_length: float | None = None  # None if it takes any lens
+    across: int = 0  # columns of the whole sensor
+    pixel_pitch: float = 0  # metres, without binning
+    focal_length: float | None = None  # metres. None if it takes any lens
     f_number: float = 1.8
-    nearest: float = 0  # that it can focus
+    nearest_focus: float = 0  # metres
 
 
-# From Raspberry Pi's camera hardware specification, by libcamera's model name.
+# From Raspberry Pi's camera hardware specification.
 _MODULES = {
-    "ov5647": Module(2592, 1.4e-6, 3.60e-3, 2.9, 1.0),
-    "imx219": Module(3280, 1.12e-6, 3.04e-3, 2.0, 0.1),
-    "imx708": Module(4608, 1.4e-6, 4.74e-3, 1.8, 0.1),
-    "imx708_wide": Module(4608, 1.4e-6, 2.75e-3, 2.2, 0.05),
-    "imx500": Module(4056, 1.55e-6, 4.74e-3, 1.79, 0.2),
+    "ov5647": Module(2592, 1.4e-6, focal_length=3.60e-3, f_number=2.9, nearest_focus=1.0),
+    "imx219": Module(3280, 1.12e-6, focal_length=3.04e-3, f_number=2.0, nearest_focus=0.1),
+    "imx708": Module(4608, 1.4e-6, focal_length=4.74e-3, f_number=1.8, nearest_focus=0.1),
+    "imx708_wide": Module(4608, 1.4e-6, focal_length=2.75e-3, f_number=2.2, nearest_focus=0.05),
+    "imx500": Module(4056, 1.55e-6, focal_length=4.74e-3, f_number=1.79, nearest_focus=0.2),
     "imx477": Module(4056, 1.55e-6),
     "imx296": Module(1456, 3.45e-6),
 }
 _MODULES["demo"] = _MODULES["imx708"]
+
 # Seconds from one row to the next, by sensor and rows, from the kernel's drivers. The Pi does not
 # report it. That of the IMX219 varies with the kernel.
-_LINES = {("imx708", 1296): 13.36e-6, ("imx477", 1520): 15.17e-6, ("imx219", 1232): 18.90e-6}
+_LINE_SECONDS = {
+    ("imx708", 1296): 13.36e-6,
+    ("imx477", 1520): 15.17e-6,
+    ("imx219", 1232): 18.90e-6,
+}
+# Seconds from one row to the next in the simulated camera: about the IMX708's.
 DEMO_LINE_SECONDS = 13e-6
+_GLOBAL_SHUTTER_SENSORS = ("imx296", "ov9281", "ov9282", "ov7251")
 
 
 @dataclass(frozen=True)
@@ -46,58 +57,80 @@ class Setup:
 
     @property
     def focus_distance(self) -> float | None:
-        """From the lens to the target."""
+        """The metres from the lens to the target, or None if neither distance was given."""
         return self.camera_distance or self.viewing_distance
 
 
 def module(sensor: str) -> Module:
-    """Nothing is known of one that is not Raspberry Pi's."""
-    return _MODULES.get(sensor.removesuffix("_noir").removesuffix("_mono"), Module())
+    """What is known of the camera module with this sensor: nothing, unless it is Raspberry Pi's."""
+    name = sensor.removesuffix("_noir").removesuffix("_mono")  # These have the same optics.
+    return _MODULES.get(name, Module())
 
 
 def line_seconds(sensor: str, shape: tuple[int, ...]) -> float | None:
-    """Of a rolling shutter, if the mode is known."""
-    return (
-        DEMO_LINE_SECONDS if sensor == "demo" else _LINES.get((sensor.partition("_")[0], shape[0]))
-    )
+    """The seconds from row to row of a rolling shutter, for frames of `shape`. None if unknown."""
+    if sensor == "demo":
+        return DEMO_LINE_SECONDS
+    rows = shape[0]
+    return _LINE_SECONDS.get((_chip_name(sensor), rows))
 
 
 def has_global_shutter(sensor: str) -> bool:
-    """Whether all its rows are exposed at once."""
-    return sensor.partition("_")[0] in ("imx296", "ov9281", "ov9282", "ov7251")
+    """Whether a sensor exposes all its rows at once."""
+    return _chip_name(sensor) in _GLOBAL_SHUTTER_SENSORS
+
+
+def _chip_name(sensor: str) -> str:
+    """A sensor's name without the variant of its module: "imx708" for "imx708_wide_noir"."""
+    return sensor.partition("_")[0]
 
 
 def stock_focal_length(sensor: str) -> float | None:
-    """The focal length of the lens that a module is sold with."""
+    """The focal length in metres of the lens that a module is sold with, if it has one."""
     return module(sensor).focal_length
 
 
 def is_too_close(sensor: str, setup: Setup) -> bool:
-    """For the module's own lens. A stated focal length says that it was changed or refocused."""
-    distance, nearest = setup.focus_distance, module(sensor).nearest
-    if not (distance and nearest) or setup.focal_length:
+    """Whether the target is nearer than the module's own lens can focus."""
+    if setup.focal_length:  # Stating one says that the lens was changed or refocused.
         return False
-    return 1 / distance > 1 / nearest + _FOCUS_DEPTH
+    distance = setup.focus_distance
+    nearest_focus = module(sensor).nearest_focus
+    if not (distance and nearest_focus):
+        return False
+    return 1 / distance > 1 / nearest_focus + _DEPTH_OF_FOCUS_DIOPTRES
 
 
 def defocus_blur(sensor: str, pixel_pitch: float, setup: Setup, dioptres: float) -> float:
-    """σ in pixels, of a lens that is so far out. It is a quarter of the blur circle's width."""
-    lens = setup.focal_length or stock_focal_length(sensor) or stock_focal_length("imx708")
-    assert lens
-    return lens / module(sensor).f_number * dioptres / 4 * lens / pixel_pitch
+    """The σ, in pixels, of the blur from a lens whose focus is wrong by so many dioptres.
+
+    The blur circle subtends aperture × dioptres radians, and a disc's σ is a quarter of its width.
+    An unknown lens is taken for that of a Camera Module 3.
+    """
+    focal_length = setup.focal_length or stock_focal_length(sensor) or stock_focal_length("imx708")
+    assert focal_length
+    aperture = focal_length / module(sensor).f_number
+    sigma_radians = aperture * dioptres / 4
+    return sigma_radians * focal_length / pixel_pitch
 
 
 def focal_length_in_widths(sensor: str, columns: int, stated: float | None) -> float | None:
-    """Over the width of a frame. None if the lens is unknown, or the frame may be a crop."""
-    across, pitch, *_ = module(sensor)
-    if sensor == "demo":  # The middle of a binned imx708, of any size.
-        across = 2 * columns
-    focal_length = stated or stock_focal_length(sensor)
-    return focal_length / (across * pitch) if focal_length and across / columns in (1, 2) else None
+    """The lens's focal length over the sensor's width. `stated` metres override the stock lens.
+
+    It is None if the lens is unknown, or if a frame of so many columns may be a crop.
+    """
+    camera = module(sensor)
+    # The demo's frame is the middle of a binned IMX708's, of any size.
+    sensor_columns = 2 * columns if sensor == "demo" else camera.across
+    is_whole_width = sensor_columns / columns in (1, 2)  # It is unbinned, or binned 2×2.
+    focal_length = stated or camera.focal_length
+    if not (focal_length and is_whole_width):
+        return None
+    return focal_length / (sensor_columns * camera.pixel_pitch)
 
 
 def footprint(pixel_pitch: float, focal_length: float, distance: float) -> float:
-    """The size of one pixel on a target in focus at `distance`, by the thin-lens equation."""
+    """The metres that one pixel covers on a target in focus, by the thin-lens equation."""
     if distance < 2 * focal_length:
         raise InputError(
             f"a {focal_length * 1000:g} mm lens cannot measure from {distance * 1000:g} mm; "
@@ -114,8 +147,8 @@ def sensor_ppd(sensor: str, pixel_pitch: float, setup: Setup) -> float | None:
     focal_length = setup.focal_length or stock_focal_length(sensor)
     if focal_length is None:
         return None
-    distance = setup.focus_distance
-    if distance is None:
+    camera_distance = setup.focus_distance
+    if camera_distance is None:
         return pixels_per_degree(pixel_pitch, focal_length)
-    size = footprint(pixel_pitch, focal_length, distance)
-    return pixels_per_degree(size, setup.viewing_distance or distance)
+    pixel_on_target = footprint(pixel_pitch, focal_length, camera_distance)
+    return pixels_per_degree(pixel_on_target, setup.viewing_distance or camera_distance)

@@ -1,6 +1,8 @@
-"""What is known of one camera in one mode."""
+"""A calibration: what is known of one camera in one mode, and the file that stores it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,17 +13,24 @@ from sso_edge.common.files import PathLike, read_bytes, write_atomically
 from sso_edge.images.raster import Raster, turned
 from sso_edge.sensor.blur import Blur
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of the file, as docs/stored-files.md describes it
 _KIND = "calibration"
+_ARRAY_FIELDS = ("hot", "dead", "gain", "to_xyz")  # The others are stored as JSON.
+# A colour matrix with a larger condition number is no real camera's. A judgement.
+_MAX_CONDITION_NUMBER = 1e3
+_AS_SENSOR_LIES = 1  # the EXIF orientation of a frame that has not been turned
+_HOT_BIT = 1  # marks a hot pixel in an image of bad pixels
+_DEAD_BIT = 2  # marks a dead one
 
 
 def _no_pixels() -> Array:
+    """An empty list of (row, column) pairs."""
     return np.zeros((0, 2), np.int32)
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Each step of calibration fills in its own fields."""
+    """The calibration of one camera in one mode. Each step of calibrating fills its own fields."""
 
     sensor: str  # empty if the DNGs did not name it
     shape: tuple[int, int]
@@ -45,94 +54,124 @@ class Profile:
 
 
 def blank_profile(raster: Raster) -> Profile:
-    """For the camera that took `raster`."""
+    """A profile with nothing calibrated, for the camera and the mode that took `raster`."""
     rows, columns = raster.samples.shape
     return Profile(raster.sensor, (rows, columns), raster.bayer)
 
 
 def turned_profile(profile: Profile, orientation: int) -> Profile:
-    """For frames that have been turned upright. It is stored as the sensor lies."""
-    if orientation == 1:
+    """Turn a profile, stored as the sensor lies, to suit frames of this EXIF orientation."""
+    if orientation == _AS_SENSOR_LIES:
         return profile
+    # The bad pixels are marked on an image, so that they are turned exactly as a frame is.
     marks = np.zeros(profile.shape, np.uint8)
-    marks[tuple(profile.hot.T)] |= 1
-    marks[tuple(profile.dead.T)] |= 2
-    moved = turned(Raster(marks, profile.bayer, shading=profile.gain), orientation)
-    hot, dead = (np.argwhere(moved.samples & bit).astype(np.int32) for bit in (1, 2))
-    rows, columns = moved.samples.shape
+    marks[tuple(profile.hot.T)] |= _HOT_BIT
+    marks[tuple(profile.dead.T)] |= _DEAD_BIT
+    turned_marks = turned(Raster(marks, profile.bayer, shading=profile.gain), orientation)
+    rows, columns = turned_marks.samples.shape
     return replace(
-        profile, shape=(rows, columns), bayer=moved.bayer, hot=hot, dead=dead, gain=moved.shading
+        profile,
+        shape=(rows, columns),
+        bayer=turned_marks.bayer,
+        hot=np.argwhere(turned_marks.samples & _HOT_BIT).astype(np.int32),
+        dead=np.argwhere(turned_marks.samples & _DEAD_BIT).astype(np.int32),
+        gain=turned_marks.shading,
     )
 
 
 def require_match(profile: Profile, raster: Raster, name: str) -> None:
-    """Refuse the profile called `name` if it is for another sensor or mode."""
+    """Refuse the profile called `name` if it is for another sensor or mode than took `raster`."""
     if not raster.from_sensor:
         raise InputError("calibration is for raw frames, and this is a processed picture")
-    theirs = blank_profile(raster)
-    names_clash = profile.sensor and theirs.sensor and profile.sensor != theirs.sensor
-    if names_clash or (profile.shape, profile.bayer) != (theirs.shape, theirs.bayer):
+    camera = blank_profile(raster)
+    is_other_sensor = profile.sensor and camera.sensor and profile.sensor != camera.sensor
+    is_other_mode = profile.shape != camera.shape or profile.bayer != camera.bayer
+    if is_other_sensor or is_other_mode:
         raise InputError(
-            f"{name} is for {_camera_text(profile)}, not {_camera_text(theirs)}; "
+            f"{name} is for {_camera_text(profile)}, not {_camera_text(camera)}; "
             "give another file with --calibration"
         )
 
 
 def _camera_text(profile: Profile) -> str:
-    mode = f"{size_text(profile.shape)} {profile.bayer or 'mono'}"
-    return f"{profile.sensor or 'an unnamed sensor'} at {mode}"
+    """A profile's sensor, frame size and mosaic, in words for a message."""
+    sensor = profile.sensor or "an unnamed sensor"
+    mosaic = profile.bayer or "mono"
+    return f"{sensor} at {size_text(profile.shape)} {mosaic}"
 
 
 def save_profile(path: PathLike, profile: Profile) -> None:
-    """docs/stored-files.md describes the file."""
+    """Write a profile to a calibration file, which is replaced whole or not at all."""
     write_atomically(path, profile_bytes(profile))
 
 
 def profile_bytes(profile: Profile) -> bytes:
-    """The file's content."""
-    fields = {name: value for name, value in vars(profile).items() if value is not None}
-    arrays: dict[str, Array] = {
-        name: fields.pop(name) for name in ("hot", "dead", "gain", "to_xyz") if name in fields
-    }
-    return archive_bytes(_KIND, FORMAT_VERSION, fields, arrays)
+    """The bytes of a profile's calibration file. Fields that are None are left out."""
+    about = {}
+    arrays = {}
+    for name, value in vars(profile).items():
+        if value is None:
+            continue
+        if name in _ARRAY_FIELDS:
+            arrays[name] = value
+        else:
+            about[name] = value
+    return archive_bytes(_KIND, FORMAT_VERSION, about, arrays)
 
 
 def load_profile(path: PathLike) -> Profile:
-    """Read back what `save_profile` wrote."""
+    """Read a calibration file. One that is damaged, or of another kind, is an InputError."""
     return profile_from(read_bytes(path), str(path))
 
 
 def profile_from(data: bytes, name: str) -> Profile:
-    """From the content of a file that errors will call `name`."""
+    """Read the bytes of a calibration file, which errors will call `name`."""
     with opened_archive(data, name, _KIND, FORMAT_VERSION) as (about, arrays):
         rows, columns = about["shape"]
-        optional = {name: float(about[name]) for name in ("focus", "candelas") if name in about}
-        pairs = {
-            name: (float(about[name][0]), float(about[name][1]))
-            for name in ("mtf", "distortion")
-            if name in about
-        }
+        hot = arrays["hot"]
+        # An early file does not say whether the dark step was done, but its results show.
+        has_dark_results = about["black_error"] or hot.size
         profile = Profile(
             sensor=str(about["sensor"]),
             shape=(rows, columns),
             bayer=str(about["bayer"]),
-            hot=arrays["hot"],
+            hot=hot,
             black_error=float(about["black_error"]),
-            has_dark=bool(about.get("has_dark", about["black_error"] or arrays["hot"].size)),
+            has_dark=bool(about.get("has_dark", has_dark_results)),
             dead=arrays["dead"],
             gain=arrays.get("gain"),
-            focus=optional.get("focus"),
-            candelas=optional.get("candelas"),
-            mtf=pairs.get("mtf"),
+            focus=_optional_number(about, "focus"),
+            candelas=_optional_number(about, "candelas"),
+            mtf=_optional_pair(about, "mtf"),
             to_xyz=arrays.get("to_xyz"),
-            distortion=pairs.get("distortion"),
+            distortion=_optional_pair(about, "distortion"),
         )
-        for pixels in (profile.hot, profile.dead):
-            np.ravel_multi_index(tuple(pixels.T), profile.shape)  # Raises if any is outside.
-        gain = profile.gain
-        if gain is not None and not (gain.shape == profile.shape and np.isfinite(gain).all()):
-            raise ValueError("its flat field does not fit")
-        matrix = profile.to_xyz
-        if matrix is not None and not (matrix.shape == (3, 3) and np.linalg.cond(matrix) < 1e3):
-            raise ValueError("its colour matrix is impossible")
+        _require_possible(profile)  # The archive reports its ValueError as damage to the file.
         return profile
+
+
+def _optional_number(about: Mapping[str, Any], key: str) -> float | None:
+    """A number from a file's description, or None if the file lacks it."""
+    return float(about[key]) if key in about else None
+
+
+def _optional_pair(about: Mapping[str, Any], key: str) -> tuple[float, float] | None:
+    """A pair of numbers from a file's description, or None if the file lacks it."""
+    if key not in about:
+        return None
+    pair = about[key]
+    return float(pair[0]), float(pair[1])
+
+
+def _require_possible(profile: Profile) -> None:
+    """Raise a ValueError if a profile's bad pixels, flat field or colour matrix cannot be right."""
+    for pixels in (profile.hot, profile.dead):
+        np.ravel_multi_index(tuple(pixels.T), profile.shape)  # It raises if any is outside.
+    gain = profile.gain
+    if gain is not None and not (gain.shape == profile.shape and np.isfinite(gain).all()):
+        raise ValueError("its flat field does not fit")
+    matrix = profile.to_xyz
+    if matrix is None:
+        return
+    if not (matrix.shape == (3, 3) and np.linalg.cond(matrix) < _MAX_CONDITION_NUMBER):
+        raise ValueError("its colour matrix is impossible")

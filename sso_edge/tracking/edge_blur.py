@@ -1,6 +1,10 @@
-"""How blurred a frame is, by its panel's edges, and how much of that is safe to undo."""
+"""How blurred a frame is, by its panel's edges, and how much of that is safe to undo.
+
+Each blur is taken for a Gaussian, so that the variances of blurs add.
+"""
 
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -11,45 +15,90 @@ from sso_edge.sensor.blur import antialias_sigma
 from sso_edge.tracking.edges import Edge
 from sso_edge.tracking.projection import Projection
 
-FINE_DETAIL = 12  # cycles per degree. The eye still has a third of its sensitivity there.
+# Cycles per degree at which sharpness is judged. The eye has a third of its sensitivity there.
+FINE_DETAIL = 12
 # σ in source pixels, of a pixel's own width and a sharp lens. No photograph has less.
 LEAST_BLUR = 0.4
-# σ in degrees. The middle may be sharper than any edge, and must not read much too high.
-_MOST_UNDONE = 0.012
-_CALIBRATION_PLAY = 1.2  # Edges measure a variance less exactly than a chart does.
+# The largest σ that is undone, in degrees. The middle of a panel may be sharper than any edge, and
+# must not read much too high. A judgement.
+_MAX_UNDONE_BLUR_DEGREES = 0.012
+# The factor by which an edge's variance may exceed the calibration's and be the same blur, since
+# edges measure it less exactly than a chart does. A judgement.
+_CALIBRATION_TOLERANCE = 1.2
+# A Gaussian's MTF is exp(−2·π²·σ²·f²). So this is the variance, in degrees², of the blur that takes
+# one from the natural logarithm of the MTF at `FINE_DETAIL`.
+_VARIANCE_PER_LOG_LOSS = 1 / (2 * (math.pi * FINE_DETAIL) ** 2)
 
 
-def blurs(
-    edges: list[Edge], to_source: Projection, spec: ModelSpec, *, undo: bool
-) -> tuple[float, float]:
-    """σ in degrees: what is left at the softest edge, and what is undone, by the sharpest."""
-    middles = np.array([spec.width, spec.height]) / 2 * ((1, 1), (0, 1), (1, 0), (2, 1), (1, 2))
-    steps = to_source.steps(middles)  # of the panel, and then of each side
-    added, ppd_across = antialias_sigma(steps[0].max()), (steps * spec.ppd)[range(1, 5), (0, 1) * 2]
-    found = (np.hypot([max(edge.blur, LEAST_BLUR) for edge in edges], added) / ppd_across).tolist()
+class FrameBlur(NamedTuple):
+    """A frame's blur, as the σ of Gaussians in degrees."""
+
+    remaining_degrees: float  # at the softest edge, once the frame has been sharpened
+    undone_degrees: float  # what sharpening takes away
+
+
+def blurs(edges: list[Edge], to_source: Projection, spec: ModelSpec, *, undo: bool) -> FrameBlur:
+    """How blurred a panel is and, with `undo`, how much of that blur to sharpen away.
+
+    What is undone is the blur of the sharpest edge, less what the model itself undoes.
+    """
+    edge_blurs = _edge_blurs_degrees(edges, to_source, spec)
     if not undo:
-        return max(found), 0
-    # Variances, which add. A Gaussian's is `per_log` times the log of what it loses.
-    observer, per_log = spec.observer, 1 / (2 * (math.pi * FINE_DETAIL) ** 2)
-    calibrated = per_log * (FINE_DETAIL / observer.mtf_scale) ** observer.mtf_power
-    undone = min(max(min(found) ** 2 - _CALIBRATION_PLAY * calibrated, 0), _MOST_UNDONE**2)
-    gain = 1 + undone * _gain_per_variance(min(spec.ppd))
-    return max(max(found) ** 2 - per_log * math.log(gain), 0) ** 0.5, undone**0.5
+        return FrameBlur(remaining_degrees=max(edge_blurs), undone_degrees=0)
+
+    observer = spec.observer
+    calibrated_log_loss = (FINE_DETAIL / observer.mtf_scale) ** observer.mtf_power
+    calibrated_variance = _VARIANCE_PER_LOG_LOSS * calibrated_log_loss
+    excess_variance = min(edge_blurs) ** 2 - _CALIBRATION_TOLERANCE * calibrated_variance
+    undone_variance = min(max(excess_variance, 0), _MAX_UNDONE_BLUR_DEGREES**2)
+
+    # The sharpening filter is not an exact inverse, so what it gains is worked out.
+    fine_detail_gain = 1 + undone_variance * _gain_per_variance(min(spec.ppd))
+    regained_variance = _VARIANCE_PER_LOG_LOSS * math.log(fine_detail_gain)
+    remaining_variance = max(max(edge_blurs) ** 2 - regained_variance, 0)
+    return FrameBlur(remaining_variance**0.5, undone_variance**0.5)
 
 
-def sharpened(image: Array, blur: float, ppd: tuple[float, float]) -> Array:
-    """With a small blur of this σ in degrees undone."""
-    sides = ((blur * each) ** 2 / 2 for each in ppd)
-    across, down = (np.array([-side, 1 + 2 * side, -side]) for side in sides)
+def _edge_blurs_degrees(edges: list[Edge], to_source: Projection, spec: ModelSpec) -> list[float]:
+    """The σ in degrees across each edge, as it is once the panel is resampled for the model."""
+    # The middle of the panel, and then those of its left, top, right and bottom sides.
+    middle_shares = np.array([(0.5, 0.5), (0, 0.5), (0.5, 0), (1, 0.5), (0.5, 1)])
+    steps = to_source.steps(middle_shares * np.array([spec.width, spec.height]))
+    left, top, right, bottom = steps[1:] * spec.ppd  # source pixels per degree, as (x, y)
+    ppd_across_edges = [left[0], top[1], right[0], bottom[1]]
+
+    camera_blur_pixels = [max(edge.blur, LEAST_BLUR) for edge in edges]
+    antialias_pixels = antialias_sigma(steps[0].max())
+    return (np.hypot(camera_blur_pixels, antialias_pixels) / ppd_across_edges).tolist()
+
+
+def sharpened(image: Array, blur_degrees: float, ppd: tuple[float, float]) -> Array:
+    """A copy of an image of (x, y) pixels per degree, with a small blur of this σ undone."""
+    x_ppd, y_ppd = ppd
+    across = _sharpening_kernel(blur_degrees * x_ppd)
+    down = _sharpening_kernel(blur_degrees * y_ppd)
     return cv2.sepFilter2D(image, -1, across, down, borderType=cv2.BORDER_REPLICATE)
 
 
-def restored(image: Array, kept: float, ppd: tuple[float, float]) -> Array:
-    """With `FINE_DETAIL` raised from that share to its whole, and all coarser detail by enough."""
-    variance = (1 / kept - 1) / _gain_per_variance(min(ppd))
+def _sharpening_kernel(blur_pixels: float) -> Array:
+    """The three taps whose variance is −σ², which undo a Gaussian blur of that σ to first order."""
+    side_tap = blur_pixels**2 / 2
+    return np.array([-side_tap, 1 + 2 * side_tap, -side_tap])
+
+
+def restored(image: Array, fine_detail_mtf: float, ppd: tuple[float, float]) -> Array:
+    """An image sharpened until `FINE_DETAIL`, of which it kept this share, is whole again.
+
+    All coarser detail is then raised by at least as much as it lost.
+    """
+    variance = (1 / fine_detail_mtf - 1) / _gain_per_variance(min(ppd))
     return np.maximum(sharpened(image, variance**0.5, ppd), 0)
 
 
 def _gain_per_variance(ppd: float) -> float:
-    """What `sharpened` adds to `FINE_DETAIL`, for each square degree of blur."""
-    return ppd**2 * (1 - math.cos(2 * math.pi * min(FINE_DETAIL / ppd, 0.5)))
+    """The gain that sharpening adds at `FINE_DETAIL`, for each degree² of variance that it undoes.
+
+    Three taps that undo σ pixels have the gain 1 + σ²·(1 − cos 2πf), for f in cycles per pixel.
+    """
+    cycles_per_pixel = min(FINE_DETAIL / ppd, 0.5)
+    return ppd**2 * (1 - math.cos(2 * math.pi * cycles_per_pixel))

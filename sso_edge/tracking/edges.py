@@ -1,107 +1,194 @@
-"""A panel's four edges as a test chart: where each runs, and how blurred it is."""
+"""A panel's four edges as a test chart: where each runs, and how blurred it is.
+
+Edges are always listed as left, top, right and bottom, and corners clockwise from the top left.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from sso_edge.common.arrays import Array
 
-_PROFILES = 32  # across each edge
-_POWERS = np.arange(3)
-_EVEN = np.linspace(0, 1, _PROFILES)[:, None] ** _POWERS
-_NEXT = [1, 2, 3, 0]
-_LEAST_FOUND = 0.3  # of them. A notch may take the rest.
-_LEAST_STEP = 0.2  # of the light inside
-_INTERPOLATION_VARIANCE = 1 / 6  # pixels², that reading between pixels adds to a blur
+# Profiles of the light that are taken across each edge. A judgement.
+_PROFILE_COUNT = 32
+# The shares of a side between which they lie, clear of round corners. A judgement.
+_FIRST_PROFILE_SHARE = 0.12
+_LAST_PROFILE_SHARE = 0.88  # as far from the side's other end
+# The share of the profiles that must show a step. A notch may take the rest. A judgement.
+_MIN_SHARE_WITH_STEP = 0.3
+# The least step, as a share of the light inside the edge. A judgement.
+_MIN_STEP = 0.2
+# The limits of a profile that runs from 0 to 1. They let noise cancel, and no speck count for much.
+_PROFILE_LIMITS = (-0.2, 1.2)
+# The variance in pixels² that linear interpolation adds to a blur: that of its triangular kernel.
+_INTERPOLATION_VARIANCE = 1 / 6
+
+# Pixels from a fitted line beyond which a point counts for less, by Huber's loss. A judgement.
+_HUBER_PIXELS = 0.3
+# The accuracy of a fitted line's place and angle, as OpenCV's documentation advises.
+_LINE_ACCURACY = 0.01
+# Passes of reweighted least squares that fit an edge's parabola. A judgement.
+_CURVE_FIT_PASSES = 3
+# Corners must be further apart than this many pixels to make a four-sided shape.
+_MIN_SIDE_PIXELS = 1
+
+# These are made once, since they are needed for every edge of every frame.
+_PARABOLA_POWERS = np.arange(3)
+_EVEN_SHARES = np.linspace(0, 1, _PROFILE_COUNT)[:, None]
+_EVEN_PARABOLA_BASIS = _EVEN_SHARES**_PARABOLA_POWERS
+_NEXT_SIDE = [1, 2, 3, 0]
+
+
+class Curve(NamedTuple):
+    """The parabola to which a lens bends a straight edge."""
+
+    points: Array  # (x, y), evenly spaced along it
+    wobble_pixels: float  # the median distance from it of the edge's measured points
 
 
 @dataclass(frozen=True, eq=False)
 class Edge:
-    """In an image's pixels."""
+    """One side of a panel, as it was measured in an image's pixels."""
 
     points: Array  # (x, y) along it
-    inward: Array  # a unit vector
+    inward: Array  # the unit vector that points into the panel
     lit: Array  # a profile across it at each point, from 0 outside to 1 inside
 
     @property
+    def along(self) -> Array:
+        """The unit vector along the edge, clockwise round the panel."""
+        inward_x, inward_y = self.inward
+        return np.array([inward_y, -inward_x])
+
+    @property
     def blur(self) -> float:
-        """σ of the Gaussian that would make it as wide."""
+        """The σ, in pixels, of the Gaussian blur that would make a sharp edge as wide as this."""
         # Across a step under a Gaussian blur, lit · (1 − lit) adds up to σ/√π.
-        width = max(0.0, float(np.median((self.lit * (1 - self.lit)).sum(axis=1))))
-        return max(0.0, math.pi * width**2 - _INTERPOLATION_VARIANCE) ** 0.5
+        widths = (self.lit * (1 - self.lit)).sum(axis=1)
+        width = max(0.0, float(np.median(widths)))
+        variance = math.pi * width**2 - _INTERPOLATION_VARIANCE
+        return max(0.0, variance) ** 0.5
 
     @property
     def dip(self) -> float:
-        """The share of its step by which the light falls again, further in."""
-        return float(np.median((np.maximum.accumulate(self.lit, axis=1) - self.lit).max(axis=1)))
+        """The share of the edge's step by which the light falls again further in, as at a line."""
+        brightest_so_far = np.maximum.accumulate(self.lit, axis=1)
+        dips = (brightest_so_far - self.lit).max(axis=1)
+        return float(np.median(dips))
 
     def line(self) -> Array:
-        """The nearest (a, b, c), with a·x + b·y + c = 0 and a² + b² = 1."""
-        fit = cv2.fitLine(self.points.astype(np.float32), cv2.DIST_HUBER, 0.3, 0.01, 0.01)
+        """The straight line that fits the edge: (a, b, c), where a·x + b·y + c = 0, a² + b² = 1."""
+        points = self.points.astype(np.float32)
+        fit = cv2.fitLine(points, cv2.DIST_HUBER, _HUBER_PIXELS, _LINE_ACCURACY, _LINE_ACCURACY)
         dx, dy, x, y = fit.ravel()
         return np.array([dy, -dx, dx * y - dy * x], float)
 
     @cached_property
-    def curve(self) -> tuple[Array, float]:
-        """Even points on the parabola that a lens bends it to, and its typical miss of them."""
-        along = np.array([self.inward[1], -self.inward[0]])
-        places, offsets = self.points @ along, self.points @ self.inward
-        powers = ((places - places[0]) / (places[-1] - places[0]))[:, None] ** _POWERS
-        weighted = powers.T
-        for _ in range(3):  # A notch must not bend it.
-            terms = cv2.solve(weighted @ powers, weighted @ offsets[:, None])[1][:, 0]
-            misses = np.abs(offsets - powers @ terms)
-            weighted = powers.T / (1 + misses**2)
-        points = (places[0] + _EVEN[:, 1:2] * (places[-1] - places[0])) * along
-        misses.sort()
-        return points + (_EVEN @ terms)[:, None] * self.inward, float(misses[len(misses) // 2])
+    def curve(self) -> Curve:
+        """The parabola that fits the edge's points, and how far they typically lie from it."""
+        along = self.along
+        positions = self.points @ along
+        offsets = self.points @ self.inward
+        length = positions[-1] - positions[0]
+        coefficients, residuals = _fit_parabola((positions - positions[0]) / length, offsets)
+
+        even_positions = positions[0] + _EVEN_SHARES * length
+        even_offsets = (_EVEN_PARABOLA_BASIS @ coefficients)[:, None]
+        points = even_positions * along + even_offsets * self.inward
+        residuals.sort()  # This is much quicker than np.median on so few.
+        return Curve(points, wobble_pixels=float(residuals[len(residuals) // 2]))
+
+
+class _ParabolaFit(NamedTuple):
+    """A parabola y = c0 + c1·x + c2·x², and how far each point lies from it."""
+
+    coefficients: Array
+    residuals: Array  # absolute
+
+
+def _fit_parabola(x: Array, y: Array) -> _ParabolaFit:
+    """Fit a parabola to y, in pixels, with Cauchy's weights so that a notch does not bend it."""
+    basis = x[:, None] ** _PARABOLA_POWERS
+    weighted_basis = basis.T
+    for _ in range(_CURVE_FIT_PASSES):
+        _, solution = cv2.solve(weighted_basis @ basis, weighted_basis @ y[:, None])
+        coefficients = solution[:, 0]
+        residuals = np.abs(y - basis @ coefficients)
+        weighted_basis = basis.T / (1 + residuals**2)
+    return _ParabolaFit(coefficients, residuals)
 
 
 def find_edges(image: Array, corners: Array, reach: int) -> list[Edge] | None:
-    """Left, top, right and bottom, within `reach` pixels of the sides. None if one is missing."""
-    shares = np.linspace(0.12, 0.88, _PROFILES)[:, None]
-    sides = [corners[i - 1] + shares * (corners[i] - corners[i - 1]) for i in range(4)]
-    return _edges(image, sides, reach)
+    """Measure four edges within `reach` pixels of the sides between `corners`, or give None."""
+    shares = np.linspace(_FIRST_PROFILE_SHARE, _LAST_PROFILE_SHARE, _PROFILE_COUNT)[:, None]
+    sides = []
+    for index in range(4):
+        start = corners[index - 1]
+        end = corners[index]
+        sides.append(start + shares * (end - start))
+    return _measure_edges(image, sides, reach)
 
 
 def follow_edges(image: Array, edges: list[Edge], reach: int) -> list[Edge] | None:
-    """The same, within `reach` of the curves of edges that were found before."""
-    return _edges(image, [edge.curve[0] for edge in edges], reach)
+    """Measure edges again, within `reach` pixels of where they were. None if one is not there."""
+    return _measure_edges(image, [edge.curve.points for edge in edges], reach)
 
 
-def _edges(image: Array, sides: list[Array], reach: int) -> list[Edge] | None:
+def crossings(lines: Array) -> Array | None:
+    """The (x, y) at which each of four lines (a, b, c) meets the next, where a·x + b·y + c = 0.
+
+    It is None if two neighbours are parallel, or if two corners all but coincide.
+    """
+    a, b, c = lines.T
+    next_a, next_b, next_c = lines[_NEXT_SIDE].T
+    determinants = a * next_b - b * next_a
+    if not determinants.all():
+        return None
+    x = (b * next_c - c * next_b) / determinants
+    y = (c * next_a - a * next_c) / determinants
+    side_lengths = np.hypot(x - x[_NEXT_SIDE], y - y[_NEXT_SIDE])
+    if side_lengths.min() > _MIN_SIDE_PIXELS:
+        return np.column_stack([x, y])
+    return None
+
+
+def _measure_edges(image: Array, sides: list[Array], reach: int) -> list[Edge] | None:
+    """Measure an edge near each row of (x, y) points in `sides`. None if any one is missing."""
     edges = []
-    for side in sides:
-        if (edge := _edge(image, side, reach)) is None:
+    for expected_points in sides:
+        edge = _measure_edge(image, expected_points, reach)
+        if edge is None:
             return None
         edges.append(edge)
     return edges
 
 
-def crossings(lines: Array) -> Array | None:
-    """Where each of four lines meets the next."""
-    (a, b, c), (next_a, next_b, next_c) = lines.T, lines[_NEXT].T
-    if not (scale := a * next_b - b * next_a).all():
-        return None
-    corners = (np.array([b * next_c - c * next_b, c * next_a - a * next_c]) / scale).T.copy()
-    return corners if np.hypot(*(corners - corners[_NEXT]).T).min() > 1 else None
+def _measure_edge(image: Array, expected_points: Array, reach: int) -> Edge | None:
+    """Locate an edge to a fraction of a pixel, from a profile across it at each expected point.
 
+    The points run clockwise round the panel. It is None if too few profiles show a step.
+    """
+    span = expected_points[-1] - expected_points[0]
+    along_x, along_y = span / np.linalg.norm(span)
+    inward = np.array([-along_y, along_x])
+    distances = np.arange(-reach, reach + 1)[:, None]
+    places = (expected_points[:, None] + distances * inward).astype(np.float32)
+    profiles = cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
-def _edge(image: Array, stations: Array, reach: int) -> Edge | None:
-    along = (stations[-1] - stations[0]) / np.linalg.norm(stations[-1] - stations[0])
-    inward = np.array([-along[1], along[0]])
-    places = stations[:, None] + np.arange(-reach, reach + 1)[:, None] * inward
-    profiles = cv2.remap(
-        image, places.astype(np.float32), None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
-    )
-    outside, inside = profiles[:, :1], profiles[:, -2:].mean(axis=1, keepdims=True)
-    is_edge = (inside - outside > _LEAST_STEP * np.maximum(inside, inside.mean()))[:, 0]
-    if is_edge.sum() < _PROFILES * _LEAST_FOUND:
+    outside = profiles[:, :1]
+    inside = profiles[:, -2:].mean(axis=1, keepdims=True)
+    steps = inside - outside
+    min_steps = _MIN_STEP * np.maximum(inside, inside.mean())
+    has_step = (steps > min_steps)[:, 0]
+    if has_step.sum() < _PROFILE_COUNT * _MIN_SHARE_WITH_STEP:
         return None
-    # However an edge is blurred, the light in a profile says how much of it is panel.
-    lit = ((profiles - outside)[is_edge] / (inside - outside)[is_edge]).clip(-0.2, 1.2)
-    points = stations[is_edge] + (reach + 0.5 - lit.sum(axis=1))[:, None] * inward
+
+    lit = ((profiles - outside)[has_step] / steps[has_step]).clip(*_PROFILE_LIMITS)
+    # However an edge is blurred, the light in a profile says how many of its pixels are panel.
+    inward_shifts = reach + 0.5 - lit.sum(axis=1)
+    points = expected_points[has_step] + inward_shifts[:, None] * inward
     return Edge(points, inward, lit)

@@ -8,14 +8,20 @@ import cv2
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.common.boxes import parse_box
+from sso_edge.common.boxes import BoxUnit, parse_box
 from sso_edge.common.errors import InputError
 from sso_edge.models.spec import ModelSpec
 from sso_edge.tracking.projection import Projection
 from sso_edge.vision.left_out import LeftOut, require_enough_left
 
-_SHAPE_CONTRAST = 1.5  # A good unit's shapes are this many times darker or brighter than it is.
-_MARGIN = 0.12  # degrees round them, for blur and for the play between units
+# A good unit's shapes are this many times darker or brighter than its background. A judgement.
+_MIN_SHAPE_RATIO = 1.5
+# Degrees that are added round a shape, for blur and for the tolerance between units. A judgement.
+_SHAPE_MARGIN_DEGREES = 0.12
+# Cells a side to which a good unit is reduced, to find its background. A judgement.
+_BACKGROUND_CELLS = 9
+# Cells a side of the median filter that takes the shapes out of that background. A judgement.
+_MEDIAN_CELLS = 5
 
 
 @dataclass
@@ -23,59 +29,84 @@ class Ignored:
     """What the user has asked to leave out: boxes as text, the shapes on good units, and masks."""
 
     boxes: Sequence[str] = ()
-    units: Sequence[Array] = ()
+    units: Sequence[Array] = ()  # the good units' images
     viewing_distance: float | None = None  # metres
-    masks: Sequence[Array] = ()
-    _made: dict[object, LeftOut] = field(default_factory=dict)
+    masks: Sequence[Array] = ()  # Each is stretched over the target.
+    _by_geometry: dict[object, LeftOut] = field(default_factory=dict)  # a cache, for speed
 
-    def on(self, spec: ModelSpec, frame: Projection | None = None) -> LeftOut | None:
-        """`frame` leads to the frame's pixels, for a target that stays put in them."""
+    def on(self, spec: ModelSpec, to_frame: Projection | None = None) -> LeftOut | None:
+        """The parts to leave out of a model's input, or None if the user asked for none.
+
+        `to_frame` maps the model's pixels to the frame's, if the target stays put in the frame.
+        """
         if not (self.boxes or self.units or self.masks):
             return None
-        if (key := (spec.shape, spec.ppd)) not in self._made:
+        geometry = (spec.shape, spec.ppd)
+        if geometry not in self._by_geometry:
             if spec.mode == "fixed":
                 raise InputError("--ignore cannot reach the reference inside a fixed model")
-            mask = np.zeros(spec.shape, bool)
-            for text in self.boxes:
-                mask[self._slices(text, spec, frame)] = True
-            for image in self.units:
-                mask |= _shapes(image, spec)
-            for drawn in self.masks:  # It is stretched over the target.
-                mask |= (
-                    cv2.resize(
-                        drawn.astype(np.float32), mask.shape[::-1], interpolation=cv2.INTER_AREA
-                    )
-                    > 0
-                )
+            mask = self._combined_mask(spec, to_frame)
             require_enough_left(mask)
-            self._made[key] = LeftOut(mask)
-        return self._made[key]
+            self._by_geometry[geometry] = LeftOut(mask)
+        return self._by_geometry[geometry]
 
-    def _slices(self, text: str, spec: ModelSpec, frame: Projection | None) -> tuple[slice, slice]:
-        box = parse_box(text)
-        corners = np.array([(box.x, box.y), (box.x + box.width, box.y + box.height)])
-        if box.unit == "share":
-            corners *= spec.width, spec.height
-        elif box.unit == "metres" and self.viewing_distance:
-            corners = np.degrees(corners / self.viewing_distance) * spec.ppd
-        elif box.unit == "pixels" and frame:
-            corners = frame.back(corners - 0.5) + 0.5
-        elif box.unit == "pixels":
-            raise InputError(f"--ignore {text} needs a unit, mm or %, since a panel can move")
-        else:
-            raise InputError(f"--ignore {text} needs --viewing-distance; or give it in %")
-        (left, top), (right, bottom) = corners.clip(0, (spec.width, spec.height)).round(6)
+    def _combined_mask(self, spec: ModelSpec, to_frame: Projection | None) -> Array:
+        """True for each of the model's pixels that any box, good unit's shape or mask touches."""
+        mask = np.zeros(spec.shape, bool)
+        for box_text in self.boxes:
+            mask[self._box_slices(box_text, spec, to_frame)] = True
+        for good_unit in self.units:
+            mask |= _shapes_on(good_unit, spec)
+        for drawn_mask in self.masks:
+            mask |= _stretched_mask(drawn_mask, spec.shape)
+        return mask
+
+    def _box_slices(
+        self, box_text: str, spec: ModelSpec, to_frame: Projection | None
+    ) -> tuple[slice, slice]:
+        """The rows and the columns of the model's input that a box touches."""
+        corners = self._box_corners(box_text, spec, to_frame)
+        # Rounding keeps a side that lies on a pixel's border from taking in the next pixel.
+        corners = corners.clip(0, (spec.width, spec.height)).round(6)
+        left, top, right, bottom = corners.ravel()
         if left == right or top == bottom:
-            raise InputError(f"--ignore {text} lies outside the target")
-        return np.s_[int(top) : math.ceil(bottom), int(left) : math.ceil(right)]
+            raise InputError(f"--ignore {box_text} lies outside the target")
+        return slice(int(top), math.ceil(bottom)), slice(int(left), math.ceil(right))
+
+    def _box_corners(self, box_text: str, spec: ModelSpec, to_frame: Projection | None) -> Array:
+        """A box's top left and bottom right (x, y), in the model's pixels from its outer corner."""
+        box = parse_box(box_text)
+        corners = np.array([(box.x, box.y), (box.x + box.width, box.y + box.height)])
+        if box.unit == BoxUnit.SHARE:
+            return corners * np.array([spec.width, spec.height])
+        if box.unit == BoxUnit.PIXELS:
+            if to_frame is None:
+                raise InputError(
+                    f"--ignore {box_text} needs a unit, mm or %, since a panel can move"
+                )
+            return to_frame.back(corners - 0.5) + 0.5  # A projection counts from pixels' centres.
+        if not self.viewing_distance:
+            raise InputError(f"--ignore {box_text} needs --viewing-distance; or give it in %")
+        return np.degrees(corners / self.viewing_distance) * spec.ppd
 
 
-def _shapes(image: Array, spec: ModelSpec) -> Array:
-    if image.shape != spec.shape:
+def _shapes_on(good_unit: Array, spec: ModelSpec) -> Array:
+    """True where a good unit is far darker or brighter than its background, and in a margin."""
+    if good_unit.shape != spec.shape:
         raise InputError("the good unit in --ignore was stored with another size or distance")
-    around = cv2.medianBlur(cv2.resize(image, (9, 9), interpolation=cv2.INTER_AREA), 5)
-    around = cv2.resize(around, image.shape[::-1])
-    found = (image * _SHAPE_CONTRAST < around) | (image > around * _SHAPE_CONTRAST)
-    side = 2 * math.ceil(_MARGIN * max(spec.ppd)) + 1
-    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))
-    return cv2.dilate(found.astype(np.uint8), disc) > 0
+    cells = cv2.resize(
+        good_unit, (_BACKGROUND_CELLS, _BACKGROUND_CELLS), interpolation=cv2.INTER_AREA
+    )
+    background = cv2.resize(cv2.medianBlur(cells, _MEDIAN_CELLS), good_unit.shape[::-1])
+    is_dark = good_unit * _MIN_SHAPE_RATIO < background
+    is_bright = good_unit > background * _MIN_SHAPE_RATIO
+
+    diameter = 2 * math.ceil(_SHAPE_MARGIN_DEGREES * max(spec.ppd)) + 1
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (diameter, diameter))
+    return cv2.dilate((is_dark | is_bright).astype(np.uint8), disc) > 0
+
+
+def _stretched_mask(mask: Array, shape: tuple[int, int]) -> Array:
+    """A mask resized to `shape`, in which a pixel is True if any part of it was."""
+    coverage = cv2.resize(mask.astype(np.float32), shape[::-1], interpolation=cv2.INTER_AREA)
+    return coverage > 0

@@ -1,4 +1,4 @@
-"""Four like corners that are missing are the panel's design, and no blemish."""
+"""A panel's round corners. Four like corners that are missing are its design, and no blemish."""
 
 import math
 
@@ -8,43 +8,87 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.tracking.projection import Projection, outline
 
-_MOST_RADIUS = 0.2  # of the shorter side
-_DEPTH = math.sqrt(2) - 1  # from a corner to its arc, in radii
-_MOST_DIFFERENCE, _SLACK = 0.15, 2  # between like depths: a share, plus so many source pixels
-_MOST_SOFTNESS = 5  # source pixels. A corner that fades more slowly is a dim one.
-_FLIPS = ((1, 1), (1, -1), (-1, -1), (-1, 1))  # These put each corner at the top left.
+# The largest radius that is looked for, as a share of the panel's shorter side. A judgement.
+_MAX_RADIUS_SHARE = 0.2
+# The distance along the diagonal from a square corner to the arc that rounds it, in radii.
+_DEPTH_PER_RADIUS = math.sqrt(2) - 1
+# Source pixels by which a profile starts outside a corner, and ends past any arc. A judgement.
+_MARGIN_PIXELS = 3
+# Like corners' depths may differ by this share of the least of them. A judgement.
+_DEPTH_TOLERANCE_SHARE = 0.15
+# They may differ by this many source pixels more. A judgement.
+_DEPTH_TOLERANCE_PIXELS = 2
+# The share of the panel's light at which a corner's rise begins. A judgement.
+_RISE_START = 0.25
+# The share at which that rise is over. A judgement.
+_RISE_END = 0.7
+# A corner whose rise takes more source pixels than this is dim, and not round. A judgement.
+_MAX_RISE_PIXELS = 5
+# The signs of (x, y) that lead inwards from each corner, clockwise from the top left.
+_INWARD_SIGNS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
 
 
 def corner_radii(
-    source: Array, to_source: Projection, shape: tuple[int, int], grain: float
+    source: Array, to_source: Projection, shape: tuple[int, int], magnification: float
 ) -> Array:
-    """In the model's pixels, clockwise from the top left. All zero, unless the four are alike.
+    """The radii of a panel's corners in the model's pixels, clockwise from the top left.
 
-    `grain` is the model's pixels along one of `source`'s.
+    All are zero unless the four are alike and sharp. `shape` is the model's, and `magnification` is
+    the model's pixels for each pixel of the camera's `source` image.
     """
-    along = np.arange(0, _DEPTH * _MOST_RADIUS * min(shape) + 6 * grain, grain)
-    inward = np.array(_FLIPS)[:, ::-1] / math.sqrt(2)
-    places = outline(shape)[:, None] + (along - 3 * grain)[:, None] * inward[:, None]
-    places = to_source(places).astype(np.float32)
-    profiles = cv2.remap(source, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    profiles = _diagonal_profiles(source, to_source, shape, magnification)
     outside = profiles[:, :1]
-    step = profiles.max(axis=1, keepdims=True) - outside
-    if (step <= 0).any():
+    steps = profiles.max(axis=1, keepdims=True) - outside
+    if (steps <= 0).any():
         return np.zeros(4)
-    lit = (profiles - outside) / step
-    begun, depths, done = ((lit > share).argmax(axis=1) - 3 for share in (0.25, 0.5, 0.7))
-    is_alike = np.ptp(depths) <= _MOST_DIFFERENCE * depths.min() + _SLACK
-    is_sharp = (done - begun).max() <= _MOST_SOFTNESS
-    return depths.clip(0) * (grain / _DEPTH) * (is_alike and is_sharp)
+    lit = (profiles - outside) / steps
+
+    depths = _depths_where_lit(lit, 0.5)
+    tolerance = _DEPTH_TOLERANCE_SHARE * depths.min() + _DEPTH_TOLERANCE_PIXELS
+    are_alike = np.ptp(depths) <= tolerance
+    rises = _depths_where_lit(lit, _RISE_END) - _depths_where_lit(lit, _RISE_START)
+    are_sharp = rises.max() <= _MAX_RISE_PIXELS
+    if not (are_alike and are_sharp):
+        return np.zeros(4)
+    return depths.clip(0) * (magnification / _DEPTH_PER_RADIUS)
 
 
-def fill_corners(image: Array, radii: Array, rim: int) -> None:
-    """In place. What is beyond each arc, or within `rim` of it, is copied from further in."""
-    for radius, (down, across) in zip(radii, _FLIPS, strict=True):
-        side = min(math.ceil(radius) + 1, min(image.shape) // 2)
-        if radius > rim:
-            patch = image[::down, ::across][:side, :side]
-            y, x = np.indices(patch.shape) + 0.5 - radius
-            shrink = ((radius - rim) / np.hypot(x, y).clip(1e-6)).clip(max=1)
-            row, column = ((z * shrink + radius).astype(int).clip(0, side - 1) for z in (y, x))
-            patch[:] = patch[row, column]
+def _diagonal_profiles(
+    source: Array, to_source: Projection, shape: tuple[int, int], magnification: float
+) -> Array:
+    """The light at 45° inwards through each corner, as [corner, sample], a source pixel apart."""
+    margin = _MARGIN_PIXELS * magnification
+    max_depth = _DEPTH_PER_RADIUS * _MAX_RADIUS_SHARE * min(shape)
+    depths = np.arange(0, max_depth + 2 * margin, magnification) - margin
+    inward = np.array(_INWARD_SIGNS) / math.sqrt(2)
+    model_places = outline(shape)[:, None] + depths[:, None] * inward[:, None]
+    places = to_source(model_places).astype(np.float32)
+    return cv2.remap(source, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def _depths_where_lit(lit: Array, share: float) -> Array:
+    """The source pixels in from each corner at which its profile, from 0 to 1, passes `share`."""
+    return (lit > share).argmax(axis=1) - _MARGIN_PIXELS
+
+
+def fill_corners(image: Array, radii: Array, rim_pixels: int) -> None:
+    """Fill an image's round corners in place, with light copied from further in.
+
+    All that is beyond each corner's arc, or within `rim_pixels` of it, is replaced.
+    """
+    for radius, (x_sign, y_sign) in zip(radii, _INWARD_SIGNS, strict=True):
+        if radius > rim_pixels:
+            flipped_view = image[::y_sign, ::x_sign]
+            _fill_top_left_corner(flipped_view, radius, rim_pixels)
+
+
+def _fill_top_left_corner(image: Array, radius: float, rim_pixels: int) -> None:
+    """Replace each pixel beyond the arc's rim by the one on the rim, towards the arc's centre."""
+    side = min(math.ceil(radius) + 1, min(image.shape) // 2)
+    patch = image[:side, :side]
+    y, x = np.indices(patch.shape) + 0.5 - radius  # from the arc's centre
+    distances = np.hypot(x, y).clip(1e-6)
+    scale = ((radius - rim_pixels) / distances).clip(max=1)
+    source_rows = (y * scale + radius).astype(int).clip(0, side - 1)
+    source_columns = (x * scale + radius).astype(int).clip(0, side - 1)
+    patch[:] = patch[source_rows, source_columns]
