@@ -493,14 +493,14 @@ PATTERN_UNCONFIRMED = _add(
     "pattern_unconfirmed",
     Entry(
         topic=Topic.SURVEY,
-        words="These frames lack the exposure or the colour that would confirm the pattern.",
+        words="The pattern cannot be confirmed, since these frames record no exposure or colour.",
     ),
 )
 UNUSUAL_LEVEL = _add(
     "unusual_level",
     Entry(
         topic=Topic.SURVEY,
-        words="Beside white, this grey is far from its usual level.",
+        words="Relative to white, this grey is far from its usual level.",
         cure="Check that it is the right pattern, and the display's gamma.",
         details="The level implies a gamma outside 1.6 to 3.",
     ),
@@ -548,7 +548,7 @@ NO_LUMINANCE = _add(
     "no_luminance",
     Entry(
         topic=Topic.SURVEY,
-        words="A least luminance is set, but the camera's scale is not known.",
+        words="A minimum luminance is set, but the camera is not calibrated in cd/m².",
         cure="Run `sso-edge calibrate luminance`.",
         leaves_out=Aspect.LIGHT,
     ),
@@ -557,7 +557,7 @@ TOO_DIM = _add(
     "too_dim",
     Entry(
         topic=Topic.SURVEY,
-        words="The display is dimmer than the least luminance.",
+        words="The display is dimmer than the minimum luminance.",
         fails=True,
     ),
 )
@@ -795,7 +795,7 @@ EVENT_AT_END = _add(
     "event_at_end",
     Entry(
         topic=Topic.TIME,
-        words="The light changes most near an end of the record, where that counts for too little.",
+        words="The light changes most near an end of the record, where a change reads too low.",
         cure="Record for longer, or put the change in the middle.",
         details="A record's ends are tapered, and its first or last quarter has a change 2.5 "
         "times any in the middle.",
@@ -806,7 +806,7 @@ FAST_UNSEEN = _add(
     "fast_unseen",
     Entry(
         topic=Topic.TIME,
-        words="The samples are so few that peaks may be missed, and fast flicker may pose as slow.",
+        words="The samples are so few that peaks may be missed, and fast flicker may look slow.",
         cure="Sample faster.",
         details="There are under six samples a cycle, or under 200 a second.",
     ),
