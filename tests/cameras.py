@@ -7,9 +7,7 @@ from functools import cache
 import pytest
 
 from sso_device.calibration import lookup
-from sso_device.calibration.capture import calibrate_simulated
-from sso_device.cameras.simulated import SimulatedCamera
-from sso_edge.sensor.optics import Setup
+from sso_device.calibration.simulated import simulated_profile
 from tests import fake_pi
 from tests.fake_pi.rig import Rig
 from tests.running import Client, Running, World
@@ -29,7 +27,7 @@ def plug_in(monkeypatch):
 
 @cache
 def small_profile(_distance=None):
-    return calibrate_simulated(SimulatedCamera(Setup(), size=(768, 432), paced=False))
+    return simulated_profile((768, 432), seed=0)
 
 
 @pytest.fixture

@@ -5,15 +5,17 @@ from pathlib import Path
 
 
 def data_folder() -> Path:
-    """For what cannot be made again: calibrations, references and saved readings."""
-    return _folder("XDG_DATA_HOME", "~/.local/share")
+    """The user's folder for what cannot be made again: calibrations, references and readings."""
+    return _own_folder("XDG_DATA_HOME", default="~/.local/share")
 
 
 def cache_folder() -> Path:
-    """For what can."""
-    return _folder("XDG_CACHE_HOME", "~/.cache")
+    """The user's folder for what can be made again, such as models. It is safe to delete."""
+    return _own_folder("XDG_CACHE_HOME", default="~/.cache")
 
 
-def _folder(variable: str, default: str) -> Path:
-    # Unlike Path's, this does not raise for a user who has no home.
-    return Path(os.environ.get(variable) or os.path.expanduser(default), "sso-edge")  # noqa: PTH111
+def _own_folder(variable: str, *, default: str) -> Path:
+    """The folder sso-edge within the one that an environment variable names, or else `default`."""
+    # Unlike Path's, this expanduser does not raise for a user who has no home.
+    base = os.environ.get(variable) or os.path.expanduser(default)  # noqa: PTH111
+    return Path(base, "sso-edge")

@@ -217,7 +217,7 @@ class Camera:
         rig, pending = self.rig, deque([{}] * _CONTROL_DELAY)
         is_balancing = rig.bayer and rig.controls.get("AwbEnable", True)
         hidden = _HIDDEN_FRAMES + (_WHITE_BALANCE_FRAMES if is_balancing else 0)
-        while not self.halt.wait(self._timing()[1] / 1e6 / rig.speed):
+        while not self.halt.wait(self._seconds_to_wait()):
             self.clock_us += self._timing()[1]
             hidden -= 1
             if hidden < 0 and self.queue and not rig.unplugged:
@@ -228,6 +228,12 @@ class Camera:
                 request.status = Request.Status.Complete
                 self.manager.ready.append(request)
                 os.eventfd_write(self.manager.event_fd, 1)
+
+    def _seconds_to_wait(self):
+        """A scan in good light is hurried, since nearly every test begins with one."""
+        seconds = self._timing()[1] / 1e6
+        is_hurried = self.scan and seconds < 0.05
+        return seconds / self.rig.speed / (8 if is_hurried else 1)
 
     def _obey(self, asked):
         """The lens takes a position only in manual mode."""

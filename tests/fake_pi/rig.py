@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 
 import cv2
 import numpy as np
@@ -74,6 +75,7 @@ class Rig:
     only_packed: bool = False
     ignores_exposure: bool = False
     controls: dict = field(default_factory=dict)  # by name, as the sensor now has them
+    _last: tuple = ((), (), None)  # the conditions, the scene's planes, and their `_levels`
 
     @property
     def modes(self):
@@ -82,29 +84,43 @@ class Rig:
 
     def counts(self, rows, columns, exposure_us, gain):
         """What the sensor puts out, at its own depth."""
-        scene, bits = self.scene(rows, columns), self.sensor.bits
-        counts = np.empty((rows, columns), "<u2")
-        tile, gamma = self.bayer or "GGGG", 0.6 if self.hdr else self.gamma
+        scene = self.scene(rows, columns)
+        planes = [scene[colour] for colour in "RGB"] if isinstance(scene, dict) else [scene]
+        scale = exposure_us * gain / self.full_scale_us
+        gamma = 0.6 if self.hdr else self.gamma
+        sigma = _BLUR * abs(self.lens - (self.sharp_at or self.lens)) * self.sensor.motorised
+        sensor = self.sensor.bits, self.bayer, self.black_levels, self.black_error
+        conditions = scale, gamma, sigma, self.vignetting, sensor
+        # Most frames differ from the last only in their noise, and are quick to make.
+        last_conditions, last_planes, levels = self._last
+        is_same = conditions == last_conditions and len(planes) == len(last_planes)
+        if not (is_same and all(map(np.array_equal, planes, last_planes))):
+            lights = [self._through_lens(plane, sigma) for plane in planes]
+            levels = self._levels(lights, (rows, columns), scale, gamma)
+            self._last = conditions, [plane.copy() for plane in planes], levels
+        if self.noise:
+            levels = levels + self.noise * _RANDOM.standard_normal(levels.shape, np.float32)
+        return np.rint(levels).clip(0, 2**self.sensor.bits - 1).astype("<u2")
+
+    def _levels(self, lights, shape, scale, gamma):
+        """The counts, before noise and rounding, for one plane of light or for R, G and B."""
+        levels, tile, bits = np.empty(shape), self.bayer or "GGGG", self.sensor.bits
         for place, colour in enumerate(tile):
             beside = tile[place ^ 1]
             name = colour + beside.lower() if colour == "G" else colour
             black = self.black_levels[{"Gr": 1, "Gb": 2, "B": 3}.get(name, 0)] >> 16 - bits
             site = np.s_[place // 2 :: 2, place % 2 :: 2]
-            light = self._through_lens(scene[colour] if isinstance(scene, dict) else scene)[site]
-            share = (light * (exposure_us * gain / self.full_scale_us)) ** gamma
-            signal = (share + self.black_error) * 2**bits * 15 / 16
-            if self.noise:
-                signal = signal + _RANDOM.normal(0, self.noise, signal.shape)
-            counts[site] = np.clip(np.rint(black + signal), 0, 2**bits - 1)
-        return counts
+            light = lights["RGB".index(colour) if len(lights) == 3 else 0][site]
+            levels[site] = black + ((light * scale) ** gamma + self.black_error) * 2**bits * 15 / 16
+        return levels
 
-    def _through_lens(self, light):
-        sigma = _BLUR * abs(self.lens - (self.sharp_at or self.lens)) * self.sensor.motorised
+    def _through_lens(self, light, sigma):
         if sigma > 0.2:
             light = cv2.GaussianBlur(light, (0, 0), sigma)
         return light if self.vignetting == 1 else light * fall_off(light.shape, self.vignetting)
 
 
+@cache
 def fall_off(shape, vignetting):
     """By the cos⁴ law."""
     y, x = np.meshgrid(*((np.arange(n) + 0.5) / n - 0.5 for n in shape), indexing="ij")

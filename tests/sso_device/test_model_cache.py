@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from sso_device import model_cache
+from sso_device import disk_cache, model_cache
 from sso_device.folders import cache_folder
 from sso_device.model_cache import cached_model, filtered_names
 from sso_edge import Observer
@@ -56,6 +56,6 @@ def test_a_change_to_the_graphs_code_makes_every_model_be_built_again(builds, mo
     monkeypatch.setattr(
         Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == "stages.py")
     )
-    monkeypatch.setattr(model_cache, "_code_digest", model_cache._code_digest.__wrapped__)
+    monkeypatch.setattr(disk_cache, "_code_digest", disk_cache._code_digest.__wrapped__)
     cached_model(SPEC)
     assert builds == [SPEC, SPEC]

@@ -1,4 +1,7 @@
-"""Earlier profiles, kept in a folder beside the one in use, so that any step can be undone."""
+"""Earlier profiles, kept in a folder beside the one in use, so that any step can be undone.
+
+They are named 1.npz, 2.npz and so on. An empty file stands for a time when there was no profile.
+"""
 
 import os
 from contextlib import suppress
@@ -8,48 +11,57 @@ from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, read_bytes, write_atomically
 from sso_edge.sensor.profile import Profile, load_profile, save_profile
 
-_KEPT = 8
+# Earlier profiles that are kept: more than the five steps of a whole calibration. A judgement.
+_MAX_EARLIER_PROFILES = 8
 
 
-def earlier(path: Path) -> list[Path]:
-    """The newest first."""
-    found = [each for each in _folder(path).glob("*.npz") if each.stem.isdecimal()]
-    return sorted(found, key=lambda each: int(each.stem), reverse=True)
+def earlier_profiles(path: Path) -> list[Path]:
+    """The files of the profiles that came before the one at `path`, the newest first."""
+    numbered = [file for file in _history_folder(path).glob("*.npz") if file.stem.isdecimal()]
+    return sorted(numbered, key=lambda file: int(file.stem), reverse=True)
 
 
 def replace_profile(path: Path, profile: Profile) -> None:
-    """Store `profile`, and keep the one that it replaces. An empty file stands for none."""
-    kept = earlier(path)
-    number, old = (
-        int(kept[0].stem) + 1 if kept else 1,
-        read_bytes(path) if os.path.lexists(path) else b"",
-    )
-    write_atomically(make_parent(_folder(path) / f"{number}.npz"), old)
+    """Store `profile` at `path`, and add the one that it replaces to the earlier ones."""
+    history = earlier_profiles(path)
+    next_number = int(history[0].stem) + 1 if history else 1
+    replaced_content = read_bytes(path) if os.path.lexists(path) else b""
+    write_atomically(make_parent(_history_folder(path) / f"{next_number}.npz"), replaced_content)
     save_profile(make_parent(path), profile)
-    for stale in kept[_KEPT - 1 :]:
+    for surplus in history[_MAX_EARLIER_PROFILES - 1 :]:
         with suppress(OSError):
-            stale.unlink()
+            surplus.unlink()
 
 
 def restore(path: Path, *, may_be_none: bool) -> None:
-    """Go back one step, even from a damaged profile. That one is kept as `undone.npz`."""
-    previous = next(iter(earlier(path)), None)
-    if not previous and not (may_be_none and path.exists()):
+    """Undo the last step of the profile at `path`, even if that is damaged.
+
+    The profile that is undone is kept as `undone.npz`. If there is no earlier one, it is removed
+    if it `may_be_none`, and otherwise this raises an `InputError`.
+    """
+    history = earlier_profiles(path)
+    if not history and not (may_be_none and path.exists()):
         raise InputError(f"there is no calibration earlier than {path}")
     try:
-        has_profile = previous and previous.stat().st_size
-        if previous and has_profile:
-            load_profile(previous)
-        if path.exists():
-            write_atomically(make_parent(_folder(path) / "undone.npz"), path.read_bytes())
-        if previous and has_profile:
-            previous.replace(os.path.realpath(path))
+        if history and history[0].stat().st_size > 0:
+            load_profile(history[0])  # If it is damaged, this raises before anything is changed.
+            _keep_as_undone(path)
+            history[0].replace(os.path.realpath(path))
         else:
-            for each in filter(None, (path, previous)):
-                each.unlink(missing_ok=True)
+            _keep_as_undone(path)
+            path.unlink(missing_ok=True)
+            if history:
+                history[0].unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot restore {path}: {error.strerror}") from None
 
 
-def _folder(path: Path) -> Path:
+def _keep_as_undone(path: Path) -> None:
+    """Copy the profile at `path`, if there is one, to `undone.npz` among the earlier ones."""
+    if path.exists():
+        write_atomically(make_parent(_history_folder(path) / "undone.npz"), path.read_bytes())
+
+
+def _history_folder(path: Path) -> Path:
+    """The folder of a profile's earlier ones. It lies beside the file that any link leads to."""
     return Path(f"{os.path.realpath(path)}.earlier")

@@ -7,21 +7,16 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from sso_device.calibration.capture import calibrate_simulated
-from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.calibration.simulated import simulated_profile
 from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.images.raster import Raster
 from sso_edge.sensor.corrector import Corrector, NamedProfile
-from sso_edge.sensor.optics import Setup
-from sso_edge.sensor.profile import (
-    Profile,
-    load_profile,
-    save_profile,
-)
+from sso_edge.sensor.profile import Profile, load_profile, save_profile
 
-_SAME_DISTORTION = 0.005
+# The distance between two pairs of a lens's k1 and k2, within which they are alike. A judgement.
+_DISTORTION_TOLERANCE = 0.005
 
 
 def default_path(sensor: str, number: int) -> Path:
@@ -30,26 +25,42 @@ def default_path(sensor: str, number: int) -> Path:
 
 
 def profile_path(settings: LiveSettings, sensor: str) -> Path | None:
-    """The file named, or else the camera's own. Recorded frames have none of their own."""
+    """The profile's file: the one that `--calibration` names, or else the camera's own.
+
+    The result is None for `--calibration none`, and for recorded frames with no file named.
+    """
+    if settings.calibration == "none":
+        return None
     if settings.calibration:
-        return None if settings.calibration == "none" else Path(settings.calibration)
-    return None if settings.is_file else default_path(sensor, settings.camera or 0)
+        return Path(settings.calibration)
+    if settings.is_file:
+        return None
+    return default_path(sensor, settings.camera or 0)
 
 
-@lru_cache(1)
-def _demo_profile(distance: float | None) -> Profile:
-    """The demo comes calibrated."""
-    return calibrate_simulated(SimulatedCamera(Setup(distance), paced=False, seed=1))
+def comes_calibrated(settings: LiveSettings) -> bool:
+    """Whether the settings are the demo's with no profile named, so that it has one ready made."""
+    return settings.source == "demo" and not settings.calibration
 
 
 def stored_profile(settings: LiveSettings, sensor: str) -> Profile | None:
-    """The demo's own never lacks a flat field, so playing with it does no harm."""
+    """The profile that these settings use for a sensor, or None if there is none yet.
+
+    The demo uses its ready-made one until the user's has a flat field, so that trying the steps
+    on it does no harm.
+    """
     path = profile_path(settings, sensor)
-    found = load_profile(path) if path and os.path.lexists(path) else None
-    is_demo = settings.source == "demo" and not settings.calibration
-    if is_demo and (found is None or found.gain is None):
+    profile = load_profile(path) if path and os.path.lexists(path) else None
+    has_flat_field = profile is not None and profile.gain is not None
+    if comes_calibrated(settings) and not has_flat_field:
         return _demo_profile(settings.camera_distance)
-    return found
+    return profile
+
+
+@lru_cache(1)  # The dashboard asks for it again and again.
+def _demo_profile(camera_distance: float | None) -> Profile:
+    """The demo's ready-made calibration, for a camera so many metres from the panel."""
+    return simulated_profile(camera_distance=camera_distance)
 
 
 def corrector(settings: LiveSettings, recorded: Profile | None = None) -> Corrector:
@@ -57,27 +68,38 @@ def corrector(settings: LiveSettings, recorded: Profile | None = None) -> Correc
 
     The camera's own is chosen by the first frame, since that names the sensor.
     """
-    given = recorded
     if settings.calibration == "none":
-        given = None
+        known_profile = None
     elif settings.calibration:
-        given = load_profile(settings.calibration)
-    elif settings.source == "demo":  # Now, since making it takes a while.
-        given = stored_profile(settings, "demo")
+        known_profile = load_profile(settings.calibration)
+    elif settings.source == "demo":  # Now, and not at the first frame, as it may take seconds.
+        known_profile = stored_profile(settings, "demo")
+    else:
+        known_profile = recorded
 
     def find_profile(sensor: str) -> NamedProfile | None:
-        profile = given or stored_profile(settings, sensor)
+        """The profile for a sensor, with the name that errors will call it by."""
+        profile = known_profile or stored_profile(settings, sensor)
+        if profile is None:
+            return None
         name = profile_path(settings, sensor) or "the calibration"
-        return NamedProfile(profile, str(name)) if profile else None
+        return NamedProfile(profile, str(name))
 
     return Corrector(find_profile, uses_shading_table=settings.calibration != "none")
 
 
-def keep_distortion(settings: LiveSettings, raster: Raster, found: tuple[float, float]) -> None:
-    """Put it in the camera's profile, if there is one that can be written and it is news."""
+def keep_distortion(
+    settings: LiveSettings, raster: Raster, distortion: tuple[float, float]
+) -> None:
+    """Store a lens's k1 and k2 in the profile of the camera that took `raster`, if it has one.
+
+    The file is left alone if it holds much the same already.
+    """
     path = profile_path(settings, raster.sensor)
-    if path and os.path.lexists(path):
-        with suppress(InputError):  # The next run will find it again.
-            profile = load_profile(path)
-            if math.dist(found, profile.distortion or (1, 1)) > _SAME_DISTORTION:
-                save_profile(path, replace(profile, distortion=found))
+    if not path or not os.path.lexists(path):
+        return
+    with suppress(InputError):  # If it cannot be stored, the next run will measure it again.
+        profile = load_profile(path)
+        stored = profile.distortion
+        if stored is None or math.dist(distortion, stored) > _DISTORTION_TOLERANCE:
+            save_profile(path, replace(profile, distortion=distortion))

@@ -1,46 +1,84 @@
 """One whole step of calibration, from opening the camera to storing the profile."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
-from sso_device.calibration import RESTORE, history, steps
+from sso_device.calibration import RESTORE, Step, history
 from sso_device.calibration.capture import capture
-from sso_device.calibration.colour import PATCHES, calibrate_colour, checked_primaries
+from sso_device.calibration.colour import Patch, calibrate_colour, checked_primaries
+from sso_device.calibration.dark import calibrate_dark
+from sso_device.calibration.flat import calibrate_flat
 from sso_device.calibration.lookup import profile_path, stored_profile
+from sso_device.calibration.luminance import calibrate_luminance
 from sso_device.calibration.standing import standing
+from sso_device.calibration.steps import FRAMES, Outcome
 from sso_device.cameras.camera import OnWait
 from sso_device.cameras.opening import open_camera
 from sso_device.cameras.replay import ReplayCamera
+from sso_device.cameras.scene import Subject
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.flicker.capture import backlight_hertz
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.images.raster import turned
 from sso_edge.sensor.frame import Frame
-from sso_edge.sensor.profile import blank_profile, require_match
+from sso_edge.sensor.profile import Profile, blank_profile, require_match
 
-Progress = Callable[[float], None]  # It is told the share that is done.
+OnProgress = Callable[[float], None]  # It is given the share that is done, from 0 to 1.
+AskForPatch = Callable[[str], None]  # It is given the `Patch` that the display must now show.
+
+# What the demo's camera is pointed at for each step, as a user would point a real one.
+_DEMO_SUBJECTS = {
+    Step.DARK: Subject.CAP,
+    Step.FLAT: Subject.DIFFUSER,
+    Step.LUMINANCE: Subject.PANEL,
+    Step.MTF: Subject.EDGE,
+    Step.COLOUR: Subject.PANEL,
+}
+
+
+class StepReport(NamedTuple):
+    """What a step of calibration, or the undoing of one, has done."""
+
+    path: Path  # of the profile
+    notes: list[str]  # for the user: what was found, and what is still needed
+
+
+class _Source(NamedTuple):
+    """Where the frames of one step come from."""
+
+    frames: Iterator[Frame]
+    frame_count: int | None  # that a camera is asked for; None for files, which are all used
+    ask: AskForPatch
 
 
 def require_fit(
     settings: LiveSettings, step: str, candelas: float | None, primaries: object = None
 ) -> None:
-    """Refuse what can be refused before the user is asked to do anything."""
-    if step not in (*steps.FRAMES, RESTORE):
-        raise InputError(f"the step must be one of {', '.join(steps.FRAMES)}, or {RESTORE}")
-    if (step == "luminance") != bool(candelas):
+    """Raise an `InputError` unless a step, its meter's values and the settings go together.
+
+    This needs no camera, so it can be called before the user is asked to do anything.
+    """
+    if step not in (*Step, RESTORE):
+        raise InputError(f"the step must be one of {', '.join(Step)}, or {RESTORE}")
+    needs_candelas = step == Step.LUMINANCE
+    has_candelas = bool(candelas)
+    if has_candelas != needs_candelas:
         raise InputError(
             "the luminance step needs --value, a meter's cd/m², and no other step takes it"
         )
-    if (step == "colour") == (primaries is None):
+    needs_primaries = step == Step.COLOUR
+    has_primaries = primaries is not None
+    if has_primaries != needs_primaries:
         raise InputError(
             "the colour step needs --primaries, the display's CIE x and y of red, green, blue and "
             "white, and no other step takes them"
         )
-    if primaries is not None:
+    if has_primaries:
         checked_primaries(primaries)
     if settings.calibration == "none" or (settings.is_file and not settings.calibration):
         raise InputError("name the profile to write, as in --calibration camera.npz")
@@ -53,91 +91,129 @@ def calibrate(
     *,
     primaries: object = None,
     frames: int | None = None,
-    ask: Callable[[str], None] = lambda patch: None,
-    progress: Progress = lambda share: None,
+    ask: AskForPatch = lambda patch: None,
+    progress: OnProgress = lambda share: None,
     on_wait: OnWait = lambda: None,
-) -> tuple[Path, list[str]]:
-    """The profile that was written, and what was found. `frames` is how many a camera takes.
+) -> StepReport:
+    """Do one `Step` of calibration and store the profile, or undo the last if `step` is "restore".
 
-    The colour step will `ask` for each patch by its name.
+    The luminance step needs a meter's `candelas`, in cd/m². The colour step needs its `primaries`,
+    and will `ask` for each patch. `frames` is how many a camera takes. `on_wait` may raise, to
+    cancel the step before anything is stored.
     """
     require_fit(settings, step, candelas, primaries)
     if step == RESTORE:
         return _restore(settings)
-    with ExitStack() as stack:
-        stream, show = _frames(settings, step, frames, stack, progress, on_wait)
-        first = next(stream)
-        path = profile_path(settings, first.raster.sensor)
-        assert path
-        profile = stored_profile(settings, first.raster.sensor) or blank_profile(first.raster)
-        require_match(profile, first.raster, str(path))
-        stream = chain([first], stream)
-        if candelas:
-            profile, notes = steps.calibrate_luminance(stream, profile, candelas)
-        elif step == "colour":
-            count = None if settings.is_file else frames or steps.FRAMES[step]
-            values = checked_primaries(primaries)
-            profile, notes = calibrate_colour(stream, profile, values, count, show or ask)
-        elif step == "mtf":
-            from sso_device.calibration.sharpness import calibrate_mtf  # It brings in SciPy.
+    step = Step(step)
 
-            profile, notes = calibrate_mtf(stream, profile)
-        else:
-            measure = steps.calibrate_dark if step == "dark" else steps.calibrate_flat
-            profile, notes = measure(stream, profile)
+    with _open_source(settings, step, frames, ask, progress, on_wait) as source:
+        first_frame = next(source.frames)  # It names the sensor, and so the profile.
+        sensor = first_frame.raster.sensor
+        path = profile_path(settings, sensor)
+        assert path
+        profile = stored_profile(settings, sensor) or blank_profile(first_frame.raster)
+        require_match(profile, first_frame.raster, str(path))
+        whole_source = source._replace(frames=chain([first_frame], source.frames))
+        profile, notes = _measure(step, whole_source, profile, candelas, primaries)
+
     on_wait()  # the last chance to cancel
     history.replace_profile(path, profile)
-    notes += ["the frames were simulated"] * first.simulated
-    return path, notes + _advice(settings, first.raster.sensor)
+    if first_frame.simulated:
+        notes.append("the frames were simulated")
+    return StepReport(path, notes + _advice(settings, sensor))
 
 
-def _restore(settings: LiveSettings) -> tuple[Path, list[str]]:
+def _measure(
+    step: Step, source: _Source, profile: Profile, candelas: float | None, primaries: object
+) -> Outcome:
+    """Work out one step's part of `profile` from the frames of `source`."""
+    match step:
+        case Step.DARK:
+            return calibrate_dark(source.frames, profile)
+        case Step.FLAT:
+            return calibrate_flat(source.frames, profile)
+        case Step.LUMINANCE:
+            assert candelas
+            return calibrate_luminance(source.frames, profile, candelas)
+        case Step.MTF:
+            # Imported here, since it brings in SciPy, which is slow to load.
+            from sso_device.calibration.sharpness import calibrate_mtf
+
+            return calibrate_mtf(source.frames, profile)
+        case Step.COLOUR:
+            values = checked_primaries(primaries)
+            return calibrate_colour(source.frames, profile, values, source.frame_count, source.ask)
+
+
+def _restore(settings: LiveSettings) -> StepReport:
+    """Undo the last step of the calibration that these settings use."""
     sensor = ""
-    if not settings.calibration:  # The camera's name is in that of its profile.
+    if not settings.calibration:  # The profile is then named after the camera's sensor.
         with closing(open_camera(settings)) as camera:
             sensor = camera.read().raster.sensor
     path = profile_path(settings, sensor)
     assert path
     history.restore(path, may_be_none=sensor == "demo")
-    return path, ["the calibration is as it was before its last step", *_advice(settings, sensor)]
+    notes = ["the calibration is as it was before its last step", *_advice(settings, sensor)]
+    return StepReport(path, notes)
 
 
 def _advice(settings: LiveSettings, sensor: str) -> list[str]:
+    """A note on the steps that a sensor's calibration still needs, in a list that may be empty."""
     advice = standing(settings, sensor).advice
     return [advice] if advice else []
 
 
-def _frames(
+@contextmanager
+def _open_source(
     settings: LiveSettings,
-    step: str,
+    step: Step,
     count: int | None,
-    stack: ExitStack,
-    progress: Progress,
+    ask: AskForPatch,
+    on_progress: OnProgress,
     on_wait: OnWait,
-) -> tuple[Iterator[Frame], Callable[[str], None] | None]:
-    """With them, for the demo, the way to have its display show a patch."""
+) -> Iterator[_Source]:
+    """Open the files or the camera that give a step's frames, and close them afterwards."""
     if settings.is_file:
         settings.refuse_for_a_file()
         if count:
             raise InputError("--frames does not go with a file: all are used")
-        folders = [Path(settings.source, name) for name in PATCHES if step == "colour"]
-        folders = [each for each in folders if each.is_dir()] or [Path(settings.source)]
-        recorded = chain.from_iterable(iter(ReplayCamera(each).read, None) for each in folders)
-        # A phone turns each photograph as it was held, but its faults stay where they are.
-        return (replace(each, raster=turned(each.raster, 1)) for each in recorded), None
-    camera = stack.enter_context(closing(open_camera(settings, on_wait)))
-    if isinstance(camera, SimulatedCamera) and step not in ("luminance", "colour"):
-        camera.looking_at = "cap" if step == "dark" else "diffuser" if step == "flat" else "edge"
-    count = count or steps.FRAMES[step]
+        yield _Source(_recorded_frames(Path(settings.source), step), None, ask)
+        return
 
-    hertz = settings.flicker_hz if step == "dark" else backlight_hertz(camera, settings)
+    count = count or FRAMES[step]
+    with closing(open_camera(settings, on_wait)) as camera:
+        if isinstance(camera, SimulatedCamera):
+            camera.looking_at = _DEMO_SUBJECTS[step]
+            ask = camera.show  # The demo's display shows each patch by itself.
+        # Under the lens cap there is no flicker to measure.
+        flicker_hz = settings.flicker_hz if step == Step.DARK else backlight_hertz(camera, settings)
+        frames = capture(camera, step, count, flicker_hz, settings.exposure)
+        # The colour step takes as long as its user does.
+        expected_count = None if step == Step.COLOUR else count
+        yield _Source(_with_progress(frames, expected_count, on_progress, on_wait), count, ask)
 
-    def tracked() -> Iterator[Frame]:
-        frames = capture(camera, step, count, hertz, settings.exposure)
-        for number, frame in enumerate(frames):
-            if step != "colour":  # That takes as long as its user does.
-                progress(min(number / count, 1))
-            on_wait()
-            yield frame
 
-    return tracked(), camera.show if isinstance(camera, SimulatedCamera) else None
+def _with_progress(
+    frames: Iterator[Frame], expected_count: int | None, on_progress: OnProgress, on_wait: OnWait
+) -> Iterator[Frame]:
+    """Pass frames on, calling `on_wait` for each, and `on_progress` if their number is known."""
+    for number, frame in enumerate(frames):
+        if expected_count:
+            on_progress(min(number / expected_count, 1))
+        on_wait()
+        yield frame
+
+
+def _recorded_frames(source: Path, step: Step) -> Iterator[Frame]:
+    """The frames of a file or a folder, each turned to lie as the sensor does.
+
+    For the colour step, the folder may hold one folder for each patch, named after it.
+    """
+    patch_folders = []
+    if step == Step.COLOUR:
+        patch_folders = [source / patch for patch in Patch if (source / patch).is_dir()]
+    for path in patch_folders or [source]:
+        for frame in iter(ReplayCamera(path).read, None):
+            # A phone turns each photograph as it was held, but its faults stay where they are.
+            yield replace(frame, raster=turned(frame.raster, 1))

@@ -1,11 +1,13 @@
-"""The step that measures the camera's own blur."""
+"""The step that measures the camera's own blur, from a slanted edge."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from sso_device.calibration.steps import Outcome
 from sso_edge.common import warning
+from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, Region, cropped
@@ -15,48 +17,67 @@ from sso_edge.sensor.correction import Correction
 from sso_edge.sensor.frame import Frame
 from sso_edge.sensor.profile import Profile, require_match
 
-_MOST_MISFIT = 0.1  # of the MTF's own value
+# The share of its own value by which the MTF may differ from the fitted curve. A judgement.
+_MAX_MISFIT = 0.1
+# The MTF must still be useful at the last of this many frequencies, to be fitted. A judgement.
+_MIN_FITTED_FREQUENCIES = 4
 
 
-def edge_in_frame(frame: Frame, correction: Correction, region: Region | None = None) -> Edge:
-    """In `region`, or else in the middle. A pixel is one Bayer tile."""
-    raster, binning = frame.raster, frame.raster.natural_binning
-    region = region or _middle_of(raster)
-    correction.repair(raster)
-    is_clipped = warning.CLIPPED in exposure_warnings(cropped(raster, region))
-    light = correction.luminance(raster, binning)[region.slices(binning)]
-    return slanted_edge(light, is_clipped=is_clipped)
+def calibrate_mtf(frames: Iterable[Frame], profile: Profile) -> Outcome:
+    """Put the camera's MTF into `profile`, as the two numbers of exp(−(f/scale)^power).
 
-
-def _middle_of(raster: Raster) -> Region:
-    """A square of a third of the frame's height."""
-    rows, columns = raster.samples.shape
-    side = min(rows, columns) // 6 * 2
-    return Region((columns - side) // 4 * 2, (rows - side) // 4 * 2, side, side)
-
-
-def calibrate_mtf(frames: Iterable[Frame], profile: Profile) -> tuple[Profile, list[str]]:
-    """Each frame is measured alone, since a hand's shake would blur their average."""
+    Each frame's edge is measured alone, since a hand's shake would blur their average.
+    """
     if profile.gain is None:
         raise InputError("mtf needs a flat field; run `sso-edge calibrate flat` first")
-    correction, curves = Correction(profile), []
-    for frame in frames:
-        if frame.defocus:
-            raise InputError("autofocus failed; put the edge at the camera distance, in good light")
-        try:
-            require_match(profile, frame.raster, "the calibration")
-            curves.append(edge_in_frame(frame, correction).mtf(FREQUENCIES))
-        except InputError as error:
-            raise InputError(f"{frame.source}, in the middle of the frame: {error}") from None
-    values = np.mean(curves, axis=0)
-    if values[3] < USEFUL:
+    correction = Correction(profile)
+    mtf = np.mean([_frame_mtf(frame, correction) for frame in frames], axis=0)
+    if mtf[_MIN_FITTED_FREQUENCIES - 1] < USEFUL:
         raise InputError("the edge is too blurred to correct; focus on it")
-    (scale, power), misfit = fit_blur(values)
-    if misfit > _MOST_MISFIT:
+    (scale, power), misfit = fit_blur(mtf)
+    if misfit > _MAX_MISFIT:
         raise InputError(
             "the edge's blur is unlike that of any lens; use a sharp, matt edge in even light"
         )
-    found = (
-        f"MTF50 is {scale * np.log(2) ** (1 / power):.3f} cycles per pixel of the luminance image"
-    )
-    return replace(profile, mtf=(scale, power)), [found]
+    mtf50 = scale * np.log(2) ** (1 / power)
+    note = f"MTF50 is {mtf50:.3f} cycles per pixel of the luminance image"
+    return Outcome(replace(profile, mtf=(scale, power)), [note])
+
+
+def edge_in_frame(frame: Frame, correction: Correction, region: Region | None = None) -> Edge:
+    """Measure the slanted edge in `region` of a raw frame, or else in the frame's middle.
+
+    In the result, a pixel is one Bayer tile.
+    """
+    raster = frame.raster
+    region = region or _middle_square(raster)
+    correction.repair(raster)
+    is_clipped = warning.CLIPPED in exposure_warnings(cropped(raster, region))
+    binning = raster.natural_binning
+    luminance = correction.luminance(raster, binning)[region.slices(binning)]
+    return slanted_edge(luminance, is_clipped=is_clipped)
+
+
+def _frame_mtf(frame: Frame, correction: Correction) -> Array:
+    """The MTF at `FREQUENCIES`, of the edge in the middle of a frame that is in focus."""
+    if frame.defocus:
+        raise InputError("autofocus failed; put the edge at the camera distance, in good light")
+    try:
+        require_match(correction.profile, frame.raster, "the calibration")
+        return edge_in_frame(frame, correction).mtf(FREQUENCIES)
+    except InputError as error:
+        raise InputError(f"{frame.source}, in the middle of the frame: {error}") from None
+
+
+def _middle_square(raster: Raster) -> Region:
+    """A square of whole Bayer tiles in a frame's middle, a third of its shorter side across."""
+    rows, columns = raster.samples.shape
+    side = _down_to_even(min(rows, columns) // 3)
+    left = _down_to_even((columns - side) // 2)
+    top = _down_to_even((rows - side) // 2)
+    return Region(left, top, side, side)
+
+
+def _down_to_even(pixels: int) -> int:
+    """A number of pixels, rounded down to whole Bayer tiles."""
+    return pixels - pixels % 2

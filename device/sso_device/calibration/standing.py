@@ -1,62 +1,74 @@
 """Which steps a camera's calibration has had, and which it still needs."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from sso_device.calibration.history import earlier
-from sso_device.calibration.lookup import profile_path, stored_profile
+from sso_device.calibration import Step
+from sso_device.calibration.history import earlier_profiles
+from sso_device.calibration.lookup import comes_calibrated, profile_path, stored_profile
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.sensor.profile import Profile, load_profile
 
-_WITHOUT = {
-    "dark": "or hot pixels read as blemishes",
-    "flat": "or the lens's shading reads as a blemish",
-    "luminance": "since the new flat field has voided the scale in cd/m²",
+_WHY_NEEDED = {
+    Step.DARK: "or hot pixels read as blemishes",
+    Step.FLAT: "or the lens's shading reads as a blemish",
+    Step.LUMINANCE: "since the new flat field has voided the scale in cd/m²",
 }
 
 
 @dataclass(frozen=True)
 class Standing:
-    """Steps are given by name."""
+    """How far a camera's calibration has got, and whether its last step can be undone."""
 
-    done: tuple[str, ...]
-    needed: tuple[str, ...]
+    done: tuple[Step, ...]
+    needed: tuple[Step, ...]
     can_restore: bool
 
     @property
     def advice(self) -> str | None:
-        """What to do next, if the calibration is unfinished."""
-        steps = "; and ".join(f"the {step} step, {_WITHOUT[step]}" for step in self.needed)
-        return f"still needed for calibration: {steps}" if steps else None
+        """A line that tells the user which steps are still needed and why, or None if none is."""
+        if not self.needed:
+            return None
+        steps = "; and ".join(f"the {step} step, {_WHY_NEEDED[step]}" for step in self.needed)
+        return f"still needed for calibration: {steps}"
 
 
 def standing(settings: LiveSettings, sensor: str) -> Standing:
-    """Of the profile that these settings would use."""
+    """How far the calibration that these settings use for a sensor has got."""
     path = profile_path(settings, sensor)
-    done, history = _steps(stored_profile(settings, sensor)), earlier(path) if path else []
-    is_demo = settings.source == "demo" and not settings.calibration
-    needed = [step for step in ("dark", "flat") if step not in done]
-    if "flat" in done and "luminance" not in done:
-        needed += ["luminance"] * (is_demo or any(map(_had_luminance, history)))
-    return Standing(done, tuple(needed), bool(history or (is_demo and path and path.exists())))
+    done = _steps_done(stored_profile(settings, sensor))
+    history = earlier_profiles(path) if path else []
+    is_demo = comes_calibrated(settings)
+
+    needed = [step for step in (Step.DARK, Step.FLAT) if step not in done]
+    if Step.FLAT in done and Step.LUMINANCE not in done:
+        # The luminance step is optional, so it is asked for only if a flat field has voided one.
+        had_luminance = is_demo or any(_has_luminance(file) for file in history)
+        if had_luminance:
+            needed.append(Step.LUMINANCE)
+
+    can_return_to_ready_made = is_demo and path is not None and path.exists()
+    return Standing(done, tuple(needed), can_restore=bool(history) or can_return_to_ready_made)
 
 
-def _had_luminance(path: Path) -> bool:
-    with suppress(InputError):  # It may be empty, or damaged.
+def _has_luminance(path: Path) -> bool:
+    """Whether a file holds a profile with a scale in cd/m². An empty or damaged one does not."""
+    try:
         return bool(load_profile(path).candelas)
-    return False
+    except InputError:
+        return False
 
 
-def _steps(profile: Profile | None) -> tuple[str, ...]:
+def _steps_done(profile: Profile | None) -> tuple[Step, ...]:
+    """The steps whose results a profile holds, in their usual order."""
     if profile is None:
         return ()
-    found = {
-        "dark": profile.has_dark,
-        "flat": profile.gain is not None,
-        "luminance": profile.candelas,
-        "mtf": profile.mtf,
-        "colour": profile.to_xyz is not None,
+    is_done = {
+        Step.DARK: profile.has_dark,
+        Step.FLAT: profile.gain is not None,
+        Step.LUMINANCE: bool(profile.candelas),
+        Step.MTF: profile.mtf is not None,
+        Step.COLOUR: profile.to_xyz is not None,
     }
-    return tuple(step for step, is_done in found.items() if is_done)
+    return tuple(step for step in Step if is_done[step])

@@ -1,27 +1,21 @@
-"""Getting hold of a Pi camera and its tuning file, and saying why that fails."""
+"""Getting hold of a Pi camera, and saying why that fails."""
 
 import io
 import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, redirect_stdout, suppress
+from contextlib import ExitStack, closing, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from sso_edge.common.arrays import Array
-from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.common.errors import DeviceError, one_line
-from sso_edge.sensor.optics import module
 
-DEVICES = Path("/dev")
+_DEVICE_FOLDER = Path("/dev")
 _DEMO_HINT = "to try without a camera, use --source demo"
 _JOIN_VIDEO = "this user may not use the camera: join the group video, and log in again"
-_SHADING_SHAPES = {192: (12, 16), 1024: (32, 32)}  # a Pi 4's table, and a Pi 5's
 
 
 def import_picamera2() -> Any:
-    """The package, which comes from apt."""
+    """Import and return the package picamera2, or raise a `DeviceError` that says how to get it."""
     os.environ.setdefault("LIBCAMERA_LOG_LEVELS", "*:ERROR")  # Its notices would break the meter.
     try:
         import picamera2
@@ -34,20 +28,17 @@ def import_picamera2() -> Any:
     return picamera2
 
 
-def acquire(library: Any, number: int) -> Any:
-    """An open `Picamera2`, which is the class `library`, with any HDR on its sensor turned off."""
-    for is_retry in (False, True):
-        with device_faults("the camera could not be opened"):
-            camera = _open(library, number)
-            is_usable = False
-            try:
-                if is_usable := not _is_in_hdr(camera):
-                    return camera
-            finally:
-                if not is_usable:
-                    camera.close()
-        if not is_retry:
-            _turn_hdr_off(camera.camera_idx)
+def acquire(number: int) -> Any:
+    """Open the camera of this number as a `Picamera2`, with any HDR on its sensor turned off."""
+    for is_first_try in (True, False):
+        with device_faults("the camera could not be opened"), ExitStack() as cleanup:
+            camera = _open(number)
+            cleanup.callback(camera.close)
+            if not _is_in_hdr(camera):
+                cleanup.pop_all()  # The caller will close it.
+                return camera
+        if is_first_try:
+            _turn_hdr_off(camera.camera_idx)  # This works only while the camera is closed.
     raise DeviceError(
         "another program has left the sensor in HDR mode, which is not linear; "
         "run `rpicam-hello --list-cameras`, which turns it off"
@@ -55,93 +46,21 @@ def acquire(library: Any, number: int) -> Any:
 
 
 def describe(number: int) -> dict[str, Any]:
-    """What libcamera says of a camera. The controls' limits are those of the last mode."""
-    library = import_picamera2().Picamera2
-    with closing(acquire(library, number)) as camera, device_faults("the camera failed"):
-        about = {"properties": camera.camera_properties, "modes": camera.sensor_modes}
-        return {**about, "controls": camera.camera_controls}
-
-
-def _open(library: Any, number: int) -> Any:
-    found = len(library.global_camera_info())
-    if not found and not all(os.access(node, os.W_OK) for node in DEVICES.glob("media*")):
-        raise DeviceError(_JOIN_VIDEO)
-    if not 0 <= number < found:
-        raise DeviceError(
-            f"no camera{f' number {number}' if found else ''} found: check the ribbon cable "
-            f"and `rpicam-hello --list-cameras`; {_DEMO_HINT}"
-        )
-    # In two steps, since a constructor that fails keeps its pipe, and perhaps the camera too.
-    camera = library.__new__(library)
-    try:
-        camera.__init__(number)
-    except BaseException:
-        with suppress(Exception):
-            camera.close()
-        camera.is_open = False
-        with suppress(AttributeError, OSError):
-            if not camera.notifymeread.closed:
-                camera.notifymeread.close()
-                os.close(camera.notifyme_w)
-        raise
-    return camera
-
-
-def _is_in_hdr(camera: Any) -> bool:
-    """libcamera has no control for it, but the IMX708's driver then lists one binned mode."""
-    about = camera.camera_properties
-    if not str(about["Model"]).startswith("imx708"):
-        return False
-    sizes = [mode["size"] for mode in camera.sensor_modes]
-    return len(sizes) == 1 and 2 * sizes[0][0] == about["PixelArraySize"][0]
-
-
-def _turn_hdr_off(index: int) -> None:
-    with suppress(Exception), redirect_stdout(io.StringIO()):  # The caller sees if it has worked.
-        from picamera2.devices.imx708 import IMX708
-
-        with closing(IMX708(index)) as sensor:
-            sensor.set_sensor_hdr_mode(False)
-
-
-def shading_table(library: Any, sensor: str, is_mono: bool, lens: float | None) -> Array | None:
-    """The gains against vignetting in the Pi's own tuning file, unless they are another lens's."""
-    known = module(sensor)
-    if known.focal_length and lens and abs(lens / known.focal_length - 1) > 0.05:
-        return None
-    if known.across and not (known.focal_length or is_mono):
-        return None
-    try:
-        tuning = library.load_tuning_file(f"{sensor}{'_mono' * is_mono}.json")
-        table = np.array(library.find_tuning_algo(tuning, "rpi.alsc")["luminance_lut"], float)
-        table = table.reshape(_SHADING_SHAPES[table.size])
-    except (KeyError, OSError, RuntimeError, StopIteration, TypeError, ValueError):
-        return None
-    return table if 0.5 < table.min() < table.max() < 20 else None
-
-
-def colour_matrix(library: Any, sensor: str) -> Array | None:
-    """From the sensor's R, G and B to XYZ in daylight, by the Pi's own tuning file."""
-    try:
-        tuning = library.load_tuning_file(f"{sensor}.json")
-        greys = np.reshape(library.find_tuning_algo(tuning, "rpi.awb")["ct_curve"], (-1, 3))
-        ccms = library.find_tuning_algo(tuning, "rpi.ccm")["ccms"]
-        red, blue = _in_daylight(greys)  # over green
-        to_srgb = _in_daylight(np.array([[each["ct"], *each["ccm"]] for each in ccms]))
-        matrix = SRGB_TO_XYZ @ to_srgb.reshape(3, 3) / (red, 1, blue)
-    except (KeyError, OSError, RuntimeError, StopIteration, TypeError, ValueError, IndexError):
-        return None
-    return matrix if np.linalg.cond(matrix) < 100 else None
-
-
-def _in_daylight(rows: Array) -> Array:
-    """Each row is a colour temperature, and then its values."""
-    return np.array([np.interp(6500, rows[:, 0], column) for column in rows.T[1:]])
+    """What libcamera says of a camera: its properties, its modes, and its last mode's controls."""
+    with closing(acquire(number)) as camera, device_faults("the camera failed"):
+        return {
+            "properties": camera.camera_properties,
+            "modes": camera.sensor_modes,
+            "controls": camera.camera_controls,
+        }
 
 
 @contextmanager
-def device_faults(what: str) -> Iterator[None]:
-    """Turn what picamera2 raises into one line, with a cure only if the cause shows one."""
+def device_faults(summary: str) -> Iterator[None]:
+    """Turn what picamera2 raises into a one-line `DeviceError` that begins with `summary`.
+
+    A cure is added only if the cause shows one.
+    """
     try:
         yield
     except DeviceError:
@@ -149,7 +68,69 @@ def device_faults(what: str) -> Iterator[None]:
     except (OSError, RuntimeError) as error:
         cause = one_line(error.__cause__ or error)
         if "permission" in cause.lower() or "dmaheap" in cause.lower():
-            what = f"{what}; {_JOIN_VIDEO}"
+            summary += f"; {_JOIN_VIDEO}"
         elif "busy" in cause.lower():
-            what = f"{what}; stop any other program that uses it"
-        raise DeviceError(f"{what} ({cause})") from None
+            summary += "; stop any other program that uses it"
+        raise DeviceError(f"{summary} ({cause})") from None
+
+
+def _open(number: int) -> Any:
+    """Open the camera of this number as a `Picamera2`, and leave nothing open if that fails."""
+    camera_class = import_picamera2().Picamera2
+    _require_attached(number, camera_count=len(camera_class.global_camera_info()))
+    # In two steps, since a constructor that fails keeps its pipe, and perhaps the camera too.
+    camera = camera_class.__new__(camera_class)
+    try:
+        camera.__init__(number)
+    except BaseException:
+        _close_half_opened(camera)
+        raise
+    return camera
+
+
+def _require_attached(number: int, camera_count: int) -> None:
+    """Raise a `DeviceError`, with the likely cure, unless libcamera lists a camera `number`."""
+    if 0 <= number < camera_count:
+        return
+    if camera_count:
+        missing = f"no camera number {number}"
+    elif all(os.access(node, os.W_OK) for node in _DEVICE_FOLDER.glob("media*")):
+        missing = "no camera"
+    else:
+        raise DeviceError(_JOIN_VIDEO)
+    raise DeviceError(
+        f"{missing} found: check the ribbon cable and `rpicam-hello --list-cameras`; {_DEMO_HINT}"
+    )
+
+
+def _close_half_opened(camera: Any) -> None:
+    """Release the device and the pipe of a `Picamera2` whose constructor has failed."""
+    with suppress(Exception):
+        camera.close()
+    camera.is_open = False  # Its finalizer would otherwise try to close it again.
+    with suppress(AttributeError, OSError):
+        if not camera.notifymeread.closed:
+            camera.notifymeread.close()
+            os.close(camera.notifyme_w)
+
+
+def _is_in_hdr(camera: Any) -> bool:
+    """Whether a `Picamera2` has an IMX708 whose own HDR is on.
+
+    libcamera has no control for that, but the sensor's driver then lists just one, binned, mode.
+    """
+    properties = camera.camera_properties
+    if not str(properties["Model"]).startswith("imx708"):
+        return False
+    mode_widths = [mode["size"][0] for mode in camera.sensor_modes]
+    sensor_width = properties["PixelArraySize"][0]
+    return mode_widths == [sensor_width / 2]
+
+
+def _turn_hdr_off(camera_index: int) -> None:
+    """Try to turn an IMX708's HDR off. A failure is silent, since the caller looks again."""
+    with suppress(Exception), redirect_stdout(io.StringIO()):
+        from picamera2.devices.imx708 import IMX708
+
+        with closing(IMX708(camera_index)) as sensor:
+            sensor.set_sensor_hdr_mode(False)

@@ -1,16 +1,51 @@
-"""What the simulated camera looks at: a panel with known blemishes, in its bezel and room."""
+"""What the simulated camera looks at: a panel with known blemishes, in its bezel and room.
+
+Places on the panel are in millimetres, right and down from its centre. A ray from the panel to an
+eye is given by the tangents of its angles from the panel's normal, across and down.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
+from sso_edge.common.enums import Word
 
-# The shares of its light that a panel loses at 20° across and down, and gains at 20° below.
-IPS, TN = (0.1, 0.1, 0.0), (0.15, 0.25, 0.2)
-_BEZEL_WIDTH, _DESK = 7, 0.35  # millimetres, and a reflectance
+# Radians: the angle of view at which a panel's fall-off and its change of colour are stated.
+_STATED_ANGLE = math.radians(20)
+# Millimetres from the edge of the lit area to the outside of the bezel. A judgement.
+_BEZEL_WIDTH_MM = 7
+# Millimetres over which the bezel fades into the desk, so that its edge has no steps. A judgement.
+_BEZEL_FADE_MM = 0.25
+# The reflectance of the desk that the panel lies on. A judgement.
+_DESK_REFLECTANCE = 0.35
+# A Gaussian stops falling at so many σ², since it would be slow to work with in subnormal floats.
+_MAX_SQUARED_SIGMAS = 60
+
+
+class Subject(Word):
+    """What the simulated camera is pointed at."""
+
+    PANEL = "panel"
+    CAP = "cap"  # the inside of its lens cap
+    DIFFUSER = "diffuser"  # an even white field
+    EDGE = "edge"  # a printed slanted edge
+
+
+class FallOff(NamedTuple):
+    """How a panel's luminance changes at 20° from its normal, as shares of its luminance."""
+
+    loss_across: float
+    loss_down: float
+    gain_below: float
+
+
+# Plausible for each kind of liquid crystal, and not measured.
+IPS = FallOff(loss_across=0.1, loss_down=0.1, gain_below=0.0)
+TN = FallOff(loss_across=0.15, loss_down=0.25, gain_below=0.2)
 
 
 @dataclass(frozen=True)
@@ -21,29 +56,37 @@ class Blemish:
     y: float
     sigma_x: float
     sigma_y: float
-    contrast: float
+    contrast: float  # at its peak; below zero if it is dark
     frequency: float = 0  # cycles a millimetre, of upright bars within it
     tint: tuple[float, float, float] = (1, 1, 1)  # the share of `contrast` in red, green and blue
 
-    def contrast_at(self, x: Array, y: Array, blur: tuple[float, float] = (0, 0)) -> Array:
-        """As seen through a Gaussian blur of so many millimetres, across and down."""
-        wide, high = math.hypot(self.sigma_x, blur[0]), math.hypot(self.sigma_y, blur[1])
-        peak = self.contrast * self.sigma_x * self.sigma_y / (wide * high)
-        exponent = ((x - self.x) / wide) ** 2 + ((y - self.y) / high) ** 2
-        patch = peak * np.exp(-0.5 * np.minimum(exponent, 60))
+    def contrast_at(self, x: Array, y: Array, blur_mm: tuple[float, float] = (0, 0)) -> Array:
+        """The blemish's contrast at these places, through a Gaussian blur of σ (across, down).
+
+        Blur adds its variance to the patch's, and lowers the peak so that the volume is the same.
+        """
+        blur_x, blur_y = blur_mm
+        blurred_sigma_x = math.hypot(self.sigma_x, blur_x)
+        blurred_sigma_y = math.hypot(self.sigma_y, blur_y)
+        peak = self.contrast * self.sigma_x * self.sigma_y / (blurred_sigma_x * blurred_sigma_y)
+        sigmas_across = (x - self.x) / blurred_sigma_x
+        sigmas_down = (y - self.y) / blurred_sigma_y
+        squared_sigmas = np.minimum(sigmas_across**2 + sigmas_down**2, _MAX_SQUARED_SIGMAS)
+        envelope = peak * np.exp(-0.5 * squared_sigmas)
         if not self.frequency:
-            return patch
-        turn = 2 * math.pi * self.frequency * self.sigma_x / wide
-        return (
-            patch
-            * math.exp(-0.5 * (turn * blur[0]) ** 2)
-            * np.cos(turn * self.sigma_x / wide * (x - self.x))
-        )
+            return envelope
+
+        # A blurred Gabor patch is another. With r = σ / blurred σ, its angular frequency ω becomes
+        # ω·r², and its bars are weakened by exp(−(ω·r·blur)² / 2).
+        omega_r = 2 * math.pi * self.frequency * self.sigma_x / blurred_sigma_x
+        attenuation = math.exp(-0.5 * (omega_r * blur_x) ** 2)
+        blurred_omega = omega_r * self.sigma_x / blurred_sigma_x
+        return envelope * attenuation * np.cos(blurred_omega * (x - self.x))
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Lengths are in millimetres."""
+    """A display, and the room that it is in. Lengths are in millimetres."""
 
     width: float = 100
     height: float = 54
@@ -53,66 +96,95 @@ class Panel:
         Blemish(x=-2, y=12, sigma_x=5, sigma_y=4, contrast=0.04),  # a faint cloud
     )
     luminance: float = 200  # cd/m²
-    bezel: float = 0.01  # its luminance over the panel's
+    bezel: float = 0.01  # the bezel's luminance over the panel's
     pixel_pitch: float = 0.125  # of red, green and blue stripes; 0 for none
     flicker_hz: float = 240
-    flicker_depth: float = 0.3
-    fall_off: tuple[float, float, float] = (0, 0, 0)
+    flicker_depth: float = 0.3  # the amplitude of the backlight's sine wave, over its mean
+    fall_off: tuple[float, float, float] = (0, 0, 0)  # the three numbers of a `FallOff`
     radius: float = 0  # of its corners
-    room: float = 0  # cd/m², of a white thing in it. The bezel's own luminance is given above.
-    gloss: float = 0.04  # the share of the room that the glass mirrors
-    window: float = 0  # cd/m², of one that it mirrors too
+    room: float = 0  # cd/m², of a white thing in the room
+    gloss: float = 0.04  # the share of the room's light that the glass mirrors
+    window: float = 0  # cd/m², of a window that the glass mirrors too
     colour: tuple[float, float, float] = (1, 1, 1)  # that it shows, in linear sRGB
     bluing: float = 0  # the share of blue that it gains at 20°, over its other colours
 
-    def blue_towards(self, across: Array, down: Array) -> Array:
-        """That gain, along rays with these tangents."""
-        return 1 + self.bluing * (across**2 + down**2) / math.tan(math.radians(20)) ** 2
+    def blue_gain(self, tan_across: Array, tan_down: Array) -> Array:
+        """The factor by which blue is stronger than red and green, along these rays."""
+        return 1 + self.bluing * (tan_across**2 + tan_down**2) / math.tan(_STATED_ANGLE) ** 2
 
-    def towards(self, across: Array, down: Array) -> Array:
-        """The share of its light that it sends along rays with these tangents."""
-        (wide, high, below), edge = self.fall_off, math.radians(20)
-        u, v = np.arctan(across) / edge, np.arctan(down) / edge
-        return (1 + below) ** v / (1 + u * u * wide / (1 - wide) + v * v * high / (1 - high))
+    def angular_gain(self, tan_across: Array, tan_down: Array) -> Array:
+        """The panel's luminance along these rays, over its luminance along its normal."""
+        loss_across, loss_down, gain_below = self.fall_off
+        u = np.arctan(tan_across) / _STATED_ANGLE
+        v = np.arctan(tan_down) / _STATED_ANGLE
+        # Each term is scaled so that, at an angle of 1, the gain is 1 − loss.
+        term_across = u * u * loss_across / (1 - loss_across)
+        term_down = v * v * loss_down / (1 - loss_down)
+        return (1 + gain_below) ** v / (1 + term_across + term_down)
 
-    def mirrored(self, across: Array, down: Array) -> Array:
-        """Along the same rays, over its own luminance: a wall, the operator and the window."""
-        operator = np.tanh((0.22 - np.hypot(across - 0.05, 0.6 * down - 0.1)) / 0.03) / 2 + 0.5
-        pane = np.minimum(0.07 - np.abs(across - 0.24), 0.09 - np.abs(down + 0.07))
-        window = np.tanh(pane / 0.012) / 2 + 0.5
-        wall = self.room * (0.6 - 0.2 * down) * (1 - 0.8 * operator)
-        return self.gloss * (wall + self.window * window) / self.luminance
+    def reflection(self, tan_across: Array, tan_down: Array) -> Array:
+        """What the glass mirrors along these rays, over the panel's own luminance.
 
-    def inside(self, x: Array, y: Array) -> Array:
-        """How far each point lies within its lit area."""
-        across, down = self.width / 2 - np.abs(x), self.height / 2 - np.abs(y)
-        depth = np.minimum(across, down)
+        The room has a wall that is brighter towards the top, the operator's dark oval, and a
+        window to one side. Their places and sizes, in tangents, are made up.
+        """
+        inside_operator = 0.22 - np.hypot(tan_across - 0.05, 0.6 * tan_down - 0.1)
+        operator = _soft_step(inside_operator / 0.03)
+        wall_luminance = self.room * (0.6 - 0.2 * tan_down) * (1 - 0.8 * operator)
+
+        inside_window = np.minimum(0.07 - np.abs(tan_across - 0.24), 0.09 - np.abs(tan_down + 0.07))
+        window_luminance = self.window * _soft_step(inside_window / 0.012)
+        return self.gloss * (wall_luminance + window_luminance) / self.luminance
+
+    def depth_inside(self, x: Array, y: Array) -> Array:
+        """Millimetres from each place to the lit area's nearest edge; below zero outside it."""
+        from_side = self.width / 2 - np.abs(x)
+        from_top_or_bottom = self.height / 2 - np.abs(y)
+        depth = np.minimum(from_side, from_top_or_bottom)
         if self.radius:
-            corner = np.nonzero(np.maximum(across, down) < self.radius)
-            depth[corner] = self.radius - np.hypot(
-                self.radius - across[corner], self.radius - down[corner]
+            in_corner = (from_side < self.radius) & (from_top_or_bottom < self.radius)
+            from_arc_centre = np.hypot(
+                self.radius - from_side[in_corner], self.radius - from_top_or_bottom[in_corner]
             )
+            depth[in_corner] = self.radius - from_arc_centre
         return depth
 
-    def around(self, depth: Array) -> Array | float:
-        """The bezel and the desk beyond it, over its own luminance, at these depths."""
+    def surround(self, depth_mm: Array) -> Array | float:
+        """The luminance of the bezel or the desk, over the panel's, at each `depth_inside`."""
         if not self.room:
             return self.bezel
-        desk = _DESK * self.room / self.luminance
-        return self.bezel + (desk - self.bezel) * (-4 * (depth + _BEZEL_WIDTH)).clip(0, 1)
+        desk = _DESK_REFLECTANCE * self.room / self.luminance
+        desk_share = ((depth_mm + _BEZEL_WIDTH_MM) / -_BEZEL_FADE_MM).clip(0, 1)
+        return self.bezel + (desk - self.bezel) * desk_share
 
-    def ideal(self, pixel: float, viewer: float = 600, *, colour: bool = False) -> Array:
-        """The truth in pixels of this size, from `viewer` in a dark room: luminance, or XYZ."""
-        y, x = (
-            (np.arange(count) - (count - 1) / 2) * pixel
-            for count in (round(self.height / pixel), round(self.width / pixel))
-        )
-        rgb, tangents = np.ones((len(y), len(x), 3)), (x[None, :] / viewer, y[:, None] / viewer)
+    def ideal(self, pixel_mm: float, viewer_mm: float = 600, *, colour: bool = False) -> Array:
+        """The true picture of the lit area, for a viewer `viewer_mm` away in a dark room.
+
+        The result is relative luminance, or XYZ with `colour`, in pixels of side `pixel_mm`.
+        """
+        x = _pixel_centres(self.width, pixel_mm)[None, :]
+        y = _pixel_centres(self.height, pixel_mm)[:, None]
+        rgb = np.ones((y.size, x.size, 3))
         for blemish in self.blemishes:
-            rgb += blemish.contrast_at(x[None, :], y[:, None])[..., None] * blemish.tint
-        rgb[..., 2] *= self.blue_towards(*tangents)
-        xyz = rgb * self.towards(*tangents)[..., None] @ (SRGB_TO_XYZ * self.colour).T
+            rgb += blemish.contrast_at(x, y)[..., None] * blemish.tint
+
+        tan_across = x / viewer_mm
+        tan_down = y / viewer_mm
+        rgb[..., 2] *= self.blue_gain(tan_across, tan_down)
+        rgb *= self.angular_gain(tan_across, tan_down)[..., None]
+        xyz = rgb @ (SRGB_TO_XYZ * self.colour).T
         return xyz if colour else xyz[..., 1]
 
 
 DEMO_PANEL = Panel(fall_off=IPS, radius=3, room=40)
+
+
+def _soft_step(values: Array) -> Array:
+    """A smooth step from 0 to 1, which is half way at zero: (1 + tanh) / 2."""
+    return np.tanh(values) / 2 + 0.5
+
+
+def _pixel_centres(length_mm: float, pixel_mm: float) -> Array:
+    """The centres of a row of pixels that spans `length_mm`, in millimetres from its middle."""
+    count = round(length_mm / pixel_mm)
+    return (np.arange(count) - (count - 1) / 2) * pixel_mm

@@ -8,44 +8,55 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from sso_device.cameras.camera import FRAME_SECONDS
-from sso_device.cameras.raw_stream import granted_format, to_raster
-from sso_device.cameras.scene import Panel
-from sso_device.cameras.simulated_lens import CROSSTALK, Faults, Moment, SimulatedLens, mosaic
+from sso_device.cameras.scene import Panel, Subject
+from sso_device.cameras.simulated_lens import Faults, Moment, SimulatedLens
+from sso_device.cameras.simulated_sensor import SimulatedSensor, pixel_places
 from sso_edge.common.arrays import Array
-from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.sensor.frame import Frame
-from sso_edge.sensor.optics import (
-    DEMO_LINE_SECONDS as _LINE_SECONDS,
-    Setup,
-    footprint,
-    sensor_ppd,
-)
+from sso_edge.sensor.optics import DEMO_LINE_SECONDS, Setup, footprint, sensor_ppd
 
-CAMERA_DISTANCE, VIEWING_DISTANCE = 0.15, 0.6  # metres, unless the user gives others
-_PIXEL_PITCH, _FOCAL_LENGTH = 2.8e-6, 4.74e-3  # metres; the pixels are binned 2×2
-_BLACK, _WHITE = 64, 1023  # counts
-_ELECTRONS = 2100  # a second and a cd/m², in a green pixel at the centre
-_ELECTRONS_PER_COUNT, _READ_NOISE = 10, 4  # at unit gain; electrons
-_WHITE_RESPONSE = np.array([0.5, 1.0, 0.6])  # of red, green and blue
-# What it says of its own colours. As in a tuning file, that is for other light than a display's.
-_NOMINAL_TO_XYZ = SRGB_TO_XYZ @ np.linalg.inv(
-    (0.85 * CROSSTALK + 0.15 * np.eye(3)) * (_WHITE_RESPONSE * (1.06, 1, 0.95))[:, None]
-)
-_FOCUS_FRAMES = 3  # before the lens obeys
-_SLANT = math.radians(5)
+# Metres from the panel to the camera, unless the user gives another distance. A judgement.
+CAMERA_DISTANCE = 0.15
+# Metres from the panel to the viewer, unless the user gives another distance: an arm's length.
+VIEWING_DISTANCE = 0.6
+# Pixels across and down: the middle of a binned IMX708, which is quicker to simulate than all.
+DEMO_SIZE = (1536, 864)
+
+# Metres: the IMX708's 1.4 µm pixels, binned 2×2.
+_PIXEL_PITCH = 2.8e-6
+# Metres: the lens of a Camera Module 3, from Raspberry Pi's camera specification.
+_FOCAL_LENGTH = 4.74e-3
+# Frames before the lens goes where it has been sent. A judgement.
+_FOCUS_LAG_FRAMES = 3
+# The correlation of the hand's shake from one frame to the next. A judgement.
+_HAND_CORRELATION = 0.9
+# Radians from upright, of the printed edge: the slant that the user is asked for.
+_EDGE_SLANT = math.radians(5)
+# The printed edge's dark side over its light side. A judgement.
+_EDGE_DARK_SHARE = 0.25
+
+_PATCH_COLOURS = {
+    "red": (1.0, 0.0, 0.0),
+    "green": (0.0, 1.0, 0.0),
+    "blue": (0.0, 0.0, 1.0),
+    "white": (1.0, 1.0, 1.0),
+}
 
 
 class SimulatedCamera:
-    """`looking_at`, `panel`, `nudge` and the hand's `faults` may be changed between frames."""
+    """A camera that makes up its frames. The same seed gives the same frames.
+
+    These may be changed between frames, or by `before_each_frame`: `looking_at`, `panel`, `nudge`,
+    and all `faults` but the sensor's and the distortion.
+    """
 
     realtime = True
     pixel_pitch = _PIXEL_PITCH
-    exposure_range = (_LINE_SECONDS, 10.0)
+    exposure_range = (DEMO_LINE_SECONDS, 10.0)
 
     def __init__(
         self,
@@ -54,113 +65,137 @@ class SimulatedCamera:
         gain: float | None = None,
         panel: Panel | None = None,
         faults: Faults | None = None,
-        size: tuple[int, int] = (1536, 864),
+        size: tuple[int, int] = DEMO_SIZE,
         seed: int = 0,
         paced: bool = True,
     ) -> None:
-        self.looking_at: Literal["panel", "cap", "diffuser", "edge"] = "panel"
-        self.panel, self.nudge = panel or Panel(), (0.0, 0.0)  # The nudge is in pixels, (x, y).
-        self.faults, self._gain, self._paced = faults or Faults(), gain or 1.0, paced
+        """Aim a camera of `size` (width, height) at `panel`.
+
+        If `paced`, frames come no faster than a real camera's.
+        """
+        self.panel = panel or Panel()
+        self.faults = faults or Faults()
+        self.nudge = (0.0, 0.0)  # pixels by which the whole picture is shifted, right and down
         self.before_each_frame: Callable[[], None] = lambda: None
-        self._distance = setup.camera_distance or CAMERA_DISTANCE
-        lens = setup.focal_length or _FOCAL_LENGTH
-        viewer = setup.viewing_distance or VIEWING_DISTANCE
-        self.ppd = sensor_ppd("", _PIXEL_PITCH, Setup(self._distance, viewer, lens))
-        pixel_mm = 1000 * footprint(_PIXEL_PITCH, lens, self._distance)
+        self._subject = Subject.PANEL
 
-        width, height = size
-        stream = {"format": "SBGGR10", "size": size, "stride": 2 * width + 64}
-        self._layout = granted_format(stream, sensor_bits=10)
-        self._x = np.arange(width, dtype=np.float32)[None, :] - (width - 1) / 2
-        self._y = np.arange(height, dtype=np.float32)[:, None] - (height - 1) / 2
-        self._response, self._dark_current = self._make_sensor()
-        self._lens = SimulatedLens(self.faults, self._x, self._y, 1000 * self._distance, pixel_mm)
-        self._focus = self._wanted_focus = 1 / self._distance
-        self._number = self._focus_due = 0
+        distance = setup.camera_distance or CAMERA_DISTANCE
+        viewing_distance = setup.viewing_distance or VIEWING_DISTANCE
+        focal_length = setup.focal_length or _FOCAL_LENGTH
+        self.ppd = sensor_ppd("", _PIXEL_PITCH, Setup(distance, viewing_distance, focal_length))
+        pixel_mm = 1000 * footprint(_PIXEL_PITCH, focal_length, distance)
+        self._x, self._y = pixel_places(size)
+        self._sensor = SimulatedSensor(size, self.faults, gain or 1.0)
+        self._lens = SimulatedLens(self.faults, self._x, self._y, 1000 * distance, pixel_mm)
 
+        self._panel_dioptres = 1 / distance
+        self._focus_dioptres = self._panel_dioptres
+        self._wanted_focus_dioptres = self._panel_dioptres
+        self._focus_due_at_frame = 0
+        self._exposure_seconds = 1 / 60
+
+        self._is_paced = paced
+        self._next_frame_time = 0.0  # by `time.monotonic`
+        self._frame_number = 0
         self._random = np.random.default_rng(seed)
         self._hand = self._random.standard_normal(3)
-        self._clock, self._due, self._exposure = self._random.random(), 0.0, 1 / 60
+        self._clock_seconds = self._random.random()  # simulated time, for the flicker's phase
+
+    @property
+    def looking_at(self) -> Subject:
+        """What the camera is pointed at. A `Subject`, or its word, may be assigned to this."""
+        return self._subject
+
+    @looking_at.setter
+    def looking_at(self, subject: str) -> None:
+        """Point the camera at a `Subject`. An unknown word raises a ValueError."""
+        self._subject = Subject(subject)
 
     def set_exposure(self, seconds: float) -> None:
-        self._exposure = max(1, round(seconds / _LINE_SECONDS)) * _LINE_SECONDS
+        """Set the exposure time, rounded to a whole number of sensor lines."""
+        line_count = max(1, round(seconds / DEMO_LINE_SECONDS))
+        self._exposure_seconds = line_count * DEMO_LINE_SECONDS
 
     def set_focus(self, dioptres: float) -> None:
-        self._wanted_focus, self._focus_due = dioptres, self._number + _FOCUS_FRAMES
+        """Send the lens to a focus, which it reaches a few frames later."""
+        self._wanted_focus_dioptres = dioptres
+        self._focus_due_at_frame = self._frame_number + _FOCUS_LAG_FRAMES
 
     def show(self, patch: str) -> None:
-        """Have the panel show full "red", "green", "blue" or "white"."""
-        red, green, blue = (float(patch in (each, "white")) for each in ("red", "green", "blue"))
-        self.looking_at, self.panel = "panel", replace(self.panel, colour=(red, green, blue))
+        """Look at the panel, and have it show full "red", "green", "blue" or "white"."""
+        self.looking_at = Subject.PANEL
+        self.panel = replace(self.panel, colour=_PATCH_COLOURS[patch])
 
     def read(self) -> Frame:
+        """Simulate the next frame, after waiting until it is due if the camera is paced."""
         self.before_each_frame()
         self._lens.faults = self.faults
-        if self._paced:
-            time.sleep(max(0.0, self._due - time.monotonic()))
-            self._due = time.monotonic() + FRAME_SECONDS
-        self._clock += max(FRAME_SECONDS, self._exposure)
-        self._hand = 0.9 * self._hand + math.sqrt(1 - 0.9**2) * self._random.standard_normal(3)
-        self._number += 1
-        if self._number >= self._focus_due:
-            self._focus = self._wanted_focus
-
-        electrons = self._dark_current * self._exposure
-        if self.looking_at != "cap":
-            light = self._view() * self._flicker() if self.looking_at == "panel" else 1
-            light = self._edge() if self.looking_at == "edge" else light
-            electrons += light * self._response * (self.panel.luminance * self._exposure)
-        # Shot noise is Poisson, taken here as a Gaussian of the same variance.
-        noise = self._random.standard_normal(electrons.shape, np.float32)
-        electrons += np.sqrt(electrons + _READ_NOISE**2) * noise
-        counts = np.rint(electrons * (self._gain / _ELECTRONS_PER_COUNT) + _BLACK)
-        words = np.zeros((self._layout.height, self._layout.stride // 2), "<u2")
-        words[:, : self._layout.width] = np.clip(counts, 0, _WHITE)
-        metadata = {
-            "ExposureTime": self._exposure * 1e6,
-            "AnalogueGain": self._gain,
-            "SensorBlackLevels": (_BLACK << 6,) * 4,
-        }
-        raster = to_raster(words.view(np.uint8), self._layout, metadata, "demo")
-        raster = replace(raster, to_xyz=_NOMINAL_TO_XYZ)
-        return Frame(raster, "demo", simulated=True, focus=self._focus, metadata=metadata)
-
-    def close(self) -> None:
-        """Nothing is held open."""
-
-    def _make_sensor(self) -> tuple[Array, Array]:
-        """Each pixel's response and dark current, which are the same in every simulated camera."""
-        faults, random = self.faults, np.random.default_rng(708)
-        radius_squared = self._x**2 + self._y**2
-        tangent_squared = radius_squared / radius_squared.max() * (faults.vignetting**0.5 - 1)
-        shape = radius_squared.shape
-        response = mosaic(_WHITE_RESPONSE * _ELECTRONS, shape).astype(float)
-        response /= (1 + tangent_squared) ** 2  # the cos⁴ law
-        field = np.sin(np.pi / 2 * np.sqrt(radius_squared / radius_squared.max())) ** 2
-        response *= 1 + faults.colour_shading * field * mosaic(np.array([-1, 0, 0.5]), shape)
-        response *= 1 + faults.gain_variation * random.standard_normal(shape)
-        is_hot = random.random(shape) < faults.hot_pixels
-        dark_current = is_hot * 10 ** random.uniform(4, 6, shape)  # electrons a second
-        return response.astype(np.float32), dark_current.astype(np.float32)
-
-    def _view(self) -> Array:
-        refocus = self._focus - 1 / self._distance
-        moment = Moment(self._number, self._hand, self.nudge, self._exposure, refocus)
-        return self._lens.light(self.panel, moment)
-
-    def _edge(self) -> Array:
-        """A printed step of 4:1, 5° from upright."""
-        from scipy.special import ndtr
-
-        across = (self._x + self.faults.shake * self._hand[0]) * math.cos(
-            _SLANT
-        ) + self._y * math.sin(_SLANT)
-        return (0.25 + 0.75 * ndtr(across / math.hypot(self.faults.blur, 12**-0.5))).astype(
-            np.float32
+        if self._is_paced:
+            time.sleep(max(0.0, self._next_frame_time - time.monotonic()))
+            self._next_frame_time = time.monotonic() + FRAME_SECONDS
+        self._advance_one_frame()
+        seconds = self._exposure_seconds
+        return Frame(
+            self._sensor.expose(self._light(), self.panel.luminance, seconds, self._random),
+            "demo",
+            simulated=True,
+            focus=self._focus_dioptres,
+            metadata=self._sensor.metadata(seconds),
         )
 
-    def _flicker(self) -> Array:
-        """The backlight's mean over each row's exposure, under a rolling shutter."""
-        panel, start = self.panel, self._clock + self._y.astype(float) * _LINE_SECONDS
-        left = panel.flicker_depth * np.sinc(panel.flicker_hz * self._exposure)
-        return (1 + left * np.cos(2 * np.pi * panel.flicker_hz * start)).astype(np.float32)
+    def close(self) -> None:
+        """Do nothing, since a simulated camera holds nothing open."""
+
+    def _advance_one_frame(self) -> None:
+        """Move the clock, the hand and the lens on to the next frame."""
+        self._frame_number += 1
+        self._clock_seconds += max(FRAME_SECONDS, self._exposure_seconds)
+        # A first-order autoregressive walk, scaled so that its variance stays 1.
+        innovation = math.sqrt(1 - _HAND_CORRELATION**2) * self._random.standard_normal(3)
+        self._hand = _HAND_CORRELATION * self._hand + innovation
+        if self._frame_number >= self._focus_due_at_frame:
+            self._focus_dioptres = self._wanted_focus_dioptres
+
+    def _light(self) -> Array | float:
+        """The light from the subject at each pixel, over the panel's luminance."""
+        match self._subject:
+            case Subject.CAP:
+                return 0.0
+            case Subject.DIFFUSER:
+                return 1.0
+            case Subject.EDGE:
+                return self._edge_light()
+            case Subject.PANEL:
+                return self._panel_light()
+
+    def _panel_light(self) -> Array:
+        """The panel's light at each pixel, through the lens and with its flicker's bands."""
+        moment = Moment(
+            frame_number=self._frame_number,
+            hand=self._hand,
+            nudge_pixels=self.nudge,
+            exposure_seconds=self._exposure_seconds,
+            refocus_dioptres=self._focus_dioptres - self._panel_dioptres,
+        )
+        light = self._lens.light(self.panel, moment)
+        light *= self._flicker_by_row()
+        return light
+
+    def _edge_light(self) -> Array:
+        """The light at each pixel from a printed step of 4:1, 5° from upright, blurred."""
+        from scipy.special import ndtr  # SciPy is slow to import, and only this subject needs it.
+
+        shaken_x = self._x + self.faults.shake * self._hand[0]
+        pixels_from_edge = shaken_x * math.cos(_EDGE_SLANT) + self._y * math.sin(_EDGE_SLANT)
+        pixel_width_sigma = 12**-0.5
+        sigma = math.hypot(self.faults.blur, pixel_width_sigma)
+        light = _EDGE_DARK_SHARE + (1 - _EDGE_DARK_SHARE) * ndtr(pixels_from_edge / sigma)
+        return light.astype(np.float32)
+
+    def _flicker_by_row(self) -> Array:
+        """The backlight's mean over each row's exposure, under a rolling shutter, as a column."""
+        hertz = self.panel.flicker_hz
+        row_seconds = self._clock_seconds + self._y.astype(float) * DEMO_LINE_SECONDS
+        # Averaging a sine wave over the exposure multiplies its amplitude by a sinc.
+        amplitude = self.panel.flicker_depth * np.sinc(hertz * self._exposure_seconds)
+        return (1 + amplitude * np.cos(2 * np.pi * hertz * row_seconds)).astype(np.float32)

@@ -1,4 +1,9 @@
-"""The simulated camera's lens and the hand that holds it: the light that reaches each pixel."""
+"""The simulated camera's lens and the hand that holds it: the light that reaches each pixel.
+
+Blur is applied to each part of the scene in closed form, so no image is ever convolved. What varies
+slowly across the frame is worked out on a coarse grid of cells, and then enlarged. Long
+formulas are worked out a strip of rows at a time, which stays in the processor's cache.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,159 +12,339 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from sso_device.cameras.scene import Panel
-from sso_edge.common.arrays import Array
+from sso_device.cameras.scene import Blemish, Panel
+from sso_edge.common.arrays import Array, strips
 
-_PUPIL = 4.74 / 1.8  # millimetres
-_STRIPE_PHASE = ((1 / 3, 0.0), (0.0, -1 / 3))  # of each colour's subpixel, in display pixels
-# How much each of the sensor's filters, red, green and blue, takes from each of the display's.
+# How much each of the sensor's filters (the rows: red, green, blue) takes from each of the
+# display's primaries (the columns). Plausible, and not measured.
 CROSSTALK = np.array([[0.66, 0.30, 0.04], [0.13, 0.68, 0.19], [0.03, 0.27, 0.70]])
-_COARSE = 8  # pixels a side, for what varies slowly
-_TREMOR = 0.2  # millimetres that the camera moves, for each pixel that it shakes
+
+# Millimetres across the pupil of a Camera Module 3, whose lens is 4.74 mm at f/1.8.
+_PUPIL_MM = 4.74 / 1.8
+# Pixels a side, of the coarse grid's cells. A judgement.
+_CELL_PIXELS = 8
+# Millimetres that the camera moves, for each pixel that its picture shakes. A judgement.
+_TREMOR_MM_PER_PIXEL = 0.2
+# Pixels of shake, for each radian that the camera rolls about its axis. A judgement.
+_SHAKE_PIXELS_PER_ROLL_RADIAN = 3000
+# A blemish is drawn out to so many σ, where it has fallen to 1.5e-8 of its peak.
+_BLEMISH_REACH_SIGMAS = 6
+# Cells: the σ of the halo that glare puts round what is bright. A judgement.
+_GLARE_SIGMA_CELLS = 3
+# With this scale, tanh(scale · x / σ) is close to erf(x / (σ√2)), and is quicker to work out.
+_TANH_AS_ERF_SCALE = 0.85
+
+# For each site of a BGGR tile, the offset of its own colour's subpixel, in display pixels.
+_SUBPIXEL_PHASES = ((1 / 3, 0.0), (0.0, -1 / 3))
+# The contrast of the first harmonic of a stripe a third of a pixel wide: 2·sinc(1/3).
+_SUBPIXEL_CONTRAST = 1.65
+# The contrast of the first harmonic of the dark line between a display's rows. A judgement.
+_ROW_GAP_CONTRAST = 0.3
+# Stripes of less contrast are not drawn. This is a tenth of one count of a 10-bit sensor.
+_MIN_STRIPE_CONTRAST = 1e-4
 
 
 @dataclass(frozen=True)
 class Faults:
-    """Those of the camera and of the hand. The panel has its own."""
+    """The faults of the simulated camera and of the hand that holds it. A `Panel` has its own."""
 
-    vignetting: float = 3.0  # the centre over the corners
-    gain_variation: float = 0.01  # of each pixel
+    vignetting: float = 3.0  # the centre's response over the corners'
+    gain_variation: float = 0.01  # the σ of each pixel's gain, as a share
     hot_pixels: float = 1e-4  # their share of all pixels
     blur: float = 0.6  # the lens's Gaussian σ, in pixels
     tilt: float = 8.0  # degrees about the vertical; a third as much about the other axes
     shake: float = 3.0  # pixels RMS
-    distortion: float = 0  # barrel, at the frame's corners. Pincushion is below zero.
+    distortion: float = 0  # barrel, as a share at the frame's corners. Pincushion is below zero.
     defocus: float = 0  # dioptres
     curvature: float = 0  # dioptres more at the frame's corners
     glare: float = 0  # the share of light that is scattered, half near by and half everywhere
     speed: float = 0  # of the picture while the shutter is open, in millimetres a second
     sweep: float = 0  # the radius of a rough circle that the hand goes round, in millimetres
     sweep_frames: int = 8  # for one circle
-    colour_shading: float = (
-        0  # the share of red that the corners lose. They gain half that of blue.
-    )
+    colour_shading: float = 0  # the share of red that the corners lose; blue gains half as much
 
 
 HAND_HELD = Faults(distortion=0.02, curvature=0.2, glare=0.02, speed=4, sweep=13, sweep_frames=48)
 
 
 class Moment(NamedTuple):
-    """What changes from frame to frame."""
+    """What changes from one simulated frame to the next."""
 
-    number: int
-    hand: Array  # three numbers of unit variance, which wander
-    nudge: tuple[float, float]  # pixels
-    seconds: float  # of the exposure
-    refocus: float  # dioptres
+    frame_number: int
+    hand: Array  # three numbers of unit variance, which wander from frame to frame
+    nudge_pixels: tuple[float, float]  # a shift of the whole picture, right and down
+    exposure_seconds: float
+    refocus_dioptres: float  # how far the lens has been sent from the panel's distance
+
+
+class _Rays(NamedTuple):
+    """Where the pixels' rays meet the panel, in millimetres right and down from its centre."""
+
+    x: Array  # for each pixel
+    y: Array
+    cell_x: Array  # for each cell
+    cell_y: Array
+    lens_position: Array  # x, y and z, with z below zero in front of the panel
+
+
+class _Blur(NamedTuple):
+    """How blurred one frame is, in millimetres on the panel."""
+
+    circle_diameter: Array  # of the defocus, for each cell
+    variance: Array  # mm², of the lens, the pixel's width and the defocus together, for each cell
+    smear: Array  # how far the picture moves during the exposure, across and down
 
 
 class SimulatedLens:
-    """At `distance` from the panel, where a pixel covers `pixel`. Both are in millimetres."""
+    """A lens in a hand, which images a panel onto a BGGR sensor."""
 
-    def __init__(self, faults: Faults, x: Array, y: Array, distance: float, pixel: float) -> None:
-        self.faults, self._distance, self._pixel = faults, distance, pixel
-        field = (x * x + y * y) / (x * x + y * y).max()
-        stretch = 1 + faults.distortion * field * (0.8 + 0.2 * field)
-        self._rays = (x * stretch, y * stretch) if faults.distortion else (x, y)
-        self._size = field.shape[::-1]
-        self._field = self._coarse(field)
-        rows, columns = field.shape
-        self._phase = np.tile(np.array(_STRIPE_PHASE, np.float32), (rows // 2, columns // 2))
+    def __init__(
+        self, faults: Faults, x: Array, y: Array, distance_mm: float, pixel_mm: float
+    ) -> None:
+        """Place the lens `distance_mm` from the panel, where one pixel covers `pixel_mm`.
+
+        `x` is a row and `y` a column of the pixels' places, in pixels from the sensor's centre.
+        """
+        self.faults = faults
+        self._distance_mm = distance_mm
+        self._pixel_mm = pixel_mm
+        self._frame_size = (x.size, y.size)
+        self._cell_grid_size = (x.size // _CELL_PIXELS, y.size // _CELL_PIXELS)
+
+        radius_squared = x * x + y * y
+        radius_squared /= radius_squared.max()  # 1 at the corners
+        self._cell_radius_squared = self._to_cells(radius_squared)
+        stretch = 1 + faults.distortion * radius_squared * (0.8 + 0.2 * radius_squared)
+        self._undistorted_x = x * stretch
+        self._undistorted_y = y * stretch
+        tile_counts = (y.size // 2, x.size // 2)
+        self._subpixel_phases = np.tile(np.array(_SUBPIXEL_PHASES, np.float32), tile_counts)
 
     def light(self, panel: Panel, moment: Moment) -> Array:
-        """Over the panel's luminance. Blur is applied to each part in closed form."""
-        faults, (x, y, eye) = self.faults, self._on_panel(moment)
-        small_x, small_y = self._coarse(x), self._coarse(y)
-        defocus = faults.defocus + moment.refocus + faults.curvature * self._field
-        circle = _PUPIL * self._distance / 1000 * np.abs(defocus)
-        heading = 3 * moment.hand[2]
-        smear = faults.speed * moment.seconds * np.abs([math.cos(heading), math.sin(heading)])
-        sharpest = self._pixel**2 * (faults.blur**2 + 1 / 12)  # with the pixel's width
-        variance = sharpest + circle**2 / 16
-
-        light, cell = np.ones(x.shape, np.float32), _COARSE * self._pixel
+        """The light that reaches each pixel through its colour filter, over the panel's white."""
+        rays = self._trace_rays(moment)
+        blur = self._blur(moment)
+        # Each step changes this one image in place, since whole images are slow to make.
+        light = np.ones(rays.x.shape, np.float32)
         for blemish in panel.blemishes:
-            at = np.hypot(small_x - blemish.x, small_y - blemish.y).argmin()
-            across, down = np.sqrt(variance.flat[at] + smear**2 / 12).tolist()
-            near = np.abs(small_x - blemish.x) < 6 * (blemish.sigma_x + across) + cell
-            near &= np.abs(small_y - blemish.y) < 6 * (blemish.sigma_y + down) + cell
-            near.flat[at] = True
-            cells = np.argwhere(near)
-            ends = (cells.min(axis=0) - 1).clip(0), cells.max(axis=0) + 2
-            part = tuple(slice(*side) for side in _COARSE * np.transpose(ends))
-            patch = blemish.contrast_at(x[part], y[part], (across, down))
-            light[part] += patch * mosaic(CROSSTALK @ blemish.tint, patch.shape)
-        if pitch := panel.pixel_pitch:
-            # The first harmonics of a stripe a third wide, and of the dark line between rows.
-            for contrast, cycles, moved in zip(
-                (1.65, 0.3), (x / pitch + self._phase, y / pitch), smear, strict=True
-            ):
-                if np.abs(passed := contrast * self._passed(pitch, circle, moved)).max() > 1e-4:
-                    light *= 1 + self._fine(passed) * np.cos(np.float32(2 * math.pi) * cycles)
-        tangents = (small_x - eye[0]) / -eye[2], (small_y - eye[1]) / -eye[2]
+            self._draw_blemish(light, blemish, rays, blur)
+        if panel.pixel_pitch:
+            self._draw_display_pixels(light, panel.pixel_pitch, rays, blur)
+        self._apply_colour_and_angle(light, panel, rays)
+        self._draw_surround(light, panel, rays, blur)
+        if self.faults.glare:
+            return self._with_glare(light)
+        return light
+
+    def _trace_rays(self, moment: Moment) -> _Rays:
+        """Find where each pixel's ray meets the panel, from where the hand now holds the camera."""
+        panel_to_sensor, lens_position = _pose(
+            self.faults, moment, self._distance_mm, self._distance_mm / self._pixel_mm
+        )
+        sensor_to_panel = np.linalg.inv(panel_to_sensor)
+        x = np.empty_like(self._undistorted_x)
+        y = np.empty_like(self._undistorted_y)
+        for rows in strips(*x.shape):
+            x[rows], y[rows] = _apply_homography(
+                sensor_to_panel, self._undistorted_x[rows], self._undistorted_y[rows]
+            )
+        return _Rays(x, y, self._to_cells(x), self._to_cells(y), lens_position)
+
+    def _blur(self, moment: Moment) -> _Blur:
+        """The blur of the lens, the pixels' width, the defocus and the motion at this moment."""
+        faults = self.faults
+        field_curvature = faults.curvature * self._cell_radius_squared
+        defocus_dioptres = faults.defocus + moment.refocus_dioptres + field_curvature
+        circle_diameter = _PUPIL_MM * self._distance_mm / 1000 * np.abs(defocus_dioptres)
+        # A box of width w has the variance w²/12, and a disc of diameter d has d²/16.
+        in_focus_variance = self._pixel_mm**2 * (faults.blur**2 + 1 / 12)
+        variance = in_focus_variance + circle_diameter**2 / 16
+
+        heading_radians = 3 * moment.hand[2]  # so that it wanders through every direction
+        direction = np.abs([math.cos(heading_radians), math.sin(heading_radians)])
+        smear = faults.speed * moment.exposure_seconds * direction
+        return _Blur(circle_diameter, variance, smear)
+
+    def _draw_blemish(self, light: Array, blemish: Blemish, rays: _Rays, blur: _Blur) -> None:
+        """Add a blemish to `light`, blurred as at its centre, in the pixels that it reaches."""
+        offset_x = rays.cell_x - blemish.x
+        offset_y = rays.cell_y - blemish.y
+        centre_cell = np.hypot(offset_x, offset_y).argmin()
+        blur_x, blur_y = np.sqrt(blur.variance.flat[centre_cell] + blur.smear**2 / 12).tolist()
+
+        cell_mm = _CELL_PIXELS * self._pixel_mm
+        reach_x = _BLEMISH_REACH_SIGMAS * (blemish.sigma_x + blur_x) + cell_mm
+        reach_y = _BLEMISH_REACH_SIGMAS * (blemish.sigma_y + blur_y) + cell_mm
+        is_reached = (np.abs(offset_x) < reach_x) & (np.abs(offset_y) < reach_y)
+        is_reached.flat[centre_cell] = True  # The box is then never empty.
+        box = _pixel_box_round(is_reached)
+
+        contrast = blemish.contrast_at(rays.x[box], rays.y[box], (blur_x, blur_y))
+        light[box] += contrast * mosaic(CROSSTALK @ blemish.tint, contrast.shape)
+
+    def _draw_display_pixels(self, light: Array, pitch_mm: float, rays: _Rays, blur: _Blur) -> None:
+        """Multiply `light` by the first harmonics of the display's subpixels and of its rows.
+
+        Sampled by the sensor's pixels, these give moiré.
+        """
+        smear_x, smear_y = blur.smear
+        column_mtf = self._mtf(pitch_mm, blur.circle_diameter, smear_x)
+        column_contrast = _SUBPIXEL_CONTRAST * column_mtf
+        if np.abs(column_contrast).max() > _MIN_STRIPE_CONTRAST:
+            light *= self._stripes(column_contrast, rays.x / pitch_mm + self._subpixel_phases)
+
+        row_mtf = self._mtf(pitch_mm, blur.circle_diameter, smear_y)
+        row_contrast = _ROW_GAP_CONTRAST * row_mtf
+        if np.abs(row_contrast).max() > _MIN_STRIPE_CONTRAST:
+            light *= self._stripes(row_contrast, rays.y / pitch_mm)
+
+    def _stripes(self, cell_contrast: Array, cycles: Array) -> Array:
+        """The grating 1 + contrast·cos(2π·cycles) at each pixel. `cycles` is overwritten."""
+        cycles *= np.float32(2 * math.pi)
+        grating = np.cos(cycles, out=cycles)
+        grating *= self._to_pixels(cell_contrast)
+        grating += 1
+        return grating
+
+    def _mtf(self, pitch_mm: float, circle_diameter_mm: Array, smear_mm: float) -> Array:
+        """The share of a grating's contrast that is left by defocus, lens, pixel and motion.
+
+        The grating has a period of `pitch_mm`. There is one result for each blur circle given.
+        """
+        # Across a blur circle, light lies as the height of a semicircle. Its Fourier transform is
+        # found by Gauss-Chebyshev quadrature of the second kind, at 11 points.
+        angles = np.arange(1, 12) * math.pi / 12
+        weights = np.sin(angles) ** 2 / 6
+        phases = np.multiply.outer(circle_diameter_mm, math.pi / pitch_mm * np.cos(angles))
+        defocus_mtf = np.cos(phases.astype(np.float32)) @ weights
+
+        cycles_per_pixel = self._pixel_mm / pitch_mm
+        lens_mtf = math.exp(-2 * (math.pi * self.faults.blur * cycles_per_pixel) ** 2)
+        pixel_mtf = np.sinc(cycles_per_pixel)
+        motion_mtf = np.sinc(smear_mm / pitch_mm)
+        return defocus_mtf * lens_mtf * pixel_mtf * motion_mtf
+
+    def _apply_colour_and_angle(self, light: Array, panel: Panel, rays: _Rays) -> None:
+        """Give `light` the panel's colour, its changes with angle, and what its glass mirrors."""
+        lens_x, lens_y, lens_z = rays.lens_position
+        tan_across = (rays.cell_x - lens_x) / -lens_z
+        tan_down = (rays.cell_y - lens_y) / -lens_z
         if any(panel.fall_off):
-            light *= self._fine(panel.towards(*tangents))
+            light *= self._to_pixels(panel.angular_gain(tan_across, tan_down))
         if panel.bluing:
-            gained = self._fine(panel.blue_towards(*tangents)) - 1
-            light *= 1 + gained * mosaic(CROSSTALK[:, 2], light.shape)
+            extra_blue = self._to_pixels(panel.blue_gain(tan_across, tan_down)) - 1
+            light *= 1 + extra_blue * mosaic(CROSSTALK[:, 2], light.shape)
         if min(panel.colour) < 1:
             light *= mosaic(CROSSTALK @ panel.colour, light.shape)
         if panel.room or panel.window:
-            light += self._fine(panel.mirrored(*tangents))
+            light += self._to_pixels(panel.reflection(tan_across, tan_down))
 
-        depth = panel.inside(x, y)
-        is_side = panel.width / 2 - np.abs(small_x) < panel.height / 2 - np.abs(small_y)
-        blur = np.sqrt(variance + np.where(is_side, smear[0], smear[1]) ** 2 / 12)
-        around = panel.around(depth)
-        light -= around
-        light *= 0.5 + 0.5 * np.tanh(depth * self._fine(0.85 / blur))  # This is close to erf.
-        light += around
-        if faults.glare:
-            small = cv2.resize(light, self._field.shape[::-1], interpolation=cv2.INTER_AREA)
-            scattered = self._fine((cv2.GaussianBlur(small, (0, 0), 3) + small.mean()) / 2)
-            light = cv2.addWeighted(light, 1 - faults.glare, scattered, faults.glare, 0)
-        return light
+    def _draw_surround(self, light: Array, panel: Panel, rays: _Rays, blur: _Blur) -> None:
+        """Put the bezel and the desk into `light` outside the lit area, with a blurred edge."""
+        from_side = panel.width / 2 - np.abs(rays.cell_x)
+        from_top_or_bottom = panel.height / 2 - np.abs(rays.cell_y)
+        smear_x, smear_y = blur.smear
+        smear_across_edge = np.where(from_side < from_top_or_bottom, smear_x, smear_y)
+        edge_sigma = np.sqrt(blur.variance + smear_across_edge**2 / 12)
+        edge_steepness = self._to_pixels(_TANH_AS_ERF_SCALE / edge_sigma)
 
-    def _on_panel(self, moment: Moment) -> tuple[Array, Array, Array]:
-        """Where each pixel's ray meets the panel, and where the lens is, from its centre."""
-        faults, distance, focal = self.faults, self._distance, self._distance / self._pixel
-        tilt, shake = math.radians(faults.tilt), faults.shake * moment.hand
-        turn = 2 * math.pi * moment.number / faults.sweep_frames
-        x, y, z = _TREMOR * shake[::-1] + faults.sweep * (1 + 0.1 * moment.hand) * (
-            (math.cos(turn), 0.85 * math.sin(turn), 0.2 * math.sin(turn + 1))
-        )
-        turned = _turn(0, 2, tilt + x / distance) @ _turn(1, 2, tilt / 3 + y / distance)
-        turned = turned @ _turn(0, 1, tilt / 3 + shake[2] / 3000)
-        aim = _turn(2, 0, shake[0] / focal) @ _turn(2, 1, shake[1] / focal)
-        project = np.array([[focal, 0, moment.nudge[0]], [0, focal, moment.nudge[1]], [0, 0, 1]])
-        back = np.linalg.inv(project @ aim @ np.column_stack([*turned.T[:2], (0, 0, distance + z)]))
-        x, y, w = (a * self._rays[0] + (b * self._rays[1] + c) for a, b, c in back.tolist())
-        return x / w, y / w, -(distance + z) * turned[2]
+        for rows in strips(*light.shape):
+            depth = panel.depth_inside(rays.x[rows], rays.y[rows])
+            surround = panel.surround(depth)
+            lit_share = 0.5 + 0.5 * np.tanh(depth * edge_steepness[rows])
+            light[rows] -= surround
+            light[rows] *= lit_share
+            light[rows] += surround
 
-    def _passed(self, pitch: float, circle: Array, moved: float) -> Array:
-        """The share of stripes of this pitch that outlasts the lens, the pixel and the motion."""
-        cycles = self._pixel / pitch  # a sensor pixel
-        lens = math.exp(-2 * (math.pi * self.faults.blur * cycles) ** 2)
-        # Across a blur circle, light lies as the height of a semicircle.
-        angles = np.arange(1, 12) * math.pi / 12
-        waves = np.cos(np.multiply.outer(circle, math.pi / pitch * np.cos(angles)).astype("f4"))
-        return waves @ (np.sin(angles) ** 2 / 6) * lens * np.sinc(cycles) * np.sinc(moved / pitch)
+    def _with_glare(self, light: Array) -> Array:
+        """`light` with a share of it scattered: half into a halo, and half over the whole frame."""
+        cell_light = cv2.resize(light, self._cell_grid_size, interpolation=cv2.INTER_AREA)
+        halo = cv2.GaussianBlur(cell_light, (0, 0), _GLARE_SIGMA_CELLS)
+        scattered = self._to_pixels((halo + cell_light.mean()) / 2)
+        glare = self.faults.glare
+        return cv2.addWeighted(light, 1 - glare, scattered, glare, 0, dst=light)
 
-    def _coarse(self, image: Array) -> Array:
-        return cv2.resize(image, (self._size[0] // _COARSE, self._size[1] // _COARSE))
+    def _to_cells(self, image: Array) -> Array:
+        """Sample a full-size image at the centre of each cell of the coarse grid."""
+        return cv2.resize(image, self._cell_grid_size)
 
-    def _fine(self, image: Array) -> Array:
-        return cv2.resize(image.astype(np.float32), self._size)
+    def _to_pixels(self, cells: Array) -> Array:
+        """Enlarge values on the coarse grid to the full frame, in float32."""
+        return cv2.resize(cells.astype(np.float32), self._frame_size)
+
+
+class _Pose(NamedTuple):
+    """Where the camera is, and how it is turned, in one frame."""
+
+    panel_to_sensor: Array  # a homography, from millimetres on the panel to undistorted pixels
+    lens_position: Array  # millimetres from the panel's centre, with z below zero in front of it
+
+
+def _pose(faults: Faults, moment: Moment, distance_mm: float, focal_length_pixels: float) -> _Pose:
+    """The camera's pose at this moment. As the hand moves, it turns to keep the panel in view."""
+    x_axis, y_axis, z_axis = range(3)
+    shake_x, shake_y, shake_roll = faults.shake * moment.hand
+    moved_x, moved_y, moved_z = _hand_movement_mm(faults, moment)
+
+    tilt = math.radians(faults.tilt)
+    yaw = _rotation(x_axis, z_axis, tilt + moved_x / distance_mm)
+    pitch = _rotation(y_axis, z_axis, tilt / 3 + moved_y / distance_mm)
+    roll = _rotation(x_axis, y_axis, tilt / 3 + shake_roll / _SHAKE_PIXELS_PER_ROLL_RADIAN)
+    rotation = yaw @ pitch @ roll
+    range_mm = distance_mm + moved_z
+    panel_to_camera = np.column_stack([rotation[:, x_axis], rotation[:, y_axis], (0, 0, range_mm)])
+
+    aim_error_x = _rotation(z_axis, x_axis, shake_x / focal_length_pixels)
+    aim_error_y = _rotation(z_axis, y_axis, shake_y / focal_length_pixels)
+    aim_error = aim_error_x @ aim_error_y
+    nudge_x, nudge_y = moment.nudge_pixels
+    projection = np.array(
+        [[focal_length_pixels, 0, nudge_x], [0, focal_length_pixels, nudge_y], [0, 0, 1]]
+    )
+    return _Pose(projection @ aim_error @ panel_to_camera, -range_mm * rotation[z_axis])
+
+
+def _hand_movement_mm(faults: Faults, moment: Moment) -> Array:
+    """How far the hand is from its resting place, in x, y and z: its tremor, and its sweep."""
+    shake_pixels = faults.shake * moment.hand
+    # The order is reversed so that the movement along an axis does not follow the aim along it.
+    tremor = _TREMOR_MM_PER_PIXEL * shake_pixels[::-1]
+
+    # The sweep is no true circle: it is squashed, leans towards the panel, and wavers by a tenth.
+    angle = 2 * math.pi * moment.frame_number / faults.sweep_frames
+    place_on_loop = (math.cos(angle), 0.85 * math.sin(angle), 0.2 * math.sin(angle + 1))
+    radii = faults.sweep * (1 + 0.1 * moment.hand)
+    return tremor + radii * place_on_loop
+
+
+def _rotation(from_axis: int, to_axis: int, radians: float) -> Array:
+    """The 3×3 matrix that turns one axis towards another, where x, y and z are 0, 1 and 2."""
+    matrix = np.eye(3)
+    matrix[from_axis, from_axis] = math.cos(radians)
+    matrix[from_axis, to_axis] = -math.sin(radians)
+    matrix[to_axis, from_axis] = math.sin(radians)
+    matrix[to_axis, to_axis] = math.cos(radians)
+    return matrix
+
+
+def _apply_homography(matrix: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """The x and y to which a 3×3 projective `matrix` takes each point (x, y)."""
+    # Python's own floats, unlike NumPy's, leave the points in float32.
+    new_x, new_y, scale = (a * x + (b * y + c) for a, b, c in matrix.tolist())
+    return new_x / scale, new_y / scale
+
+
+def _pixel_box_round(is_chosen_cell: Array) -> tuple[slice, slice]:
+    """The rows and columns of pixels that cover the chosen cells, and one more cell all round."""
+    cells = np.argwhere(is_chosen_cell)
+    top, left = _CELL_PIXELS * (cells.min(axis=0) - 1).clip(0)
+    bottom, right = _CELL_PIXELS * (cells.max(axis=0) + 2)
+    return slice(top, bottom), slice(left, right)
 
 
 def mosaic(rgb: Array, shape: tuple[int, ...]) -> Array:
-    """Each pixel's own value of the three, in BGGR tiles."""
+    """An image of BGGR tiles, in which each pixel holds its own colour's value from `rgb`."""
     red, green, blue = rgb
+    rows, columns = shape
     tile = np.array([[blue, green], [green, red]], np.float32)
-    return np.tile(tile, (shape[0] // 2 + 1, shape[1] // 2 + 1))[: shape[0], : shape[1]]
-
-
-def _turn(first: int, second: int, angle: float) -> Array:
-    matrix, cos, sin = np.eye(3), math.cos(angle), math.sin(angle)
-    matrix[np.ix_((first, second), (first, second))] = (cos, -sin), (sin, cos)
-    return matrix
+    return np.tile(tile, (rows // 2 + 1, columns // 2 + 1))[:rows, :columns]

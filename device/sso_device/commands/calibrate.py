@@ -4,7 +4,7 @@ import argparse
 import sys
 from contextlib import suppress
 
-from sso_device.calibration import INSTRUCTIONS, RESTORE
+from sso_device.calibration import INSTRUCTIONS, RESTORE, Step
 from sso_device.settings import CAMERA_SETTINGS, LiveSettings
 from sso_edge.commands import flags
 from sso_edge.common import units
@@ -12,9 +12,10 @@ from sso_edge.common.terminal import progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the step and the flags of `sso-edge calibrate` to its parser."""
     parser.add_argument(
         "step",
-        choices=[*INSTRUCTIONS, RESTORE],
+        choices=[*Step, RESTORE],
         help="do them in this order; only the first two are needed. restore undoes the last step",
     )
     parser.add_argument(
@@ -37,31 +38,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Do or undo one step of calibration, and print what it found."""
     from sso_device.calibration.procedure import calibrate, require_fit
 
     settings = flags.settings_from(arguments, LiveSettings)
-    step, value = arguments.step, arguments.value
-    primaries = arguments.primaries and " ".join(arguments.primaries)
-    require_fit(settings, step, value, primaries)
+    step = arguments.step
+    primaries = " ".join(arguments.primaries) if arguments.primaries else None
+    require_fit(settings, step, arguments.value, primaries)
     if settings.source == "picamera" and step != RESTORE:
-        print(INSTRUCTIONS[step], flush=True)
-        if sys.stdin.isatty():
-            with suppress(EOFError):
-                input("Then press Enter. ")
+        _instruct_user(Step(step))
 
-    def ask(patch: str) -> None:
-        if not settings.is_file:
-            print(f"Show full {patch}.", flush=True)
-
-    with progress("Hold still") as report:
+    with progress("Hold still") as on_progress:
         path, notes = calibrate(
             settings,
             step,
-            value,
+            arguments.value,
             primaries=primaries,
             frames=arguments.frames,
-            ask=ask,
-            progress=report,
+            ask=_ask_for_patch,
+            progress=on_progress,
         )
-    print(f"{'Restored' if step == RESTORE else 'Wrote'} {path}", *notes, sep="\n  ")
+    print(f"Restored {path}" if step == RESTORE else f"Wrote {path}")
+    for note in notes:
+        print(f"  {note}")
     return 0
+
+
+def _instruct_user(step: Step) -> None:
+    """Tell the user how to set the camera up for a step and, at a terminal, wait for Enter."""
+    print(INSTRUCTIONS[step], flush=True)
+    if sys.stdin.isatty():
+        with suppress(EOFError):
+            input("Then press Enter. ")
+
+
+def _ask_for_patch(patch: str) -> None:
+    """Tell the user which colour the display must now show."""
+    print(f"Show full {patch}.", flush=True)

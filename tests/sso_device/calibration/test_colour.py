@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sso_device.calibration.colour import PATCHES, calibrate_colour, checked_primaries
-from sso_device.calibration.steps import calibrate_flat
+from sso_device.calibration.colour import Patch, calibrate_colour, checked_primaries
+from sso_device.calibration.flat import calibrate_flat
 from sso_edge import InputError
 from sso_edge.common.colorimetry import rgb_to_xyz, uv
 from sso_edge.sensor.correction import Correction
@@ -16,7 +16,7 @@ from tests.sso_device.calibration.test_steps import BLANK, LENS, frames, write_d
 P3 = (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, 0.300, 0.315)
 # From a display's red, green and blue to a sensor's. It is not the simulator's.
 FILTERS = np.array([[0.8, 0.17, 0.03], [0.1, 0.75, 0.15], [0.02, 0.2, 0.78]])
-SHOWN = dict(zip(PATCHES, [*np.eye(3), np.ones(3)], strict=True))
+SHOWN = dict(zip(Patch, [*np.eye(3), np.ones(3)], strict=True))
 
 
 def signal(rgb):
@@ -59,7 +59,7 @@ def test_a_camera_waits_for_each_patch_in_turn(flat):
             yield from frames(signal(rgb), 5)
 
     found = calibrate_colour(stream(), flat, P3, 3, asked.append)[0].to_xyz
-    assert asked == list(PATCHES)
+    assert asked == list(Patch)
     assert uv(found @ (FILTERS[:, 0] * (0.5, 1, 0.6))) == pytest.approx(
         uv(rgb_to_xyz(P3)[:, 0]), abs=5e-4
     )
@@ -83,7 +83,7 @@ def test_impossible_primaries_are_refused(primaries, cause):
 def test_from_recorded_folders(cli):
     own, primaries = "--calibration c.npz --source", ["--primaries", *map(str, P3)]
     Path("patches").mkdir()
-    for name in PATCHES[:3]:
+    for name in ("red", "green", "blue"):
         write_dngs(f"patches/{name}", signal(SHOWN[name]), 2)
     assert cli("calibrate colour", own, "patches").refused("needs --primaries")
     assert cli("calibrate colour", own, "patches", *primaries).refused("needs a flat field")

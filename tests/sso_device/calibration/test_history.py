@@ -56,7 +56,9 @@ def test_only_the_last_eight_are_kept(tmp_path):
     path = tmp_path / "c.npz"
     for number in range(12):
         history.replace_profile(path, replace(small_profile(), gain=None, candelas=number))
-    assert [load_profile(each).candelas for each in history.earlier(path)] == [*range(10, 2, -1)]
+    assert [load_profile(each).candelas for each in history.earlier_profiles(path)] == [
+        *range(10, 2, -1)
+    ]
 
 
 def test_a_half_done_calibration_is_still_announced_in_a_later_run(cli, plug_in):

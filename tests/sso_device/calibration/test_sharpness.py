@@ -35,8 +35,15 @@ def corrected(trial):
     return trial.instrument(profile=profile(trial.faults.blur))
 
 
-@pytest.mark.parametrize("contrast", [0.045, 0.38])
-@pytest.mark.parametrize("blur", [1.0, 1.7])
+@pytest.mark.parametrize(
+    ("blur", "contrast"),
+    [
+        (1.0, 0.38),
+        (1.7, 0.045),
+        pytest.param(1.0, 0.045, marks=pytest.mark.slow),
+        pytest.param(1.7, 0.38, marks=pytest.mark.slow),
+    ],
+)
 def test_a_fine_grating_reads_its_true_jnd(blur, contrast):
     bars = trial(blur, contrast)
     truth = bars.truth().jnd

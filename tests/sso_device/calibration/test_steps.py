@@ -6,7 +6,8 @@ import pytest
 import tifffile
 
 from benchmarks.trial import Trial, calibrated
-from sso_device.calibration.steps import calibrate_dark, calibrate_flat
+from sso_device.calibration.dark import calibrate_dark
+from sso_device.calibration.flat import calibrate_flat
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated_lens import Faults
 from sso_edge import InputError

@@ -8,7 +8,7 @@ import pytest
 
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
-from sso_device.cameras.scene import Blemish, Panel
+from sso_device.cameras.scene import Blemish, Panel, Subject
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.cameras.simulated_lens import Faults
 from sso_edge import InputError
@@ -26,9 +26,11 @@ def darkest_at_top_right(rows, columns):
 def camera(request, plug_in, tmp_path):
     if request.param == "simulated":
         panel = Panel(
-            200, 200, blemishes=(Blemish(26, -15, 2.5, 2.5, -0.2),)
+            200, 200, blemishes=(Blemish(13, -7.5, 1.25, 1.25, -0.2),)
         )  # It fills the frame.
-        opened = SimulatedCamera(Setup(), panel=panel, faults=Faults(vignetting=1, tilt=0))
+        opened = SimulatedCamera(
+            Setup(), panel=panel, faults=Faults(vignetting=1, tilt=0), size=(768, 432), paced=False
+        )
     elif request.param == "replay":
         for number in range(8):
             np.save(tmp_path / f"{number}.npy", darkest_at_top_right(60, 80))
@@ -86,6 +88,14 @@ def test_simulated_noise_is_shot_noise_over_read_noise():
     counts_per_electron, dark_variance = np.polyfit(signal, variance, 1, w=1 / variance)
     assert counts_per_electron == pytest.approx(0.8, rel=0.02)
     assert dark_variance == pytest.approx((4 * 0.8) ** 2, rel=0.05)
+
+
+def test_the_simulated_camera_looks_only_at_what_it_knows():
+    camera = SimulatedCamera(Setup(), size=(64, 48))
+    camera.looking_at = "cap"
+    assert camera.looking_at is Subject.CAP
+    with pytest.raises(ValueError, match="moon"):
+        camera.looking_at = "moon"
 
 
 def test_a_folder_plays_once_in_natural_order(tmp_path):

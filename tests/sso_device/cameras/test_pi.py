@@ -122,7 +122,8 @@ def test_a_pi_camera_is_calibrated_and_then_finds_its_profile(cli, plug_in):
     assert cli("calibrate dark --frames 2").refused("light is leaking")
     assert "linear to" in cli("calibrate flat --frames 4 --camera-distance 20cm").out
     rig.sharp_at = 6  # The scale of dioptres is only rough, and the flat field still holds.
-    assert "focus_changed" not in cli("live --frames 1 --json --camera-distance 20cm").out
+    (record,) = cli("live --frames 1 --json --camera-distance 20cm").records
+    assert "focus_changed" not in record["warnings"]
     rig.sharp_at = 5
     assert cli("calibrate luminance --value 80 --frames 1").status == 0
     rig.scene = lambda *_: response / 2
@@ -173,7 +174,8 @@ def test_light_that_wavers_is_not_blamed_on_the_sensor(cli, plug_in):
     random = np.random.default_rng(0)
     plug_in(scene=lambda *shape: np.full(shape, random.uniform(0.7, 1)))
     for _ in range(3):
-        assert "nonlinear" not in cli("live --frames 1 --json --exposure 20ms").out
+        (record,) = cli("live --frames 1 --json --exposure 20ms").records
+        assert record["jnd"] is not None and "nonlinear" not in record["warnings"]
 
 
 def test_a_busy_camera_leaks_nothing(plug_in):

@@ -3,13 +3,19 @@
 import json
 import shutil
 import zipfile
+from contextlib import closing
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from sso_device.cameras.pi import PiCamera
 from sso_device.doctor import optics
+from sso_device.doctor.sensor import check_sensor
+from sso_device.settings import LiveSettings
 from sso_device.web.access import stored_token
+from sso_edge.sensor.optics import Setup
 from tests.fake_pi.rig import small_sensor
 from tests.scenes import spot
 
@@ -27,6 +33,7 @@ def brief(monkeypatch):
     monkeypatch.setattr(optics, "_FRAMES", 6)
 
 
+@cache
 def panel(rows, columns):
     image = np.full((rows, columns), 0.02)
     image[40:200, 40:280] = spot((160, 240), 150, 60, 6, -0.1)
@@ -96,9 +103,10 @@ def test_a_sound_camera_passes_each_check(cli, plug_in):
         ({"sharp_at": None}, "focus", "warning", "failed"),
     ],
 )
-def test_each_assumption_that_fails_is_found(cli, plug_in, fault, check, status, words):
+def test_each_assumption_that_fails_is_found(plug_in, fault, check, status, words):
     plug_in(scene=panel, noise=1, **fault)
-    found = findings(cli("doctor --json"))
+    with closing(PiCamera(Setup())) as camera:
+        found = {name: vars(each) for name, each in check_sensor(camera, LiveSettings(), {})}
     assert (found[check]["status"], words in found[check]["detail"]) == (status, True), found[check]
     assert check == "linearity" or found["linearity"]["status"] == "ok"
 
