@@ -7,6 +7,7 @@ from sso_edge.commands.desk import add_shared_arguments, run_shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `sso-edge compare`."""
     parser.usage = "%(prog)s TEST... REFERENCE --setup NAME [options]"
     parser.add_argument("tests", type=Path, nargs="+", metavar="TEST", help="files or folders")
     parser.add_argument(
@@ -19,4 +20,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Compare each test with the reference, and return the exit status."""
     return run_shared(arguments, arguments.tests, arguments.reference)

@@ -10,6 +10,7 @@ from sso_edge.vision.observer import AutoReference
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `sso-edge inspect`."""
     parser.usage = "%(prog)s IMAGE... --setup NAME [options]"
     parser.add_argument("images", type=Path, nargs="+", metavar="IMAGE", help="files or folders")
     parser.add_argument(
@@ -23,4 +24,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    return run_shared(arguments, arguments.images, None)
+    """Measure each image alone, and return the exit status."""
+    return run_shared(arguments, arguments.images, reference=None)

@@ -9,28 +9,33 @@ from sso_edge.common import warning
 from sso_edge.common.errors import InputError, printable
 from sso_edge.common.settings import Settings
 
-_S = TypeVar("_S", bound=Settings)
+_Settings = TypeVar("_Settings", bound=Settings)
 
 
 def add_versus_flag(parser: argparse.ArgumentParser, example: str) -> None:
-    """For a second system."""
-    doc = f"compare with a second system that differs in these flags, as in {example}"
-    parser.add_argument("--versus", nargs="+", metavar="FLAG=VALUE", help=doc)
+    """Add `--versus`, which describes a second system. Its help shows `example`."""
+    help_text = f"compare with a second system that differs in these flags, as in {example}"
+    parser.add_argument("--versus", nargs="+", metavar="FLAG=VALUE", help=help_text)
 
 
-def second_system(first: _S, versus: Sequence[str]) -> _S:
-    """`first`, with the changes that were given after `--versus`."""
-    pairs = [word.partition("=") for word in versus]
+def second_system(first: _Settings, versus: Sequence[str]) -> _Settings:
+    """A copy of the settings `first`, with each FLAG=VALUE that was given after `--versus`."""
+    changes = {}
+    for word in versus:
+        flag, _, value = word.partition("=")
+        changes[flag.replace("-", "_")] = value
     try:
-        return first.overridden({name.replace("-", "_"): value for name, _, value in pairs})
+        return first.overridden(changes)
     except InputError as error:
         raise InputError(f"--versus: {error}") from None
 
 
 def report(record: Mapping[str, Any], lines: Sequence[str], as_json: bool) -> None:
-    """The lines are followed by the record's warnings, in words."""
+    """Print `record` as JSON, or else `lines` and then the warnings of both systems in words."""
     if as_json:
         print(json.dumps(record, allow_nan=False))
         return
-    codes = dict.fromkeys([*record["warnings"], *record.get("versus", {}).get("warnings", ())])
-    print(*map(printable, [*lines, *map(warning.line, codes)]), sep="\n  ")
+    second_warnings = record.get("versus", {}).get("warnings", ())
+    codes = dict.fromkeys([*record["warnings"], *second_warnings])
+    warning_lines = [warning.line(code) for code in codes]
+    print("\n  ".join(printable(line) for line in [*lines, *warning_lines]))

@@ -1,25 +1,22 @@
 """From one image and its settings to an assessment."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from importlib.metadata import version
+from dataclasses import replace
+from typing import NamedTuple
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import luminance_of
+from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.errors import InputError
 from sso_edge.desk import cautions
 from sso_edge.desk.assessment import Assessment
+from sso_edge.desk.conditions import conditions_text, decodings
 from sso_edge.desk.distance import threshold_factor
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.heatmap import make_preview
-from sso_edge.desk.photograph import Panel
-from sso_edge.desk.selection import selected
-from sso_edge.desk.settings import DeskSettings
+from sso_edge.desk.settings import InspectSettings
+from sso_edge.desk.showing import Shown, naming_files, show
 from sso_edge.desk.subject import Subject
-from sso_edge.images.encoding import SDR_WHITE
 from sso_edge.quality.uniformity import defect_semu, uniformity
 from sso_edge.vision import viewing
 from sso_edge.vision.defects import (
@@ -30,238 +27,234 @@ from sso_edge.vision.defects import (
     find_defects,
     overall_tint,
 )
-from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import PPD_RANGE, measured_part, working_grid
 from sso_edge.vision.observer import Observer, adapted_to, in_time
 from sso_edge.vision.reading import Reading, is_at_an_edge, other_light
 from sso_edge.vision.reference import run_stages
 from sso_edge.vision.video import Moment
 
-_DISTANCE_SOUGHT = (1 / 16, 256)  # multiples of the stated distance
-_SHADOW_MARGIN = 2  # An eye adapted to less light is never this much more sensitive.
+# The nearest that --solve-distance looks, as a multiple of the stated distance. A judgement.
+_MIN_DISTANCE_FACTOR = 1 / 16
+# The farthest that it looks, as a multiple of the stated distance. A judgement.
+_MAX_DISTANCE_FACTOR = 256
+# An eye adapted to less light is never this many times more sensitive. A judgement.
+_MAX_GAIN_IN_SHADOW = 2
 
-Images = tuple[Array, Array | None]  # the test and any reference, as they reach the eye
 
+class _Observed(NamedTuple):
+    """What one run of the observer shows."""
 
-@dataclass(frozen=True, eq=False)
-class Shown:
-    """A test and any reference, as they reach the eye."""
-
-    test: Subject
-    reference: Subject | None
-    images: Images
-    view: viewing.View
-    display: Display | None
-    engine: Engine  # adapted to them, if it follows the light
-    is_absolute: bool  # whether the images are in cd/m²
+    reading: Reading
+    defects: list[Defect]
+    warnings: list[str]  # those that need the observer's inner response
 
 
 def assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessment:
-    """Measure one image. Errors name the files."""
+    """Measure one image, against a reference or against itself. Errors name the files."""
     return assess_shown(show(test, reference, engine))
 
 
-def show(test: Subject, reference: Subject | None, engine: Engine, black: float = 0) -> Shown:
-    """A `black`, as a share of white, is for a display that would otherwise be ideal."""
-    with _naming(test, reference):
-        panel, shape = test.panel, test.luminance.shape
-        if panel:  # It is a measurement of light, for which the pipeline has chosen the observer.
-            view = _view_of(panel, engine.settings)
-            engine = replace(engine, observer=panel.observer)
-            return Shown(test, None, (test.light, None), view, None, engine, is_absolute=False)
-        view = engine.view(shape, test.aspect)
-    subjects = selected([each for each in (test, reference) if each], engine, view)
-    subjects, display = _with_display(subjects, engine)
-    is_stated = engine.settings.peak_luminance or engine.follows_light
-    is_absolute = bool(display and (is_stated or any(each.candelas for each in subjects)))
-    if black and not (display and display.darkest):
-        display = replace(display or Display(1), black=black * (display.white if display else 1))
-    lights = [each.on(display).light for each in subjects]
-    test, reference = subjects[0], subjects[1] if reference else None
-    with _naming(test, reference):
-        engine = engine.for_image(luminance_of(lights[-1])) if is_absolute else engine
-    images = lights[0], lights[1] if reference else None
-    return Shown(test, reference, images, view, display, engine, is_absolute)
-
-
 def assess_shown(shown: Shown, moment: Moment | None = None) -> Assessment:
-    """As a still picture, or as that `moment` of a clip."""
-    with _naming(shown.test, shown.reference):
-        return _assess(shown, moment)
+    """Measure what is shown, as a still picture or as a `moment` of a clip. Errors name files."""
+    with naming_files(shown.test, shown.reference):
+        observed = _observe(shown, moment)
+        warnings = [
+            *cautions.of_files(shown),
+            *observed.warnings,
+            *_reading_warnings(shown, observed.reading),
+        ]
+        result = _assessment(shown, observed, tuple(dict.fromkeys(warnings)))
+        settings = shown.engine.settings
+        if settings.solve_distance:
+            result = _with_threshold_distance(result, shown)
+        if isinstance(settings, InspectSettings) and settings.uniformity:
+            result = _with_uniformity(result, shown)
+        return result
 
 
-@contextmanager
-def _naming(test: Subject, reference: Subject | None) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        files = f"{test.name} against {reference.name}" if reference else test.name
-        raise InputError(f"{files}: {error}") from None
-
-
-def _with_display(subjects: list[Subject], engine: Engine) -> tuple[list[Subject], Display | None]:
-    """Beside a file in cd/m², a picture has HDR's usual white, and linear values are cd/m² too."""
-    settings = engine.settings
-    display = engine.display(is_picture=any(each.is_picture for each in subjects))
-    if not any(each.candelas for each in subjects) or engine.stored_reference is not None:
-        if settings.requires_luminance and not display:
-            raise InputError(
-                "--adapted needs to know the light: give the display's --peak-luminance, or the "
-                "image's mean --luminance"
-            )
-        return subjects, display
-    if display and settings.peak_luminance:
-        return subjects, display
-    in_candelas = [each if each.is_picture else replace(each, candelas=1) for each in subjects]
-    return in_candelas, replace(display or Display(), white=SDR_WHITE)
-
-
-def _assess(shown: Shown, moment: Moment | None) -> Assessment:
-    test, reference, images, view = shown.test, shown.reference, shown.images, shown.view
-    display, engine, is_absolute = shown.display, shown.engine, shown.is_absolute
-    settings, (rows, columns), panel = engine.settings, test.luminance.shape, test.panel
-    background = luminance_of(images[0] if images[1] is None else images[1])
-    in_candelas = [bool(each.candelas) for each in (test, reference) if each]
+def _observe(shown: Shown, moment: Moment | None) -> _Observed:
+    """Run the observer, and take all that is needed from its response, which is too big to keep."""
+    engine = shown.engine
     if moment:
         response = Response(moment.grid, in_time(moment.observer))
-        reading = moment.seen(response)[0]
+        reading = moment.seen(response).reading
     else:
-        reading, response = engine.measure(*images, view.ppd)
-    # Whatever fails the limit is listed.
-    min_jnd, limit = min(settings.min_jnd, settings.limit or math.inf), settings.limit or 1
-    stored = engine.stored_reference
-    defects = _defects(reading, response, min_jnd, images[0], images[1] if reference else stored)
+        reading, response = engine.measure(shown.test_light, shown.reference_light, shown.view.ppd)
+    defects = _defects(shown, reading, response)
 
-    warnings = cautions.of_files(test, reference, images, view.ppd)
-    warnings += [warning.MANY_DEFECTS] * (len(defects) == MOST_DEFECTS)
-    if test.is_picture and not engine.own_black and reading.jnd >= min(limit, 1):
-        warnings += cautions.of_black(response, display)
-    del response
-    if not panel:
-        warnings += cautions.of_blind_spots(test, reference or stored, reading, view.ppd, limit)
-    if not (engine.has_reference or panel):
-        warnings += cautions.of_lone_image(images[0], reading, view.ppd, limit)
-    if engine.stored_encoding not in (None, test.used_encoding):
-        warnings.append(warning.DIFFERENT_ENCODINGS)
-    if is_at_an_edge(reading, view.ppd, engine.observer) and reading.jnd >= min_jnd:
-        warnings.append(warning.AT_EDGE)
-    if light := other_light(reading, background, view.ppd, 1 if is_absolute else None):
-        # Every picture has shadows, and there the colour observer seldom reads too low.
-        is_shadow = bool(engine.observer.chroma and light < (engine.observer.luminance or 0))
-        warnings += [warning.OTHER_LUMINANCE] * (not is_shadow)
-        is_clear = is_shadow and reading.jnd <= limit / _SHADOW_MARGIN
-        if settings.limit is not None and reading.jnd <= settings.limit and not is_clear:
-            _require_pass_in(light, settings.limit, images, view.ppd, engine)
-
-    factor = _threshold_factor(reading, images, view.ppd) if settings.solve_distance else None
-    decoding = {"test": test.decoding} | ({"reference": reference.decoding} if reference else {})
-    conditions = (
-        f"{'panel set square as ' * bool(panel)}{columns}x{rows} at {view}",
-        *(f"{role} {text}" for role, text in decoding.items()),
-        *(f"ignoring {text}" for text in settings.ignore or ()),
-        _display_text(display, engine, all(in_candelas)),
-        str(engine),
-        f"sso-edge {version('sso-edge')}",
-    )
-    result = Assessment(
-        **vars(reading),
-        test=test.name,
-        reference=reference.name if reference else None,
-        size=(columns, rows),
-        ppd=view.ppd,
-        decoding=decoding,
-        conditions="; ".join(conditions),
-        warnings=tuple(dict.fromkeys(warnings)),
-        defects=tuple(defects),
-        min_jnd=min_jnd,
-        limit=settings.limit,
-        # Only the reference masks, so the reading is proportional to the difference.
-        shrink_factor=reading.jnd ** (1 / engine.observer.final_power),
-        threshold_distance_factor=factor,
-        threshold_distance=factor * view.distance if factor and view.distance else None,
-        distance_was_sought=settings.solve_distance,
-        preview=make_preview(images[0]),
-        panel=panel,
-    )
-    return _with_uniformity(result, shown) if getattr(settings, "uniformity", False) else result
+    warnings = []
+    if len(defects) == MOST_DEFECTS:
+        warnings.append(warning.MANY_DEFECTS)
+    is_worth_explaining = reading.jnd >= min(engine.settings.limit or 1, 1)
+    if shown.test.is_picture and not engine.black_share and is_worth_explaining:
+        warnings += cautions.of_ideal_black(response, shown.display)
+    return _Observed(reading, defects, warnings)
 
 
-def _with_uniformity(result: Assessment, shown: Shown) -> Assessment:
-    """Semu needs the size of a pixel."""
-    image = shown.images[0].astype(float, copy=False)
-    (across, down), pitch = shown.view.ppd, shown.view.pixel_pitch
-    part = measured_part(image.shape, result.observer)
-    area, light = pitch and (1000 * pitch) ** 2 * across / down, luminance_of(image)
-    semus = (defect_semu(each, light, area) if area else None for each in result.defects)
-    return replace(result, uniformity=uniformity(image[part]), semus=tuple(semus))
-
-
-def _display_text(display: Display | None, engine: Engine, in_candelas: bool) -> str:
-    if engine.own_black:
-        return f"black at {engine.own_black:.2%} of white"
-    if display and in_candelas:
-        return "at its own cd/m²" + f", over a black of {display.darkest:.2g}" * bool(
-            display.darkest
-        )
-    return str(display or "ideal display")
-
-
-def _defects(
-    reading: Reading, response: Response, least: float, test: Array, reference: Array | None
-) -> list[Defect]:
+def _defects(shown: Shown, reading: Reading, response: Response) -> list[Defect]:
+    """The defects to list, strongest first. The colour observer's each have their Δu′v′."""
+    observer = reading.observer
+    min_jnd = shown.engine.settings.min_listed_jnd
     # Cells round a defect's JND, which cannot be above the map's maximum. A model's map is too
     # sparse to hold that maximum, but its reading does.
-    observer = reading.observer
-    unpowered = reading.jnd ** (1 / observer.final_power)
-    ceiling = unpowered if observer.psi == math.inf else float(reading.map.max())
-    found = [replace(d, jnd=min(d.jnd, ceiling)) for d in find_defects(response, least)]
+    if observer.psi == math.inf:
+        max_jnd = reading.jnd ** (1 / observer.final_power)
+    else:
+        max_jnd = float(reading.map.max())
+    defects = [
+        replace(defect, jnd=min(defect.jnd, max_jnd)) for defect in find_defects(response, min_jnd)
+    ]
     if not observer.chroma:
-        return found
-    if not found and ceiling >= least:
-        found = overall_tint(response, ceiling)
+        return defects
+
+    if not defects and max_jnd >= min_jnd:
+        defects = overall_tint(response, max_jnd)
+    reference = shown.reference_light if shown.reference else shown.engine.stored_reference
     ppd = response.grid.x.step / response.grid.x.pitch
-    return [replace(d, delta_uv=colour_shift(d, test, reference, ppd)) for d in found]
+    return [
+        replace(defect, delta_uv=colour_shift(defect, shown.test_light, reference, ppd))
+        for defect in defects
+    ]
 
 
-def _threshold_factor(reading: Reading, images: Images, ppd: tuple[float, float]) -> float | None:
-    return threshold_factor(
-        lambda k: _jnd(images, _scaled(ppd, k), reading.observer),
-        reading.jnd,
-        least=min(1, max(_DISTANCE_SOUGHT[0], viewing.LEAST_PPD / min(ppd))),
-        most=min(_DISTANCE_SOUGHT[1], PPD_RANGE[1] / max(ppd)),
-    )
+def _reading_warnings(shown: Shown, reading: Reading) -> list[str]:
+    """The warnings that say what a reading may have missed, or why it may mislead."""
+    if shown.test.panel:  # The pipeline has made these checks, and its warnings are the test's.
+        return []
+    engine = shown.engine
+    ppd = shown.view.ppd
+    limit = engine.settings.limit or 1
+    reference = shown.reference or engine.stored_reference
+    codes = cautions.of_blind_spots(shown.test, reference, reading, ppd, limit)
+    if not engine.has_reference:
+        codes += cautions.of_lone_image(shown.test_light, reading, ppd, limit)
+    if engine.stored_encoding not in (None, shown.test.used_encoding):
+        codes.append(warning.DIFFERENT_ENCODINGS)
+    is_listed = reading.jnd >= engine.settings.min_listed_jnd
+    if is_listed and is_at_an_edge(reading, ppd, engine.observer):
+        codes.append(warning.AT_EDGE)
+    return codes + _check_luminance_at_peak(shown, reading)
 
 
-def _view_of(panel: Panel, settings: DeskSettings) -> viewing.View:
-    assert settings.distance
-    pitch = settings.distance * math.radians(1 / panel.ppd[0])
-    return viewing.View(panel.ppd, pitch, settings.distance)
+def _check_luminance_at_peak(shown: Shown, reading: Reading) -> list[str]:
+    """Warn if the peak lies in light far from the observer's. A pass must hold there too."""
+    background = shown.reference_light if shown.reference_light is not None else shown.test_light
+    candelas = 1 if shown.is_absolute else None
+    peak_luminance = other_light(reading, luminance_of(background), shown.view.ppd, candelas)
+    if not peak_luminance:
+        return []
+
+    # Every picture has shadows, and there the colour observer seldom reads too low.
+    observer = shown.engine.observer
+    is_shadow = bool(observer.chroma) and peak_luminance < (observer.luminance or 0)
+    limit = shown.engine.settings.limit
+    if limit is not None and reading.jnd <= limit:
+        is_clear_pass = is_shadow and reading.jnd <= (limit or 1) / _MAX_GAIN_IN_SHADOW
+        if not is_clear_pass:
+            _require_pass_at(peak_luminance, limit, shown)
+    return [] if is_shadow else [warning.OTHER_LUMINANCE]
 
 
-def _require_pass_in(
-    light: float,
-    limit: float,
-    images: Images,
-    ppd: tuple[float, float],
-    engine: Engine,
-) -> None:
-    """A pass must also hold for an eye adapted to `light`, the cd/m² at the peak."""
-    if engine.has_reference and images[1] is None:  # It is inside a fixed model.
+def _require_pass_at(luminance: float, limit: float, shown: Shown) -> None:
+    """Raise an InputError unless an eye adapted to `luminance`, in cd/m², would also pass it."""
+    engine = shown.engine
+    if engine.stored_reference is not None:
         doubt = "a fixed model cannot be tried in that light"
     else:
-        jnd = _jnd(images, ppd, adapted_to(engine.observer, light))
+        jnd = _jnd_of(shown, shown.view.ppd, adapted_to(engine.observer, luminance))
         if jnd <= limit:
             return
         doubt = f"in that light it reads {jnd:.3g} JND"
     raise InputError(
         f"cannot tell: it passes at {engine.observer.luminance:.3g} cd/m², but the peak lies in "
-        f"{light:.3g} cd/m² and {doubt}; measure that part alone, with --region"
+        f"{luminance:.3g} cd/m² and {doubt}; measure that part alone, with --region"
     )
 
 
-def _jnd(images: Images, ppd: tuple[float, float], observer: Observer) -> float:
-    return run_stages(*images, working_grid(images[0].shape, ppd, observer), observer).jnd
+def _assessment(shown: Shown, observed: _Observed, warnings: tuple[str, ...]) -> Assessment:
+    """A reading together with its files, conditions, coverage and preview."""
+    reading = observed.reading
+    settings = shown.engine.settings
+    rows, columns = shown.test.luminance.shape
+    return Assessment(
+        **vars(reading),
+        test=shown.test.name,
+        reference=shown.reference.name if shown.reference else None,
+        size=(columns, rows),
+        ppd=shown.view.ppd,
+        decoding=decodings(shown),
+        conditions=conditions_text(shown),
+        warnings=warnings,
+        coverage=_coverage(shown, warnings),
+        defects=tuple(observed.defects),
+        min_jnd=settings.min_listed_jnd,
+        limit=settings.limit,
+        # Only the reference masks, so the reading is proportional to the difference.
+        shrink_factor=reading.jnd ** (1 / shown.engine.observer.final_power),
+        threshold_distance_factor=None,
+        threshold_distance=None,
+        distance_was_sought=False,
+        preview=make_preview(shown.test_light),
+        panel=shown.test.panel,
+    )
 
 
-def _scaled(ppd: tuple[float, float], factor: float) -> tuple[float, float]:
-    return min(ppd[0] * factor, PPD_RANGE[1]), min(ppd[1] * factor, PPD_RANGE[1])
+def _coverage(shown: Shown, warnings: tuple[str, ...]) -> Coverage:
+    """What the reading of one picture covers. What --region or --ignore omits was not asked for."""
+    if shown.test.panel:
+        return shown.test.panel.measurement.coverage
+    has_unknown_pixels = any(each.gap for each in shown.subjects)
+    has_lost_cells = warning.EMPTY_CELLS in warnings
+    has_hidden_detail = warning.MASKED_DETAIL in warnings or warning.CHANGED_DETAIL in warnings
+    return Coverage(
+        {
+            Aspect.AREA: not (has_unknown_pixels or has_lost_cells),
+            Aspect.DETAIL: not has_hidden_detail,
+            Aspect.COLOUR: warning.COLOUR_DIFFERENCE not in warnings,
+        }
+    )
+
+
+def _with_threshold_distance(result: Assessment, shown: Shown) -> Assessment:
+    """A copy of `result` with the viewing distance from which it would read 1 JND, if any."""
+    x_ppd, y_ppd = shown.view.ppd
+    max_ppd = PPD_RANGE[1]
+
+    def jnd_at(factor: float) -> float:
+        """The reading from `factor` times the stated distance."""
+        ppd = (min(x_ppd * factor, max_ppd), min(y_ppd * factor, max_ppd))
+        return _jnd_of(shown, ppd, result.observer)
+
+    # The search stays within the pixels per degree that the model can take.
+    nearest = max(_MIN_DISTANCE_FACTOR, viewing.LEAST_PPD / min(x_ppd, y_ppd))
+    farthest = min(_MAX_DISTANCE_FACTOR, max_ppd / max(x_ppd, y_ppd))
+    factor = threshold_factor(jnd_at, result.jnd, min_factor=min(1, nearest), max_factor=farthest)
+    stated_metres = shown.view.distance
+    return replace(
+        result,
+        threshold_distance_factor=factor,
+        threshold_distance=factor * stated_metres if factor and stated_metres else None,
+        distance_was_sought=True,
+    )
+
+
+def _with_uniformity(result: Assessment, shown: Shown) -> Assessment:
+    """A copy of `result` with the figures of uniformity, and a Semu for each defect.
+
+    Semu needs the size of a pixel, and is None without it.
+    """
+    light = shown.test_light.astype(float, copy=False)
+    semus: list[float | None] = [None] * len(result.defects)
+    if shown.view.pixel_pitch:
+        x_ppd, y_ppd = shown.view.ppd
+        pixel_area_mm2 = (1000 * shown.view.pixel_pitch) ** 2 * x_ppd / y_ppd
+        luminance = luminance_of(light)
+        semus = [defect_semu(defect, luminance, pixel_area_mm2) for defect in result.defects]
+    measured = light[measured_part(light.shape, result.observer)]
+    return replace(result, uniformity=uniformity(measured), semus=tuple(semus))
+
+
+def _jnd_of(shown: Shown, ppd: tuple[float, float], observer: Observer) -> float:
+    """What the same light reads at other pixels per degree, or to another observer."""
+    grid = working_grid(shown.test_light.shape, ppd, observer)
+    return run_stages(shown.test_light, shown.reference_light, grid, observer).jnd

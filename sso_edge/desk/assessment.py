@@ -6,12 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sso_edge.common.files import (
-    SIGNATURE,
-    PathLike,
-    require_replaceable,
-    write_atomically,
-)
+from sso_edge.common.files import SIGNATURE, PathLike, require_replaceable, write_atomically
 from sso_edge.desk import heatmap, record, report, timeline, words
 from sso_edge.desk.result import Result
 from sso_edge.images.folders import is_no_users_picture
@@ -20,32 +15,33 @@ from sso_edge.images.formats.png import signed_png
 
 @dataclass(frozen=True, eq=False)
 class Assessment(Result):
-    """A result that can be saved and printed."""
+    """The result of `compare` or `inspect`, which can be saved and printed."""
 
     def save_heatmap(self, path: PathLike) -> None:
-        """A PNG of the map over the image, with the defects numbered."""
+        """Save a PNG of the JND map over the image, with the defects numbered."""
         _save(path, signed_png(heatmap.draw_heatmap(self)))
 
     def save_map(self, path: PathLike) -> None:
-        """`map` as a float32 `.npy` file."""
+        """Save `map` as a float32 `.npy` file."""
         file = io.BytesIO()
         np.save(file, self.map.astype(np.float32, order="C"))
-        _save(path, file.getvalue() + SIGNATURE.encode())  # Readers stop at the array's end.
+        # The signature marks the file as ours to replace. Readers stop at the array's end.
+        _save(path, file.getvalue() + SIGNATURE.encode())
 
     def save_record(self, path: PathLike) -> None:
-        """The patent's compact record: the map, thresholded and shrunk, as a 16-bit PNG."""
+        """Save the patent's compact record: the map, thresholded and shrunk, as a 16-bit PNG."""
         _save(path, record.encode_record(self))
 
     def save_report(self, path: PathLike) -> None:
-        """One HTML file that holds everything."""
+        """Save the whole result as one HTML file, which needs no other."""
         _save(path, report.page([report.result_entry(self.test, self)]))
 
     def save_timeline(self, path: PathLike) -> None:
-        """A clip's JND at each frame, as CSV."""
+        """Save a clip's JND at each frame, as CSV."""
         _save(path, timeline.csv(self))
 
     def save_plot(self, path: PathLike) -> None:
-        """The same as a plot. It needs the extra `plot`."""
+        """Save a plot of a clip's JND against time. This needs the extra `plot`."""
         timeline.plot(self, Path(path))
 
     def __str__(self) -> str:
@@ -53,5 +49,6 @@ class Assessment(Result):
 
 
 def _save(path: PathLike, data: bytes) -> None:
+    """Write a file in one step, unless that would replace a picture that sso-edge did not make."""
     require_replaceable(Path(path), is_no_users_picture)
     write_atomically(path, data)

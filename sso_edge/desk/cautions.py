@@ -1,4 +1,4 @@
-"""The warnings that come with a reading of files."""
+"""The warnings that come with a reading of files. Each `of_` function gives a list of codes."""
 
 import math
 from dataclasses import replace
@@ -10,6 +10,8 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import as_xyz, lightness, luminance_of
 from sso_edge.common.lazy import cell_means, lazy
 from sso_edge.desk.photograph import shows_a_screen
+from sso_edge.desk.selection import part_in_blocks
+from sso_edge.desk.showing import Shown
 from sso_edge.desk.subject import Subject
 from sso_edge.vision.blind_spots import has_colour_change, has_stark_change, without_blotches
 from sso_edge.vision.coarse import against_uniform
@@ -19,102 +21,163 @@ from sso_edge.vision.geometry import measured_part
 from sso_edge.vision.observer import Observer
 from sso_edge.vision.reading import Reading
 
-Ppd = tuple[float, float]
-_MADE_BY_BLACK = 2 / 3  # of the reading, at most, is left on a real display
-_OTHER_SCALE = 10  # times as bright
-_CONE_VISION = 0.03  # cd/m². If nothing is so bright, colour and even stark detail may be lost.
+Ppd = tuple[float, float]  # pixels per degree, (x, y)
+
+# The share by which two shapes of pixel may differ, and count as the same. A judgement.
+_PIXEL_SHAPE_TOLERANCE = 0.02
+# If a real display would leave less than this share of a reading, the ideal black has made it.
+# A judgement.
+_MIN_SHARE_LEFT_BY_REAL_BLACK = 2 / 3
+# Images whose means differ by more than this factor may be in different units. A judgement.
+_MAX_BRIGHTNESS_RATIO = 10
+# cd/m². If nothing is so bright, colour and even stark detail may be lost to the eye. A judgement.
+_MIN_CONE_LUMINANCE = 0.03
 
 
-def of_files(
-    test: Subject, reference: Subject | None, shown: tuple[Array, Array | None], ppd: Ppd
-) -> list[str]:
-    """Their own, and those of their being unlike. `shown` is how they reach the eye."""
+def of_files(shown: Shown) -> list[str]:
+    """The files' own warnings, and any of their being unlike in scale, encoding or exposure."""
+    test = shown.test
+    reference = shown.reference
     codes = list(test.warnings)
-    for aspect in (each.aspect for each in (test, reference) if each):
-        if not any(math.isclose(aspect, each, rel_tol=0.02) for each in (1, ppd[0] / ppd[1])):
-            codes.append(warning.PIXEL_SHAPE)
-    if reference and shown[1] is not None:
-        codes += reference.warnings
-        low, high = sorted(float(each.mean()) for each in shown if each is not None)
-        if high > _OTHER_SCALE * low and not (test.is_picture and reference.is_picture):
-            codes.append(warning.DIFFERENT_SCALES)
-        if test.encoding != reference.encoding:
-            codes.append(warning.DIFFERENT_ENCODINGS)
-        if test.exposure != reference.exposure and not (test.exposure[1] and reference.exposure[1]):
-            codes.append(warning.ROUGH_EXPOSURE)
+    if not all(_has_expected_pixel_shape(each, shown.view.ppd) for each in shown.subjects):
+        codes.append(warning.PIXEL_SHAPE)
+    if reference is None or shown.reference_light is None:
+        return codes
+
+    codes += reference.warnings
+    dimmer, brighter = sorted([float(shown.test_light.mean()), float(shown.reference_light.mean())])
+    are_pictures = test.is_picture and reference.is_picture  # Both then have a white of 1.
+    if brighter > _MAX_BRIGHTNESS_RATIO * dimmer and not are_pictures:
+        codes.append(warning.DIFFERENT_SCALES)
+    if test.encoding != reference.encoding:
+        codes.append(warning.DIFFERENT_ENCODINGS)
+    are_exposures_exact = test.exposure.is_exact and reference.exposure.is_exact
+    if test.exposure != reference.exposure and not are_exposures_exact:
+        codes.append(warning.ROUGH_EXPOSURE)
     return codes
 
 
 def of_lone_image(light: Array, reading: Reading, ppd: Ppd, limit: float) -> list[str]:
-    """For one that was its own reference."""
+    """The warnings for an image that was its own reference.
+
+    One above the limit may be a photograph of a screen. One within it may hide a wide blemish.
+    """
     observer = reading.observer
-    light = light[measured_part(light.shape, observer)]
+    measured = light[measured_part(light.shape, observer)]
     if reading.jnd > limit:
-        return [warning.MAYBE_PHOTOGRAPH] * shows_a_screen(luminance_of(light))
-    ppd = ppd[0] / observer.downsample[0], ppd[1] / observer.downsample[1]
-    is_smoothed = observer.auto_reference == "smoothed"
-    return [warning.WIDE_BLEMISH] * (is_smoothed and against_uniform(light, ppd, observer) > limit)
-
-
-def of_black(response: Response, display: Display | None) -> list[str]:
-    """For a picture. It tries the reading with the black of a monitor in an office."""
-    if display and display.darkest:
+        return [warning.MAYBE_PHOTOGRAPH] if shows_a_screen(luminance_of(measured)) else []
+    if observer.auto_reference != "smoothed":
         return []
-    black = Display.of("monitor").black_share * (display.white if display else 1)
-    return [warning.IDEAL_BLACK] * (response.left_by(black) < _MADE_BY_BLACK)
+    measured_ppd = (ppd[0] / observer.downsample[0], ppd[1] / observer.downsample[1])
+    uniform_jnd = against_uniform(measured, measured_ppd, observer)
+    return [warning.WIDE_BLEMISH] if uniform_jnd > limit else []
+
+
+def of_ideal_black(response: Response, display: Display | None) -> list[str]:
+    """A warning if a picture would read much lower with the black of a monitor in an office."""
+    display = display or Display.relative(0)
+    if display.darkest:
+        return []
+    share_left = response.left_by(display.with_lifted_black().black)
+    return [warning.IDEAL_BLACK] if share_left < _MIN_SHARE_LEFT_BY_REAL_BLACK else []
 
 
 def of_blind_spots(
     test: Subject, reference: Subject | Array | None, reading: Reading, ppd: Ppd, limit: float
 ) -> list[str]:
-    """For images that are not yet on a display. An array is the reference inside a model."""
-    observer, codes = reading.observer, []
-    theirs = reference.light if isinstance(reference, Subject) else reference
-    part = measured_part(test.light.shape, replace(observer, downsample=(1, 1)))
-    ours = test.luminance[part]
-    if observer.luminance and observer.luminance * ours.max() < _CONE_VISION * ours.mean():
+    """The warnings of a plain change, of detail or of colour, in a reading within the limit.
+
+    The images are not yet on a display. An array for `reference` is the one inside a fixed model.
+    """
+    if reading.jnd > limit:
         return []
-    theirs = None if theirs is None else luminance_of(theirs)[part]
-    white = 1 if test.is_picture else float((ours if theirs is None else theirs).max())
-    white = white or float(ours.max()) or 1
-    if theirs is not None and reading.jnd <= limit and observer.masking:
-        code = warning.CHANGED_DETAIL if observer.chroma else warning.MASKED_DETAIL
-        codes += [code] * has_stark_change(lazy(ours) / white, lazy(theirs) / white, ppd, limit)
-    if observer.chroma or reading.jnd > limit:
+    observer = reading.observer
+    part = measured_part(test.light.shape, replace(observer, downsample=(1, 1)))
+    test_luminance = test.luminance[part]
+    if _is_too_dim_for_cones(test_luminance, observer):
+        return []
+    reference_light = reference.light if isinstance(reference, Subject) else reference
+    reference_luminance = None if reference_light is None else luminance_of(reference_light)[part]
+    white = 1 if test.is_picture else _white_of_linear(test_luminance, reference_luminance)
+
+    codes = []
+    if reference_luminance is not None and observer.masking:
+        test_share = lazy(test_luminance) / white
+        reference_share = lazy(reference_luminance) / white
+        if has_stark_change(test_share, reference_share, ppd, limit):
+            codes.append(warning.CHANGED_DETAIL if observer.chroma else warning.MASKED_DETAIL)
+    # The colour observer misses no colour, and a model's reference has none to compare.
+    if observer.chroma or isinstance(reference, np.ndarray):
         return codes
-    if isinstance(reference, np.ndarray):  # It has no colours to compare.
-        return codes
-    return codes + [warning.COLOUR_DIFFERENCE] * _differ_in_colour(
-        test, reference, observer, ppd, limit, white
+    if _differ_in_colour(test, reference, observer, ppd=ppd, limit=limit, white=white):
+        codes.append(warning.COLOUR_DIFFERENCE)
+    return codes
+
+
+def _has_expected_pixel_shape(subject: Subject, ppd: Ppd) -> bool:
+    """Whether a file's pixels are square, or else of the shape at which they were measured."""
+    measured_aspect = ppd[0] / ppd[1]
+    return any(
+        math.isclose(subject.aspect, expected, rel_tol=_PIXEL_SHAPE_TOLERANCE)
+        for expected in (1, measured_aspect)
     )
+
+
+def _is_too_dim_for_cones(luminance: Array, observer: Observer) -> bool:
+    """Whether even the brightest pixel is too dim, given that the mean is the observer's cd/m²."""
+    if not observer.luminance:
+        return False
+    # Multiplied out, since the mean may be 0.
+    return bool(observer.luminance * luminance.max() < _MIN_CONE_LUMINANCE * luminance.mean())
+
+
+def _white_of_linear(test: Array, reference: Array | None) -> float:
+    """What stands for white in linear images: the reference's brightest, or else the test's."""
+    if reference is not None and reference.max() > 0:
+        return float(reference.max())
+    return float(test.max()) or 1
 
 
 def _differ_in_colour(
     test: Subject,
     reference: Subject | None,
     observer: Observer,
+    *,
     ppd: Ppd,
     limit: float,
     white: float,
 ) -> bool:
-    copies = [each.colours for each in (test, reference) if each and each.colours is not None]
-    if len(copies) < 1 + bool(reference) or all(each.ndim == 2 for each in copies):
+    """Whether the test's colours plainly differ from the reference's, or alone from an even colour.
+
+    It compares the small copies of their colours, and is False if those cannot be compared.
+    """
+    if test.colours is None or not _can_compare_colours(test.colours, reference):
         return False
-    if len({each.shape[:2] for each in copies}) > 1:  # One is raw, and the other not.
+    rows, columns = test.colours.shape[:2]
+    block = round(max(test.light.shape) / max(rows, columns))
+    part = part_in_blocks(measured_part(test.light.shape, observer), block)
+    test_xyz = as_xyz(test.colours[part] / white)
+    if not test_xyz.size:
         return False
-    shape = copies[0].shape[:2]
-    block = round(max(test.light.shape) / max(shape))
-    part = tuple(
-        slice(s.start // block, -(-s.stop // block))
-        for s in measured_part(test.light.shape, observer)
-    )
-    ours, small_ppd = as_xyz(copies[0][part] / white), (ppd[0] / block, ppd[1] / block)
-    if not ours.size:
-        return False
+    small_ppd = (ppd[0] / block, ppd[1] / block)
+    if reference is None or reference.colours is None:
+        even_xyz = without_blotches(test_xyz, small_ppd, observer)
+        return has_colour_change(test_xyz, even_xyz, small_ppd, limit)
+
+    # Noise and codecs change lightness too, in detail that the small copies have averaged away.
+    test_lightness = (lazy(test.light) / white).through(lightness)
+    reference_lightness = (lazy(reference.light) / white).through(lightness)
+    squared_errors = cell_means((test_lightness - reference_lightness) ** 2, block, block)
+    lightness_error = squared_errors[:rows, :columns][part]
+    reference_colours = reference.colours[part] / white
+    return has_colour_change(test_xyz, reference_colours, small_ppd, limit, lightness_error)
+
+
+def _can_compare_colours(test_colours: Array, reference: Subject | None) -> bool:
+    """Whether either small copy has colour, and both are of one size, as a raw frame's is not."""
     if reference is None:
-        return has_colour_change(
-            ours, without_blotches(ours, small_ppd, observer), small_ppd, limit
-        )
-    one, other = ((lazy(each.light) / white).through(lightness) for each in (test, reference))
-    rough = cell_means((one - other) ** 2, block, block)[: shape[0], : shape[1]][part]
-    return has_colour_change(ours, copies[1][part] / white, small_ppd, limit, rough)
+        return test_colours.ndim == 3
+    if reference.colours is None:
+        return False
+    has_colour = test_colours.ndim == 3 or reference.colours.ndim == 3
+    return has_colour and test_colours.shape[:2] == reference.colours.shape[:2]

@@ -2,175 +2,217 @@
 
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import chain, repeat
-from pathlib import Path
+from dataclasses import replace
+from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means, size_text
 from sso_edge.common.colorimetry import luminance_of
+from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.errors import InputError
 from sso_edge.desk import cautions
-from sso_edge.desk.assess import Shown, assess_shown, show
+from sso_edge.desk.assess import assess_shown
 from sso_edge.desk.assessment import Assessment
+from sso_edge.desk.clip_files import Clip, length_text, open_clip, shared_times
 from sso_edge.desk.engine import Engine
-from sso_edge.desk.settings import DeskSettings
-from sso_edge.desk.subject import Source, Subject, load, load_pages
-from sso_edge.images.folders import list_folder
-from sso_edge.images.formats.video import Times, frame_times, is_video
-from sso_edge.vision.display import Display
+from sso_edge.desk.settings import DeskSettings, InspectSettings
+from sso_edge.desk.showing import Shown, show
+from sso_edge.desk.subject import Source, Subject
+from sso_edge.images.formats.video import Times, is_video
 from sso_edge.vision.geometry import working_grid
-from sso_edge.vision.video import Moment, Past, afterwards, checked_fps, is_higher, worst_of
+from sso_edge.vision.reading import Reading
+from sso_edge.vision.video import Moment, Past, find_worst_frame, frame_peak, jnd_after_the_end
 
-_SAME_RATE, _SAME_TIME = 2e-4, 0.0015  # a share; seconds, since Matroska rounds to milliseconds
-_THUMBNAIL, _STEP_FRAMES = 160, 3  # pixels; frames in a row that must match a neighbour better
+# Pixels along the longer side of the copies that show whether two clips are in step. A judgement.
+_THUMBNAIL_PIXELS = 160
+# Frames in a row that must match a neighbour better, for clips to be out of step. A judgement.
+_OUT_OF_STEP_FRAMES = 3
 
 
-@dataclass(frozen=True, eq=False)
-class _Clip:
-    name: str
-    frames: Iterator[Subject]
-    times: Times | None  # None for a still picture, which goes with every frame of the other
-    unread: tuple[str, ...] = ()  # in its folder
+class _PlayedFrame(NamedTuple):
+    """A frame's highest reading, and all that is needed to assess it in full if it is the worst."""
+
+    jnd: float
+    shown: Shown
+    moment: Moment
 
 
 def is_clip(test: Source, reference: Source | None, settings: DeskSettings) -> bool:
-    """Whether they are to be measured in time."""
-    files = (each for each in (test, reference) if isinstance(each, str | os.PathLike))
-    return bool(settings.fps) or any(map(is_video, files))
+    """Whether the sources are to be measured in time: there is a --fps, or one is a video."""
+    files = [source for source in (test, reference) if isinstance(source, str | os.PathLike)]
+    return bool(settings.fps) or any(is_video(file) for file in files)
 
 
 def assess_clip(
-    test: Source, reference: Source | None, engine: Engine, tell: Callable[[float], None]
+    test: Source, reference: Source | None, engine: Engine, *, on_progress: Callable[[float], None]
 ) -> Assessment:
-    """The worst moment, with the warnings of every frame. `tell` takes the share that is done."""
+    """The assessment of a clip's worst moment, with the warnings of every frame.
+
+    `on_progress` is told the share that is done, from 0 to 1.
+    """
     settings = engine.settings
-    settings.refuse("model", "solve_distance", cause="a clip")
-    if getattr(settings, "panel", None):
-        raise InputError("--panel does not go with a clip; give it to `sso-edge live --source`")
-    clips = [_opened(each, settings) for each in (test, reference) if each is not None]
-    times, jnds = _shared_times(clips), list[float]()
-    codes = dict.fromkeys([warning.SKIPPED_FILES] * any(clip.unread for clip in clips))
-    past, steps, worst, high = Past(), _Steps(), None, 0.0
-    pairs = zip(*(clip.frames for clip in clips), strict=all(clip.times for clip in clips))
-    for subjects, seconds in zip(pairs, np.diff(times.starts), strict=False):
-        shown = _shown(subjects, engine, worst[0] if worst else None)
-        observer, ppd = shown.engine.observer, shown.view.ppd
-        grid = working_grid(shown.images[0].shape, ppd, observer)
-        reading, moment, past = worst_of(Moment(*shown.images, grid, observer, past, seconds))
-        if worst is None or is_higher(reading.jnd, high):
-            worst, high = (shown, moment, len(jnds)), reading.jnd
-        jnds.append(reading.jnd)
-        codes |= dict.fromkeys(cautions.of_files(shown.test, shown.reference, shown.images, ppd))
-        if (
-            settings.limit is not None
-            and high <= settings.limit
-            and not warning.aspects_left_out(codes)
-        ):
-            missed = cautions.of_blind_spots(
-                shown.test, shown.reference, reading, ppd, settings.limit
-            )
-            codes |= dict.fromkeys(missed)
-        steps.add(*shown.images)
-        tell(len(jnds) / times.frames)
-    assert worst
-    if len(jnds) < times.frames:
-        raise InputError(f"{clips[0].name} ends after {len(jnds)} of its {times.frames} frames")
-    limit = 1 if settings.limit is None else settings.limit
-    codes |= dict.fromkeys([warning.AT_END] * (high <= limit < afterwards(moment, past)))
-    codes |= dict.fromkeys([warning.OUT_OF_STEP] * steps.is_out)
-    if high > limit:  # It fails anyway, and these were looked for only until it did.
-        codes = {code: None for code in codes if code not in warning.BLIND_SPOTS}
-    result = assess_shown(*worst[:2])
-    unread = "".join(f"; not read: {name}" for clip in clips for name in clip.unread)
+    _require_settings_for_clip(settings)
+    clips = [open_clip(source, settings) for source in (test, reference) if source is not None]
+    times = shared_times(clips)
+    limit = settings.limit_or_threshold
+
+    player = _Player(engine)
+    played = player.play(clips, times, on_progress)
+    worst = find_worst_frame(played, severity=lambda frame: frame.jnd > limit)
+    if len(worst.jnds) < times.frames:
+        raise InputError(
+            f"{clips[0].name} ends after {len(worst.jnds)} of its {times.frames} frames"
+        )
+
+    unread = [name for clip in clips for name in clip.unread]
+    clip_warnings = [warning.SKIPPED_FILES] if unread else []
+    clip_warnings += player.final_warnings()
+    result = assess_shown(worst.frame.shown, worst.frame.moment)
+    is_measured = {
+        **result.coverage.is_measured,
+        Aspect.FRAMES: len(worst.jnds) == times.frames and not unread,
+        Aspect.TIME: warning.AT_END not in clip_warnings,
+    }
+    conditions = [length_text(times), result.conditions, *(f"not read: {name}" for name in unread)]
     return replace(
         result,
         test=clips[0].name,
-        reference=clips[1].name if clips[1:] else None,
-        warnings=tuple(dict.fromkeys(result.warnings) | codes),
-        conditions=f"{times.frames} frames at {times.fps:.5g} fps; {result.conditions}{unread}",
-        frame=worst[2],
+        reference=None if reference is None else clips[1].name,
+        warnings=tuple(dict.fromkeys([*result.warnings, *clip_warnings])),
+        coverage=Coverage(is_measured),
+        conditions="; ".join(conditions),
+        frame=worst.number,
         frames=times.frames,
         seconds=times.starts[:-1],
-        jnds=np.array(jnds),
+        jnds=np.array(worst.jnds),
     )
 
 
-def _shown(subjects: tuple[Subject, ...], engine: Engine, earlier: Shown | None) -> Shown:
-    """A fade to black has no contrast on an ideal display, so there it gets a monitor's black."""
-    test, reference = subjects[0], subjects[1] if subjects[1:] else None
-    is_black = not subjects[-1].light.any()
-    shown = show(test, reference, engine, Display.of("monitor").black_share * is_black)
-    if earlier and shown.images[0].shape[:2] != earlier.images[0].shape[:2]:
-        sizes = " to ".join(size_text(each.images[0].shape) for each in (earlier, shown))
-        raise InputError(f"{test.name}: the frames' size changes from {sizes}")
-    return shown
+def _require_settings_for_clip(settings: DeskSettings) -> None:
+    """Refuse the settings that are for still pictures alone."""
+    settings.refuse("model", "solve_distance", cause="a clip")
+    if isinstance(settings, InspectSettings) and settings.panel:
+        raise InputError("--panel does not go with a clip; give it to `sso-edge live --source`")
 
 
-def _opened(source: Source, settings: DeskSettings) -> _Clip:
-    fps = settings.fps and checked_fps(settings.fps)
-    if not isinstance(source, str | os.PathLike):
-        if np.ndim(source) > 2 + settings.sees_colour:
-            raise InputError("for an array of frames, use sso_edge.video_visibility")
-        still = load(source, settings)
-        return _Clip(still.name, repeat(still), None)
-    if os.path.isdir(source):
-        if not fps:
-            raise InputError(f"{source} is a folder of frames, which needs --fps")
-        listing = list_folder(Path(source))
-        frames = (load(path, settings, np.float32) for path in listing.pictures)
-        unread = tuple(path.name for path in listing.unread)
-        return _Clip(str(source), frames, Times.even(len(listing.pictures), fps), unread)
-    pages = load_pages(source, settings)
-    first = next(pages)
-    if is_video(source):
-        times = frame_times(source)
-        if fps and abs(fps / times.fps - 1) > 10 * _SAME_RATE:
-            raise InputError(f"{source} has its own rate of {times.fps:.5g} fps, and not {fps:g}")
-    elif first.pages == 1:
-        return _Clip(first.name, repeat(first), None)
-    elif fps:
-        times = Times.even(first.pages, fps)
-    else:
-        raise InputError(f"{source} is an animation or a stack, which needs --fps")
-    return _Clip(first.name, chain(iter([first]), pages), times)
+class _Player:
+    """Shows a clip's frames to one eye, in order, and gathers their warnings."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._past = Past()
+        self._last_moment: Moment | None = None
+        self._max_jnd = 0.0
+        self._warnings: dict[str, None] = {}  # of all the frames so far, as an ordered set
+        self._step_check = _StepCheck()
+
+    def play(
+        self, clips: list[Clip], times: Times, on_progress: Callable[[float], None]
+    ) -> Iterator[_PlayedFrame]:
+        """Read each frame of the test clip, against any reference clip that follows it."""
+        references = clips[1].frames if len(clips) > 1 else repeat(None)
+        # A strict zip reads both files to their ends, which is where a cut shows.
+        are_both_timed = len(clips) > 1 and all(clip.times for clip in clips)
+        pairs = zip(clips[0].frames, references, strict=are_both_timed)
+        frame_seconds = np.diff(times.starts)
+        for (test, reference), number in zip(pairs, range(times.frames), strict=False):
+            yield self._play_frame(test, reference, frame_seconds[number])
+            on_progress((number + 1) / times.frames)
+
+    def final_warnings(self) -> list[str]:
+        """The warnings of every frame that was played, and those of the clip as a whole."""
+        assert self._last_moment
+        limit = self._engine.settings.limit_or_threshold
+        codes = list(self._warnings)
+        if self._max_jnd > limit:  # It fails anyway, and blind spots were sought only until it did.
+            codes = [code for code in codes if code not in warning.BLIND_SPOTS]
+        elif jnd_after_the_end(self._last_moment, self._past) > limit:
+            codes.append(warning.AT_END)
+        if self._step_check.is_out_of_step:
+            codes.append(warning.OUT_OF_STEP)
+        return codes
+
+    def _play_frame(self, test: Subject, reference: Subject | None, seconds: float) -> _PlayedFrame:
+        """Hold one frame before the eye for so many seconds, and note its warnings."""
+        # A fade to black has no contrast on an ideal display, so there it gets a monitor's black.
+        is_black = not (reference or test).light.any()
+        shown = show(test, reference, self._engine, lifts_black=is_black)
+        self._require_same_size(shown)
+
+        observer = shown.engine.observer
+        grid = working_grid(shown.test_light.shape, shown.view.ppd, observer)
+        frame = Moment(shown.test_light, shown.reference_light, grid, observer, self._past, seconds)
+        peak = frame_peak(frame)
+        self._past = peak.past
+        self._last_moment = peak.moment
+        self._max_jnd = max(self._max_jnd, peak.reading.jnd)
+
+        self._note_warnings(shown, peak.reading)
+        if shown.reference_light is not None:
+            self._step_check.add(shown.test_light, shown.reference_light)
+        return _PlayedFrame(peak.reading.jnd, shown, peak.moment)
+
+    def _require_same_size(self, shown: Shown) -> None:
+        """Refuse a frame that is not of the size of the one before it."""
+        if self._last_moment is None:
+            return
+        earlier_shape = self._last_moment.test.shape[:2]
+        shape = shown.test_light.shape[:2]
+        if shape != earlier_shape:
+            sizes = f"{size_text(earlier_shape)} to {size_text(shape)}"
+            raise InputError(f"{shown.test.name}: the frames' size changes from {sizes}")
+
+    def _note_warnings(self, shown: Shown, reading: Reading) -> None:
+        """Keep a frame's warnings. Blind spots are slow to seek, so that stops when no pass can."""
+        self._warnings.update(dict.fromkeys(cautions.of_files(shown)))
+        limit = self._engine.settings.limit
+        if limit is None or self._max_jnd > limit or warning.aspects_left_out(self._warnings):
+            return
+        codes = cautions.of_blind_spots(shown.test, shown.reference, reading, shown.view.ppd, limit)
+        self._warnings.update(dict.fromkeys(codes))
 
 
-def _shared_times(clips: list[_Clip]) -> Times:
-    timed = [(clip.name, clip.times) for clip in clips if clip.times]
-    if not timed:
-        raise InputError(f"--fps is for a clip, and {clips[0].name} is a still picture")
-    (name, ours), (other, theirs) = timed[0], timed[-1]
-    is_even = all(np.ptp(np.diff(each.starts)) < 1e-9 for each in (ours, theirs))
-    if ours.frames != theirs.frames or (is_even and abs(ours.fps / theirs.fps - 1) > _SAME_RATE):
-        said = [f"{n} has {each.frames} frames at {each.fps:.5g} fps" for n, each in timed]
-        raise InputError(f"{' but '.join(said)}; clips must be of one length and one rate")
-    is_apart = np.abs(ours.starts - theirs.starts)[:-1] > _SAME_TIME
-    if is_apart.any() and not is_even:
-        frame = is_apart.argmax()
-        raise InputError(
-            f"frame {frame} comes at {ours.starts[frame]:.3f} s in {name}, but at "
-            f"{theirs.starts[frame]:.3f} s in {other}"
-        )
-    return ours
+class _Thumbnails(NamedTuple):
+    """Small copies of a pair of frames, as the square root of luminance, so that shadows count."""
+
+    test: Array
+    reference: Array
 
 
-class _Steps:
+class _StepCheck:
     """Notices when each test frame looks more like the reference's frame before or after."""
 
     def __init__(self) -> None:
-        self.is_out, self._runs, self._last = False, [0, 0], list[Array]()
+        self.is_out_of_step = False
+        self._previous: _Thumbnails | None = None
+        self._early_frames = 0  # in a row, in which the test was a frame ahead of the reference
+        self._late_frames = 0  # in a row, in which it was a frame behind
 
-    def add(self, test: Array, reference: Array | None) -> None:
-        if reference is None:
+    def add(self, test: Array, reference: Array) -> None:
+        """Compare the next pair of frames with the pair before, both in step and crosswise."""
+        current = _Thumbnails(_thumbnail(test), _thumbnail(reference))
+        previous = self._previous
+        self._previous = current
+        if previous is None:
             return
-        block = max(1, max(test.shape) // _THUMBNAIL)
-        now = [np.sqrt(block_means(luminance_of(each), block, block)) for each in (test, reference)]
-        for side, earlier in enumerate(self._last):
-            aligned = min(np.mean((a - b) ** 2) for a, b in (now, self._last))
-            is_nearer = np.mean((now[1 - side] - earlier) ** 2) < aligned / 2
-            self._runs[side] = (self._runs[side] + 1) * bool(is_nearer)
-        self.is_out |= max(self._runs) >= _STEP_FRAMES
-        self._last = now
+        in_step_error = min(_mean_square_error(*current), _mean_square_error(*previous))
+        is_early = _mean_square_error(current.reference, previous.test) < in_step_error / 2
+        is_late = _mean_square_error(current.test, previous.reference) < in_step_error / 2
+        self._early_frames = self._early_frames + 1 if is_early else 0
+        self._late_frames = self._late_frames + 1 if is_late else 0
+        if max(self._early_frames, self._late_frames) >= _OUT_OF_STEP_FRAMES:
+            self.is_out_of_step = True
+
+
+def _thumbnail(light: Array) -> Array:
+    """A small copy of a frame, as the square root of its luminance."""
+    block = max(1, max(light.shape) // _THUMBNAIL_PIXELS)
+    return np.sqrt(block_means(luminance_of(light), block, block))
+
+
+def _mean_square_error(one: Array, other: Array) -> float:
+    """The mean of the squared differences between two images."""
+    return float(np.mean((one - other) ** 2))

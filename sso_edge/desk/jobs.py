@@ -1,13 +1,16 @@
-"""Which files a command measures, and where the outputs of each go."""
+"""Which files a command measures, and what each is compared with."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import make_parent, require_replaceable
-from sso_edge.images.folders import OUTPUT_SUFFIXES, Listing, is_no_users_picture, list_folder
+from sso_edge.images.folders import Listing, list_folder
+
+# Names that stand for a different file in each process.
+_OWN_PROCESS_PATHS = ("/dev/stdin", "/dev/fd/", "/proc/self/")
 
 
 @dataclass(frozen=True)
@@ -21,115 +24,117 @@ class Job:
     outputs: Mapping[str, Path] = field(default_factory=dict)  # by the keys of OUTPUT_SUFFIXES
 
 
+class JobList(NamedTuple):
+    """The jobs of a run, and a sentence on each file in its folders that has no job."""
+
+    jobs: list[Job]
+    skipped: list[str]
+
+
 def list_jobs(
     tests: Sequence[Path], reference: Path | None, *, recursive: bool, is_strict: bool
-) -> tuple[list[Job], list[str]]:
-    """With them, words for each file that is skipped. Two folders are paired by name.
+) -> JobList:
+    """A job for each test file, and for each picture in a test folder.
 
-    If the run `is_strict`, a file that may be a picture and cannot be read is an error.
+    A folder of references is paired with the tests by name. If the run `is_strict`, a file that
+    may be a picture and cannot be read is an error.
     """
-    apart, listings = [*tests, *filter(None, [reference])], list[Listing]()
-    partners: dict[Path, Path] = {}
+    folders = _Folders([*tests, reference] if reference else list(tests), recursive=recursive)
+    references = {}
     if reference and os.path.isdir(reference):
-        listings.append(list_folder(reference, recursive, apart))
-        partners = {path.relative_to(reference): path for path in listings[0].pictures}
+        references = folders.pictures_in(reference)
+
     jobs = []
-    for given in tests:
-        named = {Path(given.name): given}
-        if os.path.isdir(given):
-            try:
-                listings.append(list_folder(given, recursive, apart))
-            except InputError as error:
-                jobs.append(Job(given, error=str(error)))
-                continue
-            named = {path.relative_to(given): path for path in listings[-1].pictures}
-        for name, path in named.items():
-            job = Job(path, reference, name=str(name))
-            jobs.append(_paired(job, partners) if partners else job)
-    if partners and all(map(os.path.isdir, tests)):  # A lot with a file missing must not pass.
-        used = {job.reference for job in jobs}
-        jobs += [
-            Job(p, error=f"{p} has no test image of the same name")
-            for p in partners.values()
-            if p not in used
-        ]
-    unread = {path: f"{path} {why}" for each in listings for path, why in each.unread.items()}
-    skipped = [f"{path} is not a picture to measure" for each in listings for path in each.others]
+    for test in tests:
+        jobs += _jobs_for(test, reference, folders)
+    if references:
+        jobs = [job if job.error else _paired(job, references) for job in jobs]
+        if all(os.path.isdir(test) for test in tests):  # A lot with a file missing must not pass.
+            jobs += _errors_for_unused(references.values(), jobs)
+
+    unread = folders.unread()
+    skipped = [f"{path} is not a picture to measure" for path in folders.non_pictures()]
     if is_strict:
-        jobs += [
-            Job(path, error=f"{text}, so --limit cannot pass") for path, text in unread.items()
-        ]
-    return jobs, list(dict.fromkeys(skipped if is_strict else [*unread.values(), *skipped]))
-
-
-def _paired(job: Job, partners: Mapping[Path, Path]) -> Job:
-    """By the whole name, else by the name without its ending."""
-    name = Path(job.name)
-    found = [partners[name]] if name in partners else []
-    found = found or [
-        path for own, path in partners.items() if (own.parent, own.stem) == (name.parent, name.stem)
-    ]
-    if len(found) == 1:
-        return replace(job, reference=found[0])
-    problem = "more than one reference" if found else "no reference"
-    return Job(job.test, error=f"{job.test} has {problem} of the same name in {job.reference}")
+        jobs += [Job(path, error=f"{why}, so --limit cannot pass") for path, why in unread.items()]
+    else:
+        skipped = [*unread.values(), *skipped]
+    return JobList(jobs, list(dict.fromkeys(skipped)))
 
 
 def first_pipe(jobs: Iterable[Job]) -> Path | None:
-    """Any input that only this process can read, such as standard input."""
-    for path in filter(None, dict.fromkeys(p for job in jobs for p in (job.test, job.reference))):
+    """The first input that only this process can read, such as standard input; else None."""
+    inputs = [path for job in jobs for path in (job.test, job.reference) if path]
+    for path in dict.fromkeys(inputs):
         is_special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
-        if is_special or str(path).startswith(("/dev/stdin", "/dev/fd/", "/proc/self/")):
+        if is_special or str(path).startswith(_OWN_PROCESS_PATHS):
             return path
     return None
 
 
-def with_outputs(jobs: list[Job], wanted: Mapping[str, str], is_batch: bool) -> list[Job]:
-    """In a batch each of `wanted` is a folder, and outputs are named after their inputs."""
-    names, taken = [], set()
-    for job in jobs:
-        name, copy = job.name, 1
-        while name.casefold() in taken:  # Inputs from different folders may share a name.
-            copy += 1
-            name = f"{job.name}-{copy}"
-        taken.add(name.casefold())
-        names.append(name)
+class _Folders:
+    """Lists a run's folders, and remembers what they hold besides their pictures."""
 
-    def target(kind: str, place: str, name: str) -> Path:
-        if os.path.isdir(place) or place.endswith(("/", os.sep)):
-            return Path(place, name + OUTPUT_SUFFIXES[kind])
-        ending = Path(OUTPUT_SUFFIXES[kind]).suffix
-        if is_batch == place.lower().endswith(ending):
-            need = "a folder when there are several images" if is_batch else f"a {ending} file"
-            raise InputError(f"--{kind} needs {need}, not {place}")
-        return Path(place, name + OUTPUT_SUFFIXES[kind]) if is_batch else Path(place)
+    def __init__(self, named_paths: list[Path], *, recursive: bool) -> None:
+        self._named_paths = (
+            named_paths  # One of these is not also a part of a folder that holds it.
+        )
+        self._recursive = recursive
+        self._listings: list[Listing] = []
 
-    return [
-        job
-        if job.error
-        else replace(job, outputs={kind: target(kind, at, name) for kind, at in wanted.items()})
-        for job, name in zip(jobs, names, strict=True)
-    ]
+    def pictures_in(self, folder: Path) -> dict[Path, Path]:
+        """The path of each picture in a folder, by its name within the folder."""
+        listing = list_folder(folder, self._recursive, self._named_paths)
+        self._listings.append(listing)
+        return {path.relative_to(folder): path for path in listing.pictures}
 
+    def unread(self) -> dict[Path, str]:
+        """A sentence on each thing in the folders that may be a picture, and cannot be read."""
+        return {
+            path: f"{path} {why}"
+            for listing in self._listings
+            for path, why in listing.unread.items()
+        }
 
-def prepare_outputs(outputs: Iterable[Path], inputs: Iterable[Path | None]) -> None:
-    """Make their folders, once it is sure that none would replace an input or another output."""
-    outputs = list(outputs)
-    taken = {_identity(path): "an input" for path in inputs if path}
-    for path in outputs:
-        if (identity := _identity(path)) in taken:
-            raise InputError(f"writing {path} would overwrite {taken[identity]}")
-        if os.path.isdir(path):
-            raise InputError(f"cannot write {path}: it is a folder")
-        require_replaceable(path, is_no_users_picture)
-        taken[identity] = "another output"
-    for path in outputs:
-        make_parent(path)
+    def non_pictures(self) -> list[Path]:
+        """The files in the folders that are surely not pictures to measure."""
+        return [path for listing in self._listings for path in listing.others]
 
 
-def _identity(path: Path) -> object:
+def _jobs_for(test: Path, reference: Path | None, folders: _Folders) -> list[Job]:
+    """The job for a file, a job for each picture in a folder, or the error of a bad folder."""
+    if not os.path.isdir(test):
+        return [Job(test, reference, name=test.name)]
     try:
-        status = path.stat()
-    except OSError:
-        return os.path.realpath(path)
-    return status.st_dev, status.st_ino
+        pictures = folders.pictures_in(test)
+    except InputError as error:
+        return [Job(test, error=str(error))]
+    return [Job(path, reference, name=str(name)) for name, path in pictures.items()]
+
+
+def _paired(job: Job, references: Mapping[Path, Path]) -> Job:
+    """A job with the reference of the same name, or else of the same name but for its ending.
+
+    If there is not just one, the job becomes an error.
+    """
+    name = Path(job.name)
+    if name in references:
+        return replace(job, reference=references[name])
+    matches = [
+        path
+        for other_name, path in references.items()
+        if other_name.parent == name.parent and other_name.stem == name.stem
+    ]
+    if len(matches) == 1:
+        return replace(job, reference=matches[0])
+    problem = "more than one reference" if matches else "no reference"
+    return Job(job.test, error=f"{job.test} has {problem} of the same name in {job.reference}")
+
+
+def _errors_for_unused(references: Iterable[Path], jobs: list[Job]) -> list[Job]:
+    """A job that is an error for each reference that none of `jobs` uses."""
+    used = {job.reference for job in jobs}
+    return [
+        Job(path, error=f"{path} has no test image of the same name")
+        for path in references
+        if path not in used
+    ]

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from sso_edge.common.errors import InputError
@@ -13,29 +12,43 @@ from sso_edge.desk.settings import DeskSettings
 from sso_edge.desk.subject import load_pages
 from sso_edge.images.folders import list_folder
 
+# Bytes that a worker takes before it reads an image: Python and its libraries. An estimate.
 _PROCESS_BYTES = 120e6
-_STILL_COPIES, _CLIP_COPIES = 9, 40  # the most that a job holds, in copies of its image
+# The most that a still picture's job holds, in copies of its image. An estimate.
+_STILL_COPIES = 9
+# The most that a clip's job holds, in copies of one frame. The eye's memory is most of it.
+_CLIP_COPIES = 40
 
 
 def jobs_that_fit(jobs: Sequence[Job], settings: DeskSettings) -> int:
-    """An estimate from the largest file, and at least 1."""
-    with suppress(InputError, OSError):  # That job will report its own fault.
-        job = max(jobs, key=lambda each: 0 if each.error else each.test.stat().st_size)
-        file = list_folder(job.test).pictures[0] if job.test.is_dir() else job.test
-        copies = _CLIP_COPIES if is_clip(job.test, job.reference, settings) else _STILL_COPIES
-        needed = _PROCESS_BYTES + copies * next(load_pages(file, settings)).light.nbytes
-        return max(1, int(min(len(jobs), free_bytes() / needed)))
-    return len(jobs)
+    """How many of the jobs could run at once, judged by the largest file. It is at least 1."""
+    try:
+        largest = max(jobs, key=lambda job: 0 if job.error else job.test.stat().st_size)
+        bytes_per_job = _bytes_needed(largest, settings)
+    except (InputError, OSError):  # That job will report its own fault.
+        return len(jobs)
+    return max(1, int(min(len(jobs), free_bytes() / bytes_per_job)))
 
 
 def free_bytes() -> float:
-    """Within any container's limit. It is infinite where Linux does not say."""
-    free = math.inf
-    for file, pattern, unit in (
-        ("/proc/meminfo", r"MemAvailable: *(\d+)", 1024),
-        ("/sys/fs/cgroup/memory.max", r"(\d+)", 1),
-    ):
-        with suppress(OSError):
-            if found := re.search(pattern, Path(file).read_text()):
-                free = min(free, int(found[1]) * unit)
-    return free
+    """The memory that is free, within any container's limit. Infinite where Linux does not say."""
+    available_bytes = 1024 * _number_in("/proc/meminfo", r"MemAvailable: *(\d+)")
+    container_bytes = _number_in("/sys/fs/cgroup/memory.max", r"(\d+)")
+    return min(available_bytes, container_bytes)
+
+
+def _bytes_needed(job: Job, settings: DeskSettings) -> float:
+    """An estimate of the memory of a process that runs a job, from the size of its first frame."""
+    file = list_folder(job.test).pictures[0] if job.test.is_dir() else job.test
+    copies = _CLIP_COPIES if is_clip(job.test, job.reference, settings) else _STILL_COPIES
+    first_frame = next(load_pages(file, settings))
+    return _PROCESS_BYTES + copies * first_frame.light.nbytes
+
+
+def _number_in(file: str, pattern: str) -> float:
+    """The whole number that a pattern's group matches in a file; infinite if there is none."""
+    try:
+        match = re.search(pattern, Path(file).read_text())
+    except OSError:
+        return math.inf
+    return int(match[1]) if match else math.inf

@@ -9,117 +9,159 @@ from typing import Any
 
 from sso_edge.common.arrays import require_light
 from sso_edge.common.boxes import BOXES
+from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.errors import InputError, one_line
+from sso_edge.common.verdict import Verdict
 from sso_edge.desk import report, words
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.engine import Engine, make_engine
 from sso_edge.desk.jobs import Job
 from sso_edge.desk.measuring import assess_whole
-from sso_edge.desk.settings import DeskSettings
-from sso_edge.desk.subject import load_pages
+from sso_edge.desk.settings import DeskSettings, InspectSettings
+from sso_edge.desk.subject import Subject, load_pages
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Outcome:
     """All that a batch prints and keeps of a job."""
 
-    record: dict[str, Any]  # what --json prints. It has an "error" if nothing was measured.
-    entry: report.Entry | None  # if there is to be a report
+    record: dict[str, Any]  # what --json prints
+    report_entry: report.Entry | None
+    error: str | None = None  # why nothing was measured
+    verdict: Verdict | None = None  # None if there is no limit, or nothing was measured
     summary: str = ""
     headline: str = ""
-    distance: tuple[str, ...] = ()  # the lines of --solve-distance
+    distance_lines: tuple[str, ...] = ()  # what --solve-distance found
 
     @staticmethod
     def of_error(job: Job, error: str) -> "Outcome":
-        """For one that could not be measured."""
-        record: dict[str, Any] = {"test": str(job.test), "jnd": None, "warnings": []}
-        return Outcome(record | {"error": error}, report.error_entry(str(job.test), error))
+        """The outcome of a job that could not be measured."""
+        name = str(job.test)
+        return Outcome(
+            record={"test": name, "jnd": None, "warnings": [], "error": error},
+            report_entry=report.error_entry(name, error),
+            error=error,
+        )
+
+    @staticmethod
+    def of_result(result: Assessment, *, has_report: bool) -> "Outcome":
+        """The outcome of a job that was measured. Its entry is drawn only for a report."""
+        distance_lines = words.threshold_lines(result) if result.distance_was_sought else []
+        return Outcome(
+            record=result.to_dict(),
+            report_entry=report.result_entry(result.test, result) if has_report else None,
+            verdict=result.verdict,
+            summary=words.summary(result),
+            headline=words.headline(result),
+            distance_lines=tuple(distance_lines),
+        )
 
 
-class Measurer:
-    """It keeps the latest reference, and the engine keeps that reference's work.
+class JobRunner:
+    """Measures jobs one after another, and reads a reference that they share only once.
 
-    Relative paths are taken from `folder`, if that is not this process's own.
+    Relative paths are taken from `folder`, which on a cluster is not this process's own. `masks`
+    are the files of --ignore, as the user named them.
     """
 
     def __init__(
         self, engine: Engine, *, has_report: bool, folder: Path = Path(), masks: Sequence[str] = ()
     ) -> None:
-        self._masks = masks  # as the user named them
-        self._engine, self._has_report, self._folder = engine, has_report, folder
-        self._load = lru_cache(maxsize=1)(lambda path: next(load_pages(path, engine.settings)))
+        self._engine = engine
+        self._has_report = has_report
+        self._folder = folder
+        self._masks = masks
+
+        @lru_cache(maxsize=1)
+        def load_reference(path: Path) -> Subject:
+            """The first picture of a reference's file. The latest is kept."""
+            return next(load_pages(path, engine.settings))
+
+        self._load_reference = load_reference
 
     def require_usable(self, reference: Path) -> None:
-        """For one that every job has, so that its fault is reported only once."""
-        good = self._load(reference)
-        shown = good.on(self._engine.display(is_picture=good.is_picture))
-        if good.pages == 1:
-            require_light(shown.luminance, f"the reference {reference}")
+        """Refuse a bad reference that every job has, so that its fault is reported only once."""
+        subject = self._load_reference(reference)
+        light = subject.light_on(self._engine.display(is_picture=subject.is_picture))
+        if subject.pages == 1:  # A stack or a clip may fade in from black.
+            require_light(luminance_of(light), f"the reference {reference}")
 
-    def __call__(self, job: Job, tell: Callable[[float], None] = lambda share: None) -> Outcome:
+    def run(self, job: Job, on_progress: Callable[[float], None] = lambda share: None) -> Outcome:
+        """Measure a job and save its files. Bad input gives an outcome with an error."""
         try:
-            result = self._measure(job, tell)
+            result = self._measure_and_save(job, on_progress)
         except InputError as error:
-            files = filter(None, (job.test, job.reference, *job.outputs.values()))
-            return Outcome.of_error(job, self._as_given(one_line(error), files))
+            files = [path for path in (job.test, job.reference, *job.outputs.values()) if path]
+            return Outcome.of_error(job, self._with_users_names(one_line(error), files))
         except MemoryError:
             return Outcome.of_error(job, f"{job.test}: out of memory")
-        return Outcome(
-            result.to_dict(),
-            report.result_entry(str(job.test), result) if self._has_report else None,
-            str(result),
-            words.headline(result),
-            tuple(words.threshold_lines(result) if result.distance_was_sought else ()),
-        )
+        return Outcome.of_result(result, has_report=self._has_report)
 
-    def _measure(self, job: Job, tell: Callable[[float], None]) -> Assessment:
+    def _measure_and_save(self, job: Job, on_progress: Callable[[float], None]) -> Assessment:
+        """Measure a job, save the outputs that it asks for, and give its assessment."""
         if job.error:
             raise InputError(job.error)
-        reference = job.reference and self._folder / job.reference
-        known = self._load(reference) if reference and not os.path.isdir(reference) else None
-        result = assess_whole(self._folder / job.test, reference, self._engine, known, tell)
+        reference = self._folder / job.reference if job.reference else None
+        loaded_reference = None
+        if reference and not os.path.isdir(reference):
+            loaded_reference = self._load_reference(reference)
+        result = assess_whole(
+            self._folder / job.test,
+            reference,
+            self._engine,
+            loaded_reference=loaded_reference,
+            on_progress=on_progress,
+        )
         result = replace(
             result,
             test=str(job.test),
             reference=str(job.reference) if job.reference else None,
-            conditions=self._as_given(result.conditions, ()),
+            conditions=self._with_users_names(result.conditions, files=()),
         )
         for kind, path in job.outputs.items():
-            getattr(result, f"save_{kind}")(self._folder / path)
+            save = getattr(result, f"save_{kind}")
+            save(self._folder / path)
         return result
 
-    def _as_given(self, text: str, files: Iterable[Path]) -> str:
-        """With these and any masks named as the user named them."""
-        for path in (*map(str, files), *self._masks) if self._folder != Path() else ():
-            text = text.replace(str(self._folder / path), path)
+    def _with_users_names(self, text: str, files: Iterable[Path]) -> str:
+        """A text in which `files` and any masks are named as the user named them."""
+        if self._folder == Path():
+            return text
+        for name in (*map(str, files), *self._masks):
+            text = text.replace(str(self._folder / name), name)
         return text
 
 
-@dataclass(frozen=True)
-class Order:
-    """What a worker needs to measure the jobs of one run. Called with a job, it does so."""
+@dataclass(frozen=True, kw_only=True)
+class WorkOrder:
+    """All that a worker in another process needs to measure the jobs of one run."""
 
     settings: DeskSettings = field(compare=False)
     has_reference: bool
     has_report: bool
-    folder: Path
+    folder: Path  # from which relative paths are taken
     # A cluster's workers outlive a run, and a file may change before the next.
-    run: bytes = field(default_factory=lambda: os.urandom(16))
+    run_id: bytes = field(default_factory=lambda: os.urandom(16))
 
-    def __call__(self, job: Job) -> Outcome:
-        return _measurer(self)(job)
+
+def run_in_worker(order: WorkOrder, job: Job) -> Outcome:
+    """Measure one job of a run, in a worker's process."""
+    return _runner_for(order).run(job)
 
 
 @lru_cache(maxsize=1)
-def _measurer(order: Order) -> Measurer:
-    settings, folder = order.settings, order.folder
-    files: dict[str, Any] = {
-        name: folder / path
-        for name in ("model", "calibration")
-        if (path := getattr(settings, name, None))
-    }
-    masks = [text for text in settings.ignore or () if text not in BOXES and folder != Path()]
-    if masks:
-        files["ignore"] = tuple(str(folder / t) if t in masks else t for t in settings.ignore or ())
-    engine = make_engine(replace(settings, **files), has_reference=order.has_reference)
-    return Measurer(engine, has_report=order.has_report, folder=folder, masks=masks)
+def _runner_for(order: WorkOrder) -> JobRunner:
+    """A worker's runner for one run, with the settings' files taken from the run's folder."""
+    settings = order.settings
+    folder = order.folder
+    if settings.model:
+        settings = replace(settings, model=folder / settings.model)
+    if isinstance(settings, InspectSettings) and settings.calibration:
+        settings = replace(settings, calibration=folder / settings.calibration)
+    masks = []
+    if settings.ignore and folder != Path():
+        masks = [text for text in settings.ignore if text not in BOXES]
+        ignore = [str(folder / text) if text in masks else text for text in settings.ignore]
+        settings = replace(settings, ignore=tuple(ignore))
+    engine = make_engine(settings, has_reference=order.has_reference)
+    return JobRunner(engine, has_report=order.has_report, folder=folder, masks=masks)

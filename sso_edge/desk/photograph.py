@@ -18,9 +18,15 @@ from sso_edge.models.still_model import ReferenceModel
 from sso_edge.sensor.frame import frame_of
 from sso_edge.vision.observer import Observer
 
-_CELLS = 120  # along the longer side
-_BEZEL = 0.67  # of the panel's light, at most
-_LEVELS = (_BEZEL, 0.4, 0.15)  # A lens dims the panel's own corners.
+# The search for a screen in a picture. Each of these is a judgement.
+_CELLS_ON_LONG_SIDE = 120  # of the small copy that is searched
+_MAX_ELONGATION = 8  # A picture this many times longer than wide is a strip, and no photograph.
+_MIN_SIDE_PIXELS = 16  # beyond that
+_MAX_BEZEL_SHARE = 0.67  # of the light just inside the panel's edge
+# Shares of the middle's light above which a cell is lit. A lens dims the panel's own corners.
+_LIT_SHARES = (_MAX_BEZEL_SHARE, 0.4, 0.15)
+_MIN_SCREEN_AREA = 0.05  # as a share of the picture
+_EDGE_CELLS = 2  # the width of the bands that are compared, on each side of the edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,25 +91,30 @@ def _pipeline_settings(settings: InspectSettings) -> PipelineSettings:
     )
 
 
-def shows_a_screen(light: Array) -> bool:
-    """Whether the middle is part of a lit shape with a dark edge round most of it."""
-    if min(light.shape) < max(light.shape) // 8 + 16:
+def shows_a_screen(luminance: Array) -> bool:
+    """Whether an image's middle is part of a lit shape with a dark edge round most of it."""
+    long_side = max(luminance.shape)
+    if min(luminance.shape) < long_side // _MAX_ELONGATION + _MIN_SIDE_PIXELS:
         return False
-    block = max(1, max(light.shape) // _CELLS)
-    small = block_means(light, block, block)
-    return any(_is_framed(small, level) for level in _LEVELS)
+    block = max(1, long_side // _CELLS_ON_LONG_SIDE)
+    cells = block_means(luminance, block, block)
+    return any(_has_bezel(cells, lit_share) for lit_share in _LIT_SHARES)
 
 
-def _is_framed(small: Array, level: float) -> bool:
-    middle = tuple(slice(side * 2 // 5, side * 3 // 5) for side in small.shape)
-    shapes = ndimage.label(small > level * np.median(small[middle]))[0]
-    if not (label := np.bincount(shapes[middle].ravel()).argmax()):
+def _has_bezel(cells: Array, lit_share: float) -> bool:
+    """Whether the shape in the middle that is over `lit_share` of its light has a dark surround."""
+    middle_fifth = tuple(slice(side * 2 // 5, side * 3 // 5) for side in cells.shape)
+    is_lit = cells > lit_share * np.median(cells[middle_fifth])
+    labels, _ = ndimage.label(is_lit)
+    middle_label = np.bincount(labels[middle_fifth].ravel()).argmax()
+    if middle_label == 0:  # Most of the middle is dark.
         return False
-    lit = ndimage.binary_fill_holes(shapes == label)
-    outside = ndimage.binary_dilation(lit, iterations=2) & ~lit
-    inside = lit & ~ndimage.binary_erosion(lit, iterations=2)
-    return bool(
-        lit.mean() > 0.05
-        and outside.sum() > inside.sum() / 2
-        and np.median(small[outside]) < _BEZEL * np.median(small[inside])
-    )
+
+    screen = ndimage.binary_fill_holes(labels == middle_label)
+    outer_band = ndimage.binary_dilation(screen, iterations=_EDGE_CELLS) & ~screen
+    inner_band = screen & ~ndimage.binary_erosion(screen, iterations=_EDGE_CELLS)
+    # Where the shape runs off the picture it has an inner band, but no outer one.
+    is_mostly_surrounded = outer_band.sum() > inner_band.sum() / 2
+    if not (screen.mean() > _MIN_SCREEN_AREA and is_mostly_surrounded):
+        return False
+    return bool(np.median(cells[outer_band]) < _MAX_BEZEL_SHARE * np.median(cells[inner_band]))

@@ -11,31 +11,38 @@ from sso_edge.common.arrays import reduce_blocks
 from sso_edge.common.files import SIGNATURE
 from sso_edge.desk.result import Result
 
+# Of the description in the PNG's text. docs/stored-files.md describes it.
 FORMAT_VERSION = 1
 KEY = "sso_edge.record"
+# Cells in a degree, at least. A judgement: the map is smooth on that scale.
 _CELLS_PER_DEGREE = 8
-_UNIT = 0.01  # JND, unless the map would then overflow 16 bits
+# JND in one level of the PNG, unless the map would then overflow. Readings have two decimals.
+_USUAL_JND_PER_LEVEL = 0.01
+# The highest level of a 16-bit PNG.
+_MAX_LEVEL = 65535
 
 
 def encode_record(result: Result) -> bytes:
-    """A 16-bit grey PNG. Each pixel is the greatest JND in its cell, so no peak is lost."""
-    dx, dy = (
-        max(1, int(ppd / step / _CELLS_PER_DEGREE))
-        for ppd, step in zip(result.ppd, result.map_step, strict=True)
-    )
-    cells = reduce_blocks(result.map, dy, dx, np.maximum)
-    unit = max(_UNIT, float(cells.max()) / 65535)
-    levels = np.where(cells >= result.min_jnd, np.rint(cells / unit), 0).astype(np.uint16)
+    """A result as a 16-bit grey PNG. Each pixel is its cell's greatest JND, so no peak is lost."""
+    x_ppd, y_ppd = result.ppd
+    # A cell's size, in samples of the map.
+    cell_columns = max(1, int(x_ppd / result.map_step.x / _CELLS_PER_DEGREE))
+    cell_rows = max(1, int(y_ppd / result.map_step.y / _CELLS_PER_DEGREE))
+    cells = reduce_blocks(result.map, cell_rows, cell_columns, np.maximum)
+    jnd_per_level = max(_USUAL_JND_PER_LEVEL, float(cells.max()) / _MAX_LEVEL)
+    levels = np.where(cells >= result.min_jnd, np.rint(cells / jnd_per_level), 0)
+
     description = {
         "format_version": FORMAT_VERSION,
-        "jnd_per_level": unit,
+        "jnd_per_level": jnd_per_level,
         "threshold": result.min_jnd,
         "origin": list(result.map_origin),
-        "cell": [dx * result.map_step.x, dy * result.map_step.y],
+        "cell": [cell_columns * result.map_step.x, cell_rows * result.map_step.y],
         "result": result.to_dict(),
     }
-    text, file = PngInfo(), io.BytesIO()
+    text = PngInfo()
     text.add_text("Comment", SIGNATURE)
     text.add_text(KEY, json.dumps(description), zip=True)
-    Image.fromarray(levels).save(file, "PNG", pnginfo=text)
+    file = io.BytesIO()
+    Image.fromarray(levels.astype(np.uint16)).save(file, "PNG", pnginfo=text)
     return file.getvalue()

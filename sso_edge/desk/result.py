@@ -1,18 +1,22 @@
 """What `compare` or `inspect` found, as plain data."""
 
-from dataclasses import asdict, dataclass, field
+import math
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
+from sso_edge.common.coverage import Coverage
 from sso_edge.common.meaning import in_words
+from sso_edge.common.verdict import Measurement, Verdict, decide
 from sso_edge.desk.photograph import Panel
 from sso_edge.quality.uniformity import Uniformity
 from sso_edge.vision.defects import Defect
 from sso_edge.vision.observer import observer_record
 from sso_edge.vision.reading import Reading
 
-# A pass is tried in the other light too, and noise can only raise a reading.
+# These make a camera's reading unreliable, but do not keep a file from passing: a pass is tried
+# in the other light too, and noise can only raise a reading.
 _NO_BAR_TO_A_PASS = {warning.OTHER_LUMINANCE, warning.UNDEREXPOSED}
 
 
@@ -36,6 +40,7 @@ class Result(Reading):
     threshold_distance: float | None  # metres
     distance_was_sought: bool = field(repr=False)
     preview: Array = field(repr=False)  # the test image, small and 8-bit
+    coverage: Coverage = field(repr=False, kw_only=True)  # of what was asked for
     panel: Panel | None = field(default=None, repr=False, kw_only=True)  # in a photograph
     frame: int = field(default=0, kw_only=True)  # the worst, of the file's `frames`
     frames: int = field(default=1, kw_only=True)
@@ -48,7 +53,7 @@ class Result(Reading):
 
     @property
     def meaning(self) -> str:
-        """How a viewer who looks straight at the place would find it."""
+        """How visible the difference is to a viewer who looks straight at it, in words."""
         if self.jnd < 1 and self.has_blind_spot:
             return "but the difference may be plain to see"
         return in_words(self.jnd)
@@ -59,53 +64,71 @@ class Result(Reading):
         return any(code in self.warnings for code in warning.BLIND_SPOTS)
 
     @property
-    def passed(self) -> bool | None:
-        """Whether the reading is within the limit; None if there is no limit."""
-        return None if self.limit is None else self.verdict == "pass"
+    def measurement(self) -> Measurement:
+        """The reading with its bounds and its coverage, from which the verdict is decided.
+
+        A file's reading is exact, and a panel's has the pipeline's bounds. Every one of `warnings`
+        counts, whichever frame it came from. One such as `clipped` means that contrast may have
+        been lost, and so leaves no upper bound.
+        """
+        coverage = self.coverage.without(*warning.aspects_left_out(self.warnings))
+        if self.panel:
+            measurement = replace(self.panel.measurement, coverage=coverage)
+        else:
+            measurement = Measurement(
+                jnd=self.jnd,
+                lower=self.jnd,
+                upper=self.jnd,
+                coverage=coverage,
+                is_reliable=True,  # Whatever was lost, a file that reads over the limit fails.
+                warnings=self.warnings,
+            )
+        may_read_too_low = warning.blocking(set(self.warnings) - _NO_BAR_TO_A_PASS)
+        return replace(measurement, upper=math.inf) if may_read_too_low else measurement
 
     @property
-    def verdict(self) -> str | None:
-        """`pass`, `fail`, or `cannot tell` with a warning that says why."""
-        if self.panel:
-            return self.panel.verdict
-        if self.limit is None:
-            return None
-        if self.jnd > self.limit:
-            return "fail"
-        blocks = {warning.WARNINGS[code].blocks for code in {*self.warnings} - _NO_BAR_TO_A_PASS}
-        return "pass" if blocks <= {"nothing"} else "cannot tell"
+    def verdict(self) -> Verdict | None:
+        """`pass`, `fail`, or `cannot tell` with a warning that says why. None with no limit."""
+        return None if self.limit is None else decide(self.measurement, self.limit)
+
+    @property
+    def passed(self) -> bool | None:
+        """Whether the verdict is a pass; None if there is no limit."""
+        return None if self.limit is None else self.verdict == Verdict.PASS
 
     @property
     def time(self) -> float | None:
-        """The seconds into a clip of its worst frame."""
+        """The seconds from a clip's start to its worst frame; None for anything but a clip."""
         return None if self.seconds is None else float(self.seconds[self.frame])
 
     @property
     def jnd_lower(self) -> float | None:
-        """The least that a panel in a photograph could truly read."""
+        """The least that a panel in a photograph could truly read; None with no panel."""
         return self.panel.jnd_lower if self.panel else None
 
     @property
     def jnd_upper(self) -> float | None:
-        """The most."""
+        """The most that a panel in a photograph could truly read; None with no panel."""
         return self.panel.jnd_upper if self.panel else None
 
     @property
     def corners(self) -> list[list[float]] | None:
-        """That panel's, in the photograph's pixels."""
+        """The (x, y) of a panel's corners, in the photograph's pixels; None with no panel."""
         return self.panel.corners if self.panel else None
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """The result as plain values, just as `--json` prints it."""
         defects = [asdict(defect) for defect in self.defects]
         for defect, semu in zip(defects, self.semus, strict=False):
             defect["semu"] = semu
+        x_ppd, y_ppd = self.ppd
+        any_uniformity = {"uniformity": self.uniformity.to_dict()} if self.uniformity else {}
         return {
             "test": self.test,
             "reference": self.reference,
             "jnd": self.jnd,
             "peak": self.peak._asdict(),
-            "ppd": self.ppd[0] if self.ppd[0] == self.ppd[1] else list(self.ppd),
+            "ppd": x_ppd if x_ppd == y_ppd else [x_ppd, y_ppd],
             "warnings": list(self.warnings),
             **observer_record(self.observer),
             "meaning": self.meaning,
@@ -119,7 +142,7 @@ class Result(Reading):
             "threshold_distance_factor": self.threshold_distance_factor,
             "threshold_distance": self.threshold_distance,
             "defects": defects,
-            **({"uniformity": self.uniformity.to_dict()} if self.uniformity else {}),
+            **any_uniformity,
             "frame": self.frame,
             "frames": self.frames,
             "time": self.time,

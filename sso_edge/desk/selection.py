@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means, reduce_blocks, size_text
-from sso_edge.common.boxes import BOXES, parse_box
+from sso_edge.common.boxes import BOXES, BoxUnit, parse_box
 from sso_edge.common.colorimetry import as_xyz, luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.desk.engine import Engine
@@ -18,118 +19,210 @@ from sso_edge.vision.geometry import measured_part
 from sso_edge.vision.left_out import LeftOut, require_enough_left
 from sso_edge.vision.viewing import View
 
+Part = tuple[slice, slice]  # of an image: its rows, and its columns
+Shape = tuple[int, ...]
+
+# Decimals of a pixel to which a box's edges are rounded, so that 7.0000001 does not reach pixel 8.
+_EDGE_DECIMALS = 6
+
+
+class _Selection(NamedTuple):
+    """What is to be measured of an image: a region, less the pixels that are ignored in it."""
+
+    region: Part
+    is_ignored: Array  # of the whole image's shape, and False outside the region
+
 
 def selected(subjects: list[Subject], engine: Engine, view: View) -> list[Subject]:
-    """The test and any reference, at one size, with no NaN and no difference that is ignored."""
-    shapes, crop = [each.luminance.shape for each in subjects], engine.observer.crop
+    """The test and any reference, at one size, with no NaN and no difference under --ignore."""
+    shared_shape = _shared_shape(subjects, engine)
+    if not engine.settings.selects:
+        for subject in subjects:
+            if subject.gap:
+                cure = "--region or --ignore can leave that out"
+                raise InputError(f"{subject.name}: {subject.gap}; {cure}")
+        return subjects
+
+    selection = _selection(shared_shape, subjects, engine, view)
+    for subject in subjects:
+        if subject.gap:
+            _require_no_measured_gap(subject, selection)
+    stored = engine.stored_reference
+    if stored is not None and stored.shape[:2] != shared_shape:
+        return subjects  # The model will refuse it.
+    patched = _without_ignored_differences(subjects, selection, stored)
+    ignores_any = bool(selection.is_ignored.any())
+    return [_finished(subject, ignores_any=ignores_any) for subject in patched]
+
+
+def part_in_blocks(part: Part, block: int) -> Part:
+    """The part of a copy that is `block` times smaller which covers `part` of the whole image."""
+    rows, columns = (slice(side.start // block, math.ceil(side.stop / block)) for side in part)
+    return rows, columns
+
+
+def _shared_shape(subjects: list[Subject], engine: Engine) -> tuple[int, int]:
+    """The (rows, columns) that all the images have. Sizes may differ only around a --region."""
+    shapes = [subject.luminance.shape for subject in subjects]
     rows, columns = np.min(shapes, axis=0).tolist()
-    is_inside = crop and crop[0] + crop[2] <= columns and crop[1] + crop[3] <= rows
-    if len(set(shapes)) > 1 and not (is_inside and engine.settings.selects):
-        sizes = [f"{each.name} is {size_text(each.light.shape)}" for each in subjects]
+    if len(set(shapes)) == 1:
+        return rows, columns
+
+    is_region_in_both = False
+    if engine.observer.crop and engine.settings.selects:
+        x, y, width, height = engine.observer.crop
+        is_region_in_both = x + width <= columns and y + height <= rows
+    if not is_region_in_both:
+        sizes = [f"{subject.name} is {size_text(subject.light.shape)}" for subject in subjects]
         raise InputError(
             f"{' but '.join(sizes)}; images are never resized, so give a --region inside both"
         )
-    if len({shape[1] for shape in shapes} if engine.settings.width else set(shapes)) > 1:
+    # A width gives one scale for images that are equally wide. A diagonal never does.
+    are_equally_wide = len({shape[1] for shape in shapes}) == 1
+    if not (engine.settings.width and are_equally_wide):
         engine.settings.refuse("width", "diagonal", cause="images of two sizes; give --dpi")
-    if subjects[0].panel or not engine.settings.selects:
-        for each in (each for each in subjects if each.gap):
-            raise InputError(f"{each.name}: {each.gap}; --region or --ignore can leave that out")
-        return subjects
-    part = measured_part((rows, columns), replace(engine.observer, downsample=(1, 1)))
-    mask = np.zeros((rows, columns), bool)
+    return rows, columns
+
+
+def _selection(
+    shape: tuple[int, int], subjects: list[Subject], engine: Engine, view: View
+) -> _Selection:
+    """What --region and --ignore choose in images of `shape`. Ignoring too much is refused."""
+    rows, columns = shape
+    region = measured_part(shape, replace(engine.observer, downsample=(1, 1)))
+    image_shapes = [subject.luminance.shape for subject in subjects]
+    is_ignored = np.zeros(shape, bool)
     for text in engine.settings.ignore or ():
-        mask[part] |= _covered(text, shapes, view)[:rows, :columns][part]
-    require_enough_left(mask[part])
-    for each in (each for each in subjects if each.gap):
-        _require_known(each, mask, part)
-
-    *tests, last = subjects
-    stored = engine.stored_reference
-    is_lone = not tests and stored is None
-    if stored is not None and stored.shape[:2] != mask.shape:
-        return subjects  # The model will refuse it.
-    last = _edited(last, mask, part, stored, None, fills=is_lone or bool(last.gap))
-    edited = [*(_edited(each, mask, part, last.light, last.colours) for each in tests), last]
-    return [_finished(each, mask[part]) for each in edited]
+        is_covered = _covered_by(text, image_shapes, view)[:rows, :columns]
+        is_ignored[region] |= is_covered[region]
+    require_enough_left(is_ignored[region])
+    return _Selection(region, is_ignored)
 
 
-def _covered(text: str, shapes: list[tuple[int, ...]], view: View) -> Array:
-    """By one `--ignore`. A box is placed on the test."""
+def _covered_by(text: str, image_shapes: list[Shape], view: View) -> Array:
+    """The pixels that one --ignore covers: a box on the test, or a mask of either image's size."""
+    test_shape = image_shapes[0]
     if text.lower().endswith(".npz"):
         raise InputError(f"--ignore {text} needs --panel")
-    if text not in BOXES:
-        if (mask := read_mask(text)).shape not in shapes:
-            raise InputError(
-                f"the mask {text} is {size_text(mask.shape)}, not {size_text(shapes[0])}"
-            )
-        return mask
-    box, mask = parse_box(text), np.zeros(shapes[0], bool)
-    corners = np.array([(box.x, box.y), (box.x + box.width, box.y + box.height)])
-    if box.unit == "share":
-        corners *= mask.shape[::-1]
-    elif box.unit == "metres":
-        if not view.pixel_pitch:
-            raise InputError(f"--ignore {text} needs the image's size; or give it in pixels or %")
-        corners *= np.divide(view.ppd, view.ppd[0] * view.pixel_pitch)
-    (left, top), (right, bottom) = corners.clip(0, mask.shape[::-1]).round(6)
-    if left == right or top == bottom:
-        raise InputError(f"--ignore {text} lies outside the {size_text(mask.shape)} image")
-    mask[int(top) : math.ceil(bottom), int(left) : math.ceil(right)] = True
+    if text in BOXES:
+        return _covered_by_box(text, test_shape, view)
+    mask = read_mask(text)
+    if mask.shape not in image_shapes:
+        raise InputError(f"the mask {text} is {size_text(mask.shape)}, not {size_text(test_shape)}")
     return mask
 
 
-def _require_known(subject: Subject, mask: Array, part: tuple[slice, slice]) -> None:
-    is_gap = np.isnan(subject.luminance[part]) & ~mask[part]
-    if is_gap.any():
-        y, x = np.add(np.unravel_index(is_gap.argmax(), is_gap.shape), [s.start for s in part])
-        raise InputError(
-            f"{subject.name} has NaN or no valid luminance at x={x} y={y}, which is to be measured"
-        )
+def _covered_by_box(text: str, shape: Shape, view: View) -> Array:
+    """The pixels that the box `text` touches, in an image of `shape`."""
+    box = parse_box(text)
+    rows, columns = shape
+    corners = np.array([(box.x, box.y), (box.x + box.width, box.y + box.height)])
+    if box.unit == BoxUnit.SHARE:
+        corners *= (columns, rows)
+    elif box.unit == BoxUnit.METRES:
+        if not view.pixel_pitch:
+            raise InputError(f"--ignore {text} needs the image's size; or give it in pixels or %")
+        metres_per_degree = view.ppd[0] * view.pixel_pitch
+        corners *= np.divide(view.ppd, metres_per_degree)
+    (left, top), (right, bottom) = corners.clip(0, (columns, rows)).round(_EDGE_DECIMALS)
+    if left == right or top == bottom:
+        raise InputError(f"--ignore {text} lies outside the {size_text(shape)} image")
+    is_covered = np.zeros(shape, bool)
+    is_covered[int(top) : math.ceil(bottom), int(left) : math.ceil(right)] = True
+    return is_covered
 
 
-def _edited(
+def _require_no_measured_gap(subject: Subject, selection: _Selection) -> None:
+    """Refuse an image that has NaN in a pixel that is to be measured, and say where."""
+    region = selection.region
+    is_gap = np.isnan(subject.luminance[region]) & ~selection.is_ignored[region]
+    if not is_gap.any():
+        return
+    row, column = np.unravel_index(is_gap.argmax(), is_gap.shape)
+    x = region[1].start + column
+    y = region[0].start + row
+    raise InputError(
+        f"{subject.name} has NaN or no valid luminance at x={x} y={y}, which is to be measured"
+    )
+
+
+def _without_ignored_differences(
+    subjects: list[Subject], selection: _Selection, stored_reference: Array | None
+) -> list[Subject]:
+    """Copies in which the test's ignored pixels are the reference's, or else its surroundings'."""
+    if len(subjects) == 1:
+        (test,) = subjects
+        fills = stored_reference is None or bool(test.gap)
+        return [_patched_subject(test, selection, light=stored_reference, fills=fills)]
+    test, reference = subjects
+    reference = _patched_subject(reference, selection, fills=bool(reference.gap))
+    test = _patched_subject(test, selection, light=reference.light, colours=reference.colours)
+    return [test, reference]
+
+
+def _patched_subject(
     subject: Subject,
-    mask: Array,
-    part: tuple[slice, slice],
-    light: Array | None,
-    colours: Array | None,
+    selection: _Selection,
+    *,
+    light: Array | None = None,
+    colours: Array | None = None,
     fills: bool = False,
 ) -> Subject:
-    """Under `mask` it takes that `light` and those `colours`, or it `fills` in its own."""
-    own = subject.colours
-    if own is not None:
-        block = round(max(subject.luminance.shape) / max(own.shape[:2]))
-        rows, columns = (side // block for side in mask.shape)
-        small = reduce_blocks(mask, block, block, np.logical_or)[:rows, :columns]
-        y, x = (slice(s.start // block, -(-s.stop // block)) for s in part)
-        own = _patched(own, small, (y, x), colours, fills)
-    return replace(subject, light=_patched(subject.light, mask, part, light, fills), colours=own)
+    """A copy whose ignored pixels are taken from `light` and `colours`.
+
+    Where there is nothing to take, they are filled in from around them if it `fills`.
+    """
+    patched_colours = None
+    if subject.colours is not None:
+        block = round(max(subject.luminance.shape) / max(subject.colours.shape[:2]))
+        patched_colours = _patched(subject.colours, _shrunk(selection, block), colours, fills=fills)
+    patched_light = _patched(subject.light, selection, light, fills=fills)
+    return replace(subject, light=patched_light, colours=patched_colours)
 
 
-def _patched(
-    image: Array, mask: Array, part: tuple[slice, slice], other: Array | None, fills: bool
-) -> Array:
-    image = image[: mask.shape[0], : mask.shape[1]].copy()
-    is_gap = ~np.isfinite(np.atleast_3d(image)).all(axis=2)
-    if is_gap.any():  # Those outside the region still show in the heat map.
-        known = image[part][~is_gap[part]]
-        image[is_gap] = np.median(known, axis=0) if known.size else 0
-    if not mask.any():
+def _shrunk(selection: _Selection, block: int) -> _Selection:
+    """A selection for a copy `block` times smaller. A block is ignored if any pixel in it is."""
+    rows, columns = (side // block for side in selection.is_ignored.shape)
+    is_ignored = reduce_blocks(selection.is_ignored, block, block, np.logical_or)
+    return _Selection(part_in_blocks(selection.region, block), is_ignored[:rows, :columns])
+
+
+def _patched(image: Array, selection: _Selection, source: Array | None, *, fills: bool) -> Array:
+    """A copy of `image` at the selection's size, with no NaN, and `source`'s ignored pixels.
+
+    Without a `source` of that size, they are filled in from around them if it `fills`.
+    """
+    region, is_ignored = selection
+    rows, columns = is_ignored.shape
+    image = image[:rows, :columns].copy()
+    _fill_gaps(image, region)
+    if not is_ignored.any():
         return image
-    if other is not None and other.shape[:2] == mask.shape:
-        image = as_xyz(image) if other.ndim == 3 else image
-        image[mask] = (as_xyz(other) if image.ndim == 3 else luminance_of(other))[mask]
+    if source is not None and source.shape[:2] == is_ignored.shape:
+        if source.ndim == 3:
+            image = as_xyz(image)
+        matching_source = as_xyz(source) if image.ndim == 3 else luminance_of(source)
+        image[is_ignored] = matching_source[is_ignored]
     elif fills:
-        left_out = LeftOut(mask[part])
-        for plane in np.moveaxis(np.atleast_3d(image[part]), 2, 0):
+        left_out = LeftOut(is_ignored[region])
+        for plane in np.moveaxis(np.atleast_3d(image[region]), 2, 0):
             left_out.fill(plane)
     return image
 
 
-def _finished(subject: Subject, ignored: Array) -> Subject:
+def _fill_gaps(image: Array, region: Part) -> None:
+    """Replace every NaN in place with the region's median, since the heat map shows them all."""
+    is_gap = ~np.isfinite(np.atleast_3d(image)).all(axis=2)
+    if is_gap.any():
+        known = image[region][~is_gap[region]]
+        image[is_gap] = np.median(known, axis=0) if known.size else 0
+
+
+def _finished(subject: Subject, *, ignores_any: bool) -> Subject:
+    """A patched image with its colours shrunk to a small copy, and a warning if any is ignored."""
     colours = subject.colours
-    if colours is not None and not subject.is_raw:
+    if colours is not None and not subject.is_raw:  # A raw frame's are small already.
         block = colour_block(colours.shape)
         colours = block_means(colours, block, block)
-    warnings = subject.warnings + (warning.LEFT_OUT,) * bool(ignored.any())
+    warnings = (*subject.warnings, warning.LEFT_OUT) if ignores_any else subject.warnings
     return replace(subject, colours=colours, warnings=warnings, gap="")

@@ -26,7 +26,7 @@ _display = partial(
 
 @dataclass(frozen=True, kw_only=True)
 class DisplaySettings(Viewing, ObserverSettings):
-    """Luminances are in cd/m², and illuminance in lux."""
+    """The display that shows the pictures. Luminances are in cd/m², and illuminance in lux."""
 
     peak_luminance: float | None = _display(units.luminance, "CD/M2", "of the display's white")
     black_luminance: float | None = _display(units.luminance, "CD/M2", "of the display's black")
@@ -39,7 +39,10 @@ class DisplaySettings(Viewing, ObserverSettings):
     )
 
     def display(self, *, is_picture: bool) -> "Display | None":
-        """The colour observer always has one for a picture, whose values are not yet light."""
+        """The display that these settings describe, or None if values are taken as they are.
+
+        The colour observer always has one for a picture, whose values are not yet light.
+        """
         from sso_edge.vision.display import Display  # It brings in NumPy.
 
         if self.peak_luminance is None and not (self.sees_colour and is_picture):
@@ -48,17 +51,19 @@ class DisplaySettings(Viewing, ObserverSettings):
             return None
         usual = Display.of(self.setup if self.sees_colour else None)
         white = usual.white if self.peak_luminance is None else self.peak_luminance
-        black, ambient = self.black_luminance, self.ambient
-        black = usual.black * white / usual.white if black is None else black
+        black = self.black_luminance
+        if black is None:  # The usual display keeps its contrast ratio.
+            black = usual.black * white / usual.white
         if white <= black:
             raise InputError("--peak-luminance must be above --black-luminance")
-        return Display(
-            white, black, usual.ambient if ambient is None else ambient, self.reflectance
-        )
+        ambient = usual.ambient if self.ambient is None else self.ambient
+        return Display(white=white, black=black, ambient=ambient, reflectance=self.reflectance)
 
 
 @dataclass(frozen=True, kw_only=True)
 class DeskSettings(DisplaySettings, FileSettings, ModelSettings):
+    """The settings that `compare` and `inspect` share."""
+
     limit: float | None = setting(units.non_negative, "JND", "fail a reading above this")
     ignore: tuple[str, ...] | None = ignore_setting(setting)
     fps: float | None = setting(
@@ -80,8 +85,18 @@ class DeskSettings(DisplaySettings, FileSettings, ModelSettings):
         """Whether only a part of each image is to be measured."""
         return bool(self.ignore or self.chosen_observer().crop)
 
+    @property
+    def limit_or_threshold(self) -> float:
+        """The limit in JND, or the threshold of 1 JND if there is no limit."""
+        return 1 if self.limit is None else self.limit
+
+    @property
+    def min_listed_jnd(self) -> float:
+        """The faintest defect to list, in JND. Whatever fails the limit is listed."""
+        return min(self.min_jnd, self.limit) if self.limit else self.min_jnd
+
     def check_scale(self) -> None:
-        """It must be known, from these settings or from a model."""
+        """Raise an InputError unless these settings, or a model, give the pixels per degree."""
         if self.has_geometry or not self.model:
             self.check_geometry()
 
@@ -91,7 +106,7 @@ _photograph = partial(setting, group="a photograph of a screen: Give --panel and
 
 @dataclass(frozen=True, kw_only=True)
 class InspectSettings(DeskSettings):
-    """Those that only `inspect` has."""
+    """The settings of `inspect`, which adds uniformity and photographs of panels."""
 
     uniformity: bool = switch("also give min/max, TG18, LUDM, a 5×5 grid, Δu′v′ and Semu")
     panel: tuple[float, float] | None = _photograph(
@@ -102,13 +117,16 @@ class InspectSettings(DeskSettings):
     )
 
     def check_scale(self) -> None:
+        """Raise an InputError unless the scale is known, and nothing clashes with a --panel."""
         if not self.panel:
             if self.calibration:
                 raise InputError("--calibration needs --panel")
-            return super().check_scale()
+            super().check_scale()
+            return
         self.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
         self.refuse("model", "peak_luminance", cause="--panel")
-        if self.chosen_observer().crop or self.chosen_observer().downsample != (1, 1):
+        observer = self.chosen_observer()
+        if observer.crop or observer.downsample != (1, 1):
             raise InputError("--region and --downsample do not go with --panel; use --ignore")
         if not self.distance:
             raise InputError("--panel needs the viewer's --distance, or a --setup")

@@ -1,8 +1,9 @@
-"""An image as the viewer sees it: from a file or an array, by way of a display."""
+"""An image that is to be measured, from a file or an array, with all that its file says of it."""
 
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,26 +23,37 @@ from sso_edge.images.raster import luminance, raster_of, require_size, tristimul
 from sso_edge.images.reader import light_of, read_images
 from sso_edge.vision.display import Display
 
-_RAW_BLOCK = 4  # samples a side, in the small copy of a raw frame
-_STEEPEST_GAMMA = 4  # Beyond this, dark levels are too small for float32.
+# Samples a side that make one pixel of a raw frame's small copy in colour: four Bayer cells.
+_RAW_BLOCK_SAMPLES = 4
+# With a steeper gamma than this, the darkest levels are too small for float32.
+_MAX_FLOAT32_GAMMA = 4
 
 Source = PathLike | ArrayLike
 
 
-@dataclass(frozen=True, eq=False)
+class Exposure(NamedTuple):
+    """The exposure of a raw frame, and whether its file records that exactly."""
+
+    amount: float = 1
+    is_exact: bool = True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Subject:
-    """`light` is luminance, or XYZ if it has colours and the observer sees them."""
+    """One decoded picture: a test or a reference, before it is put on a display."""
 
     name: str
+    # Luminance, or XYZ if the picture has colours and the observer sees them.
     light: Array = field(repr=False)
-    decoding: str
-    encoding: str
-    used_encoding: str
+    decoding: str  # for people, such as "16-bit PNG, sRGB (assumed)"
+    encoding: str  # the name of the file's own
+    used_encoding: str  # the name of the one by which it was decoded
     warnings: tuple[str, ...]
     pages: int  # in its file
-    colours: Array | None = field(default=None, repr=False)  # a small copy, as it was decoded
-    panel: Panel | None = None
-    exposure: tuple[float, bool] = (1, True)  # a raw frame's, and whether it is exact
+    # A small copy in XYZ or grey, to show a change of colour that the observer cannot see.
+    colours: Array | None = field(default=None, repr=False)
+    panel: Panel | None = None  # if it is a panel that was found in a photograph
+    exposure: Exposure = field(default_factory=Exposure)
     is_raw: bool = False
     aspect: float = 1  # a pixel's height over its width
     candelas: float | None = None  # the cd/m² of a value of 1, if its file says
@@ -49,7 +61,7 @@ class Subject:
 
     @property
     def luminance(self) -> Array:
-        """Of `light`."""
+        """The luminance of `light`, which is its Y if it is XYZ."""
         return luminance_of(self.light)
 
     @property
@@ -57,95 +69,141 @@ class Subject:
         """Whether it was encoded for a display, and is no measurement of light."""
         return not (self.panel or self.used_encoding.startswith("linear"))
 
-    def on(self, display: Display | None) -> "Subject":
-        """As that shows it. What is in cd/m² keeps them, and gains only the display's black."""
+    def light_on(self, display: Display | None) -> Array:
+        """The light that a display makes of it. One in cd/m² gains only the display's black."""
         if display is None:
-            return self
+            return self.light
         if self.is_raw:
             raise InputError(
                 f"{self.name} is a raw photograph, so a display's luminance does not apply"
             )
         if self.candelas:
-            return replace(self, light=display.show(self.light, self.candelas / display.white))
+            return display.show(self.light, self.candelas / display.white)
         if not self.is_picture and np.median(self.luminance) > 1:
             raise InputError(
                 f"most of {self.name} is above 1, the display's white; leave the display out"
             )
-        return replace(self, light=display.show(self.light))
+        return display.show(self.light)
 
 
-def load(source: Source, settings: DeskSettings, dtype: type = np.float64) -> Subject:
-    """The first of `load_pages`, with a warning if there are more. It is float64 unless told."""
+def load(source: Source, settings: DeskSettings, *, dtype: type = np.float64) -> Subject:
+    """Read an array, or a file's first picture with a warning if there are more. NaN is refused."""
     first = next(load_pages(source, settings, dtype=dtype))
     if first.gap:
         raise InputError(f"{first.name}: {first.gap}")
-    return replace(first, warnings=first.warnings + (warning.MORE_PAGES,) * (first.pages > 1))
+    if first.pages > 1:
+        return replace(first, warnings=(*first.warnings, warning.MORE_PAGES))
+    return first
 
 
 def load_pages(
-    source: Source, settings: DeskSettings, name: str = "the array", dtype: type = np.float32
+    source: Source, settings: DeskSettings, *, name: str = "the array", dtype: type = np.float32
 ) -> Iterator[Subject]:
-    """Each frame or page of a file, or an array that errors will call `name`.
+    """Read each frame or page of a file as it is asked for, or an array that errors call `name`.
 
     A file of whole-number levels becomes `dtype`. One of floats is always float64.
     """
     transfer = checked_transfer(settings.transfer)
-    dtype = np.float64 if isinstance(transfer, float) and transfer > _STEEPEST_GAMMA else dtype
-    has_panel = isinstance(settings, InspectSettings) and bool(settings.panel)
+    if isinstance(transfer, float) and transfer > _MAX_FLOAT32_GAMMA:
+        dtype = np.float64
     if isinstance(source, str | os.PathLike):
         name = str(source)
-        images = read_images(
-            source,
-            transfer=settings.transfer,
-            background=MID_GREY if settings.background is None else settings.background,
-            colour=settings.sees_colour or has_panel or settings.selects,
-            layer=settings.layer,
-            keeps_gaps=not has_panel,
-            dtype=dtype,
-        )
+        images = _file_images(source, settings, dtype)
     else:
-        light = (checked_xyz if settings.sees_colour else checked_luminance)(source, name)
-        require_size(*light.shape[1::-1])
-        codes = (warning.MAYBE_ENCODED,) * (np.asarray(source).dtype == np.uint8)
-        images = iter([Image(raster_of(light), "array, linear", warnings=codes)])
+        images = iter([_array_image(source, name, settings)])
     return (_subject(image, name, settings, dtype) for image in images)
 
 
+def _file_images(path: PathLike, settings: DeskSettings, dtype: type) -> Iterator[Image]:
+    """Decode a file's pictures, in full colour only if the settings need that."""
+    has_panel = isinstance(settings, InspectSettings) and bool(settings.panel)
+    return read_images(
+        path,
+        transfer=settings.transfer,
+        background=MID_GREY if settings.background is None else settings.background,
+        colour=settings.sees_colour or has_panel or settings.selects,
+        layer=settings.layer,
+        keeps_gaps=not has_panel,
+        dtype=dtype,
+    )
+
+
+def _array_image(array: ArrayLike, name: str, settings: DeskSettings) -> Image:
+    """Check an array of linear light, and describe it as a file's picture would be."""
+    light = checked_xyz(array, name) if settings.sees_colour else checked_luminance(array, name)
+    rows, columns = light.shape[:2]
+    require_size(columns, rows)
+    is_bytes = np.asarray(array).dtype == np.uint8
+    warnings = (warning.MAYBE_ENCODED,) if is_bytes else ()
+    return Image(raster_of(light), "array, linear", warnings=warnings)
+
+
 def _subject(image: Image, name: str, settings: DeskSettings, dtype: type) -> Subject:
-    about, colour = (image.decoding, image.encoding, image.used_encoding), settings.sees_colour
+    """What is to be measured of a decoded image: a panel in it, a raw frame, or a picture."""
+    raster = image.raster
+    subject = Subject(
+        name=name,
+        light=raster.samples,
+        decoding=image.decoding,
+        encoding=image.encoding,
+        used_encoding=image.used_encoding,
+        warnings=image.warnings,
+        pages=image.pages,
+    )
     if isinstance(settings, InspectSettings) and settings.panel:
         panel = find_panel(image, name, settings)
         light = panel.light.astype(float)
-        return Subject(name, light, *about, panel.warnings, image.pages, panel=panel)
-    raster, codes, small = image.raster, image.warnings, image.colour
-    light = raster.xyz if colour and raster.xyz is not None else raster.samples
-    if raster.from_sensor:
-        codes += (*exposure_warnings(raster), warning.UNCALIBRATED)
-        if warning.NO_SIGNAL in codes:
-            raise InputError(f"{name} is too dark to measure: it holds only the sensor's noise")
-        codes += (warning.COLOUR_UNCALIBRATED if raster.bayer else warning.MONOCHROME,) * colour
-        light = light_of(raster, dtype) if colour else luminance(raster, dtype=dtype)
-        small = tristimulus(raster, _RAW_BLOCK) if min(light.shape[:2]) >= _RAW_BLOCK else None
-    elif colour:  # The observer sees them for itself.
-        small = None
-    elif small is not None and settings.selects:  # It is shrunk once its part is chosen.
-        small = raster.samples if raster.xyz is None else raster.xyz
-    elif small is not None:
-        small = small @ SRGB_TO_XYZ.T.astype(small.dtype) if small.shape[2] == 3 else small[..., 0]
-    subject = Subject(
-        name,
-        light,
-        *about,
-        codes,
-        image.pages,
-        small,
-        exposure=(raster.exposure, raster.is_exposure_exact),
-        is_raw=raster.from_sensor,
+        return replace(subject, light=light, warnings=panel.warnings, panel=panel)
+
+    subject = replace(
+        subject,
+        exposure=Exposure(raster.exposure, raster.is_exposure_exact),
         aspect=image.aspect,
         candelas=1 if image.is_absolute else None,
         gap=image.gap,
     )
-    if subject.candelas and subject.is_picture:  # HDR, with its white at 1 like any picture's
-        small = None if small is None else small / SDR_WHITE
-        return replace(subject, light=light / SDR_WHITE, colours=small, candelas=SDR_WHITE)
-    return subject
+    if raster.from_sensor:
+        return _as_raw_frame(subject, image, dtype, sees_colour=settings.sees_colour)
+    if not settings.sees_colour:
+        subject = replace(subject, colours=_colours_to_check(image, is_whole=settings.selects))
+    elif raster.xyz is not None:
+        subject = replace(subject, light=raster.xyz)
+    is_hdr_picture = subject.candelas and subject.is_picture
+    return _with_white_at_one(subject) if is_hdr_picture else subject
+
+
+def _as_raw_frame(subject: Subject, image: Image, dtype: type, *, sees_colour: bool) -> Subject:
+    """A copy of `subject` with the light of a sensor's samples, and their warnings."""
+    raster = image.raster
+    warnings = [*subject.warnings, *exposure_warnings(raster), warning.UNCALIBRATED]
+    if warning.NO_SIGNAL in warnings:
+        raise InputError(f"{subject.name} is too dark to measure: it holds only the sensor's noise")
+    if sees_colour:
+        warnings.append(warning.COLOUR_UNCALIBRATED if raster.bayer else warning.MONOCHROME)
+        light = light_of(raster, dtype)
+    else:
+        light = luminance(raster, dtype=dtype)
+    colours = None
+    if min(light.shape[:2]) >= _RAW_BLOCK_SAMPLES:
+        colours = tristimulus(raster, _RAW_BLOCK_SAMPLES)
+    return replace(subject, light=light, colours=colours, warnings=tuple(warnings), is_raw=True)
+
+
+def _colours_to_check(image: Image, *, is_whole: bool) -> Array | None:
+    """A picture's colours as XYZ or grey, if its file has any.
+
+    They are a small copy, unless `is_whole`: then they are shrunk once a part has been chosen.
+    """
+    small = image.colour
+    if small is None:
+        return None
+    if is_whole:
+        return image.raster.samples if image.raster.xyz is None else image.raster.xyz
+    is_grey = small.shape[2] != 3
+    return small[..., 0] if is_grey else small @ SRGB_TO_XYZ.T.astype(small.dtype)
+
+
+def _with_white_at_one(subject: Subject) -> Subject:
+    """An HDR picture in cd/m², rescaled so that its white is 1 like any other picture's."""
+    colours = None if subject.colours is None else subject.colours / SDR_WHITE
+    return replace(subject, light=subject.light / SDR_WHITE, colours=colours, candelas=SDR_WHITE)

@@ -9,48 +9,70 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import Any
 
 from sso_edge.common.errors import InputError, one_line, require_extra
 from sso_edge.desk.jobs import Job
-from sso_edge.desk.outcomes import Order, Outcome
+from sso_edge.desk.outcomes import Outcome, WorkOrder, run_in_worker
 
 _logger = logging.getLogger(__name__)
 
-_AHEAD, _AHEAD_ON_CLUSTER = 8, 2000  # jobs given out and not yet printed: for each process; in all
+# Jobs that are given out and not yet printed, for each process. A judgement: enough that one slow
+# file leaves no process idle.
+_PENDING_JOBS_PER_PROCESS = 8
+# Jobs that are given out and not yet printed, on a cluster of any size. A judgement.
+_PENDING_JOBS_ON_CLUSTER = 2000
+# Seconds to wait for a scheduler to answer. A judgement.
 _CONNECT_SECONDS = 10
+# The packages that log on behalf of a Dask client.
+_DASK_PACKAGES = ("dask", "distributed", "tornado", "asyncio")
 
 
-def in_processes(order: Order, jobs: Sequence[Job], count: int) -> Generator[Outcome, None, None]:
-    """If a process is killed, as it is when memory runs out, it goes on with half as many."""
-    done = 0
-    while done < len(jobs):
+def in_processes(
+    order: WorkOrder, jobs: Sequence[Job], process_count: int
+) -> Generator[Outcome, None, None]:
+    """Measure the jobs in so many processes, and give their outcomes in order.
+
+    If a process is killed, as it is when memory runs out, the run goes on with half as many. A job
+    that kills a lone process becomes an error.
+    """
+    done_count = 0
+    while done_count < len(jobs):
         try:
-            with _processes(count) as pool:
-                for future in _in_order(pool, order, jobs[done:], _AHEAD * count):
+            with _process_pool(process_count) as pool:
+                max_pending = _PENDING_JOBS_PER_PROCESS * process_count
+                for future in _futures_in_order(pool, order, jobs[done_count:], max_pending):
                     yield future.result()
-                    done += 1
+                    done_count += 1
         except BrokenProcessPool:
-            if count == 1:
-                cause = "the process that measured it was killed, perhaps for lack of memory"
-                yield Outcome.of_error(jobs[done], f"{jobs[done].test}: {cause}")
-                done += 1
-            else:
-                count //= 2
+            if process_count > 1:
+                process_count //= 2
                 _logger.warning(
-                    f"a process was killed, perhaps for lack of memory; going on with {count}"
+                    "a process was killed, perhaps for lack of memory; going on with %s",
+                    process_count,
                 )
+            else:
+                job = jobs[done_count]
+                cause = "the process that measured it was killed, perhaps for lack of memory"
+                yield Outcome.of_error(job, f"{job.test}: {cause}")
+                done_count += 1
 
 
-def on_cluster(order: Order, jobs: Sequence[Job], address: str) -> Generator[Outcome, None, None]:
-    """Dask gives a dead worker's jobs to another."""
+def on_cluster(
+    order: WorkOrder, jobs: Sequence[Job], address: str
+) -> Generator[Outcome, None, None]:
+    """Measure the jobs on the Dask cluster at `address`, and give their outcomes in order.
+
+    Dask gives a dead worker's jobs to another. A job that kills several becomes an error.
+    """
     distributed = require_extra("distributed", "--scheduler", "cluster")
-    with _unlogged(), _client(distributed, address) as client:
+    with _dask_silenced(), _connect(distributed, address) as client:
         if not client.nthreads():
-            _logger.warning(f"the scheduler at {address} has no workers yet; waiting for one")
-        futures = _in_order(client.get_executor(pure=False), order, jobs, _AHEAD_ON_CLUSTER)
+            _logger.warning("the scheduler at %s has no workers yet; waiting for one", address)
+        executor = client.get_executor(pure=False)
+        futures = _futures_in_order(executor, order, jobs, _PENDING_JOBS_ON_CLUSTER)
         for job, future in zip(jobs, futures, strict=True):
             try:
                 outcome = future.result()
@@ -69,7 +91,8 @@ def on_cluster(order: Order, jobs: Sequence[Job], address: str) -> Generator[Out
             yield outcome
 
 
-def _client(distributed: Any, address: str) -> Any:
+def _connect(distributed: Any, address: str) -> Any:
+    """A Dask client of the scheduler at `address`. If none answers, that is an InputError."""
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -77,46 +100,55 @@ def _client(distributed: Any, address: str) -> Any:
 
 
 @contextmanager
-def _unlogged() -> Iterator[None]:
-    """Dask logs at length the failures that arrive as exceptions too."""
-    logging.disable()
-    try:
+def _dask_silenced() -> Iterator[None]:
+    """Drop what Dask logs meanwhile, since it logs at length the failures that it also raises."""
+    # Dask gives some of its modules' loggers a level and a handler of their own.
+    known_names = list(logging.root.manager.loggerDict)
+    module_names = [name for name in known_names if name.split(".")[0] in _DASK_PACKAGES]
+    with ExitStack() as on_leaving:
+        for name in {*_DASK_PACKAGES, *module_names}:
+            logger = logging.getLogger(name)
+            on_leaving.callback(setattr, logger, "handlers", logger.handlers)
+            on_leaving.callback(setattr, logger, "propagate", logger.propagate)
+            logger.handlers = [logging.NullHandler()]
+            logger.propagate = False
         yield
-    finally:
-        logging.disable(logging.NOTSET)
 
 
-def _in_order(
-    executor: Executor, order: Order, jobs: Sequence[Job], ahead: int
+def _futures_in_order(
+    executor: Executor, order: WorkOrder, jobs: Sequence[Job], max_pending: int
 ) -> Iterator[Future[Outcome]]:
-    futures = (executor.submit(order, job) for job in jobs)
-    waiting = deque(islice(futures, ahead))
-    while waiting:
-        yield waiting.popleft()
-        waiting.extend(islice(futures, 1))
+    """Each job's future, in order. One more job is submitted as each future is taken."""
+    submissions = (executor.submit(run_in_worker, order, job) for job in jobs)
+    pending = deque(islice(submissions, max_pending))
+    while pending:
+        yield pending.popleft()
+        pending.extend(islice(submissions, 1))
 
 
 @contextmanager
-def _processes(count: int) -> Iterator[Executor]:
-    """On leaving, they are stopped at once."""
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
+def _process_pool(process_count: int) -> Iterator[Executor]:
+    """A pool of new processes, which are stopped at once on leaving, even in the midst of a job."""
+    earlier_children = set(multiprocessing.active_children())
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(process_count, context, initializer=_follow_parent)
     try:
         yield pool
     finally:
-        for process in set(multiprocessing.active_children()) - others:
+        for process in set(multiprocessing.active_children()) - earlier_children:
             process.terminate()
         pool.shutdown()
 
 
 def _follow_parent() -> None:
-    """Ctrl-C is for the parent to answer, and a worker must not outlive it."""
+    """Make this worker leave Ctrl-C for its parent to answer, and end when its parent does."""
     parent = multiprocessing.parent_process()
     assert parent
 
-    def end_with_it() -> None:
+    def exit_with_parent() -> None:
+        """Wait until the parent has gone, and then end this process."""
         parent.join()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=end_with_it, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()

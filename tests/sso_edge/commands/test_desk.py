@@ -114,10 +114,10 @@ def test_inputs_that_share_a_name_do_not_share_an_output(cli):
 def test_an_interrupted_batch_keeps_what_it_measured(cli, monkeypatch):
     real = outcomes.assess_whole
 
-    def assess_whole(path, *rest):
+    def assess_whole(path, *rest, **options):
         if path.name == "flat.npy":
             raise KeyboardInterrupt
-        return real(path, *rest)
+        return real(path, *rest, **options)
 
     monkeypatch.setattr(outcomes, "assess_whole", assess_whole)
     assert cli("inspect spot.npy flat.npy --ppd 30 --csv out.csv").status == 130
@@ -204,7 +204,8 @@ def test_a_model_gives_the_references_reading_and_defects(cli, mode, command):
 def test_bad_input_gets_one_line_and_changes_nothing(cli, tmp_path, command, cause):
     np.save("turned.npy", FLAT.T)
     np.save("black.npy", 0 * FLAT)
-    cli("export --size 120x90 --ppd 30 -o m.onnx")
+    if "m.onnx" in command:
+        cli("export --size 120x90 --ppd 30 -o m.onnx")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     result = cli(command)
     assert result.refused(cause)

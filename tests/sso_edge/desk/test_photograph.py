@@ -1,12 +1,21 @@
 """`inspect --panel`, on JPEGs of a monitor in its bezel before a wall."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import cv2
 import numpy as np
 import pytest
 from PIL import Image
 
 import sso_edge
+from benchmarks.trial import Trial, calibrated
+from sso_device.cameras.metered import MeteredCamera
+from sso_device.cameras.scene import DEMO_PANEL, Blemish
+from sso_device.survey.recording import dng_bytes
 from sso_edge import Observer, visibility
+from sso_edge.sensor.profile import save_profile
+from tests import writers as w
 from tests.scenes import spot
 
 SHAPE, PPD = (450, 800), 600 * np.pi / 180 / 0.15  # The screen's pixels are of 0.15 mm.
@@ -82,6 +91,92 @@ def test_a_slope_that_only_a_uniform_reference_fails_is_named():
     options = {"ppd": 60, "border": "aperture", "limit": 1}
     smoothed = sso_edge.inspect(slope, **options)
     assert (smoothed.passed, smoothed.warnings) == (True, ("wide_blemish",))
-    assert not sso_edge.inspect(slope, reference="uniform", **options).passed
+    assert sso_edge.inspect(slope, reference="uniform", **options).verdict == "fail"
     assert sso_edge.inspect(spot(SHAPE, 400, 200, 10, 0.02), **options).warnings == ()
     assert sso_edge.inspect(spot(SHAPE, 400, 200, 60, 3), **options).warnings == ()
+
+
+SMALL_SHAPE, SMALL_SENSOR = (135, 240), (384, 216)
+SMALL_PANEL = "--panel 36x20.25mm --viewing-distance 60cm --limit 1 --json"
+
+
+def small_scene(screen):
+    scene = np.pad(0.5 * screen, 30, constant_values=0.01)
+    return cv2.GaussianBlur(scene, (0, 0), 0.7)
+
+
+def small_levels(screen):
+    return np.rint(255 * (1.055 * small_scene(screen) ** (1 / 2.4) - 0.055)).astype(np.uint8)
+
+
+@pytest.fixture(scope="module")
+def photographs(tmp_path_factory):
+    """A blemished panel of about 8 cd/m², far from the 30 at which an observer starts."""
+    folder = tmp_path_factory.mktemp("photographs")
+    light = 16 * small_scene(spot(SMALL_SHAPE, 160, 50, 8, -0.08))
+    (folder / "candelas.pf").write_bytes(w.technoteam(light))
+    np.save(folder / "relative.npy", light / 16)
+
+    blemish = Blemish(6, -2, 1.5, 1.5, -0.12)
+    panel = replace(DEMO_PANEL, width=36, height=20.25, luminance=8, blemishes=(blemish,))
+    camera = MeteredCamera(Trial(panel, size=SMALL_SENSOR, distance=0.2).camera(), 60)
+    (folder / "raw.dng").write_bytes(dng_bytes(camera.read().raster))
+    profile = calibrated(SMALL_SENSOR)
+    save_profile(folder / "camera.npz", replace(profile, mtf=None))
+    save_profile(folder / "mtf.npz", replace(profile, mtf=(0.3, 2)))
+    return folder
+
+
+@pytest.mark.parametrize("flags", ["", "--adapted", "--colour", "--luminance 5"])
+@pytest.mark.parametrize(
+    ("file", "calibration"),
+    [("candelas.pf", None), ("raw.dng", "camera.npz"), ("raw.dng", "mtf.npz")],
+)
+def test_inspect_reads_a_panel_just_as_live_does(cli, photographs, file, calibration, flags):
+    given = [photographs / file, SMALL_PANEL, flags]
+    if calibration:
+        given += ["--calibration", photographs / calibration]
+    (desk,) = cli("inspect", *given).records
+    (live,) = cli("live --source", *given).records
+    for key in ("jnd", "jnd_lower", "jnd_upper"):
+        assert desk[key] == pytest.approx(live[key], rel=1e-3)
+    for key in ("observer", "observer_luminance", "verdict", "warnings"):
+        assert desk[key] == live[key]
+    assert desk["jnd"] > 0.3 and desk["verdict"] in ("pass", "fail", "cannot tell")
+    if flags in ("--adapted", "--colour"):
+        assert desk["observer_luminance"] == pytest.approx(8, rel=0.15)
+    assert "light as photographed" in desk["conditions"] and "ideal" not in desk["conditions"]
+
+
+def test_with_no_scale_only_the_adapted_observer_is_refused(cli, photographs):
+    given = photographs / "relative.npy", SMALL_PANEL
+    for command in ("inspect", "live --source"):
+        assert cli(command, *given, "--adapted").refused("--luminance")
+    (desk,) = cli("inspect", *given, "--colour").records
+    (live,) = cli("live --source", *given, "--colour").records
+    assert desk["jnd"] == pytest.approx(live["jnd"], rel=1e-3)
+    assert desk["observer_luminance"] == live["observer_luminance"] == 30
+
+
+PAGES = {
+    "good": small_levels(spot(SMALL_SHAPE, 160, 50, 8, -0.01)),
+    "blemished": small_levels(spot(SMALL_SHAPE, 160, 50, 8, -0.15)),
+    "dead strip": small_levels(np.ones(SMALL_SHAPE) * (np.arange(240) > 10) + 0.02),
+    "clipped": small_levels(np.full(SMALL_SHAPE, 2.0)),
+}
+
+
+@pytest.mark.parametrize(
+    ("pages", "verdict", "frame"),
+    [
+        (["good", "good"], "pass", 0),
+        (["good", "clipped"], "cannot tell", 1),
+        (["clipped", "blemished", "good"], "fail", 1),
+        (["good", "dead strip"], "fail", 1),
+    ],
+)
+def test_a_stack_of_photographs_gets_the_verdict_of_its_worst(cli, pages, verdict, frame):
+    stack = np.array([PAGES[name] for name in pages])
+    Path("a.tif").write_bytes(w.tiff(stack, photometric="minisblack"))
+    (record,) = cli("inspect a.tif", SMALL_PANEL).records
+    assert (record["verdict"], record["frame"], record["frames"]) == (verdict, frame, len(pages))

@@ -1,12 +1,16 @@
 """A batch in several processes, and on a real Dask cluster of this machine."""
 
 import json
+import logging
 import os
 import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -111,15 +115,49 @@ def test_bad_flags_are_refused(cli, flags, cause):
 
 def test_a_piped_reference_is_measured_in_one_process_and_refused_for_a_cluster(cli):
     make_lot(2)
-    words = [*COMMAND, "compare", "lot", "/dev/stdin", "--ppd", "30", "--json"]
-    alone, both, far = (
-        subprocess.run([*words, *flags], input=Path("good.png").read_bytes(), capture_output=True)
-        for flags in ([], ["--jobs", "2"], ["--scheduler", "127.0.0.1:1"])
+
+    def run(flags):
+        reader, writer = os.pipe()
+        os.write(writer, Path("good.png").read_bytes())
+        os.close(writer)
+        result = cli(f"compare lot /dev/fd/{reader} --ppd 30 --json", flags)
+        os.close(reader)
+        return replace(result, out=result.out.replace(f"/dev/fd/{reader}", "the pipe"))
+
+    both = run("--jobs 2")
+    assert both.out == run("").out and '"jnd": 0.0' in both.out
+    assert run("--scheduler 127.0.0.1:1").refused("is a pipe")
+
+
+def test_a_broken_pool_is_halved_and_a_job_that_kills_a_lone_process_is_an_error(cli, monkeypatch):
+    make_lot(5)
+    expected = cli(BATCH).out.splitlines()
+    real, sizes = workers.run_in_worker, []
+
+    def run_in_worker(order, job):
+        if job.name == "03.png":
+            raise BrokenProcessPool
+        return real(order, job)
+
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(workers, "run_in_worker", run_in_worker)
+    monkeypatch.setattr(
+        workers, "_process_pool", lambda n: sizes.append(n) or ThreadPoolExecutor(1)
     )
-    assert both.stdout == alone.stdout and b'"jnd": 0.0' in both.stdout
-    assert far.returncode == 2 and b"is a pipe" in far.stderr
+    result = cli(BATCH, "--jobs 2")
+    lines = result.out.splitlines()
+    assert "going on with 1" in result.err and sizes == [2, 1, 1]
+    assert "was killed" in lines.pop(3) and lines == expected[:3] + expected[4:]
 
 
+def test_silencing_dask_leaves_our_own_messages(caplog):
+    with workers._dask_silenced():
+        logging.getLogger("distributed.client").error("of Dask")
+        logging.getLogger("sso_edge.desk").error("of ours")
+    assert caplog.messages == ["of ours"]
+
+
+@pytest.mark.slow
 def test_a_killed_process_loses_nothing(cli):
     make_lot(30, (300, 400))
     with running(f"{BATCH} --jobs 2") as process:
@@ -130,7 +168,9 @@ def test_a_killed_process_loses_nothing(cli):
     assert "".join(lines) == cli(BATCH).out
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "ending", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)]
+)
 def test_no_process_outlives_the_command(cli, ending):
     make_lot(30, (300, 400))
     with running(f"{BATCH} --jobs 2 --csv rows.csv") as process:

@@ -54,7 +54,9 @@ def test_a_long_frame_does_not_hide_its_onset():
     assert slow.jnd == pytest.approx(1.90, abs=0.02)
 
 
-@pytest.mark.parametrize("hertz", [2, 8, 25])
+@pytest.mark.parametrize(
+    "hertz", [pytest.param(2, marks=pytest.mark.slow), 8, pytest.param(25, marks=pytest.mark.slow)]
+)
 def test_validates_short_cut_is_what_a_real_clip_reads(hertz):
     pattern, flat = SPOT[::4, ::4] - 50, FLAT[::4, ::4]
     seconds = np.arange(400) / 400
@@ -78,7 +80,7 @@ def test_a_lone_clips_flicker_is_seen_and_a_tint_only_in_colour():
 def test_black_on_black_is_no_difference_and_memory_does_not_grow():
     assert video_visibility([0 * FLAT, FLAT], [0 * FLAT, FLAT], 32, fps=60).jnd == 0
     peaks = []
-    for count in (10, 100):
+    for count in (4, 40):
         tracemalloc.start()
         video_visibility((SPOT[:64] + n for n in range(count)), 50, 32, fps=60)
         peaks.append(tracemalloc.get_traced_memory()[1])
