@@ -7,4 +7,5 @@ from .vision.observer import Observer as Observer
 from .vision.reading import Reading as Reading
 from .vision.reference import visibility as visibility
 from .vision.video import VideoReading as VideoReading, video_visibility as video_visibility
-from .waveform.flicker import Flicker as Flicker, flicker as flicker
+from .waveform.flicker import Flicker as Flicker
+from .waveform.photodiode import flicker as flicker

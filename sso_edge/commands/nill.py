@@ -4,7 +4,7 @@ import argparse
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sso_edge import quality
 from sso_edge.commands import flags, results
@@ -14,18 +14,32 @@ from sso_edge.common.plots import figure
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.images.settings import FileSettings
 from sso_edge.quality.settings import NillSettings
-from sso_edge.vision.viewing import Viewing
+from sso_edge.vision.viewing import View, Viewing
 
 if TYPE_CHECKING:
     from sso_edge.common.arrays import Array
+    from sso_edge.quality.cosine_measure import Degradation
+
+# The gamma of a usual display, with which linear light is encoded for a plot.
+_DISPLAY_GAMMA = 2.2
+# Cycles per degree. The weights are plotted up to this, where they are near 0. A judgement.
+_MAX_PLOTTED_FREQUENCY = 40
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Settings(Viewing, FileSettings, NillSettings):
-    pass
+    """The settings of `nill`: the viewing, the files' encoding, and the measure's options."""
+
+
+class _Outcome(NamedTuple):
+    """What a comparison or a trial of the encoder has to report."""
+
+    record: dict[str, Any]  # for --json
+    lines: list[str]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `sso-edge nill` to its parser."""
     parser.usage = "%(prog)s TEST REFERENCE --setup NAME [options]"
     parser.add_argument(
         "images",
@@ -52,95 +66,155 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Compare two pictures, or try the paper's encoder on one, and print and plot the result."""
     from sso_edge.desk.subject import load
-    from sso_edge.quality.cosine_weights import alpha_for
 
-    if len(arguments.images) != (1 if arguments.keep else 2):
+    wanted_image_count = 1 if arguments.keep else 2
+    if len(arguments.images) != wanted_image_count:
         raise InputError("give a test and its reference, or one image and --keep")
     settings = flags.settings_from(arguments, _Settings)
     settings.check_geometry()
-    subjects = [load(path, DeskSettings(transfer=settings.transfer)) for path in arguments.images]
-    view, options = settings.view_of(subjects[0].light.shape), settings.nill_options()
-    if arguments.pulse_width:
-        if not view.distance or "alpha" in options:
-            raise InputError("--pulse-width needs a distance, and does not go with --alpha")
-        options["alpha"] = alpha_for(arguments.pulse_width, view.distance)
+    pictures = [load(path, DeskSettings(transfer=settings.transfer)) for path in arguments.images]
+    view = settings.view_of(pictures[0].light.shape)
+    options = _measure_options(settings, view, arguments.pulse_width)
 
-    warnings = [code for subject in subjects for code in subject.warnings]
-    warnings += [warning.DIFFERENT_ENCODINGS] * (len({s.used_encoding for s in subjects}) > 1)
-    work = _encode if arguments.keep else _compare
-    record, lines = work([subject.light for subject in subjects], view.ppd, options, arguments)
-    record["warnings"] = list(dict.fromkeys(warnings + record.get("warnings", [])))
-    record |= {"ppd": view.ppd[0] if len(set(view.ppd)) == 1 else view.ppd, **options}
-    record["decoding"] = [subject.decoding for subject in subjects]
-    conditions = f"Conditions: {view}; {'; '.join(dict.fromkeys(record['decoding']))}"
-    results.report(record, [*lines, conditions], arguments.json)
+    codes = [code for picture in pictures for code in picture.warnings]
+    if len({picture.used_encoding for picture in pictures}) > 1:
+        codes.append(warning.DIFFERENT_ENCODINGS)
+    if arguments.keep:
+        record, lines = _try_encoder(
+            pictures[0].light, arguments.keep, view, options, arguments.plot
+        )
+    else:
+        test, reference = (picture.light for picture in pictures)
+        record, lines = _compare(test, reference, view, options, arguments.plot)
+        if reference.min() == reference.max():
+            codes.append(warning.FLAT_REFERENCE)
+
+    ppd_x, ppd_y = view.ppd
+    decodings = [picture.decoding for picture in pictures]
+    record["warnings"] = list(dict.fromkeys(codes))
+    record["ppd"] = ppd_x if ppd_x == ppd_y else view.ppd
+    record |= options
+    record["decoding"] = decodings
+    lines.append(f"Conditions: {view}; {'; '.join(dict.fromkeys(decodings))}")
+    results.report(record, lines, arguments.json)
     return 0
 
 
-Ppd = tuple[float, float]
-Json = dict[str, Any]
-Result = tuple[Json, list[str]]
+def _measure_options(settings: _Settings, view: View, pulse_width: float | None) -> dict[str, Any]:
+    """The keywords for `quality.nill`, with the α that any `pulse_width`, in metres, gives."""
+    from sso_edge.quality.cosine_weights import alpha_for
+
+    options = settings.nill_options()
+    if pulse_width:
+        if not view.distance or "alpha" in options:
+            raise InputError("--pulse-width needs a distance, and does not go with --alpha")
+        options["alpha"] = alpha_for(pulse_width, view.distance)
+    return options
 
 
 def _compare(
-    images: "list[Array]", ppd: Ppd, options: Json, arguments: argparse.Namespace
-) -> Result:
+    test: "Array", reference: "Array", view: View, options: dict[str, Any], plot_path: Path | None
+) -> _Outcome:
+    """Work out Nill's error of a picture, find its worst block, and write any plot."""
     import numpy as np
 
-    from sso_edge.quality import cosine_weights as weights
+    result = quality.nill(test, reference, view.ppd, **options)
+    block = options["block"]
+    worst_row, worst_column = np.unravel_index(result.map.argmax(), result.map.shape)
+    worst_x = int(worst_column) * block
+    worst_y = int(worst_row) * block
+    if plot_path:
+        with figure(plot_path, panels=2) as (map_axes, weight_axes):
+            _draw_error_map(map_axes, result, block)
+            _draw_weights(weight_axes, options.get("alpha"))
 
-    result, block = quality.nill(images[0], images[1], ppd, **options), options["block"]
-    row, column = (
-        int(at) * block for at in np.unravel_index(result.map.argmax(), result.map.shape)
-    )
-    if arguments.plot:
-        with figure(arguments.plot, 2) as (picture, curves):
-            extent = 0, result.map.shape[1] * block, len(result.map) * block, 0
-            shown = picture.imshow(result.map, cmap="magma", extent=extent, vmin=0)
-            picture.figure.colorbar(shown, ax=picture, label="each block's error")
-            picture.set(title=f"{result.error:.3g} in all", xlabel="pixels")
-            r, alpha = np.linspace(0, 40, 401), options.get("alpha")
-            both = weights.cosine_response(r, alpha) if alpha else weights.fitted_cosine_response(r)
-            curves.plot(r, both, label="|A|H, for cosine blocks")
-            curves.plot(r, weights.visual_response(r), "--", label="H, for Fourier blocks")
-            curves.plot(r, weights.cosine_correction(r, alpha or weights.ALPHA), ":", label="|A|")
-            curves.set(xlabel="cycles per degree", ylabel="weight")
-            curves.legend()
-    record = _figures(result.error) | {"peak": {"x": column, "y": row}, "map": result.map.tolist()}
-    record["warnings"] = [warning.FLAT_REFERENCE] * bool(np.ptp(images[1]) == 0)
-    lines = [f"Nill's error: {_text(record)}. Less is better, and 0 is no loss."]
-    return record, lines + [f"The worst block starts at x={column} y={row}."] * (result.error > 0)
+    record = _error_record(result.error)
+    record["peak"] = {"x": worst_x, "y": worst_y}
+    record["map"] = result.map.tolist()
+    lines = [f"Nill's error: {_error_text(result.error)}. Less is better, and 0 is no loss."]
+    if result.error > 0:
+        lines.append(f"The worst block starts at x={worst_x} y={worst_y}.")
+    return _Outcome(record, lines)
 
 
-def _encode(
-    images: "list[Array]", ppd: Ppd, options: Json, arguments: argparse.Namespace
-) -> Result:
-    rows, block, counts = [], options["block"], sorted(set(arguments.keep))
-    for keep in counts:
-        code = quality.encode_blocks(images[0], ppd, keep, block=block, alpha=options.get("alpha"))
-        decoded = quality.decode_blocks(code)
-        rows.append(
-            {"keep": keep, **_figures(quality.nill(decoded, images[0], ppd, **options).error)}
+def _draw_error_map(axes: Any, result: "Degradation", block: int) -> None:
+    """Draw each block's error, on axes in pixels. A block has `block` pixels along a side."""
+    row_count, column_count = result.map.shape
+    extent = (0, column_count * block, row_count * block, 0)
+    image = axes.imshow(result.map, cmap="magma", extent=extent, vmin=0)
+    axes.figure.colorbar(image, ax=axes, label="each block's error")
+    axes.set(title=f"{result.error:.3g} in all", xlabel="pixels")
+
+
+def _draw_weights(axes: Any, alpha: float | None) -> None:
+    """Draw the paper's weights against frequency, for this α or else for the paper's own."""
+    import numpy as np
+
+    from sso_edge.quality import cosine_weights
+
+    frequencies = np.linspace(0, _MAX_PLOTTED_FREQUENCY, 401)
+    if alpha:
+        for_cosine = cosine_weights.cosine_response(frequencies, alpha)
+    else:
+        for_cosine = cosine_weights.fitted_cosine_response(frequencies)
+    for_fourier = cosine_weights.visual_response(frequencies)
+    correction = cosine_weights.cosine_correction(frequencies, alpha or cosine_weights.ALPHA)
+
+    axes.plot(frequencies, for_cosine, label="|A|H, for cosine blocks")
+    axes.plot(frequencies, for_fourier, "--", label="H, for Fourier blocks")
+    axes.plot(frequencies, correction, ":", label="|A|")
+    axes.set(xlabel="cycles per degree", ylabel="weight")
+    axes.legend()
+
+
+def _try_encoder(
+    original: "Array",
+    keep_counts: list[int],
+    view: View,
+    options: dict[str, Any],
+    plot_path: Path | None,
+) -> _Outcome:
+    """Encode a picture with each count of numbers in a block, and give Nill's error for each."""
+    block = options["block"]
+    block_pixels = block**2
+    errors = {}
+    for keep in sorted(set(keep_counts)):
+        code = quality.encode_blocks(
+            original, view.ppd, keep, block=block, alpha=options.get("alpha")
         )
-    if arguments.plot:
-        with figure(arguments.plot, 2) as (curve, picture):
-            curve.plot(counts, [row["nill"] for row in rows], "o-")
-            curve.set(xlabel=f"numbers kept of {block**2}", ylabel="Nill's error", ylim=(0, None))
-            picture.imshow(
-                decoded ** (1 / 2.2), cmap="gray", vmin=0, vmax=images[0].max() ** (1 / 2.2)
+        decoded = quality.decode_blocks(code)
+        errors[keep] = quality.nill(decoded, original, view.ppd, **options).error
+
+    if plot_path:
+        with figure(plot_path, panels=2) as (error_axes, picture_axes):
+            error_axes.plot(list(errors), list(errors.values()), "o-")
+            error_axes.set(
+                xlabel=f"numbers kept of {block_pixels}", ylabel="Nill's error", ylim=(0, None)
             )
-            picture.set(title=f"decoded from {counts[-1]}", xticks=[], yticks=[])
-    lines = [f"{row['keep']:>4} ({row['keep'] / block**2:.1%}): {_text(row)}" for row in rows]
-    return {"encodings": rows}, [
-        f"Numbers kept of each block's {block**2}, and Nill's error:",
-        *lines,
-    ]
+            white = original.max() ** (1 / _DISPLAY_GAMMA)
+            picture_axes.imshow(decoded ** (1 / _DISPLAY_GAMMA), cmap="gray", vmin=0, vmax=white)
+            picture_axes.set(title=f"decoded from {max(keep_counts)}", xticks=[], yticks=[])
+
+    encodings = []
+    lines = [f"Numbers kept of each block's {block_pixels}, and Nill's error:"]
+    for keep, error in errors.items():
+        encodings.append({"keep": keep, **_error_record(error)})
+        lines.append(f"{keep:>4} ({keep / block_pixels:.1%}): {_error_text(error)}")
+    return _Outcome({"encodings": encodings}, lines)
 
 
-def _figures(error: float) -> dict[str, Any]:
-    return {"nill": error, "decibels": 10 * math.log10(error) if error else None}
+def _error_record(error: float) -> dict[str, Any]:
+    """Nill's error as `--json` prints it: as it is, and in decibels unless it is 0."""
+    return {"nill": error, "decibels": _decibels(error) if error else None}
 
 
-def _text(figures: dict[str, Any]) -> str:
-    return "{nill:.3g} ({decibels:.1f} dB)".format(**figures) if figures["nill"] else "0"
+def _error_text(error: float) -> str:
+    """Nill's error in words, such as `0.001 (-30.0 dB)`, or `0`."""
+    return f"{error:.3g} ({_decibels(error):.1f} dB)" if error else "0"
+
+
+def _decibels(error: float) -> float:
+    """Nill's error in decibels, `10 log10(error)`, since it is a ratio of energies."""
+    return 10 * math.log10(error)

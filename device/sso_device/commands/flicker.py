@@ -11,15 +11,27 @@ from sso_edge.commands import flags, results
 from sso_edge.common import plots, units
 from sso_edge.common.errors import InputError
 from sso_edge.common.settings import Settings, setting
+from sso_edge.common.verdict import Verdict
 
 if TYPE_CHECKING:
+    from sso_edge.common.arrays import Array
     from sso_edge.waveform.flicker import Flicker
 
-_CAMERA = ("source", "camera", "camera_distance", "gain")
+# The settings of `live` that this command shares: the source, and those that only a camera has.
+_CAMERA_ONLY_SETTINGS = ("camera", "camera_distance", "gain")
+_LIVE_SETTINGS = ("source", *_CAMERA_ONLY_SETTINGS)
+# The share by which --rate may differ from the rate that a record states. A judgement.
+_RATE_TOLERANCE = 0.01
+# A record is inverted if its top is under this share of its depth below zero. A judgement.
+_MAX_INVERTED_TOP_SHARE = 0.1
+# The plot of a flicker that is deeper than this many percent starts at zero. A judgement.
+_MIN_PERCENT_FROM_ZERO = 20
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Settings(Settings):
+    """The settings of `flicker`, beside those that choose a camera."""
+
     luminance: float | None = setting(
         units.adapting_luminance, "CD/M2", "the display's mean, which the JND needs"
     )
@@ -43,76 +55,108 @@ class _Settings(Settings):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `sso-edge flicker` to its parser."""
     parser.usage = "%(prog)s [RECORD | --source picamera|demo|FOLDER] --luminance CD/M2 [options]"
     parser.add_argument(
         "record", nargs="?", type=Path, metavar="RECORD", help="a photodiode's CSV, WAV or .npy"
     )
     flags.add_output_flags(parser, "the waveform")
     flags.add_settings(parser, _Settings)
-    flags.add_settings(parser, LiveSettings, only=_CAMERA)
+    flags.add_settings(parser, LiveSettings, only=_LIVE_SETTINGS)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    given = flags.settings_from(arguments, _Settings)
-    camera = LiveSettings.load({name: getattr(arguments, name) for name in _CAMERA})
+    """Measure and report the flicker. The exit status is 1 if it has a limit and does not pass."""
+    settings = flags.settings_from(arguments, _Settings)
+    live_settings = LiveSettings.load({name: getattr(arguments, name) for name in _LIVE_SETTINGS})
     if arguments.plot:
         plots.require_plottable(arguments.plot)
     if arguments.record and arguments.source:
         raise InputError("give a record or --source, and not both")
-    if arguments.record and not _is_raw(arguments.record):
-        camera.refuse(*_CAMERA[1:], cause="a record")
-        found = _of_record(arguments.record, given)
+
+    if arguments.record and not _is_raw_frames(arguments.record):
+        live_settings.refuse(*_CAMERA_ONLY_SETTINGS, cause="a record")
+        flicker = _measure_record(arguments.record, settings)
     else:
-        found = _of_rows(camera.overridden({"source": arguments.record}), given)
-    record, lines = found.to_dict() | {"limit": given.limit, "verdict": None}, found.lines()
-    if given.limit:
-        record["verdict"] = verdict = found.verdict(given.limit)
-        lines[0] += f" {verdict.upper()} (limit {given.limit:g} JND)"
+        flicker = _measure_frames(live_settings.overridden({"source": arguments.record}), settings)
+
+    lines = flicker.lines()
+    verdict = None
+    if settings.limit:
+        verdict = flicker.verdict(settings.limit)
+        lines[0] += f" {verdict.upper()} (limit {settings.limit:g} JND)"
     if arguments.plot:
-        with plots.figure(arguments.plot, 1, (7, 3.6)) as (axes,):
-            axes.plot(1000 * found.seconds, found.light, linewidth=1)
-            axes.set(title=lines[0], xlabel="milliseconds", ylabel="light, over its mean")
-            axes.set_ylim(0 if found.percent > 20 else None)
+        _plot(arguments.plot, flicker, title=lines[0])
+    record = flicker.to_dict() | {"limit": settings.limit, "verdict": verdict}
     results.report(record, lines, arguments.json)
-    return int(record["verdict"] not in (None, "pass"))
+    return 0 if verdict in (None, Verdict.PASS) else 1
 
 
-def _is_raw(path: Path) -> bool:
+def _is_raw_frames(path: Path) -> bool:
+    """Whether a path names a raw frame or a folder of them, and so not a photodiode's record."""
     from sso_edge.images.formats.camera_raw import SUFFIXES
 
     return path.is_dir() or path.suffix.lower() in (".dng", *SUFFIXES)
 
 
-def _of_record(path: Path, given: _Settings) -> "Flicker":
+def _measure_record(path: Path, settings: _Settings) -> "Flicker":
+    """Rate the flicker in a photodiode's record. Any InputError names the file."""
     from sso_edge.waveform.files import read_record
-    from sso_edge.waveform.flicker import checked_record, rate_record
+    from sso_edge.waveform.photodiode import rate_record
+    from sso_edge.waveform.record_checks import checked_record
 
-    given.refuse("line_time", cause="a record")
-    record = read_record(path, given.column)
+    settings.refuse("line_time", cause="a record")
+    record = read_record(path, settings.column)
     try:
-        if not (rate := record.rate or given.rate):
-            raise InputError("it has no times; give its samples a second with --rate")
-        if given.rate and abs(given.rate / rate - 1) > 0.01:
-            raise InputError(f"it has {rate:.6g} samples a second, not {given.rate:g}")
-        light = record.values - (given.dark or 0)
-        is_inverted = light.size and light.max() < -0.1 * light.min()  # by its amplifier
-        light = checked_record(-light if is_inverted else light)
-        luminance = given.luminance or (float(light.mean()) if record.is_absolute else None)
-        return rate_record(light, rate, luminance, given.size)
+        rate_hz = _sample_rate(record.rate, settings.rate)
+        above_dark = record.values - (settings.dark or 0)
+        light = checked_record(_upright(above_dark))
+        luminance = settings.luminance
+        if not luminance and record.is_absolute:
+            luminance = float(light.mean())
+        return rate_record(light, rate_hz, luminance=luminance, size_degrees=settings.size)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _of_rows(settings: LiveSettings, given: _Settings) -> "Flicker":
+def _sample_rate(recorded_hz: float | None, given_hz: float | None) -> float:
+    """A record's samples a second: its own, or else `--rate`. If it has both, they must agree."""
+    rate_hz = recorded_hz or given_hz
+    if not rate_hz:
+        raise InputError("it has no times; give its samples a second with --rate")
+    if given_hz and abs(given_hz / rate_hz - 1) > _RATE_TOLERANCE:
+        raise InputError(f"it has {rate_hz:.6g} samples a second, not {given_hz:g}")
+    return rate_hz
+
+
+def _upright(samples: "Array") -> "Array":
+    """A record's samples, negated if they lie below zero, as an inverting amplifier leaves them."""
+    if samples.size and samples.max() < -_MAX_INVERTED_TOP_SHARE * samples.min():
+        return -samples
+    return samples
+
+
+def _measure_frames(live_settings: LiveSettings, settings: _Settings) -> "Flicker":
+    """Rate the flicker that a rolling shutter shows, in recorded raw frames or from a camera."""
     from sso_device.cameras.opening import open_camera
     from sso_device.cameras.replay import ReplayCamera
     from sso_device.flicker.capture import Viewer, flicker_before, flicker_in_files
 
-    given.refuse("rate", "column", "dark", cause="a camera's frames")
-    viewer = Viewer(given.luminance, given.size)
-    if settings.is_file:
-        settings.refuse_for_a_file()
-        frames = iter(ReplayCamera(Path(settings.source)).read, None)
-        return flicker_in_files(frames, viewer, given.line_time)
-    with closing(open_camera(settings)) as camera:
-        return flicker_before(camera, viewer, given.line_time)
+    settings.refuse("rate", "column", "dark", cause="a camera's frames")
+    viewer = Viewer(settings.luminance, settings.size)
+    if live_settings.is_file:
+        live_settings.refuse_for_a_file()
+        replay = ReplayCamera(Path(live_settings.source))
+        frames = iter(replay.read, None)  # It reads None after the last frame.
+        return flicker_in_files(frames, viewer, settings.line_time)
+    with closing(open_camera(live_settings)) as camera:
+        return flicker_before(camera, viewer, settings.line_time)
+
+
+def _plot(path: Path, flicker: "Flicker", *, title: str) -> None:
+    """Draw a few cycles of the waveform, and write them to `path`."""
+    with plots.figure(path, panels=1, size=(7, 3.6)) as (axes,):
+        axes.plot(1000 * flicker.seconds, flicker.light, linewidth=1)
+        axes.set(title=title, xlabel="milliseconds", ylabel="light, over its mean")
+        if flicker.percent > _MIN_PERCENT_FROM_ZERO:
+            axes.set_ylim(bottom=0)

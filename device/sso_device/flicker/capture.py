@@ -4,128 +4,167 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from sso_device.cameras.camera import Adjustable
 from sso_device.cameras.metered import MeteredCamera
-from sso_device.flicker.rows import Rows, flicker_in
+from sso_device.flicker.bands import flicker_in_rows
+from sso_device.flicker.rows import RowMeans, lit_columns, row_means
 from sso_device.settings import LiveSettings
 from sso_edge.common import warning
 from sso_edge.common.arrays import size_text
 from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings, levels
 from sso_edge.images.raster import Raster, turned
+from sso_edge.sensor import optics
 from sso_edge.sensor.frame import Frame
-from sso_edge.sensor.optics import has_global_shutter, line_seconds
-from sso_edge.waveform.flicker import SIZE_DEGREES, Flicker
+from sso_edge.waveform.flicker import DEFAULT_SIZE_DEGREES, Flicker
 
-_LONG_FRAMES, _SHORT_FRAMES = 6, 4  # at each exposure
-_SHORT_SIGNAL = 0.002  # of the range, in the shortest. It is two counts in ten bits.
-_LEAST_LINES = 2
-_MULTIPLES = (1, 1.62, 3.7)  # of that exposure, so that each is blind at other frequencies
+# Hertz. Until the flicker is known, the long exposure is metered for this. A judgement.
+_ASSUMED_FLICKER_HZ = 60
+# The frames that are taken with the long exposure, for the picture. A judgement.
+_LONG_FRAME_COUNT = 6
+# The frames that are taken with each short exposure, for the bands. A judgement.
+_SHORT_FRAME_COUNT = 4
+# The share of the sensor's range that the shortest exposure fills: two counts in ten bits.
+_SHORTEST_SIGNAL = 0.002
+# The shortest exposure lasts at least so many line times. A judgement.
+_MIN_EXPOSURE_LINES = 2
+# The short exposures, over the shortest, so that each is blind at other frequencies. A judgement.
+_SHORT_MULTIPLES = (1, 1.62, 3.7)
+# Line times that are added to an exposure, since a sensor rounds it down to whole lines.
+_ROUNDING_MARGIN_LINES = 0.2
+# An exposure may be this many times the metered one, to hold one more whole cycle. A judgement.
+_MAX_EXPOSURE_STRETCH = 1.01
+# The TIFF orientation in which rows are as the sensor read them out.
+_SENSOR_ORIENTATION = 1
 
 
 @dataclass(frozen=True)
 class Viewer:
-    """For the JND."""
+    """How bright and how large a display looks, which its flicker's JND depends on."""
 
-    luminance: float | None = None  # cd/m²
-    size_degrees: float = SIZE_DEGREES
+    luminance: float | None = None  # the mean, in cd/m²; without it there is no JND
+    size_degrees: float = DEFAULT_SIZE_DEGREES
 
 
 def flicker_before(
-    camera: Adjustable, viewer: Viewer, line: float | None = None, kept: list[Frame] | None = None
+    camera: Adjustable,
+    viewer: Viewer,
+    line_seconds: float | None = None,
+    kept: list[Frame] | None = None,
 ) -> Flicker:
-    """It sets its own exposures, and leaves the camera at any of them. Its frames go in `kept`."""
-    metered = MeteredCamera(camera, 60)
+    """Measure the flicker of the light before a camera, and leave the camera's exposure changed.
+
+    `line_seconds` is the time from one row to the next, for a mode in which it is not known. If a
+    list is given as `kept`, the frames that were used are added to it.
+    """
+    metered = MeteredCamera(camera, _ASSUMED_FLICKER_HZ)
     first = metered.read()
-    line = _line(first.raster, line)
+    line_time = _line_seconds(first.raster, line_seconds)
     if warning.NO_SIGNAL in exposure_warnings(first.raster):
         raise InputError(warning.describe(warning.NO_SIGNAL))
-    columns = _lit_columns(first.raster)
+    columns = lit_columns(first.raster)
 
-    def taken(seconds: float, count: int) -> list[Rows]:
+    def take(seconds: float, frame_count: int) -> list[RowMeans]:
+        """Take so many frames with this exposure time, and reduce each to its rows."""
         camera.set_exposure(seconds)
-        frames = [camera.read() for _ in range(count)]
+        frames = [camera.read() for _ in range(frame_count)]
         if kept is not None:
             kept.extend(frames)
-        return [_rows(frame, columns) for frame in frames]
+        return [row_means(frame, columns) for frame in frames]
 
-    long = taken(metered.exposure, _LONG_FRAMES)
-    shortest = metered.exposure * _SHORT_SIGNAL / levels(first.raster).highlight
-    lines = max(_LEAST_LINES, math.ceil(camera.exposure_range[0] / line), round(shortest / line))
-    exposures = [(round(lines * multiple) + 0.2) * line for multiple in _MULTIPLES]
-    short = [each for seconds in exposures for each in taken(seconds, _SHORT_FRAMES)]
-    found = flicker_in(long + short, line, viewer.luminance, viewer.size_degrees)
-    if found.frequency_hz and (periods := int(1.01 * metered.exposure * found.frequency_hz)):
-        long = taken(periods / found.frequency_hz, _LONG_FRAMES)  # These have no bands at all.
-        found = flicker_in(long + short, line, viewer.luminance, viewer.size_degrees)
-    return replace(found, warnings=found.warnings + (warning.SIMULATED,) * first.simulated)
+    long = take(metered.exposure, _LONG_FRAME_COUNT)
+    short = []
+    for seconds in _short_exposures(camera, first.raster, metered.exposure, line_time):
+        short += take(seconds, _SHORT_FRAME_COUNT)
+    flicker = _rate(long + short, line_time, viewer)
+
+    if flicker.frequency_hz:
+        # An exposure of whole cycles has no bands at all, so it gives a better picture.
+        whole_cycles = int(_MAX_EXPOSURE_STRETCH * metered.exposure * flicker.frequency_hz)
+        if whole_cycles:
+            long = take(whole_cycles / flicker.frequency_hz, _LONG_FRAME_COUNT)
+            flicker = _rate(long + short, line_time, viewer)
+    return flicker.with_warnings(warning.SIMULATED) if first.simulated else flicker
 
 
-def flicker_in_files(frames: Iterable[Frame], viewer: Viewer, line: float | None = None) -> Flicker:
-    """Raw frames of one mode. Any that is much longer than the rest gives the picture."""
-    rows, mode, codes = list[Rows](), None, dict[str, None]()
+def _short_exposures(
+    camera: Adjustable, metered: Raster, metered_seconds: float, line_seconds: float
+) -> list[float]:
+    """Three short exposure times, in seconds. The first is the least that still gives a signal.
+
+    `metered` is a frame that was well exposed in `metered_seconds`.
+    """
+    seconds_for_signal = metered_seconds * _SHORTEST_SIGNAL / levels(metered).highlight
+    lines_for_signal = round(seconds_for_signal / line_seconds)
+    lines_for_camera = math.ceil(camera.exposure_range[0] / line_seconds)
+    shortest_lines = max(_MIN_EXPOSURE_LINES, lines_for_camera, lines_for_signal)
+    whole_lines = [round(shortest_lines * multiple) for multiple in _SHORT_MULTIPLES]
+    return [(lines + _ROUNDING_MARGIN_LINES) * line_seconds for lines in whole_lines]
+
+
+def flicker_in_files(
+    frames: Iterable[Frame], viewer: Viewer, line_seconds: float | None = None
+) -> Flicker:
+    """Measure the flicker in recorded raw frames, which must be of one camera and one mode.
+
+    Any frame whose exposure is much longer than the shortest gives the picture. `line_seconds` is
+    the time from one row to the next, for a mode in which it is not known.
+    """
+    rows = []
+    codes: list[str] = []
+    first_mode = None
     for frame in frames:
-        raster = turned(frame.raster, 1)
+        raster = turned(frame.raster, _SENSOR_ORIENTATION)
         if not (raster.from_sensor and raster.seconds):
             raise InputError(f"{frame.source} is not a raw frame that records its exposure time")
-        if (raster.sensor, raster.samples.shape) != (
-            mode := mode or (raster.sensor, raster.samples.shape)
-        ):
+        mode = (raster.sensor, raster.samples.shape)
+        if first_mode is None:
+            first_mode = mode
+            line_seconds = _line_seconds(raster, line_seconds)
+        elif mode != first_mode:
             raise InputError(f"{frame.source} is of another camera or size than the first frame")
-        line = _line(raster, line)
-        rows.append(_rows(replace(frame, raster=raster), slice(None)))
-        codes |= dict.fromkeys((*frame.warnings, *[warning.SIMULATED] * frame.simulated))
-    assert line
-    found = flicker_in(rows, line, viewer.luminance, viewer.size_degrees)
-    return replace(found, warnings=(*found.warnings, *codes))
+        rows.append(row_means(replace(frame, raster=raster)))
+        codes += frame.warnings
+        if frame.simulated:
+            codes.append(warning.SIMULATED)
+    assert line_seconds
+    distinct_codes = dict.fromkeys(codes)
+    return _rate(rows, line_seconds, viewer).with_warnings(*distinct_codes)
+
+
+def _rate(rows: list[RowMeans], line_seconds: float, viewer: Viewer) -> Flicker:
+    """Rate the flicker in the rows of some frames, as this viewer would see it."""
+    return flicker_in_rows(
+        rows, line_seconds, luminance=viewer.luminance, size_degrees=viewer.size_degrees
+    )
 
 
 def backlight_hertz(camera: Adjustable, settings: LiveSettings) -> float:
-    """The frequency to expose for. With `--flicker auto` it is measured, if it can be."""
+    """The flicker frequency to expose for. With `--flicker auto` it is measured, if it can be."""
     if settings.flicker != "auto":
         return settings.flicker_hz
-    _line(camera.read().raster, None, "give --flicker the frequency")
+    # A camera that can never measure flicker is refused here, before errors are let pass.
+    _line_seconds(camera.read().raster, None, cure="give --flicker the frequency")
     try:
-        return flicker_before(camera, Viewer()).frequency_hz or settings.flicker_hz
+        measured_hz = flicker_before(camera, Viewer()).frequency_hz
     except InputError:  # Too dark or too slow. Readings have warnings of their own for both.
         return settings.flicker_hz
+    return measured_hz or settings.flicker_hz
 
 
-def _line(raster: Raster, stated: float | None, cure: str = "") -> float:
-    if has_global_shutter(raster.sensor):
+def _line_seconds(raster: Raster, stated_seconds: float | None, *, cure: str = "") -> float:
+    """The time from one row of a frame to the next: as stated, or else as known for its mode.
+
+    Raises an InputError if it is neither, or the shutter is global. `cure` replaces its advice.
+    """
+    if optics.has_global_shutter(raster.sensor):
+        advice = cure or "use a photodiode"
         raise InputError(
-            f"the {raster.sensor} has a global shutter, whose rows show no flicker; "
-            f"{cure or 'use a photodiode'}"
+            f"the {raster.sensor} has a global shutter, whose rows show no flicker; {advice}"
         )
-    if not (line := stated or line_seconds(raster.sensor, raster.samples.shape)):
+    seconds = stated_seconds or optics.line_seconds(raster.sensor, raster.samples.shape)
+    if not seconds:
         mode = f"{raster.sensor or 'this camera'} at {size_text(raster.samples.shape)}"
-        raise InputError(f"the line time of {mode} is not known; {cure or 'give --line-time'}")
-    return line
-
-
-def _lit_columns(raster: Raster) -> slice:
-    """Whole Bayer tiles. Columns beside the display would add only noise."""
-    sums = (
-        raster.samples[:, : raster.samples.shape[1] // 2 * 2]
-        .mean(axis=0)
-        .reshape(-1, 2)
-        .mean(axis=1)
-    )
-    sums -= np.mean(raster.black)
-    lit = np.flatnonzero(sums >= 0.25 * sums.max())
-    return slice(2 * lit[0], 2 * lit[-1] + 2)
-
-
-def _rows(frame: Frame, columns: slice) -> Rows:
-    raster = frame.raster
-    if warning.CLIPPED in exposure_warnings(raster):
-        raise InputError(f"{frame.source} is clipped; use less light or a shorter exposure")
-    assert raster.white and raster.seconds
-    samples, means = raster.samples[:, columns], np.empty(len(raster.samples))
-    for row in (0, 1):
-        at = raster.bayer.index("G", 2 * row) if raster.bayer else 2 * row
-        means[row::2] = samples[row::2, at % 2 :: 2].mean(axis=1) - raster.black[at]
-    span = raster.white - float(np.mean(raster.black))
-    return Rows(means / span, raster.seconds, raster.exposure, raster.is_exposure_exact)
+        advice = cure or "give --line-time"
+        raise InputError(f"the line time of {mode} is not known; {advice}")
+    return seconds

@@ -1,0 +1,85 @@
+"""A flicker's Fourier components, and how visible they are together."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import scipy  # Its parts load when first used, so `live` starts without them.
+
+from sso_edge.common.arrays import Array
+from sso_edge.vision.flicker import flicker_sensitivity
+
+# The σ, in bins, of the smoothing that keeps one peak from being cut in two. A judgement.
+_PEAK_SMOOTHING_BINS = 0.5
+
+
+class SpectralLines(NamedTuple):
+    """The frequency and the amplitude, over the mean light, of each peak in a spectrum."""
+
+    hertz: Array
+    amplitudes: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Components:
+    """The harmonics of the part of a light that repeats, and the spectrum of any residual."""
+
+    fundamental_hz: float | None  # None if nothing repeats
+    harmonics: Array  # amplitudes over the mean light, from the fundamental up
+    # The frequencies of the residual's bins: the first, twice that, and so on.
+    residual_hz: Array = field(default_factory=lambda: np.zeros(0))
+    # Squared amplitudes, as [segment of the record, bin].
+    residual_power: Array = field(default_factory=lambda: np.zeros((1, 0)))
+
+    @property
+    def harmonic_hz(self) -> Array:
+        """The frequency of each of the harmonics."""
+        orders = np.arange(1, len(self.harmonics) + 1)
+        return (self.fundamental_hz or 0) * orders
+
+    def jnd(self, luminance: float, size_degrees: float) -> float:
+        """The visibility on a disc of `luminance` cd/m²: `√Σ (amplitude · sensitivity)²`.
+
+        The sum is over the harmonics, and over the worst segment of the residual.
+        """
+        harmonic_sensitivity = flicker_sensitivity(self.harmonic_hz, luminance, size_degrees)
+        harmonic_energy = self.harmonics**2 @ harmonic_sensitivity**2
+
+        residual_sensitivity = flicker_sensitivity(self.residual_hz, luminance, size_degrees)
+        segment_energies = self.residual_power @ residual_sensitivity**2
+        residual_energy = max(segment_energies.max(), 0)  # With noise taken off, it may be below 0.
+        return math.sqrt(harmonic_energy + residual_energy)
+
+    def spectral_lines(self) -> SpectralLines:
+        """The peaks of the harmonics and of the residual together.
+
+        A harmonic whose frequency drifts leaves some of its power in the residual, close by. Both
+        parts are then one peak.
+        """
+        harmonic_hz = self.harmonic_hz
+        harmonic_power = self.harmonics**2
+        if not self.residual_hz.size:
+            return SpectralLines(harmonic_hz, np.sqrt(harmonic_power))
+
+        bin_count = len(self.residual_hz)
+        bin_width_hz = self.residual_hz[0]
+        nearest_bins = np.rint(harmonic_hz / bin_width_hz - 1).astype(int).clip(0, bin_count - 1)
+        residual_power = self.residual_power.mean(axis=0).clip(0)
+        power = residual_power + np.bincount(nearest_bins, harmonic_power, bin_count)
+        # A moment is power times frequency. Over the power, it gives a peak's mean frequency.
+        harmonic_moments = np.bincount(nearest_bins, harmonic_power * harmonic_hz, bin_count)
+        moments = residual_power * self.residual_hz + harmonic_moments
+
+        peak_starts = _peak_starts(power)
+        peak_power = np.add.reduceat(power, peak_starts)
+        peak_hz = np.add.reduceat(moments, peak_starts) / np.maximum(peak_power, 1e-300)
+        return SpectralLines(peak_hz, np.sqrt(peak_power))
+
+
+def _peak_starts(power: Array) -> Array:
+    """The first bin of each peak, when a spectrum is cut at the bottom of each valley."""
+    smoothed = scipy.ndimage.gaussian_filter1d(power, _PEAK_SMOOTHING_BINS)
+    inner = smoothed[1:-1]
+    is_valley = (inner <= smoothed[:-2]) & (inner < smoothed[2:])
+    return np.concatenate([[0], np.flatnonzero(is_valley) + 1])

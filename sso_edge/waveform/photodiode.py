@@ -1,0 +1,116 @@
+"""Rating the flicker in a record of light against time, such as a photodiode gives."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
+from sso_edge.common.parameters import is_number
+from sso_edge.waveform.components import Components
+from sso_edge.waveform.cycle import split_cycle, without_noise
+from sso_edge.waveform.flicker import DEFAULT_SIZE_DEGREES, Flicker, hertz_text
+from sso_edge.waveform.fundamental import find_fundamental, refine_frequency
+from sso_edge.waveform.rating import Trace, Waveform, rate_waveform
+from sso_edge.waveform.record_checks import MIN_SAMPLES, checked_record
+from sso_edge.waveform.spectrum import has_event_at_an_end, segment_spectra
+
+# A record must hold so many cycles of a flicker, to show that it repeats.
+_MIN_CYCLES = 2
+# A spectrum's peak is sought from so many cycles, since harmonics may pull it low. A judgement.
+_MIN_PEAK_CYCLES = 1.8
+# Once refined, the frequency must give so many cycles: two, less a tolerance. A judgement.
+_MIN_REFINED_CYCLES = 1.95
+# A slower change of up to this amplitude, over the mean, is a harmless drift. A judgement.
+_MAX_DRIFT_AMPLITUDE = 0.01
+# Of a longer record, the worst so many seconds give the JND. A judgement.
+_SEGMENT_SECONDS = 4
+# An event near an end of the record is sought in means over so many seconds. A judgement.
+_EVENT_SECONDS = 0.01
+# The cycles that a plot shows. A judgement.
+_PLOTTED_CYCLES = 4
+# The most points in a plot. A judgement.
+_MAX_PLOTTED_POINTS = 2000
+
+
+def flicker(
+    waveform_cd_m2: ArrayLike, rate_hz: float, size_degrees: float = DEFAULT_SIZE_DEGREES
+) -> Flicker:
+    """Rate the flicker of a uniform disc, `size_degrees` across, from evenly spaced luminances.
+
+    >>> wave = 100 * (1 + 0.01 * np.sin(2 * np.pi * 10 * np.arange(1000) / 1000))
+    >>> result = flicker(wave, 1000, size_degrees=20)
+    >>> round(result.frequency_hz, 2), round(result.percent, 2), round(result.jnd, 2)
+    (10.0, 1.0, 4.34)
+    """
+    light = checked_record(waveform_cd_m2)
+    return rate_record(light, rate_hz, luminance=float(light.mean()), size_degrees=size_degrees)
+
+
+def rate_record(
+    light: Array, rate_hz: float, *, luminance: float | None, size_degrees: float
+) -> Flicker:
+    """Rate the flicker in a checked record, on any scale, that has `rate_hz` samples a second.
+
+    `luminance` is the record's mean in cd/m². Without it there is no JND.
+    """
+    if not (is_number(rate_hz) and 0 < rate_hz < math.inf):
+        raise InputError(f"the sample rate must be a number above zero, not {rate_hz!r}")
+    frequency = _fundamental_frequency(light, rate_hz)
+    cycle = split_cycle(light, frequency)
+
+    segment_samples = max(MIN_SAMPLES, round(_SEGMENT_SECONDS * rate_hz))
+    event_samples = math.ceil(_EVENT_SECONDS * rate_hz)
+    residual_spectra = segment_spectra(cycle.residual, segment_samples)
+    components = Components(
+        fundamental_hz=frequency * rate_hz if frequency else None,
+        harmonics=cycle.harmonics,
+        residual_hz=residual_spectra.frequencies * rate_hz,
+        residual_power=residual_spectra.power,
+    )
+    waveform = Waveform(
+        components=components,
+        whole_cycles=without_noise(light, cycle),
+        trace=_trace(light, rate_hz, frequency),
+        band_hz=(_slowest_hz(light, rate_hz), rate_hz / 2),
+        has_event_at_end=has_event_at_an_end(cycle.residual, segment_samples, event_samples),
+    )
+    return rate_waveform(waveform, luminance=luminance, size_degrees=size_degrees)
+
+
+def _slowest_hz(light: Array, rate_hz: float) -> float:
+    """The lowest frequency that a record can show: that of which it holds two cycles."""
+    return _MIN_CYCLES * rate_hz / len(light)
+
+
+def _fundamental_frequency(light: Array, rate_hz: float) -> float | None:
+    """The cycles per sample of the strongest flicker in a record, or None if it has none.
+
+    Raises an InputError if the light's greatest change is too slow to repeat within the record.
+    """
+    peak, drift_amplitude = find_fundamental(light / light.mean(), _MIN_PEAK_CYCLES)
+    if peak:
+        frequency = refine_frequency(light, peak.frequency)
+        drift_dominates = drift_amplitude > max(_MAX_DRIFT_AMPLITUDE, peak.amplitude)
+        is_too_short = drift_dominates or frequency * len(light) < _MIN_REFINED_CYCLES
+    else:
+        frequency = None
+        is_too_short = drift_amplitude > _MAX_DRIFT_AMPLITUDE
+    if is_too_short:
+        slowest = hertz_text(_slowest_hz(light, rate_hz))
+        raise InputError(
+            f"the record is too short: its {len(light) / rate_hz:.3g} s hold under two cycles of "
+            f"a drift, a single event or flicker slower than {slowest}"
+        )
+    return frequency
+
+
+def _trace(light: Array, rate_hz: float, frequency: float | None) -> Trace:
+    """The points to plot: four cycles at `frequency` cycles per sample, or else all the record."""
+    sample_count = len(light)
+    if frequency:
+        sample_count = min(sample_count, round(_PLOTTED_CYCLES / frequency) + 1)
+    stride = sample_count // _MAX_PLOTTED_POINTS + 1
+    samples = np.arange(0, sample_count, stride)
+    return Trace(seconds=samples / rate_hz, light=light[samples] / light.mean())
