@@ -27,10 +27,11 @@ class RollingShutter:
         self._clock, self._seconds = self._random.random(), 0.01
         cycle = WAVES[wave]((np.arange(4000) + 0.5) / 4000) * 2 * percent + 100 - percent
         self._sums = np.r_[0, np.cumsum(cycle)] / cycle.sum()
-        y, x = np.linspace(-1, 1, 1296)[:, None], np.linspace(-1, 1, 768)
+        width = options.get("width", 128)  # Fewer columns are quicker, and noisier.
+        y, x = np.linspace(-1, 1, 1296)[:, None], np.linspace(-1, 1, width)
         stripes = 1 + options.get("stripes", 0.1) * np.sign(np.sin(17 * y))
         self._picture = 210 * luminance * stripes / (1 + 0.4 * y**2 + 0.2 * x**2) ** 2
-        self._picture *= np.tile([[0.6, 1.01], [0.99, 0.5]], (648, 384))
+        self._picture *= np.tile([[0.6, 1.01], [0.99, 0.5]], (648, width // 2))
         self._black = 64 + options.get("black_error", 0.6)
 
     def set_exposure(self, seconds):

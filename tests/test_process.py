@@ -78,7 +78,9 @@ def test_telemetry_is_off_before_onnxruntime_loads_and_no_socket_is_opened():
     assert run_after(watch, "live --source demo --calibration none --frames 1").stderr == "1\n"
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, "closed pipe"])
+@pytest.mark.parametrize(
+    "ending", [pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGTERM, "closed pipe"]
+)
 def test_live_ends_cleanly(ending):
     def allow_interrupts():  # A shell's background job ignores them.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -103,7 +105,7 @@ def test_a_full_disk_under_the_output_is_one_line():
     assert "No space left" in result.stderr
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+@pytest.mark.parametrize("encoding", [pytest.param("utf-8", marks=pytest.mark.slow), "latin-1"])
 def test_a_terminal_gets_the_meter_and_its_cursor_back(encoding):
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "PYTHONIOENCODING": encoding}

@@ -106,7 +106,7 @@ def test_sixty_random_backlights():
     random = np.random.default_rng(0)
     for seed, hertz in enumerate(np.geomspace(120, 10_000, 60)):
         wave, percent = random.choice(list(WAVES)), random.choice([5, 30, 60, 100])
-        camera = RollingShutter(hertz, wave, percent, random.choice([200, 500]), seed)
+        camera = RollingShutter(hertz, wave, percent, random.choice([200, 500]), seed, width=768)
         found = flicker_before(camera, Viewer())
         assert found.frequency_hz == pytest.approx(hertz, rel=0.01), (hertz, wave, percent)
         assert found.percent == pytest.approx(percent, abs=3), (hertz, wave, percent)

@@ -28,11 +28,23 @@ def test_a_wave_has_its_frequency_phase_and_orientation():
     assert np.angle(spectrum[row, column], deg=True) == pytest.approx(90, abs=0.1)
 
 
-@given(apertures, st.floats(0.05, 3), st.sampled_from([0, 0.5, 2, 8]), st.sampled_from([0.1, 300]))
-@settings(max_examples=20)
-def test_finer_pixels_would_not_change_a_prediction(aperture, radius, frequency, light):
+def change_with_finer_pixels_db(aperture, radius, frequency, light):
     def predicted(fineness):
         stimulus = draw(Pattern(aperture, radius, frequency), fineness)
         return predict(Threshold("", "", light, 0.01, lambda: stimulus), Observer.adapted(light))
 
-    assert abs(20 * math.log10(predicted(1) / predicted(2))) < 0.4
+    return abs(20 * math.log10(predicted(1) / predicted(2)))
+
+
+@pytest.mark.parametrize(
+    "case", [("gaussian", 0.5, 8, 300), ("circle", 0.05, 0, 300), ("square", 0.3, 2, 0.1)]
+)
+def test_finer_pixels_would_not_change_a_prediction(case):
+    assert change_with_finer_pixels_db(*case) < 0.4
+
+
+@pytest.mark.slow
+@given(apertures, st.floats(0.05, 3), st.sampled_from([0, 0.5, 2, 8]), st.sampled_from([0.1, 300]))
+@settings(max_examples=20)
+def test_finer_pixels_would_not_change_any_prediction(aperture, radius, frequency, light):
+    assert change_with_finer_pixels_db(aperture, radius, frequency, light) < 0.4

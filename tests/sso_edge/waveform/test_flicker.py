@@ -164,11 +164,19 @@ def test_slow_flicker_rides_on_sharp_pulses_which_alone_read_nothing(hertz, duty
     assert flicker(pulses * sine(10, 0.01, 2, rate) / 100, rate).jnd == pytest.approx(4.34, 0.03)
 
 
-@pytest.mark.parametrize("start", [0.01, 0.15, 1, 1.97])
-def test_a_dip_never_passes_wherever_it_lies(start):
+@pytest.mark.parametrize(
+    ("start", "verdict"),
+    [
+        (0.01, Verdict.CANNOT_TELL),
+        (0.15, Verdict.FAIL),
+        (1, Verdict.FAIL),
+        (1.97, Verdict.CANNOT_TELL),
+    ],
+)
+def test_a_dip_never_passes_wherever_it_lies(start, verdict):
     dip = 100 - 30 * (np.abs(times(2) - start - 0.01) < 0.01)
     found = flicker(dip + np.random.default_rng(0).normal(0, 0.2, dip.size), 48_000)
-    assert found.verdict(1) != "pass"
+    assert found.verdict(1) is verdict
 
 
 def test_a_short_record_passes_only_when_asked_about_its_own_band():
