@@ -12,3 +12,9 @@ def missing(what):
 def program(name):
     """Its path."""
     return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") or missing(name)
+
+
+def slow_but_for(values, *quick):
+    """Parameters of which only the `quick` ones run in `make test`. CI runs them all."""
+    assert set(quick) <= set(values)
+    return [pytest.param(each, marks=() if each in quick else pytest.mark.slow) for each in values]

@@ -19,6 +19,7 @@ from sso_edge.models.model import Model, open_model
 from sso_edge.models.spec import ModelSpec
 from sso_edge.models.still_model import filtered_names
 from sso_export.graph.build import build_model
+from tests.needs import slow_but_for
 
 Y, X = np.indices((192, 256))
 BLOB = np.exp(-((X - 100) ** 2 + (Y - 90) ** 2) / 800)
@@ -80,8 +81,9 @@ def replayed(trial, change):
     return found
 
 
-@pytest.mark.parametrize(("trial", "change"), SCENES.values(), ids=SCENES)
-def test_a_replay_reads_as_if_the_model_made_every_check(monkeypatch, trial, change):
+@pytest.mark.parametrize("scene", slow_but_for(SCENES, "in a sweep"))
+def test_a_replay_reads_as_if_the_model_made_every_check(monkeypatch, scene):
+    trial, change = SCENES[scene]
     runs, noise_of = [], change_check.noise_of
     monkeypatch.setattr(change_check, "noise_of", lambda *a: runs.append(1) or noise_of(*a))
     quick, spent = replayed(trial, change), len(runs)

@@ -12,7 +12,10 @@ from sso_device.cameras.simulated_lens import HAND_HELD
 from sso_device.model_cache import load_cached
 from sso_edge import visibility
 from sso_edge.images.raster import raster_of
+from sso_edge.measuring import moire
 from sso_edge.measuring.build import FrameSource, build_pipeline
+from sso_edge.measuring.corrected_image import CorrectedImage, Corrections
+from sso_edge.measuring.green_difference import greens_show_pattern, moire_trace
 from sso_edge.measuring.running_mean import RunningMean
 from sso_edge.measuring.settings import PipelineSettings
 from sso_edge.measuring.unsteadiness import noise_like
@@ -107,14 +110,26 @@ def test_a_running_mean_knows_its_own_noise(max_frames, before, after):
     assert mean.mean_since(checkpoint)[0, :before] == pytest.approx(0, abs=1e-5)
 
 
-def test_a_long_average_in_colour_does_not_take_its_own_noise_for_moire(monkeypatch):
-    monkeypatch.setattr("sso_edge.measuring.moire.greens_show_pattern", lambda raster: True)
-    camera = SMALL_DEMO.camera()
-    camera.set_exposure(1 / 240)
-    pipeline = SMALL_DEMO.instrument(camera=camera, average=8)
-    found = [pipeline.measure(camera.read()) for _ in range(40)]
-    assert [live.averaged for live in found[7:]] == [8] * 33
-    assert not any("moire" in live.warnings for live in found)
+def test_a_frames_own_noise_is_not_taken_for_moire_however_long_the_average():
+    tracked = SMALL_DEMO.instrument().track(SMALL_DEMO.camera().read())
+    image = CorrectedImage(tracked.view, tracked.planes, Corrections())
+    # The trace is just what noise would make it: half of one frame's noise.
+    trace_jnd = moire._trace_jnd(moire_trace(tracked.view), image)
+    assert greens_show_pattern(tracked.view.image.target_raster) and trace_jnd > 0.5
+    average = RunningMean(tracked.planes[0], max_frames=32)
+    for _ in range(127):
+        average.add(np.zeros_like(average.image))
+    found = moire.Moire(tracked.view)
+    found.check(image, average, frame_noise_jnd=2 * trace_jnd)
+    assert (found.jnd, found.frame_jnd) == (0, 0)
+
+
+@pytest.mark.slow
+def test_the_colour_average_of_an_unchanged_demo_panel_never_starts_again():
+    trial = replace(SMALL_DEMO, panel=DEMO_PANEL, faults=HAND_HELD, size=(1536, 864))
+    found = trial.run(240)
+    assert [live.averaged for live in found[31:]] == [32] * 209
+    assert found[-1].verdict == "fail"
 
 
 @pytest.mark.parametrize(("place", "averaged"), [(np.s_[:8, :8], 4), (np.s_[60:68, 60:68], 1)])

@@ -86,7 +86,7 @@ def test_no_blur_lets_a_scratch_pass(blur):
     if blur < 1:
         assert (live.verdict, live.warnings) == ("fail", ("simulated",))
     else:
-        assert live.verdict != "pass"
+        assert live.verdict == "cannot tell"
         assert "blurred" in live.warnings
     assert blur < 7 or live.jnd < 1
 

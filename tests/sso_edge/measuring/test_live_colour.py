@@ -13,6 +13,7 @@ from sso_device.cameras.scene import IPS, Blemish, Panel
 from sso_device.cameras.simulated_lens import Faults
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, uv
 from tests.fake_pi import TO_XYZ
+from tests.needs import slow_but_for
 from tests.scenes import spot
 from tests.sso_edge.desk.test_pictures import blotch
 
@@ -42,7 +43,7 @@ def test_a_tint_reads_as_the_truth_does(blemish):
 
 def test_a_perfect_panel_passes_and_its_noise_is_known():
     readings = TRIAL.run(16)
-    assert "fail" not in [live.verdict for live in readings]
+    assert {live.verdict for live in readings} <= {"pass", "cannot tell"}
     assert (readings[-1].verdict, readings[-1].warnings) == ("pass", ("noise_limited", "simulated"))
     assert readings[-1].noise_floor == pytest.approx(readings[-1].jnd, rel=0.3)
 
@@ -71,17 +72,18 @@ def test_the_standard_observer_does_not_pass_a_plain_blotch():
 def test_a_change_of_colour_alone_starts_the_average_again():
     instrument = TRIAL.instrument()
     assert TRIAL.run(12, instrument)[-1].verdict == "pass"
-    assert "pass" not in [live.verdict for live in showing(PINK).run(4, instrument)]
+    verdicts = [live.verdict for live in showing(PINK).run(4, instrument)]
+    assert verdicts == ["cannot tell", "fail", "fail", "fail"]
 
 
-@pytest.mark.parametrize("reference", ["smoothed", "uniform"])
+@pytest.mark.parametrize("reference", slow_but_for(["smoothed", "uniform"], "uniform"))
 def test_colour_shading_is_no_blemish(reference):
     """A quarter of the red is lost in the corners, as behind a cheap lens."""
     trial = replace(
         TRIAL, faults=Faults(shake=1, vignetting=1, colour_shading=0.25), reference=reference
     )
     bare = trial.run(12, with_profile(trial, gain=None))[-1]
-    assert bare.jnd < 1 and bare.verdict != "fail"
+    assert bare.jnd < 1 and bare.verdict == "cannot tell"
     with_blotch = replace(trial, panel=replace(PLAIN, blemishes=(PINK,)))
     live = with_blotch.run(12, with_profile(trial, gain=None))[-1]
     assert live.jnd == pytest.approx(with_blotch.truth(60).jnd, rel=0.15)
@@ -119,7 +121,9 @@ def test_a_replayed_picture_reads_as_at_the_desk(cli):
         cli("live --source a.png", flags).records,
     )
     assert live["jnd"] == pytest.approx(desk["jnd"], rel=1e-3)
-    assert cli("live --source a.png --ppd 38 --limit 1 --json").records[0]["verdict"] != "pass"
+    assert (
+        cli("live --source a.png --ppd 38 --limit 1 --json").records[0]["verdict"] == "cannot tell"
+    )
 
 
 def test_a_photograph_of_a_screen_in_colour(cli):
@@ -132,6 +136,7 @@ def test_a_photograph_of_a_screen_in_colour(cli):
     assert (seen["verdict"], seen["defects"][0]["kind"]) == ("fail", "colour")
 
 
+@pytest.mark.slow
 def test_a_pi_takes_its_colours_from_the_tuning_file_and_a_bundle_keeps_them(cli, plug_in):
     def scene(rows, columns):
         patch = spot((rows, columns), columns / 2, rows / 2, 12, 0.2) - 1

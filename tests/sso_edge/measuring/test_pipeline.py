@@ -13,22 +13,25 @@ from sso_device.cameras.simulated_lens import HAND_HELD, Faults
 from sso_device.station.settling import why_not
 from sso_edge import visibility
 from sso_edge.tracking.projection import Projection
+from tests.needs import slow_but_for
 
 # A quarter of the sensor and of the panel, with the same faults, for tests of many frames.
 SMALL = Trial(Panel(50, 27, blemishes=()), size=(768, 432))
 SMALL_SPOT = replace(SMALL, panel=Panel(50, 27, blemishes=(Blemish(8, -3, 2, 2, -0.08),)))
 
 
-@pytest.mark.parametrize("blemish", BLEMISHES.values(), ids=BLEMISHES)
-def test_a_blemish_reads_its_true_jnd_in_its_true_place(blemish):
-    truth, error, miss = errors(with_blemish(blemish), frames=16)
+@pytest.mark.parametrize("name", slow_but_for(BLEMISHES, "spot, centre", "strong line, corner"))
+def test_a_blemish_reads_its_true_jnd_in_its_true_place(name):
+    truth, error, miss = errors(with_blemish(BLEMISHES[name]), frames=16)
     assert 1 <= truth <= 10
     assert abs(error) <= 0.1
     assert miss <= 0.25
 
 
-@pytest.mark.parametrize("change", changed_conditions(SMALL))
-@pytest.mark.parametrize("name", ["spot, centre", "strong line, corner"])
+@pytest.mark.parametrize("change", slow_but_for(changed_conditions(SMALL), "tilt 0° to 15°"))
+@pytest.mark.parametrize(
+    "name", slow_but_for(["strong line, corner", "spot, centre"], "spot, centre")
+)
 def test_the_reading_does_not_depend_on_how_it_was_taken(name, change):
     pair = changed_conditions(with_blemish(BLEMISHES[name]))[change]
     before, after = (jnd(trial.run(16)[-1]) for trial in pair)
@@ -39,12 +42,13 @@ def test_the_reading_does_not_depend_on_how_it_was_taken(name, change):
 def test_a_perfect_panel_never_fails_and_reads_its_noise_floor():
     for seed in range(100):
         readings = (replace(SMALL, seed=seed) if seed else Trial()).run(30 if seed < 10 else 6)
-        assert "fail" not in {live.verdict for live in readings}
+        assert {live.verdict for live in readings} <= {"pass", "cannot tell"}
         last = readings[-1]
         assert (jnd(last) < 0.3, last.verdict, last.averaged) == (True, "pass", len(readings))
         assert last.noise_floor == pytest.approx(jnd(last), rel=0.3)
 
 
+@pytest.mark.slow
 def test_on_a_stand_the_flat_fields_own_noise_stays_within_the_floor():
     last = replace(SMALL, faults=Faults(shake=0)).run(100)[-1]
     assert last.noise_floor == pytest.approx(jnd(last), rel=0.3)
@@ -169,4 +173,6 @@ def test_a_change_that_could_be_the_uncalibrated_cameras_own_pattern_is_not_pass
     camera.read()
     assert [instrument.measure(camera.read()).verdict for _ in range(33)][-1] == "pass"
     camera.panel = Panel(50, 27, blemishes=(Blemish(5, 0, 0.12, 8, -0.08),))  # 1.8 JND
-    assert "pass" not in [instrument.measure(camera.read()).verdict for _ in range(40)][7:]
+    verdicts = [instrument.measure(camera.read()).verdict for _ in range(40)][7:]
+    assert set(verdicts) <= {"cannot tell", "fail"}
+    assert verdicts[-1] == "fail"

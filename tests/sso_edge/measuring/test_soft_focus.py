@@ -12,12 +12,16 @@ from sso_edge.sensor.optics import Setup
 COARSE = Trial(Panel(50, 27, blemishes=(), pixel_pitch=0.19), size=(768, 432))
 
 
-def test_a_motorised_lens_loses_the_pixels_and_keeps_a_scratch():
+def test_a_motorised_lens_loses_the_pixels():
     fixed = COARSE.run(8)
     assert (jnd(fixed[0]) > 1, "moire" in fixed[-1].warnings) == (True, True)
-    assert "fail" not in {live.verdict for live in fixed}
+    assert {live.verdict for live in fixed} == {"cannot tell"}
     last = replace(COARSE, motorised=True).run(40)[-1]
     assert (last.verdict, {"moire", "focus_changed"} & set(last.warnings)) == ("pass", set())
+
+
+@pytest.mark.slow
+def test_a_softened_lens_keeps_a_scratch():
     scratch = Blemish(5, 0, 0.2, 6, -0.08)
     scratched = replace(COARSE, panel=replace(COARSE.panel, blemishes=(scratch,)), motorised=True)
     last = scratched.run(40)[-1]

@@ -17,6 +17,13 @@ SWEPT = Trial(PANEL, replace(HAND_HELD, sweep=15, sweep_frames=8))
 ON_A_STAND = Trial(PANEL, Faults(shake=0))
 CLOUD, SPOT = Blemish(15, 4, 12, 10, 0.05), Blemish(-25, 8, 2, 2, -0.08)
 
+# A seed of each kind, and its last frame's verdict. A hard scene may earn none.
+SCENE_VERDICTS = {
+    **dict.fromkeys([0, 1, 14, 17, 18], "fail"),
+    **dict.fromkeys([2, 12, 13, 15, 16], "cannot tell"),
+    3: "pass",
+}
+
 
 def of(trial, *blemishes, **panel):
     return replace(trial, panel=replace(trial.panel, blemishes=blemishes, **panel))
@@ -26,7 +33,9 @@ def verdicts(readings):
     return {live.verdict for live in readings}
 
 
-@pytest.mark.parametrize("fall_off", [IPS, TN], ids=["IPS", "TN"])
+@pytest.mark.parametrize(
+    "fall_off", [IPS, pytest.param(TN, marks=pytest.mark.slow)], ids=["IPS", "TN"]
+)
 def test_a_sweep_reads_a_wide_cloud_as_the_viewer_sees_it(fall_off):
     trial = replace(of(SWEPT, CLOUD, fall_off=fall_off), reference="uniform")
     first, *_, last = trial.run(8)
@@ -54,6 +63,7 @@ def test_a_mirrored_window_is_named_and_a_sweep_tells_it_from_a_spot():
     assert (last.verdict, jnd(last)) == ("fail", pytest.approx(spotted.truth().jnd, rel=0.1))
 
 
+@pytest.mark.slow
 def test_a_swept_good_unit_serves_a_camera_on_a_stand():
     instrument = SWEPT.instrument()
     SWEPT.run(16, instrument)
@@ -88,7 +98,7 @@ def test_real_banding_fails_once_the_camera_has_moved():
 def test_flicker_fails_no_perfect_panel_even_in_the_first_frame():
     readings = of(SWEPT, luminance=400, flicker_hz=180, fall_off=(0, 0, 0)).run(8)
     assert (jnd(readings[0]) > 1.5, "flicker" in readings[0].warnings) == (True, True)
-    assert "fail" not in verdicts(readings)
+    assert verdicts(readings) == {"cannot tell"}
 
 
 def test_defocus_does_not_smear_the_bezel_into_a_blemish():
@@ -107,10 +117,12 @@ def test_a_quartic_is_recovered_whatever_the_panel(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1, 2, *range(12, 19)])
-def test_a_scene_of_each_kind_gets_no_wrong_verdict(seed):
+@pytest.mark.parametrize(("seed", "verdict"), SCENE_VERDICTS.items())
+def test_a_scene_of_each_kind_gets_its_verdict_and_never_a_wrong_one(seed, verdict):
     kind, trial, truth = scenes.draw(seed)
-    assert not scenes.outcome(seed, kind, truth, trial.run(scenes.FRAMES)).is_wrong
+    outcome = scenes.outcome(seed, kind, truth, trial.run(scenes.FRAMES))
+    assert not outcome.is_wrong
+    assert outcome.readings[-1][1] == verdict
 
 
 def test_a_part_that_is_left_out_reads_nothing_once_fall_off_is_removed():
