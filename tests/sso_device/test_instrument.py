@@ -178,7 +178,7 @@ def test_a_blemish_that_comes_and_goes_never_passes(demo, world):
     def blink(snapshot):
         world.panel = SPOTTED if snapshot.live.frame % 10 < 3 else PLAIN
 
-    instrument._station.outputs.append(blink)
+    instrument._station.add_output(blink)
     for _ in range(2):
         reading = instrument.read()
         assert (reading.verdict, "moving" in reading.warnings) == ("cannot tell", True)

@@ -13,7 +13,7 @@ import pytest
 from sso_device.doctor import machine, optics
 from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
-from sso_device.station.adjustments import Adjustments, recall
+from sso_device.station.remembering import recall
 from tests.needs import program
 
 DEVICE = Path(__file__).parents[2] / "device"
@@ -76,8 +76,15 @@ def test_remembered_settings_of_format_1_still_open(start):
     path = data_folder() / "settings.json"
     path.parent.mkdir()
     shutil.copy(DEVICE.parent / "tests" / "stored" / "settings_format_1.json", path)
-    expected = Adjustments(2, 0.6, 0.15, (0.1, 0.05), (1, 2, 300, 200), (0.03, 0.02), "uniform")
-    assert recall(Adjustments(limit=1)) == expected
+    assert recall(LiveSettings(limit=1)) == LiveSettings(
+        limit=2,
+        viewing_distance=0.6,
+        camera_distance=0.15,
+        panel_before_region=(0.1, 0.05),
+        region=(1, 2, 300, 200),
+        panel=(0.03, 0.02),
+        reference="uniform",
+    )
     path.write_text("{")
     assert "cannot be used" in start("--remember").station.notices.standing()["settings"]
 
@@ -86,10 +93,10 @@ def test_the_observer_is_remembered_and_format_1_keeps_that_of_the_flags():
     path = data_folder() / "settings.json"
     path.parent.mkdir()
     shutil.copy(DEVICE.parent / "tests" / "stored" / "settings_format_1.json", path)
-    old = recall(Adjustments(limit=1, adapted=True))
+    old = recall(LiveSettings(limit=1, adapted=True))
     assert (old.limit, old.adapted) == (2, True)
     shutil.copy(DEVICE.parent / "tests" / "stored" / "settings_format_2.json", path)
-    assert recall(Adjustments(limit=1)) == Adjustments(2, adapted=True, luminance=5)
+    assert recall(LiveSettings(limit=1)) == LiveSettings(limit=2, adapted=True, luminance=5)
 
 
 def test_the_kiosk_asks_for_no_keyring(tmp_path, free_port):

@@ -7,7 +7,7 @@ import numpy as np
 
 from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_device.cameras.stage import Code, Stage
+from sso_device.cameras.stage import Code, CurrentStage
 
 # A new pattern shows in the last of this many frames, as a real display is late. A judgement.
 _DISPLAY_LAG_FRAMES = 3
@@ -22,15 +22,16 @@ _BLEED_ON_BLACK = Blemish(x=-0.36, y=0.46, sigma_x=5, sigma_y=4, contrast=0.5)
 _STREAK_ON_RED = Blemish(x=-0.2, y=0.07, sigma_x=0.5, sigma_y=8, contrast=-0.12)
 
 
-def staged(camera: SimulatedCamera, stage: Stage) -> SimulatedCamera:
-    """Make a simulated camera's display and hand do as a survey's `stage` asks, and return it."""
+def staged(camera: SimulatedCamera, current_stage: CurrentStage) -> SimulatedCamera:
+    """Make a simulated camera's display and hand do as a survey's stage asks, and return it."""
     faults_in_hand = camera.faults
     faults_on_stand = replace(faults_in_hand, shake=0, speed=0, sweep=0)
     idle_panel = camera.panel
-    recent_codes = deque([stage.code], maxlen=_DISPLAY_LAG_FRAMES)
+    recent_codes = deque([current_stage().code], maxlen=_DISPLAY_LAG_FRAMES)
 
     def follow_stage() -> None:
         """Show the pattern that was asked for a few frames ago, and use a stand if asked to."""
+        stage = current_stage()
         recent_codes.append(stage.code)
         shown_code = recent_codes[0]
         camera.panel = showing(shown_code, idle_panel) if shown_code else idle_panel

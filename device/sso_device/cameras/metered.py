@@ -6,7 +6,7 @@ A highlight is a frame's 99.9th percentile, as a share of the range from black t
 import math
 
 from sso_device.cameras.camera import Adjustable
-from sso_device.cameras.stage import LONGEST_ON_A_STAND, Stage
+from sso_device.cameras.stage import LONGEST_ON_A_STAND, CurrentStage, no_survey
 from sso_edge.images.exposure import CLIPPING_LEVEL, levels
 from sso_edge.images.raster import Region, cropped
 from sso_edge.sensor.frame import Frame
@@ -52,16 +52,16 @@ class MeteredCamera:
         camera: Adjustable,
         flicker_hz: float,
         region: Region | None = None,
-        stage: Stage | None = None,
+        current_stage: CurrentStage = no_survey,
     ) -> None:
         """Meter `region`, or the whole frame, in whole periods of a backlight's `flicker_hz`.
 
-        During a survey, `stage` says whether the camera is on a stand or in a sweeping hand.
+        In a survey, `current_stage` says whether the camera is on a stand or in a sweeping hand.
         """
         self._camera = camera
         self._period_seconds = 1 / flicker_hz
         self._region = region
-        self._stage = stage or Stage()
+        self._current_stage = current_stage
         self.ppd = camera.ppd
         period_count = max(1, round(flicker_hz / _USUAL_REFRESH_HZ))
         self.exposure = period_count * self._period_seconds  # seconds
@@ -89,8 +89,9 @@ class MeteredCamera:
         A survey's exposures may be longer on a stand, and are shorter in a hand that is sweeping.
         """
         camera_min_seconds, camera_max_seconds = self._camera.exposure_range
-        is_on_stand = bool(self._stage.pose)
-        is_in_survey = bool(self._stage.code)
+        stage = self._current_stage()
+        is_on_stand = bool(stage.pose)
+        is_in_survey = bool(stage.code)
         if is_on_stand:
             max_seconds = min(camera_max_seconds, LONGEST_ON_A_STAND)
         elif is_in_survey:

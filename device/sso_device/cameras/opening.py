@@ -8,7 +8,7 @@ from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.scene import DEMO_PANEL
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.cameras.simulated_lens import HAND_HELD, Faults
-from sso_device.cameras.stage import Stage
+from sso_device.cameras.stage import CurrentStage, no_survey
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.sensor.optics import Setup
@@ -17,11 +17,11 @@ _HELD_STILL = replace(HAND_HELD, sweep=0)
 
 
 def open_camera(
-    settings: LiveSettings, on_wait: OnWait = lambda: None, stage: Stage | None = None
+    settings: LiveSettings, on_wait: OnWait = lambda: None, current_stage: CurrentStage = no_survey
 ) -> PiCamera | SimulatedCamera:
     """Open the Pi's camera, or the simulated one if the source is the demo.
 
-    A Pi's camera calls `on_wait` while it waits for a frame. The demo follows a survey's `stage`.
+    A Pi's camera calls `on_wait` while it waits for a frame. The demo follows `current_stage`.
     """
     setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
     if settings.exposure:
@@ -29,7 +29,7 @@ def open_camera(
     if not 10 <= settings.flicker_hz <= 100_000:
         raise InputError("--flicker must be from 10Hz to 100kHz")
     if settings.source == "demo":
-        return _open_demo(settings, setup, stage)
+        return _open_demo(settings, setup, current_stage)
     return PiCamera(
         setup,
         number=settings.camera or 0,
@@ -40,14 +40,16 @@ def open_camera(
     )
 
 
-def _open_demo(settings: LiveSettings, setup: Setup, stage: Stage | None) -> SimulatedCamera:
+def _open_demo(
+    settings: LiveSettings, setup: Setup, current_stage: CurrentStage
+) -> SimulatedCamera:
     """Open the demo's camera, whose hand sweeps only if a panel of known size is being tracked."""
     settings.refuse("camera", cause="the demo")
     can_sweep = isinstance(settings.panel, tuple) and not settings.region
     faults = HAND_HELD if can_sweep else _HELD_STILL
     camera = demo_camera(setup, settings.gain, faults)
-    if stage and stage.code:
-        return staged(camera, stage)
+    if current_stage().code:
+        return staged(camera, current_stage)
     return camera
 
 

@@ -21,10 +21,11 @@ from sso_device.doctor.evidence import REPORT_FRAME_COUNT, Evidence
 from sso_device.doctor.sensor import check_sensor
 from sso_device.model_cache import cached_model
 from sso_device.settings import LiveSettings
-from sso_device.station.adjustments import Adjustments, recall
 from sso_device.station.assembly import completed, set_up
 from sso_device.station.bug_report import Recording, self_contained
+from sso_device.station.changes import with_record
 from sso_device.station.readings import readings
+from sso_device.station.remembering import recall
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.measuring.provenance import Provenance
@@ -85,8 +86,7 @@ def check_camera(settings: LiveSettings, evidence: Evidence) -> Iterator[NamedFi
     try:
         settings = completed(settings)
         if settings.remember:
-            remembered = recall(Adjustments.of(settings), is_demo=settings.source == "demo")
-            settings = remembered.over(settings)
+            settings = recall(settings)
         if evidence.is_wanted:
             settings = self_contained(settings)
         evidence.recording = Recording(settings)
@@ -117,7 +117,7 @@ def _findings_after_failure(
 
 def _check_simulated_speed(settings: LiveSettings) -> Finding:
     """Report the speed on the demo's frames, for a computer whose own camera does not work."""
-    unadjusted = Adjustments().over(settings)
+    unadjusted = with_record(settings, {})
     demo = replace(unadjusted, source="demo", calibration="none", model=None, camera=None, ppd=None)
     demo = completed(demo)
     return _check_speed(demo, _run_live_loop(demo, Evidence()))

@@ -1,30 +1,78 @@
-"""A trigger, and pass and fail lights, through gpiozero."""
+"""A button, and pass and fail lights, through gpiozero."""
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from sso_device.outputs.gpio_chip import header_factory, unusable
 from sso_device.station.controls import Controls
 from sso_edge.common.errors import DeviceError, InputError, one_line, require_extra
+from sso_edge.common.verdict import Verdict
 
-LONG_PRESS, RETRY = 2.0, 5.0  # seconds
-_BOUNCE, _TICK, _BLINK, _REFUSAL = 0.02, 0.025, 0.25, 2.0  # seconds
+# Seconds for which the button is held to store a good unit. A judgement.
+LONG_PRESS_SECONDS = 2.0
+# Seconds between tries of pins that are not ready. A judgement.
+RETRY_SECONDS = 5.0
+# Seconds for which a switch's contacts may chatter. A judgement.
+_BOUNCE_SECONDS = 0.02
+# Seconds between updates of the lights. A judgement: less than a frame.
+_UPDATE_SECONDS = 0.025
+# Seconds for which blinking lights are on, and then off. A judgement.
+_BLINK_SECONDS = 0.25
+# Seconds for which both lights stay on after a refusal. A judgement.
+_REFUSAL_SECONDS = 2.0
 
-Pins = Sequence[int | None]  # of the button, the pass light and the fail light
+
+class Pins(NamedTuple):
+    """The GPIO number of each part, or None if it is not wired."""
+
+    button: int | None
+    pass_light: int | None
+    fail_light: int | None
+
+
+class _Trigger:
+    """What the button does: a press saves or cancels, and a long press stores a good unit."""
+
+    def __init__(self, controls: Controls) -> None:
+        self._controls = controls
+        # A switch that is closed from the start is stuck or miswired, and must not set a reference.
+        self._is_armed = False
+
+    def on_press(self) -> None:
+        """Cancel any action that is under way, or else get ready to start one."""
+        self._is_armed = not self._controls.cancel()
+
+    def on_release(self) -> None:
+        """Save a reading, unless this press has already done something."""
+        self._fire(self._controls.save)
+
+    def on_hold(self) -> None:
+        """Store a good unit, unless this press has already done something."""
+        self._fire(self._controls.capture_reference)
+
+    def _fire(self, action: Callable[[], object]) -> None:
+        """Start an action on a thread of its own, so that the next press can cancel it."""
+        if self._is_armed:
+            self._is_armed = False
+            threading.Thread(target=_attempt, args=(action,), daemon=True).start()
 
 
 @contextmanager
 def wired(controls: Controls, pins: Pins, *, keep_trying: bool) -> Iterator[None]:
-    """Serve whichever GPIO numbers are given. At boot they may not be ready: `keep_trying`."""
-    notices, stop = controls.station.notices, threading.Event()
-    with ExitStack() as stack:
+    """Serve the button and the lights within the block.
+
+    At boot the pins may not be ready. With `keep_trying` that is a notice, and not an error.
+    """
+    notices = controls.station.notices
+    with ExitStack() as connection:
 
         def connect() -> bool:
+            """Try the pins once, and say whether they are now in use."""
             try:
-                stack.enter_context(_connected(controls, *pins))
+                connection.enter_context(_connected(controls, pins))
             except DeviceError as error:
                 if not keep_trying:
                     raise
@@ -33,89 +81,101 @@ def wired(controls: Controls, pins: Pins, *, keep_trying: bool) -> Iterator[None
             notices.set("pins", None)
             return True
 
-        def retry(is_connected: bool) -> None:
+        def retry(stop: threading.Event) -> None:
+            """Try the pins now and then, until they work or their numbers prove wrong."""
             try:
-                while not (is_connected or stop.wait(RETRY)):
-                    is_connected = connect()
+                while not stop.wait(RETRY_SECONDS):
+                    if connect():
+                        return
             except InputError as error:
                 notices.set("pins", str(error))
 
-        thread = threading.Thread(target=retry, args=(connect(),), name="pins", daemon=True)
-        thread.start()
-        try:
+        if connect():
             yield
-        finally:
-            stop.set()
-            thread.join()
+        else:
+            with _in_background("pins", retry):
+                yield
 
 
 @contextmanager
-def _connected(
-    controls: Controls, button: int | None, pass_light: int | None, fail_light: int | None
-) -> Iterator[None]:
+def _connected(controls: Controls, pins: Pins) -> Iterator[None]:
+    """Claim the pins, and serve them within the block. A fault is an error that names its cure."""
     gpiozero = require_extra("gpiozero", "a button or a light", "gpio")
     with ExitStack() as stack:
         try:
-            if factory := header_factory(gpiozero):
-                stack.callback(factory.close)
-            lights = {
-                verdict: stack.enter_context(gpiozero.LED(pin, pin_factory=factory))
-                for verdict, pin in (("pass", pass_light), ("fail", fail_light))
-                if pin is not None
-            }
-            if button is not None:
-                timing = {"bounce_time": _BOUNCE, "hold_time": LONG_PRESS}
-                trigger = gpiozero.Button(button, pin_factory=factory, **timing)
-                _listen(stack.enter_context(trigger), controls)
+            lights = _claim_pins(gpiozero, controls, pins, stack)
         except (gpiozero.GPIOPinInUse, gpiozero.PinInvalidPin) as error:
             raise InputError(f"check the GPIO numbers: {one_line(error)}") from None
         except DeviceError:
             raise
         except Exception as error:  # Each pin library has errors of its own.
-            cure = "; another program or a driver has one" * ("busy" in str(error))
-            raise unusable(one_line(error) + cure) from None
-        stop = threading.Event()
-        thread = threading.Thread(target=_shine, args=(lights, controls, stop), daemon=True)
-        thread.start()
-        stack.callback(thread.join)
-        stack.callback(stop.set)
-        yield
+            cause = one_line(error)
+            if "busy" in cause:
+                cause += "; another program or a driver has one"
+            raise unusable(cause) from None
+        with _in_background("lights", lambda stop: _drive_lights(lights, controls, stop)):
+            yield
 
 
-def _listen(trigger: Any, controls: Controls) -> None:
-    # A switch that is closed from the start is stuck, or miswired, and must not set a reference.
-    is_armed = False
-
-    def pressed() -> None:
-        nonlocal is_armed
-        is_armed = not controls.cancel()
-
-    def fire(action: Callable[[], object]) -> None:
-        nonlocal is_armed
-        if is_armed:
-            is_armed = False
-            threading.Thread(target=_attempt, args=(action,), daemon=True).start()
-
-    trigger.when_pressed = pressed
-    trigger.when_released = lambda: fire(controls.save)
-    trigger.when_held = lambda: fire(controls.capture_reference)
+def _claim_pins(
+    gpiozero: Any, controls: Controls, pins: Pins, stack: ExitStack
+) -> dict[Verdict, Any]:
+    """Set up the button, and give gpiozero's LED for each verdict. `stack` will release them."""
+    factory = header_factory(gpiozero)
+    if factory:
+        stack.callback(factory.close)
+    lights = {}
+    for verdict, pin in ((Verdict.PASS, pins.pass_light), (Verdict.FAIL, pins.fail_light)):
+        if pin is not None:
+            lights[verdict] = stack.enter_context(gpiozero.LED(pin, pin_factory=factory))
+    if pins.button is not None:
+        button = gpiozero.Button(
+            pins.button,
+            pin_factory=factory,
+            bounce_time=_BOUNCE_SECONDS,
+            hold_time=LONG_PRESS_SECONDS,
+        )
+        stack.enter_context(button)
+        trigger = _Trigger(controls)
+        button.when_pressed = trigger.on_press
+        button.when_released = trigger.on_release
+        button.when_held = trigger.on_hold
+    return lights
 
 
 def _attempt(action: Callable[[], object]) -> None:
-    with suppress(DeviceError, InputError):  # The page and the lights show the outcome.
+    """Run an action for the button. The page and the lights show any refusal, so none is raised."""
+    with suppress(DeviceError, InputError):
         action()
 
 
-def _shine(lights: dict[str, Any], controls: Controls, stop: threading.Event) -> None:
-    """Both blink during an action, and both stay on after a refusal. Else they give the verdict."""
-    seen, refused_until = controls.outcome, 0.0
-    while not stop.wait(_TICK):
-        now, outcome, snapshot = time.monotonic(), controls.outcome, controls.station.current()
-        if outcome is not seen:
-            seen, refused_until = outcome, 0.0 if outcome.ok else now + _REFUSAL
+def _drive_lights(lights: dict[Verdict, Any], controls: Controls, stop: threading.Event) -> None:
+    """Light the live verdict until `stop`. Both blink in an action, and stay on at a refusal."""
+    last_message = controls.outcome
+    refusal_end_time = 0.0
+    while not stop.wait(_UPDATE_SECONDS):
+        now = time.monotonic()
+        if controls.outcome is not last_message:
+            last_message = controls.outcome
+            refusal_end_time = 0.0 if last_message.ok else now + _REFUSAL_SECONDS
+        snapshot = controls.station.current()
         for verdict, light in lights.items():
-            if controls.activity and now >= refused_until:
-                light.value = now // _BLINK % 2
+            if now < refusal_end_time:
+                light.value = True
+            elif controls.activity:
+                light.value = now // _BLINK_SECONDS % 2 == 1
             else:
-                is_so = snapshot is not None and snapshot.live.verdict == verdict
-                light.value = is_so or now < refused_until
+                light.value = snapshot is not None and snapshot.live.verdict == verdict
+
+
+@contextmanager
+def _in_background(name: str, work: Callable[[threading.Event], None]) -> Iterator[None]:
+    """Run `work` on a thread during the block. It must return once its event is set."""
+    stop = threading.Event()
+    thread = threading.Thread(target=work, args=(stop,), name=name, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()

@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 
@@ -17,7 +18,7 @@ from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import VIEWING_DISTANCE
-from sso_device.cameras.stage import Stage
+from sso_device.cameras.stage import CurrentStage, no_survey
 from sso_device.flicker.capture import backlight_hertz
 from sso_device.model_cache import load_cached
 from sso_device.settings import LiveSettings
@@ -39,18 +40,32 @@ from sso_edge.sensor.profile import Profile
 SetFocus = Callable[[float], None]  # moves a lens, to so many dioptres
 
 
+class Assembly(NamedTuple):
+    """An open camera, and the pipeline for its frames."""
+
+    camera: Camera
+    pipeline: Pipeline
+
+
+class _Source(NamedTuple):
+    """An open camera, with what its pipeline needs besides."""
+
+    camera: Camera
+    profile: Profile | None = None  # its calibration, if that is not to be looked up
+    set_focus: SetFocus | None = None
+
+
 def completed(settings: LiveSettings) -> LiveSettings:
-    """With what goes without saying: the demo's panel, a set-up's distance, a report's settings."""
+    """Settings with what goes without saying: a set-up's distance, and a report's or the demo's."""
     is_report = _is_report(settings)
-    if settings.setup and (is_report or not settings.is_file or isinstance(settings.panel, tuple)):
+    # For plain files a set-up also gives the pixels' size. Otherwise a lens or a panel's size does.
+    has_own_scale = is_report or not settings.is_file or isinstance(settings.panel, tuple)
+    if settings.setup and has_own_scale:
         settings = replace(settings, setup=None, viewing_distance=settings.distance)
     if is_report:
         return with_recorded_settings(settings)
-    if settings.source == "demo" and not (settings.panel or settings.region):
-        own = Panel.width / 1000, Panel.height / 1000
-        settings = replace(settings, panel="auto" if settings.ppd else own)
-    if settings.source == "demo" and not settings.ppd:
-        settings = replace(settings, viewing_distance=settings.distance or VIEWING_DISTANCE)
+    if settings.source == "demo":
+        return _with_demo_geometry(settings)
     return settings
 
 
@@ -60,16 +75,23 @@ def set_up(
     on_wait: OnWait = lambda: None,
     *,
     is_aimed: bool = True,
-    stage: Stage | None = None,
-) -> tuple[Camera, Pipeline]:
-    """`stack` will close the camera. Unless it `is_aimed`, anything may be in view."""
+    current_stage: CurrentStage = no_survey,
+) -> Assembly:
+    """Open the source of frames and build its pipeline. `stack` will close both.
+
+    Unless the camera `is_aimed`, anything may be in view as it focuses.
+    """
     cv2.setNumThreads(settings.threads)
-    stage = stage or Stage()
     good_unit = stored_good_unit(settings)
-    camera, set_focus = _camera(settings, stack, on_wait, good_unit, is_aimed, stage)
-    recorded = camera.profile if isinstance(camera, RecordedCamera) else None
-    pipeline = pipeline_for(settings, camera, good_unit, recorded, set_focus)
-    return camera, stack.enter_context(closing(pipeline))
+    if _is_report(settings):
+        source = _open_report(settings)
+    elif settings.is_file:
+        source = _open_files(settings)
+    else:
+        source = _open_camera(settings, stack, on_wait, current_stage, good_unit, is_aimed=is_aimed)
+    pipeline = pipeline_for(settings, source.camera, good_unit, source.profile, source.set_focus)
+    stack.callback(pipeline.close)
+    return Assembly(source.camera, pipeline)
 
 
 def pipeline_for(
@@ -96,50 +118,82 @@ def pipeline_for(
     return build_pipeline(settings, source, load, good_unit)
 
 
-def _camera(
-    settings: LiveSettings,
-    stack: ExitStack,
-    on_wait: OnWait,
-    good_unit: GoodUnit | None,
-    is_aimed: bool,
-    stage: Stage,
-) -> tuple[Camera, SetFocus | None]:
-    if _is_report(settings):
-        settings.refuse("camera", "exposure", "gain", "flicker", "transfer", cause="a bug report")
-        setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
-        recorded = RecordedCamera(load_recording(settings), setup)
-        return recorded, lambda dioptres: None
-    if settings.is_file:
-        settings.refuse_for_a_file()
-        settings.refuse("focal_length", cause="a file")
-        return ReplayCamera(Path(settings.source), transfer=settings.transfer), None
-    settings.refuse("transfer", cause="a camera, whose raw frames are linear")
-    lens = stack.enter_context(closing(open_camera(settings, on_wait, stage)))
-    hertz = backlight_hertz(lens, settings)
-    checked: Adjustable = CheckedCamera(lens) if isinstance(lens, PiCamera) else lens
-    camera = _exposed(checked, settings, hertz, stage)
-    if isinstance(lens, PiCamera) and lens.needs_focus:
-        if good_unit and good_unit.focus:
-            lens.hold_focus(good_unit.focus.dioptres, is_checked=good_unit.focus.is_checked)
-        elif good_unit and settings.camera_distance:  # An older one was taken by the distance.
-            lens.hold_focus(1 / settings.camera_distance, is_checked=False)
-        # Focusing needs a good exposure, and some light.
-        elif (frame := camera.read()) and warning.NO_SIGNAL not in exposure_warnings(frame.raster):
-            lens.focus_once(is_aimed=is_aimed or settings.finds_panel)
-    return camera, lens.set_focus if settings.finds_panel else None
-
-
-def _exposed(camera: Adjustable, settings: LiveSettings, hertz: float, stage: Stage) -> Camera:
-    """At the exposure that is given, or else at one that follows the light."""
-    if not settings.exposure:
-        return MeteredCamera(camera, hertz, _region(settings), stage)
-    camera.set_exposure(settings.exposure)
-    return camera
-
-
 def _is_report(settings: LiveSettings) -> bool:
+    """Whether the source is a bug report, as `doctor --bundle` writes one."""
     return settings.is_file and is_bug_report(Path(settings.source))
 
 
-def _region(settings: LiveSettings) -> Region | None:
-    return Region(*settings.region) if settings.region else None
+def _with_demo_geometry(settings: LiveSettings) -> LiveSettings:
+    """Settings with the demo's own panel and viewing distance, where no others are given."""
+    if not (settings.panel or settings.region):
+        size_metres = (Panel.width / 1000, Panel.height / 1000)
+        settings = replace(settings, panel="auto" if settings.ppd else size_metres)
+    if not settings.ppd:
+        settings = replace(settings, viewing_distance=settings.distance or VIEWING_DISTANCE)
+    return settings
+
+
+def _open_report(settings: LiveSettings) -> _Source:
+    """A bug report's frames as a camera, with the calibration that they were measured with."""
+    settings.refuse("camera", "exposure", "gain", "flicker", "transfer", cause="a bug report")
+    setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
+    camera = RecordedCamera(load_recording(settings), setup)
+    # The frames record where the lens went, so the pipeline must act as if it could move it.
+    return _Source(camera, camera.profile, set_focus=lambda dioptres: None)
+
+
+def _open_files(settings: LiveSettings) -> _Source:
+    """A picture, or a folder of them, as a camera."""
+    settings.refuse_for_a_file()
+    settings.refuse("focal_length", cause="a file")
+    return _Source(ReplayCamera(Path(settings.source), transfer=settings.transfer))
+
+
+def _open_camera(
+    settings: LiveSettings,
+    stack: ExitStack,
+    on_wait: OnWait,
+    current_stage: CurrentStage,
+    good_unit: GoodUnit | None,
+    *,
+    is_aimed: bool,
+) -> _Source:
+    """A Pi's camera or the demo's, exposed and focused. `stack` will close it."""
+    settings.refuse("transfer", cause="a camera, whose raw frames are linear")
+    device = stack.enter_context(closing(open_camera(settings, on_wait, current_stage)))
+    flicker_hz = backlight_hertz(device, settings)
+    checked: Adjustable = CheckedCamera(device) if isinstance(device, PiCamera) else device
+    camera = _exposed(checked, settings, flicker_hz, current_stage)
+    if isinstance(device, PiCamera) and device.needs_focus:
+        _focus(device, camera, settings, good_unit, is_aimed=is_aimed)
+    return _Source(camera, set_focus=device.set_focus if settings.finds_panel else None)
+
+
+def _exposed(
+    camera: Adjustable, settings: LiveSettings, flicker_hz: float, current_stage: CurrentStage
+) -> Camera:
+    """A camera at the exposure that is given, or else at one that follows the light."""
+    if settings.exposure:
+        camera.set_exposure(settings.exposure)
+        return camera
+    region = Region(*settings.region) if settings.region else None
+    return MeteredCamera(camera, flicker_hz, region, current_stage)
+
+
+def _focus(
+    device: PiCamera,
+    exposed: Camera,
+    settings: LiveSettings,
+    good_unit: GoodUnit | None,
+    *,
+    is_aimed: bool,
+) -> None:
+    """Put the lens where it was for the good unit, or else run autofocus if there is light."""
+    if good_unit and good_unit.focus:
+        device.hold_focus(good_unit.focus.dioptres, is_checked=good_unit.focus.is_checked)
+    elif good_unit and settings.camera_distance:  # One of format 1 was focused by the distance.
+        device.hold_focus(1 / settings.camera_distance, is_checked=False)
+    else:
+        frame = exposed.read()  # Autofocus needs a good exposure, which this finds.
+        if frame and warning.NO_SIGNAL not in exposure_warnings(frame.raster):
+            device.focus_once(is_aimed=is_aimed or settings.finds_panel)

@@ -1,101 +1,142 @@
-"""What a user can do to the running instrument, from the page, the API or the button.
+"""What a user can do to the running instrument, from the page, the API, the button or Python.
 
-Each method runs on its caller's thread, and returns when the thing is done.
+Each action runs on its caller's thread, sends the station commands, and returns when it is done.
 """
 
 import threading
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from sso_device.calibration import RESTORE
 from sso_device.calibration.procedure import calibrate, require_fit
 from sso_device.calibration.standing import Standing, standing
+from sso_device.cameras.camera import OnWait
 from sso_device.cameras.opening import open_camera
-from sso_device.cameras.stage import Code, Stage
 from sso_device.flicker.capture import Viewer, flicker_before
 from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
-from sso_device.station import adjustments, settling
-from sso_device.station.adjustments import Adjustments
+from sso_device.station import settling
+from sso_device.station.changes import apply_changes, differences, parse_changes
+from sso_device.station.errors import BusyError, CancelledError
+from sso_device.station.remembering import remember
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.station import Station
-from sso_device.station.waiting import BusyError
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.files import make_parent, require_replaceable, short_digest
+from sso_edge.common.settings import Values
 from sso_edge.measuring.good_unit import is_good_unit, save_good_unit
 from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.measuring.settings import MADE_REFERENCES
 from sso_edge.sensor.frame import Frame
 from sso_edge.waveform.flicker import Flicker
 
-_SILENCE = 20  # seconds without a sign of life. The first frame waits for a model to be built.
-_FOCUS_FAILURES = (warning.UNFOCUSED, warning.FOCUS_UNCHECKED)
-_NO_MOTOR = "This camera's lens has no motor: focus it by hand"
-LONGEST_LABEL = 200  # characters
+BUSY_MESSAGE = "the instrument is busy; wait, or cancel what it is doing"
+# Characters in a saved reading's label. A judgement.
+_MAX_LABEL_LENGTH = 200
+
+# Gives the warnings that keep a reading from being a settled average of so many frames.
+_Obstacles = Callable[[LiveReading, int], list[str]]
 
 
 class Log(Protocol):
-    """Where saved readings go."""
+    """Where saved readings and surveys go."""
 
     path: Path
 
     def save(self, snapshot: Snapshot, label: str, *, keep_frame: bool) -> int:
-        """Store it, and give its number."""
+        """Store a reading, and give its number."""
 
     def save_survey(self, record: Mapping[str, Any], report: bytes) -> int:
-        """Store it, in place of any earlier state of the same survey, and give its number."""
+        """Store a survey, in place of any earlier state of the same one, and give its number."""
 
     def amend(self, number: int, label: str | None, withdrawn: bool | None) -> bool:
         """Note a correction beside a saved reading. False if there is no such reading."""
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """How the latest action ended."""
+class ActionMessage:
+    """What the page and the lights say about how the latest action ended."""
 
-    number: int = 0
+    number: int = 0  # how many messages there have been, so that a new one can be noticed
     text: str = ""
     ok: bool = True
 
 
+class SavedReading(NamedTuple):
+    """A reading that is in the log."""
+
+    number: int
+    snapshot: Snapshot
+
+
+class _Average(NamedTuple):
+    """The last snapshot of a wait for an average to settle."""
+
+    snapshot: Snapshot
+    why_unsettled: str | None  # a sentence; None if it did settle
+
+
 class Controls:
-    """One action at a time."""
+    """The user's actions, of which only one runs at a time."""
 
-    def __init__(self, station: Station, log: Log, given: LiveSettings) -> None:
-        self.station, self.log, self._given = station, log, given
-        self.held: Snapshot | None = None
-        self.activity: str | None = None
-        self.outcome = Outcome()
-        self._calibration: str | None = None  # the identity of the one last seen
-        self.turn = threading.RLock()  # Hold it to wait for an action, and not be refused.
+    def __init__(self, station: Station, log: Log, launched: LiveSettings) -> None:
+        self.station = station
+        self.log = log
+        self.held: Snapshot | None = None  # what the page shows in place of the live reading
+        self.activity: str | None = None  # what the action that is under way is doing, in words
+        self.outcome = ActionMessage()
+        self.action_lock = threading.RLock()  # Take it first to wait for a turn, not be refused.
+        self._launched = launched  # the settings at the start, without any that were remembered
+        self._calibration_identity: str | None = None  # as it was last seen
 
-    def hold(self, on: bool) -> None:
-        """Freeze what the page shows. Measuring and logging go on."""
-        snapshot = self.station.current() if on else None
-        if on and not (snapshot and snapshot.measured):
-            raise BusyError("there is no reading to hold")
-        self.held = snapshot
+    @contextmanager
+    def action(self, activity: str) -> Iterator[None]:
+        """Run the block as the one action, which can be cancelled. A second is a BusyError."""
+        if not self.action_lock.acquire(blocking=False):
+            self._announce(BUSY_MESSAGE, ok=False)
+            raise BusyError(BUSY_MESSAGE)
+        self.station.cancel_requested.clear()
+        self.activity = activity
+        try:
+            yield
+        except (DeviceError, InputError) as error:
+            self._announce(one_line(error), ok=False)
+            raise
+        finally:
+            self.activity = None
+            self.station.cancel_requested.clear()
+            self.action_lock.release()
 
     def cancel(self) -> bool:
         """Call off the action that is under way. False if there is none."""
-        if is_busy := self.activity is not None:
-            self.station.pulse.cancelled.set()
-        return is_busy
+        if self.activity is None:
+            return False
+        self.station.cancel_requested.set()
+        return True
+
+    def hold(self, on: bool) -> None:
+        """Freeze or release what the page shows. Measuring and logging go on."""
+        if not on:
+            self.held = None
+            return
+        snapshot = self.station.current()
+        if not (snapshot and snapshot.measured):
+            raise BusyError("there is no reading to hold")
+        self.held = snapshot
 
     def read(self) -> LiveReading:
-        """A settled reading. One that would not settle has a warning, and no pass or failure."""
-        with self._doing("Averaging"):
-            snapshot, trouble = self._settle(for_reference=False, fresh=True)
-        live = snapshot.live
-        if not trouble or warning.blocking(live.warnings):
-            return live
-        warnings = (warning.MOVING, *live.warnings)
-        return replace(live, warnings=warnings)
+        """A fresh, settled reading. One that would not settle has a warning, and no verdict."""
+        with self.action("Averaging"):
+            average = self._average(settling.obstacles_to_reading, fresh=True)
+        live = average.snapshot.live
+        if average.why_unsettled and not warning.blocking(live.warnings):
+            return replace(live, warnings=(warning.MOVING, *live.warnings))
+        return live
 
     def save(
         self,
@@ -104,246 +145,261 @@ class Controls:
         held: bool = False,
         keep_frame: bool | None = None,
         fresh: bool = False,
-    ) -> tuple[int, Snapshot]:
-        """Store a settled reading, or the held one. Give its number in the log, and itself.
+    ) -> SavedReading:
+        """Store a settled reading in the log, or else the `held` one.
 
         The average that is in hand serves, if new frames bear it out and none is asked for `fresh`.
         """
         label = checked_label(label)
-        with self._doing("Averaging"):
-            snapshot = self.held if held else self._settled(for_reference=False, fresh=fresh)
+        if keep_frame is None:
+            keep_frame = self._launched.keep_frames
+        with self.action("Averaging"):
+            if held:
+                snapshot = self.held
+            else:
+                snapshot = self._settled(settling.obstacles_to_reading, fresh=fresh)
             if snapshot is None:
                 raise BusyError("no reading is held")
-            keep_frame = self._given.keep_frames if keep_frame is None else keep_frame
             number = self.log.save(snapshot, label, keep_frame=keep_frame)
-            assert snapshot.live.reading
-            verdict = f", {snapshot.live.verdict}" if snapshot.live.verdict else ""
-            self.held = None  # or the next unit's label could go on this reading
-            figure = f"{snapshot.live.reading.jnd:.2f} JND{verdict}"
-            self._report(f"Saved {label + ' ' if label else ''}as number {number}: {figure}")
-        return number, snapshot
+            self.held = None  # Or the next unit's label could go on this reading.
+            self._announce(_saved_text(label, number, snapshot.live))
+        return SavedReading(number, snapshot)
 
     def amend(self, number: int, label: str | None = None, withdrawn: bool | None = None) -> bool:
         """Relabel or withdraw a saved reading. Its record stays. False if there is no such one."""
         if label is None and withdrawn is None:
             raise InputError("give a label, or whether it is withdrawn")
-        return self.log.amend(number, label and checked_label(label), withdrawn)
+        if label is not None:
+            label = checked_label(label)
+        return self.log.amend(number, label, withdrawn)
 
     def capture_reference(self, path: Path | None = None) -> None:
-        """Store the target as the known-good unit, and measure against it from now on."""
-        with self._doing("Averaging"):
+        """Store the target as the good unit, and measure against it from now on."""
+        with self.action("Averaging"):
             if path:
                 require_replaceable(path, is_good_unit)
-            measured = self._settled(for_reference=True, fresh=True).measured
+            measured = self._settled(settling.obstacles_to_reference, fresh=True).measured
             assert measured
-            name = short_digest(measured.test.image.tobytes())
-            path = path or make_parent(data_folder() / "references" / f"{name}.npz")
+            if path is None:
+                digest = short_digest(measured.test.image.tobytes())
+                path = make_parent(data_folder() / "references" / f"{digest}.npz")
             save_good_unit(path, measured.test)
-            self._apply(replace(self.station.settings, reference=str(path.absolute())))
-            self._report("This unit is now the reference")
+            self._apply({"reference": str(path.absolute())})
+            self._announce("This unit is now the reference")
 
-    def change(self, values: Mapping[str, Any]) -> None:
-        """Take up all of these settings, or none."""
-        with self._doing("Changing settings"):
+    def change(self, given: Mapping[str, Any]) -> None:
+        """Take up all of these settings, or none. They are spelt as for `open_instrument`."""
+        with self.action("Changing settings"):
+            current = self.station.settings
             snapshot = self.station.current()
             ppd = snapshot.live.ppd if snapshot else None
-            shown = self.held or snapshot
-            measured = shown.measured if shown else None
-            self._apply(adjustments.changed(self.station.settings, values, ppd, measured))
-            self._report("Settings changed")
-
-    def focus(self) -> None:
-        """Focus on what is in view now, and lock."""
-        with self._doing("Focusing"):
-            now = self.station.settings
-            if now.reference not in MADE_REFERENCES:
-                raise InputError("the good unit fixes the focus; choose another reference first")
-            self._apply(replace(now, focus=None), focus=True)
-            latest = self.station.latest
-            assert latest
-            failures = [code for code in _FOCUS_FAILURES if code in latest.live.warnings]
-            if self.station.settings.focus is not None:
-                self._report("Focus is locked")
-            else:
-                cure = warning.WARNINGS[failures[0]].cure if failures else ""
-                self._report(f"Autofocus failed. {cure}" if cure else _NO_MOTOR, ok=False)
+            changed = apply_changes(current, parse_changes(given), ppd)
+            self._apply(differences(current, changed))
+            self._announce("Settings changed")
 
     def reset(self) -> None:
         """Go back to the settings that were given at the start."""
-        with self._doing("Changing settings"):
-            self._apply(Adjustments.of(self._given))
-            self._report("The settings are as they were at the start")
+        with self.action("Changing settings"):
+            self._apply(differences(self.station.settings, self._launched))
+            self._announce("The settings are as they were at the start")
+
+    def focus(self) -> None:
+        """Focus on what is in view now, and lock the lens there."""
+        with self.action("Focusing"):
+            if self.station.settings.reference not in MADE_REFERENCES:
+                raise InputError("the good unit fixes the focus; choose another reference first")
+            self.station.try_settings({"focus": None}, must_focus=True)
+            self._after_change()
+            if self.station.settings.focus is None:
+                assert self.station.latest
+                self._announce(_why_unfocused(self.station.latest.live), ok=False)
+            else:
+                self._announce("Focus is locked")
 
     def calibrate(self, step: str, value: float | None, primaries: object = None) -> list[str]:
-        """Do one step, at the focus in use, and give what it found."""
-        notes: list[str] = []
-        with self._doing("Calibrating"):
-            station = self.station
-            now, latest = station.settings, station.latest
-            if now.reference not in MADE_REFERENCES:
-                raise InputError(
-                    "calibrating would spoil the good unit; choose another reference first"
-                )
-            settings = now.over(self._given)
-            require_fit(settings, step, value, primaries)
-            is_unfocused = latest and warning.UNFOCUSED in latest.live.warnings
-            if is_unfocused and step not in ("dark", RESTORE):
-                raise InputError("focus on a target first, or give the camera distance")
+        """Do one step of calibration at the focus in use, and give notes on what it found.
 
-            def progress(share: float) -> None:
-                self.activity = f"Calibrating, {share:.0%}"
-                station.pulse.on_wait()
-
-            def ask(patch: str) -> None:
-                self.activity = f"Show full {patch}"
-
-            def task() -> None:
-                calls: dict[str, Any] = {"progress": progress, "on_wait": station.pulse.on_wait}
-                notes.extend(
-                    calibrate(settings, step, value, primaries=primaries, ask=ask, **calls)[1]
-                )
-
+        `value` is a meter's cd/m², and `primaries` are the display's, for the steps that need them.
+        """
+        with self.action("Calibrating"):
+            self._require_ready_to_calibrate(step, value, primaries)
             self.held = None
-            station.restart(now, task)
-            self._report(notes[0] if step == RESTORE else f"The {step} step is done")
+            notes = self.station.borrow_camera(
+                lambda on_wait: self._run_calibration(step, value, primaries, on_wait)
+            )
+            self._announce(notes[0] if step == RESTORE else f"The {step} step is done")
         return notes
 
+    def calibration(self) -> Standing:
+        """How far the calibration of the camera in use has got."""
+        sensor = self.station.sensor
+        if sensor is None:
+            raise BusyError("there is no camera to calibrate")
+        return standing(self.station.settings, sensor)
+
+    def watch_calibration(self, snapshot: Snapshot) -> None:
+        """Keep a notice up for as long as a calibration is half done. This is an output."""
+        provenance = snapshot.provenance
+        if provenance is None or provenance.calibration == self._calibration_identity:
+            return
+        self._calibration_identity = provenance.calibration
+        with suppress(InputError):  # The next set-up names a damaged profile.
+            progress = self.calibration()
+            self.station.notices.set("calibration", progress.advice if progress.done else None)
+
     def flicker(self) -> Flicker:
-        """Measure it, at the luminance and the size of the target that is in view."""
-        with self._doing("Measuring flicker"):
-            if self.settings.is_file:
+        """Measure flicker, at the luminance and the size of the target that is in view."""
+        with self.action("Measuring flicker"):
+            if self.station.settings.is_file:
                 raise InputError(
                     "flicker needs a camera; for recorded frames use `sso-edge flicker`"
                 )
             snapshot = self.station.current()
             return self.flicker_for(snapshot.viewer if snapshot else Viewer())
 
-    def flicker_for(self, viewer: Viewer, kept: list[Frame] | None = None) -> Flicker:
-        """The same as part of another action. Its frames are added to `kept`."""
-        station, settings, found = self.station, self.settings, list[Flicker]()
+    def flicker_for(self, viewer: Viewer, frames: list[Frame] | None = None) -> Flicker:
+        """Measure flicker within an action. Its frames are appended to any list of `frames`."""
+        station = self.station
 
-        def task() -> None:
-            with closing(open_camera(settings, station.pulse.on_wait, station.stage)) as camera:
-                found.append(flicker_before(camera, viewer, kept=kept))
+        def measure(on_wait: OnWait) -> Flicker:
+            """Open the camera with no pipeline, since flicker needs exposures of its own."""
+            with closing(open_camera(station.settings, on_wait, lambda: station.stage)) as camera:
+                return flicker_before(camera, viewer, kept=frames)
 
         self.held = None
-        station.restart(station.settings, task)
-        return found[0]
+        return station.borrow_camera(measure)
 
-    @property
-    def settings(self) -> LiveSettings:
-        """All of them, as they are now."""
-        return self.station.settings.over(self._given)
+    def later_snapshots(self) -> Iterator[Snapshot]:
+        """An action's endless snapshots from now on. A fault or a cancel is raised."""
+        snapshot = self.station.latest
+        while True:
+            snapshot = self.station.snapshot_after(snapshot)
+            if self.station.cancel_requested.is_set():
+                raise CancelledError
+            if snapshot.live.fault:
+                raise DeviceError(snapshot.live.fault)
+            yield snapshot
 
-    @contextmanager
-    def surveying(self, first: Code) -> Iterator[None]:
-        """Measure against a uniform reference for the while, with the `first` pattern shown."""
-        with self._doing("Starting the survey"):
-            station, before, self.held = self.station, self.station.settings, None
-            try:
-                station.stage.code = first
-                station.restart(replace(before, reference="uniform"))
-                yield
-            finally:
-                vars(station.stage).update(vars(Stage()))
-                station.pulse.cancelled.clear()
-                station.settings = replace(before, focus=station.settings.focus)
-                if self._given.has_dashboard:  # Otherwise it is about to be closed.
-                    with suppress(DeviceError, InputError):  # The station itself reports these.
-                        station.restart(station.settings, lambda: None)
+    def renewed_snapshots(self, *, may_keep_average: bool) -> Iterator[Snapshot]:
+        """An action's endless snapshots, from the first whose average is only of what is in view."""
+        epoch = self.station.renew_average(may_keep_average=may_keep_average)
+        return (snapshot for snapshot in self.later_snapshots() if snapshot.epoch >= epoch)
 
-    def next_after(self, snapshot: Snapshot | None) -> Snapshot:
-        """A later reading, for an action that is under way. A fault or a cancel is raised."""
-        station = self.station
-        later = station.after(snapshot, _SILENCE, station.pulse.cancelled.is_set)
-        station.pulse.obey_cancel()
-        if later is None or later.live.fault:
-            raise DeviceError((later and later.live.fault) or "no reading has come for 20 seconds")
-        return later
+    def _average(self, obstacles_to: _Obstacles, *, fresh: bool) -> _Average:
+        """Wait for a full average that has no obstacles, or until that has taken far too long."""
+        full_frames = self.station.settings.average
+        first_sound: LiveReading | None = None
+        for snapshot in settling.until_settled(
+            self.renewed_snapshots(may_keep_average=not fresh),
+            is_settled=lambda live: not obstacles_to(live, full_frames),
+            max_readings=settling.max_readings_for(full_frames),
+        ):
+            live = snapshot.live
+            if first_sound is None and not settling.obstacles_to_reference(live, min_frames=1):
+                first_sound = live
+            self.activity = f"Averaging, {live.averaged} of {full_frames} frames"
 
-    def calibration(self) -> Standing:
-        """How far the calibration of the camera in use has got."""
-        if (sensor := self.station.sensor) is None:
-            raise BusyError("there is no camera to calibrate")
-        return standing(self.settings, sensor)
+        obstacles = obstacles_to(live, full_frames)
+        if obstacles:
+            return _Average(snapshot, settling.why_not(obstacles[0], live))
+        if first_sound and not settling.are_alike(first_sound, live):
+            return _Average(snapshot, "The target changed while it was being measured.")
+        return _Average(snapshot, None)
 
-    def watch_calibration(self, snapshot: Snapshot) -> None:
-        """An output, which keeps a notice up for as long as a calibration is half done."""
-        if snapshot.provenance and snapshot.provenance.calibration != self._calibration:
-            self._calibration = snapshot.provenance.calibration
-            with suppress(InputError):  # The next set-up names a damaged profile.
-                found = self.calibration()
-                self.station.notices.set("calibration", found.advice if found.done else None)
+    def _settled(self, obstacles_to: _Obstacles, *, fresh: bool) -> Snapshot:
+        """The snapshot of a settled average, or raise a BusyError that says why there is none."""
+        average = self._average(obstacles_to, fresh=fresh)
+        if average.why_unsettled:
+            raise BusyError(f"nothing was stored. {average.why_unsettled}")
+        return average.snapshot
 
-    def _apply(self, new: Adjustments, *, focus: bool = False) -> None:
-        station = self.station
-        if replace(new, limit=station.settings.limit) == station.settings and not focus:
-            station.settings = new
-            snapshot = station.latest
-            while snapshot and snapshot.settings.limit != new.limit:  # so no old verdict follows
-                snapshot = station.after(snapshot, _SILENCE)
-        else:
-            station.restart(new, focus=focus)
+    def _apply(self, changes: Values) -> None:
+        """Change fields of the settings. Only the limit can change with no new set-up."""
+        if changes.keys() == {"limit"}:
+            self.station.set_limit(changes["limit"])
+            # Wait for a frame, so that no old verdict is served. The limit holds if none comes.
+            with suppress(DeviceError):
+                self.station.snapshot_after(self.station.latest, can_cancel=False)
+        elif changes:
+            self.station.try_settings(changes)
+        self._after_change()
+
+    def _after_change(self) -> None:
+        """Release any held reading, and store the new settings if they are to be remembered."""
         self.held = None
-        if self._given.remember:
-            try:
-                adjustments.remember(self._given, station.settings)
-                station.notices.set("settings", None)
-            except InputError as error:
-                station.notices.set("settings", f"settings will not be remembered: {error}")
-
-    def _settled(self, *, for_reference: bool, fresh: bool) -> Snapshot:
-        snapshot, trouble = self._settle(for_reference=for_reference, fresh=fresh)
-        if trouble:
-            raise BusyError(f"nothing was stored. {trouble}")
-        return snapshot
-
-    def _settle(self, *, for_reference: bool, fresh: bool) -> tuple[Snapshot, str | None]:
-        """The last reading, and why it has not settled if it has not."""
-        station, snapshot = self.station, self.station.latest
-        epoch, found, first = station.renew(keep_average=not fresh), [warning.MOVING], None
-        for _ in range(settling.patience(station.most_averaged)):
-            snapshot = self.next_after(snapshot)
-            if snapshot.epoch < epoch:
-                continue
-            live, most = snapshot.live, station.most_averaged
-            found = settling.obstacles(live, most, for_reference=for_reference)
-            if not settling.obstacles(live, 1, for_reference=True):
-                first = first or live
-            if not found:
-                if first and not settling.are_alike(first, live):
-                    return snapshot, "The target changed while it was being measured."
-                return snapshot, None
-            self.activity = f"Averaging, {live.averaged} of {most} frames"
-        assert snapshot
-        return snapshot, settling.why_not(found[0], snapshot.live)
-
-    @contextmanager
-    def _doing(self, activity: str) -> Iterator[None]:
-        if not self.turn.acquire(blocking=False):
-            busy = "the instrument is busy; wait, or cancel what it is doing"
-            self._report(busy, ok=False)
-            raise BusyError(busy)
-        self.station.pulse.cancelled.clear()
-        self.activity = activity
+        if not self._launched.remember:
+            return
         try:
-            yield
-        except (DeviceError, InputError) as error:
-            self._report(one_line(error), ok=False)
-            raise
-        finally:
-            self.activity = None
-            self.station.pulse.cancelled.clear()
-            self.turn.release()
+            remember(self._launched, self.station.settings)
+            self.station.notices.set("settings", None)
+        except InputError as error:
+            self.station.notices.set("settings", f"settings will not be remembered: {error}")
 
-    def _report(self, text: str, *, ok: bool = True) -> None:
-        self.outcome = Outcome(self.outcome.number + 1, text, ok)
+    def _require_ready_to_calibrate(
+        self, step: str, value: float | None, primaries: object
+    ) -> None:
+        """Raise an InputError if a step would spoil a good unit, or lacks a value or a focus."""
+        settings = self.station.settings
+        if settings.reference not in MADE_REFERENCES:
+            raise InputError(
+                "calibrating would spoil the good unit; choose another reference first"
+            )
+        require_fit(settings, step, value, primaries)
+        latest = self.station.latest
+        is_unfocused = latest and warning.UNFOCUSED in latest.live.warnings
+        if is_unfocused and step not in ("dark", RESTORE):
+            raise InputError("focus on a target first, or give the camera distance")
+
+    def _run_calibration(
+        self, step: str, value: float | None, primaries: object, on_wait: OnWait
+    ) -> list[str]:
+        """Do a step with the borrowed camera, showing its progress, and give its notes."""
+
+        def show_progress(share: float) -> None:
+            """Show what share of the step is done."""
+            self.activity = f"Calibrating, {share:.0%}"
+            on_wait()
+
+        def ask_for(patch: str) -> None:
+            """Ask the user to fill the display with a colour."""
+            self.activity = f"Show full {patch}"
+
+        _, notes = calibrate(
+            self.station.settings,
+            step,
+            value,
+            primaries=primaries,
+            ask=ask_for,
+            progress=show_progress,
+            on_wait=on_wait,
+        )
+        return notes
+
+    def _announce(self, text: str, *, ok: bool = True) -> None:
+        """Tell the page and the lights how an action has ended."""
+        self.outcome = ActionMessage(self.outcome.number + 1, text, ok)
 
 
 def checked_label(label: object) -> str:
-    """One line of any text."""
-    if not isinstance(label, str) or len(label) > LONGEST_LABEL:
-        raise InputError(f"a label must be text of at most {LONGEST_LABEL} characters")
-    if any(unicodedata.category(character) in ("Cc", "Cs") for character in label):
+    """Return `label` if it is one line of text that is not too long, or raise an InputError."""
+    if not isinstance(label, str) or len(label) > _MAX_LABEL_LENGTH:
+        raise InputError(f"a label must be text of at most {_MAX_LABEL_LENGTH} characters")
+    control_or_surrogate = ("Cc", "Cs")
+    if any(unicodedata.category(character) in control_or_surrogate for character in label):
         raise InputError("a label must be one line, with no control characters")
     return label
+
+
+def _saved_text(label: str, number: int, live: LiveReading) -> str:
+    """The message for a saved reading, such as `Saved unit 7 as number 3: 0.62 JND, pass`."""
+    subject = f"Saved {label}" if label else "Saved"
+    text = f"{subject} as number {number}: {live.jnd:.2f} JND"
+    return f"{text}, {live.verdict}" if live.verdict else text
+
+
+def _why_unfocused(live: LiveReading) -> str:
+    """Why no focus was locked, going by the reading that followed the attempt."""
+    for code in (warning.UNFOCUSED, warning.FOCUS_UNCHECKED):
+        if code in live.warnings:
+            return f"Autofocus failed. {warning.WARNINGS[code].cure}"
+    return "This camera's lens has no motor: focus it by hand"

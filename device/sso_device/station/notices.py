@@ -6,13 +6,13 @@ _logger = logging.getLogger(__name__)
 
 
 class Notices:
-    """One for each topic. Any thread may use it."""
+    """The troubles that are not yet over, one for each topic. Any thread may use this."""
 
     def __init__(self) -> None:
         self._texts: dict[str, str] = {}
 
     def set(self, topic: str, text: str | None) -> None:
-        """None says that the trouble is over."""
+        """Put up a topic's notice, and log it if it is new. None takes the notice down."""
         if text is None:
             self._texts.pop(topic, None)
         elif self._texts.get(topic) != text:
@@ -20,5 +20,5 @@ class Notices:
             _logger.warning(text)
 
     def standing(self) -> dict[str, str]:
-        """By topic."""
+        """The text of each notice that is up, by its topic."""
         return self._texts.copy()

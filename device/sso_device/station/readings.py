@@ -1,4 +1,4 @@
-"""The live loop: camera → pipeline → readings.
+"""From a camera's frames, through the pipeline, to readings.
 
 Up to three frames are in hand, each on a thread of its own: one is captured, one is tracked, and
 one is averaged and read.
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from sso_device.cameras.camera import FRAME_SECONDS, Camera
 from sso_device.cameras.stream import Stream
-from sso_device.station.waiting import Pulse
+from sso_device.station.heartbeat import Heartbeat
 from sso_edge.common.errors import InputError
 from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.measuring.pipeline import Pipeline
@@ -22,62 +22,93 @@ from sso_edge.measuring.tracker import TrackedFrame
 from sso_edge.sensor.frame import Frame
 from sso_edge.tracking.view import View
 
-_RATE_WINDOW = 20  # readings
+# Readings over which the rate is averaged. A judgement: a second or two of them.
+_RATE_WINDOW = 20
 
 
-class _Ready(NamedTuple):
+class _ReadyFrame(NamedTuple):
+    """A frame that has been tracked, and is waiting to be read."""
+
     tracked: TrackedFrame
     fresh_until: float  # by `time.perf_counter`
+
+
+class _ReadingCounter:
+    """Gives each reading its number, and the recent rate of readings."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._times: deque[float] = deque(maxlen=_RATE_WINDOW)
+
+    def numbered(self, live: LiveReading) -> LiveReading:
+        """A reading that has just been made, with its `frame` and its `rate` filled in."""
+        number = self._count
+        self._count += 1
+        self._times.append(time.perf_counter())
+        rate_hz = None
+        if number > 0:
+            rate_hz = (len(self._times) - 1) / (self._times[-1] - self._times[0])
+        return replace(live, frame=number, rate=rate_hz)
 
 
 def readings(
     camera: Camera,
     pipeline: Pipeline,
-    pulse: Pulse | None = None,
+    heartbeat: Heartbeat | None = None,
     on_frame: Callable[[Frame], None] | None = None,
-    orders: Callable[[], object] = lambda: None,
+    *,
+    latest_request: Callable[[], object] = lambda: None,
     held_view: Callable[[], View | None] = lambda: None,
 ) -> Generator[LiveReading, None, None]:
-    """Measure the camera's frames until it ends or the generator is closed.
+    """Measure a camera's frames until it ends or the generator is closed.
 
     A real-time camera's frame that was tracked ahead is dropped if it has grown old, or if what
-    `orders` gives has changed. But every frame that is shown to `on_frame` is measured.
+    `latest_request` gives has changed since. But every frame that `on_frame` sees is measured.
+    `held_view` says where a panel is that shows no outline.
     """
-    times: deque[float] = deque(maxlen=_RATE_WINDOW)
-    pulse, may_drop, number = pulse or Pulse(), camera.realtime and not on_frame, 0
+    heartbeat = heartbeat or Heartbeat()
+    may_drop = camera.realtime and not on_frame
+    counter = _ReadingCounter()
 
-    def track(frame: Frame) -> _Ready:
+    def track(frame: Frame) -> _ReadyFrame:
+        """Show a frame to `on_frame`, and track it."""
         if on_frame:
             on_frame(frame)
-        start = time.perf_counter()
-        with _named_in_errors(frame):
-            tracked, end = pipeline.track(frame, held_view()), time.perf_counter()
-        # It may wait for about as long as a new frame would take to replace it.
-        return _Ready(tracked, end + (end - start) + FRAME_SECONDS)
+        return _track(pipeline, frame, held_view())
 
     with closing(Stream(camera)) as stream, ThreadPoolExecutor(1, "tracker") as tracker:
         for frame in stream:
-            pulse.is_waiting = False
+            heartbeat.is_waiting_for_camera = False
             ready = track(frame)
             while True:  # for as long as frames come faster than they are measured
-                given, following = orders(), stream.take_ready()
-                ahead = tracker.submit(track, following) if following else None
+                request = latest_request()
+                next_frame = stream.take_ready()
+                tracking = tracker.submit(track, next_frame) if next_frame else None
                 with _named_in_errors(ready.tracked.frame):
-                    result = pipeline.read(ready.tracked)
-                times.append(time.perf_counter())
-                rate = (len(times) - 1) / (times[-1] - times[0]) if number else None
-                yield replace(result, frame=number, rate=rate)
-                number += 1
-                if ahead is None:
+                    live = pipeline.read(ready.tracked)
+                yield counter.numbered(live)
+                if tracking is None:
                     break
-                ready = ahead.result()
-                if may_drop and (orders() != given or time.perf_counter() > ready.fresh_until):
+                ready = tracking.result()
+                is_outdated = latest_request() != request or time.perf_counter() > ready.fresh_until
+                if may_drop and is_outdated:
                     break
-            pulse.is_waiting = True
+            heartbeat.is_waiting_for_camera = True
+
+
+def _track(pipeline: Pipeline, frame: Frame, held_view: View | None) -> _ReadyFrame:
+    """Track a frame. It stays fresh for as long as a new one would take to capture and track."""
+    start_time = time.perf_counter()
+    with _named_in_errors(frame):
+        tracked = pipeline.track(frame, held_view)
+    end_time = time.perf_counter()
+    replacement_seconds = FRAME_SECONDS + (end_time - start_time)
+    return _ReadyFrame(tracked, end_time + replacement_seconds)
 
 
 @contextmanager
 def _named_in_errors(frame: Frame) -> Iterator[None]:
+    """Put a frame's source in front of the message of any InputError in the block."""
     try:
         yield
     except InputError as error:

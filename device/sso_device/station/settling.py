@@ -1,9 +1,14 @@
 """Waiting for a reading that is worth keeping."""
 
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+
+from sso_device.station.snapshot import Snapshot
 from sso_edge.common import warning
 from sso_edge.measuring.live_reading import LiveReading
 
-_UNSETTLED = (
+# The warnings that may pass, if one waits.
+_TRANSIENT = (
     warning.NO_CAMERA,
     warning.BAD_SETUP,
     warning.NO_SIGNAL,
@@ -12,19 +17,45 @@ _UNSETTLED = (
     warning.FLICKER,
     warning.ADAPTING,
 )
+# Whole averages to wait for, which is several times what a steady hand needs. A judgement.
+_MAX_AVERAGES = 4
+# Readings to wait on top of those, so that a short average has time to begin. A judgement.
+_SPARE_READINGS = 16
+# Noise floors by which two readings of one target may differ. A judgement.
+_NOISE_TOLERANCE = 2
+# The share of a reading by which an unsteady hand may change it. A judgement.
+_HAND_TOLERANCE = 0.25
 
 
-def obstacles(live: LiveReading, most_averaged: int, *, for_reference: bool) -> list[str]:
-    """The warnings that keep `live` from being settled. A reference must also be reliable."""
-    found = [
-        code for code in warning.blocking(live.warnings) if for_reference or code in _UNSETTLED
-    ]
-    found += warning.failing(live.warnings) * for_reference
-    return found or ([] if live.averaged >= most_averaged else [warning.MOVING])
+def until_settled(
+    snapshots: Iterable[Snapshot], is_settled: Callable[[LiveReading], bool], max_readings: int
+) -> Iterator[Snapshot]:
+    """Pass on `snapshots` up to and including the first that is settled, or `max_readings`."""
+    for snapshot in islice(snapshots, max_readings):
+        yield snapshot
+        if is_settled(snapshot.live):
+            return
+
+
+def max_readings_for(average_frames: int) -> int:
+    """How many readings to wait for an average of so many frames to settle."""
+    return _MAX_AVERAGES * average_frames + _SPARE_READINGS
+
+
+def obstacles_to_reading(live: LiveReading, min_frames: int) -> list[str]:
+    """The warnings that keep `live` from being a settled average of `min_frames` frames."""
+    codes = [code for code in warning.blocking(live.warnings) if code in _TRANSIENT]
+    return codes or _short_average(live, min_frames)
+
+
+def obstacles_to_reference(live: LiveReading, min_frames: int) -> list[str]:
+    """The warnings that keep `live` from being a good unit: settled, reliable and not failed."""
+    codes = warning.blocking(live.warnings) + warning.failing(live.warnings)
+    return codes or _short_average(live, min_frames)
 
 
 def why_not(obstacle: str, live: LiveReading) -> str:
-    """In words. With no flat field, a steady hand is no cure."""
+    """An obstacle in words, with its cure. With no flat field, a steady hand is no cure."""
     if obstacle == warning.MOVING and warning.UNCALIBRATED in live.warnings:
         return (
             "The average keeps starting again, as it can with no flat field. Calibrate the camera."
@@ -32,13 +63,14 @@ def why_not(obstacle: str, live: LiveReading) -> str:
     return warning.describe(obstacle)
 
 
-def patience(most_averaged: int) -> int:
-    """The readings to wait, which is several times what a steady hand needs."""
-    return 4 * most_averaged + 16
-
-
 def are_alike(first: LiveReading, last: LiveReading) -> bool:
-    """Whether noise and an unsteady hand can explain how the two figures differ."""
-    assert first.reading and last.reading
-    one, other = first.reading.jnd, last.reading.jnd
-    return abs(one - other) <= 2 * (first.noise_floor or 0) + 0.25 * max(one, other, 1)
+    """Whether noise and an unsteady hand can explain how two readings differ."""
+    assert first.jnd is not None and last.jnd is not None
+    by_noise = _NOISE_TOLERANCE * (first.noise_floor or 0)
+    by_hand = _HAND_TOLERANCE * max(first.jnd, last.jnd, 1)
+    return abs(first.jnd - last.jnd) <= by_noise + by_hand
+
+
+def _short_average(live: LiveReading, min_frames: int) -> list[str]:
+    """The warning of motion if `live` averages under `min_frames` frames, or else no warning."""
+    return [warning.MOVING] if live.averaged < min_frames else []

@@ -1,119 +1,155 @@
 """Whether the camera sees the pattern that was asked for, and from the same place."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-import cv2
 import numpy as np
 
 from sso_device.cameras.stage import Code
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey.sequence import WHITE, is_grey
+from sso_device.survey.sequence import MIN_LIT_CODE, WHITE, is_grey
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, luminance_of
+from sso_edge.measuring.mean_colours import small_colours
 from sso_edge.quality.uniformity import patches
 
-_GAMMA, _BLACK = 2.2, 0.001  # of a usual display
-# The powers of the usual ratio of two greys between which theirs must lie.
-_FLATTEST, _STEEPEST = 0.15, 1.5
-_USUAL_GAMMAS = (1.6, 3.0)
-_MOST_DIMMED, _BRIGHTEST_BLACK = 0.3, 0.1  # of the same pattern before, and of white
-_HUE_PLAY = 0.55  # in each of red, green and blue, over the greatest
-_COLOUR_CELLS = 160  # across
-_DIMMEST_HUE = 32  # code
-_SAME_PLACE = 3  # of the sensor's pixels. The rim that is left out is wider.
+# The exponent from code to light, as is usual for a monitor.
+_USUAL_GAMMA = 2.2
+# Black's share of white on a usual display: a contrast ratio of 1000:1. A judgement.
+_USUAL_BLACK = 0.001
+# The gammas between which a grey's level is unremarkable. A judgement.
+_USUAL_GAMMA_RANGE = (1.6, 3.0)
+# From this code up, a grey is too near white for its level to give a gamma. A judgement.
+_MAX_CODE_FOR_GAMMA = 230
+# Two greys' ratio may be the usual one to this power, on a washed-out display. A judgement.
+_FLATTEST_POWER = 0.15
+# Two greys' ratio may be the usual one to this power, on a contrasty display. A judgement.
+_STEEPEST_POWER = 1.5
+# A pattern that is seen again at under this share of its level is another pattern. A judgement.
+_MIN_REPEAT_RATIO = 0.3
+# The brightest that black may be, as a share of white. A judgement.
+_MAX_BLACK_OVER_WHITE = 0.1
+# Two greys count as black and white if their usual ratio is under this. A judgement.
+_BLACK_RATIO = 0.01
+# The lighter of those must also be above this code. A judgement.
+_NEAR_WHITE_CODE = 240
+# How far each of red, green and blue may be off, as a share of the greatest. A judgement.
+_HUE_TOLERANCE = 0.55
+# The sensor's pixels by which a corner may move. The rim that is left out is wider.
+_MAX_CORNER_SHIFT_PIXELS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
-    """The panel's centre."""
+class PatternLight:
+    """The light that the camera saw at the panel's centre, when a pattern was asked for."""
 
     code: Code  # that was asked for
-    level: float | None  # on a scale that holds between exposures, if they are known
+    level: float | None  # on a scale that holds between exposures, if those are known
     luminance: float | None  # cd/m²
     colours: Array | None = field(repr=False)  # small XYZ of the whole panel
 
 
-class Colours:
-    """The mean XYZ of an average's frames, which an observer of luminance does not keep."""
-
-    def __init__(self) -> None:
-        self.mean: Array | None = None
-        self._count = 0
-
-    def add(self, snapshot: Snapshot) -> None:
-        """It starts again when the average does."""
-        view = snapshot.measured.view if snapshot.measured else None
-        planes = view.planes(colour=True) if view else []
-        if not (view and planes[1:]):
-            self.mean = None
-            return
-        rows, columns = planes[0].shape
-        size = _COLOUR_CELLS, max(1, round(_COLOUR_CELLS * rows / columns))
-        xyz = view.mixed([cv2.resize(p, size, interpolation=cv2.INTER_AREA) for p in planes])
-        if self.mean is None or snapshot.live.averaged <= 1 or xyz.shape != self.mean.shape:
-            self.mean, self._count = xyz, 0
-        self._count += 1
-        self.mean = self.mean + (xyz - self.mean) / self._count
-
-
-def sight_of(snapshot: Snapshot, code: Code, colours: Colours | None = None) -> Sight | None:
-    """None if there is no reading. Without the average's `colours`, it has this frame's."""
-    if not (snapshot.provenance and (measured := snapshot.measured)):
+def light_of_average(snapshot: Snapshot, code: Code) -> PatternLight | None:
+    """What a snapshot shows of the pattern `code`, in its average's colours. None if no reading."""
+    if not snapshot.measured:
         return None
-    if colours is None:
-        (colours := Colours()).add(snapshot)
-    light, raster = luminance_of(measured.light), snapshot.provenance.frame.raster
-    centre, mean = patches(light, [0.5]).item(), snapshot.live.luminance
-    candelas = mean and mean * centre / float(light.mean())
-    level = centre if raster.from_sensor and raster.seconds else candelas
-    # The camera's scale in cd/m² holds only for light of the colour that it was calibrated in.
-    return Sight(code, level, candelas if is_grey(code) else None, colours.mean)
+    return _pattern_light(snapshot, code, snapshot.measured.mean_colours)
 
 
-def shows(sight: Sight, earlier: Iterable[Sight]) -> bool:
-    """A colour goes by its hue, and a grey also by its level beside `earlier` greys."""
-    wanted = _light(sight.code)
-    if sight.colours is not None and max(sight.code) >= _DIMMEST_HUE:
-        seen = np.linalg.solve(SRGB_TO_XYZ, sight.colours.mean(axis=(0, 1))).clip(1e-30)
-        if np.abs(seen / seen.max() - wanted / wanted.max()).max() > _HUE_PLAY:
-            return False
-    return all(_is_in_order(sight, other) for other in earlier)
+def light_of_frame(snapshot: Snapshot, code: Code) -> PatternLight | None:
+    """What a snapshot shows of the pattern `code`, in its last frame's colours, or None."""
+    if not snapshot.measured:
+        return None
+    return _pattern_light(snapshot, code, small_colours(snapshot.measured.view))
 
 
-def is_usual(sight: Sight, earlier: Iterable[Sight]) -> bool:
-    """Whether a lit grey lies below white as it does on most displays."""
-    white = next((each.level for each in earlier if each.code == WHITE), None)
-    if not (white and sight.level and is_grey(sight.code) and _DIMMEST_HUE <= sight.code[0] < 230):
+def shows_pattern(light: PatternLight, earlier: Iterable[PatternLight]) -> bool:
+    """Whether a light has its pattern's hue and, if grey, a likely level beside `earlier` greys."""
+    return _has_right_hue(light) and all(_has_likely_ratio(light, other) for other in earlier)
+
+
+def has_usual_gamma(light: PatternLight, earlier: Iterable[PatternLight]) -> bool:
+    """Whether a lit grey lies below white as on most displays. True if that cannot be judged."""
+    white_level = next((other.level for other in earlier if other.code == WHITE), None)
+    is_lit_grey = is_grey(light.code) and MIN_LIT_CODE <= light.code[0] < _MAX_CODE_FOR_GAMMA
+    if not (white_level and light.level and is_lit_grey):
         return True
-    gamma = np.log(sight.level / white) / np.log(sight.code[0] / 255)
-    return bool(_USUAL_GAMMAS[0] <= gamma <= _USUAL_GAMMAS[1])
+    gamma = np.log(light.level / white_level) / math.log(light.code[0] / 255)
+    lowest, highest = _USUAL_GAMMA_RANGE
+    return bool(lowest <= gamma <= highest)
 
 
-def can_confirm(sight: Sight) -> bool:
-    """Whether the frames hold what `shows` needs."""
-    return sight.level is not None if is_grey(sight.code) else sight.colours is not None
+def can_confirm(light: PatternLight) -> bool:
+    """Whether the frames hold what `shows_pattern` needs: a grey's level, or a colour's hue."""
+    if is_grey(light.code):
+        return light.level is not None
+    return light.colours is not None
 
 
-def are_in_one_place(snapshots: Sequence[Snapshot], play: float = _SAME_PLACE) -> bool:
-    """Whether there are several, and each has the panel's corners where the others have."""
-    corners = [each.live.corners for each in snapshots]
-    return len(corners) > 1 and all(corners) and np.ptp(np.array(corners), axis=0).max() <= play
+def are_in_one_place(
+    snapshots: Sequence[Snapshot], tolerance_pixels: float = _MAX_CORNER_SHIFT_PIXELS
+) -> bool:
+    """Whether there are several snapshots, and all have the panel's corners in the same places."""
+    corners = [snapshot.live.corners for snapshot in snapshots]
+    if len(corners) < 2 or not all(corners):
+        return False
+    return bool(np.ptp(np.array(corners), axis=0).max() <= tolerance_pixels)
 
 
-def _is_in_order(*pair: Sight) -> bool:
-    dark, light = sorted(pair, key=lambda sight: sight.code)
-    if not (is_grey(dark.code) and is_grey(light.code) and light.level) or dark.level is None:
+def mean_linear_rgb(xyz: Array) -> Array:
+    """The mean of an XYZ image as linear sRGB, with each of the three kept above zero."""
+    return np.linalg.solve(SRGB_TO_XYZ, xyz.mean(axis=(0, 1))).clip(1e-30)
+
+
+def _pattern_light(snapshot: Snapshot, code: Code, colours: Array | None) -> PatternLight:
+    """The light at the centre of a snapshot that has a reading."""
+    assert snapshot.provenance and snapshot.measured
+    luminance = luminance_of(snapshot.measured.light)
+    centre = patches(luminance, [0.5]).item()
+    candelas = snapshot.live.luminance  # This is the panel's mean.
+    if candelas:
+        candelas = candelas * centre / float(luminance.mean())
+    raster = snapshot.provenance.frame.raster
+    is_exposure_known = raster.from_sensor and raster.seconds
+    return PatternLight(
+        code=code,
+        level=centre if is_exposure_known else candelas,
+        # The camera's scale in cd/m² holds only for light of the colour that it was calibrated in.
+        luminance=candelas if is_grey(code) else None,
+        colours=colours,
+    )
+
+
+def _has_right_hue(light: PatternLight) -> bool:
+    """Whether red, green and blue are in about their pattern's proportions, if that can be seen."""
+    if light.colours is None or max(light.code) < MIN_LIT_CODE:
         return True
-    ratio, usual = dark.level / light.level, _light(dark.code)[0] / _light(light.code)[0]
-    if usual == 1:
-        return _MOST_DIMMED < ratio < 1 / _MOST_DIMMED
-    if max(dark.code) < _DIMMEST_HUE:  # An OLED's may be anything down to nothing.
-        return ratio <= (
-            _BRIGHTEST_BLACK if usual < 0.01 and light.code[0] > 240 else usual**_FLATTEST
-        )
-    return usual**_STEEPEST <= ratio <= usual**_FLATTEST
+    seen = mean_linear_rgb(light.colours)
+    wanted = _usual_linear_rgb(light.code)
+    is_off = np.abs(seen / seen.max() - wanted / wanted.max()).max() > _HUE_TOLERANCE
+    return not is_off
 
 
-def _light(code: Code) -> Array:
-    return (np.divide(code, 255) ** _GAMMA).clip(_BLACK)
+def _has_likely_ratio(one: PatternLight, other: PatternLight) -> bool:
+    """Whether two greys' levels are in a ratio that their codes could give. True for colours."""
+    darker, lighter = sorted((one, other), key=lambda light: light.code)
+    if not (is_grey(darker.code) and is_grey(lighter.code)):
+        return True
+    if darker.level is None or not lighter.level:
+        return True
+    ratio = darker.level / lighter.level
+    usual_ratio = _usual_linear_rgb(darker.code)[0] / _usual_linear_rgb(lighter.code)[0]
+    if usual_ratio == 1:
+        return _MIN_REPEAT_RATIO < ratio < 1 / _MIN_REPEAT_RATIO
+    if max(darker.code) >= MIN_LIT_CODE:
+        return usual_ratio**_STEEPEST_POWER <= ratio <= usual_ratio**_FLATTEST_POWER
+    # A dark pattern has no lower bound, since an OLED's may be anything down to nothing.
+    if usual_ratio < _BLACK_RATIO and lighter.code[0] > _NEAR_WHITE_CODE:
+        return ratio <= _MAX_BLACK_OVER_WHITE
+    return ratio <= usual_ratio**_FLATTEST_POWER
+
+
+def _usual_linear_rgb(code: Code) -> Array:
+    """The red, green and blue light that a usual display gives for a code, as shares of white's."""
+    return (np.divide(code, 255) ** _USUAL_GAMMA).clip(_USUAL_BLACK)

@@ -1,149 +1,224 @@
-"""Taking steps with the running instrument, which the operator holds."""
+"""Taking a survey's steps with the running instrument, which the operator holds."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from sso_device.cameras.stage import Code
+from sso_device.cameras.stage import Stage
+from sso_device.station import settling
 from sso_device.station.controls import Controls
-from sso_device.station.settling import patience
+from sso_device.station.errors import CancelledError, StoppedError
 from sso_device.station.snapshot import Snapshot
-from sso_device.station.waiting import CancelledError
-from sso_device.survey.confirming import Colours, Sight, are_in_one_place, shows, sight_of
-from sso_device.survey.judging import FULL_SWEEP, for_flicker, judged, judged_flicker, unmeasured
-from sso_device.survey.recording import Kept, record
+from sso_device.survey import judging
+from sso_device.survey.confirming import (
+    PatternLight,
+    are_in_one_place,
+    light_of_frame,
+    shows_pattern,
+)
+from sso_device.survey.recording import FrameSampler, record
 from sso_device.survey.result import StepResult
-from sso_device.survey.sequence import FLICKER, STAND, WHITE, Step, is_grey
+from sso_device.survey.sequence import STAND_FOLDER, WHITE, Step, is_grey
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
+from sso_edge.common.verdict import Verdict
+from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.sensor.frame import Frame
 
-OPERATOR_SECONDS = 120.0  # to show a pattern, or to find a stand
-_STILL_FRAMES, _STILL_PIXELS = 8, 1.0
-_LEAST_DARK, _MOST_DARK = 4, 12  # frames, each of which takes seconds
+# Seconds that the operator has to show a pattern, or to find a stand. A judgement.
+_OPERATOR_SECONDS = 120.0
+# Frames in a row that must show a pattern, since one may catch the display changing. A judgement.
+_CONFIRMING_FRAMES = 2
+# Frames in a row that show the camera to be on a stand. A judgement.
+_STILL_FRAMES = 8
+# The sensor's pixels by which the panel's corners may move in those frames. A judgement.
+_STILL_TOLERANCE_PIXELS = 1.0
+# Frames that make a full average of a dark pattern, since each takes seconds. A judgement.
+_DARK_AVERAGE_FRAMES = 4
+# Readings of a dark pattern to wait for a verdict: up to two minutes. A judgement.
+_MAX_DARK_READINGS = 12
+# The settings that a survey changes as it goes, and puts back at its end.
+_BORROWED_SETTINGS = ("reference", "keeps_colours", "limit", "colour")
 
 
-class FromCamera:
-    """`tell` is given each instruction for the operator. Frames are recorded in any `folder`."""
+class _Wait(NamedTuple):
+    """How a wait for the operator ended."""
+
+    snapshot: Snapshot  # the last one seen
+    warnings: tuple[str, ...] = ()  # none if the operator did as asked in time
+
+
+@contextmanager
+def surveying(controls: Controls) -> Iterator[None]:
+    """Within an action, show white and measure against a uniform reference until the block ends."""
+    station = controls.station
+    settings_before = {name: getattr(station.settings, name) for name in _BORROWED_SETTINGS}
+    controls.held = None
+    try:
+        changes = {"reference": "uniform", "keeps_colours": True}
+        station.try_settings(changes, stage=Stage(code=WHITE))
+        yield
+    finally:
+        with suppress(StoppedError):  # Whatever stopped the station is the error to raise.
+            station.end_survey(settings_before)
+
+
+class CameraSurveyor:
+    """Takes steps with the station's camera, within `surveying`.
+
+    `instruct` is given each instruction for the operator. Frames are recorded in any `folder`.
+    """
 
     def __init__(
-        self, controls: Controls, tell: Callable[[str], None], folder: Path | None = None
+        self, controls: Controls, instruct: Callable[[str], None], folder: Path | None = None
     ) -> None:
-        self._controls, self._station = controls, controls.station
-        self._tell, self._folder, self._colour = tell, folder, controls.settings.colour
+        self._controls = controls
+        self._station = controls.station
+        self._instruct = instruct
+        self._folder = folder
+        self._colour_for_greys = controls.station.settings.colour
 
-    def take(self, step: Step, earlier: Sequence[Sight]) -> StepResult:
-        """Within `Controls.surveying`."""
+    def take(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
+        """Have one pattern shown, and measure it. `earlier` is the light of the steps before."""
         try:
-            # A camera's matrix may leave a primary no light, so those go by lightness alone.
-            colour = self._colour if is_grey(step.code) else None
-            if bool(colour) != bool(self._station.settings.colour):
-                self._station.restart(replace(self._station.settings, colour=colour))
-            return (self._dark if step.is_dark else self._lit)(step, earlier)
+            self._choose_observer(step)
+            take_step = self._take_dark if step.is_dark else self._take_lit
+            result = take_step(step, earlier)
         except CancelledError:
             raise
         except InputError as error:
-            return unmeasured(step, error)
-        finally:
-            self._station.stage.pose, self._station.stage.wants_stand = None, False
+            result = judging.unmeasured(step, error)
+        with suppress(CancelledError):  # The step is done, and its result must not be lost.
+            self._station.set_stage(Stage(code=self._station.stage.code))
+        return result
 
-    def _lit(self, step: Step, earlier: Sequence[Sight]) -> StepResult:
-        snapshot, doubts = self._show(step.code, step.title, earlier)
-        if doubts:
-            return StepResult(step, warnings=(*doubts, *snapshot.live.warnings))
-        if step.pattern != FLICKER:
-            return judged(step, *self._averaged(step), earlier)
-        self._tell("Hold still for flicker")
-        frames: list[Frame] | None = [] if self._folder else None
-        found = self._controls.flicker_for(for_flicker(snapshot.viewer), frames)
-        self._record(FLICKER, frames or [])
-        return judged_flicker(step, found)
+    def _choose_observer(self, step: Step) -> None:
+        """Use any colour observer for greys alone: a camera's matrix may leave a primary unlit."""
+        colour = self._colour_for_greys if is_grey(step.code) else None
+        if bool(colour) != bool(self._station.settings.colour):
+            self._station.try_settings({"colour": colour})
 
-    def _dark(self, step: Step, earlier: Sequence[Sight]) -> StepResult:
-        """White shows where the panel is, before and after."""
-        stage = self._station.stage
-        before, doubts = self._show(WHITE, "white", earlier)
-        stage.wants_stand = True
-        if not doubts:
-            before, doubts = self._on_stand()
-        if not doubts and before.measured:
-            stage.pose = before.measured.view
-            doubts = self._show(step.code, step.title, earlier, before)[1]
-        if doubts:
-            return StepResult(step, warnings=tuple(doubts))
-        dark, stage.pose = self._averaged(step), None
-        after = self._show(WHITE, "white", earlier)[0]
-        pair = [each.provenance.frame for each in (before, after) if each.provenance]
-        self._record(STAND, pair)
-        has_moved = not are_in_one_place([before, after])
-        return judged(step, *dark, earlier, [warning.NEEDS_STAND] * has_moved)
+    def _take_lit(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
+        """Measure a pattern that shows the panel's outline, with the camera in the hand."""
+        shown = self._show(Stage(code=step.code), step.title, earlier)
+        if shown.warnings:
+            return StepResult(step=step, warnings=(*shown.warnings, *shown.snapshot.live.warnings))
+        if not step.is_flicker:
+            return judging.judge_pattern(step, self._average(step), earlier)
 
-    def _show(
-        self, code: Code, name: str, earlier: Sequence[Sight], white: Snapshot | None = None
-    ) -> tuple[Snapshot, list[str]]:
-        """Wait until two frames in a row have it. A `white` just seen is one more to go by."""
-        self._station.stage.code = code
-        self._tell(
-            f"Show {name}" + ", and do not touch the camera" * self._station.stage.wants_stand
-        )
-        run, last = 0, sight_of(white, WHITE) if white else None
-        earlier = [*earlier, last] if last else earlier
-        for snapshot in self._snapshots(OPERATOR_SECONDS):
-            sight, codes = sight_of(snapshot, code), snapshot.live.warnings
-            is_shown = shows(sight, earlier) if sight else white and warning.NO_SIGNAL in codes
-            if (run := run + 1 if is_shown else 0) == 2:
-                return snapshot, []
-            if warning.NO_PANEL in codes:
-                self._tell(f"Show {name}, and get all four edges of the panel in view")
-        return snapshot, [warning.WRONG_PATTERN]
+        self._instruct("Hold still for flicker")
+        viewer = judging.with_assumed_luminance(shown.snapshot.viewer)
+        frames: list[Frame] = []
+        flicker = self._controls.flicker_for(viewer, frames if self._folder else None)
+        self._record(step.pattern, frames)
+        return judging.judge_flicker(step, flicker)
 
-    def _on_stand(self) -> tuple[Snapshot, list[str]]:
-        self._tell("Darken the room, and put the camera on a stand")
-        latest: deque[Snapshot] = deque(maxlen=_STILL_FRAMES)
-        for snapshot in self._snapshots(OPERATOR_SECONDS):
-            latest.append(snapshot)
-            if len(latest) == _STILL_FRAMES and are_in_one_place(latest, _STILL_PIXELS):
-                return snapshot, []
-        return snapshot, [warning.NEEDS_STAND]
+    def _take_dark(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
+        """Measure a dark pattern from a stand. White shows where the panel is, before and after."""
+        white = self._show(Stage(code=WHITE), "white", earlier)
+        if not white.warnings:
+            white = self._wait_for_stand()
+        if white.warnings:
+            return StepResult(step=step, warnings=white.warnings)
+        before = white.snapshot
+        white_light = light_of_frame(before, WHITE)
+        assert before.measured and white_light  # The stand was judged by the panel's corners.
 
-    def _averaged(self, step: Step) -> tuple[Snapshot, Colours]:
-        """Until the average is full and has a verdict, or it has had several times long enough."""
-        station, kept, colours = self._station, Kept(), Colours()
-        station.settings = replace(station.settings, limit=step.limit)
-        most = station.most_averaged
-        full, left = (
-            (min(most, _LEAST_DARK), _MOST_DARK) if step.is_dark else (most, patience(most))
-        )
-        epoch = station.renew(keep_average=False)
-        for snapshot in (each for each in self._snapshots() if each.epoch >= epoch):
-            live, left = snapshot.live, left - 1
-            colours.add(snapshot)
+        dark_stage = Stage(code=step.code, wants_stand=True, pose=before.measured.view)
+        shown = self._show(dark_stage, step.title, [*earlier, white_light])
+        if shown.warnings:
+            return StepResult(step=step, warnings=shown.warnings)
+        dark = self._average(step)
+
+        after = self._show(Stage(code=WHITE, wants_stand=True), "white", earlier).snapshot
+        whites = [before, after]
+        self._record(STAND_FOLDER, [each.provenance.frame for each in whites if each.provenance])
+        doubts = [] if are_in_one_place(whites) else [warning.NEEDS_STAND]
+        return judging.judge_pattern(step, dark, earlier, doubts)
+
+    def _show(self, stage: Stage, title: str, earlier: Sequence[PatternLight]) -> _Wait:
+        """Ask for a stage's pattern, and wait until frames show it, going by `earlier` light."""
+        assert stage.code
+        self._station.set_stage(stage)
+        if stage.wants_stand:
+            self._instruct(f"Show {title}, and do not touch the camera")
+        else:
+            self._instruct(f"Show {title}")
+
+        frames_in_a_row = 0
+        for snapshot in self._while_operator_has_time():
+            light = light_of_frame(snapshot, stage.code)
+            if light:
+                is_shown = shows_pattern(light, earlier)
+            else:  # A black that gives no light at all has no reading.
+                is_shown = bool(stage.pose) and warning.NO_SIGNAL in snapshot.live.warnings
+            frames_in_a_row = frames_in_a_row + 1 if is_shown else 0
+            if frames_in_a_row == _CONFIRMING_FRAMES:
+                return _Wait(snapshot)
+            if warning.NO_PANEL in snapshot.live.warnings:
+                self._instruct(f"Show {title}, and get all four edges of the panel in view")
+        return _Wait(snapshot, (warning.WRONG_PATTERN,))
+
+    def _wait_for_stand(self) -> _Wait:
+        """Ask for a stand, and wait until a white panel's corners stay where they are."""
+        self._station.set_stage(Stage(code=WHITE, wants_stand=True))
+        self._instruct("Darken the room, and put the camera on a stand")
+        recent: deque[Snapshot] = deque(maxlen=_STILL_FRAMES)
+        for snapshot in self._while_operator_has_time():
+            recent.append(snapshot)
+            if len(recent) == _STILL_FRAMES and are_in_one_place(recent, _STILL_TOLERANCE_PIXELS):
+                return _Wait(snapshot)
+        return _Wait(snapshot, (warning.NEEDS_STAND,))
+
+    def _average(self, step: Step) -> Snapshot:
+        """The last snapshot of a new average: full and with a verdict, or else long overdue."""
+        min_frames = self._station.settings.average
+        max_readings = settling.max_readings_for(min_frames)
+        if step.is_dark:
+            min_frames = min(min_frames, _DARK_AVERAGE_FRAMES)
+            max_readings = _MAX_DARK_READINGS
+
+        self._station.set_limit(step.limit)
+        sampler = FrameSampler()
+        for snapshot in settling.until_settled(
+            self._controls.renewed_snapshots(may_keep_average=False),
+            is_settled=lambda live: _is_finished(step, live, min_frames),
+            max_readings=max_readings,
+        ):
             if self._folder and snapshot.provenance:
-                kept = kept if live.averaged > 1 else Kept()
-                kept.add(snapshot.provenance.frame)
-            is_still = step.is_dark or live.sweep is None or live.sweep >= FULL_SWEEP
-            self._tell(
-                f"{step.title.capitalize()}: "
-                + ("hold still" if is_still else "move the camera slowly round a small circle")
-            )
-            is_unlit = step.is_dark and warning.NO_SIGNAL in live.warnings
-            if not left or is_unlit or (live.averaged >= full and live.verdict != "cannot tell"):
-                break
-        self._record(step.pattern, kept.frames)
-        return snapshot, colours
+                if snapshot.live.averaged <= 1:  # The average has started again.
+                    sampler = FrameSampler()
+                sampler.add(snapshot.provenance.frame)
+            self._instruct(_instruction_while_averaging(step, snapshot.live))
+        self._record(step.pattern, sampler.frames)
+        return snapshot
 
-    def _snapshots(self, seconds: float = math.inf) -> Iterator[Snapshot]:
-        """There is always one."""
-        snapshot, end = self._station.latest, time.monotonic() + seconds
-        while True:
-            snapshot = self._controls.next_after(snapshot)
+    def _while_operator_has_time(self) -> Iterator[Snapshot]:
+        """The snapshots of the next two minutes. There is always at least one."""
+        deadline = time.monotonic() + _OPERATOR_SECONDS
+        for snapshot in self._controls.later_snapshots():
             yield snapshot
-            if time.monotonic() > end:
+            if time.monotonic() > deadline:
                 return
 
-    def _record(self, name: str, frames: Sequence[Frame]) -> None:
+    def _record(self, subfolder: str, frames: Sequence[Frame]) -> None:
+        """Write frames to a subfolder of the recording, if one is being made."""
         if self._folder:
-            record(self._folder / name, frames, self._controls.settings)
+            record(self._folder / subfolder, frames, self._station.settings)
+
+
+def _is_finished(step: Step, live: LiveReading, min_frames: int) -> bool:
+    """Whether an average has `min_frames` and a verdict, or is of a black that gives no light."""
+    if step.is_dark and warning.NO_SIGNAL in live.warnings:
+        return True
+    return live.averaged >= min_frames and live.verdict != Verdict.CANNOT_TELL
+
+
+def _instruction_while_averaging(step: Step, live: LiveReading) -> str:
+    """What the operator should do now: go on with a sweep, or hold still."""
+    needs_sweep = not step.is_dark and live.sweep is not None and live.sweep < judging.FULL_SWEEP
+    advice = "move the camera slowly round a small circle" if needs_sweep else "hold still"
+    return f"{step.title.capitalize()}: {advice}"

@@ -1,112 +1,171 @@
-"""Taking steps from recorded frames, in a subfolder for each pattern."""
+"""Taking a survey's steps from recorded frames, which are in a subfolder for each pattern."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from sso_device.calibration.lookup import corrector
 from sso_device.cameras.replay import ReplayCamera
-from sso_device.cameras.stage import Stage
 from sso_device.flicker.capture import Viewer, flicker_in_files
 from sso_device.settings import LiveSettings
-from sso_device.station.adjustments import Adjustments
 from sso_device.station.assembly import set_up
 from sso_device.station.readings import readings
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey.confirming import Colours, Sight, are_in_one_place
-from sso_device.survey.judging import for_flicker, judged, judged_flicker, unmeasured
-from sso_device.survey.recording import CALIBRATION
+from sso_device.survey import judging
+from sso_device.survey.confirming import PatternLight, are_in_one_place
+from sso_device.survey.recording import CALIBRATION_NAME
 from sso_device.survey.result import StepResult
-from sso_device.survey.sequence import FLICKER, STAND, Step, is_grey, plain_name
+from sso_device.survey.sequence import STAND_FOLDER, Step, is_grey, plain_name
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.common.verdict import severity
 from sso_edge.images.folders import listed
+from sso_edge.tracking.view import View
 
-Scene = tuple[Snapshot, Colours]
 
+class FolderSurveyor:
+    """Takes steps from the folder that is the settings' source.
 
-class FromFolder:
-    """`steps` are those that it has frames for, and `skipped` is whatever else may be a picture."""
+    `line_seconds` is the time from row to row of its flicker frames, if their camera is not known.
+    """
 
     def __init__(
-        self, settings: LiveSettings, steps: Sequence[Step], line: float | None = None
+        self, settings: LiveSettings, steps: Sequence[Step], line_seconds: float | None = None
     ) -> None:
-        top, self._line = Path(settings.source), line
+        top = Path(settings.source)
         if not top.is_dir():
             raise InputError(f"{top} is not a folder; --source is picamera, demo or a folder")
         settings.refuse_for_a_file()
-        listing, names = listed(top), [step.pattern for step in steps]
-        self._folders: dict[str, Path] = {}
-        for path in sorted(each for each in top.iterdir() if each.is_dir()):
-            if (name := plain_name(path.name)) in self._folders:
-                raise InputError(f"{self._folders[name]} and {path} are both {name}")
-            if name in (*names, STAND):
-                self._folders[name] = path
-        if not self._folders.keys() - {STAND}:
-            raise InputError(f"{top} has no subfolder named as a pattern: {', '.join(names)}")
-        # A sequence that was asked for by name must be all there.
+        listing = listed(top)
+        self._folders = _pattern_folders(top, [step.pattern for step in steps])
+        # A sequence that was asked for by name must be all there. Otherwise the folder is one.
         self.steps = [step for step in steps if settings.sequence or step.pattern in self._folders]
         if settings.least_luminance and not any(step.least_luminance for step in self.steps):
             raise InputError(f"--least-luminance needs white, which {top} does not have")
-        known = [*self._folders.values(), top / CALIBRATION, Path(settings.calibration or top)]
-        others = (*listing.pictures, *listing.unread)
-        self.skipped = [p.name for p in others if p.resolve() not in map(Path.resolve, known)]
-        if not settings.calibration and (top / CALIBRATION).is_file():
-            settings = replace(settings, calibration=str(top / CALIBRATION))
+
+        used = [*self._folders.values(), top / CALIBRATION_NAME, Path(settings.calibration or top)]
+        resolved = {path.resolve() for path in used}
+        contents = (*listing.pictures, *listing.unread)
+        # The names of whatever else may be a picture.
+        self.skipped = [path.name for path in contents if path.resolve() not in resolved]
+
+        if not settings.calibration and (top / CALIBRATION_NAME).is_file():
+            settings = replace(settings, calibration=str(top / CALIBRATION_NAME))
         corrector(settings)  # A profile that cannot be read is refused now, and not at each step.
-        self._settings = replace(settings, reference="uniform")
-        self._lit: list[Snapshot] = []
+        self._settings = replace(settings, reference="uniform", keeps_colours=True)
+        self._line_seconds = line_seconds
+        self._lit_snapshots: list[Snapshot] = []  # the last of each lit step so far
+        self._measured_ahead: dict[str, list[Snapshot]] = {}  # by pattern, for a dark step's pose
 
-    def take(self, step: Step, earlier: Sequence[Sight]) -> StepResult:
-        """If the picture changes among its frames, the worst counts."""
+    def take(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
+        """Measure one step's subfolder. `earlier` is the light of the steps before."""
         if step.pattern not in self._folders:
-            return StepResult(step)
+            return StepResult(step=step)
         try:
-            if step.pattern == FLICKER:
-                viewer = for_flicker(self._lit[0].viewer if self._lit else Viewer())
-                frames = iter(ReplayCamera(self._folders[FLICKER]).read, None)
-                return judged_flicker(step, flicker_in_files(frames, viewer, self._line))
-            scenes, doubts = self._scenes(step.pattern, step.limit), list[str]()
-            if not step.is_dark:
-                self._lit += [scenes[-1][0]] * bool(scenes[-1][0].measured)
-            elif not all(each.measured for each, _ in scenes):
-                scenes, doubts = self._in_a_lit_pose(step) or (scenes, [])
-            results = [judged(step, *scene, earlier, doubts) for scene in reversed(scenes)]
+            if step.is_flicker:
+                return self._take_flicker(step)
+            if step.is_dark:
+                return self._take_dark(step, earlier)
+            return self._take_lit(step, earlier)
         except InputError as error:
-            return unmeasured(step, error)
-        return max(results, key=lambda each: severity(each.verdict))
+            return judging.unmeasured(step, error)
 
-    def _in_a_lit_pose(self, step: Step) -> tuple[list[Scene], list[str]] | None:
-        """It is trusted if the nearest lit patterns, or the frames in `stand`, agree on it."""
-        later = (s.pattern for s in self.steps[self.steps.index(step) :] if not s.is_dark)
-        if STAND in self._folders:
-            lit = [each for each, _ in self._scenes(STAND, 1, average=1)]
-        elif name := next((n for n in later if n != FLICKER and n in self._folders), None):
-            lit = self._lit[-1:]
-            with suppress(InputError):  # Its own step will say why.
-                lit.append(self._scenes(name, 1)[-1][0])
-        else:
-            lit = self._lit[-2:]
+    def _take_flicker(self, step: Step) -> StepResult:
+        """Measure flicker, at the luminance and the size of the first lit step."""
+        viewer = self._lit_snapshots[0].viewer if self._lit_snapshots else Viewer()
+        viewer = judging.with_assumed_luminance(viewer)
+        frames = iter(ReplayCamera(self._folders[step.pattern]).read, None)
+        return judging.judge_flicker(step, flicker_in_files(frames, viewer, self._line_seconds))
+
+    def _take_lit(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
+        """Measure a pattern that shows the panel's outline."""
+        averages = self._measured_ahead.pop(step.pattern, None) or self._measure_step(step)
+        if averages[-1].measured:
+            self._lit_snapshots.append(averages[-1])
+        return _worst_result(step, averages, earlier)
+
+    def _take_dark(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
+        """Measure a dark pattern by its own outline, or else where lit ones show the panel."""
+        averages = self._measure_step(step)
+        if all(snapshot.measured for snapshot in averages):
+            return _worst_result(step, averages, earlier)
+        lit = self._lit_around(step)
         if not (lit and lit[0].measured):
-            return None
-        scenes = self._scenes(step.pattern, step.limit, Stage(pose=lit[0].measured.view))
-        return scenes, [warning.NEEDS_STAND] * (not are_in_one_place(lit))
+            return _worst_result(step, averages, earlier)
+        averages = self._measure_step(step, pose=lit[0].measured.view)
+        doubts = [] if are_in_one_place(lit) else [warning.NEEDS_STAND]
+        return _worst_result(step, averages, earlier, doubts)
 
-    def _scenes(
-        self, name: str, limit: float, stage: Stage | None = None, average: int | None = None
-    ) -> list[Scene]:
-        """The last reading of each average in that folder."""
-        settings = replace(self._settings, source=str(self._folders[name]), limit=limit)
-        if any(step.pattern == name and not is_grey(step.code) for step in self.steps):
-            settings = replace(settings, colour=None)  # A camera's matrix may leave blue no light.
-        settings, scenes = replace(settings, average=average or settings.average), list[Scene]()
-        with ExitStack() as stack:
-            camera, pipeline = set_up(settings, stack, stage=stage)
-            for live in readings(camera, pipeline, held_view=lambda: stage.pose if stage else None):
-                snapshot = Snapshot(live, Adjustments.of(settings), pipeline.provenance)
-                colours = scenes.pop()[1] if live.averaged > 1 else Colours()
-                colours.add(snapshot)
-                scenes.append((snapshot, colours))
-        return scenes
+    def _lit_around(self, dark_step: Step) -> list[Snapshot]:
+        """The snapshots that say where a dark panel was: `stand`'s, or the nearest lit steps'."""
+        if STAND_FOLDER in self._folders:
+            stand = str(self._folders[STAND_FOLDER])
+            return _measure_averages(replace(self._settings, source=stand, limit=1, average=1))
+        next_step = self._next_lit_step(dark_step)
+        if next_step is None:
+            return self._lit_snapshots[-2:]
+        lit = self._lit_snapshots[-1:]
+        with suppress(InputError):  # Its own step will say why.
+            if next_step.pattern not in self._measured_ahead:
+                self._measured_ahead[next_step.pattern] = self._measure_step(next_step)
+            lit.append(self._measured_ahead[next_step.pattern][-1])
+        return lit
+
+    def _next_lit_step(self, dark_step: Step) -> Step | None:
+        """The first step after a dark one whose recorded frames can show the panel's outline."""
+        for step in self.steps[self.steps.index(dark_step) :]:
+            if not (step.is_dark or step.is_flicker) and step.pattern in self._folders:
+                return step
+        return None
+
+    def _measure_step(self, step: Step, pose: View | None = None) -> list[Snapshot]:
+        """The last snapshot of each average in a step's subfolder, with the panel in any `pose`."""
+        settings = replace(
+            self._settings,
+            source=str(self._folders[step.pattern]),
+            limit=step.limit,
+            # A camera's matrix may leave a primary no light, so those go by luminance alone.
+            colour=self._settings.colour if is_grey(step.code) else None,
+        )
+        return _measure_averages(settings, pose)
+
+
+def _pattern_folders(top: Path, patterns: Collection[str]) -> dict[str, Path]:
+    """The subfolders of `top` that are named as one of the `patterns`, or as `stand`, by name."""
+    folders: dict[str, Path] = {}
+    for path in sorted(top.iterdir()):
+        if not path.is_dir():
+            continue
+        name = plain_name(path.name)
+        if name in folders:
+            raise InputError(f"{folders[name]} and {path} are both {name}")
+        if name in patterns or name == STAND_FOLDER:
+            folders[name] = path
+    if not folders.keys() - {STAND_FOLDER}:
+        raise InputError(f"{top} has no subfolder named as a pattern: {', '.join(patterns)}")
+    return folders
+
+
+def _measure_averages(settings: LiveSettings, pose: View | None = None) -> list[Snapshot]:
+    """Measure the files of the settings' source, and give the last snapshot of each average."""
+    snapshots: list[Snapshot] = []
+    with ExitStack() as stack:
+        camera, pipeline = set_up(settings, stack)
+        stream = stack.enter_context(closing(readings(camera, pipeline, held_view=lambda: pose)))
+        for live in stream:
+            if live.averaged > 1:  # It supersedes the one before, which is of the same average.
+                snapshots.pop()
+            snapshots.append(Snapshot(live, settings, pipeline.provenance))
+    return snapshots
+
+
+def _worst_result(
+    step: Step,
+    averages: Sequence[Snapshot],
+    earlier: Sequence[PatternLight],
+    doubts: Sequence[str] = (),
+) -> StepResult:
+    """Judge each of a step's averages, and give the worst result. Among equals the last counts."""
+    results = [judging.judge_pattern(step, each, earlier, doubts) for each in reversed(averages)]
+    return max(results, key=lambda result: severity(result.verdict))

@@ -11,14 +11,14 @@ from PIL import Image
 
 from sso_device.flicker.capture import Viewer
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey.confirming import Colours, Sight, can_confirm, is_usual, shows, sight_of
-from sso_device.survey.result import PanelDefect, StepResult
+from sso_device.survey import confirming
+from sso_device.survey.confirming import PatternLight
+from sso_device.survey.result import PanelDefect, Pictures, StepResult
 from sso_device.survey.sequence import WHITE, Step
 from sso_edge.common import warning
-from sso_edge.common.colorimetry import SRGB_TO_XYZ, as_xyz, luminance_of
-from sso_edge.common.coverage import Aspect, Coverage
+from sso_edge.common.arrays import Array
+from sso_edge.common.colorimetry import as_xyz, luminance_of
 from sso_edge.common.errors import one_line
-from sso_edge.common.verdict import Measurement, decide
 from sso_edge.desk.heatmap import draw_heatmap
 from sso_edge.desk.measuring import inspect
 from sso_edge.images.encoding import linear_to_srgb
@@ -26,152 +26,202 @@ from sso_edge.measuring.bounds import NOISE_MARGIN
 from sso_edge.measuring.glow import allowing_for_glow
 from sso_edge.measuring.provenance import Measured
 from sso_edge.quality.uniformity import defect_semu, uniformity
+from sso_edge.vision.defects import Defect
 from sso_edge.vision.observer import observer_text
 from sso_edge.waveform.flicker import Flicker
 
+# The share of a sweep that counts as a whole one. A judgement.
 FULL_SWEEP = 0.9
-_FAINTEST_LISTED = 0.75  # JND. What is left of a sweep's correction can read 0.5.
-_LIT_ROOM = 0.3  # of a dark pattern's light, round the frame's edges
-_MOST_DRIFT = 0.05  # between two steps of one pattern
-_AS_FAR_AS_THE_VIEWER = 0.8
-_BRIGHT_DISPLAY = 1000  # cd/m². Flicker shows more in brighter light, so this errs high.
-_PICTURE_WIDTH, _PICTURE_LEVEL = 640, 0.45
+# JND: the faintest defect that is listed. What is left of a sweep's correction can read 0.5.
+_MIN_LISTED_JND = 0.75
+# The room is lit if the frame's edges have this share of a dark pattern's light. A judgement.
+_MAX_SURROUND_SHARE = 0.3
+# The share by which two steps of one pattern may differ in level. A judgement.
+_MAX_DRIFT = 0.05
+# A camera at this share of the viewing distance sees much the viewer's angles. A judgement.
+_MIN_DISTANCE_SHARE = 0.8
+# cd/m², for a display of unknown luminance. Flicker shows more in brighter light, so it errs high.
+_BRIGHT_DISPLAY = 1000
+# Pixels across the report's picture of the panel. A judgement.
+_PICTURE_WIDTH = 640
+# The picture's mean as a share of white, which leaves room for bright faults. A judgement.
+_PICTURE_LEVEL = 0.45
 
 
 def unmeasured(step: Step, error: Exception) -> StepResult:
-    """A step that ended in an error."""
-    return StepResult(step, warnings=(warning.NOT_MEASURED,), error=one_line(error))
+    """The result of a step that ended in an error."""
+    return StepResult(step=step, warnings=(warning.NOT_MEASURED,), error=one_line(error))
 
 
-def judged(
-    step: Step,
-    snapshot: Snapshot,
-    colours: Colours,
-    earlier: Sequence[Sight],
-    doubts: Sequence[str] = (),
+def judge_pattern(
+    step: Step, snapshot: Snapshot, earlier: Sequence[PatternLight], doubts: Sequence[str] = ()
 ) -> StepResult:
-    """`earlier` are the other steps' sights, and `doubts` any warnings from taking this one."""
-    live, measured, sight = snapshot.live, snapshot.measured, sight_of(snapshot, step.code, colours)
+    """The result of a step, from the last snapshot of its average.
+
+    `earlier` is the light of the steps before it, and `doubts` are any warnings from taking it.
+    """
+    live = snapshot.live
+    measured = snapshot.measured
+    light = confirming.light_of_average(snapshot, step.code)
     codes = [*doubts, *live.warnings]
-    if not (measured and sight and live.measurement):
-        return StepResult(step, warnings=tuple(dict.fromkeys(codes)), error=live.fault)
+    if not (measured and light and live.measurement):
+        return StepResult(step=step, warnings=tuple(dict.fromkeys(codes)), error=live.fault)
+
     conditions = _conditions(snapshot, measured)
-    codes += _of_the_light(step, sight, earlier)
-    is_near = (conditions["camera_distance"] or 0) < _AS_FAR_AS_THE_VIEWER * _viewer(snapshot)
-    if step.is_dark and is_near and (live.sweep or 0) < FULL_SWEEP:
-        codes = [warning.GLOW, *(code for code in codes if code != warning.VIEW_ANGLE)]
-    if step.is_dark and measured.view.image.surround > _LIT_ROOM * measured.test.image.mean():
-        codes.insert(0, warning.ROOM_LIGHT)
-    noise = NOISE_MARGIN * (live.noise_floor or 0)
+    codes += _light_warnings(step, light, earlier)
+    if step.is_dark:
+        codes = _with_dark_warnings(codes, snapshot, measured, conditions["camera_distance"])
+    noise_jnd = live.noise_floor or 0
     measurement = live.measurement.with_warnings(*codes)
-    if {warning.GLOW, warning.UNCALIBRATED} & {*codes}:
-        measurement = allowing_for_glow(measurement, measured, live.noise_floor or 0)
-    spec, light = measured.model.spec, luminance_of(measured.light)
-    least = min(step.limit, max(_FAINTEST_LISTED, noise))
-    found = inspect(measured.light, ppd=spec.ppd, observer=spec.observer, min_jnd=least)
-    across, down = (1000 * _viewer(snapshot) * math.radians(1 / each) for each in spec.ppd)
-    defects = (
-        PanelDefect(
-            d.jnd,
-            d.polarity,
-            x_mm=round(d.x * across, 1),
-            y_mm=round(d.y * down, 1),
-            width_mm=round(d.width * across, 1),
-            height_mm=round(d.height * down, 1),
-            semu=defect_semu(d, light, across * down),
-        )
-        for d in found.defects
-    )
-    white = next((s.level for s in earlier if s.code == WHITE and s.level), sight.level or 1)
+    if warning.GLOW in codes or warning.UNCALIBRATED in codes:
+        measurement = allowing_for_glow(measurement, measured, noise_jnd)
+
+    spec = measured.model.spec
+    min_jnd = min(step.limit, max(_MIN_LISTED_JND, NOISE_MARGIN * noise_jnd))
+    inspection = inspect(measured.light, ppd=spec.ppd, observer=spec.observer, min_jnd=min_jnd)
     return StepResult(
-        step,
-        decide(measurement, step.limit),
-        tuple(dict.fromkeys(codes)),
-        jnd=live.jnd,
-        bounds=(measurement.lower, measurement.upper),
-        sight=replace(sight, colours=None),
-        uniformity=uniformity(
-            measured.light, sight.colours, white / sight.level if sight.level else 1
-        ),
-        defects=tuple(defects),
+        step=step,
+        measurement=measurement,
+        warnings=tuple(dict.fromkeys(codes)),
+        light=replace(light, colours=None),  # Later steps need only its level.
+        uniformity=uniformity(measured.light, light.colours, _white_over(light, earlier)),
+        defects=_on_the_panel(inspection.defects, measured, _viewing_distance(snapshot)),
         conditions=conditions,
-        pictures=(_picture(measured, sight), draw_heatmap(found, caption=False)),
+        pictures=Pictures(
+            panel=_panel_picture(measured, light.colours),
+            heatmap=draw_heatmap(inspection, caption=False),
+        ),
     )
 
 
-def for_flicker(viewer: Viewer) -> Viewer:
-    """A display of unknown luminance is taken to be a bright one."""
+def judge_flicker(step: Step, flicker: Flicker) -> StepResult:
+    """The result of the flicker step. It covers only the band that a camera can see, as stated."""
+    measurement = flicker.measurement_in_band
+    assert measurement  # `with_assumed_luminance` has seen to it that there is a JND.
+    codes = flicker.warnings
+    if step.most_svm and flicker.svm > step.most_svm:
+        codes += (warning.STROBOSCOPIC,)
+        measurement = measurement.with_warnings(warning.STROBOSCOPIC)
+    return StepResult(step=step, measurement=measurement, warnings=codes, flicker=flicker)
+
+
+def with_assumed_luminance(viewer: Viewer) -> Viewer:
+    """A viewer of flicker, who is taken to see a bright display if its luminance is not known."""
     return replace(viewer, luminance=viewer.luminance or _BRIGHT_DISPLAY)
 
 
-def judged_flicker(step: Step, found: Flicker) -> StepResult:
-    """The verdict is on the band that a camera can see, which the result states."""
-    assert found.jnd is not None
-    codes = list(found.warnings)
-    codes += [warning.STROBOSCOPIC] * (found.svm > (step.most_svm or math.inf))
-    in_band = [code for code in codes if code != warning.SLOW_UNSEEN]
-    measurement = Measurement(
-        jnd=found.jnd,
-        lower=found.jnd,
-        upper=found.jnd,
-        coverage=Coverage({Aspect.TIME: True}),
-        is_reliable=True,
-        warnings=(),
+def _light_warnings(step: Step, light: PatternLight, earlier: Sequence[PatternLight]) -> list[str]:
+    """The warnings for a light that is not the step's pattern, has drifted, or is too dim."""
+    codes = []
+    is_shown = confirming.shows_pattern(light, earlier)
+    if not is_shown:
+        codes.append(warning.WRONG_PATTERN)
+    if not confirming.can_confirm(light):
+        codes.append(warning.PATTERN_UNCONFIRMED)
+    if is_shown and not confirming.has_usual_gamma(light, earlier):
+        codes.append(warning.UNUSUAL_LEVEL)
+
+    first_level = next((other.level for other in earlier if other.code == step.code), None)
+    if first_level and light.level and abs(light.level / first_level - 1) > _MAX_DRIFT:
+        codes.append(warning.DIMMED)
+
+    if step.least_luminance:
+        if light.luminance is None:
+            codes.append(warning.NO_LUMINANCE)
+        elif light.luminance < step.least_luminance:
+            codes.append(warning.TOO_DIM)
+    return codes
+
+
+def _with_dark_warnings(
+    codes: list[str], snapshot: Snapshot, measured: Measured, camera_distance: float | None
+) -> list[str]:
+    """A dark step's warnings, led by any for light in the room and for a near camera's glow."""
+    is_near = (camera_distance or 0) < _MIN_DISTANCE_SHARE * _viewing_distance(snapshot)
+    if is_near and (snapshot.live.sweep or 0) < FULL_SWEEP:
+        # The cure for `view_angle` is a sweep, which a camera on a stand cannot make.
+        codes = [warning.GLOW, *(code for code in codes if code != warning.VIEW_ANGLE)]
+    if measured.view.image.surround > _MAX_SURROUND_SHARE * measured.test.image.mean():
+        codes = [warning.ROOM_LIGHT, *codes]
+    return codes
+
+
+def _white_over(light: PatternLight, earlier: Sequence[PatternLight]) -> float:
+    """An `earlier` white's level over that of `light`, or 1 if either is not known."""
+    for other in earlier:
+        if other.code == WHITE and other.level and light.level:
+            return other.level / light.level
+    return 1
+
+
+def _on_the_panel(
+    defects: Sequence[Defect], measured: Measured, viewing_distance: float
+) -> tuple[PanelDefect, ...]:
+    """Defects in the model's pixels, put in millimetres for a viewing distance in metres."""
+    x_ppd, y_ppd = measured.model.spec.ppd
+    pixel_width_mm = 1000 * viewing_distance * math.radians(1 / x_ppd)
+    pixel_height_mm = 1000 * viewing_distance * math.radians(1 / y_ppd)
+    luminance = luminance_of(measured.light)
+    return tuple(
+        PanelDefect(
+            jnd=defect.jnd,
+            polarity=defect.polarity,
+            x_mm=round(defect.x * pixel_width_mm, 1),
+            y_mm=round(defect.y * pixel_height_mm, 1),
+            width_mm=round(defect.width * pixel_width_mm, 1),
+            height_mm=round(defect.height * pixel_height_mm, 1),
+            semu=defect_semu(defect, luminance, pixel_width_mm * pixel_height_mm),
+        )
+        for defect in defects
     )
-    verdict = decide(measurement.with_warnings(*in_band), step.limit)
-    return StepResult(step, verdict, tuple(codes), jnd=found.jnd, flicker=found)
 
 
-def _of_the_light(step: Step, sight: Sight, earlier: Sequence[Sight]) -> list[str]:
-    before = next((each.level for each in earlier if each.code == step.code), None)
-    least, candelas = step.least_luminance, sight.luminance
-    is_shown = shows(sight, earlier)
-    found = {
-        warning.WRONG_PATTERN: not is_shown,
-        warning.PATTERN_UNCONFIRMED: not can_confirm(sight),
-        warning.UNUSUAL_LEVEL: is_shown and not is_usual(sight, earlier),
-        warning.DIMMED: before and sight.level and abs(sight.level / before - 1) > _MOST_DRIFT,
-        warning.NO_LUMINANCE: least and candelas is None,
-        warning.TOO_DIM: least and candelas is not None and candelas < least,
-    }
-    return [code for code, applies in found.items() if applies]
-
-
-def _viewer(snapshot: Snapshot) -> float:
+def _viewing_distance(snapshot: Snapshot) -> float:
+    """The viewing distance in metres, which every survey has."""
     assert snapshot.settings.viewing_distance
     return snapshot.settings.viewing_distance
 
 
 def _conditions(snapshot: Snapshot, measured: Measured) -> dict[str, Any]:
+    """What a step's figure depends on besides the panel, for its record."""
     assert snapshot.provenance
-    spec, camera, live = (
-        measured.model.spec,
-        measured.view.panel and measured.view.panel.viewpoint,
-        snapshot.live,
-    )
-    raster, known = snapshot.provenance.frame.raster, snapshot.conditions()
-    width = _viewer(snapshot) * math.radians(spec.width / spec.ppd[0])
-    corner = math.hypot(1, spec.height / spec.width) / 2
+    spec = measured.model.spec
+    viewpoint = measured.view.panel.viewpoint if measured.view.panel else None
+    camera_metres = None
+    corner_degrees = None
+    if viewpoint:  # Its distance is in widths of the panel.
+        width_metres = _viewing_distance(snapshot) * math.radians(spec.width / spec.ppd[0])
+        half_diagonal_widths = math.hypot(1, spec.height / spec.width) / 2
+        camera_metres = round(viewpoint.distance * width_metres, 3)
+        corner_angle = math.atan2(half_diagonal_widths, viewpoint.distance)
+        corner_degrees = round(math.degrees(corner_angle), 1)
+
+    live = snapshot.live
+    raster = snapshot.provenance.frame.raster
+    logged = snapshot.conditions()
     return {
         "observer": observer_text(spec.observer),
-        **{name: known[name] for name in ("panel", "viewing_distance", "ignore", "calibration")},
+        "panel": logged["panel"],
+        "viewing_distance": logged["viewing_distance"],
+        "ignore": logged["ignore"],
+        "calibration": logged["calibration"],
         "sensor": raster.sensor or None,
-        "camera_distance": camera and round(camera.distance * width, 3),
-        "corner_angle": camera and round(math.degrees(math.atan2(corner, camera.distance)), 1),
+        "camera_distance": camera_metres,
+        "corner_angle": corner_degrees,
         "exposure": raster.seconds,
         "averaged": live.averaged,
-        "sweep": live.sweep and round(live.sweep, 2),
+        "sweep": None if live.sweep is None else round(live.sweep, 2),
         "noise_floor": live.noise_floor,
-        "software": known["software"],
+        "software": logged["software"],
     }
 
 
-def _picture(measured: Measured, sight: Sight) -> Image.Image:
-    """In its mean colour, and always as bright, so that black's faults show."""
-    light = luminance_of(measured.light)
-    size = _PICTURE_WIDTH, max(1, round(_PICTURE_WIDTH * light.shape[0] / light.shape[1]))
-    small = cv2.resize(light / light.mean(), size, interpolation=cv2.INTER_AREA)
-    xyz = as_xyz(light) if sight.colours is None else sight.colours
-    tint = np.linalg.solve(SRGB_TO_XYZ, xyz.mean(axis=(0, 1))).clip(1e-30)
-    shown = (small[..., None] * tint / tint.max() * _PICTURE_LEVEL).clip(0, 1)
-    return Image.fromarray(np.rint(255 * linear_to_srgb(shown)).astype(np.uint8))
+def _panel_picture(measured: Measured, colours: Array | None) -> Image.Image:
+    """The panel in its mean colour, and always equally bright, so that black's faults show."""
+    luminance = luminance_of(measured.light)
+    rows, columns = luminance.shape
+    size = (_PICTURE_WIDTH, max(1, round(_PICTURE_WIDTH * rows / columns)))
+    relative = cv2.resize(luminance / luminance.mean(), size, interpolation=cv2.INTER_AREA)
+    tint = confirming.mean_linear_rgb(as_xyz(luminance) if colours is None else colours)
+    linear_rgb = (relative[..., None] * tint / tint.max() * _PICTURE_LEVEL).clip(0, 1)
+    return Image.fromarray(np.rint(255 * linear_to_srgb(linear_rgb)).astype(np.uint8))

@@ -5,10 +5,11 @@ import os
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import tifffile
+from numpy.typing import ArrayLike
 
 from sso_device.calibration.lookup import stored_profile
 from sso_device.settings import LiveSettings
@@ -19,67 +20,102 @@ from sso_edge.images.raster import Raster
 from sso_edge.sensor.frame import Frame
 from sso_edge.sensor.profile import save_profile
 
-CALIBRATION = "calibration.npz"
-_MOST_FRAMES = 24  # of a step
+CALIBRATION_NAME = "calibration.npz"
+# Frames that are recorded for one step, which must all be held in memory. A judgement.
+_MAX_FRAMES = 24
 
 
-class Kept:
-    """Frames that are spread evenly over an average, however long it runs."""
+class FrameSampler:
+    """Keeps up to 24 frames that are spread evenly over an average, however long that runs."""
 
     def __init__(self) -> None:
         self.frames: list[Frame] = []
-        self._count, self._stride = 0, 1
+        self._seen_count = 0
+        self._stride = 1
 
     def add(self, frame: Frame) -> None:
-        if self._count % self._stride == 0:
+        """Offer the next frame. When too many are held, every other one is let go."""
+        if self._seen_count % self._stride == 0:
             self.frames.append(frame)
-        if len(self.frames) > _MOST_FRAMES:
-            self.frames, self._stride = self.frames[::2], 2 * self._stride
-        self._count += 1
+        self._seen_count += 1
+        if len(self.frames) > _MAX_FRAMES:
+            self.frames = self.frames[::2]
+            self._stride *= 2
+
+
+class _Tag(NamedTuple):
+    """A TIFF tag, as tifffile's `extratags` takes it."""
+
+    number: int
+    kind: str  # as for `struct`, where "2I" and "2i" are rationals
+    length: int
+    value: Any
 
 
 def require_empty(folder: Path) -> None:
-    """Frames of two units must never lie together."""
-    if os.path.lexists(folder) and not (folder.is_dir() and not any(folder.iterdir())):
+    """Make a recording's folder, or check that it is empty, so that two units never share one."""
+    is_empty_folder = folder.is_dir() and not any(folder.iterdir())
+    if os.path.lexists(folder) and not is_empty_folder:
         raise InputError(f"{folder} is in the way; give --record a new or empty folder")
-    make_parent(folder / CALIBRATION)
+    make_parent(folder / CALIBRATION_NAME)
 
 
 def record(folder: Path, frames: Sequence[Frame], settings: LiveSettings) -> None:
-    """In place of an earlier take. The camera's calibration goes beside `folder`."""
+    """Write frames as DNGs, in place of any earlier take. The calibration goes beside `folder`."""
     if not frames:
         return
-    draft = folder.with_name(f".{folder.name}")
+    draft = folder.with_name(f".{folder.name}")  # A hidden folder is no step, if this is cut short.
     shutil.rmtree(draft, ignore_errors=True)
     for number, frame in enumerate(frames):
         write_atomically(make_parent(draft / f"{number:03}.dng"), dng_bytes(frame.raster))
     shutil.rmtree(folder, ignore_errors=True)
     draft.rename(folder)
-    if profile := stored_profile(settings, frames[0].raster.sensor):
-        save_profile(folder.parent / CALIBRATION, profile)
+    profile = stored_profile(settings, frames[0].raster.sensor)
+    if profile:
+        save_profile(folder.parent / CALIBRATION_NAME, profile)
 
 
 def dng_bytes(raster: Raster) -> bytes:
-    """A camera's frame, with its levels, exposure and colours."""
-    assert raster.seconds and raster.white
-
-    def ratios(values: Any, over: int) -> tuple[int, ...]:
-        return tuple(n for value in np.ravel(values) for n in (round(value * over), over))
-
-    tags: list[tuple[int, str, int, Any]] = [
-        (272, "s", 0, raster.sensor),  # Model
-        (33434, "2I", 1, ratios(raster.seconds, 10**8)),  # ExposureTime
-        (34855, "H", 1, round(100 * raster.exposure / raster.seconds)),  # ISOSpeedRatings
-        (50706, "B", 4, (1, 4, 0, 0)),  # DNGVersion
-        (50713, "H", 2, (2, 2)),  # BlackLevelRepeatDim
-        (50714, "2I", 4, ratios(raster.black, 1000)),  # BlackLevel
-        (50717, "I", 1, round(raster.white)),  # WhiteLevel
-    ]
-    if raster.bayer:  # CFARepeatPatternDim and CFAPattern
-        tags += [(33421, "H", 2, (2, 2)), (33422, "B", 4, tuple(map("RGB".index, raster.bayer)))]
-    if raster.to_xyz is not None:  # ColorMatrix1
-        tags.append((50721, "2i", 9, ratios(np.linalg.inv(raster.to_xyz), 10**6)))
-    file, kind = io.BytesIO(), CFA if raster.bayer else LINEAR_RAW
-    options: dict[str, Any] = {"metadata": None, "software": "sso-edge", "extratags": tags}
-    tifffile.imwrite(file, raster.samples, photometric=kind, **options)
+    """A camera's frame as a DNG file, with its levels, exposure and colours."""
+    file = io.BytesIO()
+    tags: list[Any] = _dng_tags(raster)
+    tifffile.imwrite(
+        file,
+        raster.samples,
+        photometric=CFA if raster.bayer else LINEAR_RAW,
+        metadata=None,
+        software="sso-edge",
+        extratags=tags,
+    )
     return file.getvalue()
+
+
+def _dng_tags(raster: Raster) -> list[_Tag]:
+    """The tags that make a TIFF of a sensor's samples into a DNG."""
+    assert raster.seconds and raster.white
+    iso_speed = round(100 * raster.exposure / raster.seconds)  # 100 times the gain
+    tags = [
+        _Tag(272, "s", 0, raster.sensor),  # Model
+        _Tag(33434, "2I", 1, _rationals(raster.seconds, 10**8)),  # ExposureTime
+        _Tag(34855, "H", 1, iso_speed),  # ISOSpeedRatings
+        _Tag(50706, "B", 4, (1, 4, 0, 0)),  # DNGVersion
+        _Tag(50713, "H", 2, (2, 2)),  # BlackLevelRepeatDim
+        _Tag(50714, "2I", 4, _rationals(raster.black, 1000)),  # BlackLevel
+        _Tag(50717, "I", 1, round(raster.white)),  # WhiteLevel
+    ]
+    if raster.bayer:
+        filter_colours = tuple("RGB".index(letter) for letter in raster.bayer)
+        tags.append(_Tag(33421, "H", 2, (2, 2)))  # CFARepeatPatternDim
+        tags.append(_Tag(33422, "B", 4, filter_colours))  # CFAPattern
+    if raster.to_xyz is not None:
+        from_xyz = np.linalg.inv(raster.to_xyz)
+        tags.append(_Tag(50721, "2i", 9, _rationals(from_xyz, 10**6)))  # ColorMatrix1
+    return tags
+
+
+def _rationals(values: ArrayLike, denominator: int) -> tuple[int, ...]:
+    """Numbers as TIFF holds fractions: each one's numerator, followed by the `denominator`."""
+    terms: list[int] = []
+    for value in np.ravel(values):
+        terms += [round(value * denominator), denominator]
+    return tuple(terms)

@@ -12,6 +12,7 @@ from PIL import Image
 from sso_device.cameras.stage import Code
 from sso_device.settings import LiveSettings
 from sso_edge.common import units
+from sso_edge.common.enums import Word
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import (
     decode_text,
@@ -24,127 +25,197 @@ from sso_edge.common.files import (
 from sso_edge.common.settings import Settings, setting
 from sso_edge.images.formats.png import signed_png
 
-FORMAT_VERSION = 1
-WHITE: Code = (255, 255, 255)
-FLICKER, STAND = "flicker", "stand"  # The second is a recording's folder, and never a step.
+FORMAT_VERSION = 1  # of a sequence file
+
+
+class Pattern(Word):
+    """The usual patterns, in their usual order. A sequence file may name others of its own."""
+
+    WHITE = "white"
+    GREY = "grey"
+    DARK_GREY = "dark-grey"
+    BLACK = "black"
+    RED = "red"
+    GREEN = "green"
+    BLUE = "blue"
+    FLICKER = "flicker"
+    WHITE_AGAIN = "white-again"
+
+
+WHITE: Code = (255, 255, 255)  # the highest 8-bit code
+MID_GREY: Code = (128, 128, 128)  # half of that
+BLACK: Code = (0, 0, 0)  # the lowest
+# The code that each usual pattern shows.
 PATTERNS: dict[str, Code] = {
-    "white": WHITE,
-    "grey": (128, 128, 128),
-    "dark-grey": (64, 64, 64),
-    "black": (0, 0, 0),
-    "red": (255, 0, 0),
-    "green": (0, 255, 0),
-    "blue": (0, 0, 255),
-    FLICKER: WHITE,
-    "white-again": WHITE,
+    Pattern.WHITE: WHITE,
+    Pattern.GREY: MID_GREY,
+    Pattern.DARK_GREY: (64, 64, 64),
+    Pattern.BLACK: BLACK,
+    Pattern.RED: (255, 0, 0),
+    Pattern.GREEN: (0, 255, 0),
+    Pattern.BLUE: (0, 0, 255),
+    Pattern.FLICKER: WHITE,
+    Pattern.WHITE_AGAIN: WHITE,
 }
-_DARKEST_OUTLINE = 32  # code. A darker pattern needs a stand.
-_MOST_STEPS, _PNG_WIDTH = 40, 1920
+# The folder of a recording that holds white from before and after black. No step may be so named.
+STAND_FOLDER = "stand"
+# The lowest code whose outline and hue can be counted on. It gives 1% of white. A judgement.
+MIN_LIT_CODE = 32
+# JND: a step's limit if none is given. It is the threshold of visibility.
+_USUAL_LIMIT = 1.0
+# Steps in a sequence file. A judgement: more than anyone would hold a camera for.
+_MAX_STEPS = 40
+# Pixels across a written pattern, as for full HD. A viewer scales it to fill the screen.
+_PNG_WIDTH = 1920
+_PATTERN_NAME = re.compile(r"[a-z][a-z\d-]{0,39}")
 
 
-def _code(text: str) -> int:
-    if not 0 <= (value := units.integer(text)) <= 255:
+def _code_level(text: str) -> int:
+    """Parse one of a code's red, green and blue, which is from 0 to 255."""
+    level = units.integer(text)
+    if not 0 <= level <= 255:
         raise InputError("each must be from 0 to 255")
-    return value
+    return level
 
 
 @dataclass(frozen=True, kw_only=True)
 class Step(Settings):
-    """One table of the TOML file."""
+    """One pattern and its limits. Each field is a key of a sequence file's `[[step]]`."""
 
-    pattern: str = setting(str, "", "", "")
-    code: Code = setting(_code, ("R", "G", "B"), "", WHITE)
-    limit: float = setting(units.positive, "JND", "", 1)
-    least_luminance: float | None = setting(units.luminance, "CD/M2", "")
-    most_svm: float | None = setting(units.positive, "SVM", "")
+    pattern: str = setting(str, "NAME", "a usual pattern's name, or one's own", "")
+    code: Code = setting(_code_level, ("R", "G", "B"), "what the display shows", WHITE)
+    limit: float = setting(units.positive, "JND", "the highest reading that passes", _USUAL_LIMIT)
+    least_luminance: float | None = setting(units.luminance, "CD/M2", "fail if it is dimmer")
+    most_svm: float | None = setting(units.positive, "SVM", "fail flicker that is above this")
 
     @property
     def is_dark(self) -> bool:
-        """Whether its outline cannot be counted on."""
-        return max(self.code) < _DARKEST_OUTLINE
+        """Whether the pattern is too dark to show the panel's outline, and so needs a stand."""
+        return max(self.code) < MIN_LIT_CODE
+
+    @property
+    def is_flicker(self) -> bool:
+        """Whether the step measures flicker, and not evenness."""
+        return self.pattern == Pattern.FLICKER
 
     @property
     def title(self) -> str:
-        """For a sentence."""
+        """The pattern's name as words, such as "dark grey"."""
         return self.pattern.replace("-", " ")
 
 
 def is_grey(code: Code) -> bool:
-    """White and black are too."""
+    """Whether a code's red, green and blue are equal, as white's and black's are too."""
     return min(code) == max(code)
 
 
 def plain_name(name: str) -> str:
-    """`3 Dark_Gray` is `dark-grey`."""
-    name = re.sub(r"^\d+[-_ .]+(?=[a-z])", "", name.strip().lower()).replace("gray", "grey")
-    return re.sub(r"[-_ ]+|(?<=dark)(?=grey)", "-", name)
+    """A step's or a folder's name in its usual spelling: `3 Dark_Gray` gives `dark-grey`."""
+    lower_case = name.strip().lower()
+    unnumbered = re.sub(r"^\d+[-_ .]+(?=[a-z])", "", lower_case)
+    british = unnumbered.replace("gray", "grey").replace("darkgrey", "dark-grey")
+    return re.sub(r"[-_ ]+", "-", british)
 
 
 def steps_for(settings: LiveSettings) -> list[Step]:
-    """A step without a limit of its own has that of `settings`, or else 1 JND."""
-    path, limit = settings.sequence, settings.limit or 1
-    data = read_bytes(path) if path else None
-    try:
-        tables = [{"pattern": name} for name in PATTERNS] if data is None else _tables(data)
-        steps = [_step({"limit": limit, **table}) for table in tables]
-        names = [step.pattern for step in steps]
-        if twice := next((name for name in names if names.count(name) > 1), None):
-            raise InputError(f"{twice} is there twice; give the second another name, and its code")
-    except (InputError, tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise InputError(f"{path}: {error}") from None
-    if not (least := settings.least_luminance):
-        return steps
-    whites = [step for step in steps if step.code == WHITE and step.pattern != FLICKER]
+    """A survey's steps. One with no limit of its own has that of `settings`, or else 1 JND."""
+    limit = settings.limit or _USUAL_LIMIT
+    if settings.sequence:
+        steps = _read_steps(settings.sequence, limit)
+    else:
+        steps = [Step(pattern=name, code=code, limit=limit) for name, code in PATTERNS.items()]
+    if settings.least_luminance:
+        return _with_least_white(steps, settings.least_luminance)
+    return steps
+
+
+def write_patterns(steps: Sequence[Step], folder: Path, aspect: float) -> list[Path]:
+    """Write a PNG for each thing that the display will be asked to show, and give their paths.
+
+    `aspect` is the display's width over its height.
+    """
+    height = min(max(1, round(_PNG_WIDTH / aspect)), 4 * _PNG_WIDTH)
+    codes = {
+        folder / f"{number:02}-{name}.png": code
+        for number, (name, code) in enumerate(_patterns_shown(steps), 1)
+    }
+    for path in codes:
+        require_replaceable(path, marked())
+    for path, code in codes.items():
+        picture = Image.new("RGB", (_PNG_WIDTH, height), code)
+        write_atomically(make_parent(path), signed_png(picture))
+    return list(codes)
+
+
+def _patterns_shown(steps: Sequence[Step]) -> Iterator[tuple[str, Code]]:
+    """The name and the code of each pattern in turn, with white before and after a dark one."""
+    for step in steps:
+        if step.is_dark:
+            yield Pattern.WHITE, WHITE
+        yield step.pattern, step.code
+        if step.is_dark:
+            yield Pattern.WHITE, WHITE
+
+
+def _with_least_white(steps: Sequence[Step], least_luminance: float) -> list[Step]:
+    """The steps, with a least luminance in cd/m² for each white one that has none of its own."""
+    whites = [step for step in steps if step.code == WHITE and not step.is_flicker]
     if not whites:
         raise InputError("--least-luminance needs a white step")
     return [
-        replace(step, least_luminance=step.least_luminance or least) if step in whites else step
+        replace(step, least_luminance=least_luminance)
+        if step in whites and not step.least_luminance
+        else step
         for step in steps
     ]
 
 
-def _tables(data: bytes) -> list[dict[str, Any]]:
-    top = tomllib.loads(decode_text(data))
-    if (found := top.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
-        raise InputError(f"its version is {found!r}; this sso-edge reads {FORMAT_VERSION}")
-    tables = top.pop("step", None)
-    if top or not (isinstance(tables, list) and all(isinstance(t, dict) for t in tables)):
+def _read_steps(path: Path, limit: float) -> list[Step]:
+    """Read a sequence file, whose steps have `limit` unless they say. An InputError names it."""
+    data = read_bytes(path)
+    try:
+        tables = _step_tables(tomllib.loads(decode_text(data)))
+        steps = [_parse_step(table, limit) for table in tables]
+        names = [step.pattern for step in steps]
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(
+                    f"{name} is there twice; give the second another name, and its code"
+                )
+    except (InputError, tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise InputError(f"{path}: {error}") from None
+    return steps
+
+
+def _step_tables(document: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The `[[step]]` tables of a sequence file, or an InputError if it holds anything else."""
+    version = document.get("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"its version is {version!r}; this sso-edge reads {FORMAT_VERSION}")
+    tables = document.get("step")
+    other_keys = document.keys() - {"version", "step"}
+    if other_keys or not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
         raise InputError("it must hold only a version, and tables headed [[step]]")
-    if not 0 < len(tables) <= _MOST_STEPS:
-        raise InputError(f"it must have from 1 to {_MOST_STEPS} steps")
+    if not 0 < len(tables) <= _MAX_STEPS:
+        raise InputError(f"it must have from 1 to {_MAX_STEPS} steps")
     return tables
 
 
-def _step(table: Mapping[str, Any]) -> Step:
-    step = Step.load({key.replace("-", "_"): value for key, value in table.items()})
+def _parse_step(table: Mapping[str, Any], limit: float) -> Step:
+    """Make a step from one table, by the rules of `Step`. A usual pattern needs no code."""
+    given = {key.replace("-", "_"): value for key, value in table.items()}
+    step = Step(limit=limit).overridden(given)
     name = plain_name(step.pattern)
-    if not re.fullmatch(r"[a-z][a-z\d-]{0,39}", name) or name == STAND:
+    if not _PATTERN_NAME.fullmatch(name) or name == STAND_FOLDER:
         raise InputError(f"each step needs a pattern, named with letters and digits, not {name!r}")
-    if "code" not in table and name not in PATTERNS:
+    if "code" not in given and name not in PATTERNS:
         raise InputError(f"{name} needs a code = [R, G, B], or use one of {', '.join(PATTERNS)}")
-    step = replace(step, pattern=name, code=step.code if "code" in table else PATTERNS[name])
-    if name == FLICKER and (step.least_luminance or step.is_dark):
+    step = replace(step, pattern=name, code=step.code if "code" in given else PATTERNS[name])
+
+    if step.is_flicker and (step.least_luminance or step.is_dark):
         raise InputError("flicker needs a lit pattern, and takes no least_luminance")
     if step.least_luminance and not is_grey(step.code):
         raise InputError("least_luminance is for white and greys, whose cd/m² the camera knows")
-    if name != FLICKER and step.most_svm:
+    if step.most_svm and not step.is_flicker:
         raise InputError("most_svm is for the flicker step")
     return step
-
-
-def write_patterns(steps: Sequence[Step], folder: Path, aspect: float) -> list[Path]:
-    """A PNG for each thing that the display will be asked to show, in order."""
-    size = _PNG_WIDTH, min(max(1, round(_PNG_WIDTH / aspect)), 4 * _PNG_WIDTH)
-    shown = dict(enumerate(_shown(steps), 1))
-    paths = [folder / f"{number:02}-{name}.png" for number, (name, _) in shown.items()]
-    for path in paths:
-        require_replaceable(path, marked())
-    for path, (_, code) in zip(paths, shown.values(), strict=True):
-        write_atomically(make_parent(path), signed_png(Image.new("RGB", size, code)))
-    return paths
-
-
-def _shown(steps: Sequence[Step]) -> Iterator[tuple[str, Code]]:
-    for step in steps:
-        around = [("white", WHITE)] * step.is_dark
-        yield from (*around, (step.pattern, step.code), *around)

@@ -6,21 +6,26 @@ from typing import Protocol
 from uuid import uuid4
 
 from sso_device.settings import LiveSettings
-from sso_device.survey.confirming import Sight
+from sso_device.survey.confirming import PatternLight
 from sso_device.survey.result import StepResult, SurveyResult
-from sso_device.survey.sequence import FLICKER, Step, plain_name
+from sso_device.survey.sequence import Step, plain_name
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.measuring.live_reading import utc_now
 
+# A step with any of these may have a false level, so later steps are not compared with it.
+_FALSE_LEVEL_WARNINGS = {warning.WRONG_PATTERN, warning.CLIPPED, warning.NEEDS_STAND}
 
-class Taker(Protocol):
-    def take(self, step: Step, earlier: Sequence[Sight]) -> StepResult:
-        """`earlier` are the sights of the steps before it."""
+
+class Surveyor(Protocol):
+    """What takes a survey's steps: with a camera, or from a recorded folder."""
+
+    def take(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
+        """Measure one step. `earlier` is the light of the steps before it."""
 
 
 def require_surveyable(settings: LiveSettings) -> None:
-    """Its patterns fill a whole panel, at exposures of their own."""
+    """Raise an InputError unless a whole panel of known size is measured, at free exposures."""
     if not (isinstance(settings.panel, tuple) and settings.viewing_distance):
         raise InputError(
             "a survey needs the panel's size and the viewing distance, as in --panel 527x296mm "
@@ -30,45 +35,61 @@ def require_surveyable(settings: LiveSettings) -> None:
 
 
 class Survey:
-    """`result` is whole at every moment. Each of `outputs` is given it after every step."""
+    """A survey in progress. Its `result` is whole at every moment, so any thread may read it."""
 
     def __init__(
         self, settings: LiveSettings, steps: Sequence[Step], label: str, skipped: Sequence[str] = ()
     ) -> None:
-        about = str(uuid4()), utc_now(), label, settings.source, settings.is_file
-        self.result = SurveyResult(*about, tuple(map(StepResult, steps)), skipped)
+        self.result = SurveyResult(
+            uuid=str(uuid4()),
+            time=utc_now(),
+            label=label,
+            source=settings.source,
+            is_recorded=settings.is_file,
+            steps=tuple(StepResult(step=step) for step in steps),
+            skipped=skipped,
+        )
+        # Each is given the result whenever that changes.
         self.outputs: list[Callable[[SurveyResult], object]] = []
 
     def remaining(self) -> list[Step]:
-        """In order."""
-        return [each.step for each in self.result.steps if not each.is_taken]
+        """The steps that are still to take, in order."""
+        return [result.step for result in self.result.steps if not result.is_taken]
 
-    def run(self, taker: Taker) -> Generator[StepResult, None, None]:
-        """Take those. If this is interrupted, running it again goes on from there."""
+    def run(self, surveyor: Surveyor) -> Generator[StepResult, None, None]:
+        """Take the remaining steps. If this is interrupted, running it again goes on from there."""
         for step in self.remaining():
-            steps = self.result.steps
-            before = steps[: [each.step for each in steps].index(step)]
-            sights = [s.sight for s in before if s.sight and _can_go_by(s)]
-            self._put(taken := taker.take(step, sights))
-            yield taken
+            result = surveyor.take(step, self._light_before(step))
+            self._update([result])
+            yield result
 
     def forget(self, pattern: str) -> None:
-        """So that it is taken again, with any later step that checks it for dimming."""
-        steps = [each.step for each in self.result.steps]
+        """Mark a step as not taken, and with it any later one that checks it for dimming."""
+        steps = [result.step for result in self.result.steps]
         names = [step.pattern for step in steps]
-        if (name := plain_name(pattern)) not in names:
+        name = plain_name(pattern)
+        if name not in names:
             raise InputError(f"there is no step {pattern!r}; there are {', '.join(names)}")
-        first, *later = steps[names.index(name) :]
-        repeats = [s for s in later if s.code == first.code and FLICKER not in (name, s.pattern)]
-        self._put(*map(StepResult, (first, *repeats)))
+        named, *later = steps[names.index(name) :]
+        forgotten = [named]
+        if not named.is_flicker:
+            forgotten += [step for step in later if step.code == named.code and not step.is_flicker]
+        self._update([StepResult(step=step) for step in forgotten])
 
-    def _put(self, *results: StepResult) -> None:
-        new = {each.step.pattern: each for each in results}
-        steps = tuple(new.get(old.step.pattern, old) for old in self.result.steps)
+    def _light_before(self, step: Step) -> list[PatternLight]:
+        """The light of each step before this one whose level can be relied on."""
+        lights = []
+        for result in self.result.steps:
+            if result.step == step:
+                break
+            if result.light and _FALSE_LEVEL_WARNINGS.isdisjoint(result.warnings):
+                lights.append(result.light)
+        return lights
+
+    def _update(self, results: Sequence[StepResult]) -> None:
+        """Put some steps' results in place of their old ones, and tell the outputs."""
+        by_pattern = {result.step.pattern: result for result in results}
+        steps = tuple(by_pattern.get(old.step.pattern, old) for old in self.result.steps)
         self.result = replace(self.result, steps=steps)
         for output in self.outputs:
             output(self.result)
-
-
-def _can_go_by(result: StepResult) -> bool:
-    return not {warning.WRONG_PATTERN, warning.CLIPPED, warning.NEEDS_STAND} & {*result.warnings}

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import segno
 from flask import Blueprint, Flask, Response, abort, jsonify, request
@@ -13,12 +13,18 @@ from sso_device.calibration import INSTRUCTIONS
 from sso_device.log.export import csv_lines, json_lines
 from sso_device.log.reader import LogReader, Record
 from sso_device.log.schema import StorageError
-from sso_device.station.adjustments import quantity
+from sso_device.station.changes import settings_record
 from sso_device.station.controls import Controls
-from sso_device.station.viewfinder import LAYERS, WIDTH, Look
-from sso_device.station.waiting import BusyError
+from sso_device.station.errors import BusyError
 from sso_device.web.access import Access
 from sso_device.web.guard import guard
+from sso_device.web.request_parsing import (
+    Json,
+    as_flag_values,
+    checked_body,
+    json_object,
+    requested_look,
+)
 from sso_device.web.state import PageState
 from sso_device.web.surveys import Surveys
 from sso_edge.common import units, warning
@@ -27,249 +33,294 @@ from sso_edge.common.meaning import MEANINGS
 from sso_edge.common.palette import SCALE
 from sso_edge.desk.markup import POLICY
 
-_SAVED_PAGE = 20
-_STATUS = {BusyError: 409, StorageError: 507, InputError: 400, DeviceError: 503}
-
-Json = dict[str, Any]
+# Saved readings in one answer of `GET /saved`, as docs/dashboard.md promises.
+_SAVED_PAGE_LENGTH = 20
+# Pixels for each module of a QR code. A judgement of what a phone reads from a screen.
+_QR_MODULE_PIXELS = 6
+# The HTTP status for each kind of error. A subclass comes before its base.
+_ERROR_STATUSES = {BusyError: 409, StorageError: 507, InputError: 400, DeviceError: 503}
+_NO_SUCH_READING = "there is no such saved reading"
 
 
 def make_app(page: PageState, access: Access, shared: Access | None = None) -> Flask:
-    """The page, with the API under /api. It offers a phone the link of `shared`."""
+    """The dashboard, with the API under /api. It offers a phone the link of `shared`."""
     app = Flask(__name__, static_folder="page", static_url_path="/page")
     app.json.sort_keys = False  # type: ignore[attr-defined]
     guard(app, access)
     app.add_url_rule("/", "page", lambda: app.send_static_file("index.html"))
+    controls = page.controls
     for routes in (
-        _looking(page, shared),
-        _acting(page.controls),
-        _saved(page.controls.log.path),
-        _surveying(page.surveys, page.controls.log.path),
+        _live_routes(page),
+        _page_routes(page, shared),
+        _settings_routes(controls),
+        _action_routes(controls),
+        _saved_reading_routes(controls),
+        _download_routes(controls.log.path),
+        _survey_routes(page.surveys, controls.log.path),
     ):
         app.register_blueprint(routes, url_prefix="/api")
-
-    def refuse(error: Exception) -> tuple[Response, int]:
-        if isinstance(error, HTTPException):
-            return jsonify(error=error.description), error.code or 500
-        status = next(code for kind, code in _STATUS.items() if isinstance(error, kind))
-        return jsonify(error=one_line(error)), status
-
     for kind in (HTTPException, InputError, DeviceError):
-        app.register_error_handler(kind, refuse)
+        app.register_error_handler(kind, _error_response)
     return app
 
 
-def _looking(page: PageState, shared: Access | None) -> Blueprint:
-    routes, station = Blueprint("looking", __name__), page.controls.station
+def _error_response(error: Exception) -> tuple[Response, int]:
+    """An expected error as `{"error": "the cause"}`, with its HTTP status."""
+    if isinstance(error, HTTPException):
+        return jsonify(error=error.description), error.code or 500
+    status = next(code for kind, code in _ERROR_STATUSES.items() if isinstance(error, kind))
+    return jsonify(error=one_line(error)), status
+
+
+def _live_routes(page: PageState) -> Blueprint:
+    """The routes that give the live reading and its picture."""
+    routes = Blueprint("live", __name__)
 
     @routes.get("/reading")
     def reading() -> Json:
-        snapshot = station.current()
-        if not (snapshot and snapshot.provenance):
-            abort(503, (snapshot and snapshot.live.fault) or "there is no live reading")
-        return snapshot.live.to_dict()
-
-    @routes.get("/settings")
-    def settings() -> Json:
-        return vars(station.settings)
+        """The live reading, as `--json` prints it."""
+        snapshot = page.controls.station.current()
+        if snapshot and snapshot.provenance:
+            return snapshot.live.to_dict()
+        fault = snapshot.live.fault if snapshot else None
+        abort(503, fault or "there is no live reading")
 
     @routes.get("/view.jpg")
     def view() -> Response:
-        picture = page.picture(_look()) or abort(503, "there is no live picture")
+        """The viewfinder's picture, with its defects' places in a header."""
+        picture = page.picture(requested_look())
+        if picture is None:
+            abort(503, "there is no live picture")
         return Response(picture.jpeg, mimetype="image/jpeg", headers={"Marks": str(picture.marks)})
 
-    routes.get("/page/state")(page.state)
+    return routes
+
+
+def _page_routes(page: PageState, shared: Access | None) -> Blueprint:
+    """The routes that only the dashboard's own page uses. `shared` is the way in for a phone."""
+    routes = Blueprint("page_only", __name__)
+    routes.add_url_rule("/page/state", view_func=page.state)
 
     @routes.get("/page/about")
     def about() -> Json:
-        tables = {"scale": list(SCALE.items()), "meanings": list(MEANINGS.items())}
-        return {"steps": INSTRUCTIONS, **tables, "link": shared and shared.links()[0]}
+        """What the page needs once: calibration's steps, the colour scale and a phone's link."""
+        return {
+            "steps": INSTRUCTIONS,
+            "scale": list(SCALE.items()),
+            "meanings": list(MEANINGS.items()),
+            "link": shared.links()[0] if shared else None,
+        }
 
     @routes.get("/page/calibration")
     def calibration() -> Json:
-        standing = page.controls.calibration()
-        return {**vars(standing), "advice": standing.advice}
+        """Which steps of calibration are done, and which are still needed."""
+        progress = page.controls.calibration()
+        return {**vars(progress), "advice": progress.advice}
 
     @routes.get("/page/link.png")
-    def code() -> Response:
-        return _code(shared.links()[0] if shared else abort(404, "only this computer is served"))
-
-    return routes
-
-
-def _acting(controls: Controls) -> Blueprint:
-    routes = Blueprint("acting", __name__)
-
-    @routes.post("/save")
-    def save() -> tuple[Record, int]:
-        body = _body(label=str, keep_frame=bool, held=bool, fresh=bool)
-        number, _ = controls.save(**body)
-        with LogReader(controls.log.path) as reader:
-            return reader.saved(number) or abort(404), 201
-
-    @routes.post("/saved/<int:number>")
-    def amend(number: int) -> Record:
-        if not controls.amend(number, **_body(label=str, withdrawn=bool)):
-            abort(404, "there is no such saved reading")
-        with LogReader(controls.log.path) as reader:
-            return reader.saved(number) or abort(404)
-
-    @routes.post("/cancel")
-    def cancel() -> Json:
-        _body()
-        return {"cancelled": controls.cancel()}
-
-    @routes.post("/settings")
-    def change() -> Json:
-        controls.change(_object())
-        return vars(controls.station.settings)
-
-    @routes.post("/reference")
-    def reference() -> Json:
-        _body()
-        controls.capture_reference()
-        return vars(controls.station.settings)
-
-    @routes.post("/focus")
-    def focus() -> Json:
-        _body()
-        controls.focus()
-        return vars(controls.station.settings)
-
-    @routes.post("/calibrate")
-    def calibrate() -> Json:
-        body = _body(step=str, value=object, primaries=object)
-        value = quantity(units.luminance)(body["value"]) if "value" in body else None
-        return {"notes": controls.calibrate(body.get("step", ""), value, body.get("primaries"))}
-
-    @routes.post("/flicker")
-    def flicker() -> Json:
-        _body()
-        found = controls.flicker()
-        words = [*found.lines(), *map(warning.describe, found.warnings)]
-        waveform = {"seconds": found.seconds.tolist(), "light": found.light.round(4).tolist()}
-        return {**found.to_dict(), "words": words, "waveform": waveform}
-
-    @routes.post("/page/reset")
-    def reset() -> Json:
-        _body()
-        controls.reset()
-        return {}
+    def link_code() -> Response:
+        """A QR code of the link for a phone."""
+        if shared is None:
+            abort(404, "only this computer is served")
+        return _qr_code(shared.links()[0])
 
     @routes.post("/page/hold")
     def hold() -> Json:
-        controls.hold(_body(on=bool).get("on", True))
+        """Freeze or release the reading that the page shows."""
+        page.controls.hold(checked_body(on=bool).get("on", True))
         return {}
 
     return routes
 
 
-def _saved(log: Path) -> Blueprint:
-    routes = Blueprint("saved", __name__)
+def _settings_routes(controls: Controls) -> Blueprint:
+    """The routes that read or change the settings."""
+    routes = Blueprint("settings", __name__)
 
-    def attachment(number: int, part: Literal["picture", "arrays"], mimetype: str) -> Response:
-        with LogReader(log, optional=True) as reader:
-            data = reader.attachment(number, part) or abort(404, "there is no such saved reading")
-        return Response(data, mimetype=mimetype)
+    @routes.get("/settings")
+    def settings() -> Json:
+        """The settings that can change, as they are now."""
+        return settings_record(controls.station.settings)
 
-    def download(
-        lines: Callable[[Iterable[Record]], Iterator[str]], kind: str, start: str
-    ) -> Response:
-        with LogReader(log, optional=True) as reader:  # Whole, so that a fault is not a short file.
-            text = start + "".join(lines(reader.records(saved_only=True)))
-        return Response(text, mimetype=kind, headers={"Content-Disposition": "attachment"})
+    @routes.post("/settings")
+    def change() -> Json:
+        """Take up all of the body's settings, or none."""
+        shown = controls.held or controls.station.current()
+        measured = shown.measured if shown else None
+        ignored_now = controls.station.settings.ignore or ()
+        controls.change(as_flag_values(json_object(), ignored_now, measured))
+        return settings()
 
-    @routes.get("/saved")
-    def latest() -> Json:
-        before = units.count(request.args["before"]) if "before" in request.args else None
-        with LogReader(log, optional=True) as reader:
-            found = reader.latest_saved(_SAVED_PAGE + 1, before)
-        return {"readings": found[:_SAVED_PAGE], "more": len(found) > _SAVED_PAGE}
+    @routes.post("/reference")
+    def reference() -> Json:
+        """Make the unit in view the good unit."""
+        checked_body()
+        controls.capture_reference()
+        return settings()
 
-    @routes.get("/saved/<int:number>.jpg")
-    def picture(number: int) -> Response:
-        return attachment(number, "picture", "image/jpeg")
+    @routes.post("/focus")
+    def focus() -> Json:
+        """Focus on what is in view, and lock the lens."""
+        checked_body()
+        controls.focus()
+        return settings()
 
-    @routes.get("/saved/<int:number>.npz")
-    def arrays(number: int) -> Response:
-        return attachment(number, "arrays", "application/octet-stream")
-
-    @routes.get("/saved.csv")
-    def table() -> Response:
-        return download(csv_lines, "text/csv", "\ufeff")  # Excel needs the mark to see UTF-8.
-
-    @routes.get("/saved.jsonl")
-    def lines() -> Response:
-        return download(json_lines, "application/jsonl", "")
+    @routes.post("/page/reset")
+    def reset() -> Json:
+        """Go back to the settings that were given at the start."""
+        checked_body()
+        controls.reset()
+        return {}
 
     return routes
 
 
-def _surveying(surveys: Surveys, log: Path) -> Blueprint:
-    routes = Blueprint("surveying", __name__)
-    routes.get("/survey")(surveys.state)
+def _action_routes(controls: Controls) -> Blueprint:
+    """The routes that calibrate, measure flicker, and cancel any action."""
+    routes = Blueprint("actions", __name__)
+
+    @routes.post("/calibrate")
+    def calibrate() -> Json:
+        """Do one step of calibration, and give its notes."""
+        body = checked_body(step=str, value=object, primaries=object)
+        candelas = units.luminance(str(body["value"])) if "value" in body else None
+        return {"notes": controls.calibrate(body.get("step", ""), candelas, body.get("primaries"))}
+
+    @routes.post("/flicker")
+    def flicker() -> Json:
+        """Measure flicker, and give its figures, its words and its waveform."""
+        checked_body()
+        result = controls.flicker()
+        words = [*result.lines(), *map(warning.describe, result.warnings)]
+        waveform = {"seconds": result.seconds.tolist(), "light": result.light.round(4).tolist()}
+        return {**result.to_dict(), "words": words, "waveform": waveform}
+
+    @routes.post("/cancel")
+    def cancel() -> Json:
+        """Call off any action that is under way, and say whether there was one."""
+        checked_body()
+        return {"cancelled": controls.cancel()}
+
+    return routes
+
+
+def _saved_reading_routes(controls: Controls) -> Blueprint:
+    """The routes that save, amend and list readings."""
+    routes = Blueprint("saved", __name__)
+
+    def saved_record(number: int) -> Record:
+        """The log's record of a saved reading."""
+        with LogReader(controls.log.path) as reader:
+            return reader.saved(number) or abort(404)
+
+    @routes.post("/save")
+    def save() -> tuple[Record, int]:
+        """Store a settled reading, and give its record once that is on the disk."""
+        body = checked_body(label=str, keep_frame=bool, held=bool, fresh=bool)
+        return saved_record(controls.save(**body).number), 201
+
+    @routes.post("/saved/<int:number>")
+    def amend(number: int) -> Record:
+        """Relabel or withdraw a saved reading, and give its record."""
+        if not controls.amend(number, **checked_body(label=str, withdrawn=bool)):
+            abort(404, _NO_SUCH_READING)
+        return saved_record(number)
+
+    @routes.get("/saved")
+    def latest() -> Json:
+        """One page of saved readings, newest first, and whether there are more."""
+        before = units.count(request.args["before"]) if "before" in request.args else None
+        with LogReader(controls.log.path, optional=True) as reader:
+            records = reader.latest_saved(_SAVED_PAGE_LENGTH + 1, before)
+        return {"readings": records[:_SAVED_PAGE_LENGTH], "more": len(records) > _SAVED_PAGE_LENGTH}
+
+    return routes
+
+
+def _download_routes(log_path: Path) -> Blueprint:
+    """The routes that give a saved reading's picture or arrays, or all readings as a file."""
+    routes = Blueprint("downloads", __name__)
+
+    @routes.get("/saved/<int:number>.jpg")
+    def picture(number: int) -> Response:
+        """A saved reading's picture."""
+        return _attachment(log_path, number, "picture", "image/jpeg")
+
+    @routes.get("/saved/<int:number>.npz")
+    def arrays(number: int) -> Response:
+        """A saved reading's map, and any frame."""
+        return _attachment(log_path, number, "arrays", "application/octet-stream")
+
+    @routes.get("/saved.csv")
+    def table() -> Response:
+        """All saved readings as CSV. Excel needs the byte-order mark to see UTF-8."""
+        return _all_saved(log_path, csv_lines, "text/csv", prefix="\ufeff")
+
+    @routes.get("/saved.jsonl")
+    def lines() -> Response:
+        """All saved readings as JSON, one to a line."""
+        return _all_saved(log_path, json_lines, "application/jsonl")
+
+    return routes
+
+
+def _survey_routes(surveys: Surveys, log_path: Path) -> Blueprint:
+    """The routes that start and follow a survey, and give its report."""
+    routes = Blueprint("survey", __name__)
+    routes.add_url_rule("/survey", view_func=surveys.state)
 
     @routes.post("/survey")
     def start() -> tuple[Json, int]:
-        surveys.start(**_body(label=str, retake=str, resume=bool))
+        """Start, resume or retake a survey, and answer at once."""
+        surveys.start(**checked_body(label=str, retake=str, resume=bool))
         return surveys.state(), 202
 
     @routes.post("/page/patterns")
-    def serve() -> Json:
-        _body()
+    def serve_patterns() -> Json:
+        """Start serving the pattern page, so that the display can open it before the survey."""
+        checked_body()
         surveys.pattern_page()
         return surveys.state()
 
     @routes.get("/page/patterns.png")
-    def code() -> Response:
-        return _code(surveys.state()["patterns"] or abort(404, "no pattern page is served"))
+    def patterns_code() -> Response:
+        """A QR code of the pattern page's link."""
+        return _qr_code(surveys.state()["patterns"] or abort(404, "no pattern page is served"))
 
     @routes.get("/surveys/<int:number>.html")
     def report(number: int) -> Response:
-        with LogReader(log, optional=True) as reader:
-            data = reader.survey_report(number) or abort(404, "there is no such survey")
-        policy = {"Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'"}
-        return Response(data, mimetype="text/html", headers=policy)
+        """The report of a survey in the log."""
+        with LogReader(log_path, optional=True) as reader:
+            page = reader.survey_report(number) or abort(404, "there is no such survey")
+        headers = {"Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'"}
+        return Response(page, mimetype="text/html", headers=headers)
 
     return routes
 
 
-def _code(link: str) -> Response:
+def _attachment(
+    log_path: Path, number: int, part: Literal["picture", "arrays"], mimetype: str
+) -> Response:
+    """One of the files that the log holds with a saved reading."""
+    with LogReader(log_path, optional=True) as reader:
+        data = reader.attachment(number, part) or abort(404, _NO_SUCH_READING)
+    return Response(data, mimetype=mimetype)
+
+
+def _all_saved(
+    log_path: Path,
+    as_lines: Callable[[Iterable[Record]], Iterator[str]],
+    mimetype: str,
+    prefix: str = "",
+) -> Response:
+    """Every saved reading as a download. It is made whole, so that a fault is not a short file."""
+    with LogReader(log_path, optional=True) as reader:
+        text = prefix + "".join(as_lines(reader.records(saved_only=True)))
+    return Response(text, mimetype=mimetype, headers={"Content-Disposition": "attachment"})
+
+
+def _qr_code(link: str) -> Response:
+    """A link as a QR code, in a PNG."""
     file = io.BytesIO()
-    segno.make_qr(link).save(file, kind="png", scale=6)
+    segno.make_qr(link).save(file, kind="png", scale=_QR_MODULE_PIXELS)
     return Response(file.getvalue(), mimetype="image/png")
-
-
-def _look() -> Look:
-    query = request.args
-    if (layer := query.get("layer", Look.layer)) not in LAYERS:
-        raise InputError(f"the layer must be one of {', '.join(LAYERS)}")
-    height = units.count(query["height"]) if "height" in query else None
-    if height and not WIDTH // 4 <= height <= 2 * WIDTH:
-        raise InputError(f"the height must be from {WIDTH // 4} to {2 * WIDTH}")
-    if "x" not in query:
-        return Look(layer, height, is_turned="turned" in query)
-    x, y = (units.real(query.get(name, "")) for name in "xy")
-    if not (0 <= x <= 1 and 0 <= y <= 1):
-        raise InputError("x and y must be from 0 to 1")
-    return Look(layer, height, close_up=(x, y))
-
-
-def _object() -> Json:
-    """A form on another site cannot send this content type, even with an empty body."""
-    if not request.is_json:
-        abort(415, "send JSON, with Content-Type: application/json")
-    try:
-        body = request.get_json(silent=True) if request.get_data() else {}
-    except RecursionError:
-        body = None
-    return body if isinstance(body, dict) else abort(400, "the body must be a JSON object")
-
-
-def _body(**kinds: type) -> Json:
-    body = _object()
-    for name, value in body.items():
-        if name not in kinds:
-            raise InputError(f"this takes {', '.join(kinds) or 'nothing'}, not {name!r}")
-        if not isinstance(value, kinds[name]):
-            raise InputError(f"{name} must be {'text' if kinds[name] is str else 'true or false'}")
-    return body

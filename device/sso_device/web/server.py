@@ -40,7 +40,7 @@ def serving(controls: Controls, settings: LiveSettings) -> Iterator[list[Access]
 
         page = PageState(controls)
         stack.enter_context(closing(page.surveys))
-        controls.station.outputs.append(page.note)
+        controls.station.add_output(page.note)
         network_access = next((access for access in accesses if access.token), None)
         sites: list[Site] = []
         for listener in listeners:

@@ -3,77 +3,117 @@
 import threading
 import time
 from collections import deque
-from typing import Any
+from typing import Any, NamedTuple
 
+from sso_device.station.changes import settings_record
 from sso_device.station.controls import Controls
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.viewfinder import Drawn, Look, draw_view
 from sso_device.web.surveys import Surveys
 from sso_edge.common import warning
 from sso_edge.common.meaning import headline
-from sso_edge.measuring.live_reading import meaning
+from sso_edge.measuring.live_reading import LiveReading, meaning
 
-_TREND_SECONDS, _TREND_STEP = 60, 0.5
-_PICTURE_SECONDS = 0.2  # However many clients want a look, it is drawn no more often than this.
-_MOST_LOOKS = 8
+# Seconds of readings that the page's trend shows. A judgement.
+_TREND_SECONDS = 60
+# Seconds between the trend's points. A judgement.
+_TREND_STEP_SECONDS = 0.5
+# Seconds for which a live picture is reused, however many clients want it. A judgement.
+_PICTURE_SECONDS = 0.2
+# Pictures that are kept, each in another look. A judgement: a few clients' worth.
+_MAX_PICTURES = 8
+
+
+class _TrendPoint(NamedTuple):
+    """One reading of the page's trend."""
+
+    uptime: float  # seconds
+    jnd: float | None
+
+
+class _CachedPicture(NamedTuple):
+    """A picture for the viewfinder, and the uptime of the snapshot that it shows."""
+
+    uptime: float  # seconds
+    drawn: Drawn
 
 
 class PageState:
-    """`note` must be one of the station's outputs."""
+    """What the dashboard shows. Its `note` must be one of the station's outputs."""
 
     def __init__(self, controls: Controls) -> None:
-        self.controls, self.surveys = controls, Surveys(controls)
-        self._trend: deque[tuple[float, float | None]]
-        self._trend = deque(maxlen=round(_TREND_SECONDS / _TREND_STEP))
-        self._drawing = threading.Lock()
-        self._drawn: dict[Look, tuple[float, Drawn]] = {}  # a snapshot's uptime, and its picture
+        self.controls = controls
+        self.surveys = Surveys(controls)
+        self._trend = deque[_TrendPoint](maxlen=round(_TREND_SECONDS / _TREND_STEP_SECONDS))
+        self._drawing_lock = threading.Lock()
+        self._pictures: dict[Look, _CachedPicture] = {}  # The one used longest ago is first.
 
     def note(self, snapshot: Snapshot) -> None:
-        """This alone runs on the measuring thread."""
-        if not self._trend or snapshot.uptime - self._trend[-1][0] >= _TREND_STEP:
-            reading = snapshot.live.reading
-            self._trend.append((snapshot.uptime, round(reading.jnd, 3) if reading else None))
+        """Add a snapshot to the trend, if a point is due. The station's thread calls this."""
+        if self._trend and snapshot.uptime - self._trend[-1].uptime < _TREND_STEP_SECONDS:
+            return
+        jnd = snapshot.live.jnd
+        self._trend.append(_TrendPoint(snapshot.uptime, None if jnd is None else round(jnd, 3)))
 
     def picture(self, look: Look) -> Drawn | None:
-        """The viewfinder's, unless there is no live or held frame."""
-        with self._drawing:
+        """The viewfinder's picture of the held or the live frame, or None if there is neither."""
+        with self._drawing_lock:
             held = self.controls.held
             snapshot = held or self.controls.station.current()
             if not (snapshot and snapshot.provenance):
                 return None
-            drawn = self._drawn.pop(look, None)
-            if not drawn or abs(snapshot.uptime - drawn[0]) > (0 if held else _PICTURE_SECONDS):
-                drawn = snapshot.uptime, draw_view(snapshot, look)
-            self._drawn = dict([*self._drawn.items(), (look, drawn)][-_MOST_LOOKS:])
-            return drawn[1]
+            max_age_seconds = 0 if held else _PICTURE_SECONDS
+            picture = self._pictures.pop(look, None)
+            if picture is None or abs(snapshot.uptime - picture.uptime) > max_age_seconds:
+                picture = _CachedPicture(snapshot.uptime, draw_view(snapshot, look))
+            self._pictures[look] = picture
+            if len(self._pictures) > _MAX_PICTURES:
+                del self._pictures[next(iter(self._pictures))]
+            return picture.drawn
 
     def state(self) -> dict[str, Any]:
-        """A reading that has gone stale is left out."""
-        controls, station, now = self.controls, self.controls.station, time.monotonic()
-        held, current = controls.held, station.current()
-        shown = held or current
-        notices = station.notices.standing()
+        """What `GET /page/state` answers. A reading that has gone stale is left out."""
+        station = self.controls.station
+        held = self.controls.held
+        shown = held or station.current()
+        status = "stale"
+        if held:
+            status = "held"
+        elif shown and shown.provenance:
+            status = "live"
+        now = time.monotonic()
         state: dict[str, Any] = {
-            "status": "held" if held else "live" if current and current.provenance else "stale",
-            "reading": shown and shown.live.to_dict(),
-            "settings": vars(station.settings),
-            "trend": [(round(when - now, 1), jnd) for when, jnd in self._trend.copy()],
-            "notices": list(notices.values()),
-            "activity": controls.activity,
-            "outcome": vars(controls.outcome),
+            "status": status,
+            "reading": shown.live.to_dict() if shown else None,
+            "settings": settings_record(station.settings),
+            "trend": [(round(point.uptime - now, 1), point.jnd) for point in self._trend.copy()],
+            "notices": list(station.notices.standing().values()),
+            "activity": self.controls.activity,
+            "outcome": vars(self.controls.outcome),
         }
         if shown:
-            live = shown.live
-            # The notice names the cause of a fault, which says more than its warning.
-            codes = sorted([] if live.fault else live.warnings, key=_urgency)
-            state |= {"size": live.size, "advice": {code: warning.describe(code) for code in codes}}
-            if live.reading:
-                words = meaning(live.reading.jnd, live.jnd_upper or 0, live.warnings)
-                state |= {"meaning": words, "headline": headline(words)}
+            state |= _explanation(shown.live)
         return state
 
 
-def _urgency(code: str) -> int:
-    """A small screen has room for the first warning only."""
+def _explanation(live: LiveReading) -> dict[str, Any]:
+    """What the page shows beside a reading: the frame's size, advice, and the figure in words."""
+    # The notice names the cause of a fault, which says more than its warning.
+    codes = [] if live.fault else sorted(live.warnings, key=_display_order)
+    explanation: dict[str, Any] = {
+        "size": live.size,
+        "advice": {code: warning.describe(code) for code in codes},
+    }
+    if live.reading:
+        words = meaning(live.reading.jnd, live.jnd_upper or 0, live.warnings)
+        explanation["meaning"] = words
+        explanation["headline"] = headline(words)
+    return explanation
+
+
+def _display_order(code: str) -> int:
+    """A key that sorts warnings by how much they block, since a small screen shows only one."""
     order = ("any verdict", "a pass", "nothing").index(warning.WARNINGS[code].blocks)
-    return order - (code == warning.UNCALIBRATED)
+    if code == warning.UNCALIBRATED:  # It is often the cause of the others.
+        order -= 1
+    return order

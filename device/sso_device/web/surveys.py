@@ -1,104 +1,144 @@
 """The dashboard's survey, which runs on a thread of its own so that a phone may sleep."""
 
 import threading
-from collections import deque
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from sso_device.station.controls import Controls, checked_label
-from sso_device.station.waiting import BusyError, CancelledError
+from sso_device.settings import LiveSettings
+from sso_device.station.controls import BUSY_MESSAGE, Controls, checked_label
+from sso_device.station.errors import BusyError, CancelledError
 from sso_device.survey.result import SurveyResult
-from sso_device.survey.sequence import WHITE, steps_for
+from sso_device.survey.sequence import steps_for
 from sso_device.survey.unit import Survey, require_surveyable
 from sso_device.web.pattern_page import PatternPage, serving_patterns
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 
+# Seconds to wait for a cancelled survey as the instrument closes. A judgement.
+_CLOSING_SECONDS = 5
+
 
 class Surveys:
-    """It holds the latest. Earlier ones are in the log."""
+    """Starts the dashboard's surveys, and holds the latest. Earlier ones are in the log."""
 
     def __init__(self, controls: Controls) -> None:
-        self._controls, self._stack, self._lock = controls, ExitStack(), threading.RLock()
+        self._controls = controls
+        self._stack = ExitStack()
+        self._lock = threading.RLock()  # for requests, which come on several threads
         self._page: PatternPage | None = None
-        self._survey: Survey | None = None
         self._thread: threading.Thread | None = None
-        self._number: int | None = None
-        self._error: str | None = None
-        self._settings = controls.settings  # at the latest start
+        self._survey: Survey | None = None
+        self._survey_settings = controls.station.settings  # that it was started with
+        self._log_number: int | None = None  # that it is stored under
+        self._error: str | None = None  # that ended it
 
     def pattern_page(self) -> PatternPage:
-        """Nothing listens for the display until this is first called."""
+        """The page for the display under test. It is not served until this is first called."""
+        station = self._controls.station
         with self._lock:
-            stage, settings = self._controls.station.stage, self._controls.settings
-            self._page = self._page or self._stack.enter_context(serving_patterns(stage, settings))
+            if self._page is None:
+                serving = serving_patterns(lambda: station.stage, station.settings)
+                self._page = self._stack.enter_context(serving)
             return self._page
 
     def start(self, label: str = "", retake: str | None = None, resume: bool = False) -> None:
-        """A new survey, or more of the latest. This returns once it is under way."""
+        """Start a new survey, or more of the latest. Return once it is the action under way."""
         with self._lock:
-            settings, survey = self._controls.settings, self._survey
             if self._is_running or self._controls.activity:
-                raise BusyError("the instrument is busy; wait, or cancel what it is doing")
+                raise BusyError(BUSY_MESSAGE)
+            settings = self._controls.station.settings
             require_surveyable(settings)
-            if retake is None and not resume:
-                survey = Survey(settings, steps_for(settings), checked_label(label))
-                survey.outputs.append(self._store)
-                self._number, self._settings = None, settings
-            elif not survey:
-                raise BusyError("there is no survey to go on with")
-            elif replace(settings, focus=None) != replace(self._settings, focus=None):
-                raise BusyError("the settings have changed since that survey; start a new one")
-            elif retake is not None:
-                survey.forget(retake)
+            is_new = retake is None and not resume
+            survey = self._new_survey(settings, label) if is_new else self._resumable(settings)
             self.pattern_page()
-            self._survey, self._error = survey, None
-            self._thread = threading.Thread(target=self._run, args=[survey], daemon=True)
+            if retake is not None:
+                survey.forget(retake)
+            if is_new:
+                self._survey = survey
+                self._survey_settings = settings
+                self._log_number = None
+            self._error = None
+
+            has_begun = threading.Event()
+            self._thread = threading.Thread(
+                target=self._run, args=(survey, has_begun), name="survey", daemon=True
+            )
             self._thread.start()
+            has_begun.wait()  # Or a cancel that followed at once would find nothing to cancel.
 
     def state(self) -> dict[str, Any]:
-        """`survey` is as `--json` prints it."""
-        is_running, page = self._is_running, self._page
-        record = self._survey.result.to_dict() if self._survey else None
-        reasons = (
-            {s.step.pattern: s.reasons for s in self._survey.result.steps} if self._survey else {}
-        )
+        """What `GET /survey` answers. Its `survey` is as `--json` prints it."""
+        is_running = self._is_running  # first, so that a survey that has ended is given whole
+        result = self._survey.result if self._survey else None
+        advice = {}
+        for step_result in result.steps if result else ():
+            codes = step_result.own_warnings
+            advice[step_result.step.pattern] = [warning.describe(code) for code in codes]
         return {
             "is_running": is_running,
-            "survey": record,
-            "id": self._number,
+            "survey": result.to_dict() if result else None,
+            "id": self._log_number,
             "error": self._error,
-            "advice": {name: list(map(warning.describe, codes)) for name, codes in reasons.items()},
-            "patterns": page and page.link,
-            "is_page_open": bool(page and page.is_open),
+            "advice": advice,
+            "patterns": self._page.link if self._page else None,
+            "is_page_open": bool(self._page and self._page.is_open),
         }
 
     def close(self) -> None:
-        """What has been measured is already stored."""
+        """Stop any survey, and the pattern page. The steps that were finished are in the log."""
         if self._thread and self._is_running:
             self._controls.cancel()
-            self._thread.join(5)
+            self._thread.join(_CLOSING_SECONDS)
         self._stack.close()
 
     @property
     def _is_running(self) -> bool:
+        """Whether a survey's thread is at work."""
         return bool(self._thread and self._thread.is_alive())
 
-    def _run(self, survey: Survey) -> None:
-        from sso_device.survey.from_camera import FromCamera  # It brings in SciPy.
+    def _new_survey(self, settings: LiveSettings, label: str) -> Survey:
+        """A survey with no step taken, which is stored in the log after each."""
+        survey = Survey(settings, steps_for(settings), checked_label(label))
+        survey.outputs.append(self._store)
+        return survey
 
-        controls = self._controls
+    def _resumable(self, settings: LiveSettings) -> Survey:
+        """The latest survey, or a BusyError if there is none or its settings no longer hold."""
+        if self._survey is None:
+            raise BusyError("there is no survey to go on with")
+        if replace(settings, focus=None) != replace(self._survey_settings, focus=None):
+            raise BusyError("the settings have changed since that survey; start a new one")
+        return self._survey
+
+    def _run(self, survey: Survey, has_begun: threading.Event) -> None:
+        """Take a survey's remaining steps as one action, and note any error for the page."""
         try:
-            with controls.surveying(WHITE):
-                taker = FromCamera(controls, lambda text: setattr(controls, "activity", text))
-                deque(survey.run(taker), 0)
+            with self._controls.action("Starting the survey"):
+                has_begun.set()
+                self._take_steps(survey)
         except CancelledError:
             self._error = "The survey was stopped. Its finished steps are kept."
         except (DeviceError, InputError) as error:
             self._error = one_line(error)
+        finally:
+            has_begun.set()
+
+    def _take_steps(self, survey: Survey) -> None:
+        """Take the remaining steps, with each instruction shown as the action's activity."""
+        # Here, since it brings in SciPy, which a dashboard with no survey can do without.
+        from sso_device.survey.from_camera import CameraSurveyor, surveying
+
+        def instruct(text: str) -> None:
+            """Show the operator what to do."""
+            self._controls.activity = text
+
+        with surveying(self._controls):
+            for _ in survey.run(CameraSurveyor(self._controls, instruct)):
+                pass  # The page reads each step's result from `state`.
 
     def _store(self, result: SurveyResult) -> None:
-        from sso_device.survey.report import report
+        """Put a survey's record and its report in the log, in place of their earlier state."""
+        from sso_device.survey.report import report  # Here, since it brings in the desk.
 
-        self._number = self._controls.log.save_survey(result.to_dict(), report(result))
+        self._log_number = self._controls.log.save_survey(result.to_dict(), report(result))

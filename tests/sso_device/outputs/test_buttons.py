@@ -35,7 +35,7 @@ def test_a_press_saves_one_settled_reading(pin, start):
 
 
 def test_a_long_press_sets_the_reference_and_saves_nothing(pin, start, monkeypatch):
-    monkeypatch.setattr(buttons, "LONG_PRESS", 0.05)
+    monkeypatch.setattr(buttons, "LONG_PRESS_SECONDS", 0.05)
     running = start(WIRED)
     pin(26).drive_low()
     until(lambda: running.controls.outcome.number)
@@ -107,7 +107,7 @@ def test_each_fault_of_the_pins_has_its_own_cure(pi5, cli, fault, cure):
 
 
 def test_the_service_tries_the_pins_again(pi5, start, monkeypatch):
-    monkeypatch.setattr(buttons, "RETRY", 0.05)
+    monkeypatch.setattr(buttons, "RETRY_SECONDS", 0.05)
     lgpio.faults.add("forbidden")
     notices = start("--limit 1 --fail-light 6 --keep-running").station.notices
     assert "pins" in notices.standing()

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from sso_device.station import readings as loop
+from sso_device.station.heartbeat import Heartbeat
 from sso_device.station.readings import readings
-from sso_device.station.waiting import Pulse
 from sso_edge.common.errors import DeviceError, InputError
 from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.sensor.frame import Frame
@@ -72,11 +72,11 @@ def test_the_next_frame_is_tracked_while_this_one_is_read():
             number = int(tracked.frame.source)
             assert self.tracked[min(number + 1, 5)].wait(30)
             assert not self.tracked[number + 2].is_set()
-            assert not pulse.is_waiting
+            assert not heartbeat.is_waiting_for_camera
             return super().read(tracked)
 
-    pulse = Pulse()
-    found = list(readings(camera(realtime=True), Waiting(), pulse))
+    heartbeat = Heartbeat()
+    found = list(readings(camera(realtime=True), Waiting(), heartbeat))
     assert [(live.frame, live.source) for live in found] == list(enumerate("012345"))
 
 
@@ -84,20 +84,22 @@ def test_the_next_frame_is_tracked_while_this_one_is_read():
     ("realtime", "on_frame", "expected"),
     [(True, None, "2"), (False, None, "1"), (True, lambda _: None, "1")],
 )
-def test_only_a_cameras_frame_is_dropped_for_new_orders(realtime, on_frame, expected):
-    orders = ["old"]
-    stream = readings(camera(realtime=realtime), Noting(), None, on_frame, lambda: orders[0])
+def test_only_a_cameras_frame_is_dropped_for_a_new_request(realtime, on_frame, expected):
+    requests = ["old"]
+    stream = readings(
+        camera(realtime=realtime), Noting(), None, on_frame, latest_request=lambda: requests[0]
+    )
     with closing(stream):
         next(stream)
-        orders[0] = "new"
+        requests[0] = "new"
         live = next(stream)
     assert (live.frame, live.source) == (1, expected)
 
 
 @pytest.mark.parametrize(("realtime", "expected"), [(True, "2"), (False, "1")])
 def test_only_a_cameras_frame_is_dropped_after_a_pause(monkeypatch, clock, realtime, expected):
-    done, ready = threading.Semaphore(0), loop._Ready
-    monkeypatch.setattr(loop, "_Ready", lambda *values: done.release() or ready(*values))
+    done, ready = threading.Semaphore(0), loop._ReadyFrame
+    monkeypatch.setattr(loop, "_ReadyFrame", lambda *values: done.release() or ready(*values))
     with closing(readings(camera(realtime=realtime), Noting())) as stream:
         next(stream)
         assert all(done.acquire(timeout=30) for _ in range(2))

@@ -12,8 +12,9 @@ import pytest
 from sso_device.calibration.lookup import default_path
 from sso_device.cameras import pi
 from sso_device.outputs.watchdog import Watchdog
-from sso_device.station import controls, station
-from sso_device.station.waiting import CancelledError
+from sso_device.station import retrying, station
+from sso_device.station.errors import CancelledError
+from sso_edge.measuring.pipeline import Pipeline
 from sso_edge.sensor.profile import load_profile
 from tests.fake_pi import libcamera
 from tests.running import Running, until
@@ -23,7 +24,7 @@ from tests.scenes import spot
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr(pi.PiCamera, "__init__", partialmethod(pi.PiCamera.__init__, timeout=0.4))
-    monkeypatch.setattr(station, "BACK_OFF", (0.01, 0.02))
+    monkeypatch.setattr(retrying, "BACK_OFF_SECONDS", (0.01, 0.02))
 
 
 def test_20_unpluggings_in_a_row_are_reported_and_recovered(plug_in, impatient, monkeypatch):
@@ -56,19 +57,18 @@ def test_20_unpluggings_in_a_row_are_reported_and_recovered(plug_in, impatient, 
 def test_the_waits_grow_and_a_run_with_an_end_gives_up(cli, world, monkeypatch):
     waits = []
 
-    class Queue(station.SimpleQueue):
-        def get(self, timeout):
-            waits.append(timeout)
-            return super().get(timeout=0)
+    def no_wait(self, error, delay_seconds=retrying.RetryPolicy.delay_seconds, **state):
+        waits.append(delay_seconds(self, error, **state))
+        return waits[-1] and 0
 
-    def unplug_after(self, tracked, read=station.Pipeline.read):
+    def unplug_after(self, tracked, read=Pipeline.read):
         world.unplugged = True
         return read(self, tracked)
 
-    monkeypatch.setattr(station, "SimpleQueue", Queue)
-    monkeypatch.setattr(station.Pipeline, "read", unplug_after)
+    monkeypatch.setattr(retrying.RetryPolicy, "delay_seconds", no_wait)
+    monkeypatch.setattr(Pipeline, "read", unplug_after)
     result = cli("live --source demo --panel 50x27mm --frames 9")
-    assert (result.status, waits) == (3, [0.1, 0.25, 0.5, 1, 2, 4])
+    assert (result.status, waits) == (3, [0.1, 0.25, 0.5, 1, 2, 4, None])
     assert result.out.splitlines()[-1] == "demo: no reading [no_camera]"
     assert "cable is out" in result.err
 
@@ -110,7 +110,7 @@ def test_the_focus_outlasts_every_restart_until_it_is_asked_for(plug_in, monkeyp
 def test_a_slow_camera_keeps_the_watchdog_fed_and_its_scan_can_be_cancelled(plug_in, monkeypatch):
     beats = []
     monkeypatch.setattr(Watchdog, "beat", lambda _: beats.append(rig.scans))
-    monkeypatch.setattr(controls, "_SILENCE", 0.5)
+    monkeypatch.setattr(station, "MAX_SILENCE_SECONDS", 0.5)
     rig = plug_in(full_scale_us=2e6, speed=40)
     running = Running(["--exposure", "0.8s", "--average", "1"])
     rig.speed = 1  # Each frame now takes longer than a silence may.

@@ -43,8 +43,10 @@ def test_a_recording_reads_as_the_survey_did(cli, world):
 def test_a_display_that_does_not_obey_is_not_passed(cli, world, monkeypatch):
     showing = demo_display.showing
     monkeypatch.setattr(demo_display, "showing", lambda _, panel: showing((255,) * 3, panel))
-    waits = from_camera.FromCamera._snapshots
-    monkeypatch.setattr(from_camera.FromCamera, "_snapshots", lambda *a: islice(waits(*a), 24))
+    waits = from_camera.CameraSurveyor._while_operator_has_time
+    monkeypatch.setattr(
+        from_camera.CameraSurveyor, "_while_operator_has_time", lambda *a: islice(waits(*a), 24)
+    )
     sequence("white", "dark-grey", "green")
     found = steps(cli(SURVEY))
     assert [each["verdict"] for each in found.values()] == ["pass", "cannot tell", "cannot tell"]
@@ -52,12 +54,12 @@ def test_a_display_that_does_not_obey_is_not_passed(cli, world, monkeypatch):
 
 
 def test_a_camera_that_is_knocked_during_black_gives_no_verdict(cli, world, monkeypatch):
-    def knocked(camera, stage):
-        obey = demo_display.staged(camera, stage).before_each_frame
+    def knocked(camera, current_stage):
+        obey = demo_display.staged(camera, current_stage).before_each_frame
 
         def before():
             obey()
-            camera.nudge = (9, 0) if stage.code == (0, 0, 0) else camera.nudge
+            camera.nudge = (9, 0) if current_stage().code == (0, 0, 0) else camera.nudge
 
         camera.before_each_frame = before
         return camera
@@ -87,8 +89,8 @@ def test_an_interrupted_survey_keeps_its_steps_in_a_log_of_any_format(
             raise KeyboardInterrupt
         return take(self, step, earlier)
 
-    take = from_camera.FromCamera.take
-    monkeypatch.setattr(from_camera.FromCamera, "take", interrupted)
+    take = from_camera.CameraSurveyor.take
+    monkeypatch.setattr(from_camera.CameraSurveyor, "take", interrupted)
     shutil.copy(STORED / f"log_format_{version}.sqlite", "log.db")
     before, earlier = cli("log export log.db --json").out, cli("log surveys log.db --json").records
     assert [each["label"] for each in earlier] == ["Prüfling 9"] * (version == 3)

@@ -116,7 +116,7 @@ def test_a_label_never_goes_on_another_units_reading(start, world):
         if snapshot.epoch and snapshot.live.averaged == 5:
             world.panel = PLAIN
 
-    running.station.outputs.append(swap)
+    running.station.add_output(swap)
     assert "target changed" in running.ask("/api/save", {"fresh": True}).json["error"]
 
 
