@@ -162,7 +162,10 @@ def test_when_writing_fails_measuring_goes_on_and_says_so(cli, units):
 
 @pytest.mark.parametrize(
     ("spoil", "cause"),
-    [("cat /dev/zero >disk/filler", "disk is full"), ("mount -o remount,ro disk", "read-only")],
+    [
+        ("cat /dev/zero >disk/filler", "disk is full"),
+        pytest.param("mount -o remount,ro disk", "read-only", marks=pytest.mark.slow),
+    ],
 )
 def test_a_truly_full_or_read_only_disk(units, spoil, cause):
     units(3)

@@ -95,6 +95,7 @@ def test_a_killed_instrument_is_shown_as_offline(broker):
     until(lambda: broker.heard("status") == ["online", "offline"])
 
 
+@pytest.mark.slow  # It waits out real time-outs. The survey's test below is its quick sibling.
 def test_saved_readings_wait_for_the_broker_even_across_a_restart(broker, start):
     broker.start()
     broker.listen()
@@ -141,7 +142,8 @@ def test_tls_and_a_password(broker, cli):
         assert (len(result.records), "cret" in result.err) == (1, False)
         return result.err
 
-    assert "refuses" not in errors("s%40%2Fcret") and "reached" not in errors("s%40%2Fcret")
+    when_right = errors("s%40%2Fcret")
+    assert "refuses" not in when_right and "reached" not in when_right
     assert "not authorized" in errors("secret")
     assert "self-signed" in errors("s%40%2Fcret", trust="").replace("self s", "self-s")
     assert "mismatch" in errors("s%40%2Fcret", host="localhost")

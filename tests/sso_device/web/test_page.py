@@ -62,26 +62,37 @@ def drag(page, *places):
         button()
 
 
-@pytest.mark.parametrize("size", [(480, 320), (320, 480), (390, 700), (1280, 720)])
-def test_the_figure_is_live_and_the_page_fits(start, visit, size):
-    page = visit(start("--web 0 --limit 1").ask.url, *size)
-    expect(page.locator("#jnd")).to_have_text(FOUR_JND)
-    expect(page.locator("#verdict")).to_have_text("✗ FAIL")
-    expect(page.locator("#warnings")).to_contain_text("no real camera")
-    expect(page.locator("#meaning")).to_have_text(re.compile("Obvious|Clearly visible"))
-    expect(page.locator("#view")).to_have_js_property("naturalWidth", 640)
-    expect(page.locator("#trend-line")).to_have_attribute("d", re.compile("L"))
-    for name in ("#jnd", "#verdict", "#floor", "#view", "#save", "[data-opens=saved]"):
-        expect(page.locator(name)).to_be_in_viewport(ratio=0.99)
-    page_size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
-    assert tuple(page.evaluate(page_size)) == size
-    assert (
-        page.locator("#view").bounding_box()["height"]
-        > (0.25 if size[1] == 480 else 0.45) * size[1]
-    )
+def at_each_size(visit, url, *sizes):
+    """The page, loaded afresh at each size. One instrument and one tab serve for all."""
+    page = visit(url, *sizes[0])
+    yield page, sizes[0]
+    for width, height in sizes[1:]:
+        page.set_viewport_size({"width": width, "height": height})
+        page.reload()
+        expect(page.locator("#status")).to_contain_text("LIVE")
+        yield page, (width, height)
 
 
-@pytest.mark.parametrize("size", [(480, 320), (390, 700)])
+def test_the_figure_is_live_and_the_page_fits(start, visit):
+    url = start("--web 0 --limit 1").ask.url
+    for page, size in at_each_size(visit, url, (480, 320), (320, 480), (390, 700), (1280, 720)):
+        expect(page.locator("#jnd")).to_have_text(FOUR_JND)
+        expect(page.locator("#verdict")).to_have_text("✗ FAIL")
+        expect(page.locator("#warnings")).to_contain_text("no real camera")
+        expect(page.locator("#meaning")).to_have_text(re.compile("Obvious|Clearly visible"))
+        expect(page.locator("#view")).to_have_js_property("naturalWidth", 640)
+        expect(page.locator("#trend-line")).to_have_attribute("d", re.compile("L"))
+        for name in ("#jnd", "#verdict", "#floor", "#view", "#save", "[data-opens=saved]"):
+            expect(page.locator(name)).to_be_in_viewport(ratio=0.99)
+        page_size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+        assert tuple(page.evaluate(page_size)) == size
+        assert (
+            page.locator("#view").bounding_box()["height"]
+            > (0.25 if size[1] == 480 else 0.45) * size[1]
+        )
+
+
+@pytest.mark.parametrize("size", [(480, 320), pytest.param((390, 700), marks=pytest.mark.slow)])
 def test_no_line_is_cut_off_and_the_details_hold_every_warning(start, visit, size):
     running = start("--web 0 --limit 1")
     running.station.notices.set("log", "a very long notice " * 30)
@@ -175,6 +186,7 @@ def test_hold_save_and_export(start, visit, world):
     assert f"{float(rows[1]['jnd']):.2f}" == held
 
 
+@pytest.mark.slow  # It builds several models. test_api.py makes the same changes with no browser.
 def test_reference_settings_and_region(start, visit):
     running = start("--web 0")
     page = visit(running.ask.url, 480, 320)
@@ -203,6 +215,17 @@ def test_reference_settings_and_region(start, visit):
     assert region == pytest.approx([192, 108, 384, 216], abs=4)
 
 
+def test_the_first_step_of_calibration_leads_to_the_next(start, visit):
+    page = visit(start("--web 0").ask.url, 480, 320)
+    press(page, "Calibrate")
+    expect(page.locator("#step-instruction")).to_contain_text("Cover the lens")
+    press(page, "Start")
+    expect(page.locator("#step-result")).to_contain_text("hot pixels")
+    press(page, "Next")
+    expect(page.locator("#step-instruction")).to_contain_text("diffuser")
+
+
+@pytest.mark.slow
 def test_guided_calibration(start, visit, monkeypatch):
     monkeypatch.setitem(steps.FRAMES, "flat", 16)
     page = visit(start("--web 0").ask.url, 480, 320)
@@ -261,7 +284,7 @@ def test_no_old_number_stays_when_the_camera_or_the_connection_is_lost(
     expect(page.locator("#jnd")).to_have_text(FOUR_JND)
 
 
-@pytest.mark.parametrize("flag", ["--web", "--https"])
+@pytest.mark.parametrize("flag", [pytest.param("--web", marks=pytest.mark.slow), "--https"])
 def test_the_link_admits_a_browser(start, visit, flag):
     page = visit(start(f"{flag} 0.0.0.0:0").announced.split()[-1])
     assert "token" not in page.url
@@ -285,7 +308,7 @@ def test_the_bounds_and_sweep_are_shown_and_a_drawn_box_is_left_out(start, visit
     expect(page.locator("#verdict")).to_have_text("✗ FAIL")
 
 
-@pytest.mark.parametrize("size", [(480, 320), (390, 700)])
+@pytest.mark.parametrize("size", [(480, 320), pytest.param((390, 700), marks=pytest.mark.slow)])
 def test_the_flicker_button_measures_and_then_readings_go_on(start, world, visit, size):
     world.panel = replace(world.panel, flicker_hz=1000)
     page = visit(start("--web 0").ask.url, *size)

@@ -77,7 +77,7 @@ def test_a_bezel_as_bright_as_the_panel_gives_no_verdict(read, bezel):
 def test_a_dead_line_beside_an_edge_does_not_pass(read, inset):
     lit = rounded(0)
     lit[:, 600 - inset : 602 - inset] = 0
-    assert read(lit)["verdict"] != "pass"
+    assert read(lit)["verdict"] in ("fail", "cannot tell")
 
 
 HOLE = 1 - np.exp(-((np.hypot(X, Y + 125) / 12) ** 8))  # 5 mm wide, and 5 mm from the top
