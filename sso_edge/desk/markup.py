@@ -9,7 +9,6 @@ from PIL import Image
 
 from sso_edge.common import warning
 from sso_edge.common.errors import printable
-from sso_edge.common.templates import render
 from sso_edge.desk.words import GRID_CAPTION
 from sso_edge.quality.uniformity import Uniformity
 
@@ -51,6 +50,8 @@ img { max-width: 100% }
 
 def render_html(package: str, template: str, /, **values: object) -> str:
     """Fill in a template of `package` that uses the desk's `page.html` or `macros.html`."""
+    from sso_edge.common.templates import render  # Jinja2 is slow to import, and seldom needed.
+
     return render(
         package,
         template,

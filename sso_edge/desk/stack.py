@@ -15,7 +15,8 @@ from sso_edge.desk.settings import DeskSettings
 from sso_edge.desk.subject import Source, Subject, load_pages
 from sso_edge.vision.video import find_worst_frame
 
-# Shares of white that may lie behind transparent pixels: white, and a monitor's black in a lit room
+# The extremes that may lie behind transparent pixels, as shares of white: white itself, and a
+# monitor's black in a lit room.
 _EXTREME_BACKGROUNDS = (1, 0.005)
 
 

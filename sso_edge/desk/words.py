@@ -92,7 +92,7 @@ def threshold_lines(result: Result) -> list[str]:
 
 
 def worst_frame_lines(result: Result) -> list[str]:
-    """A sentence that says which frame of a stack or a clip is shown. None for one picture."""
+    """A sentence that says which frame of a stack or a clip is shown. Empty for one picture."""
     if result.frames == 1:
         return []
     if result.time is None:

@@ -60,7 +60,7 @@ def test_a_folder_an_animation_and_a_still_are_clips_too(cli):
     assert cli("inspect frames/0.png --ppd 40 --timeline t.csv").refused("is not a clip")
 
 
-@pytest.mark.parametrize("observer", ["", "--colour"])
+@pytest.mark.parametrize("observer", ["", pytest.param("--colour", marks=pytest.mark.slow)])
 def test_h264_at_three_qualities_reads_in_order(cli, observer):
     w.video("source.mp4", panning(12), codec="libx264", layout="yuv420p", crf="0")
     for crf in (18, 30, 42):
