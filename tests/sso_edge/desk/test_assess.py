@@ -93,6 +93,7 @@ def test_jnd_rises_as_jpeg_quality_falls(saved):
     assert high.jnd < middle.jnd < low.jnd
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["formats/exif/Landscape_1.jpg", "panels/light_guide_b.png"])
 def test_and_so_it_does_on_real_photographs_with_no_false_warning(saved, outside_data, name):
     with Image.open(outside_data(name)) as opened:
