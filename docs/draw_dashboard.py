@@ -1,4 +1,4 @@
-"""Photographs the demo's dashboard in Chromium, as a phone and as a 480×320 screen show it."""
+"""Photograph the demo's dashboard in Chromium, as a phone and as a 480×320 screen show it."""
 
 import io
 import shutil
@@ -8,19 +8,30 @@ import sys
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-DEMO = "-m sso_edge live --source demo --limit 1 --web 0 --quiet"
+DEMO = [sys.executable, "-m", "sso_edge", "live", "--source", "demo", "--limit", "1"]
+# Each screen's (width, height), and the (left, top) of its place in the picture, in pixels.
+SCREENS = {(390, 680): (10, 10), (480, 320): (410, 190)}
+# Long enough for the sweep to finish and the trend to fill. A judgement.
+SETTLING_MILLISECONDS = 45_000
 
-with subprocess.Popen([sys.executable, *DEMO.split()], stderr=subprocess.PIPE, text=True) as demo:
+
+def photograph(url: str) -> Image.Image:
+    """One picture of the dashboard at `url`, on each of the screens."""
+    sheet = Image.new("RGB", (900, 700), "#445")
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.goto(url)
+        page.wait_for_timeout(SETTLING_MILLISECONDS)
+        for (width, height), corner in SCREENS.items():
+            page.set_viewport_size({"width": width, "height": height})
+            sheet.paste(Image.open(io.BytesIO(page.screenshot())), corner)
+    return sheet
+
+
+with subprocess.Popen([*DEMO, "--web", "0", "--quiet"], stderr=subprocess.PIPE, text=True) as demo:
     try:
         assert demo.stderr
-        url, sheet = demo.stderr.readline().split()[-1], Image.new("RGB", (900, 700), "#445")
-        with sync_playwright() as playwright:
-            page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-            page.goto(url)
-            page.wait_for_timeout(45_000)  # for the trend
-            for (width, height), corner in {(390, 680): (10, 10), (480, 320): (410, 190)}.items():
-                page.set_viewport_size({"width": width, "height": height})
-                sheet.paste(Image.open(io.BytesIO(page.screenshot())), corner)
-        sheet.save(sys.argv[1])
+        announced_url = demo.stderr.readline().split()[-1]
+        photograph(announced_url).save(sys.argv[1])
     finally:
         demo.terminate()

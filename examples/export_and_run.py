@@ -8,7 +8,7 @@ import numpy as np
 
 import sso_export
 
-os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # It is read during the import.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # ONNX Runtime reads this as it is imported.
 import onnxruntime
 
 with tempfile.TemporaryDirectory() as folder:

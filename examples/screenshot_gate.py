@@ -13,15 +13,19 @@ import sso_edge
 
 
 def looks_the_same(new: Path, approved: Path) -> bool:
+    """Whether two screenshots look alike on a monitor. The three worst changes are printed."""
     result = sso_edge.compare(new, approved, setup="monitor", colour=True, limit=1)
-    print(f"{new.name}: {result.jnd:.2f} JND, {'looks the same' if result.passed else 'CHANGED'}")
+    outcome = "looks the same" if result.passed else "CHANGED"
+    print(f"{new.name}: {result.jnd:.2f} JND, {outcome}")
     for defect in result.defects[:3]:
-        size, place = f"{defect.width}x{defect.height}", f"x={defect.left} y={defect.top}"
+        size = f"{defect.width}x{defect.height}"
+        place = f"x={defect.left} y={defect.top}"
         print(f"  {defect.polarity}: {size} pixels at {place}")
     return bool(result.passed)
 
 
 def draw_page(path: Path, button_left: int = 40, grey: int = 235) -> Path:
+    """Save a made-up screenshot of a heading and a button, and return its path."""
     page = Image.new("L", (480, 270), grey)
     draw = ImageDraw.Draw(page)
     draw.text((40, 50), "Your order is ready", 20, font_size=28)

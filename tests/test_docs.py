@@ -38,8 +38,8 @@ def test_every_page_that_the_source_names_exists():
 def test_every_page_is_in_the_readme_and_its_pi_commands_are_those_of_the_pis_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [page for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
-    ours, theirs = (
+    in_readme, on_page = (
         re.findall(r"(?m)^sudo [^#\n]*[^#\s]", page)
         for page in (readme, (ROOT / "docs" / "pi.md").read_text("utf-8"))
     )
-    assert ours == theirs[: len(ours)] != []
+    assert in_readme == on_page[: len(in_readme)] != []

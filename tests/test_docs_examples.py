@@ -2,19 +2,20 @@
 
 import importlib.util
 import re
-import runpy
 import shlex
 import shutil
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, chdir, closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
+import sso_export
+from docs.draw_panel import draw_panel
 from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_edge.commands.main import make_parser
@@ -37,17 +38,35 @@ PAGES = {
 }
 # These install, and so are run by .ci/run and by hand. Here, only what they name must exist.
 INSTALLERS = ("pip", "sudo", "make", "python3", ".")
+# The other pages run a sample of the same commands.
+SLOW_PAGES = (
+    "README.md",
+    "calibration.md",
+    "dashboard.md",
+    "export.md",
+    "model.md",
+    "python.md",
+    "quality.md",
+    "recipes.md",
+    "survey.md",
+)
 
 
 def blocks(page):
     return re.findall(r"(?ms)^```(\w+)\n(.*?)^```", PAGES[page])
 
 
-@pytest.fixture
-def users_files(cli, monkeypatch):
-    """Those that the examples take for granted."""
-    monkeypatch.setattr(sys, "argv", ["", "panel.png"])
-    runpy.run_path(ROOT / "docs" / "draw_panel.py")
+@pytest.fixture(scope="session")
+def samples(tmp_path_factory):
+    """A folder of the files that the examples take for granted."""
+    folder = tmp_path_factory.mktemp("samples")
+    with chdir(folder):
+        write_samples()
+    return folder
+
+
+def write_samples():
+    draw_panel().save("panel.png")
     for folder in ("new", "good"):
         Path(folder).mkdir()
     for name in ("panel.tif", "original.png", "packed.jpg", "good.png", "new/a.jpg", "good/a.png"):
@@ -67,12 +86,13 @@ def users_files(cli, monkeypatch):
         Image.open("panel.png").save(f"{quality}.jpg", quality=quality)
     rows = (f"{quality}.jpg,panel.png,{quality}\n" for quality in (20, 50, 80))
     Path("scores.csv").write_text("test,reference,score\n" + "".join(rows))
-    assert cli("export --size 64x48 --ppd 30 -o model.onnx").status == 0
+    sso_export.export_model("model.onnx", size=(64, 48), ppd=30)
 
 
 @pytest.fixture
-def shell(cli, users_files, monkeypatch, capsys):
+def shell(cli, samples, monkeypatch, capsys):
     """Runs one line. Nothing leaves this machine, and nothing listens beyond it."""
+    shutil.copytree(samples, ".", dirs_exist_ok=True)
 
     def camera(setup, gain, _):
         distance = setup.camera_distance or (0.22 if size[0] > 100 else 0.15)
@@ -87,6 +107,8 @@ def shell(cli, users_files, monkeypatch, capsys):
         has_file = getattr(flags, "image", None) or getattr(flags, "record", None)
         if words[0] in ("live", "calibrate", "mtf", "flicker") and not has_file:
             words += ["--source", "demo"] * (flags.source in (None, "picamera"))
+        if words[0] == "export":  # Size is not the point, and parity's time grows with it.
+            words = [word.replace("640x480", "128x96") for word in words]
         if words[0] == "survey" and flags.source != "unit" and not flags.write_patterns:
             size[:] = 100, 54
             Path("short.toml").write_text("[[step]]\npattern = 'grey'")
@@ -106,9 +128,13 @@ def shell(cli, users_files, monkeypatch, capsys):
                 cli("calibrate", step, "--source", step, "--calibration phone.npz")
         if words[0] == "live":
             size[:] = [1000 * side for side in dimensions(flags.panel or "100x54mm")]
-            words += ["--frames", "2"] * (not flags.save_reference) + ["--web", "0"] * bool(
-                flags.web
-            )
+            words += ["--average", "4"]
+            if not flags.save_reference:
+                words += ["--frames", "2"]
+            if flags.web:
+                words += ["--web", "0"]
+            if flags.https:
+                words += ["--https", "127.0.0.1:0"]
             if flags.log:  # Later lines read what was saved during the run.
                 with closing(Running([*words[1:], "--keep-frames"])) as running:
                     running.controls.save()
@@ -160,7 +186,13 @@ def require_its_target(name, words):
             assert f"\n{extra} = [" in (ROOT / "pyproject.toml").read_text()
 
 
-@pytest.mark.parametrize("page", [page for page in sorted(PAGES) if blocks(page)])
+def pages_with_examples():
+    for page in sorted(PAGES):
+        if blocks(page):
+            yield pytest.param(page, marks=[pytest.mark.slow] if page in SLOW_PAGES else [])
+
+
+@pytest.mark.parametrize("page", list(pages_with_examples()))
 def test_a_pages_examples_work(page, shell, cli, capsys):
     for language, code in blocks(page):
         if language == "sh":
@@ -187,8 +219,8 @@ def flags_in(text):
 
 
 def script_flags(module):
-    command = [sys.executable, "-m", module, "--help"]
-    return flags_in(subprocess.check_output(command, cwd=ROOT, text=True))
+    source = Path(importlib.util.find_spec(module).origin).read_text("utf-8")
+    return set(re.findall(r'add_argument\(\s*"(--[\w-]+)"', source))
 
 
 @pytest.mark.parametrize("page", sorted(PAGES))

@@ -31,6 +31,7 @@ def test_each_one_has_a_test_and_a_recipe():
         assert f"test_{path.stem}" in globals() and f"examples/{path.name}" in recipes
 
 
+@pytest.mark.slow
 def test_production_line(run):
     readings = re.findall(r"A00\d: (.*) JND, reject", run("production_line"))
     assert list(map(float, readings)) == pytest.approx([Trial(Panel()).truth().jnd] * 3, rel=0.05)
