@@ -531,7 +531,6 @@ GLOW = _add(
         topic=Topic.SURVEY,
         words="From one place so close, backlight bleed cannot be told from glow with angle.",
         cure="Stand the camera where the viewer would be.",
-        details="Only a local patch can then fail the step.",
     ),
 )
 DIMMED = _add(
@@ -540,7 +539,6 @@ DIMMED = _add(
         topic=Topic.SURVEY,
         words="The display's brightness changed during the survey.",
         cure="Let it warm up, and turn off automatic brightness and its screen saver.",
-        details="A repeated pattern differs by over 5%.",
         leaves_out=Aspect.LIGHT,
     ),
 )
@@ -672,7 +670,7 @@ PART_OF_RANGE = _add(
         topic=Topic.FILES,
         words="The values fill under a sixteenth of 16 bits, so white may have been taken too "
         "high.",
-        cure="Scale them to the whole range, or add --transfer linear if they are.",
+        cure="Scale them to the whole range, or add --transfer linear if they are linear.",
         details="The file has no colour tag, and may hold 12-bit data.",
         leaves_out=Aspect.LIGHT,
     ),
@@ -787,7 +785,8 @@ SLOW_UNSEEN = _add(
         words="The record is too short to show slow flicker, which is the kind that people "
         "see most.",
         cure="Record a second or more with a photodiode.",
-        details="The measured band starts above 20 Hz.",
+        details="The measured band starts above 20 Hz. A survey's flicker step can still pass, "
+        "for that band alone.",
         leaves_out=Aspect.FREQUENCIES,
     ),
 )
@@ -869,7 +868,6 @@ MTF_ENDS_EARLY = _add(
         topic=Topic.QUALITY,
         words="The MTF table ends too soon, so the score is too low.",
         cure="Extend it to higher frequencies.",
-        details="The eye could still see detail beyond its last row.",
     ),
 )
 FLAT_REFERENCE = _add(
