@@ -32,8 +32,9 @@ def is_flagged(gamma, seed=0, **panel):
 
 
 @pytest.mark.parametrize("hertz", [100, 139.2, 167, 250.6])  # The last three keep step with frames.
-def test_flicker_is_not_blamed_on_the_sensor(hertz):
-    assert not any(is_flagged(1, seed, flicker_hz=hertz, flicker_depth=1) for seed in range(4))
+@pytest.mark.parametrize("seeds", [[0], pytest.param([1, 2, 3], marks=pytest.mark.slow)])
+def test_flicker_is_not_blamed_on_the_sensor(hertz, seeds):
+    assert not any(is_flagged(1, seed, flicker_hz=hertz, flicker_depth=1) for seed in seeds)
 
 
 def test_a_bent_response_is_found_in_a_hand():

@@ -28,7 +28,9 @@ def first_frame(setup=None, **options):
         return camera.read().raster
 
 
-@each_board
+@pytest.mark.parametrize(
+    "pi5", [pytest.param(False, marks=pytest.mark.slow), True], ids=["Pi 4", "Pi 5"]
+)
 def test_a_known_scene_reads_its_check_value(cli, plug_in, pi5):
     """A 3% spot of σ 0.25° reads 1.016767 JND. Four dithered sites make 10 bits enough."""
     rng = np.random.default_rng(0)
