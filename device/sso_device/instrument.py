@@ -68,8 +68,10 @@ class Instrument:
         with ExitStack() as stack:
             self._controls = open_controls(self._settings, stack)
             self._station = self._controls.station
-            # The station's thread would otherwise hold the camera of an instrument that is dropped.
-            self._close = weakref.finalize(self, stack.pop_all().close)
+            self._stack = stack.pop_all()
+        # The station's thread would otherwise hold the camera of an instrument that is dropped.
+        # This must not wait for that thread, since the collector may run on any, even that one.
+        weakref.finalize(self, self._station.request_stop).atexit = False
 
     def __enter__(self) -> Self:
         return self
@@ -79,7 +81,7 @@ class Instrument:
 
     def close(self) -> None:
         """Release the camera, and finish the log."""
-        self._close()
+        self._stack.close()
 
     def __iter__(self) -> Generator[LiveReading, None, None]:
         """A reading for each frame, as `live` prints them."""

@@ -40,16 +40,17 @@ def test_a_reading_is_true_and_has_the_keys_of_the_command(demo, cli):
     assert (len(printed["defects"]), printed["time"][-1]) == (2, "Z")
 
 
+@pytest.mark.parametrize("turns", [1, pytest.param(4, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("average", [1, 4])
-def test_a_reading_is_never_of_the_unit_before(demo, world, average):
+def test_a_reading_is_never_of_the_unit_before(demo, world, average, turns):
     instrument = demo(average=average)
-    for panel, verdict in [(PLAIN, "pass"), (SPOTTED, "fail")] * 4:
+    for panel, verdict in [(PLAIN, "pass"), (SPOTTED, "fail")] * turns:
         world.panel = panel
         assert instrument.read().verdict == verdict
 
 
 def test_what_does_not_settle_cannot_be_told_or_saved(demo, world):
-    instrument, world.panel = demo(), Panel(20, 27)
+    instrument, world.panel = demo(average=1), Panel(20, 27)
     reading = instrument.read()
     assert (reading.jnd, reading.verdict, reading.warnings[0]) == (None, "cannot tell", "no_panel")
     with pytest.raises(InputError, match="no lit panel"):
@@ -96,6 +97,13 @@ def test_it_is_calibrated_and_changed_while_it_is_open(demo, monkeypatch):
     instrument.change(limit=99, viewing_distance="120cm")
     after = instrument.read()
     assert (after.verdict, after.ppd[0]) == ("pass", pytest.approx(2 * before.ppd[0], rel=0.01))
+
+
+def test_a_change_is_spelt_as_for_opening(demo):
+    instrument = demo(average=1)
+    instrument.change(color=True, panel="auto")
+    reading = instrument.read()
+    assert (reading.reading.observer.name, bool(reading.corners)) == ("colour", True)
 
 
 def test_it_can_be_driven_from_inside_a_loop_or_from_another_thread(demo):
@@ -172,14 +180,15 @@ def test_the_camera_is_released(plug_in):
     assert not rig.busy
 
 
-def test_a_blemish_that_comes_and_goes_never_passes(demo, world):
+@pytest.mark.parametrize("reads", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_blemish_that_comes_and_goes_never_passes(demo, world, reads):
     instrument = demo(average=12)
 
     def blink(snapshot):
         world.panel = SPOTTED if snapshot.live.frame % 10 < 3 else PLAIN
 
     instrument._station.add_output(blink)
-    for _ in range(2):
+    for _ in range(reads):
         reading = instrument.read()
         assert (reading.verdict, "moving" in reading.warnings) == ("cannot tell", True)
 

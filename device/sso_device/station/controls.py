@@ -281,7 +281,7 @@ class Controls:
             yield snapshot
 
     def renewed_snapshots(self, *, may_keep_average: bool) -> Iterator[Snapshot]:
-        """An action's endless snapshots, from the first whose average is only of what is in view."""
+        """An action's snapshots, from the first whose average is only of what is in view now."""
         epoch = self.station.renew_average(may_keep_average=may_keep_average)
         return (snapshot for snapshot in self.later_snapshots() if snapshot.epoch >= epoch)
 

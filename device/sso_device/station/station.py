@@ -78,10 +78,14 @@ class Station:
         self._thread.start()
         self._send(commands.OpenCamera(), can_cancel=False)
 
-    def close(self) -> None:
-        """End the thread, and wait for it to release the camera. Closing twice is harmless."""
+    def request_stop(self) -> None:
+        """Have the thread release the camera and end, but do not wait for that."""
         self._loop.stop_requested.set()
         self._loop.queue.put(commands.Stop())
+
+    def close(self) -> None:
+        """End the thread, and wait for it to release the camera. Closing twice is harmless."""
+        self.request_stop()
         if self._thread.is_alive():
             self._thread.join()
         self._has_stopped.set()

@@ -125,7 +125,8 @@ def test_bad_usage_gives_no_reading(cli, tmp_path, flags, cause):
     np.save("a.npy", BLEMISH)
     (tmp_path / "empty").mkdir()
     for mode in ("pair", "single"):
-        cli(f"export --size 120x90 --ppd 30 --mode {mode} -o {mode}.onnx")
+        if f"{mode}.onnx" in flags:
+            cli(f"export --size 120x90 --ppd 30 --mode {mode} -o {mode}.onnx")
     result = cli("live", flags)
     assert result.refused(cause)
     assert result.out == ""

@@ -27,12 +27,13 @@ def impatient(monkeypatch):
     monkeypatch.setattr(retrying, "BACK_OFF_SECONDS", (0.01, 0.02))
 
 
-def test_20_unpluggings_in_a_row_are_reported_and_recovered(plug_in, impatient, monkeypatch):
+@pytest.mark.parametrize("turns", [2, pytest.param(20, marks=pytest.mark.slow)])
+def test_unpluggings_in_a_row_are_reported_and_recovered(plug_in, impatient, turns):
     rig = plug_in(scene=lambda rows, columns: spot((rows, columns), 99, 99, 9, -0.2))
     cameras = libcamera.CameraManager.singleton().cameras
     running, (camera,) = Running(["--exposure", "20ms", "--limit", "1"]), cameras
     first, used = running.next(), []
-    for turn in range(20):
+    for turn in range(turns):
         rig.unplugged = True
         fault = running.next(lambda live: live.fault)
         assert (fault.reading, fault.verdict, fault.warnings) == (

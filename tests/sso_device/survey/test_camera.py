@@ -1,6 +1,7 @@
 """With the small demo."""
 
 import shutil
+import signal
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -80,13 +81,13 @@ def test_an_evenly_dim_unit_fails(cli, world, least, verdict):
     assert cli(SURVEY, f"--least-luminance {least}").records[0]["verdict"] == verdict
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, pytest.param(2, marks=pytest.mark.slow), 3])
 def test_an_interrupted_survey_keeps_its_steps_in_a_log_of_any_format(
     cli, world, monkeypatch, version
 ):
     def interrupted(self, step, earlier):
         if step.pattern == "grey":
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGTERM)
         return take(self, step, earlier)
 
     take = from_camera.CameraSurveyor.take
@@ -122,6 +123,9 @@ def test_the_dashboard_stops_goes_on_and_retakes(start, world):
     ask("/api/cancel", {})
     first = ended()["survey"]
     assert (first["is_complete"], display("/now").json["code"]) == (False, None)
+    ask("/api/survey", {"resume": True})
+    assert ask("/api/cancel", {}).json == {"cancelled": True}  # It is under way at once.
+    assert "stopped" in ended()["error"]
     ask("/api/survey", {"resume": True})
     whole = ended()["survey"]
     assert whole["steps"][0] == first["steps"][0] and whole["summary"] == "It fails on grey."

@@ -1,15 +1,19 @@
 """Raw photographs from a tripod, by a camera that sso-edge does not know."""
 
+import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
+from sso_device.survey import from_folder
 from sso_device.survey.recording import dng_bytes
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.images.raster import Raster
 from tests.scenes import spot
+from tests.test_releases import STORED, losses
 
 SURVEY = "survey --source unit --panel 80x50mm --viewing-distance 60cm --json"
 EVEN, SPOT = np.ones((200, 320)), spot((200, 320), 220, 70, 8, -0.08)
@@ -62,6 +66,20 @@ def test_a_spot_on_grey_fails_that_step_alone(cli):
     assert page.index("FAIL") < page.index("<img") and "conforms" not in page
 
 
+def test_a_recording_of_format_1_opens_whole_and_gives_the_result_of_format_1(cli):
+    shutil.unpack_archive(STORED / "recording_format_1.zip", "unit")
+    stored = json.loads((STORED / "survey_format_1.json").read_bytes())
+    flags = "--panel 12x7mm --viewing-distance 30cm --json --log log.db --label"
+    (record,) = cli("survey --source unit", flags, Path(stored["label"])).records
+    (logged,) = cli("log surveys log.db --json").records
+    for unrepeatable in ("uuid", "time"):
+        assert type(record[unrepeatable]) is type(stored.pop(unrepeatable))
+    for step in stored["steps"]:
+        assert step["conditions"].pop("software") and step["conditions"]["calibration"]
+    assert [step["pattern"] for step in stored["steps"]] == ["white", "black", "green"]
+    assert [*losses(stored, record), *losses(stored, logged)] == []
+
+
 def test_the_figures_across_steps(cli):
     """White 170 and grey 36 in a corner, where the centre has 200 and 44."""
     for name, centre, corner in (("white", 200, 170), ("grey", 44, 36), ("black", 0.25, 0.25)):
@@ -94,13 +112,22 @@ def test_another_pattern_or_a_dimmed_one_never_passes(cli, name, level, colour, 
 @pytest.mark.parametrize(
     ("screen", "shift", "verdict"), [(EVEN, 0, "pass"), (SPOT, 0, "fail"), (EVEN, 8, "cannot tell")]
 )
-def test_black_with_no_outline_takes_the_pose_of_its_neighbours(cli, screen, shift, verdict):
+def test_black_with_no_outline_takes_the_pose_of_its_neighbours(
+    cli, monkeypatch, screen, shift, verdict
+):
+    def noting(settings, stack, set_up=from_folder.set_up):
+        measured.append(Path(settings.source).name)
+        return set_up(settings, stack)
+
+    measured = []
+    monkeypatch.setattr(from_folder, "set_up", noting)
     shoot("white", 1)
     shoot("black", 0.001, np.pad(screen, ((60, 60), (20, 20)), "edge"))  # Its bezel is as bright.
     shoot("white-again", 1, shift=shift)
     result = cli(SURVEY)
     assert verdicts(result)[1]["black"] == verdict
     assert ("needs_stand" in codes(result, "black")) == bool(shift)
+    assert measured.count("white-again") == 1
 
 
 @pytest.mark.parametrize("screen", [EVEN, SPOT])

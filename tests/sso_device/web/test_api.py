@@ -43,18 +43,25 @@ def test_a_script_gets_the_true_reading_with_its_defects(start):
     assert np.load(io.BytesIO(running.ask("/api/saved/1.npz").data))["map"].max() > 3
 
 
-def test_save_uses_a_finished_average_unless_a_fresh_one_is_asked_for(start):
-    running = start("--web 0 --average 32 --limit 1")
+@pytest.mark.parametrize("average", [16, pytest.param(32, marks=pytest.mark.slow)])
+def test_save_uses_a_finished_average_unless_a_fresh_one_is_asked_for(start, average):
+    running = start(f"--web 0 --average {average} --limit 1")
     for body, is_new in (({}, False), ({"fresh": True}, True)):
-        running.next(lambda live: live.averaged == 32)
+        running.next(lambda live: live.averaged == average)
         before, saved = len(running.readings), running.ask("/api/save", body).json
         restarts = [live for live in running.readings[before:] if live.averaged == 1]
-        assert (saved["averaged"], bool(restarts)) == (32, is_new)
-        assert saved["frame"] >= before + (32 if is_new else 5)
+        assert (saved["averaged"], bool(restarts)) == (average, is_new)
+        assert saved["frame"] >= before + (average if is_new else 5)
 
 
 @pytest.mark.parametrize(
-    ("first", "second"), [(0, 0.035), (0.012, 0.032), (0.019, 0.034), (0.026, 0.032)]
+    ("first", "second"),
+    [
+        pytest.param(0, 0.035, marks=pytest.mark.slow),
+        pytest.param(0.012, 0.032, marks=pytest.mark.slow),
+        pytest.param(0.019, 0.034, marks=pytest.mark.slow),
+        (0.026, 0.032),
+    ],
 )
 def test_a_finished_average_never_passes_the_worse_unit_after_it(start, world, first, second):
     good, bad = (Panel(50, 27, blemishes=(Blemish(12, -3, 2, 2, -c),)) for c in (first, second))
@@ -103,9 +110,10 @@ def test_a_saved_reading_is_relabelled_and_withdrawn_but_its_record_stays(start,
         assert ask(f"/api/saved/{number}", body).status == status
 
 
-def test_a_label_never_goes_on_another_units_reading(start, world):
+@pytest.mark.parametrize("turns", [1, pytest.param(5, marks=pytest.mark.slow)])
+def test_a_label_never_goes_on_another_units_reading(start, world, turns):
     running = start("--web 0 --average 1 --limit 1")
-    for panel, verdict in [(PLAIN, "pass"), (SPOTTED, "fail")] * 5:
+    for panel, verdict in [(PLAIN, "pass"), (SPOTTED, "fail")] * turns:
         world.panel = panel
         assert running.ask("/api/save", {}).json["verdict"] == verdict
     running.close()
@@ -171,6 +179,9 @@ def test_bad_requests_change_nothing_and_measuring_goes_on(start):
         ("settings", {"camera_distance": 1e300}, 400, "no length"),
         ("settings", {"region": [0, 0, 1.5, 2]}, 400, "whole numbers"),
         ("settings", {"reference": "good.npz"}, 400, "smoothed or uniform"),
+        ("settings", {"reference": ["uniform"]}, 400, "smoothed or uniform"),
+        ("settings", {"ignore": "mask.png"}, 400, "X,Y,W,H"),
+        ("settings", {"panel": [1, None]}, 400, "panel"),
         ("settings", {"model": "a"}, 400, "no setting"),
         ("settings", b"[", 400, "JSON object"),
         ("settings", b"[" * 4000, 400, "JSON object"),
@@ -255,9 +266,9 @@ def test_clients_that_stall_hold_up_neither_measuring_nor_others(start):
     assert running.next().reading
 
 
-@pytest.mark.parametrize(
-    ("headers", "status"),
-    [
+def test_foreign_hosts_and_origins_are_refused(start):
+    ask = start("--web 0 --web-name photometer.example --average 1").ask
+    for headers, status in [
         ({"Host": "localhost:9"}, 201),
         ({"Host": "[::1]:9", "Origin": "http://[::1]:9"}, 201),
         ({"Host": "photometer.example"}, 201),
@@ -269,11 +280,8 @@ def test_clients_that_stall_hold_up_neither_measuring_nor_others(start):
         ({"Origin": "null"}, 403),
         ({"Sec-Fetch-Site": "cross-site"}, 403),
         ({"Content-Type": "text/plain"}, 415),
-    ],
-)
-def test_foreign_hosts_and_origins_are_refused(start, headers, status):
-    ask = start("--web 0 --web-name photometer.example --average 1").ask
-    assert ask("/api/save", {}, headers).status == status
+    ]:
+        assert ask("/api/save", {}, headers).status == status, headers
 
 
 def test_off_loopback_every_route_needs_the_token(start):
