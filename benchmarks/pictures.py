@@ -11,162 +11,247 @@ import csv
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
 
+from benchmarks.tables import print_heading, print_row
 from sso_edge import Observer, read_xyz, visibility
 from sso_edge.common.arrays import Array
 from sso_edge.validation.ratings import Rating, rank, read_ratings
 from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.observer import adapted_to
 
-PPD, WHITE = 36, 100
-OBSERVERS = {
+# Pixels per degree at which the rated pictures are taken to have been seen. A judgement.
+_PICTURE_PPD = 36
+# cd/m²: the white of the display on which they are taken to have been seen. A judgement.
+_WHITE_LUMINANCE = 100
+# Pixels per degree at which the masking stimuli are drawn: ample for their finest detail.
+_MASKING_PPD = 60
+# Pixels along each side of a masking stimulus, which makes it 5° square.
+_MASKING_PIXELS = 300
+# Cycles per degree: the noise masker is white up to here, and holds nothing finer.
+_NOISE_CUTOFF_CPD = 12
+
+_OBSERVERS = {
     "The colour observer": Observer.colour(),
     "The same, without glare": replace(Observer.colour(), chroma=Chroma(glare=0)),
     "The adapted observer": Observer.adapted(30),
     "The standard observer": Observer(),
 }
 
-Measure = Callable[[Rating], float]  # It grows with the difference.
+# A score for a rated pair of pictures, which grows with their difference.
+Measure = Callable[[Rating], float]
 
 
-def _bytes(rating: Rating, mode: str = "RGB", shrink: int = 1) -> list[Array]:
-    """The test and the reference."""
-    files = rating.test, rating.reference
-    return [np.array(Image.open(file).convert(mode).reduce(shrink)) for file in files]
+class _MaskingExperiment(NamedTuple):
+    """A masker and the target that is sought on it, both at unit contrast, and their cd/m²."""
+
+    masker: Array
+    target: Array
+    luminance: float
 
 
-def by_observer(observer: Observer) -> Measure:
-    def measure(rating: Rating) -> float:
-        test, reference = read_xyz(rating.test), read_xyz(rating.reference)
-        own = adapted_to(observer, WHITE * reference[..., 1].mean())
-        if not observer.chroma:
-            test, reference = test[..., 1], reference[..., 1]
-        return visibility(test, reference, PPD, observer=own if observer.adaptation else None).jnd
+def _read_bytes(rating: Rating, mode: str = "RGB", *, shrink: int = 1) -> tuple[Array, Array]:
+    """The test and the reference as bytes, in this mode of Pillow's, `shrink` times smaller."""
+    test = Image.open(rating.test).convert(mode).reduce(shrink)
+    reference = Image.open(rating.reference).convert(mode).reduce(shrink)
+    return np.array(test), np.array(reference)
 
-    return measure
+
+def observer_jnd(observer: Observer, rating: Rating) -> float:
+    """The JND between a rated pair. An observer that adapts does so to the reference's mean."""
+    test = read_xyz(rating.test)
+    reference = read_xyz(rating.reference)
+    if observer.adaptation:
+        observer = adapted_to(observer, _WHITE_LUMINANCE * reference[..., 1].mean())
+    if not observer.chroma:  # It sees only Y.
+        test = test[..., 1]
+        reference = reference[..., 1]
+    return visibility(test, reference, _PICTURE_PPD, observer=observer).jnd
 
 
 def colorvideovdp() -> dict[str, Measure]:
+    """ColorVideoVDP by its name and version, set up for the same display as the observers."""
     import pycvvdp
 
-    metric = pycvvdp.cvvdp(
-        display_photometry=pycvvdp.vvdp_display_photo_eotf(
-            WHITE, contrast=1e6, source_colorspace="sRGB", E_ambient=0
-        ),
-        display_geometry=pycvvdp.vvdp_display_geometry((768, 512), ppd=PPD),
-        quiet=True,
+    photometry = pycvvdp.vvdp_display_photo_eotf(
+        _WHITE_LUMINANCE, contrast=1e6, source_colorspace="sRGB", E_ambient=0
     )
-    name = f"ColorVideoVDP {version('cvvdp')}"
-    return {name: lambda rating: -float(metric.predict(*_bytes(rating), dim_order="HWC")[0])}
+    geometry = pycvvdp.vvdp_display_geometry((768, 512), ppd=_PICTURE_PPD)
+    metric = pycvvdp.cvvdp(display_photometry=photometry, display_geometry=geometry, quiet=True)
+
+    def negated_quality(rating: Rating) -> float:
+        """ColorVideoVDP's quality with its sign changed, so that it grows with the difference."""
+        test, reference = _read_bytes(rating)
+        quality, _ = metric.predict(test, reference, dim_order="HWC")
+        return -float(quality)
+
+    return {f"ColorVideoVDP {version('cvvdp')}": negated_quality}
 
 
 def butteraugli() -> dict[str, Measure]:
-    """That of libjxl, which Debian has in libjxl-devtools."""
-    if not (program := shutil.which("butteraugli_main")):
+    """The two scores of libjxl's butteraugli, which Debian has in libjxl-devtools."""
+    program = shutil.which("butteraugli_main")
+    if not program:
         raise ModuleNotFoundError(name="butteraugli_main")
-
-    def scores(rating: Rating) -> list[str]:
-        with tempfile.TemporaryDirectory() as folder:
-            files = [Path(folder, name) for name in ("test.png", "reference.png")]
-            for file, pixels in zip(files, _bytes(rating), strict=True):
-                Image.fromarray(pixels).save(file, compress_level=0)
-            command = [program, *map(str, files[::-1]), "--intensity_target", str(WHITE)]
-            return subprocess.run(
-                command, capture_output=True, check=True, text=True
-            ).stdout.split()
-
     return {
-        "butteraugli, 3-norm": lambda rating: float(scores(rating)[-1]),
-        "butteraugli, worst place": lambda rating: float(scores(rating)[0]),
+        "butteraugli, 3-norm": lambda rating: float(_run_butteraugli(program, rating)[-1]),
+        "butteraugli, worst place": lambda rating: float(_run_butteraugli(program, rating)[0]),
     }
 
 
+def _run_butteraugli(program: str, rating: Rating) -> list[str]:
+    """The words that butteraugli prints for a pair: the worst score first, and the 3-norm last."""
+    test, reference = _read_bytes(rating)
+    with tempfile.TemporaryDirectory() as folder:
+        test_file = f"{folder}/test.png"
+        reference_file = f"{folder}/reference.png"
+        Image.fromarray(test).save(test_file, compress_level=0)
+        Image.fromarray(reference).save(reference_file, compress_level=0)
+        command = [program, reference_file, test_file, "--intensity_target", str(_WHITE_LUMINANCE)]
+        finished = subprocess.run(command, capture_output=True, check=True, text=True)
+    return finished.stdout.split()
+
+
 def ssim() -> dict[str, Measure]:
-    """Its authors advise shrinking a picture of this size by 2."""
+    """SSIM at full size, and at half size, which its authors advise for pictures like these."""
     from skimage.metrics import structural_similarity
 
-    options = {"data_range": 255, "gaussian_weights": True, "use_sample_covariance": False}
+    def negated_ssim(rating: Rating, *, shrink: int) -> float:
+        """The grey pictures' SSIM with its sign changed, so that it grows with the difference."""
+        test, reference = _read_bytes(rating, "L", shrink=shrink)
+        return -structural_similarity(
+            test, reference, data_range=255, gaussian_weights=True, use_sample_covariance=False
+        )
+
     return {
-        "SSIM, at half size": lambda r: -structural_similarity(*_bytes(r, "L", 2), **options),
-        "SSIM": lambda r: -structural_similarity(*_bytes(r, "L"), **options),
+        "SSIM, at half size": partial(negated_ssim, shrink=2),
+        "SSIM": partial(negated_ssim, shrink=1),
     }
 
 
 def flip() -> dict[str, Measure]:
+    """NVIDIA's FLIP by its name and version. It is told the pixels per degree."""
     import flip_evaluator
 
-    def measure(rating: Rating) -> float:
-        images = [each.astype(np.float32) / 255 for each in _bytes(rating)[::-1]]
-        return flip_evaluator.evaluate(*images, "LDR", applyMagma=False, parameters={"ppd": PPD})[1]
+    def mean_error(rating: Rating) -> float:
+        """The mean of FLIP's error map for a rated pair."""
+        test, reference = _read_bytes(rating)
+        _, mean, _ = flip_evaluator.evaluate(
+            reference.astype(np.float32) / 255,
+            test.astype(np.float32) / 255,
+            "LDR",
+            applyMagma=False,
+            parameters={"ppd": _PICTURE_PPD},
+        )
+        return mean
 
-    return {f"FLIP {version('flip-evaluator')}": measure}
+    return {f"FLIP {version('flip-evaluator')}": mean_error}
 
 
 def psnr() -> dict[str, Measure]:
-    return {"PSNR": lambda r: float(np.mean(np.subtract(*_bytes(r, "L"), dtype=float) ** 2))}
+    """The mean squared error under the name of PSNR, since the two rank pictures alike."""
+
+    def mean_squared_error(rating: Rating) -> float:
+        """The mean squared difference of the two pictures' grey levels."""
+        test, reference = _read_bytes(rating, "L")
+        difference = np.subtract(test, reference, dtype=float)
+        return float(np.mean(difference**2))
+
+    return {"PSNR": mean_squared_error}
+
+
+def _gabor(x: Array, y: Array, *, cycles_per_degree: float, sigma_degrees: float) -> Array:
+    """Upright bars under a Gaussian, with a peak of 1, at places `x` and `y` in degrees."""
+    envelope = np.exp(-(x**2 + y**2) / (2 * sigma_degrees**2))
+    return envelope * np.cos(2 * np.pi * cycles_per_degree * x)
+
+
+def _low_pass_noise() -> Array:
+    """The noise masker: seeded Gaussian noise without its finest detail, with an RMS of 1."""
+    frequencies = np.fft.fftfreq(_MASKING_PIXELS, 1 / _MASKING_PPD)
+    is_passed = np.hypot(frequencies, frequencies[:, None]) <= _NOISE_CUTOFF_CPD
+    white_noise = np.random.default_rng(0).normal(size=is_passed.shape)
+    noise = np.fft.ifft2(np.fft.fft2(white_noise) * is_passed).real
+    return noise / noise.std()
+
+
+def _masking_experiments() -> dict[str, _MaskingExperiment]:
+    """A Gabor on a grating of its own frequency, and one in noise, by the masker's name."""
+    half = _MASKING_PIXELS // 2
+    y, x = np.mgrid[-half:half, -half:half] / _MASKING_PPD
+    grating_cpd = 2
+    return {
+        "grating": _MaskingExperiment(
+            masker=np.cos(2 * np.pi * grating_cpd * x),
+            target=_gabor(x, y, cycles_per_degree=grating_cpd, sigma_degrees=0.5),
+            luminance=32,
+        ),
+        "noise": _MaskingExperiment(
+            masker=_low_pass_noise(),
+            target=_gabor(x, y, cycles_per_degree=1.2, sigma_degrees=0.8),
+            luminance=37,
+        ),
+    }
 
 
 def masking_errors(table: Path, observer: Observer) -> dict[str, float]:
-    """RMS dB, for a Gabor on a grating of its own frequency and for one in noise."""
-    y, x = np.mgrid[-150:150, -150:150] / 60
-    is_passed = np.hypot(*np.meshgrid(*[np.fft.fftfreq(300, 1 / 60)] * 2)) <= 12
-    noise = np.fft.ifft2(
-        np.fft.fft2(np.random.default_rng(0).normal(size=x.shape)) * is_passed
-    ).real
-    # The masker, the Gabor's c/deg and σ, and the cd/m².
-    kinds = {
-        "grating": (np.cos(4 * np.pi * x), 2, 0.5, 32),
-        "noise": (noise / noise.std(), 1.2, 0.8, 37),
-    }
-    errors: dict[str, list[float]] = {kind: [] for kind in kinds}
+    """The RMS dB by which an observer misses 1 JND at people's thresholds, for each masker."""
+    experiments = _masking_experiments()
+    errors_db: dict[str, list[float]] = {name: [] for name in experiments}
     for row in csv.DictReader(table.read_text().splitlines()):
-        masker, frequency, sigma, light = kinds[row["masker"]]
+        masker, target, luminance = experiments[row["masker"]]
         reference = np.maximum(1 + float(row["masker_contrast"]) * masker, 0)
-        gabor = np.exp(-(x**2 + y**2) / (2 * sigma**2)) * np.cos(2 * np.pi * frequency * x)
-        test = np.maximum(reference + float(row["threshold_contrast"]) * gabor, 0)
-        own = adapted_to(observer, light) if observer.adaptation else observer
-        errors[row["masker"]].append(
-            20 * np.log10(visibility(test, reference, 60, observer=own).jnd)
-        )
-    return {kind: float(np.sqrt(np.mean(np.square(each)))) for kind, each in errors.items()}
+        test = np.maximum(reference + float(row["threshold_contrast"]) * target, 0)
+        adapted = adapted_to(observer, luminance) if observer.adaptation else observer
+        jnd = visibility(test, reference, _MASKING_PPD, observer=adapted).jnd
+        errors_db[row["masker"]].append(20 * np.log10(jnd))
+    return {name: float(np.sqrt(np.mean(np.square(each)))) for name, each in errors_db.items()}
+
+
+def print_ranks(name: str, measure: Measure, ratings: Sequence[Rating], masking: str = "") -> None:
+    """Print a measure's rank correlation with people, and its range with a photograph left out."""
+    scores = {rating: measure(rating) for rating in ratings}
+    whole_rank = rank(ratings, list(scores.values()))
+    partial_ranks = []
+    for left_out in {rating.reference for rating in ratings}:
+        others = [rating for rating in ratings if rating.reference != left_out]
+        partial_ranks.append(rank(others, [scores[rating] for rating in others]))
+    rank_range = f"{min(partial_ranks):.3f} to {max(partial_ranks):.3f}"
+    print_row(name, f"{whole_rank:.3f}", rank_range, masking)
 
 
 def main() -> None:
+    """Print how well each observer, and then each other measure, agrees with people."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scores", type=Path, help="as `sso-edge validate` takes them")
     parser.add_argument(
         "masking", type=Path, nargs="?", help="columns: masker, masker_contrast, threshold_contrast"
     )
     arguments = parser.parse_args()
-    ratings, _ = read_ratings(arguments.scores) or parser.error("that is no table of ratings")
+    table = read_ratings(arguments.scores)
+    if not table:
+        parser.error("that is no table of ratings")
+    ratings, _ = table
 
-    def show(name: str, measure: Measure, rest: str = "") -> None:
-        found = {rating: measure(rating) for rating in ratings}
-        parts = ([r for r in ratings if r.reference != left.reference] for left in ratings)
-        ranks = [rank(part, [found[each] for each in part]) for part in parts]
-        whole = rank(ratings, list(found.values()))
-        print(
-            f"| {name} | {whole:.3f} | {min(ranks):.3f} to {max(ranks):.3f} | {rest} |", flush=True
-        )
-
-    print("| Measure | Rank | With one photograph left out | Masking, dB: grating, noise |")
-    print("| --- " * 4 + "|")
-    for name, observer in OBSERVERS.items():
-        errors = masking_errors(arguments.masking, observer) if arguments.masking else {}
-        show(name, by_observer(observer), ", ".join(f"{each:.1f}" for each in errors.values()))
-    for make in (colorvideovdp, butteraugli, ssim, flip, psnr):
+    print_heading("Measure", "Rank", "With one photograph left out", "Masking, dB: grating, noise")
+    for name, observer in _OBSERVERS.items():
+        errors_db = masking_errors(arguments.masking, observer) if arguments.masking else {}
+        masking = ", ".join(f"{each:.1f}" for each in errors_db.values())
+        print_ranks(name, partial(observer_jnd, observer), ratings, masking)
+    for make_measures in (colorvideovdp, butteraugli, ssim, flip, psnr):
         try:
-            for name, measure in make().items():
-                show(name, measure)
+            for name, measure in make_measures().items():
+                print_ranks(name, measure, ratings)
         except ModuleNotFoundError as error:
-            print(f"| {make.__name__}: not run, since it needs {error.name} | | | |")
+            print(f"| {make_measures.__name__}: not run, since it needs {error.name} | | | |")
 
 
 if __name__ == "__main__":

@@ -12,149 +12,216 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+# These are read when NumPy is first imported.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["OMP_NUM_THREADS"] = "1"
 
 import numpy as np
 
-from benchmarks.frame_cost import replayed_frame
-from benchmarks.graph_speed import model_and_inputs, scene
+from benchmarks.frame_cost import time_replayed_frames
+from benchmarks.graph_speed import HEADLINE, graph_runner, sample_images, time_over_baseline
 from benchmarks.photographs import write_photographs
-from benchmarks.scipy_peer import make_peer
-from benchmarks.timing import keep_freed_memory, machine, one_core, race, whole_process
-from sso_edge.models.spec import MODES, ModelSpec
+from benchmarks.scipy_peer import ScipyPeer
+from benchmarks.tables import print_heading, print_row
+from benchmarks.timing import (
+    describe_machine,
+    keep_freed_memory,
+    one_core,
+    process_cost,
+    race,
+    ratios_to_first,
+)
+from sso_edge.common.arrays import Array
+from sso_edge.models.spec import Mode, ModelSpec
 from sso_edge.vision.observer import Observer, in_time
 
-Row = tuple[str, str, str, str]  # the work, its baseline, what was measured, and the target
+# A graph runs in milliseconds, so it gets this many rounds for each of a process's. A judgement.
+_GRAPH_ROUNDS_PER_ROUND = 8
 
-_COMPARE = [sys.executable, "-m", "sso_edge", "compare", "--ppd", "60", "--json"]
-_READ = "import sys, numpy as np; from PIL import Image; files = sys.argv[1:];"
-# Each is given the test and the reference. First comes the module that it needs.
-_PROGRAMS = {
-    "Decoding them, and one float32 FFT round trip": (
-        "scipy",
-        "from scipy import fft; images = [np.asarray(Image.open(each)) for each in files];"
-        "plane = images[0][..., 1].astype('f4'); fft.irfft2(fft.rfft2(plane), plane.shape)",
-    ),
-    "scikit-image's SSIM, grey": (
-        "skimage",
-        "from skimage.metrics import structural_similarity as ssim;"
-        "ssim(*(np.asarray(Image.open(each).convert('L')) for each in files))",
-    ),
-    "FLIP": (
-        "flip_evaluator",
-        "from flip_evaluator import evaluate;"
-        "evaluate(*files[::-1], 'LDR', applyMagma=False, parameters={'ppd': 60})",
-    ),
-}
-_DECODING, _SSIM, _FLIP = _PROGRAMS
+# The baselines are whole programs. Each is given the test's file and then the reference's.
+_COMMON_IMPORTS = """
+import sys
+import numpy as np
+from PIL import Image
+"""
+_DECODING_PROGRAM = """
+from scipy import fft
+images = [np.asarray(Image.open(file)) for file in sys.argv[1:]]
+green = images[0][..., 1].astype(np.float32)
+fft.irfft2(fft.rfft2(green), green.shape)
+"""
+_SSIM_PROGRAM = """
+from skimage.metrics import structural_similarity
+structural_similarity(*(np.asarray(Image.open(file).convert("L")) for file in sys.argv[1:]))
+"""
+_FLIP_PROGRAM = """
+from flip_evaluator import evaluate
+test, reference = sys.argv[1:]
+evaluate(reference, test, "LDR", applyMagma=False, parameters={"ppd": 60})
+"""
 
 
-def file_rows(folder: Path, rounds: int) -> Iterator[Row]:
-    """Whole processes, which take turns."""
-    poor, good = ([f"{name}.png", "reference.png"] for name in ("poor", "good"))
-    commands = {
-        name: [sys.executable, "-c", _READ + code, *poor]
-        for name, (module, code) in _PROGRAMS.items()
-        if find_spec(module)
-    }
-    if program := shutil.which("butteraugli_main"):  # Debian has it in libjxl-devtools.
-        commands["butteraugli"] = [program, *poor[::-1]]
-    commands |= {
-        "poor": [*_COMPARE, *poor],
-        "colour": [*_COMPARE, *poor, "--colour"],
-        "decoding good": [*commands[_DECODING][:-2], *good],
-        "good": [*_COMPARE, *good],
-    }
-    whole_process(commands["poor"], folder)  # It compiles and caches what it imports.
-    turns = [[whole_process(each, folder) for each in commands.values()] for _ in range(rounds)]
-    costs = dict(zip(commands, np.array(turns).swapaxes(0, 1), strict=True))
+class Row(NamedTuple):
+    """The four cells of one line of the printed table."""
 
-    def over(ours: str, theirs: str) -> str:
-        if theirs not in costs:
-            return "not run: it is not installed"
-        ratios, (seconds, megabytes) = (
-            np.median(each, axis=0) for each in (costs[ours] / costs[theirs], costs[ours])
-        )
-        ratio = "**{:.2f}×** the time, **{:.2f}×** the memory".format(*ratios)
-        return f"{ratio} ({seconds:.1f} s, {megabytes:.0f} MB)"
+    work: str
+    baseline: str
+    measured: str
+    target: str
 
-    yield "Whole `compare` of two 4K PNGs", _DECODING, over("poor", _DECODING), "2.5× and 1.4×"
-    yield (
-        "The same, when it reads under 1 JND",
-        "The same",
-        over("good", "decoding good"),
-        "The same",
-    )
-    yield "The first again", _SSIM, over("poor", _SSIM), ""
-    for peer in ("butteraugli", _FLIP):
-        yield "The first with `--colour`", peer, over("colour", peer), "Under 1× and 0.5×"
+
+def file_commands() -> dict[str, list[str]]:
+    """The command lines of `compare` and of each baseline that is installed, by short names."""
+    poor_pair = ["poor.png", "reference.png"]
+    good_pair = ["good.png", "reference.png"]
+    compare = [sys.executable, "-m", "sso_edge", "compare", "--ppd", "60", "--json"]
+    commands = {"decode poor": _baseline_command(_DECODING_PROGRAM, poor_pair)}
+    if find_spec("skimage"):
+        commands["SSIM"] = _baseline_command(_SSIM_PROGRAM, poor_pair)
+    if find_spec("flip_evaluator"):
+        commands["FLIP"] = _baseline_command(_FLIP_PROGRAM, poor_pair)
+    butteraugli = shutil.which("butteraugli_main")  # Debian has it in libjxl-devtools.
+    if butteraugli:
+        commands["butteraugli"] = [butteraugli, "reference.png", "poor.png"]
+    commands["compare poor"] = [*compare, *poor_pair]
+    commands["compare in colour"] = [*compare, *poor_pair, "--colour"]
+    commands["decode good"] = _baseline_command(_DECODING_PROGRAM, good_pair)
+    commands["compare good"] = [*compare, *good_pair]
+    return commands
+
+
+def _baseline_command(program: str, files: list[str]) -> list[str]:
+    """The command line that runs a baseline's Python source on these files."""
+    return [sys.executable, "-c", _COMMON_IMPORTS + program, *files]
+
+
+def file_costs(folder: Path, rounds: int) -> dict[str, Array]:
+    """Run the file commands in turns. Each gets a row of (CPU seconds, peak MB) for each round."""
+    commands = file_commands()
+    process_cost(commands["compare poor"], folder)  # It compiles and caches what it imports.
+    costs: dict[str, Array] = {name: np.empty((rounds, 2)) for name in commands}
+    for round_index in range(rounds):
+        for name, command in commands.items():
+            costs[name][round_index] = process_cost(command, folder)
+    return costs
+
+
+def describe_cost(costs: dict[str, Array], name: str, baseline: str) -> str:
+    """One command's median time and memory, in words, as multiples of a baseline's and outright."""
+    if baseline not in costs:
+        return "not run: it is not installed"
+    time_ratio, memory_ratio = np.median(costs[name] / costs[baseline], axis=0)
+    seconds, megabytes = np.median(costs[name], axis=0)
+    ratios = f"**{time_ratio:.2f}×** the time, **{memory_ratio:.2f}×** the memory"
+    return f"{ratios} ({seconds:.1f} s, {megabytes:.0f} MB)"
+
+
+def file_rows(folder: Path, rounds: int) -> list[Row]:
+    """The rows for a whole `compare` of the pictures in `folder`, against each baseline."""
+    costs = file_costs(folder, rounds)
+    rows = [
+        Row(
+            work="Whole `compare` of two 4K PNGs",
+            baseline="Decoding them, and one float32 FFT round trip",
+            measured=describe_cost(costs, "compare poor", "decode poor"),
+            target="2.5× and 1.4×",
+        ),
+        Row(
+            work="The same, when it reads under 1 JND",
+            baseline="The same",
+            measured=describe_cost(costs, "compare good", "decode good"),
+            target="The same",
+        ),
+        Row(
+            work="The first again",
+            baseline="scikit-image's SSIM, grey",
+            measured=describe_cost(costs, "compare poor", "SSIM"),
+            target="",
+        ),
+    ]
+    for peer in ("butteraugli", "FLIP"):
+        measured = describe_cost(costs, "compare in colour", peer)
+        rows.append(Row("The first with `--colour`", peer, measured, "Under 1× and 0.5×"))
+    return rows
 
 
 def live_row(folder: Path, rounds: int) -> Row:
-    """Hand-held, and replayed, so that every frame is checked for a change."""
-    ours, baseline = replayed_frame(folder, rounds).T
-    return (
-        "A `live --panel` frame from 2304×1296 DNGs",
-        "Reading it, and one FFT round trip at the model's size",
-        f"**{np.median(ours / baseline):.1f}×** the time ({np.median(ours):.0f} ms)",
-        "8×",
+    """The row for a frame of `live`: hand-held and replayed, so each is checked for a change."""
+    live_ms, baseline_ms = time_replayed_frames(folder, rounds)
+    ratio = np.median(live_ms / baseline_ms)
+    return Row(
+        work="A `live --panel` frame from 2304×1296 DNGs",
+        baseline="Reading it, and one FFT round trip at the model's size",
+        measured=f"**{ratio:.1f}×** the time ({np.median(live_ms):.0f} ms)",
+        target="8×",
     )
 
 
-def graph_rows(rounds: int) -> Iterator[Row]:
-    """At 640×480 and 80 px/deg."""
-    test, reference = scene((480, 640))
+def peer_row(mode: Mode, rounds: int, *, target: str) -> Row:
+    """The row for the graph against tuned SciPy, in one mode, at 640×480 and 80 px/deg."""
+    spec = HEADLINE.spec(mode)
+    images = sample_images(spec.shape)
+    contenders = [graph_runner(spec)]
+    for pad in (False, True):
+        peer = ScipyPeer(spec, images.reference, pad=pad)
+        contenders.append(partial(peer.measure, *images))
+    times = race(contenders, rounds, time.process_time)
+    _, unpadded_ratio, padded_ratio = ratios_to_first(times)
+    graph_ms = np.median(times[:, 0])
+    return Row(
+        work=f"Graph, {mode} mode, 640×480",
+        baseline="Tuned SciPy (in brackets, padded)",
+        measured=f"**{unpadded_ratio:.2f}×** as fast ({padded_ratio:.2f}×), in {graph_ms:.1f} ms",
+        target=target,
+    )
 
-    def graph(spec: ModelSpec) -> Callable[[], object]:
-        model, inputs = model_and_inputs(spec)
-        return partial(model.session.run, None, inputs)
 
-    specs = {mode: ModelSpec(mode, 640, 480, (80, 80)) for mode in MODES}
-    for mode in ("single", "pair", "fixed"):
-        peers = (make_peer(specs[mode], reference, 1, pad=pad) for pad in (False, True))
-        contenders: list[Callable[[], object]] = [graph(specs[mode])]
-        contenders += [partial(peer, test, reference) for peer in peers]
-        times = race(contenders, rounds, time.process_time)
-        _, unpadded, padded = np.median(times / times[:, :1], axis=0)
-        yield (
-            f"Graph, {mode} mode, 640×480",
-            "Tuned SciPy (in brackets, padded)",
-            f"**{unpadded:.2f}×** as fast ({padded:.2f}×), in {np.median(times[:, 0]):.1f} ms",
-            "2.5×" if mode == "single" else "No slower; 2.5× if it can be",
-        )
-    pair = specs["pair"]
-    for work, spec, target in (
-        ("Colour graph", replace(pair, observer=Observer.colour(200)), "1.5×"),
-        ("A video graph's frame", replace(pair, observer=in_time(Observer()), fps=30), "2×"),
-    ):
-        times = race([graph(pair), graph(spec)], rounds, time.process_time)
-        ratio = np.median(times[:, 1] / times[:, 0])
-        yield f"{work}, pair mode", "The luminance graph", f"**{ratio:.2f}×** the time", target
+def variant_row(name: str, spec: ModelSpec, rounds: int, *, target: str) -> Row:
+    """The row for a colour or video graph's time over the luminance graph's, in pair mode."""
+    ratio = time_over_baseline(spec, HEADLINE.spec("pair"), rounds, time.process_time)
+    return Row(f"{name}, pair mode", "The luminance graph", f"**{ratio:.2f}×** the time", target)
+
+
+def graph_rows(rounds: int) -> list[Row]:
+    """The rows for the graph alone: each mode against SciPy, and then colour and video."""
+    pair = HEADLINE.spec("pair")
+    colour = replace(pair, observer=Observer.colour(200))
+    video = replace(pair, observer=in_time(Observer()), fps=30)
+    return [
+        peer_row("single", rounds, target="2.5×"),
+        peer_row("pair", rounds, target="No slower; 2.5× if it can be"),
+        peer_row("fixed", rounds, target="No slower; 2.5× if it can be"),
+        variant_row("Colour graph", colour, rounds, target="1.5×"),
+        variant_row("A video graph's frame", video, rounds, target="2×"),
+    ]
 
 
 def main() -> None:
+    """Measure files, live frames and the graph, and print one table of them all."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--pictures", type=Path, metavar="FOLDER")
     arguments = parser.parse_args()
-    print(machine("onnxruntime", "scipy", "numpy", "pillow"), end="\n\n")
-    print("| Work | Baseline | Measured | Target |\n" + "| --- " * 4 + "|")
-    with tempfile.TemporaryDirectory() as name:
-        os.environ["XDG_CACHE_HOME"], folder = name, Path(name)
+    print(describe_machine("onnxruntime", "scipy", "numpy", "pillow"), end="\n\n")
+    print_heading("Work", "Baseline", "Measured", "Target")
+    with tempfile.TemporaryDirectory() as temporary:
+        os.environ["XDG_CACHE_HOME"] = temporary
+        folder = Path(temporary)
         if not arguments.pictures:
             write_photographs(folder, 3840, 2160)
-        rows = [*file_rows(arguments.pictures or folder, arguments.rounds)]
+        rows = file_rows(arguments.pictures or folder, arguments.rounds)
         (folder / "frames").mkdir()
         rows.append(live_row(folder / "frames", arguments.rounds))
     keep_freed_memory()
-    for row in (*rows, *graph_rows(8 * arguments.rounds)):
-        print(f"| {' | '.join(row)} |")
+    rows += graph_rows(_GRAPH_ROUNDS_PER_ROUND * arguments.rounds)
+    for row in rows:
+        print_row(*row)
 
 
 if __name__ == "__main__":

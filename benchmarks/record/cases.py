@@ -25,12 +25,14 @@ from sso_device.survey.recording import dng_bytes
 from sso_edge.sensor.frame import Frame
 from sso_edge.sensor.profile import save_profile
 
+# Width and height: a third of the real frame's, so that the record is quick to make.
 _SMALL_SENSOR_PIXELS = (768, 432)
 _SMALL_PANEL = replace(DEMO_PANEL, width=50, height=27, blemishes=())
 _SPOT = Blemish(12, -3, 2, 2, -0.12)
 _ON_A_STAND = replace(HAND_HELD, shake=0, speed=0, sweep=0)
 _PANEL_FLAGS = "--panel 50x27mm --viewing-distance 60cm --calibration camera.npz --json"
 _SCENE_SEEDS = (1000, 1001, 1002, 1003, 1004, 1005, *range(1012, 1019))  # one of each kind
+# One seed for each of the three ordinary kinds of scene.
 _COLOUR_SCENE_SEEDS = (1020, 1021, 1022)
 
 
@@ -208,12 +210,14 @@ def _frames(trial: Trial, count: int) -> list[Frame]:
 
 
 def _write_frames(folder: Path, frames: list[Frame]) -> None:
+    """Make the folder, and write the frames in it as numbered DNG files."""
     folder.mkdir(parents=True)
     for number, frame in enumerate(frames):
         (folder / f"{number:03}.dng").write_bytes(dng_bytes(frame.raster))
 
 
 def _write_bug_report(path: Path, trial: Trial, frame_count: int) -> None:
+    """Write a bug report that holds a trial's settings, its calibration and so many frames."""
     settings = replace(trial.settings, source="picamera", camera_distance=trial.distance)
     recording = Recording(settings, _frames(trial, frame_count), calibrated(trial.size), 2.8e-6)
     path.write_bytes(report_bytes({}, recording))

@@ -9,7 +9,9 @@ from typing import Any
 
 # Figures this close are the same: it is the tolerance of parity between graph and reference.
 _RELATIVE_TOLERANCE = 1e-4
+# Figures near zero are the same if they are this close, in their own unit. A judgement.
 _ABSOLUTE_TOLERANCE = 1e-6
+# A quoted value is cut to this length, about two lines of a terminal.
 _LONGEST_QUOTE_CHARACTERS = 200
 
 
@@ -26,12 +28,14 @@ def differences(old: Any, new: Any, place: str = "") -> Iterator[str]:
 
 
 def _are_equal(old: Any, new: Any) -> bool:
+    """Whether two JSON values are the same: floats within the tolerances, others exactly."""
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(old, new, rel_tol=_RELATIVE_TOLERANCE, abs_tol=_ABSOLUTE_TOLERANCE)
     return bool(old == new)
 
 
 def _quoted(value: Any) -> str:
+    """A value as Python would write it, cut short if it is long."""
     return repr(value)[:_LONGEST_QUOTE_CHARACTERS]
 
 
