@@ -132,6 +132,8 @@ def test_an_instrument_that_is_dropped_releases_the_camera(plug_in):
     rig = plug_in()
     instrument = open_instrument(average=1, exposure="20ms")
     assert next(iter(instrument)).reading and rig.busy
+    thread = instrument._station._thread
     del instrument
     gc.collect()
-    until(lambda: not rig.busy)
+    thread.join(60)
+    assert not rig.busy
