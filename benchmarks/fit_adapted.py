@@ -1,6 +1,6 @@
 """Fit the adapted observer's constants, and then fit them again without each data set in turn.
 
-Usage: python -m benchmarks.fit_adapted detection.csv. docs/model.md says where that comes from.
+Usage: python -m benchmarks.fit_adapted detection.csv. docs/evidence.md names its source.
 """
 
 import sys

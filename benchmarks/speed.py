@@ -68,12 +68,11 @@ evaluate(reference, test, "LDR", applyMagma=False, parameters={"ppd": 60})
 
 
 class Row(NamedTuple):
-    """The four cells of one line of the printed table."""
+    """The three cells of one line of the printed table."""
 
     work: str
     baseline: str
     measured: str
-    target: str
 
 
 def file_commands() -> dict[str, list[str]]:
@@ -130,24 +129,21 @@ def file_rows(folder: Path, rounds: int) -> list[Row]:
             work="Whole `compare` of two 4K PNGs",
             baseline="Decoding them, and one float32 FFT round trip",
             measured=describe_cost(costs, "compare poor", "decode poor"),
-            target="2.5× and 1.4×",
         ),
         Row(
             work="The same, when it reads under 1 JND",
             baseline="The same",
             measured=describe_cost(costs, "compare good", "decode good"),
-            target="The same",
         ),
         Row(
             work="The first again",
             baseline="scikit-image's SSIM, grey",
             measured=describe_cost(costs, "compare poor", "SSIM"),
-            target="",
         ),
     ]
     for peer in ("butteraugli", "FLIP"):
         measured = describe_cost(costs, "compare in colour", peer)
-        rows.append(Row("The first with `--colour`", peer, measured, "Under 1× and 0.5×"))
+        rows.append(Row("The first with `--colour`", peer, measured))
     return rows
 
 
@@ -159,11 +155,10 @@ def live_row(folder: Path, rounds: int) -> Row:
         work="A `live --panel` frame from 2304×1296 DNGs",
         baseline="Reading it, and one FFT round trip at the model's size",
         measured=f"**{ratio:.1f}×** the time ({np.median(live_ms):.0f} ms)",
-        target="8×",
     )
 
 
-def peer_row(mode: Mode, rounds: int, *, target: str) -> Row:
+def peer_row(mode: Mode, rounds: int) -> Row:
     """The row for the graph against tuned SciPy, in one mode, at 640×480 and 80 px/deg."""
     spec = HEADLINE.spec(mode)
     images = sample_images(spec.shape)
@@ -178,14 +173,13 @@ def peer_row(mode: Mode, rounds: int, *, target: str) -> Row:
         work=f"Graph, {mode} mode, 640×480",
         baseline="Tuned SciPy (in brackets, padded)",
         measured=f"**{unpadded_ratio:.2f}×** as fast ({padded_ratio:.2f}×), in {graph_ms:.1f} ms",
-        target=target,
     )
 
 
-def variant_row(name: str, spec: ModelSpec, rounds: int, *, target: str) -> Row:
+def variant_row(name: str, spec: ModelSpec, rounds: int) -> Row:
     """The row for a colour or video graph's time over the luminance graph's, in pair mode."""
     ratio = time_over_baseline(spec, HEADLINE.spec("pair"), rounds, time.process_time)
-    return Row(f"{name}, pair mode", "The luminance graph", f"**{ratio:.2f}×** the time", target)
+    return Row(f"{name}, pair mode", "The luminance graph", f"**{ratio:.2f}×** the time")
 
 
 def graph_rows(rounds: int) -> list[Row]:
@@ -194,11 +188,11 @@ def graph_rows(rounds: int) -> list[Row]:
     colour = replace(pair, observer=Observer.colour(200))
     video = replace(pair, observer=in_time(Observer()), fps=30)
     return [
-        peer_row("single", rounds, target="2.5×"),
-        peer_row("pair", rounds, target="No slower; 2.5× if it can be"),
-        peer_row("fixed", rounds, target="No slower; 2.5× if it can be"),
-        variant_row("Colour graph", colour, rounds, target="1.5×"),
-        variant_row("A video graph's frame", video, rounds, target="2×"),
+        peer_row("single", rounds),
+        peer_row("pair", rounds),
+        peer_row("fixed", rounds),
+        variant_row("Colour graph", colour, rounds),
+        variant_row("A video graph's frame", video, rounds),
     ]
 
 
@@ -209,7 +203,7 @@ def main() -> None:
     parser.add_argument("--pictures", type=Path, metavar="FOLDER")
     arguments = parser.parse_args()
     print(describe_machine("onnxruntime", "scipy", "numpy", "pillow"), end="\n\n")
-    print_heading("Work", "Baseline", "Measured", "Target")
+    print_heading("Work", "Baseline", "Measured")
     with tempfile.TemporaryDirectory() as temporary:
         os.environ["XDG_CACHE_HOME"] = temporary
         folder = Path(temporary)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
-from sso_device.calibration.capture import calibrate_simulated
+from sso_device.calibration.simulated import simulated_profile
 from sso_device.calibration.steps import FRAMES
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.scene import Panel
@@ -32,8 +32,7 @@ _MAINS_HERTZ = 60
 @cache
 def calibrated(size: tuple[int, int]) -> Profile:
     """The profile of a simulated sensor of this size, from every step with its usual frames."""
-    camera = SimulatedCamera(Setup(), size=size, paced=False, seed=999)
-    return calibrate_simulated(camera, FRAMES["flat"])
+    return simulated_profile(size, flat_frames=FRAMES["flat"], seed=999)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from functools import cache
 from importlib.metadata import EntryPoint, entry_points, version
 from typing import NoReturn
 
@@ -157,6 +158,12 @@ def make_parser(wanted: str | None = None) -> argparse.ArgumentParser:
 
 def _command_entry_points(wanted: str | None) -> list[EntryPoint]:
     """The entry point of the `wanted` command, or if there is no such command, those of all."""
-    entries = sorted(entry_points(group="sso_edge.commands"), key=lambda entry: entry.name)
+    entries = _installed_commands()
     matching = [entry for entry in entries if entry.name == wanted]
     return matching or entries
+
+
+@cache
+def _installed_commands() -> list[EntryPoint]:
+    """Every command's entry point, by name. Finding them reads each installed package's files."""
+    return sorted(entry_points(group="sso_edge.commands"), key=lambda entry: entry.name)
