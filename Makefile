@@ -19,6 +19,7 @@ test: .venv/dev.stamp
 lint: .venv/dev.stamp
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/python tools/check_plain_code.py sso_edge export device benchmarks tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

@@ -1,11 +1,12 @@
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from sso_device import model_cache
 from sso_edge.commands.main import main
 from tests.needs import program
 
@@ -33,6 +34,7 @@ def private_folders(tmp_path_factory, monkeypatch):
     if "PYTEST_XDIST_WORKER" in os.environ:
         run_folder = run_folder.parent
     monkeypatch.setenv("XDG_CACHE_HOME", str(run_folder / "cache"))
+    monkeypatch.setattr(model_cache, "_MODELS", replace(model_cache._MODELS, max_files=1000))
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data")))
 
 

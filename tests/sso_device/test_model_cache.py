@@ -10,11 +10,13 @@ from sso_edge.models.spec import ModelSpec
 from sso_export.graph.build import build_model
 
 SPEC = ModelSpec("single", 8, 6, (30, 30))
+USUAL_CACHE = model_cache._MODELS
 
 
 @pytest.fixture(autouse=True)
 def empty_cache(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setattr(model_cache, "_MODELS", USUAL_CACHE)
 
 
 @pytest.fixture
