@@ -50,7 +50,7 @@ def with_blemish(*blemishes: Blemish) -> Trial:
     return Trial(replace(DEMO_PANEL, blemishes=blemishes), HAND_HELD)
 
 
-def errors(trial: Trial, frames: int = _FRAME_COUNT) -> ReadingErrors:
+def reading_errors(trial: Trial, frames: int = _FRAME_COUNT) -> ReadingErrors:
     """Measure a trial for so many frames, and compare the last reading with the truth."""
     truth = trial.truth(_TRUTH_PPD)
     live = trial.run(frames)[-1]
@@ -91,7 +91,7 @@ def print_error_budget() -> None:
     print_heading("Blemish", "True JND", "Error", "Place, degrees", "Exposure", "Tilt", "Distance")
     for name, blemish in (BLEMISHES | _HAIRLINE).items():
         trial = with_blemish(blemish)
-        true_jnd, relative_error, peak_error_degrees = errors(trial)
+        true_jnd, relative_error, peak_error_degrees = reading_errors(trial)
         cells = [f"{true_jnd:.2f}", f"{relative_error:+.1%}", f"{peak_error_degrees:.2f}"]
         for before, after in changed_conditions(trial).values():
             cells.append(f"{_relative_change(before, after):+.1%}")

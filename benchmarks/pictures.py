@@ -24,7 +24,7 @@ from PIL import Image
 from benchmarks.tables import print_heading, print_row
 from sso_edge import Observer, read_xyz, visibility
 from sso_edge.common.arrays import Array
-from sso_edge.validation.ratings import Rating, rank, read_ratings
+from sso_edge.validation.ratings import Rating, rank_correlation, read_ratings
 from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.observer import adapted_to
 
@@ -219,11 +219,11 @@ def masking_errors(table: Path, observer: Observer) -> dict[str, float]:
 def print_ranks(name: str, measure: Measure, ratings: Sequence[Rating], masking: str = "") -> None:
     """Print a measure's rank correlation with people, and its range with a photograph left out."""
     scores = {rating: measure(rating) for rating in ratings}
-    whole_rank = rank(ratings, list(scores.values()))
+    whole_rank = rank_correlation(ratings, list(scores.values()))
     partial_ranks = []
     for left_out in {rating.reference for rating in ratings}:
         others = [rating for rating in ratings if rating.reference != left_out]
-        partial_ranks.append(rank(others, [scores[rating] for rating in others]))
+        partial_ranks.append(rank_correlation(others, [scores[rating] for rating in others]))
     rank_range = f"{min(partial_ranks):.3f} to {max(partial_ranks):.3f}"
     print_row(name, f"{whole_rank:.3f}", rank_range, masking)
 

@@ -39,7 +39,7 @@ from benchmarks.timing import (
 )
 from sso_edge.common.arrays import Array
 from sso_edge.models.spec import Mode, ModelSpec
-from sso_edge.vision.observer import Observer, in_time
+from sso_edge.vision.observer import Observer, with_timing
 
 # A graph runs in milliseconds, so it gets this many rounds for each of a process's. A judgement.
 _GRAPH_ROUNDS_PER_ROUND = 8
@@ -186,7 +186,7 @@ def graph_rows(rounds: int) -> list[Row]:
     """The rows for the graph alone: each mode against SciPy, and then colour and video."""
     pair = HEADLINE.spec("pair")
     colour = replace(pair, observer=Observer.colour(200))
-    video = replace(pair, observer=in_time(Observer()), fps=30)
+    video = replace(pair, observer=with_timing(Observer()), fps=30)
     return [
         peer_row("single", rounds),
         peer_row("pair", rounds),

@@ -12,7 +12,7 @@ from sso_device.log.writer import LogWriter
 from sso_device.outputs.watchdog import Watchdog
 from sso_device.settings import LiveSettings
 from sso_device.station import settling
-from sso_device.station.assembly import completed
+from sso_device.station.assembly import with_implied_settings
 from sso_device.station.controls import Controls
 from sso_device.station.heartbeat import Heartbeat
 from sso_device.station.notices import Notices
@@ -63,7 +63,7 @@ class Instrument:
     """A photometer that measures while it is read or iterated. Close it, or use a `with` block."""
 
     def __init__(self, settings: LiveSettings) -> None:
-        self._settings = completed(settings)
+        self._settings = with_implied_settings(settings)
         _require_consistent(self._settings)
         with ExitStack() as stack:
             self._controls = open_controls(self._settings, stack)

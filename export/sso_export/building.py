@@ -118,7 +118,7 @@ def _black_share(settings: ExportSettings, *, is_picture: bool) -> float:
     """The black, over its white, of the set-up's display. It is 0 but for pictures in colour."""
     if not (settings.sees_colour and is_picture):
         return 0
-    return round(Display.of(settings.setup).black_share, _BLACK_DECIMALS)
+    return round(Display.of_setup(settings.setup).black_share, _BLACK_DECIMALS)
 
 
 def _read_fixed_reference(path: Path, settings: ExportSettings) -> _FixedReference:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import require_replaceable
-from sso_edge.images.folders import is_no_users_picture
+from sso_edge.images.folders import may_overwrite_picture
 from sso_export.runtimes import NAMES, runtime_module
 from sso_export.runtimes.c_source import GENERATED_MARK
 
@@ -64,7 +64,7 @@ def _require_all_replaceable(paths: list[Path], output: Path) -> None:
     def may_be_replaced(path: Path) -> bool:
         if path.suffix in (".c", ".h"):
             return path.is_file() and path.read_bytes().startswith(GENERATED_MARK.encode())
-        return (is_whole_set_there or path == output) and is_no_users_picture(path)
+        return (is_whole_set_there or path == output) and may_overwrite_picture(path)
 
     for path in paths:
         require_replaceable(path, may_be_replaced)

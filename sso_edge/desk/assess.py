@@ -20,7 +20,7 @@ from sso_edge.desk.subject import Subject
 from sso_edge.quality.uniformity import defect_semu, uniformity
 from sso_edge.vision import viewing
 from sso_edge.vision.defects import (
-    MOST_DEFECTS,
+    MAX_DEFECTS,
     Defect,
     Response,
     colour_shift,
@@ -28,8 +28,8 @@ from sso_edge.vision.defects import (
     overall_tint,
 )
 from sso_edge.vision.geometry import PPD_RANGE, measured_part, working_grid
-from sso_edge.vision.observer import Observer, adapted_to, in_time
-from sso_edge.vision.reading import Reading, is_at_an_edge, other_light
+from sso_edge.vision.observer import Observer, adapted_to, with_timing
+from sso_edge.vision.reading import Reading, differing_peak_luminance, is_at_an_edge
 from sso_edge.vision.reference import run_stages
 from sso_edge.vision.video import Moment
 
@@ -76,14 +76,14 @@ def _observe(shown: Shown, moment: Moment | None) -> _Observed:
     """Run the observer, and take all that is needed from its response, which is too big to keep."""
     engine = shown.engine
     if moment:
-        response = Response(moment.grid, in_time(moment.observer))
+        response = Response(moment.grid, with_timing(moment.observer))
         reading = moment.seen(response).reading
     else:
         reading, response = engine.measure(shown.test_light, shown.reference_light, shown.view.ppd)
     defects = _defects(shown, reading, response)
 
     warnings = []
-    if len(defects) == MOST_DEFECTS:
+    if len(defects) == MAX_DEFECTS:
         warnings.append(warning.MANY_DEFECTS)
     is_worth_explaining = reading.jnd >= min(engine.settings.limit or 1, 1)
     if shown.test.is_picture and not engine.black_share and is_worth_explaining:
@@ -140,7 +140,9 @@ def _check_luminance_at_peak(shown: Shown, reading: Reading) -> list[str]:
     """Warn if the peak lies in light far from the observer's. A pass must hold there too."""
     background = shown.reference_light if shown.reference_light is not None else shown.test_light
     candelas = 1 if shown.is_absolute else None
-    peak_luminance = other_light(reading, luminance_of(background), shown.view.ppd, candelas)
+    peak_luminance = differing_peak_luminance(
+        reading, luminance_of(background), shown.view.ppd, candelas
+    )
     if not peak_luminance:
         return []
 
@@ -226,7 +228,7 @@ def _with_threshold_distance(result: Assessment, shown: Shown) -> Assessment:
         return _jnd_of(shown, ppd, result.observer)
 
     # The search stays within the pixels per degree that the model can take.
-    nearest = max(_MIN_DISTANCE_FACTOR, viewing.LEAST_PPD / min(x_ppd, y_ppd))
+    nearest = max(_MIN_DISTANCE_FACTOR, viewing.MIN_PPD / min(x_ppd, y_ppd))
     farthest = min(_MAX_DISTANCE_FACTOR, max_ppd / max(x_ppd, y_ppd))
     factor = threshold_factor(jnd_at, result.jnd, min_factor=min(1, nearest), max_factor=farthest)
     stated_metres = shown.view.distance

@@ -9,7 +9,7 @@ import numpy as np
 from sso_edge.common.files import SIGNATURE, PathLike, require_replaceable, write_atomically
 from sso_edge.desk import heatmap, record, report, timeline, words
 from sso_edge.desk.result import Result
-from sso_edge.images.folders import is_no_users_picture
+from sso_edge.images.folders import may_overwrite_picture
 from sso_edge.images.formats.png import signed_png
 
 
@@ -50,5 +50,5 @@ class Assessment(Result):
 
 def _save(path: PathLike, data: bytes) -> None:
     """Write a file in one step, unless that would replace a picture that sso-edge did not make."""
-    require_replaceable(Path(path), is_no_users_picture)
+    require_replaceable(Path(path), may_overwrite_picture)
     write_atomically(path, data)

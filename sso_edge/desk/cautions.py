@@ -13,7 +13,7 @@ from sso_edge.desk.photograph import shows_a_screen
 from sso_edge.desk.selection import part_in_blocks
 from sso_edge.desk.showing import Shown
 from sso_edge.desk.subject import Subject
-from sso_edge.vision.blind_spots import has_colour_change, has_stark_change, without_blotches
+from sso_edge.vision.blind_spots import has_colour_change, has_stark_change, with_even_colour
 from sso_edge.vision.coarse import against_uniform
 from sso_edge.vision.defects import Response
 from sso_edge.vision.display import Display
@@ -76,9 +76,9 @@ def of_lone_image(light: Array, reading: Reading, ppd: Ppd, limit: float) -> lis
 def of_ideal_black(response: Response, display: Display | None) -> list[str]:
     """A warning if a picture would read much lower with the black of a monitor in an office."""
     display = display or Display.relative(0)
-    if display.darkest:
+    if display.black_in_room:
         return []
-    share_left = response.left_by(display.with_lifted_black().black)
+    share_left = response.share_left_after_adding(display.with_lifted_black().black)
     return [warning.IDEAL_BLACK] if share_left < _MIN_SHARE_LEFT_BY_REAL_BLACK else []
 
 
@@ -161,7 +161,7 @@ def _differ_in_colour(
         return False
     small_ppd = (ppd[0] / block, ppd[1] / block)
     if reference is None or reference.colours is None:
-        even_xyz = without_blotches(test_xyz, small_ppd, observer)
+        even_xyz = with_even_colour(test_xyz, small_ppd, observer)
         return has_colour_change(test_xyz, even_xyz, small_ppd, limit)
 
     # Noise and codecs change lightness too, in detail that the small copies have averaged away.

@@ -37,6 +37,6 @@ def _display_text(shown: Shown) -> str:
         return "light as photographed" if is_photograph else "ideal display"
     if not all(each.candelas for each in shown.subjects):
         return str(display)
-    if display.darkest:
-        return f"at its own cd/m², over a black of {display.darkest:.2g}"
+    if display.black_in_room:
+        return f"at its own cd/m², over a black of {display.black_in_room:.2g}"
     return "at its own cd/m²"

@@ -9,7 +9,7 @@ from sso_edge.common.arrays import Array, require_light
 from sso_edge.common.errors import InputError
 from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.images.encoding import checked_transfer
-from sso_edge.models.model import load_model, require_luminance_input
+from sso_edge.models.model import load_model, require_still_light_input
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision.channels import OPPONENTS, Channel
 from sso_edge.vision.defects import Response
@@ -17,7 +17,13 @@ from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import Grid, measured_part, ppd_text, same_ppd, working_grid
 from sso_edge.vision.observer import Observer, adapted_to, changed_parameters, observer_text
 from sso_edge.vision.reading import Reading
-from sso_edge.vision.reference import Background, make_background, respond, run_stages, to_suit
+from sso_edge.vision.reference import (
+    Background,
+    make_background,
+    matched_reference,
+    respond,
+    run_stages,
+)
 from sso_edge.vision.viewing import View
 
 # The inner stages of each channel of an exported model from which defects are found.
@@ -104,7 +110,7 @@ class Engine:
         response = Response(grid, self.observer)
         if reference is None:
             return Measured(run_stages(test, None, grid, self.observer, response), response)
-        reference = to_suit(test, reference, grid, self.observer)
+        reference = matched_reference(test, reference, grid, self.observer)
         background = self._cache.background_of(reference, grid, self.observer)
         return Measured(respond(test, background, response), response)
 
@@ -126,7 +132,7 @@ class _ModelEngine(Engine):
         from sso_edge.models.probe import Probe, stored_reference  # onnx is slow to import.
 
         assert settings.model
-        self._model = require_luminance_input(load_model(settings.model), settings.model)
+        self._model = require_still_light_input(load_model(settings.model), settings.model)
         spec = self._model.spec
         _require_model_suits(spec, settings, has_reference=has_reference)
         sees_colour = bool(spec.observer.chroma)

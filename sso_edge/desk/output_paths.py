@@ -8,7 +8,7 @@ from pathlib import Path
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, require_replaceable
 from sso_edge.desk.jobs import Job
-from sso_edge.images.folders import OUTPUT_SUFFIXES, is_no_users_picture
+from sso_edge.images.folders import OUTPUT_SUFFIXES, may_overwrite_picture
 
 
 def with_outputs(jobs: list[Job], places: Mapping[str, str], *, is_batch: bool) -> list[Job]:
@@ -39,7 +39,7 @@ def prepare_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             raise InputError(f"writing {path} would overwrite {roles[identity]}")
         if os.path.isdir(path):
             raise InputError(f"cannot write {path}: it is a folder")
-        require_replaceable(path, is_no_users_picture)
+        require_replaceable(path, may_overwrite_picture)
         roles[identity] = "another output"
     for path in outputs:
         make_parent(path)

@@ -13,10 +13,10 @@ from sso_edge.common.colorimetry import as_xyz, luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.subject import Subject
-from sso_edge.images.light import colour_block
+from sso_edge.images.light import small_copy_block_pixels
 from sso_edge.images.reader import read_mask
 from sso_edge.vision.geometry import measured_part
-from sso_edge.vision.left_out import LeftOut, require_enough_left
+from sso_edge.vision.left_out import LeftOut, require_mostly_measured
 from sso_edge.vision.viewing import View
 
 Part = tuple[slice, slice]  # of an image: its rows, and its columns
@@ -95,7 +95,7 @@ def _selection(
     for text in engine.settings.ignore or ():
         is_covered = _covered_by(text, image_shapes, view)[:rows, :columns]
         is_ignored[region] |= is_covered[region]
-    require_enough_left(is_ignored[region])
+    require_mostly_measured(is_ignored[region])
     return _Selection(region, is_ignored)
 
 
@@ -222,7 +222,7 @@ def _finished(subject: Subject, *, ignores_any: bool) -> Subject:
     """A patched image with its colours shrunk to a small copy, and a warning if any is ignored."""
     colours = subject.colours
     if colours is not None and not subject.is_raw:  # A raw frame's are small already.
-        block = colour_block(colours.shape)
+        block = small_copy_block_pixels(colours.shape)
         colours = block_means(colours, block, block)
     warnings = (*subject.warnings, warning.LEFT_OUT) if ignores_any else subject.warnings
     return replace(subject, colours=colours, warnings=warnings, gap="")

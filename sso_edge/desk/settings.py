@@ -49,7 +49,7 @@ class DisplaySettings(Viewing, ObserverSettings):
             if self.black_luminance or self.ambient:
                 raise InputError("--black-luminance and --ambient need --peak-luminance")
             return None
-        usual = Display.of(self.setup if self.sees_colour else None)
+        usual = Display.of_setup(self.setup if self.sees_colour else None)
         white = usual.white if self.peak_luminance is None else self.peak_luminance
         black = self.black_luminance
         if black is None:  # The usual display keeps its contrast ratio.

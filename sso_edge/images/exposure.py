@@ -32,7 +32,7 @@ class Levels:
     highlight: float  # the 99.9th percentile
 
 
-def levels(raster: Raster) -> Levels:
+def exposure_levels(raster: Raster) -> Levels:
     """A frame's mean and highlight, from a grid of its samples. Its white level must be known."""
     assert raster.white is not None
     # An odd step meets every colour of a mosaic.
@@ -51,7 +51,7 @@ def exposure_warnings(raster: Raster) -> list[str]:
     if _is_clipped(raster):
         warnings.append(warning.CLIPPED)
     if raster.from_sensor:
-        frame = levels(raster)
+        frame = exposure_levels(raster)
         if frame.highlight < _UNDEREXPOSED_HIGHLIGHT:
             warnings.append(warning.UNDEREXPOSED)
         if frame.highlight < _MIN_SIGNAL_HIGHLIGHT or frame.mean < _MIN_SIGNAL_MEAN:

@@ -53,7 +53,7 @@ class Listing:
 
 def list_folder(folder: Path, recursive: bool = False, apart: Collection[Path] = ()) -> Listing:
     """List a folder that must hold a picture. The subfolders in `apart` are left to the caller."""
-    listing = listed(folder, recursive, {os.path.realpath(subfolder) for subfolder in apart})
+    listing = list_entries(folder, recursive, {os.path.realpath(subfolder) for subfolder in apart})
     if listing.pictures:
         return listing
     message = f"{folder} holds no pictures"
@@ -62,7 +62,7 @@ def list_folder(folder: Path, recursive: bool = False, apart: Collection[Path] =
     raise InputError(message)
 
 
-def listed(folder: Path, recursive: bool = False, seen: Collection[str] = ()) -> Listing:
+def list_entries(folder: Path, recursive: bool = False, seen: Collection[str] = ()) -> Listing:
     """List a folder that may hold no picture.
 
     `seen` are the real paths of folders to pass over, so that a link cannot lead round in a circle.
@@ -91,7 +91,7 @@ def listed(folder: Path, recursive: bool = False, seen: Collection[str] = ()) ->
 def _add_subfolder(listing: Listing, subfolder: Path, *, recursive: bool, seen: set[str]) -> None:
     """Add a subfolder's entries to a listing if `recursive`, and otherwise the subfolder itself."""
     try:
-        inner = listed(subfolder, recursive, seen)
+        inner = list_entries(subfolder, recursive, seen)
     except InputError:
         listing.unread[subfolder] = "is a folder that cannot be opened"
         return
@@ -129,7 +129,7 @@ def _is_notes(path: Path) -> bool:
     return not (is_drawing or is_empty_table or (is_long_table and not is_timeline))
 
 
-def is_no_users_picture(path: Path) -> bool:
+def may_overwrite_picture(path: Path) -> bool:
     """Whether a path may be overwritten: it holds no picture, or one that sso-edge has signed.
 
     Without this test in `require_replaceable`, `--heatmap *.png` would destroy the first picture.

@@ -65,7 +65,7 @@ class _Light(NamedTuple):
     small_copy: Array  # in linear sRGB or grey
 
 
-def colour_block(shape: tuple[int, ...]) -> int:
+def small_copy_block_pixels(shape: tuple[int, ...]) -> int:
     """The side, in an image's pixels, of one pixel of its small copy in colour."""
     return math.isqrt(shape[0] * shape[1] // _SMALL_COPY_PIXELS) + 1
 
@@ -180,7 +180,7 @@ def _whole_light(
     # Each plane of XYZ lies together in memory, to be read quickly.
     xyz_planes: Array | None = np.empty((3, *shape), dtype) if keeps_xyz else None
     weights = np.array(list(LUMINANCE_WEIGHTS.values()))
-    block = colour_block(shape)
+    block = small_copy_block_pixels(shape)
     small_strips = []
     for rows, strip in _linear_strips(picture, encoding, background=background, multiple=block):
         planes = np.moveaxis(strip, 2, 0)

@@ -158,7 +158,7 @@ def _repeat_tile(values: Sequence[float], shape: tuple[int, ...], dtype: type) -
     return np.tile(tile, (rows // 2 + 1, columns // 2 + 1))[:rows, :columns]
 
 
-def evened(raster: Raster, gain: Array) -> Raster:
+def flat_fielded(raster: Raster, gain: Array) -> Raster:
     """A flat-fielded raster: (samples − black) · gain. The gain replaces any from its file."""
     assert raster.white
     samples = (raster.samples - tiled(raster.black, raster.samples.shape)) * gain
@@ -219,7 +219,7 @@ def luminance(
     weights a mosaic's "R", "G" and "B".
     """
     if raster.shading is not None:
-        raster = evened(raster, raster.shading)
+        raster = flat_fielded(raster, raster.shading)
     scale = 1 / raster.exposure
     if raster.white is not None:
         scale /= raster.white - float(np.mean(raster.black))

@@ -10,7 +10,7 @@ import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
-from sso_edge.tracking.edge_blur import FINE_DETAIL
+from sso_edge.tracking.edge_blur import FINE_DETAIL_CPD
 from sso_edge.vision.observer import Observer
 from sso_edge.vision.reading import Reading
 
@@ -142,8 +142,8 @@ def contrast_kept(blur_degrees: float, observer: Observer) -> float:
 
     An observer that knows of a camera's blur undoes it, up to the cap on its gain.
     """
-    known_log_loss = (FINE_DETAIL / observer.mtf_scale) ** observer.mtf_power
-    log_loss = max(2 * (math.pi * blur_degrees * FINE_DETAIL) ** 2, known_log_loss)
+    known_log_loss = (FINE_DETAIL_CPD / observer.mtf_scale) ** observer.mtf_power
+    log_loss = max(2 * (math.pi * blur_degrees * FINE_DETAIL_CPD) ** 2, known_log_loss)
     log_gain = min(known_log_loss, math.log(observer.mtf_cap))
     return math.exp(log_gain - log_loss)
 

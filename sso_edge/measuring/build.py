@@ -8,12 +8,12 @@ from sso_edge.common.errors import InputError
 from sso_edge.images.raster import Region
 from sso_edge.images.reader import read_mask
 from sso_edge.measuring.adapter import Adapter
+from sso_edge.measuring.artefacts.soft_focus import SoftFocus
 from sso_edge.measuring.good_unit import GoodUnit, load_good_unit
 from sso_edge.measuring.pipeline import Pipeline
 from sso_edge.measuring.settings import MADE_REFERENCES, PipelineSettings
-from sso_edge.measuring.soft_focus import SoftFocus
 from sso_edge.measuring.tracker import Tracker
-from sso_edge.models.model import load_model, require_luminance_input
+from sso_edge.models.model import load_model, require_still_light_input
 from sso_edge.models.spec import Mode
 from sso_edge.models.still_model import ModelLoader
 from sso_edge.sensor.correction import Correction
@@ -87,7 +87,7 @@ def _model_chooser(
         return ModelChooser(mode, settings.chosen_observer(**defaults), load)
 
     exported = load_model(settings.model, threads=settings.threads, provider=settings.provider)
-    require_luminance_input(exported, settings.model)
+    require_still_light_input(exported, settings.model)
     settings.require_same_observer(exported.spec.observer, settings.model)
     if not has_good_unit:
         settings.refuse("reference", cause="--model, which has its own")

@@ -4,14 +4,18 @@ from collections.abc import Callable
 from functools import cache, partial
 
 from sso_edge.common.arrays import Array
-from sso_edge.measuring.accumulator import FrameAccumulator
+from sso_edge.measuring.artefacts.colour_shading import (
+    DEFAULT_GRID,
+    ColourShading,
+    find_colour_shading,
+)
+from sso_edge.measuring.artefacts.moire import Moire
+from sso_edge.measuring.artefacts.sweep import Levelled, Sweep
+from sso_edge.measuring.artefacts.sweep_solution import SweepSolution, solve_sweep
+from sso_edge.measuring.averaging.accumulator import FrameAccumulator
 from sso_edge.measuring.bounds import MapDoubt
-from sso_edge.measuring.colour_shading import DEFAULT_GRID, ColourShading, find_colour_shading
 from sso_edge.measuring.corrected_image import CorrectedImage, Corrections
 from sso_edge.measuring.good_unit import GoodUnit, Registration
-from sso_edge.measuring.moire import Moire
-from sso_edge.measuring.sweep import Levelled, Sweep
-from sso_edge.measuring.sweep_solution import SweepSolution, solve_sweep
 from sso_edge.tracking.view import View
 from sso_edge.vision.coarse import against_uniform
 

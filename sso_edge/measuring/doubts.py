@@ -17,9 +17,9 @@ from sso_edge.measuring.bounds import (
     open_doubts,
 )
 from sso_edge.measuring.scene import Scene
-from sso_edge.tracking.edge_blur import FINE_DETAIL, restored
+from sso_edge.tracking.edge_blur import FINE_DETAIL_CPD, restored
 from sso_edge.tracking.panel_geometry import STRETCH_TOLERANCE
-from sso_edge.vision.reading import is_at_an_edge, other_light
+from sso_edge.vision.reading import differing_peak_luminance, is_at_an_edge
 
 # The factor by which a camera's nominal colours may put a reading out. Tuned on the simulator.
 _NOMINAL_COLOUR_FACTOR = 1.3
@@ -110,7 +110,7 @@ def _share_of_reading_kept(scene: Scene) -> float:
     view = scene.view
     spec = view.spec
     fine_kept = scene.frames.fine_contrast_kept
-    if fine_kept < VERY_BLURRED or view.max_frequency < FINE_DETAIL or spec.mode == "fixed":
+    if fine_kept < VERY_BLURRED or view.max_frequency < FINE_DETAIL_CPD or spec.mode == "fixed":
         return fine_kept
     test, reference = scene.image.inputs
     test = restored(test, fine_kept, spec.ppd)
@@ -138,7 +138,9 @@ def _peak_warnings(scene: Scene, limit: float | None) -> list[str]:
 def _is_peak_in_other_light(scene: Scene, candelas: float | None) -> bool:
     """Whether the peak lies in much brighter or dimmer light than the observer is adapted to."""
     luminance = luminance_of(scene.image.inputs.test)
-    return bool(other_light(scene.image.reading, luminance, scene.view.spec.ppd, candelas))
+    return bool(
+        differing_peak_luminance(scene.image.reading, luminance, scene.view.spec.ppd, candelas)
+    )
 
 
 def _hides_wide_blemish(scene: Scene, limit: float | None) -> bool:

@@ -5,7 +5,7 @@ import math
 from sso_edge.common import warning
 from sso_edge.sensor.frame import Frame
 from sso_edge.sensor.profile import Profile
-from sso_edge.tracking.edge_blur import FINE_DETAIL
+from sso_edge.tracking.edge_blur import FINE_DETAIL_CPD
 from sso_edge.tracking.view import View
 
 # Dioptres by which the focus may differ from that of the flat field. A judgement.
@@ -31,7 +31,7 @@ def view_warnings(view: View, frame: Frame, profile: Profile) -> list[str]:
     raster = frame.raster
     codes = []
     is_photograph = raster.from_sensor or view.panel is not None
-    if is_photograph and max_frequency(view) < FINE_DETAIL:
+    if is_photograph and max_frequency(view) < FINE_DETAIL_CPD:
         codes.append(warning.LOW_RESOLUTION)
     if view.panel and view.panel.has_edge_line:
         codes.append(warning.EDGE_LINE)

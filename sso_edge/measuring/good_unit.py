@@ -12,10 +12,10 @@ from sso_edge.common.archive import read_archive, write_archive
 from sso_edge.common.arrays import Array, checked_luminance, size_text
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
-from sso_edge.measuring.fall_off import POWERS
+from sso_edge.measuring.artefacts.fall_off import POWERS
 from sso_edge.measuring.image_scales import shrunk
 from sso_edge.models.spec import ModelSpec
-from sso_edge.tracking.registration import MOST_DRIFT, drift, laid_on, register
+from sso_edge.tracking.registration import MAX_DRIFT_DEGREES, drift, laid_on, register
 from sso_edge.tracking.view import View
 from sso_edge.vision.geometry import checked_ppd, ppd_text, same_ppd
 
@@ -120,7 +120,7 @@ class GoodUnit:
         ]
         if view.panel and _detail_misfit(shifted[0], test) > _detail_misfit(good, test):
             return Registration(planes, [])  # It lined up the fall-off, which follows the camera.
-        is_far = drift(matrix, test.shape) > MOST_DRIFT * min(self.ppd)
+        is_far = drift(matrix, test.shape) > MAX_DRIFT_DEGREES * min(self.ppd)
         shifted = [np.maximum(plane, 0) for plane in shifted]
         return Registration(shifted, [warning.UNCOVERED] if is_far else [])
 
@@ -189,7 +189,7 @@ def _stored_angle_correction(description: Mapping[str, Any]) -> AngleCorrection 
         return None
     place, fall_off = (tuple(map(float, part)) for part in description["outlook"])
     if len(place) != 3 or len(fall_off) != len(POWERS) or not place[2] > 0:
-        raise ValueError("its outlook does not fit")
+        raise ValueError("its angle correction does not fit")
     return AngleCorrection(place, fall_off)
 
 

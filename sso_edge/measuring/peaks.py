@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from sso_edge.common.arrays import Array
 from sso_edge.vision.blobs import find_blobs
-from sso_edge.vision.defects import MOST_DEFECTS
+from sso_edge.vision.defects import MAX_DEFECTS
 from sso_edge.vision.reading import Reading
 
 # The most cells along a side of the JND map that are searched. A judgement, for speed.
@@ -39,7 +39,7 @@ def lesser_peaks(reading: Reading, ppd: tuple[float, float], min_jnd: float) -> 
         own_jnds = _without_wide_spread(cells, widest_cells[::-1], reading.observer.beta)
 
     is_top = (cells == ndimage.maximum_filter(cells, 3)) & (own_jnds > min_jnd)
-    levels = np.unique(own_jnds[is_top])[::-1][:MOST_DEFECTS]
+    levels = np.unique(own_jnds[is_top])[::-1][:MAX_DEFECTS]
     tops = []
     for blob in find_blobs(own_jnds, levels, _PEAK_EXTENT_SHARE):
         top_in_box = np.unravel_index((cells[blob.box] * blob.region).argmax(), blob.region.shape)

@@ -9,17 +9,17 @@ from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.verdict import Measurement
+from sso_edge.measuring.artefacts.flicker_bands import is_flicker
+from sso_edge.measuring.artefacts.soft_focus import SoftFocus
+from sso_edge.measuring.averaging.mean_colours import with_frames_colours
 from sso_edge.measuring.bounds import Bounds
 from sso_edge.measuring.doubts import measure_scene, noise_floor
-from sso_edge.measuring.flicker_bands import is_flicker
 from sso_edge.measuring.frame_warnings import camera_warnings, max_frequency, view_warnings
 from sso_edge.measuring.good_unit import Focus, GoodUnit
 from sso_edge.measuring.live_reading import LiveReading
-from sso_edge.measuring.mean_colours import with_frames_colours
 from sso_edge.measuring.provenance import Measured, Provenance
 from sso_edge.measuring.scene import Scene, SceneOptions
 from sso_edge.measuring.settings import PipelineSettings
-from sso_edge.measuring.soft_focus import SoftFocus
 from sso_edge.measuring.tracker import TrackedFrame, Tracker, candelas_per_unit
 from sso_edge.quality.cosine_measure import nill
 from sso_edge.sensor.correction import Correction

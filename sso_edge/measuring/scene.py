@@ -3,21 +3,21 @@
 from dataclasses import dataclass
 
 from sso_edge.common.arrays import Array
-from sso_edge.measuring.accumulator import FrameAccumulator
-from sso_edge.measuring.bounds import NOISE_MARGIN, Bounds
-from sso_edge.measuring.change_check import (
+from sso_edge.measuring.artefacts.colour_shading import shows_colour_patch
+from sso_edge.measuring.artefacts.moire import Moire
+from sso_edge.measuring.averaging.accumulator import FrameAccumulator
+from sso_edge.measuring.averaging.change_check import (
     MOVING_PATTERN_FACTOR,
     ChangeCheck,
     negligible_change_jnd,
 )
-from sso_edge.measuring.colour_shading import shows_colour_patch
+from sso_edge.measuring.averaging.recheck import Recheck, plan_recheck
+from sso_edge.measuring.averaging.running_mean import Checkpoint
+from sso_edge.measuring.averaging.unsteadiness import Unsteadiness
+from sso_edge.measuring.bounds import NOISE_MARGIN, Bounds
 from sso_edge.measuring.corrected_image import CorrectedImage
 from sso_edge.measuring.correcting import SceneCorrector
 from sso_edge.measuring.good_unit import GoodUnit
-from sso_edge.measuring.moire import Moire
-from sso_edge.measuring.recheck import Recheck, plan_recheck
-from sso_edge.measuring.running_mean import Checkpoint
-from sso_edge.measuring.unsteadiness import Unsteadiness
 from sso_edge.tracking.view import View
 
 # Frames between the checks that cost a run of the model. A judgement, for speed.

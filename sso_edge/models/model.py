@@ -179,7 +179,7 @@ def require_sound(model: Model, name: str) -> None:
     require_known_answer(run, model.spec, metadata, name)
 
 
-def require_luminance_input(model: Model, name: PathLike) -> Model:
+def require_still_light_input(model: Model, name: PathLike) -> Model:
     """Return `model` if it takes still images of float32 light, and refuse it otherwise.
 
     The commands that decode files and frames themselves can use no other kind.

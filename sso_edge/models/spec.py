@@ -13,8 +13,8 @@ from sso_edge.vision.adaptation import Adaptation
 from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import Axis, Grid, checked_ppd, ppd_text, working_grid
-from sso_edge.vision.observer import Observer, in_time, observer_text
-from sso_edge.vision.timing import FPS_RANGE, LONGEST_STEP, STAGES, Timing
+from sso_edge.vision.observer import Observer, observer_text, with_timing
+from sso_edge.vision.timing import FPS_RANGE, MAX_STEP_SECONDS, STAGES, Timing
 
 # Where the reference comes from: a second input, the test image itself, or the model's file.
 Mode = Literal["pair", "single", "fixed"]
@@ -79,7 +79,7 @@ class ModelSpec:
         self._check_size()
         if self.fps is not None:
             self._check_video(self.fps)
-            object.__setattr__(self, "observer", in_time(self.observer))
+            object.__setattr__(self, "observer", with_timing(self.observer))
         object.__setattr__(self, "ppd", checked_ppd(self.ppd))
         working_grid(self.shape, self.ppd, self.observer)  # Refuses a crop that does not fit.
 
@@ -101,7 +101,7 @@ class ModelSpec:
 
     def _check_video(self, fps: float) -> None:
         """Refuse video with no reference, or at a frame rate that the observer cannot follow."""
-        min_fps = 1 / LONGEST_STEP
+        min_fps = 1 / MAX_STEP_SECONDS
         _, max_fps = FPS_RANGE
         if self.mode == "single" or not min_fps <= fps <= max_fps:
             raise InputError(f"video needs pair or fixed mode, and {min_fps:g} fps or more")

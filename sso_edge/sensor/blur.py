@@ -14,7 +14,7 @@ Blur = tuple[float, float]
 # Cycles per binned pixel at which a blur is fitted. Above these, aliasing matters more than blur.
 FREQUENCIES = np.linspace(0.01, 0.4, 40)
 # The MTF below which the gain that undoes a blur is capped, so that a fit need not hold there.
-USEFUL = 0.2
+MIN_FITTED_MTF = 0.2
 # The scales and the powers among which a fit searches. A judgement.
 _CANDIDATE_SCALES = np.geomspace(0.02, 2, 800)
 _CANDIDATE_POWERS = np.linspace(0.8, 4, 33)
@@ -37,9 +37,9 @@ class BlurFit(NamedTuple):
 def fit_blur(mtf: Array) -> BlurFit:
     """Fit exp(−(f/scale)^power) to an MTF at `FREQUENCIES`, by least squares on its logarithm.
 
-    Frequencies from the first at which the MTF falls to `USEFUL` are left out.
+    Frequencies from the first at which the MTF falls to `MIN_FITTED_MTF` are left out.
     """
-    is_fitted = np.minimum.accumulate(mtf) > USEFUL
+    is_fitted = np.minimum.accumulate(mtf) > MIN_FITTED_MTF
     # The axes of these are [scale, power, frequency].
     relative_frequencies = FREQUENCIES[is_fitted] / _CANDIDATE_SCALES[:, None, None]
     candidate_logs = -(relative_frequencies ** _CANDIDATE_POWERS[:, None])

@@ -16,7 +16,7 @@ from sso_edge.images.raster import (
     USUAL_TO_XYZ,
     Raster,
     Region,
-    evened,
+    flat_fielded,
     luminance,
     tiled,
     tristimulus,
@@ -68,7 +68,7 @@ class Correction:
         if self._gain is None:
             return luminance(raster, binning)
         if binning != raster.natural_binning:
-            return luminance(evened(raster, self._gain), binning)
+            return luminance(flat_fielded(raster, self._gain), binning)
         # This is the path of every live frame, so it works in place and reuses the black image.
         image = self._weighted_tile_means(raster.samples)
         image -= self._black_image_for(raster.black)

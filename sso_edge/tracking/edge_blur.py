@@ -16,9 +16,9 @@ from sso_edge.tracking.edges import Edge
 from sso_edge.tracking.projection import Projection
 
 # Cycles per degree at which sharpness is judged. The eye has a third of its sensitivity there.
-FINE_DETAIL = 12
+FINE_DETAIL_CPD = 12
 # σ in source pixels, of a pixel's own width and a sharp lens. No photograph has less.
-LEAST_BLUR = 0.4
+MIN_BLUR_PIXELS = 0.4
 # The largest σ that is undone, in degrees. The middle of a panel may be sharper than any edge, and
 # must not read much too high. A judgement.
 _MAX_UNDONE_BLUR_DEGREES = 0.012
@@ -26,8 +26,8 @@ _MAX_UNDONE_BLUR_DEGREES = 0.012
 # edges measure it less exactly than a chart does. A judgement.
 _CALIBRATION_TOLERANCE = 1.2
 # A Gaussian's MTF is exp(−2·π²·σ²·f²). So this is the variance, in degrees², of the blur that takes
-# one from the natural logarithm of the MTF at `FINE_DETAIL`.
-_VARIANCE_PER_LOG_LOSS = 1 / (2 * (math.pi * FINE_DETAIL) ** 2)
+# one from the natural logarithm of the MTF at `FINE_DETAIL_CPD`.
+_VARIANCE_PER_LOG_LOSS = 1 / (2 * (math.pi * FINE_DETAIL_CPD) ** 2)
 
 
 class FrameBlur(NamedTuple):
@@ -37,7 +37,9 @@ class FrameBlur(NamedTuple):
     undone_degrees: float  # what sharpening takes away
 
 
-def blurs(edges: list[Edge], to_source: Projection, spec: ModelSpec, *, undo: bool) -> FrameBlur:
+def frame_blur(
+    edges: list[Edge], to_source: Projection, spec: ModelSpec, *, undo: bool
+) -> FrameBlur:
     """How blurred a panel is and, with `undo`, how much of that blur to sharpen away.
 
     What is undone is the blur of the sharpest edge, less what the model itself undoes.
@@ -47,7 +49,7 @@ def blurs(edges: list[Edge], to_source: Projection, spec: ModelSpec, *, undo: bo
         return FrameBlur(remaining_degrees=max(edge_blurs), undone_degrees=0)
 
     observer = spec.observer
-    calibrated_log_loss = (FINE_DETAIL / observer.mtf_scale) ** observer.mtf_power
+    calibrated_log_loss = (FINE_DETAIL_CPD / observer.mtf_scale) ** observer.mtf_power
     calibrated_variance = _VARIANCE_PER_LOG_LOSS * calibrated_log_loss
     excess_variance = min(edge_blurs) ** 2 - _CALIBRATION_TOLERANCE * calibrated_variance
     undone_variance = min(max(excess_variance, 0), _MAX_UNDONE_BLUR_DEGREES**2)
@@ -67,7 +69,7 @@ def _edge_blurs_degrees(edges: list[Edge], to_source: Projection, spec: ModelSpe
     left, top, right, bottom = steps[1:] * spec.ppd  # source pixels per degree, as (x, y)
     ppd_across_edges = [left[0], top[1], right[0], bottom[1]]
 
-    camera_blur_pixels = [max(edge.blur, LEAST_BLUR) for edge in edges]
+    camera_blur_pixels = [max(edge.blur, MIN_BLUR_PIXELS) for edge in edges]
     antialias_pixels = antialias_sigma(steps[0].max())
     return (np.hypot(camera_blur_pixels, antialias_pixels) / ppd_across_edges).tolist()
 
@@ -87,7 +89,7 @@ def _sharpening_kernel(blur_pixels: float) -> Array:
 
 
 def restored(image: Array, fine_detail_mtf: float, ppd: tuple[float, float]) -> Array:
-    """An image sharpened until `FINE_DETAIL`, of which it kept this share, is whole again.
+    """An image sharpened until `FINE_DETAIL_CPD`, of which it kept this share, is whole again.
 
     All coarser detail is then raised by at least as much as it lost.
     """
@@ -96,9 +98,9 @@ def restored(image: Array, fine_detail_mtf: float, ppd: tuple[float, float]) -> 
 
 
 def _gain_per_variance(ppd: float) -> float:
-    """The gain that sharpening adds at `FINE_DETAIL`, for each degree² of variance that it undoes.
+    """The gain that sharpening adds at fine detail, for each degree² of variance that it undoes.
 
     Three taps that undo σ pixels have the gain 1 + σ²·(1 − cos 2πf), for f in cycles per pixel.
     """
-    cycles_per_pixel = min(FINE_DETAIL / ppd, 0.5)
+    cycles_per_pixel = min(FINE_DETAIL_CPD / ppd, 0.5)
     return ppd**2 * (1 - math.cos(2 * math.pi * cycles_per_pixel))

@@ -12,7 +12,7 @@ from sso_edge.common.boxes import BoxUnit, parse_box
 from sso_edge.common.errors import InputError
 from sso_edge.models.spec import ModelSpec
 from sso_edge.tracking.projection import Projection
-from sso_edge.vision.left_out import LeftOut, require_enough_left
+from sso_edge.vision.left_out import LeftOut, require_mostly_measured
 
 # A good unit's shapes are this many times darker or brighter than its background. A judgement.
 _MIN_SHAPE_RATIO = 1.5
@@ -46,7 +46,7 @@ class Ignored:
             if spec.mode == "fixed":
                 raise InputError("--ignore cannot reach the reference inside a fixed model")
             mask = self._combined_mask(spec, to_frame)
-            require_enough_left(mask)
+            require_mostly_measured(mask)
             self._by_geometry[geometry] = LeftOut(mask)
         return self._by_geometry[geometry]
 

@@ -109,7 +109,7 @@ class PanelFinder:
         focal_widths: float | None,
     ) -> Outline:
         """An outline, with what its edges say of the lens and of the lit area's shape."""
-        distortion_fit = DistortionFit.of(edges, Lens.of(luminance.shape))
+        distortion_fit = DistortionFit.from_edges(edges, Lens.centred_on(luminance.shape))
         lit_stretch = 0.0  # A size that was taken from the outline itself has none.
         if not self._sample_ppd:
             aspect = size_degrees[0] / size_degrees[1]

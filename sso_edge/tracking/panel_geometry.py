@@ -12,7 +12,7 @@ from sso_edge.models.spec import ModelSpec
 from sso_edge.sensor.blur import antialias_sigma
 from sso_edge.tracking.edge_blur import sharpened
 from sso_edge.tracking.pose import Viewpoint
-from sso_edge.tracking.projection import Projection, affine, places
+from sso_edge.tracking.projection import Projection, affine, pixel_places
 
 # The log of an aspect ratio. A lit area that is further than this from the stated shape has lost a
 # strip. A judgement: stated sizes are rounded to a millimetre or so.
@@ -66,7 +66,7 @@ class PanelGeometry:
         rows, columns = self.model_shape
         rim = self.rim_pixels
         inner_shape = (rows - 2 * rim, columns - 2 * rim)
-        return places(self.to_source.after(affine(1, rim, rim)), inner_shape)
+        return pixel_places(self.to_source.after(affine(1, rim, rim)), inner_shape)
 
 
 def centre_steps(to_source: Projection, model_shape: tuple[int, int]) -> Array:

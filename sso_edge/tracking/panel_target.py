@@ -13,7 +13,7 @@ from sso_edge.models.still_model import StillModel
 from sso_edge.sensor.correction import Correction
 from sso_edge.sensor.optics import focal_length_in_widths, stock_focal_length
 from sso_edge.tracking.camera_image import CameraImage, whole_image
-from sso_edge.tracking.edge_blur import blurs
+from sso_edge.tracking.edge_blur import frame_blur
 from sso_edge.tracking.left_out import Ignored
 from sso_edge.tracking.model_choice import ModelChooser
 from sso_edge.tracking.panel_finder import Outline, PanelFinder
@@ -119,7 +119,9 @@ class PanelTarget:
         x_ppd, y_ppd = to_sensor.steps(model_corners.mean(axis=0)) * spec.ppd
         coarsest_ppd = (to_source.steps(model_corners) * spec.ppd).min()
         may_sharpen = self._undoes_lens(model) and image.is_from_sensor
-        blur_degrees, undone_blur_degrees = blurs(found.edges, to_source, spec, undo=may_sharpen)
+        blur_degrees, undone_blur_degrees = frame_blur(
+            found.edges, to_source, spec, undo=may_sharpen
+        )
         magnification = float(1 / centre_steps(to_source, spec.shape).min())
         radii: Array = np.zeros(4)  # A fixed model's reference cannot be filled in to match.
         if spec.mode != "fixed":
@@ -163,7 +165,7 @@ class PanelTarget:
         image_metres = found.ppd * width_degrees / shape[1] * lens_metres / focal_widths
         # By the thin-lens equation, a lens that is focused on the panel acts as a longer one.
         focused_widths = focal_widths * (1 + image_metres / panel_metres)
-        wobble_pixels = max(edge.curve[1] for edge in found.edges)
+        wobble_pixels = max(edge.curve.wobble_pixels for edge in found.edges)
         aspect = width_degrees / height_degrees
         return viewpoint(corners, shape, aspect, focused_widths, wobble_pixels)
 
@@ -184,11 +186,11 @@ class _LensLearner:
             fit = fit.plus(self._fit, _DISTORTION_MEMORY)
         self._fit = fit
         self.frame_count += 1
-        distortion = fit.plus(DistortionFit.expected(calibrated)).distortion()
+        distortion = fit.plus(DistortionFit.prior(calibrated)).distortion()
         is_learnt = self.frame_count == _FRAMES_TO_LEARN_DISTORTION and fit.is_ample
         if is_learnt and self._on_distortion:
             self._on_distortion(image.raster, distortion)
-        return replace(Lens.of(image.luminance.shape), distortion=distortion)
+        return replace(Lens.centred_on(image.luminance.shape), distortion=distortion)
 
 
 class _ModelScale:

@@ -49,14 +49,14 @@ class DistortionFit:
     right_side: Array
 
     @classmethod
-    def expected(cls, stored: tuple[float, float] | None = None) -> Self:
+    def prior(cls, stored: tuple[float, float] | None = None) -> Self:
         """The prior, before any edge is seen: near a `stored` (k1, k2), or else roughly zero."""
         sigma = _STORED_DISTORTION_SIGMA if stored else _UNKNOWN_DISTORTION_SIGMA
         normal_matrix = np.eye(2) * (_POINT_ERROR_PIXELS / sigma) ** 2
         return cls(normal_matrix, normal_matrix @ (stored or (0, 0)))
 
     @classmethod
-    def of(cls, edges: list[Edge], lens: Lens) -> Self:
+    def from_edges(cls, edges: list[Edge], lens: Lens) -> Self:
         """The evidence from how a frame bends edges that are really straight.
 
         Points are reweighted by Cauchy's loss, so that a speck does not pass for distortion.
@@ -64,7 +64,7 @@ class DistortionFit:
         bends = [_bend_of(edge, lens) for edge in edges]
         measured_bend = np.concatenate([bend.measured for bend in bends])
         bend_per_term = np.concatenate([bend.per_term for bend in bends])
-        prior = cls.expected()
+        prior = cls.prior()
         weights = np.ones(len(measured_bend))
         for _ in range(_DISTORTION_FIT_PASSES):
             weighted_terms = bend_per_term.T * weights
@@ -153,9 +153,9 @@ def stretch(
     Several lenses may fit the edges, in a frame of `shape`. The result is the value nearest to zero
     in the range that they give, so that a doubt about the lens is never taken for a dead strip.
     """
-    lens = Lens.of(shape)
-    evidence = distortion_fit or DistortionFit.of(edges, lens)
-    evidence = evidence.plus(DistortionFit.expected())
+    lens = Lens.centred_on(shape)
+    evidence = distortion_fit or DistortionFit.from_edges(edges, lens)
+    evidence = evidence.plus(DistortionFit.prior())
     focal_lengths = _ALL_FOCAL_LENGTHS if focal_length is None else focal_length * _FOCUS_FACTORS
 
     possible_stretches: list[float] = []
@@ -227,5 +227,5 @@ def _parallelograms(
 def _panel_to_frame(corners: Array, shape: tuple[int, ...], aspect: float) -> Array:
     """The homography from the panel to the frame, each in its own widths from its own middle."""
     panel_corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / (2, 2 * aspect)
-    frame_corners = (corners - Lens.of(shape).centre) / shape[1]
+    frame_corners = (corners - Lens.centred_on(shape).centre) / shape[1]
     return homography_between(panel_corners, frame_corners)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 
-# Pixels between the places that `places` maps exactly. A judgement, for speed.
+# Pixels between the places that `pixel_places` maps exactly. A judgement, for speed.
 _GRID_STEP_PIXELS = 16
 # Steps of Newton's method that invert the distortion. A judgement: it starts near the answer.
 _NEWTON_STEPS = 3
@@ -35,7 +35,7 @@ class Lens:
     distortion: tuple[float, float] = (0, 0)  # k1, k2
 
     @classmethod
-    def of(cls, shape: tuple[int, ...]) -> Self:
+    def centred_on(cls, shape: tuple[int, ...]) -> Self:
         """A lens with no distortion, centred on a frame of this (rows, columns) shape."""
         rows, columns = shape
         centre = ((columns - 1) / 2, (rows - 1) / 2)
@@ -131,7 +131,7 @@ def homography_between(corners: Array, others: Array) -> Array:
     return cv2.getPerspectiveTransform(corners.astype(np.float32), others.astype(np.float32))
 
 
-def places(point_map: PointMap, shape: tuple[int, ...]) -> Array:
+def pixel_places(point_map: PointMap, shape: tuple[int, ...]) -> Array:
     """Where a smooth map takes each pixel of an image, as [row, column, (x, y)] for `cv2.remap`.
 
     For speed, only a coarse grid is mapped, and the pixels between are interpolated.

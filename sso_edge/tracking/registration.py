@@ -8,7 +8,7 @@ from sso_edge.tracking.projection import resizing
 
 # The largest shift that is allowed, in degrees, since it leaves a strip of its own width
 # unmeasured. A judgement.
-MOST_DRIFT = 0.3
+MAX_DRIFT_DEGREES = 0.3
 # Two images whose correlation is lower than this, when aligned, do not match. A judgement.
 _MIN_CORRELATION = 0.7
 # A shrunken image with a shorter side than this, in pixels, is too small to align. A judgement.

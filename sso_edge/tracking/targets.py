@@ -7,7 +7,7 @@ from typing import Protocol
 from sso_edge.images.raster import Raster, Region, cropped
 from sso_edge.sensor.correction import Correction
 from sso_edge.tracking.camera_image import region_image, whole_image
-from sso_edge.tracking.edge_blur import LEAST_BLUR
+from sso_edge.tracking.edge_blur import MIN_BLUR_PIXELS
 from sso_edge.tracking.left_out import Ignored
 from sso_edge.tracking.model_choice import ModelChooser
 from sso_edge.tracking.projection import Projection, affine
@@ -53,7 +53,7 @@ class FrameTarget:
             to_sensor=to_sensor,
             ppd=(x_ppd * binning, y_ppd * binning),
             max_frequency=true_ppd / 2,
-            blur_degrees=LEAST_BLUR / true_ppd if raster.from_sensor else 0,
+            blur_degrees=MIN_BLUR_PIXELS / true_ppd if raster.from_sensor else 0,
             left_out=self.ignored.on(model.spec, to_sensor),
             panel=None,
         )

@@ -10,7 +10,7 @@ import numpy as np
 from sso_edge.common.errors import printable
 from sso_edge.common.plots import figure
 from sso_edge.common.terminal import aligned
-from sso_edge.validation.ratings import Rating, rank
+from sso_edge.validation.ratings import Rating, rank_correlation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +25,7 @@ class Ranking:
     @property
     def correlation(self) -> float:
         """Spearman's correlation, which is 1 if more JND always went with a lower score."""
-        return rank(self.ratings, self.jnds)
+        return rank_correlation(self.ratings, self.jnds)
 
     @property
     def as_good_jnd(self) -> float | None:

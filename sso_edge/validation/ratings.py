@@ -83,7 +83,7 @@ def _parse_rating(heading: list[str], cells: list[str], folder: Path) -> Rating:
     )
 
 
-def rank(ratings: Sequence[Rating], differences: Sequence[float]) -> float:
+def rank_correlation(ratings: Sequence[Rating], differences: Sequence[float]) -> float:
     """Spearman's correlation of people's scores with a measure of each picture's difference.
 
     It is 1 if a greater difference always had a lower score, and 0 if the differences are equal.

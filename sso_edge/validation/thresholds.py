@@ -12,7 +12,7 @@ from sso_edge.vision.adaptation import STANDARD_LUMINANCE
 from sso_edge.vision.channels import Channel
 from sso_edge.vision.flicker import flicker_sensitivity
 from sso_edge.vision.geometry import working_grid
-from sso_edge.vision.observer import Observer, in_time
+from sso_edge.vision.observer import Observer, with_timing
 from sso_edge.vision.reference import pool, run_stages, visibility
 
 # A stimulus is shown to the observer at no more contrast, so that its light stays above zero.
@@ -91,7 +91,7 @@ def flickering_jnd(
     The sustained and the transient channels are linear, so the map of each is made only once. The
     two are then mixed as they would be at each moment of a cycle, and the worst moment counts.
     """
-    observer = in_time(observer)
+    observer = with_timing(observer)
     beta = observer.beta
     grid = working_grid(test.shape, ppd, observer)
     sustained_map = run_stages(test, reference, grid, observer).map

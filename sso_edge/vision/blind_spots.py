@@ -187,7 +187,7 @@ def _a_star_b_star(xyz: Array) -> Array:
     return l_a_b[1:]
 
 
-def without_blotches(xyz: Array, ppd: tuple[float, float], observer: Observer) -> Array:
+def with_even_colour(xyz: Array, ppd: tuple[float, float], observer: Observer) -> Array:
     """Make a reference for a lone XYZ image: each pixel's own luminance, in the colour round it.
 
     That colour is the whole image's mean or a wide blur, as `observer.auto_reference` says.

@@ -27,7 +27,7 @@ from sso_edge.vision.geometry import Axis, Grid
 from sso_edge.vision.observer import Observer
 
 # The most defects that one image can have. A judgement; each one's number must fit in a byte.
-MOST_DEFECTS = 100
+MAX_DEFECTS = 100
 # The scale of the fine pooling, as a share of the window's. A judgement.
 _FINE_SCALE_SHARE = 1 / 7
 # The side of a cell, as a share of the window's scale: over three to the fine scale. A judgement.
@@ -174,7 +174,7 @@ class Response:
         elif stage in _MASKED_STAGES:
             self._add_masked_difference(_MASKED_STAGES[stage], image)
 
-    def left_by(self, light: float) -> float:
+    def share_left_after_adding(self, light: float) -> float:
         """The share of the reading that would be left if `light` were added to both images.
 
         `light` is on the images' own scale. It lowers each contrast by raising the adapting level.
@@ -225,16 +225,16 @@ def _without_transient(channel: Channel) -> Channel:
     return Channel.LUMINANCE if channel == Channel.TRANSIENT else channel
 
 
-def find_defects(response: Response, least_jnd: float) -> list[Defect]:
-    """Find the blemishes that would each read `least_jnd` or more alone, the most visible first."""
+def find_defects(response: Response, min_jnd: float) -> list[Defect]:
+    """Find the blemishes that would each read `min_jnd` or more alone, the most visible first."""
     beta = response.observer.beta
     window_degrees = response.observer.wscale
     # Noise and texture raise the whole map. A defect must add at least as much again.
     local_energy = np.asarray(blur(response.energy, window_degrees, response.pitch, "confined"))
     background = float(np.median(local_energy))
     del local_energy  # It is as large as the fine map that comes next.
-    # A blob is cut off at half height, so it is asked for only half of the energy of `least_jnd`.
-    energy_of_min_jnd = least_jnd**beta / 2 * _narrow_window_share(response)
+    # A blob is cut off at half height, so it is asked for only half of the energy of `min_jnd`.
+    energy_of_min_jnd = min_jnd**beta / 2 * _narrow_window_share(response)
     min_energy = max(background * window_degrees**2, energy_of_min_jnd)
 
     heights = _fine_heights(response, background)
@@ -243,7 +243,7 @@ def find_defects(response: Response, least_jnd: float) -> list[Defect]:
         _describe(blob, jnd, heights, response)
         for blob, jnd in zip(blobs, _own_jnds(blobs, response), strict=True)
     ]
-    visible = [defect for defect in defects if defect.jnd >= least_jnd]
+    visible = [defect for defect in defects if defect.jnd >= min_jnd]
     return sorted(visible, key=lambda defect: -defect.jnd)
 
 
@@ -299,7 +299,7 @@ def _distinct_blobs(
                 break
         else:
             blobs.append(blob)
-        if len(blobs) == MOST_DEFECTS:
+        if len(blobs) == MAX_DEFECTS:
             break
     return blobs
 

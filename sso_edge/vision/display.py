@@ -21,7 +21,7 @@ class Display:
     reflectance: float = REFLECTANCE  # the share of that light which the screen scatters back
 
     @staticmethod
-    def of(setup: str | None) -> "Display":
+    def of_setup(setup: str | None) -> "Display":
         """The display of a set-up such as "monitor". With no set-up, one whose black is perfect."""
         if not setup:
             return Display()
@@ -35,12 +35,12 @@ class Display:
 
     def with_lifted_black(self) -> "Display":
         """A copy with the black of a monitor in an office, if its own black gives no light."""
-        if self.darkest:
+        if self.black_in_room:
             return self
-        return replace(self, black=Display.of("monitor").black_share * self.white)
+        return replace(self, black=Display.of_setup("monitor").black_share * self.white)
 
     @property
-    def darkest(self) -> float:
+    def black_in_room(self) -> float:
         """The luminance of black in the room, in cd/m²: black + ambient · reflectance / π."""
         return self.black + self.ambient * self.reflectance / math.pi
 
@@ -52,7 +52,7 @@ class Display:
     @property
     def black_share(self) -> float:
         """The luminance of black over that of white, both with the room's reflected light."""
-        return self.darkest / (self.darkest + self.white - self.black)
+        return self.black_in_room / (self.black_in_room + self.white - self.black)
 
     def show(self, image: Array, gain: float = 1) -> Array:
         """The light in cd/m² that reaches the eye: image · gain · (white − black) + darkest.
@@ -60,7 +60,7 @@ class Display:
         `image` is luminance or XYZ, and its white is 1 once it is multiplied by `gain`.
         """
         min_luminance, max_luminance = LUMINANCE_RANGE
-        brightest = self.white + self.darkest
+        brightest = self.white + self.black_in_room
         fits_float32 = min_luminance <= self.white <= brightest <= max_luminance
         if not fits_float32:
             image = image.astype(float, copy=False)
@@ -76,7 +76,7 @@ class Display:
     def _black_light_for(self, image: Array) -> Array | float:
         """The light of a black pixel of `image`: a luminance, or the XYZ of a D65 grey."""
         is_xyz = image.ndim == 3
-        return self.darkest * D65 if is_xyz else self.darkest
+        return self.black_in_room * D65 if is_xyz else self.black_in_room
 
     def __str__(self) -> str:
         text = f"display {self.black:g} to {self.white:g} cd/m²"

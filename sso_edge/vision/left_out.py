@@ -36,7 +36,7 @@ class _Hole(NamedTuple):
     unknown_blocks: Array  # 1 for each block that has any pixel left out, and otherwise 0
 
 
-def require_enough_left(mask: Array) -> None:
+def require_mostly_measured(mask: Array) -> None:
     """Raise an InputError if `mask` leaves out more than half of the target.
 
     A mask that is the wrong way round would otherwise pass anything.

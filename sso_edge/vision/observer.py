@@ -174,7 +174,7 @@ def adapted_to(observer: Observer, luminance: float) -> Observer:
     return replace(observer, adaptation=adaptation)
 
 
-def in_time(observer: Observer) -> Observer:
+def with_timing(observer: Observer) -> Observer:
     """`observer` with the eye's response in time, which video needs, unless it has that already."""
     return observer if observer.timing else replace(observer, timing=Timing())
 

@@ -83,7 +83,7 @@ def is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer
     return bool(np.minimum(from_top_left, from_bottom_right).min() < _EDGE_ZONE_DEGREES)
 
 
-def other_light(
+def differing_peak_luminance(
     reading: Reading, image: Array, ppd: tuple[float, float], candelas: float | None
 ) -> float | None:
     """The cd/m² within a degree of the peak, if that is far from an adapted observer's, or None.

@@ -160,12 +160,12 @@ def run_stages(
         source = steady
     else:
         source = test
-    source = to_suit(test, source, grid, observer)
+    source = matched_reference(test, source, grid, observer)
     background = make_background(source, grid, observer, watch, is_given=reference is not None)
     return respond(test, background, watch, remember)
 
 
-def to_suit(test: Array, reference: Array, grid: Grid, observer: Observer) -> Array:
+def matched_reference(test: Array, reference: Array, grid: Grid, observer: Observer) -> Array:
     """Convert the reference to the form in which it will be compared with `test`.
 
     That is XYZ if the test is, and float64 unless float32 is safe for both images.

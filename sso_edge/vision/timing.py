@@ -14,7 +14,7 @@ STAGES = 5
 # Frames a second: from a slide show to a high-speed camera. A judgement.
 FPS_RANGE = (0.01, 100_000)
 # Seconds. In a longer step, the eye's response to a change could peak unseen. A judgement.
-LONGEST_STEP = 1 / 20
+MAX_STEP_SECONDS = 1 / 20
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,10 +16,10 @@ from sso_edge.common.lazy import Plane, lazy
 from sso_edge.common.parameters import is_number
 from sso_edge.vision.channels import Channel
 from sso_edge.vision.geometry import Grid, checked_ppd, working_grid
-from sso_edge.vision.observer import Observer, in_time
+from sso_edge.vision.observer import Observer, with_timing
 from sso_edge.vision.reading import Reading
 from sso_edge.vision.reference import Watcher, checked_images, run_stages
-from sso_edge.vision.timing import FPS_RANGE, LONGEST_STEP, STAGES
+from sso_edge.vision.timing import FPS_RANGE, MAX_STEP_SECONDS, STAGES
 
 # Seconds over which a lone clip is averaged to make its reference. A judgement.
 _RECENT_MEAN_SECONDS = 1
@@ -70,7 +70,7 @@ class Moment:
 
     def seen(self, watch: Watcher = lambda name, image: None) -> Seen:
         """Run the observer to the end of the moment. `watch` is shown each stage's image."""
-        observer = in_time(self.observer)
+        observer = with_timing(self.observer)
         assert observer.timing
         decay = observer.timing.decay(observer.luminance, self.seconds)
         memory = _LowPassStages(self.past.stages, decay, is_shown=self.is_shown)
@@ -175,7 +175,7 @@ def frame_peak(frame: Moment) -> FramePeak:
 def _step_seconds(frame: Moment) -> list[float]:
     """The lengths of the steps in which a frame is read: one, unless that could miss its onset."""
     is_first_frame = not frame.past.stages
-    if frame.seconds <= LONGEST_STEP or is_first_frame:
+    if frame.seconds <= MAX_STEP_SECONDS or is_first_frame:
         return [frame.seconds]
     onset_seconds = min(frame.seconds, _RESPONSE_SECONDS)
     # Half a step is held back, so that the last step is never a sliver.

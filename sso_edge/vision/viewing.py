@@ -13,7 +13,7 @@ from sso_edge.vision.geometry import PPD_RANGE, pixels_per_degree, ppd_text
 # The share of the room's light that a screen scatters towards the viewer. A judgement.
 REFLECTANCE = 0.005
 # Pixels per degree. A coarser pixel is wider than the observer's whole window.
-LEAST_PPD = 1
+MIN_PPD = 1
 # Metres. A distance outside these was typed in the wrong unit. A judgement.
 _DISTANCE_RANGE_METRES = (0.01, 10_000)
 
@@ -147,8 +147,8 @@ class Viewing(Settings):
             view = View((x_ppd, y_ppd), pixel_width, self.distance)
 
         max_ppd = PPD_RANGE[1]
-        if not all(LEAST_PPD <= value <= max_ppd for value in view.ppd):
-            limits = f"{LEAST_PPD} to {max_ppd} can be measured"
+        if not all(MIN_PPD <= value <= max_ppd for value in view.ppd):
+            limits = f"{MIN_PPD} to {max_ppd} can be measured"
             raise InputError(f"{view} is absurd ({limits}); check the geometry and its units")
         return view
 

@@ -86,7 +86,7 @@ def test_remembered_settings_of_format_1_still_open(start):
         reference="uniform",
     )
     path.write_text("{")
-    assert "cannot be used" in start("--remember").station.notices.standing()["settings"]
+    assert "cannot be used" in start("--remember").station.notices.active()["settings"]
 
 
 def test_the_observer_is_remembered_and_format_1_keeps_that_of_the_flags():

@@ -88,7 +88,7 @@ def corrector(settings: LiveSettings, recorded: Profile | None = None) -> Correc
     return Corrector(find_profile, uses_shading_table=settings.calibration != "none")
 
 
-def keep_distortion(
+def store_distortion(
     settings: LiveSettings, raster: Raster, distortion: tuple[float, float]
 ) -> None:
     """Store a lens's k1 and k2 in the profile of the camera that took `raster`, if it has one.

@@ -14,7 +14,7 @@ from sso_device.calibration.dark import calibrate_dark
 from sso_device.calibration.flat import calibrate_flat
 from sso_device.calibration.lookup import profile_path, stored_profile
 from sso_device.calibration.luminance import calibrate_luminance
-from sso_device.calibration.standing import standing
+from sso_device.calibration.status import calibration_status
 from sso_device.calibration.steps import FRAMES, Outcome
 from sso_device.cameras.camera import OnWait
 from sso_device.cameras.opening import open_camera
@@ -56,7 +56,7 @@ class _Source(NamedTuple):
     ask: AskForPatch
 
 
-def require_fit(
+def require_valid_step(
     settings: LiveSettings, step: str, candelas: float | None, primaries: object = None
 ) -> None:
     """Raise an `InputError` unless a step, its meter's values and the settings go together.
@@ -101,7 +101,7 @@ def calibrate(
     and will `ask` for each patch. `frames` is how many a camera takes. `on_wait` may raise, to
     cancel the step before anything is stored.
     """
-    require_fit(settings, step, candelas, primaries)
+    require_valid_step(settings, step, candelas, primaries)
     if step == RESTORE:
         return _restore(settings)
     step = Step(step)
@@ -160,7 +160,7 @@ def _restore(settings: LiveSettings) -> StepReport:
 
 def _advice(settings: LiveSettings, sensor: str) -> list[str]:
     """A note on the steps that a sensor's calibration still needs, in a list that may be empty."""
-    advice = standing(settings, sensor).advice
+    advice = calibration_status(settings, sensor).advice
     return [advice] if advice else []
 
 

@@ -12,7 +12,7 @@ from sso_edge.common.errors import InputError
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.raster import Raster, Region, cropped
 from sso_edge.quality.edge import Edge, slanted_edge
-from sso_edge.sensor.blur import FREQUENCIES, USEFUL, fit_blur
+from sso_edge.sensor.blur import FREQUENCIES, MIN_FITTED_MTF, fit_blur
 from sso_edge.sensor.correction import Correction
 from sso_edge.sensor.frame import Frame
 from sso_edge.sensor.profile import Profile, require_match
@@ -32,7 +32,7 @@ def calibrate_mtf(frames: Iterable[Frame], profile: Profile) -> Outcome:
         raise InputError("mtf needs a flat field; run `sso-edge calibrate flat` first")
     correction = Correction(profile)
     mtf = np.mean([_frame_mtf(frame, correction) for frame in frames], axis=0)
-    if mtf[_MIN_FITTED_FREQUENCIES - 1] < USEFUL:
+    if mtf[_MIN_FITTED_FREQUENCIES - 1] < MIN_FITTED_MTF:
         raise InputError("the edge is too blurred to correct; focus on it")
     (scale, power), misfit = fit_blur(mtf)
     if misfit > _MAX_MISFIT:

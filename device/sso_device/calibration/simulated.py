@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from sso_device.calibration.capture import DEMO_FLAT_FRAMES, calibrate_simulated
-from sso_device.cameras.simulated import CAMERA_DISTANCE, DEMO_SIZE, SimulatedCamera
+from sso_device.cameras.simulated import DEMO_CAMERA_DISTANCE_METRES, DEMO_SIZE, SimulatedCamera
 from sso_device.disk_cache import DiskCache
 from sso_edge.sensor.optics import Setup
 from sso_edge.sensor.profile import Profile, profile_bytes, profile_from
@@ -24,7 +24,7 @@ def simulated_profile(
     `camera_distance` is in metres. `seed` should differ from that of the camera that will be
     corrected, or the two would share their noise.
     """
-    distance = camera_distance or CAMERA_DISTANCE
+    distance = camera_distance or DEMO_CAMERA_DISTANCE_METRES
 
     def calibrate() -> bytes:
         """Calibrate a new simulated camera, and return the content of its profile's file."""

@@ -22,7 +22,7 @@ _BLEED_ON_BLACK = Blemish(x=-0.36, y=0.46, sigma_x=5, sigma_y=4, contrast=0.5)
 _STREAK_ON_RED = Blemish(x=-0.2, y=0.07, sigma_x=0.5, sigma_y=8, contrast=-0.12)
 
 
-def staged(camera: SimulatedCamera, current_stage: CurrentStage) -> SimulatedCamera:
+def obeying_stage(camera: SimulatedCamera, current_stage: CurrentStage) -> SimulatedCamera:
     """Make a simulated camera's display and hand do as a survey's stage asks, and return it."""
     faults_in_hand = camera.faults
     faults_on_stand = replace(faults_in_hand, shake=0, speed=0, sweep=0)

@@ -14,7 +14,7 @@ from sso_device.cameras.camera import Adjustable
 from sso_device.cameras.metered import MAX_HAND_HELD_SECONDS
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
-from sso_edge.images.exposure import CLIPPING_LEVEL, levels
+from sso_edge.images.exposure import CLIPPING_LEVEL, exposure_levels
 from sso_edge.images.raster import Raster
 from sso_edge.sensor.frame import Frame
 
@@ -23,7 +23,7 @@ from sso_edge.sensor.frame import Frame
 MAX_LINEARITY_ERROR = 0.05
 # The share of the range by which the black level may be wrong, since the stated one is a tuning
 # file's constant and not a measurement. A judgement.
-BLACK_PLAY = 0.002
+BLACK_LEVEL_TOLERANCE = 0.002
 # Frames taken at each exposure of a check. A judgement.
 _FRAMES_PER_EXPOSURE = 3
 # The dimmest highlight, as a share of the range, at which a check is made. A judgement.
@@ -134,7 +134,7 @@ def response_of(thumbnails: Sequence[Thumbnail]) -> Response:
 
 def _is_well_exposed(raster: Raster) -> bool:
     """Whether a frame is unclipped, and bright enough to be measured at half its exposure."""
-    return _MIN_HIGHLIGHT < levels(raster).highlight < CLIPPING_LEVEL
+    return _MIN_HIGHLIGHT < exposure_levels(raster).highlight < CLIPPING_LEVEL
 
 
 def _looks_linear(thumbnails: Sequence[Thumbnail]) -> bool:
@@ -150,7 +150,7 @@ def _looks_linear(thumbnails: Sequence[Thumbnail]) -> bool:
     error = abs(half_rates.mean() / full_rates.mean() - 1)
 
     unsteadiness = 2 * (np.ptp(full_rates) + np.ptp(half_rates)) / full_rates.mean()
-    black_level_doubt = BLACK_PLAY / signals.min()
+    black_level_doubt = BLACK_LEVEL_TOLERANCE / signals.min()
     tolerance = unsteadiness + black_level_doubt + _banding(thumbnails)
     return bool(error <= MAX_LINEARITY_ERROR + tolerance)
 
@@ -162,7 +162,7 @@ def _banding(thumbnails: Sequence[Thumbnail]) -> float:
     `thumbnails` are three equal runs, at full, half and full exposure.
     """
     # The first and last rows are left out, since they may be only partly lit.
-    row_means = _lit_cells(thumbnails).mean(axis=2)[:, 1:-1].clip(BLACK_PLAY)
+    row_means = _lit_cells(thumbnails).mean(axis=2)[:, 1:-1].clip(BLACK_LEVEL_TOLERANCE)
     full_rows, half_rows, _ = np.split(row_means, 3)
     ratios = half_rows.mean(axis=0) / full_rows.mean(axis=0)
     if not ratios.size:

@@ -6,8 +6,8 @@ A highlight is a frame's 99.9th percentile, as a share of the range from black t
 import math
 
 from sso_device.cameras.camera import Adjustable
-from sso_device.cameras.stage import LONGEST_ON_A_STAND, CurrentStage, no_survey
-from sso_edge.images.exposure import CLIPPING_LEVEL, levels
+from sso_device.cameras.stage import MAX_SECONDS_ON_STAND, CurrentStage, no_survey
+from sso_edge.images.exposure import CLIPPING_LEVEL, exposure_levels
 from sso_edge.images.raster import Region, cropped
 from sso_edge.sensor.frame import Frame
 
@@ -72,7 +72,7 @@ class MeteredCamera:
         for _ in range(_MAX_METERING_STEPS):
             frame = self._camera.read()
             raster = cropped(frame.raster, self._region) if self._region else frame.raster
-            seconds = self._next_exposure(levels(raster).highlight)
+            seconds = self._next_exposure(exposure_levels(raster).highlight)
             if math.isclose(seconds, self.exposure):
                 break
             self.exposure = seconds
@@ -93,7 +93,7 @@ class MeteredCamera:
         is_on_stand = bool(stage.pose)
         is_in_survey = bool(stage.code)
         if is_on_stand:
-            max_seconds = min(camera_max_seconds, LONGEST_ON_A_STAND)
+            max_seconds = min(camera_max_seconds, MAX_SECONDS_ON_STAND)
         elif is_in_survey:
             if _suits_a_dim_sweep(highlight, self.exposure):
                 return self.exposure

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sso_device.cameras.camera import OnWait
-from sso_device.cameras.demo_display import staged
+from sso_device.cameras.demo_display import obeying_stage
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.scene import DEMO_PANEL
 from sso_device.cameras.simulated import SimulatedCamera
@@ -49,7 +49,7 @@ def _open_demo(
     faults = HAND_HELD if can_sweep else _HELD_STILL
     camera = demo_camera(setup, settings.gain, faults)
     if current_stage().code:
-        return staged(camera, current_stage)
+        return obeying_stage(camera, current_stage)
     return camera
 
 

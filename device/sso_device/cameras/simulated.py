@@ -20,9 +20,9 @@ from sso_edge.sensor.frame import Frame
 from sso_edge.sensor.optics import DEMO_LINE_SECONDS, Setup, footprint, sensor_ppd
 
 # Metres from the panel to the camera, unless the user gives another distance. A judgement.
-CAMERA_DISTANCE = 0.15
+DEMO_CAMERA_DISTANCE_METRES = 0.15
 # Metres from the panel to the viewer, unless the user gives another distance: an arm's length.
-VIEWING_DISTANCE = 0.6
+DEMO_VIEWING_DISTANCE_METRES = 0.6
 # Pixels across and down: the middle of a binned IMX708, which is quicker to simulate than all.
 DEMO_SIZE = (1536, 864)
 
@@ -79,8 +79,8 @@ class SimulatedCamera:
         self.before_each_frame: Callable[[], None] = lambda: None
         self._subject = Subject.PANEL
 
-        distance = setup.camera_distance or CAMERA_DISTANCE
-        viewing_distance = setup.viewing_distance or VIEWING_DISTANCE
+        distance = setup.camera_distance or DEMO_CAMERA_DISTANCE_METRES
+        viewing_distance = setup.viewing_distance or DEMO_VIEWING_DISTANCE_METRES
         focal_length = setup.focal_length or _FOCAL_LENGTH
         self.ppd = sensor_ppd("", _PIXEL_PITCH, Setup(distance, viewing_distance, focal_length))
         pixel_mm = 1000 * footprint(_PIXEL_PITCH, focal_length, distance)

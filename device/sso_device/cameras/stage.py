@@ -7,7 +7,7 @@ from sso_edge.tracking.view import View
 
 Code = tuple[int, int, int]  # 8-bit red, green and blue
 # Seconds: the longest exposure for a black panel. A judgement of how long an operator will wait.
-LONGEST_ON_A_STAND = 10.0
+MAX_SECONDS_ON_STAND = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -39,12 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Do or undo one step of calibration, and print what it found."""
-    from sso_device.calibration.procedure import calibrate, require_fit
+    from sso_device.calibration.procedure import calibrate, require_valid_step
 
     settings = flags.settings_from(arguments, LiveSettings)
     step = arguments.step
     primaries = " ".join(arguments.primaries) if arguments.primaries else None
-    require_fit(settings, step, arguments.value, primaries)
+    require_valid_step(settings, step, arguments.value, primaries)
     if settings.source == "picamera" and step != RESTORE:
         _instruct_user(Step(step))
 

@@ -140,7 +140,7 @@ def _measure_frames(live_settings: LiveSettings, settings: _Settings) -> "Flicke
     """Rate the flicker that a rolling shutter shows, in recorded raw frames or from a camera."""
     from sso_device.cameras.opening import open_camera
     from sso_device.cameras.replay import ReplayCamera
-    from sso_device.flicker.capture import Viewer, flicker_before, flicker_in_files
+    from sso_device.flicker.capture import Viewer, flicker_from_camera, flicker_in_files
 
     settings.refuse("rate", "column", "dark", cause="a camera's frames")
     viewer = Viewer(settings.luminance, settings.size)
@@ -150,7 +150,7 @@ def _measure_frames(live_settings: LiveSettings, settings: _Settings) -> "Flicke
         frames = iter(replay.read, None)  # It reads None after the last frame.
         return flicker_in_files(frames, viewer, settings.line_time)
     with closing(open_camera(live_settings)) as camera:
-        return flicker_before(camera, viewer, settings.line_time)
+        return flicker_from_camera(camera, viewer, settings.line_time)
 
 
 def _plot(path: Path, flicker: "Flicker", *, title: str) -> None:

@@ -12,7 +12,7 @@ from typing import Any, TextIO
 
 from sso_device.log.writer import LogWriter
 from sso_device.settings import LiveSettings
-from sso_device.station.assembly import completed
+from sso_device.station.assembly import with_implied_settings
 from sso_device.station.controls import checked_label
 from sso_device.station.notices import Notices
 from sso_device.survey.from_camera import CameraSurveyor, surveying
@@ -70,7 +70,7 @@ def write_pattern_files(settings: LiveSettings, folder: Path, *, as_json: bool) 
 
 def survey_unit(settings: LiveSettings, options: SurveyOptions) -> SurveyResult:
     """Take every step from a camera or a folder, and print each and then the unit's verdict."""
-    settings = completed(settings)
+    settings = with_implied_settings(settings)
     label = checked_label(options.label)
     _require_consistent(settings, options)
     if settings.is_file:
@@ -137,7 +137,7 @@ def _run_with_camera(
     """Open the camera and the pattern page, and take the steps and any that are to be retaken."""
     # Here, so that a survey of a folder does not wait for the web server's libraries.
     from sso_device.instrument import open_controls
-    from sso_device.web.access import print_code
+    from sso_device.web.access import print_qr_code
     from sso_device.web.pattern_page import serving_patterns
 
     @lru_cache(maxsize=1)
@@ -150,7 +150,7 @@ def _run_with_camera(
     with ExitStack() as stack:
         controls = open_controls(replace(settings, **cleared), stack)
         page = stack.enter_context(serving_patterns(lambda: controls.station.stage, settings))
-        print_code(page.link, sys.stderr)
+        print_qr_code(page.link, sys.stderr)
         instruct(f"Open {page.link} on the display, and tap it to fill the screen")
         if is_attended:
             _ask("Aim the camera at it, and press Enter: ")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_device.calibration.lookup import stored_profile
-from sso_device.calibration.standing import standing
+from sso_device.calibration.status import calibration_status
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.opening import open_camera
 from sso_device.cameras.pi import PiCamera
@@ -21,7 +21,7 @@ from sso_device.doctor.evidence import REPORT_FRAME_COUNT, Evidence
 from sso_device.doctor.sensor import check_sensor
 from sso_device.model_cache import cached_model
 from sso_device.settings import LiveSettings
-from sso_device.station.assembly import completed, set_up
+from sso_device.station.assembly import set_up, with_implied_settings
 from sso_device.station.bug_report import Recording, self_contained
 from sso_device.station.changes import with_record
 from sso_device.station.readings import readings
@@ -84,7 +84,7 @@ def check_camera(settings: LiveSettings, evidence: Evidence) -> Iterator[NamedFi
         with suppress(DeviceError):  # The trial run meets the same fault, and reports it.
             evidence.about["camera"] = describe(settings.camera or 0)
     try:
-        settings = completed(settings)
+        settings = with_implied_settings(settings)
         if settings.remember:
             settings = recall(settings)
         if evidence.is_wanted:
@@ -119,7 +119,7 @@ def _check_simulated_speed(settings: LiveSettings) -> Finding:
     """Report the speed on the demo's frames, for a computer whose own camera does not work."""
     unadjusted = with_record(settings, {})
     demo = replace(unadjusted, source="demo", calibration="none", model=None, camera=None, ppd=None)
-    demo = completed(demo)
+    demo = with_implied_settings(demo)
     return _check_speed(demo, _run_live_loop(demo, Evidence()))
 
 
@@ -154,7 +154,7 @@ def _check_calibration(settings: LiveSettings, provenance: Provenance) -> Findin
     """Say which step the camera's calibration still needs, or else what it holds."""
     sensor = provenance.frame.raster.sensor
     profile = stored_profile(settings, sensor)
-    status = standing(settings, sensor)
+    status = calibration_status(settings, sensor)
     if status.advice or not profile:
         cure = f"use Calibrate on the dashboard, or `sso-edge calibrate {status.needed[0]}`"
         return Finding(Status.WARNING, str(status.advice), cure)

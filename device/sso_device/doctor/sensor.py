@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from sso_device.cameras.linearity import (
-    BLACK_PLAY,
+    BLACK_LEVEL_TOLERANCE,
     MAX_LINEARITY_ERROR,
     Response,
     response_of,
@@ -19,7 +19,7 @@ from sso_device.cameras.pi import PiCamera
 from sso_device.doctor import Finding, NamedFinding, Status
 from sso_device.settings import LiveSettings
 from sso_edge.common import warning
-from sso_edge.images.exposure import CLIPPING_LEVEL, levels
+from sso_edge.images.exposure import CLIPPING_LEVEL, exposure_levels
 from sso_edge.images.raster import luminance
 
 # The dimmest highlight, as a share of the range, at which the checks are made. A judgement.
@@ -59,7 +59,7 @@ def check_sensor(
     figures["first_frame_seconds"] = time.monotonic() - start_time
 
     metered = MeteredCamera(camera, settings.flicker_hz)
-    highlight = levels(metered.read().raster).highlight
+    highlight = exposure_levels(metered.read().raster).highlight
     if not _MIN_HIGHLIGHT < highlight < CLIPPING_LEVEL:
         fault = "dim" if highlight <= _MIN_HIGHLIGHT else "bright"
         for name in ("focus", "delay", "linearity", "black level"):
@@ -220,7 +220,7 @@ def _judge_linearity(response: Response) -> Finding:
 def _judge_black_level(black_error: float) -> Finding:
     """Say whether an error in the stated black level, as a share of the range, is acceptable."""
     detail = f"{black_error:+.2%} of full scale from the tuning file's"
-    if abs(black_error) <= BLACK_PLAY:
+    if abs(black_error) <= BLACK_LEVEL_TOLERANCE:
         return Finding(Status.OK, detail)
     cure = "calibrating corrects up to 0.2%; if it stays above that, report this"
     return Finding(Status.WARNING, detail, cure)

@@ -12,7 +12,7 @@ from sso_device.settings import LiveSettings
 from sso_edge.common import warning
 from sso_edge.common.arrays import size_text
 from sso_edge.common.errors import InputError
-from sso_edge.images.exposure import exposure_warnings, levels
+from sso_edge.images.exposure import exposure_levels, exposure_warnings
 from sso_edge.images.raster import Raster, turned
 from sso_edge.sensor import optics
 from sso_edge.sensor.frame import Frame
@@ -46,7 +46,7 @@ class Viewer:
     size_degrees: float = DEFAULT_SIZE_DEGREES
 
 
-def flicker_before(
+def flicker_from_camera(
     camera: Adjustable,
     viewer: Viewer,
     line_seconds: float | None = None,
@@ -94,7 +94,7 @@ def _short_exposures(
 
     `metered` is a frame that was well exposed in `metered_seconds`.
     """
-    seconds_for_signal = metered_seconds * _SHORTEST_SIGNAL / levels(metered).highlight
+    seconds_for_signal = metered_seconds * _SHORTEST_SIGNAL / exposure_levels(metered).highlight
     lines_for_signal = round(seconds_for_signal / line_seconds)
     lines_for_camera = math.ceil(camera.exposure_range[0] / line_seconds)
     shortest_lines = max(_MIN_EXPOSURE_LINES, lines_for_camera, lines_for_signal)
@@ -146,7 +146,7 @@ def backlight_hertz(camera: Adjustable, settings: LiveSettings) -> float:
     # A camera that can never measure flicker is refused here, before errors are let pass.
     _line_seconds(camera.read().raster, None, cure="give --flicker the frequency")
     try:
-        measured_hz = flicker_before(camera, Viewer()).frequency_hz
+        measured_hz = flicker_from_camera(camera, Viewer()).frequency_hz
     except InputError:  # Too dark or too slow. Readings have warnings of their own for both.
         return settings.flicker_hz
     return measured_hz or settings.flicker_hz

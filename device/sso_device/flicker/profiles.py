@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from sso_device.cameras.linearity import BLACK_PLAY
+from sso_device.cameras.linearity import BLACK_LEVEL_TOLERANCE
 from sso_device.flicker.rows import RowMeans
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
@@ -111,7 +111,7 @@ def _matched_to_picture(
         measured_mean = frame_means[group].mean()
         expected_mean = exposure * picture_mean
         shortfall = expected_mean - measured_mean
-        max_black_error = BLACK_PLAY + _MAX_BLACK_ERROR_SHARE * expected_mean
+        max_black_error = BLACK_LEVEL_TOLERANCE + _MAX_BLACK_ERROR_SHARE * expected_mean
         if has_long and is_exact[group].all() and abs(shortfall) < max_black_error:
             light[group] = (levels[group] + shortfall) / exposure
         elif measured_mean > 0:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
-from sso_device.outputs.gpio_chip import header_factory, unusable
+from sso_device.outputs.gpio_chip import header_factory, unusable_pins_error
 from sso_device.station.controls import Controls
 from sso_edge.common.errors import DeviceError, InputError, one_line, require_extra
 from sso_edge.common.verdict import Verdict
@@ -112,7 +112,7 @@ def _connected(controls: Controls, pins: Pins) -> Iterator[None]:
             cause = one_line(error)
             if "busy" in cause:
                 cause += "; another program or a driver has one"
-            raise unusable(cause) from None
+            raise unusable_pins_error(cause) from None
         with _in_background("lights", lambda stop: _drive_lights(lights, controls, stop)):
             yield
 

@@ -19,15 +19,17 @@ def header_factory(gpiozero: Any) -> Any:
     try:
         import lgpio
     except ImportError:
-        raise unusable("lgpio is missing; on a Pi, install python3-lgpio") from None
+        raise unusable_pins_error("lgpio is missing; on a Pi, install python3-lgpio") from None
     except OSError as error:  # Importing lgpio makes a pipe in the working folder.
-        raise unusable(f"start in a folder that can be written ({one_line(error)})") from None
+        raise unusable_pins_error(
+            f"start in a folder that can be written ({one_line(error)})"
+        ) from None
     from gpiozero.pins.lgpio import LGPIOFactory
 
     return LGPIOFactory(chip=_header_chip_number(lgpio))
 
 
-def unusable(cause: str) -> DeviceError:
+def unusable_pins_error(cause: str) -> DeviceError:
     """The error to raise when the GPIO pins cannot be used, for the given cause."""
     return DeviceError(f"the GPIO pins cannot be used: {cause}")
 
@@ -44,8 +46,12 @@ def _header_chip_number(lgpio: Any) -> int:
         if label is not None:
             other_labels.append(label)
     if len(other_labels) < len(numbers):
-        raise unusable("this user may not open them; join the group gpio, and log in again")
-    raise unusable(f"no Raspberry Pi header is among the chips ({', '.join(other_labels)})")
+        raise unusable_pins_error(
+            "this user may not open them; join the group gpio, and log in again"
+        )
+    raise unusable_pins_error(
+        f"no Raspberry Pi header is among the chips ({', '.join(other_labels)})"
+    )
 
 
 def _chip_label(lgpio: Any, number: int) -> str | None:

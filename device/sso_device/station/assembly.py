@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import cv2
 
-from sso_device.calibration.lookup import corrector, keep_distortion
+from sso_device.calibration.lookup import corrector, store_distortion
 from sso_device.cameras.camera import Adjustable, Camera, OnWait
 from sso_device.cameras.linearity import CheckedCamera
 from sso_device.cameras.metered import MeteredCamera
@@ -17,7 +17,7 @@ from sso_device.cameras.opening import open_camera
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
 from sso_device.cameras.scene import Panel
-from sso_device.cameras.simulated import VIEWING_DISTANCE
+from sso_device.cameras.simulated import DEMO_VIEWING_DISTANCE_METRES
 from sso_device.cameras.stage import CurrentStage, no_survey
 from sso_device.flicker.capture import backlight_hertz
 from sso_device.model_cache import load_cached
@@ -55,7 +55,7 @@ class _Source(NamedTuple):
     set_focus: SetFocus | None = None
 
 
-def completed(settings: LiveSettings) -> LiveSettings:
+def with_implied_settings(settings: LiveSettings) -> LiveSettings:
     """Settings with what goes without saying: a set-up's distance, and a report's or the demo's."""
     is_report = _is_report(settings)
     # For plain files a set-up also gives the pixels' size. Otherwise a lens or a panel's size does.
@@ -112,7 +112,7 @@ def pipeline_for(
         ppd=camera.ppd,
         set_focus=set_focus,
         # A replay changes no file, and so gives the same reading each time.
-        on_distortion=None if settings.is_file else partial(keep_distortion, settings),
+        on_distortion=None if settings.is_file else partial(store_distortion, settings),
     )
     load = partial(load_cached, threads=settings.threads, provider=settings.provider)
     return build_pipeline(settings, source, load, good_unit)
@@ -129,7 +129,9 @@ def _with_demo_geometry(settings: LiveSettings) -> LiveSettings:
         size_metres = (Panel.width / 1000, Panel.height / 1000)
         settings = replace(settings, panel="auto" if settings.ppd else size_metres)
     if not settings.ppd:
-        settings = replace(settings, viewing_distance=settings.distance or VIEWING_DISTANCE)
+        settings = replace(
+            settings, viewing_distance=settings.distance or DEMO_VIEWING_DISTANCE_METRES
+        )
     return settings
 
 

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from sso_device.calibration import RESTORE
-from sso_device.calibration.procedure import calibrate, require_fit
-from sso_device.calibration.standing import Standing, standing
+from sso_device.calibration.procedure import calibrate, require_valid_step
+from sso_device.calibration.status import CalibrationStatus, calibration_status
 from sso_device.cameras.camera import OnWait
 from sso_device.cameras.opening import open_camera
-from sso_device.flicker.capture import Viewer, flicker_before
+from sso_device.flicker.capture import Viewer, flicker_from_camera
 from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
 from sso_device.station import settling
@@ -230,12 +230,12 @@ class Controls:
             self._announce(notes[0] if step == RESTORE else f"The {step} step is done")
         return notes
 
-    def calibration(self) -> Standing:
+    def calibration(self) -> CalibrationStatus:
         """How far the calibration of the camera in use has got."""
         sensor = self.station.sensor
         if sensor is None:
             raise BusyError("there is no camera to calibrate")
-        return standing(self.station.settings, sensor)
+        return calibration_status(self.station.settings, sensor)
 
     def watch_calibration(self, snapshot: Snapshot) -> None:
         """Keep a notice up for as long as a calibration is half done. This is an output."""
@@ -264,7 +264,7 @@ class Controls:
         def measure(on_wait: OnWait) -> Flicker:
             """Open the camera with no pipeline, since flicker needs exposures of its own."""
             with closing(open_camera(station.settings, on_wait, lambda: station.stage)) as camera:
-                return flicker_before(camera, viewer, kept=frames)
+                return flicker_from_camera(camera, viewer, kept=frames)
 
         self.held = None
         return station.borrow_camera(measure)
@@ -344,7 +344,7 @@ class Controls:
             raise InputError(
                 "calibrating would spoil the good unit; choose another reference first"
             )
-        require_fit(settings, step, value, primaries)
+        require_valid_step(settings, step, value, primaries)
         latest = self.station.latest
         is_unfocused = latest and warning.UNFOCUSED in latest.live.warnings
         if is_unfocused and step not in ("dark", RESTORE):

@@ -19,6 +19,6 @@ class Notices:
             self._texts[topic] = text
             _logger.warning(text)
 
-    def standing(self) -> dict[str, str]:
+    def active(self) -> dict[str, str]:
         """The text of each notice that is up, by its topic."""
         return self._texts.copy()

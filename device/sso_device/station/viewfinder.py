@@ -23,7 +23,7 @@ from sso_edge.images.encoding import linear_to_srgb
 from sso_edge.images.raster import Raster
 from sso_edge.measuring.live_reading import LiveDefect
 from sso_edge.measuring.provenance import Measured
-from sso_edge.tracking.projection import PointMap, affine, outline, places, project, resizing
+from sso_edge.tracking.projection import PointMap, affine, outline, pixel_places, project, resizing
 from sso_edge.vision.reading import Reading
 
 # The width of every picture, in pixels. A judgement.
@@ -74,7 +74,7 @@ LAYERS = tuple(Layer)
 
 
 @dataclass(frozen=True)
-class Look:
+class ViewOptions:
     """What to draw. By default it is the whole frame, with the heat map."""
 
     layer: str = Layer.HEAT
@@ -83,7 +83,7 @@ class Look:
     close_up: tuple[float, float] | None = None  # its middle, as shares of the target's sides
 
 
-class Drawn(NamedTuple):
+class DrawnView(NamedTuple):
     """A finished picture of the viewfinder, and where its defects are."""
 
     jpeg: bytes
@@ -105,7 +105,7 @@ class _Backdrop(NamedTuple):
     to_model: PointMap
 
 
-def draw_view(snapshot: Snapshot, look: Look = Look()) -> Drawn:
+def draw_view(snapshot: Snapshot, look: ViewOptions = ViewOptions()) -> DrawnView:
     """Draw the viewfinder for a snapshot that has a frame. With no reading it is the bare frame."""
     assert snapshot.provenance
     raster = snapshot.provenance.frame.raster
@@ -113,7 +113,7 @@ def draw_view(snapshot: Snapshot, look: Look = Look()) -> Drawn:
     measured = snapshot.measured
     if not (reading and measured):
         grey = _frame_in_grey(raster, _frame_framing(raster, look, target_corners=None))
-        return Drawn(_jpeg(_tint(grey, heat=0)), marks=[])
+        return DrawnView(_jpeg(_tint(grey, heat=0)), marks=[])
 
     if look.close_up:
         backdrop = _close_up(measured, look.close_up, height=look.height or WIDTH)
@@ -124,10 +124,10 @@ def draw_view(snapshot: Snapshot, look: Look = Look()) -> Drawn:
     picture = _draw_layer(backdrop, reading, measured, look.layer)
     draw_outlines(picture, [backdrop.from_model(line) for line in _outlines(measured)])
     marks = _mark_defects(picture, snapshot.live.defects, backdrop, measured, ring_radius)
-    return Drawn(_jpeg(picture), marks)
+    return DrawnView(_jpeg(picture), marks)
 
 
-def _overview(raster: Raster, measured: Measured, look: Look) -> _Backdrop:
+def _overview(raster: Raster, measured: Measured, look: ViewOptions) -> _Backdrop:
     """The latest frame as a backdrop, zoomed in on the target if the look has a height."""
     to_sensor = measured.to_sensor
     target_corners = to_sensor(outline(measured.model.spec.shape))
@@ -160,7 +160,7 @@ def _close_up(measured: Measured, centre_shares: tuple[float, float], *, height:
     )
 
 
-def _frame_framing(raster: Raster, look: Look, *, target_corners: Array | None) -> _Framing:
+def _frame_framing(raster: Raster, look: ViewOptions, *, target_corners: Array | None) -> _Framing:
     """Fit the whole frame in the picture; or, given a height and a target, zoom in on the target.
 
     `target_corners` are in the sensor's pixels.
@@ -230,7 +230,7 @@ def _draw_layer(backdrop: _Backdrop, reading: Reading, measured: Measured, layer
     """The backdrop as an RGB picture, with the chosen `Layer` on the target."""
     if layer == Layer.PICTURE:
         return _tint(backdrop.grey, heat=0)
-    model_places = places(backdrop.to_model, backdrop.grey.shape)
+    model_places = pixel_places(backdrop.to_model, backdrop.grey.shape)
     if layer == Layer.HEAT:
         return _tint(backdrop.grey, heat=_heat_levels(reading, model_places))
     return _draw_contrast(backdrop.grey, measured, model_places)

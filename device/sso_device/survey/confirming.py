@@ -11,7 +11,7 @@ from sso_device.station.snapshot import Snapshot
 from sso_device.survey.sequence import MIN_LIT_CODE, WHITE, is_grey
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, luminance_of
-from sso_edge.measuring.mean_colours import small_colours
+from sso_edge.measuring.averaging.mean_colours import small_colours
 from sso_edge.quality.uniformity import patches
 
 # The exponent from code to light, as is usual for a monitor.

@@ -20,7 +20,7 @@ from sso_device.survey.sequence import STAND_FOLDER, Step, is_grey, plain_name
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.common.verdict import severity
-from sso_edge.images.folders import listed
+from sso_edge.images.folders import list_entries
 from sso_edge.tracking.view import View
 
 
@@ -37,7 +37,7 @@ class FolderSurveyor:
         if not top.is_dir():
             raise InputError(f"{top} is not a folder; --source is picamera, demo or a folder")
         settings.refuse_for_a_file()
-        listing = listed(top)
+        listing = list_entries(top)
         self._folders = _pattern_folders(top, [step.pattern for step in steps])
         # A sequence that was asked for by name must be all there. Otherwise the folder is one.
         self.steps = [step for step in steps if settings.sequence or step.pattern in self._folders]

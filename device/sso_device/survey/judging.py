@@ -22,8 +22,8 @@ from sso_edge.common.errors import one_line
 from sso_edge.desk.heatmap import draw_heatmap
 from sso_edge.desk.measuring import inspect
 from sso_edge.images.encoding import linear_to_srgb
+from sso_edge.measuring.artefacts.glow import allowing_for_glow
 from sso_edge.measuring.bounds import NOISE_MARGIN
-from sso_edge.measuring.glow import allowing_for_glow
 from sso_edge.measuring.provenance import Measured
 from sso_edge.quality.uniformity import defect_semu, uniformity
 from sso_edge.vision.defects import Defect

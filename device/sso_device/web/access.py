@@ -91,13 +91,13 @@ def announce(accesses: Sequence[Access], file: TextIO) -> None:
         links += access.links()
     preferred = accesses[0]
     if preferred.token:  # Without one it is on loopback, where no phone can reach it.
-        print_code(links[0], file)
+        print_qr_code(links[0], file)
     if preferred.fingerprint:
         print(f"Its certificate's SHA-256 fingerprint: {preferred.fingerprint}", file=file)
     print("Dashboard:", "\n       or: ".join(links), file=file, flush=True)
 
 
-def print_code(link: str, file: TextIO) -> None:
+def print_qr_code(link: str, file: TextIO) -> None:
     """Print a link as a QR code, if `file` is a terminal that can show one."""
     if not (file.isatty() and "utf" in file.encoding.lower()):
         return

@@ -7,7 +7,7 @@ import numpy as np
 from flask import abort, request
 
 from sso_device.station.changes import with_metres
-from sso_device.station.viewfinder import LAYERS, WIDTH, Look
+from sso_device.station.viewfinder import LAYERS, WIDTH, ViewOptions
 from sso_edge.common import units
 from sso_edge.common.boxes import parse_box
 from sso_edge.common.errors import InputError
@@ -49,10 +49,10 @@ def checked_body(**types: type) -> Json:
     return body
 
 
-def requested_look() -> Look:
+def requested_look() -> ViewOptions:
     """What the query of `GET /view.jpg` asks to have drawn."""
     query = request.args
-    layer = query.get("layer", Look.layer)
+    layer = query.get("layer", ViewOptions.layer)
     if layer not in LAYERS:
         raise InputError(f"the layer must be one of {', '.join(LAYERS)}")
     height = units.count(query["height"]) if "height" in query else None
@@ -60,12 +60,12 @@ def requested_look() -> Look:
     if height and not min_height <= height <= max_height:
         raise InputError(f"the height must be from {min_height} to {max_height}")
     if "x" not in query:
-        return Look(layer, height, is_turned="turned" in query)
+        return ViewOptions(layer, height, is_turned="turned" in query)
     x = units.real(query["x"])
     y = units.real(query.get("y", ""))
     if not (0 <= x <= 1 and 0 <= y <= 1):
         raise InputError("x and y must be from 0 to 1")
-    return Look(layer, height, close_up=(x, y))
+    return ViewOptions(layer, height, close_up=(x, y))
 
 
 def as_flag_values(body: Json, ignored_now: Collection[str], measured: Measured | None) -> Json:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from sso_device.station.changes import settings_record
 from sso_device.station.controls import Controls
 from sso_device.station.snapshot import Snapshot
-from sso_device.station.viewfinder import Drawn, Look, draw_view
+from sso_device.station.viewfinder import DrawnView, ViewOptions, draw_view
 from sso_device.web.surveys import Surveys
 from sso_edge.common import warning
 from sso_edge.common.meaning import headline
@@ -35,7 +35,7 @@ class _CachedPicture(NamedTuple):
     """A picture for the viewfinder, and the uptime of the snapshot that it shows."""
 
     uptime: float  # seconds
-    drawn: Drawn
+    drawn: DrawnView
 
 
 class PageState:
@@ -46,7 +46,7 @@ class PageState:
         self.surveys = Surveys(controls)
         self._trend = deque[_TrendPoint](maxlen=round(_TREND_SECONDS / _TREND_STEP_SECONDS))
         self._drawing_lock = threading.Lock()
-        self._pictures: dict[Look, _CachedPicture] = {}  # The one used longest ago is first.
+        self._pictures: dict[ViewOptions, _CachedPicture] = {}  # The one used longest ago is first.
 
     def note(self, snapshot: Snapshot) -> None:
         """Add a snapshot to the trend, if a point is due. The station's thread calls this."""
@@ -55,7 +55,7 @@ class PageState:
         jnd = snapshot.live.jnd
         self._trend.append(_TrendPoint(snapshot.uptime, None if jnd is None else round(jnd, 3)))
 
-    def picture(self, look: Look) -> Drawn | None:
+    def picture(self, look: ViewOptions) -> DrawnView | None:
         """The viewfinder's picture of the held or the live frame, or None if there is neither."""
         with self._drawing_lock:
             held = self.controls.held
@@ -87,7 +87,7 @@ class PageState:
             "reading": shown.live.to_dict() if shown else None,
             "settings": settings_record(station.settings),
             "trend": [(round(point.uptime - now, 1), point.jnd) for point in self._trend.copy()],
-            "notices": list(station.notices.standing().values()),
+            "notices": list(station.notices.active().values()),
             "activity": self.controls.activity,
             "outcome": vars(self.controls.outcome),
         }

@@ -24,7 +24,7 @@ from sso_export.bundles.manifest import (
 )
 from sso_export.parity.cases import Case
 from sso_export.parity.measures import ObserverSuite
-from sso_export.parity.suite import ABSOLUTE, RELATIVE
+from sso_export.parity.suite import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 
 
 def is_empty_folder(path: Path) -> bool:
@@ -85,8 +85,8 @@ def _bundle_files(
         input_bytes_per_frame=_input_bytes_per_frame(model.spec),
         output_floats_per_frame=expected.shape[1],  # All cases have as many as the last.
         frames_per_case=suite.frames_per_case,
-        relative_tolerance=RELATIVE,
-        absolute_tolerance=ABSOLUTE,
+        relative_tolerance=RELATIVE_TOLERANCE,
+        absolute_tolerance=ABSOLUTE_TOLERANCE,
     )
     yield "cases.h", header.encode()
 

@@ -13,7 +13,7 @@ from sso_edge.vision.geometry import ppd_text
 from sso_edge.vision.observer import Observer
 from sso_export.graph.listing import Listing, list_graph
 from sso_export.parity.clips import FRAMES_PER_CLIP
-from sso_export.parity.suite import ABSOLUTE, RELATIVE
+from sso_export.parity.suite import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 from sso_export.runtimes import runtime_module
 
 _OPS_WITHOUT_ARITHMETIC = ("Reshape", "Transpose", "Slice", "Concat", "Cast")
@@ -63,8 +63,8 @@ def model_card(
         operator_counts=Counter(step.op for step in graph.steps),
         operations=count_operations(graph),
         frames_per_clip=FRAMES_PER_CLIP,
-        relative_tolerance=RELATIVE,
-        absolute_tolerance=ABSOLUTE,
+        relative_tolerance=RELATIVE_TOLERANCE,
+        absolute_tolerance=ABSOLUTE_TOLERANCE,
         case_names=case_names,
         parameters=list(_parameters(spec.observer)),
     )

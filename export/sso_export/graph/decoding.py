@@ -35,7 +35,7 @@ def decode(image: Tensor, spec: ModelSpec) -> list[Tensor]:
     if not spec.black:
         return planes
     display = spec.display
-    black_xyz = (display.darkest * D65).tolist()
+    black_xyz = (display.black_in_room * D65).tolist()
     return [
         plane * display.luminance_span + black
         for plane, black in zip(planes, black_xyz, strict=True)
@@ -50,7 +50,7 @@ def _decode_bytes(frame: Tensor, spec: ModelSpec) -> list[Tensor]:
         return [linear]
     rgb_pixels = reshape(linear, -1, 3)
     if spec.observer.chroma:
-        shown_pixels = rgb_pixels * spec.display.luminance_span + spec.display.darkest
+        shown_pixels = rgb_pixels * spec.display.luminance_span + spec.display.black_in_room
         return _rows_as_planes(SRGB_TO_XYZ @ transpose(shown_pixels), spec.shape)
     weights = np.array([[LUMINANCE_WEIGHTS[colour]] for colour in "RGB"])
     return [reshape(rgb_pixels @ weights, *spec.shape)]

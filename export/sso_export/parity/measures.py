@@ -23,7 +23,7 @@ from sso_export.parity.clips import (
     expected_readings,
     make_clips,
 )
-from sso_export.parity.suite import RELATIVE, Answer, FrameOutputs, Suite
+from sso_export.parity.suite import RELATIVE_TOLERANCE, Answer, FrameOutputs, Suite
 from sso_export.runtimes import Run
 
 # The graph's named tensors, in order, and the error that float32 may leave in each beyond the
@@ -116,7 +116,7 @@ def _stage_agrees(
     absolute_tolerance = _STAGE_TOLERANCES[name]
     if name == "luminance_difference":
         absolute_tolerance *= reference_stages["adaptation"].max()
-    allowed = RELATIVE * np.abs(expected).max() + absolute_tolerance
+    allowed = RELATIVE_TOLERANCE * np.abs(expected).max() + absolute_tolerance
     return bool(np.abs(actual - expected).max() <= allowed)
 
 

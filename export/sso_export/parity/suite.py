@@ -14,9 +14,9 @@ from sso_export.parity.cases import Case, case_of_inputs, make_cases
 from sso_export.runtimes import Run
 
 # The error that is allowed, as a share of the reading or of the map's peak. A judgement.
-RELATIVE = 1e-4
+RELATIVE_TOLERANCE = 1e-4
 # The error that is allowed beyond that share, in JND. A judgement.
-ABSOLUTE = 1e-4
+ABSOLUTE_TOLERANCE = 1e-4
 
 
 class Answer(NamedTuple):
@@ -56,14 +56,14 @@ class Outcome:
         shares_of_allowed = [self.error / self.allowed, self.map_error / self.map_allowed]
         if any(math.isnan(share) for share in shares_of_allowed):
             return math.inf
-        return float(max(shares_of_allowed) * RELATIVE)
+        return float(max(shares_of_allowed) * RELATIVE_TOLERANCE)
 
 
 class Suite(ABC):
     """A model's cases. The reference answers each once, however many runtimes are checked."""
 
     output_names: Sequence[str]  # the reading's, the map's, and then any others
-    absolute_tolerance = ABSOLUTE
+    absolute_tolerance = ABSOLUTE_TOLERANCE
     has_known_answer = False  # whether the model's file holds one, to check itself by
     frames_per_case = 1
 
@@ -121,12 +121,12 @@ class Suite(ABC):
         """Compare one frame's outputs with the reference. NaN fails, and so does a wrong size."""
         reading = float(outputs.reading.item()) if outputs.reading.size == 1 else math.nan
         error = abs(reading - answer.reading)
-        allowed = RELATIVE * answer.reading + self.absolute_tolerance
+        allowed = RELATIVE_TOLERANCE * answer.reading + self.absolute_tolerance
 
         map_error = math.inf
         if outputs.map.size == answer.map.size:
             map_error = float(np.abs(outputs.map.reshape(answer.map.shape) - answer.map).max())
-        map_allowed = RELATIVE * float(answer.map_peak) + self.absolute_tolerance
+        map_allowed = RELATIVE_TOLERANCE * float(answer.map_peak) + self.absolute_tolerance
 
         reading_agrees = error <= allowed
         map_agrees = map_error <= map_allowed

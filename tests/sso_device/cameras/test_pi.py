@@ -13,7 +13,7 @@ import pytest
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.pi import PiCamera, choose_mode
 from sso_edge.common.errors import DeviceError
-from sso_edge.images.exposure import levels
+from sso_edge.images.exposure import exposure_levels
 from sso_edge.images.raster import BAYER_ORDERS, luminance
 from sso_edge.sensor.optics import Setup
 from tests import fake_pi
@@ -96,7 +96,7 @@ def test_exposure_is_locked_until_the_scene_changes(plug_in, full_scale_us):
         brighter = [camera.read().raster for _ in range(6)]
     assert len({raster.exposure for raster in steady}) == 1
     assert brighter[-1].exposure < steady[0].exposure
-    assert all(0.3 <= levels(raster).highlight <= 0.92 for raster in steady + brighter)
+    assert all(0.3 <= exposure_levels(raster).highlight <= 0.92 for raster in steady + brighter)
     assert (rig.controls["ExposureTimeMode"], rig.controls["AnalogueGainMode"]) == (1, 1)
 
 

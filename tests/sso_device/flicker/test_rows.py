@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sso_device.flicker.capture import Viewer, flicker_before, flicker_in_files
+from sso_device.flicker.capture import Viewer, flicker_from_camera, flicker_in_files
 from sso_edge import InputError
 from tests import writers as w
 from tests.rolling_shutter import WAVES, RollingShutter
@@ -28,7 +28,7 @@ def frames(camera, *plan):
     ],
 )
 def test_frequency_within_1_percent_and_depth_within_3_points(hertz, wave, percent):
-    found = flicker_before(RollingShutter(hertz, wave, percent), Viewer(200))
+    found = flicker_from_camera(RollingShutter(hertz, wave, percent), Viewer(200))
     assert found.frequency_hz == pytest.approx(hertz, rel=0.01)
     assert found.percent == pytest.approx(percent, abs=3)
     assert found.band_hz[0] < 120 and found.band_hz[1] > 10_000 and found.jnd < 0.05
@@ -36,7 +36,7 @@ def test_frequency_within_1_percent_and_depth_within_3_points(hertz, wave, perce
 
 
 def test_steady_light_is_never_called_free_of_flicker():
-    found = flicker_before(RollingShutter(100, percent=0), Viewer(200))
+    found = flicker_from_camera(RollingShutter(100, percent=0), Viewer(200))
     assert found.frequency_hz is None
     assert "No regular flicker was found from 86." in str(found)
 
@@ -65,7 +65,7 @@ def test_short_exposures_alone_tell_the_flicker_from_a_striped_picture():
 )
 def test_what_rows_cannot_show_is_refused_by_name(camera, cause):
     with pytest.raises(InputError, match=cause):
-        flicker_before(RollingShutter(**camera), Viewer())
+        flicker_from_camera(RollingShutter(**camera), Viewer())
 
 
 @pytest.mark.parametrize(("model", "flags"), [("imx708", ""), ("Phone", "--line-time 13.36us")])
@@ -107,7 +107,7 @@ def test_sixty_random_backlights():
     for seed, hertz in enumerate(np.geomspace(120, 10_000, 60)):
         wave, percent = random.choice(list(WAVES)), random.choice([5, 30, 60, 100])
         camera = RollingShutter(hertz, wave, percent, random.choice([200, 500]), seed, width=768)
-        found = flicker_before(camera, Viewer())
+        found = flicker_from_camera(camera, Viewer())
         assert found.frequency_hz == pytest.approx(hertz, rel=0.01), (hertz, wave, percent)
         assert found.percent == pytest.approx(percent, abs=3), (hertz, wave, percent)
 
@@ -116,4 +116,4 @@ def test_two_frequencies_are_refused_and_not_read_as_the_stronger(monkeypatch):
     both = lambda phase: (2 + np.sin(2 * np.pi * phase) + np.sin(2 * np.pi * 17 * phase)) / 4  # noqa: E731
     monkeypatch.setitem(WAVES, "both", lambda phase: both(phase) + np.sin(34 * np.pi * phase) / 20)
     with pytest.raises(InputError, match="several frequencies"):
-        flicker_before(RollingShutter(120, "both", 50), Viewer())
+        flicker_from_camera(RollingShutter(120, "both", 50), Viewer())

@@ -110,9 +110,9 @@ def test_the_service_tries_the_pins_again(pi5, start, monkeypatch):
     monkeypatch.setattr(buttons, "RETRY_SECONDS", 0.05)
     lgpio.faults.add("forbidden")
     notices = start("--limit 1 --fail-light 6 --keep-running").station.notices
-    assert "pins" in notices.standing()
+    assert "pins" in notices.active()
     lgpio.faults.clear()
-    until(lambda: lgpio.levels.get((15, 6)) and "pins" not in notices.standing())
+    until(lambda: lgpio.levels.get((15, 6)) and "pins" not in notices.active())
 
 
 def test_a_machine_with_no_pins_is_a_device_fault(cli, monkeypatch):

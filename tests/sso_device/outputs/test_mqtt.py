@@ -106,7 +106,7 @@ def test_saved_readings_wait_for_the_broker_even_across_a_restart(broker, start)
     broker.process.send_signal(signal.SIGSTOP)
     first.controls.save("while stalled")
     broker.stop()
-    until(lambda: "mqtt" in first.station.notices.standing())
+    until(lambda: "mqtt" in first.station.notices.active())
     first.controls.save("while away")
     first.close()
 
@@ -117,7 +117,7 @@ def test_saved_readings_wait_for_the_broker_even_across_a_restart(broker, start)
     assert broker.labels() == ["while up", "while stalled", "while away", "in a later run"]
     with LogReader(second.controls.log.path) as reader:
         until(lambda: reader.first_unsent(0) is None)
-    assert second.station.notices.standing() == {}
+    assert second.station.notices.active() == {}
 
 
 def test_a_withdrawal_reaches_the_broker(broker, start):

@@ -9,7 +9,7 @@ import pytest
 
 from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
-from sso_device.station.assembly import completed
+from sso_device.station.assembly import with_implied_settings
 from sso_device.station.changes import CHANGEABLE, apply_changes, parse_changes, settings_record
 from sso_device.station.remembering import recall, remember
 from sso_edge import InputError
@@ -105,6 +105,9 @@ def test_a_setting_that_is_given_its_default_still_overrides_a_bug_reports(cli):
         (LiveSettings.load({"average": 32}).overridden(source), 32),
         (LiveSettings(**source, average=8), 8),
     ]:
-        assert (completed(settings).average, completed(settings).limit) == (average, 3)
+        assert (with_implied_settings(settings).average, with_implied_settings(settings).limit) == (
+            average,
+            3,
+        )
     for flags, averaged in (("", 2), ("--average 32", len(report["frames"]))):
         assert cli("live --source report.zip --json", flags).records[-1]["averaged"] == averaged

@@ -56,7 +56,7 @@ def test_a_display_that_does_not_obey_is_not_passed(cli, world, monkeypatch):
 
 def test_a_camera_that_is_knocked_during_black_gives_no_verdict(cli, world, monkeypatch):
     def knocked(camera, current_stage):
-        obey = demo_display.staged(camera, current_stage).before_each_frame
+        obey = demo_display.obeying_stage(camera, current_stage).before_each_frame
 
         def before():
             obey()
@@ -65,7 +65,7 @@ def test_a_camera_that_is_knocked_during_black_gives_no_verdict(cli, world, monk
         camera.before_each_frame = before
         return camera
 
-    monkeypatch.setattr("sso_device.cameras.opening.staged", knocked)
+    monkeypatch.setattr("sso_device.cameras.opening.obeying_stage", knocked)
     sequence("white", "black")
     result = cli(SURVEY)
     assert "needs_stand" in steps(result)["black"]["warnings"]

@@ -12,9 +12,9 @@ from sso_device.cameras.simulated_lens import HAND_HELD, Faults
 from sso_device.model_cache import cached_model, load_cached
 from sso_edge import Observer
 from sso_edge.common.colorimetry import D65
-from sso_edge.measuring import change_check
+from sso_edge.measuring.averaging import change_check
+from sso_edge.measuring.averaging.change_estimate import unmasked_jnd
 from sso_edge.measuring.build import FrameSource, build_pipeline
-from sso_edge.measuring.change_estimate import unmasked_jnd
 from sso_edge.models.model import Model, open_model
 from sso_edge.models.spec import ModelSpec
 from sso_edge.models.still_model import filtered_names

@@ -12,13 +12,13 @@ from sso_device.cameras.simulated_lens import HAND_HELD
 from sso_device.model_cache import load_cached
 from sso_edge import visibility
 from sso_edge.images.raster import raster_of
-from sso_edge.measuring import moire
+from sso_edge.measuring.artefacts import moire
+from sso_edge.measuring.artefacts.green_difference import greens_show_pattern, moire_trace
+from sso_edge.measuring.averaging.running_mean import RunningMean
+from sso_edge.measuring.averaging.unsteadiness import noise_like
 from sso_edge.measuring.build import FrameSource, build_pipeline
 from sso_edge.measuring.corrected_image import CorrectedImage, Corrections
-from sso_edge.measuring.green_difference import greens_show_pattern, moire_trace
-from sso_edge.measuring.running_mean import RunningMean
 from sso_edge.measuring.settings import PipelineSettings
-from sso_edge.measuring.unsteadiness import noise_like
 from sso_edge.sensor.corrector import Corrector
 from sso_edge.sensor.frame import Frame
 from tests.scenes import texture

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.accuracy import BLEMISHES, changed_conditions, errors, with_blemish
+from benchmarks.accuracy import BLEMISHES, changed_conditions, reading_errors, with_blemish
 from benchmarks.trial import Trial, jnd
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.scene import Blemish, Panel
@@ -22,7 +22,7 @@ SMALL_SPOT = replace(SMALL, panel=Panel(50, 27, blemishes=(Blemish(8, -3, 2, 2, 
 
 @pytest.mark.parametrize("name", slow_but_for(BLEMISHES, "spot, centre", "strong line, corner"))
 def test_a_blemish_reads_its_true_jnd_in_its_true_place(name):
-    truth, error, miss = errors(with_blemish(BLEMISHES[name]), frames=16)
+    truth, error, miss = reading_errors(with_blemish(BLEMISHES[name]), frames=16)
     assert 1 <= truth <= 10
     assert abs(error) <= 0.1
     assert miss <= 0.25

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.trial import Trial, jnd
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.scene import Blemish, Panel
-from sso_edge.measuring.soft_focus import SoftFocus
+from sso_edge.measuring.artefacts.soft_focus import SoftFocus
 from sso_edge.sensor.optics import Setup
 
 COARSE = Trial(Panel(50, 27, blemishes=(), pixel_pitch=0.19), size=(768, 432))

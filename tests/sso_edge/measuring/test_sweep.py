@@ -9,8 +9,8 @@ from benchmarks import scenes
 from benchmarks.trial import Trial, jnd
 from sso_device.cameras.scene import IPS, TN, Blemish, Panel
 from sso_device.cameras.simulated_lens import HAND_HELD, Faults
-from sso_edge.measuring.fall_off import POWERS, fall_off_seen, fit_fall_off
-from sso_edge.measuring.panel_grid import PanelGrid
+from sso_edge.measuring.artefacts.fall_off import POWERS, fall_off_seen, fit_fall_off
+from sso_edge.measuring.artefacts.panel_grid import PanelGrid
 
 PANEL = Panel(90, 48, blemishes=(), fall_off=IPS, radius=3, room=40)
 SWEPT = Trial(PANEL, replace(HAND_HELD, sweep=15, sweep_frames=8))

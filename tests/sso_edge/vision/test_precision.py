@@ -12,7 +12,7 @@ from sso_edge.models.spec import ModelSpec
 from sso_edge.vision.geometry import working_grid
 from sso_edge.vision.reference import run_stages
 from sso_export.parity.cases import make_cases
-from sso_export.parity.suite import ABSOLUTE, RELATIVE
+from sso_export.parity.suite import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 from tests.scenes import coloured_texture, texture
 
 OBSERVERS = [Observer(), Observer.adapted(200), Observer.colour(200)]
@@ -24,8 +24,11 @@ def in_float32(test, reference, ppd, observer):
 
 
 def assert_agree(found, wanted):
-    assert abs(found.jnd - wanted.jnd) <= RELATIVE * wanted.jnd + ABSOLUTE
-    assert np.abs(found.map - wanted.map).max() <= RELATIVE * wanted.map.max() + ABSOLUTE
+    assert abs(found.jnd - wanted.jnd) <= RELATIVE_TOLERANCE * wanted.jnd + ABSOLUTE_TOLERANCE
+    assert (
+        np.abs(found.map - wanted.map).max()
+        <= RELATIVE_TOLERANCE * wanted.map.max() + ABSOLUTE_TOLERANCE
+    )
 
 
 def parity_combinations():

@@ -11,9 +11,9 @@ import cv2
 import numpy as np
 
 from sso_edge.common.arrays import Array, power
+from sso_edge.measuring.averaging.running_mean import Checkpoint
 from sso_edge.measuring.corrected_image import CorrectedImage, Corrections
 from sso_edge.measuring.image_scales import shrunk
-from sso_edge.measuring.running_mean import Checkpoint
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision import filters
 from sso_edge.vision.channels import OPPONENTS, Channel

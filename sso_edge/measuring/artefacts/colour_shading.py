@@ -13,11 +13,11 @@ import numpy as np
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import D65, SRGB_TO_XYZ
+from sso_edge.measuring.artefacts.panel_grid import PanelGrid
 from sso_edge.measuring.bounds import MapDoubt
 from sso_edge.measuring.image_scales import cell_centres
-from sso_edge.measuring.panel_grid import PanelGrid
 from sso_edge.tracking.view import View
-from sso_edge.vision.blind_spots import has_colour_change, without_blotches
+from sso_edge.vision.blind_spots import has_colour_change, with_even_colour
 from sso_edge.vision.coarse import coarse_map
 
 # Cells (rows, columns), for a target that has no sweep's grid. A judgement.
@@ -105,7 +105,7 @@ def shows_colour_patch(view: View, limit: float, *, has_flat_field: bool) -> boo
     ppd = (spec.ppd[0] * columns / spec.width, spec.ppd[1] * rows / spec.height)
     if view.panel and min(rows, columns) > 4 * _FRINGE_PIXELS:
         xyz = xyz[_FRINGE_PIXELS:-_FRINGE_PIXELS, _FRINGE_PIXELS:-_FRINGE_PIXELS]
-    return has_colour_change(xyz, without_blotches(xyz, ppd, spec.observer), ppd, limit)
+    return has_colour_change(xyz, with_even_colour(xyz, ppd, spec.observer), ppd, limit)
 
 
 def _whitened_if_primary(view: View, planes: list[Array]) -> list[Array]:

@@ -10,12 +10,16 @@ import math
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.measuring.artefacts.green_difference import (
+    LUMINANCE_SHARE,
+    greens_show_pattern,
+    moire_trace,
+)
+from sso_edge.measuring.artefacts.regular_pattern import regular_pattern_jnd
+from sso_edge.measuring.averaging.running_mean import RunningMean
 from sso_edge.measuring.corrected_image import CorrectedImage
-from sso_edge.measuring.green_difference import LUMINANCE_SHARE, greens_show_pattern, moire_trace
 from sso_edge.measuring.image_scales import shrunk
 from sso_edge.measuring.noise import noise_jnd
-from sso_edge.measuring.regular_pattern import regular_pattern_jnd
-from sso_edge.measuring.running_mean import RunningMean
 from sso_edge.tracking.view import View
 
 # JND. Fainter moiré is ignored. Tuned on the simulator.

@@ -11,10 +11,10 @@ import cv2
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.measuring.flicker_bands import sensor_rows
+from sso_edge.measuring.artefacts.flicker_bands import sensor_rows
+from sso_edge.measuring.artefacts.panel_grid import PanelGrid
+from sso_edge.measuring.artefacts.reflections import cell_noise
 from sso_edge.measuring.image_scales import shrunk
-from sso_edge.measuring.panel_grid import PanelGrid
-from sso_edge.measuring.reflections import cell_noise
 from sso_edge.tracking.view import View
 
 # Cells along the panel's longer side. Tuned on the simulator.

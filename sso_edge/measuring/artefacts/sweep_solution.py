@@ -8,13 +8,13 @@ import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
+from sso_edge.measuring.artefacts.fall_off import POWERS, FallOff, fall_off_seen, fit_fall_off
+from sso_edge.measuring.artefacts.flicker_bands import banded_part, wavy_part
+from sso_edge.measuring.artefacts.moire import Moire
+from sso_edge.measuring.artefacts.reflections import cell_noise, find_reflections
+from sso_edge.measuring.artefacts.sweep import Sweep
 from sso_edge.measuring.bounds import MapDoubt
-from sso_edge.measuring.fall_off import POWERS, FallOff, fall_off_seen, fit_fall_off
-from sso_edge.measuring.flicker_bands import banded_part, wavy_part
 from sso_edge.measuring.good_unit import AngleCorrection, GoodUnit
-from sso_edge.measuring.moire import Moire
-from sso_edge.measuring.reflections import cell_noise, find_reflections
-from sso_edge.measuring.sweep import Sweep
 from sso_edge.vision.coarse import coarse_map
 
 # Frames from different places that it takes to separate a reflection. Tuned on the simulator.

@@ -7,12 +7,12 @@ from collections import deque
 
 import numpy as np
 
-from sso_edge.measuring.accumulator import FrameAccumulator
+from sso_edge.measuring.averaging.accumulator import FrameAccumulator
+from sso_edge.measuring.averaging.change_estimate import ChangeEstimator
+from sso_edge.measuring.averaging.running_mean import Checkpoint
 from sso_edge.measuring.bounds import NOISE_MARGIN
-from sso_edge.measuring.change_estimate import ChangeEstimator
 from sso_edge.measuring.corrected_image import CorrectedImage
 from sso_edge.measuring.noise import Noise, noise_of, noise_of_lone_frame
-from sso_edge.measuring.running_mean import Checkpoint
 
 # JND. A smaller change never ends an average. A judgement: it is a quarter of the threshold.
 _MIN_CHANGE_JND = 0.25

@@ -6,12 +6,12 @@ import cv2
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.measuring.averaging.gross_change import BLOCK_PIXELS, GrossChangeTest
+from sso_edge.measuring.averaging.running_mean import Checkpoint, RunningMean
 from sso_edge.measuring.bounds import contrast_kept
-from sso_edge.measuring.gross_change import BLOCK_PIXELS, GrossChangeTest
-from sso_edge.measuring.running_mean import Checkpoint, RunningMean
 from sso_edge.sensor.correction import smooth_surface
 from sso_edge.tracking.panel_geometry import STRETCH_TOLERANCE
-from sso_edge.tracking.registration import MOST_DRIFT, drift, laid_on, register
+from sso_edge.tracking.registration import MAX_DRIFT_DEGREES, drift, laid_on, register
 from sso_edge.tracking.view import View
 
 # The share by which a raw frame's level may be off, from exposure or backlight. A judgement.
@@ -129,7 +129,7 @@ class FrameAccumulator:
             if self.view.panel:  # It has been set square, so it is lined up already.
                 return None
             matrix = register(self.luminance.image, image, BLOCK_PIXELS, self.to_latest)
-            max_drift_pixels = MOST_DRIFT * min(self.view.spec.ppd)
+            max_drift_pixels = MAX_DRIFT_DEGREES * min(self.view.spec.ppd)
             if matrix is None or drift(matrix, image.shape) > max_drift_pixels:
                 return None
             gain = self._matching_gain(laid_on(image, matrix, self.luminance.image), tolerance)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.measuring.panel_grid import PanelGrid
+from sso_edge.measuring.artefacts.panel_grid import PanelGrid
 
 # Powers 0 to 4 of each tangent, since the fall-off is a quartic.
 _POWER_COUNT = 5

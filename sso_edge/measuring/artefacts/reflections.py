@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sso_edge.common.arrays import Array
+from sso_edge.measuring.artefacts.panel_grid import PanelGrid
 from sso_edge.measuring.image_scales import diagonal_detail
-from sso_edge.measuring.panel_grid import PanelGrid
 
 # Cells between the Gaussians that the mirrored picture is made of. Tuned on the simulator.
 _KNOT_SPACING_CELLS = 1.4

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from sso_edge.measuring.accumulator import FrameAccumulator
+from sso_edge.measuring.averaging.accumulator import FrameAccumulator
+from sso_edge.measuring.averaging.running_mean import Checkpoint, RunningMean
 from sso_edge.measuring.bounds import Bounds
 from sso_edge.measuring.corrected_image import CorrectedImage
-from sso_edge.measuring.running_mean import Checkpoint, RunningMean
 
 # The fewest new frames that can bear an average out. A judgement.
 _MIN_FRAMES = 4

@@ -18,7 +18,7 @@ _WHY_NEEDED = {
 
 
 @dataclass(frozen=True)
-class Standing:
+class CalibrationStatus:
     """How far a camera's calibration has got, and whether its last step can be undone."""
 
     done: tuple[Step, ...]
@@ -34,7 +34,7 @@ class Standing:
         return f"still needed for calibration: {steps}"
 
 
-def standing(settings: LiveSettings, sensor: str) -> Standing:
+def calibration_status(settings: LiveSettings, sensor: str) -> CalibrationStatus:
     """How far the calibration that these settings use for a sensor has got."""
     path = profile_path(settings, sensor)
     done = _steps_done(stored_profile(settings, sensor))
@@ -49,7 +49,9 @@ def standing(settings: LiveSettings, sensor: str) -> Standing:
             needed.append(Step.LUMINANCE)
 
     can_return_to_ready_made = is_demo and path is not None and path.exists()
-    return Standing(done, tuple(needed), can_restore=bool(history) or can_return_to_ready_made)
+    return CalibrationStatus(
+        done, tuple(needed), can_restore=bool(history) or can_return_to_ready_made
+    )
 
 
 def _has_luminance(path: Path) -> bool:

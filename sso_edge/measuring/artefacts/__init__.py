@@ -1,0 +1,1 @@
+"""What the camera and the room add to a panel: fall-off, reflections, moiré and flicker's bands."""
