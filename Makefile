@@ -12,8 +12,9 @@ demo: .venv/base.stamp
 	if [ -t 1 ]; then end=; else end="--frames 300"; fi; \
 	$(BIN)/sso-edge live --source demo --web $$end
 
-# One process on each core. SSO_EDGE_TEST_ALL=1 adds the slow tests.
+# SSO_EDGE_TEST_ALL=1 adds the slow tests. The source is compiled once, for all their processes.
 test: .venv/dev.stamp
+	$(BIN)/python -m compileall -q sso_edge export/sso_export device/sso_device
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/dev.stamp

@@ -20,6 +20,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests wait for a camera, a browser or a broker."""
+    return os.cpu_count() + 1
+
+
 def pytest_collection_modifyitems(config, items):
     if not os.environ.get("SSO_EDGE_TEST_ALL"):
         slow = [item for item in items if item.get_closest_marker("slow")]

@@ -2,14 +2,17 @@
 
 import json
 import shutil
+import xmlrpc.client
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
+import sso_device
 import sso_edge
 from tests import surface
+from tests.needs import slow_but_for
 
 STORED = Path(__file__).parent / "stored"
 # Results of the first release that have been corrected. It still says which keys must be there.
@@ -55,7 +58,7 @@ def test_a_loss_is_noticed_and_an_addition_is_not():
     assert len(list(losses(then, {"a": [{"jnd": 1.001}], "b": "2"}))) == 3
 
 
-@pytest.mark.parametrize("part", surface.PARTS)
+@pytest.mark.parametrize("part", slow_but_for(surface.PARTS, "flags", "python", "outputs"))
 def test_all_that_was_released_still_works(cli, part):
     surface.write_inputs()
     now, releases = surface.PARTS[part](), list(STORED.glob("surface_*.json"))
@@ -95,3 +98,14 @@ def test_a_record_of_format_1_reads_as_a_new_one_does_and_may_be_replaced(cli):
 def test_the_pis_configuration_of_format_1_still_opens(cli):
     link = cli("link --config", STORED / "configuration_format_1.toml").out
     assert ":8750/?token=" in link
+
+
+def test_records_hold_only_plain_values_and_a_live_verdict_is_a_field(cli):
+    surface.write_inputs()
+    result = sso_edge.inspect("test.png", ppd=30, limit=1)
+    with sso_device.open_instrument(source="test.png", ppd=30, limit=1) as instrument:
+        live = instrument.read()
+    assert result.defects and vars(live)["verdict"] == result.verdict == "fail"
+    for record in (result.to_dict(), live.to_dict()):
+        # Like YAML's safe writer, XML-RPC refuses a subclass of str.
+        assert "<string>fail</string>" in xmlrpc.client.dumps((record,), allow_none=True)

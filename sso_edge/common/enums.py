@@ -8,3 +8,8 @@ class Word(StrEnum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+def plain_text(word: Word | None) -> str | None:
+    """An enum's word as a true `str`, which YAML and XML-RPC insist on. None stays None."""
+    return None if word is None else word.value

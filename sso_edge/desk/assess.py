@@ -205,7 +205,7 @@ def _coverage(shown: Shown, warnings: tuple[str, ...]) -> Coverage:
     """What the reading of one picture covers. What --region or --ignore omits was not asked for."""
     if shown.test.panel:
         return shown.test.panel.measurement.coverage
-    has_unknown_pixels = any(each.gap for each in shown.subjects)
+    has_unknown_pixels = any(each.nan_error for each in shown.subjects)
     has_lost_cells = warning.EMPTY_CELLS in warnings
     has_hidden_detail = warning.MASKED_DETAIL in warnings or warning.CHANGED_DETAIL in warnings
     return Coverage(

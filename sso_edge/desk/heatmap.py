@@ -96,12 +96,13 @@ def _pixel_centres(image_pixels: int, preview_pixels: int) -> Array:
 def _mark_defects(overlay: Image.Image, result: Result) -> None:
     """Draw a numbered box round each of the strongest defects, in white edged with black."""
     draw = ImageDraw.Draw(overlay)
-    zoom = overlay.width / result.size[0]
+    x_zoom = overlay.width / result.size[0]
+    y_zoom = overlay.height / result.size[1]
     for number, defect in enumerate(result.defects[: words.DEFECTS_SHOWN], 1):
-        left = max(0, defect.left * zoom - _BOX_MARGIN)
-        top = max(0, defect.top * zoom - _BOX_MARGIN)
-        right = min(overlay.width - 1, (defect.left + defect.width) * zoom + _BOX_MARGIN)
-        bottom = min(overlay.height - 1, (defect.top + defect.height) * zoom + _BOX_MARGIN)
+        left = max(0, defect.left * x_zoom - _BOX_MARGIN)
+        top = max(0, defect.top * y_zoom - _BOX_MARGIN)
+        right = min(overlay.width - 1, (defect.left + defect.width) * x_zoom + _BOX_MARGIN)
+        bottom = min(overlay.height - 1, (defect.top + defect.height) * y_zoom + _BOX_MARGIN)
         draw.rectangle((left - 1, top - 1, right + 1, bottom + 1), outline="black")
         draw.rectangle((left, top, max(left, right), max(top, bottom)), outline="white")
 

@@ -7,6 +7,7 @@ from typing import Any
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.coverage import Coverage
+from sso_edge.common.enums import plain_text
 from sso_edge.common.meaning import in_words
 from sso_edge.common.verdict import Measurement, Verdict, decide
 from sso_edge.desk.photograph import Panel
@@ -118,7 +119,10 @@ class Result(Reading):
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, just as `--json` prints it."""
-        defects = [asdict(defect) for defect in self.defects]
+        defects = [
+            asdict(defect) | {"polarity": defect.polarity.value, "kind": defect.kind.value}
+            for defect in self.defects
+        ]
         for defect, semu in zip(defects, self.semus, strict=False):
             defect["semu"] = semu
         x_ppd, y_ppd = self.ppd
@@ -134,7 +138,7 @@ class Result(Reading):
             "meaning": self.meaning,
             "limit": self.limit,
             "passed": self.passed,
-            "verdict": self.verdict,
+            "verdict": plain_text(self.verdict),
             "jnd_lower": self.jnd_lower,
             "jnd_upper": self.jnd_upper,
             "corners": self.corners,

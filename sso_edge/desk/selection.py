@@ -38,14 +38,14 @@ def selected(subjects: list[Subject], engine: Engine, view: View) -> list[Subjec
     shared_shape = _shared_shape(subjects, engine)
     if not engine.settings.selects:
         for subject in subjects:
-            if subject.gap:
+            if subject.nan_error:
                 cure = "--region or --ignore can leave that out"
-                raise InputError(f"{subject.name}: {subject.gap}; {cure}")
+                raise InputError(f"{subject.name}: {subject.nan_error}; {cure}")
         return subjects
 
     selection = _selection(shared_shape, subjects, engine, view)
     for subject in subjects:
-        if subject.gap:
+        if subject.nan_error:
             _require_no_measured_gap(subject, selection)
     stored = engine.stored_reference
     if stored is not None and stored.shape[:2] != shared_shape:
@@ -149,13 +149,16 @@ def _require_no_measured_gap(subject: Subject, selection: _Selection) -> None:
 def _without_ignored_differences(
     subjects: list[Subject], selection: _Selection, stored_reference: Array | None
 ) -> list[Subject]:
-    """Copies in which the test's ignored pixels are the reference's, or else its surroundings'."""
+    """Copies in which the test's ignored pixels are the reference's, or else its surroundings'.
+
+    `subjects` is the test and any reference. A reference that holds NaN is first filled in too.
+    """
     if len(subjects) == 1:
         (test,) = subjects
-        fills = stored_reference is None or bool(test.gap)
+        fills = stored_reference is None or bool(test.nan_error)
         return [_patched_subject(test, selection, light=stored_reference, fills=fills)]
     test, reference = subjects
-    reference = _patched_subject(reference, selection, fills=bool(reference.gap))
+    reference = _patched_subject(reference, selection, fills=bool(reference.nan_error))
     test = _patched_subject(test, selection, light=reference.light, colours=reference.colours)
     return [test, reference]
 
@@ -225,4 +228,4 @@ def _finished(subject: Subject, *, ignores_any: bool) -> Subject:
         block = small_copy_block_pixels(colours.shape)
         colours = block_means(colours, block, block)
     warnings = (*subject.warnings, warning.LEFT_OUT) if ignores_any else subject.warnings
-    return replace(subject, colours=colours, warnings=warnings, gap="")
+    return replace(subject, colours=colours, warnings=warnings, nan_error="")

@@ -57,7 +57,7 @@ class Subject:
     is_raw: bool = False
     aspect: float = 1  # a pixel's height over its width
     candelas: float | None = None  # the cd/m² of a value of 1, if its file says
-    gap: str = ""  # If it holds NaN, the error for that.
+    nan_error: str = ""  # If it holds NaN, the error for that.
 
     @property
     def luminance(self) -> Array:
@@ -89,8 +89,8 @@ class Subject:
 def load(source: Source, settings: DeskSettings, *, dtype: type = np.float64) -> Subject:
     """Read an array, or a file's first picture with a warning if there are more. NaN is refused."""
     first = next(load_pages(source, settings, dtype=dtype))
-    if first.gap:
-        raise InputError(f"{first.name}: {first.gap}")
+    if first.nan_error:
+        raise InputError(f"{first.name}: {first.nan_error}")
     if first.pages > 1:
         return replace(first, warnings=(*first.warnings, warning.MORE_PAGES))
     return first
@@ -160,7 +160,7 @@ def _subject(image: Image, name: str, settings: DeskSettings, dtype: type) -> Su
         exposure=Exposure(raster.exposure, raster.is_exposure_exact),
         aspect=image.aspect,
         candelas=1 if image.is_absolute else None,
-        gap=image.gap,
+        nan_error=image.nan_error,
     )
     if raster.from_sensor:
         return _as_raw_frame(subject, image, dtype, sees_colour=settings.sees_colour)

@@ -108,7 +108,7 @@ def develop(
         pages=picture.pages,
         aspect=1 / picture.aspect if is_transposed else picture.aspect,
         is_absolute=encoding.is_absolute,
-        gap=picture.gap,
+        nan_error=picture.nan_error,
     )
     if is_transparent:
         image = replace(image, decoding=f"{image.decoding}, over {background * 100:.3g}% grey")
@@ -260,12 +260,12 @@ def mark_gaps(image: Image, *, name: str, tolerance: float) -> Image:
     """Deal in place with an image's values that are not light. Errors call the image `name`.
 
     Those below zero by less than `tolerance` of the greatest are raised to zero, with a warning.
-    Lower ones, and those that are not finite, become NaN, and the image's `gap` says where.
+    Lower ones, and those that are not finite, become NaN, and the image's `nan_error` says where.
     """
     luminance = image.raster.samples
     xyz = image.raster.xyz
     if _is_all_light(luminance) and (xyz is None or _is_all_light(xyz)):
-        return replace(image, gap="")
+        return replace(image, nan_error="")
 
     is_finite = np.isfinite(luminance) if xyz is None else np.isfinite(xyz).all(axis=2)
     greatest = luminance.max(initial=0, where=is_finite)
@@ -274,19 +274,19 @@ def mark_gaps(image: Image, *, name: str, tolerance: float) -> Image:
     if ((luminance < 0) & ~is_gap).any():
         image = with_warning(image, warning.RAISED)
 
-    gap = ""
+    nan_error = ""
     if is_gap.any():
         y, x = np.unravel_index(is_gap.argmax(), luminance.shape)
         fault = "NaN or infinite values"
         if is_too_low[y, x]:
             fault = f"negative luminance ({luminance[y, x]:.3g})"
-        gap = image.gap or f"{name} holds {fault}, first at x={x} y={y}"
+        nan_error = image.nan_error or f"{name} holds {fault}, first at x={x} y={y}"
 
     for array in (luminance, xyz, image.colour):
         if array is not None:
             np.maximum(array, 0, out=array)
     luminance[is_gap] = np.nan
-    return replace(image, gap=gap)
+    return replace(image, nan_error=nan_error)
 
 
 def _is_all_light(values: Array) -> bool:

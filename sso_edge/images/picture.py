@@ -37,7 +37,7 @@ class Picture:
     orientation: int = 1  # as in EXIF
     pages: int = 1  # in its file
     aspect: float = 1  # a pixel's height over its width, before it is turned
-    gap: str = ""  # what the file has where its first NaN is, for an error
+    nan_error: str = ""  # what the file has where its first NaN is, for an error
     warnings: tuple[str, ...] = ()
 
     @property
@@ -64,7 +64,7 @@ class Image:
     pages: int = 1  # in its file
     aspect: float = 1  # a pixel's height over its width
     is_absolute: bool = False  # in cd/m²
-    gap: str = ""  # If it holds NaN, the error for that.
+    nan_error: str = ""  # If it holds NaN, the error for that.
 
 
 class ColourAndAlpha(NamedTuple):

@@ -130,8 +130,8 @@ def read_images(
             image = with_warning(image, warning.MORE_PAGES)
         if isinstance(frame, Image) and transfer not in (None, "linear", 1):
             image = with_warning(image, warning.TRANSFER_IGNORED)
-        if image.gap and not keeps_gaps:
-            raise InputError(image.gap)
+        if image.nan_error and not keeps_gaps:
+            raise InputError(image.nan_error)
         return image
 
     with errors_naming(path):

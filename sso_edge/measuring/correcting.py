@@ -65,7 +65,11 @@ class SceneCorrector:
         return self.sweep.level(view, luminance)
 
     def update(self, moire: Moire) -> None:
-        """Work out the corrections for angle, reflections and colour shading from the frames."""
+        """Work out the corrections for angle and reflections again, allowing for `moire`.
+
+        If the model makes its own reference, also find the colour shading, and point
+        `uniform_reference_jnd` at the present average.
+        """
         frames = self._frames
         spec = frames.view.spec
         if self.sweep and self.sweep.is_stale:

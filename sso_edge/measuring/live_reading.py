@@ -11,6 +11,7 @@ import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.coverage import Coverage
+from sso_edge.common.enums import plain_text
 from sso_edge.common.errors import printable
 from sso_edge.common.meaning import in_words
 from sso_edge.common.verdict import Measurement, Verdict, decide
@@ -68,6 +69,11 @@ class LiveReading:
     jnd_upper: float | None = None
     sweep: float | None = None  # the share of a full one that the camera has made
     coverage: Coverage | None = field(default=None, repr=False)
+    verdict: Verdict | None = field(init=False)  # None if there is no limit
+
+    def __post_init__(self) -> None:
+        verdict = None if self.limit is None else decide(self.measurement, self.limit)
+        object.__setattr__(self, "verdict", verdict)
 
     @property
     def jnd(self) -> float | None:
@@ -87,11 +93,6 @@ class LiveReading:
             is_reliable=not warning.blocking(self.warnings),
             warnings=self.warnings,
         )
-
-    @property
-    def verdict(self) -> Verdict | None:
-        """`pass`, `fail` or `cannot tell`; None if there is no limit."""
-        return None if self.limit is None else decide(self.measurement, self.limit)
 
     @cached_property
     def defects(self) -> tuple[LiveDefect, ...]:
@@ -118,7 +119,7 @@ class LiveReading:
             "jnd_upper": self.jnd_upper,
             **observer_record(self.reading.observer if self.reading else None),
             "noise_floor": self.noise_floor,
-            "verdict": self.verdict,
+            "verdict": plain_text(self.verdict),
             "nill": self.nill,
             "peak": _place_record(self.peak),
             "peak_degrees": _place_record(self.peak_degrees),

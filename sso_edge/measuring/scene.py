@@ -109,7 +109,10 @@ class Scene:
         return self._passes_any_recheck(limit)
 
     def run_slow_checks(self, limit: float | None) -> None:
-        """If it is time, line up the good unit, and look for moiré and for a patch of colour."""
+        """If it is time, line up the good unit, and look for moiré and for a patch of colour.
+
+        The first frame also gets its corrections and a guess at its noise. `limit` is in JND.
+        """
         frame_count = self.frames.frame_count
         if not _is_due(frame_count, _FRAMES_PER_SLOW_CHECK):
             return

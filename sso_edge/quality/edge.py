@@ -343,7 +343,9 @@ def _is_spoilt_by_clipping(light: Array, step: _Step, *, is_at_limit: bool) -> b
 def _is_wavy(step: _Step, wobble: float) -> bool:
     """Whether an edge wanders enough to cost 3% of MTF50. `wobble` is its straying, in pixels RMS.
 
-    Noise moves each row's centroid too, and that part of the wobble does not count.
+    Noise moves each row's centroid too, and that part of the wobble does not count. The
+    centroid is taken over about three rises of the edge, and at least six pixels. Each of those
+    adds twice the variance of `step.noise`, which is a share of the step's height.
     """
     centroid_reach_pixels = max(6, 3 * step.rise_pixels)
     variance_from_noise = 2 * step.noise**2 * centroid_reach_pixels

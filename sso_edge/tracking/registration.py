@@ -27,9 +27,10 @@ _STOP_CRITERIA = (
 
 
 def register(fixed: Array, moving: Array, shrink: int, guess: Array | None = None) -> Array | None:
-    """The shift and turn from `fixed`'s pixels to `moving`'s, as 3×3. None if they do not match.
+    """The shift and turn from `fixed`'s pixels to `moving`'s, as a matrix on (x, y, 1).
 
-    The work is done at 1/`shrink` of the size. With no `guess` of the matrix, any shift is found.
+    None if the images do not match, or are too small. The work is done at 1/`shrink` of their size.
+    With no `guess` of the matrix, a shift of under half the image is found.
     """
     small_shape = (fixed.shape[0] // shrink, fixed.shape[1] // shrink)
     if min(small_shape) < _MIN_SIDE_PIXELS:
@@ -61,7 +62,7 @@ def _shrunken_contrast(image: Array, small_shape: tuple[int, int], shrink: int) 
 
 
 def _shift_by_phase_correlation(fixed: Array, moving: Array) -> Array:
-    """The shift in whole pixels, however large, from `fixed` to `moving`, as a 3×3 matrix."""
+    """The shift in whole pixels, of under half the image, from `fixed` to `moving`, as 3×3."""
     rows, columns = fixed.shape
     window = cv2.createHanningWindow((columns, rows), cv2.CV_32F)
     # Full phase correlation would weight noise like detail. So fine detail is blurred away, and

@@ -140,7 +140,11 @@ def _rate(rows: list[RowMeans], line_seconds: float, viewer: Viewer) -> Flicker:
 
 
 def backlight_hertz(camera: Adjustable, settings: LiveSettings) -> float:
-    """The flicker frequency to expose for. With `--flicker auto` it is measured, if it can be."""
+    """The flicker frequency in hertz to expose for: that of `--flicker`, or else 60.
+
+    With `--flicker auto` it is measured, which changes the camera's exposure, and is 60 if that
+    fails. A camera that can never measure flicker raises an InputError.
+    """
     if settings.flicker != "auto":
         return settings.flicker_hz
     # A camera that can never measure flicker is refused here, before errors are let pass.

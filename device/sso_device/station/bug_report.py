@@ -236,7 +236,10 @@ def _frame_record(frame: Frame) -> dict[str, Any]:
 
 
 def _frame_from(record: Mapping[str, Any], samples: Array, shading: Array | None) -> Frame:
-    """Rebuild a frame from its `_frame_record` and its arrays, or raise if they make none."""
+    """Rebuild a frame from its `_frame_record` and its arrays, or raise if they make none.
+
+    The camera's `metadata` is stored for whoever reads the report, and is not read back.
+    """
     if samples.ndim != 2 or len(record["black"]) != 4 or not record["exposure"] > 0:
         raise ValueError("a frame is not a raw picture")
     for code in record["warnings"]:

@@ -39,7 +39,7 @@ def settings_record(settings: LiveSettings) -> dict[str, Any]:
         "region_size": settings.panel if settings.region else None,
         "reference": settings.reference,
         "focus": settings.focus,
-        "ignore": settings.ignore,
+        "ignore": settings.ignore or None,
         "adapted": settings.adapted,
         "luminance": settings.luminance,
         "colour": settings.colour,
@@ -172,12 +172,16 @@ def _require_compatible(old: LiveSettings, new: LiveSettings, *, is_panel_change
 def _region_size_metres(
     current: LiveSettings, region: tuple[int, ...], ppd: Pair | None
 ) -> Pair | None:
-    """A new region's (width, height) at the present scale, if that came from a known size."""
+    """A new region's (width, height) in metres, if the present scale came from a known size.
+
+    `region` is (x, y, width, height) in the frame's pixels, of which `ppd` make a degree.
+    """
     if not isinstance(current.panel, tuple):
         return None
     if not (ppd and current.viewing_distance):
         raise InputError("aim at the panel first: its size gives the region's scale")
-    metres_per_degree = 0.001 * pixels_per_degree(0.001, current.viewing_distance)
+    mm_per_degree = pixels_per_degree(0.001, current.viewing_distance)  # for pixels of 1 mm
+    metres_per_degree = mm_per_degree / 1000
     _, _, width_pixels, height_pixels = region
     x_ppd, y_ppd = ppd
     return width_pixels / x_ppd * metres_per_degree, height_pixels / y_ppd * metres_per_degree

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future
+from concurrent.futures import wait
 from typing import Any
 
 from sso_device.cameras.camera import OnWait
@@ -41,8 +41,7 @@ class Station:
         self._loop = Loop(settings, retry, self.notices, heartbeat)
         # While this is set, every command that can be cancelled is.
         self.cancel_requested = self._loop.cancel_requested
-        self._thread = threading.Thread(target=self._run, name="station", daemon=True)
-        self._has_stopped = threading.Event()
+        self._thread = threading.Thread(target=self._loop.run, name="station", daemon=True)
 
     @property
     def settings(self) -> LiveSettings:
@@ -88,7 +87,6 @@ class Station:
         self.request_stop()
         if self._thread.is_alive():
             self._thread.join()
-        self._has_stopped.set()
 
     def measure_next(self) -> Snapshot | None:
         """Measure one frame, or report one fault. None means that the files have ended."""
@@ -139,32 +137,39 @@ class Station:
         """Run `task` on the station's thread with the camera closed, and give what it returns."""
         return self._send(commands.BorrowCamera(task))
 
-    def _run(self) -> None:
-        """Be the station's thread, and note when that has ended."""
-        try:
-            self._loop.run()
-        finally:
-            self._has_stopped.set()
-
     def _send(
         self, command: Command[Result], *, can_cancel: bool = True, can_time_out: bool = False
     ) -> Result:
         """Send a command, and wait for its result. One that has not begun can be given up."""
-        future = command.future
-        sent_time = time.monotonic()
         try:
             self._loop.queue.put(command)
-            while not _is_done_within(future, _POLL_SECONDS):
-                if self._has_stopped.is_set() and not future.done():
-                    raise StoppedError
-                if can_cancel and self.cancel_requested.is_set() and future.cancel():
-                    raise CancelledError
-                if can_time_out and self._is_silent_since(sent_time) and future.cancel():
-                    raise DeviceError(f"no reading has come for {MAX_SILENCE_SECONDS} seconds")
-        except KeyboardInterrupt:
+            error = self._wait_for(command, can_cancel=can_cancel, can_time_out=can_time_out)
+        except BaseException:  # Ctrl-C, or whatever the caller's own signal handler raises
             self.close()  # Or the command would go on, and might store a calibration.
             raise
-        return future.result()
+        if error:
+            raise error
+        return command.future.result()
+
+    def _wait_for(
+        self, command: Command[Any], *, can_cancel: bool, can_time_out: bool
+    ) -> Exception | None:
+        """Wait until a command is done and give None, or else the error that says why not."""
+        future = command.future
+        sent_time = time.monotonic()
+        while not wait([future], _POLL_SECONDS).done:
+            if self._has_ended() and not future.done():
+                return StoppedError()
+            if can_cancel and self.cancel_requested.is_set() and future.cancel():
+                return CancelledError()
+            if can_time_out and self._is_silent_since(sent_time) and future.cancel():
+                return DeviceError(f"no reading has come for {MAX_SILENCE_SECONDS} seconds")
+        return None
+
+    def _has_ended(self) -> bool:
+        """Whether the thread will never run again: it has ended, or was left behind by a fork."""
+        is_yet_to_start = self._thread.ident is None and not self._loop.stop_requested.is_set()
+        return not (is_yet_to_start or self._thread.is_alive())
 
     def _is_silent_since(self, start_time: float) -> bool:
         """Whether a loop that another thread iterates has shown no life for too long.
@@ -175,12 +180,3 @@ class Station:
             return False
         silent_seconds = time.monotonic() - max(start_time, self._heartbeat.latest_time)
         return silent_seconds > MAX_SILENCE_SECONDS
-
-
-def _is_done_within(future: Future[Any], timeout_seconds: float) -> bool:
-    """Wait for a future's result or error, and say whether one came in time."""
-    try:
-        future.exception(timeout_seconds)
-    except TimeoutError:
-        return False
-    return True

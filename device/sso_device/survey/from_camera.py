@@ -92,6 +92,7 @@ class CameraSurveyor:
         except InputError as error:
             result = judging.unmeasured(step, error)
         with suppress(CancelledError):  # The step is done, and its result must not be lost.
+            # Keep the pattern on show, but no longer ask for a stand or hold the panel's place.
             self._station.set_stage(Stage(code=self._station.stage.code))
         return result
 

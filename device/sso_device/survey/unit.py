@@ -64,7 +64,11 @@ class Survey:
             yield result
 
     def forget(self, pattern: str) -> None:
-        """Mark a step as not taken, and with it any later one that checks it for dimming."""
+        """Mark a step as not taken, and with it any later step that shows the same RGB code.
+
+        Such a step is compared with this one, to see whether the display has dimmed. A step of
+        flicker stands alone.
+        """
         steps = [result.step for result in self.result.steps]
         names = [step.pattern for step in steps]
         name = plain_name(pattern)

@@ -125,15 +125,15 @@ def _block_picture(block: Block, decimal_mark: str) -> Picture:
     left = 1 if has_row_labels else 0
     light = values[top:, left:]
 
-    gap = ""
+    nan_error = ""
     if np.isnan(light).any():
         y, x = np.argwhere(np.isnan(light))[0]
-        gap = not_a_number_message(block[top + y], left + x)
+        nan_error = not_a_number_message(block[top + y], left + x)
 
     kind = f"table from line {block[0].line}"
     if values.shape[1] == _POINT_COLUMNS:
-        if gap:
-            raise InputError(gap)
+        if nan_error:
+            raise InputError(nan_error)
         light = _points_as_grid(values)
         kind += ", as x, y and luminance"
     elif has_column_labels and has_row_labels:
@@ -142,7 +142,7 @@ def _block_picture(block: Block, decimal_mark: str) -> Picture:
         kind += ", less its column labels"
     elif has_row_labels:
         kind += ", less its row labels"
-    return Picture(kind=kind, samples=light[..., None], max_level=None, gap=gap)
+    return Picture(kind=kind, samples=light[..., None], max_level=None, nan_error=nan_error)
 
 
 @np.errstate(invalid="ignore", over="ignore")  # A cell may hold infinity.

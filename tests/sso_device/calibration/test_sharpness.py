@@ -70,6 +70,7 @@ def test_the_correction_follows_the_cameras_distance():
     assert jnd(last) == pytest.approx(near.truth().jnd, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_commands_measure_the_demos_lens_pixels_and_tiles(cli):
     (found,) = cli("mtf --source demo --json").records
     f = np.array([0.1, 0.25, 0.4])

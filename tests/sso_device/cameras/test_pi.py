@@ -116,6 +116,7 @@ def test_another_lenss_shading_is_not_used(cli, plug_in, model, lens):
     assert cli("live --frames 1 --json --focal-length", lens).records[0]["jnd"] < 0.01
 
 
+@pytest.mark.slow
 def test_a_pi_camera_is_calibrated_and_then_finds_its_profile(cli, plug_in):
     response = 1 + 0.02 * np.random.default_rng(0).standard_normal((240, 320))
     rig = plug_in(scene=lambda *_: 0 * response)

@@ -167,6 +167,7 @@ def test_when_writing_fails_measuring_goes_on_and_says_so(cli, units):
         pytest.param("mount -o remount,ro disk", "read-only", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_truly_full_or_read_only_disk(units, spoil, cause):
     units(3)
     Path("disk").mkdir()
@@ -270,6 +271,7 @@ int fdatasync(int file) { return fsync(file); }
 """
 
 
+@pytest.mark.slow
 def test_the_measuring_thread_does_not_flush_the_disk_for_each_reading(units):
     units(100)
     build = [program("gcc"), "-shared", "-fPIC", "-o", "count.so", "-x", "c", "-"]

@@ -128,6 +128,7 @@ def test_a_withdrawal_reaches_the_broker(broker, start):
     assert json.loads(until(lambda: broker.heard("amended"))[0])["withdrawn"]
 
 
+@pytest.mark.slow
 def test_tls_and_a_password(broker, cli):
     make = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test"
     subprocess.run([*make.split(), "-addext", "subjectAltName=IP:127.0.0.1"], capture_output=True)

@@ -74,6 +74,7 @@ def test_the_waits_grow_and_a_run_with_an_end_gives_up(cli, world, monkeypatch):
     assert "cable is out" in result.err
 
 
+@pytest.mark.slow
 def test_the_service_waits_for_a_camera_and_keeps_the_watchdog_fed(start, world, monkeypatch):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"\0sso-edge-test-{os.getpid()}")

@@ -137,3 +137,29 @@ def test_an_instrument_that_is_dropped_releases_the_camera(plug_in):
     gc.collect()
     thread.join(60)
     assert not rig.busy
+
+
+@pytest.mark.parametrize("error", [TimeoutError, SystemExit])
+def test_whatever_a_callers_signal_handler_raises_ends_the_command(world, error):
+    def interrupt(*_):
+        raise error
+
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        with open_instrument(**DEMO | {"average": 500}) as instrument:
+            signal.setitimer(signal.ITIMER_REAL, 0.3)
+            with pytest.raises(error):
+                instrument.read()
+            with pytest.raises(DeviceError, match="has stopped"):
+                instrument.read()
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+
+
+def test_remembered_settings_hold_when_no_boxes_are_ignored(world):
+    settings = DEMO | {"limit": 20, "remember": True, "ignore": []}
+    with open_instrument(**settings) as instrument:
+        instrument.change(limit=0.5)
+    with open_instrument(**settings) as instrument:
+        assert instrument.read().verdict == "fail"

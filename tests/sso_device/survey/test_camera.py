@@ -27,6 +27,7 @@ def steps(result):
     return {step["pattern"]: step for step in result.records[0]["steps"]}
 
 
+@pytest.mark.slow
 def test_a_recording_reads_as_the_survey_did(cli, world):
     world.panel = replace(world.panel, flicker_hz=960)  # Its frames are short.
     sequence("white", "grey", "black", "flicker", most_svm=0.2)
@@ -106,6 +107,7 @@ def test_an_interrupted_survey_keeps_its_steps_in_a_log_of_any_format(
     assert "Not taken: grey" in Path("r.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_dashboard_stops_goes_on_and_retakes(start, world):
     sequence("white", "grey", "white-again")
     running = start("--web 0 --patterns 127.0.0.1:0 --sequence s.toml")

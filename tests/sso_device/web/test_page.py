@@ -139,6 +139,7 @@ def test_a_tap_zooms_to_a_defect_and_the_heat_map_can_be_turned_off(start, visit
     assert shown("layer=heat.*turned")[1][0][1] > 0.6  # The dark spot, on the right, is now low.
 
 
+@pytest.mark.slow
 def test_a_save_can_be_cancelled_and_the_observer_chosen(start, visit):
     page = visit(start("--web 0 --average 5000").ask.url, 480, 320)
     page.fill("#label", "kept")
@@ -293,6 +294,7 @@ def test_the_link_admits_a_browser(start, visit, flag):
     expect(page.locator("#link img")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_bounds_and_sweep_are_shown_and_a_drawn_box_is_left_out(start, visit):
     page = visit(start("--web 0 --limit 3").ask.url)
     expect(page.locator("#verdict")).to_have_text("✗ FAIL")
@@ -309,6 +311,7 @@ def test_the_bounds_and_sweep_are_shown_and_a_drawn_box_is_left_out(start, visit
 
 
 @pytest.mark.parametrize("size", [(480, 320), pytest.param((390, 700), marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_flicker_button_measures_and_then_readings_go_on(start, world, visit, size):
     world.panel = replace(world.panel, flicker_hz=1000)
     page = visit(start("--web 0").ask.url, *size)

@@ -96,6 +96,7 @@ def test_what_a_flat_field_leaves_of_it_or_the_angle_adds_never_fails_a_unit():
     assert readings[-1].jnd > 1 and {live.verdict for live in readings} == {"cannot tell"}
 
 
+@pytest.mark.slow
 def test_a_good_unit_keeps_its_colours(cli, world):
     flags = {"source": "demo", "panel": "50x27mm", "limit": 1, "average": 12}
     world.panel = replace(PLAIN, blemishes=(PINK,))

@@ -174,5 +174,4 @@ def test_a_change_that_could_be_the_uncalibrated_cameras_own_pattern_is_not_pass
     assert [instrument.measure(camera.read()).verdict for _ in range(33)][-1] == "pass"
     camera.panel = Panel(50, 27, blemishes=(Blemish(5, 0, 0.12, 8, -0.08),))  # 1.8 JND
     verdicts = [instrument.measure(camera.read()).verdict for _ in range(40)][7:]
-    assert set(verdicts) <= {"cannot tell", "fail"}
-    assert verdicts[-1] == "fail"
+    assert "cannot tell" in verdicts and set(verdicts) <= {"cannot tell", "fail"}

@@ -108,10 +108,11 @@ def test_a_few_of_those_images(tmp_path, data, shape, ppd):
     any_image.hypothesis.inner_test(tmp_path, data, shape, ppd)
 
 
-@pytest.mark.xfail(raises=ValueError, reason="the heat map scales its boxes' rows by its width")
 def test_a_defect_at_the_foot_of_a_single_column_can_be_drawn(tmp_path):
     image = texture((82, 1), contrast=0.003) * spot((82, 1), 0, 3, sigma=2, contrast=2)
-    inspect(image, ppd=5).save_heatmap(tmp_path / "heatmap.png")
+    result = inspect(image, ppd=5)
+    result.save_heatmap(tmp_path / "heatmap.png")
+    assert result.defects and (tmp_path / "heatmap.png").stat().st_size > 0
 
 
 def test_a_real_panels_edge_streak_and_lamps_are_found(outside_data):

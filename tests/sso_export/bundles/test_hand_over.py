@@ -212,6 +212,7 @@ def test_the_python_example_needs_nothing_of_ours(cli):
     assert said == f"{visibility(image, ppd=30).jnd:.3f} JND near x=60 y=32\n"
 
 
+@pytest.mark.slow
 def test_the_browser_example_compares_two_pictures(cli, browser):
     require("web")
     pictures("RGB")

@@ -63,6 +63,7 @@ def test_parity_notices_a_wrong_memory(cli):
 @pytest.mark.parametrize(
     "flags", ["", pytest.param("--reference good.npy", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_the_bundles_example_and_a_c_port_stream_its_clips(cli, flags):
     np.save("good.npy", np.full((32, 48), 50.0))
     assert cli(EXPORT, flags, "--target c --bundle b").status == 0

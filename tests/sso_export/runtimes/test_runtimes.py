@@ -141,6 +141,7 @@ def test_a_runtime_that_crashes_is_a_failure(cli):
         loaded.call(os._exit, 1)
 
 
+@pytest.mark.slow
 def test_one_that_is_not_installed_never_passes(cli, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
     monkeypatch.setattr("sso_export.checking.NAMES", ("onnxruntime", "c"))
