@@ -55,7 +55,10 @@ def assess(test: Subject, reference: Subject | None, engine: Engine) -> Assessme
 
 
 def assess_shown(shown: Shown, moment: Moment | None = None) -> Assessment:
-    """Measure what is shown, as a still picture or as a `moment` of a clip. Errors name files."""
+    """Measure what is shown, as a still picture or as a `moment` of a clip. Errors name files.
+
+    If the settings ask, it also finds the distance that reads 1 JND, and the uniformity.
+    """
     with naming_files(shown.test, shown.reference):
         observed = _observe(shown, moment)
         warnings = [
@@ -73,7 +76,10 @@ def assess_shown(shown: Shown, moment: Moment | None = None) -> Assessment:
 
 
 def _observe(shown: Shown, moment: Moment | None) -> _Observed:
-    """Run the observer, and take all that is needed from its response, which is too big to keep."""
+    """Run the observer on a still or a clip's `moment`, for its reading, defects and warnings.
+
+    These are all that is needed from its inner response, which is too big to keep.
+    """
     engine = shown.engine
     if moment:
         response = Response(moment.grid, with_timing(moment.observer))
@@ -85,6 +91,7 @@ def _observe(shown: Shown, moment: Moment | None) -> _Observed:
     warnings = []
     if len(defects) == MAX_DEFECTS:
         warnings.append(warning.MANY_DEFECTS)
+    # An ideal black matters only from 1 JND up, or from a lower limit.
     is_worth_explaining = reading.jnd >= min(engine.settings.limit or 1, 1)
     if shown.test.is_picture and not engine.black_share and is_worth_explaining:
         warnings += cautions.of_ideal_black(response, shown.display)
@@ -92,7 +99,10 @@ def _observe(shown: Shown, moment: Moment | None) -> _Observed:
 
 
 def _defects(shown: Shown, reading: Reading, response: Response) -> list[Defect]:
-    """The defects to list, strongest first. The colour observer's each have their Δu′v′."""
+    """The defects to list, strongest first. The colour observer's each have their Δu′v′.
+
+    If that observer finds none in a reading high enough to list, an overall tint is sought.
+    """
     observer = reading.observer
     min_jnd = shown.engine.settings.min_listed_jnd
     # Cells round a defect's JND, which cannot be above the map's maximum. A model's map is too
@@ -110,6 +120,7 @@ def _defects(shown: Shown, reading: Reading, response: Response) -> list[Defect]
     if not defects and max_jnd >= min_jnd:
         defects = overall_tint(response, max_jnd)
     reference = shown.reference_light if shown.reference else shown.engine.stored_reference
+    # The image's pixels per degree: its pixels in one sample, over a sample's degrees.
     ppd = response.grid.x.step / response.grid.x.pitch
     return [
         replace(defect, delta_uv=colour_shift(defect, shown.test_light, reference, ppd))
@@ -137,7 +148,11 @@ def _reading_warnings(shown: Shown, reading: Reading) -> list[str]:
 
 
 def _check_luminance_at_peak(shown: Shown, reading: Reading) -> list[str]:
-    """Warn if the peak lies in light far from the observer's. A pass must hold there too."""
+    """A warning if the peak lies in light far from that to which the observer is adapted.
+
+    A pass must hold in that light too, or an InputError is raised. For the colour observer, a peak
+    in shadow gets no warning, and a clear pass there is not tried again.
+    """
     background = shown.reference_light if shown.reference_light is not None else shown.test_light
     candelas = 1 if shown.is_absolute else None
     peak_luminance = differing_peak_luminance(
@@ -158,7 +173,10 @@ def _check_luminance_at_peak(shown: Shown, reading: Reading) -> list[str]:
 
 
 def _require_pass_at(luminance: float, limit: float, shown: Shown) -> None:
-    """Raise an InputError unless an eye adapted to `luminance`, in cd/m², would also pass it."""
+    """Raise an InputError unless an eye adapted to `luminance`, in cd/m², would also pass it.
+
+    `limit` is in JND. A fixed model cannot be adapted, so with one it always raises.
+    """
     engine = shown.engine
     if engine.stored_reference is not None:
         doubt = "a fixed model cannot be tried in that light"

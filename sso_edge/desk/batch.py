@@ -29,7 +29,8 @@ def run_jobs(
 ) -> int:
     """Measure every job that can be, give out the results, and return the exit status.
 
-    `skipped` says why other files have no job. `scheduler` is the address of a Dask cluster.
+    `skipped` says why other files have no job. `scheduler` is the address of a Dask cluster. If the
+    run is interrupted or refused midway, the CSV and the report so far are still saved.
     """
     writer = OutcomeWriter(output, skipped)
     label = f"{len(jobs)} images" if output.is_batch else printable(jobs[0].test.name)
@@ -69,7 +70,11 @@ def _outcomes(
     scheduler: str | None,
     on_progress: Callable[[float], None],
 ) -> Generator[Outcome, None, None]:
-    """The outcome of each job, in the order of the jobs, wherever they are measured."""
+    """The outcome of each job, in the order of the jobs, wherever they are measured.
+
+    A bad shared reference is refused first, as is a pipe for the Dask cluster at `scheduler`.
+    `on_progress` is told the share of each job that is done, but only if jobs run in this process.
+    """
     runner = JobRunner(engine, has_report=has_report)
     shared_reference = _shared_reference(jobs)
     if shared_reference:
@@ -102,7 +107,10 @@ def _shared_reference(jobs: list[Job]) -> Path | None:
 
 
 def _usable_processes(wanted: int, jobs: list[Job], settings: DeskSettings) -> int:
-    """How many processes to use: no more than there are jobs, cores or room for in memory."""
+    """How many processes to use: no more than there are jobs, cores or room for in memory.
+
+    It is 1 if any input is a pipe. A warning is logged if memory lowers the count.
+    """
     count = min(wanted, len(jobs), os.cpu_count() or 1)
     if count == 1 or first_pipe(jobs):
         return 1

@@ -93,7 +93,10 @@ class OutcomeWriter:
         return self._tally.total()
 
     def add(self, outcome: Outcome) -> None:
-        """Count an outcome, print it, and keep its row and its entry for the files."""
+        """Count an outcome, print it, and keep its row and its entry for the files.
+
+        An error is logged. Outside a batch it is only counted and logged, and gets no row.
+        """
         self._tally[_NOT_MEASURED if outcome.error else _TALLY_WORDS[outcome.verdict]] += 1
         if outcome.verdict:
             self._verdicts.add(outcome.verdict)
@@ -151,7 +154,10 @@ class OutcomeWriter:
             print(text, flush=True)
 
     def _brief_text(self, outcome: Outcome) -> str:
-        """An outcome's headline, and under it whatever has not been said of an earlier file."""
+        """An outcome's headline, and under it whatever has not been said of an earlier file.
+
+        It remembers the warnings and the conditions that it has given, for the next call.
+        """
         codes = outcome.record["warnings"]
         conditions = outcome.record["conditions"]
         headline = outcome.headline

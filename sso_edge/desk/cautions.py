@@ -35,7 +35,7 @@ _MIN_CONE_LUMINANCE = 0.03
 
 
 def of_files(shown: Shown) -> list[str]:
-    """The files' own warnings, and any of their being unlike in scale, encoding or exposure."""
+    """The files' own warnings, and any of odd pixel shape or unlike scale, encoding or exposure."""
     test = shown.test
     reference = shown.reference
     codes = list(test.warnings)
@@ -61,6 +61,7 @@ def of_lone_image(light: Array, reading: Reading, ppd: Ppd, limit: float) -> lis
     """The warnings for an image that was its own reference.
 
     One above the limit may be a photograph of a screen. One within it may hide a wide blemish.
+    `limit` is in JND.
     """
     observer = reading.observer
     measured = light[measured_part(light.shape, observer)]
@@ -74,7 +75,10 @@ def of_lone_image(light: Array, reading: Reading, ppd: Ppd, limit: float) -> lis
 
 
 def of_ideal_black(response: Response, display: Display | None) -> list[str]:
-    """A warning if a picture would read much lower with the black of a monitor in an office."""
+    """A warning if a picture would read much lower with the black of a monitor in an office.
+
+    There is none if the display's black gives light already. No `display` means an ideal one.
+    """
     display = display or Display.relative(0)
     if display.black_in_room:
         return []
@@ -88,6 +92,7 @@ def of_blind_spots(
     """The warnings of a plain change, of detail or of colour, in a reading within the limit.
 
     The images are not yet on a display. An array for `reference` is the one inside a fixed model.
+    `limit` is in JND. An image that is too dim for the cones gets no warning.
     """
     if reading.jnd > limit:
         return []
@@ -124,7 +129,10 @@ def _has_expected_pixel_shape(subject: Subject, ppd: Ppd) -> bool:
 
 
 def _is_too_dim_for_cones(luminance: Array, observer: Observer) -> bool:
-    """Whether even the brightest pixel is too dim, given that the mean is the observer's cd/m²."""
+    """Whether even the brightest pixel is too dim, given that the mean is the observer's cd/m².
+
+    False for an observer that has no luminance.
+    """
     if not observer.luminance:
         return False
     # Multiplied out, since the mean may be 0.
@@ -149,7 +157,8 @@ def _differ_in_colour(
 ) -> bool:
     """Whether the test's colours plainly differ from the reference's, or alone from an even colour.
 
-    It compares the small copies of their colours, and is False if those cannot be compared.
+    It compares the small copies of their colours, and is False if those cannot be compared. `limit`
+    is in JND, and `white` is the value of the images' light that stands for white.
     """
     if test.colours is None or not _can_compare_colours(test.colours, reference):
         return False

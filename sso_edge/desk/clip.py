@@ -112,7 +112,10 @@ class _Player:
     def play(
         self, clips: list[Clip], times: Times, on_progress: Callable[[float], None]
     ) -> Iterator[_PlayedFrame]:
-        """Read each frame of the test clip, against any reference clip that follows it."""
+        """Read each frame of the test clip, against any reference clip that follows it.
+
+        Each frame is measured as it is asked for. `on_progress` is told the share that is done.
+        """
         references = clips[1].frames if len(clips) > 1 else repeat(None)
         # A strict zip reads both files to their ends, which is where a cut shows.
         are_both_timed = len(clips) > 1 and all(clip.times for clip in clips)
@@ -136,7 +139,11 @@ class _Player:
         return codes
 
     def _play_frame(self, test: Subject, reference: Subject | None, seconds: float) -> _PlayedFrame:
-        """Hold one frame before the eye for so many seconds, and note its warnings."""
+        """Hold one frame before the eye for so many seconds, and give its highest reading.
+
+        The eye's memory, the highest reading so far, the warnings and the check of step all move
+        on.
+        """
         # A fade to black has no contrast on an ideal display, so there it gets a monitor's black.
         is_black = not (reference or test).light.any()
         shown = show(test, reference, self._engine, lifts_black=is_black)
@@ -166,7 +173,10 @@ class _Player:
             raise InputError(f"{shown.test.name}: the frames' size changes from {sizes}")
 
     def _note_warnings(self, shown: Shown, reading: Reading) -> None:
-        """Keep a frame's warnings. Blind spots are slow to seek, so that stops when no pass can."""
+        """Keep a frame's warnings. Blind spots are slow to seek, so that stops when no pass can.
+
+        With no limit they are not sought at all.
+        """
         self._warnings.update(dict.fromkeys(cautions.of_files(shown)))
         limit = self._engine.settings.limit
         if limit is None or self._max_jnd > limit or warning.aspects_left_out(self._warnings):
@@ -192,7 +202,10 @@ class _StepCheck:
         self._late_frames = 0  # in a row, in which it was a frame behind
 
     def add(self, test: Array, reference: Array) -> None:
-        """Compare the next pair of frames with the pair before, both in step and crosswise."""
+        """Compare the next pair of frames with the pair before, both in step and crosswise.
+
+        Set `is_out_of_step` once several frames in a row match crosswise with under half the error.
+        """
         current = _Thumbnails(_thumbnail(test), _thumbnail(reference))
         previous = self._previous
         self._previous = current

@@ -95,7 +95,10 @@ def _open_folder(folder: PathLike, settings: DeskSettings, fps: float | None) ->
 
 
 def _open_file(path: PathLike, settings: DeskSettings, fps: float | None) -> Clip:
-    """A video at its own rate, an animation or a stack at `fps`, or a still picture."""
+    """A video at its own rate, an animation or a stack at `fps`, or a still picture.
+
+    An `fps` that disagrees with a video's rate is refused, and so is a stack with no `fps`.
+    """
     pages = load_pages(path, settings)
     first = next(pages)
     if is_video(path):

@@ -105,7 +105,11 @@ class Engine:
         return self.settings.view_of(shape, aspect)
 
     def measure(self, test: Array, reference: Array | None, ppd: tuple[float, float]) -> Measured:
-        """Run the observer on the light of a test and of any reference."""
+        """Run the observer on the light of a test and of any reference.
+
+        With no reference the observer makes its own. The work on a reference is kept for the next
+        call.
+        """
         grid = working_grid(test.shape, ppd, self.observer)
         response = Response(grid, self.observer)
         if reference is None:
@@ -178,7 +182,10 @@ class _ModelEngine(Engine):
         return View(model_ppd, stated.pixel_pitch, stated.distance)
 
     def measure(self, test: Array, reference: Array | None, ppd: tuple[float, float]) -> Measured:
-        """Run the model for its reading, and then its probe for the inner response."""
+        """Run the model for its reading, and then its probe for the inner response.
+
+        `ppd` is not used, since a model has its own.
+        """
         reading = self._model.measure(test, reference)
         stages = self._probe.run(self._model.inputs(test, reference))
         if "contrast_difference" not in stages or "filtered_difference" not in stages:

@@ -53,7 +53,7 @@ def make_preview(light: Array) -> Array:
 
 
 def draw_heatmap(result: Result, *, caption: bool = True) -> Image.Image:
-    """Draw the map over the picture, with a colour bar, and under them a `caption`."""
+    """Draw the map over the picture, with boxed defects, a colour bar and, if asked, a caption."""
     grey = np.asarray(Image.fromarray(result.preview).convert("L"))  # Colour is for the map alone.
     overlay = Image.fromarray(tinted(grey, _map_at_preview_pixels(result)))
     _mark_defects(overlay, result)
@@ -115,7 +115,10 @@ def _mark_defects(overlay: Image.Image, result: Result) -> None:
 
 
 def _draw_colour_bar(canvas: Image.Image, left: int, grey_level: float) -> None:
-    """Draw the scale of JND. Its colours are translucent, so it lies on the picture's own grey."""
+    """Draw the scale of JND. Its colours are translucent, so it lies on the picture's own grey.
+
+    `left` is the bar's x in pixels, and `grey_level` is from 0 to 255.
+    """
     jnd_of_row = np.geomspace(max(SCALE), min(SCALE), _BAR_HEIGHT)
     jnds = jnd_of_row[:, None].repeat(_BAR_WIDTH, axis=1)
     bar = Image.fromarray(tinted(np.full(jnds.shape, grey_level), jnds))
@@ -133,7 +136,10 @@ def _draw_colour_bar(canvas: Image.Image, left: int, grey_level: float) -> None:
 
 
 def _caption_lines(result: Result, width: int) -> list[str]:
-    """The reading and verdict on one line, then the notes, conditions and warnings, wrapped."""
+    """The reading and verdict on one line, then the notes, conditions and warnings, wrapped.
+
+    `width` is in pixels.
+    """
     reading = f"{words.jnd_text(result)} JND, {result.meaning}. {words.verdict_text(result)}"
     details = " ".join([*words.map_notes(result), result.conditions])
     for code in result.warnings:

@@ -36,8 +36,9 @@ def list_jobs(
 ) -> JobList:
     """A job for each test file, and for each picture in a test folder.
 
-    A folder of references is paired with the tests by name. If the run `is_strict`, a file that
-    may be a picture and cannot be read is an error.
+    A folder of references is paired with the tests by name. If the run `is_strict`, a file that may
+    be a picture and cannot be read is an error. Otherwise it is skipped. If every test is a folder,
+    a reference with no test is an error too.
     """
     folders = _Folders([*tests, reference] if reference else list(tests), recursive=recursive)
     references = {}
@@ -82,7 +83,10 @@ class _Folders:
         self._listings: list[Listing] = []
 
     def pictures_in(self, folder: Path) -> dict[Path, Path]:
-        """The path of each picture in a folder, by its name within the folder."""
+        """The path of each picture in a folder, by its name within the folder.
+
+        The listing is kept, for `unread` and `non_pictures`.
+        """
         listing = list_folder(folder, self._recursive, self._named_paths)
         self._listings.append(listing)
         return {path.relative_to(folder): path for path in listing.pictures}

@@ -21,7 +21,10 @@ _CLIP_COPIES = 40
 
 
 def jobs_that_fit(jobs: Sequence[Job], settings: DeskSettings) -> int:
-    """How many of the jobs could run at once, judged by the largest file. It is at least 1."""
+    """How many of the jobs could run at once, judged by the largest file. It is at least 1.
+
+    If a file cannot be read to judge by, all the jobs are taken to fit.
+    """
     try:
         largest = max(jobs, key=lambda job: 0 if job.error else job.test.stat().st_size)
         bytes_per_job = _bytes_needed(largest, settings)
@@ -38,7 +41,7 @@ def free_bytes() -> float:
 
 
 def _bytes_needed(job: Job, settings: DeskSettings) -> float:
-    """An estimate of the memory of a process that runs a job, from the size of its first frame."""
+    """An estimate of the bytes that a job's process needs. It decodes the first frame to tell."""
     file = list_folder(job.test).pictures[0] if job.test.is_dir() else job.test
     copies = _CLIP_COPIES if is_clip(job.test, job.reference, settings) else _STILL_COPIES
     first_frame = next(load_pages(file, settings))

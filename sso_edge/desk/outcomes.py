@@ -87,7 +87,7 @@ class JobRunner:
             require_light(luminance_of(light), f"the reference {reference}")
 
     def run(self, job: Job, on_progress: Callable[[float], None] = lambda share: None) -> Outcome:
-        """Measure a job and save its files. Bad input gives an outcome with an error."""
+        """Measure a job and save its files. Bad input or too little memory gives an error."""
         try:
             result = self._measure_and_save(job, on_progress)
         except InputError as error:
@@ -98,7 +98,10 @@ class JobRunner:
         return Outcome.of_result(result, has_report=self._has_report)
 
     def _measure_and_save(self, job: Job, on_progress: Callable[[float], None]) -> Assessment:
-        """Measure a job, save the outputs that it asks for, and give its assessment."""
+        """Measure a job, save the outputs that it asks for, and give its assessment.
+
+        A job that is an error raises it. The assessment names files as the user named them.
+        """
         if job.error:
             raise InputError(job.error)
         reference = self._folder / job.reference if job.reference else None

@@ -30,7 +30,10 @@ def with_outputs(jobs: list[Job], places: Mapping[str, str], *, is_batch: bool) 
 
 
 def prepare_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """Make the outputs' folders, once it is sure that none would replace an input or another."""
+    """Make the outputs' folders, once it is sure that none would replace an input or another.
+
+    An output that is a folder, or a picture that sso-edge did not make, is refused too.
+    """
     outputs = list(outputs)
     roles = {_file_identity(path): "an input" for path in inputs}
     for path in outputs:
@@ -61,7 +64,11 @@ def _distinct_names(jobs: list[Job]) -> list[str]:
 
 
 def _output_path(kind: str, place: str, name: str, *, is_batch: bool) -> Path:
-    """Where one output of the input `name` goes, given the user's `place`: a folder, or a file."""
+    """Where one output of the input `name` goes, given the user's `place`: a folder, or a file.
+
+    `kind` is a key of `OUTPUT_SUFFIXES`. A batch must be given a folder. One image must be given a
+    file with that kind's ending, or a folder that exists or ends in a slash.
+    """
     in_folder = Path(place, name + OUTPUT_SUFFIXES[kind])
     if os.path.isdir(place) or place.endswith(("/", os.sep)):
         return in_folder

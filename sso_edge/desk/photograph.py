@@ -47,7 +47,7 @@ class Panel:
 def find_panel(image: Image, name: str, settings: InspectSettings) -> Panel:
     """Find and measure the panel in a photograph, as the first frame of `live` would be.
 
-    Errors call the photograph `name`.
+    Errors call the photograph `name`. It is an InputError if there is no panel to measure.
     """
     # These bring in OpenCV, which is slow to import and which the desk seldom needs.
     from sso_edge.measuring.build import FrameSource, build_pipeline
@@ -92,7 +92,10 @@ def _pipeline_settings(settings: InspectSettings) -> PipelineSettings:
 
 
 def shows_a_screen(luminance: Array) -> bool:
-    """Whether an image's middle is part of a lit shape with a dark edge round most of it."""
+    """Whether an image's middle is part of a lit shape with a dark edge round most of it.
+
+    False for a tiny image or a narrow strip.
+    """
     long_side = max(luminance.shape)
     if min(luminance.shape) < long_side // _MAX_ELONGATION + _MIN_SIDE_PIXELS:
         return False

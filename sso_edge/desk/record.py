@@ -23,7 +23,10 @@ _MAX_LEVEL = 65535
 
 
 def encode_record(result: Result) -> bytes:
-    """A result as a 16-bit grey PNG. Each pixel is its cell's greatest JND, so no peak is lost."""
+    """A result as a 16-bit grey PNG. Each pixel is its cell's greatest JND, so no peak is lost.
+
+    Cells below `result.min_jnd` are 0. The PNG's text holds the scale and the result, as JSON.
+    """
     x_ppd, y_ppd = result.ppd
     # A cell's size, in samples of the map.
     cell_columns = max(1, int(x_ppd / result.map_step.x / _CELLS_PER_DEGREE))

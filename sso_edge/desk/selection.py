@@ -34,7 +34,11 @@ class _Selection(NamedTuple):
 
 
 def selected(subjects: list[Subject], engine: Engine, view: View) -> list[Subject]:
-    """The test and any reference, at one size, with no NaN and no difference under --ignore."""
+    """The test and any reference, at one size, with no NaN and no difference under --ignore.
+
+    NaN in a pixel that is to be measured is refused. With no --region or --ignore, the images are
+    given back as they are.
+    """
     shared_shape = _shared_shape(subjects, engine)
     if not engine.settings.selects:
         for subject in subjects:
@@ -100,7 +104,10 @@ def _selection(
 
 
 def _covered_by(text: str, image_shapes: list[Shape], view: View) -> Array:
-    """The pixels that one --ignore covers: a box on the test, or a mask of either image's size."""
+    """The pixels that one --ignore covers: a box on the test, or a mask of either image's size.
+
+    `text` is the box, or the mask's path. `image_shapes` has the test's first.
+    """
     test_shape = image_shapes[0]
     if text.lower().endswith(".npz"):
         raise InputError(f"--ignore {text} needs --panel")
@@ -113,7 +120,10 @@ def _covered_by(text: str, image_shapes: list[Shape], view: View) -> Array:
 
 
 def _covered_by_box(text: str, shape: Shape, view: View) -> Array:
-    """The pixels that the box `text` touches, in an image of `shape`."""
+    """The pixels that the box `text` touches, in an image of `shape`.
+
+    It is refused if it lies outside, or is a length where the size of a pixel is unknown.
+    """
     box = parse_box(text)
     rows, columns = shape
     corners = np.array([(box.x, box.y), (box.x + box.width, box.y + box.height)])
@@ -123,6 +133,7 @@ def _covered_by_box(text: str, shape: Shape, view: View) -> Array:
         if not view.pixel_pitch:
             raise InputError(f"--ignore {text} needs the image's size; or give it in pixels or %")
         metres_per_degree = view.ppd[0] * view.pixel_pitch
+        # Pixels per metre, (x, y).
         corners *= np.divide(view.ppd, metres_per_degree)
     (left, top), (right, bottom) = corners.clip(0, (columns, rows)).round(_EDGE_DECIMALS)
     if left == right or top == bottom:
@@ -214,7 +225,10 @@ def _patched(image: Array, selection: _Selection, source: Array | None, *, fills
 
 
 def _fill_gaps(image: Array, region: Part) -> None:
-    """Replace every NaN in place with the region's median, since the heat map shows them all."""
+    """Replace every NaN in place with the region's median, since the heat map shows them all.
+
+    Infinite pixels are replaced too. If the region has no finite pixel, they all become 0.
+    """
     is_gap = ~np.isfinite(np.atleast_3d(image)).all(axis=2)
     if is_gap.any():
         known = image[region][~is_gap[region]]
@@ -222,7 +236,10 @@ def _fill_gaps(image: Array, region: Part) -> None:
 
 
 def _finished(subject: Subject, *, ignores_any: bool) -> Subject:
-    """A patched image with its colours shrunk to a small copy, and a warning if any is ignored."""
+    """A patched image with its colours shrunk to a small copy, and its `nan_error` cleared.
+
+    With `ignores_any` it gains the warning that a part was left out.
+    """
     colours = subject.colours
     if colours is not None and not subject.is_raw:  # A raw frame's are small already.
         block = small_copy_block_pixels(colours.shape)

@@ -41,7 +41,8 @@ class DisplaySettings(Viewing, ObserverSettings):
     def display(self, *, is_picture: bool) -> "Display | None":
         """The display that these settings describe, or None if values are taken as they are.
 
-        The colour observer always has one for a picture, whose values are not yet light.
+        The colour observer always has one for a picture, whose values are not yet light. What is
+        not stated is taken from the usual display. Settings that clash are refused.
         """
         from sso_edge.vision.display import Display  # It brings in NumPy.
 

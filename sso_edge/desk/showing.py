@@ -84,7 +84,7 @@ def naming_files(test: Subject, reference: Subject | None) -> Iterator[None]:
 
 
 def _shown_panel(test: Subject, panel: Panel, engine: Engine) -> Shown:
-    """A photographed panel needs no display, and the pipeline has already chosen its observer."""
+    """A photographed panel as it is shown: on no display, and to the pipeline's own observer."""
     distance_metres = engine.settings.distance
     assert distance_metres
     pitch_metres = distance_metres * math.radians(1 / panel.ppd[0])
@@ -104,6 +104,7 @@ def _with_display(subjects: list[Subject], engine: Engine) -> tuple[list[Subject
     """The images on a common scale, and the display that shows them, if there is one.
 
     Beside a file in cd/m², a picture has HDR's usual white, and linear values are cd/m² too.
+    --adapted is refused if nothing gives the light in cd/m².
     """
     settings = engine.settings
     display = engine.display(is_picture=any(each.is_picture for each in subjects))

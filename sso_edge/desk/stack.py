@@ -31,7 +31,9 @@ def assess_stack(
     """The assessment of the worst frame, with the warnings of them all.
 
     `loaded_reference` is the reference's first page, if that has been read already. `on_progress`
-    is told the share that is done, from 0 to 1.
+    is told the share that is done, from 0 to 1. If transparent pixels were put on a guessed
+    background and the reading is within the limit, it is measured again on white and on black. If
+    either is over the limit, that gives a warning.
     """
     result = _Stack(test, reference, engine.settings, loaded_reference).assess(engine, on_progress)
     is_background_guessed = (
@@ -85,7 +87,10 @@ class _Stack:
     def assess(
         self, engine: Engine, on_progress: Callable[[float], None] = lambda share: None
     ) -> Assessment:
-        """Measure every frame, and give the one with the worst verdict and the highest reading."""
+        """Measure every frame, and give the one with the worst verdict and the highest reading.
+
+        It has the warnings of all the frames, and one more if a file ends before its stated count.
+        """
         results = self._assess_each_frame(engine, on_progress)
         worst = find_worst_frame(results, severity=lambda result: severity(result.verdict)).frame
 
@@ -135,7 +140,7 @@ class _Stack:
 
 
 def _as_pages(subjects: Iterator[Subject]) -> _Pages:
-    """Read a file's first picture, to learn how many it has."""
+    """A file's pictures with their count, which is learnt by reading the first."""
     first = next(subjects)
     if first.pages == 1:  # The decoder, and all that it holds, can be let go.
         return _Pages(first.name, 1, repeat(first))

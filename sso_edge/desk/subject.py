@@ -70,7 +70,11 @@ class Subject:
         return not (self.panel or self.used_encoding.startswith("linear"))
 
     def light_on(self, display: Display | None) -> Array:
-        """The light that a display makes of it. One in cd/m² gains only the display's black."""
+        """The light that a display makes of it. One in cd/m² gains only the display's black.
+
+        With no display it is the light as it is. A raw frame is refused a display, and so are
+        linear values that are mostly above 1, its white.
+        """
         if display is None:
             return self.light
         if self.is_raw:
@@ -129,7 +133,10 @@ def _file_images(path: PathLike, settings: DeskSettings, dtype: type) -> Iterato
 
 
 def _array_image(array: ArrayLike, name: str, settings: DeskSettings) -> Image:
-    """Check an array of linear light, and describe it as a file's picture would be."""
+    """Check an array of linear light, and describe it as a file's picture would be.
+
+    An array of bytes gets a warning, since it is probably not linear.
+    """
     light = checked_xyz(array, name) if settings.sees_colour else checked_luminance(array, name)
     rows, columns = light.shape[:2]
     require_size(columns, rows)
@@ -173,7 +180,10 @@ def _subject(image: Image, name: str, settings: DeskSettings, dtype: type) -> Su
 
 
 def _as_raw_frame(subject: Subject, image: Image, dtype: type, *, sees_colour: bool) -> Subject:
-    """A copy of `subject` with the light of a sensor's samples, and their warnings."""
+    """A copy of `subject` with the light of a sensor's samples, and their warnings.
+
+    It gains a small copy of its colours too. A frame that holds only noise is refused.
+    """
     raster = image.raster
     warnings = [*subject.warnings, *exposure_warnings(raster), warning.UNCALIBRATED]
     if warning.NO_SIGNAL in warnings:

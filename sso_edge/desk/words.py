@@ -53,7 +53,10 @@ def verdict_text(result: Result) -> str:
 
 
 def jnd_text(result: Result) -> str:
-    """The reading to two decimals, or to more if rounding would take it across the limit or 1."""
+    """The reading to two decimals, or to more if rounding would take it across the limit or 1.
+
+    If six decimals still would, it is given to two significant figures.
+    """
     jnd = result.jnd
     limit = result.limit
     for decimals in range(2, _MAX_DECIMALS + 1):

@@ -65,7 +65,8 @@ def on_cluster(
 ) -> Generator[Outcome, None, None]:
     """Measure the jobs on the Dask cluster at `address`, and give their outcomes in order.
 
-    Dask gives a dead worker's jobs to another. A job that kills several becomes an error.
+    Dask gives a dead worker's jobs to another. A job that kills several becomes an error. Any other
+    failure, such as a lost scheduler, ends the run with an InputError.
     """
     distributed = require_extra("distributed", "--scheduler", "cluster")
     with _dask_silenced(), _connect(distributed, address) as client:
@@ -118,7 +119,10 @@ def _dask_silenced() -> Iterator[None]:
 def _futures_in_order(
     executor: Executor, order: WorkOrder, jobs: Sequence[Job], max_pending: int
 ) -> Iterator[Future[Outcome]]:
-    """Each job's future, in order. One more job is submitted as each future is taken."""
+    """Each job's future, in order. One more job is submitted as each future is taken.
+
+    `max_pending` jobs are submitted at the start.
+    """
     submissions = (executor.submit(run_in_worker, order, job) for job in jobs)
     pending = deque(islice(submissions, max_pending))
     while pending:

@@ -44,7 +44,10 @@ class Adapter:
     def follow(self, model: StillModel, luminance: float | None) -> AdaptedModel:
         """The model to use in place of `model`, for a target of this mean luminance in cd/m².
 
-        If the luminance is not known, the model is kept, or else the frame is refused.
+        If the luminance is not known, the model is kept, or else the frame is refused. When the
+        light changes, a new model is built: at once if frames can wait or this is the first, and
+        otherwise in the background once the light is steady. A model counts as adapted while it is
+        within two `_LOG_STEP`s of the light.
         """
         if luminance is None:
             if self._requires_luminance:
@@ -67,7 +70,7 @@ class Adapter:
         return AdaptedModel(model, is_adapted=_log_gap(model, log_luminance) <= 2 * _LOG_STEP)
 
     def close(self) -> None:
-        """Wait for any model that is being built."""
+        """Wait for any model that is being built, and stop the thread that builds them."""
         self._builder.shutdown()
 
     def _with_any_finished_model(self, model: StillModel, log_luminance: float) -> StillModel:
@@ -87,7 +90,7 @@ class Adapter:
         return len(recent) == _STEADY_FRAMES and max(recent) - min(recent) < _LOG_STEP
 
     def _switch(self, model: StillModel, luminance: float) -> StillModel:
-        """Give a model's like for another luminance, and have later frames' models made for it."""
+        """Give a model like `model` for `luminance` cd/m², and have later ones made for that."""
         self._models.observer = adapted_to(self._models.observer, luminance)
         return self._models.load(_adapted_spec(model, luminance))
 

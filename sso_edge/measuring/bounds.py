@@ -112,6 +112,7 @@ def open_doubts(
     """The warnings that say why the bounds straddle the limit, or 1 JND if there is none.
 
     A cause is left out if one of `known_warnings` has said as much. Great blur is always named.
+    `limit` is in JND. If it is straddled and nothing else explains that, noise is named.
     """
     threshold = limit or 1
     is_open = bounds.straddle(threshold)
@@ -155,7 +156,11 @@ def _without_blur(reading: Reading, budget: ErrorBudget) -> float:
 
 
 def _largest_map_doubts(reading: Reading, doubts: Sequence[MapDoubt], limit: float) -> list[str]:
-    """The warnings of the doubts that move a reading furthest towards the other side of a limit."""
+    """The warnings of the doubts that move a reading furthest towards the other side of a limit.
+
+    `limit` is in JND. A doubt is named if it moves the reading half as far as the largest does, and
+    by `_MIN_NAMED_SHARE` of the limit.
+    """
     moved = _highest_with_doubts if reading.jnd <= limit else _lowest_with_doubts
     sizes = [abs(moved(reading, [doubt]) - reading.jnd) for doubt in doubts]
     min_size = max(max(sizes, default=0) / 2, _MIN_NAMED_SHARE * limit)

@@ -76,7 +76,10 @@ def build_pipeline(
 def _model_chooser(
     settings: PipelineSettings, load: ModelLoader, *, has_good_unit: bool
 ) -> ModelChooser:
-    """What gives each frame its model: the file that `--model` names, or else `load`."""
+    """What gives each frame its model: the file that `--model` names, or else `load`.
+
+    A model's file is loaded here, and refused if it does not suit the settings.
+    """
     if not settings.model:
         defaults = {}
         if settings.reference and not has_good_unit:
@@ -102,7 +105,10 @@ def _target(
     models: ModelChooser,
     good_unit: GoodUnit | None,
 ) -> Target:
-    """What is measured in each frame: a panel that is found, a region, or the whole frame."""
+    """What is measured in each frame: a panel that is found, a region, or the whole frame.
+
+    Settings that do not go with that kind of target are refused.
+    """
     if isinstance(settings.panel, tuple):
         size_degrees = _panel_degrees(settings, settings.panel)
         if settings.region:
@@ -130,10 +136,14 @@ def _target(
 def _panel_degrees(
     settings: PipelineSettings, size_metres: tuple[float, float]
 ) -> tuple[float, float]:
-    """A panel's (width, height) as its viewer sees it, at the scale that holds at its centre."""
+    """A panel's (width, height) as its viewer sees it, at the scale that holds at its centre.
+
+    A missing viewing distance, a second source of scale and an absurd size are refused.
+    """
     settings.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
     if not settings.viewing_distance:
         raise InputError("a --panel's size needs --viewing-distance")
+    # From the degrees that one millimetre subtends.
     degrees_per_metre = 1000 / pixels_per_degree(0.001, settings.viewing_distance)
     width, height = (side * degrees_per_metre for side in size_metres)
     smallest, largest = _PANEL_DEGREES_RANGE
@@ -143,9 +153,10 @@ def _panel_degrees(
 
 
 def _stated_scale(settings: PipelineSettings, source: FrameSource) -> PpdOfShape:
-    """A frame's samples per degree, where no panel's size gives them.
+    """A function from a frame's shape to its samples per degree, where no panel's size gives them.
 
     They come from how files are shown, from `--ppd`, from a camera's lens, or from a model's file.
+    It gives None in that last case. If nothing gives the scale, an InputError is raised.
     """
     has_pixel_size = settings.setup or any(getattr(settings, name) for name in PIXEL_SIZES)
     if has_pixel_size and not source.is_continuous:

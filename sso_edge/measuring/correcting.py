@@ -58,7 +58,10 @@ class SceneCorrector:
         return self.sweep_solution.doubts + self._colour_shading.doubts
 
     def level(self, view: View, luminance: Array) -> Levelled:
-        """A new frame's luminance, without the smooth change that the camera's motion explains."""
+        """A new frame's luminance, without the smooth change that the camera's motion explains.
+
+        The sweep, if there is one, takes the frame in, and the cached `image` is dropped.
+        """
         self._image = None  # It is about to be outdated, and holds several whole images.
         if self.sweep is None:
             return Levelled(luminance, error=0)

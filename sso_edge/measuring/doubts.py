@@ -90,6 +90,7 @@ def _bounds_and_doubts(
     """A scene's bounds, and the warnings that say why they straddle the limit.
 
     Where blur may stand in the way of a pass, the bound is narrowed by a further run of the model.
+    `warnings` are those known already, and `limit` is in JND.
     """
     reading = scene.image.reading
     budget = error_budget(scene, warnings)
@@ -105,7 +106,8 @@ def _bounds_and_doubts(
 def _share_of_reading_kept(scene: Scene) -> float:
     """The share of the true reading that blur has left, by measuring a sharpened copy.
 
-    It is above the share of fine detail that is left, since blur spares a wide blemish.
+    It is above the share of fine detail that is left, since blur spares a wide blemish. But if blur
+    is great, sampling is coarse or the model is fixed, the share of fine detail is given instead.
     """
     view = scene.view
     spec = view.spec
@@ -121,7 +123,10 @@ def _share_of_reading_kept(scene: Scene) -> float:
 
 
 def _peak_warnings(scene: Scene, limit: float | None) -> list[str]:
-    """Warnings that the reading misses a patch of colour, is only noise, or peaks at an edge."""
+    """Warnings that the reading misses a patch of colour, is only noise, or peaks at an edge.
+
+    Colour is named only for a reading within `limit`, in JND, or within 1 JND if there is none.
+    """
     reading = scene.image.reading
     spec = scene.view.spec
     codes = []
@@ -136,7 +141,10 @@ def _peak_warnings(scene: Scene, limit: float | None) -> list[str]:
 
 
 def _is_peak_in_other_light(scene: Scene, candelas: float | None) -> bool:
-    """Whether the peak lies in much brighter or dimmer light than the observer is adapted to."""
+    """Whether the peak lies in much brighter or dimmer light than the observer is adapted to.
+
+    `candelas` is the cd/m² of a value of 1, if it is known.
+    """
     luminance = luminance_of(scene.image.inputs.test)
     return bool(
         differing_peak_luminance(scene.image.reading, luminance, scene.view.spec.ppd, candelas)
@@ -144,7 +152,10 @@ def _is_peak_in_other_light(scene: Scene, candelas: float | None) -> bool:
 
 
 def _hides_wide_blemish(scene: Scene, limit: float | None) -> bool:
-    """Whether a reading is within the limit only because its reference is smoothed, not uniform."""
+    """Whether a reading is within the limit only because its reference is smoothed, not uniform.
+
+    `limit` is in JND, and None stands for 1.
+    """
     if scene.image.reading.jnd > (limit or 1):
         return False
     uniform_jnd = scene.corrector.uniform_reference_jnd()

@@ -13,7 +13,11 @@ _FOCUS_TOLERANCE_DIOPTRES = 0.5
 
 
 def camera_warnings(frame: Frame, profile: Profile, distance_metres: float | None) -> list[str]:
-    """The frame's own warnings, and those for a calibration that is missing or does not suit it."""
+    """The frame's own warnings, and those for a calibration that is missing or does not suit it.
+
+    `distance_metres` is from the lens to the target, if it was stated. A simulated frame gets a
+    warning too.
+    """
     codes = list(frame.warnings)
     if frame.raster.from_sensor and profile.gain is None:
         codes.append(warning.UNCALIBRATED)
@@ -27,7 +31,10 @@ def camera_warnings(frame: Frame, profile: Profile, distance_metres: float | Non
 
 
 def view_warnings(view: View, frame: Frame, profile: Profile) -> list[str]:
-    """The warnings for detail, an edge or colours that this view of the target cannot measure."""
+    """The warnings for detail, an edge or colours that this view of the target cannot measure.
+
+    One more is given if the frame was not decoded as a fixed model's reference was.
+    """
     raster = frame.raster
     codes = []
     is_photograph = raster.from_sensor or view.panel is not None
@@ -51,13 +58,17 @@ def max_frequency(view: View) -> float:
     It is set by the sampling, or by where a calibrated blur becomes too great to undo.
     """
     observer = view.spec.observer
+    # Even with little or no gain to undo it, detail counts until blur has halved it.
     max_log_gain = math.log(max(observer.mtf_cap, 2))
     finest_restored = observer.mtf_scale * max_log_gain ** (1 / observer.mtf_power)
     return float(min(view.max_frequency, finest_restored))
 
 
 def _has_focus_changed(frame: Frame, profile: Profile, distance_metres: float | None) -> bool:
-    """Whether the flat field was taken at neither the lens's focus nor the stated distance."""
+    """Whether the flat field was taken at neither the lens's focus nor the stated distance.
+
+    False if the frame or the flat field does not record its focus.
+    """
     if frame.focus is None or profile.focus is None:
         return False
     # A diffuser gives nothing to focus on, so a flat field may be taken by the distance alone.

@@ -94,6 +94,8 @@ class GoodUnit:
         """The good unit's planes, shifted and turned to lie under a test's, if they have detail.
 
         A panel that is set square is already close, so a few marks that do not match are defects.
+        They are left unshifted if no match is found, with a warning unless they are such a panel. A
+        large shift gets a warning too. A test in colour is refused if the good unit has none.
         """
         if len(test_planes) > len(self.planes):
             raise InputError("the good unit was stored without its colours; save it again")
@@ -103,9 +105,11 @@ class GoodUnit:
         detail = _detail_contrast(good)
         has_much_detail = np.sqrt(np.mean(detail**2)) > _MIN_DETAIL_CONTRAST
         min_mark_contrast = max(_MIN_DETAIL_CONTRAST, _MIN_MARK_OVER_NOISE * self.noise)
+        # The 99.8th percentile shows marks that cover as little as 0.2% of the target.
         if not has_much_detail and np.percentile(detail, 99.8) < min_mark_contrast:
             return Registration(planes, [])
 
+        # First at a quarter of the size, and then from that guess at half.
         rough_matrix = register(test, good, 4)
         matrix = None if rough_matrix is None else register(test, good, 2, rough_matrix)
         if matrix is None:

@@ -96,7 +96,10 @@ class LiveReading:
 
     @cached_property
     def defects(self) -> tuple[LiveDefect, ...]:
-        """The peaks of the JND map that stand above the noise. The first is the reading itself."""
+        """The peaks of the JND map that stand above the noise. The first is the reading itself.
+
+        There are at most `_MAX_DEFECTS`, and none as faint as `_MIN_DEFECT_JND`.
+        """
         if not (self.reading and self.peak and self.model_geometry):
             return ()
         min_jnd = max(_MIN_DEFECT_JND, NOISE_MARGIN * (self.noise_floor or 0))
@@ -139,7 +142,10 @@ class LiveReading:
         }
 
     def _ppd_record(self) -> float | list[float] | None:
-        """Pixels per degree for JSON: one number if the pixels are square, and [x, y] if not."""
+        """Pixels per degree for JSON: one number if the pixels are square, and [x, y] if not.
+
+        A found panel has one number, the geometric mean of the two.
+        """
         if self.ppd is None:
             return None
         x_ppd, y_ppd = self.ppd
@@ -165,7 +171,10 @@ class LiveReading:
 
 
 def meaning(jnd: float, upper: float, warnings: Collection[str]) -> str:
-    """A live reading in plain words, unless its upper bound or its warnings put those in doubt."""
+    """A live reading in plain words, unless its upper bound or its warnings put those in doubt.
+
+    `upper` is that bound, in JND.
+    """
     if warning.blocking(warnings) or warning.failing(warnings):
         return "UNRELIABLE: see the warnings"
     if jnd < 1 <= upper:

@@ -38,7 +38,10 @@ def noise_of(planes: list[Array], image: CorrectedImage) -> Noise:
 
 
 def noise_of_lone_frame(image: CorrectedImage) -> Noise:
-    """A frame's noise, estimated from its own finest detail for want of a second frame."""
+    """A frame's noise, estimated from its own finest detail for want of a second frame.
+
+    A finished photograph of a panel, measured with no reference, is judged by coarser detail.
+    """
     view = image.view
     if view.panel and not view.image.is_from_sensor and view.spec.mode == "single":
         return _noise_of_photograph(image)
@@ -75,7 +78,10 @@ def _white_noise_like(image: Array, block_pixels: int = 1, seed: int = 0) -> Arr
 
 
 def noise_jnd(model: StillModel, noise: Array, image: Array, reference: Array | None) -> float:
-    """What `noise` would read on a perfect `image`, before any final power. All may be XYZ."""
+    """What `noise` would read on a perfect `image`, before any final power. All may be XYZ.
+
+    The noise is laid on `reference`, or if there is none on a plain field of the image's colour.
+    """
     spec = model.spec
     if reference is not None:
         jnd = model.measure(np.maximum(reference + _NOISE_SCALE * noise, 0), reference).jnd
@@ -89,7 +95,10 @@ def noise_jnd(model: StillModel, noise: Array, image: Array, reference: Array | 
 
 
 def _noise_on_plain_field(noise: Array, image: Array, model: StillModel) -> Array:
-    """A field of luminance 1 in the image's mean colour, with the noise's local contrast on it."""
+    """A field of luminance 1 in the image's mean colour, with the noise's local contrast on it.
+
+    That contrast is scaled down by `_NOISE_SCALE`, and the caller must scale the reading back.
+    """
     pixels_in_a_degree = max(1, round(min(model.spec.ppd)))
     luminance = np.ascontiguousarray(luminance_of(image))
     local_mean = cv2.resize(shrunk(luminance, pixels_in_a_degree), luminance.shape[::-1])

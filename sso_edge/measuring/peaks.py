@@ -58,6 +58,7 @@ def _without_wide_spread(jnd_map: Array, widest_cells: Array, beta: float) -> Ar
     """A JND map without the wide skirts on which an adapted observer's peaks stand.
 
     JND add under the power β, so the background is taken from that power, by a top-hat filter.
+    `widest_cells` is the (rows, columns) of the widest peak that is kept.
     """
     odd_sides = tuple(widest_cells.astype(int) | 1)
     return ndimage.white_tophat(jnd_map**beta, odd_sides, mode="nearest") ** (1 / beta)

@@ -75,7 +75,11 @@ class Pipeline:
         return self._tracker.track(frame, held_view)
 
     def read(self, tracked: TrackedFrame) -> LiveReading:
-        """Add a tracked frame to the average, and measure that."""
+        """Add a tracked frame to the average, and measure that.
+
+        A new average begins if the picture has changed, and a frame with no target gives no
+        reading. It also sets `provenance`, and may move a motorised lens against moiré.
+        """
         frame = self._with_sharp_focus(tracked.frame)
         profile = tracked.correction.profile
         of_camera = camera_warnings(frame, profile, self._settings.camera_distance)
@@ -107,7 +111,10 @@ class Pipeline:
         self._scene = None
 
     def recheck(self) -> None:
-        """Keep the average only if the next few frames show the same target."""
+        """Keep the average only if the next few frames show the same target.
+
+        If so few frames could not tell, the average is dropped at once.
+        """
         if self._scene and not self._scene.begin_recheck(self._bounds, self.limit):
             self._scene = None
 
@@ -128,7 +135,10 @@ class Pipeline:
         return replace(frame, focus=self._soft_focus.sharp_dioptres)
 
     def _lose_target(self, tracked: TrackedFrame, of_camera: list[str]) -> LiveReading:
-        """End the average, and give the result for a frame that is dark or shows no panel."""
+        """End the average, and give the result for a frame that is dark or shows no panel.
+
+        `of_camera` is the camera's warnings. A soft focus that had failed is sent back to sharp.
+        """
         self._scene = None
         if self._soft_focus:
             self._soft_focus.lose_panel()
@@ -148,7 +158,10 @@ class Pipeline:
     def _average(
         self, tracked: TrackedFrame, view: View, *, has_flat_field: bool
     ) -> tuple[Scene, list[str]]:
-        """The scene that now holds a frame, and a warning if motion made it start a new one."""
+        """Add a frame to the scene, or start a new scene with it. Give that scene, and any warning.
+
+        The warning says that motion or flicker has ended the earlier scene.
+        """
         is_continuous = self._options.is_continuous
         earlier = self._scene if self._may_continue(tracked, view) else None
         motion = []
@@ -279,6 +292,7 @@ def _is_skewed_by_motion(previous: View, view: View) -> bool:
         return False
     frame_rows = view.image.frame_shape[0]
     movements = (view.panel.corners - previous.panel.corners) / frame_rows
+    # The stretch allowed for: twice the corners' mean movement, or a quarter of the largest one's.
     by_shift = 2 * np.abs(movements.mean(axis=0)).max()
     by_turn = np.abs(movements).max() / 4
     max_skew = max(by_shift, by_turn)

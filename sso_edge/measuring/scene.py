@@ -89,7 +89,8 @@ class Scene:
         """Take in another frame, or give False if the picture has changed.
 
         The accumulator spots a gross change at once. A fine or faint one shows only to the model,
-        which looks at every file, but only at every few of a camera's frames.
+        which looks at every file, but only at every few of a camera's frames. A recheck that falls
+        due is made here too. `limit`, in JND, is for its look for colour.
         """
         reading_jnd = self.image.reading.jnd ** (1 / view.spec.observer.final_power)
         previous_frame = self.frames.checkpoints()
@@ -126,7 +127,10 @@ class Scene:
         self._look_for_colour(limit)
 
     def begin_recheck(self, bounds: Bounds, limit: float | None) -> bool:
-        """Have `add` test the average on a few new frames. False if only a new average will do."""
+        """Have `add` test the average on a few new frames. False if only a new average will do.
+
+        `bounds` are the latest reading's. They and `limit` are in JND.
+        """
         jnd = self.image.reading.jnd
         self._recheck = plan_recheck(self.frames, jnd, bounds, self.changes.frame_noise_jnd, limit)
         return self._recheck is not None
@@ -144,7 +148,11 @@ class Scene:
     def _is_steady(
         self, previous_frame: list[Checkpoint], reading_jnd: float, *, is_check_due: bool
     ) -> bool:
-        """Ask the model whether the average has changed, and how far one frame departs from it."""
+        """Whether the model finds the average unchanged, beside a reading of `reading_jnd`.
+
+        That is before any final power. `previous_frame` is the average before the latest frame. If
+        it is steady and `is_check_due`, the noise and the unsteadiness are measured again too.
+        """
         reflection_jnd = self.corrector.sweep_solution.reflection_jnd
         explained_jnd = _MOIRE_CHANGE_FACTOR * self.moire.frame_jnd + reflection_jnd
         is_steady = self.changes.is_steady(
@@ -166,7 +174,10 @@ class Scene:
         return is_steady
 
     def _passes_any_recheck(self, limit: float | None) -> bool:
-        """False if a recheck has fallen due, and the new frames do not bear the average out."""
+        """False if a recheck has fallen due, and the new frames do not bear the average out.
+
+        One that passes is cleared, and colour is looked for again against `limit`, in JND.
+        """
         recheck = self._recheck
         if recheck is None or self.frames.frame_count < recheck.due_count:
             return True
@@ -189,7 +200,9 @@ class Scene:
     def _look_for_colour(self, limit: float | None) -> None:
         """Look for a patch of colour in the latest frame, if the observer sees only luminance.
 
-        It cannot be told from moiré, nor from the colours of a reference's own pattern.
+        It cannot be told from moiré, nor from the colours of a reference's own pattern. The answer
+        goes in `has_unseen_colour`, which is None if it was not looked for. `limit` is in JND, and
+        None stands for 1.
         """
         spec = self.view.spec
         good_unit = self.options.good_unit

@@ -43,7 +43,9 @@ class Tracker:
     def track(self, frame: Frame, held_view: View | None) -> TrackedFrame:
         """Correct a frame, find the target in it, and choose the model for it.
 
-        With a `held_view`, the panel is taken to be where that shows it, and is not looked for.
+        With a `held_view`, the panel is taken to be where that shows it, and is not looked for. Bad
+        pixels are repaired in the frame itself. A dark frame, or one with no target, gets no
+        planes. One that does not suit the stored reference is refused.
         """
         correction = self.correct(frame)
         correction.repair(frame.raster)

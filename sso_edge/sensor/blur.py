@@ -54,7 +54,10 @@ def fit_blur(mtf: Array) -> BlurFit:
 
 
 def antialias_sigma(step: float) -> float:
-    """The σ, in pixels, of the Gaussian blur to apply before taking every `step`-th pixel."""
+    """The σ, in pixels, of the Gaussian blur to apply before taking every `step`-th pixel.
+
+    It is 0 for a step so small that it hardly aliases.
+    """
     if step > _MAX_UNFILTERED_STEP:
         return _ANTIALIAS_SIGMA_PIXELS * math.sqrt(step**2 - 1)
     return 0

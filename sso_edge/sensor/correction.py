@@ -109,7 +109,10 @@ class Correction:
         return np.array(gains)
 
     def _corrected_rgb_to_xyz(self, raster: Raster) -> Array:
-        """The matrix to XYZ, of any scale, from the sensor's R, G and B after the flat field."""
+        """The matrix to XYZ, of any scale, from the sensor's R, G and B after the flat field.
+
+        It is the calibration's, or else the frame's own, or else a usual camera's.
+        """
         sensor_to_xyz = raster.to_xyz if self.profile.to_xyz is None else self.profile.to_xyz
         has_flat_field = self.profile.gain is not None
         if sensor_to_xyz is not None:
@@ -210,7 +213,8 @@ def _flat_field_digest(profile: Profile, shading: Array | None) -> str | None:
 def _identity_digest(profile: Profile, flat_field: str | None) -> str | None:
     """A short digest of a whole correction, or None if it corrects nothing.
 
-    Users' files hold these digests, so the bytes that go into one must never change.
+    Users' files hold these digests, so the bytes that go into one must never change. It is None too
+    for a profile that has only a scale of luminance or a colour matrix.
     """
     if not (flat_field or profile.black_error or profile.hot.size or profile.mtf):
         return None

@@ -31,7 +31,10 @@ class Frame:
 
 
 def frame_of(image: Image, name: str) -> Frame:
-    """A decoded picture as a camera would give it, with `name` as its source."""
+    """A decoded picture as a camera would give it, with `name` as its source.
+
+    It gains a warning if its pixels are not square.
+    """
     warnings = image.warnings
     if abs(image.aspect - 1) > _SQUARE_PIXEL_TOLERANCE:
         warnings += (warning.PIXEL_SHAPE,)

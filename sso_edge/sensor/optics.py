@@ -91,7 +91,10 @@ def stock_focal_length(sensor: str) -> float | None:
 
 
 def is_too_close(sensor: str, setup: Setup) -> bool:
-    """Whether the target is nearer than the module's own lens can focus."""
+    """Whether the target is nearer than the module's own lens can focus.
+
+    False if a focal length is stated, or if the distance or the nearest focus is unknown.
+    """
     if setup.focal_length:  # Stating one says that the lens was changed or refocused.
         return False
     distance = setup.focus_distance
@@ -105,7 +108,7 @@ def defocus_blur(sensor: str, pixel_pitch: float, setup: Setup, dioptres: float)
     """The σ, in pixels, of the blur from a lens whose focus is wrong by so many dioptres.
 
     The blur circle subtends aperture × dioptres radians, and a disc's σ is a quarter of its width.
-    An unknown lens is taken for that of a Camera Module 3.
+    An unknown lens is taken for that of a Camera Module 3. `pixel_pitch` is in metres.
     """
     focal_length = setup.focal_length or stock_focal_length(sensor) or stock_focal_length("imx708")
     assert focal_length
@@ -130,7 +133,10 @@ def focal_length_in_widths(sensor: str, columns: int, stated: float | None) -> f
 
 
 def footprint(pixel_pitch: float, focal_length: float, distance: float) -> float:
-    """The metres that one pixel covers on a target in focus, by the thin-lens equation."""
+    """The metres that one pixel covers on a target in focus, by the thin-lens equation.
+
+    All three lengths are in metres. A distance under twice the focal length is refused.
+    """
     if distance < 2 * focal_length:
         raise InputError(
             f"a {focal_length * 1000:g} mm lens cannot measure from {distance * 1000:g} mm; "
@@ -143,6 +149,7 @@ def sensor_ppd(sensor: str, pixel_pitch: float, setup: Setup) -> float | None:
     """Pixels per degree for the viewer, at the image's centre. None if the lens is unknown.
 
     With no distance at all, the viewer stands where the camera is, far from the target.
+    `pixel_pitch` is in metres.
     """
     focal_length = setup.focal_length or stock_focal_length(sensor)
     if focal_length is None:

@@ -80,7 +80,10 @@ def turned_profile(profile: Profile, orientation: int) -> Profile:
 
 
 def require_match(profile: Profile, raster: Raster, name: str) -> None:
-    """Refuse the profile called `name` if it is for another sensor or mode than took `raster`."""
+    """Refuse the profile called `name` if it is for another sensor or mode than took `raster`.
+
+    Any profile is refused for a picture that is not a raw frame.
+    """
     if not raster.from_sensor:
         raise InputError("calibration is for raw frames, and this is a processed picture")
     camera = blank_profile(raster)

@@ -76,7 +76,10 @@ def corners_of(edges: list[Edge], shape: tuple[int, ...]) -> Array | None:
 
 
 def is_bezel(image: Array, corners: Array) -> bool:
-    """Whether there is another edge within each side, as when a white bezel has been found."""
+    """Whether there is another edge within each side, as when a white bezel has been found.
+
+    `corners` are the shape's (x, y), clockwise from the top left.
+    """
     square_corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], np.float32) * _SQUARE_PIXELS
     to_square = cv2.getPerspectiveTransform(corners.astype(np.float32), square_corners)
     square = cv2.warpPerspective(image, to_square, (_SQUARE_PIXELS, _SQUARE_PIXELS))
@@ -89,6 +92,7 @@ def is_bezel(image: Array, corners: Array) -> bool:
 
 def _candidate_corners(image: Array) -> Iterator[Array]:
     """The corners of each different four-sided shape that some threshold and bridging shows."""
+    # Every third pixel each way is enough for a percentile.
     bright_level = np.percentile(image[::3, ::3], _BRIGHT_PERCENTILE)
     already_given: list[Array] = []
     for threshold, bridged_width in product(_LIT_THRESHOLDS, _BRIDGED_WIDTHS):

@@ -42,7 +42,8 @@ def frame_blur(
 ) -> FrameBlur:
     """How blurred a panel is and, with `undo`, how much of that blur to sharpen away.
 
-    What is undone is the blur of the sharpest edge, less what the model itself undoes.
+    What is undone is the blur of the sharpest edge, less what the model itself undoes. It is capped
+    at `_MAX_UNDONE_BLUR_DEGREES`. `to_source` maps the model's pixels to the edges'.
     """
     edge_blurs = _edge_blurs_degrees(edges, to_source, spec)
     if not undo:

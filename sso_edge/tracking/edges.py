@@ -157,7 +157,10 @@ def crossings(lines: Array) -> Array | None:
 
 
 def _measure_edges(image: Array, sides: list[Array], reach: int) -> list[Edge] | None:
-    """Measure an edge near each row of (x, y) points in `sides`. None if any one is missing."""
+    """Measure an edge near each row of (x, y) points in `sides`. None if any one is missing.
+
+    Each is sought within `reach` pixels either side.
+    """
     edges = []
     for expected_points in sides:
         edge = _measure_edge(image, expected_points, reach)
@@ -170,7 +173,8 @@ def _measure_edges(image: Array, sides: list[Array], reach: int) -> list[Edge] |
 def _measure_edge(image: Array, expected_points: Array, reach: int) -> Edge | None:
     """Locate an edge to a fraction of a pixel, from a profile across it at each expected point.
 
-    The points run clockwise round the panel. It is None if too few profiles show a step.
+    The points run clockwise round the panel. It is None if too few profiles show a step. Each
+    profile runs `reach` pixels either side.
     """
     span = expected_points[-1] - expected_points[0]
     along_x, along_y = span / np.linalg.norm(span)

@@ -38,6 +38,7 @@ class Ignored:
         """The parts to leave out of a model's input, or None if the user asked for none.
 
         `to_frame` maps the model's pixels to the frame's, if the target stays put in the frame.
+        --ignore is refused for a fixed model, or if too little would be left to measure.
         """
         if not (self.boxes or self.units or self.masks):
             return None
@@ -74,7 +75,11 @@ class Ignored:
         return slice(int(top), math.ceil(bottom)), slice(int(left), math.ceil(right))
 
     def _box_corners(self, box_text: str, spec: ModelSpec, to_frame: Projection | None) -> Array:
-        """A box's top left and bottom right (x, y), in the model's pixels from its outer corner."""
+        """A box's top left and bottom right (x, y), in the model's pixels from its outer corner.
+
+        A box in pixels is refused without `to_frame`, and one in lengths without a viewing
+        distance.
+        """
         box = parse_box(box_text)
         corners = np.array([(box.x, box.y), (box.x + box.width, box.y + box.height)])
         if box.unit == BoxUnit.SHARE:

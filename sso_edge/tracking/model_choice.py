@@ -40,7 +40,8 @@ class ModelChooser:
         """The model for a whole raster, and how many samples a side make one of its pixels.
 
         `sample_ppd` is the raster's samples per degree, which only an exported model can do
-        without. `mtf` is the camera's calibrated blur.
+        without. `mtf` is the camera's calibrated blur. An exported model that does not fit the
+        raster is refused.
         """
         rows, columns = raster.samples.shape
         binning = raster.natural_binning
@@ -68,7 +69,8 @@ class ModelChooser:
     ) -> StillModel:
         """The model for a panel that looks `size_degrees` (width, height) large to its viewer.
 
-        `camera_ppd` turns the camera's calibrated blur, `mtf`, from pixels into degrees.
+        `camera_ppd` turns the camera's calibrated blur, `mtf`, from pixels into degrees. An
+        exported model that does not fit the panel is refused.
         """
         width, height = size_degrees
         wanted_ppd = min(_PANEL_PPD, (_MAX_PANEL_PIXELS / (width * height)) ** 0.5)
@@ -86,7 +88,11 @@ class ModelChooser:
         return self._exported
 
     def _observer_undoing(self, mtf: Blur | None, camera_ppd: float) -> Observer:
-        """The observer that divides out the camera's blur, unless the user has given a blur."""
+        """The observer that divides out the camera's blur, unless the user has given a blur.
+
+        `mtf` is that blur in the camera's pixels, of which `camera_ppd` make a degree. None is no
+        blur.
+        """
         if mtf is None or self.observer.mtf_scale < math.inf:
             return self.observer
         cycles_per_pixel, power = mtf

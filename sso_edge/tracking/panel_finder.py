@@ -57,14 +57,19 @@ class PanelFinder:
         """The panel's outline in a frame, or None if it is not in view.
 
         `focal_widths` is the lens's focal length in widths of the frame, if it is known. With
-        `may_follow`, a panel that has hardly moved since the last frame needs no search.
+        `may_follow`, a panel that has hardly moved since the last frame needs no search. `binning`
+        is the samples a side in one pixel of `luminance`. The outline is kept for the next call.
         """
         followed = self._follow(luminance, focal_widths) if may_follow else None
         self._latest = followed or self._search(luminance, binning, focal_widths)
         return self._latest
 
     def _search(self, luminance: Array, binning: int, focal_widths: float | None) -> Outline | None:
-        """The first outline of the right shape, or else the one that has lost the least strip."""
+        """The first outline of the right shape, or else the one that has lost the least strip.
+
+        None if there is neither. `binning` is the samples a side in one pixel of `luminance`, and
+        `focal_widths` is the lens's focal length in widths of the frame, if it is known.
+        """
         short_outlines = []
         for corners, rough_edges in find_outlines(luminance):
             for size_degrees in self._possible_sizes(corners, binning):
@@ -85,7 +90,10 @@ class PanelFinder:
         return min(short_outlines, key=lambda outline: abs(outline.stretch), default=None)
 
     def _follow(self, luminance: Array, focal_widths: float | None) -> Outline | None:
-        """The last frame's outline, found again; None unless it is whole and has hardly moved."""
+        """The last frame's outline, found again; None unless it is whole and has hardly moved.
+
+        `focal_widths` is the lens's focal length in widths of the frame, if it is known.
+        """
         last = self._latest
         if last is None:
             return None
@@ -108,7 +116,11 @@ class PanelFinder:
         ppd: float,
         focal_widths: float | None,
     ) -> Outline:
-        """An outline, with what its edges say of the lens and of the lit area's shape."""
+        """An outline, with what its edges say of the lens and of the lit area's shape.
+
+        `ppd` is source pixels per degree, and `focal_widths` the focal length in widths of the
+        frame.
+        """
         distortion_fit = DistortionFit.from_edges(edges, Lens.centred_on(luminance.shape))
         lit_stretch = 0.0  # A size that was taken from the outline itself has none.
         if not self._sample_ppd:
@@ -119,7 +131,8 @@ class PanelFinder:
     def _possible_sizes(self, corners: Array, binning: int) -> list[tuple[float, float]]:
         """The panel's (width, height) in degrees, for each way up that could give these corners.
 
-        If no size was stated, the first corners that are seen set it.
+        If no size was stated, the first corners that are seen set it. `binning` is the samples a
+        side in one of the corners' pixels.
         """
         top, right, bottom, left = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
         samples_across = binning * (top + bottom) / 2
@@ -143,6 +156,9 @@ def _ppd_of(corners: Array, size_degrees: tuple[float, float]) -> float:
 
 
 def _refined_edges(luminance: Array, rough_edges: list[Edge], ppd: float) -> list[Edge] | None:
-    """Four edges located to a fraction of a pixel, with their blur. None if one is not there."""
+    """Four edges located to a fraction of a pixel, with their blur. None if one is not there.
+
+    `ppd`, in source pixels per degree, sets how far either side of `rough_edges` they are sought.
+    """
     reach_pixels = max(_MIN_EDGE_REACH_PIXELS, round(_EDGE_REACH_DEGREES * ppd))
     return follow_edges(luminance, rough_edges, reach_pixels)

@@ -48,7 +48,11 @@ class PanelGeometry:
         return centre_steps(self.to_source, self.model_shape)
 
     def set_square(self, image: Array) -> Array:
-        """Resample an image from source pixels to the model's. Its rim is copied from within."""
+        """Resample an image from source pixels to the model's. Its rim is copied from within.
+
+        It is blurred first if it would alias, and any `undone_blur_degrees` are sharpened away
+        after.
+        """
         sigma = antialias_sigma(self.source_steps.max())
         if sigma:
             image = cv2.GaussianBlur(image, (0, 0), sigma)
@@ -79,7 +83,8 @@ def rim_pixels(spec: ModelSpec, magnification: float, blur_degrees: float) -> in
     """How many of the model's pixels along each edge of a panel cannot be measured.
 
     The lens mixes them with the bezel, which would darken the reference near the edges.
-    `magnification` is the model's pixels along one source pixel.
+    `magnification` is the model's pixels along one source pixel. `blur_degrees` is the σ of the
+    frame's blur.
     """
     sharp_glow = _BEZEL_GLOW_PIXELS * magnification
     blurred_glow = _GLOW_SIGMAS * (blur_degrees - _SHARP_BLUR_DEGREES) * max(spec.ppd)

@@ -71,7 +71,11 @@ class PanelTarget:
         self._model_scale = _ModelScale()
 
     def view(self, raster: Raster, correction: Correction) -> View | None:
-        """The panel as this frame shows it, or None if it is not in the frame."""
+        """The panel as this frame shows it, or None if it is not in the frame.
+
+        Each frame adds to what is known of the lens's distortion, and a new scale may load a new
+        model.
+        """
         binning = raster.natural_binning
         image = whole_image(raster, correction, binning)
         focal_widths = focal_length_in_widths(
@@ -112,7 +116,11 @@ class PanelTarget:
         camera_place: Viewpoint | None,
         is_model_current: bool,
     ) -> View:
-        """Gather a found panel's scale, blur, rim and corners into its view."""
+        """Gather a found panel's scale, blur, rim and corners into its view.
+
+        `to_source` maps the model's pixels to the image's. `is_model_current` says whether the
+        model was built for the camera's present distance.
+        """
         spec = model.spec
         model_corners = outline(spec.shape)
         to_sensor = to_source.scaled(image.raster.natural_binning)
@@ -154,7 +162,11 @@ class PanelTarget:
     def _camera_place(
         self, corners: Array, image: CameraImage, found: Outline, focal_widths: float | None
     ) -> Viewpoint | None:
-        """Where the camera is, from a panel's undistorted corners. None if the lens is unknown."""
+        """Where the camera is, from a panel's undistorted corners. None if the lens is unknown.
+
+        It is None too with no viewing distance, which gives the panel's size in metres.
+        `focal_widths` is the lens's focal length in widths of the frame.
+        """
         setup = self._setup
         lens_metres = setup.focal_length_metres or stock_focal_length(image.raster.sensor)
         if not (focal_widths and lens_metres and setup.viewing_distance_metres):
@@ -181,7 +193,11 @@ class _LensLearner:
     def lens(
         self, fit: DistortionFit, image: CameraImage, calibrated: tuple[float, float] | None
     ) -> Lens:
-        """The lens that best suits this frame's `fit`, earlier frames and the calibration."""
+        """The lens that best suits this frame's `fit`, earlier frames and the calibration.
+
+        `calibrated` is any stored (k1, k2). The evidence is kept for later frames. If it is ample
+        at frame `_FRAMES_TO_LEARN_DISTORTION`, `on_distortion` is told the result.
+        """
         if self._fit and image.is_from_sensor:  # Finished pictures may be by different cameras.
             fit = fit.plus(self._fit, _DISTORTION_MEMORY)
         self._fit = fit

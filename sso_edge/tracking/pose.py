@@ -152,6 +152,7 @@ def stretch(
 
     Several lenses may fit the edges, in a frame of `shape`. The result is the value nearest to zero
     in the range that they give, so that a doubt about the lens is never taken for a dead strip.
+    `aspect` is width over height. `focal_length` is in widths of the frame, or None if unknown.
     """
     lens = Lens.centred_on(shape)
     evidence = distortion_fit or DistortionFit.from_edges(edges, lens)
@@ -172,7 +173,10 @@ def stretch(
 
 
 def has_shape(corners: Array, shape: tuple[int, ...], aspect: float) -> bool:
-    """Whether a usual lens could see a rectangle of `aspect` with these corners in its frame."""
+    """Whether a usual lens could see a rectangle of `aspect` with these corners in its frame.
+
+    `aspect` is width over height, and `shape` is the frame's (rows, columns).
+    """
     stretches, skews = _parallelograms(corners, shape, aspect, _USUAL_FOCAL_LENGTHS)
     is_match = (np.abs(stretches) < _MAX_STRETCH) & (skews < _MAX_SKEW_RADIANS)
     return bool(is_match.any())
@@ -188,6 +192,7 @@ def viewpoint(
     """Where a perfect lens is, if it sees a panel of `aspect` with these corners in its frame.
 
     `wobble_pixels` is how far the points on an edge typically stray, and sets the result's error.
+    `aspect` is width over height, `shape` is the frame's, and `focal_length` is in its widths.
     """
     # With its depths scaled by the focal length, the homography's columns are the panel's two axes
     # and its middle, as the camera sees them in space.
@@ -210,7 +215,11 @@ def viewpoint(
 def _parallelograms(
     corners: Array, shape: tuple[int, ...], aspect: float, focal_lengths: Array
 ) -> _Parallelograms:
-    """For each focal length, the stretch and skew of the parallelogram seen with these corners."""
+    """For each focal length, the stretch and skew of the parallelogram seen with these corners.
+
+    `shape` is the frame's, and focal lengths are in its widths. Stretch is against `aspect`, the
+    panel's width over its height.
+    """
     axes = _panel_to_frame(corners, shape, aspect)[:, :2]  # across and down, as columns
     sideways = axes[:2]
     depths = axes[2]
@@ -225,7 +234,10 @@ def _parallelograms(
 
 
 def _panel_to_frame(corners: Array, shape: tuple[int, ...], aspect: float) -> Array:
-    """The homography from the panel to the frame, each in its own widths from its own middle."""
+    """The homography from the panel to the frame, each in its own widths from its own middle.
+
+    `shape` is the frame's (rows, columns), and `aspect` is the panel's width over its height.
+    """
     panel_corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / (2, 2 * aspect)
     frame_corners = (corners - Lens.centred_on(shape).centre) / shape[1]
     return homography_between(panel_corners, frame_corners)

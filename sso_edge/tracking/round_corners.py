@@ -56,7 +56,11 @@ def corner_radii(
 def _diagonal_profiles(
     source: Array, to_source: Projection, shape: tuple[int, int], magnification: float
 ) -> Array:
-    """The light at 45° inwards through each corner, as [corner, sample], a source pixel apart."""
+    """The light at 45° inwards through each corner, as [corner, sample], a source pixel apart.
+
+    Each starts `_MARGIN_PIXELS` outside. `shape` is the model's, and `magnification` is the model's
+    pixels for each pixel of `source`.
+    """
     margin = _MARGIN_PIXELS * magnification
     max_depth = _DEPTH_PER_RADIUS * _MAX_RADIUS_SHARE * min(shape)
     depths = np.arange(0, max_depth + 2 * margin, magnification) - margin

@@ -95,7 +95,8 @@ class View:
     def carried_to(self, raster: Raster, correction: Correction) -> "View | None":
         """A panel's view with another frame's light, for a black pattern that shows no outline.
 
-        The camera must not have moved. None if the frame is of another size.
+        The camera must not have moved. None if the frame is of another size. It is None too if the
+        target is no panel.
         """
         if self.panel is None or raster.samples.shape != self.image.frame_shape:
             return None

@@ -50,7 +50,7 @@ class Cycle:
 def split_cycle(light: Array, frequency: float | None) -> Cycle:
     """Split a record into the cycle that repeats at `frequency`, if there is one, and a residual.
 
-    Samples after the last whole cycle are dropped.
+    Samples after the last whole cycle are dropped. `frequency` is in cycles per sample.
     """
     if not frequency:
         residual = light / light.mean() - 1
@@ -68,6 +68,7 @@ def split_cycle(light: Array, frequency: float | None) -> Cycle:
 
     phases = np.arange(len(light)) * frequency % 1
     shape = _mean_cycle(light, phases, frequency)
+    # Sharp edges alias into slow flicker, so keep whichever residual has less of that.
     if _has_sharp_edges(light, shape, frequency):
         unaliased = _residual_without_aliasing(light, phases, frequency)
         if _power_below(unaliased, cycle_count) < _power_below(residual, cycle_count):
@@ -84,6 +85,7 @@ def _mean_cycle(light: Array, phases: Array, frequency: float) -> Array:
     """The mean light in each equal step of phase. A step that no sample falls in is interpolated.
 
     There is at least a step for each sample of a cycle, and a long record has more, up to 512.
+    `phases` run from 0 to 1, and `frequency` is in cycles per sample.
     """
     samples_per_cycle = 1 / frequency
     wanted_steps = max(len(light) // _SAMPLES_PER_STEP, samples_per_cycle)
@@ -98,7 +100,11 @@ def _mean_cycle(light: Array, phases: Array, frequency: float) -> Array:
 
 
 def _has_sharp_edges(light: Array, shape: Array, frequency: float) -> bool:
-    """Whether the light jumps between two samples by much of its cycle's range, as PWM does."""
+    """Whether the light jumps between two samples by much of its cycle's range, as PWM does.
+
+    `shape` is one cycle, and `frequency` is in cycles per sample. False if a cycle has too few
+    samples to tell.
+    """
     if frequency > 1 / _MIN_SAMPLES_FOR_EDGES:
         return False
     return bool(np.abs(np.diff(light)).max() > _MIN_EDGE_JUMP * np.ptp(shape))
@@ -108,7 +114,8 @@ def _residual_without_aliasing(light: Array, phases: Array, frequency: float) ->
     """How far each sample lies from the usual level at its exact phase; 0 at a sharp edge.
 
     A sharp edge falls between samples, so its pulses seem to differ in width, which would read as
-    slow flicker. Only the samples at the very edge are left out.
+    slow flicker. Only the samples at the very edge are left out. `phases` run from 0 to 1, and
+    `frequency` is in cycles per sample.
     """
     fine_steps = (phases * _EDGE_PHASE_STEPS).astype(int)
     filled_steps, step_of_sample = np.unique(fine_steps, return_inverse=True)

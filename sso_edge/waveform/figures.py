@@ -60,7 +60,11 @@ def jeita_db(hertz: Array, amplitudes: Array) -> float | None:
 
 
 def ieee_1789_class(hertz: float, percent: float) -> Ieee1789Class:
-    """The class under IEEE 1789 of flicker at one frequency that is `percent` deep."""
+    """The class under IEEE 1789 of flicker at one frequency that is `percent` deep.
+
+    The numbers are its limits, in per cent for each hertz, and the frequencies at which they
+    change.
+    """
     if hertz < 90:
         no_effect_percent = 0.01 * hertz
         low_risk_percent = 0.025 * hertz
@@ -80,7 +84,8 @@ def worst_ieee_1789_class(
 ) -> Ieee1789Class:
     """The worst class under IEEE 1789 of a whole waveform, and of each of its slower components.
 
-    The limits are tighter at low frequencies, so a weak slow component can set the class.
+    The limits are tighter at low frequencies, so a weak slow component can set the class. `percent`
+    is the whole waveform's depth. `hertz` and `amplitudes`, over the mean, are its components'.
     """
     classes = [ieee_1789_class(fundamental_hz, percent)]
     is_slower = (hertz > 0) & (hertz < _MAX_SLOWER_SHARE * fundamental_hz)

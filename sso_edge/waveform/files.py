@@ -58,7 +58,10 @@ def read_record(path: PathLike, column: str | None = None) -> Record:
 
 
 def _wav_record(data: bytes, column: str | None) -> Record:
-    """One channel of a WAV file, with full scale at ±1. A clipped one is refused."""
+    """One channel of a WAV file, with full scale at ±1. A clipped one is refused.
+
+    So is a file that is empty or cut short. `column` is the channel's number, from 1.
+    """
     from scipy.io import wavfile  # It is slow to import.
 
     with library_errors("WAV file"), warnings.catch_warnings(record=True) as complaints:
@@ -100,7 +103,11 @@ def _array_table(data: bytes) -> SampleTable:
 
 
 def _table_record(table: SampleTable, column: str | None) -> Record:
-    """One channel of a table, at the rate that its times give, or else that its notes state."""
+    """One channel of a table, at the rate that its times give, or else that its notes state.
+
+    `column` is the channel's heading, or its number from 1. Uneven times are resampled to even
+    ones.
+    """
     if _has_row_numbers_before_times(table.values):
         table = table.without_first_column()
     has_times = _starts_with_times(table)
@@ -136,7 +143,11 @@ def _starts_with_times(table: SampleTable) -> bool:
 
 
 def _in_seconds(times: Array, heading: str) -> Array | None:
-    """A column of times in seconds, by the unit in its heading. None if it only counts samples."""
+    """A column of times in seconds, by the unit in its heading. None if it only counts samples.
+
+    With no unit they are taken as seconds, unless the heading has an unknown one in brackets or the
+    steps are too long for flicker. Those are refused.
+    """
     unit_seconds = seconds_per_unit(heading)
     if unit_seconds is not None:
         return times * unit_seconds
@@ -151,7 +162,8 @@ def _in_seconds(times: Array, heading: str) -> Array | None:
 def _choose_channel(channels: Array, headings: list[str], wanted: str | None) -> int:
     """The index of the column of `channels` to measure: the one `wanted`, or the only one.
 
-    `wanted` is a number from 1, a heading or a word of one. Identical columns count as one.
+    `wanted` is a number from 1, a heading or a word of one. Identical columns count as one. If that
+    does not pick just one, an InputError lists the channels.
     """
     names = [heading or str(index + 1) for index, heading in enumerate(headings)]
     if wanted:

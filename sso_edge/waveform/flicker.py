@@ -78,7 +78,10 @@ class Flicker:
         )
 
     def verdict(self, limit: float) -> Verdict:
-        """Judge the flicker against a limit in JND. A pass needs a band that holds slow flicker."""
+        """Judge the flicker against a limit in JND. A pass needs a band that holds slow flicker.
+
+        It is an InputError if there is no JND, for want of the luminance.
+        """
         if self.jnd is None:
             raise InputError("--limit is in JND, which needs --luminance")
         return decide(self.measurement, limit)

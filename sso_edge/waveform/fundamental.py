@@ -97,6 +97,7 @@ def _noise_ceiling(power: Array, spectrum_count: int, sample_count: int) -> floa
     """The power that noise almost never exceeds, anywhere in a mean of `spectrum_count` spectra.
 
     Noise in such a mean has a gamma distribution, whose scale the spectrum's median gives.
+    `sample_count` is the length of each signal. The result is never below `_MIN_AMPLITUDE` squared.
     """
     chance_per_bin = _FALSE_ALARM_RATE / sample_count
     rare_level = scipy.special.gammainccinv(spectrum_count, chance_per_bin)
@@ -141,7 +142,10 @@ def _interpolated_bin(power: Array, peak_bin: int) -> float:
 
 
 def harmonic_basis(sample_count: int, frequency: float, harmonic_count: int) -> Array:
-    """The columns for a least-squares fit: a constant, each harmonic's cosine, then each's sine."""
+    """The columns for a least-squares fit: a constant, each harmonic's cosine, then each's sine.
+
+    `frequency` is the fundamental's, in cycles per sample.
+    """
     orders = np.arange(1, harmonic_count + 1)
     angles = 2 * np.pi * frequency * np.outer(np.arange(sample_count), orders)
     return np.column_stack([np.ones(sample_count), np.cos(angles), np.sin(angles)])
@@ -151,7 +155,7 @@ def refine_frequency(signals: Array, frequency: float) -> float:
     """The frequency, near the given one, whose harmonics best fit one signal or rows of them.
 
     With few cycles in a row, the harmonics pull the spectrum's peak aside. With many they do not,
-    and `frequency` is returned as it is.
+    and `frequency` is returned as it is. Frequencies are in cycles per sample.
     """
     signals = np.atleast_2d(signals)
     if frequency * signals.shape[1] > _MAX_CYCLES_TO_REFINE:

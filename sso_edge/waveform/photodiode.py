@@ -53,7 +53,8 @@ def rate_record(
 ) -> Flicker:
     """Rate the flicker in a checked record, on any scale, that has `rate_hz` samples a second.
 
-    `luminance` is the record's mean in cd/m². Without it there is no JND.
+    `luminance` is the record's mean in cd/m². Without it there is no JND. `size_degrees` is the
+    width of the light. A record too short for its flicker is refused.
     """
     if not (is_number(rate_hz) and 0 < rate_hz < math.inf):
         raise InputError(f"the sample rate must be a number above zero, not {rate_hz!r}")

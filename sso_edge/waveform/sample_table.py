@@ -73,7 +73,10 @@ def read_sample_table(text: str) -> SampleTable:
 
 
 def _find_separator(line: str) -> str:
-    """The character between the cells of a line of samples. A comma may be decimal, so is last."""
+    """The character between the cells of a line of samples. A comma may be decimal, so is last.
+
+    It is a space if nothing but spaces parts two of the numbers.
+    """
     for separator in "\t;|":
         if separator in line.strip():
             return separator

@@ -82,7 +82,8 @@ def stated_rate(notes: str) -> float | None:
 def _stated_setting(notes: str, names: str, *, may_be_grouped: bool) -> float | None:
     """The value, in seconds or Hz, that follows one of `names` in the notes. None unless over 0.
 
-    If it `may_be_grouped`, `48,000 Hz` is in thousands, though `44,100 kHz` is not.
+    If it `may_be_grouped`, `48,000 Hz` is in thousands, though `44,100 kHz` is not. `names` is a
+    regular expression.
     """
     setting = re.search(rf"(?i:{names}){_SETTING_VALUE}", notes)
     if not setting:
@@ -97,7 +98,8 @@ def _stated_setting(notes: str, names: str, *, may_be_grouped: bool) -> float | 
 def evenly_spaced(seconds: Array, values: Array) -> EvenSamples:
     """Samples at a constant rate, from samples taken at these times.
 
-    Times that are only rounded are taken as even. A logger's uneven ones are interpolated.
+    Times that are only rounded are taken as even. A logger's uneven ones are interpolated. Times
+    that fall, or that have a gap, are refused.
     """
     steps = np.diff(seconds)
     if len(seconds) < 2 or not seconds[-1] > seconds[0] or not steps.min() >= 0:

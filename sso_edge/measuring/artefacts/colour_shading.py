@@ -64,7 +64,7 @@ class _ShadingModel(NamedTuple):
 def find_colour_shading(
     view: View, planes: list[Array], grid_shape: tuple[int, int], *, has_flat_field: bool
 ) -> ColourShading:
-    """Fit the colour shading in a target's averaged `planes`. With no flat field, take it out.
+    """Fit the colour shading in averaged `planes`. With no flat field, give gains that remove it.
 
     It could be the target's own. So what is taken out may count against a pass, and what is left
     in is not held against the unit.
@@ -87,7 +87,10 @@ def find_colour_shading(
 
 
 def shows_colour_patch(view: View, limit: float, *, has_flat_field: bool) -> bool:
-    """Whether one frame has a plain patch of another colour, apart from any colour shading."""
+    """Whether one frame has a plain patch of another colour, apart from any colour shading.
+
+    `limit` is in JND. It is False for a frame with no colours.
+    """
     raster = view.image.raster
     if not raster.bayer and raster.xyz is None:
         return False
@@ -101,6 +104,7 @@ def shows_colour_patch(view: View, limit: float, *, has_flat_field: bool) -> boo
         for index, shading in enumerate(shadings, start=1):
             planes[index] = planes[index] / _resized(shading, (rows, columns))
         planes = _whitened_if_primary(view, planes)
+    # White is the 99th percentile of luminance, so that a few glints do not set it.
     xyz = view.light(planes) / np.percentile(planes[0], 99).clip(1e-30)
     ppd = (spec.ppd[0] * columns / spec.width, spec.ppd[1] * rows / spec.height)
     if view.panel and min(rows, columns) > 4 * _FRINGE_PIXELS:
@@ -125,7 +129,11 @@ def _whitened_if_primary(view: View, planes: list[Array]) -> list[Array]:
 
 
 def _fit_shadings(view: View, planes: list[Array], *, has_flat_field: bool) -> list[Array]:
-    """Each colour's shading in coarse planes: a factor that is 1 on the lens's axis."""
+    """Each colour's shading in coarse planes: a factor that is 1 on the lens's axis.
+
+    `planes` are luminance and then the colours. A fit that is stronger than shading can be is
+    scaled down.
+    """
     luminance, *colours = planes
     model = _shading_model(view, luminance.shape, has_flat_field=has_flat_field)
     floor = _DARK_SHARE * luminance.mean()
@@ -170,7 +178,10 @@ def _resized(image: Array, shape: tuple[int, ...]) -> Array:
 
 
 def _robust_fit(terms: Array, image: Array) -> Array:
-    """The sum of `terms` that best fits an image, with little weight on a patch that stands out."""
+    """The sum of `terms` that best fits an image, with little weight on a patch that stands out.
+
+    `terms` is [row, column, term].
+    """
     design = terms.reshape(image.size, -1)
     values = image.ravel()
     weights = np.ones(image.size)
@@ -178,5 +189,6 @@ def _robust_fit(terms: Array, image: Array) -> Array:
         coefficients = np.linalg.lstsq(design * weights[:, None], values * weights, rcond=1e-4)[0]
         fit = design @ coefficients
         misses = np.abs(values - fit)
+        # A miss of three times the median halves a cell's weight. 1e-6 guards a perfect fit.
         weights = 1 / (1 + (misses / (3 * np.median(misses) + 1e-6)) ** 2)  # Cauchy's
     return fit.reshape(image.shape)

@@ -53,7 +53,10 @@ class _NormalEquations(NamedTuple):
 
 
 def fall_off_seen(grid: PanelGrid, terms: Array, places: Array) -> Array:
-    """The log of the fall-off at each cell of a grid, from each (x, y, distance) of `places`."""
+    """The log of the fall-off at each cell of a grid, from each (x, y, distance) of `places`.
+
+    `terms` are the quartic's coefficients, in the order of `POWERS`.
+    """
     coefficients = np.zeros((_POWER_COUNT, _POWER_COUNT))
     coefficients[POWERS[:, 1], POWERS[:, 0]] = terms
     across, down = _powers_of_tangents(grid, places)
@@ -71,7 +74,9 @@ def fit_fall_off(
     """Fit the fall-off to the `logs` of frames that were taken from `places`.
 
     The fit starts from the `expected` terms. `shape_noise` is any RMS noise that is known to be in
-    each smooth shape, such as moiré's.
+    each smooth shape, such as moiré's. `logs` is [frame, row, column], and each place is (x, y,
+    distance) in widths of the panel. `frame_numbers` stand for time, so that the backlight's drift
+    can be fitted too.
     """
     shapes = _smooth_shapes(logs - fall_off_seen(grid, expected, places))
     design = _design_matrix(grid, places, frame_numbers)
@@ -82,6 +87,7 @@ def fit_fall_off(
     # So each of the mean's shapes caps the fall-off's, loosely where the mean has much of it.
     mean_design = design.mean(axis=0)[1:]
     mean_shapes = shapes.mean(axis=0)[1:]
+    # A cap's variance is a floor, plus twice that shape's power, plus 2% of all the shapes' power.
     cap_variances = _EVEN_PANEL**2 / 25 + 2 * mean_shapes**2 + 0.02 * mean_shapes @ mean_shapes
     covariance = np.linalg.inv(motion.matrix + prior + mean_design.T / cap_variances @ mean_design)
     shown = covariance @ motion.right_side
@@ -90,6 +96,7 @@ def fit_fall_off(
     even_weights = mean_design.T / _EVEN_PANEL**2
     even_covariance = np.linalg.inv(motion.matrix + prior + even_weights @ mean_design)
     possible = even_covariance @ (motion.right_side + even_weights @ mean_shapes)
+    # Fit again without what is abrupt, such as a dark corner, which no fall-off could make.
     for _ in range(_REFIT_COUNT):
         fitted = fall_off_seen(grid, expected + _as_terms(possible), places).mean(axis=0)
         abrupt_shapes = _smooth_shapes(_abrupt_part(logs.mean(axis=0) - fitted))[1:]
@@ -118,7 +125,9 @@ def _design_matrix(grid: PanelGrid, places: Array, frame_numbers: Array) -> Arra
 def _evidence_of_motion(design: Array, shapes: Array, shape_noise: float) -> _NormalEquations:
     """The normal equations for how the frames' shapes differ from their mean.
 
-    Each shape is weighted by its error, which is learnt from what the fit cannot explain.
+    Each shape is weighted by its error, which is learnt from what the fit cannot explain. `design`
+    is [frame, shape, unknown], and `shapes` is [frame, shape]. `shape_noise` is an RMS in logs,
+    which is added to each shape's least error.
     """
     effects = design - design.mean(axis=0)
     changes = shapes - shapes.mean(axis=0)
@@ -132,6 +141,7 @@ def _evidence_of_motion(design: Array, shapes: Array, shape_noise: float) -> _No
         equations = _NormalEquations(weighted.T @ weighted, weighted.T @ (changes / errors).ravel())
         unknowns = np.linalg.solve(equations.matrix + np.eye(unknown_count), equations.right_side)
         variances = ((changes - effects @ unknowns) ** 2).sum(axis=0) / max(frame_count - 2, 1)
+        # A few frames may fit one shape well by chance, so none is trusted more than the average.
         variances = np.maximum(variances, np.mean(variances[1:]))
         errors = np.maximum(np.sqrt(variances), min_errors if has_spare_frames else errors)
     return equations
@@ -140,6 +150,7 @@ def _evidence_of_motion(design: Array, shapes: Array, shape_noise: float) -> _No
 def _abrupt_part(misfit: Array) -> Array:
     """The part of a misfit that stands too far out to be fall-off, as a dark corner does."""
     misfit = misfit - np.median(misfit)
+    # Four times the median size is about 2.7σ, which leaves room for noise.
     max_smooth = _ABRUPT_MISFIT + 4 * np.median(np.abs(misfit))
     return misfit - misfit.clip(-max_smooth, max_smooth)
 

@@ -38,15 +38,22 @@ def banded_part(change: Array, bands: Array) -> Array:
 
 
 def wavy_part(log_image: Array, bands: Array) -> Array:
-    """The part of one frame that could be flicker: bands that form a wave, not one line."""
+    """The part of one frame that could be flicker: bands that form a wave, not one line.
+
+    `bands` numbers each cell's band of sensor rows. It is all zero if there is no such wave.
+    """
     banded = banded_part(log_image, bands)
+    # The 99th percentile stands for the peak, so that a stray cell does not.
     if np.percentile(np.abs(banded), 99) < _MAX_CREST_FACTOR * banded.std():
         return banded
     return np.zeros_like(banded)
 
 
 def is_flicker(change: Array, view: View) -> bool:
-    """Whether a change between frames is bands along the rows of the rolling shutter."""
+    """Whether a change between frames is bands along the rows of the rolling shutter.
+
+    False if the target is too small to tell.
+    """
     size = np.array(view.spec.shape[::-1]) // _BLOCK_PIXELS
     if size.min() < _MIN_BLOCKS:
         return False

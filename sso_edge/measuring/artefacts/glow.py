@@ -22,7 +22,8 @@ def allowing_for_glow(
 ) -> Measurement:
     """A measurement whose lower bound counts only what a smooth surface cannot explain.
 
-    `noise_jnd` is the reading's noise floor.
+    `noise_jnd` is the reading's noise floor. The model is run again, on the image with the surface
+    divided out.
     """
     luminance = luminance_of(measured.light)
     cells = cv2.resize(luminance, _SURFACE_CELLS, interpolation=cv2.INTER_AREA)

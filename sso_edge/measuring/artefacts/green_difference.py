@@ -23,7 +23,10 @@ _DARK_SHARE = 0.05
 
 
 def greens_show_pattern(raster: Raster) -> bool:
-    """Whether the difference of the greens is a pattern, and not noise, where the light is even."""
+    """Whether the difference of the greens is a pattern, and not noise, where the light is even.
+
+    A pattern is correlated between neighbouring tiles. False for a frame under three blocks a side.
+    """
     difference = _green_contrast(raster)
     if min(difference.shape) < 3 * _BLOCK_TILES:
         return False
@@ -60,6 +63,7 @@ def _green_contrast(raster: Raster) -> Array:
     lower = cv2.blur(lower, (2, 2), anchor=(lower_column, 1))  # the four round each upper green
     # The rest is done in place, since these images are large.
     total = upper + lower
+    # Put a floor under dark tiles. Every eighth tile each way is enough for the mean.
     np.maximum(total, np.float32(_DARK_SHARE * total[::8, ::8].mean() + 1e-6), out=total)
     upper -= lower
     return np.divide(upper, total, out=upper)
@@ -77,5 +81,6 @@ def _evenly_lit_blocks(raster: Raster) -> Array:
 def _wide_mean(image: Array, is_even: Array) -> Array:
     """An image's mean over the even ones of the 5×5 blocks round each pixel."""
     block_means = cv2.resize(image, is_even.shape[::-1], interpolation=cv2.INTER_AREA) * is_even
+    # The floor avoids 0 / 0 where no block nearby is even.
     even_share = np.maximum(cv2.blur(is_even.astype(np.float32), (5, 5)), 0.01)
     return cv2.resize(cv2.blur(block_means, (5, 5)) / even_share, image.shape[::-1])

@@ -55,7 +55,10 @@ class Moire:
         self._by_greens.add(view, average)
 
     def check(self, image: CorrectedImage, average: RunningMean, frame_noise_jnd: float) -> None:
-        """Measure the moiré again by both signs. One frame's noise reads `frame_noise_jnd`."""
+        """Measure the moiré again by both signs. One frame's noise reads `frame_noise_jnd`.
+
+        This sets `jnd`, `frame_jnd`, `contrast` and `is_sure`.
+        """
         frame_count = average.frame_count
         greens_jnd = self._by_greens.measure(image, average, frame_noise_jnd)
         pattern_jnd = self._by_motion.measure(image, frame_count)
@@ -90,7 +93,12 @@ class _GreensSign:
             self._mean_trace += trace_weight * (moire_trace(view) - self._mean_trace)
 
     def measure(self, image: CorrectedImage, average: RunningMean, frame_noise_jnd: float) -> float:
-        """What the trace reads above its noise. Until there is a mean, it is the latest frame's."""
+        """The JND that the trace reads above its noise, or 0 if the greens show no pattern.
+
+        Until there is a mean trace it is the latest frame's, which starts the mean and sets
+        `contrast` if it is not faint. `max_jnd` is kept up. One frame's noise reads
+        `frame_noise_jnd`.
+        """
         raster = image.view.image.target_raster
         if self._mean_trace is not None:
             trace = self._mean_trace
@@ -106,6 +114,7 @@ class _GreensSign:
         jnd = max(_trace_jnd(trace, image) ** beta - trace_noise_jnd**beta, 0) ** (1 / beta)
         if self._mean_trace is None and jnd > _MIN_JND:
             self._mean_trace = trace
+            # Blocks of 4×4 pixels and the 99th percentile keep noise from setting the crest.
             crest = np.percentile(np.abs(shrunk(trace, 4)), 99)
             self.contrast = _CHANGE_OVER_CREST * float(crest / image.planes[0].mean())
         self.max_jnd = max(self.max_jnd, jnd)
@@ -127,7 +136,11 @@ class _MotionSign:
             self._has_moved = True
 
     def measure(self, image: CorrectedImage, frame_count: int) -> float:
-        """What a regular pattern in the average reads, for as long as it could be moiré; then 0."""
+        """What a regular pattern in the average reads, for as long as it could be moiré; then 0.
+
+        `max_jnd` keeps the highest. Once the camera has moved and a few frames are in, a pattern
+        that still reads half of that is the panel's own banding, and `max_jnd` goes back to 0.
+        """
         if self._is_decided:
             return 0
         view = image.view

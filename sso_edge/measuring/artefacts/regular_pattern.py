@@ -74,6 +74,7 @@ def _grating_jnd(signal: Array, level: float, spec: ModelSpec, channel: Channel)
     jnds[frequencies < _MIN_FREQUENCY] = 0
     row, column = np.unravel_index(jnds.argmax(), jnds.shape)
 
+    # The peak is compared with bins on the line from zero frequency through it.
     angle = np.arctan2(y_frequencies[row] * rows / y_ppd, x_frequencies[column] * columns / x_ppd)
     offsets = np.rint(np.outer(_BINS_BESIDE, [np.sin(angle), np.cos(angle)])).astype(int)
     beside = amplitudes[(row + offsets[:, 0]) % rows, (column + offsets[:, 1]) % columns]
@@ -83,7 +84,10 @@ def _grating_jnd(signal: Array, level: float, spec: ModelSpec, channel: Channel)
 
 
 def _wide_summation(frequency: float, spec: ModelSpec) -> float:
-    """The factor by which an adapted observer's wide window raises a full grating."""
+    """The factor by which an adapted observer's wide window raises a full grating.
+
+    `frequency` is in cycles per degree. The factor is 1 for any other observer.
+    """
     adaptation = spec.observer.adaptation
     if adaptation is None:
         return 1

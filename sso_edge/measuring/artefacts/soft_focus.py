@@ -30,7 +30,11 @@ class SoftFocus:
         self._frames_settled = 0
 
     def has_arrived(self, focus_dioptres: float | None) -> bool:
-        """Take in a frame's focus. True for the first frame at a newly reached focus."""
+        """Take in a frame's focus, and give True just once after each move, when the lens is still.
+
+        A lens that never reports its new focus counts as still after `_MAX_WAIT_FRAMES`. The first
+        focus that is reported is kept as `sharp_dioptres`.
+        """
         if self.sharp_dioptres is None:
             self.sharp_dioptres = focus_dioptres
         if self._frames_waited is None:
@@ -48,7 +52,8 @@ class SoftFocus:
     def note_moire(self, moire_jnd: float) -> None:
         """Take in what one frame's moiré reads at the present focus, and move on if there is any.
 
-        After the last position, go back to the sharpest that was about as good as any.
+        After the last position, go back to the sharpest that was about as good as any. Nothing is
+        done while the lens is moving, or once the search has been given up.
         """
         if not moire_jnd or self._has_given_up or self._frames_waited is not None:
             return
@@ -61,14 +66,20 @@ class SoftFocus:
         self._move_to(step)
 
     def lose_panel(self) -> None:
-        """Begin again if the search had failed, since the next panel may be nearer or finer."""
+        """If the search had failed, go back to sharp focus and begin again for the next panel.
+
+        That one may be nearer or finer.
+        """
         if self._has_given_up:
             self._has_given_up = False
             self._moire_jnds = []
             self._move_to(0)
 
     def _move_to(self, step: int) -> None:
-        """Send the lens so many steps from sharp focus: further off, if infinity allows."""
+        """Send the lens so many steps from sharp focus: further off, if infinity allows.
+
+        Nothing is done until a frame has reported the sharp focus.
+        """
         if self.sharp_dioptres is None:
             return
         direction = -1 if self.sharp_dioptres >= _STEP_DIOPTRES * _STEP_COUNT else 1

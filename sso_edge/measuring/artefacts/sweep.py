@@ -90,7 +90,11 @@ class Sweep:
         return float(share_of_spread * min(len(places) / _FULL_SWEEP_FRAMES, 1))
 
     def level(self, view: View, luminance: Array) -> Levelled:
-        """Take the change that motion explains out of a frame. Keep it if its place is new."""
+        """Take the change that motion explains out of a frame. Keep it if its place is new.
+
+        The frame comes back as it is if the camera's place is unknown, or has not yet changed.
+        `is_stale` is set when there is something new to solve.
+        """
         self.frame_count += 1
         if self.frame_count == 2:  # One frame left it open whether bands are flicker.
             self.is_stale = True
@@ -124,7 +128,8 @@ class Sweep:
     def _make_room(self, gap: float) -> bool:
         """Whether a frame that is `gap` from the nearest is worth keeping; drop another if need be.
 
-        Those that are kept spread ever more widely, so holding still loses no sweep.
+        Those that are kept spread ever more widely, so holding still loses no sweep. `gap` is in
+        widths of the panel.
         """
         if len(self.key_frames) < _MAX_KEY_FRAMES:
             return True
@@ -158,7 +163,8 @@ def _camera_place(view: View) -> Array:
 def _change_by_motion(earlier_log: Array, log: Array, shift_cells: float) -> Array:
     """The change between two frames, as far as their slopes and a shift could have made it.
 
-    Anything more is a change in the panel itself, and must not be levelled away.
+    Anything more is a change in the panel itself, and must not be levelled away. `shift_cells` is
+    how far the camera moved between them, in cells of the grid.
     """
     slopes = np.maximum(np.hypot(*np.gradient(log)), np.hypot(*np.gradient(earlier_log)))
     side = 2 * math.ceil(shift_cells) + 1
@@ -169,6 +175,7 @@ def _change_by_motion(earlier_log: Array, log: Array, shift_cells: float) -> Arr
 
 def _denoised(change: Array) -> Array:
     """A coarse change without its noise (detail up to 3σ), which later frames would all get."""
+    # Cells: a little over three times the σ of the blur, which is 2.5 cells.
     margin = 8
     padded = np.pad(change, margin, "reflect", reflect_type="odd")
     smooth = cv2.GaussianBlur(padded, (2 * margin + 1, 2 * margin + 1), sigmaX=2.5)

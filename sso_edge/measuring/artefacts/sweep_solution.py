@@ -72,6 +72,7 @@ def solve_sweep(sweep: Sweep, moire: Moire, good_unit: GoodUnit | None) -> Sweep
     parts = _separate(sweep, moire, expected)
     shown = parts.fall_off.shown
     camera = parts.places.mean(axis=0)
+    # The viewer faces the panel's middle. Places are (x, y, distance) in widths of the panel.
     viewer = np.array([0, 0, 1 / math.radians(sweep.size_degrees[0])])
 
     # A good unit has the same fall-off, so only the difference between their places counts.
@@ -112,7 +113,10 @@ class _JndMaps:
     has_good_unit: bool
 
     def of(self, log_contrast: Array) -> Array:
-        """The JND map of a log contrast, as if it lay on an even panel."""
+        """The JND map of a log contrast, as if it lay on an even panel.
+
+        It is all zero, with no run of the observer, if the contrast is too faint to see.
+        """
         if np.ptp(log_contrast) < _UNSEEN_CONTRAST:
             return np.zeros_like(log_contrast)
         observer = self.sweep.spec.observer
@@ -121,7 +125,11 @@ class _JndMaps:
 
 
 def _separate(sweep: Sweep, moire: Moire, expected: Array) -> _Separation:
-    """Split a sweep's key frames into fall-off, reflections and the panel itself."""
+    """Split a sweep's key frames into fall-off, reflections and the panel itself.
+
+    `expected` is the fall-off's terms from which the fit starts. With too few frames or too much
+    moiré, the reflections are left at zero.
+    """
     grid = sweep.grid
     numbers = np.array([frame.number for frame in sweep.key_frames])
     places = np.array([frame.place for frame in sweep.key_frames])
@@ -143,7 +151,10 @@ def _separate(sweep: Sweep, moire: Moire, expected: Array) -> _Separation:
 
 
 def _excess(sweep: Sweep, terms: Array, places: Array, baseline: Array) -> Array:
-    """The mean log fall-off as seen from `places`, less that from one `baseline` place."""
+    """The mean log fall-off as seen from `places`, less that from one `baseline` place.
+
+    `terms` are the fall-off's coefficients. Places are (x, y, distance) in widths of the panel.
+    """
     from_places = fall_off_seen(sweep.grid, terms, places).mean(axis=0)
     return from_places - fall_off_seen(sweep.grid, terms, baseline)
 
@@ -152,6 +163,8 @@ def _angle_doubt(maps: _JndMaps, parts: _Separation, expected: Array, baseline: 
     """How far fall-off with angle may have put the reading out.
 
     What was taken out may be a little wrong either way. What motion has not shown may still be in.
+    The fall-off counts beyond its `expected` terms, and beyond what is seen from the `baseline`
+    place, which is the viewer's or the good unit's.
     """
     shown, possible, error = parts.fall_off
     taken_out = _excess(maps.sweep, shown - expected, parts.places, baseline)
@@ -181,6 +194,7 @@ def _artefact_doubts(
     if is_room_lit and not (parts.can_separate_reflections or maps.has_good_unit):
         unevenness = evened_panel - np.median(evened_panel)
         possible_reflection = np.maximum(unevenness, -_MAX_GLOSS * sweep.room_light)
+    # All of the reflection is in doubt at first, and only `_REFLECTION_ERROR` after a full sweep.
     share_in_error = 1 - (1 - _REFLECTION_ERROR) * sweep.progress
     doubts = [
         MapDoubt(
@@ -198,7 +212,12 @@ def _artefact_doubts(
 
 
 def _is_newest_far_out(misfits: Array, panel: Array, moire_contrast: float) -> bool:
-    """Whether the last frame's misfit is three times the others' usual one, away from edges."""
+    """Whether the last frame's misfit is three times the others' usual one, away from edges.
+
+    It must also be over five times `_UNSEEN_CONTRAST`, and `moire_contrast` is allowed besides.
+    `misfits` is [frame, row, column] and `panel` is the frames' mean, both in logs. False with
+    fewer than three frames.
+    """
     if len(misfits) <= 2:
         return False
     steps = cv2.morphologyEx(panel, cv2.MORPH_GRADIENT, np.ones((5, 5)))
@@ -209,6 +228,9 @@ def _is_newest_far_out(misfits: Array, panel: Array, moire_contrast: float) -> b
 
 
 def _above_noise(changes: Array) -> Array:
-    """What stands above the noise in each frame's coarse change, apart from its own level."""
+    """What stands above the noise in each frame's coarse change, apart from its own level.
+
+    Each change is blurred by a σ of 0.8 cells, and brought towards zero by the last frame's noise.
+    """
     smooth = np.array([cv2.GaussianBlur(change - change.mean(), (0, 0), 0.8) for change in changes])
     return np.sign(smooth) * np.maximum(np.abs(smooth) - cell_noise(changes[-1]), 0)

@@ -98,6 +98,8 @@ class FrameAccumulator:
 
         `levelled` is the frame's luminance without the change that the camera's motion explains,
         which may be out by the contrast `levelling_error`. Its colours get the same gain.
+        `moire_contrast` is a further change that is allowed. Even after False, `view` is this
+        frame's, and some of its planes may be in the means.
         """
         self.view = view
         is_reshaped = abs(_stretch(view) - self.stretch) > STRETCH_TOLERANCE
@@ -123,7 +125,11 @@ class FrameAccumulator:
         return True
 
     def _add_luminance(self, image: Array, tolerance: Array | float) -> float | None:
-        """Take in a frame's luminance, lined up if need be. Give its gain; None if it differs."""
+        """Take in a frame's luminance, lined up if need be. Give its gain; None if it differs.
+
+        `tolerance` is a contrast that is granted beyond noise. The gain brings the frame to the
+        mean's level. Any shift that lined it up is kept in `to_latest`.
+        """
         gain = None if self._is_shifted else self._matching_gain(image, tolerance)
         if gain is None:
             if self.view.panel:  # It has been set square, so it is lined up already.
@@ -140,7 +146,11 @@ class FrameAccumulator:
         return gain
 
     def _matching_gain(self, image: Array, tolerance: Array | float) -> float | None:
-        """The gain with which a luminance image matches the mean, or None. Keep its departure."""
+        """The gain with which a luminance image matches the mean, or None. Keep its departure.
+
+        Only a raw frame may have a gain other than 1. `tolerance` is a contrast that is granted
+        beyond noise.
+        """
         mean = self.luminance.image
         gain = 1.0
         if self._test.is_from_sensor:
@@ -158,7 +168,11 @@ class FrameAccumulator:
     def _add_colours(
         self, planes: list[Array], levelled: Array, gain: float, tolerance: Array | float
     ) -> bool:
-        """Take in a frame's colours, treated as its luminance was. False if either differs."""
+        """Take in a frame's colours, treated as its luminance was. False if either differs.
+
+        `levelled` is `planes[0]` after levelling, and `gain` brought that to the mean's level.
+        `tolerance` is a contrast that is granted beyond noise.
+        """
         levelling = np.divide(levelled, planes[0], out=np.ones_like(levelled), where=planes[0] > 0)
         max_slope = _MAX_COLOUR_SLOPE if self.has_flat_field else _MAX_UNCALIBRATED_COLOUR_SLOPE
         if self._test.is_from_sensor:
@@ -188,7 +202,8 @@ class FrameAccumulator:
     def _without_shading_change(self, image: Array, mean: RunningMean, max_slope: float) -> Array:
         """A panel's image without the smooth change that lens shading makes as the camera moves.
 
-        `max_slope` is the steepest that the shading can be, in logs over the frame's diagonal.
+        `max_slope` is the steepest that the shading can be, in logs over the frame's diagonal. The
+        change is measured against `mean`. Any target but a panel is given back as it is.
         """
         if self.view.panel is None:
             return image

@@ -56,7 +56,10 @@ class ChangeCheck:
         self._noise_jnds = deque([self.pixel_noise_jnd], _NOISE_SAMPLES)
 
     def follow(self, earlier: "ChangeCheck", *, keep_noise: bool) -> None:
-        """Take over from the check of the average that has just ended."""
+        """Take over from the check of the average that has just ended.
+
+        The changes that ended earlier averages are kept, and with `keep_noise` the noise too.
+        """
         self._restart_jnds = earlier._restart_jnds
         if keep_noise:
             self._noise_jnds = earlier._noise_jnds
@@ -79,7 +82,9 @@ class ChangeCheck:
         """Whether only noise has come since the last checkpoint, and since any `previous_frame`.
 
         `explained_jnd` is a change that has other causes, such as moiré. With `measure_noise`, the
-        change is taken as a new sample of the noise, and a new checkpoint is made.
+        change is taken as a new sample of the noise, and a new checkpoint is made. A change that is
+        negligible beside `reading_jnd` passes too. So does one that keeps recurring, or that the
+        camera's own pattern could make; the size of that last kind is left in `excused_jnd`.
         """
         tolerance_jnd = negligible_change_jnd(reading_jnd) + explained_jnd
         checkpoint_count = self._checkpoints[0].frame_count
@@ -93,6 +98,7 @@ class ChangeCheck:
             magnification = self._frames.luminance.magnification_since(since[0])
             max_jnd = max(tolerance_jnd * magnification, NOISE_MARGIN * self.frame_noise_jnd)
             is_noise_sample = measure_noise and since is self._checkpoints
+            # A quick estimate spares a run of the model, where it shows that the change is small.
             estimate = self._estimated_change(since, image) if previous_frame else None
             if (
                 estimate
@@ -130,7 +136,9 @@ class ChangeCheck:
         """Whether the average may go on after a change that is more than its noise so far.
 
         It may if the camera's own moving pattern could have made the change, or if changes of the
-        same size have ended the last few averages.
+        same size have ended the last few averages. The first case sets `excused_jnd`, and otherwise
+        the change is remembered. `magnification` is how many times larger `change` shows a real
+        change. `explained_jnd` has other causes.
         """
         true_jnd = change.jnd / magnification
         pattern_jnd = MOVING_PATTERN_FACTOR * self.pixel_noise_jnd + explained_jnd

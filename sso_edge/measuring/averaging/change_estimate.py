@@ -55,7 +55,10 @@ class ChangeEstimator:
             self._filtered_by_count[frame_count] = image.filtered
 
     def change_since(self, checkpoints: list[Checkpoint], image: CorrectedImage) -> float | None:
-        """About the JND of the change since `checkpoints`. None if the model would be as quick."""
+        """About the JND of the change since `checkpoints`. None if the model would be as quick.
+
+        It is None too where estimates do not hold, or if the corrections have just changed.
+        """
         if not (self._is_settled and _can_estimate(image)):
             return None
         count = checkpoints[0].frame_count

@@ -51,7 +51,8 @@ class GrossChangeTest:
         """Whether a frame's `departure` from the mean is anywhere more than its noise explains.
 
         `tolerance` is a contrast that is granted besides: a number, or a map of any size. If the
-        frame `is_speckled` with hot pixels that move, a lone block's change does not count.
+        frame `is_speckled` with hot pixels that move, a lone block's change does not count. An
+        image that is too small to test always differs.
         """
         block_pixels = max(BLOCK_PIXELS, round(_BLOCK_SOURCE_PIXELS * self.magnification))
         inner = _whole_blocks(mean.shape, self.rim_pixels, block_pixels)

@@ -20,7 +20,10 @@ def small_colours(view: View) -> Array | None:
 
 
 def with_frames_colours(mean: Array | None, view: View, frame_count: int) -> Array | None:
-    """The mean of `small_colours` over `frame_count` frames, of which `view` is the last."""
+    """The mean of `small_colours` over `frame_count` frames, of which `view` is the last.
+
+    `mean` is that of the frames before it. None if this frame has no colours.
+    """
     colours = small_colours(view)
     if colours is None or mean is None or frame_count == 1:
         return colours

@@ -49,8 +49,9 @@ def plan_recheck(
 ) -> Recheck | None:
     """The test for an average that reads `jnd`, or None if a new average is needed instead.
 
-    One is if it would be as quick, if the camera's own pattern is moving, or if the test could
-    miss a change that takes the reading across the limit.
+    One is if it would be as quick, if the camera's own pattern is moving, or if the test could miss
+    a change that takes the reading across the limit. `bounds` and `limit` are in JND. One frame's
+    noise reads `frame_noise_jnd`, before any final power.
     """
     final_power = frames.view.spec.observer.final_power
     max_frames = frames.luminance.max_frames

@@ -50,7 +50,8 @@ class Unsteadiness:
         """Measure one frame's `departure` from the mean, which is given for each plane.
 
         `pixel_noise_jnd` is the most that noise could read, going by a frame's finest detail.
-        `explained_jnd` has other causes, such as moiré. Up to `negligible_jnd` does not count.
+        `explained_jnd` has other causes, such as moiré. Up to `negligible_jnd` does not count. The
+        result is remembered for `jnd`, as 0 if noise could have made it.
         """
         departure_jnd = noise_of(departure, image).jnd - explained_jnd
         if departure_jnd > max(self._max_noise_jnd, negligible_jnd):
