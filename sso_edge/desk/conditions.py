@@ -32,9 +32,7 @@ def _display_text(shown: Shown) -> str:
     if shown.engine.black_share:
         return f"black at {shown.engine.black_share:.2%} of white"
     if display is None:
-        # A camera has measured real light, which no display of ours has touched.
-        is_photograph = all(each.panel or each.is_raw for each in shown.subjects)
-        return "light as photographed" if is_photograph else "ideal display"
+        return "ideal display"
     if not all(each.candelas for each in shown.subjects):
         return str(display)
     if display.black_in_room:

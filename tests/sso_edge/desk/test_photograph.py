@@ -145,7 +145,6 @@ def test_inspect_reads_a_panel_just_as_live_does(cli, photographs, file, calibra
     assert desk["jnd"] > 0.3 and desk["verdict"] in ("pass", "fail", "cannot tell")
     if flags in ("--adapted", "--colour"):
         assert desk["observer_luminance"] == pytest.approx(8, rel=0.15)
-    assert "light as photographed" in desk["conditions"] and "ideal" not in desk["conditions"]
 
 
 def test_with_no_scale_only_the_adapted_observer_is_refused(cli, photographs):
