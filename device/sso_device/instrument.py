@@ -51,7 +51,11 @@ def calibrate(
     config: PathLike | None = None,
     **settings: Any,
 ) -> list[str]:
-    """Do one step of `sso-edge calibrate` with no instrument open, and give what it found."""
+    """Do one step of `sso-edge calibrate` with no instrument open, and give what it found.
+
+    The profile is stored. `value` is a meter's cd/m², for the luminance step. `primaries` are the
+    display's CIE x and y of red, green, blue and white, for the colour step.
+    """
     frames = LiveSettings.load(settings).frames  # Any `frames` in `config` is meant for `live`.
     chosen = LiveSettings.load(settings, config)
     candelas = _parse_luminance(value)
@@ -63,6 +67,7 @@ class Instrument:
     """A photometer that measures while it is read or iterated. Close it, or use a `with` block."""
 
     def __init__(self, settings: LiveSettings) -> None:
+        """Check the settings, open the camera, and start any log, pins, broker and dashboard."""
         self._settings = with_implied_settings(settings)
         _require_consistent(self._settings)
         with ExitStack() as stack:
@@ -84,7 +89,10 @@ class Instrument:
         self._stack.close()
 
     def __iter__(self) -> Generator[LiveReading, None, None]:
-        """A reading for each frame, as `live` prints them."""
+        """A reading for each frame, as `live` prints them.
+
+        It ends after any `frames`. With `save_reference`, it ends by storing the good unit.
+        """
         snapshots = self._station.snapshots(self._settings.frames)
         if self._settings.save_reference:
             snapshots = _saving_reference(snapshots, self._settings, self._settings.save_reference)
@@ -111,7 +119,10 @@ class Instrument:
             return controls.save(label, fresh=True).snapshot.live
 
     def use_good_unit(self, path: PathLike | None = None) -> None:
-        """Compare later units with the one in view. It is stored in `path`, if that is given."""
+        """Compare later units with the one in view. It is stored in `path`, if that is given.
+
+        Otherwise it is stored in the user's data folder.
+        """
         with self._camera_controls("use_good_unit") as controls:
             controls.capture_reference(Path(path) if path else None)
 
@@ -130,13 +141,20 @@ class Instrument:
         *,
         primaries: Sequence[float] | str | None = None,
     ) -> list[str]:
-        """Do one step, and give what it found. The other arguments are a meter's readings."""
+        """Do one step of calibration, store the profile, and give notes on what it found.
+
+        `value` is a meter's cd/m², for the luminance step. `primaries` are the display's CIE x and
+        y of red, green, blue and white, for the colour step.
+        """
         with self._camera_controls("calibrate") as controls:
             return controls.calibrate(step, _parse_luminance(value), primaries)
 
     @contextmanager
     def _camera_controls(self, method_name: str) -> Iterator[Controls]:
-        """Wait for a turn at the controls, and for the live reading that their actions go by."""
+        """Wait for a turn at the controls, and for the live reading that their actions go by.
+
+        If the source is a file, this raises an InputError that names `method_name`.
+        """
         if self._settings.is_file:
             raise InputError(f"{method_name}() needs a camera; for files, see docs/python.md")
         with self._controls.action_lock:
@@ -145,7 +163,10 @@ class Instrument:
 
 
 def open_controls(settings: LiveSettings, stack: ExitStack) -> Controls:
-    """Start a station with its outputs, for completed settings. `stack` will close them all."""
+    """Start a station with its outputs, for completed settings. `stack` will close them all.
+
+    With `remember`, the station starts from any settings that an earlier run stored.
+    """
     notices = Notices()
     watchdog = Watchdog()
     initial = _initial_settings(settings, notices)
@@ -192,7 +213,10 @@ def _connect_optional_outputs(
 
 
 def _initial_settings(launched: LiveSettings, notices: Notices) -> LiveSettings:
-    """The settings to start with: those `launched`, under any usable ones that are remembered."""
+    """The settings to start with: those `launched`, under any usable ones that are remembered.
+
+    If the remembered ones cannot be used, a notice says why.
+    """
     if not launched.remember:
         return launched
     try:
@@ -217,7 +241,10 @@ def _retry_policy(launched: LiveSettings, initial: LiveSettings) -> RetryPolicy:
 def _saving_reference(
     snapshots: Iterator[Snapshot], settings: LiveSettings, path: Path
 ) -> Iterator[Snapshot]:
-    """Pass on snapshots until a camera's average settles or the files end, and then store it."""
+    """Pass on snapshots until a camera's average settles or the files end, and then store it.
+
+    It is stored at `path` as a good unit. One that is not fit to be that is an InputError.
+    """
     min_frames = 1 if settings.is_file else settings.average
     if not settings.is_file:
         snapshots = settling.until_settled(
@@ -235,6 +262,7 @@ def _saving_reference(
     if obstacles:
         cure = settling.why_not(obstacles[0], last.live)
         raise InputError(f"the reference was not saved, because of: {', '.join(obstacles)}. {cure}")
+    # An average shorter than the frames so far must have started again, at another picture.
     if last.live.averaged < min(last.live.frame + 1, settings.average):
         raise InputError("the reference was not saved: the files are not all of the same picture")
     assert last.measured
@@ -247,7 +275,10 @@ def _parse_luminance(value: float | str | None) -> float | None:
 
 
 def _require_consistent(settings: LiveSettings) -> None:
-    """Raise an InputError for outputs and ways of running that do not go together."""
+    """Raise an InputError for outputs and ways of running that do not go together.
+
+    A file at `save_reference` that is no good unit is refused too, since it would be overwritten.
+    """
     if settings.save_reference:
         settings.refuse("reference", "limit", "frames", "web", "https", cause="--save-reference")
         require_replaceable(settings.save_reference, is_good_unit)

@@ -30,6 +30,8 @@ def capture(
     """Take the frames for a `Step`: `count` of them, at `exposure` seconds or else as metered.
 
     For a flat field a few more follow at half the exposure. For colour the frames never end.
+    Metering is in whole periods of the backlight's `flicker_hz`. Dark frames are not metered, but
+    take a fixed long exposure. For the MTF, a Pi's lens is focused first if it needs that.
     """
     if step == Step.COLOUR:
         yield from _endless_frames(camera, flicker_hz, exposure)
@@ -72,6 +74,7 @@ def calibrate_simulated(camera: SimulatedCamera, flat_frames: int = DEMO_FLAT_FR
 
     This takes seconds. `simulated_profile` keeps its results from one run to the next.
     """
+    # The frequency is the instrument's default. The counts below are low, for speed.
     flicker_hz = 60
     camera.looking_at = Subject.CAP
     profile = blank_profile(camera.read().raster)

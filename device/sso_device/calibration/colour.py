@@ -107,6 +107,8 @@ def calibrate_colour(
 
     With `frames_per_patch`, the frames are a camera's, and this will `ask` for each patch in turn.
     Otherwise they are recorded, and may come in any order.
+    `primaries` are a meter's CIE x and y of red, green, blue and white. A camera that is
+    monochrome, or has no flat field, is an InputError.
     """
     if not profile.bayer:
         raise InputError("this camera is monochrome, so it has no colours to calibrate")
@@ -126,8 +128,13 @@ def calibrate_colour(
 
 
 def _sample_middle(frame: Frame, correction: Correction) -> _Sample:
-    """Measure the colour of a frame's middle tenth, and say which patch it is, if any."""
+    """Measure the colour of a frame's middle tenth, and say which patch it is, if any.
+
+    The frame's bad pixels are mended in place. A middle that is uneven or badly exposed is no
+    patch.
+    """
     raster = checked_raster(frame, correction.profile)
+    # The correction's matrix takes its own planes. This one takes the sensor's bare RGB.
     nominal_to_xyz = correction.to_xyz(raster) @ TO_PLANES * correction.balance
     correction.repair(raster)
     middle = middle_tenth(correction.profile)
@@ -204,6 +211,7 @@ def _four_colour_matrix(rgb_by_patch: dict[Patch, Array], primaries: tuple[float
 
     The primaries, as the sensor sees them, are scaled to add up to its white. That gives the matrix
     from the display's RGB to the sensor's, whose inverse leads back to the display and so to XYZ.
+    Raises an `InputError` if the white is no mixture of the three.
     """
     primary_columns = np.transpose([rgb_by_patch[patch] for patch in _PRIMARIES])
     shares_of_white = np.linalg.solve(primary_columns, rgb_by_patch[Patch.WHITE])

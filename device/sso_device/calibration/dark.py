@@ -37,6 +37,7 @@ def calibrate_dark(frames: Iterable[Frame], profile: Profile) -> Outcome:
     """Put the hot pixels and the black level's error into `profile`, from dark frames.
 
     Those of the longest exposure are measured. All are checked for stray light.
+    Raises an `InputError` for that, for a level far below black, or for too many hot pixels.
     """
     sums: dict[float, FrameSum] = {}
     for frame in frames:
@@ -44,6 +45,7 @@ def calibrate_dark(frames: Iterable[Frame], profile: Profile) -> Outcome:
     dark = sums[max(sums)].mean()
 
     median = float(np.median(dark))
+    # A Gaussian's 84th percentile is one σ above its median.
     sigma = float(np.percentile(dark, 84)) - median  # Unlike the RMS, this ignores hot pixels.
     is_hot = dark > median + max(_HOT_SIGMAS * sigma, _MIN_HOT_LEVEL)
     dark[is_hot] = median
@@ -64,6 +66,7 @@ def _require_no_light_leak(dark: Array, sums: Iterable[FrameSum]) -> None:
     """
     highest_median = max(float(np.median(each.total)) / each.count for each in sums)
     is_lit_all_over = max(float(dark.mean()), highest_median) > _MAX_DARK_LEVEL
+    # Squares this large average the noise away, but still show a leak at one side.
     parts = square_means(dark, squares_across=12)
     is_lit_in_part = parts.max() - np.median(parts) > _MAX_LOCAL_EXCESS
     if is_lit_all_over or is_lit_in_part:

@@ -59,6 +59,8 @@ def calibrate_flat(frames: Iterable[Frame], profile: Profile) -> Outcome:
     """Put each pixel's gain and the dead pixels into `profile`, which voids its scale in cd/m².
 
     The exposure with the most frames gives the flat field. Any others serve to check linearity.
+    The frames' focus is stored too. Raises an `InputError` if they are too few, dim, clipped,
+    uneven or not linear.
     """
     sums, focus_dioptres, are_exposures_exact = _sum_frames(frames, profile)
     main_exposure = max(sums, key=lambda exposure: (sums[exposure].count, exposure))
@@ -124,9 +126,11 @@ def _gain_that_evens(flat: Array) -> Array:
     """The factor that brings each pixel of `flat` to the level of its brightest part.
 
     One level for every colour makes the source white, which the luminance weights assume.
+    Raises an `InputError` if any pixel has almost no light.
     """
     if flat.min() < _MIN_LEVEL:
         raise InputError("a colour has almost no light in the flat field; use a white source")
+    # The mean of a large square, so that no one pixel's noise or colour sets the level.
     brightest_level = square_means(flat, squares_across=12).max()
     return (brightest_level / flat).astype(np.float16)  # good to 0.05%, in half the space
 
@@ -136,6 +140,7 @@ def _check_flatness(flat: Array) -> str:
 
     A lens darkens smoothly and about its centre. Anything else is taken to be the source's.
     """
+    # Squares this small show a blotch, yet each still averages many pixels' noise.
     levels = square_means(flat, squares_across=64)
     log_levels = np.log(np.maximum(levels, 1e-6))
     fall_off = float(np.exp(np.ptp(log_levels)))
@@ -165,7 +170,11 @@ def _tilt(log_levels: Array) -> float:
 
 
 def _check_linearity(sums: dict[float, FrameSum], main_exposure: float, black_error: float) -> str:
-    """Raise an `InputError` if signal is not in proportion to exposure, or else return a note."""
+    """Raise an `InputError` if signal is not in proportion to exposure, or else return a note.
+
+    `sums` are keyed by exposure, and are compared with `main_exposure`'s. `black_error` is a share
+    of the range. Exposures that are too alike are not compared, and the note says so.
+    """
     if max(sums) < _MIN_EXPOSURE_RATIO * min(sums):
         return "linearity was not checked: that needs frames at a second exposure"
     rates = {}

@@ -22,9 +22,13 @@ def earlier_profiles(path: Path) -> list[Path]:
 
 
 def replace_profile(path: Path, profile: Profile) -> None:
-    """Store `profile` at `path`, and add the one that it replaces to the earlier ones."""
+    """Store `profile` at `path`, and add the one that it replaces to the earlier ones.
+
+    The oldest of those are deleted, so that only a few are kept.
+    """
     history = earlier_profiles(path)
     next_number = int(history[0].stem) + 1 if history else 1
+    # An empty file stands for a time when there was no profile.
     replaced_content = read_bytes(path) if os.path.lexists(path) else b""
     write_atomically(make_parent(_history_folder(path) / f"{next_number}.npz"), replaced_content)
     save_profile(make_parent(path), profile)
@@ -43,6 +47,7 @@ def restore(path: Path, *, may_be_none: bool) -> None:
     if not history and not (may_be_none and path.exists()):
         raise InputError(f"there is no calibration earlier than {path}")
     try:
+        # An empty file stands for a time when there was no profile.
         if history and history[0].stat().st_size > 0:
             load_profile(history[0])  # If it is damaged, this raises before anything is changed.
             _keep_as_undone(path)

@@ -67,6 +67,7 @@ def corrector(settings: LiveSettings, recorded: Profile | None = None) -> Correc
     """What corrects each frame: by the `--calibration` file, a `recorded` profile, or the camera's.
 
     The camera's own is chosen by the first frame, since that names the sensor.
+    With `--calibration none` there is no profile, and the tuning file's shading is not used either.
     """
     if settings.calibration == "none":
         known_profile = None
@@ -94,6 +95,7 @@ def store_distortion(
     """Store a lens's k1 and k2 in the profile of the camera that took `raster`, if it has one.
 
     The file is left alone if it holds much the same already.
+    A failure to read or write it is ignored.
     """
     path = profile_path(settings, raster.sensor)
     if not path or not os.path.lexists(path):

@@ -15,7 +15,10 @@ from sso_edge.sensor.profile import Profile
 
 
 def calibrate_luminance(frames: Iterable[Frame], profile: Profile, candelas: float) -> Outcome:
-    """Put into `profile` the scale at which the frames' middle tenth reads `candelas` cd/m²."""
+    """Put into `profile` the scale at which the frames' middle tenth reads `candelas` cd/m².
+
+    Raises an `InputError` if there is no flat field, or the middle is uneven or badly exposed.
+    """
     if profile.gain is None:
         raise InputError("luminance needs a flat field; run `sso-edge calibrate flat` first")
     correction = Correction(profile)
@@ -30,7 +33,10 @@ def calibrate_luminance(frames: Iterable[Frame], profile: Profile, candelas: flo
 
 
 def _middle_patch(frame: Frame, correction: Correction) -> Array:
-    """The corrected relative luminance of a frame's middle tenth, if it is fit to be used."""
+    """The corrected relative luminance of a frame's middle tenth, if it is fit to be used.
+
+    A bad or roughly recorded exposure is an `InputError`. Bad pixels are mended in place.
+    """
     raster = checked_raster(frame, correction.profile)
     if not raster.is_exposure_exact:
         raise InputError(

@@ -126,7 +126,11 @@ def calibrate(
 def _measure(
     step: Step, source: _Source, profile: Profile, candelas: float | None, primaries: object
 ) -> Outcome:
-    """Work out one step's part of `profile` from the frames of `source`."""
+    """Work out one step's part of `profile` from the frames of `source`.
+
+    `candelas` is a meter's cd/m², and `primaries` the display's CIE x and y, if the step needs
+    them.
+    """
     match step:
         case Step.DARK:
             return calibrate_dark(source.frames, profile)
@@ -146,7 +150,10 @@ def _measure(
 
 
 def _restore(settings: LiveSettings) -> StepReport:
-    """Undo the last step of the calibration that these settings use."""
+    """Undo the last step of the calibration that these settings use.
+
+    Unless a profile is named, the camera is opened for one frame, to learn its sensor.
+    """
     sensor = ""
     if not settings.calibration:  # The profile is then named after the camera's sensor.
         with closing(open_camera(settings)) as camera:
@@ -173,7 +180,11 @@ def _open_source(
     on_progress: OnProgress,
     on_wait: OnWait,
 ) -> Iterator[_Source]:
-    """Open the files or the camera that give a step's frames, and close them afterwards."""
+    """Open the files or the camera that give a step's frames, and close them afterwards.
+
+    `count` is how many frames a camera takes, or None for the step's usual number. The demo's
+    camera is pointed at the step's subject. A camera's frames call `on_progress` and `on_wait`.
+    """
     if settings.is_file:
         settings.refuse_for_a_file()
         if count:
@@ -216,4 +227,5 @@ def _recorded_frames(source: Path, step: Step) -> Iterator[Frame]:
     for path in patch_folders or [source]:
         for frame in iter(ReplayCamera(path).read, None):
             # A phone turns each photograph as it was held, but its faults stay where they are.
+            # TIFF's orientation 1 is the sensor's own.
             yield replace(frame, raster=turned(frame.raster, 1))

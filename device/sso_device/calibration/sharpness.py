@@ -27,6 +27,7 @@ def calibrate_mtf(frames: Iterable[Frame], profile: Profile) -> Outcome:
     """Put the camera's MTF into `profile`, as the two numbers of exp(−(f/scale)^power).
 
     Each frame's edge is measured alone, since a hand's shake would blur their average.
+    Raises an `InputError` if there is no flat field, or the blur is too great or unlike a lens's.
     """
     if profile.gain is None:
         raise InputError("mtf needs a flat field; run `sso-edge calibrate flat` first")
@@ -47,7 +48,8 @@ def calibrate_mtf(frames: Iterable[Frame], profile: Profile) -> Outcome:
 def edge_in_frame(frame: Frame, correction: Correction, region: Region | None = None) -> Edge:
     """Measure the slanted edge in `region` of a raw frame, or else in the frame's middle.
 
-    In the result, a pixel is one Bayer tile.
+    `region` is in the sensor's pixels, but in the result a pixel is one Bayer tile. The frame's bad
+    pixels are mended in place.
     """
     raster = frame.raster
     region = region or _middle_square(raster)
@@ -59,7 +61,10 @@ def edge_in_frame(frame: Frame, correction: Correction, region: Region | None = 
 
 
 def _frame_mtf(frame: Frame, correction: Correction) -> Array:
-    """The MTF at `FREQUENCIES`, of the edge in the middle of a frame that is in focus."""
+    """The MTF at `FREQUENCIES`, of the edge in the middle of a frame that is in focus.
+
+    Raises an `InputError` if its focus is in doubt, it is of another camera, or it has no edge.
+    """
     if frame.defocus:
         raise InputError("autofocus failed; put the edge at the camera distance, in good light")
     try:

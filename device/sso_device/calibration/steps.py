@@ -71,7 +71,10 @@ def checked_raster(frame: Frame, profile: Profile) -> Raster:
 
 
 def require_well_exposed(raster: Raster, source: str, *, may_be_dim: bool = False) -> None:
-    """Raise an `InputError` that names `source` if a raster is clipped, black or underexposed."""
+    """Raise an `InputError` that names `source` if a raster is clipped, black or underexposed.
+
+    With `may_be_dim`, an underexposed one is let pass.
+    """
     warnings = exposure_warnings(raster)
     if warning.CLIPPED in warnings:
         raise InputError(f"{source} is clipped; use less light or a shorter exposure")
@@ -82,6 +85,7 @@ def require_well_exposed(raster: Raster, source: str, *, may_be_dim: bool = Fals
 
 def is_even(patch: Array) -> bool:
     """Whether a patch of luminance is even enough for one reading of a meter to stand for it."""
+    # Means of squares, so that the pixels' noise does not count as unevenness.
     spread = np.ptp(square_means(patch, squares_across=6))
     return bool(spread <= _MAX_PATCH_UNEVENNESS * patch.mean())
 

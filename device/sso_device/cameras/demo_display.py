@@ -61,6 +61,7 @@ def showing(code: Code, panel: Panel) -> Panel:
 def _blemishes_on(code: Code) -> list[Blemish]:
     """The demo's faults on an 8-bit colour: a spot on mid grey, bleed on black, a streak on red."""
     red, green, blue = code
+    # The bounds are loose, so that a sequence's own greys, blacks and reds have the faults too.
     blemishes = []
     if min(code) > 96 and max(code) < 160:
         blemishes.append(_SPOT_ON_GREY)

@@ -75,7 +75,10 @@ class CheckedCamera:
         self._camera.set_exposure(seconds)
 
     def read(self) -> Frame:
-        """The next frame, after a check of linearity if one is due."""
+        """The next frame, after a check of linearity if one is due.
+
+        It has the warning `nonlinear` for as long as the latest check has failed.
+        """
         frame = self._camera.read()
         self._frames_since_check += 1
         if self._is_check_due() and _is_well_exposed(frame.raster):
@@ -93,7 +96,10 @@ class CheckedCamera:
         self._camera.close()
 
     def _is_check_due(self) -> bool:
-        """Whether it is time to repeat a failed check, or to check a new exposure."""
+        """Whether it is time to repeat a failed check, or to check a new exposure.
+
+        A new one must be short enough for a hand and long enough to halve, and not follow too soon.
+        """
         if not self._is_linear and self._frames_since_check >= _FRAMES_UNTIL_RECHECK:
             return True
         can_be_halved = self._exposure_seconds > _MIN_EXPOSURE_RATIO * self.exposure_range[0]
@@ -149,6 +155,7 @@ def _looks_linear(thumbnails: Sequence[Thumbnail]) -> bool:
     full_rates = np.concatenate([rates_before, rates_after])
     error = abs(half_rates.mean() / full_rates.mean() - 1)
 
+    # Twice the spread within the runs is put down to the light. The factor is a judgement.
     unsteadiness = 2 * (np.ptp(full_rates) + np.ptp(half_rates)) / full_rates.mean()
     black_level_doubt = BLACK_LEVEL_TOLERANCE / signals.min()
     tolerance = unsteadiness + black_level_doubt + _banding(thumbnails)

@@ -87,6 +87,7 @@ class MeteredCamera:
         """The exposure, in seconds, to use after a frame that had this highlight.
 
         A survey's exposures may be longer on a stand, and are shorter in a hand that is sweeping.
+        `highlight` is the frame's 99.9th percentile, as a share of the range.
         """
         camera_min_seconds, camera_max_seconds = self._camera.exposure_range
         stage = self._current_stage()
@@ -114,8 +115,9 @@ def better_exposure(
 ) -> float:
     """The exposure to use after one of `seconds` gave this highlight: the same, if that was good.
 
-    The result is a whole number of flicker periods, which leaves no bands, unless one period would
-    clip.
+    `highlight` is the frame's 99.9th percentile, as a share of the range. The result is a whole
+    number of flicker periods, which leaves no bands, unless one period would clip. A new exposure
+    is aimed at no longer than `max_seconds`.
     """
     if highlight >= CLIPPING_LEVEL:
         return _exposure_after_clipping(seconds, period_seconds)
@@ -152,7 +154,10 @@ def _in_whole_periods(seconds: float, period_seconds: float) -> float:
 
 
 def _suits_a_dim_sweep(highlight: float, seconds: float) -> bool:
-    """Whether a dim frame is bright enough for a sweep, which a longer exposure would blur."""
+    """Whether a dim frame is bright enough for a sweep, which a longer exposure would blur.
+
+    `highlight` is its 99.9th percentile as a share of the range, and `seconds` its exposure.
+    """
     is_dim_but_usable = _SWEEP_MIN_HIGHLIGHT <= highlight < _MIN_HIGHLIGHT
     return is_dim_but_usable and _SWEEP_MIN_DIM_SECONDS < seconds <= MAX_HAND_HELD_SECONDS
 

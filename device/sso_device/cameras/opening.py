@@ -22,6 +22,7 @@ def open_camera(
     """Open the Pi's camera, or the simulated one if the source is the demo.
 
     A Pi's camera calls `on_wait` while it waits for a frame. The demo follows `current_stage`.
+    A `--flicker` that is out of range, or is given with `--exposure`, is an InputError.
     """
     setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
     if settings.exposure:
@@ -43,7 +44,10 @@ def open_camera(
 def _open_demo(
     settings: LiveSettings, setup: Setup, current_stage: CurrentStage
 ) -> SimulatedCamera:
-    """Open the demo's camera, whose hand sweeps only if a panel of known size is being tracked."""
+    """Open the demo's camera, whose hand sweeps only if a panel of known size is being tracked.
+
+    If a survey is under way, its display and hand do as `current_stage` asks.
+    """
     settings.refuse("camera", cause="the demo")
     can_sweep = isinstance(settings.panel, tuple) and not settings.region
     faults = HAND_HELD if can_sweep else _HELD_STILL

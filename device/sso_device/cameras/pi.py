@@ -113,7 +113,10 @@ class PiCamera:
             raise
 
     def read(self) -> Frame:
-        """Wait for the next frame whose metadata shows the exposure that was asked for."""
+        """Wait for the next frame whose metadata shows the exposure that was asked for.
+
+        If none soon does, even when it is asked for again, this raises a `DeviceError`.
+        """
         frame = self._wait_for_control(self.has_exposure, lambda: self.set_exposure(self.exposure))
         if frame:
             return frame
@@ -186,7 +189,10 @@ class PiCamera:
         self._camera.set_controls({"AfMode": _MANUAL_FOCUS, "LensPosition": position})
 
     def lock_focus(self, dioptres: float) -> None:
-        """Send the lens to a focus, and wait until it is there."""
+        """Send the lens to a focus, and wait until it is there.
+
+        One out of reach becomes the nearest. A lens that does not move is a `DeviceError`.
+        """
         position = self._nearest_lens_position(dioptres)
 
         def shows_position(frame: Frame) -> bool:
@@ -271,7 +277,10 @@ class PiCamera:
             self.ppd = sensor_ppd(self._sensor, pixel_pitch, self._setup)
 
     def _start(self, gain: float | None, focus_dioptres: float | None) -> None:
-        """Start the configured camera, with its exposure, gain and focus locked."""
+        """Start the configured camera, with its exposure, gain and focus locked.
+
+        The lens goes to `focus_dioptres`; or else to any stated distance, and is then in doubt.
+        """
         offered_controls = self._camera.camera_controls
         controls = self._exposure_controls(gain)
         if "AwbEnable" in offered_controls:
@@ -288,7 +297,10 @@ class PiCamera:
         self._camera.start()
 
     def _exposure_controls(self, gain: float | None) -> dict[str, Any]:
-        """libcamera's controls for the first exposure and for `gain`, if the camera allows them."""
+        """libcamera's controls for the first exposure and for `gain`, if the camera allows them.
+
+        A value out of its range is an `InputError`. The controls also bound each frame's duration.
+        """
         min_gain, max_gain, _ = self._camera.camera_controls["AnalogueGain"]
         # A gain of 1 stands for the sensor's least, which is 1.12 on an IMX708.
         _require_within("--gain", gain or 1, min(min_gain, 1), max_gain, unit="")

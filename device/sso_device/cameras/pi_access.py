@@ -29,7 +29,10 @@ def import_picamera2() -> Any:
 
 
 def acquire(number: int) -> Any:
-    """Open the camera of this number as a `Picamera2`, with any HDR on its sensor turned off."""
+    """Open the camera of this number as a `Picamera2`, with any HDR on its sensor turned off.
+
+    Raises a `DeviceError` if it cannot be opened, or its HDR stays on.
+    """
     for is_first_try in (True, False):
         with device_faults("the camera could not be opened"), ExitStack() as cleanup:
             camera = _open(number)

@@ -31,7 +31,10 @@ class RawFormat:
 
 
 def granted_format(stream: Mapping[str, Any], sensor_bits: int) -> RawFormat:
-    """The layout that picamera2's `camera_configuration()["raw"]` describes, if it is unpacked."""
+    """The layout that picamera2's `camera_configuration()["raw"]` describes, if it is unpacked.
+
+    Any other format is a `DeviceError`. `sensor_bits` is the depth of the sensor's own samples.
+    """
     match = _UNPACKED_FORMAT.fullmatch(str(stream["format"]))
     if not match:
         raise DeviceError(
@@ -50,7 +53,10 @@ def granted_format(stream: Mapping[str, Any], sensor_bits: int) -> RawFormat:
 
 
 def to_raster(buffer: Array, layout: RawFormat, metadata: Mapping[str, Any], sensor: str) -> Raster:
-    """Copy the samples out of a byte buffer, and attach what that same frame's metadata says."""
+    """Copy the samples out of a byte buffer, and attach what that same frame's metadata says.
+
+    Metadata with no exposure time, gain or black levels is a `DeviceError`.
+    """
     for key in ("ExposureTime", "AnalogueGain", "SensorBlackLevels"):
         if not metadata.get(key):
             raise DeviceError(f"the camera's metadata has no {key}, so its frames have no scale")

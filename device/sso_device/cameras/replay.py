@@ -20,6 +20,7 @@ class ReplayCamera:
     ppd = None
 
     def __init__(self, path: Path, *, transfer: Transfer | None = None) -> None:
+        """List the files at `path`. Any `transfer` is the curve from their values to light."""
         if not os.path.lexists(path):
             raise InputError(
                 f"{path} does not exist; --source is picamera, demo, a file or a folder"

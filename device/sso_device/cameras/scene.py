@@ -150,7 +150,10 @@ class Panel:
         return depth
 
     def surround(self, depth_mm: Array) -> Array | float:
-        """The luminance of the bezel or the desk, over the panel's, at each `depth_inside`."""
+        """The luminance of the bezel or the desk, over the panel's, at each `depth_inside`.
+
+        In a dark room it is the bezel's everywhere, as one number.
+        """
         if not self.room:
             return self.bezel
         desk = _DESK_REFLECTANCE * self.room / self.luminance

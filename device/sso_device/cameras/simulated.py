@@ -187,6 +187,7 @@ class SimulatedCamera:
 
         shaken_x = self._x + self.faults.shake * self._hand[0]
         pixels_from_edge = shaken_x * math.cos(_EDGE_SLANT) + self._y * math.sin(_EDGE_SLANT)
+        # A box one pixel wide has a variance of 1/12.
         pixel_width_sigma = 12**-0.5
         sigma = math.hypot(self.faults.blur, pixel_width_sigma)
         light = _EDGE_DARK_SHARE + (1 - _EDGE_DARK_SHARE) * ndtr(pixels_from_edge / sigma)

@@ -114,6 +114,7 @@ class SimulatedLens:
         radius_squared = x * x + y * y
         radius_squared /= radius_squared.max()  # 1 at the corners
         self._cell_radius_squared = self._to_cells(radius_squared)
+        # The distortion is mostly of r², with a made-up fifth of r⁴.
         stretch = 1 + faults.distortion * radius_squared * (0.8 + 0.2 * radius_squared)
         self._undistorted_x = x * stretch
         self._undistorted_y = y * stretch
@@ -170,6 +171,7 @@ class SimulatedLens:
         offset_x = rays.cell_x - blemish.x
         offset_y = rays.cell_y - blemish.y
         centre_cell = np.hypot(offset_x, offset_y).argmin()
+        # A smear of length w has the variance w²/12.
         blur_x, blur_y = np.sqrt(blur.variance.flat[centre_cell] + blur.smear**2 / 12).tolist()
 
         cell_mm = _CELL_PIXELS * self._pixel_mm
@@ -245,6 +247,7 @@ class SimulatedLens:
         from_top_or_bottom = panel.height / 2 - np.abs(rays.cell_y)
         smear_x, smear_y = blur.smear
         smear_across_edge = np.where(from_side < from_top_or_bottom, smear_x, smear_y)
+        # A smear of length w has the variance w²/12.
         edge_sigma = np.sqrt(blur.variance + smear_across_edge**2 / 12)
         edge_steepness = self._to_pixels(_TANH_AS_ERF_SCALE / edge_sigma)
 
@@ -257,7 +260,10 @@ class SimulatedLens:
             light[rows] += surround
 
     def _with_glare(self, light: Array) -> Array:
-        """`light` with a share of it scattered: half into a halo, and half over the whole frame."""
+        """`light` with a share of it scattered: half into a halo, and half over the whole frame.
+
+        `light` is overwritten.
+        """
         cell_light = cv2.resize(light, self._cell_grid_size, interpolation=cv2.INTER_AREA)
         halo = cv2.GaussianBlur(cell_light, (0, 0), _GLARE_SIGMA_CELLS)
         scattered = self._to_pixels((halo + cell_light.mean()) / 2)
@@ -287,6 +293,7 @@ def _pose(faults: Faults, moment: Moment, distance_mm: float, focal_length_pixel
     moved_x, moved_y, moved_z = _hand_movement_mm(faults, moment)
 
     tilt = math.radians(faults.tilt)
+    # The camera is tilted about the vertical, and a third as much about the other axes.
     yaw = _rotation(x_axis, z_axis, tilt + moved_x / distance_mm)
     pitch = _rotation(y_axis, z_axis, tilt / 3 + moved_y / distance_mm)
     roll = _rotation(x_axis, y_axis, tilt / 3 + shake_roll / _SHAKE_PIXELS_PER_ROLL_RADIAN)

@@ -114,7 +114,11 @@ def _fixed_pattern(
     gain_variation: float,
     hot_share: float,
 ) -> _FixedPattern:
-    """Each pixel's response and dark current, for a sensor with these `Faults`."""
+    """Each pixel's response and dark current, for a sensor with these `Faults`.
+
+    `vignetting` is the centre's response over the corners'. The rest are shares: the red that the
+    corners lose, the σ of each pixel's gain, and the pixels that are hot.
+    """
     x, y = pixel_places(size)
     radius_squared = x**2 + y**2
     radius_squared /= radius_squared.max()  # 1 at the corners

@@ -66,7 +66,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Measure and report the flicker. The exit status is 1 if it has a limit and does not pass."""
+    """Measure and report the flicker. The exit status is 1 if it has a limit and does not pass.
+
+    It also writes any plot that was asked for.
+    """
     settings = flags.settings_from(arguments, _Settings)
     live_settings = LiveSettings.load({name: getattr(arguments, name) for name in _LIVE_SETTINGS})
     if arguments.plot:
@@ -100,7 +103,11 @@ def _is_raw_frames(path: Path) -> bool:
 
 
 def _measure_record(path: Path, settings: _Settings) -> "Flicker":
-    """Rate the flicker in a photodiode's record. Any InputError names the file."""
+    """Rate the flicker in a photodiode's record. Any InputError names the file.
+
+    Any dark value is taken off, and an inverted record is turned over. One that is in cd/m² gives
+    its own mean luminance, unless another is stated.
+    """
     from sso_edge.waveform.files import read_record
     from sso_edge.waveform.photodiode import rate_record
     from sso_edge.waveform.record_checks import checked_record

@@ -38,7 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _access(address_text: str, setting: str, settings: LiveSettings) -> "Access":
-    """How to reach the dashboard at the address that the setting "web" or "https" gives."""
+    """How to reach the dashboard at the address that the setting "web" or "https" gives.
+
+    The token and the self-signed certificate are made and stored, if they are needed and missing.
+    """
     from sso_device.web.access import Access, parse_address, stored_token
     from sso_device.web.certificate import load_certificate
 

@@ -50,7 +50,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @sigterm_as_ctrl_c()
 def run(arguments: argparse.Namespace) -> int:
-    """Measure until the frames end or the user stops it. Give 1 if a limit was not met, else 0."""
+    """Measure until the frames end or the user stops it. Give 1 if a limit was not met, else 0.
+
+    A run with a dashboard or `--keep-running` covers many units, and gives 0 whatever they read.
+    """
     settings = flags.settings_from(arguments, LiveSettings)
     if settings.quiet:
         settings.refuse("json", cause="--quiet")
@@ -76,7 +79,10 @@ def _share_one_heap() -> None:
 
 
 def _measure(settings: LiveSettings, verdict: _RunVerdict) -> None:
-    """Open the instrument, and show its readings as a meter, as lines or as JSON."""
+    """Open the instrument, and show its readings as a meter, as lines or as JSON.
+
+    `verdict` is shown every reading, even with `--quiet`, which prints none.
+    """
     from sso_device.instrument import Instrument  # Here, so that --help does not wait for NumPy.
 
     wants_meter = sys.stdout.isatty() and not (settings.is_file or settings.json or settings.quiet)

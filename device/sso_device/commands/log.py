@@ -179,7 +179,10 @@ def _print_surveys(surveys: "Iterable[Record]", *, only_id: int | None, as_json:
 
 
 def _print_recomputed(reader: "LogReader", records: "Iterable[Record]", *, as_json: bool) -> bool:
-    """Recompute and print each reading whose frame was kept, and give whether all of them agree."""
+    """Recompute and print each reading whose frame was kept, and give whether all of them agree.
+
+    If no frame was kept with any, this is an InputError.
+    """
     from sso_device.log.recompute import recompute
 
     agreements = []

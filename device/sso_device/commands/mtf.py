@@ -96,7 +96,10 @@ def _measure(arguments: argparse.Namespace) -> _MeasuredEdge:
 
 
 def _measure_with_camera(settings: LiveSettings, region: "Region | None") -> _MeasuredEdge:
-    """Measure the edge before a camera. The MTF is the frames' mean; all else is the first's."""
+    """Measure the edge before a camera. The MTF is the frames' mean; all else is the first's.
+
+    `region` is in the sensor's pixels. With none, the middle of the frame is measured.
+    """
     from sso_device.calibration.lookup import corrector
     from sso_device.calibration.sharpness import edge_in_frame
 

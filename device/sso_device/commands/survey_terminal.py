@@ -69,7 +69,10 @@ def write_pattern_files(settings: LiveSettings, folder: Path, *, as_json: bool) 
 
 
 def survey_unit(settings: LiveSettings, options: SurveyOptions) -> SurveyResult:
-    """Take every step from a camera or a folder, and print each and then the unit's verdict."""
+    """Take every step from a camera or a folder, and print each and then the unit's verdict.
+
+    Any report, log and broker are brought up to date after each step.
+    """
     settings = with_implied_settings(settings)
     label = checked_label(options.label)
     _require_consistent(settings, options)
@@ -134,7 +137,11 @@ def _connect_outputs(
 def _run_with_camera(
     survey: Survey, settings: LiveSettings, record_folder: Path | None
 ) -> Generator[StepResult, None, None]:
-    """Open the camera and the pattern page, and take the steps and any that are to be retaken."""
+    """Open the camera and the pattern page, and take the steps and any that are to be retaken.
+
+    Instructions go to standard error. At a terminal, but for the demo, it waits for Enter first and
+    offers retakes last. Frames are kept in any `record_folder`.
+    """
     # Here, so that a survey of a folder does not wait for the web server's libraries.
     from sso_device.instrument import open_controls
     from sso_device.web.access import print_qr_code

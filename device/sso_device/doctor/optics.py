@@ -57,6 +57,7 @@ class _TrialRun(NamedTuple):
 
 def check_model() -> Finding:
     """Run the model on a test spot, and compare it with the NumPy reference and a known answer."""
+    # A field of 8° × 6°, with the spot that `_SPOT_JND` is for: dark, of 3% contrast and σ 0.25°.
     ppd = 40
     y_degrees, x_degrees = np.mgrid[-120:120, -160:160] / ppd
     spot = 1 - 0.03 * np.exp(-(x_degrees**2 + y_degrees**2) / (2 * 0.25**2))
@@ -164,7 +165,10 @@ def _check_calibration(settings: LiveSettings, provenance: Provenance) -> Findin
 
 
 def _run_live_loop(settings: LiveSettings, evidence: Evidence) -> _TrialRun:
-    """Take a few readings as `live` would with these settings, and add the first to `evidence`."""
+    """Take a few readings as `live` would with these settings, and give the last.
+
+    `evidence` gains the set-up's time, the profile and, if wanted, the first frames and readings.
+    """
     start_time = time.monotonic()
     with ExitStack() as stack:
         camera, pipeline = set_up(settings, stack)

@@ -76,7 +76,10 @@ def _not_checked(reason: str) -> Finding:
 
 
 def _check_focus(camera: PiCamera, settings: LiveSettings, figures: Figures) -> Finding:
-    """Check autofocus against the stated distance, and against the sharpness either side of it."""
+    """Check autofocus against the stated distance, and against the sharpness either side of it.
+
+    This moves the lens, and adds the scan and the sharpnesses to `figures`.
+    """
     if warning.TOO_CLOSE in camera.read().warnings:
         too_close = warning.WARNINGS[warning.TOO_CLOSE]
         return Finding(Status.FAULT, too_close.words, too_close.cure)
@@ -129,6 +132,7 @@ def _check_delay(camera: PiCamera, metered_seconds: float, figures: Figures) -> 
     """Cut the exposure to a quarter, and check that pixels and metadata show it in one frame.
 
     They must, since each frame is scaled by its own metadata.
+    The exposure is left cut, and what is measured is added to `figures`.
     """
     thumbnails = [thumbnail_of(camera.read().raster)]
     camera.set_exposure(metered_seconds / 4)
@@ -140,6 +144,7 @@ def _check_delay(camera: PiCamera, metered_seconds: float, figures: Figures) -> 
         metadata.append(frame.metadata)
         shows_in_metadata.append(camera.has_exposure(frame))
     signals = response_of(thumbnails).signals
+    # Half the first signal lies safely between the old level and a quarter of it.
     shows_in_pixels = (signals[1:] < signals[0] / 2).tolist()
 
     seconds = [each["SensorTimestamp"] / 1e9 for each in metadata if "SensorTimestamp" in each]
@@ -160,7 +165,10 @@ def _check_delay(camera: PiCamera, metered_seconds: float, figures: Figures) -> 
 def _check_response(
     camera: PiCamera, metered_seconds: float, figures: Figures
 ) -> Iterator[NamedFinding]:
-    """Step the exposure down to the camera's shortest, and check linearity and the black level."""
+    """Step the exposure down to the camera's shortest, and check linearity and the black level.
+
+    It starts from `metered_seconds`, and is left at the shortest. The signals go into `figures`.
+    """
     shortest_seconds = camera.exposure_range[0]
     stepped_seconds = [max(metered_seconds * share, shortest_seconds) for share in _EXPOSURE_SHARES]
     signals, exposures = _measure_response(camera, [*stepped_seconds, shortest_seconds])

@@ -109,6 +109,7 @@ def _measurable_band_hz(profiles: Profiles, line_seconds: float) -> tuple[float,
     one that every short exposure averages away.
     """
     lowest = _MIN_CYCLES / len(profiles.picture)
+    # These are cycles per row, up to Nyquist. An exposure scales each by a sinc.
     frequencies = np.linspace(0, 0.5, _RESPONSE_STEPS)
     responses = np.abs(np.sinc(np.outer(frequencies, profiles.short_exposure_lines)))
     lost_steps = np.flatnonzero(responses.max(axis=1) < _MIN_RESPONSE)
@@ -180,7 +181,11 @@ def _too_slow_error(lowest_hz: float) -> InputError:
 
 
 def _fit_bands(profiles: Profiles, rough_frequency: float, *, bands_move: bool) -> HarmonicFit:
-    """Fit a waveform to the bands, and fit the picture too unless long frames give a clean one."""
+    """Fit a waveform to the bands, and fit the picture too unless long frames give a clean one.
+
+    `rough_frequency` is in cycles per row. With long frames, the picture is fitted only if the
+    bands move from frame to frame and those frames keep some of the flicker.
+    """
     fit = fit_harmonics(profiles, profiles.picture, rough_frequency)
     if profiles.has_long:
         long_response = np.abs(np.sinc(fit.frequency * profiles.long_exposure_lines)).mean()

@@ -62,6 +62,7 @@ def fit_harmonics(profiles: Profiles, picture: Array, rough_frequency: float) ->
 
     Each frame's harmonics are turned so that its fundamental has a phase of 0. They are then
     averaged by least squares, allowing for each frame's exposure and its noise.
+    `rough_frequency` is in cycles per row.
     """
     measured = profiles.short / picture
     row_count = measured.shape[1]
@@ -99,14 +100,17 @@ def _over_roughness(bands: Array) -> Array:
 
 
 def _harmonic_count(frequency: float, row_count: int) -> int:
-    """How many harmonics of a frequency can be fitted to so many rows: at least one."""
+    """How many harmonics of `frequency`, in cycles per row, so many rows can fit: at least one."""
     below_nyquist = int(_MAX_HARMONIC_FREQUENCY / frequency)
     allowed_by_rows = row_count // _MIN_ROWS_PER_HARMONIC
     return max(1, min(_MAX_HARMONICS, below_nyquist, allowed_by_rows))
 
 
 def _frame_harmonics(bands: Array, frequency: float, harmonic_count: int) -> _FrameHarmonics:
-    """Fit harmonics to each frame's bands by least squares, and take what is left for its noise."""
+    """Fit harmonics to each frame's bands by least squares, and take what is left for its noise.
+
+    `bands` is [frame, row], and `frequency` is the fundamental's, in cycles per row.
+    """
     row_count = bands.shape[1]
     basis = harmonic_basis(row_count, frequency, harmonic_count)
     coefficients = np.linalg.lstsq(basis, bands.T, rcond=None)[0]

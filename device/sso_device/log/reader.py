@@ -119,7 +119,10 @@ class LogReader:
     def _select_readings(
         self, where: str, parameters: Sequence[int], *, saved_only: bool
     ) -> list[Record]:
-        """The readings that meet an SQL condition, each with its amendments applied."""
+        """The readings that meet an SQL condition, each with its amendments applied.
+
+        `where` follows WHERE in the query, and `parameters` fill its question marks.
+        """
         join = "JOIN" if saved_only else "LEFT JOIN"
         rows = self._query(_SELECT_READINGS.format(join=join, where=where), parameters)
         with self._as_storage_errors():

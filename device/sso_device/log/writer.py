@@ -74,7 +74,11 @@ class LogWriter:
         threading.Thread(target=self._flush_until_closed, name="log", daemon=True).start()
 
     def add(self, entry: Entry) -> int:
-        """Store an entry and give its id. A saved reading is on the disk when this returns."""
+        """Store an entry and give its id. A saved reading is on the disk when this returns.
+
+        With an outbox, a saved reading is also queued for the broker. Success clears the log's
+        notice.
+        """
         with self._transaction(flush=entry.saved is not None) as connection:
             number = _insert_reading(connection, entry)
             if entry.saved:
@@ -82,17 +86,24 @@ class LogWriter:
                 if self._has_outbox:
                     connection.execute("INSERT INTO outbox VALUES (?)", [number])
         if entry.saved:
+            # Put it in the log's own file too, and not only in the journal.
             with self._lock:
                 self._merge_journal("PASSIVE")
         self._notices.set("log", None)
         return number
 
     def save(self, snapshot: Snapshot, label: str, *, keep_frame: bool) -> int:
-        """Store a reading with its label, picture and map, and give its id."""
+        """Store a reading with its label, picture and map, and give its id.
+
+        With `keep_frame` the model's input images are stored too, so that it can be recomputed.
+        """
         return self.add(saved_entry(snapshot, label, keep_frame=keep_frame))
 
     def record(self, snapshot: Snapshot) -> Snapshot:
-        """Store a live reading and give it back, with the warning `not_logged` if that failed."""
+        """Store a live reading and give it back, with the warning `not_logged` if that failed.
+
+        A failure also puts up a notice, and no write is tried for the next two seconds.
+        """
         if time.monotonic() < self._retry_time:
             return _marked_not_logged(snapshot)
         try:
@@ -108,6 +119,7 @@ class LogWriter:
         """Note a new label or a withdrawal beside a saved reading. None leaves either as it is.
 
         The result is False if no saved reading has the id `number`.
+        With an outbox, the reading is queued for the broker again.
         """
         with self._transaction() as connection:
             matches = connection.execute("SELECT 1 FROM saved WHERE id = ?", [clamp_row_id(number)])
@@ -123,7 +135,10 @@ class LogWriter:
         return True
 
     def save_survey(self, record: Mapping[str, Any], report: bytes) -> int:
-        """Store a survey and its HTML report, over any earlier state of it, and give its id."""
+        """Store a survey and its HTML report, over any earlier state of it, and give its id.
+
+        With an outbox, it is also marked as waiting for the broker.
+        """
         uuid = record["uuid"]
         with self._transaction() as connection:
             create_tables(connection)  # An old log has no table of surveys yet.
@@ -200,7 +215,11 @@ class LogWriter:
         return self._connect()
 
     def _connect(self) -> sqlite3.Connection:
-        """Connect to the log, and make its tables if the file is new."""
+        """Connect to the log, and make its tables if the file is new.
+
+        The connection is kept as the writer's own. The default log's folder is made if it is
+        missing.
+        """
         if self.path == default_log():
             self.path.parent.mkdir(parents=True, exist_ok=True)
         connection = sqlite3.connect(
@@ -230,7 +249,10 @@ class LogWriter:
         self._connected_file = None
 
     def _merge_journal(self, mode: Literal["PASSIVE", "TRUNCATE"]) -> None:
-        """Copy the journal's readings into the log's own file. If that fails, they stay safe."""
+        """Copy the journal's readings into the log's own file. If that fails, they stay safe.
+
+        "PASSIVE" waits for no reader. "TRUNCATE" does wait, and then empties the journal.
+        """
         if self._connection:
             with suppress(sqlite3.Error):
                 self._connection.execute(f"PRAGMA wal_checkpoint({mode})").fetchall()

@@ -54,7 +54,10 @@ class _Trigger:
         self._fire(self._controls.capture_reference)
 
     def _fire(self, action: Callable[[], object]) -> None:
-        """Start an action on a thread of its own, so that the next press can cancel it."""
+        """Start an action on a thread of its own, so that the next press can cancel it.
+
+        A press does this once at most, and not at all if it has cancelled something.
+        """
         if self._is_armed:
             self._is_armed = False
             threading.Thread(target=_attempt, args=(action,), daemon=True).start()
@@ -70,7 +73,10 @@ def wired(controls: Controls, pins: Pins, *, keep_trying: bool) -> Iterator[None
     with ExitStack() as connection:
 
         def connect() -> bool:
-            """Try the pins once, and say whether they are now in use."""
+            """Try the pins once, and say whether they are now in use.
+
+            A fault of the pins is a notice if `keep_trying`, and is raised otherwise.
+            """
             try:
                 connection.enter_context(_connected(controls, pins))
             except DeviceError as error:
@@ -120,7 +126,10 @@ def _connected(controls: Controls, pins: Pins) -> Iterator[None]:
 def _claim_pins(
     gpiozero: Any, controls: Controls, pins: Pins, stack: ExitStack
 ) -> dict[Verdict, Any]:
-    """Set up the button, and give gpiozero's LED for each verdict. `stack` will release them."""
+    """Claim the pins, bind the button to its actions, and give the LED for each verdict.
+
+    A part with no pin is left out. `stack` will release them all.
+    """
     factory = header_factory(gpiozero)
     if factory:
         stack.callback(factory.close)

@@ -61,7 +61,7 @@ def show_meter(readings: Iterable[LiveReading]) -> None:
 
 
 def render(live: LiveReading, height: int = 24, width: int = 80) -> Text:
-    """The meter for a terminal of `height` rows. The map shrinks or goes to make room."""
+    """The meter, for a terminal of `height` rows and `width` columns. The map shrinks to fit."""
     jnd = live.reading.jnd if live.reading else 0
     lines = [Text(_heading(live)), *_reading_lines(live), Text(_bar(jnd))]
     free_rows = height - len(lines)
@@ -120,7 +120,10 @@ def _bar(jnd: float) -> str:
 
 
 def _warning_lines(codes: Sequence[str], width: int, free_rows: int) -> list[str]:
-    """Each warning with its advice: wrapped to `width` if that fits, or else on one line each."""
+    """Each warning with its advice: wrapped to `width` if that fits, or else on one line each.
+
+    `codes` are the warnings' names, and `free_rows` is the room that the terminal has left.
+    """
     messages = [f"{code}: {warning.describe(code)}" for code in codes]
     wrapped_lines = []
     for message in messages:

@@ -93,6 +93,7 @@ class Publisher:
     """
 
     def __init__(self, broker: Broker, ca: Path | None, log: LogWriter, notices: Notices) -> None:
+        """Start connecting and sending the outbox, and wait a moment for the broker to answer."""
         self._broker = broker
         self._log = log
         self._notices = notices
@@ -119,7 +120,10 @@ class Publisher:
             self._report_trouble("has not answered")
 
     def publish(self, snapshot: Snapshot) -> None:
-        """Publish a live reading. If the broker is away it is dropped: later, it would mislead."""
+        """Publish a live reading. If the broker is away it is dropped: later, it would mislead.
+
+        It is dropped too if many are already queued for a stalled broker.
+        """
         queued = self._queued_readings
         while queued and _is_sent_or_lost(queued[0]):
             queued.popleft()
@@ -169,7 +173,7 @@ class Publisher:
             return reader.first_unsent(after)
 
     def _send_saved_reading(self, record: Record) -> bool:
-        """Send a reading to `saved`, and to `amended` if it is. False if the run ends first."""
+        """Publish a reading to `saved`, and to `amended` if it was. False if the run ends first."""
         payload = json.dumps(record)
         if not self._send_and_confirm("saved", payload):
             return False

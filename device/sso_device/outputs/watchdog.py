@@ -20,7 +20,10 @@ class Watchdog:
         self._next_beat_time = 0.0  # on the monotonic clock
 
     def beat(self) -> None:
-        """Tell systemd that all is well. Call it from the measuring thread, so a hang is seen."""
+        """Tell systemd that all is well. Call it from the measuring thread, so a hang is seen.
+
+        It sends at most one message a second, and none outside a service. A failure is ignored.
+        """
         if not self._address or time.monotonic() < self._next_beat_time:
             return
         self._next_beat_time = time.monotonic() + _MIN_INTERVAL_SECONDS

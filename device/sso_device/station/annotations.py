@@ -31,7 +31,11 @@ def draw_outlines(picture: Array, outlines: Iterable[Array]) -> None:
 
 
 def draw_ring(picture: Array, centre: tuple[int, int], radius: int, *, label: str) -> None:
-    """Ring a blemish without covering it, and label the ring so that nothing rests on colour."""
+    """Ring a blemish without covering it, and label the ring so that nothing rests on colour.
+
+    `centre`, as (x, y), and `radius` are in the picture's pixels. The label goes on the right, or
+    on the left if it would not fit.
+    """
     # White with a black border shows on any background.
     cv2.circle(picture, centre, radius, _BLACK, 2 * _STROKE_PIXELS, cv2.LINE_AA)
     cv2.circle(picture, centre, radius, _WHITE, _STROKE_PIXELS, cv2.LINE_AA)
@@ -48,7 +52,10 @@ def draw_ring(picture: Array, centre: tuple[int, int], radius: int, *, label: st
 
 
 def draw_label(picture: Array, text: str, *, left: int, top: int, font_scale: float) -> None:
-    """Write white text on a black box, which is moved up or down if it would leave the picture."""
+    """Write white text on a black box, which is moved up or down if it would leave the picture.
+
+    `left` and `top` place the box, in pixels. `font_scale` is a multiple of the font's own size.
+    """
     text_width, text_height = _text_size(text, font_scale)
     box_width = text_width + 2 * _LABEL_PADDING_PIXELS
     box_height = _LABEL_PADDING_PIXELS + text_height + _LABEL_DESCENT_PIXELS

@@ -56,7 +56,11 @@ class _Source(NamedTuple):
 
 
 def with_implied_settings(settings: LiveSettings) -> LiveSettings:
-    """Settings with what goes without saying: a set-up's distance, and a report's or the demo's."""
+    """Settings with the values filled in that a `setup`, a bug report or the demo implies.
+
+    A named `setup` is replaced by its viewing distance, unless it must give plain files their
+    scale. A bug report's recorded settings are read from its file.
+    """
     is_report = _is_report(settings)
     # For plain files a set-up also gives the pixels' size. Otherwise a lens or a panel's size does.
     has_own_scale = is_report or not settings.is_file or isinstance(settings.panel, tuple)
@@ -79,7 +83,9 @@ def set_up(
 ) -> Assembly:
     """Open the source of frames and build its pipeline. `stack` will close both.
 
-    Unless the camera `is_aimed`, anything may be in view as it focuses.
+    This also sets OpenCV's number of threads, for the whole process. Unless the camera `is_aimed`,
+    anything may be in view as it focuses. A Pi's camera calls `on_wait` while it waits for a frame,
+    and `current_stage` gives what any survey is asking for.
     """
     cv2.setNumThreads(settings.threads)
     good_unit = stored_good_unit(settings)
@@ -103,7 +109,9 @@ def pipeline_for(
 ) -> Pipeline:
     """The pipeline for an open camera's frames, with its models kept in the user's cache.
 
-    `profile` is the camera's calibration, if that is not to be looked up.
+    `profile` is the camera's calibration, if that is not to be looked up. `set_focus` sends the
+    lens to so many dioptres. Unless the source is a file, any distortion of the lens that the
+    pipeline finds is stored in the camera's profile.
     """
     source = FrameSource(
         correct=corrector(settings, profile),
@@ -136,7 +144,10 @@ def _with_demo_geometry(settings: LiveSettings) -> LiveSettings:
 
 
 def _open_report(settings: LiveSettings) -> _Source:
-    """A bug report's frames as a camera, with the calibration that they were measured with."""
+    """A bug report's frames as a camera, with the calibration that they were measured with.
+
+    Raises an InputError if a camera's settings, or `transfer`, were given too.
+    """
     settings.refuse("camera", "exposure", "gain", "flicker", "transfer", cause="a bug report")
     setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
     camera = RecordedCamera(load_recording(settings), setup)
@@ -145,7 +156,7 @@ def _open_report(settings: LiveSettings) -> _Source:
 
 
 def _open_files(settings: LiveSettings) -> _Source:
-    """A picture, or a folder of them, as a camera."""
+    """A picture, or a folder of them, as a camera. A real camera's settings are an InputError."""
     settings.refuse_for_a_file()
     settings.refuse("focal_length", cause="a file")
     return _Source(ReplayCamera(Path(settings.source), transfer=settings.transfer))
@@ -160,7 +171,12 @@ def _open_camera(
     *,
     is_aimed: bool,
 ) -> _Source:
-    """A Pi's camera or the demo's, exposed and focused. `stack` will close it."""
+    """A Pi's camera or the demo's, exposed and focused. `stack` will close it.
+
+    With `--flicker auto` the backlight is measured first. A Pi's linearity is checked as it runs.
+    The pipeline may move the lens only if it is to find a panel. Unless the camera `is_aimed`,
+    anything may be in view as it focuses.
+    """
     settings.refuse("transfer", cause="a camera, whose raw frames are linear")
     device = stack.enter_context(closing(open_camera(settings, on_wait, current_stage)))
     flicker_hz = backlight_hertz(device, settings)
@@ -174,7 +190,11 @@ def _open_camera(
 def _exposed(
     camera: Adjustable, settings: LiveSettings, flicker_hz: float, current_stage: CurrentStage
 ) -> Camera:
-    """A camera at the exposure that is given, or else at one that follows the light."""
+    """A camera at the exposure that is given, or else at one that follows the light.
+
+    The second meters any `region` of the settings, in whole periods of the backlight's `flicker_hz`
+    if the light allows.
+    """
     if settings.exposure:
         camera.set_exposure(settings.exposure)
         return camera
@@ -190,7 +210,11 @@ def _focus(
     *,
     is_aimed: bool,
 ) -> None:
-    """Put the lens where it was for the good unit, or else run autofocus if there is light."""
+    """Put the lens where it was for the good unit, or else run autofocus if there is light.
+
+    `exposed` is `device` with its exposure set or metered. Autofocus is trusted only if the camera
+    `is_aimed` at the target, or a panel is to be found.
+    """
     if good_unit and good_unit.focus:
         device.hold_focus(good_unit.focus.dioptres, is_checked=good_unit.focus.is_checked)
     elif good_unit and settings.camera_distance:  # One of format 1 was focused by the distance.

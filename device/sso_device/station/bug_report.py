@@ -66,6 +66,7 @@ class RecordedCamera:
     realtime = False
 
     def __init__(self, recording: Recording, setup: Setup) -> None:
+        """Get ready to play. `setup`'s distances and lens give `ppd`, if the pitch is recorded."""
         self.ppd: float | None = None
         if recording.pixel_pitch:
             sensor = recording.frames[0].raster.sensor
@@ -89,7 +90,10 @@ class _OpenReport(NamedTuple):
 
 
 def self_contained(settings: LiveSettings) -> LiveSettings:
-    """Settings without the files that a report does not hold: good units, masks and a model."""
+    """Settings without the files that a report does not hold: good units, masks and a model.
+
+    `nill`, which needs a good unit, is turned off. The demo's camera distance is filled in.
+    """
     boxes = tuple(text for text in settings.ignore or () if text in BOXES)
     camera_distance = settings.camera_distance
     if settings.source == "demo" and not camera_distance:
@@ -116,6 +120,7 @@ def report_bytes(about: Mapping[str, Any], recording: Recording) -> bytes:
         "frames": [_frame_record(frame) for frame in frames],
     }
     arrays = {_frame_name(number): frame.raster.samples for number, frame in enumerate(frames)}
+    # `--calibration none` turns the shading table off, so a replay must not have it either.
     if frames and frames[0].shading is not None and recording.settings.calibration != "none":
         arrays[_SHADING_NAME] = frames[0].shading
 
@@ -155,7 +160,10 @@ def with_recorded_settings(given: LiveSettings) -> LiveSettings:
 
 
 def load_recording(settings: LiveSettings) -> Recording:
-    """Read the frames and the calibration of the bug report that is the settings' source."""
+    """Read the frames and the calibration of the bug report that is the settings' source.
+
+    A report that is damaged, or holds no frames, is an InputError.
+    """
     path = Path(settings.source)
     with _open_report(path) as (archive, report):
         if not report["frames"]:
@@ -175,7 +183,10 @@ def load_recording(settings: LiveSettings) -> Recording:
 
 
 def _overridden_names(given: LiveSettings) -> set[str]:
-    """The recorded settings that give way. A new target or observer replaces all of the old."""
+    """The names of a report's settings that the user's `given` ones replace.
+
+    A new target or observer replaces all of the old, and `ppd` replaces the viewing distance.
+    """
     names = {name for name in _STORED_SETTINGS if given.is_given(name)}
     if given.panel or given.region or given.ppd:
         names.update(_TARGET_SETTINGS)
@@ -240,6 +251,7 @@ def _frame_from(record: Mapping[str, Any], samples: Array, shading: Array | None
 
     The camera's `metadata` is stored for whoever reads the report, and is not read back.
     """
+    # There is one black level for each of a Bayer tile's four sites.
     if samples.ndim != 2 or len(record["black"]) != 4 or not record["exposure"] > 0:
         raise ValueError("a frame is not a raw picture")
     for code in record["warnings"]:

@@ -29,7 +29,11 @@ Pair = tuple[float, float]
 
 
 def settings_record(settings: LiveSettings) -> dict[str, Any]:
-    """The settings that can change, as the API, the log and the remembered file give them."""
+    """The settings that can change, as the API, the log and the remembered file give them.
+
+    `panel` is always the whole panel's, and `region_size` is any region's, in metres. `focus` is
+    the locked focus, in dioptres.
+    """
     return {
         "limit": settings.limit,
         "viewing_distance": settings.viewing_distance,
@@ -50,6 +54,7 @@ def with_record(settings: LiveSettings, record: Mapping[str, Any]) -> LiveSettin
     """A copy of `settings` whose `settings_record` is `record`. A key that it lacks is cleared."""
     values: Values = {name: record.get(name) for name in (*CHANGEABLE, "focus")}
     values["panel_before_region"] = None
+    # With a region, the setting `panel` holds the region's size.
     if record.get("region"):
         values["panel"] = record.get("region_size")
         values["panel_before_region"] = record.get("panel")
@@ -65,6 +70,7 @@ def parse_changes(given: Mapping[str, Any]) -> Values:
     """Parse changeable settings, spelt in any way that `open_instrument` takes them.
 
     The result has each under its own name, not an alias. A value of None clears its setting.
+    A setting that is unknown, malformed or given twice is an InputError.
     """
     changes: Values = {}
     for key, value in given.items():
@@ -90,6 +96,8 @@ def apply_changes(current: LiveSettings, changes: Values, ppd: Pair | None) -> L
     """The `current` settings with parsed `changes`, and with all that follows from those.
 
     `ppd` is the frame's pixels per degree in the latest reading, which a new region inherits.
+    Raises an InputError if a change would spoil a good unit, a region's scale, or the places of the
+    parts that are left out.
     """
     new = replace(current, **(_implied_changes(current, changes) | changes))
     whole_panel = changes.get("panel", current.whole_panel)
@@ -99,6 +107,7 @@ def apply_changes(current: LiveSettings, changes: Values, ppd: Pair | None) -> L
 
     if not new.region:
         return replace(new, panel=whole_panel, panel_before_region=None)
+    # With a region, `panel` holds the region's size, and the whole panel's is kept aside.
     if new.region == current.region:
         return replace(new, panel=current.panel)
     region_size = _region_size_metres(current, new.region, ppd)
@@ -117,7 +126,10 @@ def _changeable_name(key: str) -> str:
 
 
 def _parse_change(name: str, value: Any) -> Any:
-    """Parse one setting's value by its rule. None, empty text and no boxes all give None."""
+    """Parse one setting's value by its rule. None, empty text and no boxes all give None.
+
+    A value that the rule refuses is an InputError.
+    """
     if value is None or (isinstance(value, str) and not value):
         return None
     try:
@@ -135,7 +147,11 @@ def _length_text(length: Any) -> Any:
 
 
 def _implied_changes(current: LiveSettings, changes: Values) -> Values:
-    """The settings that must be cleared, because `changes` contradict or outdate them."""
+    """The settings that must be cleared, because `changes` contradict or outdate them.
+
+    Turning `adapted` off clears `luminance` and `colour`, and giving either clears an `adapted`
+    that is off. A new camera distance clears the locked focus.
+    """
     implied: Values = {}
     needs_adaptation = changes.get("luminance") or changes.get("colour")
     if changes.get("adapted") is False:
@@ -175,6 +191,7 @@ def _region_size_metres(
     """A new region's (width, height) in metres, if the present scale came from a known size.
 
     `region` is (x, y, width, height) in the frame's pixels, of which `ppd` make a degree.
+    The result is None if it did not. With a known size but no reading yet, this is an InputError.
     """
     if not isinstance(current.panel, tuple):
         return None

@@ -49,7 +49,7 @@ class Log(Protocol):
     path: Path
 
     def save(self, snapshot: Snapshot, label: str, *, keep_frame: bool) -> int:
-        """Store a reading, and give its number."""
+        """Store a reading, with the model's input images if `keep_frame`, and give its number."""
 
     def save_survey(self, record: Mapping[str, Any], report: bytes) -> int:
         """Store a survey, in place of any earlier state of the same one, and give its number."""
@@ -85,6 +85,7 @@ class Controls:
     """The user's actions, of which only one runs at a time."""
 
     def __init__(self, station: Station, log: Log, launched: LiveSettings) -> None:
+        """Control `station`, and save to `log`. `launched` is the settings given at the start."""
         self.station = station
         self.log = log
         self.held: Snapshot | None = None  # what the page shows in place of the live reading
@@ -96,7 +97,11 @@ class Controls:
 
     @contextmanager
     def action(self, activity: str) -> Iterator[None]:
-        """Run the block as the one action, which can be cancelled. A second is a BusyError."""
+        """Run the block as the one action, which can be cancelled. A second is a BusyError.
+
+        The page shows `activity` meanwhile. A DeviceError or InputError in the block is announced
+        on the page and the lights, and raised again.
+        """
         if not self.action_lock.acquire(blocking=False):
             self._announce(BUSY_MESSAGE, ok=False)
             raise BusyError(BUSY_MESSAGE)
@@ -120,7 +125,10 @@ class Controls:
         return True
 
     def hold(self, on: bool) -> None:
-        """Freeze or release what the page shows. Measuring and logging go on."""
+        """Freeze or release what the page shows. Measuring and logging go on.
+
+        Freezing with no live reading is a BusyError.
+        """
         if not on:
             self.held = None
             return
@@ -149,6 +157,8 @@ class Controls:
         """Store a settled reading in the log, or else the `held` one.
 
         The average that is in hand serves, if new frames bear it out and none is asked for `fresh`.
+        `keep_frame` stores the model's input images too; None follows `--keep-frames`. Any held
+        reading is then released. With no settled or held reading to store, this is a BusyError.
         """
         label = checked_label(label)
         if keep_frame is None:
@@ -166,7 +176,10 @@ class Controls:
         return SavedReading(number, snapshot)
 
     def amend(self, number: int, label: str | None = None, withdrawn: bool | None = None) -> bool:
-        """Relabel or withdraw a saved reading. Its record stays. False if there is no such one."""
+        """Relabel or withdraw a saved reading. Its record stays. False if there is no such one.
+
+        None leaves the label, or the withdrawal, as it is. Giving neither is an InputError.
+        """
         if label is None and withdrawn is None:
             raise InputError("give a label, or whether it is withdrawn")
         if label is not None:
@@ -174,7 +187,11 @@ class Controls:
         return self.log.amend(number, label, withdrawn)
 
     def capture_reference(self, path: Path | None = None) -> None:
-        """Store the target as the good unit, and measure against it from now on."""
+        """Store the target as the good unit, and measure against it from now on.
+
+        A fresh average is written to `path`, or else to the user's data folder. One that does not
+        settle is a BusyError, and a file at `path` that is no good unit is not overwritten.
+        """
         with self.action("Averaging"):
             if path:
                 require_replaceable(path, is_good_unit)
@@ -204,7 +221,10 @@ class Controls:
             self._announce("The settings are as they were at the start")
 
     def focus(self) -> None:
-        """Focus on what is in view now, and lock the lens there."""
+        """Focus on what is in view now, and lock the lens there.
+
+        The page is told whether that worked. With a good unit in use, this is an InputError.
+        """
         with self.action("Focusing"):
             if self.station.settings.reference not in MADE_REFERENCES:
                 raise InputError("the good unit fixes the focus; choose another reference first")
@@ -217,9 +237,11 @@ class Controls:
                 self._announce("Focus is locked")
 
     def calibrate(self, step: str, value: float | None, primaries: object = None) -> list[str]:
-        """Do one step of calibration at the focus in use, and give notes on what it found.
+        """Do and store one step of calibration at the focus in use, and give its notes.
 
         `value` is a meter's cd/m², and `primaries` are the display's, for the steps that need them.
+        The step "restore" undoes the last. Measuring pauses meanwhile, and a held reading is
+        released.
         """
         with self.action("Calibrating"):
             self._require_ready_to_calibrate(step, value, primaries)
@@ -231,14 +253,18 @@ class Controls:
         return notes
 
     def calibration(self) -> CalibrationStatus:
-        """How far the calibration of the camera in use has got."""
+        """How far the calibration of the camera in use has got. A BusyError before any frame."""
         sensor = self.station.sensor
         if sensor is None:
             raise BusyError("there is no camera to calibrate")
         return calibration_status(self.station.settings, sensor)
 
     def watch_calibration(self, snapshot: Snapshot) -> None:
-        """Keep a notice up for as long as a calibration is half done. This is an output."""
+        """Keep a notice up for as long as a calibration is half done. This is an output.
+
+        The station calls it with every snapshot. It looks again only if the calibration has
+        changed.
+        """
         provenance = snapshot.provenance
         if provenance is None or provenance.calibration == self._calibration_identity:
             return
@@ -248,7 +274,10 @@ class Controls:
             self.station.notices.set("calibration", progress.advice if progress.done else None)
 
     def flicker(self) -> Flicker:
-        """Measure flicker, at the luminance and the size of the target that is in view."""
+        """Measure flicker, at the luminance and the size of the target that is in view.
+
+        With no live reading there is no luminance, and so no JND. Files are an InputError.
+        """
         with self.action("Measuring flicker"):
             if self.station.settings.is_file:
                 raise InputError(
@@ -258,7 +287,11 @@ class Controls:
             return self.flicker_for(snapshot.viewer if snapshot else Viewer())
 
     def flicker_for(self, viewer: Viewer, frames: list[Frame] | None = None) -> Flicker:
-        """Measure flicker within an action. Its frames are appended to any list of `frames`."""
+        """Measure flicker within an action. Its frames are appended to any list of `frames`.
+
+        Measuring pauses meanwhile, and any held reading is released. `viewer` has the display's
+        luminance and size, for the JND.
+        """
         station = self.station
 
         def measure(on_wait: OnWait) -> Flicker:
@@ -281,12 +314,20 @@ class Controls:
             yield snapshot
 
     def renewed_snapshots(self, *, may_keep_average: bool) -> Iterator[Snapshot]:
-        """An action's snapshots, from the first whose average is only of what is in view now."""
+        """An action's snapshots, from the first whose average is only of what is in view now.
+
+        The average starts again, unless `may_keep_average` and new frames bear it out.
+        """
         epoch = self.station.renew_average(may_keep_average=may_keep_average)
         return (snapshot for snapshot in self.later_snapshots() if snapshot.epoch >= epoch)
 
     def _average(self, obstacles_to: _Obstacles, *, fresh: bool) -> _Average:
-        """Wait for a full average that has no obstacles, or until that has taken far too long."""
+        """Wait for a full average that has no obstacles, or until that has taken far too long.
+
+        `obstacles_to` gives the warnings that keep a reading from counting. With `fresh`, no
+        earlier frame is kept. The page is shown the progress. An average whose reading has moved
+        too far from its first sound one counts as unsettled too.
+        """
         full_frames = self.station.settings.average
         first_sound: LiveReading | None = None
         for snapshot in settling.until_settled(
@@ -307,14 +348,21 @@ class Controls:
         return _Average(snapshot, None)
 
     def _settled(self, obstacles_to: _Obstacles, *, fresh: bool) -> Snapshot:
-        """The snapshot of a settled average, or raise a BusyError that says why there is none."""
+        """The snapshot of a settled average, or raise a BusyError that says why there is none.
+
+        `obstacles_to` gives the warnings that keep a reading from counting. With `fresh`, no
+        earlier frame is kept in the average.
+        """
         average = self._average(obstacles_to, fresh=fresh)
         if average.why_unsettled:
             raise BusyError(f"nothing was stored. {average.why_unsettled}")
         return average.snapshot
 
     def _apply(self, changes: Values) -> None:
-        """Change fields of the settings. Only the limit can change with no new set-up."""
+        """Change fields of the settings. Only the limit can change with no new set-up.
+
+        Any held reading is then released and, with `--remember`, the settings are stored.
+        """
         if changes.keys() == {"limit"}:
             self.station.set_limit(changes["limit"])
             # Wait for a frame, so that no old verdict is served. The limit holds if none comes.
@@ -325,7 +373,10 @@ class Controls:
         self._after_change()
 
     def _after_change(self) -> None:
-        """Release any held reading, and store the new settings if they are to be remembered."""
+        """Release any held reading, and store the new settings if they are to be remembered.
+
+        A failure to store them is a notice, not an error.
+        """
         self.held = None
         if not self._launched.remember:
             return
@@ -338,7 +389,10 @@ class Controls:
     def _require_ready_to_calibrate(
         self, step: str, value: float | None, primaries: object
     ) -> None:
-        """Raise an InputError if a step would spoil a good unit, or lacks a value or a focus."""
+        """Raise an InputError if a step would spoil a good unit, or lacks a value or a focus.
+
+        `value` is a meter's cd/m², and `primaries` are the display's CIE x and y.
+        """
         settings = self.station.settings
         if settings.reference not in MADE_REFERENCES:
             raise InputError(
@@ -353,10 +407,14 @@ class Controls:
     def _run_calibration(
         self, step: str, value: float | None, primaries: object, on_wait: OnWait
     ) -> list[str]:
-        """Do a step with the borrowed camera, showing its progress, and give its notes."""
+        """Do a step with the borrowed camera, showing its progress, and give its notes.
+
+        `value` is a meter's cd/m², and `primaries` are the display's CIE x and y. `on_wait` is
+        called for each frame, and raises if the user has cancelled. The new profile is stored.
+        """
 
         def show_progress(share: float) -> None:
-            """Show what share of the step is done."""
+            """Show what share of the step is done, and raise if the user has cancelled it."""
             self.activity = f"Calibrating, {share:.0%}"
             on_wait()
 

@@ -46,7 +46,9 @@ class Demand:
     def due_time(self, other_commands: Sequence[Command[Any]]) -> float | None:
         """When to make a snapshot, by `time.monotonic`; None if nobody wants one.
 
-        `other_commands` are any that are waiting to make one of their own.
+        `other_commands` are any that are waiting to make one of their own. A request from an
+        iterator's thread is due at once. Others wait until the iterator has paused too long, so
+        that it misses no reading.
         """
         senders = [command.sender for command in (*self.unanswered(), *other_commands)]
         if not senders:

@@ -34,7 +34,10 @@ class EnhancedContrast(NamedTuple):
 
 
 def enhance_contrast(measured: Measured) -> EnhancedContrast:
-    """Draw (average − reference) / reference, stretched to span the picture's range of greys."""
+    """Draw (average − reference) / reference, stretched to span the picture's range of greys.
+
+    The contrast is blurred a little against noise, and dark parts are divided by a floor.
+    """
     test = _to_linear_rgb(measured.light)
     reference = _reference_for(test, measured)
     min_background = measured.test.image.mean() / _DARK_LIMIT_RATIO
@@ -51,7 +54,10 @@ def enhance_contrast(measured: Measured) -> EnhancedContrast:
 
 
 def _reference_for(test: Array, measured: Measured) -> Array:
-    """What a perfect target would look like: the stored reference, or `test` smoothed or flat."""
+    """What a perfect target would look like: the stored reference, or `test` smoothed or flat.
+
+    `test` and the result are linear sRGB or luminance. A flat reference is just the mean.
+    """
     if measured.reference is not None:
         return _to_linear_rgb(measured.reference)
     spec = measured.model.spec
@@ -72,7 +78,11 @@ def _smoothed(image: Array, spec: ModelSpec) -> Array:
 
 
 def _full_scale(contrast: Array) -> float:
-    """The smallest of the round contrasts that covers nearly all of an image of contrast."""
+    """The smallest of the round contrasts that covers nearly all of an image of contrast.
+
+    If none does, it is the largest.
+    """
+    # Every other pixel is enough, and is quicker.
     needed = np.percentile(np.abs(contrast[::2, ::2]), _FULL_SCALE_PERCENTILE)
     for full_scale in _FULL_SCALE_CONTRASTS:
         if full_scale >= needed:

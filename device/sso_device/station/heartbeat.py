@@ -16,7 +16,7 @@ class Heartbeat:
         self.latest_time = 0.0  # of the latest beat, by `time.monotonic`
 
     def note_camera_alive(self) -> None:
-        """Beat, if the station has nothing to do but wait. Any thread may call this."""
+        """Note the time and call `on_beat`, if the station is only waiting. Any thread may call."""
         if self.is_waiting_for_camera:
             self.latest_time = time.monotonic()
             self._on_beat()

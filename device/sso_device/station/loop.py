@@ -59,7 +59,7 @@ class Loop:
         self._can_cancel = False
 
     def run(self) -> None:
-        """Serve until told to stop. An error that ends the loop goes to all who are waiting."""
+        """Serve until stopped, then close the camera. Any error goes to all who are waiting."""
         try:
             try:
                 while True:
@@ -79,7 +79,10 @@ class Loop:
                 self._obey(self.queue.get(timeout=self._seconds_until_due()))
 
     def _seconds_until_due(self) -> float | None:
-        """The time until the next step, or None if nobody is waiting for one."""
+        """The time until the next step, or None if nobody is waiting for one.
+
+        After a fault, measuring also waits for the time of the next try.
+        """
         due_time = self.demand.due_time(self._camera_commands)
         if due_time is None:
             return None
@@ -88,7 +91,10 @@ class Loop:
         return max(due_time - time.monotonic(), 0)
 
     def _obey(self, command: Command[Any]) -> None:
-        """Carry out a command that takes no time, or put any other in line for a step."""
+        """Carry out a command that takes no time, or put any other in line for a step.
+
+        `Stop` raises a StoppedError, which ends the loop.
+        """
         match command:
             case commands.Stop():
                 raise StoppedError
@@ -108,7 +114,10 @@ class Loop:
                     command.future.set_result(self._adjust(command))
 
     def _adjust(self, command: Command[Any]) -> int | None:
-        """Make a change that leaves the camera running, and give the command's result."""
+        """Make a change that leaves the camera running, and give the command's result.
+
+        Only `RenewAverage` has a result: the number of the new epoch.
+        """
         match command:
             case commands.AddOutput(output):
                 self._outputs.append(output)
@@ -126,7 +135,10 @@ class Loop:
         return None
 
     def _step(self) -> None:
-        """Carry out the oldest command for the camera, or else measure one frame."""
+        """Carry out the oldest command for the camera, or else measure one frame.
+
+        A command's result or error goes to its sender. One that was given up is dropped.
+        """
         if not self._camera_commands:
             with self._surviving_faults():
                 self._measure()
@@ -142,6 +154,7 @@ class Loop:
     def _use_camera(self, command: CameraCommand) -> Any:
         """Close the camera, carry out a command that needs it, and give the command's result."""
         self._close_camera()
+        # The command may cure a fault, so the next frame need not wait out a back-off.
         self._retry_time = -math.inf
         match command:
             case commands.OpenCamera():
@@ -160,7 +173,11 @@ class Loop:
         return None
 
     def _try_settings(self, command: commands.TrySettings) -> None:
-        """Open the camera with changed settings, and take those up once they give a reading."""
+        """Open the camera with changed settings, and take those up once they give a reading.
+
+        That reading is published. On an error or a cancel the camera is closed and the old settings
+        stay, but any new stage stays too.
+        """
         settings = replace(self.state.settings, **command.changes)
         focusing = Focusing.REQUESTED if command.must_focus else Focusing.FIRST_TRY
         if command.stage:
@@ -179,7 +196,11 @@ class Loop:
         self._publish_reading(live, session)
 
     def _measure(self) -> None:
-        """Publish the next frame's reading. The camera is opened first, if it is closed."""
+        """Publish the next frame's reading. The camera is opened first, if it is closed.
+
+        If a steady target has come into view since the lens was focused, the camera is opened again
+        to focus on it. When files end it is closed, and the next call tells the iterators.
+        """
         if self._have_files_ended:
             self.demand.deliver_end()
             return
@@ -197,7 +218,10 @@ class Loop:
 
     @contextmanager
     def _surviving_faults(self) -> Iterator[None]:
-        """Publish a fault in the block and plan a new try, or raise it if there is to be none."""
+        """Publish a fault in the block and plan a new try, or raise it if there is to be none.
+
+        The camera is closed either way. A fault that will be tried again also puts up a notice.
+        """
         try:
             yield
         except Exception as error:
@@ -256,7 +280,10 @@ class Loop:
         self.state = replace(self.state, settings=replace(self.state.settings, **changes))
 
     def _publish_reading(self, live: LiveReading, session: Session) -> None:
-        """Number and publish a frame's reading, which also ends any fault."""
+        """Number and publish a frame's reading, which also ends any fault.
+
+        A focus that autofocus has just found is locked into the settings.
+        """
         self._retries = 0
         self._notices.set("camera", None)
         if self.state.settings.focus is None and session.found_focus is not None:
@@ -269,7 +296,10 @@ class Loop:
         self._publish(Snapshot(numbered, self.state.settings, session.provenance, session.epoch))
 
     def _publish_no_frame(self, code: str, fault: str | None = None) -> None:
-        """Publish a snapshot that has only the warning `code`, so that no old figure is shown."""
+        """Publish a snapshot that has only the warning `code`, so that no old figure is shown.
+
+        `code` is a warning's name, such as `warning.PAUSED`. `fault` is any error's message.
+        """
         latest = self.state.latest
         live = LiveReading(
             source=latest.live.source if latest else "camera",
@@ -283,7 +313,10 @@ class Loop:
         self._publish(Snapshot(live, self.state.settings))
 
     def _publish(self, snapshot: Snapshot) -> None:
-        """Give a snapshot to each output in turn, and then to the other threads."""
+        """Give a snapshot to each output in turn, and then to the other threads.
+
+        An output may return another snapshot, which then takes its place.
+        """
         for output in self._outputs:
             snapshot = output(snapshot) or snapshot
         self.state = replace(self.state, latest=snapshot)

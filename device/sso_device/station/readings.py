@@ -41,7 +41,7 @@ class _ReadingCounter:
         self._times: deque[float] = deque(maxlen=_RATE_WINDOW)
 
     def numbered(self, live: LiveReading) -> LiveReading:
-        """A reading that has just been made, with its `frame` and its `rate` filled in."""
+        """Count a reading that has just been made, and fill in its `frame` and `rate` in hertz."""
         number = self._count
         self._count += 1
         self._times.append(time.perf_counter())
@@ -65,6 +65,7 @@ def readings(
     A real-time camera's frame that was tracked ahead is dropped if it has grown old, or if what
     `latest_request` gives has changed since. But every frame that `on_frame` sees is measured.
     `held_view` says where a panel is that shows no outline.
+    `heartbeat` is told whether this is computing, or only waiting for the camera.
     """
     heartbeat = heartbeat or Heartbeat()
     may_drop = camera.realtime and not on_frame
@@ -97,7 +98,10 @@ def readings(
 
 
 def _track(pipeline: Pipeline, frame: Frame, held_view: View | None) -> _ReadyFrame:
-    """Track a frame. It stays fresh for as long as a new one would take to capture and track."""
+    """Track a frame. It stays fresh for as long as a new one would take to capture and track.
+
+    `held_view` says where a panel is that shows no outline. An InputError names the frame.
+    """
     start_time = time.perf_counter()
     with _named_in_errors(frame):
         tracked = pipeline.track(frame, held_view)

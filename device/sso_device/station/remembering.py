@@ -27,7 +27,10 @@ def remember(launched: LiveSettings, current: LiveSettings) -> None:
 
 
 def recall(launched: LiveSettings) -> LiveSettings:
-    """The remembered settings, or just those `launched` if the flags have changed since."""
+    """The remembered settings, or just those `launched` if the flags have changed since.
+
+    With no file it is those `launched` too. A file that cannot be used is an InputError.
+    """
     path = _path(launched)
     if not path.exists():
         path = data_folder() / "settings.json"  # Earlier releases kept the demo's here too.

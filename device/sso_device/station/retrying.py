@@ -17,7 +17,11 @@ class RetryPolicy:
     after_bad_setup: bool  # which helps if someone can change the settings
 
     def delay_seconds(self, error: Exception, *, retries: int, has_worked: bool) -> float | None:
-        """How long to wait after `error` and so many `retries` in a row, or None to give up."""
+        """How long to wait after `error` and so many `retries` in a row, or None to give up.
+
+        `has_worked` is whether any frame has been measured. Only a DeviceError or an InputError is
+        ever tried again.
+        """
         if not isinstance(error, DeviceError | InputError):
             return None
         if isinstance(error, InputError) and not self.after_bad_setup:

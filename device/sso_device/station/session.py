@@ -48,6 +48,11 @@ class Session:
         heartbeat: Heartbeat,
         on_wait: OnWait,
     ) -> None:
+        """Open, expose and focus the camera, and build its pipeline.
+
+        `epoch` is how many times the average has been renewed so far. A Pi's camera calls `on_wait`
+        while it waits for a frame.
+        """
         self.epoch = epoch  # of the latest reading
         self.found_focus: float | None = None  # dioptres, if autofocus succeeded on a target
         self._settings = settings
@@ -56,6 +61,7 @@ class Session:
         self._frame_count = 0
         self._renewal: _Renewal | None = None
 
+        # A service may start with nobody there to aim the camera.
         is_unattended = settings.keep_running or settings.remember
         is_aimed = focusing is Focusing.REQUESTED or not is_unattended
         with ExitStack() as stack:
@@ -87,13 +93,19 @@ class Session:
         self._pipeline.limit = limit
 
     def renew_average(self, epoch: int, *, may_keep_average: bool) -> None:
-        """Enter `epoch` once the frames that may predate this call have gone by."""
+        """Enter `epoch` once the frames that may predate this call have gone by.
+
+        The average then starts again, unless `may_keep_average` and new frames bear it out.
+        """
         # Until the first frame has been read, the camera may hold one more from when it opened.
         first_frame = max(self._frame_count, 1) + _FRAMES_IN_FLIGHT
         self._renewal = _Renewal(epoch, may_keep_average, first_frame)
 
     def next_reading(self) -> LiveReading | None:
-        """Measure one more frame. None means that the files have ended."""
+        """Measure one more frame. None means that the files have ended.
+
+        Any renewal of the average that is due comes first. The first reading also judges autofocus.
+        """
         if self._renewal:
             self._advance(self._renewal)
         live = next(self._readings, None)
@@ -118,7 +130,11 @@ class Session:
             self.epoch = renewal.epoch
 
     def _check_focus(self, first: LiveReading) -> None:
-        """Judge from the `first` reading whether autofocus is to be trusted, or tried again."""
+        """Judge from the `first` reading whether autofocus is to be trusted, or tried again.
+
+        A sharp focus on a target becomes `found_focus`. A first try with no target in view is
+        marked for a second. A focus that is locked already, or a lens with no motor, is left alone.
+        """
         frame = self.provenance.frame
         if self._settings.focus is not None or frame.focus is None:
             return

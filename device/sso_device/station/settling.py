@@ -43,19 +43,28 @@ def max_readings_for(average_frames: int) -> int:
 
 
 def obstacles_to_reading(live: LiveReading, min_frames: int) -> list[str]:
-    """The warnings that keep `live` from being a settled average of `min_frames` frames."""
+    """The warnings that keep `live` from being a settled average of `min_frames` frames.
+
+    Only those that may pass with time count. Too short an average gives the warning of motion.
+    """
     codes = [code for code in warning.blocking(live.warnings) if code in _TRANSIENT]
     return codes or _short_average(live, min_frames)
 
 
 def obstacles_to_reference(live: LiveReading, min_frames: int) -> list[str]:
-    """The warnings that keep `live` from being a good unit: settled, reliable and not failed."""
+    """The warnings that keep `live` from being a good unit: settled, reliable and not failed.
+
+    An average of under `min_frames` frames gives the warning of motion.
+    """
     codes = warning.blocking(live.warnings) + warning.failing(live.warnings)
     return codes or _short_average(live, min_frames)
 
 
 def why_not(obstacle: str, live: LiveReading) -> str:
-    """An obstacle in words, with its cure. With no flat field, a steady hand is no cure."""
+    """An obstacle in words, with its cure. With no flat field, a steady hand is no cure.
+
+    `obstacle` is the name of a warning that kept `live` from settling.
+    """
     if obstacle == warning.MOVING and warning.UNCALIBRATED in live.warnings:
         return (
             "The average keeps starting again, as it can with no flat field. Calibrate the camera."
@@ -67,6 +76,7 @@ def are_alike(first: LiveReading, last: LiveReading) -> bool:
     """Whether noise and an unsteady hand can explain how two readings differ."""
     assert first.jnd is not None and last.jnd is not None
     by_noise = _NOISE_TOLERANCE * (first.noise_floor or 0)
+    # Faint readings are allowed as much as one of 1 JND, the threshold.
     by_hand = _HAND_TOLERANCE * max(first.jnd, last.jnd, 1)
     return abs(first.jnd - last.jnd) <= by_noise + by_hand
 

@@ -41,7 +41,10 @@ class Snapshot:
 
     @property
     def viewer(self) -> Viewer:
-        """The target's luminance, and the degrees across a disc of its area, to rate flicker by."""
+        """The target's luminance, and the degrees across a disc of its area, to rate flicker by.
+
+        A luminance in the settings overrides the measured one. With no reading, the default serves.
+        """
         if not self.measured:
             return Viewer()
         spec = self.measured.model.spec
@@ -50,9 +53,10 @@ class Snapshot:
 
     @property
     def lifetime(self) -> float:
-        """The seconds within which the next reading is due."""
+        """The seconds after which the snapshot is stale: a few readings' time, and some grace."""
         frame_seconds = 0.0
         if self.provenance:
+            # libcamera gives microseconds.
             frame_seconds = self.provenance.frame.metadata.get("FrameDuration", 0) / 1e6
         reading_seconds = 1 / (self.live.rate or _ASSUMED_RATE_HZ)
         return _GRACE_SECONDS + _STALE_FRAMES * max(reading_seconds, frame_seconds)

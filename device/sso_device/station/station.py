@@ -73,7 +73,10 @@ class Station:
         self._loop.queue.put(commands.AddOutput(output))
 
     def open(self) -> None:
-        """Start the thread and set up the camera, so that a fault is raised here and not later."""
+        """Start the thread and set up the camera, so that a fault is raised here and not later.
+
+        A fault that the retry policy waits out is published as a snapshot instead.
+        """
         self._thread.start()
         self._send(commands.OpenCamera(), can_cancel=False)
 
@@ -93,7 +96,11 @@ class Station:
         return self._send(commands.MeasureNext(), can_cancel=False)
 
     def snapshots(self, frame_count: int | None = None) -> Iterator[Snapshot]:
-        """Measure as this is iterated, until the files end or `frame_count` frames are measured."""
+        """Measure as this is iterated, until the files end or `frame_count` frames are measured.
+
+        With no `frame_count` there is no limit. A fault's snapshot is given too, but is not
+        counted.
+        """
         end = self._loop.state.frame_count + (frame_count or math.inf)
         while self._loop.state.frame_count < end:
             snapshot = self.measure_next()
@@ -102,7 +109,10 @@ class Station:
             yield snapshot
 
     def snapshot_after(self, earlier: Snapshot | None, *, can_cancel: bool = True) -> Snapshot:
-        """A camera's snapshot that is later than `earlier`. No iterator is deprived of it."""
+        """A camera's snapshot that is later than `earlier`. No iterator is deprived of it.
+
+        The user's cancel ends the wait if `can_cancel`. A loop that has hung is a DeviceError.
+        """
         return self._send(commands.AwaitSnapshot(earlier), can_cancel=can_cancel, can_time_out=True)
 
     def renew_average(self, *, may_keep_average: bool) -> int:
@@ -123,24 +133,32 @@ class Station:
     def try_settings(
         self, changes: Mapping[str, Any], *, stage: Stage | None = None, must_focus: bool = False
     ) -> None:
-        """Set up again with `changes` to the settings' fields. If no reading comes, none is made.
+        """Set up again with `changes` to the settings' fields, and keep them if a reading comes.
 
         Any `stage` begins while the camera is closed, so that no frame of the old set-up meets it.
+        With `must_focus`, autofocus is trusted whatever is in view.
         """
         self._send(commands.TrySettings(changes, stage, must_focus))
 
     def end_survey(self, changes: Mapping[str, Any]) -> None:
-        """Clear the stage, and at the same moment undo a survey's settings by `changes`."""
+        """Close the camera, clear the stage, and undo a survey's settings by `changes`."""
         self._send(commands.EndSurvey(changes), can_cancel=False)
 
     def borrow_camera(self, task: Callable[[OnWait], Result]) -> Result:
-        """Run `task` on the station's thread with the camera closed, and give what it returns."""
+        """Run `task` on the station's thread with the camera closed, and give what it returns.
+
+        `task` must call its argument while it waits for frames. That raises if the user cancels.
+        """
         return self._send(commands.BorrowCamera(task))
 
     def _send(
         self, command: Command[Result], *, can_cancel: bool = True, can_time_out: bool = False
     ) -> Result:
-        """Send a command, and wait for its result. One that has not begun can be given up."""
+        """Send a command, and wait for its result. One that has not begun can be given up.
+
+        It is given up at the user's cancel if `can_cancel`, and after a long silence if
+        `can_time_out`. Ctrl-C during the wait closes the whole station.
+        """
         try:
             self._loop.queue.put(command)
             error = self._wait_for(command, can_cancel=can_cancel, can_time_out=can_time_out)
@@ -154,7 +172,11 @@ class Station:
     def _wait_for(
         self, command: Command[Any], *, can_cancel: bool, can_time_out: bool
     ) -> Exception | None:
-        """Wait until a command is done and give None, or else the error that says why not."""
+        """Wait until a command is done and give None, or else the error that says why not.
+
+        One that has not begun is withdrawn at the user's cancel if `can_cancel`, and after a long
+        silence if `can_time_out`. An error of the command's own stays in its future.
+        """
         future = command.future
         sent_time = time.monotonic()
         while not wait([future], _POLL_SECONDS).done:

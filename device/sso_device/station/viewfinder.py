@@ -106,7 +106,11 @@ class _Backdrop(NamedTuple):
 
 
 def draw_view(snapshot: Snapshot, look: ViewOptions = ViewOptions()) -> DrawnView:
-    """Draw the viewfinder for a snapshot that has a frame. With no reading it is the bare frame."""
+    """Draw the viewfinder for a snapshot that has a frame, as a JPEG with its defects' places.
+
+    It has the chosen layer, the target's outline and a ring on each defect. With no reading it is
+    the bare frame.
+    """
     assert snapshot.provenance
     raster = snapshot.provenance.frame.raster
     reading = snapshot.live.reading
@@ -117,6 +121,7 @@ def draw_view(snapshot: Snapshot, look: ViewOptions = ViewOptions()) -> DrawnVie
 
     if look.close_up:
         backdrop = _close_up(measured, look.close_up, height=look.height or WIDTH)
+        # The ring spans two thirds of the close-up, so as to keep clear of the blemish.
         ring_radius = min(backdrop.grey.shape) // 3
     else:
         backdrop = _overview(raster, measured, look)
@@ -144,12 +149,14 @@ def _close_up(measured: Measured, centre_shares: tuple[float, float], *, height:
     """A few degrees of the target as a backdrop, from the average, which is steadier than a frame.
 
     `centre_shares` is the middle of the close-up, as shares of the target's width and height.
+    `height` is the picture's, in pixels.
     """
     average = measured.test.image
     size = np.array([WIDTH, height])
     side_pixels = min(
         _CLOSE_UP_DEGREES * min(measured.test.ppd), _MAX_CLOSE_UP_SHARE * min(average.shape)
     )
+    # Shares count from the target's edge, and pixels from the middle of the first.
     centre = np.multiply(centre_shares, average.shape[::-1]) - 0.5
     to_picture = _centring(centre, size.min() / side_pixels, size)
     light = cv2.warpAffine(average, to_picture[:2], size.tolist(), flags=cv2.INTER_CUBIC)
@@ -191,7 +198,11 @@ def _centring(centre: Array, zoom: float, size: Array) -> Array:
 
 
 def _frame_in_grey(raster: Raster, framing: _Framing) -> Array:
-    """A raw frame as an 8-bit grey picture. Each Bayer tile is averaged to one value."""
+    """A raw frame as an 8-bit grey picture. Each Bayer tile is averaged to one value.
+
+    It is placed by `framing`, and scaled so that its brightest large part is a dim grey. A frame
+    with almost no light stays dark.
+    """
     samples = raster.samples
     to_picture = framing.to_picture
     if raster.bayer:
@@ -221,6 +232,7 @@ def _light_to_grey(light: Array, target_level: float) -> Array:
     luminances = np.linspace(0, 2 * _TARGET_LUMINANCE, _GREY_TABLE_STEPS)
     table = np.rint(255 * linear_to_srgb(luminances)).astype(np.uint8)
     last_step = _GREY_TABLE_STEPS - 1
+    # The table's middle step is the target's level. The floor only avoids dividing by zero.
     steps_per_unit = np.float32(last_step / 2 / max(target_level, 1e-30))
     steps = (light * steps_per_unit).clip(0, last_step).astype(np.intp)
     return table[steps]
@@ -256,6 +268,7 @@ def _heat_levels(reading: Reading, model_places: Array) -> Array:
     octaves = np.log2(np.maximum(reading.map / min(SCALE), 1))
     levels_per_octave = 255 / np.log2(max(SCALE) / min(SCALE))
     levels = (octaves * levels_per_octave).clip(0, 255).astype(np.uint8)
+    # The JND map has its own origin and step, in the model's pixels.
     map_places = ((model_places - reading.map_origin) / reading.map_step).astype(np.float32)
     return cv2.remap(levels, map_places, None, cv2.INTER_LINEAR)
 
@@ -292,9 +305,10 @@ def _mark_defects(
     measured: Measured,
     ring_radius: int,
 ) -> list[list[float]]:
-    """Ring each defect that is within the picture, and give the places of all of them.
+    """Ring and label each defect that is within `picture`, and give the places of all of them.
 
     Each place is x and y as shares of the picture, and then as shares of the target.
+    `ring_radius` is in the picture's pixels.
     """
     picture_size = backdrop.grey.shape[::-1]
     target_size = measured.model.spec.shape[::-1]
@@ -306,6 +320,7 @@ def _mark_defects(
         if picture_shares.min() >= 0 and picture_shares.max() <= 1:
             x, y = np.rint(in_picture).astype(int).tolist()
             draw_ring(picture, (x, y), ring_radius, label=f"{defect.jnd:.1f}")
+        # Pixels count from the middle of the first, and shares from the target's edge.
         target_shares = ((in_model + 0.5) / target_size).clip(0, 1)
         marks.append(np.concatenate([picture_shares, target_shares]).round(3).tolist())
     marks.reverse()

@@ -51,21 +51,30 @@ class PatternLight:
 
 
 def light_of_average(snapshot: Snapshot, code: Code) -> PatternLight | None:
-    """What a snapshot shows of the pattern `code`, in its average's colours. None if no reading."""
+    """What a snapshot shows of the pattern `code`, in its average's colours. None if no reading.
+
+    `code` is the 8-bit red, green and blue that the display was asked to show.
+    """
     if not snapshot.measured:
         return None
     return _pattern_light(snapshot, code, snapshot.measured.mean_colours)
 
 
 def light_of_frame(snapshot: Snapshot, code: Code) -> PatternLight | None:
-    """What a snapshot shows of the pattern `code`, in its last frame's colours, or None."""
+    """What a snapshot shows of the pattern `code`, in its last frame's colours, or None.
+
+    `code` is the 8-bit red, green and blue that was asked for. None means there is no reading.
+    """
     if not snapshot.measured:
         return None
     return _pattern_light(snapshot, code, small_colours(snapshot.measured.view))
 
 
 def shows_pattern(light: PatternLight, earlier: Iterable[PatternLight]) -> bool:
-    """Whether a light has its pattern's hue and, if grey, a likely level beside `earlier` greys."""
+    """Whether a light has its pattern's hue and, if grey, a likely level beside `earlier` greys.
+
+    What the frames cannot show, such as a hue in monochrome, counts as right.
+    """
     return _has_right_hue(light) and all(_has_likely_ratio(light, other) for other in earlier)
 
 
@@ -90,7 +99,10 @@ def can_confirm(light: PatternLight) -> bool:
 def are_in_one_place(
     snapshots: Sequence[Snapshot], tolerance_pixels: float = _MAX_CORNER_SHIFT_PIXELS
 ) -> bool:
-    """Whether there are several snapshots, and all have the panel's corners in the same places."""
+    """Whether there are several snapshots, and all have the panel's corners in the same places.
+
+    A corner's x and y may each range over `tolerance_pixels` of the sensor's pixels.
+    """
     corners = [snapshot.live.corners for snapshot in snapshots]
     if len(corners) < 2 or not all(corners):
         return False
@@ -103,9 +115,14 @@ def mean_linear_rgb(xyz: Array) -> Array:
 
 
 def _pattern_light(snapshot: Snapshot, code: Code, colours: Array | None) -> PatternLight:
-    """The light at the centre of a snapshot that has a reading."""
+    """The light at the centre of a snapshot that has a reading.
+
+    `code` is the 8-bit RGB that was asked for, and `colours` is a small XYZ image of the panel. The
+    level is the camera's own if its exposure is known, and otherwise is any cd/m².
+    """
     assert snapshot.provenance and snapshot.measured
     luminance = luminance_of(snapshot.measured.light)
+    # One patch, half way across and half way down.
     centre = patches(luminance, [0.5]).item()
     candelas = snapshot.live.luminance  # This is the panel's mean.
     if candelas:
@@ -122,7 +139,10 @@ def _pattern_light(snapshot: Snapshot, code: Code, colours: Array | None) -> Pat
 
 
 def _has_right_hue(light: PatternLight) -> bool:
-    """Whether red, green and blue are in about their pattern's proportions, if that can be seen."""
+    """Whether red, green and blue are in about their pattern's proportions, if that can be seen.
+
+    True for a dark pattern, and for frames with no colour.
+    """
     if light.colours is None or max(light.code) < MIN_LIT_CODE:
         return True
     seen = mean_linear_rgb(light.colours)
@@ -132,7 +152,10 @@ def _has_right_hue(light: PatternLight) -> bool:
 
 
 def _has_likely_ratio(one: PatternLight, other: PatternLight) -> bool:
-    """Whether two greys' levels are in a ratio that their codes could give. True for colours."""
+    """Whether two greys' levels are in a ratio that their codes could give. True for colours.
+
+    It is also true if either level is unknown, or the lighter's is zero.
+    """
     darker, lighter = sorted((one, other), key=lambda light: light.code)
     if not (is_grey(darker.code) and is_grey(lighter.code)):
         return True
@@ -140,6 +163,7 @@ def _has_likely_ratio(one: PatternLight, other: PatternLight) -> bool:
         return True
     ratio = darker.level / lighter.level
     usual_ratio = _usual_linear_rgb(darker.code)[0] / _usual_linear_rgb(lighter.code)[0]
+    # The same grey has been seen twice, or both are as dark as black.
     if usual_ratio == 1:
         return _MIN_REPEAT_RATIO < ratio < 1 / _MIN_REPEAT_RATIO
     if max(darker.code) >= MIN_LIT_CODE:
@@ -151,5 +175,5 @@ def _has_likely_ratio(one: PatternLight, other: PatternLight) -> bool:
 
 
 def _usual_linear_rgb(code: Code) -> Array:
-    """The red, green and blue light that a usual display gives for a code, as shares of white's."""
+    """A usual display's red, green and blue light for an 8-bit `code`, as shares of white's."""
     return (np.divide(code, 255) ** _USUAL_GAMMA).clip(_USUAL_BLACK)

@@ -53,7 +53,10 @@ class _Wait(NamedTuple):
 
 @contextmanager
 def surveying(controls: Controls) -> Iterator[None]:
-    """Within an action, show white and measure against a uniform reference until the block ends."""
+    """Within an action, show white and measure against a uniform reference until the block ends.
+
+    Any held reading is released. At the end, the settings that a survey changes are put back.
+    """
     station = controls.station
     settings_before = {name: getattr(station.settings, name) for name in _BORROWED_SETTINGS}
     controls.held = None
@@ -82,7 +85,10 @@ class CameraSurveyor:
         self._colour_for_greys = controls.station.settings.colour
 
     def take(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
-        """Have one pattern shown, and measure it. `earlier` is the light of the steps before."""
+        """Have one pattern shown, and measure it. `earlier` is the light of the steps before.
+
+        An InputError gives an unmeasured result. A cancel, or a fault of the camera, is raised.
+        """
         try:
             self._choose_observer(step)
             take_step = self._take_dark if step.is_dark else self._take_lit
@@ -97,13 +103,20 @@ class CameraSurveyor:
         return result
 
     def _choose_observer(self, step: Step) -> None:
-        """Use any colour observer for greys alone: a camera's matrix may leave a primary unlit."""
+        """Use any colour observer for greys alone: a camera's matrix may leave a primary unlit.
+
+        If that changes the station's `colour` setting, the camera is set up again.
+        """
         colour = self._colour_for_greys if is_grey(step.code) else None
         if bool(colour) != bool(self._station.settings.colour):
             self._station.try_settings({"colour": colour})
 
     def _take_lit(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
-        """Measure a pattern that shows the panel's outline, with the camera in the hand."""
+        """Measure a pattern that shows the panel's outline, with the camera in the hand.
+
+        It is asked for first, and gives only warnings if it never shows. The flicker step measures
+        flicker, and any other an average. Frames are recorded if there is a folder for them.
+        """
         shown = self._show(Stage(code=step.code), step.title, earlier)
         if shown.warnings:
             return StepResult(step=step, warnings=(*shown.warnings, *shown.snapshot.live.warnings))
@@ -118,7 +131,12 @@ class CameraSurveyor:
         return judging.judge_flicker(step, flicker)
 
     def _take_dark(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
-        """Measure a dark pattern from a stand. White shows where the panel is, before and after."""
+        """Measure a dark pattern from a stand. White shows where the panel is, before and after.
+
+        The result has only warnings if the first white, the stand or the pattern does not come in
+        time. It has `needs_stand` if the panel has moved between the two whites, which are recorded
+        with the step's frames if there is a folder for them.
+        """
         white = self._show(Stage(code=WHITE), "white", earlier)
         if not white.warnings:
             white = self._wait_for_stand()
@@ -141,7 +159,10 @@ class CameraSurveyor:
         return judging.judge_pattern(step, dark, earlier, doubts)
 
     def _show(self, stage: Stage, title: str, earlier: Sequence[PatternLight]) -> _Wait:
-        """Ask for a stage's pattern, and wait until frames show it, going by `earlier` light."""
+        """Ask for a stage's pattern, and wait until frames show it, going by `earlier` light.
+
+        `title` names the pattern to the operator. If time runs out, the result has `wrong_pattern`.
+        """
         assert stage.code
         self._station.set_stage(stage)
         if stage.wants_stand:
@@ -164,7 +185,10 @@ class CameraSurveyor:
         return _Wait(snapshot, (warning.WRONG_PATTERN,))
 
     def _wait_for_stand(self) -> _Wait:
-        """Ask for a stand, and wait until a white panel's corners stay where they are."""
+        """Ask for a stand, and wait until a white panel's corners stay where they are.
+
+        If time runs out, the result has the warning `needs_stand`.
+        """
         self._station.set_stage(Stage(code=WHITE, wants_stand=True))
         self._instruct("Darken the room, and put the camera on a stand")
         recent: deque[Snapshot] = deque(maxlen=_STILL_FRAMES)
@@ -175,7 +199,11 @@ class CameraSurveyor:
         return _Wait(snapshot, (warning.NEEDS_STAND,))
 
     def _average(self, step: Step) -> Snapshot:
-        """The last snapshot of a new average: full and with a verdict, or else long overdue."""
+        """The last snapshot of a new average: full and with a verdict, or else long overdue.
+
+        This also gives the station the step's limit, tells the operator what to do meanwhile, and
+        adds a sample of the frames to any recording. A dark step waits for fewer frames.
+        """
         min_frames = self._station.settings.average
         max_readings = settling.max_readings_for(min_frames)
         if step.is_dark:
@@ -206,7 +234,10 @@ class CameraSurveyor:
                 return
 
     def _record(self, subfolder: str, frames: Sequence[Frame]) -> None:
-        """Write frames to a subfolder of the recording, if one is being made."""
+        """Write frames to a subfolder of the recording, if one is being made.
+
+        They replace any earlier take, and the calibration is saved beside them.
+        """
         if self._folder:
             record(self._folder / subfolder, frames, self._station.settings)
 

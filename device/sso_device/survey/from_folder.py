@@ -33,6 +33,7 @@ class FolderSurveyor:
     def __init__(
         self, settings: LiveSettings, steps: Sequence[Step], line_seconds: float | None = None
     ) -> None:
+        """Find each step's subfolder and any recorded calibration, or raise an InputError."""
         top = Path(settings.source)
         if not top.is_dir():
             raise InputError(f"{top} is not a folder; --source is picamera, demo or a folder")
@@ -59,7 +60,10 @@ class FolderSurveyor:
         self._measured_ahead: dict[str, list[Snapshot]] = {}  # by pattern, for a dark step's pose
 
     def take(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
-        """Measure one step's subfolder. `earlier` is the light of the steps before."""
+        """Measure one step's subfolder. `earlier` is the light of the steps before.
+
+        A step with no subfolder stays not taken, and an InputError gives an unmeasured result.
+        """
         if step.pattern not in self._folders:
             return StepResult(step=step)
         try:
@@ -72,21 +76,31 @@ class FolderSurveyor:
             return judging.unmeasured(step, error)
 
     def _take_flicker(self, step: Step) -> StepResult:
-        """Measure flicker, at the luminance and the size of the first lit step."""
+        """Measure flicker, at the luminance and the size of the first lit step.
+
+        Without one, or without its cd/m², a bright display is assumed.
+        """
         viewer = self._lit_snapshots[0].viewer if self._lit_snapshots else Viewer()
         viewer = judging.with_assumed_luminance(viewer)
         frames = iter(ReplayCamera(self._folders[step.pattern]).read, None)
         return judging.judge_flicker(step, flicker_in_files(frames, viewer, self._line_seconds))
 
     def _take_lit(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
-        """Measure a pattern that shows the panel's outline."""
+        """Measure a pattern that shows the panel's outline, and give its worst average's result.
+
+        Its last snapshot is kept, to place the panel for dark steps and to rate flicker by.
+        """
         averages = self._measured_ahead.pop(step.pattern, None) or self._measure_step(step)
         if averages[-1].measured:
             self._lit_snapshots.append(averages[-1])
         return _worst_result(step, averages, earlier)
 
     def _take_dark(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
-        """Measure a dark pattern by its own outline, or else where lit ones show the panel."""
+        """Measure a dark pattern by its own outline, or else where lit ones show the panel.
+
+        The worst average's result is given. One that is placed by lit frames has the warning
+        `needs_stand`, unless several of those agree.
+        """
         averages = self._measure_step(step)
         if all(snapshot.measured for snapshot in averages):
             return _worst_result(step, averages, earlier)
@@ -98,9 +112,14 @@ class FolderSurveyor:
         return _worst_result(step, averages, earlier, doubts)
 
     def _lit_around(self, dark_step: Step) -> list[Snapshot]:
-        """The snapshots that say where a dark panel was: `stand`'s, or the nearest lit steps'."""
+        """The snapshots that say where a dark panel was: `stand`'s, or the nearest lit steps'.
+
+        A later lit step is measured now if need be, and kept for its own turn.
+        """
         if STAND_FOLDER in self._folders:
             stand = str(self._folders[STAND_FOLDER])
+            # An average of one keeps each white apart. Only their places are used, not the
+            # verdicts.
             return _measure_averages(replace(self._settings, source=stand, limit=1, average=1))
         next_step = self._next_lit_step(dark_step)
         if next_step is None:
@@ -120,7 +139,10 @@ class FolderSurveyor:
         return None
 
     def _measure_step(self, step: Step, pose: View | None = None) -> list[Snapshot]:
-        """The last snapshot of each average in a step's subfolder, with the panel in any `pose`."""
+        """The last snapshot of each average in a step's subfolder, with the panel in any `pose`.
+
+        `pose` is where the panel was when lit, for frames that show no outline.
+        """
         settings = replace(
             self._settings,
             source=str(self._folders[step.pattern]),
@@ -132,7 +154,10 @@ class FolderSurveyor:
 
 
 def _pattern_folders(top: Path, patterns: Collection[str]) -> dict[str, Path]:
-    """The subfolders of `top` that are named as one of the `patterns`, or as `stand`, by name."""
+    """The subfolders of `top` that are named as one of the `patterns`, or as `stand`, by name.
+
+    Raises an InputError if two have one name, or if none is a pattern's.
+    """
     folders: dict[str, Path] = {}
     for path in sorted(top.iterdir()):
         if not path.is_dir():
@@ -148,7 +173,10 @@ def _pattern_folders(top: Path, patterns: Collection[str]) -> dict[str, Path]:
 
 
 def _measure_averages(settings: LiveSettings, pose: View | None = None) -> list[Snapshot]:
-    """Measure the files of the settings' source, and give the last snapshot of each average."""
+    """Measure the files of the settings' source, and give the last snapshot of each average.
+
+    `pose` is where the panel was when lit, for frames that show no outline.
+    """
     snapshots: list[Snapshot] = []
     with ExitStack() as stack:
         camera, pipeline = set_up(settings, stack)
@@ -166,6 +194,9 @@ def _worst_result(
     earlier: Sequence[PatternLight],
     doubts: Sequence[str] = (),
 ) -> StepResult:
-    """Judge each of a step's averages, and give the worst result. Among equals the last counts."""
+    """Judge each of a step's averages, and give the worst result. Among equals the last counts.
+
+    `earlier` is the light of the steps before, and `doubts` are any warnings from taking this one.
+    """
     results = [judging.judge_pattern(step, each, earlier, doubts) for each in reversed(averages)]
     return max(results, key=lambda result: severity(result.verdict))

@@ -59,6 +59,9 @@ def judge_pattern(
     """The result of a step, from the last snapshot of its average.
 
     `earlier` is the light of the steps before it, and `doubts` are any warnings from taking it.
+    The result has the measurement, uniformity, defects and pictures; or, if there was no reading,
+    only warnings. Its bounds allow for glow if the camera is too near a dark panel, or
+    uncalibrated.
     """
     live = snapshot.live
     measured = snapshot.measured
@@ -77,6 +80,7 @@ def judge_pattern(
         measurement = allowing_for_glow(measurement, measured, noise_jnd)
 
     spec = measured.model.spec
+    # List what stands clear of the noise, and anything that could fail the step.
     min_jnd = min(step.limit, max(_MIN_LISTED_JND, NOISE_MARGIN * noise_jnd))
     inspection = inspect(measured.light, ppd=spec.ppd, observer=spec.observer, min_jnd=min_jnd)
     return StepResult(
@@ -95,7 +99,10 @@ def judge_pattern(
 
 
 def judge_flicker(step: Step, flicker: Flicker) -> StepResult:
-    """The result of the flicker step. It covers only the band that a camera can see, as stated."""
+    """The result of the flicker step. It covers only the band that a camera can see, as stated.
+
+    An SVM above the step's `most_svm` adds the warning `stroboscopic`.
+    """
     measurement = flicker.measurement_in_band
     assert measurement  # `with_assumed_luminance` has seen to it that there is a JND.
     codes = flicker.warnings
@@ -111,7 +118,11 @@ def with_assumed_luminance(viewer: Viewer) -> Viewer:
 
 
 def _light_warnings(step: Step, light: PatternLight, earlier: Sequence[PatternLight]) -> list[str]:
-    """The warnings for a light that is not the step's pattern, has drifted, or is too dim."""
+    """The warnings for a light that is not the step's pattern, has drifted, or is too dim.
+
+    Others say that the pattern cannot be confirmed, that a grey has an unusual gamma, or that there
+    are no cd/m² to hold against the step's least luminance.
+    """
     codes = []
     is_shown = confirming.shows_pattern(light, earlier)
     if not is_shown:
@@ -136,7 +147,10 @@ def _light_warnings(step: Step, light: PatternLight, earlier: Sequence[PatternLi
 def _with_dark_warnings(
     codes: list[str], snapshot: Snapshot, measured: Measured, camera_distance: float | None
 ) -> list[str]:
-    """A dark step's warnings, led by any for light in the room and for a near camera's glow."""
+    """A dark step's warnings, led by any for light in the room and for a near camera's glow.
+
+    `codes` are the warnings so far. `camera_distance` is in metres, and counts as near if unknown.
+    """
     is_near = (camera_distance or 0) < _MIN_DISTANCE_SHARE * _viewing_distance(snapshot)
     if is_near and (snapshot.live.sweep or 0) < FULL_SWEEP:
         # The cure for `view_angle` is a sweep, which a camera on a stand cannot make.
@@ -157,7 +171,10 @@ def _white_over(light: PatternLight, earlier: Sequence[PatternLight]) -> float:
 def _on_the_panel(
     defects: Sequence[Defect], measured: Measured, viewing_distance: float
 ) -> tuple[PanelDefect, ...]:
-    """Defects in the model's pixels, put in millimetres for a viewing distance in metres."""
+    """Defects in the model's pixels, put in millimetres for a viewing distance in metres.
+
+    Each is also given its Semu, if it has one.
+    """
     x_ppd, y_ppd = measured.model.spec.ppd
     pixel_width_mm = 1000 * viewing_distance * math.radians(1 / x_ppd)
     pixel_height_mm = 1000 * viewing_distance * math.radians(1 / y_ppd)
@@ -183,7 +200,11 @@ def _viewing_distance(snapshot: Snapshot) -> float:
 
 
 def _conditions(snapshot: Snapshot, measured: Measured) -> dict[str, Any]:
-    """What a step's figure depends on besides the panel, for its record."""
+    """What a step's figure depends on besides the panel, for its record.
+
+    Distances are in metres and the exposure in seconds. `corner_angle` is the degrees between the
+    panel's centre and a corner, from the camera's distance.
+    """
     assert snapshot.provenance
     spec = measured.model.spec
     viewpoint = measured.view.panel.viewpoint if measured.view.panel else None
@@ -217,7 +238,10 @@ def _conditions(snapshot: Snapshot, measured: Measured) -> dict[str, Any]:
 
 
 def _panel_picture(measured: Measured, colours: Array | None) -> Image.Image:
-    """The panel in its mean colour, and always equally bright, so that black's faults show."""
+    """The panel in its mean colour, and always equally bright, so that black's faults show.
+
+    `colours` is a small XYZ image of the panel. Without it the picture is grey.
+    """
     luminance = luminance_of(measured.light)
     rows, columns = luminance.shape
     size = (_PICTURE_WIDTH, max(1, round(_PICTURE_WIDTH * rows / columns)))

@@ -61,7 +61,10 @@ def require_empty(folder: Path) -> None:
 
 
 def record(folder: Path, frames: Sequence[Frame], settings: LiveSettings) -> None:
-    """Write frames as DNGs, in place of any earlier take. The calibration goes beside `folder`."""
+    """Write frames as DNGs, in place of any earlier take. The calibration goes beside `folder`.
+
+    `settings` say which calibration that is, if there is any. With no frames, nothing is touched.
+    """
     if not frames:
         return
     draft = folder.with_name(f".{folder.name}")  # A hidden folder is no step, if this is cut short.
@@ -91,7 +94,10 @@ def dng_bytes(raster: Raster) -> bytes:
 
 
 def _dng_tags(raster: Raster) -> list[_Tag]:
-    """The tags that make a TIFF of a sensor's samples into a DNG."""
+    """The tags that make a TIFF of a sensor's samples into a DNG.
+
+    Each fraction's denominator sets only its precision.
+    """
     assert raster.seconds and raster.white
     iso_speed = round(100 * raster.exposure / raster.seconds)  # 100 times the gain
     tags = [

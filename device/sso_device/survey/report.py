@@ -65,8 +65,12 @@ def _plot_points(flicker: Flicker) -> str:
 
 
 def _condition_rows(survey: SurveyResult) -> list[tuple[str, str]]:
-    """The name and the value of each condition that holds for the whole survey."""
+    """The name and the value of each condition that holds for the whole survey.
+
+    All but the time, the source and the UUID come from the first step that was measured, if any.
+    """
     date, _, time_of_day = survey.time.partition("T")
+    # The first eight characters are hh:mm:ss.
     rows = [("Started", f"{date} {time_of_day[:8]} UTC"), ("Source", survey.source)]
     conditions = next((result.conditions for result in survey.steps if result.conditions), None)
     if conditions:

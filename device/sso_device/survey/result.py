@@ -189,12 +189,16 @@ class SurveyResult:
 
     @property
     def contrast_deviation(self) -> float | None:
-        """The greatest |R / R_centre − 1| in the 5×5 grid, where R is grey over white."""
+        """The greatest |R / R_centre − 1| in the 5×5 grid, where R is grey over white.
+
+        None unless white and mid grey were both measured soundly, in every cell.
+        """
         white = self._sound_result(WHITE)
         grey = self._sound_result(MID_GREY)
         if not (white and white.uniformity and grey and grey.uniformity):
             return None
         with np.errstate(all="ignore"):  # A cell that is left out or unlit gives no figure.
+            # Each grid is already over its own centre.
             ratios = np.divide(grey.uniformity.grid, white.uniformity.grid)
             deviation = float(np.abs(ratios - 1).max())
         return deviation if math.isfinite(deviation) else None
@@ -243,7 +247,7 @@ class SurveyResult:
         return replace(measurement, coverage=measurement.coverage.without(*lacking))
 
     def _sound_result(self, code: Code) -> StepResult | None:
-        """The first step that showed `code` and was measured reliably, if there is one."""
+        """The first step that showed the 8-bit RGB `code` and was measured reliably, or None."""
         for result in self.steps:
             is_doubtful = (
                 warning.blocking(result.warnings) or warning.WRONG_PATTERN in result.warnings

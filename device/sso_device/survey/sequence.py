@@ -118,7 +118,11 @@ def plain_name(name: str) -> str:
 
 
 def steps_for(settings: LiveSettings) -> list[Step]:
-    """A survey's steps. One with no limit of its own has that of `settings`, or else 1 JND."""
+    """A survey's steps. One with no limit of its own has that of `settings`, or else 1 JND.
+
+    They are those of any sequence file, or else the usual ones. Any least luminance of `settings`
+    goes to the white steps.
+    """
     limit = settings.limit or _USUAL_LIMIT
     if settings.sequence:
         steps = _read_steps(settings.sequence, limit)
@@ -133,7 +137,9 @@ def write_patterns(steps: Sequence[Step], folder: Path, aspect: float) -> list[P
     """Write a PNG for each thing that the display will be asked to show, and give their paths.
 
     `aspect` is the display's width over its height.
+    Nothing is written if a file that sso-edge did not make is in the way.
     """
+    # The bounds keep an absurd aspect from making an empty or a huge picture.
     height = min(max(1, round(_PNG_WIDTH / aspect)), 4 * _PNG_WIDTH)
     codes = {
         folder / f"{number:02}-{name}.png": code
@@ -158,7 +164,10 @@ def _patterns_shown(steps: Sequence[Step]) -> Iterator[tuple[str, Code]]:
 
 
 def _with_least_white(steps: Sequence[Step], least_luminance: float) -> list[Step]:
-    """The steps, with a least luminance in cd/m² for each white one that has none of its own."""
+    """The steps, with a least luminance in cd/m² for each white one that has none of its own.
+
+    The flicker step does not count. With no white step, this is an InputError.
+    """
     whites = [step for step in steps if step.code == WHITE and not step.is_flicker]
     if not whites:
         raise InputError("--least-luminance needs a white step")
@@ -171,7 +180,10 @@ def _with_least_white(steps: Sequence[Step], least_luminance: float) -> list[Ste
 
 
 def _read_steps(path: Path, limit: float) -> list[Step]:
-    """Read a sequence file, whose steps have `limit` unless they say. An InputError names it."""
+    """Read a sequence file, whose steps have `limit` unless they say. An InputError names it.
+
+    `limit` is in JND. No two steps may have one name.
+    """
     data = read_bytes(path)
     try:
         tables = _step_tables(tomllib.loads(decode_text(data)))
@@ -188,7 +200,10 @@ def _read_steps(path: Path, limit: float) -> list[Step]:
 
 
 def _step_tables(document: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The `[[step]]` tables of a sequence file, or an InputError if it holds anything else."""
+    """The `[[step]]` tables of a sequence file, or an InputError if it holds anything else.
+
+    An unknown version, no steps and too many steps are refused too.
+    """
     version = document.get("version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(f"its version is {version!r}; this sso-edge reads {FORMAT_VERSION}")
@@ -202,7 +217,11 @@ def _step_tables(document: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _parse_step(table: Mapping[str, Any], limit: float) -> Step:
-    """Make a step from one table, by the rules of `Step`. A usual pattern needs no code."""
+    """Make a step from one table, by the rules of `Step`. A usual pattern needs no code.
+
+    `limit`, in JND, serves if the table has none. A bad name, or a limit that does not suit the
+    pattern, is an InputError.
+    """
     given = {key.replace("-", "_"): value for key, value in table.items()}
     step = Step(limit=limit).overridden(given)
     name = plain_name(step.pattern)

@@ -40,6 +40,7 @@ class Survey:
     def __init__(
         self, settings: LiveSettings, steps: Sequence[Step], label: str, skipped: Sequence[str] = ()
     ) -> None:
+        """Begin with no step taken. `skipped` names what a recorded folder holds unread."""
         self.result = SurveyResult(
             uuid=str(uuid4()),
             time=utc_now(),
@@ -57,7 +58,10 @@ class Survey:
         return [result.step for result in self.result.steps if not result.is_taken]
 
     def run(self, surveyor: Surveyor) -> Generator[StepResult, None, None]:
-        """Take the remaining steps. If this is interrupted, running it again goes on from there."""
+        """Take the remaining steps. If this is interrupted, running it again goes on from there.
+
+        Each step's result is yielded, after the outputs have been given the survey so far.
+        """
         for step in self.remaining():
             result = surveyor.take(step, self._light_before(step))
             self._update([result])
@@ -68,6 +72,7 @@ class Survey:
 
         Such a step is compared with this one, to see whether the display has dimmed. A step of
         flicker stands alone.
+        The outputs are told. A `pattern` that names no step is an InputError.
         """
         steps = [result.step for result in self.result.steps]
         names = [step.pattern for step in steps]

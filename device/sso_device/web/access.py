@@ -112,6 +112,7 @@ def parse_address(text: str, setting: str = "web") -> Endpoint:
     """Read a place to listen, such as `8080`, `0.0.0.0`, `0.0.0.0:8080` or `[::1]:8080`.
 
     The address is loopback unless given. `setting` picks the default port, and is named in errors.
+    Text that is no such place is an InputError.
     """
     default_port = _DEFAULT_PORTS[setting]
     match = _HOST_AND_PORT.fullmatch(text)
@@ -147,7 +148,10 @@ def new_token() -> str:
 
 
 def stored_token() -> str:
-    """The dashboard's token. It is made once and stored, so that a phone's bookmark lasts."""
+    """The dashboard's token. It is made once and stored, so that a phone's bookmark lasts.
+
+    A file that is damaged, or cannot be read or written, is an InputError.
+    """
     path = token_path()
     if not os.path.lexists(path):
         write_atomically(make_parent(path), new_token().encode(), private=True)

@@ -43,7 +43,10 @@ _NO_SUCH_READING = "there is no such saved reading"
 
 
 def make_app(page: PageState, access: Access, shared: Access | None = None) -> Flask:
-    """The dashboard, with the API under /api. It offers a phone the link of `shared`."""
+    """The dashboard, with the API under /api. It offers a phone the link of `shared`.
+
+    Every request is checked against `access`: its host, its origin and any token.
+    """
     app = Flask(__name__, static_folder="page", static_url_path="/page")
     app.json.sort_keys = False  # type: ignore[attr-defined]
     guard(app, access)
@@ -78,7 +81,7 @@ def _live_routes(page: PageState) -> Blueprint:
 
     @routes.get("/reading")
     def reading() -> Json:
-        """The live reading, as `--json` prints it."""
+        """The live reading, as `--json` prints it. With none, the answer is 503 and the cause."""
         snapshot = page.controls.station.current()
         if snapshot and snapshot.provenance:
             return snapshot.live.to_dict()
@@ -313,7 +316,10 @@ def _all_saved(
     mimetype: str,
     prefix: str = "",
 ) -> Response:
-    """Every saved reading as a download. It is made whole, so that a fault is not a short file."""
+    """Every saved reading as a download. It is made whole, so that a fault is not a short file.
+
+    `as_lines` turns the records into the file's lines, and `prefix` goes before them.
+    """
     with LogReader(log_path, optional=True) as reader:
         text = prefix + "".join(as_lines(reader.records(saved_only=True)))
     return Response(text, mimetype=mimetype, headers={"Content-Disposition": "attachment"})

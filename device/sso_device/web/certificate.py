@@ -28,7 +28,10 @@ class Certificate(NamedTuple):
 
 
 def load_certificate(settings: LiveSettings) -> Certificate:
-    """Load the certificate that the settings name, or else the instrument's self-signed one."""
+    """Load the certificate that the settings name, or else the instrument's self-signed one.
+
+    That one is made and stored first, if it is missing or has expired.
+    """
     path = settings.https_cert or _self_signed_certificate(settings.web_name)
     pem = _PEM_CERTIFICATE.search(read_bytes(path).decode("latin-1"))
     if not pem:

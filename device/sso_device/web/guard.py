@@ -26,12 +26,18 @@ _SECURITY_HEADERS = {
 
 
 def guard(app: Flask, access: Access) -> None:
-    """Make an app check the host, origin and token of every request, even one with no route."""
+    """Make an app check the host, origin and token of every request, even one with no route.
+
+    It also limits the size of a request's body, and adds security headers to every response.
+    """
     app.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
 
     @app.before_request
     def check_request() -> AnyResponse | None:
-        """Refuse a request, answer it with a redirect, or give None to let it through."""
+        """Refuse a request, answer it with a redirect, or give None to let it through.
+
+        The redirect is for a link to the front page with the token, which it moves into a cookie.
+        """
         _require_own_host(access)
         _require_same_origin()
         if not access.token:

@@ -61,7 +61,10 @@ class _LimitedServer(HTTPServer):
 
 @contextmanager
 def running(sites: Sequence[Site]) -> Iterator[None]:
-    """Serve sites from a thread of their own, until the `with` block ends."""
+    """Serve sites from a thread of their own, until the `with` block ends.
+
+    Tornado's logs of requests and of clients' mistakes are silenced, for the whole process.
+    """
     for name in ("tornado.access", "tornado.general"):  # They report each client's mistakes.
         logging.getLogger(name).setLevel(logging.CRITICAL)
     stop = threading.Event()

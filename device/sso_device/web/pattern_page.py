@@ -35,7 +35,11 @@ class PatternPage:
 
 @contextmanager
 def serving_patterns(current_stage: CurrentStage, settings: LiveSettings) -> Iterator[PatternPage]:
-    """Serve the pattern page within the block. If the usual port is taken, any free one serves."""
+    """Serve the pattern page within the block. If the usual port is taken, any free one serves.
+
+    A port that the user chose has no such fallback. By default any machine on the network may open
+    the page, except the demo's.
+    """
     usual_address = "127.0.0.1" if settings.source == "demo" else "0.0.0.0"
     address, port = parse_address(settings.patterns or usual_address, "patterns")
     try:
@@ -54,7 +58,7 @@ def serving_patterns(current_stage: CurrentStage, settings: LiveSettings) -> Ite
 
     @app.get("/now")
     def now() -> dict[str, Any]:
-        """The code that the display is to show now, or null between surveys."""
+        """The 8-bit RGB to show now, or null between surveys. It notes that the page is open."""
         page.asked_time = time.monotonic()
         return {"code": current_stage().code}
 

@@ -50,7 +50,10 @@ def checked_body(**types: type) -> Json:
 
 
 def requested_look() -> ViewOptions:
-    """What the query of `GET /view.jpg` asks to have drawn."""
+    """What the query of `GET /view.jpg` asks to have drawn.
+
+    `x` and `y` centre a close-up, as shares of the target's sides. A bad value is an InputError.
+    """
     query = request.args
     layer = query.get("layer", ViewOptions.layer)
     if layer not in LAYERS:
@@ -72,6 +75,7 @@ def as_flag_values(body: Json, ignored_now: Collection[str], measured: Measured 
     """The settings that a client sent, spelt as the flags take them. It may name no new file.
 
     `ignored_now` is the present `ignore`, and `measured` is of the reading that the client sees.
+    Boxes to ignore that come in the frame's pixels are turned into percentages of that target.
     """
     values = with_metres(body)
     given = {name: value for name, value in body.items() if value not in (None, "")}
@@ -86,7 +90,10 @@ def as_flag_values(body: Json, ignored_now: Collection[str], measured: Measured 
 
 
 def _require_pixel_box(name: str, box: Any, min_side_pixels: int) -> None:
-    """Raise an InputError about the setting `name` unless `box` is [x, y, width, height]."""
+    """Raise an InputError about the setting `name` unless `box` is [x, y, width, height].
+
+    Its sides must be at least `min_side_pixels`, and no number may exceed an image's greatest side.
+    """
     if not (isinstance(box, list) and len(box) == 4 and all(type(part) is int for part in box)):
         raise InputError(f"{name}: give four whole numbers: x, y, width and height")
     _, _, width, height = box
@@ -96,7 +103,11 @@ def _require_pixel_box(name: str, box: Any, min_side_pixels: int) -> None:
 
 
 def _box_text(box: Any, ignored_now: Collection[str], measured: Measured | None) -> str:
-    """One box of `ignore` as text, from text or from four numbers in the frame's pixels."""
+    """One box of `ignore` as text, from text or from four numbers in the frame's pixels.
+
+    Text must be a box, or be in `ignored_now` already. Numbers become percentages of the target
+    that was `measured`.
+    """
     if not isinstance(box, str):
         _require_pixel_box("ignore", box, min_side_pixels=1)
         return _as_shares_of_target(Region(*box), measured)
@@ -109,7 +120,10 @@ def _box_text(box: Any, ignored_now: Collection[str], measured: Measured | None)
 
 
 def _as_shares_of_target(box: Region, measured: Measured | None) -> str:
-    """A box in the frame's pixels as percentages of the target, such as `40,0,20,5%`."""
+    """A box in the frame's pixels as percentages of the target, such as `40,0,20,5%`.
+
+    Raises an InputError if no target was `measured`, or the box lies outside it.
+    """
     if not measured:
         raise InputError("ignore: aim at the target first")
     in_frame = outline((box.height, box.width)) + np.array([box.x, box.y])

@@ -28,7 +28,10 @@ class _Listener(NamedTuple):
 
 @contextmanager
 def serving(controls: Controls, settings: LiveSettings) -> Iterator[list[Access]]:
-    """Serve the dashboard until the `with` block ends. Give the ways to reach it, HTTPS first."""
+    """Serve the dashboard until the `with` block ends. Give the ways to reach it, HTTPS first.
+
+    At the end, any action or survey that is under way is cancelled.
+    """
     # Both sockets share one token, which is not made at all if both are on loopback.
     get_token = cache(partial(_lasting_or_new_token, controls.station.notices))
     with ExitStack() as stack:
@@ -57,7 +60,10 @@ def serving(controls: Controls, settings: LiveSettings) -> Iterator[list[Access]
 def _listening(
     settings: LiveSettings, setting: str, get_token: Callable[[], str]
 ) -> Iterator[_Listener]:
-    """Hold a socket open at the address that the setting "web" or "https" gives."""
+    """Hold a socket open at the address that the setting "web" or "https" gives.
+
+    `get_token` is called unless the address is loopback. HTTPS loads, or makes, its certificate.
+    """
     tls_context = None
     fingerprint = None
     if setting == "https":

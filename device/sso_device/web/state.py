@@ -56,7 +56,10 @@ class PageState:
         self._trend.append(_TrendPoint(snapshot.uptime, None if jnd is None else round(jnd, 3)))
 
     def picture(self, look: ViewOptions) -> DrawnView | None:
-        """The viewfinder's picture of the held or the live frame, or None if there is neither."""
+        """The viewfinder's picture of the held or the live frame, or None if there is neither.
+
+        Pictures are cached by their `look`, so a live one may be a fifth of a second behind.
+        """
         with self._drawing_lock:
             held = self.controls.held
             snapshot = held or self.controls.station.current()
@@ -112,7 +115,10 @@ def _explanation(live: LiveReading) -> dict[str, Any]:
 
 
 def _display_order(code: str) -> int:
-    """A key that sorts warnings by how much they block, since a small screen shows only one."""
+    """A key that sorts warnings by how much they block, since a small screen shows only one.
+
+    `code` is a warning's name. The lowest key is shown first.
+    """
     order = ("any verdict", "a pass", "nothing").index(warning.WARNINGS[code].blocks)
     if code == warning.UNCALIBRATED:  # It is often the cause of the others.
         order -= 1

@@ -43,7 +43,12 @@ class Surveys:
             return self._page
 
     def start(self, label: str = "", retake: str | None = None, resume: bool = False) -> None:
-        """Start a new survey, or more of the latest. Return once it is the action under way."""
+        """Start a new survey, or more of the latest. Return once it is the action under way.
+
+        `retake` names a step of the latest to take again, and `resume` goes on with its remaining
+        steps. Only a new survey takes `label`. The pattern page is served if it is not yet. With
+        another action under way, this is a BusyError.
+        """
         with self._lock:
             if self._is_running or self._controls.activity:
                 raise BusyError(BUSY_MESSAGE)
@@ -112,7 +117,10 @@ class Surveys:
         return self._survey
 
     def _run(self, survey: Survey, has_begun: threading.Event) -> None:
-        """Take a survey's remaining steps as one action, and note any error for the page."""
+        """Take a survey's remaining steps as one action, and note any error for the page.
+
+        `has_begun` is set once the action can be cancelled, or has failed to start.
+        """
         try:
             with self._controls.action("Starting the survey"):
                 has_begun.set()
