@@ -122,7 +122,11 @@ def _black_share(settings: ExportSettings, *, is_picture: bool) -> float:
 
 
 def _read_fixed_reference(path: Path, settings: ExportSettings) -> _FixedReference:
-    """Read the file that a fixed model is to hold, and show it on the model's display."""
+    """Read the file that a fixed model is to hold, and show it on the model's display.
+
+    A black image is refused. For 8-bit frames, so is one that goes above their white, and one that
+    is encoded otherwise than they are gets a warning.
+    """
     # The desk's readers are slow to import, and only a fixed model needs them.
     from sso_edge.desk.settings import DeskSettings
     from sso_edge.desk.subject import load

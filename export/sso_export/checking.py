@@ -29,8 +29,10 @@ def check_parity(
 ) -> Parity:
     """Run the test cases through `model`. The keywords are the flags of `sso-edge parity`.
 
-    `runtime` is a name, a list of them, or "all" for every one that is installed. One that is
-    named but not installed never passes.
+    `runtime` is a name, a list of them, or "all" for every one that is installed. One that is named
+    but not installed never passes. `provider` is ONNX Runtime's. `outputs` is a bundle whose .out
+    files are judged in place of any runtime. `junit` is a file to which the results are also
+    written.
     """
     named_runtimes = _named_runtimes(runtime)
     runtimes = NAMES if "all" in named_runtimes else named_runtimes
@@ -64,7 +66,10 @@ def check_parity(
 
 
 def _named_runtimes(runtime: str | Sequence[str] | None) -> tuple[str, ...]:
-    """The names in the keyword `runtime`, each once. They may include "all"."""
+    """The names in the keyword `runtime`, each once. They may include "all".
+
+    With none it is onnxruntime alone. An unknown name is refused.
+    """
     names = [runtime] if isinstance(runtime, str) else list(runtime or ["onnxruntime"])
     for name in names:
         if name not in (*NAMES, "all"):

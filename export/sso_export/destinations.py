@@ -27,7 +27,10 @@ def output_paths(output: Path, target: str | None) -> dict[str, Path]:
 
 
 def _converted_paths(output: Path, target: str) -> dict[str, Path]:
-    """The paths, by suffix, for a runtime that has a format of its own."""
+    """The paths, by suffix, for a runtime that has a format of its own.
+
+    They lie beside `output`, and include it if it ends in .onnx. A wrong ending is refused.
+    """
     suffixes = runtime_module(target).SUFFIXES
     main_suffix = suffixes[0]
     main_extension = _extension(main_suffix)
@@ -62,6 +65,7 @@ def _require_all_replaceable(paths: list[Path], output: Path) -> None:
     is_whole_set_there = all(path.is_file() for path in paths)
 
     def may_be_replaced(path: Path) -> bool:
+        """Whether the export may overwrite what is at `path`."""
         if path.suffix in (".c", ".h"):
             return path.is_file() and path.read_bytes().startswith(GENERATED_MARK.encode())
         return (is_whole_set_there or path == output) and may_overwrite_picture(path)

@@ -33,9 +33,11 @@ class Exported:
 
 
 def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
-    """Write a model to `output`. The settings are the flags of `sso-edge export`.
+    """Build a model, test it, and only then write it to `output`, or to the folder `bundle`.
 
-    For example `size=(640, 480)`, `setup="monitor"`, `mode="single"` and `target="litert"`.
+    The settings are the flags of `sso-edge export`, such as `size=(640, 480)`, `setup="monitor"`,
+    `mode="single"` and `target="litert"`. A model that differs from the reference in any case that
+    is run raises `ParityError`.
     """
     options = ExportSettings.load(settings)
     if (output is None) == (options.bundle is None):

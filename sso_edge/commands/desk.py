@@ -112,7 +112,10 @@ def _listed_jobs(
 def _with_prepared_outputs(
     jobs: "list[Job]", arguments: argparse.Namespace, output: "Output", settings: DeskSettings
 ) -> "list[Job]":
-    """The jobs with their outputs' paths, once it is sure that none would replace an input."""
+    """The jobs with their outputs' paths, once it is sure that none would replace an input.
+
+    It also makes the folders that the outputs go in.
+    """
     from sso_edge.desk.output_paths import prepare_outputs, with_outputs
 
     given = vars(arguments)

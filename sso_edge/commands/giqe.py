@@ -148,7 +148,10 @@ def _report_system(system: _System, arguments: argparse.Namespace) -> None:
 
 
 def _report_sequence(system: _System, arguments: argparse.Namespace) -> None:
-    """Print and plot one of Thurman and Fienup's sequences, each step against the first."""
+    """Print and plot one of Thurman and Fienup's sequences, each step against the first.
+
+    A sequence sets every input but the GSD, so a flag for any other is refused.
+    """
     from sso_edge.quality.restoration import SEQUENCES
 
     for name in (*_INPUT_LABELS, "edge", "versus"):
@@ -194,7 +197,10 @@ def _rate(system: _System, version: int) -> _RatedSystem:
 
 
 def _gather_inputs(system: _System, version: int) -> _Inputs:
-    """The inputs that the user gave, and any others that an edge measures or that Q predicts."""
+    """The inputs that the user gave, and any others that an edge measures or that Q predicts.
+
+    The user's own always win. Q predicts only with an SNR and no RER, and is refused for version 5.
+    """
     from sso_edge.quality.edge_file import edge_in_file
 
     stated = {name: getattr(system, name) for name in _INPUT_LABELS}
@@ -264,7 +270,10 @@ def _plot_terms(path: Path, rated: _RatedSystem, term_changes: dict[str, float] 
 
 
 def _draw_chart(axes: Any, *, gsd_scale: int, q: float, snr: float, title_end: str = "") -> None:
-    """Draw the eye chart as a system of this Q and SNR would show it, after Wiener restoration."""
+    """Draw the eye chart as a system of this Q and SNR would show it, after Wiener restoration.
+
+    `gsd_scale` is its ground sample distance over the baseline's. `title_end` ends the title.
+    """
     from sso_edge.quality.restoration import restored_chart
 
     chart = restored_chart(gsd_scale, q, snr)

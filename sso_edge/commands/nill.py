@@ -117,7 +117,10 @@ def _measure_options(settings: _Settings, view: View, pulse_width: float | None)
 def _compare(
     test: "Array", reference: "Array", view: View, options: dict[str, Any], plot_path: Path | None
 ) -> _Outcome:
-    """Work out Nill's error of a picture, find its worst block, and write any plot."""
+    """Work out Nill's error of a picture, find its worst block, and write any plot.
+
+    `options` are the keywords of `quality.nill`.
+    """
     import numpy as np
 
     result = quality.nill(test, reference, view.ppd, **options)
@@ -176,7 +179,11 @@ def _try_encoder(
     options: dict[str, Any],
     plot_path: Path | None,
 ) -> _Outcome:
-    """Encode a picture with each count of numbers in a block, and give Nill's error for each."""
+    """Encode a picture with each count of numbers in a block, and give Nill's error for each.
+
+    `options` are the keywords of `quality.nill`. Any plot has the errors, and the picture as it is
+    decoded from the most numbers.
+    """
     block = options["block"]
     block_pixels = block**2
     errors = {}

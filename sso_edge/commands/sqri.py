@@ -159,7 +159,10 @@ def _lines(record: dict[str, Any], display: "Display", *, title: str) -> list[st
 
 
 def _shortfall_line(display: "Display", jnd: float, flawless_jnd: float) -> str:
-    """Say how far a display's SQRI falls short of a flawless one's, or that it has no flaws."""
+    """Say how far a display's SQRI falls short of a flawless one's, or that it has no flaws.
+
+    `jnd` and `flawless_jnd` are those two scores. A shortfall of under 1 JND is called unseen.
+    """
     shortfall = flawless_jnd - jnd
     has_blur = display.ppd or display.pixel_pitch or display.mtf or display.spot
     if not (has_blur or shortfall > 0):

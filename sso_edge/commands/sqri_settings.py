@@ -91,7 +91,10 @@ class SqriSettings(FileSettings, Viewing):
         return voided
 
     def described_display(self) -> DescribedDisplay:
-        """The display that the settings describe, with its MTF read from any file."""
+        """The display that the settings describe, with its MTF read from any file.
+
+        Settings that are incomplete, or that contradict each other, raise an InputError.
+        """
         width, pixel_pitch = self._lengths()
         if self.ppd and self.ppd[0] != self.ppd[1]:
             raise InputError("the SQRI is for square pixels, so --ppd takes one number")
@@ -141,7 +144,10 @@ class SqriSettings(FileSettings, Viewing):
         return _Lengths(width, pitch)
 
     def _stated_lengths(self) -> _Lengths:
-        """The width by `--width` or `--diagonal`, and the pitch by `--pixel-pitch` or `--dpi`."""
+        """The width by `--width` or `--diagonal`, and the pitch by `--pixel-pitch` or `--dpi`.
+
+        A diagonal takes its shape from `--size`, or else from the set-up, or else is 16:9.
+        """
         if self.dpi and self.pixel_pitch:
             raise InputError("give --dpi or --pixel-pitch, not both")
         if self.width and self.diagonal:

@@ -74,7 +74,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _observer_of_model(model: Path, settings: ObserverSettings) -> Observer:
-    """The observer that a model was built from, which the settings must not contradict."""
+    """The observer that a model was built from, which the settings must not contradict.
+
+    Its crop, border and other framing are put back to the standard's.
+    """
     from sso_edge.models.model import load_model
 
     observer = load_model(model).spec.observer
@@ -91,7 +94,10 @@ def _observer_of_model(model: Path, settings: ObserverSettings) -> Observer:
 def _report_thresholds(
     observer: Observer, settings: _Settings, arguments: argparse.Namespace
 ) -> None:
-    """Predict the thresholds in the user's table or in ModelFest, and print and plot the errors."""
+    """Predict the thresholds in the user's table or in ModelFest, and print and plot the errors.
+
+    `observer` is used only with `--model`. Otherwise one is chosen to suit the thresholds.
+    """
     from sso_edge.validation import report
     from sso_edge.validation.modelfest import modelfest
     from sso_edge.validation.prediction import validate
@@ -139,7 +145,11 @@ def _suited_to_thresholds(settings: _Settings, thresholds: "Sequence[Threshold]"
 def _report_ratings(
     table: "RatingTable", observer: Observer, settings: _Settings, arguments: argparse.Namespace
 ) -> None:
-    """Measure each rated picture, and print and plot how well the readings follow the scores."""
+    """Measure each rated picture, and print and plot how well the readings follow the scores.
+
+    `observer` is used only with `--model`. With `--adapted` and no stated white, the pictures have
+    `_DEFAULT_PEAK_LUMINANCE`, unless the observer sees colour.
+    """
     desk_settings = DeskSettings(**vars(settings))
     if arguments.model:
         desk_settings = replace(desk_settings, observer=observer, parameters={})

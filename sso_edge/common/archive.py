@@ -46,7 +46,8 @@ def archive_bytes(
 def read_archive(path: PathLike, kind: str, version: int) -> AbstractContextManager[Contents]:
     """Open an archive file of this kind, in any format up to `version`, for a `with` block.
 
-    Any error within the block is reported as damage to the file.
+    Any error within the block is reported as damage to the file. Only an InputError is passed on as
+    it is.
     """
     return opened_archive(read_bytes(path), str(path), kind, version)
 

@@ -129,7 +129,9 @@ class Settings:
     def _parsed(cls, given: Mapping[str, Any], folder: Path | None = None) -> Values:
         """Parse the `given` values, and file each under its field's own name, not an alias.
 
-        `folder` is that of the TOML file that they came from, if they did.
+        `folder` is that of the TOML file that they came from, if they did. The observer's
+        parameters go in a dict under "parameters". A value of None is left out, and a name that is
+        unknown or given twice is refused.
         """
         rules = cls.rules()
         name_of_key = _names_by_key(rules)
@@ -191,6 +193,7 @@ class Settings:
 def _names_by_key(rules: Mapping[str, Rule]) -> dict[str, str]:
     """Map each key that a user may write, whether a name or an alias, to its setting's name."""
     names = {rule.alias: name for name, rule in rules.items() if rule.alias}
+    # `inspect` calls this setting `--reference`.
     if "auto_reference" in rules:
         names["reference"] = "auto_reference"
     # These come last, so that a setting's own name wins over another's alias.
@@ -200,7 +203,10 @@ def _names_by_key(rules: Mapping[str, Rule]) -> dict[str, str]:
 
 
 def _parse_setting(name: str, value: Any, rule: Rule, folder: Path | None) -> Any:
-    """Parse what was given for the setting `name`: one value, or a tuple if the flag repeats."""
+    """Parse what was given for the setting `name`: one value, or a tuple if the flag repeats.
+
+    `folder` is that of the TOML file that it came from, if any. A path is relative to that.
+    """
     if name == "observer":  # Only Python can give an Observer, and the class checks it.
         return value
     if not rule.repeats:
@@ -210,7 +216,10 @@ def _parse_setting(name: str, value: Any, rule: Rule, folder: Path | None) -> An
 
 
 def _parse_value(name: str, value: Any, rule: Rule, folder: Path | None) -> Any:
-    """Parse one value of the setting `name` by its `rule`. Any InputError names the setting."""
+    """Parse one value of the setting `name` by its `rule`. Any InputError names the setting.
+
+    `folder` is that of the TOML file that it came from, if any. A path is relative to that.
+    """
     if rule.parse is None:
         if not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}")

@@ -8,9 +8,10 @@ from sso_edge.common.errors import printable
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int | None = None) -> list[str]:
-    """Lay out a table as lines of text, with two spaces between its columns.
+    """Lay out a table as lines of printable text, with two spaces between its columns.
 
-    The first `left` columns are set to the left, and the rest to the right. None means all of them.
+    The first `left` columns are set to the left, and the rest to the right. With None, all are set
+    to the left.
     """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = []

@@ -121,7 +121,8 @@ def _to_plain_number(decimal_mark: str | None) -> dict[int, str | None]:
 def find_decimal_mark(rows: Sequence[TextRow], separator: str) -> str:
     """Whether "." or "," is the decimal mark of a table whose thousands may be grouped.
 
-    A table that could be read in two ways is refused.
+    A table that could be read in two ways is refused. One with neither mark gives ".". `separator`
+    is the character between its cells.
     """
     cells = "\n".join("\n".join(row.cells) for row in rows)  # one on each line
     has_point = "." in cells
@@ -146,7 +147,10 @@ def find_decimal_mark(rows: Sequence[TextRow], separator: str) -> str:
 
 
 def _only_groups_thousands(cells: str, mark: str, *, decimal_mark: str) -> bool:
-    """Whether `mark` always comes before exactly three digits, and never after `decimal_mark`."""
+    """Whether `mark` always comes before exactly three digits, and never after `decimal_mark`.
+
+    `cells` has one cell on each line.
+    """
     mark = re.escape(mark)
     not_before_three_digits = rf"{mark}(?!\d{{3}}\b)"
     after_decimal_mark = rf"{re.escape(decimal_mark)}\d*{mark}"
@@ -154,12 +158,16 @@ def _only_groups_thousands(cells: str, mark: str, *, decimal_mark: str) -> bool:
 
 
 def _may_group_thousands(cells: str, mark: str) -> bool:
-    """Whether a table's only mark might group thousands, as where `1,002` stands beside `998`."""
+    """Whether a table's only mark might group thousands, as where `1,002` stands beside `998`.
+
+    `cells` has one cell on each line.
+    """
     mark = re.escape(mark)
     not_before_three_digits = rf"{mark}(?!\d{{3}}\b)"
     after_three_digits_or_zero = rf"\d{{3}}{mark}|\b0{mark}"
     if re.search(f"{not_before_three_digits}|{after_three_digits_or_zero}", cells):
         return False
+    # Values that straddle 1000 would leave some just under it, with no mark.
     has_number_from_500_to_999 = re.search(r"(?m)^[5-9]\d\d$", cells)
     return bool(has_number_from_500_to_999)
 

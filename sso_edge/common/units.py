@@ -162,7 +162,10 @@ def share(text: str) -> float:
 
 
 def _quantity(text: str, unit_sizes: dict[str, float], examples: str) -> float:
-    """Read a number of zero or more and one of the units in `unit_sizes`, and multiply them."""
+    """Read a number of zero or more with its unit, and give it in the base unit of `unit_sizes`.
+
+    `unit_sizes` has each unit's size, by its name in lower case. An error shows the `examples`.
+    """
     match = _QUANTITY.fullmatch(text.lower())
     if not match or match["unit"] not in unit_sizes:
         raise InputError(f"{text!r} is not a number with a known unit, such as {examples}")

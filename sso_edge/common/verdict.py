@@ -39,9 +39,10 @@ class Measurement:
 def decide(measurement: Measurement | None, limit: float) -> Verdict:
     """Judge a measurement against a limit in JND. `None` means that nothing was measured.
 
-    It fails if even its lower bound is over the limit, or if a warning fails the unit outright.
-    It passes only if its upper bound is within the limit and all that was asked for was measured.
-    Anything else, such as a bound that is NaN, is "cannot tell".
+    One that is unreliable is always "cannot tell". Otherwise it fails if even its lower bound is
+    over the limit, or if a warning fails the unit outright. It passes only if its upper bound is
+    within the limit and all that was asked for was measured. Anything else, such as a bound that is
+    NaN, is "cannot tell".
     """
     if measurement is None or not measurement.is_reliable:
         return Verdict.CANNOT_TELL

@@ -87,7 +87,10 @@ def _hlg_to_scene_light(level: Array) -> Array:
 
 
 def _hlg_display_light(scene_light: Array, *, to_srgb: Curve | None) -> Array:
-    """Linear sRGB in cd/m² on HLG's reference display: peak · Y^(gamma − 1) · RGB (BT.2100)."""
+    """Linear sRGB in cd/m² on HLG's reference display: peak · Y^(gamma − 1) · RGB (BT.2100).
+
+    `to_srgb` converts from the picture's primaries, and is None if they are sRGB's.
+    """
     rgb = to_srgb(scene_light) if to_srgb else scene_light
     scene_luminance = np.maximum(rgb @ SRGB_TO_XYZ[1], 0)[..., None]
     return rgb * _HLG_PEAK_LUMINANCE * scene_luminance ** (_HLG_SYSTEM_GAMMA - 1)
@@ -114,7 +117,10 @@ def in_narrow_range(encoding: Encoding, *, bits: int) -> Encoding:
 
 
 def transfer_encoding(transfer_code: int, primaries: Sequence[float]) -> Encoding:
-    """The encoding with an H.273 transfer curve, and with any chromaticities."""
+    """The encoding with an H.273 transfer curve, and with any chromaticities.
+
+    `primaries` are the CIE x and y of red, green, blue and white. An unknown curve is refused.
+    """
     if transfer_code in _PLAIN_TRANSFERS:
         return plain_encoding(_PLAIN_TRANSFERS[transfer_code], primaries)
     linear = plain_encoding("linear", primaries)

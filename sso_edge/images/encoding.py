@@ -93,7 +93,10 @@ def apply_matrix(colours: Array, *, matrix: Array) -> Array:
 
 
 def checked_transfer(transfer: Any) -> Transfer | None:
-    """A transfer as typed or passed, as "srgb", "linear" or a gamma. Anything else is refused."""
+    """Read a user's transfer curve as "srgb", "linear" or a gamma.
+
+    None stays None, and anything else raises an InputError.
+    """
     if transfer is None:
         return None
     name = str(transfer).strip().lower().replace(",", ".")

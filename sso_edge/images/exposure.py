@@ -46,7 +46,10 @@ def exposure_levels(raster: Raster) -> Levels:
 
 
 def exposure_warnings(raster: Raster) -> list[str]:
-    """Whichever of the warnings `clipped`, `underexposed` and `no_signal` apply to a frame."""
+    """Whichever of the warnings `clipped`, `underexposed` and `no_signal` apply to a frame.
+
+    The last two are only for a sensor's raw counts.
+    """
     warnings = []
     if _is_clipped(raster):
         warnings.append(warning.CLIPPED)

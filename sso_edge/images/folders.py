@@ -63,9 +63,10 @@ def list_folder(folder: Path, recursive: bool = False, apart: Collection[Path] =
 
 
 def list_entries(folder: Path, recursive: bool = False, seen: Collection[str] = ()) -> Listing:
-    """List a folder that may hold no picture.
+    """Sort a folder's entries into pictures, unread ones and others. It need hold no picture.
 
     `seen` are the real paths of folders to pass over, so that a link cannot lead round in a circle.
+    A folder that cannot be read raises an InputError.
     """
     try:
         entries = sorted(folder.iterdir(), key=_natural_order)
@@ -89,7 +90,10 @@ def list_entries(folder: Path, recursive: bool = False, seen: Collection[str] = 
 
 
 def _add_subfolder(listing: Listing, subfolder: Path, *, recursive: bool, seen: set[str]) -> None:
-    """Add a subfolder's entries to a listing if `recursive`, and otherwise the subfolder itself."""
+    """Add a subfolder's entries to a listing if `recursive`, and otherwise the subfolder itself.
+
+    That counts as unread if it cannot be opened or may hold pictures, and else among the others.
+    """
     try:
         inner = list_entries(subfolder, recursive, seen)
     except InputError:
@@ -115,7 +119,10 @@ def _is_picture(path: Path) -> bool:
 
 
 def _is_notes(path: Path) -> bool:
-    """Whether a file is plain text that draws nothing, and is no long table of numbers."""
+    """Whether a file is plain text that draws nothing, and is no long table of numbers.
+
+    A timeline of sso-edge's own counts as notes, however long. An empty .csv or .tsv does not.
+    """
     start = read_start(path, SNIFFED_BYTES)
     if start is None:
         return False

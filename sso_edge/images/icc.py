@@ -99,6 +99,7 @@ def _parse_profile(data: bytes) -> _Profile:
     table_start = _HEADER_BYTES + 4
     tag_count = int.from_bytes(data[_HEADER_BYTES:table_start])
     table_end = table_start + tag_count * _TAG_ENTRY.size
+    # Every profile's header has this signature.
     if data[36:40] != b"acsp" or len(data) < table_end:
         raise InputError(DAMAGED_PROFILE)
     tags = {}
@@ -127,6 +128,7 @@ def _description(profile: _Profile) -> str:
         start = int.from_bytes(tag[24:28])
         text = tag[start : start + size].decode("utf-16-be", "replace")
     else:
+        # The older type has plain text, after its type, four spare bytes and its length.
         text = tag[12:].split(b"\0")[0].decode("latin-1")
     words = "".join(filter(str.isprintable, text)).split()
     return " ".join(words)[:_MAX_DESCRIPTION_LENGTH]
@@ -155,6 +157,7 @@ def _grey_encoding(profile: _Profile, name: str) -> Encoding:
 def _luminance_through_lightness(level: Array, *, lightness_curve: Curve) -> Array:
     """Luminance over white's, where `lightness_curve` gives CIE L* / 100 for each level."""
     lightness = 100 * lightness_curve(level)
+    # This is the inverse of CIELAB's L*, which is a straight line up to 8.
     return np.where(lightness > 8, ((lightness + 16) / 116) ** 3, lightness * 27 / 24389)
 
 
@@ -173,7 +176,8 @@ def _matrix_encoding(profile: _Profile, name: str) -> Encoding:
 def _equal_standard(curves: Sequence[Curve], to_srgb: Array, name: str) -> Encoding | None:
     """The standard encoding that a profile's curves and matrix equal but for rounding, or None.
 
-    With it, pictures read alike whichever maker's profile for that standard they hold.
+    With it, pictures read alike whichever maker's profile for that standard they hold. One with
+    other primaries than sRGB's keeps the profile's `name`.
     """
     standards = (
         plain_encoding("srgb"),
@@ -212,6 +216,7 @@ def _sampled_curve(tag: bytes) -> Curve:
     entries = np.frombuffer(tag, ">u2", count=count, offset=12)
     if count > 1:
         return tabled_curve(entries / 65535)
+    # A lone entry is in 8.8 fixed point.
     gamma = entries[0] / 256 if count else 1
     return identity_curve if gamma == 1 else _ParametricCurve(gamma)
 

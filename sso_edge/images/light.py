@@ -76,8 +76,9 @@ def develop(
 ) -> Image:
     """Turn a picture's stored levels into upright linear light, with words and warnings on how.
 
-    Transparent pixels are laid over a grey of luminance `background`. `dtype` is for a picture of
-    whole-number levels. Floats may need the range of float64, and get it.
+    `transfer` overrides the file's own encoding, and `keeps_xyz` keeps a colour picture's XYZ too.
+    Transparent pixels are laid over a grey whose share of white is `background`. `dtype` is for a
+    picture of whole-number levels. Floats may need the range of float64, and get it.
     """
     choice = _choose_encoding(picture, transfer)
     encoding = choice.used
@@ -117,7 +118,10 @@ def develop(
 
 
 def _choose_encoding(picture: Picture, transfer: Transfer | None) -> _EncodingChoice:
-    """Choose by the user's `transfer`, else by the file's colour tag, else by the usual rule."""
+    """Choose by the user's `transfer`, else by the file's colour tag, else by the usual rule.
+
+    A tag that cannot be used is refused, unless a `transfer` overrides it. CMYK takes no transfer.
+    """
     is_cmyk = picture.channels == 4
     if is_cmyk and transfer:
         raise InputError("--transfer does not apply to CMYK")
@@ -139,7 +143,10 @@ def _choose_encoding(picture: Picture, transfer: Transfer | None) -> _EncodingCh
 
 
 def _own_encoding(picture: Picture) -> Encoding:
-    """The encoding in a picture's colour tag. With none it is sRGB, or for floats linear."""
+    """The encoding in a picture's colour tag.
+
+    With none it is sRGB, or linear for floats, or a rough rule for CMYK.
+    """
     if picture.colour_tag:
         return picture.colour_tag.read()
     if picture.channels == 4:
@@ -216,6 +223,7 @@ def _linear_strips(
         else:
             full_scale: Array | int = picture.full_scale
             if must_unmultiply and alpha is not None:
+                # Dividing by this also undoes the multiplication by alpha.
                 full_scale = picture.full_scale * np.where(alpha > 0, alpha, 1)
             planes = [
                 curve(plane.astype(float) / full_scale)

@@ -78,7 +78,7 @@ _Frame = TypeVar("_Frame", Picture, Image)
 
 
 def with_warning(frame: _Frame, code: str) -> _Frame:
-    """A copy of a picture or an image with one more warning."""
+    """A copy of a picture or an image with one more warning, by its `code` in `common.warning`."""
     return replace(frame, warnings=(*frame.warnings, code))
 
 

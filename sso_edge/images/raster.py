@@ -85,7 +85,10 @@ def raster_of(light: Array) -> Raster:
 
 
 def cropped(raster: Raster, region: Region) -> Raster:
-    """A view of a raster's `region`, moved up and left to the start of a Bayer tile."""
+    """A view of a raster's `region`, moved up and left to the start of a Bayer tile.
+
+    A region that is not wholly inside the raster raises an InputError.
+    """
     rows, columns = raster.samples.shape
     x, y, width, height = region
     fits_across = 0 <= x < x + width <= columns
@@ -192,7 +195,11 @@ def require_size_at_once(pixels: int) -> None:
 
 
 def tristimulus(raster: Raster, binning: int = 1, dtype: type = np.float32) -> Array | None:
-    """A raster's CIE XYZ with channels last, on about the scale of `luminance`. None if grey."""
+    """A raster's CIE XYZ with channels last, on about the scale of `luminance`. None if grey.
+
+    It is averaged over squares of `binning` samples a side. A mosaic with no colour matrix of its
+    own is given `USUAL_TO_XYZ`.
+    """
     if raster.bayer:
         to_xyz = USUAL_TO_XYZ if raster.to_xyz is None else raster.to_xyz
         planes = [luminance(raster, binning, dtype, {colour: 1}) for colour in "RGB"]
@@ -216,7 +223,8 @@ def luminance(
 
     The unit is full scale per second at unit gain, so it does not change with the exposure. Noise
     below the black level is kept through the averaging, and only then raised to zero. `shares`
-    weights a mosaic's "R", "G" and "B".
+    weights a mosaic's "R", "G" and "B". Any lens shading gain from the raster's file is applied
+    first.
     """
     if raster.shading is not None:
         raster = flat_fielded(raster, raster.shading)

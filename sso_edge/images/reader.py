@@ -74,7 +74,10 @@ def read_xyz(path: PathLike, *, transfer: Transfer | None = None) -> Array:
 
 
 def read_mask(path: PathLike) -> Array:
-    """A mask that is true where a picture is over half its brightest. Transparent is black."""
+    """A mask that is true where a picture has over half of its greatest luminance.
+
+    Transparent pixels count as black. A picture that is all black is refused.
+    """
     light = read_image(path, background=0).raster.samples
     if not light.any():
         raise InputError(f"the mask {path} is all black; paint what is to be ignored white")
@@ -108,8 +111,9 @@ def read_images(
     """Yield each frame or page of a file as linear light.
 
     Transparent pixels are laid over a grey of luminance `background`. `colour` keeps XYZ. `layer`
-    is "sdr" or "hdr", or a layer of an OpenEXR file. An image that holds NaN is refused, unless
-    the caller `keeps_gaps`. `dtype` is that of the light in a picture of whole-number levels.
+    is "sdr" or "hdr", or a layer of an OpenEXR file. An image that holds NaN is refused, unless the
+    caller `keeps_gaps`. `dtype` is that of the light in a picture of whole-number levels.
+    `transfer` overrides a picture's own encoding: "srgb", "linear" or a gamma.
     """
     transfer = checked_transfer(transfer)
     if layer and layer.lower() in ("sdr", "hdr"):
@@ -119,7 +123,10 @@ def read_images(
     has_appended_file = _has_appended_file(data)
 
     def to_image(frame: Picture | Image) -> Image:
-        """Develop one decoded frame if it needs that, and add the warnings about its file."""
+        """Develop one decoded frame if it needs that, and add the warnings about its file.
+
+        A frame that holds NaN is refused, unless the caller `keeps_gaps`.
+        """
         if isinstance(frame, Image):
             image = frame
         else:
@@ -160,7 +167,11 @@ def _has_appended_file(data: bytes) -> bool:
 def _decoders_by_signature(
     *, suffix: str = "", colour: bool = False, layer: str | None = None
 ) -> dict[bytes, Decoder]:
-    """Each format's decoder, by a regular expression for the first bytes of its files."""
+    """Each format's decoder, by a regular expression for the first bytes of its files.
+
+    The file's `suffix`, and `colour` and `layer` as `read_images` takes them, are bound to those
+    decoders that use them.
+    """
     return {
         rb"\x89PNG": partial(decode_png, layer=layer),
         camera_raw.SIGNATURE: camera_raw.decode_camera_raw,  # before TIFF, which some of them are
@@ -181,7 +192,11 @@ def _decoders_by_signature(
 
 
 def _choose_decoder(data: bytes, *, suffix: str, colour: bool, layer: str | None) -> Decoder:
-    """The decoder for a file, by its content. Its `suffix` counts only if that says nothing."""
+    """The decoder for a file, by its content. A file of no known format is refused.
+
+    Its `suffix` counts only if the content says nothing, or says TIFF, which a camera raw may be.
+    `colour` and `layer` are passed on to the decoder.
+    """
     decoders = _decoders_by_signature(suffix=suffix, colour=colour, layer=layer)
     for signature, decoder in decoders.items():
         if re.match(signature, data, re.DOTALL):

@@ -30,6 +30,7 @@ def _graph_fields(data: memoryview) -> Iterator[memoryview]:
     offset = 0
     while offset < len(data):
         tag, offset = _read_varint(data, offset)
+        # A tag's lowest three bits are its wire type.
         field_number, wire_type = divmod(tag, 8)
         value_or_length, offset = _read_varint(data, offset)
         if wire_type == _LENGTH_DELIMITED:

@@ -40,6 +40,7 @@ def known_inputs(spec: ModelSpec, scale: float) -> dict[str, Array]:
     Images are whole numbers that any language can make again. Light is `scale` times them.
     """
     y, x = np.ogrid[: spec.height, : spec.width]
+    # The figures in these patterns are part of the model format, and must not change.
     stripes = 20 + (3 * x + 5 * y) // 16 % 8
     speckle = (x * x + 3 * y * y + x * y) % 251 % 9
     # The bright squares are there to overflow float16, as any strong defect would.
@@ -65,6 +66,7 @@ def _known_state(spec: ModelSpec) -> Array:
     """A state of faint stripes for a model of video. Its last row of ones means "in mid-clip"."""
     rows, columns = spec.state_shape
     y, x = np.ogrid[:rows, :columns]
+    # The figures in this pattern are part of the model format, and must not change.
     state = (x + 2 * y) // 8 % 5 / 64
     state[-1] = 1
     return state.astype(np.float32)

@@ -62,7 +62,10 @@ def _session_options(onnxruntime: Any, threads: int) -> Any:
 
 
 def _full_provider_name(provider: str, available: list[str]) -> str:
-    """The one of the `available` providers that is meant, as CUDAExecutionProvider is by "cuda"."""
+    """The one of the `available` providers that is meant, as CUDAExecutionProvider is by "cuda".
+
+    If there is none such, it raises an InputError that lists them.
+    """
     by_short_name = {_short_provider_name(full_name): full_name for full_name in available}
     by_short_name.pop("azure", None)  # It calls a remote service, and runs no ordinary operator.
     full_name = by_short_name.get(_short_provider_name(provider))

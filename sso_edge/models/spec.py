@@ -84,7 +84,10 @@ class ModelSpec:
         working_grid(self.shape, self.ppd, self.observer)  # Refuses a crop that does not fit.
 
     def _checked_input_kind(self) -> InputKind:
-        """The kind of input that was asked for, with XYZ for a colour model of float32 light."""
+        """The kind of input that was asked for, with XYZ for a colour model of float32 light.
+
+        An unknown kind is refused, and so is grey8 for a colour model.
+        """
         if self.observer.chroma:
             if self.input == InputKind.GREY8:
                 raise InputError("a colour model takes XYZ or rgb8, and not grey8")
@@ -235,7 +238,10 @@ def _oldest_format_for(spec: ModelSpec) -> int:
 
 
 def spec_from_metadata(metadata: Mapping[str, str], name: str) -> ModelSpec:
-    """The spec in an ONNX file's metadata. Errors call the model `name`."""
+    """The spec in an ONNX file's metadata. Errors call the model `name`.
+
+    A model of Nill's measure, of another maker or of a newer format raises an InputError.
+    """
     if NILL_KEY in metadata:
         raise InputError(f"{name} is a model of Nill's measure, and gives no JND")
     version = metadata.get(VERSION_KEY)

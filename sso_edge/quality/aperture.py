@@ -32,7 +32,10 @@ class Restored:
 
 
 def system_transfer(fy: Array, fx: Array, q: float) -> Array:
-    """The MTF of a perfect circular aperture and a square pixel, at (fy, fx) cycles per pixel."""
+    """The MTF of a perfect circular aperture and a square pixel, at (fy, fx) cycles per pixel.
+
+    `q` is λ·f/(D·p), so that the optics pass nothing above 1/`q` cycles per pixel.
+    """
     of_cutoff = np.minimum(np.hypot(fy, fx) * q, 1)  # the frequency, as a share of the cutoff
     optics = 2 / np.pi * (np.arccos(of_cutoff) - of_cutoff * np.sqrt(1 - of_cutoff**2))
     return optics * np.sinc(fy) * np.sinc(fx)
@@ -41,7 +44,8 @@ def system_transfer(fy: Array, fx: Array, q: float) -> Array:
 def wiener_filter(fy: Array, fx: Array, q: float, snr: float) -> Array:
     """Eq. 7: the gain of the restoring filter at (fy, fx) cycles per pixel, which is 1 at zero.
 
-    The scene's spectrum is the power law of Eq. 8, fitted to the eye chart.
+    The scene's spectrum is the power law of Eq. 8, fitted to the eye chart. The optics pass nothing
+    above 1/`q` cycles per pixel, and `snr` is the chart's step over a pixel's noise.
     """
     transfer = system_transfer(fy, fx, q)
     scene = object_spectrum()
@@ -50,9 +54,10 @@ def wiener_filter(fy: Array, fx: Array, q: float, snr: float) -> Array:
 
 
 def wiener_terms(q: float, snr: float) -> Restored:
-    """Predict the GIQE's terms for a perfect aperture of this `q`, after Wiener restoration.
+    """Predict the GIQE's terms for a perfect aperture, after Wiener restoration.
 
-    `snr` is the step from 7% to 15% reflectance, over a pixel's noise before restoration.
+    `q` is wavelength × f-number ÷ pixel pitch. `snr` is the step from 7% to 15% reflectance, over a
+    pixel's noise before restoration.
     """
     require_within(0.1, 100, q=q)
     require_within(0.01, 1e9, snr=snr)

@@ -43,6 +43,7 @@ def encode_blocks(
 
     A polynomial is fitted to each block's cosine coefficients. The fit is closest at the
     frequencies that the eye weights most, when it sees the image at `ppd` pixels per degree.
+    `alpha` replaces the paper's α, per degree.
     """
     luminance = checked_luminance(image, "the image")
     visual_weights = coefficient_weights(Transform.COSINE, block, checked_ppd(ppd), alpha)
@@ -65,7 +66,10 @@ def encode_blocks(
 
 
 def decode_blocks(code: Code) -> Array:
-    """Rebuild the luminance image from what `encode_blocks` made. This needs no visual model."""
+    """Rebuild the luminance image from what `encode_blocks` made. This needs no visual model.
+
+    Any light below zero is raised to zero.
+    """
     block = code.block
     rows, columns = code.shape
     means = code.numbers[:, 0]

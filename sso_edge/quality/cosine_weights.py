@@ -55,7 +55,10 @@ def fitted_cosine_response(frequency: Array) -> Array:
 
 
 def cosine_response(frequency: Array, alpha: float) -> Array:
-    """|A|·H for any α, as Eq. 18 times Eq. 19, scaled to a peak of 1."""
+    """The weight |A|·H of a cosine coefficient, as Eq. 18 times Eq. 19, scaled to a peak of 1.
+
+    `frequency` is in cycles per degree. `alpha` is one over the degrees of a scene's average step.
+    """
     all_visible = np.linspace(0, 40, 4001)  # cycles per degree
     peak = (cosine_correction(all_visible, alpha) * visual_response(all_visible)).max()
     return cosine_correction(frequency, alpha) * visual_response(frequency) / peak
@@ -93,7 +96,8 @@ def coefficient_weights(
 ) -> Array:
     """The visual weight of each coefficient of a block at `ppd` (x, y): the H of Eq. 5.
 
-    For the cosine transform that is the paper's own fit, unless an `alpha` is given.
+    For the cosine transform that is the paper's own fit, unless an `alpha` is given. `block` is the
+    pixels along its side. `alpha` is per degree, and is refused for Fourier's.
     """
     frequencies = coefficient_frequencies(transform, block, ppd)
     if alpha is not None and (transform == Transform.FOURIER or not 0 < alpha < math.inf):

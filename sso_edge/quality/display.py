@@ -56,6 +56,7 @@ class Display:
     csf: str = "physical"  # Barten's physical model, or his "short" formula
 
     def __post_init__(self) -> None:
+        """Refuse a number out of range, and a description that is incomplete or contradictory."""
         require_within(0, 1e3, noise=self.noise, noise_density=self.noise_density)
         positive_numbers = {
             name: value
@@ -107,7 +108,8 @@ def sqri(display: Display) -> Sqri:
     """Eq. 2 to 4: a display's quality in JND, `(1 / ln 2) ∫ √(MTF · CSF) d(ln f)`.
 
     By default the integral runs from half a cycle across the picture to the pixels' Nyquist
-    frequency. It stops sooner if a table of the MTF does.
+    frequency. It stops sooner if a table of the MTF does, with a warning if that matters. An empty
+    range raises an InputError.
     """
     field_degrees = field_of(display)
     lowest = display.min_frequency or 0.5 / field_degrees
@@ -203,7 +205,10 @@ def _ppd_of(display: Display) -> float | None:
 
 
 def _highest_frequency(display: Display) -> float:
-    """The cycles per degree at which the integral should end: as stated, or the pixels' Nyquist."""
+    """The cycles per degree at which the integral should end: as stated, or the pixels' Nyquist.
+
+    It is never above `_MAX_FREQUENCY`, which is also the end for a picture with no pixels.
+    """
     if display.max_frequency:
         return min(display.max_frequency, _MAX_FREQUENCY)
     ppd = _ppd_of(display)

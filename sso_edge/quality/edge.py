@@ -99,7 +99,11 @@ class Edge:
         return self.overshoot_at(1)
 
     def overshoot_at(self, q: float) -> float:
-        """H for an image that is oversampled `q` times: the response `q` to 3·`q` pixels beyond."""
+        """H for an image that is oversampled `q` times: the response `q` to 3·`q` pixels beyond.
+
+        That is its peak there if the edge rings beyond its noise, and otherwise its value at
+        1.25·`q` pixels.
+        """
         response = _continuous_response(self.positions, self.response)
         rings = response(overshoot_zone(q)).max() > _MIN_RINGING_LEVEL
         # Unless the edge rings, any dip in its response is only noise.
@@ -209,6 +213,7 @@ def _measure_step(light: Array, distances: Array, room_pixels: float) -> _Step:
     quarter = len(profile.light) // 4
     dark_level = profile.light[:quarter].mean()
     height = profile.light[-quarter:].mean() - dark_level
+    # Each ground runs from a half to the whole of the reach, on its side of the edge.
     dark = _measure_ground(light, np.abs(distances + 0.75 * reach_pixels) < reach_pixels / 4)
     bright = _measure_ground(light, np.abs(distances - 0.75 * reach_pixels) < reach_pixels / 4)
     noise = math.sqrt((dark.noise**2 + bright.noise**2) / 2)
@@ -218,11 +223,14 @@ def _measure_step(light: Array, distances: Array, room_pixels: float) -> _Step:
     response = (profile.light - dark_level) / height
     relative_noise = float(noise / height)
     ground_range = max(np.ptp(response[:quarter]), np.ptp(response[-quarter:]))
+    # The ground must be flat but for its noise, and must start at least one rise from the edge.
     if ground_range > _MAX_GROUND_RANGE + 2 * relative_noise or reach_pixels < 2 * rise_pixels:
         raise no_edge_error("there is no edge with room for its blur, or there are several")
 
+    # The running maximum makes a noisy response rise steadily, as `interp` needs.
     middle = np.interp(0.5, np.maximum.accumulate(response), profile.positions)
     mean_slope = (dark.slope + bright.slope) / 2
+    # Noise seldom moves a bin by over four times this, which sets the scatter below.
     noise_of_a_bin = relative_noise / math.sqrt(np.median(profile.pixel_counts))
     return _Step(
         positions=profile.positions - middle,
@@ -260,6 +268,7 @@ def _rise_pixels(profile: Array) -> float:
 
     It is scaled up from the rise between 25% and 75%, which noise disturbs far less.
     """
+    # The outer eighth at each end stands for that side's level.
     eighth = max(1, len(profile) // 8)
     dark = profile[:eighth].mean()
     bright = profile[-eighth:].mean()
@@ -292,6 +301,7 @@ def _mtf_of(step: _Step) -> Mtf:
     from_middle = np.abs(np.arange(len(line_spread)) + 0.5 - middle_bin) / half_length
 
     # Tukey's window is flat over the blur. Hamming's would make a wide blur look narrower.
+    # The flat part reaches 1.4 rises each way, but 25% to 70% of the profile. A judgement.
     flat_share = np.clip(1.4 * step.rise_pixels / _BIN_PIXELS / half_length, 0.25, 0.7)
     into_taper = np.clip((from_middle - flat_share) / (1 - flat_share), 0, 1)
     window = np.cos(np.pi / 2 * into_taper) ** 2
@@ -308,7 +318,8 @@ def _mtf_of(step: _Step) -> Mtf:
 def _warnings(light: Array, step: _Step, wobble: float, *, is_clipped: bool) -> tuple[str, ...]:
     """The codes of the warnings for a measured edge. If clipping has spoilt it, raise InputError.
 
-    `wobble` is the pixels RMS by which it strays from its curve.
+    `wobble` is the pixels RMS by which it strays from its curve. `is_clipped` says that some of the
+    image is at full scale.
     """
     is_at_limit = is_clipped or bool(np.mean(light == 0) > _MAX_BLACK_SHARE)
     if _is_spoilt_by_clipping(light, step, is_at_limit=is_at_limit):
@@ -329,6 +340,7 @@ def _is_spoilt_by_clipping(light: Array, step: _Step, *, is_at_limit: bool) -> b
     """Whether clipping has made an edge look sharper than it is.
 
     Only a drawn edge, with no noise and two like halves, can touch black or full scale unharmed.
+    `is_at_limit` says that the image touches either.
     """
     share_at_extreme = max(np.mean(light == light.min()), np.mean(light == light.max()))
     has_flat_side = share_at_extreme > _MAX_EXTREME_SHARE

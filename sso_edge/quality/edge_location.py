@@ -90,6 +90,7 @@ def locate_edge(light: Array) -> EdgeLine:
 
     # The first pass looks widely, since it starts from a rough line. The later ones look closely,
     # to let in less noise.
+    # Both reaches are in pixels, and grow with the blur. Their figures are a judgement.
     wide_reach = max(12, 12 * half_rise_pixels)
     close_reach = max(6, 8 * half_rise_pixels)
     line = _refine(gradient, _rough_columns(light), wide_reach)
@@ -102,6 +103,7 @@ def _rough_columns(light: Array) -> Array:
     # A running sum of a row's deviations is lowest where it goes from below its mean to above it.
     running_sums = np.cumsum(light - light.mean(axis=1, keepdims=True), axis=1)
     crossings = running_sums.argmin(axis=1) + 0.5
+    # The slope is the median of those between rows that are half of the image apart.
     half = len(light) // 2
     slope = np.median(crossings[half : 2 * half] - crossings[:half]) / half
     rows = np.arange(len(light))
@@ -110,11 +112,15 @@ def _rough_columns(light: Array) -> Array:
 
 
 def _refine(gradient: Array, edge_columns: Array, reach_pixels: float) -> EdgeLine:
-    """Fit an edge again, to the centroids of the `gradient` within reach of its present columns."""
+    """Fit an edge again, to the centroids of the `gradient` within reach of its present columns.
+
+    Rows with a weak step are left out. If too few remain, it raises an InputError.
+    """
     gradient_columns = np.arange(gradient.shape[1]) + 0.5  # Each lies between two pixels.
     offsets = np.clip((gradient_columns - edge_columns[:, None]) / reach_pixels, -1, 1)
     windowed = gradient * np.cos(np.pi / 2 * offsets) ** 2  # a Hann window
     row_steps = windowed.sum(axis=1)
+    # The upper quartile is that of a crossed row, even if many rows miss the edge.
     typical_step = np.percentile(row_steps, 75)
     is_crossed = row_steps > _MIN_ROW_STEP_SHARE * typical_step
     if is_crossed.mean() < _MIN_CROSSED_SHARE or typical_step <= 0:
@@ -126,7 +132,8 @@ def _refine(gradient: Array, edge_columns: Array, reach_pixels: float) -> EdgeLi
 def _fit_curve(rows: Array, columns: Array, *, row_count: int) -> EdgeLine:
     """Fit a line to an edge's `columns` in some `rows`, or a cubic if a lens has clearly bowed it.
 
-    Raises an InputError if it is bowed too far to be a straight edge.
+    The result covers all `row_count` rows of the image. Raises an InputError if the edge is bowed
+    too far to be a straight one.
     """
     line = Polynomial.fit(rows, columns, 1)
     cubic = Polynomial.fit(rows, columns, 3)

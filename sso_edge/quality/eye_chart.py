@@ -42,11 +42,13 @@ def eye_chart() -> Array:
     top = _TOP_MARGIN_PIXELS * SAMPLES_PER_PIXEL
     for line, points in enumerate(_LINE_POINTS):
         type_size = points * _PIXELS_PER_POINT * SAMPLES_PER_PIXEL
+        # A letter and its space are about one type size wide, and a line takes 85% of the chart.
         letter_count = min(int(0.85 * side / type_size), _MAX_LETTERS)
         # These strides shuffle the letters differently on each line.
         letters = [_LETTERS[(5 * line + 3 * at) % len(_LETTERS)] for at in range(letter_count)]
         font = ImageFont.load_default(type_size)
         pen.text((side / 2, top), " ".join(letters), fill=0, font=font, anchor="ma")
+        # The line's own leading is a tenth of its type size.
         top += 1.1 * type_size + _LINE_GAP_PIXELS * SAMPLES_PER_PIXEL
     return np.asarray(page, np.float32) / 255
 
@@ -66,6 +68,7 @@ def object_spectrum() -> PowerLaw:
     rings = np.rint(radial_frequencies * CHART_PIXELS).astype(int).ravel()
     ring_means = np.bincount(rings, power.ravel()) / np.bincount(rings)
 
+    # The fit runs from two cycles across the chart to just below the Nyquist frequency.
     fitted_rings = np.arange(2, CHART_PIXELS // 2)
     log_frequencies = np.log(fitted_rings / CHART_PIXELS)
     slope, intercept = np.polyfit(log_frequencies, np.log(ring_means[fitted_rings]), 1)

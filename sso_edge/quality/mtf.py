@@ -37,6 +37,7 @@ class Mtf:
     unit: str
 
     def __post_init__(self) -> None:
+        """Refuse a table that is no MTF, and store it as floats that start at zero frequency."""
         frequencies = np.asarray(self.frequencies, float)
         values = np.asarray(self.values, float)
         if self.unit not in UNITS:

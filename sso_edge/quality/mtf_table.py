@@ -107,7 +107,12 @@ def mtf_csv(mtf: Mtf) -> bytes:
 
 
 def _parse_mtf(text: str, *, given_unit: str | None, wanted_column: str | None) -> Mtf:
-    """The MTF in a table's text, in fractions and by rising frequency."""
+    """The MTF in a table's text, in fractions and by rising frequency.
+
+    `given_unit` is the user's unit of frequency, and `wanted_column` the MTF's heading or its
+    number from 1. A curve that is not near 1 at zero frequency, or that ends far above its start,
+    is refused.
+    """
     block = _choose_block(_split_blocks(_split_rows(text)), wanted_column)
     width = max(len(row.cells) for row in block.rows)
     names = _column_names(block, width)
@@ -192,11 +197,15 @@ def _is_row_of_names(row: TextRow) -> bool:
 
 
 def _heading(rows_above: list[TextRow]) -> list[str]:
-    """The cells of the last of these rows, joined to those of the one before if they are units."""
+    """The names of a block's columns: the cells of the last row of words above it. Empty if none.
+
+    If that row holds only units, each is joined to the name over it.
+    """
     cell_lists = [[cell.lstrip("# ") for cell in row.cells] for row in rows_above[-2:]]
     if len(cell_lists) < 2:
         return cell_lists[0] if cell_lists else []
     names, last = cell_lists
+    # A cell of one character or none, such as `%` or `(-)`, counts as a unit too.
     is_units = all(len(cell.strip("()[]")) < 2 or _unit_in(cell) for cell in last)
     if len(names) == len(last) and is_units:
         return [f"{name} {unit}" for name, unit in zip(names, last, strict=True)]
@@ -216,7 +225,10 @@ def _unit_in(text: str) -> str | None:
 
 
 def _split_blocks(rows: list[TextRow]) -> list[_Block]:
-    """Part a table into its runs of numbers. A bad row amid numbers stays, to be refused later."""
+    """Part a table into its runs of numbers. A bad row amid numbers stays, to be refused later.
+
+    Comments amid numbers are dropped. A table with no row of two numbers is refused.
+    """
     blocks = [_Block()]
     for row, next_row in zip_longest(rows, rows[1:]):
         block = blocks[-1]
@@ -244,7 +256,11 @@ def _is_bad_data_row(row: TextRow, next_row: TextRow | None) -> bool:
 
 
 def _choose_block(blocks: list[_Block], wanted_column: str | None) -> _Block:
-    """The one block that is the curve. Each test narrows the choice, unless it would leave none."""
+    """The one block that is the curve. Each test narrows the choice, unless it would leave none.
+
+    `wanted_column` is the user's name for the MTF's column. Several curves are refused, and so is
+    one that rows of words have broken in two.
+    """
     curves = [block for block in blocks if len(block.rows) >= _MIN_CURVE_ROWS] or blocks
     curves = [block for block in curves if _is_curve_heading(block.heading)] or curves
     if wanted_column:
@@ -286,7 +302,10 @@ def _continues_curve(later: _Block, curve: _Block) -> bool:
 
 
 def _column_names(block: _Block, width: int) -> _ColumnNames:
-    """The names of a block's `width` columns. Words above it that are only a title give none."""
+    """The names of a block's `width` columns. Words above it that are only a title give none.
+
+    A heading with too few names over bare digits is refused, since its commas may be decimal.
+    """
     heading = block.heading
     is_all_digits = all(cell.isdecimal() for row in block.rows for cell in row.cells)
     if 2 <= len(heading) < width and is_all_digits:
@@ -300,7 +319,10 @@ def _column_names(block: _Block, width: int) -> _ColumnNames:
 
 
 def _choose_columns(names: _ColumnNames, wanted_column: str | None) -> _Columns:
-    """The columns of the frequency and of the MTF. If the MTF's is in doubt, it is refused."""
+    """The columns of the frequency and of the MTF. If the MTF's is in doubt, it is refused.
+
+    `wanted_column` is the MTF's heading, or its number from 1.
+    """
     frequency_columns = _frequency_columns(names)
     candidates = [
         column
@@ -321,7 +343,12 @@ def _choose_columns(names: _ColumnNames, wanted_column: str | None) -> _Columns:
 
 
 def _frequency_columns(names: _ColumnNames) -> list[int]:
-    """The columns that hold frequencies, of which there is at least one. The first is used."""
+    """The columns that hold frequencies, of which there is at least one. The first is used.
+
+    They are those that name a unit, or else a frequency. Failing that it is the first column, or
+    the second of two if the first is called MTF. A heading whose first name is blank is then
+    refused.
+    """
     mtf_columns = names.matching(_MTF_NAME)
     with_unit = [column for column, name in enumerate(names.names) if _unit_in(name)]
     named = with_unit or names.matching(_FREQUENCY_NAME)
@@ -346,7 +373,11 @@ def _likeliest_mtf_columns(names: _ColumnNames, candidates: list[int]) -> list[i
 
 
 def _frequency_unit(column_name: str, text_above: str, given_unit: str | None) -> str:
-    """The unit of frequency: the user's or the table's, which must not contradict each other."""
+    """The unit of frequency: the user's or the table's, which must not contradict each other.
+
+    The table's is sought in the column's name, and then in the text above. With no unit from
+    either, it raises an InputError.
+    """
     stated_unit = _unit_in(column_name)
     # A heading such as LW/PH has a unit of its own, which one in the notes does not change.
     if not stated_unit and not _ANY_RATIO_UNIT.search(column_name):

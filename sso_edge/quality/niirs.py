@@ -70,8 +70,10 @@ def giqe(
 ) -> Rating:
     """Predict the NIIRS rating of an image, by version 3, 4 or 5 of the GIQE (Eq. 1).
 
-    `gain` is the factor by which sharpening raised the noise, and `overshoot` is the edge's H.
-    Version 5 is for unsharpened imagery, and uses neither. `q` serves only to give a warning.
+    `gsd_metres` is the ground sample distance, and `rer` the relative edge response. `gain` is the
+    factor by which sharpening raised the noise, and `overshoot` is the edge's H, which versions 3
+    and 4 need. Version 5 is for unsharpened imagery, and only warns of those two. `q`, which is
+    wavelength × f-number ÷ pixel pitch, serves only to give a warning.
     """
     require_within(1e-6, 1e6, gsd=gsd_metres, rer=rer, gain=gain, overshoot=overshoot, q=q)
     require_within(1e-3, 1e9, snr=snr)

@@ -30,7 +30,8 @@ SEQUENCES = {
 def restored_chart(scale: int, q: float, snr: float, seed: int = 0) -> Array:
     """Blur the eye chart, sample it at `scale` times the baseline GSD, add noise, and restore it.
 
-    Detail aliases if `q` is under 2. `seed` chooses the noise.
+    `q` is wavelength × f-number ÷ pixel pitch, and detail aliases if it is under 2. `snr` is the
+    chart's step over a pixel's noise, and `seed` chooses that noise.
     """
     if scale not in (1, 2, 4, 8, 16):
         raise InputError("the GSD's scale must be 1, 2, 4, 8 or 16")

@@ -94,7 +94,8 @@ def uniformity(image: Array, colours: Array | None = None, white: float = 1) -> 
     """Work out the figures of evenness for an image of a whole display, in luminance or XYZ.
 
     A luminance image may come with `colours`, which is XYZ of the same display, and gives only its
-    chromaticity. For ΔE00, the display's white is `white` times the luminance of the centre.
+    chromaticity. For ΔE00, the display's white is `white` times the luminance of the centre. An
+    image with a black centre raises an InputError.
     """
     if image.ndim == 3:
         colours = image
@@ -106,6 +107,7 @@ def uniformity(image: Array, colours: Array | None = None, white: float = 1) -> 
     if not (points[1, 1] > 0 and median > 0):
         raise InputError("its centre is black, so it has no uniformity")
 
+    # Every second one of the nine points is a corner or the centre.
     centre_and_corners = points.ravel()[::2]
     brightest = centre_and_corners.max()
     dimmest = centre_and_corners.min()
@@ -140,7 +142,8 @@ def _sample_xyz(image: Array, colours: Array | None, places: Sequence[float]) ->
 def _max_delta_e(grid_xyz: Array, white_over_centre: float) -> float:
     """The greatest CIEDE2000 between the centre of a 5×5 grid of XYZ and any other cell.
 
-    CIELAB's white has the centre's own tint if that is nearly neutral, and is otherwise D65.
+    CIELAB's white has `white_over_centre` times the centre's luminance. It has the centre's own
+    tint if that is nearly neutral, and is otherwise D65.
     """
     centre = grid_xyz[2, 2]
     grey = centre[1] * D65
@@ -177,7 +180,8 @@ def semu(contrast_percent: float, area_mm2: float) -> float:
 def defect_semu(defect: Defect, light: Array, pixel_mm2: float) -> float | None:
     """The Semu of a defect in a luminance image, over the part that has half its peak contrast.
 
-    It is None unless the defect is plainly brighter or darker than a lit background.
+    `pixel_mm2` is a pixel's area on the panel. The result is None unless the defect is plainly
+    brighter or darker than a lit background.
     """
     if defect.polarity not in (Polarity.BRIGHTER, Polarity.DARKER):
         return None

@@ -64,6 +64,7 @@ def _gabors() -> Iterator[_NamedSignal]:
         yield _NamedSignal(f"Gabor, {frequency} c/deg", window * _grating(frequency))
 
     for frequency in (2, 4, 8, 16):
+        # A σ of 0.56 cycles gives a bandwidth of one octave.
         signal = _gaussian(0.56 / frequency) * _grating(frequency)
         yield _NamedSignal(f"one-octave Gabor, {frequency} c/deg", signal)
 
@@ -133,14 +134,20 @@ def _turned_and_radial() -> Iterator[_NamedSignal]:
 
 
 def _gaussian(sigma_x: float, sigma_y: float | None = None, *, centre_x: float = 0) -> Array:
-    """A Gaussian of peak 1, `centre_x` degrees right of the middle. By default it is round."""
+    """A Gaussian of peak 1, `centre_x` degrees right of the middle.
+
+    Each σ is in degrees. With no `sigma_y` it is round.
+    """
     x_in_sigmas = (_X - centre_x) / sigma_x
     y_in_sigmas = _Y / (sigma_y or sigma_x)
     return np.exp(-(x_in_sigmas**2 + y_in_sigmas**2) / 2)
 
 
 def _grating(frequency: float, angle_degrees: float = 0) -> Array:
-    """A cosine with a bright bar in the middle, whose bars are turned so far from horizontal."""
+    """A cosine of `frequency` cycles per degree, with a bright bar in the middle.
+
+    Its bars are turned `angle_degrees` from horizontal.
+    """
     angle = math.radians(angle_degrees)
     across_bars = _Y * math.cos(angle) + _X * math.sin(angle)
     return np.cos(2 * np.pi * frequency * across_bars)

@@ -67,7 +67,8 @@ class Pattern:
 def draw(pattern: Pattern, fineness: float = 1) -> Stimulus:
     """Draw a pattern with a peak of 1, on a field so wide that the observer's blurs do not wrap.
 
-    Pixels are finer across the bars than along them. `fineness` multiplies the pixels per degree.
+    Pixels are finer across the bars than along them. `fineness` multiplies the pixels per degree. A
+    pattern that would need too many pixels raises an InputError.
     """
     orientation = math.radians(pattern.orientation)
     frequency_x = pattern.frequency * math.cos(orientation)
@@ -96,7 +97,10 @@ def _field_degrees(pattern: Pattern) -> float:
 
 
 def _needed_ppd(pattern: Pattern, frequency: float, field_degrees: float) -> float:
-    """The pixels per degree for a pattern, along an axis on which its wave has this frequency."""
+    """The pixels per degree that a pattern needs along one axis of a field `field_degrees` across.
+
+    `frequency` is its wave's cycles per degree along that axis.
+    """
     if pattern.aperture == Aperture.GAUSSIAN:
         ppd_for_aperture = _MIN_PIXELS_PER_SIGMA / pattern.radius
         ppd_for_spread = _EXTRA_PIXELS_PER_SIGMA / pattern.radius
@@ -135,5 +139,5 @@ def _window(pattern: Pattern, x: Array, y: Array, ppd: tuple[float, float]) -> A
 
 
 def _share_inside(depth_pixels: Array) -> Array:
-    """The share of each pixel that is inside a straight edge, if its centre is so far inside."""
+    """The share of each pixel that is inside a straight edge, from its centre's depth inside."""
     return np.clip(depth_pixels + 0.5, 0, 1)

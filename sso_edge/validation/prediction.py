@@ -71,7 +71,10 @@ def validate(
 
 
 def _checked_prediction(threshold: Threshold, observer: Observer, *, follows_light: bool) -> float:
-    """The contrast that an observer predicts for a threshold, or an InputError if it cannot."""
+    """The contrast that an observer predicts for a threshold, or an InputError if it cannot.
+
+    With `follows_light`, the observer is first adapted to any luminance that the threshold states.
+    """
     if follows_light and not (threshold.luminance or observer.chroma):
         raise InputError("--adapted needs its luminance_cd_m2")
     if threshold.is_colour and not observer.chroma:

@@ -63,7 +63,10 @@ def _agreement_record(score: Agreement) -> dict[str, float]:
 
 
 def text_lines(result: Validation, notes: Sequence[str]) -> list[str]:
-    """A table of the thresholds, a table of the data sets, the `notes`, and the overall error."""
+    """A table of the thresholds, a table of the data sets, the `notes`, and the overall error.
+
+    A very large median error adds a remark on the units.
+    """
     remarks = ["A positive error means that the observer is more sensitive than the people were."]
     remarks += [printable(note) for note in notes]
     if np.median(result.errors_db) > _SUSPECT_ERROR_DB:

@@ -100,7 +100,11 @@ class Row(dict[str, str]):
 
 
 def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
-    """Read a table of thresholds. `apertures` gives, by data set, that of rows which state none."""
+    """Read a table of thresholds. Any InputError names the file, and the line if one is at fault.
+
+    `apertures` gives, by data set, the aperture of rows that state none. Rows of flickering colour
+    are counted and left out, unless there are no others.
+    """
     heading, text_rows = read_rows(path)
     all_cells = (cell for text_row in text_rows for cell in text_row.cells)
     has_decimal_commas = any(map(_DECIMAL_COMMA.fullmatch, all_cells))
@@ -125,7 +129,10 @@ def read_table(path: Path, apertures: dict[str, str] | None = None) -> Table:
 
 
 def read_rows(path: Path) -> HeadedRows:
-    """Find the heading of a table of thresholds or scores, under any title, and the rows below."""
+    """Find the heading of a table of thresholds or scores, under any title, and the rows below.
+
+    Empty rows and comments are left out. A table with no such heading is refused.
+    """
     text = read_table_text(path)
     for separator in _SEPARATORS:
         try:
@@ -176,7 +183,10 @@ def _ignored_cells(row: Row) -> list[str]:
 
 
 def _threshold(row: Row, path: Path, apertures: dict[str, str]) -> Threshold:
-    """The threshold in one row of the table at `path`, with any flicker."""
+    """The threshold in one row of the table at `path`, with any flicker.
+
+    `apertures` gives, by data set, the aperture of a row that states none.
+    """
     hertz = row.number_or_zero("hz", units.non_negative)
     if not hertz:
         return _still_threshold(row, path, apertures)
@@ -194,7 +204,11 @@ def _threshold(row: Row, path: Path, apertures: dict[str, str]) -> Threshold:
 
 
 def _still_threshold(row: Row, path: Path, apertures: dict[str, str]) -> Threshold:
-    """The threshold in one row of the table at `path`, as if it did not flicker."""
+    """The threshold in one row of the table at `path`, as if it did not flicker.
+
+    The row is a pair of pictures, a grey pattern, or a coloured one if it has dX, dY or dZ.
+    `apertures` gives, by data set, the aperture of a row that states none.
+    """
     kind = row.word("stimulus", _KINDS)
     dataset = row.get("dataset") or path.stem
     luminance = row.number_or_zero("luminance_cd_m2", units.positive) or None
@@ -251,7 +265,11 @@ def _pattern(row: Row, kind: str, *, default_aperture: str) -> Pattern:
 
 
 def _equal_area_radius(row: Row, aperture: str) -> float:
-    """The radius in degrees of the circle with the area of a row's round or square aperture."""
+    """The radius in degrees of the circle with the area of a row's round or square aperture.
+
+    It comes from `area_deg2`, or else `diameter_deg`, which is a square's side. With neither,
+    `sigma_deg` is taken for the radius itself.
+    """
     if row.get("area_deg2"):
         return math.sqrt(row.number("area_deg2") / math.pi)
     if row.get("sigma_deg") and not row.get("diameter_deg"):
@@ -261,7 +279,11 @@ def _equal_area_radius(row: Row, aperture: str) -> float:
 
 
 def _read_picture_pair(row: Row, folder: Path) -> _PicturePair:
-    """Read a row's test and reference pictures, whose paths are relative to `folder`."""
+    """Read a row's test and reference pictures, whose paths are relative to `folder`.
+
+    They give a stimulus whose peak is 1, and its contrast: their greatest difference, over the
+    reference's mean. Pictures that are alike or of two sizes, or a black reference, are refused.
+    """
     if not (row.get("test") and row.get("reference")):
         raise InputError("pictures need the columns test and reference")
     test = read_luminance(folder / row["test"])

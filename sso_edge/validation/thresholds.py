@@ -59,7 +59,8 @@ class Agreement:
 def predict(threshold: Threshold, observer: Observer) -> float:
     """The contrast at which a threshold's stimulus reads 1 JND. Infinite if it reads nothing.
 
-    Only the reference masks, so the reading is a power of the contrast, and one reading gives it.
+    Only the reference masks, so the reading is a power of the contrast, and one reading gives it. A
+    flickering grey disc is predicted by `flicker_sensitivity` instead, with nothing drawn.
     """
     if threshold.hertz and threshold.disc:
         size_degrees, is_edgeless = threshold.disc

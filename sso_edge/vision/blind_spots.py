@@ -69,7 +69,9 @@ _CODEC_COLOUR_PER_DETAIL = 0.8
 def has_stark_change(test: Lazy, reference: Lazy, ppd: tuple[float, float], limit: float) -> bool:
     """Whether a detail has turned from light to dark, or back, which its own mask would hide.
 
-    The images are luminance, at `ppd` (x, y). A `limit` above 1 JND asks for a larger change.
+    The test is of the peak change in L*. A smaller one is enough if it stands alone, or if the
+    picture looks edited. The images are luminance with a white of 1, at `ppd` (x, y). `limit` is
+    the pass limit in JND: above 1, the change that is needed grows as its square root.
     """
     change = np.asarray(_seen_lightness(test, ppd))
     abs(_seen_lightness(reference, ppd) - change).into(change)  # in place, to hold one image
@@ -118,8 +120,9 @@ def has_colour_change(
 ) -> bool:
     """Whether a patch differs in colour by more than noise or a codec would make it.
 
-    The images are XYZ at `ppd` (x, y), and may be small copies. `rough` is then the mean square of
-    the difference in L* that the shrinking has hidden. A `limit` above 1 JND asks for more change.
+    The images are XYZ with a white of 1, at `ppd` (x, y), and may be small copies. `rough` is then
+    the mean square of the difference in L* that the shrinking has hidden. `limit` is the pass limit
+    in JND: above 1, the change that is needed grows in proportion.
     """
     test = as_xyz(test)
     reference = as_xyz(reference)
@@ -160,6 +163,7 @@ def _unexcused_change(planes: Array, ppd: tuple[float, float], sigma_degrees: fl
     rms_lightness_change = np.sqrt(means[6])
 
     shifts = test_colour - reference_colour
+    # Patches that are 3σ apart hardly overlap, so their noise is independent.
     by_noise = _NOISE_ALLOWANCE * _usual_noise(shifts, cells_apart=math.ceil(3 * sigma_x_cells))
     by_lightness = np.minimum(
         _CODEC_COLOUR_PER_LIGHTNESS * rms_lightness_change, _MAX_EXCUSED_BY_LIGHTNESS
@@ -172,7 +176,8 @@ def _unexcused_change(planes: Array, ppd: tuple[float, float], sigma_degrees: fl
 def _usual_noise(shifts: Array, *, cells_apart: int) -> float:
     """The median size of what is random in two planes of `shifts`, one in a* and one in b*.
 
-    It compares places that are `cells_apart` along a row, so that an even shift does not count.
+    It compares places that are `cells_apart` along a row, so that an even shift does not count. It
+    is 0 if the rows are too short for that.
     """
     differences = shifts[..., cells_apart:] - shifts[..., :-cells_apart]
     sizes = np.hypot(*differences)

@@ -29,7 +29,10 @@ def coarse_map(
 
 
 def against_uniform(image: Array, ppd: tuple[float, float], observer: Observer) -> float:
-    """Estimate the JND of an image's wide blemishes against a uniform field. `ppd` is (x, y)."""
+    """Estimate the JND of an image's wide blemishes against a uniform field. `ppd` is (x, y).
+
+    It is the peak of the map of a small copy, whatever pooling the observer has.
+    """
     width_degrees = image.shape[1] / ppd[0]
     height_degrees = image.shape[0] / ppd[1]
     small = _shrink_axis(image, 0, height_degrees)
@@ -39,7 +42,10 @@ def against_uniform(image: Array, ppd: tuple[float, float], observer: Observer) 
 
 
 def _shrink_axis(image: Array, axis: int, extent_degrees: float) -> Array:
-    """Average runs of pixels along one axis of an image, to leave a few in each degree."""
+    """Average runs of pixels along one axis of an image, to leave a few in each degree.
+
+    The axis spans `extent_degrees`. A short one keeps `_MIN_COARSE_SIDE` pixels, if it has them.
+    """
     length = image.shape[axis]
     new_length = min(length, max(_MIN_COARSE_SIDE, round(extent_degrees * _COARSE_PPD)))
     bounds = np.arange(new_length + 1) * length // new_length

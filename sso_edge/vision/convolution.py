@@ -92,7 +92,8 @@ class _AxisBlur:
 def blur(image: Plane, scale: float, pitches: tuple[float, float], edges: Edges) -> Lazy:
     """Convolve an image with the Gaussian `exp(-π (r/scale)²)`, scaled to sum to 1.
 
-    `scale` is in degrees, and `pitches` is the degrees in a pixel, (y, x).
+    `scale` is in degrees, and `pitches` is the degrees in a pixel, (y, x). `edges` is "padded" for
+    zeros beyond the image, "cyclic" to wrap round, or "confined" to average only what is inside.
     """
     # The minimum is set aside and added back, so that a uniform field stays exact. Zeros beyond
     # the edges would spoil that, and a lazy image would have to be worked out twice.
@@ -153,7 +154,10 @@ def _axis_blur(length: int, scale: float, edges: Edges, precision: str) -> _Axis
 
 
 def _place_knots(length: int, scale: float, accuracy: _Accuracy, *, is_cyclic: bool) -> _Knots:
-    """Space knots as widely as `accuracy` allows, for a blur of `scale` pixels along `length`."""
+    """Space knots as widely as `accuracy` allows, for a blur of `scale` pixels along `length`.
+
+    Where they would be too close to save work, the pixels are their own knots.
+    """
     gain = 1 / gaussian_sum(scale)
     # By Poisson's formula, sampling at `spacing` adds a ripple of 2·exp(-π (scale / 2·spacing)²).
     spacing = scale / 2 / gaussian_reach(1, accuracy.ripple / 2)
@@ -180,7 +184,10 @@ def _place_knots(length: int, scale: float, accuracy: _Accuracy, *, is_cyclic: b
 
 
 def _make_band(top: int, length: int, knots: _Knots, *, is_cyclic: bool) -> _Band:
-    """The Gaussian weights, with a peak of 1, of the band that starts at the pixel `top`."""
+    """The Gaussian weights, with a peak of 1, of the band that starts at the pixel `top`.
+
+    They join its pixels, on an axis of `length` pixels, to the knots within reach.
+    """
     knot_count = knots.knot_count or length
     reach = gaussian_reach(knots.scale, knots.tail)
     positions = np.arange(top, min(top + _BAND_PIXELS, length)) - knots.first

@@ -198,7 +198,10 @@ class Response:
         self.max_energy = self.max_energy + cells.energy * max_gain**self.observer.beta
 
     def _add_masked_difference(self, channel: Channel, masked: Lazy) -> None:
-        """Add the energy of one channel's masked difference to `energies`, and to `wide_energy`."""
+        """Add the energy of one channel's masked difference to `energies`, and to `wide_energy`.
+
+        Only an adapted observer has a wide window, and so any `wide_energy`.
+        """
         cells = self._cell_means(masked)
         key = _without_transient(channel)
         self.energies[key] = cells.energy + self.energies.get(key, 0)
@@ -226,7 +229,10 @@ def _without_transient(channel: Channel) -> Channel:
 
 
 def find_defects(response: Response, min_jnd: float) -> list[Defect]:
-    """Find the blemishes that would each read `min_jnd` or more alone, the most visible first."""
+    """Find the blemishes that would each read `min_jnd` or more alone, the most visible first.
+
+    There are at most `MAX_DEFECTS`. One that does not stand out from noise or texture is left out.
+    """
     beta = response.observer.beta
     window_degrees = response.observer.wscale
     # Noise and texture raise the whole map. A defect must add at least as much again.
@@ -278,7 +284,8 @@ def _distinct_blobs(
     """The blobs of the fine map `heights` that are blemishes in their own right.
 
     Each has `min_energy` above the `background`, under the window. The ring round a stronger blob
-    is dropped, and concentric contours are joined into one.
+    is dropped, and concentric contours are joined into one. Only the `MAX_DEFECTS` highest are
+    kept.
     """
     pitch = response.pitch
     window_degrees = response.observer.wscale
@@ -305,7 +312,7 @@ def _distinct_blobs(
 
 
 def _search_heights(max_height: float, min_height: float) -> Iterator[float]:
-    """Yield the heights at which to seek peaks, from `max_height` down to just below the other."""
+    """Yield the heights at which to seek peaks, from `max_height` to just below `min_height`."""
     for step in count():
         height = max_height / _SEARCH_STEP**step
         if not height > min_height / _SEARCH_MARGIN:
@@ -364,7 +371,10 @@ def _narrow_window_share(response: Response) -> float:
 
 
 def _own_jnds(blobs: list[Blob], response: Response) -> Iterator[float]:
-    """Yield each blob's greatest JND, counting only the energy nearer to it than to another."""
+    """Yield each blob's greatest JND, counting only the energy nearer to it than to another.
+
+    The eye is fixed within the blob's outline. An adapted observer's wide window counts too.
+    """
     if not blobs:
         return
     labels = np.zeros(response.energy.shape, np.uint8)  # each cell's blob, from 1; 0 for none
@@ -447,7 +457,10 @@ def _leading_channel(blob: Blob, is_inside: Array, response: Response) -> Channe
 
 
 def _polarity(contrast: Array, channel: Channel) -> Polarity:
-    """Which way a blemish differs in `channel`, from its cells' contrasts weighted by squares."""
+    """Which way a blemish differs in `channel`, from its cells' contrasts weighted by squares.
+
+    It is mixed if neither sign clearly outweighs the other.
+    """
     contrast = contrast.astype(float)
     signed_power = np.sum(contrast * np.abs(contrast))
     total_power = np.sum(contrast**2)
@@ -478,13 +491,15 @@ def _extent(box_side: slice, occupied: Array, centre: float, cell: int, axis: Ax
 def colour_shift(defect: Defect, test: Array, reference: Array | None, ppd: float) -> float:
     """The greatest Δu′v′ within a defect, from the reference or else from the colour round about.
 
-    `ppd` is the images' pixels per degree.
+    The images are XYZ or luminance, at `ppd` pixels per degree. They are averaged over cells
+    against noise, and the dimmest cells do not count.
     """
     shorter_side = min(defect.width, defect.height)
     cell_pixels = max(shorter_side / _MAX_COLOUR_CELLS_PER_SIDE, ppd / _MAX_COLOUR_CELLS_PER_DEGREE)
     cell = max(1, round(cell_pixels))
     test_xyz = _xyz_in_box(defect, test, cell=cell)
     if reference is None:
+        # The defect is then a small part of the box, so the median is the colour round it.
         margin = 2 * max(defect.width, defect.height)
         surroundings = _xyz_in_box(defect, test, cell=cell, margin=margin)
         reference_xyz = np.median(surroundings.reshape(-1, 3), axis=0)

@@ -55,9 +55,10 @@ class Display:
         return self.black_in_room / (self.black_in_room + self.white - self.black)
 
     def show(self, image: Array, gain: float = 1) -> Array:
-        """The light in cd/m² that reaches the eye: image · gain · (white − black) + darkest.
+        """The cd/m² that reach the eye: image · gain · (white − black) + `black_in_room`.
 
-        `image` is luminance or XYZ, and its white is 1 once it is multiplied by `gain`.
+        `image` is luminance or XYZ, and its white is 1 once it is multiplied by `gain`. The result
+        is float64 if the display's luminances are too extreme for float32.
         """
         min_luminance, max_luminance = LUMINANCE_RANGE
         brightest = self.white + self.black_in_room

@@ -236,7 +236,7 @@ def mask_kernel_sum(grid: Grid, observer: Observer) -> float:
     """The sum of the masking kernel of Eq. 16, which the patent leaves open.
 
     `observer.mask_scaling` chooses: `mgain` itself, or that times the kernel's area in square
-    degrees, or times its bare sum over pixels.
+    degrees, or times its bare sum over pixels. Those are "mean", "area" and "sum", in that order.
     """
     bare_sum = kernel_sum(observer.mscale, grid)
     scalings = {"mean": 1.0, "area": bare_sum * grid.pixel_area, "sum": bare_sum}

@@ -111,7 +111,10 @@ def working_grid(shape: tuple[int, ...], ppd: tuple[float, float], observer: Obs
 
 
 def _working_axis(start: int, length: int, step: int, ppd: float, observer: Observer) -> Axis:
-    """The axis that takes every `step`-th of `length` image pixels from `start`, and any margin."""
+    """The axis that takes every `step`-th of `length` image pixels from `start`, and any margin.
+
+    `ppd` is image pixels per degree along it. A margin that is absurdly wide raises an InputError.
+    """
     pitch = step / ppd
     margin_pixels = 0  # at both ends together
     if observer.border == "margin":

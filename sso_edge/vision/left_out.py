@@ -104,7 +104,10 @@ def _find_holes(mask: Array) -> list[_Hole]:
 
 
 def _inpaint_smoothly(patch: Array, unknown_blocks: Array) -> Array:
-    """A smooth copy of `patch`, in which the `unknown_blocks` are guessed from their neighbours."""
+    """A smooth copy of `patch`, in which the `unknown_blocks` are guessed from their neighbours.
+
+    `unknown_blocks` is a coarse grid over the whole patch, with 1 for each block to be guessed.
+    """
     import cv2
 
     blocks = cv2.resize(patch, unknown_blocks.shape[::-1], interpolation=cv2.INTER_AREA)

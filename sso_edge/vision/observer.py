@@ -114,6 +114,7 @@ class Observer:
     timing: Timing | None = None  # set by `video_visibility`
 
     def __post_init__(self) -> None:
+        """Refuse a parameter that is out of range, or that does not suit this observer."""
         check_parameters(self)
         if not isinstance(self.adaptation, Adaptation | None):
             raise InputError("adaptation is not set directly; use Observer.adapted(luminance=...)")
@@ -180,7 +181,10 @@ def with_timing(observer: Observer) -> Observer:
 
 
 def changed_parameters(observer: Observer) -> dict[str, Any]:
-    """The values, by name, of the parameters in which `observer` differs from the standard one."""
+    """The values, by name, of the parameters in which `observer` differs from the standard one.
+
+    `adaptation`, `chroma` and `timing` are not among them.
+    """
     changed = {}
     for parameter in PARAMETERS:
         value = getattr(observer, parameter.name)

@@ -81,6 +81,7 @@ class ObserverSettings(Settings):
     observer: Observer | None = setting(str, "", "", replaces=["parameters"])
 
     def __post_init__(self) -> None:
+        """Refuse settings that contradict each other, and any parameter that is out of range."""
         if not isinstance(self.observer, Observer | None):
             raise InputError(f"observer must be an Observer, not {self.observer!r}")
         if self.adapted is False and self.luminance:
@@ -97,7 +98,8 @@ class ObserverSettings(Settings):
     def voided_by(cls, later: Values) -> set[str]:
         """The names of the earlier settings that must be dropped when the `later` are given.
 
-        An adapted `observer` overrides any earlier choice of observer, and `colour` does `adapted`.
+        Beyond what each rule `replaces`, an adapted `observer` voids `adapted`, `luminance` and
+        `colour`, and `colour` voids `adapted`.
         """
         voided = super().voided_by(later)
         if getattr(later.get("observer"), "adaptation", None):  # Its type is not yet checked.

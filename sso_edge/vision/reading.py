@@ -58,7 +58,10 @@ def make_reading(
 
 
 def _parabolic_peak(values: Array, index: int) -> float:
-    """The fractional index of the top of a parabola through `values[index]` and its neighbours."""
+    """The fractional index of the top of a parabola through `values[index]` and its neighbours.
+
+    It is `index` itself at either end of `values`, or where the three lie on a straight line.
+    """
     if not 0 < index < len(values) - 1:
         return index
     before, highest, after = values[index - 1 : index + 2].tolist()
@@ -71,7 +74,8 @@ def _parabolic_peak(values: Array, index: int) -> float:
 def is_at_an_edge(reading: Reading, ppd: tuple[float, float], observer: Observer) -> bool:
     """Whether a reading's peak is so near an edge that the opposite edge may have caused it.
 
-    The patent's CSF treats opposite edges as if they touched. `ppd` is (x, y).
+    The patent's CSF treats opposite edges as if they touched. An observer with a border, or the
+    colour observer, does not, and gives False. `ppd` is (x, y).
     """
     joins_edges = observer.border == "none" and not observer.chroma
     if not joins_edges:

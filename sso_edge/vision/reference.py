@@ -177,7 +177,10 @@ def matched_reference(test: Array, reference: Array, grid: Grid, observer: Obser
 
 @np.errstate(over="ignore")
 def _is_float32_safe(test: Array, reference: Array, grid: Grid, observer: Observer) -> bool:
-    """Whether both images are float32, and no stage can overflow in that precision."""
+    """Whether both images are float32, and no stage can overflow in that precision.
+
+    It is never so for an observer whose constants were changed.
+    """
     # The limits hold for the standard exponents. A modified observer's may be far greater.
     if test.dtype != np.float32 or reference.dtype != np.float32 or observer.is_modified:
         return False
@@ -200,6 +203,7 @@ def make_background(
     """Run the reference's branch of the model: its local means, and the masks that it casts.
 
     `source` is the reference if that `is_given`. Otherwise the reference is made from `source`.
+    `watch` is shown each filtered reference. A black `source` raises an InputError.
     """
     name = "the reference" if is_given else "the test image"
     require_light(luminance_of(source)[grid.kept], name)
@@ -264,7 +268,10 @@ def _filter_reference(
     observer: Observer,
     watch: Watcher,
 ) -> Lazy:
-    """Eq. 8 and 9 for the reference: its own contrast in one channel, filtered by the CSF."""
+    """Eq. 8 and 9 for the reference: its own contrast in one channel, filtered by the CSF.
+
+    That contrast is `deviation` over `divisor`. `watch` is shown the result.
+    """
     reference_contrast = contrast(deviation, divisor, grid, observer)
     filtered = lazy(filter_by_csf(reference_contrast, grid, observer, channel))
     watch(channel.stage("filtered_reference"), filtered)
@@ -291,7 +298,8 @@ def respond(
 ) -> Reading:
     """Run the test's branch of the model against a reference's `background`, and give the reading.
 
-    `watch` is shown each stage's image, and `remember` adds the eye's response in time.
+    `watch` is shown each stage's image, and `remember` adds the eye's response in time. A
+    calculation that overflows raises an InputError.
     """
     grid = background.grid
     observer = background.observer
@@ -321,7 +329,8 @@ def _channel_energy(
 ) -> _ChannelEnergy:
     """Eq. 13 to 18 before the root: filter one channel's contrast difference, mask it and sum it.
 
-    It makes one whole image, which is freed before the next channel makes its own.
+    For an adapted observer it also gives the energy at the wide window's samples. `watch` is shown
+    each stage. It makes one whole image, which is freed before the next channel makes its own.
     """
     grid = background.grid
     observer = background.observer
@@ -420,7 +429,10 @@ def opponent_divisor(tint: Lazy, channel: Channel, observer: Observer) -> Lazy:
 def contrast_differences(
     test: Array, background: Background, watch: Watcher
 ) -> dict[Channel, Lazy]:
-    """Eq. 8 for the test, less Eq. 8 for the reference, in each channel that the reference has."""
+    """Eq. 8 for the test, less Eq. 8 for the reference, in each channel that the reference has.
+
+    `watch` is shown the difference in luminance, before that is made a contrast.
+    """
     grid = background.grid
     observer = background.observer
     test = test.astype(background.planes[0].dtype, copy=False)
@@ -459,7 +471,7 @@ def masking(filtered_reference: Lazy, grid: Grid, observer: Observer) -> Lazy:
     """Eq. 14: the factor by which the reference's nearby contrast raises the threshold.
 
     It is `(1 + MF ⊗ |F|^a)^(1/b)`, for a filtered reference F and the masking kernel MF. The colour
-    observer has a mask of its own.
+    observer has a mask of its own. It is 1 everywhere if the observer's masking is off.
     """
     if not observer.masking:
         return uniform(filtered_reference, 1)
@@ -473,7 +485,8 @@ def masking(filtered_reference: Lazy, grid: Grid, observer: Observer) -> Lazy:
 def texture_masking(energy: Lazy, grid: Grid, observer: Observer) -> Lazy:
     """The colour observer's mask, `exp(texture_power · blur(ln(1 + energy)))`.
 
-    A mean of logarithms discounts a lone stroke, but not texture.
+    A mean of logarithms discounts a lone stroke, but not texture. `energy` is the filtered
+    reference, squared. With masking off, the mask is 1 everywhere.
     """
     assert observer.chroma
     exponent = observer.chroma.texture_power if observer.masking else 0.0

@@ -69,7 +69,10 @@ class Moment:
     is_shown: bool = True  # Otherwise the clip is over, and the eye's response runs its course.
 
     def seen(self, watch: Watcher = lambda name, image: None) -> Seen:
-        """Run the observer to the end of the moment. `watch` is shown each stage's image."""
+        """Run the observer to the end of the moment. `watch` is shown each stage's image.
+
+        With no reference, one is made from the clip's recent mean. The result has the new past too.
+        """
         observer = with_timing(self.observer)
         assert observer.timing
         decay = observer.timing.decay(observer.luminance, self.seconds)
@@ -119,8 +122,8 @@ class _LowPassStages:
     def advance(self, channel: Channel, difference: Plane) -> dict[Channel, Plane]:
         """Feed one channel's difference to its stages, and give what the eye then responds to.
 
-        That is the last stage. Luminance also gives the transient channel, which is the stage
-        before the last minus the last.
+        That is the last stage. After the first frame, luminance also gives the transient channel,
+        which is the stage before the last minus the last. The new stages are kept in `self.stages`.
         """
         shape = (STAGES, *difference.shape)
         if not self._earlier:  # The first frame has always been there, so every stage has settled.
@@ -173,7 +176,11 @@ def frame_peak(frame: Moment) -> FramePeak:
 
 
 def _step_seconds(frame: Moment) -> list[float]:
-    """The lengths of the steps in which a frame is read: one, unless that could miss its onset."""
+    """The seconds of each step in which a frame is read.
+
+    A short frame, or a clip's first, is one step. Any other starts with fine steps, so that the
+    peak of the eye's response to its onset is not missed.
+    """
     is_first_frame = not frame.past.stages
     if frame.seconds <= MAX_STEP_SECONDS or is_first_frame:
         return [frame.seconds]
@@ -185,7 +192,10 @@ def _step_seconds(frame: Moment) -> list[float]:
 
 
 def jnd_after_the_end(last: Moment, past: Past) -> float:
-    """The highest reading after a clip has ended. The eye lags, so a late flash peaks only then."""
+    """The highest reading after a clip has ended. The eye lags, so a late flash peaks only then.
+
+    `last` is the clip's last frame, and `past` is what the eye keeps once that is over.
+    """
     afterwards = replace(last, past=past, seconds=_RESPONSE_SECONDS / 2, is_shown=False)
     return frame_peak(afterwards).reading.jnd
 
@@ -215,6 +225,7 @@ def find_worst_frame(
     """Find the frame of greatest `severity`, and among equals the one with the highest reading.
 
     Readings that differ only by rounding are a tie, so a still clip's worst frame is its first.
+    With no frames at all, it raises an InputError.
     """
     worst: WorstFrame[_Frame] | None = None
     jnds: list[float] = []
@@ -309,7 +320,10 @@ def _frame_readings(
     frame_seconds: float,
     observer: Observer,
 ) -> Iterator[Reading]:
-    """The highest reading during each (test, reference) pair of frames, as they are played."""
+    """The highest reading during each (test, reference) pair of frames, as they are played.
+
+    Each is held for `frame_seconds`. One of another size than the first raises an InputError.
+    """
     past = Past()
     first_shape = None
     for pair in pairs:

@@ -135,6 +135,7 @@ class Viewing(Settings):
         """How large the pixels of an image of `shape` look, once `check_geometry` has passed.
 
         `aspect` is a pixel's height over its width. It counts if the whole image's size is given.
+        Pixels per degree that cannot be measured raise an InputError.
         """
         if self.ppd:
             view = View(self.ppd)
@@ -153,7 +154,10 @@ class Viewing(Settings):
         return view
 
     def _pixel_width(self, shape: tuple[int, ...], aspect: float) -> float:
-        """The metres across one pixel of an image of `shape`, from whichever size was given."""
+        """The metres across one pixel of an image of `shape`, from whichever size was given.
+
+        With none, it is the set-up's. `aspect` is a pixel's height over its width.
+        """
         rows, columns = shape[:2]
         if self.width:
             return self.width / columns

@@ -19,7 +19,8 @@ _FLOAT32 = np.dtype("<f4")
 def judge_port_outputs(suite: Suite, folder: Path) -> Trial:
     """Compare the .out files in a bundle with the reference. A missing one fails its case.
 
-    The reference answers the bundle's inputs again, so the .expected files need not be trusted.
+    The reference answers the bundle's inputs again, so the .expected files need not be trusted. A
+    bundle of another model, with changed inputs or with no .out file at all, is refused.
     """
     manifest = read_manifest(folder)
     if manifest.model_identity != short_digest(suite.data):

@@ -36,7 +36,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Check a model and print the results. Return 1 if any runtime failed, and else 0."""
+    """Check a model and print the results. Return 1 if any runtime failed, and else 0.
+
+    If none failed but one that was named is not installed, it raises an InputError.
+    """
     with progress("Checking"):
         result = sso_export.check_parity(
             arguments.model,

@@ -127,7 +127,11 @@ def _batched_product(blocks: Array, image: Tensor) -> Tensor:
 
 
 def _cheapest_strip_plan(matrix: Array, line_count: int, *, is_joined: bool) -> _StripPlan:
-    """The cheapest way to multiply block by block. The whole matrix as one block is among them."""
+    """The cheapest way to multiply block by block. The whole matrix as one block is among them.
+
+    `line_count` is the image's rows or columns that are multiplied. With `is_joined`, the cost
+    includes joining the strips.
+    """
     plans = [
         _StripPlan(_strip_cost(blocks, line_count, is_joined=is_joined), matrix, blocks)
         for blocks in _coverings(matrix, (len(matrix), *_STRIP_SIZES))
@@ -136,7 +140,10 @@ def _cheapest_strip_plan(matrix: Array, line_count: int, *, is_joined: bool) -> 
 
 
 def _strip_cost(blocks: list[_Block], line_count: int, *, is_joined: bool) -> float:
-    """The cost of multiplying by each block in turn, and of joining the results if `is_joined`."""
+    """The cost of multiplying by each block in turn, and of joining the results if `is_joined`.
+
+    It is in multiply-adds, for `line_count` rows or columns of an image.
+    """
     multiply_adds = sum(block.output_count * block.input_count for block in blocks)
     copies = 0
     if len(blocks) > 1:
@@ -148,7 +155,10 @@ def _strip_cost(blocks: list[_Block], line_count: int, *, is_joined: bool) -> fl
 
 
 def _batch_plans(matrix: Array, line_count: int) -> Iterator[_TallBatchPlan | _WideBatchPlan]:
-    """A batched product for each size of block that divides the matrix's longer side."""
+    """A batched product for each size of block that divides the matrix's longer side.
+
+    Each is costed for `line_count` columns of an image.
+    """
     is_wide = matrix.shape[0] < matrix.shape[1]
     tall_matrix = matrix.T if is_wide else matrix
     long_side, short_side = tall_matrix.shape

@@ -34,6 +34,7 @@ def csf_table(channel: Channel, grid: Grid, observer: Observer) -> GainTable:
     """One channel's sensitivity, as a function of frequencies (fy, fx) in cycles per pixel."""
 
     def sensitivity(fy: Array, fx: Array) -> Array:
+        """The table of gains for (fy, fx) in cycles per pixel, with a row for each fy."""
         return filters.csf(fy / grid.y.pitch, fx / grid.x.pitch, observer, channel)
 
     return sensitivity

@@ -117,7 +117,10 @@ def _dense_cosine_transform(length: int) -> Transform:
 
 
 def low_transform(length: int, share: float, *, max_samples: int) -> LowTransform:
-    """The cheapest transform that keeps at least the lowest `share` of an axis's frequencies."""
+    """The cheapest transform that keeps at least the lowest `share` of an axis's frequencies.
+
+    It gives the signal at no more than `max_samples` evenly spaced samples.
+    """
     candidates = [
         factors for factors in _factorings(length) if _sample_count(factors, share) <= max_samples
     ]

@@ -53,7 +53,10 @@ class AxisBlur:
         return self.spread @ self.gather.sum(axis=1)
 
     def applied_after(self, matrix: Array) -> Array:
-        """One matrix that applies `matrix` and then this blur."""
+        """One matrix that applies `matrix` and then this blur.
+
+        Its negligible weights are made 0.
+        """
         gathered = matrix if self.gather is None else self.gather @ matrix
         chained = self.spread @ gathered
         return np.where(chained < _CHAINED_TAIL * chained.max(), 0, chained)

@@ -66,6 +66,8 @@ def masked_square(filtered_difference: Tensor, mask_squared: Tensor | None) -> T
 
 def _patent_mask_squared(energy: Tensor, grid: Grid, observer: Observer) -> Tensor:
     """The square of Eq. 14, (1 + gain · blur(|F|^a))^(1/b), from the filtered reference's F²."""
+    # A root `mask_b` under 2 magnifies the blur's error, and a higher `mask_a` widens the range of
+    # what is blurred, so each asks for more accuracy.
     accuracy = Accuracy(
         ripple=_MASK_ERROR * min(1, observer.mask_b / 2),
         tail=_MASK_ERROR ** max(2, observer.mask_a),

@@ -82,6 +82,7 @@ def _error_map(test: Node, reference: Node, spec: NillSpec) -> Tensor:
         _shares_inside(spec.height, spec.block), _shares_inside(spec.width, spec.block)
     )
     pixel_count = spec.height * spec.width
+    # The contrast has a mean of 0, so this is the mean of (reference / its mean)².
     reference_mean_square = reduce_mean(contrast * contrast) + 1
     return errors * (shares_inside / pixel_count) / reference_mean_square
 

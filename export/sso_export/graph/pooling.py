@@ -84,6 +84,7 @@ def wide_window_energy(
     wide_x = _wide_axis(columns, grid.x.pitch, observer)
 
     def blurred_samples(image: Tensor) -> Tensor:
+        """An image with its detail blurred away, at the wide window's samples."""
         sampled_rows = multiply(wide_y.to_samples, image, axis=0)
         return multiply(wide_x.to_samples, sampled_rows, axis=1)
 

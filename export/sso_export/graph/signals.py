@@ -135,6 +135,7 @@ def _padded(image: Tensor, fill: Tensor, widths: tuple[int, int], *, axis: int) 
     rows, columns = image.shape
 
     def strip(width: int) -> Tensor:
+        """A strip of the value `fill`, `width` pixels thick, to go along one side of the image."""
         shape = (width, columns) if axis == 0 else (rows, width)
         return fill * np.ones(shape)
 

@@ -56,6 +56,7 @@ def masker_band_shares(grid: Grid, observer: Observer) -> tuple[float, float] | 
     if not set(changed_parameters(observer)) <= _HARMLESS_PARAMETERS:
         return None
     cycles_per_degree = _band_limit(observer)
+    # The whole band ends at half a cycle per pixel.
     share_y = 2 * cycles_per_degree * grid.y.pitch
     share_x = 2 * cycles_per_degree * grid.x.pitch
 
@@ -81,7 +82,10 @@ def _wraps_with_a_step(observer: Observer) -> bool:
 
 
 def _band_limit(observer: Observer) -> float:
-    """The cycles/degree above which no more energy is lost than the standard observer loses."""
+    """The cycles/degree above which no more energy is lost than the standard observer loses.
+
+    It is infinite if none of `_BAND_LIMITS` is high enough.
+    """
     standard_index = np.searchsorted(_BAND_LIMITS, _STANDARD_BAND_LIMIT)
     allowed_energy = _bend_energy_above_limits(Observer())[standard_index]
     is_enough = _bend_energy_above_limits(observer) <= allowed_energy
@@ -100,7 +104,8 @@ def smooth_mask_squared(
 ) -> Tensor:
     """The squared mask, 1 + gain · blur(filtered reference²), from low frequencies (Eq. 9 and 14).
 
-    No image of full size is made between the contrast and the mask.
+    No image of full size is made between the contrast and the mask. `band_shares` (y, x) is the
+    share of each axis's frequencies that is kept.
     """
     rows, columns = reference_contrast.shape
     share_y, share_x = band_shares

@@ -50,6 +50,7 @@ class Case:
         stages = {}
 
         def keep_stage(name: str, image: Plane) -> None:
+            """Keep a copy of one stage's image, since later stages reuse the array."""
             stages[name] = np.array(image)
 
         reading = run_stages(test, reference, spec.grid, spec.observer, keep_stage)
@@ -59,6 +60,7 @@ class Case:
 def make_cases(spec: ModelSpec, fixed_reference: Array | None) -> Iterator[Case]:
     """The still cases for a model, one at a time. A fixed reference is the background of all."""
     canvas = Canvas(spec)
+    # A trial reading finds the contrast at which this model's Gabor patch reads 1 JND.
     trial = Stimulus("trial", _TRIAL_CONTRAST * canvas.gabor(), canvas.flat())
     trial_case = _case_of_stimulus(trial, spec, fixed_reference)
     trial_jnd = trial_case.expected(spec).reading.map.max()
@@ -83,7 +85,11 @@ def case_of_inputs(
 
 
 def _case_of_stimulus(stimulus: Stimulus, spec: ModelSpec, fixed_reference: Array | None) -> Case:
-    """The case whose reference is a stimulus's background, and whose test has its contrast too."""
+    """The case whose reference is a stimulus's background, and whose test has its contrast too.
+
+    A `fixed_reference` takes the place of that background. Without one, 8-bit frames are scaled so
+    that the background's mean is mid-grey.
+    """
     contrast = stimulus.contrast
     background = stimulus.background if fixed_reference is None else fixed_reference
     if spec.observer.chroma:
@@ -117,7 +123,10 @@ def _light_of_input(image: Array, spec: ModelSpec) -> Array:
 
 
 def _input_of_light(light: Array, spec: ModelSpec) -> Array:
-    """The input image that comes nearest to standing for some luminance or XYZ."""
+    """The input image that comes nearest to standing for some luminance or XYZ.
+
+    Luminance for an RGB model is given a warm tint, which shows channels that are swapped.
+    """
     picture = spec.display.picture_of(light)
     if not spec.takes_bytes:
         return picture.astype(np.float32)

@@ -56,7 +56,10 @@ class Canvas:
         return self.spot(self.bottom // 2, self.right // 2, sigma_degrees=sigma_degrees)
 
     def grating(self, cycles_per_degree: float, *, radians: float = 0) -> Array:
-        """A cosine from −1 to 1, no finer than the pixels can hold. At 0 its bars are upright."""
+        """A cosine from −1 to 1, no finer than the pixels can hold.
+
+        Its bars are turned `radians` from upright.
+        """
         grid = self._grid
         frequency = min(cycles_per_degree, _MAX_CYCLES_PER_PIXEL / max(grid.pitch))
         degrees = self.x * grid.x.pitch * np.cos(radians) + self.y * grid.y.pitch * np.sin(radians)

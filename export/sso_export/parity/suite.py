@@ -51,7 +51,8 @@ class Outcome:
     def relative_error(self) -> float:
         """The worse of the reading's error and the map's, each over its size plus 1 JND.
 
-        It is infinite if either is NaN.
+        A suite with another absolute tolerance, such as Nill's, adds that over `RELATIVE_TOLERANCE`
+        in place of 1 JND. The result is infinite if either error is NaN.
         """
         shares_of_allowed = [self.error / self.allowed, self.map_error / self.map_allowed]
         if any(math.isnan(share) for share in shares_of_allowed):
@@ -84,7 +85,7 @@ class Suite(ABC):
         return None
 
     def require_sound(self) -> None:  # noqa: B027
-        """Refuse a model that sso-edge would not measure with."""
+        """Refuse a model that sso-edge would not measure with. By default, none is refused."""
 
     def cases(self) -> Iterator[Case]:
         """All the model's cases. They are made again each time, since they may be large."""

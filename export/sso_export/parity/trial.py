@@ -61,7 +61,10 @@ class RuntimeResult(NamedTuple):
 
 
 def try_runtime(suite: Suite, name: str) -> RuntimeResult:
-    """Convert a suite's model for the runtime `name` if need be, and run every case in it."""
+    """Convert a suite's model for the runtime `name` if need be, and run every case in it.
+
+    A runtime that is missing, or that breaks down in its child process, gives a trial that says so.
+    """
     if name == "onnxruntime":  # The session is open already, with the provider that was asked for.
         outcomes = suite.check(partial(suite.session.run, suite.output_names))
         return RuntimeResult(Trial(name, runtime_module(name).version(), outcomes), {})

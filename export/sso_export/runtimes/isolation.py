@@ -56,7 +56,8 @@ class IsolatedModel:
 def isolated(name: str, model: bytes) -> Iterator[IsolatedModel]:
     """Load the ONNX file `model` in the runtime `name`, in a child process.
 
-    The process and the converted files last as long as the `with` block.
+    The process and the converted files last as long as the `with` block. It raises
+    `MissingRuntimeError` if the runtime is not installed, and `RuntimeFailure` if it fails.
     """
     with tempfile.TemporaryDirectory(prefix="sso-edge-") as folder:
         model_path = Path(folder, "model.onnx")

@@ -28,7 +28,10 @@ def version() -> str:
 
 
 def load(path: Path, outputs: list[str]) -> Run:
-    """Write ncnn's two files beside the ONNX file `path`, and return a function that runs them."""
+    """Write ncnn's two files beside the ONNX file `path`, and return a function that runs them.
+
+    The ONNX file itself is rewritten first, to take floats in place of any bytes.
+    """
     import ncnn
 
     _make_inputs_floats(path)

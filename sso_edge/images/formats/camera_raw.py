@@ -43,7 +43,10 @@ _LIBRAW_DAMAGE = re.compile("corrupt|end of file", re.I)
 
 
 def decode_camera_raw(data: bytes) -> Iterator[Image]:
-    """Yield the counts of the visible part of a camera's sensor, turned upright."""
+    """Yield the counts of the visible part of a camera's sensor, turned upright.
+
+    A colour sensor that is not Bayer's is resampled as one. An unknown camera gets a warning.
+    """
     require_extra("rawpy", "a camera's raw file")
     arrays, printed = run_isolated(_decode_with_libraw, data, kind="camera raw")
     if _LIBRAW_DAMAGE.search(printed):  # LibRaw says so, and carries on.
@@ -98,6 +101,7 @@ def _decode_with_libraw(data: bytes) -> Arrays:
         tile_side = len(raw.raw_pattern) if is_mosaic else 0
     black = np.array(raw.black_level_per_channel, float)
     camera_whites = raw.camera_white_level_per_channel or []
+    # White is the lowest credible one of LibRaw's and the camera's own, where clipping starts.
     whites = [raw.white_level, *(white for white in camera_whites if white > black.max())]
     arrays = {
         "samples": samples if samples.ndim == 2 else samples[..., :3],
@@ -110,6 +114,7 @@ def _decode_with_libraw(data: bytes) -> Arrays:
     if is_mosaic:
         channel_tile = raw.raw_colors_visible[:tile_side, :tile_side]
         colour_codes = {"R": 0, "G": 1, "B": 2}
+        # A filter of any other colour gets 3, which no Bayer pattern has.
         colours = np.array([colour_codes.get(chr(letter), 3) for letter in raw.color_desc])
         arrays["pattern"] = colours[channel_tile]
         arrays["black"] = black[channel_tile]

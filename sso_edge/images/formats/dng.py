@@ -47,7 +47,10 @@ def is_raw_page(page: Page) -> bool:
 
 
 def decode_dng(data: bytes) -> Iterator[Image]:
-    """Yield the sensor's counts in each raw page of a DNG, within its default crop and upright."""
+    """Yield the sensor's counts in each raw page of a DNG, within its default crop and upright.
+
+    Reduced copies are passed over, unless there is nothing else: then the first one is used.
+    """
     with open_tiff(data) as tiff:
         raw_pages = [page for page in all_pages(tiff) if is_raw_page(page)]
         if not raw_pages:
@@ -71,7 +74,11 @@ def _require_supported(page: Page, tags: Directory) -> None:
 
 
 def _decode_page(page: Page, tags: Directory, camera_tags: Directory, *, pages: int) -> Image:
-    """One raw page as an upright image, with words for what was and was not done to it."""
+    """One raw page as an upright image, with words for what was and was not done to it.
+
+    `tags` are the page's own, and `camera_tags` the file's first directory. `pages` is how many the
+    file has. A correction that was skipped gives a warning.
+    """
     opcodes = dng_opcodes.read_opcode_lists(tags)
     pattern = _filter_pattern(tags) if page.photometric == CFA else None
     raster = _sensor_raster(page, tags, camera_tags, pattern=pattern, opcodes=opcodes)
@@ -106,7 +113,11 @@ def _sensor_raster(
     pattern: Array | None,
     opcodes: OpcodeLists,
 ) -> Raster:
-    """A raw page's whole active area, as the sensor lies: a Bayer mosaic, or else monochrome."""
+    """A raw page's whole active area, as the sensor lies: a Bayer mosaic, or else monochrome.
+
+    `tags` are the page's own, and `camera_tags` the file's first directory. `pattern` is one tile
+    of the colour filters, or None if there is no mosaic.
+    """
     samples, black, white = linear_samples(
         _stored_samples(page, tags.data),
         tags,
@@ -141,7 +152,10 @@ def _needs_resampling(planes: int, pattern: Array | None) -> bool:
 
 
 def _as_one_plane(values: Array, pattern: Array | None) -> Array:
-    """An array of [rows, columns, planes] in 2-D. Colours that are not Bayer's become RGGB."""
+    """An array of [rows, columns, planes] in 2-D. Colours that are not Bayer's become RGGB.
+
+    `pattern` is one tile of the colour filters, or None if there is no mosaic.
+    """
     if values.shape[2] == 3:
         return planes_as_rggb(values)
     if pattern is not None and not bayer_order(pattern):
@@ -214,7 +228,10 @@ def _filter_pattern(tags: Directory) -> Array:
 def _shading_gain(
     opcodes: OpcodeLists, shape: tuple[int, ...], pattern: Array | None
 ) -> Array | None:
-    """The product of a DNG's lens shading gains for each stored sample. None if it has none."""
+    """The product of a DNG's lens shading gains for each stored sample. None if it has none.
+
+    `shape` is [rows, columns, planes], and `pattern` is one tile of any mosaic's colour filters.
+    """
     early_gain = dng_opcodes.shading_gain(opcodes.on_linear, shape)
     if pattern is None:
         late_gain = dng_opcodes.shading_gain(opcodes.on_demosaiced, shape)

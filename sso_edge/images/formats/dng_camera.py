@@ -86,6 +86,7 @@ def camera_to_xyz(tags: Directory) -> Array | None:
     """The matrix from the sensor's R, G and B to XYZ. None if the DNG has no credible one.
 
     Of its two calibrations this takes that for D65, or else the second, which is usually daylight.
+    If that one is missing or junk, it takes the other.
     """
     is_first_d65 = tags.optional_number("CalibrationIlluminant1", default=0) == _D65_ILLUMINANT
     is_second_d65 = tags.optional_number("CalibrationIlluminant2", default=0) == _D65_ILLUMINANT

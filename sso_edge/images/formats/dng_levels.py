@@ -32,6 +32,8 @@ def linear_samples(
 
     They stay counts if one 2×2 tile of black levels describes them. Otherwise they become floats
     with black at 0. `has_2x2_tile` is false for a mosaic that repeats over more pixels than that.
+    `bits` is the stored depth, which gives white if no tag does. Any polynomials among `opcodes`
+    are applied.
     """
     is_float = stored.dtype.kind == "f"
     stored = _apply_linearisation_table(stored, tags)
@@ -79,7 +81,10 @@ def _active_area(stored: Array, tags: Directory) -> Array:
 
 
 def _white_levels(tags: Directory, *, planes: int, default: float) -> Array:
-    """The level at which the sensor clips: one for each plane, or one for them all."""
+    """The level at which the sensor clips: one for each plane, or one for them all.
+
+    With no WhiteLevel tag it is `default`.
+    """
     whites = tags.numbers("WhiteLevel") or [default]
     if 1 < len(whites) < planes or min(whites) <= 0:
         raise UnusableTagError("WhiteLevel")
@@ -87,7 +92,10 @@ def _white_levels(tags: Directory, *, planes: int, default: float) -> Array:
 
 
 def _black_tile(stored: Array, tags: Directory) -> Array:
-    """The black levels, as a tile of [rows, columns, planes] that repeats over the active area."""
+    """The black levels, as a tile of [rows, columns, planes] that repeats over the active area.
+
+    With no BlackLevel tag, black is the median of the masked pixels, or else 0.
+    """
     levels = tags.numbers("BlackLevel")
     if not levels:
         return np.full((1, 1, 1), _black_of_masked_pixels(stored, tags), np.float32)

@@ -168,6 +168,7 @@ def _apply_gain_map(opcode: Opcode, gain: Array) -> None:
     table = np.frombuffer(stored, ">f4").reshape(points_down, points_across, map_planes)
 
     rows, columns, planes = gain.shape
+    # These are in steps of the grid. One with a single point may state a spacing of 0.
     row_positions = (_pixel_centres(rows)[area_rows] - top) / (spacing_down or 1)
     column_positions = (_pixel_centres(columns)[area_columns] - left) / (spacing_across or 1)
     interpolate_down = _spline_matrix(row_positions, points_down)

@@ -47,7 +47,10 @@ class _Layer(NamedTuple):
 
 
 def decode_exr(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
-    """Yield the display window of each chosen layer. Outside its data window it is transparent."""
+    """Yield the display window of each chosen layer. Outside its data window it is transparent.
+
+    `layer` names the one to read. With none, any that are passed over give a warning.
+    """
     require_extra("OpenEXR", "OpenEXR")
     arrays = run_isolated(_decode_layers, data, layer or "", kind="OpenEXR file").arrays
     unread_names = ", ".join(arrays["unread_names"])
@@ -72,7 +75,10 @@ def decode_exr(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
 
 
 def _colour_tag(arrays: Arrays) -> ColourTag | None:
-    """The tag for a file's `chromaticities` and `whiteLuminance`. None if it states neither."""
+    """The tag for a file's `chromaticities` and `whiteLuminance`. None if it states neither.
+
+    If either is junk, the tag raises an InputError when it is read.
+    """
     if "unusable_attribute" in arrays:
         name = arrays["unusable_attribute"]
         return unusable_colour_tag(f"its {name} attribute holds no usable value")
@@ -92,7 +98,11 @@ def _absolute_encoding(primaries: Sequence[float] | None, white_luminance: float
 
 
 def _decode_layers(data: bytes, wanted_name: str) -> Arrays:
-    """The `samples` and `alpha` of each chosen layer, numbered from 0, and what the header says."""
+    """The `samples` and `alpha` of each chosen layer, numbered from 0, and what the header says.
+
+    An empty `wanted_name` chooses the usual layers. `names` lists those that were read, and
+    `unread_names` the rest. A file with no picture layer is refused.
+    """
     parts = _read_parts(_with_valid_text(data))
     layers = [layer for index in range(len(parts)) for layer in _picture_layers(parts, index)]
     if not layers:

@@ -42,7 +42,10 @@ class _CodePoints(NamedTuple):
 
 
 def decode_heif(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
-    """Yield the pictures of an AVIF or a HEIC file, whichever its brands say that it is."""
+    """Yield the pictures of an AVIF or a HEIC file, whichever its brands say that it is.
+
+    An HDR gain map is not applied, and gives a warning unless `layer` is "sdr".
+    """
     brands = find_box(data, b"ftyp")
     is_avif = b"avif" in brands or b"avis" in brands
     meta = find_box(data, b"meta")[_VERSION_AND_FLAGS_BYTES:]
@@ -55,7 +58,10 @@ def decode_heif(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
 
 
 def _decode_heic(data: bytes) -> Iterator[Picture]:
-    """Yield each picture of a HEIC file, the primary one first. libheif crops and turns them."""
+    """Yield each picture of a HEIC file, the primary one first. libheif crops and turns them.
+
+    Any movie in the file is not read, and gives a warning.
+    """
     library = require_extra("pillow_heif", "HEIC", "heic")
     with library_errors("HEIF file"):
         file = library.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
@@ -66,7 +72,10 @@ def _decode_heic(data: bytes) -> Iterator[Picture]:
 
 
 def _heic_picture(item: Any, *, pages: int) -> Picture:
-    """Decode one of the images in a file that pillow-heif has opened."""
+    """Decode one of the images in a file that pillow-heif has opened.
+
+    `pages` is how many the file holds.
+    """
     require_size(item.size[0], item.size[1], pages)
     with library_errors("HEIF file"):
         stored = np.asarray(item)
@@ -92,7 +101,10 @@ def _heic_picture(item: Any, *, pages: int) -> Picture:
 def _choose_colour_tag(
     profile_tag: ColourTag | None, code_points: _CodePoints | None
 ) -> ColourTag | None:
-    """The tag of a picture's profile, unless it has none or its code points say HDR."""
+    """A picture's colour tag, from its profile or from its H.273 code points.
+
+    The code points win if they say HDR, or if there is no profile.
+    """
     if code_points and (not profile_tag or code_points.transfer in HDR_TRANSFERS):
         return nclx_tag(code_points.primaries, code_points.transfer)
     return profile_tag
@@ -139,6 +151,7 @@ def _with_exif_hidden(data: bytes, meta: bytes) -> bytes:
 
 def _avif_depth(properties: dict[bytes, bytes]) -> int:
     """The bits in each sample of an AVIF, by its `pixi` box or else by its AV1 configuration."""
+    # In `pixi`, the depths follow a version, flags and the count of channels.
     first_channel_bits = int.from_bytes(properties.get(b"pixi", b"")[5:6])
     if first_channel_bits:
         return first_channel_bits

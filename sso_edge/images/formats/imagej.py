@@ -42,7 +42,8 @@ def stated_image_count(fields: Mapping[str, str]) -> int:
 def calibrated_picture(stored: Array, fields: Mapping[str, str]) -> Picture | None:
     """The measured values of a grey page, by ImageJ's calibration. None if it has none.
 
-    ImageJ also stores signed samples in this way, as unsigned ones with an offset.
+    ImageJ also stores signed samples in this way, as unsigned ones with an offset. A calibration in
+    optical density is refused.
     """
     unit = fields.get("vunit", "")
     has_function = "cf" in fields

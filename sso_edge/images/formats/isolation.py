@@ -33,7 +33,11 @@ class ChildOutput(NamedTuple):
 def run_isolated(
     decode: Callable[..., Arrays], data: bytes, *arguments: str, kind: str
 ) -> ChildOutput:
-    """Run `decode(data, *arguments)` in a new process. Errors call the file a `kind`."""
+    """Run `decode(data, *arguments)` in a new process, and give its arrays and what it printed.
+
+    `decode` must be at the top level of its module. Its error or its crash raises an InputError,
+    and a crash calls the file a `kind`, such as "camera raw".
+    """
     # With -P, a Python file in the user's working folder cannot stand in for a module.
     python = [sys.executable, "-P", "-c", _CHILD_PROGRAM]
     command = [*python, decode.__module__, decode.__name__, *arguments]
@@ -47,7 +51,11 @@ def run_isolated(
 
 
 def serve() -> None:
-    """Be the child process: decode the file on standard input, and write its arrays as `.npz`."""
+    """Be the child process: decode the file on standard input, and write its arrays as `.npz`.
+
+    The command line names the decoder's module, its function and any arguments. If the decoder
+    fails, the only array is its error message.
+    """
     module_name, function_name, *arguments = sys.argv[1:]
     decode = getattr(import_module(module_name), function_name)
     with os.fdopen(os.dup(1), "wb") as output:

@@ -39,7 +39,11 @@ class _LaterFrames(NamedTuple):
 
 
 def decode_jpeg(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
-    """Yield a JPEG's picture, and then its HDR version or the rest of a stereo pair or a burst."""
+    """Yield a JPEG's picture, and then its HDR version or the rest of a stereo pair or a burst.
+
+    With a gain map, a `layer` of "sdr" or "hdr" asks for only that version. Further pictures that
+    cannot be reached give a warning.
+    """
     header = read_header(data)
     first = _decode_picture(header, first_header=header)
     if _has_gain_map(header):
@@ -130,7 +134,11 @@ def _has_gain_map(header: JpegHeader) -> bool:
 
 
 def _sdr_and_hdr_versions(data: bytes, base: Picture, layer: str | None) -> list[Picture]:
-    """A picture with a gain map as SDR and HDR displays show it, or only as `layer` says."""
+    """A picture with a gain map as SDR and HDR displays show it, or only as `layer` says.
+
+    `layer` is "sdr" or "hdr" for one version. If the gain map cannot be applied, there is only
+    `base`, with a warning unless "sdr" was asked for.
+    """
     hdr = None if layer == "sdr" else _apply_gain_map(data, base)
     if hdr is None:
         return [without_gain_map(base, layer)]

@@ -86,6 +86,7 @@ class JpegHeader:
             if is_jfif and size >= _MIN_JFIF_BYTES:
                 parts.append(_PLAIN_JFIF_SEGMENT)
             elif (is_adobe and size >= _MIN_ADOBE_BYTES) or segment.marker not in _METADATA_MARKERS:
+                # The four bytes before its content are its marker and its length.
                 parts.append(view[segment.start - 4 : segment.end])
         parts.append(view[self.scan_start :])
         return b"".join(parts)
@@ -109,7 +110,8 @@ class JpegHeader:
     def profile_tag(self, channels: int) -> ColourTag | None:
         """The colour tag for the picture's ICC profile, or None if it has none.
 
-        A profile is stored in parts, each of which starts with its number and the count of them.
+        A profile is stored in parts, each of which starts with its number and the count of them. If
+        they do not add up, the tag raises an InputError when it is read.
         """
         parts = sorted(set(self._payloads(_APP2, _ICC_PREFIX)))
         if not parts:
@@ -153,6 +155,7 @@ def read_header(data: bytes, start: int = 0) -> JpegHeader:
         bits = int.from_bytes(segment.content[:1])
         if segment.marker in _START_OF_FRAME_MARKERS and bits != 8:
             raise InputError(f"JPEG of {bits} bits cannot be read; save it as PNG or TIFF")
+    # The scan's marker and length take the four bytes before its content.
     return JpegHeader(data, start, scan_start=scan.start - 4, segments=segments)
 
 
@@ -191,6 +194,7 @@ def _read_index(segment: _Segment) -> list[IndexedPicture] | None:
     origin = segment.start + len(_INDEX_PREFIX)  # The offsets count from here.
     pictures = []
     for attributes, _, offset in layout.iter_unpack(entries[layout.size :]):
+        # The class is in bits 16 to 23 of the attributes.
         picture_class = (attributes >> 16) & 0xFF
         if picture_class != _MP_THUMBNAIL_CLASS:
             pictures.append(IndexedPicture(origin + offset, picture_class == _MP_MULTI_FRAME_CLASS))

@@ -79,7 +79,10 @@ class _Header:
 
 
 def decode_jpeg_xl(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
-    """Yield each frame of a JPEG XL file, as it is shown. libjxl turns it upright."""
+    """Yield each frame of a JPEG XL file, as it is shown. libjxl turns it upright.
+
+    An HDR gain map is not applied, and gives a warning unless `layer` is "sdr".
+    """
     library = _load_library()
     header = _read_header(library, data)
     info = header.info
@@ -107,7 +110,11 @@ def _load_library() -> Library:
 
 
 def _decode_events(library: Library, data: bytes, events: int) -> Iterator[tuple[int, Decoder]]:
-    """Pass once through a file, and yield the status and the decoder at each of the `events`."""
+    """Pass once through a file, and yield the status and the decoder at each of the `events`.
+
+    `events` are flags of `_Status`. It also yields when the decoder needs a buffer. Any other stop
+    raises an InputError.
+    """
     decoder = ctypes.c_void_p(library.JxlDecoderCreate(None))
     try:
         library.JxlDecoderSubscribeEvents(decoder, int(events))
@@ -190,7 +197,10 @@ def _give_buffer(library: Library, decoder: Decoder, shape: tuple[int, int, int]
 
 
 def _picture(levels: Array, header: _Header) -> Picture:
-    """The picture for one frame's levels from 0 to 1. A file of integers gets its integers back."""
+    """The picture for one frame's levels from 0 to 1. A file of integers gets its integers back.
+
+    But where libjxl has given linear sRGB, `levels` is encoded as sRGB in place, and stays floats.
+    """
     info = header.info
     channels = info.colour_channels
     colour_tag = header.colour_tag

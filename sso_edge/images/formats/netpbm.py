@@ -58,6 +58,7 @@ def decode_netpbm(data: bytes) -> Iterator[Picture]:
         read_samples = _text_samples if header.variant.is_text else _binary_samples
         samples, remaining = read_samples(remaining, header)
         pictures.append(_picture(samples, header))
+        # This limits only the number of pictures.
         require_size(1, 1, len(pictures))
     for picture in pictures:
         yield replace(picture, pages=len(pictures))
@@ -66,6 +67,7 @@ def decode_netpbm(data: bytes) -> Iterator[Picture]:
 def _read_header(data: memoryview) -> _Header:
     """Read the header of the first image in `data`, and refuse an image that is too large."""
     variant = _VARIANTS.get(bytes(data[1:2]))
+    # The first image's signature is known, so these are bytes left over after an image.
     if variant is None:
         raise InputError(_TOO_MANY_PIXELS)
     fields = []

@@ -22,7 +22,11 @@ _MAX_CHANNELS = 4  # as in RGBA. A 3-D array with a longer last axis is a stack 
 
 
 def decode_npy(data: bytes, *, colour: bool = False) -> Iterator[Image]:
-    """Yield a 2-D array of linear luminance, each one of a stack, or for `colour` one of XYZ."""
+    """Yield a 2-D array of linear luminance, each one of a stack, or for `colour` one of XYZ.
+
+    An array of bytes gets a warning, since it may be encoded. Values just below zero become 0, and
+    any others that are not light become NaN.
+    """
     _require_loadable(data)
     with library_errors(".npy file"):
         array = np.load(io.BytesIO(data), allow_pickle=False)

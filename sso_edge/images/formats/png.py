@@ -75,7 +75,10 @@ class _Chunks:
 
 
 def decode_png(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
-    """Yield each frame of a PNG. Palette and grey samples of fewer than 8 bits are widened to 8."""
+    """Yield each frame of a PNG. Palette and grey samples of fewer than 8 bits are widened to 8.
+
+    An HDR gain map is not applied, and gives a warning unless `layer` is "sdr".
+    """
     pixels_png, chunks = _split_chunks(data)
     pages = frame_count(open_with_pillow(pixels_png, "PNG"))
     exif = _read_exif(chunks)
@@ -100,7 +103,8 @@ def decode_png(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
 def _split_chunks(data: bytes) -> tuple[bytes, _Chunks]:
     """Part a PNG file into a PNG of its pixels alone, and its other chunks.
 
-    Pillow does not check the pixels' checksums, and it gives up on sound pixels for odd text.
+    Pillow does not check the pixels' checksums, and it gives up on sound pixels for odd text. So
+    they are checked here, and a file that is damaged or cut short is refused.
     """
     view = memoryview(data)
     pixel_parts = [view[:_SIGNATURE_BYTES]]
@@ -207,6 +211,7 @@ def _alpha_by_colour_key(samples: Array, chunks: _Chunks) -> Array | None:
         return None
     if len(stored_key) != 2 * samples.shape[2]:
         raise InputError("its tRNS chunk does not say which colour is transparent")
+    # The key is at the stored depth, but samples of under 8 bits have been widened to 8.
     widening = chunks.max_level // (2**chunks.bits - 1)
     key = np.frombuffer(stored_key, ">u2") * widening
     return (samples != key).any(axis=2) * np.uint16(chunks.max_level)

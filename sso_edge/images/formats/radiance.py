@@ -89,6 +89,7 @@ def _expand_old_runs(pixels: bytes, pixel_count: int) -> bytes:
     colour_positions = np.flatnonzero(~is_run)
     run_positions = np.flatnonzero(is_run)
     colour_of_run = np.searchsorted(colour_positions, run_positions) - 1
+    # The cap of 8 only keeps a junk count finite.
     byte_of_count = np.minimum(run_positions - colour_positions[colour_of_run] - 1, 8)
     run_lengths = stored[run_positions, 3] * 256.0**byte_of_count
     repeats = 1 + np.bincount(colour_of_run, run_lengths, minlength=len(colour_positions))

@@ -66,6 +66,7 @@ def _is_list_of_points(rows: list[TextRow]) -> bool:
     points = [row.cells for row in rows if len(row.cells) == _POINT_COLUMNS]
     if len(points) < _MIN_PIXELS:
         return False
+    # The very last row may be cut off, so the three before it are tried.
     last_whole_points = points[-4:-1]
     distinct_xs = {cells[0] for cells in last_whole_points}
     distinct_ys = {cells[1] for cells in last_whole_points}
@@ -78,7 +79,11 @@ def _split_lines(text: str) -> list[str]:
 
 
 def decode_table(data: bytes) -> Iterator[Picture]:
-    """Yield the picture in a grid, or a list of x, y and luminance. Grids of one size are pages."""
+    """Yield the picture in a grid, or a list of x, y and luminance. Grids of one size are pages.
+
+    The values are linear, and in cd/m² if the text above them says so. Empty rows or columns give a
+    warning. A table that is cut short, or has only one row, is refused.
+    """
     try:
         lines = _split_lines(decode_text(data))
     except UnicodeError:
@@ -112,7 +117,10 @@ def _has_empty_rows(lines: list[str], separator: str) -> bool:
 
 
 def _block_picture(block: Block, decimal_mark: str) -> Picture:
-    """The picture in one block of rows, without its labels. A cell that is no number is NaN."""
+    """The picture in one block of rows, without its labels. A cell that is no number is NaN.
+
+    A block of three columns is x, y and luminance. It is made a grid, and may lack no number.
+    """
     values = np.empty((len(block), len(block[0].cells)))
     for index, row in enumerate(block):
         values[index] = parse_numbers(row.cells, decimal_mark=decimal_mark)

@@ -29,7 +29,10 @@ class Layout(NamedTuple):
 
 
 def find_separator(lines: list[str]) -> str:
-    """The character between a table's cells: that which finds most numbers in its long lines."""
+    """The character between a table's cells, by the numbers that each finds in its long lines.
+
+    It is the first of `_SEPARATORS` that does nearly as well as the best.
+    """
     sampled_lines = lines[:: len(lines) // _SAMPLED_LINES + 1]
     longest_lines = sorted(sampled_lines, key=len)[-_TRIED_LINES:]
     tried_lines = [line[:_TRIED_CHARACTERS] for line in longest_lines]
@@ -71,12 +74,17 @@ def is_data_row(row: TextRow) -> bool:
     sampled = [cell for cell in row.cells[::step] if cell]
     is_ruled_line = all(set(cell) == {"-"} and len(cell) > 2 for cell in sampled)
     value_count = sum(map(is_value, sampled))
+    # Even a mostly empty row needs three values, or if it is short, one in every three cells.
     min_value_count = max(_MIN_SHARE_OF_VALUES * len(sampled), min(3, len(row.cells) // 3))
     return not is_ruled_line and value_count >= min_value_count
 
 
 def find_layout(rows: list[TextRow]) -> Layout:
-    """Find the runs of rows that are pictures. Shorter rows above and below are notes on them."""
+    """Find the runs of rows that are pictures. Shorter rows above and below are notes on them.
+
+    Short rows within a picture, and runs of unequal height, are refused. A first row that lacks a
+    corner cell is given an empty one, in place.
+    """
     data_rows = [row for row in rows if is_data_row(row)]
     if not data_rows:
         raise InputError("it has no rows of numbers")
@@ -117,6 +125,7 @@ def _picture_lines(
     # A spreadsheet pads a few notes with empty cells, but an instrument that leaves its masked
     # pixels empty has many such rows.
     short_row_count = sum(_filled_width(row) < width for row in data_rows)
+    # "Many" is over four, and over a tenth of the rows. A judgement.
     is_masked = short_row_count > max(4, len(data_rows) // 10)
     lines = set()
     for row in data_rows:
@@ -129,9 +138,11 @@ def _picture_lines(
         if row.line in lines or not 3 < usual_cell_count <= len(row.cells):
             continue
         number_count = sum(is_number(cell, may_be_grouped=True) for cell in row.cells[:width])
+        # "Enough" is over three, and over a quarter of the width. A judgement.
         if number_count > max(3, width / 4):
             lines.add(row.line)
 
+    # A first row of just four numbers over a wider table is LMK's header.
     if len(data_rows[0].cells) == _LMK_BOUNDS_CELLS < usual_cell_count:
         lines.discard(data_rows[0].line)
     return lines

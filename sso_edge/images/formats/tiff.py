@@ -69,7 +69,11 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
 def decode_tiff(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
-    """Yield each page of a TIFF that is not a thumbnail or a mask, and each slice of a volume."""
+    """Yield each page of a TIFF that is not a thumbnail or a mask, and each slice of a volume.
+
+    Pages that the file states but that cannot be reached give a warning. So do channels that are
+    not read, unless a `layer` is given.
+    """
     with open_tiff(data) as tiff:
         every_page = all_pages(tiff)
         pages = [page for page in every_page if not (page.is_reduced or page.is_mask)]
@@ -106,6 +110,7 @@ def all_pages(tiff: tifffile.TiffFile) -> list[Page]:
     with library_errors("TIFF"):
         if not tiff.pages:
             raise InputError("this TIFF is cut short")
+        # This limits only the number of pages.
         require_size(1, 1, len(tiff.pages))
         top_pages: list[Page] = list(tiff.pages)
     pages = []
@@ -128,7 +133,11 @@ def _is_page_chain_broken(tiff: tifffile.TiffFile, data: bytes) -> bool:
 def _decode_page(
     page: Page, data: bytes, *, imagej_fields: dict[str, str], layer: str | None
 ) -> Iterator[Picture]:
-    """Yield the picture on one page of a TIFF, or each slice of it if it is a volume."""
+    """Yield the picture on one page of a TIFF, or each slice of it if it is a volume.
+
+    Any calibration in `imagej_fields` is applied. A spare channel that is not uniform gives a
+    warning, unless a `layer` is given.
+    """
     _require_supported(page)
     tags = read_directory(data, page.offset)
     aspect = aspect_from_resolution(
@@ -214,6 +223,7 @@ def _palette(tags: Directory, indices: Array) -> tuple[Array, int]:
     palette = values.astype(np.uint16).reshape(3, -1).T
     if palette.max() < 256:
         return palette, 255
+    # Either multiple has the 8-bit colour in its high byte.
     if not (palette % 256).any() or not (palette % 257).any():
         return palette >> 8, 255
     return palette, 65535
@@ -247,7 +257,10 @@ def _transfer_function_encoding(tags: Directory, *, bits: int) -> Encoding:
 
 
 def require_sound_layout(page: Page, tags: Directory) -> None:
-    """Refuse a page if a tag that says how its pixels are stored is not of whole numbers."""
+    """Refuse a page if a tag that says how its pixels are stored is not of whole numbers.
+
+    A page with no pixels, or whose channels differ in depth, is refused too.
+    """
     for name in (*_SINGLE_LAYOUT_TAGS, *_LISTED_LAYOUT_TAGS):
         if name not in tags:
             continue

@@ -133,7 +133,10 @@ def frame_times(path: PathLike) -> Times:
 # Finding them reads the whole file, so they are kept for a test and its reference.
 @lru_cache(2)
 def _cached_frame_times(path: Path, file_version: tuple[int, ...]) -> Times:
-    """A video's times. `file_version` only keeps a changed file from getting its old ones."""
+    """A video's times. One with no frames, or well short of its stated duration, is refused.
+
+    `file_version` only keeps a changed file from getting its old times.
+    """
     stamps = _read_stamps(path)
     if not stamps.ticks.size:
         raise InputError("this video has no frames")
@@ -154,7 +157,10 @@ def _cached_frame_times(path: Path, file_version: tuple[int, ...]) -> Times:
 
 
 def _read_stamps(path: Path) -> _Stamps:
-    """Gather the time stamps from a video's packets, and its stated rate and duration."""
+    """Gather the time stamps from a video's packets, and its stated rate and duration.
+
+    A Y4M file that ends within a frame is refused.
+    """
     ticks = []
     end_tick = 0
     sound_end_seconds = 0.0
@@ -186,7 +192,10 @@ def _read_stamps(path: Path) -> _Stamps:
 
 
 def _times_from_stamps(stamps: _Stamps) -> Times:
-    """Even times if the stamps agree with the stated rate, or are missing. Else the stamps' own."""
+    """Even times if the stamps agree with the stated rate, or are missing. Else the stamps' own.
+
+    The last frame then lasts as long as the median one. Stamps that cannot be used are refused.
+    """
     frames = len(stamps.ticks)
     seconds = (np.sort(stamps.ticks) - stamps.ticks.min()) * stamps.tick_seconds
     if stamps.stated_fps:
@@ -202,7 +211,10 @@ def _times_from_stamps(stamps: _Stamps) -> Times:
 
 
 def decode_video(path: PathLike) -> Iterator[Picture]:
-    """Yield each frame of a file's first video stream. One that lacks any frame is refused."""
+    """Yield each frame of a file's first video stream. One that lacks any frame is refused.
+
+    A file with more video streams gives a warning on every frame.
+    """
     frame_count = frame_times(path).frames
     decoded_count = 0
     with _open_video(path) as (container, stream, has_more_streams):

@@ -126,7 +126,10 @@ def _orientation(frame: Frame) -> int:
 
 
 def _rgb_levels(frame: Frame, bits: int) -> _Levels:
-    """The levels of a frame that is stored as RGB, or through a palette."""
+    """The levels of a frame that is stored as RGB, or through a palette.
+
+    `bits` is its depth. Any alpha is kept only up to 8 bits.
+    """
     if bits > 8:
         green, blue, red = _stored_planes(_reformat(frame, "gbrp", bits), bits)
         return _Levels([red, green, blue], 2**bits - 1, "RGB")
@@ -137,7 +140,10 @@ def _rgb_levels(frame: Frame, bits: int) -> _Levels:
 
 
 def _luma_chroma_levels(frame: Frame, bits: int) -> _Levels:
-    """The 16-bit levels of a frame that is stored as luma, with or without chroma."""
+    """The grey or R′G′B′ levels, in 16 bits, of a frame of `bits` that is stored as Y′ or Y′CbCr.
+
+    With no stated matrix the usual one is assumed, and an unknown one is refused.
+    """
     layout = frame.format.name
     is_untagged_grey = layout.startswith("gray") and not frame.color_range
     is_full_range = (
