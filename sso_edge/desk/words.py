@@ -147,7 +147,10 @@ def why_no_defects(result: Result) -> str:
 
 
 def map_notes(result: Result) -> list[str]:
-    """Any notes that a heat map needs if it is not to mislead."""
+    """A note that an adapted observer's heat map spreads far beyond a blemish.
+
+    The list is empty for another observer, or if there are no defects.
+    """
     if result.observer.adaptation and result.defects:
         return [_WIDE_MAP_NOTE]
     return []

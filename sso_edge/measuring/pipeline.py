@@ -67,7 +67,10 @@ class Pipeline:
         return bool(self._scene and self._scene.is_rechecking)
 
     def measure(self, frame: Frame, held_view: View | None = None) -> LiveReading:
-        """Do all the work for one frame: `track` it, and `read` it."""
+        """Find the target in a frame, add it to the running average, and measure that.
+
+        With a `held_view`, the panel is taken to be where that shows it, and is not looked for.
+        """
         return self.read(self.track(frame, held_view))
 
     def track(self, frame: Frame, held_view: View | None = None) -> TrackedFrame:

@@ -126,7 +126,10 @@ def _findings(settings: LiveSettings, evidence: "Evidence | None") -> Iterator[N
 
 
 def _check_model() -> Finding:
-    """Check the model. The import is part of the check, so a broken library is a finding too."""
+    """Check that the graph reads a test spot's known JND, and agrees with the NumPy reference.
+
+    The import is part of the check, so a broken library is a finding too.
+    """
     from sso_device.doctor.optics import check_model
 
     return check_model()

@@ -57,6 +57,7 @@ def cycle_shape(fit: HarmonicFit) -> Array:
 def _best_usual_shape(amplitudes: Array, weights: Array, unit_waves: Array) -> _ShapeFit:
     """The pulse or the rectified sine whose harmonics best fit `amplitudes`, by least squares.
 
+    `amplitudes` are complex shares of the mean light, with phase 0 at the fundamental's crest.
     `weights` are the harmonics' inverse variances, and `unit_waves` is [harmonic, step of phase].
     """
     shapes = _usual_shapes()

@@ -93,7 +93,10 @@ class Publisher:
     """
 
     def __init__(self, broker: Broker, ca: Path | None, log: LogWriter, notices: Notices) -> None:
-        """Start connecting and sending the outbox, and wait a moment for the broker to answer."""
+        """Start connecting, and sending the readings and surveys that `log` has not yet sent.
+
+        This waits a moment for the broker to answer. Any trouble with it goes to `notices`.
+        """
         self._broker = broker
         self._log = log
         self._notices = notices

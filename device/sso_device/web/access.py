@@ -85,7 +85,10 @@ class Access:
 
 
 def announce(accesses: Sequence[Access], file: TextIO) -> None:
-    """Print the dashboard's links, with the QR code and the fingerprint of the first."""
+    """Print the dashboard's links, with the QR code and the fingerprint of the first.
+
+    The QR code is shown only for a link with a token, and only if `file` is a UTF terminal.
+    """
     links = []
     for access in accesses:
         links += access.links()
