@@ -115,6 +115,11 @@ class ModelSpec:
         return self.height, self.width
 
     @property
+    def size_degrees(self) -> tuple[float, float]:
+        """The (width, height) of the input images, in degrees of visual angle."""
+        return self.width / self.ppd[0], self.height / self.ppd[1]
+
+    @property
     def input_names(self) -> list[str]:
         """The names of the images that the graph takes, in order."""
         return ["test", "reference"] if self.mode == "pair" else ["test"]

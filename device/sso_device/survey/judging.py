@@ -211,7 +211,7 @@ def _conditions(snapshot: Snapshot, measured: Measured) -> dict[str, Any]:
     camera_metres = None
     corner_degrees = None
     if viewpoint:  # Its distance is in widths of the panel.
-        width_metres = _viewing_distance(snapshot) * math.radians(spec.width / spec.ppd[0])
+        width_metres = _viewing_distance(snapshot) * math.radians(spec.size_degrees[0])
         half_diagonal_widths = math.hypot(1, spec.height / spec.width) / 2
         camera_metres = round(viewpoint.distance * width_metres, 3)
         corner_angle = math.atan2(half_diagonal_widths, viewpoint.distance)

@@ -75,9 +75,10 @@ def find_colour_shading(
     shading_alone = [np.full(grid_shape, luminance.mean())]
     for shading, colour in zip(shadings, colours, strict=True):
         shading_alone.append(shading * colour.mean())
-    size_degrees = (spec.width / spec.ppd[0], spec.height / spec.ppd[1])
     observer = spec.observer
-    jnds = coarse_map(view.light(shading_alone), size_degrees, observer, observer.auto_reference)
+    jnds = coarse_map(
+        view.light(shading_alone), spec.size_degrees, observer, observer.auto_reference
+    )
     if has_flat_field:
         left_in = MapDoubt(warning.COLOUR_SHADING, np.zeros_like(jnds), _SHADING_MARGIN * jnds)
         return ColourShading(doubts=(left_in,))
@@ -161,8 +162,8 @@ def _shading_model(view: View, shape: tuple[int, ...], *, has_flat_field: bool) 
         x, y = np.moveaxis(places / diagonal - 0.5, 2, 0)
         terms += [x, y, x * y, squared_offsets.prod(axis=2)]
     if view.panel:  # A tilted panel faces the lens away from the frame's middle.
-        spec = view.spec
-        aspect = spec.width / spec.ppd[0] * spec.ppd[1] / spec.height
+        width_degrees, height_degrees = view.spec.size_degrees
+        aspect = width_degrees / height_degrees
         viewpoint = view.panel.viewpoint
         camera_place = np.array(viewpoint[:3] if viewpoint else (0, 0, 1))
         u, v = np.meshgrid(*PanelGrid((shape[0], shape[1]), aspect).tangents(camera_place))

@@ -92,7 +92,7 @@ def _wide_summation(frequency: float, spec: ModelSpec) -> float:
     if adaptation is None:
         return 1
     beta = spec.observer.beta
-    sides = np.divide((spec.width, spec.height), spec.ppd) / adaptation.wide_scale
+    sides = np.divide(spec.size_degrees, adaptation.wide_scale)
     # The integral of the Gaussian window over the target, in square degrees.
     area = math.prod(adaptation.wide_scale * math.erf(math.sqrt(math.pi) * s / 2) for s in sides)
     energy_passed = math.exp(-math.pi * (frequency * adaptation.wide_blur) ** 2) ** beta

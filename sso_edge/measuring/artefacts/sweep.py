@@ -62,9 +62,7 @@ class Sweep:
 
     def __init__(self, view: View, luminance: Array) -> None:
         self.spec = view.spec
-        width = self.spec.width / self.spec.ppd[0]
-        height = self.spec.height / self.spec.ppd[1]
-        self.size_degrees = (width, height)
+        width, height = self.spec.size_degrees
         rows, columns = (
             max(_MIN_CELLS, round(_CELLS_ALONG * side / max(width, height)))
             for side in (height, width)

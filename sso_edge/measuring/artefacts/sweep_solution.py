@@ -73,7 +73,7 @@ def solve_sweep(sweep: Sweep, moire: Moire, good_unit: GoodUnit | None) -> Sweep
     shown = parts.fall_off.shown
     camera = parts.places.mean(axis=0)
     # The viewer faces the panel's middle. Places are (x, y, distance) in widths of the panel.
-    viewer = np.array([0, 0, 1 / math.radians(sweep.size_degrees[0])])
+    viewer = np.array([0, 0, 1 / math.radians(sweep.spec.size_degrees[0])])
 
     # A good unit has the same fall-off, so only the difference between their places counts.
     baseline = viewer
@@ -121,7 +121,7 @@ class _JndMaps:
             return np.zeros_like(log_contrast)
         observer = self.sweep.spec.observer
         reference = "uniform" if self.has_good_unit else observer.auto_reference
-        return coarse_map(np.exp(log_contrast), self.sweep.size_degrees, observer, reference)
+        return coarse_map(np.exp(log_contrast), self.sweep.spec.size_degrees, observer, reference)
 
 
 def _separate(sweep: Sweep, moire: Moire, expected: Array) -> _Separation:
