@@ -245,7 +245,7 @@ def _saving_reference(
 
     It is stored at `path` as a good unit. One that is not fit to be that is an InputError.
     """
-    min_frames = 1 if settings.is_file else settings.average
+    min_frames = 1 if settings.is_file else settings.usual_frames
     if not settings.is_file:
         snapshots = settling.until_settled(
             snapshots,
@@ -263,7 +263,7 @@ def _saving_reference(
         cure = settling.why_not(obstacles[0], last.live)
         raise InputError(f"the reference was not saved, because of: {', '.join(obstacles)}. {cure}")
     # An average shorter than the frames so far must have started again, at another picture.
-    if last.live.averaged < min(last.live.frame + 1, settings.average):
+    if last.live.averaged < min(last.live.frame + 1, settings.usual_frames):
         raise InputError("the reference was not saved: the files are not all of the same picture")
     assert last.measured
     save_good_unit(path, last.measured.test)

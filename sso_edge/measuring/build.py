@@ -60,6 +60,8 @@ def build_pipeline(
     `load` makes a model from its spec, and `good_unit` is what the target is compared with.
     """
     models = _model_chooser(settings, load, has_good_unit=good_unit is not None)
+    if good_unit:
+        models.keep_size(good_unit.image.shape, good_unit.ppd)
     target = _target(settings, source, models, good_unit)
     adapter = None
     if settings.follows_light:
@@ -69,7 +71,9 @@ def build_pipeline(
     soft_focus = None
     if source.set_focus and settings.finds_panel:  # Only a panel's edges show the blur to undo.
         soft_focus = SoftFocus(source.set_focus)
-    tracker = Tracker(correct=source.correct, target=target, adapter=adapter, good_unit=good_unit)
+    tracker = Tracker(
+        correct=source.correct, target=target, models=models, adapter=adapter, good_unit=good_unit
+    )
     return Pipeline(tracker, settings, soft_focus, is_continuous=source.is_continuous)
 
 

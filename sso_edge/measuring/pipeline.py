@@ -50,7 +50,9 @@ class Pipeline:
         self._settings = settings
         self._soft_focus = soft_focus
         self._options = SceneOptions(
-            max_frames=settings.average, good_unit=tracker.good_unit, is_continuous=is_continuous
+            max_frames=settings.usual_frames,
+            good_unit=tracker.good_unit,
+            is_continuous=is_continuous,
         )
         self._scene: Scene | None = None
         self._scene_exposure: set[str] = set()  # the warnings that all the scene's frames share

@@ -14,6 +14,8 @@ from sso_edge.vision.viewing import Viewing
 MADE_REFERENCES = (None, "smoothed", "uniform")  # Any other reference is a stored good unit.
 # Frames in an average, by default: about a second's, which leave a sixth of one frame's noise.
 _USUAL_AVERAGE = 32
+# The most frames to which that average grows. A judgement: a flat field's own noise then dominates.
+_LONGEST_AVERAGE = 256
 
 _target = partial(
     setting,
@@ -35,8 +37,11 @@ class PipelineSettings(Viewing, ModelSettings):
     PARAMETERS: ClassVar = parameter_rules(without=("crop", "downsample", "auto_reference"))
 
     limit: float | None = setting(units.positive, "JND", "the highest reading that passes")
-    average: int = setting(
-        units.count, "N", "frames to average while the target is still", _USUAL_AVERAGE
+    average: int | None = setting(
+        units.count,
+        "N",
+        f"frames to average (default: {_USUAL_AVERAGE}, or up to {_LONGEST_AVERAGE} if a panel's "
+        "verdict needs them)",
     )
     reference: str | None = setting(
         str,
@@ -54,6 +59,9 @@ class PipelineSettings(Viewing, ModelSettings):
         "WxH|auto",
         "find a lit panel of this size, as in 154x86mm, and measure it with --border aperture",
     )
+    resolution: tuple[int, int] | None = _target(
+        units.size, "WxH", "the panel's pixels, as in 2560x1440, to name a defect's column and row"
+    )
     region: tuple[int, ...] | None = _target(
         units.integer, ("X", "Y", "W", "H"), "measure only this part of the frame, in pixels"
     )
@@ -70,6 +78,16 @@ class PipelineSettings(Viewing, ModelSettings):
         is_rare=True,
     )
     keeps_colours: bool = False  # whether to average a small picture of the colours too; no flag
+
+    @property
+    def usual_frames(self) -> int:
+        """The frames in a full average, unless its verdict needs more."""
+        return self.average or _USUAL_AVERAGE
+
+    @property
+    def most_frames(self) -> int:
+        """The frames to which an average may grow, while noise keeps its verdict open."""
+        return self.average or _LONGEST_AVERAGE
 
     @property
     def finds_panel(self) -> bool:

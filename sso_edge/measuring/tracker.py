@@ -15,6 +15,7 @@ from sso_edge.measuring.adapter import Adapter
 from sso_edge.measuring.good_unit import GoodUnit
 from sso_edge.sensor.correction import Correction
 from sso_edge.sensor.frame import Frame
+from sso_edge.tracking.model_choice import ModelChooser
 from sso_edge.tracking.targets import Target
 from sso_edge.tracking.view import View
 
@@ -37,6 +38,7 @@ class Tracker:
 
     correct: Callable[[Frame], Correction]
     target: Target
+    models: ModelChooser
     adapter: Adapter | None  # if the observer follows the light
     good_unit: GoodUnit | None
 

@@ -33,6 +33,15 @@ class ModelChooser:
         self.load: ModelLoader = lru_cache(_MODELS_HELD)(load)
         self._mode = mode
         self._exported = exported
+        self._kept_size: tuple[tuple[int, int], tuple[float, float]] | None = None
+
+    def keep_size(self, shape: tuple[int, ...], ppd: tuple[float, float]) -> None:
+        """Give a panel this (rows, columns) and these pixels per degree, if it is of that size.
+
+        A good unit has the size that was chosen when it was stored.
+        """
+        rows, columns = shape
+        self._kept_size = ((columns, rows), ppd)
 
     def for_frame(
         self, raster: Raster, sample_ppd: tuple[float, float] | None, mtf: Blur | None
@@ -75,6 +84,10 @@ class ModelChooser:
         width, height = size_degrees
         wanted_ppd = min(_PANEL_PPD, (_MAX_PANEL_PIXELS / (width * height)) ** 0.5)
         size = (_fast_side(width * wanted_ppd), _fast_side(height * wanted_ppd))
+        if self._kept_size:
+            kept_size, kept_ppd = self._kept_size
+            if same_ppd(kept_ppd, (kept_size[0] / width, kept_size[1] / height)):
+                size = kept_size
         ppd = (size[0] / width, size[1] / height)
         if self._exported is None:
             if mtf:

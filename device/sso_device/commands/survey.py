@@ -16,6 +16,7 @@ _SETTINGS = (
     "average",
     "threads",
     "panel",
+    "resolution",
     "ignore",
     "viewing_distance",
     "setup",

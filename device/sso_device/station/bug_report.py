@@ -34,7 +34,7 @@ _SHADING_NAME = "shading.npy"
 # Bytes, unpacked. A judgement: many times a real report's size, and less than a Pi's memory.
 _MAX_BYTES = 1_000_000_000
 
-_TARGET_SETTINGS = ("panel", "region", "ignore", "ppd")
+_TARGET_SETTINGS = ("panel", "resolution", "region", "ignore", "ppd")
 _OBSERVER_SETTINGS = ("adapted", "luminance", "colour")
 # Only these are stored, so that no broker's password, address or file name can be.
 _STORED_SETTINGS = (

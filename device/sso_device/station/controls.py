@@ -328,7 +328,7 @@ class Controls:
         earlier frame is kept. The page is shown the progress. An average whose reading has moved
         too far from its first sound one counts as unsettled too.
         """
-        full_frames = self.station.settings.average
+        full_frames = self.station.settings.usual_frames
         first_sound: LiveReading | None = None
         for snapshot in settling.until_settled(
             self.renewed_snapshots(may_keep_average=not fresh),

@@ -116,7 +116,7 @@ class Session:
 
     def should_refocus(self, live: LiveReading) -> bool:
         """Whether `live` shows a steady target, which was not there when the lens was focused."""
-        is_steady = live.averaged >= min(_STEADY_FRAMES, self._settings.average)
+        is_steady = live.averaged >= min(_STEADY_FRAMES, self._settings.usual_frames)
         return self._is_awaiting_target and is_steady and self._camera.realtime
 
     def _advance(self, renewal: _Renewal) -> None:

@@ -204,7 +204,7 @@ class CameraSurveyor:
         This also gives the station the step's limit, tells the operator what to do meanwhile, and
         adds a sample of the frames to any recording. A dark step waits for fewer frames.
         """
-        min_frames = self._station.settings.average
+        min_frames = self._station.settings.usual_frames
         max_readings = settling.max_readings_for(min_frames)
         if step.is_dark:
             min_frames = min(min_frames, _DARK_AVERAGE_FRAMES)
