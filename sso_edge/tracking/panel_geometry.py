@@ -41,6 +41,8 @@ class PanelGeometry:
     is_lens_undone: bool  # whether distortion is undone, as well as perspective
     undone_blur_degrees: float  # σ of the blur that `set_square` takes out
     is_model_current: bool  # whether the model undoes the blur of the camera's present distance
+    # False if the outline is a cropped picture's border, or was taken as the user gave it.
+    has_true_edges: bool = True
 
     @cached_property
     def source_steps(self) -> Array:
