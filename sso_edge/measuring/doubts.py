@@ -58,6 +58,18 @@ def measure_scene(
     )
 
 
+def with_glimpse(measurement: Measurement, glimpse_jnd: float, limit: float | None) -> Measurement:
+    """A measurement whose upper bound is no less than what a brief picture has lately read.
+
+    If that alone takes the bound over `limit`, or over 1 JND if there is none, a warning says so.
+    """
+    if glimpse_jnd <= measurement.upper:
+        return measurement
+    if measurement.upper <= (limit or 1) < glimpse_jnd:
+        measurement = measurement.with_warnings(warning.CHANGING)
+    return replace(measurement, upper=glimpse_jnd)
+
+
 def noise_floor(scene: Scene) -> float:
     """What the noise of the average and of any good unit would read, in JND."""
     variance = scene.frames.luminance.variance  # over that of one frame

@@ -11,9 +11,10 @@ from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.verdict import Measurement
 from sso_edge.measuring.artefacts.flicker_bands import is_flicker
 from sso_edge.measuring.artefacts.soft_focus import SoftFocus
+from sso_edge.measuring.averaging.glimpses import Glimpses
 from sso_edge.measuring.averaging.mean_colours import with_frames_colours
 from sso_edge.measuring.bounds import Bounds
-from sso_edge.measuring.doubts import measure_scene, noise_floor
+from sso_edge.measuring.doubts import measure_scene, noise_floor, with_glimpse
 from sso_edge.measuring.frame_warnings import camera_warnings, max_frequency, view_warnings
 from sso_edge.measuring.good_unit import Focus, GoodUnit
 from sso_edge.measuring.live_reading import LiveReading
@@ -57,6 +58,7 @@ class Pipeline:
         self._scene: Scene | None = None
         self._scene_exposure: set[str] = set()  # the warnings that all the scene's frames share
         self._bounds = Bounds(0, math.inf)  # of the latest reading
+        self._glimpses = Glimpses()
 
     @property
     def max_frames(self) -> int:
@@ -94,7 +96,10 @@ class Pipeline:
 
         has_flat_field = warning.UNCALIBRATED not in of_camera
         scene, motion = self._average(tracked, tracked.view, has_flat_field=has_flat_field)
-        if not motion:
+        self._glimpses.count_frame()
+        if motion:
+            self._glimpses.note_change(self._bounds.lower)
+        else:
             scene.run_slow_checks(self.limit)
             if self._soft_focus and scene.moire.is_sure:
                 self._soft_focus.note_moire(scene.moire.frame_jnd)
@@ -108,12 +113,14 @@ class Pipeline:
         measured = self._measured(scene, frame, tracked.correction)
         self.provenance = Provenance(frame, tracked.correction.identity, measured)
         measurement = measure_scene(scene, tuple(warnings), self.limit, measured.candelas)
+        measurement = with_glimpse(measurement, self._glimpses.jnd, self.limit)
         self._bounds = Bounds(measurement.lower, measurement.upper)
         return self._reading(frame, scene, measured, measurement)
 
     def start_again(self) -> None:
         """Forget the frames so far, so that the next begins a new average."""
         self._scene = None
+        self._glimpses = Glimpses()
 
     def recheck(self) -> None:
         """Keep the average only if the next few frames show the same target.
@@ -144,7 +151,7 @@ class Pipeline:
 
         `of_camera` is the camera's warnings. A soft focus that had failed is sent back to sharp.
         """
-        self._scene = None
+        self.start_again()
         if self._soft_focus:
             self._soft_focus.lose_panel()
         warnings = (*tracked.exposure_warnings, *of_camera)

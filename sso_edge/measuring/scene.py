@@ -55,7 +55,7 @@ class Scene:
         self.corrector = SceneCorrector(self.frames, options.good_unit)
         self.moire = Moire(view)
         self.changes = ChangeCheck(self.frames)
-        self.unsteadiness = Unsteadiness()
+        self.unsteadiness = Unsteadiness(self.frames.luminance)
         # Whether there is a patch of colour that an observer of luminance misses. None if unknown.
         self.has_unseen_colour: bool | None = None
         self._recheck: Recheck | None = None
@@ -107,6 +107,8 @@ class Scene:
                 return False
             if not self._is_steady(previous_frame, reading_jnd, is_check_due=is_check_due):
                 return False
+        if self.unsteadiness.is_worth_checking(self.frames.departure, is_check_due=is_check_due):
+            self._check_unsteadiness(previous_frame, reading_jnd)
         return self._passes_any_recheck(limit)
 
     def run_slow_checks(self, limit: float | None) -> None:
@@ -151,27 +153,35 @@ class Scene:
         """Whether the model finds the average unchanged, beside a reading of `reading_jnd`.
 
         That is before any final power. `previous_frame` is the average before the latest frame. If
-        it is steady and `is_check_due`, the noise and the unsteadiness are measured again too.
+        it is steady and `is_check_due`, the noise is measured again too.
         """
-        reflection_jnd = self.corrector.sweep_solution.reflection_jnd
-        explained_jnd = _MOIRE_CHANGE_FACTOR * self.moire.frame_jnd + reflection_jnd
-        is_steady = self.changes.is_steady(
+        return self.changes.is_steady(
             self.image,
             None if self.options.is_continuous else previous_frame,
             reading_jnd=reading_jnd,
-            explained_jnd=explained_jnd,
+            explained_jnd=self._explained_change_jnd,
             measure_noise=is_check_due,
         )
-        if is_steady and is_check_due:
-            margin = MOVING_PATTERN_FACTOR if self.frames.is_speckled else NOISE_MARGIN
-            self.unsteadiness.check(
-                self.frames.changes_since(previous_frame),
-                self.image,
-                pixel_noise_jnd=margin * self.changes.pixel_noise_jnd,
-                explained_jnd=explained_jnd,
-                negligible_jnd=negligible_change_jnd(reading_jnd),
-            )
-        return is_steady
+
+    def _check_unsteadiness(self, previous_frame: list[Checkpoint], reading_jnd: float) -> None:
+        """Measure how the latest frame departed from `previous_frame`, the average before it.
+
+        That average read `reading_jnd`, before any final power.
+        """
+        margin = MOVING_PATTERN_FACTOR if self.frames.is_speckled else NOISE_MARGIN
+        self.unsteadiness.check(
+            self.frames.changes_since(previous_frame),
+            self.image,
+            pixel_noise_jnd=margin * self.changes.pixel_noise_jnd,
+            explained_jnd=self._explained_change_jnd,
+            negligible_jnd=negligible_change_jnd(reading_jnd),
+        )
+
+    @property
+    def _explained_change_jnd(self) -> float:
+        """The JND by which moiré and moving reflections may make a frame differ from the rest."""
+        reflection_jnd = self.corrector.sweep_solution.reflection_jnd
+        return _MOIRE_CHANGE_FACTOR * self.moire.frame_jnd + reflection_jnd
 
     def _passes_any_recheck(self, limit: float | None) -> bool:
         """False if a recheck has fallen due, and the new frames do not bear the average out.

@@ -96,10 +96,11 @@ class FolderSurveyor:
         return _worst_result(step, averages, earlier)
 
     def _take_dark(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
-        """Measure a dark pattern by its own outline, or else where lit ones show the panel.
+        """Measure a dark pattern by its own outline, or else where lit frames show the panel.
 
-        The worst average's result is given. One that is placed by lit frames has the warning
-        `needs_stand`, unless several of those agree.
+        Those are the `stand` subfolder's, or else the nearest lit steps'. A later step may be
+        measured now for that, and kept for its turn. The worst average's result is given. One that
+        is placed by lit frames has the warning `needs_stand`, unless several of those agree.
         """
         averages = self._measure_step(step)
         if all(snapshot.measured for snapshot in averages):

@@ -14,13 +14,14 @@ from sso_edge import visibility
 from sso_edge.images.raster import raster_of
 from sso_edge.measuring.artefacts import moire
 from sso_edge.measuring.artefacts.green_difference import greens_show_pattern, moire_trace
+from sso_edge.measuring.averaging.noise_likeness import noise_like, regular_part
 from sso_edge.measuring.averaging.running_mean import RunningMean
-from sso_edge.measuring.averaging.unsteadiness import noise_like
 from sso_edge.measuring.build import FrameSource, build_pipeline
 from sso_edge.measuring.corrected_image import CorrectedImage, Corrections
 from sso_edge.measuring.settings import PipelineSettings
 from sso_edge.sensor.corrector import Corrector
 from sso_edge.sensor.frame import Frame
+from tests.needs import slow_but_for
 from tests.scenes import texture
 
 SHAPE = 240, 320
@@ -60,6 +61,44 @@ def test_a_defect_that_keeps_changing_is_not_learnt_as_noise(frame, is_continuou
     last = found[-1]
     assert (last.jnd < 1, last.verdict, last.warnings) == (True, "cannot tell", ("changing",))
     assert last.jnd_upper >= truth
+
+
+BLINKING = {
+    "grating": 0.045 * np.cos(2 * np.pi * X / 4),
+    "coarse grating": 0.012 * np.cos(2 * np.pi * (X + Y / 3) / 14),
+    "line": -0.12 * (X == 200),
+    "spot": -0.1 * np.exp(-((X - 90) ** 2 + (Y - 150) ** 2) / 32),
+}
+
+
+@pytest.mark.parametrize(("period", "phase"), [(2, 0), (4, 0), (7, 3), (8, 5)])
+@pytest.mark.parametrize("name", slow_but_for(list(BLINKING), "grating", "line"))
+def test_a_defect_that_blinks_never_passes_once_a_camera_has_seen_it(name, period, phase):
+    is_on = [number > 0 and number % period == phase for number in range(44)]
+    found = readings((1 + BLINKING[name] * each for each in is_on), is_continuous=True)
+    assert visibility(1 + BLINKING[name], ppd=60).jnd > 1.4
+    assert {live.verdict for live in found[is_on.index(True) :]} <= {"fail", "cannot tell"}
+    assert found[0].verdict == "pass"
+
+
+def test_no_file_that_shows_a_blinking_defect_passes_and_nor_does_their_average():
+    found = readings((1 + BLINKING["grating"] * (n % 2) for n in range(44)), is_continuous=False)
+    assert "pass" not in {live.verdict for live in found[1::2]}
+    assert (found[-2].verdict, found[-2].warnings) == ("cannot tell", ("changing",))
+
+
+@pytest.mark.parametrize("name", ["grating", "spot"])
+def test_a_defect_that_blinked_once_is_forgotten_after_a_whole_average(name):
+    found = readings((1 + BLINKING[name] * (n == 5) for n in range(42)), is_continuous=True)
+    assert (found[30].verdict, "changing" in found[30].warnings) == ("cannot tell", True)
+    assert found[-1].verdict == "pass"
+
+
+def test_a_grating_is_taken_out_of_far_stronger_noise():
+    noise = np.random.default_rng(0).standard_normal(SHAPE).astype("f4")
+    grating = 0.2 * np.cos(2 * np.pi * X / 4).astype("f4")
+    assert regular_part([noise], (60, 60)) is None
+    assert regular_part([noise + grating], (60, 60))[0] == pytest.approx(grating, abs=0.02)
 
 
 def test_the_command_does_not_pass_it_without_noise_either(cli, tmp_path):
