@@ -16,6 +16,7 @@ from sso_device.station.assembly import with_implied_settings
 from sso_device.station.controls import Controls
 from sso_device.station.heartbeat import Heartbeat
 from sso_device.station.notices import Notices
+from sso_device.station.placing import ResolutionWatch, placement_of
 from sso_device.station.remembering import recall
 from sso_device.station.retrying import RetryPolicy
 from sso_device.station.snapshot import Snapshot
@@ -27,6 +28,7 @@ from sso_edge.common.settings import flag
 from sso_edge.measuring.good_unit import is_good_unit, save_good_unit
 from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.measuring.settings import MADE_REFERENCES
+from sso_edge.sensor.placement import Placement
 
 __all__ = ["DeviceError", "Instrument", "calibrate", "open_instrument"]
 
@@ -98,6 +100,10 @@ class Instrument:
             snapshots = _saving_reference(snapshots, self._settings, self._settings.save_reference)
         for snapshot in snapshots:
             yield snapshot.live
+
+    def placement(self) -> Placement | None:
+        """Where to hold the camera for the panel. None before a frame, or with no panel's size."""
+        return placement_of(self._station.latest)
 
     def read(self) -> LiveReading:
         """Measure what is in view now: a full average, of frames taken after this call.
@@ -178,6 +184,7 @@ def open_controls(settings: LiveSettings, stack: ExitStack) -> Controls:
         log.open()
         station.add_output(log.record)  # first, so that nothing shows a reading that is not stored
     station.add_output(lambda snapshot: watchdog.beat())
+    station.add_output(ResolutionWatch(notices).note)
     controls = Controls(station, log, settings)
     if not settings.is_file:
         station.add_output(controls.watch_calibration)

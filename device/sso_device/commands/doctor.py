@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags of `sso-edge doctor` to its parser."""
     flags.add_config_flag(parser, "check the camera as this TOML file of `live` sets it up")
     parser.add_argument("--source", choices=CAMERAS, help="the camera (default: picamera)")
+    flags.add_settings(parser, LiveSettings, only=("panel", "viewing_distance", "focal_length"))
     parser.add_argument("--json", action="store_true", help="print one JSON object for each check")
     parser.add_argument(
         "--bundle",

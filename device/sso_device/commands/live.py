@@ -91,7 +91,7 @@ def _measure(settings: LiveSettings, verdict: _RunVerdict) -> None:
         if wants_meter:
             from sso_device.outputs.meter import show_meter
 
-            show_meter(readings)
+            show_meter(readings, instrument.placement)
         else:
             for live in readings:
                 if settings.json:

@@ -1,4 +1,4 @@
-"""Checks of the model, the camera and its calibration, and the frame rate."""
+"""Checks of the model, the camera and its calibration, where to hold it, and the frame rate."""
 
 import statistics
 import time
@@ -24,6 +24,7 @@ from sso_device.settings import LiveSettings
 from sso_device.station.assembly import set_up, with_implied_settings
 from sso_device.station.bug_report import Recording, self_contained
 from sso_device.station.changes import with_record
+from sso_device.station.placing import needed_camera_distance, placement_for
 from sso_device.station.readings import readings
 from sso_device.station.remembering import recall
 from sso_edge.common.errors import DeviceError, InputError, one_line
@@ -32,6 +33,7 @@ from sso_edge.measuring.provenance import Provenance
 from sso_edge.models.model import open_model
 from sso_edge.models.spec import ModelSpec
 from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.placement import holding_advice, length_text, shortfall_advice, sweeping_advice
 from sso_edge.vision.reference import visibility
 
 # Readings in the trial run of the live loop: enough for its rate to settle. A judgement.
@@ -77,7 +79,7 @@ def check_model() -> Finding:
 
 
 def check_camera(settings: LiveSettings, evidence: Evidence) -> Iterator[NamedFinding]:
-    """Run the live loop briefly, and report on the camera, its calibration and the speed.
+    """Run the live loop briefly, and report on the camera, its calibration, its place and speed.
 
     The checks of a Pi's sensor follow. What a bug report needs is added to `evidence`.
     """
@@ -98,6 +100,7 @@ def check_camera(settings: LiveSettings, evidence: Evidence) -> Iterator[NamedFi
         return
     yield "camera", Finding(Status.OK, _camera_description(run.provenance.frame))
     yield "calibration", _check_calibration(settings, run.provenance)
+    yield "placement", _check_placement(settings, run.provenance.frame)
     yield "speed", speed
     yield from _check_bare_camera(settings, evidence)
 
@@ -161,6 +164,25 @@ def _check_calibration(settings: LiveSettings, provenance: Provenance) -> Findin
         return Finding(Status.WARNING, str(status.advice), cure)
     luminance = "luminance calibrated" if profile.candelas else "luminance not calibrated"
     detail = f"{provenance.calibration}: a flat field, {len(profile.hot)} hot pixels, {luminance}"
+    return Finding(Status.OK, detail)
+
+
+def _check_placement(settings: LiveSettings, frame: Frame) -> Finding:
+    """Say where to hold the camera that took `frame`, and warn if it could not pass the panel."""
+    placement = placement_for(settings, frame)
+    if placement is None:
+        return Finding(
+            Status.NOTE,
+            "give --panel WxH and --viewing-distance to be told where to hold the camera",
+        )
+    detail = f"{holding_advice(placement)} {sweeping_advice(placement) or ''}".rstrip()
+    if not placement.resolves:
+        return Finding(Status.WARNING, detail, shortfall_advice(placement))
+    detail += f" It resolves {placement.max_frequency:.0f} cycles per degree from there."
+    camera_distance = needed_camera_distance(settings, placement)
+    if camera_distance:
+        cure = f"set camera_distance to {length_text(camera_distance)}, since it guides autofocus"
+        return Finding(Status.WARNING, detail, cure)
     return Finding(Status.OK, detail)
 
 

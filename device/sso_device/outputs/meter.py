@@ -2,7 +2,7 @@
 
 import textwrap
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from rich.console import Console
@@ -14,6 +14,7 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.errors import printable
 from sso_edge.common.meaning import headline
 from sso_edge.measuring.live_reading import LiveReading, meaning
+from sso_edge.sensor.placement import Placement, holding_advice, placed_cure
 from sso_edge.vision.observer import observer_text
 from sso_edge.vision.reading import Reading
 
@@ -40,14 +41,19 @@ _SHADE_THRESHOLDS_JND = (1, 2, 3, 5)
 _TO_ASCII = str.maketrans("░▒▓█━·┌┐└┘─│", ".:*#=.++++-|")
 
 
-def show_meter(readings: Iterable[LiveReading]) -> None:
-    """Draw readings as they come. The last one stays on the screen, unless there is a fault."""
+def show_meter(
+    readings: Iterable[LiveReading], placement: Callable[[], Placement | None] = lambda: None
+) -> None:
+    """Draw readings as they come. The last one stays on the screen, unless there is a fault.
+
+    `placement` gives the best place for the camera, with the settings of the moment.
+    """
     console = Console(highlight=False)
     with Live(Text("Starting..."), console=console, auto_refresh=False) as screen:
         last_redraw_time = 0.0
         try:
             for live in readings:
-                meter = render(live, console.height, console.width)
+                meter = render(live, console.height, console.width, placement())
                 if console.options.ascii_only:
                     meter.plain = meter.plain.translate(_TO_ASCII)
                 # The loss of a reading is shown at once, so that no old figure stays up.
@@ -60,12 +66,14 @@ def show_meter(readings: Iterable[LiveReading]) -> None:
             raise
 
 
-def render(live: LiveReading, height: int = 24, width: int = 80) -> Text:
+def render(
+    live: LiveReading, height: int = 24, width: int = 80, placement: Placement | None = None
+) -> Text:
     """The meter, for a terminal of `height` rows and `width` columns. The map shrinks to fit."""
     jnd = live.reading.jnd if live.reading else 0
     lines = [Text(_heading(live)), *_reading_lines(live), Text(_bar(jnd))]
     free_rows = height - len(lines)
-    warning_lines = _warning_lines(live.warnings, width, free_rows)
+    warning_lines = _wrapped(_advice(live, placement), width, free_rows)
     if live.reading:
         rows_for_map = free_rows - _MAP_MARGIN_ROWS - max(_WARNING_ROWS, len(warning_lines))
         map_rows = min(_MAX_MAP_ROWS, rows_for_map, _undistorted_map_rows(live.reading))
@@ -119,12 +127,20 @@ def _bar(jnd: float) -> str:
     return f"0{bar}{_FULL_SCALE_JND}"
 
 
-def _warning_lines(codes: Sequence[str], width: int, free_rows: int) -> list[str]:
-    """Each warning with its advice: wrapped to `width` if that fits, or else on one line each.
+def _advice(live: LiveReading, placement: Placement | None) -> list[str]:
+    """Each warning with its cure, and where to hold the camera if no panel has been found."""
+    messages = []
+    for code in live.warnings:
+        entry = warning.WARNINGS[code]
+        cure = placed_cure(code, placement) or entry.cure
+        messages.append(f"{code}: {entry.words} {cure}".rstrip())
+    if placement and warning.NO_PANEL in live.warnings:
+        messages.append(holding_advice(placement))
+    return messages
 
-    `codes` are the warnings' names, and `free_rows` is the room that the terminal has left.
-    """
-    messages = [f"{code}: {warning.describe(code)}" for code in codes]
+
+def _wrapped(messages: list[str], width: int, free_rows: int) -> list[str]:
+    """Messages wrapped to `width` if that fits in the `free_rows`, or else on one line each."""
     wrapped_lines = []
     for message in messages:
         wrapped_lines += textwrap.wrap(message, width, subsequent_indent="  ")

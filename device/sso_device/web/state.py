@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 from sso_device.station.changes import settings_record
 from sso_device.station.controls import Controls
+from sso_device.station.placing import placement_of
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.viewfinder import DrawnView, ViewOptions, draw_view
+from sso_device.web.advice import placement_advice, warning_advice
 from sso_device.web.surveys import Surveys
 from sso_edge.common import warning
 from sso_edge.common.meaning import headline
-from sso_edge.measuring.live_reading import LiveReading, meaning
+from sso_edge.measuring.live_reading import meaning
 
 # Seconds of readings that the page's trend shows. A judgement.
 _TREND_SECONDS = 60
@@ -95,17 +97,20 @@ class PageState:
             "outcome": vars(self.controls.outcome),
         }
         if shown:
-            state |= _explanation(shown.live)
+            state |= _explanation(shown)
         return state
 
 
-def _explanation(live: LiveReading) -> dict[str, Any]:
+def _explanation(snapshot: Snapshot) -> dict[str, Any]:
     """What the page shows beside a reading: the frame's size, advice, and the figure in words."""
+    live = snapshot.live
+    placement = placement_of(snapshot)
     # The notice names the cause of a fault, which says more than its warning.
     codes = [] if live.fault else sorted(live.warnings, key=_display_order)
     explanation: dict[str, Any] = {
         "size": live.size,
-        "advice": {code: warning.describe(code) for code in codes},
+        "advice": {code: warning_advice(code, placement) for code in codes},
+        "placement": placement_advice(snapshot.settings, placement),
     }
     if live.reading:
         words = meaning(live.reading.jnd, live.jnd_upper or 0, live.warnings)

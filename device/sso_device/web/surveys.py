@@ -11,8 +11,8 @@ from sso_device.station.errors import BusyError, CancelledError
 from sso_device.survey.result import SurveyResult
 from sso_device.survey.sequence import steps_for
 from sso_device.survey.unit import Survey, require_surveyable
+from sso_device.web.advice import warning_advice
 from sso_device.web.pattern_page import PatternPage, serving_patterns
-from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
 
 # Seconds to wait for a cancelled survey as the instrument closes. A judgement.
@@ -79,7 +79,7 @@ class Surveys:
         advice = {}
         for step_result in result.steps if result else ():
             codes = step_result.own_warnings
-            advice[step_result.step.pattern] = [warning.describe(code) for code in codes]
+            advice[step_result.step.pattern] = [warning_advice(code) for code in codes]
         return {
             "is_running": is_running,
             "survey": result.to_dict() if result else None,

@@ -2,6 +2,7 @@
 
 import { setUpCalibration } from "./calibration.js";
 import { $, api, attempt, toast } from "./common.js";
+import { setUpCorners } from "./corners.js";
 import { showFlicker } from "./flicker.js";
 import { showMeanings, showState } from "./readout.js";
 import { showSaved } from "./saved.js";
@@ -100,5 +101,6 @@ for (const button of document.querySelectorAll("[data-closes]")) {
 document.addEventListener("visibilitychange", checkAge); // A phone that wakes has an old page.
 setInterval(checkAge, 100);
 setUpViewfinder();
+setUpCorners(page);
 pollState();
 pollPicture();

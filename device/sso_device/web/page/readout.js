@@ -13,7 +13,14 @@ export function showState(state) {
   setText("#jnd", figure(reading?.jnd));
   setText("#verdict", hasFigure ? (VERDICTS[reading.verdict] ?? state.headline.toUpperCase()) : "NO READING");
   $("#verdict").dataset.verdict = (hasFigure && reading.verdict) || "";
-  setText("#meaning", hasFigure ? sentence(state.meaning) : "");
+  const { hold, sweep, circle } = state.placement ?? {};
+  const isSeeking = !!reading?.warnings.includes("no_panel");
+  document.body.classList.toggle("seeking", isSeeking);
+  $("#zoom").hidden = isSeeking;
+  $("#corners").hidden = !isSeeking;
+  setText("#meaning", hasFigure ? sentence(state.meaning) : (isSeeking && hold) || "");
+  $("#detection").hidden = !reading?.detection_limit;
+  setText("#detection", sentence(reading?.detection_limit?.words ?? ""));
   setText("#floor", hasFigure ? [
     state.settings.limit && `limit ${state.settings.limit}`,
     `noise floor ${figure(reading.noise_floor)}`,
@@ -26,7 +33,10 @@ export function showState(state) {
     bar.hidden = !state.activity;
     bar.firstChild.textContent = `${state.activity ?? ""}…`;
   }
-  showSweep(reading?.sweep);
+  showSweep(reading?.sweep, circle);
+  showAveraging(reading?.progress);
+  showPixelDefects(reading?.pixel_defects ?? []);
+  setText("#placement", [hold, sweep].filter(Boolean).join(" "));
   showWarnings([...state.notices, ...Object.values(state.advice ?? {})]);
   setText("#conditions", state.settings ? conditions(reading, state.settings) : "");
   showTrend(state.trend, state.settings?.limit);
@@ -36,17 +46,30 @@ function setText(selector, text) {
   if ($(selector).textContent !== text) $(selector).textContent = text;
 }
 
-function showSweep(share) {
+function showSweep(share, circle) {
   $("#sweep").hidden = share == null;
   $("#sweep progress").value = share ?? 0;
-  setText("#sweep span", share >= 0.95 ? "Sweep complete" : `Sweep ${Math.round(100 * share)}%: circle the camera`);
+  setText("#sweep span", share >= 0.95 ? "Sweep complete" : `Sweep ${Math.round(100 * share)}%: circle ${circle ? `${circle} across` : "the camera"}`);
+}
+
+function showAveraging(share) {
+  $("#averaging").hidden = share == null || share >= 1;
+  $("#averaging progress").value = share ?? 0;
+  setText("#averaging span", `Averaging ${Math.floor(100 * share)}%`);
+}
+
+function showPixelDefects(defects) {
+  const texts = defects.map(({ words, jnd }) => `${sentence(words)}: ${figure(jnd)} JND`);
+  $("#pixels").dataset.more = texts.length > 1 ? ` (+${texts.length - 1})` : "";
+  if (texts.join("") === $("#pixels").textContent) return;
+  $("#pixels").replaceChildren(...texts.map((text) => element("li", text)));
 }
 
 function showWarnings(texts) {
   const isOpen = document.body.classList.contains("details");
   setText("#details", isOpen ? "Close" : texts.length > 1 ? `${texts.length} warnings` : "Details");
   // A small screen shows the first alone, in as many whole lines as there is room for.
-  const lines = $("#notes").clientHeight / parseFloat(getComputedStyle($("#notes")).lineHeight);
+  const lines = ($("#notes").clientHeight - $("#pixels").offsetHeight) / parseFloat(getComputedStyle($("#notes")).lineHeight);
   $("#warnings").style.setProperty("--lines", Math.max(1, Math.floor(lines + 0.05)));
   if (texts.map(sentence).join("") === $("#warnings").textContent) return;
   $("#warnings").replaceChildren(...texts.map((text) => element("li", sentence(text))));
@@ -64,6 +87,8 @@ function conditions(reading, settings) {
     settings.camera_distance && `camera at ${lengthText(settings.camera_distance)}`,
     `${kind === "unit" ? "good unit as" : kind} reference`,
     settings.ignore && `${settings.ignore.length} part${settings.ignore.length > 1 ? "s" : ""} left out`,
+    settings.corners && "corners marked by hand",
+    reading?.rim_mm != null && `faint lines are not measured within ${+reading.rim_mm.toPrecision(2)} mm of an edge`,
     reading?.nill != null && `Nill ${reading.nill.toExponential(2)}`,
     reading?.luminance && `${+reading.luminance.toPrecision(3)} cd/m²`,
     reading?.max_frequency && `resolves ${reading.max_frequency.toFixed(0)} c/deg`,

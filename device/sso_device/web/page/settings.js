@@ -1,7 +1,7 @@
 // The settings, the reference, and dragging out a region or a part to leave out.
 
 import { $, api, attempt, lengthText, panelText, referenceKind, toast } from "./common.js";
-import { showWholeFrame } from "./viewfinder.js";
+import { framePlacing, showWholeFrame } from "./viewfinder.js";
 
 const OBSERVERS = {
   standard: { adapted: false, colour: null },
@@ -62,6 +62,8 @@ export function setUpSettings(page) {
       form.camera_distance.defaultValue = lengthText(now.camera_distance);
       form.panel.defaultValue = panelText(now.panel);
       form.panel.disabled = !!now.region;
+      form.resolution.defaultValue = now.resolution?.join("x") ?? "";
+      form.resolution.disabled = !!now.region;
       form.luminance.defaultValue = now.luminance ?? "";
       form.reset();
       form.observer.value = observerOf(page.state);
@@ -109,8 +111,7 @@ function selectRegion(page, done) {
 }
 
 function inFrame({ x, y }, size) {
-  const shown = $("#view").getBoundingClientRect();
-  const zoom = Math.min(shown.width / size[0], shown.height / size[1]);
-  const fromCentre = [x - shown.x - shown.width / 2, y - shown.y - shown.height / 2];
-  return size.map((side, axis) => Math.max(0, Math.min(side, Math.round(side / 2 + fromCentre[axis] / zoom))));
+  const box = $("#frame").getBoundingClientRect(), { zoom, margins } = framePlacing(size);
+  const place = [x - box.x, y - box.y];
+  return size.map((side, axis) => Math.max(0, Math.min(side, Math.round((place[axis] - margins[axis]) / zoom))));
 }

@@ -34,7 +34,14 @@ export function showPicture(blob, newMarks = []) {
   if (blob && look.closeUp && !marks.length) zoomTo(null); // The next unit needs the whole view.
 }
 
-/** While a box is dragged out, the picture must be the camera's whole frame. */
+/** Where the camera's whole frame, of `size`, lies in #frame: its zoom, and its left and top margins. */
+export function framePlacing(size) {
+  const { width, height } = $("#frame").getBoundingClientRect();
+  const zoom = Math.min(width / size[0], height / size[1]);
+  return { zoom, margins: [(width - zoom * size[0]) / 2, (height - zoom * size[1]) / 2] };
+}
+
+/** While a box or a corner is dragged, the picture must be the camera's whole frame. */
 export function showWholeFrame(isWhole) {
   look.isWhole = isWhole;
   zoomTo(null);
