@@ -171,10 +171,8 @@ def _check_placement(settings: LiveSettings, frame: Frame) -> Finding:
     """Say where to hold the camera that took `frame`, and warn if it could not pass the panel."""
     placement = placement_for(settings, frame)
     if placement is None:
-        return Finding(
-            Status.NOTE,
-            "give --panel WxH and --viewing-distance to be told where to hold the camera",
-        )
+        detail = "give --panel WxH and --viewing-distance to be told where to hold the camera"
+        return Finding(Status.NOTE, detail)
     detail = f"{holding_advice(placement)} {sweeping_advice(placement) or ''}".rstrip()
     if not placement.resolves:
         return Finding(Status.WARNING, detail, shortfall_advice(placement))
