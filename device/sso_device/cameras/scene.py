@@ -24,6 +24,8 @@ _BEZEL_FADE_MM = 0.25
 _DESK_REFLECTANCE = 0.35
 # A Gaussian stops falling at so many σ², since it would be slow to work with in subnormal floats.
 _MAX_SQUARED_SIGMAS = 60
+# Pixels from a pixel's centre to those of its red, green and blue stripes, each a third of it wide.
+SUBPIXEL_OFFSETS = (-1 / 3, 0.0, 1 / 3)
 
 
 class Subject(Word):
@@ -85,6 +87,35 @@ class Blemish:
 
 
 @dataclass(frozen=True)
+class PixelDefect:
+    """A block of pixels that give the wrong light: one, or part or all of a column or a row.
+
+    Columns and rows count from 0 at the top left. With no more arguments, it is a dead pixel.
+    """
+
+    column: int
+    row: int
+    contrast: float = -1  # −1 if it is dead. Stuck on, in a grey of a fifth of white, it is 4.
+    tint: tuple[float, float, float] = (1, 1, 1)  # the share of `contrast` in each subpixel
+    columns: int = 1
+    rows: int = 1
+
+
+class Box(NamedTuple):
+    """A rectangle on a panel, in millimetres right and down from the panel's centre."""
+
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        """The x and y of the rectangle's middle."""
+        return (self.left + self.right) / 2, (self.top + self.bottom) / 2
+
+
+@dataclass(frozen=True)
 class Panel:
     """A display, and the room that it is in. Lengths are in millimetres."""
 
@@ -107,6 +138,27 @@ class Panel:
     window: float = 0  # cd/m², of a window that the glass mirrors too
     colour: tuple[float, float, float] = (1, 1, 1)  # that it shows, in linear sRGB
     bluing: float = 0  # the share of blue that it gains at 20°, over its other colours
+    resolution: tuple[int, int] | None = None  # its columns and rows, in place of `pixel_pitch`
+    pixel_defects: tuple[PixelDefect, ...] = ()  # They need a `resolution`.
+
+    @property
+    def pitch(self) -> tuple[float, float]:
+        """Millimetres from one pixel to the next, across and down. Both are 0 if it has none."""
+        if self.resolution is None:
+            return self.pixel_pitch, self.pixel_pitch
+        columns, rows = self.resolution
+        return self.width / columns, self.height / rows
+
+    def box_of(self, defect: PixelDefect) -> Box:
+        """The rectangle that a defect's pixels fill. Pixels that the panel lacks are an error."""
+        columns, rows = self.resolution or (0, 0)
+        fits_across = 0 <= defect.column <= columns - defect.columns
+        if not (fits_across and 0 <= defect.row <= rows - defect.rows):
+            raise ValueError(f"{defect} is not within a resolution of {self.resolution}")
+        pitch_x, pitch_y = self.pitch
+        left = defect.column * pitch_x - self.width / 2
+        top = defect.row * pitch_y - self.height / 2
+        return Box(left, top, left + defect.columns * pitch_x, top + defect.rows * pitch_y)
 
     def blue_gain(self, tan_across: Array, tan_down: Array) -> Array:
         """The factor by which blue is stronger than red and green, along these rays."""
@@ -149,27 +201,40 @@ class Panel:
             depth[in_corner] = self.radius - from_arc_centre
         return depth
 
-    def surround(self, depth_mm: Array) -> Array | float:
+    def surround(self, depth_mm: Array, fade_mm: float = _BEZEL_FADE_MM) -> Array | float:
         """The luminance of the bezel or the desk, over the panel's, at each `depth_inside`.
 
-        In a dark room it is the bezel's everywhere, as one number.
+        In a dark room it is the bezel's everywhere, as one number. The bezel fades into the desk
+        over `fade_mm`.
         """
         if not self.room:
             return self.bezel
         desk = _DESK_REFLECTANCE * self.room / self.luminance
-        desk_share = ((depth_mm + _BEZEL_WIDTH_MM) / -_BEZEL_FADE_MM).clip(0, 1)
+        desk_share = ((depth_mm + _BEZEL_WIDTH_MM) / -fade_mm).clip(0, 1)
         return self.bezel + (desk - self.bezel) * desk_share
 
-    def ideal(self, pixel_mm: float, viewer_mm: float = 600, *, colour: bool = False) -> Array:
+    def ideal(
+        self,
+        pixel_mm: float,
+        viewer_mm: float = 600,
+        *,
+        colour: bool = False,
+        part: Box | None = None,
+    ) -> Array:
         """The true picture of the lit area, for a viewer `viewer_mm` away in a dark room.
 
-        The result is relative luminance, or XYZ with `colour`, in pixels of side `pixel_mm`.
+        The result is relative luminance, or XYZ with `colour`, in pixels of side `pixel_mm`. If
+        a `part` is asked for, it may reach past the edge, where the panel is drawn as going on.
         """
-        x = _pixel_centres(self.width, pixel_mm)[None, :]
-        y = _pixel_centres(self.height, pixel_mm)[:, None]
+        part = part or Box(-self.width / 2, -self.height / 2, self.width / 2, self.height / 2)
+        centre_x, centre_y = part.centre
+        x = centre_x + _pixel_centres(part.right - part.left, pixel_mm)[None, :]
+        y = centre_y + _pixel_centres(part.bottom - part.top, pixel_mm)[:, None]
         rgb = np.ones((y.size, x.size, 3))
         for blemish in self.blemishes:
             rgb += blemish.contrast_at(x, y)[..., None] * blemish.tint
+        for defect in self.pixel_defects:
+            rgb += self._defect_contrast(defect, x, y, pixel_mm).clip(-1)
 
         tan_across = x / viewer_mm
         tan_down = y / viewer_mm
@@ -178,6 +243,23 @@ class Panel:
         xyz = rgb @ (SRGB_TO_XYZ * self.colour).T
         return xyz if colour else xyz[..., 1]
 
+    def _defect_contrast(self, defect: PixelDefect, x: Array, y: Array, side_mm: float) -> Array:
+        """A defect's mean contrast in each primary, in squares at a row of x and a column of y.
+
+        The good pixels are drawn without their stripes, and so is a row of bad ones. A subpixel
+        that has lost over a third of its light is drawn wider, so that no light is below zero.
+        """
+        left, top, right, bottom = self.box_of(defect)
+        pitch_mm = self.pitch[0]
+        width_mm = right - left
+        if defect.columns == 1:
+            width_mm *= max(1 / 3, -defect.contrast * max(defect.tint))
+        centres = (left + right) / 2 + pitch_mm * np.array(SUBPIXEL_OFFSETS)
+        across = _covered_share(x[..., None] - centres, width_mm, side_mm)
+        down = _covered_share(y[..., None] - (top + bottom) / 2, bottom - top, side_mm)
+        # A stripe gives all of its primary's light from its own part of the pixel.
+        return defect.contrast * (right - left) / width_mm * across * defect.tint * down
+
 
 DEMO_PANEL = Panel(fall_off=IPS, radius=3, room=40)
 
@@ -185,6 +267,13 @@ DEMO_PANEL = Panel(fall_off=IPS, radius=3, room=40)
 def _soft_step(values: Array) -> Array:
     """A smooth step from 0 to 1, which is half way at zero: (1 + tanh) / 2."""
     return np.tanh(values) / 2 + 0.5
+
+
+def _covered_share(from_centre_mm: Array, length_mm: float, side_mm: float) -> Array:
+    """The share of each pixel's side that lies within a band of this length, along one axis."""
+    start = np.maximum(from_centre_mm - side_mm / 2, -length_mm / 2)
+    end = np.minimum(from_centre_mm + side_mm / 2, length_mm / 2)
+    return (end - start).clip(0) / side_mm
 
 
 def _pixel_centres(length_mm: float, pixel_mm: float) -> Array:

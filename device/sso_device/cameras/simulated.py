@@ -189,8 +189,12 @@ class SimulatedCamera:
         pixels_from_edge = shaken_x * math.cos(_EDGE_SLANT) + self._y * math.sin(_EDGE_SLANT)
         # A box one pixel wide has a variance of 1/12.
         pixel_width_sigma = 12**-0.5
-        sigma = math.hypot(self.faults.blur, pixel_width_sigma)
-        light = _EDGE_DARK_SHARE + (1 - _EDGE_DARK_SHARE) * ndtr(pixels_from_edge / sigma)
+        radius_squared = self._x**2 + self._y**2
+        step = sum(
+            share * ndtr(pixels_from_edge / np.hypot(sigma, pixel_width_sigma).astype(np.float32))
+            for share, sigma in self.faults.lens_spread(radius_squared / radius_squared.max())
+        )
+        light = _EDGE_DARK_SHARE + (1 - _EDGE_DARK_SHARE) * np.asarray(step)
         return light.astype(np.float32)
 
     def _flicker_by_row(self) -> Array:

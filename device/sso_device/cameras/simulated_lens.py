@@ -6,13 +6,14 @@ formulas are worked out a strip of rows at a time, which stays in the processor'
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from sso_device.cameras.scene import Blemish, Panel
+from sso_device.cameras.scene import SUBPIXEL_OFFSETS, Blemish, Panel, PixelDefect
+from sso_device.cameras.simulated_pixels import Sites, Spread, defect_light, lit_share
 from sso_edge.common.arrays import Array, strips
 
 # How much each of the sensor's filters (the rows: red, green, blue) takes from each of the
@@ -33,6 +34,12 @@ _BLEMISH_REACH_SIGMAS = 6
 _GLARE_SIGMA_CELLS = 3
 # With this scale, tanh(scale · x / σ) is close to erf(x / (σ√2)), and is quicker to work out.
 _TANH_AS_ERF_SCALE = 0.85
+# The σ of a lens's skirt over that of its core. A judgement.
+_SKIRT_WIDTH_RATIO = 3.5
+# Sharp things are drawn out to so many σ of the widest blur, where 3e-5 of its light is left.
+_SHARP_REACH_SIGMAS = 4
+# Pixels over which the bezel of a panel with a resolution fades into the desk. A judgement.
+_DESK_FADE_PIXELS = 3
 
 # For each site of a BGGR tile, the offset of its own colour's subpixel, in display pixels.
 _SUBPIXEL_PHASES = ((1 / 3, 0.0), (0.0, -1 / 3))
@@ -42,6 +49,8 @@ _SUBPIXEL_CONTRAST = 1.65
 _ROW_GAP_CONTRAST = 0.3
 # Stripes of less contrast are not drawn. This is a tenth of one count of a 10-bit sensor.
 _MIN_STRIPE_CONTRAST = 1e-4
+# An MTF is taken to be no less than exp(−this), so that float32 does not become subnormal.
+_MAX_LOG_LOSS = 40
 
 
 @dataclass(frozen=True)
@@ -62,9 +71,24 @@ class Faults:
     sweep: float = 0  # the radius of a rough circle that the hand goes round, in millimetres
     sweep_frames: int = 8  # for one circle
     colour_shading: float = 0  # the share of red that the corners lose; blue gains half as much
+    skirt: float = 0  # the share of a point's light in a wider Gaussian, round the core of `blur`
+    softening: float = 0  # the share by which the lens's blur is wider at the frame's corners
+    has_depth_of_field: bool = False  # whether tilt takes the panel's sides out of focus
+
+    def lens_spread(self, radius_squared: Array) -> list[tuple[float, Array | float]]:
+        """The share of the light and the σ in pixels, of the lens's core and then of any skirt.
+
+        `radius_squared` is 0 at the frame's centre and 1 at its corners.
+        """
+        sigma = self.blur * (1 + self.softening * radius_squared) if self.softening else self.blur
+        if not self.skirt:
+            return [(1, sigma)]
+        return [(1 - self.skirt, sigma), (self.skirt, _SKIRT_WIDTH_RATIO * sigma)]
 
 
 HAND_HELD = Faults(distortion=0.02, curvature=0.2, glare=0.02, speed=4, sweep=13, sweep_frames=48)
+# A hand-held lens whose blur is no Gaussian, and differs across the frame. It was not measured.
+REAL_LENS = replace(HAND_HELD, blur=0.5, skirt=0.15, softening=0.3, has_depth_of_field=True)
 
 
 class Moment(NamedTuple):
@@ -91,7 +115,9 @@ class _Blur(NamedTuple):
     """How blurred one frame is, in millimetres on the panel."""
 
     circle_diameter: Array  # of the defocus, for each cell
-    variance: Array  # mm², of the lens, the pixel's width and the defocus together, for each cell
+    # For the lens's core and any skirt: its share of the light, and the mm² of its variance with
+    # that of the pixel's width and the defocus, for each cell.
+    variances: list[tuple[float, Array]]
     smear: Array  # how far the picture moves during the exposure, across and down
 
 
@@ -124,15 +150,24 @@ class SimulatedLens:
     def light(self, panel: Panel, moment: Moment) -> Array:
         """The light that reaches each pixel through its colour filter, over the panel's white."""
         rays = self._trace_rays(moment)
-        blur = self._blur(moment)
+        blur = self._blur(moment, rays)
         # Each step changes this one image in place, since whole images are slow to make.
         light = np.ones(rays.x.shape, np.float32)
         for blemish in panel.blemishes:
-            self._draw_blemish(light, blemish, rays, blur)
-        if panel.pixel_pitch:
+            for share, variance in blur.variances:
+                part = replace(blemish, contrast=share * blemish.contrast)
+                self._draw_blemish(light, part, rays, variance, blur.smear)
+        if panel.resolution:
+            self._draw_subpixels(light, panel, rays, blur)
+        elif panel.pixel_pitch:
             self._draw_display_pixels(light, panel.pixel_pitch, rays, blur)
         self._apply_colour_and_angle(light, panel, rays)
-        self._draw_surround(light, panel, rays, blur)
+        if panel.resolution or self.faults.skirt:
+            self._draw_exact_surround(light, panel, rays, blur)
+        else:
+            self._draw_surround(light, panel, rays, blur)
+        for defect in panel.pixel_defects:  # Their blur reaches over the bezel, so they come last.
+            self._draw_pixel_defect(light, panel, defect, rays, blur)
         if self.faults.glare:
             return self._with_glare(light)
         return light
@@ -151,28 +186,37 @@ class SimulatedLens:
             )
         return _Rays(x, y, self._to_cells(x), self._to_cells(y), lens_position)
 
-    def _blur(self, moment: Moment) -> _Blur:
+    def _blur(self, moment: Moment, rays: _Rays) -> _Blur:
         """The blur of the lens, the pixels' width, the defocus and the motion at this moment."""
         faults = self.faults
         field_curvature = faults.curvature * self._cell_radius_squared
         defocus_dioptres = faults.defocus + moment.refocus_dioptres + field_curvature
+        if faults.has_depth_of_field:
+            defocus_dioptres += 1000 / self._distance_mm - 1000 / _depths_mm(rays)
         circle_diameter = _PUPIL_MM * self._distance_mm / 1000 * np.abs(defocus_dioptres)
         # A box of width w has the variance w²/12, and a disc of diameter d has d²/16.
-        in_focus_variance = self._pixel_mm**2 * (faults.blur**2 + 1 / 12)
-        variance = in_focus_variance + circle_diameter**2 / 16
+        variances = [
+            (share, self._pixel_mm**2 * (sigma**2 + 1 / 12) + circle_diameter**2 / 16)
+            for share, sigma in faults.lens_spread(self._cell_radius_squared)
+        ]
 
         heading_radians = 3 * moment.hand[2]  # so that it wanders through every direction
         direction = np.abs([math.cos(heading_radians), math.sin(heading_radians)])
         smear = faults.speed * moment.exposure_seconds * direction
-        return _Blur(circle_diameter, variance, smear)
+        return _Blur(circle_diameter, variances, smear)
 
-    def _draw_blemish(self, light: Array, blemish: Blemish, rays: _Rays, blur: _Blur) -> None:
-        """Add a blemish to `light`, blurred as at its centre, in the pixels that it reaches."""
+    def _draw_blemish(
+        self, light: Array, blemish: Blemish, rays: _Rays, variance: Array, smear: Array
+    ) -> None:
+        """Add a blemish to `light`, blurred as at its centre, in the pixels that it reaches.
+
+        `variance` is the blur's in mm² for each cell, and `smear` is in mm across and down.
+        """
         offset_x = rays.cell_x - blemish.x
         offset_y = rays.cell_y - blemish.y
         centre_cell = np.hypot(offset_x, offset_y).argmin()
         # A smear of length w has the variance w²/12.
-        blur_x, blur_y = np.sqrt(blur.variance.flat[centre_cell] + blur.smear**2 / 12).tolist()
+        blur_x, blur_y = np.sqrt(variance.flat[centre_cell] + smear**2 / 12).tolist()
 
         cell_mm = _CELL_PIXELS * self._pixel_mm
         reach_x = _BLEMISH_REACH_SIGMAS * (blemish.sigma_x + blur_x) + cell_mm
@@ -200,6 +244,27 @@ class SimulatedLens:
         if np.abs(row_contrast).max() > _MIN_STRIPE_CONTRAST:
             light *= self._stripes(row_contrast, rays.y / pitch_mm)
 
+    def _draw_subpixels(self, light: Array, panel: Panel, rays: _Rays, blur: _Blur) -> None:
+        """Multiply `light` by the first harmonics of the stripes and rows of a panel's own grid.
+
+        Each filter sees all three stripes, by its crosstalk, which weakens and shifts its harmonic.
+        """
+        pitch_x, pitch_y = panel.pitch
+        smear_x, smear_y = blur.smear
+        column_contrast = _SUBPIXEL_CONTRAST * self._mtf(pitch_x, blur.circle_diameter, smear_x)
+        if np.abs(column_contrast).max() > _MIN_STRIPE_CONTRAST:
+            responses = CROSSTALK * panel.colour
+            waves = responses @ np.exp(-2j * np.pi * np.array(SUBPIXEL_OFFSETS))
+            waves /= responses.sum(axis=1)
+            cycles = (rays.x + (panel.width - pitch_x) / 2) / pitch_x
+            cycles += mosaic(np.angle(waves) / (2 * np.pi), light.shape)
+            stripes = self._stripes(column_contrast, cycles) - 1
+            light *= 1 + stripes * mosaic(np.abs(waves), light.shape)
+
+        row_contrast = _ROW_GAP_CONTRAST * self._mtf(pitch_y, blur.circle_diameter, smear_y)
+        if np.abs(row_contrast).max() > _MIN_STRIPE_CONTRAST:
+            light *= self._stripes(row_contrast, (rays.y + (panel.height - pitch_y) / 2) / pitch_y)
+
     def _stripes(self, cell_contrast: Array, cycles: Array) -> Array:
         """The grating 1 + contrast·cos(2π·cycles) at each pixel. `cycles` is overwritten."""
         cycles *= np.float32(2 * math.pi)
@@ -221,16 +286,18 @@ class SimulatedLens:
         defocus_mtf = np.cos(phases.astype(np.float32)) @ weights
 
         cycles_per_pixel = self._pixel_mm / pitch_mm
-        lens_mtf = math.exp(-2 * (math.pi * self.faults.blur * cycles_per_pixel) ** 2)
+        lens_mtf = sum(
+            share
+            * np.exp(-np.minimum(2 * (math.pi * sigma * cycles_per_pixel) ** 2, _MAX_LOG_LOSS))
+            for share, sigma in self.faults.lens_spread(self._cell_radius_squared)
+        )
         pixel_mtf = np.sinc(cycles_per_pixel)
         motion_mtf = np.sinc(smear_mm / pitch_mm)
         return defocus_mtf * lens_mtf * pixel_mtf * motion_mtf
 
     def _apply_colour_and_angle(self, light: Array, panel: Panel, rays: _Rays) -> None:
         """Give `light` the panel's colour, its changes with angle, and what its glass mirrors."""
-        lens_x, lens_y, lens_z = rays.lens_position
-        tan_across = (rays.cell_x - lens_x) / -lens_z
-        tan_down = (rays.cell_y - lens_y) / -lens_z
+        tan_across, tan_down = _tangents(rays.cell_x, rays.cell_y, rays.lens_position)
         if any(panel.fall_off):
             light *= self._to_pixels(panel.angular_gain(tan_across, tan_down))
         if panel.bluing:
@@ -248,16 +315,82 @@ class SimulatedLens:
         smear_x, smear_y = blur.smear
         smear_across_edge = np.where(from_side < from_top_or_bottom, smear_x, smear_y)
         # A smear of length w has the variance w²/12.
-        edge_sigma = np.sqrt(blur.variance + smear_across_edge**2 / 12)
+        _, variance = blur.variances[0]
+        edge_sigma = np.sqrt(variance + smear_across_edge**2 / 12)
         edge_steepness = self._to_pixels(_TANH_AS_ERF_SCALE / edge_sigma)
 
         for rows in strips(*light.shape):
             depth = panel.depth_inside(rays.x[rows], rays.y[rows])
             surround = panel.surround(depth)
-            lit_share = 0.5 + 0.5 * np.tanh(depth * edge_steepness[rows])
+            share_lit = 0.5 + 0.5 * np.tanh(depth * edge_steepness[rows])
             light[rows] -= surround
-            light[rows] *= lit_share
+            light[rows] *= share_lit
             light[rows] += surround
+
+    def _draw_exact_surround(self, light: Array, panel: Panel, rays: _Rays, blur: _Blur) -> None:
+        """Put the bezel and the desk into `light`, with the edge blurred just as a bad pixel is."""
+        reach_mm = _sharp_reach_mm(blur)
+        is_near_edge = np.empty(light.shape, bool)
+        for rows in strips(*light.shape):
+            depth = panel.depth_inside(rays.x[rows], rays.y[rows])
+            surround = panel.surround(depth, _DESK_FADE_PIXELS * self._pixel_mm)
+            np.less(np.abs(depth), reach_mm, out=is_near_edge[rows])
+            np.copyto(light[rows], surround, where=depth <= -reach_mm)
+
+        near_edge = np.flatnonzero(is_near_edge)
+        if not near_edge.size:
+            return
+        sites = self._sites(near_edge, panel, rays, blur)
+        depth = panel.depth_inside(sites.x, sites.y)
+        surround = panel.surround(depth, _DESK_FADE_PIXELS * self._pixel_mm)
+        pixels = light.reshape(-1)
+        pixels[near_edge] = surround + (pixels[near_edge] - surround) * lit_share(panel, sites)
+
+    def _draw_pixel_defect(
+        self, light: Array, panel: Panel, defect: PixelDefect, rays: _Rays, blur: _Blur
+    ) -> None:
+        """Add the light of a block of bad pixels to `light`, in the sites that it reaches."""
+        left, top, right, bottom = panel.box_of(defect)
+        reach_mm = _sharp_reach_mm(blur) + _CELL_PIXELS * self._pixel_mm
+        is_reached = (rays.cell_x > left - reach_mm) & (rays.cell_x < right + reach_mm)
+        is_reached &= (rays.cell_y > top - reach_mm) & (rays.cell_y < bottom + reach_mm)
+        if not is_reached.any():
+            return
+        mask = cv2.resize(
+            is_reached.astype(np.uint8), self._frame_size, interpolation=cv2.INTER_NEAREST
+        )
+        reached = np.flatnonzero(mask.view(bool))
+        sites = self._sites(reached, panel, rays, blur)
+        tangents = _tangents(sites.x, sites.y, rays.lens_position)
+        by_primary = defect_light(panel, defect, sites)
+        by_primary[:, 2] *= panel.blue_gain(*tangents)
+        pixels = light.reshape(-1)
+        added = by_primary.sum(axis=1) * panel.angular_gain(*tangents)
+        pixels[reached] = np.maximum(pixels[reached] + added, 0)
+
+    def _sites(self, indices: Array, panel: Panel, rays: _Rays, blur: _Blur) -> Sites:
+        """The places, sizes, filters and blurs of the pixels at these flat `indices` of a frame."""
+        frame_columns, frame_rows = self._frame_size
+        cell_columns, cell_rows = self._cell_grid_size
+        row, column = np.divmod(indices, frame_columns)
+        cell = row * cell_rows // frame_rows * cell_columns + column * cell_columns // frame_columns
+        # Tilt and distortion make a pixel cover more of the panel in some places than in others.
+        width = np.gradient(rays.cell_x, frame_columns / cell_columns, axis=1).take(cell)
+        height = np.gradient(rays.cell_y, frame_rows / cell_rows, axis=0).take(cell)
+
+        defocus_variance = blur.circle_diameter.take(cell) ** 2 / 16
+        smear_variance_x, smear_variance_y = (blur.smear**2 / 12).tolist()
+        spreads = [
+            Spread(
+                share,
+                (sigma * width) ** 2 + defocus_variance + smear_variance_x,
+                (sigma * height) ** 2 + defocus_variance + smear_variance_y,
+            )
+            for share, sigma in self.faults.lens_spread(self._cell_radius_squared.take(cell))
+        ]
+        filters = 2 - (row & 1) - (column & 1)  # In a BGGR tile, as red 0, green 1 and blue 2.
+        responses = (CROSSTALK * panel.colour).astype(np.float32).take(filters, axis=0)
+        return Sites(rays.x.take(indices), rays.y.take(indices), width, height, responses, spreads)
 
     def _with_glare(self, light: Array) -> Array:
         """`light` with a share of it scattered: half into a halo, and half over the whole frame.
@@ -277,6 +410,25 @@ class SimulatedLens:
     def _to_pixels(self, cells: Array) -> Array:
         """Enlarge values on the coarse grid to the full frame, in float32."""
         return cv2.resize(cells.astype(np.float32), self._frame_size)
+
+
+def _tangents(x: Array, y: Array, lens_position: Array) -> tuple[Array, Array]:
+    """The tangents, across and down, of the rays from places on the panel to the lens."""
+    lens_x, lens_y, lens_z = lens_position
+    return (x - lens_x) / -lens_z, (y - lens_y) / -lens_z
+
+
+def _depths_mm(rays: _Rays) -> Array:
+    """How far each cell's place on the panel is from the lens, along the camera's axis."""
+    lens_x, lens_y, _ = rays.lens_position.tolist()
+    range_mm = math.hypot(*rays.lens_position)
+    return range_mm - (rays.cell_x * lens_x + rays.cell_y * lens_y) / range_mm
+
+
+def _sharp_reach_mm(blur: _Blur) -> float:
+    """How far the widest blur in a frame carries light from a sharp thing on the panel."""
+    _, widest_variance = blur.variances[-1]
+    return _SHARP_REACH_SIGMAS * math.sqrt(widest_variance.max() + blur.smear.max() ** 2 / 12)
 
 
 class _Pose(NamedTuple):
