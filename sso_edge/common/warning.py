@@ -240,6 +240,18 @@ UNCOVERED = _add(
         leaves_out=Aspect.AREA,
     ),
 )
+UNSURE_OUTLINE = _add(
+    "unsure_outline",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="What was measured may not be the whole panel, and no more.",
+        cure="Show all four edges on a bright picture, face the panel squarely, and check its "
+        "size and any --corners.",
+        details="An edge could not be seen near the corners that were given, or only an unusual "
+        "camera would give the panel this shape. See [photographs](photographs.md).",
+        leaves_out=Aspect.AREA,
+    ),
+)
 EDGE_LINE = _add(
     "edge_line",
     Entry(

@@ -84,6 +84,7 @@ def _pipeline_settings(settings: InspectSettings) -> PipelineSettings:
     return PipelineSettings(
         **of_observer,
         panel=settings.panel,
+        corners=settings.corners,
         viewing_distance=settings.distance,
         ignore=settings.ignore,
         limit=settings.limit,

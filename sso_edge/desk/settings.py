@@ -10,6 +10,7 @@ from sso_edge.common.boxes import ignore_setting
 from sso_edge.common.errors import InputError
 from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
+from sso_edge.measuring.settings import corners_setting
 from sso_edge.models.settings import ModelSettings
 from sso_edge.vision.observer_settings import ObserverSettings
 from sso_edge.vision.viewing import PIXEL_SIZES, REFLECTANCE, Viewing
@@ -113,6 +114,7 @@ class InspectSettings(DeskSettings):
     panel: tuple[float, float] | None = _photograph(
         units.dimensions, "WxH", "find a lit panel of this size, as in 527x296mm, and measure it"
     )
+    corners: tuple[tuple[float, float], ...] | None = corners_setting(_photograph)
     calibration: Path | None = _photograph(
         Path, "FILE", "the profile of the camera that took a raw frame", path_unless=()
     )
@@ -122,6 +124,8 @@ class InspectSettings(DeskSettings):
         if not self.panel:
             if self.calibration:
                 raise InputError("--calibration needs --panel")
+            if self.corners:
+                raise InputError("--corners needs --panel")
             super().check_scale()
             return
         self.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")

@@ -21,6 +21,7 @@ from sso_edge.sensor.frame import Frame
 from sso_edge.tracking.left_out import Ignored
 from sso_edge.tracking.model_choice import ModelChooser
 from sso_edge.tracking.panel_target import OnDistortion, PanelSetup, PanelTarget
+from sso_edge.tracking.rough_corners import checked_corners
 from sso_edge.tracking.targets import FrameTarget, PpdOfShape, Target
 from sso_edge.vision.geometry import checked_ppd, pixels_per_degree
 from sso_edge.vision.viewing import PIXEL_SIZES
@@ -113,6 +114,8 @@ def _target(
 
     Settings that do not go with that kind of target are refused.
     """
+    if settings.corners and not settings.finds_panel:
+        raise InputError("--corners needs --panel, and does not go with --region")
     if isinstance(settings.panel, tuple):
         size_degrees = _panel_degrees(settings, settings.panel)
         if settings.region:
@@ -132,6 +135,8 @@ def _target(
             return FrameTarget(models, ppd_of_shape, part, _ignored(settings))
         settings.refuse("width", "diagonal", "region", cause="--panel auto")
         setup = PanelSetup(sample_ppd=ppd_of_shape((1, 1)))  # It is the same for any shape.
+    if settings.corners:
+        setup = replace(setup, rough_corners=checked_corners(settings.corners))
     if good_unit:
         setup = replace(setup, undoes_lens=good_unit.is_lens_undone)
     return PanelTarget(models, setup, _ignored(settings), source.on_distortion)

@@ -1,11 +1,15 @@
 """The settings from which a pipeline is built. `live` has them all as flags."""
 
+import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from sso_edge.common import units
 from sso_edge.common.boxes import ignore_setting
+from sso_edge.common.errors import InputError
 from sso_edge.common.settings import setting, switch
 from sso_edge.models.settings import ModelSettings
 from sso_edge.vision.observer_settings import parameter_rules
@@ -24,9 +28,29 @@ _target = partial(
 )
 
 
-def _panel_size(text: str) -> tuple[float, float] | str:
+def panel_size(text: str) -> tuple[float, float] | str:
     """Parse `--panel`: a (width, height) in metres, or the word "auto"."""
     return text if text == "auto" else units.dimensions(text)
+
+
+def _point(text: str) -> tuple[float, float]:
+    """Parse one of `--corners`: an (x, y) in pixels. A pair from TOML or Python comes as XxY."""
+    try:
+        x, y = map(float, re.split("[,x]", text))
+    except ValueError:
+        raise InputError(f"{text!r} is not a place in pixels, such as 207,67") from None
+    if not math.isfinite(x + y):
+        raise InputError(f"{text!r} is not a finite place")
+    return x, y
+
+
+def corners_setting(declare: Callable[..., Any]) -> Any:
+    """Declare the field of `--corners`, with `setting` or a partial of it that names a group."""
+    return declare(
+        _point,
+        ("X,Y",) * 4,
+        "roughly where the panel's corners are, in pixels, clockwise from its top left",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,10 +79,11 @@ class PipelineSettings(Viewing, ModelSettings):
     provider: str | None = setting(str, "NAME", "ONNX Runtime's execution provider", is_rare=True)
 
     panel: tuple[float, float] | str | None = _target(
-        _panel_size,
+        panel_size,
         "WxH|auto",
         "find a lit panel of this size, as in 154x86mm, and measure it with --border aperture",
     )
+    corners: tuple[tuple[float, float], ...] | None = corners_setting(_target)
     resolution: tuple[int, int] | None = _target(
         units.size, "WxH", "the panel's pixels, as in 2560x1440, to name a defect's column and row"
     )

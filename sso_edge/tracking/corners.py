@@ -31,8 +31,6 @@ _POLYGON_TOLERANCE = 0.04
 _MIN_PARALLEL_COSINE = 0.9
 # Pixels either side of an edge that are searched for it. A judgement.
 _REACH_PIXELS = 5
-# An edge that strays this many pixels from its curve is no panel's. A judgement.
-_MAX_WOBBLE_PIXELS = 2.0
 
 # The side, in pixels, of the square in which a shape is searched for an inner edge. A judgement.
 _SQUARE_PIXELS = 200
@@ -65,7 +63,7 @@ def find_outlines(image: Array) -> Iterator[tuple[Array, list[Edge]]]:
 
 def corners_of(edges: list[Edge], shape: tuple[int, ...]) -> Array | None:
     """The (x, y) corners of four edges. None if an edge is ragged, or a corner is out of frame."""
-    if max(edge.curve.wobble_pixels for edge in edges) >= _MAX_WOBBLE_PIXELS:
+    if not all(edge.is_smooth for edge in edges):
         return None
     corners = crossings(np.array([edge.line() for edge in edges]))
     if corners is None:

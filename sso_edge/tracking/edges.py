@@ -4,9 +4,9 @@ Edges are always listed as left, top, right and bottom, and corners clockwise fr
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import cv2
 import numpy as np
@@ -22,6 +22,12 @@ _LAST_PROFILE_SHARE = 0.88  # as far from the side's other end
 _MIN_SHARE_WITH_STEP = 0.3
 # The least step, as a share of the light inside the edge. A judgement.
 _MIN_STEP = 0.2
+# The share of a step by which the light must rise for the bezel to have ended. A judgement.
+_MIN_RISE = 0.15
+# Light outside that exceeds the bezel's by this share of the step is a lit wall's. A judgement.
+_MIN_WALL_SHARE = 0.03
+# An edge that strays this many of its samples from its curve is no panel's. A judgement.
+_MAX_WOBBLE_SAMPLES = 2.0
 # The limits of a profile that runs from 0 to 1. They let noise cancel, and no speck count for much.
 _PROFILE_LIMITS = (-0.2, 1.2)
 # The variance in pixels² that linear interpolation adds to a blur: that of its triangular kernel.
@@ -57,6 +63,28 @@ class Edge:
     points: Array  # (x, y) along it
     inward: Array  # the unit vector that points into the panel
     lit: Array  # a profile across it at each point, from 0 outside to 1 inside
+    sign: int = 1  # 1 if the panel is brighter than its bezel, −1 if darker, and 0 if unseen
+    spacing_pixels: int = 1  # between the samples of a profile
+
+    @classmethod
+    def unseen(cls, points: Array) -> Self:
+        """A sharp edge that is taken to run through (x, y) points, though none was seen there."""
+        return cls(points, _inward_of(points), np.tile([0.0, 1.0], (len(points), 1)), sign=0)
+
+    @property
+    def is_seen(self) -> bool:
+        """Whether the edge was measured, and not merely supposed."""
+        return self.sign != 0
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the edge keeps as close to a smooth curve as a panel's does."""
+        return self.curve.wobble_pixels < _MAX_WOBBLE_SAMPLES * self.spacing_pixels
+
+    def enlarged(self, zoom: int) -> Self:
+        """This edge as it lies in an image with `zoom` times as many pixels a side."""
+        points = (self.points + 0.5) * zoom - 0.5
+        return replace(self, points=points, spacing_pixels=self.spacing_pixels * zoom)
 
     @property
     def along(self) -> Array:
@@ -71,7 +99,7 @@ class Edge:
         widths = (self.lit * (1 - self.lit)).sum(axis=1)
         width = max(0.0, float(np.median(widths)))
         variance = math.pi * width**2 - _INTERPOLATION_VARIANCE
-        return max(0.0, variance) ** 0.5
+        return self.spacing_pixels * max(0.0, variance) ** 0.5
 
     @property
     def dip(self) -> float:
@@ -122,20 +150,35 @@ def _fit_parabola(x: Array, y: Array) -> _ParabolaFit:
     return _ParabolaFit(coefficients, residuals)
 
 
+def points_along(start: Array, end: Array) -> Array:
+    """The (x, y) points at which the side between two corners is measured."""
+    shares = _FIRST_PROFILE_SHARE + _EVEN_SHARES * (_LAST_PROFILE_SHARE - _FIRST_PROFILE_SHARE)
+    return start + shares * (end - start)
+
+
 def find_edges(image: Array, corners: Array, reach: int) -> list[Edge] | None:
     """Measure four edges within `reach` pixels of the sides between `corners`, or give None."""
-    shares = np.linspace(_FIRST_PROFILE_SHARE, _LAST_PROFILE_SHARE, _PROFILE_COUNT)[:, None]
-    sides = []
-    for index in range(4):
-        start = corners[index - 1]
-        end = corners[index]
-        sides.append(start + shares * (end - start))
-    return _measure_edges(image, sides, reach)
+    sides = [points_along(corners[index - 1], corners[index]) for index in range(4)]
+    return _all_four([measure_edge(image, side, reach) for side in sides])
 
 
 def follow_edges(image: Array, edges: list[Edge], reach: int) -> list[Edge] | None:
-    """Measure edges again, within `reach` pixels of where they were. None if one is not there."""
-    return _measure_edges(image, [edge.curve.points for edge in edges], reach)
+    """Measure edges again, within `reach` pixels of where they were. None if one has gone.
+
+    One that was never seen stays where it is.
+    """
+    return _all_four(
+        [
+            measure_edge(image, edge.curve.points, reach, edge.sign) if edge.is_seen else edge
+            for edge in edges
+        ]
+    )
+
+
+def _all_four(edges: list[Edge | None]) -> list[Edge] | None:
+    """The edges, or None if any is missing."""
+    found = [edge for edge in edges if edge]
+    return found if len(found) == len(edges) else None
 
 
 def crossings(lines: Array) -> Array | None:
@@ -156,43 +199,50 @@ def crossings(lines: Array) -> Array | None:
     return None
 
 
-def _measure_edges(image: Array, sides: list[Array], reach: int) -> list[Edge] | None:
-    """Measure an edge near each row of (x, y) points in `sides`. None if any one is missing.
-
-    Each is sought within `reach` pixels either side.
-    """
-    edges = []
-    for expected_points in sides:
-        edge = _measure_edge(image, expected_points, reach)
-        if edge is None:
-            return None
-        edges.append(edge)
-    return edges
-
-
-def _measure_edge(image: Array, expected_points: Array, reach: int) -> Edge | None:
+def measure_edge(image: Array, expected_points: Array, reach: int, sign: int = 1) -> Edge | None:
     """Locate an edge to a fraction of a pixel, from a profile across it at each expected point.
 
-    The points run clockwise round the panel. It is None if too few profiles show a step. Each
-    profile runs `reach` pixels either side.
+    The points run clockwise round the panel, and each profile runs `reach` pixels either side.
+    `sign` is −1 for a panel that is darker than its bezel. None if too few profiles show a step.
     """
-    span = expected_points[-1] - expected_points[0]
-    along_x, along_y = span / np.linalg.norm(span)
-    inward = np.array([-along_y, along_x])
+    inward = _inward_of(expected_points)
     distances = np.arange(-reach, reach + 1)[:, None]
     places = (expected_points[:, None] + distances * inward).astype(np.float32)
-    profiles = cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    light = cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    profiles = _without_wall(sign * light)
 
     outside = profiles[:, :1]
-    inside = profiles[:, -2:].mean(axis=1, keepdims=True)
+    inside = (profiles[:, -2:-1] + profiles[:, -1:]) / 2
     steps = inside - outside
-    min_steps = _MIN_STEP * np.maximum(inside, inside.mean())
-    has_step = (steps > min_steps)[:, 0]
-    if has_step.sum() < _PROFILE_COUNT * _MIN_SHARE_WITH_STEP:
+    brighter = inside if sign > 0 else -outside
+    has_step = (steps > _MIN_STEP * np.maximum(brighter, brighter.mean()))[:, 0]
+    if np.count_nonzero(has_step) < _PROFILE_COUNT * _MIN_SHARE_WITH_STEP:
         return None
 
     lit = ((profiles - outside)[has_step] / steps[has_step]).clip(*_PROFILE_LIMITS)
     # However an edge is blurred, the light in a profile says how many of its pixels are panel.
     inward_shifts = reach + 0.5 - lit.sum(axis=1)
     points = expected_points[has_step] + inward_shifts[:, None] * inward
-    return Edge(points, inward, lit)
+    return Edge(points, inward, lit, sign)
+
+
+def _without_wall(profiles: Array) -> Array:
+    """Profiles that rise into a panel, with any lit wall beyond a thin bezel made as dark as it.
+
+    The bezel is the darkest place before the light first rises. A dark line further in is kept.
+    """
+    darkest_so_far = np.minimum.accumulate(profiles, axis=1)
+    darkest = darkest_so_far[:, -1:]
+    steps = profiles[:, -1:] - darkest
+    has_wall = profiles[:, :1] - darkest > _MIN_WALL_SHARE * steps
+    if not has_wall.any():
+        return profiles
+    has_risen = np.logical_or.accumulate(profiles - darkest_so_far > _MIN_RISE * steps, axis=1)
+    bezel = np.where(has_risen, np.inf, profiles).min(axis=1, keepdims=True)
+    return np.where(has_wall & (darkest_so_far > bezel), bezel, profiles)
+
+
+def _inward_of(points: Array) -> Array:
+    """The unit vector into a panel, from (x, y) points that run clockwise along one side."""
+    along_x, along_y = points[-1] - points[0]
+    return np.array([-along_y, along_x]) / math.hypot(along_x, along_y)

@@ -8,10 +8,11 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.tracking.corners import corners_of, find_outlines, is_bezel
-from sso_edge.tracking.edges import Edge, follow_edges
+from sso_edge.tracking.edges import Edge, crossings, follow_edges
 from sso_edge.tracking.panel_geometry import STRETCH_TOLERANCE
 from sso_edge.tracking.pose import DistortionFit, has_shape, stretch
 from sso_edge.tracking.projection import Lens
+from sso_edge.tracking.rough_corners import edges_near
 
 # The factor by which an outline's aspect ratio may differ from the panel's. A tilt of 40° gives it.
 _MAX_ASPECT_FACTOR = 1.3
@@ -34,6 +35,7 @@ class Outline(NamedTuple):
     ppd: float  # source pixels per degree
     stretch: float  # the log of the lit area's aspect ratio over the stated one
     distortion_fit: DistortionFit  # what the bending of the edges says of the lens
+    is_sure: bool = True  # False if it may be more or less than the panel
 
     @property
     def is_whole(self) -> bool:
@@ -45,8 +47,12 @@ class PanelFinder:
     """Finds a panel of `size_degrees`, or else of the size that `sample_ppd` gives it at first."""
 
     def __init__(
-        self, size_degrees: tuple[float, float] | None, sample_ppd: tuple[float, float] | None
+        self,
+        size_degrees: tuple[float, float] | None,
+        sample_ppd: tuple[float, float] | None,
+        rough_corners: Array | None = None,
     ) -> None:
+        self._rough_corners = rough_corners
         self._size_degrees = size_degrees
         self._sample_ppd = sample_ppd
         self._latest: Outline | None = None
@@ -61,8 +67,28 @@ class PanelFinder:
         is the samples a side in one pixel of `luminance`. The outline is kept for the next call.
         """
         followed = self._follow(luminance, focal_widths) if may_follow else None
+        if not followed and self._rough_corners is not None:
+            last = self._latest
+            corners = last.corners if last and last.is_sure else self._rough_corners / binning
+            followed = self._near(luminance, corners, binning, focal_widths)
         self._latest = followed or self._search(luminance, binning, focal_widths)
         return self._latest
+
+    def _near(
+        self, luminance: Array, rough_corners: Array, binning: int, focal_widths: float | None
+    ) -> Outline | None:
+        """The outline near some rough corners, which is unsure unless all its edges are seen."""
+        edges = edges_near(luminance, rough_corners)
+        corners = crossings(np.array([edge.line() for edge in edges]))
+        sizes = [] if corners is None else self._possible_sizes(corners, binning)
+        if corners is None or not sizes:
+            return None
+        ppd = _ppd_of(corners, sizes[0])
+        edges = _refined_edges(luminance, edges, ppd) or edges
+        outline = self._outline(luminance, corners, edges, sizes[0], ppd, focal_widths)
+        if all(edge.is_seen for edge in edges) and abs(outline.stretch) < _MAX_STRETCH:
+            return outline
+        return outline._replace(stretch=0, is_sure=False)
 
     def _search(self, luminance: Array, binning: int, focal_widths: float | None) -> Outline | None:
         """The first outline of the right shape, or else the one that has lost the least strip.
@@ -95,7 +121,7 @@ class PanelFinder:
         `focal_widths` is the lens's focal length in widths of the frame, if it is known.
         """
         last = self._latest
-        if last is None:
+        if last is None or not last.is_sure:
             return None
         ppd = _ppd_of(last.corners, last.size_degrees)
         edges = _refined_edges(luminance, last.edges, ppd)

@@ -42,12 +42,13 @@ _STEADY_SCALE_FRAMES = 4
 OnDistortion = Callable[[Raster, tuple[float, float]], None]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class PanelSetup:
     """What is known of a panel and the lens beforehand. It has either a size or a `sample_ppd`."""
 
     size_degrees: tuple[float, float] | None = None  # (width, height), as its viewer sees it
     sample_ppd: tuple[float, float] | None = None  # the frame's samples per degree
+    rough_corners: Array | None = None  # (x, y) in the frame's samples, as the user gave them
     viewing_distance_metres: float | None = None
     focal_length_metres: float | None = None  # if it is not that of the sensor's stock lens
     undoes_lens: bool = True  # False for an old good unit, which kept the distortion and the blur
@@ -66,7 +67,7 @@ class PanelTarget:
         self._models = models
         self._setup = setup
         self._ignored = ignored
-        self._finder = PanelFinder(setup.size_degrees, setup.sample_ppd)
+        self._finder = PanelFinder(setup.size_degrees, setup.sample_ppd, setup.rough_corners)
         self._lens_learner = _LensLearner(on_distortion)
         self._model_scale = _ModelScale()
 
@@ -142,7 +143,8 @@ class PanelTarget:
             rim_pixels=rim_pixels(spec, magnification, blur_degrees),
             corner_radii=radii,
             stretch=found.stretch,
-            has_edge_line=max(edge.dip for edge in found.edges) > _MAX_EDGE_DIP,
+            has_edge_line=not found.is_sure
+            or max(edge.dip for edge in found.edges) > _MAX_EDGE_DIP,
             viewpoint=camera_place,
             is_lens_undone=self._undoes_lens(model),
             undone_blur_degrees=undone_blur_degrees,

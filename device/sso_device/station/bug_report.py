@@ -34,7 +34,7 @@ _SHADING_NAME = "shading.npy"
 # Bytes, unpacked. A judgement: many times a real report's size, and less than a Pi's memory.
 _MAX_BYTES = 1_000_000_000
 
-_TARGET_SETTINGS = ("panel", "resolution", "region", "ignore", "ppd")
+_TARGET_SETTINGS = ("panel", "corners", "resolution", "region", "ignore", "ppd")
 _OBSERVER_SETTINGS = ("adapted", "luminance", "colour")
 # Only these are stored, so that no broker's password, address or file name can be.
 _STORED_SETTINGS = (
@@ -48,6 +48,7 @@ _STORED_SETTINGS = (
     *_OBSERVER_SETTINGS,
     "parameters",
 )
+_LATER_SETTINGS = ("colour", "resolution", "corners")  # Earlier reports lack these.
 
 
 @dataclass
@@ -149,12 +150,11 @@ def with_recorded_settings(given: LiveSettings) -> LiveSettings:
     """The settings of the bug report that is the source, under those that the user has `given`."""
     overridden = _overridden_names(given)
     with _open_report(Path(given.source)) as (_, report):
-        stored = {"colour": None} | report["settings"]  # The earliest reports lack the colour.
+        stored = dict.fromkeys(_LATER_SETTINGS) | report["settings"]
         recorded: dict[str, Any] = {}
         for name in _STORED_SETTINGS:
             if name not in overridden:
-                value = stored[name]
-                recorded[name] = tuple(value) if isinstance(value, list) else value
+                recorded[name] = _with_tuples(stored[name])
         safe = self_contained(LiveSettings(**recorded))  # A report must not name a file.
         return replace(given, **{name: getattr(safe, name) for name in recorded})
 
@@ -180,6 +180,11 @@ def load_recording(settings: LiveSettings) -> Recording:
         if _PROFILE_NAME in names:
             profile = profile_from(archive.read(_PROFILE_NAME), str(path))
         return Recording(settings, frames, profile, report["pixel_pitch"])
+
+
+def _with_tuples(value: Any) -> Any:
+    """A setting from JSON with each of its lists made a tuple, as the settings hold them."""
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
 
 
 def _overridden_names(given: LiveSettings) -> set[str]:
