@@ -133,9 +133,10 @@ class Instrument:
             controls.capture_reference(Path(path) if path else None)
 
     def change(self, **settings: Any) -> None:
-        """Set `limit`, a distance, `panel`, `region`, `ignore`, `reference` or the observer.
+        """Set `limit`, a distance, `reference`, the observer, or what the target is.
 
-        Each is spelt as for `open_instrument`, and None clears it. On an error none has changed.
+        The last is by `panel`, `resolution`, `corners`, `region` and `ignore`. Each setting is
+        spelt as for `open_instrument`, and None clears it. On an error none has changed.
         """
         with self._camera_controls("change") as controls:
             controls.change(settings)

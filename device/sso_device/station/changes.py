@@ -16,6 +16,8 @@ CHANGEABLE = (
     "viewing_distance",
     "camera_distance",
     "panel",
+    "resolution",
+    "corners",
     "region",
     "reference",
     "adapted",
@@ -47,6 +49,8 @@ def settings_record(settings: LiveSettings) -> dict[str, Any]:
         "adapted": settings.adapted,
         "luminance": settings.luminance,
         "colour": settings.colour,
+        "resolution": settings.resolution,
+        "corners": settings.corners,
     }
 
 
@@ -102,6 +106,8 @@ def apply_changes(current: LiveSettings, changes: Values, ppd: Pair | None) -> L
     new = replace(current, **(_implied_changes(current, changes) | changes))
     whole_panel = changes.get("panel", current.whole_panel)
     _require_compatible(current, new, is_panel_changed=whole_panel != current.whole_panel)
+    if new.corners and (new.region or not whole_panel):
+        raise InputError("corners need the panel's size, and no region")
     if new.region != current.region and new.ignore and "ignore" not in changes:
         raise InputError("the parts that are left out would move with the region; clear them first")
 
@@ -150,7 +156,8 @@ def _implied_changes(current: LiveSettings, changes: Values) -> Values:
     """The settings that must be cleared, because `changes` contradict or outdate them.
 
     Turning `adapted` off clears `luminance` and `colour`, and giving either clears an `adapted`
-    that is off. A new camera distance clears the locked focus.
+    that is off. A new camera distance clears the locked focus. A region, or the end of the panel,
+    clears its corners.
     """
     implied: Values = {}
     needs_adaptation = changes.get("luminance") or changes.get("colour")
@@ -161,6 +168,8 @@ def _implied_changes(current: LiveSettings, changes: Values) -> Values:
         implied["adapted"] = None
     if changes.get("camera_distance", current.camera_distance) != current.camera_distance:
         implied["focus"] = None
+    if changes.get("region") or not changes.get("panel", current.whole_panel):
+        implied["corners"] = None
     return implied
 
 

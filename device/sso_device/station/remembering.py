@@ -12,7 +12,7 @@ from sso_edge.common import units
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import make_parent, read_bytes, write_atomically
 
-FORMAT_VERSION = 2  # Format 1 lacks the observer.
+FORMAT_VERSION = 3  # Format 2 lacks `corners` and `resolution`, and 1 the observer too.
 _OBSERVER = ("adapted", "luminance", "colour")
 
 
@@ -39,7 +39,7 @@ def recall(launched: LiveSettings) -> LiveSettings:
     data = read_bytes(path)
     try:
         stored = json.loads(data)
-        if stored["format_version"] not in (1, FORMAT_VERSION):
+        if stored["format_version"] not in (1, 2, FORMAT_VERSION):
             raise ValueError("it is of another format version")
         launched_then = _parse_record(stored["launched"], launched)
         remembered = _parse_record(stored["now"], launched)

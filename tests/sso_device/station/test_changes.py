@@ -15,6 +15,7 @@ from sso_device.station.remembering import recall, remember
 from sso_edge import InputError
 
 STORED = Path(__file__).parents[2] / "stored"
+CORNERS = ((10, 20), (300, 22.5), (298, 200), (12, 204))
 SPELLINGS = [
     {"limit": "1,5"},
     {"limit": np.float32(2)},
@@ -24,6 +25,9 @@ SPELLINGS = [
     {"panel": "auto"},
     {"panel": "154x86mm"},
     {"panel": ("15cm", "8cm")},
+    {"resolution": "2560x1440"},
+    {"resolution": [2560, 1440]},
+    {"panel": "auto", "corners": ["1,2", "300,2", [300, 200.5], (1, 200)]},
     {"region": ("1", np.int64(2), 20, 30)},
     {"reference": "uniform"},
     {"reference": Path("good.npz")},
@@ -51,6 +55,10 @@ def test_a_change_takes_every_spelling_that_opening_does():
     [
         ({"average": 2}, "that can be changed"),
         ({"color": True, "colour": True}, "twice"),
+        ({"corners": CORNERS}, "need the panel's size"),
+        ({"corners": CORNERS, "panel": "auto", "region": (1, 2, 40, 40)}, "no region"),
+        ({"corners": CORNERS[:3], "panel": "auto"}, "list of 4"),
+        ({"resolution": "wide"}, "such as 640x480"),
         ({"distance": 0.6}, "viewing distance: .* known unit"),
         ({"adapted": False, "luminance": 5}, "switched off"),
     ],
@@ -86,6 +94,24 @@ def test_remembered_settings_come_back_exactly_and_are_checked():
         path.write_text(json.dumps(stored | {"now": stored["now"] | damage}))
         with pytest.raises(InputError, match="cannot be used"):
             recall(launched)
+
+
+def test_corners_go_when_the_panel_does():
+    marked = LiveSettings(panel="auto", corners=CORNERS)
+    assert changed(marked, limit=2).corners == changed(marked, panel="3x2cm").corners == CORNERS
+    assert changed(marked, panel=None).corners is None
+    assert changed(marked, region=(1, 2, 40, 40)).corners is None
+
+
+def test_corners_and_resolution_are_remembered_as_format_3_has_them():
+    launched = LiveSettings(limit=1, panel=(0.597, 0.336), viewing_distance=0.6)
+    now = changed(launched, corners=CORNERS, resolution="2560x1440")
+    remember(launched, now)
+    path = data_folder() / "settings.json"
+    sample = (STORED / "settings_format_3.json").read_text()
+    assert json.loads(path.read_text()) == json.loads(sample)
+    assert recall(launched) == now
+    assert (now.corners, now.resolution) == (CORNERS, (2560, 1440))
 
 
 def test_a_setting_that_is_given_its_default_still_overrides_a_bug_reports(cli):
