@@ -1,6 +1,6 @@
 """Changing settings while the instrument runs. The rules of `LiveSettings` parse every value."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +8,7 @@ from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.common.settings import Values
 from sso_edge.measuring.settings import MADE_REFERENCES
+from sso_edge.tracking.rough_corners import checked_corners
 from sso_edge.vision.geometry import pixels_per_degree
 
 # The settings that a user may change while the instrument runs.
@@ -105,9 +106,9 @@ def apply_changes(current: LiveSettings, changes: Values, ppd: Pair | None) -> L
     """
     new = replace(current, **(_implied_changes(current, changes) | changes))
     whole_panel = changes.get("panel", current.whole_panel)
+    if new.corners:
+        _require_usable_corners(new.corners, has_panel=bool(whole_panel and not new.region))
     _require_compatible(current, new, is_panel_changed=whole_panel != current.whole_panel)
-    if new.corners and (new.region or not whole_panel):
-        raise InputError("corners need the panel's size, and no region")
     if new.region != current.region and new.ignore and "ignore" not in changes:
         raise InputError("the parts that are left out would move with the region; clear them first")
 
@@ -171,6 +172,16 @@ def _implied_changes(current: LiveSettings, changes: Values) -> Values:
     if changes.get("region") or not changes.get("panel", current.whole_panel):
         implied["corners"] = None
     return implied
+
+
+def _require_usable_corners(corners: Sequence[Pair], *, has_panel: bool) -> None:
+    """Raise an InputError unless there is a panel to find, and these corners run round one."""
+    if not has_panel:
+        raise InputError("corners need the panel's size, and no region")
+    try:
+        checked_corners(corners)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("--")) from None  # The page has no flags.
 
 
 def _require_compatible(old: LiveSettings, new: LiveSettings, *, is_panel_changed: bool) -> None:

@@ -16,6 +16,8 @@ _CHOOSE_COLOUR = "Under Settings, set Observer to Colour."
 # has no control, the cure names the key of the configuration.
 _PAGE_CURES = {
     warning.NO_PANEL: "Show all four edges, and check Panel size under Settings, or press Corners.",
+    warning.UNSURE_OUTLINE: "Show all four edges on a bright picture, and face the panel squarely. "
+    "Under Settings, check Panel size, or press Mark the corners.",
     warning.FLICKER: 'Set flicker = "auto" in the configuration, and restart.',
     warning.TOO_CLOSE: "Move it back, and correct Camera distance under Settings.",
     warning.OTHER_LUMINANCE: "Measure that part alone: under Settings, press Choose a region.",

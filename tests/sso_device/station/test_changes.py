@@ -58,6 +58,7 @@ def test_a_change_takes_every_spelling_that_opening_does():
         ({"corners": CORNERS}, "need the panel's size"),
         ({"corners": CORNERS, "panel": "auto", "region": (1, 2, 40, 40)}, "no region"),
         ({"corners": CORNERS[:3], "panel": "auto"}, "list of 4"),
+        ({"corners": CORNERS[::-1], "panel": "auto"}, "^corners must run clockwise"),
         ({"resolution": "wide"}, "such as 640x480"),
         ({"distance": 0.6}, "viewing distance: .* known unit"),
         ({"adapted": False, "luminance": 5}, "switched off"),

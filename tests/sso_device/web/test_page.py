@@ -19,7 +19,7 @@ from sso_device.survey.sequence import PATTERNS
 from sso_edge.common.meaning import in_words
 from sso_edge.sensor.profile import load_profile
 from tests.needs import program
-from tests.running import PLAIN, Running, until
+from tests.running import PLAIN, SPOTTED, Running, until
 
 expect.set_options(timeout=60_000)
 FOUR_JND = re.compile(r"^[34]\.\d\d$")
@@ -350,3 +350,56 @@ def test_one_browser_shows_the_patterns_while_another_drives_a_survey(browser, v
         with page.expect_popup() as opened:
             page.click("#survey-report")
         expect(opened.value.locator("img").first).to_have_js_property("naturalWidth", 640)
+
+
+def on_screen(page, x, y):
+    """Where a pixel of the small demo's whole frame is on the page."""
+    box = page.locator("#frame").bounding_box()
+    zoom = min(box["width"] / 768, box["height"] / 432)
+    return {
+        "x": box["x"] + box["width"] / 2 + (x + 0.5 - 384) * zoom,
+        "y": box["y"] + box["height"] / 2 + (y + 0.5 - 216) * zoom,
+    }
+
+
+def drag_by_mouse(page, begin, end):
+    page.mouse.move(**begin)
+    page.mouse.down()
+    page.mouse.move(**end, steps=2)
+    page.mouse.up()
+
+
+def drag_by_finger(page, begin, end):
+    screen = page.context.new_cdp_session(page)
+    for kind, points in (("touchStart", [begin]), ("touchMove", [end]), ("touchEnd", [])):
+        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+
+@pytest.mark.parametrize(
+    ("size", "drag_ring"),
+    [((390, 700), drag_by_finger), pytest.param((800, 480), drag_by_mouse, marks=pytest.mark.slow)],
+)
+def test_the_corners_can_be_dragged_with_no_panel_found_and_cleared(
+    start, visit, world, size, drag_ring
+):
+    running = start("--web 0 --limit 1")
+    corners = running.next(lambda live: live.corners).corners
+    world.panel = replace(PLAIN, width=500, height=300)  # No edge is in view.
+    page = visit(running.ask.url, *size)
+    expect(page.locator("#meaning")).to_contain_text("Hold the camera 15 cm from the panel")
+    page.click("#corners")
+    for ring, corner in zip(page.locator("#outline button").all(), corners, strict=True):
+        box = ring.bounding_box()
+        middle = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+        drag_ring(page, middle, on_screen(page, *corner))
+    world.panel = SPOTTED
+    press(page, "Use these corners")
+    expect(page.locator("#outline")).to_be_hidden()
+    assert np.abs(np.subtract(running.station.settings.corners, corners)).max() < 2
+    expect(page.locator("#verdict")).to_have_text("✗ FAIL")
+
+    press(page, "Settings")
+    press(page, "Mark the corners")
+    page.click("#corners-clear")
+    expect(page.locator("#outline")).to_be_hidden()
+    assert running.ask("/api/settings").json["corners"] is None
