@@ -134,7 +134,8 @@ CLIPPED = _add(
         words="Part of the picture is clipped, so contrast may be lost.",
         cure="Use less light or a shorter exposure.",
         details="Four or more samples are within 1% of full scale. In `mtf`, a noiseless edge "
-        "touches black or white.",
+        "touches black or white. A panel can still fail, if its dark shapes alone are over the "
+        "limit.",
         is_unreliable=True,
     ),
 )
@@ -184,7 +185,7 @@ TOO_CLOSE = _add(
         topic=Topic.UNRELIABLE,
         words="This camera's lens cannot focus so near.",
         cure="Move it back. If the lens was changed or refocused, give --focal-length.",
-        details="See [focus](live.md#focus).",
+        details="See [focus](live.md#focus). [Displays](displays.md) says where to hold it.",
         is_unreliable=True,
     ),
 )
@@ -252,12 +253,33 @@ UNSURE_OUTLINE = _add(
         leaves_out=Aspect.AREA,
     ),
 )
+CROPPED = _add(
+    "cropped",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="No edges are in view, so the picture is taken to be cropped to the panel, and its "
+        "rim is left out.",
+        cure="For a pass, use a picture that shows all four edges.",
+        details="A close-up of part of a screen would look the same. See "
+        "[photographs](photographs.md#a-picture-that-is-cropped-to-the-panel).",
+        leaves_out=Aspect.AREA,
+    ),
+)
+GLINT = _add(
+    "glint",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="A glint runs from the bezel onto the panel, and what it covers is left out.",
+        cure="Shade the panel, or take the photograph from another place.",
+        leaves_out=Aspect.AREA,
+    ),
+)
 EDGE_LINE = _add(
     "edge_line",
     Entry(
         topic=Topic.UNRELIABLE,
         words="A dark line runs just inside an edge, too near it to be measured.",
-        cure="Look at the panel's edges, or move closer.",
+        cure="Look at the panel's edges.",
         details="The light dips by over 30% along most of an edge. The lens mixes the bezel into "
         "the nearest three pixels, or more in a blurred frame, so those are never measured.",
         leaves_out=Aspect.AREA,
@@ -317,7 +339,7 @@ BLURRED = _add(
     Entry(
         topic=Topic.CAUTION,
         words="The picture is blurred enough to hide fine defects.",
-        cure="Focus the camera, hold it still, or move it closer.",
+        cure="Focus the camera, hold it still, and let the target fill about 80% of the picture.",
         details="Under a third of the contrast is left at 12 cycles per degree, or blur alone "
         "prevents a pass.",
     ),
@@ -344,7 +366,8 @@ VIEW_ANGLE = _add(
     Entry(
         topic=Topic.CAUTION,
         words="The panel may look uneven only because the camera is so close.",
-        cure="Move the camera slowly round a small circle, keeping the panel in view.",
+        cure="Move the camera slowly round a circle a sixth of its distance across, keeping the "
+        "panel in view.",
         details="See [the sweep](live.md#the-sweep).",
     ),
 )
@@ -353,7 +376,8 @@ REFLECTION = _add(
     Entry(
         topic=Topic.CAUTION,
         words="Something mirrored in the glass may be changing the reading.",
-        cure="Shade the panel, or move the camera slowly round a small circle.",
+        cure="Shade the panel, or move the camera slowly round a circle a sixth of its distance "
+        "across.",
     ),
 )
 MOIRE = _add(
@@ -380,8 +404,10 @@ LOW_RESOLUTION = _add(
     Entry(
         topic=Topic.CAUTION,
         words="The camera cannot resolve fine defects, which read low.",
-        cure="Move it closer.",
-        details="`max_frequency` is under 12 cycles per degree.",
+        cure="Move the camera until the target fills about 80% of the picture. If it already "
+        "does, measure a part at a time.",
+        details="`max_frequency` is under 12 cycles per degree. See "
+        "[displays](displays.md#when-one-view-is-not-enough).",
     ),
 )
 NOISE_LIMITED = _add(
@@ -779,7 +805,7 @@ MAYBE_PHOTOGRAPH = _add(
         topic=Topic.FILES,
         words="This looks like a photograph of a screen, whose edges are being read as blemishes.",
         cure="Give the screen's size with --panel.",
-        details="See [one photograph](live.md#one-photograph).",
+        details="See [photographs](photographs.md).",
     ),
 )
 MANY_DEFECTS = _add(

@@ -69,7 +69,7 @@ def eight_bit_picture(opened: Image.Image, kind: str, *, frame: int = 0) -> Pict
     samples, alpha = eight_bit_samples(opened, kind, frame=frame)
     exif = read_exif(opened.info.get("exif"), opened.info.get("xmp"))
     profile_tag = icc_tag(opened.info.get("icc_profile"), samples.shape[2])
-    across, down = opened.info.get("dpi") or (1, 1)
+    across, down = map(float, opened.info.get("dpi") or (1, 1))  # EXIF's are rationals.
     return Picture(
         kind=f"8-bit {kind}",
         samples=samples,
