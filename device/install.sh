@@ -19,6 +19,8 @@ config=/etc/$name/$name.toml
 unit=/etc/systemd/system/$name.service
 autostart=/etc/xdg/autostart/$name.desktop
 admin=/usr/local/sbin/$name-admin
+sensor_options=/etc/modprobe.d/$name.conf
+pixel_repair=/sys/module/imx477/parameters/dpc_enable
 
 fail() {
     echo "install.sh: $1" >&2
@@ -85,6 +87,17 @@ make_environment() {
     ln -sfn $program/venv/bin/sso-edge /usr/local/bin/$name
 }
 
+# The HQ Camera repairs its own bad pixels, and would take a display's dead pixel for one of them.
+turn_pixel_repair_off() {
+    install -d "$(dirname $sensor_options)"
+    echo 'options imx477 dpc_enable=0' >$sensor_options
+    # A driver that is loaded already reads this whenever the camera starts.
+    if is_booted && [ -w $pixel_repair ] && [ "$(cat $pixel_repair)" != 0 ]; then
+        echo 0 >$pixel_repair
+        echo "The HQ Camera no longer repairs its pixels. Repeat any dark and flat calibration."
+    fi
+}
+
 # Plain HTTP stays for the Pi's own screen, where nothing crosses a network.
 use_https() {
     sed -i 's/^# https = /https = /' $config
@@ -121,7 +134,7 @@ uninstall() {
         if is_booted; then systemctl stop $name; fi
         systemctl --quiet disable $name
     fi
-    rm -rf $unit $admin $autostart $program /var/cache/$name /etc/$name/screen-link
+    rm -rf $unit $admin $sensor_options $autostart $program /var/cache/$name /etc/$name/screen-link
     if [ "$(readlink /usr/local/bin/$name)" = $program/venv/bin/sso-edge ]; then rm /usr/local/bin/$name; fi
     if is_booted; then systemctl daemon-reload; fi
     if $purge; then
@@ -156,6 +169,7 @@ check_system
 install_packages
 make_user
 make_environment
+if $camera; then turn_pixel_repair_off; fi
 install_service
 if $screen || [ -e $autostart ]; then install_screen; fi
 echo "Installed. It starts whenever the Pi does. Its settings are in $config."

@@ -52,6 +52,7 @@ class Raster:
     xyz: Array | None = field(default=None, repr=False)  # of a colour picture, if it was asked for
     shading: Array | None = field(default=None, repr=False)  # its file's gain for each sample
     seconds: float | None = None  # of the exposure, if known
+    line_seconds: float | None = None  # from one of the sensor's rows to the next, if known
     orientation: int = 1  # as in EXIF: how it has been turned from the way that the sensor lies
 
     def __post_init__(self) -> None:

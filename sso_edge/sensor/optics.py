@@ -35,13 +35,10 @@ _MODULES = {
 }
 _MODULES["demo"] = _MODULES["imx708"]
 
-# Seconds from one row to the next, by sensor and rows, from the kernel's drivers. The Pi does not
-# report it. That of the IMX219 varies with the kernel.
-_LINE_SECONDS = {
-    ("imx708", 1296): 13.36e-6,
-    ("imx477", 1520): 15.17e-6,
-    ("imx219", 1232): 18.90e-6,
-}
+# Seconds from one row to the next in a binned IMX708, which its driver fixes: 7824 pixels at
+# 585.6 MHz. Other drivers let it vary with the kernel and the board, so it must be measured.
+_BINNED_IMX708_LINE_SECONDS = 13.36e-6
+_BINNED_IMX708_ROWS = 1296  # in that mode, by the same driver
 # Seconds from one row to the next in the simulated camera: about the IMX708's.
 DEMO_LINE_SECONDS = 13e-6
 _GLOBAL_SHUTTER_SENSORS = ("imx296", "ov9281", "ov9282", "ov7251")
@@ -67,20 +64,21 @@ def module(sensor: str) -> Module:
     return _MODULES.get(name, Module())
 
 
-def line_seconds(sensor: str, shape: tuple[int, ...]) -> float | None:
-    """The seconds from row to row of a rolling shutter, for frames of `shape`. None if unknown."""
+def fixed_line_seconds(sensor: str, rows: int) -> float | None:
+    """The seconds from row to row in frames of so many rows, or None unless it can never vary."""
     if sensor == "demo":
         return DEMO_LINE_SECONDS
-    rows = shape[0]
-    return _LINE_SECONDS.get((_chip_name(sensor), rows))
+    if (chip_name(sensor), rows) == ("imx708", _BINNED_IMX708_ROWS):
+        return _BINNED_IMX708_LINE_SECONDS
+    return None
 
 
 def has_global_shutter(sensor: str) -> bool:
     """Whether a sensor exposes all its rows at once."""
-    return _chip_name(sensor) in _GLOBAL_SHUTTER_SENSORS
+    return chip_name(sensor) in _GLOBAL_SHUTTER_SENSORS
 
 
-def _chip_name(sensor: str) -> str:
+def chip_name(sensor: str) -> str:
     """A sensor's name without the variant of its module: "imx708" for "imx708_wide_noir"."""
     return sensor.partition("_")[0]
 

@@ -11,7 +11,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-_LINE_US = 13
+_BLANKING_LINES = 40  # the fewest between frames
+_READ_OUT_LINES = 22  # by which a frame outlasts its exposure
 _CONTROL_DELAY = 3  # frames
 _HIDDEN_FRAMES, _WHITE_BALANCE_FRAMES = 1, 4  # dropped at start-up; the second if it is automatic
 _LENS_SLEW = 2.0  # dioptres a frame
@@ -199,6 +200,11 @@ class Camera:
         self.crop = Rectangle(*self.rig.sensor.modes[size.width, size.height])
         limits = Range(Rectangle(0, 0, 64, 64), self.crop, self.crop)
         self.controls[Id("ScalerCrop", ControlType.Rectangle)] = limits
+        for name, lines in (
+            ("ExposureTime", self.rig.sensor.exposure_lines[0]),
+            ("FrameDurationLimits", size.height + _BLANKING_LINES),
+        ):
+            self.controls[Id(name)] = Range(int(lines * self.rig.line_us), *_RANGES[name][1:])
 
     def start(self, initial):
         self.rig.controls = _by_name(initial)
@@ -243,12 +249,15 @@ class Camera:
         state.update(asked)
 
     def _timing(self):
-        """The exposure and the frame's duration, in microseconds."""
-        state = self.rig.controls
+        """The exposure and the frame's duration, in microseconds. Both are whole lines."""
+        state, line_us = self.rig.controls, self.rig.line_us
         is_manual = state.get("ExposureTimeMode") == 1 and not self.rig.ignores_exposure
         shortest, longest = state.get("FrameDurationLimits", (33_333, 33_333))
-        wanted = min(state["ExposureTime"] if is_manual else 20_000, longest)
-        return wanted // _LINE_US * _LINE_US, max(wanted, shortest)
+        wanted = (state["ExposureTime"] if is_manual else 20_000) // line_us
+        frame_lines = min(max(wanted + _READ_OUT_LINES, shortest // line_us), longest // line_us)
+        _, fewest, step = self.rig.sensor.exposure_lines
+        lines = max(min(wanted, frame_lines - _READ_OUT_LINES), fewest) // step * step
+        return lines * line_us, frame_lines * line_us if self.rig.states_whole_lines else shortest
 
     def _expose(self, request):
         rig, state, (exposure_us, frame_us) = self.rig, self.rig.controls, self._timing()
@@ -262,15 +271,16 @@ class Camera:
                 rows, columns = stream.size.height, stream.size.width
                 words = np.full((rows, stream.stride // 2), 0xFFFF, "<u2")  # Padding is rubbish.
                 shift = 16 - rig.sensor.bits if rig.pi5 else 0
-                words[:, :columns] = rig.counts(rows, columns, self.shown[0], gain) << shift
+                counts = rig.counts(rows, columns, self.shown[0], gain, self.clock_us)
+                words[:, :columns] = counts << shift
                 os.pwrite(request.buffers[stream.stream].planes[0].fd, words, 0)
         request.metadata = _by_id(
-            ExposureTime=exposure_us,
-            FrameDuration=frame_us,
+            ExposureTime=int(exposure_us),
+            FrameDuration=int(frame_us),
             AnalogueGain=gain,
             DigitalGain=1.3,  # It does not apply to raw frames.
             SensorBlackLevels=rig.black_levels,
-            SensorTimestamp=self.clock_us * 1000,
+            SensorTimestamp=int(self.clock_us * 1000),
             ScalerCrop=self.crop,
             **focus,
         )

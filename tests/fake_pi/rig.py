@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -22,6 +23,11 @@ class Sensor:
     @property
     def least_gain(self):
         return 1.1228 if self.model.startswith("imx708") else 1.0
+
+    @property
+    def exposure_lines(self):
+        """The fewest that the driver states, the fewest that it allows, and their step."""
+        return (1, 4, 2) if self.model.startswith("imx708") else (4, 4, 1)
 
 
 IMX708 = Sensor(
@@ -54,6 +60,9 @@ class Rig:
     # (rows, columns) to relative luminance, or to a dict of that for "R", "G" and "B".
     scene: Callable = lambda rows, columns: np.ones((rows, columns))
     full_scale_us: float = 30_000  # what a luminance of 1 takes to fill the range at unit gain
+    line_us: float = 7824 / 585.6  # a binned IMX708's: pixels a line, over pixels a microsecond
+    states_whole_lines: bool = True  # or else a frame's stated duration is the one asked for
+    flicker_hz: float = 0  # of a sine of 30%
     speed: float = 16  # of the camera's time over the computer's
     # The `LensPosition` at which the scene is sharp, which is not 1 / its distance. None if it
     # has no detail, so that a scan fails.
@@ -69,6 +78,7 @@ class Rig:
     noise: float = 0  # counts
     pixels_lag: int = 0  # frames by which the pixels follow the metadata's exposure
     hdr: bool = False  # the IMX708's own, which outlasts the program that switched it on
+    repair_switch: Path | None = None  # the IMX477 driver's `dpc_enable`, as the kernel shows it
     forbidden: bool = False
     unplugged: bool = False
     busy: bool = False
@@ -82,25 +92,38 @@ class Rig:
         """With HDR there is only the binned one."""
         return sorted(self.sensor.modes)[-2:-1] if self.hdr else list(self.sensor.modes)
 
-    def counts(self, rows, columns, exposure_us, gain):
-        """What the sensor puts out, at its own depth."""
+    def counts(self, rows, columns, exposure_us, gain, clock_us):
+        """What the sensor puts out, at its own depth, if its first row is read at `clock_us`."""
         scene = self.scene(rows, columns)
         planes = [scene[colour] for colour in "RGB"] if isinstance(scene, dict) else [scene]
         scale = exposure_us * gain / self.full_scale_us
         gamma = 0.6 if self.hdr else self.gamma
         sigma = _BLUR * abs(self.lens - (self.sharp_at or self.lens)) * self.sensor.motorised
         sensor = self.sensor.bits, self.bayer, self.black_levels, self.black_error
-        conditions = scale, gamma, sigma, self.vignetting, sensor
+        conditions = scale, gamma, sigma, self.vignetting, sensor, self.flicker_hz * clock_us
         # Most frames differ from the last only in their noise, and are quick to make.
         last_conditions, last_planes, levels = self._last
         is_same = conditions == last_conditions and len(planes) == len(last_planes)
         if not (is_same and all(map(np.array_equal, planes, last_planes))):
             lights = [self._through_lens(plane, sigma) for plane in planes]
+            if self.flicker_hz:
+                lights = [light * self._bands(rows, exposure_us, clock_us) for light in lights]
             levels = self._levels(lights, (rows, columns), scale, gamma)
             self._last = conditions, [plane.copy() for plane in planes], levels
         if self.noise:
             levels = levels + self.noise * _RANDOM.standard_normal(levels.shape, np.float32)
-        return np.rint(levels).clip(0, 2**self.sensor.bits - 1).astype("<u2")
+        counts = np.rint(levels).clip(0, 2**self.sensor.bits - 1).astype("<u2")
+        return _repaired(counts) if self.repair_switch and self._is_repairing() else counts
+
+    def _is_repairing(self):
+        return self.repair_switch.read_text().strip() != "0"
+
+    def _bands(self, rows, exposure_us, clock_us):
+        """The mean of the flickering light over each row's exposure."""
+        ends_us = clock_us + self.line_us * np.arange(rows)[:, None]
+        radians_per_us = 2 * np.pi * self.flicker_hz / 1e6
+        rise = np.sin(radians_per_us * ends_us) - np.sin(radians_per_us * (ends_us - exposure_us))
+        return 1 + 0.3 * rise / (radians_per_us * exposure_us)
 
     def _levels(self, lights, shape, scale, gamma):
         """The counts, before noise and rounding, for one plane of light or for R, G and B."""
@@ -118,6 +141,12 @@ class Rig:
         if sigma > 0.2:
             light = cv2.GaussianBlur(light, (0, 0), sigma)
         return light if self.vignetting == 1 else light * fall_off(light.shape, self.vignetting)
+
+
+def _repaired(counts):
+    """Each pixel held within its neighbours of the same colour. Sony's own rule is unpublished."""
+    neighbours = [np.roll(counts, step, axis) for step in (-2, 2) for axis in (0, 1)]
+    return counts.clip(np.min(neighbours, axis=0), np.max(neighbours, axis=0))
 
 
 @cache

@@ -4,14 +4,16 @@ Every wait is counted in frames, since one frame may take anything from 36 ms to
 """
 
 import math
+import random
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from sso_device.cameras.camera import FRAME_SECONDS, OnWait
-from sso_device.cameras.metered import MAX_HAND_HELD_SECONDS
+from sso_device.cameras.line_time import DURATION_COUNT, line_seconds_from
 from sso_device.cameras.pi_access import acquire, device_faults, import_picamera2
 from sso_device.cameras.pi_tuning import colour_matrix, shading_table
 from sso_device.cameras.raw_stream import granted_format, to_raster
@@ -26,6 +28,15 @@ _FIRST_EXPOSURE_US = 16_667
 _EXPOSURE_TOLERANCE = 0.02
 # Microseconds by which it may differ too: about two of the lines that a sensor rounds it to.
 _EXPOSURE_TOLERANCE_US = 35
+# Frames that are taken at the start, to see the sensor's shortest exposure. libcamera mistrusts the
+# metadata of the first.
+_SHORTEST_EXPOSURE_FRAMES = 2
+# Microseconds: no sensor's shortest exposure is longer. The Pi's are 1 to 20 lines. A judgement.
+_MAX_SHORTEST_EXPOSURE_US = 1000
+# Microseconds by which frames are lengthened at most, to find the line time. A judgement.
+_MAX_FRAME_STRETCH_US = 3000
+# Frames allowed for finding the line time. It takes about 25. A judgement.
+_MAX_LINE_TIME_FRAMES = 100
 # Metres: the pixel pitch of a sensor that does not state its own. It is a binned IMX708's.
 _USUAL_PIXEL_PITCH = 2.8e-6
 
@@ -88,14 +99,12 @@ class PiCamera:
     ) -> None:
         """Open and start the camera of this `number`.
 
-        `exposure` is the first, in seconds. If it is long, it is also the longest that will be set.
-        `focus` is in dioptres, as an earlier scan found it. `timeout` is the seconds that a frame
-        may be late by.
+        `exposure` is the first, in seconds. `focus` is in dioptres, as an earlier scan found it.
+        `timeout` is the seconds that a frame may be late by.
         """
         self._setup = setup
         self._timeout_seconds = timeout
         self._on_wait = on_wait
-        self._exposure_us = round(exposure * 1e6) if exposure else _FIRST_EXPOSURE_US
         self._frame_duration_us = 0  # of the latest frame; 0 until there has been one
         self._stated_dioptres = 1 / setup.camera_distance if setup.camera_distance else None
         self._focus_doubt_dioptres = 0.0  # how far out of focus the lens may be
@@ -108,6 +117,10 @@ class PiCamera:
                 self._configure()
                 self._read_optics()
                 self._start(gain, focus)
+                self._find_shortest_exposure()
+                first_us = round(exposure * 1e6) if exposure else _FIRST_EXPOSURE_US
+                _require_within("--exposure", first_us, *self._exposure_range_us, unit="us")
+                self.set_exposure(first_us / 1e6)
         except BaseException:
             self.close()
             raise
@@ -133,13 +146,13 @@ class PiCamera:
             try:
                 metadata = request.get_metadata()
                 with self._picamera2.MappedArray(request, "raw", write=False) as mapped:
-                    raster = to_raster(mapped.array, self._layout, metadata, self._sensor)
+                    raster = to_raster(mapped.array, self._layout, metadata, self.sensor)
             finally:
                 request.release()
-        self._frame_duration_us = metadata.get("FrameDuration") or metadata["ExposureTime"]
+        self._note_duration(metadata)
         return Frame(
             replace(raster, to_xyz=self._to_xyz),
-            self._sensor,
+            self.sensor,
             warnings=self._focus_warnings(),
             focus=metadata.get("LensPosition"),
             shading=self._shading,
@@ -165,9 +178,13 @@ class PiCamera:
         return min_us / 1e6, max_us / 1e6
 
     def set_exposure(self, seconds: float) -> None:
-        """Ask for an exposure time. It shows some frames later, and `read` waits for that."""
-        self._exposure_us = round(seconds * 1e6)
-        self._camera.set_controls({"ExposureTime": self._exposure_us})
+        """Ask for an exposure time. It shows some frames later, and `read` waits for that.
+
+        One out of the camera's range becomes the nearest.
+        """
+        min_us, max_us = self._exposure_range_us
+        self._exposure_us = min(max(round(seconds * 1e6), min_us), max_us)
+        self._camera.set_controls(self._timing_controls(self._exposure_us))
 
     def has_exposure(self, frame: Frame) -> bool:
         """Whether a frame's metadata shows the exposure that was last asked for, once rounded."""
@@ -177,6 +194,26 @@ class PiCamera:
             rel_tol=_EXPOSURE_TOLERANCE,
             abs_tol=_EXPOSURE_TOLERANCE_US,
         )
+
+    @cached_property
+    def line_seconds(self) -> float | None:
+        """The seconds from one row to the next, or None if the frames' metadata does not show it.
+
+        The first use takes about a second, in which frames of many lengths are asked for.
+        """
+        shortest_us, _ = self._exposure_range_us
+        stretches = random.Random(0)  # A regular step could be mistaken for the line time.
+        durations_us: set[int] = set()
+        for _ in range(_MAX_LINE_TIME_FRAMES):
+            stretch_us = stretches.randrange(_MAX_FRAME_STRETCH_US)
+            self._camera.set_controls(self._timing_controls(shortest_us, stretch_us))
+            metadata = self._next_metadata()
+            if metadata["ExposureTime"] <= _MAX_SHORTEST_EXPOSURE_US:  # It is no earlier frame.
+                durations_us.add(self._frame_duration_us)
+            if len(durations_us) == DURATION_COUNT:
+                break
+        self.set_exposure(self.exposure)
+        return line_seconds_from(durations_us, self._layout.height, self._shortest_frame_us)
 
     @property
     def needs_focus(self) -> bool:
@@ -216,6 +253,7 @@ class PiCamera:
 
         Unless the camera `is_aimed` at the target, what it finds is used, but stays in doubt.
         """
+        self.read()  # A scan needs the exposure that was asked for.
         first_frame_number = self._camera.frames
         with device_faults("the camera could not focus"):
             is_sharp = self._wait_for_job(self._camera.autofocus_cycle(wait=False), _SCAN_FRAMES)
@@ -236,11 +274,11 @@ class PiCamera:
     def _configure(self) -> None:
         """Choose the sensor's mode, ask for its unpacked raw stream, and note what was granted."""
         camera = self._camera
-        self._sensor = str(camera.camera_properties["Model"])
+        self.sensor = str(camera.camera_properties["Model"])
         # Reading `sensor_modes` replaces the configuration, so it must come first.
         raw_modes = [mode for mode in camera.sensor_modes if "unpacked" in mode]
         if not raw_modes:
-            raise DeviceError(f"{self._sensor} has no raw stream; use a Raspberry Pi camera module")
+            raise DeviceError(f"{self.sensor} has no raw stream; use a Raspberry Pi camera module")
         mode = choose_mode(raw_modes)
         configuration = camera.create_video_configuration(
             main={"size": (320, 240)},  # Unused, but it cannot be left out.
@@ -256,15 +294,15 @@ class PiCamera:
         # The limits depend on the mode. The one listed for the longest exposure follows the frame's
         # present duration, so that of the longest frame is used.
         min_exposure_us, _, _ = camera.camera_controls["ExposureTime"]
-        _, max_frame_us, _ = camera.camera_controls["FrameDurationLimits"]
+        self._shortest_frame_us, max_frame_us, _ = camera.camera_controls["FrameDurationLimits"]
         self._exposure_range_us = (min_exposure_us, max_frame_us)
 
     def _read_optics(self) -> None:
         """Note the configured camera's nominal shading and colours, pixel pitch and `ppd`."""
         is_mono = not self._layout.bayer
         focal_length = self._setup.focal_length
-        self._shading = shading_table(self._sensor, is_mono=is_mono, focal_length=focal_length)
-        self._to_xyz = None if is_mono else colour_matrix(self._sensor)
+        self._shading = shading_table(self.sensor, is_mono=is_mono, focal_length=focal_length)
+        self._to_xyz = None if is_mono else colour_matrix(self.sensor)
 
         self.pixel_pitch: float | None = None  # metres, after binning
         self.ppd: float | None = None
@@ -274,15 +312,20 @@ class PiCamera:
             _, _, unbinned_width, _ = largest_crop
             pixel_pitch = cell_size_nm[0] * 1e-9 * unbinned_width / self._layout.width
             self.pixel_pitch = pixel_pitch
-            self.ppd = sensor_ppd(self._sensor, pixel_pitch, self._setup)
+            self.ppd = sensor_ppd(self.sensor, pixel_pitch, self._setup)
 
     def _start(self, gain: float | None, focus_dioptres: float | None) -> None:
-        """Start the configured camera, with its exposure, gain and focus locked.
+        """Start the configured camera, at its shortest exposure, with its gain and focus locked.
 
         The lens goes to `focus_dioptres`; or else to any stated distance, and is then in doubt.
         """
         offered_controls = self._camera.camera_controls
-        controls = self._exposure_controls(gain)
+        min_gain, max_gain, _ = offered_controls["AnalogueGain"]
+        # A gain of 1 stands for the sensor's least, which is 1.12 on an IMX708.
+        _require_within("--gain", gain or 1, min(min_gain, 1), max_gain, unit="")
+        self._exposure_us, _ = self._exposure_range_us
+        controls = self._timing_controls(self._exposure_us)
+        controls["AnalogueGain"] = max(gain or 0, min_gain)
         if "AwbEnable" in offered_controls:
             # Raw frames have no use for white balance, and it holds up the first of them.
             controls["AwbEnable"] = False
@@ -296,25 +339,40 @@ class PiCamera:
         self._camera.set_controls(controls)
         self._camera.start()
 
-    def _exposure_controls(self, gain: float | None) -> dict[str, Any]:
-        """libcamera's controls for the first exposure and for `gain`, if the camera allows them.
+    def _find_shortest_exposure(self) -> None:
+        """Raise the range's lower end to what the camera's first frames were exposed for.
 
-        A value out of its range is an `InputError`. The controls also bound each frame's duration.
+        The IMX708's driver states a least exposure of one line, but exposes for at least four.
         """
-        min_gain, max_gain, _ = self._camera.camera_controls["AnalogueGain"]
-        # A gain of 1 stands for the sensor's least, which is 1.12 on an IMX708.
-        _require_within("--gain", gain or 1, min(min_gain, 1), max_gain, unit="")
         min_us, max_us = self._exposure_range_us
-        _require_within("--exposure", self._exposure_us, min_us, max_us, unit="us")
+        for _ in range(_SHORTEST_EXPOSURE_FRAMES):
+            actual_us = self._next_metadata().get("ExposureTime", 0)
+            if min_us < actual_us <= _MAX_SHORTEST_EXPOSURE_US:
+                min_us = actual_us
+        self._exposure_range_us = (min_us, max_us)
 
-        # A frame's duration caps its exposure, so it must have room for the longest that is due.
-        longest_exposure_us = max(self._exposure_us, round(MAX_HAND_HELD_SECONDS * 1e6))
-        max_frame_us = min(max_us, 2 * longest_exposure_us)
+    def _timing_controls(self, exposure_us: int, stretch_us: int = 0) -> dict[str, Any]:
+        """libcamera's controls for an exposure, in frames of the usual length plus `stretch_us`.
+
+        A frame's duration caps its exposure, so it may grow to the longest that the sensor has.
+        """
+        usual_frame_us = max(round(FRAME_SECONDS * 1e6), self._shortest_frame_us)
+        _, max_frame_us = self._exposure_range_us
         return {
-            "ExposureTime": self._exposure_us,
-            "AnalogueGain": max(gain or 0, min_gain),
-            "FrameDurationLimits": (round(FRAME_SECONDS * 1e6), max_frame_us),
+            "ExposureTime": exposure_us,
+            "FrameDurationLimits": (usual_frame_us + stretch_us, max_frame_us),
         }
+
+    def _next_metadata(self) -> dict[str, Any]:
+        """Wait for the very next frame, and return only its metadata."""
+        with device_faults("the camera failed"):
+            metadata: dict[str, Any] = self._wait_for_job(self._camera.capture_metadata(wait=False))
+        self._note_duration(metadata)
+        return metadata
+
+    def _note_duration(self, metadata: dict[str, Any]) -> None:
+        """Keep the microseconds that the latest frame lasted, or else those of its exposure."""
+        self._frame_duration_us = metadata.get("FrameDuration") or metadata.get("ExposureTime", 0)
 
     def _nearest_lens_position(self, dioptres: float) -> float:
         """The focus nearest to `dioptres` that the lens can reach."""
@@ -324,7 +382,7 @@ class PiCamera:
     def _focus_warnings(self) -> tuple[str, ...]:
         """The warnings for a frame whose target is too near, or whose focus is in doubt."""
         warnings = []
-        if is_too_close(self._sensor, self._setup):
+        if is_too_close(self.sensor, self._setup):
             warnings.append(warning.TOO_CLOSE)
         if self.needs_focus and self._is_focus_unknown:
             warnings.append(warning.UNFOCUSED)
@@ -337,7 +395,7 @@ class PiCamera:
         if not self.needs_focus:
             return 0.0
         pixel_pitch = self.pixel_pitch or _USUAL_PIXEL_PITCH
-        return defocus_blur(self._sensor, pixel_pitch, self._setup, self._focus_doubt_dioptres)
+        return defocus_blur(self.sensor, pixel_pitch, self._setup, self._focus_doubt_dioptres)
 
     def _wait_for_control(
         self, shows_control: Callable[[Frame], bool], set_again: Callable[[], None]

@@ -49,7 +49,7 @@ class _Settings(Settings):
     line_time: float | None = setting(
         units.duration,
         "TIME",
-        "from row to row, as in 13.36us, if the mode is not known",
+        "from row to row, as in 13.36us, if the frames do not say",
         group="camera",
     )
 

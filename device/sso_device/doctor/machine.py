@@ -12,6 +12,7 @@ from sso_device.log.reader import LogReader
 
 BOARD = Path("/proc/device-tree/model")
 THROTTLED = Path("/sys/devices/platform/soc/soc:firmware/get_throttled")
+KERNEL_MODULES = Path("/sys/module")
 SYSTEM_PACKAGES = "/usr/lib/python3/dist-packages"  # apt's
 
 _SUPPORTED_RELEASES = ("bookworm", "trixie")
@@ -22,6 +23,9 @@ _OPTIONAL_LIBRARIES = ("picamera2", "pidng", "gpiozero", "lgpio", "paho-mqtt")
 _THROTTLING_CAUSES = ("under-voltage", "a capped clock", "throttling", "the soft temperature limit")
 # The bit so many places higher says that the same has happened since boot. From the same page.
 _SINCE_BOOT_SHIFT = 16
+
+# Sensors whose driver turns on the repair of bad pixels, with no switch: 6 in register 0x5000.
+_ALWAYS_REPAIRING_CHIPS = ("ov5647",)
 
 # Bytes free for the log, below which the doctor warns. A judgement.
 _LOW_SPACE_BYTES = 500e6
@@ -94,6 +98,27 @@ def check_throttling() -> Finding:
     if "under-voltage" in times_by_cause:
         return Finding(Status.WARNING, detail, "use a stronger supply or battery")
     return Finding(Status.WARNING, detail, "fit a heat sink or a fan")
+
+
+def check_pixel_repair(chip: str) -> Finding:
+    """Check that a sensor, such as "imx477", does not repair what it takes for its own bad pixels.
+
+    Its repair cannot tell those from a display's dead or stuck pixel, and may erase that too.
+    """
+    setting = _file_text(KERNEL_MODULES / chip / "parameters" / "dpc_enable")
+    if setting in ("0", "N"):  # The kernel prints an integer as a digit, and a boolean as a letter.
+        return Finding(Status.OK, "off in the sensor")
+    if setting:
+        detail = "on in the sensor, which can erase a display's dead or stuck pixel"
+        cure = (
+            f"run the installer again, or add {chip}.dpc_enable=0 to /boot/firmware/cmdline.txt "
+            "and restart; then calibrate dark and flat again"
+        )
+        return Finding(Status.WARNING, detail, cure)
+    if chip in _ALWAYS_REPAIRING_CHIPS:
+        detail = "always on in this sensor, and can erase a display's dead or stuck pixel"
+        return Finding(Status.WARNING, detail, "use another camera to look for pixel defects")
+    return Finding(Status.NOTE, "not checked: this sensor's driver has no switch for it")
 
 
 def check_disk(log: Path) -> Finding:

@@ -17,10 +17,12 @@ from sso_device.cameras.linearity import (
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.pi import PiCamera
 from sso_device.doctor import Finding, NamedFinding, Status
+from sso_device.doctor.machine import check_pixel_repair
 from sso_device.settings import LiveSettings
 from sso_edge.common import warning
 from sso_edge.images.exposure import CLIPPING_LEVEL, exposure_levels
 from sso_edge.images.raster import luminance
+from sso_edge.sensor.optics import chip_name, has_global_shutter
 
 # The dimmest highlight, as a share of the range, at which the checks are made. A judgement.
 _MIN_HIGHLIGHT = 0.1
@@ -50,14 +52,18 @@ Figures = dict[str, Any]  # what was measured, for a bug report
 def check_sensor(
     camera: PiCamera, settings: LiveSettings, figures: Figures
 ) -> Iterator[NamedFinding]:
-    """Check the focus, exposure delay, linearity and black level of a newly opened Pi camera.
+    """Check a newly opened Pi camera's pixel repair, timing, focus, linearity and black level.
 
     What is measured is added to `figures`.
     """
     start_time = time.monotonic()
     camera.read()
     figures["first_frame_seconds"] = time.monotonic() - start_time
+    yield "pixel repair", check_pixel_repair(chip_name(camera.sensor))
+    yield "line time", _check_line_time(camera, figures)
 
+    for _ in range(_FRAMES_PER_EXPOSURE):  # The pixels may lag behind the metadata.
+        camera.read()
     metered = MeteredCamera(camera, settings.flicker_hz)
     highlight = exposure_levels(metered.read().raster).highlight
     if not _MIN_HIGHLIGHT < highlight < CLIPPING_LEVEL:
@@ -73,6 +79,20 @@ def check_sensor(
 def _not_checked(reason: str) -> Finding:
     """The warning that a check could not be made, for want of a better target."""
     return Finding(Status.WARNING, f"not checked: {reason}", _AIM_CURE)
+
+
+def _check_line_time(camera: PiCamera, figures: Figures) -> Finding:
+    """Measure the time from row to row, which flicker needs, and add it to `figures`."""
+    if has_global_shutter(camera.sensor):
+        return Finding(Status.NOTE, "not checked: this sensor has a global shutter")
+    line_seconds = camera.line_seconds
+    figures["line_seconds"] = line_seconds
+    if not line_seconds:
+        detail = "the frames' durations do not show it"
+        return Finding(Status.WARNING, detail, "give --line-time to `flicker`, and report this")
+    shortest_us = camera.exposure_range[0] * 1e6
+    detail = f"{line_seconds * 1e6:.2f}us; the shortest exposure is {shortest_us:.0f}us"
+    return Finding(Status.OK, detail)
 
 
 def _check_focus(camera: PiCamera, settings: LiveSettings, figures: Figures) -> Finding:

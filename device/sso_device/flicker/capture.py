@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from sso_device.cameras.camera import Adjustable
 from sso_device.cameras.metered import MeteredCamera
+from sso_device.cameras.pi import PiCamera
 from sso_device.flicker.bands import flicker_in_rows
 from sso_device.flicker.rows import RowMeans, lit_columns, row_means
 from sso_device.settings import LiveSettings
@@ -29,7 +30,8 @@ _SHORTEST_SIGNAL = 0.002
 # The shortest exposure lasts at least so many line times. A judgement.
 _MIN_EXPOSURE_LINES = 2
 # The short exposures, over the shortest, so that each is blind at other frequencies. A judgement.
-_SHORT_MULTIPLES = (1, 1.62, 3.7)
+# In this order no two in a row are so near that a late frame of one could pass for the next.
+_SHORT_MULTIPLES = (1.62, 3.7, 1)
 # Line times that are added to an exposure, since a sensor rounds it down to whole lines.
 _ROUNDING_MARGIN_LINES = 0.2
 # An exposure may be this many times the metered one, to hold one more whole cycle. A judgement.
@@ -54,12 +56,12 @@ def flicker_from_camera(
 ) -> Flicker:
     """Measure the flicker of the light before a camera, and leave the camera's exposure changed.
 
-    `line_seconds` is the time from one row to the next, for a mode in which it is not known. If a
-    list is given as `kept`, the frames that were used are added to it.
+    `line_seconds` is the time from one row to the next, in place of the camera's own. If a list is
+    given as `kept`, the frames that were used are added to it, each with its line time.
     """
     metered = MeteredCamera(camera, _ASSUMED_FLICKER_HZ)
     first = metered.read()
-    line_time = _line_seconds(first.raster, line_seconds)
+    line_time = _line_seconds(first.raster, line_seconds or _measured_line_seconds(camera))
     if warning.NO_SIGNAL in exposure_warnings(first.raster):
         raise InputError(warning.describe(warning.NO_SIGNAL))
     columns = lit_columns(first.raster)
@@ -69,7 +71,8 @@ def flicker_from_camera(
         camera.set_exposure(seconds)
         frames = [camera.read() for _ in range(frame_count)]
         if kept is not None:
-            kept.extend(frames)
+            for frame in frames:
+                kept.append(replace(frame, raster=replace(frame.raster, line_seconds=line_time)))
         return [row_means(frame, columns) for frame in frames]
 
     long = take(metered.exposure, _LONG_FRAME_COUNT)
@@ -90,7 +93,7 @@ def flicker_from_camera(
 def _short_exposures(
     camera: Adjustable, metered: Raster, metered_seconds: float, line_seconds: float
 ) -> list[float]:
-    """Three short exposure times, in seconds. The first is the least that still gives a signal.
+    """Three short exposure times, in seconds. The last is the least that still gives a signal.
 
     `metered` is a frame that was well exposed in `metered_seconds`.
     """
@@ -108,7 +111,7 @@ def flicker_in_files(
     """Measure the flicker in recorded raw frames, which must be of one camera and one mode.
 
     Any frame whose exposure is much longer than the shortest gives the picture. `line_seconds` is
-    the time from one row to the next, for a mode in which it is not known.
+    the time from one row to the next, in place of any that the files state.
     """
     rows = []
     codes: list[str] = []
@@ -148,7 +151,8 @@ def backlight_hertz(camera: Adjustable, settings: LiveSettings) -> float:
     if settings.flicker != "auto":
         return settings.flicker_hz
     # A camera that can never measure flicker is refused here, before errors are let pass.
-    _line_seconds(camera.read().raster, None, cure="give --flicker the frequency")
+    cure = "give --flicker the frequency"
+    _line_seconds(camera.read().raster, _measured_line_seconds(camera), cure=cure)
     try:
         measured_hz = flicker_from_camera(camera, Viewer()).frequency_hz
     except InputError:  # Too dark or too slow. Readings have warnings of their own for both.
@@ -156,19 +160,25 @@ def backlight_hertz(camera: Adjustable, settings: LiveSettings) -> float:
     return measured_hz or settings.flicker_hz
 
 
-def _line_seconds(raster: Raster, stated_seconds: float | None, *, cure: str = "") -> float:
-    """The time from one row of a frame to the next: as stated, or else as known for its mode.
+def _measured_line_seconds(camera: Adjustable) -> float | None:
+    """The time from one row to the next by a Pi camera's own metadata, or None for another."""
+    return camera.line_seconds if isinstance(camera, PiCamera) else None
 
-    Raises an InputError if it is neither, or the shutter is global. `cure` replaces its advice.
+
+def _line_seconds(raster: Raster, stated_seconds: float | None, *, cure: str = "") -> float:
+    """The time from one row of a frame to the next: as stated, as recorded, or as its mode fixes.
+
+    Raises an InputError if it is unknown, or the shutter is global. `cure` replaces its advice.
     """
     if optics.has_global_shutter(raster.sensor):
         advice = cure or "use a photodiode"
         raise InputError(
             f"the {raster.sensor} has a global shutter, whose rows show no flicker; {advice}"
         )
-    seconds = stated_seconds or optics.line_seconds(raster.sensor, raster.samples.shape)
+    fixed_seconds = optics.fixed_line_seconds(raster.sensor, rows=len(raster.samples))
+    seconds = stated_seconds or raster.line_seconds or fixed_seconds
     if not seconds:
         mode = f"{raster.sensor or 'this camera'} at {size_text(raster.samples.shape)}"
-        advice = cure or "give --line-time"
+        advice = cure or "give --line-time, which `sso-edge doctor` shows for a Pi's camera"
         raise InputError(f"the line time of {mode} is not known; {advice}")
     return seconds

@@ -10,6 +10,9 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import D65
 from sso_edge.images.tiff_tags import Directory, UnusableTagError
 
+# How a recorded frame's ImageDescription states the time from row to row. DNG has no tag for it.
+LINE_TIME_TEXT = "line time {microseconds:.4f} us"
+_LINE_TIME = re.compile(r"line time (\d{1,4}\.\d+) us")
 _D65_ILLUMINANT = 21  # EXIF's number for it
 # A colour matrix with a greater condition number is not believed. A judgement.
 _MAX_MATRIX_CONDITION = 100
@@ -37,6 +40,12 @@ def sensor_name(tags: Directory) -> str:
     """The sensor's model, if the Model tag gives that, as rpicam-still's does. Otherwise empty."""
     model = tags.text("Model")
     return model if _SENSOR_NAME.fullmatch(model) else ""
+
+
+def read_line_seconds(tags: Directory) -> float | None:
+    """The seconds from row to row, if the DNG's description states them as a survey's does."""
+    match = _LINE_TIME.fullmatch(tags.text("ImageDescription"))
+    return float(match[1]) / 1e6 if match else None
 
 
 def read_exposure(tags: Directory) -> Exposure:

@@ -12,6 +12,7 @@ import pytest
 
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.pi import PiCamera, choose_mode
+from sso_device.cameras.stage import Stage
 from sso_edge.common.errors import DeviceError
 from sso_edge.images.exposure import exposure_levels
 from sso_edge.images.raster import BAYER_ORDERS, luminance
@@ -87,7 +88,7 @@ def test_clipping_is_seen_at_either_bit_alignment(cli, plug_in, pi5):
     assert "clipped" in record["warnings"]
 
 
-@pytest.mark.parametrize("full_scale_us", [150, 4000, 30_000, 200_000])
+@pytest.mark.parametrize("full_scale_us", [400, 4000, 30_000, 200_000])
 def test_exposure_is_locked_until_the_scene_changes(plug_in, full_scale_us):
     rig = plug_in(full_scale_us=full_scale_us)
     with closing(MeteredCamera(PiCamera(Setup()), flicker_hz=60)) as camera:
@@ -145,6 +146,30 @@ def test_a_long_exposure_is_not_capped_by_the_frame_rate(plug_in):
     assert first_frame(exposure=0.5, gain=2).exposure == pytest.approx(1, rel=1e-3)
 
 
+def test_black_on_a_stand_is_exposed_for_seconds(plug_in):
+    plug_in(full_scale_us=4e6, speed=200)
+    on_stand = Stage(code=(0, 0, 0), pose="where it was")
+    with closing(MeteredCamera(PiCamera(Setup()), 60, current_stage=lambda: on_stand)) as camera:
+        raster = camera.read().raster
+    assert raster.seconds > 1
+    assert luminance(raster, 2) == pytest.approx(1 / 4, rel=0.01)
+
+
+@pytest.mark.parametrize(("model", "shortest_us"), [("imx708", 53), ("imx477", 56)])
+def test_the_shortest_exposure_is_the_sensors_own_and_less_is_no_fault(plug_in, model, shortest_us):
+    plug_in(sensor=small_sensor(model), line_us={"imx708": 13.36, "imx477": 14.11}[model])
+    with closing(PiCamera(Setup())) as camera:
+        assert camera.exposure_range[0] == shortest_us / 1e6
+        camera.set_exposure(1e-6)
+        assert camera.read().raster.seconds == shortest_us / 1e6
+
+
+def test_light_too_bright_for_the_shortest_exposure_is_clipped_and_no_fault(cli, plug_in):
+    plug_in(full_scale_us=10)
+    (record,) = cli("live --frames 1 --json --limit 1").records
+    assert ("clipped" in record["warnings"], record["verdict"]) == (True, "cannot tell")
+
+
 def test_frames_that_are_dropped_at_the_start_are_no_cable_fault(plug_in):
     rig = plug_in(full_scale_us=2e6, speed=1, sensor=small_sensor("imx219"))
     assert first_frame(exposure=0.6, timeout=0.5).exposure == pytest.approx(0.6, rel=1e-3)
@@ -153,7 +178,8 @@ def test_frames_that_are_dropped_at_the_start_are_no_cable_fault(plug_in):
 
 def test_a_gain_of_1_means_the_least_that_the_sensor_has(plug_in):
     plug_in()
-    assert first_frame(exposure=0.013, gain=1).exposure == pytest.approx(0.013 * 1.1228)
+    raster = first_frame(exposure=0.013, gain=1)
+    assert raster.exposure == pytest.approx(raster.seconds * 1.1228)
 
 
 def test_the_sensors_hdr_is_switched_off_or_named(cli, plug_in):
@@ -268,7 +294,10 @@ def test_a_fault_gives_no_reading(cli, plug_in, fault, cause):
     assert result.out == ""
 
 
-@pytest.mark.parametrize(("flags", "cause"), [("--gain 99", "to 16"), ("--exposure 1us", "13us")])
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [("--gain 99", "to 16"), ("--exposure 1us", "from 53us"), ("--exposure 15us", "from 53us")],
+)
 def test_settings_beyond_the_camera_are_refused(cli, plug_in, flags, cause):
     plug_in()
     assert cli("live --frames 1", flags).refused(cause)
