@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import scenes
+from benchmarks import displays, scenes
+from benchmarks.display_scenes import DISPLAYS
 from benchmarks.tables import print_heading, print_row
 from benchmarks.trial import Trial, jnd
 from sso_device.cameras.scene import DEMO_PANEL, Blemish
@@ -35,6 +36,10 @@ _FRAME_COUNT = 30
 _TRUTH_PPD = 120
 # Runs on a perfect panel, each with noise of its own. A judgement.
 _PERFECT_TRIAL_COUNT = 20
+# Seeded scenes of small panels: twelve rounds of their kinds.
+_SCENE_COUNT = 240
+# Seeded scenes of each display: two rounds of every holding with every flaw.
+_DISPLAY_SCENE_COUNT = 36
 
 
 class ReadingErrors(NamedTuple):
@@ -112,22 +117,44 @@ def print_perfect_panel() -> None:
     print(dict(verdict_counts))
 
 
-def main() -> None:
-    """Print the error budget, the verdicts on seeded scenes, or both."""
+def _parse_arguments() -> argparse.Namespace:
+    """The command line's choice of what to measure."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["budget", "scenes"])
+    parser.add_argument("--only", choices=["budget", "scenes", "displays"])
     parser.add_argument("--first", type=int, default=1000, help="the first scene's seed")
-    parser.add_argument("--count", type=int, default=240, help="of scenes")
+    parser.add_argument(
+        "--count",
+        type=int,
+        help=f"of scenes (default: {_SCENE_COUNT}, and {_DISPLAY_SCENE_COUNT} for each display)",
+    )
     parser.add_argument("--colour", action="store_true", help="read the scenes in colour")
-    arguments = parser.parse_args()
+    parser.add_argument("--display", nargs="+", choices=list(DISPLAYS), default=list(DISPLAYS))
+    parser.add_argument(
+        "--all-frames", action="store_true", help="go on measuring a display that has settled"
+    )
+    parser.add_argument("--jobs", type=int, help="processes for the displays (default: all cores)")
+    return parser.parse_args()
+
+
+def main() -> None:
+    """Print the error budget, the verdicts on seeded scenes, the displays' targets, or all."""
+    arguments = _parse_arguments()
+    first = arguments.first
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["XDG_CACHE_HOME"] = folder
-        if arguments.only != "scenes":
+        os.environ.setdefault("XDG_CACHE_HOME", folder)
+        if arguments.only in (None, "budget"):
             print_error_budget()
             print_perfect_panel()
-        if arguments.only != "budget":
-            seeds = range(arguments.first, arguments.first + arguments.count)
+        if arguments.only in (None, "scenes"):
+            seeds = range(first, first + (arguments.count or _SCENE_COUNT))
             scenes.print_verdicts(seeds, colour=arguments.colour)
+        if arguments.only in (None, "displays"):
+            displays.print_targets(
+                arguments.display,
+                range(first, first + (arguments.count or _DISPLAY_SCENE_COUNT)),
+                may_stop_early=not arguments.all_frames,
+                jobs=arguments.jobs,
+            )
 
 
 if __name__ == "__main__":

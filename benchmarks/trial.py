@@ -1,8 +1,10 @@
 """One simulated unit, measured by hand through the pipeline that `live` builds, and its truth."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import islice
 from typing import Any
 
 from sso_device.calibration.simulated import simulated_profile
@@ -36,9 +38,9 @@ _MAINS_HERTZ = 60
 
 
 @cache
-def calibrated(size: tuple[int, int]) -> Profile:
-    """The profile of a simulated sensor of this size, from every step with its usual frames."""
-    return simulated_profile(size, flat_frames=FRAMES["flat"], seed=999)
+def calibrated(size: tuple[int, int], noise: float = 1) -> Profile:
+    """The profile of a simulated sensor of this size and noise, from every step's usual frames."""
+    return simulated_profile(size, flat_frames=FRAMES["flat"], seed=999, noise=noise)
 
 
 @dataclass(frozen=True)
@@ -109,18 +111,23 @@ class Trial:
             replace(self.settings, **changes),
             camera or self.camera(),
             good_unit,
-            profile or calibrated(self.size),
+            profile or self._profile(),
             set_focus=camera.set_focus if camera and self.motorised else None,
         )
 
     def run(self, frame_count: int, instrument: Pipeline | None = None) -> list[LiveReading]:
         """The readings of so many frames from a new camera, by `instrument` or else a new one."""
+        return list(islice(self.readings(instrument), frame_count))
+
+    def readings(self, instrument: Pipeline | None = None) -> Iterator[LiveReading]:
+        """Readings without end from a new camera, by `instrument` or else a new one."""
         camera = self.camera()
         instrument = instrument or self.instrument(camera=camera)
         if self.exposure:
             camera.set_exposure(self.exposure)
         source = camera if self.exposure else MeteredCamera(camera, _MAINS_HERTZ)
-        return [instrument.measure(source.read()) for _ in range(frame_count)]
+        while True:
+            yield instrument.measure(source.read())
 
     def truth(self, ppd: float = 120, part: Box | None = None) -> Reading:
         """The NumPy reference's reading of the ideal panel, or a `part` of it, drawn at `ppd`.
@@ -158,6 +165,10 @@ class Trial:
         flawed = replace(self, panel=replace(even, pixel_defects=faint))
         jnds += [3 * flawed._patch_jnd(*even.box_of(defect).centre) for defect in faint]
         return max(jnds, default=0.0)
+
+    def _profile(self) -> Profile:
+        """The camera's whole calibration, as if it had been made at this trial's focus."""
+        return replace(calibrated(self.size, self.faults.noise), focus=1 / self.distance)
 
     def _patch_jnd(self, x: float, y: float) -> float:
         """The true reading of a patch round a place, in millimetres from the panel's centre."""

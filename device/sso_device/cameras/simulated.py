@@ -25,6 +25,8 @@ DEMO_CAMERA_DISTANCE_METRES = 0.15
 DEMO_VIEWING_DISTANCE_METRES = 0.6
 # Pixels across and down: the middle of a binned IMX708, which is quicker to simulate than all.
 DEMO_SIZE = (1536, 864)
+# Pixels across and down: all of a binned IMX708.
+WHOLE_SIZE = (2304, 1296)
 
 # Metres: the IMX708's 1.4 µm pixels, binned 2×2.
 _PIXEL_PITCH = 2.8e-6
@@ -45,6 +47,14 @@ _PATCH_COLOURS = {
     "blue": (0.0, 0.0, 1.0),
     "white": (1.0, 1.0, 1.0),
 }
+
+
+def filling_distance(panel_mm: tuple[float, float], size: tuple[int, int], share: float) -> float:
+    """The metres from which a panel spans a `share` of a frame of `size`, across or down."""
+    pixel_mm = max(
+        side_mm / (share * pixels) for side_mm, pixels in zip(panel_mm, size, strict=True)
+    )
+    return _FOCAL_LENGTH * (1 + pixel_mm / 1000 / _PIXEL_PITCH)
 
 
 class SimulatedCamera:
@@ -93,6 +103,8 @@ class SimulatedCamera:
         self._wanted_focus_dioptres = self._panel_dioptres
         self._focus_due_at_frame = 0
         self._exposure_seconds = 1 / 60
+        # On a stand, the light of the latest frame, and all that it depends on.
+        self._still_light: tuple[tuple[object, ...], Array] | None = None
 
         self._is_paced = paced
         self._next_frame_time = 0.0  # by `time.monotonic`
@@ -177,9 +189,14 @@ class SimulatedCamera:
             exposure_seconds=self._exposure_seconds,
             refocus_dioptres=self._focus_dioptres - self._panel_dioptres,
         )
-        light = self._lens.light(self.panel, moment)
-        light *= self._flicker_by_row()
-        return light
+        if self.faults.shake or self.faults.speed or self.faults.sweep:
+            light = self._lens.light(self.panel, moment)
+            light *= self._flicker_by_row()
+            return light
+        conditions = (self.panel, self.faults, self.nudge, moment.refocus_dioptres)
+        if self._still_light is None or self._still_light[0] != conditions:
+            self._still_light = (conditions, self._lens.light(self.panel, moment))
+        return self._still_light[1] * self._flicker_by_row()
 
     def _edge_light(self) -> Array:
         """The light at each pixel from a printed step of 4:1, 5° from upright, blurred."""

@@ -74,6 +74,7 @@ class Faults:
     skirt: float = 0  # the share of a point's light in a wider Gaussian, round the core of `blur`
     softening: float = 0  # the share by which the lens's blur is wider at the frame's corners
     has_depth_of_field: bool = False  # whether tilt takes the panel's sides out of focus
+    noise: float = 1  # the factor on the sensor's shot noise and read noise
 
     def lens_spread(self, radius_squared: Array) -> list[tuple[float, Array | float]]:
         """The share of the light and the σ in pixels, of the lens's core and then of any skirt.

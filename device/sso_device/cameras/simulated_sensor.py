@@ -58,6 +58,7 @@ class SimulatedSensor:
     def __init__(self, size: tuple[int, int], faults: Faults, gain: float) -> None:
         """Make a sensor of `size` (width, height), at an analogue `gain`."""
         self._gain = gain
+        self._noise_factor = faults.noise
         self._pattern = _fixed_pattern(
             size, faults.vignetting, faults.colour_shading, faults.gain_variation, faults.hot_pixels
         )
@@ -92,7 +93,7 @@ class SimulatedSensor:
     def _noisy_counts(self, electrons: Array, random: np.random.Generator) -> Array:
         """The counts that are read from pixels that hold so many electrons on average."""
         # Shot noise is Poisson, taken here as a Gaussian of the same variance.
-        sigma = np.sqrt(electrons + _READ_NOISE_ELECTRONS**2)
+        sigma = self._noise_factor * np.sqrt(electrons + _READ_NOISE_ELECTRONS**2)
         noisy_electrons = electrons + sigma * random.standard_normal(electrons.shape, np.float32)
         counts = np.rint(noisy_electrons * (self._gain / _ELECTRONS_PER_COUNT) + _BLACK_COUNTS)
         return counts.clip(0, _WHITE_COUNTS)
