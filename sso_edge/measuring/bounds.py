@@ -10,7 +10,7 @@ import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
-from sso_edge.tracking.edge_blur import FINE_DETAIL_CPD
+from sso_edge.sensor.placement import FINE_DETAIL_CPD
 from sso_edge.vision.observer import Observer
 from sso_edge.vision.reading import Reading
 

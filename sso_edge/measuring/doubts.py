@@ -8,6 +8,7 @@ from sso_edge.common import warning
 from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.verdict import Measurement
+from sso_edge.measuring.artefacts.clipping import despite_clipping
 from sso_edge.measuring.bounds import (
     NOISE_MARGIN,
     VERY_BLURRED,
@@ -17,7 +18,8 @@ from sso_edge.measuring.bounds import (
     open_doubts,
 )
 from sso_edge.measuring.scene import Scene
-from sso_edge.tracking.edge_blur import FINE_DETAIL_CPD, restored
+from sso_edge.sensor.placement import FINE_DETAIL_CPD
+from sso_edge.tracking.edge_blur import restored
 from sso_edge.tracking.panel_geometry import STRETCH_TOLERANCE
 from sso_edge.vision.reading import differing_peak_luminance, is_at_an_edge
 
@@ -48,7 +50,7 @@ def measure_scene(
     if abs(scene.frames.stretch) > STRETCH_TOLERANCE:
         doubts.insert(0, warning.SHORT_SIDE)
     warnings = (*doubts, *warnings)
-    return Measurement(
+    measurement = Measurement(
         jnd=scene.image.reading.jnd,
         lower=bounds.lower,
         upper=bounds.upper,
@@ -56,6 +58,7 @@ def measure_scene(
         is_reliable=not warning.blocking(warnings),
         warnings=warnings,
     )
+    return despite_clipping(measurement, scene.image, limit)
 
 
 def with_glimpse(measurement: Measurement, glimpse_jnd: float, limit: float | None) -> Measurement:

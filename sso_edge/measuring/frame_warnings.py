@@ -4,8 +4,8 @@ import math
 
 from sso_edge.common import warning
 from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.placement import FINE_DETAIL_CPD
 from sso_edge.sensor.profile import Profile
-from sso_edge.tracking.edge_blur import FINE_DETAIL_CPD
 from sso_edge.tracking.view import View
 
 # Dioptres by which the focus may differ from that of the flat field. A judgement.
@@ -42,6 +42,8 @@ def view_warnings(view: View, frame: Frame, profile: Profile) -> list[str]:
         codes.append(warning.LOW_RESOLUTION)
     if view.panel and view.panel.has_edge_line:
         codes.append(warning.EDGE_LINE)
+    if view.panel:
+        codes += view.panel.warnings
     if view.model.reference_encoding not in (None, frame.encoding):
         codes.append(warning.DIFFERENT_ENCODINGS)
     if view.spec.observer.chroma and raster.from_sensor:

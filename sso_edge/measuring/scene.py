@@ -124,7 +124,7 @@ class Scene:
         self.corrector.register_good_unit()
         if frame_count == 1:
             self.changes.guess_noise(self.image)
-        if self.view.image.is_from_sensor:
+        if self.view.image.is_from_sensor or self.view.panel:
             self._measure_moire()
         self._look_for_colour(limit)
 

@@ -46,7 +46,7 @@ class Correction:
         self.profile = profile
         self._gain = profile.gain  # the factor that evens out each sample
         if self._gain is None and shading is not None:
-            self._gain = np.exp(smooth_surface(np.log(shading), profile.shape))
+            self._gain = _gain_from_table(shading, profile)
         self.flat_field = _flat_field_digest(profile, shading)
         self.identity = _identity_digest(profile, self.flat_field)
         self._bad_pixels = np.concatenate([profile.hot, profile.dead]).T  # rows, and columns
@@ -191,6 +191,19 @@ def middle_tenth(profile: Profile) -> Region:
         width=max(2, columns // 10),
         height=max(2, rows // 10),
     )
+
+
+def _gain_from_table(shading: Array, profile: Profile) -> Array:
+    """Each sample's gain, from a tuning file's coarse table: one plane, or R, G and B."""
+    if shading.ndim == 2:
+        return np.exp(smooth_surface(np.log(shading), profile.shape))
+    gain = np.empty(profile.shape, np.float32)
+    for place_in_tile, colour in enumerate(profile.bayer):
+        first_row, first_column = divmod(place_in_tile, 2)
+        sites = np.s_[first_row::2, first_column::2]
+        table = shading[..., "RGB".index(colour)]
+        gain[sites] = np.exp(smooth_surface(np.log(table), profile.shape)[sites])
+    return gain
 
 
 def _signal_range(raster: Raster) -> float:

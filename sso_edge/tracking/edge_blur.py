@@ -12,11 +12,10 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.models.spec import ModelSpec
 from sso_edge.sensor.blur import antialias_sigma
+from sso_edge.sensor.placement import FINE_DETAIL_CPD
 from sso_edge.tracking.edges import Edge
 from sso_edge.tracking.projection import Projection
 
-# Cycles per degree at which sharpness is judged. The eye has a third of its sensitivity there.
-FINE_DETAIL_CPD = 12
 # σ in source pixels, of a pixel's own width and a sharp lens. No photograph has less.
 MIN_BLUR_PIXELS = 0.4
 # The largest σ that is undone, in degrees. The middle of a panel may be sharper than any edge, and

@@ -43,6 +43,7 @@ class PanelGeometry:
     is_model_current: bool  # whether the model undoes the blur of the camera's present distance
     # False if the outline is a cropped picture's border, or was taken as the user gave it.
     has_true_edges: bool = True
+    warnings: tuple[str, ...] = ()  # the codes for an outline that may not be the panel's own
 
     @cached_property
     def source_steps(self) -> Array:

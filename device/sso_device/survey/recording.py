@@ -16,6 +16,7 @@ from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, write_atomically
 from sso_edge.images.formats.dng import CFA, LINEAR_RAW
+from sso_edge.images.formats.dng_camera import LINE_TIME_TEXT
 from sso_edge.images.raster import Raster
 from sso_edge.sensor.frame import Frame
 from sso_edge.sensor.profile import save_profile
@@ -79,13 +80,17 @@ def record(folder: Path, frames: Sequence[Frame], settings: LiveSettings) -> Non
 
 
 def dng_bytes(raster: Raster) -> bytes:
-    """A camera's frame as a DNG file, with its levels, exposure and colours."""
+    """A camera's frame as a DNG file, with its levels, exposure, colours and any line time."""
     file = io.BytesIO()
     tags: list[Any] = _dng_tags(raster)
+    description = None
+    if raster.line_seconds:
+        description = LINE_TIME_TEXT.format(microseconds=raster.line_seconds * 1e6)
     tifffile.imwrite(
         file,
         raster.samples,
         photometric=CFA if raster.bayer else LINEAR_RAW,
+        description=description,
         metadata=None,
         software="sso-edge",
         extratags=tags,

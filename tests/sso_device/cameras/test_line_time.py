@@ -11,6 +11,8 @@ import tifffile
 from sso_device.cameras.line_time import line_seconds_from
 from sso_device.cameras.pi import PiCamera
 from sso_device.flicker.capture import Viewer, flicker_from_camera
+from sso_device.settings import LiveSettings
+from sso_device.survey.recording import record
 from sso_edge.sensor.optics import Setup
 from tests import writers
 from tests.fake_pi.rig import small_sensor
@@ -68,6 +70,16 @@ def test_an_imx708_gives_three_short_exposures_and_each_frame_keeps_its_line_tim
     assert [frame.raster.line_seconds for frame in kept] == pytest.approx([13.36e-6] * 18, 1e-3)
 
 
+def test_a_surveys_recording_replays_to_the_same_frequency(cli, plug_in):
+    plug_in(sensor=small_sensor("imx477", bits=12), line_us=14.11, flicker_hz=2000, noise=1)
+    kept = []
+    with closing(PiCamera(Setup())) as camera:
+        flicker_from_camera(camera, Viewer(), kept=kept)
+    record(Path("rows"), kept, LiveSettings())
+    (found,) = cli("flicker --source rows --json").records
+    assert found["frequency_hz"] == pytest.approx(2000, rel=0.005)
+
+
 def test_measuring_it_leaves_the_exposure_and_the_frame_rate_as_they_were(plug_in):
     plug_in()
     with closing(PiCamera(Setup(), exposure=0.02)) as camera:
@@ -114,6 +126,6 @@ def test_files_give_their_own_line_time_or_are_refused(cli):
 def test_the_doctor_shows_it_and_a_bug_report_gives_no_frequency(cli, plug_in):
     plug_in(sensor=small_sensor("imx477", bits=12), line_us=14.11)
     lines = cli("doctor --json --bundle a.zip").out.splitlines()
-    (found,) = [record for record in map(json.loads, lines) if record["check"] == "line time"]
+    (found,) = [each for each in map(json.loads, lines) if each["check"] == "line time"]
     assert (found["status"], found["detail"][:7]) == ("ok", "14.11us")
     assert cli("flicker --source a.zip").refused("a.zip")
