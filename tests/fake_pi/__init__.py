@@ -13,10 +13,10 @@ import numpy as np
 
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from tests.fake_pi import libcamera
-from tests.fake_pi.rig import fall_off
+from tests.fake_pi.rig import colour_fall_off, fall_off
 
 CCM = np.array([[1.6, -0.45, -0.15], [-0.3, 1.7, -0.4], [0, -0.6, 1.6]])
-TO_XYZ = SRGB_TO_XYZ @ CCM / (0.4, 1, 0.65)  # in daylight
+TO_XYZ = SRGB_TO_XYZ @ CCM / (0.4, 1, 0.65) * (1.05, 1, 1.05)  # in daylight, with no colour shading
 _CCM_OFFSETS = {3000: 0.2, 6000: 0.05, 7000: -0.05}
 
 
@@ -52,11 +52,17 @@ def _tuning(rig, name):
     own = f"{rig.sensor.model}{'' if rig.bayer else '_mono'}.json"
     if name not in (files := rig.tunings or {own: rig.vignetting}):
         raise RuntimeError("Tuning file not found")
-    gains = 1 / fall_off((32, 32) if rig.pi5 else (12, 16), files[name])
+    shape = (32, 32) if rig.pi5 else (12, 16)
+    gains = 1 / fall_off(shape, files[name])
     alsc = {"luminance_lut": gains.round(3).ravel().tolist()}
     algorithms = [{"rpi.agc": {}}, {"rpi.alsc": alsc}]
     if rig.bayer:  # Daylight lies halfway between the last two of each.
         awb = {"ct_curve": [2500, 0.9, 0.3, 5500, 0.45, 0.6, 7500, 0.35, 0.7]}
+        awb |= {"sensitivity_r": 1.05, "sensitivity_b": 1.05}
+        red, _, blue = colour_fall_off(shape, rig.colour_shading)
+        for key, table in (("calibrations_Cr", 2.2 / red), ("calibrations_Cb", 1.6 / blue)):
+            by_kelvin = {3000: table**1.3, 6000: table}  # As in the real files, the least is not 1.
+            alsc[key] = [{"ct": ct, "table": t.ravel().tolist()} for ct, t in by_kelvin.items()]
         ccms = [{"ct": ct, "ccm": (CCM + off).ravel().tolist()} for ct, off in _CCM_OFFSETS.items()]
         algorithms += [{"rpi.awb": awb}, {"rpi.ccm": {"ccms": ccms}}]
     return {"version": 2.0, "algorithms": algorithms}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import cycle
 from pathlib import Path
 
 import cv2
@@ -72,6 +73,7 @@ class Rig:
     scans: int = 0
     lens: float = 1.0  # where it is now
     vignetting: float = 1  # how many times darker the corners are
+    colour_shading: tuple = (1, 1)  # the same for red and for blue, over green
     tunings: dict | None = None  # by file name, the vignetting that each undoes; by default its own
     gamma: float = 1
     black_error: float = 0  # a share of the range, by which the metadata's black is too low
@@ -96,6 +98,9 @@ class Rig:
         """What the sensor puts out, at its own depth, if its first row is read at `clock_us`."""
         scene = self.scene(rows, columns)
         planes = [scene[colour] for colour in "RGB"] if isinstance(scene, dict) else [scene]
+        if self.colour_shading != (1, 1):
+            shares = colour_fall_off((rows, columns), self.colour_shading)
+            planes = [share * plane for share, plane in zip(shares, cycle(planes))]
         scale = exposure_us * gain / self.full_scale_us
         gamma = 0.6 if self.hdr else self.gamma
         sigma = _BLUR * abs(self.lens - (self.sharp_at or self.lens)) * self.sensor.motorised
@@ -147,6 +152,13 @@ def _repaired(counts):
     """Each pixel held within its neighbours of the same colour. Sony's own rule is unpublished."""
     neighbours = [np.roll(counts, step, axis) for step in (-2, 2) for axis in (0, 1)]
     return counts.clip(np.min(neighbours, axis=0), np.max(neighbours, axis=0))
+
+
+def colour_fall_off(shape, colour_shading):
+    """The share of R, G and B that arrives. It is 1 where it is most, as a tuning file takes it."""
+    red, blue = colour_shading
+    shares = [fall_off(shape, ratio) for ratio in (red, 1, blue)]
+    return [share / share.max() for share in shares]
 
 
 @cache
