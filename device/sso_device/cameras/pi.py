@@ -105,6 +105,7 @@ class PiCamera:
         self._setup = setup
         self._timeout_seconds = timeout
         self._on_wait = on_wait
+        self._exposure_us = 0  # as last asked for
         self._frame_duration_us = 0  # of the latest frame; 0 until there has been one
         self._stated_dioptres = 1 / setup.camera_distance if setup.camera_distance else None
         self._focus_doubt_dioptres = 0.0  # how far out of focus the lens may be
@@ -118,8 +119,9 @@ class PiCamera:
                 self._read_optics()
                 self._start(gain, focus)
                 self._find_shortest_exposure()
+                min_us, max_us = self._exposure_range_us
                 first_us = round(exposure * 1e6) if exposure else _FIRST_EXPOSURE_US
-                _require_within("--exposure", first_us, *self._exposure_range_us, unit="us")
+                _require_within("--exposure", first_us, min_us, max_us, unit="us")
                 self.set_exposure(first_us / 1e6)
         except BaseException:
             self.close()
