@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, chdir, closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,9 @@ from PIL import Image
 
 import sso_export
 from docs.draw_panel import draw_panel
-from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.cameras.simulated_lens import Faults
 from sso_edge.commands.main import make_parser
-from sso_edge.common.units import dimensions
 from sso_edge.images.encoding import linear_to_srgb
 from sso_edge.sensor.optics import Setup
 from tests.needs import missing, program
@@ -94,12 +94,13 @@ def shell(cli, samples, monkeypatch, capsys):
     """Runs one line. Nothing leaves this machine, and nothing listens beyond it."""
     shutil.copytree(samples, ".", dirs_exist_ok=True)
 
-    def camera(setup, gain, _):
-        distance = setup.camera_distance or (0.22 if size[0] > 100 else 0.15)
-        setup = Setup(distance, setup.viewing_distance)
-        return SimulatedCamera(setup, panel=Panel(*size), gain=gain, paced=False)
+    def camera(setup, gain, scene):
+        """The demo's display, but in a dark room and with no sweep to wait for."""
+        setup = Setup(scene.distance, setup.viewing_distance)
+        panel = replace(scene.panel, fall_off=(0, 0, 0), room=0)
+        options = {"gain": gain, "size": scene.size, "faults": Faults(tilt=3), "paced": False}
+        return SimulatedCamera(setup, panel=panel, **options)
 
-    size = [100, 54]
     monkeypatch.setattr("sso_device.cameras.opening.demo_camera", camera)
 
     def sso_edge(words):
@@ -110,7 +111,6 @@ def shell(cli, samples, monkeypatch, capsys):
         if words[0] == "export":  # Size is not the point, and parity's time grows with it.
             words = [word.replace("640x480", "128x96") for word in words]
         if words[0] == "survey" and flags.source != "unit" and not flags.write_patterns:
-            size[:] = 100, 54
             Path("short.toml").write_text("[[step]]\npattern = 'grey'")
             words += [
                 "--source",
@@ -127,7 +127,6 @@ def shell(cli, samples, monkeypatch, capsys):
             for step in ("dark", "flat"):
                 cli("calibrate", step, "--source", step, "--calibration phone.npz")
         if words[0] == "live":
-            size[:] = [1000 * side for side in dimensions(flags.panel or "100x54mm")]
             words += ["--average", "4"]
             if not flags.save_reference:
                 words += ["--frames", "2"]

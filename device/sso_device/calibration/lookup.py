@@ -8,6 +8,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from sso_device.calibration.simulated import simulated_profile
+from sso_device.cameras.demo_scene import DemoScene, demo_scene
+from sso_device.cameras.simulated import WHOLE_SIZE
 from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
@@ -47,20 +49,23 @@ def stored_profile(settings: LiveSettings, sensor: str) -> Profile | None:
     """The profile that these settings use for a sensor, or None if there is none yet.
 
     The demo uses its ready-made one until the user's has a flat field, so that trying the steps
-    on it does no harm.
+    on it does no harm. So it does if the user's was made with the other of its two frame sizes.
     """
     path = profile_path(settings, sensor)
     profile = load_profile(path) if path and os.path.lexists(path) else None
-    has_flat_field = profile is not None and profile.gain is not None
-    if comes_calibrated(settings) and not has_flat_field:
-        return _demo_profile(settings.camera_distance)
-    return profile
+    if not comes_calibrated(settings):
+        return profile
+    scene = demo_scene(settings)
+    if profile is None or profile.gain is None:
+        return _demo_profile(scene)
+    is_of_whole_frame = profile.shape[::-1] == WHOLE_SIZE
+    return profile if is_of_whole_frame == (scene.size == WHOLE_SIZE) else _demo_profile(scene)
 
 
 @lru_cache(1)  # The dashboard asks for it again and again.
-def _demo_profile(camera_distance: float | None) -> Profile:
-    """The demo's ready-made calibration, for a camera so many metres from the panel."""
-    return simulated_profile(camera_distance=camera_distance)
+def _demo_profile(scene: DemoScene) -> Profile:
+    """The demo's ready-made calibration, as if it had been made at the scene's focus."""
+    return replace(simulated_profile(scene.size), focus=1 / scene.distance)
 
 
 def corrector(settings: LiveSettings, recorded: Profile | None = None) -> Corrector:

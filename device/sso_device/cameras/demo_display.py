@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sso_device.cameras.demo_scene import blemish_scale
 from sso_device.cameras.scene import Blemish, Panel
 from sso_device.cameras.simulated import SimulatedCamera
 from sso_device.cameras.stage import Code, CurrentStage
@@ -45,8 +46,15 @@ def showing(code: Code, panel: Panel) -> Panel:
     """A copy of `panel` that shows one 8-bit colour in a dark room, with that colour's faults."""
     linear_rgb = (np.divide(code, 255) ** _GAMMA).clip(_BLACK_LEVEL)
     brightest = linear_rgb.max()
+    scale = blemish_scale(panel.width, panel.height)
     blemishes = tuple(
-        replace(blemish, x=blemish.x * panel.width, y=blemish.y * panel.height)
+        replace(
+            blemish,
+            x=blemish.x * panel.width,
+            y=blemish.y * panel.height,
+            sigma_x=blemish.sigma_x * scale,
+            sigma_y=blemish.sigma_y * scale,
+        )
         for blemish in _blemishes_on(code)
     )
     return replace(

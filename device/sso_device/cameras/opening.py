@@ -4,16 +4,13 @@ from dataclasses import replace
 
 from sso_device.cameras.camera import OnWait
 from sso_device.cameras.demo_display import obeying_stage
+from sso_device.cameras.demo_scene import DemoScene, demo_scene
 from sso_device.cameras.pi import PiCamera
-from sso_device.cameras.scene import DEMO_PANEL
 from sso_device.cameras.simulated import SimulatedCamera
-from sso_device.cameras.simulated_lens import HAND_HELD, Faults
 from sso_device.cameras.stage import CurrentStage, no_survey
 from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.sensor.optics import Setup
-
-_HELD_STILL = replace(HAND_HELD, sweep=0)
 
 
 def open_camera(
@@ -44,19 +41,20 @@ def open_camera(
 def _open_demo(
     settings: LiveSettings, setup: Setup, current_stage: CurrentStage
 ) -> SimulatedCamera:
-    """Open the demo's camera, whose hand sweeps only if a panel of known size is being tracked.
+    """Open the demo's camera, on the display that the settings name or else on its own panel.
 
     If a survey is under way, its display and hand do as `current_stage` asks.
     """
     settings.refuse("camera", cause="the demo")
-    can_sweep = isinstance(settings.panel, tuple) and not settings.region
-    faults = HAND_HELD if can_sweep else _HELD_STILL
-    camera = demo_camera(setup, settings.gain, faults)
+    camera = demo_camera(setup, settings.gain, demo_scene(settings))
     if current_stage().code:
         return obeying_stage(camera, current_stage)
     return camera
 
 
-def demo_camera(setup: Setup, gain: float | None, faults: Faults) -> SimulatedCamera:
-    """A simulated camera that looks at a glossy IPS panel with three blemishes."""
-    return SimulatedCamera(setup, gain=gain, panel=DEMO_PANEL, faults=faults)
+def demo_camera(setup: Setup, gain: float | None, scene: DemoScene) -> SimulatedCamera:
+    """A simulated camera that looks at the demo's scene, from that scene's distance."""
+    setup = replace(setup, camera_distance=scene.distance)
+    return SimulatedCamera(
+        setup, gain=gain, panel=scene.panel, faults=scene.faults, size=scene.size
+    )

@@ -49,12 +49,18 @@ _PATCH_COLOURS = {
 }
 
 
-def filling_distance(panel_mm: tuple[float, float], size: tuple[int, int], share: float) -> float:
-    """The metres from which a panel spans a `share` of a frame of `size`, across or down."""
-    pixel_mm = max(
-        side_mm / (share * pixels) for side_mm, pixels in zip(panel_mm, size, strict=True)
-    )
-    return _FOCAL_LENGTH * (1 + pixel_mm / 1000 / _PIXEL_PITCH)
+def filling_distance(
+    panel_mm: tuple[float, float],
+    size: tuple[int, int],
+    share: float,
+    focal_length: float | None = None,
+) -> float:
+    """The metres from which a panel spans a `share` of a frame of `size`, across or down.
+
+    `focal_length` is in metres, if the lens is not a Camera Module 3's.
+    """
+    pixel_mm = float(np.divide(panel_mm, size).max()) / share
+    return (focal_length or _FOCAL_LENGTH) * (1 + pixel_mm / 1000 / _PIXEL_PITCH)
 
 
 class SimulatedCamera:

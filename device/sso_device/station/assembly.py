@@ -11,12 +11,12 @@ import cv2
 
 from sso_device.calibration.lookup import corrector, store_distortion
 from sso_device.cameras.camera import Adjustable, Camera, OnWait
+from sso_device.cameras.demo_scene import DEMO_PANEL_METRES
 from sso_device.cameras.linearity import CheckedCamera
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.opening import open_camera
 from sso_device.cameras.pi import PiCamera
 from sso_device.cameras.replay import ReplayCamera
-from sso_device.cameras.scene import Panel
 from sso_device.cameras.simulated import DEMO_VIEWING_DISTANCE_METRES
 from sso_device.cameras.stage import CurrentStage, no_survey
 from sso_device.flicker.capture import backlight_hertz
@@ -134,8 +134,7 @@ def _is_report(settings: LiveSettings) -> bool:
 def _with_demo_geometry(settings: LiveSettings) -> LiveSettings:
     """Settings with the demo's own panel and viewing distance, where no others are given."""
     if not (settings.panel or settings.region):
-        size_metres = (Panel.width / 1000, Panel.height / 1000)
-        settings = replace(settings, panel="auto" if settings.ppd else size_metres)
+        settings = replace(settings, panel="auto" if settings.ppd else DEMO_PANEL_METRES)
     if not settings.ppd:
         settings = replace(
             settings, viewing_distance=settings.distance or DEMO_VIEWING_DISTANCE_METRES

@@ -29,14 +29,14 @@ def made(monkeypatch, tmp_path):
 
 def test_it_is_made_once_and_is_what_calibrating_gives(made):
     fresh = calibrate_simulated(SimulatedCamera(Setup(), size=SIZE, seed=1, paced=False))
-    for distance in (None, None, 0.15):
-        cached = simulated_profile(SIZE, camera_distance=distance)
+    for _ in range(2):
+        cached = simulated_profile(SIZE)
         assert profile_bytes(cached) == profile_bytes(fresh)
     assert len(made) == 1
 
 
 def test_each_camera_has_its_own(made):
-    options = [{}, {"seed": 2}, {"flat_frames": 16}, {"camera_distance": 0.2}, {"size": (288, 192)}]
+    options = [{}, {"seed": 2}, {"flat_frames": 16}, {"noise": 2}, {"size": (288, 192)}]
     profiles = {profile_bytes(simulated_profile(**{"size": SIZE} | each)) for each in options}
     assert len(profiles) == len(made) == len(options)
 
