@@ -59,8 +59,9 @@ function showAveraging(share) {
 }
 
 function showPixelDefects(defects) {
-  const texts = defects.map(({ words, jnd }) => `${sentence(words)}: ${figure(jnd)} JND`);
-  $("#pixels").dataset.more = texts.length > 1 ? ` (+${texts.length - 1})` : "";
+  const texts = defects.map(({ words, jnd }, at) => `#${at + 1} ${sentence(words)}: ${figure(jnd)} JND`);
+  $("#first-pixel").hidden = !defects.length;
+  setText("#first-pixel", sentence(defects[0]?.words ?? "") + (texts.length > 1 ? `, and ${texts.length - 1} more` : ""));
   if (texts.join("") === $("#pixels").textContent) return;
   $("#pixels").replaceChildren(...texts.map((text) => element("li", text)));
 }
@@ -69,7 +70,7 @@ function showWarnings(texts) {
   const isOpen = document.body.classList.contains("details");
   setText("#details", isOpen ? "Close" : texts.length > 1 ? `${texts.length} warnings` : "Details");
   // A small screen shows the first alone, in as many whole lines as there is room for.
-  const lines = ($("#notes").clientHeight - $("#pixels").offsetHeight) / parseFloat(getComputedStyle($("#notes")).lineHeight);
+  const lines = $("#notes").clientHeight / parseFloat(getComputedStyle($("#notes")).lineHeight);
   $("#warnings").style.setProperty("--lines", Math.max(1, Math.floor(lines + 0.05)));
   if (texts.map(sentence).join("") === $("#warnings").textContent) return;
   $("#warnings").replaceChildren(...texts.map((text) => element("li", sentence(text))));
