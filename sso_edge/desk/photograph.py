@@ -1,5 +1,6 @@
 """A photograph of a screen: noticing one, and finding and measuring the panel in it."""
 
+import math
 from contextlib import closing
 from dataclasses import dataclass, field, fields
 
@@ -9,14 +10,17 @@ from scipy import ndimage
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.errors import InputError
+from sso_edge.common.units import INCH
 from sso_edge.common.verdict import Measurement, Verdict
 from sso_edge.desk.settings import InspectSettings
+from sso_edge.images import raster
 from sso_edge.images.picture import Image
 from sso_edge.measuring.settings import PipelineSettings
 from sso_edge.models.settings import ModelSettings
 from sso_edge.models.still_model import ReferenceModel
 from sso_edge.sensor.frame import frame_of
 from sso_edge.vision.observer import Observer
+from sso_edge.vision.viewing import PIXEL_SIZES, SETUPS
 
 # The search for a screen in a picture. Each of these is a judgement.
 _CELLS_ON_LONG_SIDE = 120  # of the small copy that is searched
@@ -36,6 +40,8 @@ class Panel:
     light: Array = field(repr=False)  # the panel alone, set square
     ppd: tuple[float, float]
     corners: list[list[float]]  # in the photograph's pixels
+    rim_degrees: float  # left out along each side, since the panel's edges were not all seen
+    rim_mm: float | None  # the same, if the viewer's distance is known
     jnd_lower: float
     jnd_upper: float
     verdict: Verdict | None
@@ -56,19 +62,27 @@ def find_panel(image: Image, name: str, settings: InspectSettings) -> Panel:
 
     path = settings.calibration
     profile = NamedProfile(load_profile(path), str(path)) if path else None
-    source = FrameSource(correct=Corrector(lambda _: profile), is_continuous=False, can_wait=True)
+    source = FrameSource(
+        correct=Corrector(lambda _: profile),
+        is_continuous=False,
+        can_wait=True,
+        may_be_cropped=True,
+    )
     with closing(build_pipeline(_pipeline_settings(settings), source, ReferenceModel)) as pipeline:
         live = pipeline.measure(frame_of(image, name))
     measured = pipeline.provenance.measured if pipeline.provenance else None
     if not (measured and live.measurement and live.corners):
-        cause = warning.describe(live.warnings[0])
-        if warning.NO_PANEL in live.warnings:
-            cause += " If the picture is cropped to the panel, give --width instead of --panel."
-        raise InputError(f"{name}: {cause}")
+        raise InputError(f"{name}: {_why_not_measured(image, live.warnings)}")
+    geometry = measured.view.panel
+    assert geometry
+    rim_degrees = 0 if geometry.has_true_edges else geometry.rim_pixels / min(geometry.model_ppd)
+    rim_mm = 1000 * settings.distance * math.radians(rim_degrees) if settings.distance else None
     return Panel(
         light=measured.light,
         ppd=measured.test.ppd,
         corners=live.corners,
+        rim_degrees=rim_degrees,
+        rim_mm=rim_mm,
         jnd_lower=live.measurement.lower,
         jnd_upper=live.measurement.upper,
         verdict=live.verdict,
@@ -78,11 +92,31 @@ def find_panel(image: Image, name: str, settings: InspectSettings) -> Panel:
     )
 
 
+def _why_not_measured(image: Image, warnings: tuple[str, ...]) -> str:
+    """Why a photograph gave no reading, and what to do, from the pipeline's warnings."""
+    from sso_edge.tracking.plain_areas import is_cut_off
+
+    cause = warning.describe(warnings[0])
+    if warning.NO_PANEL not in warnings:
+        return cause
+    if is_cut_off(raster.luminance(image.raster, dtype=np.float32)):
+        cause += " It seems that the whole panel is not in view."
+    return (
+        f"{cause} If it is all there, give its rough --corners. To measure a part of a screen, "
+        "give --width instead of --panel."
+    )
+
+
 def _pipeline_settings(settings: InspectSettings) -> PipelineSettings:
     """The settings that measure one photograph alone, with the same choice of observer."""
     of_observer = {each.name: getattr(settings, each.name) for each in fields(ModelSettings)}
+    sizes = {name: getattr(settings, name) for name in ("ppd", *PIXEL_SIZES)}
+    if settings.panel == "auto" and settings.setup and not any(sizes.values()):
+        usual = SETUPS[settings.setup]
+        sizes["diagonal"] = INCH * math.hypot(*usual.size) / usual.dpi
     return PipelineSettings(
         **of_observer,
+        **sizes,
         panel=settings.panel,
         corners=settings.corners,
         viewing_distance=settings.distance,

@@ -142,6 +142,7 @@ class Result(Reading):
             "jnd_lower": self.jnd_lower,
             "jnd_upper": self.jnd_upper,
             "corners": self.corners,
+            "rim_mm": self.panel.rim_mm if self.panel else None,
             "shrink_factor": self.shrink_factor,
             "threshold_distance_factor": self.threshold_distance_factor,
             "threshold_distance": self.threshold_distance,

@@ -10,7 +10,7 @@ from sso_edge.common.boxes import ignore_setting
 from sso_edge.common.errors import InputError
 from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
-from sso_edge.measuring.settings import corners_setting
+from sso_edge.measuring.settings import corners_setting, panel_size
 from sso_edge.models.settings import ModelSettings
 from sso_edge.vision.observer_settings import ObserverSettings
 from sso_edge.vision.viewing import PIXEL_SIZES, REFLECTANCE, Viewing
@@ -111,8 +111,11 @@ class InspectSettings(DeskSettings):
     """The settings of `inspect`, which adds uniformity and photographs of panels."""
 
     uniformity: bool = switch("also give min/max, TG18, LUDM, a 5×5 grid, Δu′v′ and Semu")
-    panel: tuple[float, float] | None = _photograph(
-        units.dimensions, "WxH", "find a lit panel of this size, as in 527x296mm, and measure it"
+    panel: tuple[float, float] | str | None = _photograph(
+        panel_size,
+        "WxH|auto",
+        "find a lit panel of this size, as in 527x296mm, and measure it. With auto, give the "
+        "panel's --diagonal or --width",
     )
     corners: tuple[tuple[float, float], ...] | None = corners_setting(_photograph)
     calibration: Path | None = _photograph(
@@ -128,10 +131,22 @@ class InspectSettings(DeskSettings):
                 raise InputError("--corners needs --panel")
             super().check_scale()
             return
-        self.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
         self.refuse("model", "peak_luminance", cause="--panel")
         observer = self.chosen_observer()
         if observer.crop or observer.downsample != (1, 1):
             raise InputError("--region and --downsample do not go with --panel; use --ignore")
+        if self.panel == "auto":
+            self._check_scale_of_any_panel()
+            return
+        self.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
         if not self.distance:
             raise InputError("--panel needs the viewer's --distance, or a --setup")
+
+    def _check_scale_of_any_panel(self) -> None:
+        """Raise an InputError unless something says how large the panel of `--panel auto` looks."""
+        if not (self.ppd or self.setup or any(getattr(self, name) for name in PIXEL_SIZES)):
+            raise InputError(
+                "a photograph does not say how large a panel is; with --panel auto, give its "
+                "--diagonal or --width and the viewer's --distance, or a --setup, or --ppd"
+            )
+        self.check_geometry()

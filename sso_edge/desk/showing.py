@@ -86,8 +86,7 @@ def naming_files(test: Subject, reference: Subject | None) -> Iterator[None]:
 def _shown_panel(test: Subject, panel: Panel, engine: Engine) -> Shown:
     """A photographed panel as it is shown: on no display, and to the pipeline's own observer."""
     distance_metres = engine.settings.distance
-    assert distance_metres
-    pitch_metres = distance_metres * math.radians(1 / panel.ppd[0])
+    pitch_metres = distance_metres * math.radians(1 / panel.ppd[0]) if distance_metres else None
     return Shown(
         test=test,
         reference=None,

@@ -3,6 +3,7 @@
 from sso_edge.common import warning
 from sso_edge.common.errors import printable
 from sso_edge.common.terminal import aligned
+from sso_edge.desk.photograph import Panel
 from sso_edge.desk.result import Result
 
 GRID_CAPTION = "Luminance in a 5×5 grid, against the centre:"
@@ -76,6 +77,7 @@ def threshold_lines(result: Result) -> list[str]:
         lower = result.panel.jnd_lower
         upper = result.panel.jnd_upper
         lines.append(f"The true reading is from {lower:.2f} to {upper:.2f} JND.")
+        lines += _rim_lines(result.panel)
 
     factor = result.shrink_factor
     if factor >= 1:
@@ -92,6 +94,14 @@ def threshold_lines(result: Result) -> list[str]:
         side = "above" if factor > 1 else "below"
         lines.append(f"It stays {side} 1 JND at every distance tried.")
     return lines
+
+
+def _rim_lines(panel: Panel) -> list[str]:
+    """A sentence on the rim that was left out of a panel whose edges were not seen, if any."""
+    if not panel.rim_degrees:
+        return []
+    width = f"{panel.rim_mm:.1f} mm" if panel.rim_mm else f"{panel.rim_degrees:.2f}°"
+    return [f"A rim of {width} was left out, all round."]
 
 
 def worst_frame_lines(result: Result) -> list[str]:

@@ -20,7 +20,8 @@ from sso_edge.sensor.correction import Correction
 from sso_edge.sensor.frame import Frame
 from sso_edge.tracking.left_out import Ignored
 from sso_edge.tracking.model_choice import ModelChooser
-from sso_edge.tracking.panel_target import OnDistortion, PanelSetup, PanelTarget
+from sso_edge.tracking.panel_setup import PanelSetup
+from sso_edge.tracking.panel_target import OnDistortion, PanelTarget
 from sso_edge.tracking.rough_corners import checked_corners
 from sso_edge.tracking.targets import FrameTarget, PpdOfShape, Target
 from sso_edge.vision.geometry import checked_ppd, pixels_per_degree
@@ -38,6 +39,7 @@ class FrameSource:
     # Whether frames are, or were, a camera's, one after another. If not, they are separate files.
     is_continuous: bool
     can_wait: bool  # whether frames wait to be read, so that there is time to build a model
+    may_be_cropped: bool = False  # whether a picture may show a panel's inside and nothing else
     ppd: float | None = None  # its samples per degree of the viewer's angle, if it knows
     set_focus: Callable[[float], None] | None = None  # moves a motorised lens, to so many dioptres
     on_distortion: OnDistortion | None = None  # is told the lens's distortion, to store it
@@ -128,6 +130,10 @@ def _target(
             viewing_distance_metres=settings.viewing_distance,
             focal_length_metres=settings.focal_length,
         )
+    elif (
+        settings.finds_panel and (settings.width or settings.diagonal) and not source.is_continuous
+    ):
+        setup = _setup_from_one_length(settings)
     else:
         ppd_of_shape = _stated_scale(settings, source)
         if not settings.panel:
@@ -135,11 +141,34 @@ def _target(
             return FrameTarget(models, ppd_of_shape, part, _ignored(settings))
         settings.refuse("width", "diagonal", "region", cause="--panel auto")
         setup = PanelSetup(sample_ppd=ppd_of_shape((1, 1)))  # It is the same for any shape.
+    setup = replace(setup, may_be_cropped=source.may_be_cropped)
     if settings.corners:
         setup = replace(setup, rough_corners=checked_corners(settings.corners))
     if good_unit:
         setup = replace(setup, undoes_lens=good_unit.is_lens_undone)
     return PanelTarget(models, setup, _ignored(settings), source.on_distortion)
+
+
+def _setup_from_one_length(settings: PipelineSettings) -> PanelSetup:
+    """A panel of which only the width or the diagonal is stated. An absurd one is refused."""
+    settings.check_geometry()
+    assert settings.distance
+    length_metres = settings.width or settings.diagonal or 0
+    degrees = length_metres * _degrees_per_metre(settings.distance)
+    smallest, largest = _PANEL_DEGREES_RANGE
+    if not smallest <= degrees <= largest:
+        raise InputError(f"the panel would be {degrees:.3g}° across; check the units")
+    setup = PanelSetup(
+        viewing_distance_metres=settings.distance, focal_length_metres=settings.focal_length
+    )
+    if settings.width:
+        return replace(setup, width_degrees=degrees)
+    return replace(setup, diagonal_degrees=degrees)
+
+
+def _degrees_per_metre(viewing_distance_metres: float) -> float:
+    """The scale at the middle of a panel, from the degrees that one millimetre subtends."""
+    return 1000 / pixels_per_degree(0.001, viewing_distance_metres)
 
 
 def _panel_degrees(
@@ -152,8 +181,7 @@ def _panel_degrees(
     settings.refuse("ppd", *PIXEL_SIZES, cause="a --panel's size, which gives the scale")
     if not settings.viewing_distance:
         raise InputError("a --panel's size needs --viewing-distance")
-    # From the degrees that one millimetre subtends.
-    degrees_per_metre = 1000 / pixels_per_degree(0.001, settings.viewing_distance)
+    degrees_per_metre = _degrees_per_metre(settings.viewing_distance)
     width, height = (side * degrees_per_metre for side in size_metres)
     smallest, largest = _PANEL_DEGREES_RANGE
     if not (smallest <= width <= largest and smallest <= height <= largest):

@@ -53,7 +53,7 @@ def find_outlines(image: Array) -> Iterator[tuple[Array, list[Edge]]]:
         rough_edges = find_edges(image, coarse_corners * step, 2 * step + _REACH_PIXELS)
         if rough_edges is None:
             continue
-        edges = follow_edges(image, rough_edges, _REACH_PIXELS)
+        edges = follow_edges(image, rough_edges, coarse_corners * step, _REACH_PIXELS)
         if edges is None:
             continue
         corners = corners_of(edges, image.shape)
@@ -65,7 +65,7 @@ def corners_of(edges: list[Edge], shape: tuple[int, ...]) -> Array | None:
     """The (x, y) corners of four edges. None if an edge is ragged, or a corner is out of frame."""
     if not all(edge.is_smooth for edge in edges):
         return None
-    corners = crossings(np.array([edge.line() for edge in edges]))
+    corners = crossings(np.array([edge.line for edge in edges]))
     if corners is None:
         return None
     rows, columns = shape
@@ -97,11 +97,10 @@ def _candidate_corners(image: Array) -> Iterator[Array]:
         lit = (image > threshold * bright_level).astype(np.uint8)
         if bridged_width:
             lit = _bridge_dark_lines(lit, bridged_width)
-        corners = _largest_quadrilateral(lit)
-        if corners is None or any(np.array_equal(corners, other) for other in already_given):
-            continue
-        already_given.append(corners)
-        yield corners
+        for corners in quadrilaterals(lit):
+            if not any(np.array_equal(corners, other) for other in already_given):
+                already_given.append(corners)
+                yield corners
 
 
 def _bridge_dark_lines(lit: Array, width_share: float) -> Array:
@@ -112,8 +111,8 @@ def _bridge_dark_lines(lit: Array, width_share: float) -> Array:
     return np.ascontiguousarray(closed[side:-side, side:-side])
 
 
-def _largest_quadrilateral(lit: Array) -> Array | None:
-    """The corners of the largest solid four-sided shape that is wholly within a mask, if any."""
+def quadrilaterals(lit: Array) -> Iterator[Array]:
+    """The corners of each large, solid, four-sided shape wholly within a mask, largest first."""
     contours, _ = cv2.findContours(lit, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
     # A contour that runs the other way, for a negative area, is round a dark hole such as a bezel.
     areas = [-cv2.contourArea(contour, oriented=True) for contour in contours]
@@ -129,8 +128,9 @@ def _largest_quadrilateral(lit: Array) -> Array | None:
         polygon = cv2.approxPolyDP(hull, tolerance_pixels, closed=True)[:, 0].astype(float)
         is_solid = areas[index] > _MIN_SOLIDITY * cv2.contourArea(hull)
         if len(polygon) == 4 and is_solid:
-            return _unrounded_corners(_clockwise_from_top_left(polygon), hull_points)
-    return None
+            corners = _unrounded_corners(_clockwise_from_top_left(polygon), hull_points)
+            if corners is not None:
+                yield corners
 
 
 def _touches_border(points: Array, shape: tuple[int, ...]) -> bool:

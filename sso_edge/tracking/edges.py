@@ -44,15 +44,16 @@ _MIN_SIDE_PIXELS = 1
 
 # These are made once, since they are needed for every edge of every frame.
 _PARABOLA_POWERS = np.arange(3)
-_EVEN_SHARES = np.linspace(0, 1, _PROFILE_COUNT)[:, None]
-_EVEN_PARABOLA_BASIS = _EVEN_SHARES**_PARABOLA_POWERS
+_PROFILE_SHARES = np.linspace(_FIRST_PROFILE_SHARE, _LAST_PROFILE_SHARE, _PROFILE_COUNT)[:, None]
 _NEXT_SIDE = [1, 2, 3, 0]
 
 
 class Curve(NamedTuple):
     """The parabola to which a lens bends a straight edge."""
 
-    points: Array  # (x, y), evenly spaced along it
+    start: float  # the position along the edge of its first point, in pixels
+    length: float  # the pixels from there to its last
+    coefficients: Array  # of the inward offset, in powers of the share of that length
     wobble_pixels: float  # the median distance from it of the edge's measured points
 
 
@@ -108,6 +109,7 @@ class Edge:
         dips = (brightest_so_far - self.lit).max(axis=1)
         return float(np.median(dips))
 
+    @cached_property
     def line(self) -> Array:
         """The straight line that fits the edge: (a, b, c), where a·x + b·y + c = 0, a² + b² = 1."""
         points = self.points.astype(np.float32)
@@ -123,12 +125,16 @@ class Edge:
         offsets = self.points @ self.inward
         length = positions[-1] - positions[0]
         coefficients, residuals = _fit_parabola((positions - positions[0]) / length, offsets)
-
-        even_positions = positions[0] + _EVEN_SHARES * length
-        even_offsets = (_EVEN_PARABOLA_BASIS @ coefficients)[:, None]
-        points = even_positions * along + even_offsets * self.inward
         residuals.sort()  # This is much quicker than np.median on so few.
-        return Curve(points, wobble_pixels=float(residuals[len(residuals) // 2]))
+        return Curve(positions[0], length, coefficients, float(residuals[len(residuals) // 2]))
+
+    def points_between(self, start: Array, end: Array) -> Array:
+        """The (x, y) points on the edge's curve at which to measure it, between two corners."""
+        along = self.along
+        curve = self.curve
+        positions = (points_along(start, end) @ along)[:, None]
+        basis = ((positions - curve.start) / curve.length) ** _PARABOLA_POWERS
+        return positions * along + (basis @ curve.coefficients)[:, None] * self.inward
 
 
 class _ParabolaFit(NamedTuple):
@@ -152,8 +158,7 @@ def _fit_parabola(x: Array, y: Array) -> _ParabolaFit:
 
 def points_along(start: Array, end: Array) -> Array:
     """The (x, y) points at which the side between two corners is measured."""
-    shares = _FIRST_PROFILE_SHARE + _EVEN_SHARES * (_LAST_PROFILE_SHARE - _FIRST_PROFILE_SHARE)
-    return start + shares * (end - start)
+    return start + _PROFILE_SHARES * (end - start)
 
 
 def find_edges(image: Array, corners: Array, reach: int) -> list[Edge] | None:
@@ -162,17 +167,16 @@ def find_edges(image: Array, corners: Array, reach: int) -> list[Edge] | None:
     return _all_four([measure_edge(image, side, reach) for side in sides])
 
 
-def follow_edges(image: Array, edges: list[Edge], reach: int) -> list[Edge] | None:
-    """Measure edges again, within `reach` pixels of where they were. None if one has gone.
+def follow_edges(image: Array, edges: list[Edge], corners: Array, reach: int) -> list[Edge] | None:
+    """Measure edges again between `corners`, within `reach` pixels of where they were.
 
-    One that was never seen stays where it is.
+    None if one has gone. One that was never seen stays where it is.
     """
-    return _all_four(
-        [
-            measure_edge(image, edge.curve.points, reach, edge.sign) if edge.is_seen else edge
-            for edge in edges
-        ]
-    )
+    followed = []
+    for index, edge in enumerate(edges):
+        points = edge.points_between(corners[index - 1], corners[index])
+        followed.append(measure_edge(image, points, reach, edge.sign) if edge.is_seen else edge)
+    return _all_four(followed)
 
 
 def _all_four(edges: list[Edge | None]) -> list[Edge] | None:

@@ -51,6 +51,11 @@ class Ignored:
             self._by_geometry[geometry] = LeftOut(mask)
         return self._by_geometry[geometry]
 
+    def and_also(self, mask: Array, spec: ModelSpec) -> LeftOut:
+        """What the user has asked to leave out of a panel, together with one frame's own `mask`."""
+        asked_for = self.on(spec)
+        return LeftOut(mask | asked_for.mask if asked_for else mask)
+
     def _combined_mask(self, spec: ModelSpec, to_frame: Projection | None) -> Array:
         """True for each of the model's pixels that any box, good unit's shape or mask touches."""
         mask = np.zeros(spec.shape, bool)

@@ -1,190 +1,267 @@
 """Finding the outline of a lit panel of a known shape, and following it from frame to frame."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import partial
 
 import cv2
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.common.errors import InputError
 from sso_edge.tracking.corners import corners_of, find_outlines, is_bezel
-from sso_edge.tracking.edges import Edge, crossings, follow_edges
-from sso_edge.tracking.panel_geometry import STRETCH_TOLERANCE
-from sso_edge.tracking.pose import DistortionFit, has_shape, stretch
-from sso_edge.tracking.projection import Lens
+from sso_edge.tracking.edges import Edge, crossings
+from sso_edge.tracking.outline import (
+    Outline,
+    Sight,
+    border_edges,
+    outline_of,
+    ppd_of,
+    refined_edges,
+    with_shape_judged,
+)
+from sso_edge.tracking.panel_setup import PanelSetup, mean_sides
+from sso_edge.tracking.plain_areas import cropped_rim_pixels, plain_quadrilaterals
+from sso_edge.tracking.projection import homography_between, outline, project
 from sso_edge.tracking.rough_corners import edges_near
 
-# The factor by which an outline's aspect ratio may differ from the panel's. A tilt of 40° gives it.
-_MAX_ASPECT_FACTOR = 1.3
-# The log of an aspect ratio. Beyond this an outline is no panel with a dead strip. A judgement.
-_MAX_STRETCH = 0.12
-# Degrees either side of an edge that are sampled to show its blur. Tuned on the simulator.
-_EDGE_REACH_DEGREES = 0.08
-# The least of that reach, in source pixels. Tuned on the simulator.
-_MIN_EDGE_REACH_PIXELS = 7
-# Source pixels that a corner may move between frames, and be followed with no search. A judgement.
-_MAX_FOLLOWED_SHIFT_PIXELS = 2
-
-
-class Outline(NamedTuple):
-    """A panel's outline in one frame, in source pixels."""
-
-    corners: Array
-    edges: list[Edge]
-    size_degrees: tuple[float, float]  # (width, height), the way up that the panel is held
-    ppd: float  # source pixels per degree
-    stretch: float  # the log of the lit area's aspect ratio over the stated one
-    distortion_fit: DistortionFit  # what the bending of the edges says of the lens
-    is_sure: bool = True  # False if it may be more or less than the panel
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether the lit area has the stated shape, with no strip missing."""
-        return abs(self.stretch) <= STRETCH_TOLERANCE
+# The factor by which an outline's aspect ratio may differ from the panel's. A tilt of 46° gives it.
+_MAX_ASPECT_FACTOR = 1.45
+# The same for a picture that is cropped to the panel by hand. A judgement.
+_MAX_CROPPED_ASPECT_FACTOR = 1.06
+# Pixels along the longer side of the copy in which a larger frame is searched. A judgement.
+_MAX_SEARCHED_PIXELS = 1600
+# Frames between whole searches. In between, the edges are followed. A judgement, for speed.
+_FRAMES_PER_SEARCH = 16
+# Source pixels that a corner may move, with its edges still well within their profiles.
+_MAX_SHIFT_PIXELS = 2
+# Times that edges which moved further are measured again from their new places. A judgement.
+_MAX_FOLLOWING_PASSES = 3
+# How far from a panel's middle the photographer may have aimed, in the panel's own sides. A like
+# panel beside it has its middle over one side away. A judgement.
+_MAX_AIM_SIDES = 0.8
+# A room is dark if this share of it has under `_DARK_SHARE` of the panel's light. A judgement.
+_DARK_ROOM_SHARE = 0.95
+_DARK_SHARE = 0.2  # of the panel's light
+# Corners further apart than this share of the diagonal are of different outlines. A judgement.
+_SAME_CORNER_SHARE = 0.002
+# The share of the frame's diagonal by which given corners may lie outside it. A judgement.
+_MAX_OUTSIDE_SHARE = 0.05
 
 
 class PanelFinder:
-    """Finds a panel of `size_degrees`, or else of the size that `sample_ppd` gives it at first."""
+    """Finds the panel that a `PanelSetup` describes. If it has no size, the first frame sets it."""
 
-    def __init__(
-        self,
-        size_degrees: tuple[float, float] | None,
-        sample_ppd: tuple[float, float] | None,
-        rough_corners: Array | None = None,
-    ) -> None:
-        self._rough_corners = rough_corners
-        self._size_degrees = size_degrees
-        self._sample_ppd = sample_ppd
+    def __init__(self, setup: PanelSetup) -> None:
+        self._setup = setup
+        self._size_degrees = setup.size_degrees
         self._latest: Outline | None = None
+        self._last_sure_corners: Array | None = None  # in a camera's frames
+        self._frame_count = 0
 
-    def find(
-        self, luminance: Array, binning: int, focal_widths: float | None, *, may_follow: bool
-    ) -> Outline | None:
+    def find(self, sight: Sight) -> Outline | None:
         """The panel's outline in a frame, or None if it is not in view.
 
-        `focal_widths` is the lens's focal length in widths of the frame, if it is known. With
-        `may_follow`, a panel that has hardly moved since the last frame needs no search. `binning`
-        is the samples a side in one pixel of `luminance`. The outline is kept for the next call.
+        The outline is kept, since in a camera's next frame the panel will hardly have moved.
         """
-        followed = self._follow(luminance, focal_widths) if may_follow else None
-        if not followed and self._rough_corners is not None:
-            last = self._latest
-            corners = last.corners if last and last.is_sure else self._rough_corners / binning
-            followed = self._near(luminance, corners, binning, focal_widths)
-        self._latest = followed or self._search(luminance, binning, focal_widths)
-        return self._latest
+        rough_corners = self._setup.rough_corners
+        is_search_due = rough_corners is None and self._frame_count % _FRAMES_PER_SEARCH == 0
+        self._frame_count += 1
+        found = self._follow(sight) if sight.is_from_sensor and not is_search_due else None
+        if found is None and rough_corners is not None:
+            found = self._from_corners(sight, rough_corners / sight.binning)
+        elif found is None:
+            found = self._search(sight) or self._cropped(sight)
 
-    def _near(
-        self, luminance: Array, rough_corners: Array, binning: int, focal_widths: float | None
+        self._latest = found
+        if found:
+            self._size_degrees = self._size_degrees or found.size_degrees
+        if found and found.is_sure and sight.is_from_sensor:
+            self._last_sure_corners = found.corners
+        return found
+
+    def _follow(self, sight: Sight) -> Outline | None:
+        """The last frame's outline, found again; None unless it is whole and has not moved far."""
+        last = self._latest
+        if last is None or not last.has_true_edges:
+            return None
+        edges = last.edges
+        corners = last.corners
+        for _ in range(_MAX_FOLLOWING_PASSES):
+            new_edges = refined_edges(sight.luminance, edges, corners, last.ppd)
+            new_corners = corners_of(new_edges, sight.luminance.shape) if new_edges else None
+            if new_edges is None or new_corners is None:
+                return None
+            if np.abs(new_corners - corners).max() <= _MAX_SHIFT_PIXELS:
+                found = self._judged(sight, new_edges, last.size_degrees)
+                return found if found and found.is_whole else None
+            edges = new_edges
+            corners = new_corners
+        return None
+
+    def _from_corners(self, sight: Sight, given_corners: Array) -> Outline | None:
+        """The outline near where a camera last saw the panel, or else near the given corners.
+
+        Until a camera has seen it for sure, an unsure one will do. After that the panel may have
+        moved anywhere, so it is searched for. Corners that are outside the frame are refused.
+        """
+        _require_within(given_corners, sight)
+        copy = _SmallCopy(sight.luminance)
+        if self._last_sure_corners is None:
+            return self._near(sight, copy, given_corners)
+        for corners in (self._last_sure_corners, given_corners):
+            found = self._near(sight, copy, corners)
+            if found and found.is_sure:
+                return found
+        found = self._search(sight)
+        middle = self._last_sure_corners.mean(axis=0)
+        return found if found and _is_aimed_at(found.corners, middle) else None
+
+    def _near(self, sight: Sight, copy: "_SmallCopy", rough_corners: Array) -> Outline | None:
+        """The outline near rough corners. It is unsure if an edge is unseen, or its shape wrong."""
+        found = self._best_way_up(sight, copy.edges_near(rough_corners), math.inf)
+        if found is None:
+            return None
+        is_in_frame = corners_of(found.edges, sight.luminance.shape) is not None
+        if found.has_true_edges and found.could_be_panel and is_in_frame:
+            return found
+        return found._replace(stretch=0, is_sure=False)
+
+    def _search(self, sight: Sight) -> Outline | None:
+        """The first outline that is surely the panel; else an unsure one; else the least short."""
+        copy = _SmallCopy(sight.luminance)
+        others = []
+        for edges in copy.likely_edges():
+            found = self._best_way_up(sight, edges, _MAX_ASPECT_FACTOR)
+            if not (found and found.could_be_panel) or _may_be_neighbour(found.corners, sight):
+                continue
+            if found.is_whole and found.is_sure:
+                return found if sight.is_from_sensor else self._within_any_bezel(sight, copy, found)
+            if not is_bezel(sight.luminance, found.corners):
+                others.append(found)
+        return min(others, key=lambda found: abs(found.stretch), default=None)
+
+    def _within_any_bezel(self, sight: Sight, copy: "_SmallCopy", found: Outline) -> Outline:
+        """A whole outline, or one just within it that is as whole, since a bezel may be thin.
+
+        That one is unsure: what lies between them could also be a dim border of the panel.
+        """
+        inner = self._near(sight, copy, found.corners)
+        if not (inner and inner.is_sure and inner.is_whole):
+            return found
+        diagonal_pixels = math.hypot(*mean_sides(found.corners))
+        tolerance_pixels = max(_MAX_SHIFT_PIXELS, _SAME_CORNER_SHARE * diagonal_pixels)
+        shifts_pixels = np.linalg.norm(inner.corners - found.corners, axis=1)
+        is_lit = all(edge.sign > 0 for edge in inner.edges)
+        is_within = is_lit and shifts_pixels.min() > tolerance_pixels and inner.ppd < found.ppd
+        return inner._replace(is_sure=False) if is_within else found
+
+    def _cropped(self, sight: Sight) -> Outline | None:
+        """The whole of a finished picture, if it may be cropped to the panel and looks so."""
+        if sight.is_from_sensor or not self._setup.may_be_cropped:
+            return None
+        shape = sight.luminance.shape
+        sizes = self._possible_sizes(sight, outline(shape), _MAX_CROPPED_ASPECT_FACTOR)
+        rim_pixels = cropped_rim_pixels(sight.luminance) if sizes else None
+        found = outline_of(sight, border_edges(shape), sizes[0]) if rim_pixels else None
+        return found._replace(cropped_rim_pixels=rim_pixels) if found and rim_pixels else None
+
+    def _best_way_up(
+        self, sight: Sight, rough_edges: list[Edge], max_aspect_factor: float
     ) -> Outline | None:
-        """The outline near some rough corners, which is unsure unless all its edges are seen."""
-        edges = edges_near(luminance, rough_corners)
-        corners = crossings(np.array([edge.line() for edge in edges]))
-        sizes = [] if corners is None else self._possible_sizes(corners, binning)
+        """The outline of some rough edges, with the panel's size the way up that suits them.
+
+        None if their aspect ratio is further than `max_aspect_factor` from it either way up.
+        """
+        corners = crossings(np.array([edge.line for edge in rough_edges]))
+        sizes = [] if corners is None else self._possible_sizes(sight, corners, max_aspect_factor)
         if corners is None or not sizes:
             return None
-        ppd = _ppd_of(corners, sizes[0])
-        edges = _refined_edges(luminance, edges, ppd) or edges
-        outline = self._outline(luminance, corners, edges, sizes[0], ppd, focal_widths)
-        if all(edge.is_seen for edge in edges) and abs(outline.stretch) < _MAX_STRETCH:
-            return outline
-        return outline._replace(stretch=0, is_sure=False)
+        edges = refined_edges(sight.luminance, rough_edges, corners, ppd_of(corners, sizes[0]))
+        if edges is None or not all(edge.is_smooth for edge in edges):
+            edges = rough_edges  # A large picture may show the panel's own pixels, or much noise.
+        outlines = list(filter(None, map(partial(self._judged, sight, edges), sizes)))
+        sure_outlines = [found for found in outlines if found.is_whole and found.is_sure]
+        return next(iter(sure_outlines + outlines), None)
 
-    def _search(self, luminance: Array, binning: int, focal_widths: float | None) -> Outline | None:
-        """The first outline of the right shape, or else the one that has lost the least strip.
+    def _judged(
+        self, sight: Sight, edges: list[Edge], size_degrees: tuple[float, float]
+    ) -> Outline | None:
+        """The outline that edges make. Its shape is judged, unless it gave the panel's size."""
+        found = outline_of(sight, edges, size_degrees)
+        return with_shape_judged(found, sight) if found and self._setup.size_degrees else found
 
-        None if there is neither. `binning` is the samples a side in one pixel of `luminance`, and
-        `focal_widths` is the lens's focal length in widths of the frame, if it is known.
+    def _possible_sizes(
+        self, sight: Sight, corners: Array, max_aspect_factor: float
+    ) -> list[tuple[float, float]]:
+        """The panel's (width, height) in degrees for each way up, the likelier first.
+
+        One whose aspect ratio is further than `max_aspect_factor` from the corners' is left out.
         """
-        short_outlines = []
-        for corners, rough_edges in find_outlines(luminance):
-            for size_degrees in self._possible_sizes(corners, binning):
-                ppd = _ppd_of(corners, size_degrees)
-                edges = _refined_edges(luminance, rough_edges, ppd)
-                if edges is None:
-                    break
-                outline = self._outline(luminance, corners, edges, size_degrees, ppd, focal_widths)
-                if not outline.is_whole:
-                    if abs(outline.stretch) < _MAX_STRETCH and not is_bezel(luminance, corners):
-                        short_outlines.append(outline)
-                    continue
-                # With an unknown lens nearly any shape has no stretch, so ask for a usual lens.
-                is_shape_known = self._sample_ppd or focal_widths
-                aspect = size_degrees[0] / size_degrees[1]
-                if is_shape_known or has_shape(corners, luminance.shape, aspect):
-                    return outline
-        return min(short_outlines, key=lambda outline: abs(outline.stretch), default=None)
+        size = self._size_degrees
+        size = size or self._setup.estimated_size(corners, sight.luminance.shape, sight.binning)
+        across, down = mean_sides(corners)
 
-    def _follow(self, luminance: Array, focal_widths: float | None) -> Outline | None:
-        """The last frame's outline, found again; None unless it is whole and has hardly moved.
+        def misfit(way_up: tuple[float, float]) -> float:
+            return abs(math.log(across / down * way_up[1] / way_up[0]))
 
-        `focal_widths` is the lens's focal length in widths of the frame, if it is known.
-        """
-        last = self._latest
-        if last is None or not last.is_sure:
-            return None
-        ppd = _ppd_of(last.corners, last.size_degrees)
-        edges = _refined_edges(luminance, last.edges, ppd)
-        if edges is None:
-            return None
-        corners = corners_of(edges, luminance.shape)
-        if corners is None or np.abs(corners - last.corners).max() > _MAX_FOLLOWED_SHIFT_PIXELS:
-            return None
-        outline = self._outline(luminance, corners, edges, last.size_degrees, ppd, focal_widths)
-        return outline if outline.is_whole else None
-
-    def _outline(
-        self,
-        luminance: Array,
-        corners: Array,
-        edges: list[Edge],
-        size_degrees: tuple[float, float],
-        ppd: float,
-        focal_widths: float | None,
-    ) -> Outline:
-        """An outline, with what its edges say of the lens and of the lit area's shape.
-
-        `ppd` is source pixels per degree, and `focal_widths` the focal length in widths of the
-        frame.
-        """
-        distortion_fit = DistortionFit.from_edges(edges, Lens.centred_on(luminance.shape))
-        lit_stretch = 0.0  # A size that was taken from the outline itself has none.
-        if not self._sample_ppd:
-            aspect = size_degrees[0] / size_degrees[1]
-            lit_stretch = stretch(edges, luminance.shape, aspect, focal_widths, distortion_fit)
-        return Outline(corners, edges, size_degrees, ppd, lit_stretch, distortion_fit)
-
-    def _possible_sizes(self, corners: Array, binning: int) -> list[tuple[float, float]]:
-        """The panel's (width, height) in degrees, for each way up that could give these corners.
-
-        If no size was stated, the first corners that are seen set it. `binning` is the samples a
-        side in one of the corners' pixels.
-        """
-        top, right, bottom, left = np.linalg.norm(corners - np.roll(corners, -1, axis=0), axis=1)
-        samples_across = binning * (top + bottom) / 2
-        samples_down = binning * (left + right) / 2
-        if self._size_degrees is None:
-            assert self._sample_ppd
-            x_ppd, y_ppd = self._sample_ppd
-            self._size_degrees = (samples_across / x_ppd, samples_down / y_ppd)
-        sizes = []
-        for width, height in (self._size_degrees, self._size_degrees[::-1]):
-            aspect_ratio_error = samples_across / samples_down * height / width
-            if abs(math.log(aspect_ratio_error)) < math.log(_MAX_ASPECT_FACTOR):
-                sizes.append((width, height))
-        return sizes
+        sizes = sorted([size, size[::-1]], key=misfit)
+        return [each for each in sizes if misfit(each) < math.log(max_aspect_factor)]
 
 
-def _ppd_of(corners: Array, size_degrees: tuple[float, float]) -> float:
-    """Source pixels per degree, from the area inside a panel's corners."""
-    area_pixels = cv2.contourArea(corners.astype(np.float32))
-    return (area_pixels / math.prod(size_degrees)) ** 0.5
+class _SmallCopy:
+    """A frame at a size that suits a search. Corners and edges are in the frame's own pixels."""
+
+    def __init__(self, luminance: Array) -> None:
+        self._zoom = math.ceil(max(luminance.shape) / _MAX_SEARCHED_PIXELS)
+        self._image = luminance
+        if self._zoom > 1:
+            rows, columns = (max(1, side // self._zoom) for side in luminance.shape)
+            whole_blocks = luminance[: rows * self._zoom, : columns * self._zoom]
+            self._image = cv2.resize(whole_blocks, (columns, rows), interpolation=cv2.INTER_AREA)
+
+    def edges_near(self, rough_corners: Array) -> list[Edge]:
+        """The four edges near rough (x, y) corners, of which some may be unseen."""
+        return self._enlarged(edges_near(self._image, (rough_corners + 0.5) / self._zoom - 0.5))
+
+    def likely_edges(self) -> Iterator[list[Edge]]:
+        """The edges of each shape that could be a lit panel: the bright ones, then the plain."""
+        for _, edges in find_outlines(self._image):
+            yield self._enlarged(edges)
+        for rough_corners in plain_quadrilaterals(self._image):
+            edges = edges_near(self._image, rough_corners)
+            is_lit = all(edge.sign > 0 for edge in edges)
+            if is_lit and corners_of(edges, self._image.shape) is not None:
+                yield self._enlarged(edges)
+
+    def _enlarged(self, edges: list[Edge]) -> list[Edge]:
+        """Edges of the copy, in the frame's pixels."""
+        return edges if self._zoom == 1 else [edge.enlarged(self._zoom) for edge in edges]
 
 
-def _refined_edges(luminance: Array, rough_edges: list[Edge], ppd: float) -> list[Edge] | None:
-    """Four edges located to a fraction of a pixel, with their blur. None if one is not there.
+def _require_within(given_corners: Array, sight: Sight) -> None:
+    """Refuse given (x, y) corners, in source pixels, that lie well outside the frame."""
+    rows, columns = sight.luminance.shape
+    margin = _MAX_OUTSIDE_SHARE * math.hypot(rows, columns)
+    if given_corners.min() < -margin or (given_corners - (columns, rows)).max() > margin:
+        size = f"{columns * sight.binning}x{rows * sight.binning}"
+        raise InputError(f"--corners lie outside the picture, which has {size} pixels")
 
-    `ppd`, in source pixels per degree, sets how far either side of `rough_edges` they are sought.
+
+def _may_be_neighbour(corners: Array, sight: Sight) -> bool:
+    """Whether an outline in a photograph is off to one side, in a room that is not dark.
+
+    The photographer then meant something else. At a live camera, the user sees what was found.
     """
-    reach_pixels = max(_MIN_EDGE_REACH_PIXELS, round(_EDGE_REACH_DEGREES * ppd))
-    return follow_edges(luminance, rough_edges, reach_pixels)
+    rows, columns = sight.luminance.shape
+    if sight.is_from_sensor or _is_aimed_at(corners, np.array([columns, rows]) / 2):
+        return False
+    is_panel = cv2.fillConvexPoly(np.zeros((rows, columns), np.uint8), corners.astype(int), 1) > 0
+    room_light = np.quantile(sight.luminance[~is_panel], _DARK_ROOM_SHARE)
+    return bool(room_light > _DARK_SHARE * np.median(sight.luminance[is_panel]))
+
+
+def _is_aimed_at(corners: Array, aim: Array) -> bool:
+    """Whether an (x, y) point is within an outline, or just outside it."""
+    from_middle = project(homography_between(corners, outline((1, 1))), aim)
+    return bool(np.abs(from_middle).max() < _MAX_AIM_SIDES)

@@ -3,28 +3,33 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.images.raster import Raster
+from sso_edge.models.spec import ModelSpec
 from sso_edge.models.still_model import StillModel
 from sso_edge.sensor.correction import Correction
 from sso_edge.sensor.optics import focal_length_in_widths, stock_focal_length
 from sso_edge.tracking.camera_image import CameraImage, whole_image
 from sso_edge.tracking.edge_blur import frame_blur
+from sso_edge.tracking.glints import find_glints
 from sso_edge.tracking.left_out import Ignored
 from sso_edge.tracking.model_choice import ModelChooser
-from sso_edge.tracking.panel_finder import Outline, PanelFinder
+from sso_edge.tracking.outline import Outline, Sight
+from sso_edge.tracking.panel_finder import PanelFinder
 from sso_edge.tracking.panel_geometry import PanelGeometry, centre_steps, rim_pixels
+from sso_edge.tracking.panel_setup import PanelSetup
 from sso_edge.tracking.pose import DistortionFit, Viewpoint, true_corners, viewpoint
 from sso_edge.tracking.projection import Lens, Projection, homography_between, outline
 from sso_edge.tracking.round_corners import corner_radii
 from sso_edge.tracking.view import View
 
-# Frames between whole searches. In between, the edges are followed. A judgement, for speed.
-_FRAMES_PER_SEARCH = 8
+# The share of the diagonal that is left out beside an edge that was not seen. A judgement.
+_UNSEEN_RIM_SHARE = 0.01
 # The share of the evidence for the lens's distortion that is kept at each frame. A judgement.
 _DISTORTION_MEMORY = 0.9
 # Frames after which that evidence is worth storing: three times its memory of ten.
@@ -42,18 +47,6 @@ _STEADY_SCALE_FRAMES = 4
 OnDistortion = Callable[[Raster, tuple[float, float]], None]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class PanelSetup:
-    """What is known of a panel and the lens beforehand. It has either a size or a `sample_ppd`."""
-
-    size_degrees: tuple[float, float] | None = None  # (width, height), as its viewer sees it
-    sample_ppd: tuple[float, float] | None = None  # the frame's samples per degree
-    rough_corners: Array | None = None  # (x, y) in the frame's samples, as the user gave them
-    viewing_distance_metres: float | None = None
-    focal_length_metres: float | None = None  # if it is not that of the sensor's stock lens
-    undoes_lens: bool = True  # False for an old good unit, which kept the distortion and the blur
-
-
 class PanelTarget:
     """Finds a panel in each frame, and learns the lens's distortion from its straight edges."""
 
@@ -67,7 +60,7 @@ class PanelTarget:
         self._models = models
         self._setup = setup
         self._ignored = ignored
-        self._finder = PanelFinder(setup.size_degrees, setup.sample_ppd, setup.rough_corners)
+        self._finder = PanelFinder(setup)
         self._lens_learner = _LensLearner(on_distortion)
         self._model_scale = _ModelScale()
 
@@ -82,9 +75,7 @@ class PanelTarget:
         focal_widths = focal_length_in_widths(
             raster.sensor, raster.samples.shape[1], self._setup.focal_length_metres
         )
-        is_search_due = self._lens_learner.frame_count % _FRAMES_PER_SEARCH == 0
-        may_follow = raster.from_sensor and not is_search_due
-        found = self._finder.find(image.luminance, binning, focal_widths, may_follow=may_follow)
+        found = self._finder.find(Sight(image.luminance, binning, focal_widths, raster.from_sensor))
         if found is None:
             return None
 
@@ -133,22 +124,25 @@ class PanelTarget:
         )
         magnification = float(1 / centre_steps(to_source, spec.shape).min())
         radii: Array = np.zeros(4)  # A fixed model's reference cannot be filled in to match.
-        if spec.mode != "fixed":
+        glints = None
+        if spec.mode != "fixed" and found.has_true_edges:
             radii = corner_radii(image.luminance, to_source, spec.shape, magnification)
+            glints = _glints_on(found, image, to_source, spec)
         panel = PanelGeometry(
             corners=to_sensor(model_corners),
             to_source=to_source,
             model_shape=spec.shape,
             model_ppd=spec.ppd,
-            rim_pixels=rim_pixels(spec, magnification, blur_degrees),
+            rim_pixels=_rim_pixels(found, spec, magnification, blur_degrees),
             corner_radii=radii,
             stretch=found.stretch,
-            has_edge_line=not found.is_sure
-            or max(edge.dip for edge in found.edges) > _MAX_EDGE_DIP,
+            has_edge_line=max(edge.dip for edge in found.edges) > _MAX_EDGE_DIP,
             viewpoint=camera_place,
             is_lens_undone=self._undoes_lens(model),
             undone_blur_degrees=undone_blur_degrees,
             is_model_current=is_model_current,
+            has_true_edges=found.has_true_edges,
+            warnings=_outline_warnings(found, has_glint=glints is not None),
         )
         return View(
             model=model,
@@ -157,7 +151,9 @@ class PanelTarget:
             ppd=(float(x_ppd), float(y_ppd)),
             max_frequency=min(coarsest_ppd, *spec.ppd) / 2,
             blur_degrees=blur_degrees,
-            left_out=self._ignored.on(spec),
+            left_out=self._ignored.on(spec)
+            if glints is None
+            else self._ignored.and_also(glints, spec),
             panel=panel,
         )
 
@@ -182,6 +178,41 @@ class PanelTarget:
         wobble_pixels = max(edge.curve.wobble_pixels for edge in found.edges)
         aspect = width_degrees / height_degrees
         return viewpoint(corners, shape, aspect, focused_widths, wobble_pixels)
+
+
+def _glints_on(
+    found: Outline, image: CameraImage, to_source: Projection, spec: ModelSpec
+) -> Array | None:
+    """The model's pixels that glints cover, in a finished photograph of a panel in a dark bezel.
+
+    None if there are none. A live camera's sweep finds its reflections instead.
+    """
+    if image.is_from_sensor or any(edge.sign < 0 for edge in found.edges):
+        return None
+    return find_glints(image.luminance, to_source, spec)
+
+
+def _rim_pixels(found: Outline, spec: ModelSpec, magnification: float, blur_degrees: float) -> int:
+    """The model's pixels along each edge that may be mixed with the bezel, or be part of it.
+
+    `magnification` is the model's pixels along one source pixel, and `blur_degrees` is a σ.
+    """
+    glow_pixels = rim_pixels(spec, magnification, blur_degrees)
+    if found.has_true_edges:
+        return glow_pixels
+    unseen_pixels = _UNSEEN_RIM_SHARE * math.hypot(*spec.shape)
+    rim = math.ceil(max(glow_pixels, unseen_pixels, found.cropped_rim_pixels * magnification))
+    return min(rim, (min(spec.shape) - 1) // 2)
+
+
+def _outline_warnings(found: Outline, *, has_glint: bool) -> tuple[str, ...]:
+    """The warnings that say why what is measured may not be the whole panel."""
+    is_given = {
+        warning.CROPPED: found.cropped_rim_pixels > 0,
+        warning.UNSURE_OUTLINE: not found.is_sure,
+        warning.GLINT: has_glint,
+    }
+    return tuple(code for code in is_given if is_given[code])
 
 
 class _LensLearner:

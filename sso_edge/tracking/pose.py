@@ -6,6 +6,7 @@ Focal lengths are in widths of the frame, and an `aspect` is a panel's width ove
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,6 +19,10 @@ from sso_edge.tracking.projection import Lens, homography_between
 _USUAL_FOCAL_LENGTHS = np.geomspace(0.35, 1.3, 20)
 # The focal lengths that are tried for an unknown lens, down to 7° across. A judgement.
 _ALL_FOCAL_LENGTHS = np.geomspace(0.35, 8, 160)
+# Shares of a picture's longer side by which a crop may have moved the lens's axis. A judgement.
+_CROP_SHIFTS = (-0.3, -0.15, 0, 0.15, 0.3)
+# The focal length of a phone's main camera, in the picture's longer side: 26 mm on 35 mm film.
+_PHONE_FOCAL_LENGTH = 0.75
 # Factors on a known focal length, since a lens that is focused near acts as a longer one.
 _FOCUS_FACTORS = np.linspace(0.97, 1.1, 8)
 # The log of an aspect ratio, within which a shape is much like the panel's. A judgement.
@@ -26,6 +31,11 @@ _MAX_STRETCH = 0.03
 _MAX_SKEW_RADIANS = 0.07
 # Lenses whose skews differ by less than this fit the edges equally well. A judgement.
 _SKEW_ERROR_RADIANS = 0.003
+# The skew that is allowed for the lens's axis being only roughly known. A judgement.
+_MAX_CROPPED_SKEW_RADIANS = 0.015
+# The log of an aspect ratio, by which a stated size and a camera's own straightening of its lens
+# may together be out. A judgement.
+_STRETCH_ERROR = 0.015
 # The typical error of one point on an edge. A judgement.
 _POINT_ERROR_PIXELS = 0.2
 # The least error of a corner, which is found from many points. A judgement.
@@ -138,7 +148,7 @@ class _Parallelograms(NamedTuple):
 def true_corners(edges: list[Edge], lens: Lens) -> Array | None:
     """Where four edges would meet if the lens had no distortion. None if they make no corners."""
     straight_edges = [replace(edge, points=lens.undistorted(edge.points)) for edge in edges]
-    return crossings(np.array([edge.line() for edge in straight_edges]))
+    return crossings(np.array([edge.line for edge in straight_edges]))
 
 
 def stretch(
@@ -173,13 +183,44 @@ def stretch(
 
 
 def has_shape(corners: Array, shape: tuple[int, ...], aspect: float) -> bool:
-    """Whether a usual lens could see a rectangle of `aspect` with these corners in its frame.
+    """Whether a rectangle of `aspect` has these corners, through a usual lens or one that they fix.
 
+    A panel that is tilted both ways fixes the lens, since no other makes its corners square.
     `aspect` is width over height, and `shape` is the frame's (rows, columns).
     """
-    stretches, skews = _parallelograms(corners, shape, aspect, _USUAL_FOCAL_LENGTHS)
-    is_match = (np.abs(stretches) < _MAX_STRETCH) & (skews < _MAX_SKEW_RADIANS)
-    return bool(is_match.any())
+    in_widths = max(shape) / shape[1]  # A frame may be upright.
+    stretches, skews = _parallelograms(corners, shape, aspect, in_widths * _USUAL_FOCAL_LENGTHS)
+    if ((np.abs(stretches) < _MAX_STRETCH) & (skews < _MAX_SKEW_RADIANS)).any():
+        return True
+    stretches, skews = _parallelograms(corners, shape, aspect, _ALL_FOCAL_LENGTHS)
+    best_stretches = stretches[skews < skews.min() + _SKEW_ERROR_RADIANS]
+    return bool(skews.min() < _SKEW_ERROR_RADIANS and np.abs(best_stretches).max() < _MAX_STRETCH)
+
+
+def could_be_cropped_view(corners: Array, shape: tuple[int, ...], aspect: float) -> bool:
+    """Whether a rectangle of `aspect` could have these corners, in a part of a larger picture.
+
+    `aspect` is width over height, and `shape` is that part's (rows, columns).
+    """
+    possible_stretches: list[float] = []
+    for shift in product(_CROP_SHIFTS, repeat=2):
+        shifted_corners = corners + np.multiply(shift, max(shape))
+        stretches, skews = _parallelograms(shifted_corners, shape, aspect, _ALL_FOCAL_LENGTHS)
+        possible_stretches += stretches[skews < _MAX_CROPPED_SKEW_RADIANS].tolist()
+    if not possible_stretches:
+        return False
+    return abs(np.clip(0, min(possible_stretches), max(possible_stretches))) < _STRETCH_ERROR
+
+
+def likeliest_aspect(corners: Array, shape: tuple[int, ...]) -> float:
+    """The width over the height of a rectangle that has these corners, in a frame of `shape`.
+
+    Of the lenses that make it most nearly square-cornered, the one most like a phone's is taken.
+    """
+    stretches, skews = _parallelograms(corners, shape, 1, _ALL_FOCAL_LENGTHS)
+    oddities = np.abs(np.log(_ALL_FOCAL_LENGTHS * shape[1] / max(shape) / _PHONE_FOCAL_LENGTH))
+    oddities[skews > skews.min() + _MAX_CROPPED_SKEW_RADIANS] = np.inf
+    return math.exp(stretches[oddities.argmin()])
 
 
 def viewpoint(

@@ -22,8 +22,12 @@ _REACH_SHARE = 0.055
 _MAX_SAMPLES = 44
 # Pixels along a side that are averaged into each profile, against noise and moiré. A judgement.
 _PROFILE_WIDTH_PIXELS = 5
-# Samples by which a lens may bow the middle of a side, outwards or inwards. A judgement.
-_BOWS = np.arange(-8, 9)
+# Samples by which the best line's start and end are then moved, and by which its middle is bowed.
+_FINE_CHANGES = np.mgrid[-2:3, -2:3, -8:9].reshape(3, -1, 1)
+# A line where the light falls outwards is preferred, if it is this share as good. A judgement.
+_MIN_DARKENING_SHARE = 0.5
+# Paths whose scores differ by less than this, of one for each profile, are as good. A judgement.
+_SCORE_TOLERANCE = 0.5
 # Light below this share of the panel's counts as black, so that its noise makes no steps.
 _BLACK_SHARE = 0.05
 # The change in the log of the light, over two samples, that is a plain edge. A judgement.
@@ -154,18 +158,24 @@ def _straightest_path(log_strip: Array) -> Array:
     rows = np.arange(row_count)
     shares = rows / (row_count - 1)
 
-    def best_of(paths: Array) -> Array:
+    def scores_of(paths: Array) -> Array:
         columns = np.rint(paths).astype(int).clip(0, column_count - 1)
-        scores = np.abs(changes[rows, columns].sum(axis=1))
-        # A wide edge suits several paths equally, and the truth is in the middle of them.
-        best = paths[scores.argmax()]
-        is_near = np.abs(paths - best).max(axis=1) < _EXACT_REACH_PIXELS
-        return paths[is_near & (scores >= 0.98 * scores.max())].mean(axis=0)
+        return changes[rows, columns].sum(axis=1)
 
-    starts, ends = np.indices((column_count, column_count)).reshape(2, -1, 1)
-    line = best_of(starts + shares * (ends - starts))
+    starts, ends = np.mgrid[:column_count:2, :column_count:2].reshape(2, -1, 1)
+    lines = starts + shares * (ends - starts)
+    scores = scores_of(lines)
+    # A bezel is mostly darker than its panel, and the side of a glint is brighter.
+    sign = -1 if -scores.min() > _MIN_DARKENING_SHARE * scores.max() else 1
+    line = lines[(sign * scores).argmax()]
+
+    start_shifts, end_shifts, bows = _FINE_CHANGES
+    paths = line + start_shifts + shares * (end_shifts - start_shifts)
     bow_shape = 4 * shares * (1 - shares)
-    return best_of(line + _BOWS[:, None] * (bow_shape - bow_shape.mean()))
+    paths += bows * (bow_shape - bow_shape.mean())
+    scores = sign * scores_of(paths)
+    # A wide edge suits several paths about equally, and the truth is in the middle of them.
+    return paths[scores >= scores.max() - _SCORE_TOLERANCE].mean(axis=0)
 
 
 def _steps_in(profile: Array) -> list[tuple[float, float, float]]:
