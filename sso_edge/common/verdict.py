@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from sso_edge.common import warning
-from sso_edge.common.coverage import Coverage
+from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.enums import Word
 
 
@@ -34,6 +34,18 @@ class Measurement:
             warnings=tuple(dict.fromkeys((*self.warnings, *codes))),
             is_reliable=self.is_reliable and not warning.blocking(codes),
         )
+
+
+def bounds_hold(warnings: Iterable[str], coverage: Coverage) -> bool:
+    """Whether a reading's bounds can be trusted, given its warnings.
+
+    Clipping does not rule that out if the coverage says that the light was not all measured, since
+    the lower bound has then allowed for it.
+    """
+    blocking = set(warning.blocking(warnings))
+    if not coverage.is_measured.get(Aspect.LIGHT, True):
+        blocking.discard(warning.CLIPPED)
+    return not blocking
 
 
 def decide(measurement: Measurement | None, limit: float) -> Verdict:

@@ -68,6 +68,9 @@ def assess_shown(shown: Shown, moment: Moment | None = None) -> Assessment:
         ]
         result = _assessment(shown, observed, tuple(dict.fromkeys(warnings)))
         settings = shown.engine.settings
+        is_lone_still = not (moment or shown.engine.has_reference or settings.model)
+        if is_lone_still and result.jnd > settings.limit_or_threshold:
+            result = _allowing_for_moire(result, shown)
         if settings.solve_distance:
             result = _with_threshold_distance(result, shown)
         if isinstance(settings, InspectSettings) and settings.uniformity:
@@ -233,6 +236,16 @@ def _coverage(shown: Shown, warnings: tuple[str, ...]) -> Coverage:
             Aspect.COLOUR: warning.COLOUR_DIFFERENCE not in warnings,
         }
     )
+
+
+def _allowing_for_moire(result: Assessment, shown: Shown) -> Assessment:
+    """A lone picture's result, with a warning and a lower bound if a camera has left moiré."""
+    if not cautions.may_be_photograph(shown.test):
+        return result
+    lower = cautions.reading_without_moire(shown, result)
+    if lower is None:
+        return result
+    return replace(result, jnd_without_moire=lower, warnings=(*result.warnings, warning.MOIRE))
 
 
 def _with_threshold_distance(result: Assessment, shown: Shown) -> Assessment:

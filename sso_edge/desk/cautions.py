@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import Array
+from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.colorimetry import as_xyz, lightness, luminance_of
 from sso_edge.common.lazy import cell_means, lazy
 from sso_edge.desk.photograph import shows_a_screen
 from sso_edge.desk.selection import part_in_blocks
 from sso_edge.desk.showing import Shown
 from sso_edge.desk.subject import Subject
+from sso_edge.models.spec import MAX_SIDE, ModelSpec
 from sso_edge.vision.blind_spots import has_colour_change, has_stark_change, with_even_colour
 from sso_edge.vision.coarse import against_uniform
 from sso_edge.vision.defects import Response
@@ -32,6 +33,16 @@ _MIN_SHARE_LEFT_BY_REAL_BLACK = 2 / 3
 _MAX_BRIGHTNESS_RATIO = 10
 # cd/m². If nothing is so bright, colour and even stark detail may be lost to the eye. A judgement.
 _MIN_CONE_LUMINANCE = 0.03
+# Pixels per degree that are enough to show any moiré that can be seen. A judgement.
+_MOIRE_PPD = 50
+# Moiré is named if the reading without it could be under this share of the whole. A judgement.
+_MAX_SHARE_WITHOUT_MOIRE = 0.99
+# In a drawn picture, this share of the pixels equal the next one across, or down. A judgement.
+_MIN_DRAWN_REPEAT_SHARE = 0.9
+# Pixels between those that are compared for that. It is odd, to meet every phase of a pattern.
+_REPEAT_STEP_PIXELS = 7
+# Pixels a side. No camera's picture is smaller. A judgement.
+_MIN_PHOTOGRAPH_PIXELS = 64
 
 
 def of_files(shown: Shown) -> list[str]:
@@ -72,6 +83,41 @@ def of_lone_image(light: Array, reading: Reading, ppd: Ppd, limit: float) -> lis
     measured_ppd = (ppd[0] / observer.downsample[0], ppd[1] / observer.downsample[1])
     uniform_jnd = against_uniform(measured, measured_ppd, observer)
     return [warning.WIDE_BLEMISH] if uniform_jnd > limit else []
+
+
+def reading_without_moire(shown: Shown, reading: Reading) -> float | None:
+    """The least that a lone photograph could read in JND, if it shows moiré; otherwise None.
+
+    A picture that a program drew, or an instrument's linear export, is taken at its word.
+    """
+    # These bring in OpenCV, which is slow to import and which the desk seldom needs.
+    from sso_edge.measuring.artefacts.regular_pattern import widespread_pattern_jnd
+    from sso_edge.measuring.bounds import ErrorBudget, lower_bound
+
+    light = shown.test_light[measured_part(shown.test_light.shape, reading.observer)]
+    x_ppd, y_ppd = np.divide(shown.view.ppd, reading.observer.downsample).tolist()
+    block = max(int(min(x_ppd, y_ppd) / _MOIRE_PPD), math.ceil(max(light.shape) / MAX_SIDE))
+    small = block_means(light, block, block)
+    rows, columns = small.shape[:2]
+    observer = replace(reading.observer, crop=None, downsample=(1, 1))
+    spec = ModelSpec("single", columns, rows, (x_ppd / block, y_ppd / block), observer)
+    moire_jnd = widespread_pattern_jnd(small, None, spec)
+    lower = lower_bound(reading, ErrorBudget(moire_jnd=moire_jnd))
+    return lower if lower < _MAX_SHARE_WITHOUT_MOIRE * reading.jnd else None
+
+
+def may_be_photograph(subject: Subject) -> bool:
+    """Whether an image is a camera's raw frame, or a picture whose pixels seldom repeat exactly."""
+    if subject.panel or not (subject.is_picture or subject.is_raw):
+        return False
+    if min(subject.light.shape[:2]) < _MIN_PHOTOGRAPH_PIXELS:
+        return False
+    sparse = np.s_[:-1:_REPEAT_STEP_PIXELS]
+    next_along = np.s_[1::_REPEAT_STEP_PIXELS]
+    light = subject.light
+    repeated_across = np.mean(light[sparse, sparse] == light[sparse, next_along])
+    repeated_down = np.mean(light[sparse, sparse] == light[next_along, sparse])
+    return bool(max(repeated_across, repeated_down) < _MIN_DRAWN_REPEAT_SHARE)
 
 
 def of_ideal_black(response: Response, display: Display | None) -> list[str]:

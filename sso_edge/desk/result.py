@@ -43,6 +43,8 @@ class Result(Reading):
     preview: Array = field(repr=False)  # the test image, small and 8-bit
     coverage: Coverage = field(repr=False, kw_only=True)  # of what was asked for
     panel: Panel | None = field(default=None, repr=False, kw_only=True)  # in a photograph
+    # The least that a photograph with no panel could read, if it shows moiré.
+    jnd_without_moire: float | None = field(default=None, repr=False, kw_only=True)
     frame: int = field(default=0, kw_only=True)  # the worst, of the file's `frames`
     frames: int = field(default=1, kw_only=True)
     # Of a clip: when each frame is first shown, and its JND.
@@ -68,9 +70,9 @@ class Result(Reading):
     def measurement(self) -> Measurement:
         """The reading with its bounds and its coverage, from which the verdict is decided.
 
-        A file's reading is exact, and a panel's has the pipeline's bounds. Every one of `warnings`
-        counts, whichever frame it came from. One such as `clipped` means that contrast may have
-        been lost, and so leaves no upper bound.
+        A file's reading is exact but for moiré, and a panel's has the pipeline's bounds. Every
+        warning counts, whichever frame it came from. One such as `clipped` means that contrast
+        may have been lost, and so leaves no upper bound.
         """
         coverage = self.coverage.without(*warning.aspects_left_out(self.warnings))
         if self.panel:
@@ -78,7 +80,7 @@ class Result(Reading):
         else:
             measurement = Measurement(
                 jnd=self.jnd,
-                lower=self.jnd,
+                lower=self.jnd if self.jnd_lower is None else self.jnd_lower,
                 upper=self.jnd,
                 coverage=coverage,
                 is_reliable=True,  # Whatever was lost, a file that reads over the limit fails.
@@ -104,8 +106,8 @@ class Result(Reading):
 
     @property
     def jnd_lower(self) -> float | None:
-        """The least that a panel in a photograph could truly read; None with no panel."""
-        return self.panel.jnd_lower if self.panel else None
+        """The least that a photograph could truly read; None with neither a panel nor moiré."""
+        return self.panel.jnd_lower if self.panel else self.jnd_without_moire
 
     @property
     def jnd_upper(self) -> float | None:

@@ -78,6 +78,8 @@ def threshold_lines(result: Result) -> list[str]:
         upper = result.panel.jnd_upper
         lines.append(f"The true reading is from {lower:.2f} to {upper:.2f} JND.")
         lines += _rim_lines(result.panel)
+    elif result.jnd_lower is not None:
+        lines.append(f"Without the moire it could read as little as {result.jnd_lower:.2f} JND.")
 
     factor = result.shrink_factor
     if factor >= 1:

@@ -1,11 +1,12 @@
 """How well a frame uses the sensor's range."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sso_edge.common import warning
+from sso_edge.common.arrays import Array
 from sso_edge.images.raster import Raster
 
 # A sample at this share of the range from black to white, or above it, is clipped. A judgement.
@@ -45,13 +46,14 @@ def exposure_levels(raster: Raster) -> Levels:
     return Levels(mean=(mean - black) / span, highlight=(highlight - black) / span)
 
 
-def exposure_warnings(raster: Raster) -> list[str]:
+def exposure_warnings(raster: Raster, outline: Array | None = None) -> list[str]:
     """Whichever of the warnings `clipped`, `underexposed` and `no_signal` apply to a frame.
 
-    The last two are only for a sensor's raw counts.
+    The last two are only for a sensor's raw counts. With a panel's `outline`, as (x, y) corners
+    running clockwise, clipping counts only within it: a lit wall may lie just beyond.
     """
     warnings = []
-    if _is_clipped(raster):
+    if _is_clipped(raster) and (outline is None or _is_clipped(_black_outside(raster, outline))):
         warnings.append(warning.CLIPPED)
     if raster.from_sensor:
         frame = exposure_levels(raster)
@@ -60,6 +62,15 @@ def exposure_warnings(raster: Raster) -> list[str]:
         if frame.highlight < _MIN_SIGNAL_HIGHLIGHT or frame.mean < _MIN_SIGNAL_MEAN:
             warnings.append(warning.NO_SIGNAL)
     return warnings
+
+
+def _black_outside(raster: Raster, outline: Array) -> Raster:
+    """A copy of a frame, with no light outside some (x, y) corners that run clockwise."""
+    y, x = np.ogrid[: raster.samples.shape[0], : raster.samples.shape[1]]
+    samples = raster.samples.copy()
+    for (start_x, start_y), (end_x, end_y) in zip(outline, np.roll(outline, -1, 0), strict=True):
+        samples[(end_x - start_x) * (y - start_y) < (end_y - start_y) * (x - start_x)] = 0
+    return replace(raster, samples=samples)
 
 
 def _is_clipped(raster: Raster) -> bool:

@@ -53,7 +53,7 @@ def find_outlines(image: Array) -> Iterator[tuple[Array, list[Edge]]]:
         rough_edges = find_edges(image, coarse_corners * step, 2 * step + _REACH_PIXELS)
         if rough_edges is None:
             continue
-        edges = follow_edges(image, rough_edges, coarse_corners * step, _REACH_PIXELS)
+        edges = follow_edges(image, rough_edges, _REACH_PIXELS)
         if edges is None:
             continue
         corners = corners_of(edges, image.shape)

@@ -45,6 +45,7 @@ _MIN_SIDE_PIXELS = 1
 # These are made once, since they are needed for every edge of every frame.
 _PARABOLA_POWERS = np.arange(3)
 _PROFILE_SHARES = np.linspace(_FIRST_PROFILE_SHARE, _LAST_PROFILE_SHARE, _PROFILE_COUNT)[:, None]
+_EVEN_SHARES = np.linspace(0, 1, _PROFILE_COUNT)[:, None]
 _NEXT_SIDE = [1, 2, 3, 0]
 
 
@@ -83,7 +84,7 @@ class Edge:
         return self.curve.wobble_pixels < _MAX_WOBBLE_SAMPLES * self.spacing_pixels
 
     def enlarged(self, zoom: int) -> Self:
-        """This edge as it lies in an image with `zoom` times as many pixels a side."""
+        """A copy of the edge for an image with `zoom` times as many pixels a side."""
         points = (self.points + 0.5) * zoom - 0.5
         return replace(self, points=points, spacing_pixels=self.spacing_pixels * zoom)
 
@@ -128,11 +129,13 @@ class Edge:
         residuals.sort()  # This is much quicker than np.median on so few.
         return Curve(positions[0], length, coefficients, float(residuals[len(residuals) // 2]))
 
-    def points_between(self, start: Array, end: Array) -> Array:
-        """The (x, y) points on the edge's curve at which to measure it, between two corners."""
+    def even_points(self, corners: Array | None = None) -> Array:
+        """Even (x, y) steps on the edge's curve: where it was measured, or between two corners."""
         along = self.along
         curve = self.curve
-        positions = (points_along(start, end) @ along)[:, None]
+        positions = curve.start + _EVEN_SHARES * curve.length
+        if corners is not None:
+            positions = (points_along(*corners) @ along)[:, None]
         basis = ((positions - curve.start) / curve.length) ** _PARABOLA_POWERS
         return positions * along + (basis @ curve.coefficients)[:, None] * self.inward
 
@@ -167,14 +170,17 @@ def find_edges(image: Array, corners: Array, reach: int) -> list[Edge] | None:
     return _all_four([measure_edge(image, side, reach) for side in sides])
 
 
-def follow_edges(image: Array, edges: list[Edge], corners: Array, reach: int) -> list[Edge] | None:
-    """Measure edges again between `corners`, within `reach` pixels of where they were.
+def follow_edges(
+    image: Array, edges: list[Edge], reach: int, corners: Array | None = None
+) -> list[Edge] | None:
+    """Measure edges again, within `reach` pixels of where they were. None if one has gone.
 
-    None if one has gone. One that was never seen stays where it is.
+    One that was never seen stays where it is. Given the panel's `corners`, each is measured along
+    its whole side again, so that it does not creep or shrink from frame to frame.
     """
     followed = []
     for index, edge in enumerate(edges):
-        points = edge.points_between(corners[index - 1], corners[index])
+        points = edge.even_points(None if corners is None else corners[[index - 1, index]])
         followed.append(measure_edge(image, points, reach, edge.sign) if edge.is_seen else edge)
     return _all_four(followed)
 

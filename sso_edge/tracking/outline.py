@@ -68,18 +68,18 @@ def ppd_of(corners: Array, size_degrees: tuple[float, float]) -> float:
 
 
 def refined_edges(
-    luminance: Array, edges: list[Edge], corners: Array, ppd: float
+    luminance: Array, edges: list[Edge], ppd: float, corners: Array | None = None
 ) -> list[Edge] | None:
     """Four edges located to a fraction of a pixel, with their blur. None if one is not there.
 
-    They are sought near `edges`, between `corners`. `ppd` is source pixels per degree.
+    They are sought near `edges`, between any `corners`. `ppd` is source pixels per degree.
     """
     reach_pixels = max(
         _MIN_EDGE_REACH_PIXELS,
         _MIN_EDGE_REACH_SAMPLES * max(edge.spacing_pixels for edge in edges),
         round(_EDGE_REACH_DEGREES * ppd),
     )
-    return follow_edges(luminance, edges, corners, reach_pixels)
+    return follow_edges(luminance, edges, reach_pixels, corners)
 
 
 def outline_of(

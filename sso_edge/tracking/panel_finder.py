@@ -88,7 +88,7 @@ class PanelFinder:
         edges = last.edges
         corners = last.corners
         for _ in range(_MAX_FOLLOWING_PASSES):
-            new_edges = refined_edges(sight.luminance, edges, corners, last.ppd)
+            new_edges = refined_edges(sight.luminance, edges, last.ppd, corners)
             new_corners = corners_of(new_edges, sight.luminance.shape) if new_edges else None
             if new_edges is None or new_corners is None:
                 return None
@@ -177,7 +177,7 @@ class PanelFinder:
         sizes = [] if corners is None else self._possible_sizes(sight, corners, max_aspect_factor)
         if corners is None or not sizes:
             return None
-        edges = refined_edges(sight.luminance, rough_edges, corners, ppd_of(corners, sizes[0]))
+        edges = refined_edges(sight.luminance, rough_edges, ppd_of(corners, sizes[0]))
         if edges is None or not all(edge.is_smooth for edge in edges):
             edges = rough_edges  # A large picture may show the panel's own pixels, or much noise.
         outlines = list(filter(None, map(partial(self._judged, sight, edges), sizes)))

@@ -11,7 +11,7 @@ from sso_edge.tracking.pose import likeliest_aspect
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PanelSetup:
-    """It has just one of the first four fields. Degrees are as the panel's viewer sees it."""
+    """A panel and its lens. Just one of the first four fields is given, in the viewer's degrees."""
 
     size_degrees: tuple[float, float] | None = None  # (width, height)
     width_degrees: float | None = None

@@ -90,10 +90,12 @@ def _largest_shape_share(mask: Array) -> float:
 def _log_ranges(image: Array) -> Array:
     """For each cell of a small copy of an image, the range of the log of the light round it."""
     rows, columns = image.shape
-    cell_pixels = max(1, max(rows, columns) / _CELLS)
-    size = (math.ceil(columns / cell_pixels), math.ceil(rows / cell_pixels))
-    cells = cv2.resize(image, size, interpolation=cv2.INTER_AREA).clip(0)
-    cells = cv2.GaussianBlur(cells, (0, 0), _BLUR_CELLS)
+    # The blur comes before the last halving, or a display's own pixels could alias.
+    half_cell_pixels = max(1, max(rows, columns) / (2 * _CELLS))
+    size = (math.ceil(columns / half_cell_pixels), math.ceil(rows / half_cell_pixels))
+    half_cells = cv2.resize(image, size, interpolation=cv2.INTER_AREA).clip(0)
+    half_cells = cv2.GaussianBlur(half_cells, (0, 0), 2 * _BLUR_CELLS)
+    cells = cv2.resize(half_cells, [math.ceil(side / 2) for side in size])
     logs = np.log(cells + _BLACK_SHARE * cells.mean() + np.finfo(np.float32).tiny)
     return cv2.morphologyEx(logs, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
 

@@ -33,9 +33,8 @@ _MAX_SKEW_RADIANS = 0.07
 _SKEW_ERROR_RADIANS = 0.003
 # The skew that is allowed for the lens's axis being only roughly known. A judgement.
 _MAX_CROPPED_SKEW_RADIANS = 0.015
-# The log of an aspect ratio, by which a stated size and a camera's own straightening of its lens
-# may together be out. A judgement.
-_STRETCH_ERROR = 0.015
+# The log of an aspect ratio, by which a stated size may be out from rounding. A judgement.
+_STRETCH_ERROR = 0.01
 # The typical error of one point on an edge. A judgement.
 _POINT_ERROR_PIXELS = 0.2
 # The least error of a corner, which is found from many points. A judgement.

@@ -20,12 +20,31 @@ _BLOCK_PIXELS = 6
 _BORDER_BLOCKS = 3
 # Pixels between the samples to which the whole image's trend is fitted. A judgement.
 _TREND_STEP_PIXELS = 8
+_TREND_GRID = np.s_[::_TREND_STEP_PIXELS, ::_TREND_STEP_PIXELS]
+# The weight with which the trend is drawn to the mean light within a hole, against 1 for a known
+# pixel. With none, it runs away where a large hole meets a dim edge. A judgement.
+_HOLE_WEIGHT = 0.02
 # The trend is a quadratic along each axis, so it has this many terms in each.
 _TREND_TERMS = 3
-# Blocks: the radius within which OpenCV inpaints. A judgement.
-_INPAINT_RADIUS_BLOCKS = 2
-# Blocks: the σ of the blur that smooths the inpainted fill. A judgement.
-_FILL_SIGMA_BLOCKS = 2
+# Passes that fit the trend again without what lies far from it, such as a logo. A judgement.
+_TREND_PASSES = 3
+# How far that is, in multiples of the median distance. A judgement.
+_MAX_TREND_MISFIT = 4
+# Passes of smoothing at each size, as the fill is enlarged from its coarsest. A judgement.
+_SMOOTHING_PASSES = 12
+# The share of a side, at each end, within which an edge's own shading is carried through a hole.
+# It fades out over as much again. A judgement.
+_EDGE_SHARE = 0.08
+# The fewest known pixels of a row from which that shading is found, against noise. A judgement.
+_MIN_SHADING_SAMPLES = 48
+
+
+class _EdgeRows(NamedTuple):
+    """Those of a hole's rows that lie near an edge of the image, and known pixels of each."""
+
+    rows: Array
+    known_columns: Array  # [row, sample], from either side of the hole
+    weights: Array  # for each row: 1 beside the edge, and fading to 0 further in
 
 
 class _Hole(NamedTuple):
@@ -33,7 +52,9 @@ class _Hole(NamedTuple):
 
     rows: slice
     columns: slice
-    unknown_blocks: Array  # 1 for each block that has any pixel left out, and otherwise 0
+    is_known: Array  # float32: 1 for each of its pixels that is not left out, and otherwise 0
+    edge_rows: _EdgeRows
+    edge_columns: _EdgeRows  # the same, of the transposed image
 
 
 def require_mostly_measured(mask: Array) -> None:
@@ -61,27 +82,44 @@ class LeftOut:
         self._y_powers = np.vander(np.linspace(-1, 1, rows), _TREND_TERMS)
         self._x_powers = np.vander(np.linspace(-1, 1, columns), _TREND_TERMS)
 
-        # The matrix that fits a trend, by least squares, to a sparse grid of the known pixels.
-        is_known = ~mask[::_TREND_STEP_PIXELS, ::_TREND_STEP_PIXELS]
-        sample_rows, sample_columns = _TREND_STEP_PIXELS * np.array(np.nonzero(is_known))
-        self._samples = (sample_rows, sample_columns)
-        terms = self._y_powers[sample_rows, :, None] * self._x_powers[sample_columns, None]
-        self._trend_fit = np.linalg.pinv(terms.reshape(-1, _TREND_TERMS**2))
+        # The matrix that fits a trend, by weighted least squares, to a sparse grid of pixels.
+        self._is_sample_known = ~mask[_TREND_GRID].ravel()
+        y_powers = self._y_powers[::_TREND_STEP_PIXELS]
+        self._trend_terms = np.kron(y_powers, self._x_powers[::_TREND_STEP_PIXELS])
+        root_weights = np.where(self._is_sample_known, 1, math.sqrt(_HOLE_WEIGHT))
+        self._trend_fit = np.linalg.pinv(self._trend_terms * root_weights[:, None]) * root_weights
 
     def fill(self, image: Array) -> None:
         """Replace the masked pixels of a 2-D image, in place, with a smooth guess at their light.
 
-        The fill follows the whole image's trend, or it would read as a flat patch.
+        The fill follows the whole image's trend, or it would read as a flat patch. It follows a
+        dim or bright edge too, or it would read as a gap in that.
         """
-        coefficients = self._trend_fit @ image[self._samples]
-        coefficients = coefficients.reshape(_TREND_TERMS, _TREND_TERMS)
+        coefficients = self._trend_coefficients(image[_TREND_GRID].ravel())
+        row_terms = self._y_powers @ coefficients
+        column_terms = self._x_powers @ coefficients.T
         for hole in self._holes:
             patch = image[hole.rows, hole.columns]
-            trend = self._y_powers[hole.rows] @ coefficients @ self._x_powers[hole.columns].T
+            trend = row_terms[hole.rows] @ self._x_powers[hole.columns].T
+            by_row = _edge_shading(image, hole.edge_rows, row_terms, self._x_powers)
+            by_column = _edge_shading(image.T, hole.edge_columns, column_terms, self._y_powers)
+            trend += by_row[hole.rows, None] + by_column[hole.columns]
             trend = trend.astype(np.float32)
-            residual = _inpaint_smoothly(patch - trend, hole.unknown_blocks)
+            residual = _spread_inwards(patch - trend, hole.is_known, _BLOCK_PIXELS)
             guess = np.maximum(trend + residual, patch.min())  # Light must not go negative.
             np.copyto(patch, guess, where=self.mask[hole.rows, hole.columns])
+
+    def _trend_coefficients(self, samples: Array) -> Array:
+        """The trend's coefficients as [power of y, power of x], which no strong blemish sways."""
+        known = samples[self._is_sample_known]
+        samples = np.where(self._is_sample_known, samples, known.mean() if known.size else 0)
+        coefficients = self._trend_fit @ samples
+        for _ in range(_TREND_PASSES):
+            misfits = samples - self._trend_terms @ coefficients
+            max_misfit = _MAX_TREND_MISFIT * np.median(np.abs(misfits))
+            limits = np.where(self._is_sample_known, max_misfit, np.inf)
+            coefficients += self._trend_fit @ misfits.clip(-limits, limits)
+        return coefficients.reshape(_TREND_TERMS, _TREND_TERMS)
 
 
 def _find_holes(mask: Array) -> list[_Hole]:
@@ -95,28 +133,62 @@ def _find_holes(mask: Array) -> list[_Hole]:
     for left, top, width, height, _ in boxes[1:]:  # The first is the background's.
         rows = slice(top, top + height)
         columns = slice(left, left + width)
-        size_in_blocks = (math.ceil(width / _BLOCK_PIXELS), math.ceil(height / _BLOCK_PIXELS))
-        masked_shares = cv2.resize(
-            mask[rows, columns].astype(np.float32), size_in_blocks, interpolation=cv2.INTER_AREA
-        )
-        holes.append(_Hole(rows, columns, (masked_shares > 0).astype(np.uint8)))
+        is_known = (~mask[rows, columns]).astype(np.float32)
+        edge_rows = _edge_rows(mask, rows, columns)
+        edge_columns = _edge_rows(mask.T, columns, rows)
+        holes.append(_Hole(rows, columns, is_known, edge_rows, edge_columns))
     return holes
 
 
-def _inpaint_smoothly(patch: Array, unknown_blocks: Array) -> Array:
-    """A smooth copy of `patch`, in which the `unknown_blocks` are guessed from their neighbours.
+def _edge_rows(mask: Array, rows: slice, columns: slice) -> _EdgeRows:
+    """The rows of a hole that are near the top or the bottom of `mask`, and not wholly left out.
 
-    `unknown_blocks` is a coarse grid over the whole patch, with 1 for each block to be guessed.
+    Each is sampled as widely as the hole is wide, so that carrying it across adds no noise.
+    """
+    row_count, column_count = mask.shape
+    indices = np.arange(rows.start, rows.stop)
+    edge_distances = np.minimum(indices, row_count - 1 - indices) / (_EDGE_SHARE * row_count)
+    is_used = (edge_distances < 2) & ~mask[rows].all(axis=1)
+    sample_count = max(_MIN_SHADING_SAMPLES, columns.stop - columns.start)
+    middle = (columns.start + columns.stop) / 2
+    nearest_first = np.argsort(np.abs(np.arange(column_count) - middle))
+    known_columns = [
+        np.resize(nearest_first[~mask[row, nearest_first]], sample_count)
+        for row in indices[is_used]
+    ]
+    weights = (1 + np.cos(np.pi * (edge_distances[is_used] - 1).clip(0))) / 2
+    return _EdgeRows(indices[is_used], np.array(known_columns, int), weights)
+
+
+def _edge_shading(image: Array, edge_rows: _EdgeRows, row_terms: Array, x_powers: Array) -> Array:
+    """For each row of an image, how far it lies from the trend beside a hole; 0 away from an edge.
+
+    The trend at a pixel is the dot product of its row's `row_terms` and its column's `x_powers`.
+    """
+    shading = np.zeros(len(image))
+    rows, known_columns, weights = edge_rows
+    if rows.size:
+        trend = np.take_along_axis(row_terms[rows] @ x_powers.T, known_columns, axis=1)
+        shading[rows] = weights * np.median(image[rows[:, None], known_columns] - trend, axis=1)
+    return shading
+
+
+def _spread_inwards(values: Array, weights: Array, block_pixels: int = 2) -> Array:
+    """The smoothest surface that meets a patch's `values` where their `weights` are above 0.
+
+    It is found on blocks of `block_pixels` a side, starting from a yet coarser copy of itself.
     """
     import cv2
 
-    blocks = cv2.resize(patch, unknown_blocks.shape[::-1], interpolation=cv2.INTER_AREA)
-    # OpenCV's method is tuned for 8-bit values, so the blocks are scaled to reach 100.
-    peak = float(np.abs(blocks).max())
-    scale = 100 / (peak or 1)
-    # It also mistreats an image's own border, so it is given a spare one.
-    padded_blocks = np.pad((blocks * scale).astype(np.float32), 1, "edge")
-    padded_unknown = np.pad(unknown_blocks, 1, "edge")
-    inpainted = cv2.inpaint(padded_blocks, padded_unknown, _INPAINT_RADIUS_BLOCKS, cv2.INPAINT_NS)
-    blocks = inpainted[1:-1, 1:-1] / scale
-    return cv2.resize(cv2.GaussianBlur(blocks, (0, 0), _FILL_SIGMA_BLOCKS), patch.shape[::-1])
+    size = [math.ceil(side / block_pixels) for side in values.shape[::-1]]
+    block_weights = cv2.resize(weights, size, interpolation=cv2.INTER_AREA)
+    sums = cv2.resize((values * weights).astype(np.float32), size, interpolation=cv2.INTER_AREA)
+    is_known = block_weights > 0
+    blocks = np.divide(sums, block_weights, out=np.zeros_like(sums), where=is_known)
+    if is_known.any() and not is_known.all():
+        guess = _spread_inwards(blocks, block_weights)
+        for _ in range(_SMOOTHING_PASSES):
+            np.copyto(guess, blocks, where=is_known)
+            guess = cv2.blur(guess, (3, 3), borderType=cv2.BORDER_REPLICATE)
+        blocks = np.where(is_known, blocks, guess)
+    return cv2.resize(blocks, values.shape[::-1])

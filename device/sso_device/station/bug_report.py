@@ -26,7 +26,7 @@ from sso_edge.sensor.frame import Frame
 from sso_edge.sensor.optics import Setup, sensor_ppd
 from sso_edge.sensor.profile import Profile, profile_bytes, profile_from
 
-FORMAT_VERSION = 1  # of the archive
+FORMAT_VERSION = 2  # of the archive. Format 1 has one plane of shading, and no corners.
 _KIND = "bug report"
 _REPORT_NAME = "report.json"
 _PROFILE_NAME = "calibration.npz"
@@ -212,7 +212,7 @@ def _open_report(path: Path) -> Iterator[_OpenReport]:
             report = json.loads(archive.read(_REPORT_NAME))
             if report.get("kind") != _KIND:
                 raise InputError(f"{path} was not written by `sso-edge doctor --bundle`")
-            if report["format_version"] != FORMAT_VERSION:
+            if report["format_version"] not in (1, FORMAT_VERSION):
                 raise InputError(
                     f"{path} has format {report['format_version']!r}; upgrade sso-edge"
                 )

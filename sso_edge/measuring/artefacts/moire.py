@@ -15,7 +15,7 @@ from sso_edge.measuring.artefacts.green_difference import (
     greens_show_pattern,
     moire_trace,
 )
-from sso_edge.measuring.artefacts.regular_pattern import regular_pattern_jnd
+from sso_edge.measuring.artefacts.regular_pattern import regular_pattern_jnd, widespread_pattern_jnd
 from sso_edge.measuring.averaging.running_mean import RunningMean
 from sso_edge.measuring.corrected_image import CorrectedImage
 from sso_edge.measuring.image_scales import shrunk
@@ -39,7 +39,7 @@ _FRAMES_PER_TRACE = 4
 
 
 class Moire:
-    """The moiré in an average of raw frames, of which `view` is the first."""
+    """The moiré in an average of frames, of which `view` is the first."""
 
     def __init__(self, view: View) -> None:
         self.jnd = 0.0  # about what it reads in the average
@@ -144,7 +144,8 @@ class _MotionSign:
         if self._is_decided:
             return 0
         view = image.view
-        jnd = regular_pattern_jnd(view.light(image.planes), image.inputs.reference, view.spec)
+        pattern_jnd = regular_pattern_jnd if view.image.is_from_sensor else widespread_pattern_jnd
+        jnd = pattern_jnd(view.light(image.planes), image.inputs.reference, view.spec)
         if not (self._has_moved and frame_count >= _FRAMES_TO_FADE):
             self.max_jnd = max(self.max_jnd, jnd)
             return jnd

@@ -1,6 +1,7 @@
-"""About what a regular pattern reads: one sharp peak in the spectrum of the target's middle."""
+"""About what a regular pattern reads: one sharp peak in the spectrum of a patch of the target."""
 
 import math
+from itertools import product
 
 import cv2
 import numpy as np
@@ -13,10 +14,17 @@ from sso_edge.vision.channels import CONE_EXCESS, CONE_SUM, GREY_SHARES, Channel
 
 # Degrees a side, of the patch that is searched. A judgement.
 _PATCH_DEGREES = 4
+# Degrees a side of the patches all over a photograph. Curved fringes are regular only in small
+# ones, and broad fringes only in large ones. A judgement.
+_PHOTOGRAPH_PATCH_DEGREES = (2, 4, 8, 16)
+# The most of those patches along each side. A judgement, for speed.
+_MAX_PATCHES_A_SIDE = 5
+# The quantile of the patches that is taken, so that a bar code in one is no moiré. A judgement.
+_PATCH_QUANTILE = 0.8
 # Pixels a side. In a smaller patch no peak can be told from its surroundings. A judgement.
 _MIN_PATCH_PIXELS = 32
-# Cycles per degree. Anything coarser is shading or a blemish. A judgement.
-_MIN_FREQUENCY = 1.0
+# Cycles across a patch. Anything coarser is shading or a blemish. A judgement.
+_MIN_CYCLES = 4
 # Bins of the spectrum either side of a peak, with which it is compared. A judgement.
 _BINS_BESIDE = (-8, -7, -6, 6, 7, 8)
 # The factor by which a peak must stand above those bins. Tuned on the simulator.
@@ -32,9 +40,53 @@ def regular_pattern_jnd(light: Array, reference: Array | None, spec: ModelSpec) 
 
     It is 0 if there is none. The images are luminance or XYZ.
     """
-    difference = light if reference is None else light - reference
+    rows, columns = _patch_shape(_PATCH_DEGREES, spec)
+    top = (spec.height - rows) // 2
+    left = (spec.width - columns) // 2
+    middle = np.s_[top : top + rows, left : left + columns]
+    patch_reference = None if reference is None else reference[middle]
+    return _patch_jnd(light[middle], patch_reference, spec)
+
+
+def widespread_pattern_jnd(light: Array, reference: Array | None, spec: ModelSpec) -> float:
+    """About what a regular pattern reads that covers a fair part of an image, wherever that is.
+
+    It is 0 if there is none. The images are luminance or XYZ. It suits a lone photograph, which has
+    no other sign of moiré, and is too slow for every frame of a camera's.
+    """
+    jnds_by_size = []
+    for degrees in _PHOTOGRAPH_PATCH_DEGREES:
+        rows, columns = _patch_shape(degrees, spec)
+        jnds = [
+            _patch_jnd(light[patch], None if reference is None else reference[patch], spec)
+            for patch in product(_spread(rows, spec.height), _spread(columns, spec.width))
+        ]
+        jnds_by_size.append(float(np.quantile(jnds, _PATCH_QUANTILE, method="lower")))
+    return max(jnds_by_size)
+
+
+def _patch_shape(degrees: float, spec: ModelSpec) -> tuple[int, int]:
+    """The (rows, columns) of a square patch of so many degrees a side, or of as much as fits."""
+    x_ppd, y_ppd = spec.ppd
+    return min(spec.height, round(degrees * y_ppd)), min(spec.width, round(degrees * x_ppd))
+
+
+def _spread(patch_pixels: int, side_pixels: int) -> list[slice]:
+    """Where patches lie along one side of an image, evenly spread and not overlapping."""
+    count = min(_MAX_PATCHES_A_SIDE, side_pixels // max(patch_pixels, 1))
+    middles = [(2 * index + 1) * side_pixels // (2 * count) for index in range(count)]
+    starts = [middle - patch_pixels // 2 for middle in middles]
+    return [slice(start, start + patch_pixels) for start in starts]
+
+
+def _patch_jnd(light: Array, reference: Array | None, spec: ModelSpec) -> float:
+    """About what a regular pattern reads in one patch of an image, over all channels."""
     mean_luminance = luminance_of(light).mean()
-    jnds = [_grating_jnd(luminance_of(difference), mean_luminance, spec, Channel.LUMINANCE)]
+    if min(light.shape[:2]) < _MIN_PATCH_PIXELS or mean_luminance <= 0:
+        return 0
+    difference = light if reference is None else light - reference
+    contrast = luminance_of(difference) / mean_luminance
+    jnds = [_grating_jnd(contrast, spec, Channel.LUMINANCE)]
     if light.ndim == 3:
         mean_xyz = np.array(cv2.mean(light)[:3])
         mean_cone_sum = mean_xyz @ CONE_SUM
@@ -45,24 +97,18 @@ def regular_pattern_jnd(light: Array, reference: Array | None, spec: ModelSpec) 
             if channel != Channel.RED_GREEN:  # Blue's contrast is taken over the S cones' own mean.
                 level *= mean_share + GREY_SHARES[channel]
             level = max(level, _MIN_LEVEL_SHARE * mean_xyz[1])
-            jnds.append(_grating_jnd(signal, level, spec, channel))
+            jnds.append(_grating_jnd(signal / level, spec, channel))
     return float(np.linalg.norm(jnds, spec.observer.beta))
 
 
-def _grating_jnd(signal: Array, level: float, spec: ModelSpec, channel: Channel) -> float:
-    """About what the most visible grating in the middle of one channel's `signal` reads.
+def _grating_jnd(contrast: Array, spec: ModelSpec, channel: Channel) -> float:
+    """About what the most visible grating in a patch of one channel's contrast reads.
 
-    Contrast is the signal over `level`. It is 0 unless that grating is a point in the spectrum: a
-    spot is broad there, and a line is a ridge through it.
+    It is 0 unless that grating is a point in the spectrum: a spot is broad there, and a line is a
+    ridge through it.
     """
     x_ppd, y_ppd = spec.ppd
-    rows = min(spec.height, round(_PATCH_DEGREES * y_ppd))
-    columns = min(spec.width, round(_PATCH_DEGREES * x_ppd))
-    if min(rows, columns) < _MIN_PATCH_PIXELS:
-        return 0
-    top = (spec.height - rows) // 2
-    left = (spec.width - columns) // 2
-    contrast = signal[top : top + rows, left : left + columns] / level
+    rows, columns = contrast.shape
     window = np.outer(np.hanning(rows), np.hanning(columns))
     amplitudes = 2 * np.abs(np.fft.fft2((contrast - contrast.mean()) * window)) / window.sum()
 
@@ -71,7 +117,7 @@ def _grating_jnd(signal: Array, level: float, spec: ModelSpec, channel: Channel)
     frequencies = np.hypot(y_frequencies[:, None], x_frequencies)
     sensitivities = filters.csf(y_frequencies, x_frequencies, spec.observer, channel)
     jnds = _GRATING_FACTOR * amplitudes * sensitivities
-    jnds[frequencies < _MIN_FREQUENCY] = 0
+    jnds[frequencies < _MIN_CYCLES / max(rows / y_ppd, columns / x_ppd)] = 0
     row, column = np.unravel_index(jnds.argmax(), jnds.shape)
 
     # The peak is compared with bins on the line from zero frequency through it.

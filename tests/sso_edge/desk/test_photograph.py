@@ -73,7 +73,11 @@ def test_a_dead_strip_fails_though_it_reads_nothing(cli):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        (PANEL, "give --width instead"),
+        ("--panel 120x100mm --distance 60cm", "give --width instead"),
+        ("--panel auto --distance 60cm", "--diagonal"),
+        ("--ppd 60 --corners 0,0 90,0 90,50 0,50", "needs --panel"),
+        (f"{PANEL} --corners 0,0 0,50 90,50 90,0", "clockwise"),
+        (f"{PANEL} --corners 0,0 1600,0 1600,900 0,900", "800x450"),
         ("--panel 120x67mm", "--distance"),
         (f"{PANEL} --dpi 90", "--dpi does not go"),
         (f"{PANEL} --region 0 0 50 50", "use --ignore"),
