@@ -26,6 +26,10 @@ CORRECTED = {
     # The noise of a finished photograph was judged by its finest grain, which its format alters.
     "live --source panel.png --panel auto --ppd 30 --luminance 5 --json": {"noise_floor": 0.021194},
 }
+# These figures of uniformity were read from what fills an ignored corner, which is now made anew.
+REFILLED_COMMAND = "inspect test.png --setup monitor --uniformity --ignore 0,0,10,10% --json"
+REFILLED = {"min_over_max": 0.8966896, "tg18_percent": 10.89376, "delta_e": 1.27319}
+REFILLED_CORNER = 0.9441
 NO_LONGER_REFUSED = {"focus {}"}  # A camera distance is only a hint.
 
 
@@ -52,6 +56,14 @@ def check_and_drop_corrections(then, now):
         assert (then.pop(route)["status"], now[route]["status"]) == (400, 200)
 
 
+def correct_refilled(then):
+    if REFILLED_COMMAND in then:
+        uniformity = then[REFILLED_COMMAND]["records"][0]["uniformity"]
+        uniformity.update(REFILLED)
+        for key in ("points", "grid"):
+            uniformity[key][0][0] = REFILLED_CORNER
+
+
 def test_a_loss_is_noticed_and_an_addition_is_not():
     then = {"a": [{"jnd": 1.0, "x": None}], "b": 2}
     assert list(losses(then, {"a": [{"jnd": 1.00001, "x": None, "y": 3}], "b": 2, "c": 1})) == []
@@ -67,6 +79,7 @@ def test_all_that_was_released_still_works(cli, part):
         then = json.loads(release.read_bytes())[part]
         if release.stem == FIRST_RELEASE:
             check_and_drop_corrections(then, now)
+        correct_refilled(then)
         assert list(losses(then, now, release.stem)) == []
 
 

@@ -99,7 +99,7 @@ class Edge:
         """The σ, in pixels, of the Gaussian blur that would make a sharp edge as wide as this."""
         # Across a step under a Gaussian blur, lit · (1 − lit) adds up to σ/√π.
         widths = (self.lit * (1 - self.lit)).sum(axis=1)
-        width = max(0.0, float(np.median(widths)))
+        width = max(0.0, _median(widths))
         variance = math.pi * width**2 - _INTERPOLATION_VARIANCE
         return self.spacing_pixels * max(0.0, variance) ** 0.5
 
@@ -108,7 +108,7 @@ class Edge:
         """The share of the edge's step by which the light falls again further in, as at a line."""
         brightest_so_far = np.maximum.accumulate(self.lit, axis=1)
         dips = (brightest_so_far - self.lit).max(axis=1)
-        return float(np.median(dips))
+        return _median(dips)
 
     @cached_property
     def line(self) -> Array:
@@ -138,6 +138,12 @@ class Edge:
             positions = (points_along(*corners) @ along)[:, None]
         basis = ((positions - curve.start) / curve.length) ** _PARABOLA_POWERS
         return positions * along + (basis @ curve.coefficients)[:, None] * self.inward
+
+
+def _median(values: Array) -> float:
+    """The median of a few values, found much more quickly than by NumPy's own function."""
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 class _ParabolaFit(NamedTuple):

@@ -40,7 +40,7 @@ class Outline(NamedTuple):
     edges: list[Edge]
     size_degrees: tuple[float, float]  # (width, height), the way up that the panel is held
     ppd: float  # source pixels per degree
-    distortion_fit: DistortionFit  # what the bending of the edges says of the lens
+    distortion_fit: DistortionFit | None  # what the edges' bending says of the lens, if worked out
     stretch: float = 0  # the log of the lit area's aspect ratio over the stated one
     is_sure: bool = True  # False if it may be more or less than the panel
     cropped_rim_pixels: float = 0  # to leave out, if the outline is merely the picture's border

@@ -33,6 +33,12 @@ _MAX_CROPPED_ASPECT_FACTOR = 1.06
 _MAX_SEARCHED_PIXELS = 1600
 # Frames between whole searches. In between, the edges are followed. A judgement, for speed.
 _FRAMES_PER_SEARCH = 16
+# Frames in which the outline's shape and the lens are always judged, at the start. A judgement.
+_FRAMES_ALL_JUDGED = 8
+# After them, they are judged in one frame of so many. A judgement, for speed.
+_FRAMES_PER_JUDGING = 4
+# They are judged too if the log of the aspect ratio changes by this in a frame. A judgement.
+_MAX_UNJUDGED_STRETCH = 0.001
 # Source pixels that a corner may move, with its edges still well within their profiles.
 _MAX_SHIFT_PIXELS = 2
 # Times that edges which moved further are measured again from their new places. A judgement.
@@ -93,11 +99,26 @@ class PanelFinder:
             if new_edges is None or new_corners is None:
                 return None
             if np.abs(new_corners - corners).max() <= _MAX_SHIFT_PIXELS:
-                found = self._judged(sight, new_edges, last.size_degrees)
+                found = self._merely_moved(last, new_edges, new_corners)
+                found = found or self._judged(sight, new_edges, last.size_degrees)
                 return found if found and found.is_whole else None
             edges = new_edges
             corners = new_corners
         return None
+
+    def _merely_moved(self, last: Outline, edges: list[Edge], corners: Array) -> Outline | None:
+        """The last outline in a new place, with its shape and its lens not judged again.
+
+        That is the slow part of following. None if it is due, or if the shape has changed.
+        """
+        is_due = (
+            self._frame_count <= _FRAMES_ALL_JUDGED or self._frame_count % _FRAMES_PER_JUDGING == 0
+        )
+        across_change, down_change = np.log(mean_sides(corners) / mean_sides(last.corners))
+        if is_due or abs(across_change - down_change) > _MAX_UNJUDGED_STRETCH or not last.is_whole:
+            return None
+        ppd = ppd_of(corners, last.size_degrees)
+        return last._replace(corners=corners, edges=edges, ppd=ppd, distortion_fit=None)
 
     def _from_corners(self, sight: Sight, given_corners: Array) -> Outline | None:
         """The outline near where a camera last saw the panel, or else near the given corners.

@@ -30,9 +30,9 @@ from sso_edge.tracking.view import View
 
 # The share of the diagonal that is left out beside an edge that was not seen. A judgement.
 _UNSEEN_RIM_SHARE = 0.01
-# The share of the evidence for the lens's distortion that is kept at each frame. A judgement.
+# The share of the evidence for the lens's distortion that is kept at each new fit. A judgement.
 _DISTORTION_MEMORY = 0.9
-# Frames after which that evidence is worth storing: three times its memory of ten.
+# Frames after which that evidence is worth storing. A judgement.
 _FRAMES_TO_LEARN_DISTORTION = 32
 # The share of an edge's step by which the light must dip to count as a line. Noise makes less.
 _MAX_EDGE_DIP = 0.3
@@ -224,14 +224,17 @@ class _LensLearner:
         self._fit: DistortionFit | None = None
 
     def lens(
-        self, fit: DistortionFit, image: CameraImage, calibrated: tuple[float, float] | None
+        self, fit: DistortionFit | None, image: CameraImage, calibrated: tuple[float, float] | None
     ) -> Lens:
-        """The lens that best suits this frame's `fit`, earlier frames and the calibration.
+        """The lens that best suits any `fit` to this frame, earlier frames and the calibration.
 
         `calibrated` is any stored (k1, k2). The evidence is kept for later frames. If it is ample
         at frame `_FRAMES_TO_LEARN_DISTORTION`, `on_distortion` is told the result.
         """
-        if self._fit and image.is_from_sensor:  # Finished pictures may be by different cameras.
+        if fit is None:
+            assert self._fit  # The first frame always has one.
+            fit = self._fit
+        elif self._fit and image.is_from_sensor:  # Finished pictures may be by different cameras.
             fit = fit.plus(self._fit, _DISTORTION_MEMORY)
         self._fit = fit
         self.frame_count += 1

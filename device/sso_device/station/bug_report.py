@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sso_device.cameras.simulated import DEMO_CAMERA_DISTANCE_METRES
+from sso_device.cameras.demo_scene import demo_scene
 from sso_device.settings import LiveSettings
 from sso_edge.common.arrays import Array
 from sso_edge.common.boxes import BOXES
@@ -98,7 +98,7 @@ def self_contained(settings: LiveSettings) -> LiveSettings:
     boxes = tuple(text for text in settings.ignore or () if text in BOXES)
     camera_distance = settings.camera_distance
     if settings.source == "demo" and not camera_distance:
-        camera_distance = DEMO_CAMERA_DISTANCE_METRES
+        camera_distance = demo_scene(settings).distance
     return replace(
         settings,
         reference=settings.reference if settings.reference in MADE_REFERENCES else None,
