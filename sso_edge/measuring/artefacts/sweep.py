@@ -15,6 +15,7 @@ from sso_edge.measuring.artefacts.flicker_bands import sensor_rows
 from sso_edge.measuring.artefacts.panel_grid import PanelGrid
 from sso_edge.measuring.artefacts.reflections import cell_noise
 from sso_edge.measuring.image_scales import shrunk
+from sso_edge.sensor.placement import FULL_SWEEP_TANGENT
 from sso_edge.tracking.view import View
 
 # Cells along the panel's longer side. Tuned on the simulator.
@@ -25,8 +26,6 @@ _MIN_CELLS = 8
 _MAX_KEY_FRAMES = 12
 # Frames that a full sweep has. Tuned on the simulator.
 _FULL_SWEEP_FRAMES = 6
-# The RMS tangent that a full sweep covers. A circle of 10 mm radius at 14 cm gives it.
-_FULL_SWEEP_TANGENT = 0.05
 # Errors of a viewpoint. Nearer viewpoints may differ by noise alone. Tuned on the simulator.
 _MIN_GAP_ERRORS = 4
 # A new frame replaces a kept one only if it widens the narrowest gap this many times. A judgement.
@@ -84,7 +83,7 @@ class Sweep:
         places = np.array([frame.place for frame in self.key_frames])
         tangents = (places[:, :2] - places[:, :2].mean(axis=0)) / places[:, 2].mean()
         principal_spreads = np.sqrt(np.linalg.eigvalsh(tangents.T @ tangents / len(places)).clip(0))
-        share_of_spread = np.minimum(principal_spreads / _FULL_SWEEP_TANGENT, 1).mean()
+        share_of_spread = np.minimum(principal_spreads / FULL_SWEEP_TANGENT, 1).mean()
         return float(share_of_spread * min(len(places) / _FULL_SWEEP_FRAMES, 1))
 
     def level(self, view: View, luminance: Array) -> Levelled:

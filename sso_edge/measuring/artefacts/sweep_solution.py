@@ -31,6 +31,8 @@ _REFLECTION_ERROR = 0.15
 _FALL_OFF_MARGIN = 1.1
 # The same for what might be a reflection or flicker. A judgement.
 _ARTEFACT_MARGIN = 1.2
+# JND. A smaller doubt is not worth two more maps to narrow it. A judgement, for speed.
+_SLIGHT_DOUBT_JND = 0.2
 # The share of the panel's light, round the frame's edges, that shows a lit room. A judgement.
 _LIT_ROOM_SHARE = 0.03
 # The most of the room's light that the glass mirrors. Two bare surfaces of glass mirror 8%.
@@ -39,6 +41,9 @@ _MAX_GLOSS = 0.1
 _EDGE_TOLERANCE = 0.03
 # Contrast, from crest to trough, that is too faint to see. A judgement.
 _UNSEEN_CONTRAST = 0.001
+# Samples per degree that show the rim which a border aperture gives to shading. A large panel's
+# cells are coarser, and would read half of it. Tuned on the simulator.
+_MIN_MAP_PPD = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +126,32 @@ class _JndMaps:
             return np.zeros_like(log_contrast)
         observer = self.sweep.spec.observer
         reference = "uniform" if self.has_good_unit else observer.auto_reference
-        return coarse_map(np.exp(log_contrast), self.sweep.spec.size_degrees, observer, reference)
+        width, height = self.sweep.spec.size_degrees
+        steps_per_cell = math.ceil(_MIN_MAP_PPD * width / log_contrast.shape[1])
+        image = np.exp(_from_edge_to_edge(log_contrast, steps_per_cell))
+        rows, columns = image.shape
+        # The samples span one more step than the panel does.
+        degrees = (width * columns / (columns - 1), height * rows / (rows - 1))
+        return _cell_peaks(coarse_map(image, degrees, observer, reference), steps_per_cell)
+
+
+def _from_edge_to_edge(cells: Array, steps_per_cell: int) -> Array:
+    """An image of cells, sampled at even steps from one edge of the panel to the other.
+
+    A border aperture is zero at the outermost samples, so those must lie on the very edge.
+    """
+    rows, columns = cells.shape
+    padded = np.pad(cells.astype(np.float32), 1, "reflect", reflect_type="odd")
+    to_padded = np.array([[1 / steps_per_cell, 0, 0.5], [0, 1 / steps_per_cell, 0.5]])
+    size = (columns * steps_per_cell + 1, rows * steps_per_cell + 1)
+    return cv2.warpAffine(padded, to_padded, size, flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+
+
+def _cell_peaks(jnds: Array, steps_per_cell: int) -> Array:
+    """The greatest JND in each cell, of a map whose samples run from edge to edge."""
+    between_samples = (jnds[1:, 1:] + jnds[1:, :-1] + jnds[:-1, 1:] + jnds[:-1, :-1]) / 4
+    rows = len(between_samples) // steps_per_cell
+    return between_samples.reshape(rows, steps_per_cell, -1, steps_per_cell).max(axis=(1, 3))
 
 
 def _separate(sweep: Sweep, moire: Moire, expected: Array) -> _Separation:
@@ -169,12 +199,32 @@ def _angle_doubt(maps: _JndMaps, parts: _Separation, expected: Array, baseline: 
     shown, possible, error = parts.fall_off
     taken_out = _excess(maps.sweep, shown - expected, parts.places, baseline)
     fit_error = _excess(maps.sweep, error, parts.places, baseline)
-    left_in = _excess(maps.sweep, possible - shown, parts.places, baseline)
     return MapDoubt(
         warning.VIEW_ANGLE,
         either_way=np.hypot(maps.of(_FALL_OFF_ERROR * taken_out), maps.of(fit_error)),
-        too_high=maps.of(_FALL_OFF_MARGIN * left_in),
+        too_high=_unshown_fall_off_jnds(maps, parts, baseline),
     )
+
+
+def _unshown_fall_off_jnds(maps: _JndMaps, parts: _Separation, baseline: Array) -> Array:
+    """The JND by which fall-off that motion has not shown may have raised each part of the map.
+
+    A good unit had the same from its own place, the `baseline`. With none, all of it is in doubt,
+    even what a viewer at the `baseline` would see too: one place cannot tell it from a cloud.
+    """
+    grid = maps.sweep.grid
+    shown, possible, _ = parts.fall_off
+    if maps.has_good_unit:
+        left_in = _excess(maps.sweep, possible - shown, parts.places, baseline)
+        return maps.of(_FALL_OFF_MARGIN * left_in)
+    left_in = fall_off_seen(grid, possible - shown, parts.places).mean(axis=0)
+    alone_jnds = maps.of(_FALL_OFF_MARGIN * left_in)
+    if alone_jnds.max() < _SLIGHT_DOUBT_JND:
+        return alone_jnds
+    # A local blemish still reads once that fall-off is taken out, and so much is beyond doubt.
+    as_read = parts.panels.mean(axis=0) + fall_off_seen(grid, shown, baseline)
+    lost_jnds = _FALL_OFF_MARGIN * maps.of(as_read) - maps.of(as_read - left_in)
+    return lost_jnds.clip(0, alone_jnds)
 
 
 def _artefact_doubts(
