@@ -11,7 +11,11 @@ from sso_edge.common.arrays import Array
 from sso_edge.measuring.artefacts.fall_off import POWERS, FallOff, fall_off_seen, fit_fall_off
 from sso_edge.measuring.artefacts.flicker_bands import banded_part, wavy_part
 from sso_edge.measuring.artefacts.moire import Moire
-from sso_edge.measuring.artefacts.reflections import cell_noise, find_reflections
+from sso_edge.measuring.artefacts.reflections import (
+    cell_noise,
+    find_reflections,
+    share_that_may_move,
+)
 from sso_edge.measuring.artefacts.sweep import Sweep
 from sso_edge.measuring.bounds import MapDoubt
 from sso_edge.measuring.good_unit import AngleCorrection, GoodUnit
@@ -196,7 +200,7 @@ def _angle_doubt(maps: _JndMaps, parts: _Separation, expected: Array, baseline: 
     The fall-off counts beyond its `expected` terms, and beyond what is seen from the `baseline`
     place, which is the viewer's or the good unit's.
     """
-    shown, possible, error = parts.fall_off
+    shown, _, error = parts.fall_off
     taken_out = _excess(maps.sweep, shown - expected, parts.places, baseline)
     fit_error = _excess(maps.sweep, error, parts.places, baseline)
     return MapDoubt(
@@ -238,19 +242,13 @@ def _artefact_doubts(
     panel = parts.panels.mean(axis=0)
     unshown_terms = parts.fall_off.possible - parts.fall_off.shown
     evened_panel = panel - fall_off_seen(sweep.grid, unshown_terms, parts.places.mean(axis=0))
-    # Until motion can tell, anything uneven in a lit room could be that room's reflection.
-    possible_reflection = np.zeros_like(panel)
-    is_room_lit = sweep.room_light >= _LIT_ROOM_SHARE
-    if is_room_lit and not (parts.can_separate_reflections or maps.has_good_unit):
-        unevenness = evened_panel - np.median(evened_panel)
-        possible_reflection = np.maximum(unevenness, -_MAX_GLOSS * sweep.room_light)
     # All of the reflection is in doubt at first, and only `_REFLECTION_ERROR` after a full sweep.
     share_in_error = 1 - (1 - _REFLECTION_ERROR) * sweep.progress
     doubts = [
         MapDoubt(
             warning.FLICKER if parts.is_flickering else warning.REFLECTION,
             either_way=share_in_error * reflection_jnds + maps.of(newest_misfit),
-            too_high=maps.of(_ARTEFACT_MARGIN * possible_reflection),
+            too_high=_unshown_reflection_jnds(maps, parts, evened_panel),
         )
     ]
     if sweep.frame_count == 1:  # One frame cannot say whether bands are the panel's own.
@@ -259,6 +257,23 @@ def _artefact_doubts(
         no_error = np.zeros_like(band_jnds)
         doubts.append(MapDoubt(warning.FLICKER, no_error, too_high=_ARTEFACT_MARGIN * band_jnds))
     return doubts
+
+
+def _unshown_reflection_jnds(maps: _JndMaps, parts: _Separation, evened_panel: Array) -> Array:
+    """The JND by which a reflection that has not been taken out may have raised the map.
+
+    In a lit room, anything uneven could be one, until motion shows that it stays on the panel.
+    `evened_panel` is the frames' mean in logs, without all that could be fall-off.
+    """
+    sweep = maps.sweep
+    if sweep.room_light < _LIT_ROOM_SHARE or maps.has_good_unit:
+        return np.zeros_like(evened_panel)
+    unevenness = evened_panel - np.median(evened_panel)
+    possible_reflection = np.maximum(unevenness, -_MAX_GLOSS * sweep.room_light)
+    jnds = maps.of(_ARTEFACT_MARGIN * possible_reflection)
+    if not parts.can_separate_reflections:
+        return jnds
+    return jnds * share_that_may_move(sweep.grid, evened_panel, parts.panels, parts.places)
 
 
 def _is_newest_far_out(misfits: Array, panel: Array, moire_contrast: float) -> bool:
