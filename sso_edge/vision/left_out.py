@@ -23,7 +23,7 @@ _TREND_STEP_PIXELS = 8
 _TREND_GRID = np.s_[::_TREND_STEP_PIXELS, ::_TREND_STEP_PIXELS]
 # The weight with which the trend is drawn to the mean light within a hole, against 1 for a known
 # pixel. With none, it runs away where a large hole meets a dim edge. A judgement.
-_HOLE_WEIGHT = 0.02
+_HOLE_WEIGHT = 0.2
 # The trend is a quadratic along each axis, so it has this many terms in each.
 _TREND_TERMS = 3
 # Passes that fit the trend again without what lies far from it, such as a logo. A judgement.
@@ -143,15 +143,18 @@ def _find_holes(mask: Array) -> list[_Hole]:
 def _edge_rows(mask: Array, rows: slice, columns: slice) -> _EdgeRows:
     """The rows of a hole that are near the top or the bottom of `mask`, and not wholly left out.
 
-    Each is sampled as widely as the hole is wide, so that carrying it across adds no noise.
+    Each is sampled as widely as the hole is wide, so that carrying it across adds no noise. The
+    corners are passed over, since they have another edge's shading too.
     """
     row_count, column_count = mask.shape
     indices = np.arange(rows.start, rows.stop)
     edge_distances = np.minimum(indices, row_count - 1 - indices) / (_EDGE_SHARE * row_count)
-    is_used = (edge_distances < 2) & ~mask[rows].all(axis=1)
     sample_count = max(_MIN_SHADING_SAMPLES, columns.stop - columns.start)
     middle = (columns.start + columns.stop) / 2
-    nearest_first = np.argsort(np.abs(np.arange(column_count) - middle))
+    corner_columns = int(2 * _EDGE_SHARE * column_count)
+    usable = np.arange(corner_columns, column_count - corner_columns)
+    nearest_first = usable[np.argsort(np.abs(usable - middle))]
+    is_used = (edge_distances < 2) & ~mask[rows][:, usable].all(axis=1)
     known_columns = [
         np.resize(nearest_first[~mask[row, nearest_first]], sample_count)
         for row in indices[is_used]
@@ -161,16 +164,18 @@ def _edge_rows(mask: Array, rows: slice, columns: slice) -> _EdgeRows:
 
 
 def _edge_shading(image: Array, edge_rows: _EdgeRows, row_terms: Array, x_powers: Array) -> Array:
-    """For each row of an image, how far it lies from the trend beside a hole; 0 away from an edge.
+    """For each row of an image, the shading near an edge that the trend misses, plus a constant.
 
     The trend at a pixel is the dot product of its row's `row_terms` and its column's `x_powers`.
     """
-    shading = np.zeros(len(image))
     rows, known_columns, weights = edge_rows
-    if rows.size:
-        trend = np.take_along_axis(row_terms[rows] @ x_powers.T, known_columns, axis=1)
-        shading[rows] = weights * np.median(image[rows[:, None], known_columns] - trend, axis=1)
-    return shading
+    if not rows.size:
+        return np.zeros(len(image))
+    trend = np.take_along_axis(row_terms[rows] @ x_powers.T, known_columns, axis=1)
+    levels = np.median(image[rows[:, None], known_columns] - trend, axis=1)
+    # It is the slope that fades out, since a level that faded would leave a crease.
+    shading = np.cumsum(weights * np.diff(levels, prepend=levels[0]))
+    return np.interp(np.arange(len(image)), rows, shading)
 
 
 def _spread_inwards(values: Array, weights: Array, block_pixels: int = 2) -> Array:
