@@ -28,8 +28,8 @@ CORRECTED = {
 }
 # These figures of uniformity were read from what fills an ignored corner, which is now made anew.
 REFILLED_COMMAND = "inspect test.png --setup monitor --uniformity --ignore 0,0,10,10% --json"
-REFILLED = {"min_over_max": 0.8966896, "tg18_percent": 10.89376, "delta_e": 1.27319}
-REFILLED_CORNER = 0.9441
+REFILLED = {"min_over_max": 0.896732, "tg18_percent": 10.889054, "delta_e": 1.272145}
+REFILLED_CORNER = 0.9443
 NO_LONGER_REFUSED = {"focus {}"}  # A camera distance is only a hint.
 
 

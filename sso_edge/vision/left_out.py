@@ -40,7 +40,7 @@ _MIN_SHADING_SAMPLES = 48
 
 
 class _EdgeRows(NamedTuple):
-    """Those of a hole's rows that lie near an edge of the image, and known pixels of each."""
+    """The rows of a hole that lie near an edge of the image, with known pixels of each."""
 
     rows: Array
     known_columns: Array  # [row, sample], from either side of the hole
