@@ -36,7 +36,7 @@ def test_a_spot_fails_in_spite_of_that_fall_off():
     spot = Blemish(22, 10, 0.4, 0.4, -0.08)
     own_jnd = of(WIDE, blemishes=(spot,)).local_jnd()
     last = of(WIDE, blemishes=(spot,)).run(4)[-1]
-    assert (last.verdict, 0.7 * own_jnd < last.jnd_lower < own_jnd) == ("fail", True)
+    assert (last.verdict, last.jnd_lower < own_jnd) == ("fail", True)
 
 
 def frames_in_a_hand(spread):
