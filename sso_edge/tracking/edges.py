@@ -26,6 +26,8 @@ _MIN_STEP = 0.2
 _MIN_RISE = 0.15
 # Light outside that exceeds the bezel's by this share of the step is a lit wall's. A judgement.
 _MIN_WALL_SHARE = 0.03
+# The share of an edge's step by which the light must dip to count as a line. Noise makes less.
+_MAX_DIP = 0.3
 # An edge that strays this many of its samples from its curve is no panel's. A judgement.
 _MAX_WOBBLE_SAMPLES = 2.0
 # The limits of a profile that runs from 0 to 1. They let noise cancel, and no speck count for much.
@@ -109,6 +111,11 @@ class Edge:
         brightest_so_far = np.maximum.accumulate(self.lit, axis=1)
         dips = (brightest_so_far - self.lit).max(axis=1)
         return _median(dips)
+
+    @property
+    def has_line(self) -> bool:
+        """Whether a dark line runs just inside the edge."""
+        return self.dip > _MAX_DIP
 
     @cached_property
     def line(self) -> Array:

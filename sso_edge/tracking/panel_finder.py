@@ -199,8 +199,8 @@ class PanelFinder:
         if corners is None or not sizes:
             return None
         edges = refined_edges(sight.luminance, rough_edges, ppd_of(corners, sizes[0]))
-        if edges is None or not all(edge.is_smooth for edge in edges):
-            edges = rough_edges  # A large picture may show the panel's own pixels, or much noise.
+        if edges is None or _are_confused(edges, rough_edges):
+            edges = rough_edges
         outlines = list(filter(None, map(partial(self._judged, sight, edges), sizes)))
         sure_outlines = [found for found in outlines if found.is_whole and found.is_sure]
         return next(iter(sure_outlines + outlines), None)
@@ -258,6 +258,17 @@ class _SmallCopy:
     def _enlarged(self, edges: list[Edge]) -> list[Edge]:
         """Edges of the copy, in the frame's pixels."""
         return edges if self._zoom == 1 else [edge.enlarged(self._zoom) for edge in edges]
+
+
+def _are_confused(edges: list[Edge], rough_edges: list[Edge]) -> bool:
+    """Whether noise, or the panel's own pixels, spoil edges that were clear in a small copy.
+
+    Those pixels look like a dark line inside both of two opposite edges.
+    """
+    left, top, right, bottom = (edge.has_line for edge in edges)
+    is_from_copy = rough_edges[0].spacing_pixels > 1
+    shows_pixels = is_from_copy and ((left and right) or (top and bottom))
+    return shows_pixels or not all(edge.is_smooth for edge in edges)
 
 
 def _require_within(given_corners: Array, sight: Sight) -> None:

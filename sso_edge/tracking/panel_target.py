@@ -34,8 +34,6 @@ _UNSEEN_RIM_SHARE = 0.01
 _DISTORTION_MEMORY = 0.9
 # Frames after which that evidence is worth storing. A judgement.
 _FRAMES_TO_LEARN_DISTORTION = 32
-# The share of an edge's step by which the light must dip to count as a line. Noise makes less.
-_MAX_EDGE_DIP = 0.3
 # The log of the ratio between the camera scales for which models are built. A judgement.
 _SCALE_STEP = 0.02
 # The log of the ratio by which the scale may drift before the model's blur is wrong. A judgement.
@@ -136,7 +134,7 @@ class PanelTarget:
             rim_pixels=_rim_pixels(found, spec, magnification, blur_degrees),
             corner_radii=radii,
             stretch=found.stretch,
-            has_edge_line=max(edge.dip for edge in found.edges) > _MAX_EDGE_DIP,
+            has_edge_line=any(edge.has_line for edge in found.edges),
             viewpoint=camera_place,
             is_lens_undone=self._undoes_lens(model),
             undone_blur_degrees=undone_blur_degrees,

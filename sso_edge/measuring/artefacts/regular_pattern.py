@@ -124,7 +124,10 @@ def _grating_jnd(contrast: Array, spec: ModelSpec, channel: Channel) -> float:
     angle = np.arctan2(y_frequencies[row] * rows / y_ppd, x_frequencies[column] * columns / x_ppd)
     offsets = np.rint(np.outer(_BINS_BESIDE, [np.sin(angle), np.cos(angle)])).astype(int)
     beside = amplitudes[(row + offsets[:, 0]) % rows, (column + offsets[:, 1]) % columns]
-    if amplitudes[row, column] <= _MIN_PROMINENCE * np.median(beside):
+    # A cloud's spectrum falls steeply along that line too, but is alike in every direction.
+    bin_frequency = max(y_ppd / rows, x_ppd / columns)
+    ring = amplitudes[np.abs(frequencies - frequencies[row, column]) <= bin_frequency / 2]
+    if amplitudes[row, column] <= _MIN_PROMINENCE * max(np.median(beside), np.median(ring)):
         return 0
     return float(jnds[row, column]) * _wide_summation(frequencies[row, column], spec)
 

@@ -129,6 +129,13 @@ def test_moire_is_named_and_alone_gives_no_fail(cycles_per_pixel):
     assert inspect(room(moire * spot(SHAPE, 220, 70, 12, -0.95))).verdict == "fail"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_clouds_are_not_taken_for_moire(seed):
+    clouds = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=SHAPE), (0, 0), 14)
+    result = inspect(room(1 + 0.06 * clouds / clouds.std()))
+    assert (result.verdict, "moire" in result.warnings) == ("fail", False)
+
+
 @pytest.mark.parametrize(("contrast", "verdict"), [(-0.9, "fail"), (0, "cannot tell")])
 def test_clipping_leaves_a_dark_shape_its_fail_and_makes_none(contrast, verdict):
     dome = 3.2 - 2.2 * ((X - 160) ** 2 + (Y - 90) ** 2) / 184**2  # It is clipped above 2.5.
