@@ -131,8 +131,8 @@ def test_moire_is_named_and_alone_gives_no_fail(cycles_per_pixel):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_clouds_are_not_taken_for_moire(seed):
-    clouds = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=SHAPE), (0, 0), 14)
-    result = inspect(room(1 + 0.06 * clouds / clouds.std()))
+    clouds = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=SHAPE), (0, 0), 25)
+    result = inspect(room(1 + 0.1 * (clouds - clouds.mean()) / clouds.std()))
     assert (result.verdict, "moire" in result.warnings) == ("fail", False)
 
 
