@@ -47,6 +47,9 @@ class ErrorBudget:
     noise_jnd: float = 0  # what noise alone would read
     moire_jnd: float = 0  # about what moiré reads
     fine_contrast_kept: float = 1  # the share of fine detail that blur leaves
+    fine_jnd: float = math.inf  # the most of the reading, or of the noise, that is such detail
+    hidden_jnd: float = 0  # the most that a point or a line could be, found or not
+    least_share: float = 1  # of the reading that may be true, if a defect's colour is in doubt
     undone_blur_degrees: float = 0  # σ of a blur that was undone, but may not be everywhere
     map_doubts: Sequence[MapDoubt] = ()
     lag_jnd: float = 0  # of a change in the target that the average may not have caught up with
@@ -74,7 +77,7 @@ def lower_bound(reading: Reading, budget: ErrorBudget) -> float:
     """The least that the target could truly read, in JND.
 
     With `low` the reading less its doubts, and p the power under which readings add:
-    ((low^p − (1.5·noise)^p − (3·moiré)^p)^(1/p) / sharpening − lag) / scale.
+    ((low^p − (1.5·noise)^p − (3·moiré)^p)^(1/p) × share / sharpening − lag) / scale.
     """
     observer = reading.observer
     power = observer.beta / observer.final_power
@@ -84,7 +87,7 @@ def lower_bound(reading: Reading, budget: ErrorBudget) -> float:
     without_noise = max(low**power - (noise_energy + moire_energy), 0) ** (1 / power)
     # Where the picture was sharp already, undoing a blur has raised usual detail by this factor.
     sharpening = 1 + 2 * (math.pi * budget.undone_blur_degrees * _USUAL_DETAIL) ** 2
-    unsharpened = without_noise / sharpening**observer.final_power
+    unsharpened = without_noise * (budget.least_share / sharpening) ** observer.final_power
     return max(unsharpened - budget.lag_jnd, 0) / budget.scale_factor
 
 
@@ -93,12 +96,14 @@ def upper_bound(reading: Reading, budget: ErrorBudget) -> float:
 
     With `sharp` the reading or the noise, raised by what blur took, `high` the reading plus its
     doubts, and p the power under which readings add:
-    ((sharp^p + high^p − reading^p)^(1/p) + lag + unsteady) × scale.
+    (max((sharp^p + high^p − reading^p)^(1/p), hidden) + lag + unsteady) × scale.
     """
     power = reading.observer.beta / reading.observer.final_power
     high = _highest_with_doubts(reading, budget.map_doubts)
     doubt_energy = max(high**power - reading.jnd**power, 0)
-    steady = (_without_blur(reading, budget) ** power + doubt_energy) ** (1 / power)
+    sharp = _without_blur(reading, budget)
+    # A doubt about smooth light does not add to a point or a line that is elsewhere.
+    steady = max((sharp**power + doubt_energy) ** (1 / power), budget.hidden_jnd)
     return (steady + budget.lag_jnd + budget.unsteady_jnd) * budget.scale_factor
 
 
@@ -150,9 +155,12 @@ def contrast_kept(blur_degrees: float, observer: Observer) -> float:
 
 
 def _without_blur(reading: Reading, budget: ErrorBudget) -> float:
-    """What the reading, or a defect hidden in the noise, would be if it were all fine detail."""
-    kept = max(budget.fine_contrast_kept, _MIN_CONTRAST_KEPT)
-    return max(reading.jnd, budget.noise_jnd) / kept**reading.observer.final_power
+    """What the reading, or a defect hidden in the noise, would be with its fine part unblurred."""
+    power = reading.observer.beta / reading.observer.final_power
+    kept = max(budget.fine_contrast_kept, _MIN_CONTRAST_KEPT) ** reading.observer.final_power
+    blurred_jnd = max(reading.jnd, budget.noise_jnd)
+    fine_energy = min(blurred_jnd, budget.fine_jnd) ** power
+    return (blurred_jnd**power + fine_energy * (kept**-power - 1)) ** (1 / power)
 
 
 def _largest_map_doubts(reading: Reading, doubts: Sequence[MapDoubt], limit: float) -> list[str]:

@@ -47,11 +47,13 @@ def measure_scene(
     bounds, doubts = _bounds_and_doubts(scene, warnings, limit)
     if _hides_wide_blemish(scene, limit):
         doubts.append(warning.WIDE_BLEMISH)
+    if warning.EDGE_LINE not in warnings and _may_have_line_in_rim(scene, bounds, limit):
+        doubts.append(warning.EDGE_LINE)
     if abs(scene.frames.stretch) > STRETCH_TOLERANCE:
         doubts.insert(0, warning.SHORT_SIDE)
     warnings = (*doubts, *warnings)
     measurement = Measurement(
-        jnd=scene.image.reading.jnd,
+        jnd=scene.reading.jnd,
         lower=bounds.lower,
         upper=bounds.upper,
         coverage=_coverage(scene),
@@ -73,22 +75,12 @@ def with_glimpse(measurement: Measurement, glimpse_jnd: float, limit: float | No
     return replace(measurement, upper=glimpse_jnd)
 
 
-def noise_floor(scene: Scene) -> float:
-    """What the noise of the average and of any good unit would read, in JND."""
-    variance = scene.frames.luminance.variance  # over that of one frame
-    good_unit = scene.options.good_unit
-    if good_unit and scene.changes.noise_contrast:
-        variance += (good_unit.noise / scene.changes.noise_contrast) ** 2
-    linear_jnd = scene.changes.frame_noise_jnd * math.sqrt(variance)
-    return linear_jnd**scene.view.spec.observer.final_power
-
-
 def error_budget(scene: Scene, warnings: Collection[str]) -> ErrorBudget:
     """All that may have put a scene's reading out, given its frames' warnings."""
     panel = scene.view.panel
     has_nominal_colours = warning.COLOUR_UNCALIBRATED in warnings
-    return ErrorBudget(
-        noise_jnd=noise_floor(scene),
+    budget = ErrorBudget(
+        noise_jnd=scene.noise_jnd,
         moire_jnd=scene.moire.jnd,
         fine_contrast_kept=scene.frames.fine_contrast_kept,
         undone_blur_degrees=panel.undone_blur_degrees if panel else 0,
@@ -97,6 +89,20 @@ def error_budget(scene: Scene, warnings: Collection[str]) -> ErrorBudget:
         unsteady_jnd=scene.unsteadiness.jnd**scene.view.spec.observer.final_power,
         scale_factor=_NOMINAL_COLOUR_FACTOR if has_nominal_colours else 1,
     )
+    held = scene.held
+    if held is None:
+        return budget
+    detail = held.detail
+    return replace(
+        budget,
+        fine_contrast_kept=detail.fine_contrast_kept,
+        # With so much blur, a defect could hide in the noise.
+        fine_jnd=math.inf if detail.fine_contrast_kept < VERY_BLURRED else held.fine_jnd,
+        hidden_jnd=detail.hidden_jnd**scene.view.spec.observer.final_power,
+        least_share=detail.least_share,
+        undone_blur_degrees=detail.doubtful_blur_degrees,
+        map_doubts=held.doubts,
+    )
 
 
 def _bounds_and_doubts(
@@ -104,14 +110,14 @@ def _bounds_and_doubts(
 ) -> tuple[Bounds, list[str]]:
     """A scene's bounds, and the warnings that say why they straddle the limit.
 
-    Where blur may stand in the way of a pass, the bound is narrowed by a further run of the model.
+    Where blur may keep a preview from passing, its bound is narrowed by a further run of the model.
     `warnings` are those known already, and `limit` is in JND.
     """
-    reading = scene.image.reading
+    reading = scene.reading
     budget = error_budget(scene, warnings)
     bounds = bounds_of(reading, budget)
     doubts = open_doubts(reading, budget, bounds, limit, warnings)
-    if warning.BLURRED in doubts and reading.jnd <= (limit or 1):
+    if warning.BLURRED in doubts and reading.jnd <= (limit or 1) and not scene.held:
         budget = replace(budget, fine_contrast_kept=_share_of_reading_kept(scene))
         bounds = bounds_of(reading, budget)
         doubts = open_doubts(reading, budget, bounds, limit, warnings)
@@ -134,7 +140,7 @@ def _share_of_reading_kept(scene: Scene) -> float:
     if reference is not None:
         reference = restored(reference, fine_kept, spec.ppd)
     sharp_jnd = max(_RESTORING_MARGIN * view.model.measure(test, reference).jnd, 1e-9)
-    return max(fine_kept, (scene.image.reading.jnd / sharp_jnd) ** (1 / spec.observer.final_power))
+    return max(fine_kept, (scene.reading.jnd / sharp_jnd) ** (1 / spec.observer.final_power))
 
 
 def _peak_warnings(scene: Scene, limit: float | None) -> list[str]:
@@ -142,12 +148,12 @@ def _peak_warnings(scene: Scene, limit: float | None) -> list[str]:
 
     Colour is named only for a reading within `limit`, in JND, or within 1 JND if there is none.
     """
-    reading = scene.image.reading
+    reading = scene.reading
     spec = scene.view.spec
     codes = []
     if scene.has_unseen_colour and reading.jnd <= (limit or 1):
         codes.append(warning.COLOUR_DIFFERENCE)
-    is_within_noise = _MIN_NOISE_JND < reading.jnd <= NOISE_MARGIN * noise_floor(scene)
+    is_within_noise = _MIN_NOISE_JND < reading.jnd <= NOISE_MARGIN * scene.noise_jnd
     if is_within_noise and not scene.unsteadiness.jnd:
         codes.append(warning.NOISE_LIMITED)
     elif reading.jnd >= _MIN_EDGE_JND and is_at_an_edge(reading, spec.ppd, spec.observer):
@@ -161,9 +167,7 @@ def _is_peak_in_other_light(scene: Scene, candelas: float | None) -> bool:
     `candelas` is the cd/m² of a value of 1, if it is known.
     """
     luminance = luminance_of(scene.image.inputs.test)
-    return bool(
-        differing_peak_luminance(scene.image.reading, luminance, scene.view.spec.ppd, candelas)
-    )
+    return bool(differing_peak_luminance(scene.reading, luminance, scene.view.spec.ppd, candelas))
 
 
 def _hides_wide_blemish(scene: Scene, limit: float | None) -> bool:
@@ -171,13 +175,23 @@ def _hides_wide_blemish(scene: Scene, limit: float | None) -> bool:
 
     `limit` is in JND, and None stands for 1.
     """
-    if scene.image.reading.jnd > (limit or 1):
+    if scene.reading.jnd > (limit or 1):
         return False
     uniform_jnd = scene.corrector.uniform_reference_jnd()
     is_in_colour = len(scene.frames.means) > 1  # Noise of colour is coarse enough to read there.
-    if is_in_colour and uniform_jnd <= NOISE_MARGIN * noise_floor(scene):
+    if is_in_colour and uniform_jnd <= NOISE_MARGIN * scene.noise_jnd:
         return False
     return uniform_jnd > (limit or 1)
+
+
+def _may_have_line_in_rim(scene: Scene, bounds: Bounds, limit: float | None) -> bool:
+    """Whether a panel that would otherwise pass has an edge that could hide a line over the limit.
+
+    `limit` is in JND, and None stands for 1.
+    """
+    if scene.held is None or bounds.upper > (limit or 1):
+        return False
+    return scene.held.detail.rim_line_jnd**scene.view.spec.observer.final_power > (limit or 1)
 
 
 def _coverage(scene: Scene) -> Coverage:

@@ -30,15 +30,16 @@ def camera_warnings(frame: Frame, profile: Profile, distance_metres: float | Non
     return codes
 
 
-def view_warnings(view: View, frame: Frame, profile: Profile) -> list[str]:
+def view_warnings(view: View, frame: Frame, profile: Profile, finest_cpd: float) -> list[str]:
     """The warnings for detail, an edge or colours that this view of the target cannot measure.
 
-    One more is given if the frame was not decoded as a fixed model's reference was.
+    `finest_cpd` is the finest detail that is measured, in cycles per degree. One more warning is
+    given if the frame was not decoded as a fixed model's reference was.
     """
     raster = frame.raster
     codes = []
     is_photograph = raster.from_sensor or view.panel is not None
-    if is_photograph and max_frequency(view) < FINE_DETAIL_CPD:
+    if is_photograph and finest_cpd < FINE_DETAIL_CPD:
         codes.append(warning.LOW_RESOLUTION)
     if view.panel and view.panel.has_edge_line:
         codes.append(warning.EDGE_LINE)
@@ -55,7 +56,7 @@ def view_warnings(view: View, frame: Frame, profile: Profile) -> list[str]:
 
 
 def max_frequency(view: View) -> float:
-    """The finest detail that is measured, in cycles per degree.
+    """The finest detail that a view's own model measures, in cycles per degree.
 
     It is set by the sampling, or by where a calibrated blur becomes too great to undo.
     """

@@ -23,6 +23,17 @@ def shrunk(image: Array, factor: int) -> Array:
     return cv2.resize(image, (columns, rows), interpolation=cv2.INTER_AREA)
 
 
+def resized(image: Array, size: tuple[int, int]) -> Array:
+    """The means of an image's cells, of which there are `size` (across, down)."""
+    width, height = size
+    while image.shape[1] >= 4 * width and image.shape[0] >= 4 * height:
+        if image.shape[0] % 2 or image.shape[1] % 2:
+            break
+        # Halving is many times quicker than other ratios.
+        image = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    return cv2.resize(image, size, interpolation=cv2.INTER_AREA)
+
+
 def cell_centres(image_shape: tuple[int, ...], grid_shape: tuple[int, ...]) -> Array:
     """The centre of each cell of a grid over an image, as [row, column, (x, y)].
 

@@ -16,6 +16,7 @@ from sso_edge.common.errors import printable
 from sso_edge.common.meaning import in_words
 from sso_edge.common.verdict import Measurement, Verdict, decide
 from sso_edge.measuring.bounds import NOISE_MARGIN
+from sso_edge.measuring.detail.pixel_defects import DetectionLimit, PixelDefect
 from sso_edge.measuring.peaks import lesser_peaks
 from sso_edge.tracking.projection import Projection
 from sso_edge.vision.observer import observer_record, observer_text
@@ -69,6 +70,11 @@ class LiveReading:
     jnd_upper: float | None = None
     sweep: float | None = None  # the share of a full one that the camera has made
     coverage: Coverage | None = field(default=None, repr=False)
+    # These four are given for a panel that is measured at full detail.
+    progress: float | None = None  # the share that is in of the frames that the verdict needs
+    detection_limit: DetectionLimit | None = None
+    rim_mm: float | None = None
+    pixel_defects: tuple[PixelDefect, ...] = ()
     verdict: Verdict | None = field(init=False)  # None if there is no limit
 
     def __post_init__(self) -> None:
@@ -139,6 +145,10 @@ class LiveReading:
             "rate": None if self.rate is None else round(self.rate, 2),
             "fault": self.fault,
             "defects": [defect._asdict() for defect in self.defects],
+            "pixel_defects": [defect.to_dict() for defect in self.pixel_defects],
+            "detection_limit": self.detection_limit.to_dict() if self.detection_limit else None,
+            "rim_mm": self.rim_mm,
+            "progress": None if self.progress is None else round(self.progress, 2),
         }
 
     def _ppd_record(self) -> float | list[float] | None:

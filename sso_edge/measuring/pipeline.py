@@ -14,8 +14,10 @@ from sso_edge.measuring.artefacts.soft_focus import SoftFocus
 from sso_edge.measuring.averaging.glimpses import Glimpses
 from sso_edge.measuring.averaging.mean_colours import with_frames_colours
 from sso_edge.measuring.bounds import Bounds
-from sso_edge.measuring.doubts import measure_scene, noise_floor, with_glimpse
+from sso_edge.measuring.detail.reading import DetailOptions
+from sso_edge.measuring.doubts import measure_scene, with_glimpse
 from sso_edge.measuring.frame_warnings import camera_warnings, max_frequency, view_warnings
+from sso_edge.measuring.frames_needed import frames_for_accuracy, frames_needed
 from sso_edge.measuring.good_unit import Focus, GoodUnit
 from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.measuring.provenance import Measured, Provenance
@@ -54,6 +56,7 @@ class Pipeline:
             max_frames=settings.usual_frames,
             good_unit=tracker.good_unit,
             is_continuous=is_continuous,
+            detail=_detail_options(settings, tracker),
         )
         self._scene: Scene | None = None
         self._scene_exposure: set[str] = set()  # the warnings that all the scene's frames share
@@ -62,7 +65,7 @@ class Pipeline:
 
     @property
     def max_frames(self) -> int:
-        """How many frames a full average has."""
+        """How many frames a full average has, unless its verdict needs more."""
         return self._options.max_frames
 
     @property
@@ -101,13 +104,14 @@ class Pipeline:
             self._glimpses.note_change(self._bounds.lower)
         else:
             scene.run_slow_checks(self.limit)
+            scene.add_detail()
             if self._soft_focus and scene.moire.is_sure:
                 self._soft_focus.note_moire(scene.moire.frame_jnd)
         warnings = [*tracked.exposure_warnings, *motion]
         if tracked.is_adapting:
             warnings.append(warning.ADAPTING)
         warnings += _scene_warnings(scene)
-        warnings += view_warnings(tracked.view, frame, profile)
+        warnings += view_warnings(tracked.view, frame, profile, _finest_cpd(scene))
         warnings += of_camera
 
         measured = self._measured(scene, frame, tracked.correction)
@@ -115,7 +119,8 @@ class Pipeline:
         measurement = measure_scene(scene, tuple(warnings), self.limit, measured.candelas)
         measurement = with_glimpse(measurement, self._glimpses.jnd, self.limit)
         self._bounds = Bounds(measurement.lower, measurement.upper)
-        return self._reading(frame, scene, measured, measurement)
+        live = self._reading(frame, scene, measured, measurement)
+        return self._with_detail(live, scene, measurement)
 
     def start_again(self) -> None:
         """Forget the frames so far, so that the next begins a new average."""
@@ -234,6 +239,7 @@ class Pipeline:
             view=view,
             candelas=candelas_per_unit(frame, correction),
             mean_colours=mean_colours,
+            detail=scene.held.detail.inputs if scene.held else None,
         )
 
     def _reading(
@@ -241,7 +247,7 @@ class Pipeline:
     ) -> LiveReading:
         """A measurement with all that is reported beside it: its place, conditions and figures."""
         view = scene.view
-        reading = scene.image.reading
+        reading = scene.reading
         x_ppd, y_ppd = view.spec.ppd
         luminance = luminance_of(measured.light)
         nill_error = None
@@ -263,14 +269,61 @@ class Pipeline:
             coverage=measurement.coverage,
             limit=self.limit,
             sweep=sweep.progress if sweep and can_sweep else None,
-            noise_floor=noise_floor(scene),
-            averaged=min(scene.frames.frame_count, self.max_frames),
-            max_frequency=max_frequency(view),
+            noise_floor=scene.noise_jnd,
+            averaged=scene.frames.luminance.frames_held,
+            max_frequency=_finest_cpd(scene),
             luminance=measured.candelas * float(luminance.mean()) if measured.candelas else None,
             corners=view.panel.corners.round(1).tolist() if view.panel else None,
             model_geometry=(view.spec.ppd, measured.to_sensor),
             nill=nill_error,
         )
+
+    def _with_detail(
+        self, live: LiveReading, scene: Scene, measurement: Measurement
+    ) -> LiveReading:
+        """A reading with what its full detail shows, if it has any, and with its progress.
+
+        The scene's average is lengthened if more frames should bring a verdict, or a truer reading.
+        """
+        held = scene.held
+        if not (held and self._options.detail):
+            return live
+        observer = scene.view.spec.observer
+        needed = frames_needed(
+            measurement,
+            self.limit or 1,
+            noise_jnd=held.noise_jnd,
+            power=observer.beta / observer.final_power,
+            frame_count=held.frame_count,
+            most_frames=self._settings.most_frames,
+        )
+        for_accuracy = frames_for_accuracy(measurement.jnd, held.noise_jnd, held.frame_count)
+        scene.frames.lengthen(max(needed or 0, min(for_accuracy, self._settings.most_frames)))
+        mm_per_degree = self._options.detail.mm_per_degree
+        return replace(
+            live,
+            progress=min(live.averaged / (needed or scene.frames.luminance.max_frames), 1),
+            detection_limit=held.detail.detection_limit,
+            rim_mm=round(held.detail.rim_degrees * mm_per_degree, 2) if mm_per_degree else None,
+            pixel_defects=held.detail.pixel_defects,
+        )
+
+
+def _detail_options(settings: PipelineSettings, tracker: Tracker) -> DetailOptions | None:
+    """How to measure a panel at full detail. None with `--model`, which has a size of its own."""
+    if settings.model:
+        return None
+    return DetailOptions(
+        load=tracker.models.load,
+        resolution=settings.resolution,
+        viewing_distance_metres=settings.viewing_distance,
+        keeps_observers_blur=tracker.models.observer.mtf_scale < math.inf,
+    )
+
+
+def _finest_cpd(scene: Scene) -> float:
+    """The finest detail that a scene's reading takes in, in cycles per degree."""
+    return scene.held.detail.max_frequency if scene.held else max_frequency(scene.view)
 
 
 def _scene_warnings(scene: Scene) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from sso_edge.common.arrays import Array
+from sso_edge.measuring.detail.reading import DetailInputs
 from sso_edge.measuring.good_unit import GoodUnit
 from sso_edge.models.still_model import StillModel
 from sso_edge.sensor.frame import Frame
@@ -23,6 +24,8 @@ class Measured:
     candelas: float | None  # the cd/m² of a value of 1 in `light`, if it is known
     # Small XYZ, averaged over the same frames, if the settings' `keeps_colours` asked for it.
     mean_colours: Array | None = field(repr=False)
+    # What the reading was made from, if it is at full detail. The rest is then of its preview.
+    detail: DetailInputs | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

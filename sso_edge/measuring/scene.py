@@ -1,5 +1,6 @@
 """One picture, for as long as it stays the same: its average, and the checks that run on it."""
 
+import math
 from dataclasses import dataclass
 
 from sso_edge.common.arrays import Array
@@ -17,8 +18,16 @@ from sso_edge.measuring.averaging.unsteadiness import Unsteadiness
 from sso_edge.measuring.bounds import NOISE_MARGIN, Bounds
 from sso_edge.measuring.corrected_image import CorrectedImage
 from sso_edge.measuring.correcting import SceneCorrector
+from sso_edge.measuring.detail.full_detail import (
+    FullDetail,
+    HeldReading,
+    has_full_detail,
+    shows_pattern,
+)
+from sso_edge.measuring.detail.reading import DetailOptions
 from sso_edge.measuring.good_unit import GoodUnit
 from sso_edge.tracking.view import View
+from sso_edge.vision.reading import Reading
 
 # Frames between the checks that cost a run of the model. A judgement, for speed.
 _FRAMES_PER_CHECK = 8
@@ -36,6 +45,7 @@ class SceneOptions:
     good_unit: GoodUnit | None
     # Whether frames are a camera's, one after another. If not, any file may be of another unit.
     is_continuous: bool
+    detail: DetailOptions | None  # None if only the preview's model may be run
 
 
 class Scene:
@@ -59,6 +69,8 @@ class Scene:
         # Whether there is a patch of colour that an observer of luminance misses. None if unknown.
         self.has_unseen_colour: bool | None = None
         self._recheck: Recheck | None = None
+        self._may_have_detail = has_full_detail(view)
+        self._detail: FullDetail | None = None
 
     @property
     def view(self) -> View:
@@ -69,6 +81,21 @@ class Scene:
     def image(self) -> CorrectedImage:
         """The average as it is now, corrected, with the model's reading of it."""
         return self.corrector.image
+
+    @property
+    def held(self) -> HeldReading | None:
+        """The latest reading at full detail. None if there is only the preview's, `image`."""
+        return self._detail.held if self._detail else None
+
+    @property
+    def reading(self) -> Reading:
+        """The latest reading at full detail, or else the preview's."""
+        return self.held.detail.reading if self.held else self.image.reading
+
+    @property
+    def noise_jnd(self) -> float:
+        """What the noise of the average and of any good unit would give as the `reading`."""
+        return self.held.noise_jnd if self.held else self._preview_noise_jnd
 
     @property
     def is_rechecking(self) -> bool:
@@ -128,6 +155,30 @@ class Scene:
             self._measure_moire()
         self._look_for_colour(limit)
 
+    def add_detail(self) -> None:
+        """Take the latest frame into a panel's full-detail average, and measure that if it is time.
+
+        Nothing is done for any other target, or beside a good unit that shows a pattern.
+        """
+        options = self.options
+        if self._detail is None:
+            if not (options.detail and self._may_have_detail):
+                return
+            if options.good_unit and shows_pattern(options.good_unit, self.view):
+                self._may_have_detail = False
+                return
+            self._detail = FullDetail(self.view, options.detail, options.good_unit)
+        self._detail.average.add(self.view, self.frames.luminance.weight)
+        if self._detail.is_due(self.frames.frame_count, self.image.reading):
+            self._detail.held = HeldReading(
+                detail=self._detail.read(self.image),
+                frame_count=self.frames.luminance.frames_held,
+                preview=self.image.reading,
+                preview_noise_jnd=self._preview_noise_jnd,
+                preview_contrast_kept=self.frames.fine_contrast_kept,
+                doubts=self.corrector.doubts,
+            )
+
     def begin_recheck(self, bounds: Bounds, limit: float | None) -> bool:
         """Have `add` test the average on a few new frames. False if only a new average will do.
 
@@ -141,6 +192,16 @@ class Scene:
         """How the frame that ended the scene differed from the average, as a map of any size."""
         misfit = self._misfit_of_sweep
         return self.frames.departure if misfit is None else misfit
+
+    @property
+    def _preview_noise_jnd(self) -> float:
+        """What the noise of the preview's average and of any good unit would read."""
+        variance = self.frames.luminance.variance  # over that of one frame
+        good_unit = self.options.good_unit
+        if good_unit and self.changes.noise_contrast:
+            variance += (good_unit.noise / self.changes.noise_contrast) ** 2
+        linear_jnd = self.changes.frame_noise_jnd * math.sqrt(variance)
+        return linear_jnd**self.view.spec.observer.final_power
 
     @property
     def _misfit_of_sweep(self) -> Array | None:

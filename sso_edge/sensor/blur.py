@@ -24,7 +24,7 @@ _ANTIALIAS_SIGMA_PIXELS = 0.45
 # A step of up to this many pixels aliases too little to need a blur before it. A judgement.
 _MAX_UNFILTERED_STEP = 1.2
 # Points at which the cubic kernel is sampled, from its middle to its end. A judgement.
-_KERNEL_SAMPLES = 400
+_KERNEL_SAMPLES = 80
 
 
 class BlurFit(NamedTuple):
@@ -69,15 +69,15 @@ def after_resampling(blur: Blur, step: float) -> Blur:
     scale, power = blur
     camera_loss = (FREQUENCIES / scale) ** power
     antialias_loss = 2 * (np.pi * antialias_sigma(step) * FREQUENCIES) ** 2
-    mtf = _cubic_interpolation_mtf() * np.exp(-(camera_loss + antialias_loss))
+    mtf = cubic_interpolation_mtf(FREQUENCIES) * np.exp(-(camera_loss + antialias_loss))
     return fit_blur(mtf).blur
 
 
-def _cubic_interpolation_mtf() -> Array:
-    """The MTF at `FREQUENCIES` of OpenCV's cubic interpolation: Keys's kernel with a = −0.75."""
+def cubic_interpolation_mtf(cycles_per_pixel: Array) -> Array:
+    """The MTF of OpenCV's cubic interpolation, which is Keys's kernel with a = −0.75."""
     x = np.linspace(0, 2, _KERNEL_SAMPLES, endpoint=False) + 1 / _KERNEL_SAMPLES  # in pixels
     inner_lobe = 1 - 2.25 * x**2 + 1.25 * x**3
     outer_lobe = -0.75 * (x - 1) * (x - 2) ** 2
     kernel = np.where(x < 1, inner_lobe, outer_lobe)
-    cosines = np.cos(2 * np.pi * np.outer(FREQUENCIES, x))
+    cosines = np.cos(2 * np.pi * np.multiply.outer(cycles_per_pixel, x))
     return cosines @ kernel / kernel.sum()

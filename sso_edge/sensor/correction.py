@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from sso_edge.common.arrays import Array, strips
-from sso_edge.common.colorimetry import D65
+from sso_edge.common.colorimetry import D65, SRGB_TO_XYZ
 from sso_edge.common.files import short_digest
 from sso_edge.images.raster import (
     LUMINANCE_WEIGHTS,
@@ -27,6 +27,10 @@ from sso_edge.sensor.profile import Profile
 TO_PLANES = np.array([list(LUMINANCE_WEIGHTS.values()), (1, 0, 0), (0, 0, 1)])
 # The degree along each axis of the polynomial that follows a lens's fall-off. A judgement.
 _SURFACE_DEGREE = 8
+# From a Camera Module 3's balanced R, G and B to sRGB in daylight, from libcamera's imx708.json.
+_IMX708_TO_SRGB = np.array(
+    [[1.569, -0.422, -0.147], [-0.273, 1.594, -0.321], [-0.029, -0.406, 1.435]]
+)
 
 
 class _BlackImage(NamedTuple):
@@ -72,7 +76,7 @@ class Correction:
         # This is the path of every live frame, so it works in place and reuses the black image.
         image = self._weighted_tile_means(raster.samples)
         image -= self._black_image_for(raster.black)
-        image *= 1 / (_signal_range(raster) * raster.exposure)
+        image *= light_per_count(raster)
         return image.clip(0, np.inf, out=image)
 
     def colours(self, raster: Raster, binning: int) -> list[Array]:
@@ -87,6 +91,22 @@ class Correction:
         if xyz is None:
             return []
         return [xyz[..., 0].copy(), xyz[..., 2].copy()]
+
+    def signal(self, raster: Raster) -> Array:
+        """A raw frame's counts above its true black level, as a new float32 image."""
+        black = self._with_true_black(raster).black
+        if len(set(black)) > 1:
+            return cv2.subtract(
+                raster.samples, tiled(black, raster.samples.shape), dtype=cv2.CV_32F
+            )
+        return np.subtract(raster.samples, np.float32(black[0]), dtype=np.float32)
+
+    def sample_gain(self, raster: Raster) -> Array:
+        """The gain that evens out each of a raw frame's samples, as a new float32 image."""
+        gain = raster.shading if self._gain is None else self._gain
+        if gain is None:
+            return np.ones(raster.samples.shape, np.float32)
+        return np.array(gain, np.float32)
 
     def to_xyz(self, raster: Raster) -> Array:
         """The matrix to XYZ from `luminance` and `colours`, in that order. White keeps its Y."""
@@ -120,6 +140,8 @@ class Correction:
                 return sensor_to_xyz * (1 / self.balance)
             return sensor_to_xyz
         if has_flat_field:  # With nothing else to go by, the flat field's light was white.
+            if raster.sensor.startswith("imx708"):
+                return SRGB_TO_XYZ @ _IMX708_TO_SRGB
             return USUAL_TO_XYZ * np.linalg.solve(USUAL_TO_XYZ, D65)
         return USUAL_TO_XYZ
 
@@ -135,7 +157,7 @@ class Correction:
         gain = raster.shading if self._gain is None else self._gain
         if gain is not None:
             plane *= gain[sites]
-        plane *= np.float32(1 / (_signal_range(raster) * raster.exposure))
+        plane *= np.float32(light_per_count(raster))
         return cv2.resize(plane, (columns, rows), interpolation=cv2.INTER_AREA)
 
     def _with_true_black(self, raster: Raster) -> Raster:
@@ -204,6 +226,11 @@ def _gain_from_table(shading: Array, profile: Profile) -> Array:
         table = shading[..., "RGB".index(colour)]
         gain[sites] = np.exp(smooth_surface(np.log(table), profile.shape)[sites])
     return gain
+
+
+def light_per_count(raster: Raster) -> float:
+    """The corrected light that one count of a raw frame stands for, at a gain of 1."""
+    return 1 / (_signal_range(raster) * raster.exposure)
 
 
 def _signal_range(raster: Raster) -> float:

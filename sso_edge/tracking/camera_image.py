@@ -22,6 +22,7 @@ class CameraImage:
     raster: Raster  # the samples that `luminance` was made from
     target_raster: Raster  # the part of them round the target, by which exposure is judged
     frame_shape: tuple[int, ...]  # of the whole frame, in samples
+    correction: Correction = field(repr=False)  # that made it
 
     @property
     def is_from_sensor(self) -> bool:
@@ -51,6 +52,7 @@ def whole_image(raster: Raster, correction: Correction, binning: int) -> CameraI
         raster=raster,
         target_raster=raster,
         frame_shape=raster.samples.shape,
+        correction=correction,
     )
 
 

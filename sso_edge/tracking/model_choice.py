@@ -9,18 +9,18 @@ from sso_edge.common.errors import InputError
 from sso_edge.images.raster import Raster
 from sso_edge.models.spec import Mode, ModelSpec
 from sso_edge.models.still_model import ModelLoader, StillModel
+from sso_edge.models.tiled import SIDE_MULTIPLE
 from sso_edge.sensor.blur import Blur, after_resampling
 from sso_edge.vision.geometry import ppd_text, same_ppd
 from sso_edge.vision.observer import Observer
 
-# Pixels per degree at which a panel is set square: one for each minute of arc, the eye's acuity.
-_PANEL_PPD = 60
-# The most pixels in a panel's model. A judgement of what a Pi can run several times a second.
-_MAX_PANEL_PIXELS = 750_000
-# Pixels. The graph's transform is fast for sides that are multiples of this.
-_SIDE_MULTIPLE = 16
-# Models held in memory: the one in use, and the one that it replaced.
-_MODELS_HELD = 2
+# The most pixels per degree at which a panel is set square: one a minute of arc, the eye's acuity.
+PANEL_PPD = 60
+# The most pixels in a panel's preview, which is measured at every frame. It is the number of Bayer
+# tiles that a Camera Module 3 has on a panel that fills 80% of its frame.
+_MAX_PREVIEW_PIXELS = 480_000
+# Models held in memory: a preview's and a tile's that are in use, and those that they replaced.
+_MODELS_HELD = 4
 
 
 class ModelChooser:
@@ -76,14 +76,14 @@ class ModelChooser:
     def for_panel(
         self, size_degrees: tuple[float, float], mtf: Blur | None, camera_ppd: float
     ) -> StillModel:
-        """The model for a panel that looks `size_degrees` (width, height) large to its viewer.
+        """The model for the preview of a panel that looks `size_degrees` (width, height) large.
 
         `camera_ppd` turns the camera's calibrated blur, `mtf`, from pixels into degrees. An
         exported model that does not fit the panel is refused.
         """
         width, height = size_degrees
-        wanted_ppd = min(_PANEL_PPD, (_MAX_PANEL_PIXELS / (width * height)) ** 0.5)
-        size = (_fast_side(width * wanted_ppd), _fast_side(height * wanted_ppd))
+        wanted_ppd = min(PANEL_PPD, (_MAX_PREVIEW_PIXELS / (width * height)) ** 0.5)
+        size = panel_pixels(size_degrees, wanted_ppd)
         if self._kept_size:
             kept_size, kept_ppd = self._kept_size
             if same_ppd(kept_ppd, (kept_size[0] / width, kept_size[1] / height)):
@@ -113,9 +113,10 @@ class ModelChooser:
         return replace(self.observer, mtf_scale=cycles_per_degree, mtf_power=power)
 
 
-def _fast_side(pixels: float) -> int:
-    """The nearest length of a side for which the graph's transform is fast."""
-    return _SIDE_MULTIPLE * max(1, round(pixels / _SIDE_MULTIPLE))
+def panel_pixels(size_degrees: tuple[float, float], ppd: float) -> tuple[int, int]:
+    """A panel's (width, height) in about `ppd` pixels per degree, for which the graph is fast."""
+    width, height = (max(1, round(side * ppd / SIDE_MULTIPLE)) for side in size_degrees)
+    return SIDE_MULTIPLE * width, SIDE_MULTIPLE * height
 
 
 def _misfit(

@@ -73,12 +73,15 @@ class View:
         if not (self.panel and self._has_round_corners):
             return change
         change = change.copy()
-        turned_to_top_left = (change, change[:, ::-1], change[::-1, ::-1], change[::-1])
-        for radius, image in zip(self.panel.corner_radii, turned_to_top_left, strict=True):
-            corner = image[: math.ceil(radius), : math.ceil(radius)]
-            y, x = np.indices(corner.shape) + 0.5 - radius  # from the centre of the arc
-            corner[np.hypot(x, y) > radius - self.panel.rim_pixels] = 0
+        self._set_corner_fill(change, 0)
         return change
+
+    def filled_parts(self) -> Array:
+        """True at the model's pixels that are filled in: round corners, and what is ignored."""
+        is_filled = self.left_out.mask.copy() if self.left_out else np.zeros(self.spec.shape, bool)
+        if self._has_round_corners:
+            self._set_corner_fill(is_filled, 1)
+        return is_filled
 
     def mixed(self, planes: Sequence[Array]) -> Array:
         """Three planes as one image of XYZ. A lone plane of luminance is given back as it is."""
@@ -101,12 +104,22 @@ class View:
         if self.panel is None or raster.samples.shape != self.image.frame_shape:
             return None
         image = whole_image(raster, correction, raster.natural_binning)
-        return replace(self, image=image.aimed_at(self.panel.corners))
+        panel = replace(self.panel, has_true_edges=False)
+        return replace(self, image=image.aimed_at(panel.corners), panel=panel)
 
     @property
     def _has_round_corners(self) -> bool:
         """Whether the target is a panel whose corners are rounded further in than its rim."""
         return bool(self.panel and self.panel.corner_radii.max() > self.panel.rim_pixels)
+
+    def _set_corner_fill(self, image: Array, value: float) -> None:
+        """Overwrite with one value the pixels that are filled in at a panel's round corners."""
+        assert self.panel
+        turned_to_top_left = (image, image[:, ::-1], image[::-1, ::-1], image[::-1])
+        for radius, turned in zip(self.panel.corner_radii, turned_to_top_left, strict=True):
+            corner = turned[: math.ceil(radius), : math.ceil(radius)]
+            y, x = np.indices(corner.shape) + 0.5 - radius  # from the centre of the arc
+            corner[np.hypot(x, y) > radius - self.panel.rim_pixels] = value
 
     def _fill_in_place(self, image: Array) -> None:
         """Overwrite the round corners and the left-out parts with the light beside them."""

@@ -252,5 +252,7 @@ def _is_finished(step: Step, live: LiveReading, min_frames: int) -> bool:
 def _instruction_while_averaging(step: Step, live: LiveReading) -> str:
     """What the operator should do now: go on with a sweep, or hold still."""
     needs_sweep = not step.is_dark and live.sweep is not None and live.sweep < judging.FULL_SWEEP
-    advice = "move the camera slowly round a circle a sixth of its distance across" if needs_sweep else "hold still"
+    advice = "hold still"
+    if needs_sweep:
+        advice = "move the camera slowly round a circle a sixth of its distance across"
     return f"{step.title.capitalize()}: {advice}"

@@ -78,6 +78,11 @@ class FrameAccumulator:
         """The mean of each plane, with luminance first."""
         return [mean.image for mean in self.means]
 
+    def lengthen(self, max_frames: int) -> None:
+        """Let the means hold so many frames before older ones fade, if that is more than now."""
+        for mean in self.means:
+            mean.max_frames = max(mean.max_frames, max_frames)
+
     def checkpoints(self) -> list[Checkpoint]:
         """The mean of each plane as it is now, to compare later ones with."""
         return [mean.checkpoint() for mean in self.means]

@@ -15,25 +15,28 @@ class Checkpoint(NamedTuple):
     image: Array
     variance: float  # of its noise, over that of one frame
     frame_count: int
+    frames_held: int
 
 
 class RunningMean:
-    """Weights the first `max_frames` frames alike. After that, older frames fade."""
+    """Weights frames alike until it holds `max_frames`, which may be raised. Then old ones fade."""
 
     def __init__(self, first: Array, max_frames: int) -> None:
         self.image = first.copy()
         self.frame_count = 1
+        self.frames_held = 1  # without those that have faded
         self.variance = 1.0  # of the mean's noise, over that of one frame
         self.max_frames = max_frames
 
     @property
     def weight(self) -> float:
         """The weight of the latest frame in the mean."""
-        return 1 / min(self.frame_count, self.max_frames)
+        return 1 / self.frames_held
 
     def add(self, departure: Array) -> None:
         """Take in a frame, which is given as its difference from the mean so far."""
         self.frame_count += 1
+        self.frames_held = min(self.frames_held + 1, self.max_frames)
         weight = self.weight
         # A new array, since checkpoints and other threads may hold the old one.
         self.image = cv2.scaleAdd(departure, weight, self.image)
@@ -41,7 +44,7 @@ class RunningMean:
 
     def checkpoint(self) -> Checkpoint:
         """The mean as it is now, to compare a later one with."""
-        return Checkpoint(self.image, self.variance, self.frame_count)
+        return Checkpoint(self.image, self.variance, self.frame_count, self.frames_held)
 
     def mean_since(self, checkpoint: Checkpoint) -> Array:
         """The mean of only those frames that came after a checkpoint."""
@@ -64,5 +67,6 @@ class RunningMean:
 
     def _weight_of(self, checkpoint: Checkpoint) -> float:
         """The weight that the frames up to a checkpoint still have in the mean."""
-        later_counts = range(checkpoint.frame_count + 1, self.frame_count + 1)
-        return math.prod(1 - 1 / min(count, self.max_frames) for count in later_counts)
+        later_frames = range(1, self.frame_count - checkpoint.frame_count + 1)
+        counts_held = (min(checkpoint.frames_held + n, self.frames_held) for n in later_frames)
+        return math.prod(1 - 1 / count for count in counts_held)

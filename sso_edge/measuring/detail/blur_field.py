@@ -1,0 +1,140 @@
+"""How blurred each part of a panel's full-detail average is, going by its edges.
+
+The blur is taken for a Gaussian, whose variance is a quadratic across the panel, as tilt and a
+curved field of focus make it. Pairs of values are (across, down).
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from sso_edge.common.arrays import Array
+from sso_edge.measuring.detail.average import DetailGrid
+from sso_edge.measuring.detail.edge_profiles import EdgeProfiles
+from sso_edge.sensor.blur import cubic_interpolation_mtf
+from sso_edge.tracking.edge_blur import MIN_BLUR_PIXELS
+from sso_edge.tracking.projection import Projection
+
+# Cycles per degree at which the blur is measured. Half of what a point reads is finer than this.
+_POINT_CPD = 7.5
+# The highest frequency that is used for that, in cycles per pixel. Above it, edges alias.
+_MAX_CYCLES_PER_PIXEL = 0.25
+# A great blur is measured at a frequency at which it leaves about this share. A judgement.
+_MIN_MEASURED_MTF = 0.4
+# The σ of the largest blur that is undone, in source pixels or in degrees, whichever is more. A
+# panel's edges may be soft for other reasons. A judgement.
+_MAX_UNDONE_PIXELS = 1.1
+_MAX_UNDONE_DEGREES = 0.02  # the same in degrees
+# The weight that draws each term of the fit but the constant towards zero. A judgement.
+_DAMPING = 0.05
+# Cycles per source pixel, over which an MTF is summed to give a point's shape. None passes above.
+_SPREAD_FREQUENCIES = (np.arange(80) + 0.5) / 100
+
+
+@dataclass(frozen=True, eq=False)
+class BlurField:
+    """The blur of one average. Variances are in source pixels², and places in the grid's pixels."""
+
+    grid: DetailGrid
+    to_source: Projection = field(repr=False)
+    terms: Array  # of the camera's variance, in the order of `_design`
+    softest_variance: float  # the most that any edge shows
+    is_undone: bool  # False for a finished picture, which its camera may have sharpened
+
+    @property
+    def unmatched_edge_variance(self) -> float:
+        """How much softer one edge is than the opposite one, beyond what focus explains."""
+        return 2 * float(np.abs(self.terms[-2:]).max())
+
+    @cached_property
+    def lattice(self) -> Array:
+        """25 (x, y) places that span the panel, from corner to corner."""
+        rows, columns = self.grid.spec.shape
+        across, down = np.meshgrid(np.linspace(0, columns - 1, 5), np.linspace(0, rows - 1, 5))
+        return np.column_stack([across.ravel(), down.ravel()])
+
+    def steps(self, places: Array) -> Array:
+        """The source pixels in one of the grid's, at (x, y) places."""
+        return self.to_source.steps(places)
+
+    def camera_variances(self, places: Array) -> Array:
+        """The variance of the camera's own blur, at (x, y) places."""
+        x, y = np.moveaxis(2 * (places + 0.5) / self.grid.spec.shape[::-1] - 1, -1, 0)
+        fitted = [_design(x, y, is_across) @ self.terms for is_across in (1, 0)]
+        return np.stack(fitted, axis=-1).clip(MIN_BLUR_PIXELS**2, self.softest_variance)
+
+    def undone_variances(self, places: Array) -> Array:
+        """The part of the camera's variance that is undone, at (x, y) places."""
+        if not self.is_undone:
+            return np.zeros_like(places, float)
+        source_ppd = self.steps(places) * self.grid.spec.ppd
+        max_sigmas = np.maximum(_MAX_UNDONE_PIXELS, _MAX_UNDONE_DEGREES * source_ppd)
+        return np.minimum(self.camera_variances(places), max_sigmas**2)
+
+    def sigmas(self, places: Array) -> Array:
+        """The σ of a point in the average, in the grid's pixels, at (x, y) places."""
+        variances = self.camera_variances(places) + self.grid.antialias_sigma**2
+        return np.sqrt(variances) / self.steps(places)
+
+    def spread(self, offsets: Array, place: Array, axis: int, width_factors: Array) -> Array:
+        """The light at `offsets` pixels along an axis from a point of unit flux at a `place`.
+
+        There is one result for each factor by which the point is wider than the blur alone.
+        """
+        step = self.steps(place)[axis]
+        known_variance = self.grid.antialias_sigma**2
+        variance = self.camera_variances(place)[axis] + known_variance
+        variances = variance * width_factors**2 - known_variance
+        mtf = self.mtf(_SPREAD_FREQUENCIES, variances[:, None])
+        waves = np.cos(2 * np.pi * np.multiply.outer(_SPREAD_FREQUENCIES, offsets * step))
+        frequency_step = _SPREAD_FREQUENCIES[1] - _SPREAD_FREQUENCIES[0]
+        return 2 * frequency_step * step * np.tensordot(mtf, waves, 1)
+
+    def mtf(self, cycles_per_source_pixel: Array, variance: Array | float) -> Array:
+        """The share of contrast that is left by resampling, and by a camera's `variance`."""
+        return _mtf(self.grid, cycles_per_source_pixel, variance)
+
+
+def blur_field(
+    grid: DetailGrid, to_source: Projection, profiles: EdgeProfiles | None, *, is_undone: bool
+) -> BlurField:
+    """The blur that a panel's edge `profiles` show, or the least possible if there are none."""
+    least_variance = MIN_BLUR_PIXELS**2
+    if profiles is None:
+        terms = np.zeros_like(_design(np.zeros(()), np.zeros(()), 0))
+        return BlurField(grid, to_source, terms, least_variance, is_undone)
+
+    is_across = 1 - profiles.edges % 2
+    places = (profiles.places + 1) / 2 * grid.spec.shape[::-1]
+    steps = np.where(is_across, *to_source.steps(places).T)
+    frequency = min(_POINT_CPD / grid.ppd, _MAX_CYCLES_PER_PIXEL * min(1, steps.min()))
+    while np.median(profiles.mtf(frequency)) < _MIN_MEASURED_MTF and frequency * grid.margin > 0.25:
+        frequency /= 1.5
+    camera_mtf = profiles.mtf(frequency).clip(1e-3) / _mtf(grid, frequency / steps, 0)
+    variances = -np.log(camera_mtf) / (2 * (math.pi * frequency / steps) ** 2)
+
+    design = _design(profiles.places[:, 0], profiles.places[:, 1], is_across)
+    damping = _DAMPING**2 * np.diag(np.arange(design.shape[1]) > 0)
+    terms = np.linalg.solve(design.T @ design + damping, design.T @ variances)
+    softest_variance = max(float(variances.max()), least_variance)
+    return BlurField(grid, to_source, terms, softest_variance, is_undone)
+
+
+def _mtf(grid: DetailGrid, cycles_per_source_pixel: Array, variance: Array | float) -> Array:
+    """The share of contrast left by resampling onto a grid, and by a blur of `variance`."""
+    total_variance = variance + grid.antialias_sigma**2
+    gaussian = np.exp(-2 * (math.pi * cycles_per_source_pixel) ** 2 * total_variance)
+    return gaussian * cubic_interpolation_mtf(cycles_per_source_pixel)
+
+
+def _design(x: Array, y: Array, is_across: Array | int) -> Array:
+    """The terms of the variance at places from −1 to 1, for blur across if `is_across` is 1.
+
+    Six are a quadratic, and one is shake along one axis. The last two are what focus cannot make:
+    blur that changes along its own direction alone.
+    """
+    across = is_across + 0 * x
+    quadratic = [1 + 0 * x, x, y, x * x, y * y, x * y]
+    return np.stack([*quadratic, across - 0.5, across * x, (1 - across) * y], axis=-1)

@@ -1,0 +1,125 @@
+"""Keeping a panel's reading at full detail up to date, without measuring it at every frame."""
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from sso_edge.common.arrays import Array
+from sso_edge.measuring.bounds import MapDoubt
+from sso_edge.measuring.corrected_image import CorrectedImage
+from sso_edge.measuring.detail.average import DetailAverage, detail_grid
+from sso_edge.measuring.detail.reading import DetailOptions, DetailReading, read_detail
+from sso_edge.measuring.detail.significance import POINT_SIGMAS, robust_sigma
+from sso_edge.measuring.good_unit import GoodUnit
+from sso_edge.models.tiled import can_tile
+from sso_edge.tracking.view import View
+from sso_edge.vision.reading import Reading
+
+# The counts of frames at which a young average is measured. Its noise falls quickly at first.
+_FIRST_COUNTS = (1, 2, 4, 8, 24)
+# Frames between measurements after those. A judgement, for speed.
+_FRAMES_PER_READING = 16
+# The change in the preview's reading that has it measured sooner: this share of that reading, of
+# 1 JND, or else half its noise. A judgement.
+_MAX_DRIFT_SHARE = 0.1
+# σ in the preview's pixels. Finer marks on a good unit are sharper at full detail than in its file.
+_MARK_SIGMA_PIXELS = 1.5
+# The least contrast of such a mark. A judgement.
+_MIN_MARK_CONTRAST = 0.005
+# The noise of a good unit's pixels over that of its blocks of 4×4, which its file gives.
+_PIXEL_NOISE_FACTOR = 4
+# Pixels a side of the square that is masked round each mark. A judgement.
+_MARK_BOX_PIXELS = 7
+# The share of a good unit that its marks may cover. With more it shows a pattern. A judgement.
+_MAX_MARKED_SHARE = 0.01
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HeldReading:
+    """A reading at full detail, with the state of the preview when it was made."""
+
+    detail: DetailReading
+    frame_count: int  # in the preview's average, without those that had faded
+    preview: Reading
+    preview_noise_jnd: float
+    preview_contrast_kept: float
+    doubts: tuple[MapDoubt, ...]
+
+    @property
+    def noise_jnd(self) -> float:
+        """What noise alone would have read at full detail."""
+        factor = self.detail.noise_factor**self.preview.observer.final_power
+        return factor * self.preview_noise_jnd
+
+    @property
+    def fine_jnd(self) -> float:
+        """The most of the reading that could be fine detail, and so be lowered by blur.
+
+        That is all that is not noise. But fine detail also reads higher than in the preview, which
+        keeps less of it.
+        """
+        detail = self.detail
+        beta = self.preview.observer.beta
+        power = beta / self.preview.observer.final_power
+        fine_energy = detail.reading.jnd**power - self.noise_jnd**power
+        lost_share = 1 - (self.preview_contrast_kept / max(detail.fine_contrast_kept, 1e-6)) ** beta
+        if lost_share > 0:
+            gained_energy = float((detail.reading.map**beta - self.preview.map**beta).max())
+            gained_energy -= self.noise_jnd**power - self.preview_noise_jnd**power
+            fine_energy = min(fine_energy, gained_energy / lost_share)
+        return max(fine_energy, 0) ** (1 / power)
+
+
+def has_full_detail(view: View) -> bool:
+    """Whether a target can be measured at full detail: a panel set square, by a usual observer."""
+    observer = view.spec.observer
+    is_square = bool(view.panel and view.panel.is_lens_undone)
+    return is_square and observer.border == "aperture" and can_tile(observer)
+
+
+class FullDetail:
+    """The full-detail average of the panel that `view` shows, and its latest reading."""
+
+    def __init__(self, view: View, options: DetailOptions, good_unit: GoodUnit | None) -> None:
+        grid = detail_grid(view)
+        if not options.keeps_observers_blur:  # The panel's own edges show the blur.
+            observer = replace(grid.spec.observer, mtf_scale=math.inf, mtf_power=2.0)
+            grid = replace(grid, spec=replace(grid.spec, observer=observer))
+        self.average = DetailAverage(grid, view.image.correction)
+        self.held: HeldReading | None = None
+        self._options = options
+        self._good_unit = good_unit
+
+    def is_due(self, frame_count: int, preview: Reading) -> bool:
+        """Whether to measure again, after so many frames and with this reading of the preview."""
+        held = self.held
+        if held is None or frame_count in _FIRST_COUNTS or frame_count % _FRAMES_PER_READING == 0:
+            return True
+        tolerance = max(_MAX_DRIFT_SHARE * max(held.preview.jnd, 1), held.preview_noise_jnd / 2)
+        return abs(preview.jnd - held.preview.jnd) > tolerance
+
+    def read(self, preview: CorrectedImage) -> DetailReading:
+        """Measure the average as it is now, given its corrected preview."""
+        is_masked = preview.view.filled_parts()
+        good_planes = preview.corrections.good_planes
+        if self._good_unit and good_planes:
+            is_masked = is_masked | _marks_on(good_planes[0], self._good_unit.noise)
+        return read_detail(self.average, preview, is_masked, self._options)
+
+
+def shows_pattern(good_unit: GoodUnit, view: View) -> bool:
+    """Whether a good unit has so much fine detail that only a preview can be compared with it."""
+    return bool(_marks_on(view.filled(good_unit.image), good_unit.noise).mean() > _MAX_MARKED_SHARE)
+
+
+def _marks_on(luminance: Array, block_noise: float) -> Array:
+    """True round each fine mark on a good unit, whose blocks of 4×4 have this RMS contrast."""
+    detail = (
+        luminance - cv2.GaussianBlur(luminance, (0, 0), _MARK_SIGMA_PIXELS)
+    ) / luminance.mean()
+    noise = min(robust_sigma(detail[::3, ::3]), _PIXEL_NOISE_FACTOR * block_noise)
+    # The corners are noisier than the middle, by up to half.
+    is_mark = np.abs(detail) > max(1.5 * POINT_SIGMAS * noise, _MIN_MARK_CONTRAST)
+    return cv2.dilate(is_mark.view(np.uint8), np.ones((_MARK_BOX_PIXELS,) * 2, np.uint8)) > 0

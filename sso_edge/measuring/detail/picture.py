@@ -1,0 +1,178 @@
+"""From a panel's full-detail average to the picture that its viewer would see.
+
+The preview is the coarse average that each frame is checked against, and that has been corrected
+for fall-off and reflections. It gives the picture its smooth light and its colours.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from sso_edge.common.arrays import Array
+from sso_edge.measuring.corrected_image import CorrectedImage
+from sso_edge.measuring.detail.average import DetailAverage
+from sso_edge.measuring.detail.blur_field import BlurField, blur_field
+from sso_edge.measuring.detail.deblur import deblurred
+from sso_edge.measuring.detail.defect_colour import WHOLE_PIXEL, DefectColour, defect_colour
+from sso_edge.measuring.detail.edge_profiles import EdgeProfiles, edge_profiles
+from sso_edge.measuring.detail.rim import without_edges
+from sso_edge.measuring.detail.search import Finding, Floors, Search, Shape, search
+from sso_edge.measuring.image_scales import resized
+from sso_edge.sensor.correction import TO_PLANES
+from sso_edge.tracking.view import View
+
+# Pixels per degree of the small copies from which smooth light is worked out. A judgement.
+SMOOTH_PPD = 10
+# σ in degrees. Light that is coarser than this comes from the preview, whose blur spares it.
+_CROSSOVER_DEGREES = 0.15
+# The share of the mean light below which a ratio of lights would be mostly noise. A judgement.
+_DARK_SHARE = 0.02
+# A point's σ within which an edge's own step is still felt: it has risen to 99.9% there.
+_RIM_SIGMAS = 3
+# The least rim in source pixels, which cubic resampling mixes with the bezel.
+_MIN_RIM_PIXELS = 2
+# The same for a finished picture, whose camera has put a halo along each edge. A judgement.
+_MIN_FINISHED_RIM_PIXELS = 5
+# A point's σ out to which a coloured defect's contrast is corrected. They hold 99% of its light.
+_DEFECT_SIGMAS = 3.2
+
+
+@dataclass(frozen=True, eq=False)
+class DetailPicture:
+    """A panel at full detail, and what was learnt on the way. Lengths are in its own pixels."""
+
+    light: Array = field(repr=False)  # luminance or XYZ, on the scale of the preview's
+    profiles: EdgeProfiles | None = field(repr=False)  # None if the edges do not show
+    blur: BlurField
+    rim: int  # along each edge. Only points, and lines that run into it, are measured there.
+    search: Search
+    colours: list[DefectColour]  # of the search's findings
+
+
+def detail_picture(
+    average: DetailAverage, preview: CorrectedImage, is_masked: Array, floors: Floors
+) -> DetailPicture:
+    """Take the edges and the blur out of an `average`, and bring it to its preview's light.
+
+    Where `is_masked`, in the preview's pixels, the preview itself is used. Points and lines under
+    the `floors` are not looked for.
+    """
+    grid = average.grid
+    view = preview.view
+    assert view.panel
+    profiles = edge_profiles(average.image, grid.margin) if view.panel.has_true_edges else None
+    is_undone = view.image.is_from_sensor and grid.spec.observer.mtf_scale == math.inf
+    blur = blur_field(grid, grid.to_source(view), profiles, is_undone=is_undone)
+    rim = _rim_pixels(view, blur, has_edges=profiles is not None)
+    point_sigma = None if profiles is None else float(np.median(blur.sigmas(blur.lattice)))
+    grey = without_edges(average.image, grid.margin, rim, point_sigma)
+
+    size = grey.shape[::-1]
+    preview_grey = _preview_grey(preview, average)
+    smooth_size = smooth_size_of(grid.spec.size_degrees)
+    small_preview = resized(preview_grey, smooth_size)
+    floor = np.float32(_DARK_SHARE * small_preview.mean())
+    grey *= cv2.resize(_gain_to(small_preview, grey, view, is_masked), size)
+    if is_masked.any():
+        masked_share = cv2.resize(is_masked.astype(np.float32), size)
+        grey += masked_share * (cv2.resize(preview_grey, size) - grey)
+
+    background = cv2.resize(cv2.medianBlur(small_preview, 5).clip(floor), size)
+    contrast = cv2.divide(grey, background)
+    if is_masked.any():
+        contrast += masked_share * (1 - contrast)
+    found = search(contrast, blur, floors)
+    colours = [defect_colour(each, average, blur, view.image.to_xyz) for each in found.findings]
+
+    def with_true_luminance(image: Array) -> Array:
+        for finding, colour in zip(found.findings, colours, strict=True):
+            if colour.name != WHOLE_PIXEL:
+                _scale_contrast(image, background, finding, colour.luminance_factor, blur)
+        return image
+
+    light = deblurred(with_true_luminance(grey), blur, found.has_detail)
+    preview_light = preview.inputs.test
+    if preview_light.ndim == 3:  # Only what the preview lacks is added to its colours.
+        light -= with_true_luminance(cv2.resize(preview_grey, size))
+        colour = np.float32(cv2.mean(preview_light)[:3]) / small_preview.mean()
+        light = cv2.resize(preview_light, size) + light[..., None] * colour
+    return DetailPicture(np.maximum(light, 0, out=light), profiles, blur, rim, found, colours)
+
+
+def smooth_size_of(size_degrees: tuple[float, float]) -> tuple[int, int]:
+    """The (width, height) in pixels of a small copy that holds a panel's smooth light."""
+    width, height = (math.ceil(side * SMOOTH_PPD) for side in size_degrees)
+    return width, height
+
+
+def _rim_pixels(view: View, blur: BlurField, *, has_edges: bool) -> int:
+    """The grid's pixels along each edge in which the panel's light is mixed with the bezel's."""
+    assert view.panel
+    spec = blur.grid.spec
+    if has_edges:
+        least = _MIN_RIM_PIXELS if view.image.is_from_sensor else _MIN_FINISHED_RIM_PIXELS
+        by_resampling = least / blur.steps(blur.lattice).min()
+        rim = max(by_resampling, _RIM_SIGMAS * blur.sigmas(blur.lattice).max())
+    else:
+        rim = view.panel.rim_pixels * spec.width / view.spec.width
+    return min(math.ceil(rim), min(spec.shape) // 4)
+
+
+def _preview_grey(preview: CorrectedImage, average: DetailAverage) -> Array:
+    """The preview's one plane, or the mix of its colours that the full-detail average is of."""
+    light = preview.inputs.test
+    if light.ndim == 2:
+        return light
+    to_planes = np.linalg.inv(preview.view.image.to_xyz)
+    mix = to_planes[0]
+    if average.uses_every_site:
+        to_rgb = np.linalg.solve(TO_PLANES, to_planes)
+        mean_xyz = np.array(cv2.mean(light)[:3])
+        colours = ["RGB".index(colour) for colour in preview.view.image.raster.bayer]
+        weights = np.bincount(colours, average.balance.weights) / average.balance.weights.sum()
+        mix = mean_xyz[1] * (weights / (to_rgb @ mean_xyz).clip(_DARK_SHARE * mean_xyz[1])) @ to_rgb
+    return cv2.transform(light, mix[None])
+
+
+def _gain_to(small_preview: Array, grey: Array, view: View, is_masked: Array) -> Array:
+    """The smooth gain that gives `grey` the light of a small copy of its preview.
+
+    It is found where the preview is measured: inside its rim, and not where it `is_masked`.
+    """
+    assert view.panel
+    size = small_preview.shape[::-1]
+    rim = view.panel.rim_pixels
+    is_unmeasured = np.ones(is_masked.shape, np.float32)
+    is_unmeasured[rim:-rim, rim:-rim] = is_masked[rim:-rim, rim:-rim]
+    is_measured = (resized(is_unmeasured, size) == 0).astype(np.float32)
+    if not is_measured.any():
+        is_measured[:] = 1
+
+    sums = []
+    for image in (small_preview, resized(grey, size)):
+        measured = image * is_measured
+        near = cv2.GaussianBlur(measured, (0, 0), _CROSSOVER_DEGREES * SMOOTH_PPD)
+        # Wider means decide only where nothing near is measured, or all that is near is black.
+        further = cv2.blur(measured, (2 * SMOOTH_PPD + 1,) * 2)
+        sums.append(near + 1e-3 * further + 1e-5 * measured.mean())
+    return np.divide(*sums, out=np.ones_like(sums[0]), where=sums[1] > 0)
+
+
+def _scale_contrast(
+    image: Array, background: Array, finding: Finding, factor: float, blur: BlurField
+) -> None:
+    """Multiply a finding's departure from the `background` by a factor, in place."""
+    radii = _DEFECT_SIGMAS * blur.sigmas(finding.middle)
+    is_along = np.array([finding.shape == Shape.ROW, finding.shape == Shape.COLUMN])
+    # A line may go on beyond the last of its places, by as much as they are apart.
+    spacing = np.abs(finding.places[min(1, len(finding.places) - 1)] - finding.places[0])
+    reach = np.where(is_along, spacing, 1.5 * radii)
+    left, top = np.floor(finding.places.min(axis=0) - reach).astype(int).clip(0)
+    right, bottom = np.ceil(finding.places.max(axis=0) + reach).astype(int) + 1
+    box = np.s_[top:bottom, left:right]
+    y, x = np.indices(image[box].shape)
+    offsets = (np.dstack([x + left, y + top]) - finding.places.mean(axis=0)) / radii
+    nearness = np.exp(-((offsets**2 @ ~is_along) ** 4))
+    image[box] += (factor - 1) * nearness * (image[box] - background[box])

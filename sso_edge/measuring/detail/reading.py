@@ -1,0 +1,305 @@
+"""The model's reading of a panel at full detail, with what that reading could have missed."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import cv2
+import numpy as np
+
+from sso_edge.common.arrays import Array
+from sso_edge.measuring.corrected_image import CorrectedImage
+from sso_edge.measuring.detail.average import DetailAverage, DetailGrid
+from sso_edge.measuring.detail.border import fade_broad_shading
+from sso_edge.measuring.detail.deblur import fine_contrast_kept
+from sso_edge.measuring.detail.defect_colour import DefectColour
+from sso_edge.measuring.detail.edge_profiles import lopsided_light
+from sso_edge.measuring.detail.picture import DetailPicture, detail_picture, smooth_size_of
+from sso_edge.measuring.detail.pixel_defects import (
+    DetectionLimit,
+    Kind,
+    PixelDefect,
+    sensitivity_of,
+)
+from sso_edge.measuring.detail.search import Finding, Floors, Shape
+from sso_edge.measuring.detail.significance import SURE_SIGMAS
+from sso_edge.measuring.image_scales import resized
+from sso_edge.models.spec import ModelSpec
+from sso_edge.models.still_model import ModelLoader
+from sso_edge.models.tiled import measure_tiled
+from sso_edge.tracking.edge_blur import MIN_BLUR_PIXELS
+from sso_edge.tracking.projection import project
+from sso_edge.tracking.view import View
+from sso_edge.vision.convolution import blur
+from sso_edge.vision.reading import Point, Reading
+
+# JND. A fainter point or line is not looked for. A judgement.
+_MIN_FOUND_JND = 0.1
+# A green subpixel's share of luminance over its share of a mosaic's signal, 0.72 over 0.45. No
+# colour is seen more weakly than that.
+_WEAKEST_COLOUR_FACTOR = 1.6
+# The same for the luminance of a Bayer tile, in which green has a share of 0.56.
+_WEAKEST_TILE_COLOUR_FACTOR = 1.3
+# The percentile of a JND map that stands for its noise, below any blemish. A judgement.
+_NOISE_PERCENTILE = 25
+# The most by which full detail is taken to raise what noise reads. A judgement.
+_MAX_NOISE_FACTOR = 4
+# A line in the rim, over the part of it that makes the edge lopsided. Tuned on the simulator.
+_RIM_LINE_FACTOR = 1.5
+# A point's σ beyond the rim, within which a line cannot be told from the edge's own fall.
+_RIM_LINE_SIGMAS = 2
+# An edge may be softer than the opposite one by this many source pixels², plus this share of the
+# softest edge's variance. Beyond that a line has widened it. Tuned on the simulator.
+_EDGE_VARIANCE_TOLERANCE = 0.1
+_EDGE_VARIANCE_SHARE = 0.3  # the share
+# Pixels by which the middle of each colour's stripe lies to the right of its pixel's.
+_STRIPE_OFFSETS = {"red": -1 / 3, "blue": 1 / 3}
+# Degrees within which a pixel defect is taken to be what a reading's peak is of. A judgement.
+_PEAK_REACH_DEGREES = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class DetailOptions:
+    """What a reading at full detail needs besides its frames."""
+
+    load: ModelLoader  # makes the model of a tile
+    resolution: tuple[int, int] | None  # the panel's (columns, rows), if they are known
+    viewing_distance_metres: float | None
+    keeps_observers_blur: bool  # whether the user has told the observer of the camera's blur
+
+    @property
+    def mm_per_degree(self) -> float | None:
+        """The millimetres of the panel in one degree, if the viewing distance is known."""
+        distance = self.viewing_distance_metres
+        return 1000 * distance * math.radians(1) if distance else None
+
+
+@dataclass(frozen=True, eq=False)
+class DetailInputs:
+    """The images that were measured at full detail, and the model that measures them whole."""
+
+    spec: ModelSpec
+    test: Array = field(repr=False)
+    reference: Array = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DetailReading:
+    """A reading at full detail. JND but the reading's own are before any final power."""
+
+    reading: Reading  # with its peak and its map in the preview's pixels
+    inputs: DetailInputs
+    noise_factor: float  # by which noise reads more than it does in the preview
+    fine_contrast_kept: float  # the share of fine detail that is left, with the blur undone
+    doubtful_blur_degrees: float  # σ of the blur that was undone, beyond the least possible
+    hidden_jnd: float  # the most that a point or a line could be, whether it was found or missed
+    rim_line_jnd: float  # the most that a line in the rim could be. It is infinite if unknown.
+    least_share: float  # of the reading that may be true, if its defect's colour is in doubt
+    max_frequency: float  # the finest detail that is sampled, in cycles per degree
+    rim_degrees: float
+    pixel_defects: tuple[PixelDefect, ...]
+    detection_limit: DetectionLimit
+
+
+def read_detail(
+    average: DetailAverage, preview: CorrectedImage, is_masked: Array, options: DetailOptions
+) -> DetailReading:
+    """Measure a panel's full-detail `average`, tile by tile.
+
+    Where `is_masked`, in the preview's pixels, the preview stands in for it.
+    """
+    grid = average.grid
+    observer = grid.spec.observer
+    per_flux = _jnd_per_flux(grid)
+    floors = Floors(_MIN_FOUND_JND / per_flux.point, _MIN_FOUND_JND / per_flux.line)
+    picture = detail_picture(average, preview, is_masked, floors)
+
+    reference = cv2.resize(_smooth_reference(preview), grid.spec.shape[::-1])
+    fade_broad_shading(picture.light, reference, grid.spec)
+    spec = replace(grid.spec, observer=replace(observer, border="none"))
+    whole = measure_tiled(spec, options.load, picture.light, reference)
+    reading = _in_preview_pixels(whole, grid, preview)
+
+    weakest_colour = _weakest_colour_factor(average)
+    missable = picture.search.missable
+    hidden_jnds = [weakest_colour * max(np.multiply(missable, per_flux))]
+    least_share = 1.0
+    defects = []
+    for finding, colour in zip(picture.search.findings, picture.colours, strict=True):
+        jnd_per_flux = _jnd_per_flux_of(finding, per_flux, grid)
+        most_flux = abs(finding.flux) + SURE_SIGMAS * finding.flux_error
+        hidden_jnds.append(jnd_per_flux * most_flux * colour.greatest_factor)
+        if np.abs(finding.places - whole.peak).max(axis=1).min() < _PEAK_REACH_DEGREES * grid.ppd:
+            least_share = min(least_share, colour.least_factor / colour.luminance_factor)
+        jnd = (jnd_per_flux * abs(finding.flux) * colour.luminance_factor) ** observer.final_power
+        defects.append(_pixel_defect(finding, colour, jnd, grid, preview.view, options))
+
+    field_blur = picture.blur
+    source_ppd = field_blur.steps(field_blur.lattice) * grid.spec.ppd
+    doubtful_variances = field_blur.undone_variances(field_blur.lattice) - MIN_BLUR_PIXELS**2
+    return DetailReading(
+        reading=reading,
+        inputs=DetailInputs(spec, picture.light, reference),
+        noise_factor=_noise_factor(reading, preview.reading),
+        fine_contrast_kept=fine_contrast_kept(field_blur),
+        doubtful_blur_degrees=float(np.median(np.sqrt(doubtful_variances.clip(0)) / source_ppd)),
+        hidden_jnd=float(max(hidden_jnds)),
+        rim_line_jnd=_rim_line_flux(picture) * per_flux.line,
+        least_share=float(least_share),
+        max_frequency=float(min(source_ppd.min(), *grid.spec.ppd)) / 2,
+        rim_degrees=picture.rim / min(grid.spec.ppd),
+        pixel_defects=tuple(sorted(defects, key=lambda defect: defect.jnd, reverse=True)),
+        detection_limit=_detection_limit(missable, weakest_colour, grid, options),
+    )
+
+
+def _jnd_per_flux(grid: DetailGrid) -> Floors:
+    """What a point and a long line of unit flux read, before any final power."""
+    sensitivity = sensitivity_of(replace(grid.spec.observer, mtf_scale=math.inf))
+    return Floors(point=sensitivity.point / grid.ppd**2, line=sensitivity.line / grid.ppd)
+
+
+def _jnd_per_flux_of(finding: Finding, per_flux: Floors, grid: DetailGrid) -> float:
+    """What a finding reads for each unit of its flux. A short line fills less of the window."""
+    if finding.shape == Shape.POINT:
+        return per_flux.point
+    observer = grid.spec.observer
+    count = len(finding.places)
+    length_degrees = math.dist(*finding.places[[0, -1]]) * count / (count - 1) / grid.ppd
+    window_share = math.erf(math.sqrt(math.pi) * length_degrees / 2 / observer.wscale)
+    return per_flux.line * window_share ** (1 / observer.beta)
+
+
+def _weakest_colour_factor(average: DetailAverage) -> float:
+    """The most by which a defect's luminance can exceed what the average shows of it."""
+    if not average.kept_frames:  # There is no mosaic.
+        return 1
+    return _WEAKEST_COLOUR_FACTOR if average.uses_every_site else _WEAKEST_TILE_COLOUR_FACTOR
+
+
+def _smooth_reference(preview: CorrectedImage) -> Array:
+    """The preview's good unit, or else a small copy of the reference that its observer makes."""
+    test, reference = preview.inputs
+    if reference is not None:
+        return reference
+    spec = preview.view.spec
+    observer = spec.observer
+    if observer.auto_reference == "uniform":
+        return resized(test, (1, 1))
+    width, height = smooth_size_of(spec.size_degrees)
+    pitches = (spec.size_degrees[1] / height, spec.size_degrees[0] / width)
+    planes = cv2.split(resized(test, (width, height)))
+    blurred = [blur(plane, observer.rscale, pitches, observer.reference_edges) for plane in planes]
+    return cv2.merge([np.asarray(plane, np.float32) for plane in blurred])
+
+
+def _in_preview_pixels(whole: Reading, grid: DetailGrid, preview: CorrectedImage) -> Reading:
+    """A reading on the full-detail grid, with its peak and its map laid out as the preview's."""
+    like = preview.reading
+    to_preview = grid.to_preview(preview.view.spec)
+    map_to_map = np.linalg.solve(to_preview @ _map_to_pixels(whole), _map_to_pixels(like))
+    jnd_map = cv2.warpAffine(
+        whole.map,
+        map_to_map[:2],
+        like.map.shape[::-1],
+        flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+        borderMode=cv2.BORDER_REPLICATE,
+    )
+    if jnd_map.max() > 0:  # Its samples straddle the peak.
+        jnd_map *= whole.map.max() / jnd_map.max()
+    peak = np.rint(project(to_preview, np.array(whole.peak))).astype(int)
+    return replace(like, jnd=whole.jnd, peak=Point(*peak.tolist()), map=jnd_map)
+
+
+def _map_to_pixels(reading: Reading) -> Array:
+    """The 3×3 matrix from the samples of a reading's map to its image's pixels."""
+    step = reading.map_step
+    origin = reading.map_origin
+    return np.array([[step.x, 0, origin.x], [0, step.y, origin.y], [0, 0, 1]], float)
+
+
+def _noise_factor(detail: Reading, preview: Reading) -> float:
+    """How many times more noise reads at full detail, going by the quiet parts of the two maps."""
+    of_detail, of_preview = (
+        np.percentile(each.map[::2, ::2], _NOISE_PERCENTILE) for each in (detail, preview)
+    )
+    return float(np.clip(of_detail / max(of_preview, 1e-9), 1, _MAX_NOISE_FACTOR))
+
+
+def _rim_line_flux(picture: DetailPicture) -> float:
+    """The flux of a line along an edge that is too near it to be measured, going by the edge.
+
+    It is infinite if one edge is softer than focus explains, since that does not give its strength.
+    """
+    field_blur = picture.blur
+    if picture.profiles is None:
+        return 0
+    tolerance = _EDGE_VARIANCE_TOLERANCE + _EDGE_VARIANCE_SHARE * field_blur.softest_variance
+    if field_blur.unmatched_edge_variance > tolerance:
+        return math.inf
+    depth = picture.rim + _RIM_LINE_SIGMAS * np.median(field_blur.sigmas(field_blur.lattice))
+    depth = min(depth, field_blur.grid.margin - 1)
+    return _RIM_LINE_FACTOR * lopsided_light(picture.profiles, depth)
+
+
+def _resolution_as_seen(grid: DetailGrid, options: DetailOptions) -> Array | None:
+    """The panel's (columns, rows) the way up that the camera sees it, if they are known."""
+    if options.resolution is None:
+        return None
+    columns, rows = options.resolution
+    width, height = grid.spec.size_degrees
+    is_turned = (columns - rows) * (width - height) < 0
+    return np.array((rows, columns) if is_turned else (columns, rows))
+
+
+def _pixel_defect(
+    finding: Finding,
+    colour: DefectColour,
+    jnd: float,
+    grid: DetailGrid,
+    view: View,
+    options: DetailOptions,
+) -> PixelDefect:
+    """A finding as it is reported: with its place in the frame, on the panel and in its pixels."""
+    place = np.median(finding.places, axis=0)
+    shares = (place + 0.5) / grid.spec.shape[::-1]
+    x, y = np.rint(grid.to_samples(view)(place)).astype(int).tolist()
+    place_mm = [None, None]
+    if options.mm_per_degree:
+        place_mm = (shares * grid.spec.size_degrees * options.mm_per_degree).round(2).tolist()
+    indices = [None, None]
+    resolution = _resolution_as_seen(grid, options)
+    if resolution is not None:
+        pixel_place = shares * resolution - (_STRIPE_OFFSETS.get(colour.name, 0), 0)
+        indices = pixel_place.astype(int).clip(0, resolution - 1).tolist()
+    return PixelDefect(
+        kind=Kind.DARK if finding.flux < 0 else Kind.BRIGHT,
+        shape=finding.shape,
+        colour=colour.name,
+        column=None if finding.shape == Shape.ROW else indices[0],
+        row=None if finding.shape == Shape.COLUMN else indices[1],
+        x=x,
+        y=y,
+        x_mm=place_mm[0],
+        y_mm=place_mm[1],
+        jnd=float(jnd),
+    )
+
+
+def _detection_limit(
+    missable: Floors, weakest_colour: float, grid: DetailGrid, options: DetailOptions
+) -> DetectionLimit:
+    """The limit of detection, from the fluxes that a search might have missed.
+
+    Its JND are for the colour that the camera sees worst, by the factor `weakest_colour`.
+    """
+    linear_jnds = weakest_colour * np.multiply(missable, _jnd_per_flux(grid))
+    point_jnd, line_jnd = (linear_jnds**grid.spec.observer.final_power).tolist()
+    side_degrees = math.sqrt(missable.point) / grid.ppd
+    resolution = options.resolution
+    pixel_area = math.prod(grid.spec.shape) / math.prod(resolution) if resolution else None
+    return DetectionLimit(
+        point_mm=side_degrees * options.mm_per_degree if options.mm_per_degree else None,
+        point_jnd=point_jnd,
+        line_jnd=line_jnd,
+        pixel_share=missable.point / pixel_area if pixel_area else None,
+    )

@@ -1,0 +1,313 @@
+"""Searching a panel's full-detail average for points, and for lines along its rows and columns.
+
+Blur spreads a point's light but keeps its sum, which is called its flux here. A point's flux is
+contrast times square pixels of the grid. A line's is contrast times pixels of width.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from sso_edge.common.arrays import Array
+from sso_edge.common.enums import Word
+from sso_edge.measuring.detail.blur_field import BlurField
+from sso_edge.measuring.detail.significance import POINT_SIGMAS, SURE_SIGMAS, noise_cells
+
+# A point's σ across the box whose mean is its background. A judgement.
+_BACKGROUND_SIGMAS = 12
+# Degrees along a line that are averaged. A line must show in three such lengths in a row.
+_LINE_BLOCK_DEGREES = 0.5
+# σ of the noise by which it must stand out in each. Noise does so in one picture of 500.
+_LINE_SIGMAS = 3.2
+# The most points, and the most lines each way, that are examined. A judgement, for speed.
+_MAX_CANDIDATES = 64
+# Degrees: the widest display pixel that is looked for, as on a television seen from close by.
+_WIDEST_PIXEL_DEGREES = 0.05
+# The widths of the shapes that are fitted, over that of the narrowest that the blur allows.
+_WIDTH_FACTORS = np.array([1, 0.7, 0.85, 1.15, 1.3, 1.5, 1.8, 2.2])
+# The χ² by which another width must fit better than the first, to be believed. It is 2σ.
+_MIN_BETTER_CHI_SQUARED = 4
+# A thing that is wider than the widest pixel by more than this factor is a spot. A judgement.
+_MAX_WIDTH_FACTOR = 1.3
+# The share of a point's energy that may be left unexplained, beyond noise. A judgement.
+_MAX_UNEXPLAINED_SHARE = 0.25
+# The percentile of the noise over the panel that stands for its noisiest part. A judgement.
+_NOISIEST_PERCENTILE = 97
+
+
+class Shape(Word):
+    """What a pixel defect covers."""
+
+    POINT = "point"
+    COLUMN = "column"
+    ROW = "row"
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """A point or a line that is no wider than a display's pixel could be."""
+
+    shape: Shape
+    places: Array  # (x, y): one for a point, and several along a line
+    flux: float  # below zero if it is dark
+    flux_error: float  # σ
+
+    @property
+    def middle(self) -> Array:
+        """The (x, y) of a point, or of the middle of a line."""
+        return (self.places[0] + self.places[-1]) / 2
+
+
+class Floors(NamedTuple):
+    """The fluxes below which a point and a line are too faint to be worth finding."""
+
+    point: float
+    line: float
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What a search found, and the most that it could have missed."""
+
+    findings: list[Finding]
+    has_detail: Array = field(repr=False)  # 1 wherever anything fine stands out, and otherwise 0
+    missable: Floors  # the fluxes of the strongest point and line that might not be found
+
+
+def search(contrast: Array, blur: BlurField, floors: Floors) -> Search:
+    """Find points and lines by matched filters, in a panel's light over its smooth background."""
+    rows, columns = contrast.shape
+    sigmas = blur.sigmas(blur.lattice)
+    matched = _MatchedFilter(float(np.median(sigmas)))
+    softest = sigmas[sigmas.prod(axis=1).argmax()]
+
+    response = matched.at_points(contrast)
+    stride = max(3, round(3 * matched.sigma))
+    noise = noise_cells(response, (stride, stride))
+    noise = noise.clip(floors.point * matched.point_gain(softest) / POINT_SIGMAS)
+    strength = cv2.divide(response, cv2.resize(noise, (columns, rows)))
+    has_detail = (np.abs(strength) > POINT_SIGMAS).view(np.uint8)
+    findings = _points(contrast, strength, has_detail, blur)
+    missable_point = (POINT_SIGMAS + SURE_SIGMAS) * _noisiest(noise) / matched.point_gain(softest)
+
+    missable_line = 0.0
+    for shape in (Shape.COLUMN, Shape.ROW):
+        lines, missable = _lines(contrast, shape, matched, blur, sigmas.max(), floors.line)
+        findings += lines
+        missable_line = max(missable_line, missable)
+    return Search(findings, has_detail, Floors(missable_point, missable_line))
+
+
+def _noisiest(noise: Array) -> float:
+    """The noise in the noisiest part of a coarse map of it."""
+    return float(np.percentile(noise, _NOISIEST_PERCENTILE))
+
+
+@dataclass(frozen=True)
+class _MatchedFilter:
+    """A Gaussian of a point's own `sigma`, in pixels, less the mean of a box round it."""
+
+    sigma: float
+
+    @property
+    def _box(self) -> int:
+        """The pixels along a side of that box. They are odd."""
+        return math.ceil(_BACKGROUND_SIGMAS * self.sigma) | 1
+
+    def at_points(self, image: Array) -> Array:
+        """The response to points."""
+        side = 2 * math.ceil(2.5 * self.sigma) + 1
+        response = cv2.GaussianBlur(image, (side, side), self.sigma, borderType=cv2.BORDER_REFLECT)
+        response -= cv2.blur(image, (self._box, self._box), borderType=cv2.BORDER_REFLECT)
+        return response
+
+    def across_columns(self, image: Array) -> Array:
+        """The response to upright lines, in each row alone."""
+        response = cv2.GaussianBlur(image, (self._box, 1), self.sigma, None, 0, cv2.BORDER_REFLECT)
+        return response - cv2.blur(image, (self._box, 1), borderType=cv2.BORDER_REFLECT)
+
+    def point_gain(self, sigmas: Array) -> float:
+        """The response to a point of unit flux that is blurred by these σ, across and down."""
+        return float(1 / (2 * math.pi * np.hypot(sigmas, self.sigma).prod()) - 1 / self._box**2)
+
+    def line_gain(self, sigma: float) -> float:
+        """The response to a line of unit flux that is blurred by this σ."""
+        return 1 / (math.sqrt(2 * math.pi) * math.hypot(sigma, self.sigma)) - 1 / self._box
+
+
+def _points(contrast: Array, strength: Array, has_detail: Array, blur: BlurField) -> list[Finding]:
+    """The points among the places that have detail, the strongest first.
+
+    `strength` is the matched filter's response, in σ of its noise.
+    """
+    rows, columns = np.divmod(np.flatnonzero(has_detail), has_detail.shape[1])
+    sizes = np.abs(strength[rows, columns])
+    # A line or an edge is as strong a few pixels along it, and would crowd the points out.
+    reach = math.ceil(4 * float(blur.sigmas(np.zeros(2)).max()))
+    is_peak = np.ones(len(sizes), bool)
+    for down, across in np.argwhere(np.ones((3, 3))) - 1:
+        for distance, share in ((1, 1), (reach, 0.6)):
+            if down or across:
+                beside = _clamped(strength, rows + down * distance, columns + across * distance)
+                is_self = (beside == strength[rows, columns]) & (distance > 1)
+                is_peak &= (np.abs(beside) <= share * sizes) | is_self
+    order = np.argsort(-sizes[is_peak])[:_MAX_CANDIDATES]
+    candidates = zip(rows[is_peak][order], columns[is_peak][order], strict=True)
+    fits = (_fit_point(contrast, strength, row, column, blur) for row, column in candidates)
+    return [finding for finding in fits if finding]
+
+
+def _clamped(image: Array, rows: Array, columns: Array) -> Array:
+    """An image's values at these rows and columns, or zero where they lie outside it."""
+    is_inside = (rows >= 0) & (rows < image.shape[0]) & (columns >= 0) & (columns < image.shape[1])
+    return image[rows * is_inside, columns * is_inside] * is_inside
+
+
+def _fit_point(
+    contrast: Array, strength: Array, row: int, column: int, blur: BlurField
+) -> Finding | None:
+    """The point at a peak of the matched filter's `strength`, or None if that is another shape."""
+    place = np.array([_peak(strength[row], column), _peak(strength[:, column], row)])
+    sigmas = blur.sigmas(place)
+    reach = math.ceil(5 * sigmas.max())
+    ys = np.arange(max(row - reach, 0), min(row + reach + 1, contrast.shape[0]))
+    xs = np.arange(max(column - reach, 0), min(column + reach + 1, contrast.shape[1]))
+    patch = contrast[np.ix_(ys, xs)]
+    down = blur.spread(ys - place[1], place, 1, _WIDTH_FACTORS)
+    across = blur.spread(xs - place[0], place, 0, _WIDTH_FACTORS)
+    significance = abs(float(strength[row, column]))
+    best = _best_shape(patch, down[:, :, None] * across[:, None], significance)
+    if _WIDTH_FACTORS[best.number] > _max_width_factor(sigmas.min(), blur):
+        return None
+    noise_share = patch.size / significance**2  # of the point's own energy
+    if best.unexplained_share > _MAX_UNEXPLAINED_SHARE + noise_share:
+        return None
+    return Finding(Shape.POINT, place[None], best.flux, abs(best.flux) / significance)
+
+
+def _lines(
+    contrast: Array,
+    shape: Shape,
+    matched: _MatchedFilter,
+    blur: BlurField,
+    softest_sigma: float,
+    floor: float,
+) -> tuple[list[Finding], float]:
+    """The lines of one `shape`, and the flux of the strongest that might have been missed.
+
+    `softest_sigma` is the greatest blur in pixels, and `floor` the least flux worth finding.
+    """
+    block = round(_LINE_BLOCK_DEGREES * blur.grid.ppd)
+    upright = contrast if shape == Shape.COLUMN else contrast.T
+    block_count = len(upright) // block
+    if block_count < 3:
+        return [], math.inf
+    start = (len(upright) - block_count * block) // 2
+    whole_blocks = upright[start : start + block_count * block]
+    means = np.ascontiguousarray(whole_blocks.reshape(block_count, block, -1).mean(axis=1))
+    response = matched.across_columns(means)
+    gain = matched.line_gain(softest_sigma)
+    noise = noise_cells(response, (1, 3)).clip(floor * gain / _LINE_SIGMAS)
+    strength = response / cv2.resize(noise, response.shape[::-1])
+
+    findings = []
+    for blocks, columns in _ridges(strength):
+        across = np.array(list(map(_peak, strength[blocks], columns)))
+        places = np.column_stack([across, start + (blocks + 0.5) * block - 0.5])
+        significance = float(np.linalg.norm(strength[blocks, columns]))
+        line = _fit_line(means[blocks], places, shape, significance, blur)
+        if line:
+            findings.append(line)
+    return findings, (_LINE_SIGMAS + SURE_SIGMAS) * _noisiest(noise) / gain
+
+
+def _ridges(strength: Array) -> list[tuple[Array, Array]]:
+    """The rows, and the column in each, of every upright ridge or valley of three rows or more.
+
+    The faint ones of the other sign that the matched filter makes beside each are left out.
+    """
+    sizes = np.abs(strength)
+    is_greatest = sizes >= 0.5 * cv2.dilate(sizes, np.ones((1, 15), np.uint8))
+    ridges = []
+    for sign in (1, -1):
+        stands_out = ((sign * strength > _LINE_SIGMAS) & is_greatest).view(np.uint8)
+        is_long = cv2.morphologyEx(
+            stands_out, cv2.MORPH_OPEN, np.ones((3, 1), np.uint8), borderValue=0
+        )
+        # A faint line dips into the noise here and there.
+        is_long = cv2.morphologyEx(is_long, cv2.MORPH_CLOSE, np.ones((9, 1), np.uint8))
+        _, _, boxes, _ = cv2.connectedComponentsWithStats(is_long)
+        for left, top, width, height, _ in sorted(boxes[1:].tolist(), key=lambda box: -box[3]):
+            rows = np.arange(top, top + height)
+            ridges.append(
+                (rows, left + (sign * strength[rows, left : left + width]).argmax(axis=1))
+            )
+            if len(ridges) >= _MAX_CANDIDATES:
+                return ridges
+    return ridges
+
+
+def _fit_line(
+    profiles: Array, places: Array, shape: Shape, significance: float, blur: BlurField
+) -> Finding | None:
+    """The line that crosses `profiles` at these (across, along) places. None if it is no line.
+
+    `significance` is the σ of noise by which the whole of it stands out.
+    """
+    centres = places[:, 0]
+    axis = 0 if shape == Shape.COLUMN else 1
+    places = places if shape == Shape.COLUMN else places[:, ::-1]
+    middle_place = places[len(places) // 2]
+    sigma = float(blur.sigmas(middle_place)[axis])
+    reach = math.ceil(5 * sigma)
+    columns = np.rint(centres).astype(int)[:, None] + np.arange(-reach, reach + 1)
+    patch = np.take_along_axis(profiles, columns.clip(0, profiles.shape[1] - 1), axis=1)
+    before, middle, after = patch[:, [0, reach, -1]].mean(axis=0)
+    if abs(after - before) > abs(middle - (before + after) / 2):  # It is a step.
+        return None
+    shapes = blur.spread(columns - centres[:, None], middle_place, axis, _WIDTH_FACTORS)
+    best = _best_shape(patch - patch.mean(axis=1, keepdims=True), shapes, significance)
+    if _WIDTH_FACTORS[best.number] > _max_width_factor(sigma, blur):
+        return None
+    return Finding(shape, places, best.flux, abs(best.flux) / significance)
+
+
+class _ShapeFit(NamedTuple):
+    """The one of several shapes that fits a patch best."""
+
+    number: int
+    flux: float
+    unexplained_share: float  # the energy that is left, over that of the fitted shape
+
+
+def _best_shape(patch: Array, shapes: Array, significance: float) -> _ShapeFit:
+    """Fit each of `shapes`, of unit flux, and a constant to a patch. Give the best.
+
+    The first is preferred, within the noise of a thing that stands out by `significance` σ.
+    """
+    values = patch.ravel() - patch.mean()
+    flat_shapes = shapes.reshape(len(shapes), -1)
+    centred = flat_shapes - flat_shapes.mean(axis=1, keepdims=True)
+    fluxes = centred @ values / (centred**2).sum(axis=1)
+    energies = (fluxes * (centred @ values)).clip(1e-30)
+    best = int(energies.argmax())
+    if (1 - energies[0] / energies[best]) * significance**2 < _MIN_BETTER_CHI_SQUARED:
+        best = 0
+    return _ShapeFit(best, float(fluxes[best]), float(values @ values / energies[best] - 1))
+
+
+def _max_width_factor(sigma: float, blur: BlurField) -> float:
+    """How many times wider than a blur of `sigma` pixels a display's pixel may look."""
+    pixel_variance = (_WIDEST_PIXEL_DEGREES * blur.grid.ppd) ** 2 / 12  # that of a box
+    return _MAX_WIDTH_FACTOR * math.sqrt(1 + pixel_variance / sigma**2)
+
+
+def _peak(values: Array, index: int) -> float:
+    """The fractional index of the top of a Gaussian through `values[index]` and its neighbours."""
+    if not 0 < index < len(values) - 1 or values[index] == 0:
+        return float(index)
+    before, _, after = np.log((values[index - 1 : index + 2] / values[index]).clip(0.05, 1))
+    return float(index + (before - after) / (2 * (before + after) - 1e-9))
