@@ -22,6 +22,7 @@ from sso_edge.measuring.detail.full_detail import (
     FullDetail,
     HeldReading,
     has_full_detail,
+    out_to_the_edges,
     shows_pattern,
 )
 from sso_edge.measuring.detail.reading import DetailOptions
@@ -170,13 +171,14 @@ class Scene:
             self._detail = FullDetail(self.view, options.detail, options.good_unit)
         self._detail.average.add(self.view, self.frames.luminance.weight)
         if self._detail.is_due(self.frames.frame_count, self.image.reading):
+            size = self.view.spec.size_degrees
             self._detail.held = HeldReading(
                 detail=self._detail.read(self.image),
                 frame_count=self.frames.luminance.frames_held,
                 preview=self.image.reading,
                 preview_noise_jnd=self._preview_noise_jnd,
                 preview_contrast_kept=self.frames.fine_contrast_kept,
-                doubts=self.corrector.doubts,
+                doubts=tuple(out_to_the_edges(each, size) for each in self.corrector.doubts),
             )
 
     def begin_recheck(self, bounds: Bounds, limit: float | None) -> bool:

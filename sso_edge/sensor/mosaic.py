@@ -12,17 +12,12 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.images.raster import Raster, tiled
 from sso_edge.sensor.correction import Correction, light_per_count
+from sso_edge.sensor.trend import trend
 
 # The (row, column) of each of a tile's four sites, in the order of a raster's `bayer`.
 SITES = ((0, 0), (0, 1), (1, 0), (1, 1))
 # Cells across the frame in which the colours are compared. A judgement.
 _CELLS_ACROSS = 72
-# The powers of (x, y) in the surface that follows their ratios: a quartic, as lens shading needs.
-_POWERS = np.array([(x, y) for x in range(5) for y in range(5 - x)])
-# Cells for each term of that surface. With fewer on the target, one ratio serves for all of it.
-_MIN_CELLS_PER_TERM = 4
-# Times the median misfit, beyond which a cell shows a blemish and is left out. It is about 3σ.
-_MAX_MISFIT = 4.5
 # The share of the brightest site's light that a site is taken to have at least.
 _MIN_LIGHT_SHARE = 1e-3
 # The share of the brightest site's signal, below which a site is too noisy to stand alone. On a
@@ -86,7 +81,7 @@ def find_balance(
     log_ratios = np.log(lights.mean(axis=0) / lights)
     for (row, column), log_ratio in zip(SITES, log_ratios, strict=True):
         site_gain = gain[row::2, column::2]
-        site_gain *= cv2.resize(np.exp(_surface(log_ratio, is_used)), site_gain.shape[::-1])
+        site_gain *= cv2.resize(np.exp(trend(log_ratio, is_used)), site_gain.shape[::-1])
     return Balance(gain, lights[:, is_used].mean(axis=1), mean_signals / mean_signals.max())
 
 
@@ -97,19 +92,3 @@ def _cell_means(mosaic: Array, cell_tiles: int) -> Array:
     row_sums = whole_cells.reshape(rows, -1, 2, whole_cells.shape[1]).sum(axis=1)
     sums = row_sums.reshape(rows, 2, columns, -1, 2).sum(axis=3)
     return sums.transpose(1, 3, 0, 2).reshape(4, rows, columns) / cell_tiles**2
-
-
-def _surface(cells: Array, is_used: Array) -> Array:
-    """A smooth surface through the cells that are used, which keeps near their range elsewhere."""
-    values = cells[is_used]
-    if len(values) < _MIN_CELLS_PER_TERM * len(_POWERS):
-        return np.full(cells.shape, np.median(values), np.float32)
-    y, x = (np.vander(np.linspace(-1, 1, side), 5, increasing=True) for side in cells.shape)
-    terms = y[:, None, _POWERS[:, 1]] * x[None, :, _POWERS[:, 0]]
-    used_terms = terms[is_used]
-    misfits = np.abs(used_terms @ np.linalg.lstsq(used_terms, values, rcond=None)[0] - values)
-    is_usual = misfits <= _MAX_MISFIT * np.median(misfits)
-    surface = terms @ np.linalg.lstsq(used_terms[is_usual], values[is_usual], rcond=None)[0]
-    fitted = surface[is_used]
-    reach = np.ptp(fitted) / 2  # The panel's own edge, and its next place, lie beyond the cells.
-    return surface.clip(fitted.min() - reach, fitted.max() + reach).astype(np.float32)

@@ -76,6 +76,18 @@ class View:
         self._set_corner_fill(change, 0)
         return change
 
+    def with_smooth_corners(self, image: Array) -> Array:
+        """An image in the model's pixels, without the streaks of noise in its corners' fill."""
+        if not (self.panel and self._has_round_corners):
+            return image
+        is_fill = np.zeros(self.spec.shape, bool)
+        self._set_corner_fill(is_fill, 1)
+        side = 2 * math.ceil(self.panel.corner_radii.max() / 4) + 1
+        smooth = cv2.blur(image, (side, side), borderType=cv2.BORDER_REFLECT)
+        copy = image.copy()
+        copy[is_fill] = smooth[is_fill]
+        return copy
+
     def filled_parts(self) -> Array:
         """True at the model's pixels that are filled in: round corners, and what is ignored."""
         is_filled = self.left_out.mask.copy() if self.left_out else np.zeros(self.spec.shape, bool)

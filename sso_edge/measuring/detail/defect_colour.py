@@ -68,6 +68,7 @@ def defect_colour(
     site_colours = np.array(["RGB".index(colour) for colour in bayer])
     balance = average.balance
     light = np.bincount(site_colours, balance.light) / np.bincount(site_colours)
+    light /= light.mean()
     rgb_to_xyz = planes_to_xyz @ TO_PLANES
 
     # For each colour of defect: its contrast at each site, and in luminance.
@@ -89,7 +90,8 @@ def defect_colour(
     factors = luminance_contrasts / (site_contrasts @ shares / shares.sum()).clip(1e-3)
     possible_factors = factors[misfits <= _MIN_WORSE_CHI_SQUARED]
     name = [WHOLE_PIXEL, *SUBPIXELS][best]
-    return DefectColour(name, factors[best], possible_factors.min(), possible_factors.max())
+    least, greatest = np.percentile(possible_factors, (0, 100)).tolist()
+    return DefectColour(name, float(factors[best]), least, greatest)
 
 
 def _misfits(samples: _Samples, site_contrasts: Array, signal_shares: Array) -> Array:

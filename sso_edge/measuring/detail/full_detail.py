@@ -24,6 +24,8 @@ _FRAMES_PER_READING = 16
 # The change in the preview's reading that has it measured sooner: this share of that reading, of
 # 1 JND, or else half its noise. A judgement.
 _MAX_DRIFT_SHARE = 0.1
+# Degrees from an edge within which the border aperture lowers a JND map.
+_FADED_DEGREES = 1.0
 # σ in the preview's pixels. Finer marks on a good unit are sharper at full detail than in its file.
 _MARK_SIGMA_PIXELS = 1.5
 # The least contrast of such a mark. A judgement.
@@ -70,6 +72,18 @@ class HeldReading:
             gained_energy -= self.noise_jnd**power - self.preview_noise_jnd**power
             fine_energy = min(fine_energy, gained_energy / lost_share)
         return max(fine_energy, 0) ** (1 / power)
+
+
+def out_to_the_edges(doubt: MapDoubt, size_degrees: tuple[float, float]) -> MapDoubt:
+    """A doubt about a panel of this size, without the border aperture's fading."""
+    columns = doubt.either_way.shape[1]
+    reach = math.ceil(_FADED_DEGREES * columns / size_degrees[0])
+    maps = []
+    for faded in (doubt.either_way, doubt.too_high):
+        widened = cv2.dilate(faded, np.ones((2 * reach + 1,) * 2))
+        widened[reach:-reach, reach:-reach] = faded[reach:-reach, reach:-reach]
+        maps.append(widened)
+    return MapDoubt(doubt.code, *maps)
 
 
 def has_full_detail(view: View) -> bool:

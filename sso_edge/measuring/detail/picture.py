@@ -11,7 +11,6 @@ import cv2
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.measuring.corrected_image import CorrectedImage
 from sso_edge.measuring.detail.average import DetailAverage
 from sso_edge.measuring.detail.blur_field import BlurField, blur_field
 from sso_edge.measuring.detail.deblur import deblurred
@@ -21,6 +20,7 @@ from sso_edge.measuring.detail.rim import without_edges
 from sso_edge.measuring.detail.search import Finding, Floors, Search, Shape, search
 from sso_edge.measuring.image_scales import resized
 from sso_edge.sensor.correction import TO_PLANES
+from sso_edge.sensor.trend import trend
 from sso_edge.tracking.view import View
 
 # Pixels per degree of the small copies from which smooth light is worked out. A judgement.
@@ -52,15 +52,14 @@ class DetailPicture:
 
 
 def detail_picture(
-    average: DetailAverage, preview: CorrectedImage, is_masked: Array, floors: Floors
+    average: DetailAverage, view: View, preview: Array, is_masked: Array, floors: Floors
 ) -> DetailPicture:
-    """Take the edges and the blur out of an `average`, and bring it to its preview's light.
+    """Take the edges and the blur out of an `average`, and bring it to its `preview`'s light.
 
     Where `is_masked`, in the preview's pixels, the preview itself is used. Points and lines under
-    the `floors` are not looked for.
+    the `floors` are not looked for. `view` is the latest frame's.
     """
     grid = average.grid
-    view = preview.view
     assert view.panel
     profiles = edge_profiles(average.image, grid.margin) if view.panel.has_true_edges else None
     is_undone = view.image.is_from_sensor and grid.spec.observer.mtf_scale == math.inf
@@ -70,19 +69,17 @@ def detail_picture(
     grey = without_edges(average.image, grid.margin, rim, point_sigma)
 
     size = grey.shape[::-1]
-    preview_grey = _preview_grey(preview, average)
+    preview_grey = _preview_grey(preview, view, average)
     smooth_size = smooth_size_of(grid.spec.size_degrees)
     small_preview = resized(preview_grey, smooth_size)
     floor = np.float32(_DARK_SHARE * small_preview.mean())
     grey *= cv2.resize(_gain_to(small_preview, grey, view, is_masked), size)
-    if is_masked.any():
-        masked_share = cv2.resize(is_masked.astype(np.float32), size)
-        grey += masked_share * (cv2.resize(preview_grey, size) - grey)
-
     background = cv2.resize(cv2.medianBlur(small_preview, 5).clip(floor), size)
+    has_masked_parts = is_masked.any()
+    if has_masked_parts:
+        masked_places = np.nonzero(cv2.resize(is_masked.view(np.uint8) * np.uint8(255), size))
+        grey[masked_places] = background[masked_places]
     contrast = cv2.divide(grey, background)
-    if is_masked.any():
-        contrast += masked_share * (1 - contrast)
     found = search(contrast, blur, floors)
     colours = [defect_colour(each, average, blur, view.image.to_xyz) for each in found.findings]
 
@@ -93,11 +90,12 @@ def detail_picture(
         return image
 
     light = deblurred(with_true_luminance(grey), blur, found.has_detail)
-    preview_light = preview.inputs.test
-    if preview_light.ndim == 3:  # Only what the preview lacks is added to its colours.
+    if has_masked_parts:
+        light[masked_places] = cv2.resize(preview_grey, size)[masked_places]
+    if preview.ndim == 3:  # Only what the preview lacks is added to its colours.
         light -= with_true_luminance(cv2.resize(preview_grey, size))
-        colour = np.float32(cv2.mean(preview_light)[:3]) / small_preview.mean()
-        light = cv2.resize(preview_light, size) + light[..., None] * colour
+        mean_colour = np.float32(cv2.mean(preview)[:3]) / small_preview.mean()
+        light = cv2.resize(preview, size) + light[..., None] * mean_colour
     return DetailPicture(np.maximum(light, 0, out=light), profiles, blur, rim, found, colours)
 
 
@@ -120,17 +118,16 @@ def _rim_pixels(view: View, blur: BlurField, *, has_edges: bool) -> int:
     return min(math.ceil(rim), min(spec.shape) // 4)
 
 
-def _preview_grey(preview: CorrectedImage, average: DetailAverage) -> Array:
-    """The preview's one plane, or the mix of its colours that the full-detail average is of."""
-    light = preview.inputs.test
+def _preview_grey(light: Array, view: View, average: DetailAverage) -> Array:
+    """A preview's luminance, or the mix of its XYZ `light` that the full-detail average is of."""
     if light.ndim == 2:
         return light
-    to_planes = np.linalg.inv(preview.view.image.to_xyz)
+    to_planes = np.linalg.inv(view.image.to_xyz)
     mix = to_planes[0]
     if average.uses_every_site:
         to_rgb = np.linalg.solve(TO_PLANES, to_planes)
         mean_xyz = np.array(cv2.mean(light)[:3])
-        colours = ["RGB".index(colour) for colour in preview.view.image.raster.bayer]
+        colours = ["RGB".index(colour) for colour in view.image.raster.bayer]
         weights = np.bincount(colours, average.balance.weights) / average.balance.weights.sum()
         mix = mean_xyz[1] * (weights / (to_rgb @ mean_xyz).clip(_DARK_SHARE * mean_xyz[1])) @ to_rgb
     return cv2.transform(light, mix[None])
@@ -146,18 +143,21 @@ def _gain_to(small_preview: Array, grey: Array, view: View, is_masked: Array) ->
     rim = view.panel.rim_pixels
     is_unmeasured = np.ones(is_masked.shape, np.float32)
     is_unmeasured[rim:-rim, rim:-rim] = is_masked[rim:-rim, rim:-rim]
-    is_measured = (resized(is_unmeasured, size) == 0).astype(np.float32)
+    is_measured = resized(is_unmeasured, size) == 0
     if not is_measured.any():
-        is_measured[:] = 1
+        is_measured[:] = True
 
-    sums = []
-    for image in (small_preview, resized(grey, size)):
-        measured = image * is_measured
-        near = cv2.GaussianBlur(measured, (0, 0), _CROSSOVER_DEGREES * SMOOTH_PPD)
-        # Wider means decide only where nothing near is measured, or all that is near is black.
-        further = cv2.blur(measured, (2 * SMOOTH_PPD + 1,) * 2)
-        sums.append(near + 1e-3 * further + 1e-5 * measured.mean())
-    return np.divide(*sums, out=np.ones_like(sums[0]), where=sums[1] > 0)
+    small_grey = resized(grey, size)
+    wanted, given = (
+        image + np.float32(_DARK_SHARE * image.mean()) for image in (small_preview, small_grey)
+    )
+    # The trend carries the gain's slope on into what is not measured.
+    broad_gain = np.exp(trend(np.log(wanted / given.clip(1e-30)), is_measured))
+    near_means = []
+    for image in (small_preview, small_grey * broad_gain):
+        near = cv2.GaussianBlur(image * is_measured, (0, 0), _CROSSOVER_DEGREES * SMOOTH_PPD)
+        near_means.append(near + np.float32(_DARK_SHARE**2 * small_preview.mean()))
+    return broad_gain * near_means[0] / near_means[1].clip(1e-30)
 
 
 def _scale_contrast(

@@ -48,7 +48,7 @@ _RIM_LINE_FACTOR = 1.5
 # A point's σ beyond the rim, within which a line cannot be told from the edge's own fall.
 _RIM_LINE_SIGMAS = 2
 # An edge may be softer than the opposite one by this many source pixels², plus this share of the
-# softest edge's variance. Beyond that a line has widened it. Tuned on the simulator.
+# usual variance. Beyond that a line has widened it. Tuned on the simulator.
 _EDGE_VARIANCE_TOLERANCE = 0.1
 _EDGE_VARIANCE_SHARE = 0.3  # the share
 # Pixels by which the middle of each colour's stripe lies to the right of its pixel's.
@@ -92,7 +92,7 @@ class DetailReading:
     fine_contrast_kept: float  # the share of fine detail that is left, with the blur undone
     doubtful_blur_degrees: float  # σ of the blur that was undone, beyond the least possible
     hidden_jnd: float  # the most that a point or a line could be, whether it was found or missed
-    rim_line_jnd: float  # the most that a line in the rim could be. It is infinite if unknown.
+    rim_line_jnd: float  # the most that a line in the rim could be
     least_share: float  # of the reading that may be true, if its defect's colour is in doubt
     max_frequency: float  # the finest detail that is sampled, in cycles per degree
     rim_degrees: float
@@ -111,7 +111,8 @@ def read_detail(
     observer = grid.spec.observer
     per_flux = _jnd_per_flux(grid)
     floors = Floors(_MIN_FOUND_JND / per_flux.point, _MIN_FOUND_JND / per_flux.line)
-    picture = detail_picture(average, preview, is_masked, floors)
+    preview_light = preview.view.with_smooth_corners(preview.inputs.test)
+    picture = detail_picture(average, preview.view, preview_light, is_masked, floors)
 
     reference = cv2.resize(_smooth_reference(preview), grid.spec.shape[::-1])
     fade_broad_shading(picture.light, reference, grid.spec)
@@ -180,7 +181,7 @@ def _smooth_reference(preview: CorrectedImage) -> Array:
     """The preview's good unit, or else a small copy of the reference that its observer makes."""
     test, reference = preview.inputs
     if reference is not None:
-        return reference
+        return preview.view.with_smooth_corners(reference)
     spec = preview.view.spec
     observer = spec.observer
     if observer.auto_reference == "uniform":
@@ -228,17 +229,21 @@ def _noise_factor(detail: Reading, preview: Reading) -> float:
 def _rim_line_flux(picture: DetailPicture) -> float:
     """The flux of a line along an edge that is too near it to be measured, going by the edge.
 
-    It is infinite if one edge is softer than focus explains, since that does not give its strength.
+    A line makes an edge lopsided. One that is very near only seems to soften it: at a depth of one
+    source pixel, it adds twice its flux to the edge's variance.
     """
     field_blur = picture.blur
     if picture.profiles is None:
         return 0
-    tolerance = _EDGE_VARIANCE_TOLERANCE + _EDGE_VARIANCE_SHARE * field_blur.softest_variance
-    if field_blur.unmatched_edge_variance > tolerance:
-        return math.inf
-    depth = picture.rim + _RIM_LINE_SIGMAS * np.median(field_blur.sigmas(field_blur.lattice))
+    lattice = field_blur.lattice
+    usual_variance = np.median(field_blur.camera_variances(lattice))
+    tolerance = _EDGE_VARIANCE_TOLERANCE + _EDGE_VARIANCE_SHARE * usual_variance
+    added_variance = field_blur.unmatched_edge_variance - tolerance
+    by_softness = added_variance / 2 / np.median(field_blur.steps(lattice))
+
+    depth = picture.rim + _RIM_LINE_SIGMAS * np.median(field_blur.sigmas(lattice))
     depth = min(depth, field_blur.grid.margin - 1)
-    return _RIM_LINE_FACTOR * lopsided_light(picture.profiles, depth)
+    return max(float(by_softness), _RIM_LINE_FACTOR * lopsided_light(picture.profiles, depth))
 
 
 def _resolution_as_seen(grid: DetailGrid, options: DetailOptions) -> Array | None:
