@@ -96,8 +96,7 @@ def error_budget(scene: Scene, warnings: Collection[str]) -> ErrorBudget:
     return replace(
         budget,
         fine_contrast_kept=detail.fine_contrast_kept,
-        # With so much blur, a defect could hide in the noise.
-        fine_jnd=math.inf if detail.fine_contrast_kept < VERY_BLURRED else held.fine_jnd,
+        fine_jnd=held.fine_jnd,
         hidden_jnd=detail.hidden_jnd**scene.view.spec.observer.final_power,
         least_share=detail.least_share,
         undone_blur_degrees=detail.doubtful_blur_degrees,

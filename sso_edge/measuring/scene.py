@@ -177,7 +177,6 @@ class Scene:
                 frame_count=self.frames.luminance.frames_held,
                 preview=self.image.reading,
                 preview_noise_jnd=self._preview_noise_jnd,
-                preview_contrast_kept=self.frames.fine_contrast_kept,
                 doubts=tuple(out_to_the_edges(each, size) for each in self.corrector.doubts),
             )
 

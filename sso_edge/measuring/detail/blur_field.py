@@ -55,6 +55,11 @@ class BlurField:
         across, down = np.meshgrid(np.linspace(0, columns - 1, 5), np.linspace(0, rows - 1, 5))
         return np.column_stack([across.ravel(), down.ravel()])
 
+    @cached_property
+    def usual_sigma(self) -> float:
+        """The median σ of a point in the average, in the grid's pixels."""
+        return float(np.median(self.sigmas(self.lattice)))
+
     def steps(self, places: Array) -> Array:
         """The source pixels in one of the grid's, at (x, y) places."""
         return self.to_source.steps(places)

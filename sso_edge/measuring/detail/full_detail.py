@@ -46,7 +46,6 @@ class HeldReading:
     frame_count: int  # in the preview's average, without those that had faded
     preview: Reading
     preview_noise_jnd: float
-    preview_contrast_kept: float
     doubts: tuple[MapDoubt, ...]
 
     @property
@@ -57,21 +56,10 @@ class HeldReading:
 
     @property
     def fine_jnd(self) -> float:
-        """The most of the reading that could be fine detail, and so be lowered by blur.
-
-        That is all that is not noise. But fine detail also reads higher than in the preview, which
-        keeps less of it.
-        """
-        detail = self.detail
-        beta = self.preview.observer.beta
-        power = beta / self.preview.observer.final_power
-        fine_energy = detail.reading.jnd**power - self.noise_jnd**power
-        lost_share = 1 - (self.preview_contrast_kept / max(detail.fine_contrast_kept, 1e-6)) ** beta
-        if lost_share > 0:
-            gained_energy = float((detail.reading.map**beta - self.preview.map**beta).max())
-            gained_energy -= self.noise_jnd**power - self.preview_noise_jnd**power
-            fine_energy = min(fine_energy, gained_energy / lost_share)
-        return max(fine_energy, 0) ** (1 / power)
+        """The part of the reading that is not noise, and that blur could therefore have lowered."""
+        observer = self.preview.observer
+        power = observer.beta / observer.final_power
+        return max(self.detail.reading.jnd**power - self.noise_jnd**power, 0) ** (1 / power)
 
 
 def out_to_the_edges(doubt: MapDoubt, size_degrees: tuple[float, float]) -> MapDoubt:

@@ -13,11 +13,19 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.measuring.detail.average import DetailAverage
 from sso_edge.measuring.detail.blur_field import BlurField, blur_field
-from sso_edge.measuring.detail.deblur import deblurred
+from sso_edge.measuring.detail.deblur import deblurred, further_sharpening
 from sso_edge.measuring.detail.defect_colour import WHOLE_PIXEL, DefectColour, defect_colour
 from sso_edge.measuring.detail.edge_profiles import EdgeProfiles, edge_profiles
+from sso_edge.measuring.detail.gratings import hidden_grating_jnd
 from sso_edge.measuring.detail.rim import without_edges
-from sso_edge.measuring.detail.search import Finding, Floors, Search, Shape, search
+from sso_edge.measuring.detail.search import (
+    LINE_BLOCK_DEGREES,
+    Finding,
+    Floors,
+    Search,
+    Shape,
+    search,
+)
 from sso_edge.measuring.image_scales import resized
 from sso_edge.sensor.correction import TO_PLANES
 from sso_edge.sensor.trend import trend
@@ -37,6 +45,8 @@ _MIN_RIM_PIXELS = 2
 _MIN_FINISHED_RIM_PIXELS = 5
 # A point's σ out to which a coloured defect's contrast is corrected. They hold 99% of its light.
 _DEFECT_SIGMAS = 3.2
+# A line's σ out to which its blur is undone in full. A judgement.
+_SHARPENED_SIGMAS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +59,7 @@ class DetailPicture:
     rim: int  # along each edge. Only points, and lines that run into it, are measured there.
     search: Search
     colours: list[DefectColour]  # of the search's findings
+    grating_jnd: float  # the most that fine banding could read, before any final power
 
 
 def detail_picture(
@@ -65,7 +76,7 @@ def detail_picture(
     is_undone = view.image.is_from_sensor and grid.spec.observer.mtf_scale == math.inf
     blur = blur_field(grid, grid.to_source(view), profiles, is_undone=is_undone)
     rim = _rim_pixels(view, blur, has_edges=profiles is not None)
-    point_sigma = None if profiles is None else float(np.median(blur.sigmas(blur.lattice)))
+    point_sigma = None if profiles is None else blur.usual_sigma
     grey = without_edges(average.image, grid.margin, rim, point_sigma)
 
     size = grey.shape[::-1]
@@ -83,20 +94,18 @@ def detail_picture(
     found = search(contrast, blur, floors)
     colours = [defect_colour(each, average, blur, view.image.to_xyz) for each in found.findings]
 
-    def with_true_luminance(image: Array) -> Array:
-        for finding, colour in zip(found.findings, colours, strict=True):
-            if colour.name != WHOLE_PIXEL:
-                _scale_contrast(image, background, finding, colour.luminance_factor, blur)
-        return image
-
-    light = deblurred(with_true_luminance(grey), blur, found.has_detail)
+    light = _sharpened(_with_true_luminance(grey, background, found, colours, blur), found, blur)
     if has_masked_parts:
         light[masked_places] = cv2.resize(preview_grey, size)[masked_places]
     if preview.ndim == 3:  # Only what the preview lacks is added to its colours.
-        light -= with_true_luminance(cv2.resize(preview_grey, size))
+        light -= _with_true_luminance(
+            cv2.resize(preview_grey, size), background, found, colours, blur
+        )
         mean_colour = np.float32(cv2.mean(preview)[:3]) / small_preview.mean()
         light = cv2.resize(preview, size) + light[..., None] * mean_colour
-    return DetailPicture(np.maximum(light, 0, out=light), profiles, blur, rim, found, colours)
+    np.maximum(light, 0, out=light)
+    grating_jnd = hidden_grating_jnd(contrast, blur)
+    return DetailPicture(light, profiles, blur, rim, found, colours, grating_jnd)
 
 
 def smooth_size_of(size_degrees: tuple[float, float]) -> tuple[int, int]:
@@ -160,19 +169,57 @@ def _gain_to(small_preview: Array, grey: Array, view: View, is_masked: Array) ->
     return broad_gain * near_means[0] / near_means[1].clip(1e-30)
 
 
-def _scale_contrast(
-    image: Array, background: Array, finding: Finding, factor: float, blur: BlurField
-) -> None:
-    """Multiply a finding's departure from the `background` by a factor, in place."""
-    radii = _DEFECT_SIGMAS * blur.sigmas(finding.middle)
+def _with_true_luminance(
+    image: Array, background: Array, found: Search, colours: list[DefectColour], blur: BlurField
+) -> Array:
+    """An image in which each coloured finding has the contrast of its luminance. It is overwritten.
+
+    `background` is the image's smooth light.
+    """
+    for finding, colour in zip(found.findings, colours, strict=True):
+        if colour.name != WHOLE_PIXEL:
+            box, nearness = _surroundings(finding, blur, _DEFECT_SIGMAS)
+            departure = _along(image[box] - background[box], finding, blur)
+            image[box] += (colour.luminance_factor - 1) * nearness * departure
+    return image
+
+
+def _sharpened(image: Array, found: Search, blur: BlurField) -> Array:
+    """A copy of an image with its blur undone, and in full for all that a search has `found`."""
+    lines = [each for each in found.findings if each.shape != Shape.POINT]
+    surroundings = [_surroundings(line, blur, _SHARPENED_SIGMAS) for line in lines]
+    has_other_detail = found.has_detail.copy()
+    for box, nearness in surroundings:
+        has_other_detail[box][nearness > 0.5] = 0
+    sharp = deblurred(image, blur, has_other_detail)
+
+    is_done = np.zeros(image.shape, bool)  # Lines may lie close together.
+    for line, (box, nearness) in zip(lines, surroundings, strict=True):
+        axis = 0 if line.shape == Shape.COLUMN else 1
+        further = further_sharpening(_along(image[box], line, blur), blur, line.middle, axis)
+        sharp[box] += nearness * further * ~is_done[box]
+        is_done[box] |= nearness > 0.5
+    return sharp
+
+
+def _surroundings(
+    finding: Finding, blur: BlurField, sigma_count: float
+) -> tuple[tuple[slice, slice], Array]:
+    """A box round a finding, and a weight in it that falls from 1 to 0 at so many of its σ."""
+    radii = sigma_count * blur.sigmas(finding.middle) * max(finding.width_factor, 1)
     is_along = np.array([finding.shape == Shape.ROW, finding.shape == Shape.COLUMN])
-    # A line may go on beyond the last of its places, by as much as they are apart.
-    spacing = np.abs(finding.places[min(1, len(finding.places) - 1)] - finding.places[0])
-    reach = np.where(is_along, spacing, 1.5 * radii)
+    # A line may go on beyond the last place at which it was measured.
+    reach = np.where(is_along, 1.5 * LINE_BLOCK_DEGREES * blur.grid.ppd, 1.5 * radii)
     left, top = np.floor(finding.places.min(axis=0) - reach).astype(int).clip(0)
-    right, bottom = np.ceil(finding.places.max(axis=0) + reach).astype(int) + 1
-    box = np.s_[top:bottom, left:right]
-    y, x = np.indices(image[box].shape)
-    offsets = (np.dstack([x + left, y + top]) - finding.places.mean(axis=0)) / radii
-    nearness = np.exp(-((offsets**2 @ ~is_along) ** 4))
-    image[box] += (factor - 1) * nearness * (image[box] - background[box])
+    ends = np.ceil(finding.places.max(axis=0) + reach).astype(int) + 1
+    right, bottom = np.minimum(ends, blur.grid.spec.shape[::-1])
+    y, x = np.mgrid[top:bottom, left:right]
+    offsets = (np.dstack([x, y]) - finding.places.mean(axis=0)) / radii
+    return np.s_[top:bottom, left:right], np.exp(-((offsets**2 @ ~is_along) ** 4))
+
+
+def _along(part: Array, finding: Finding, blur: BlurField) -> Array:
+    """Part of an image, averaged along a line to lessen its noise. Round a point it is kept."""
+    length = round(LINE_BLOCK_DEGREES * blur.grid.ppd) | 1
+    box = {Shape.POINT: (1, 1), Shape.COLUMN: (1, length), Shape.ROW: (length, 1)}[finding.shape]
+    return cv2.blur(part, box, borderType=cv2.BORDER_REFLECT)

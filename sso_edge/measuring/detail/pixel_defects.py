@@ -111,16 +111,19 @@ class Sensitivity(NamedTuple):
 
     point: float  # for each square degree
     line: float  # for each degree of width
+    grating: float  # for a contrast that is the reciprocal of the sensitivity to it
 
 
 @lru_cache(8)
 def sensitivity_of(observer: Observer) -> Sensitivity:
-    """What a fine grey point and a long fine line read on an even field, by the NumPy reference."""
-    observer = replace(observer, border="none", psi=math.inf, final_power=1.0)
+    """What a fine grey point, a long fine line and a grating read on an even field."""
+    observer = replace(observer, border="none", psi=math.inf, final_power=1.0, mtf_scale=math.inf)
     side = _PATCH_DEGREES * PANEL_PPD
     jnds = []
     for place in (np.s_[side // 2, side // 2], np.s_[:, side // 2]):
         image = np.ones((side, side))
         image[place] = 0
         jnds.append(visibility(image, 1, PANEL_PPD, observer=observer).jnd)
-    return Sensitivity(point=jnds[0] * PANEL_PPD**2, line=jnds[1] * PANEL_PPD)
+    mean_energy = np.mean(np.abs(np.cos(np.linspace(0, np.pi, 100))) ** observer.beta)
+    grating = float(mean_energy * observer.wscale**2) ** (1 / observer.beta)
+    return Sensitivity(point=jnds[0] * PANEL_PPD**2, line=jnds[1] * PANEL_PPD, grating=grating)

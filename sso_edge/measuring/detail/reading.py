@@ -9,6 +9,7 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.measuring.corrected_image import CorrectedImage
 from sso_edge.measuring.detail.average import DetailAverage, DetailGrid
+from sso_edge.measuring.detail.blur_field import BlurField
 from sso_edge.measuring.detail.border import fade_broad_shading
 from sso_edge.measuring.detail.deblur import fine_contrast_kept
 from sso_edge.measuring.detail.defect_colour import DefectColour
@@ -20,7 +21,7 @@ from sso_edge.measuring.detail.pixel_defects import (
     PixelDefect,
     sensitivity_of,
 )
-from sso_edge.measuring.detail.search import Finding, Floors, Shape
+from sso_edge.measuring.detail.search import LINE_BLOCK_DEGREES, Finding, Floors, Shape
 from sso_edge.measuring.detail.significance import SURE_SIGMAS
 from sso_edge.measuring.image_scales import resized
 from sso_edge.models.spec import ModelSpec
@@ -51,6 +52,9 @@ _RIM_LINE_SIGMAS = 2
 # usual variance. Beyond that a line has widened it. Tuned on the simulator.
 _EDGE_VARIANCE_TOLERANCE = 0.1
 _EDGE_VARIANCE_SHARE = 0.3  # the share
+# Degrees. With w = 1 + (σ / this)², a point of that σ reads w^(−1/2) of what a fine one of the same
+# flux does, and a line w^(−1/3). It is fitted to the NumPy reference, within 7% up to σ 0.04°.
+_EYE_SPREAD_DEGREES = 0.018
 # Pixels by which the middle of each colour's stripe lies to the right of its pixel's.
 _STRIPE_OFFSETS = {"red": -1 / 3, "blue": 1 / 3}
 # Degrees within which a pixel defect is taken to be what a reading's peak is of. A judgement.
@@ -89,9 +93,9 @@ class DetailReading:
     reading: Reading  # with its peak and its map in the preview's pixels
     inputs: DetailInputs
     noise_factor: float  # by which noise reads more than it does in the preview
-    fine_contrast_kept: float  # the share of fine detail that is left, with the blur undone
+    fine_contrast_kept: float  # the share of a fine grain's reading that blur leaves
     doubtful_blur_degrees: float  # σ of the blur that was undone, beyond the least possible
-    hidden_jnd: float  # the most that a point or a line could be, whether it was found or missed
+    hidden_jnd: float  # the most that a point, a line or fine banding could be, found or not
     rim_line_jnd: float  # the most that a line in the rim could be
     least_share: float  # of the reading that may be true, if its defect's colour is in doubt
     max_frequency: float  # the finest detail that is sampled, in cycles per degree
@@ -122,11 +126,14 @@ def read_detail(
 
     weakest_colour = _weakest_colour_factor(average)
     missable = picture.search.missable
-    hidden_jnds = [weakest_colour * max(np.multiply(missable, per_flux))]
+    hidden_jnds = [
+        picture.grating_jnd,
+        *weakest_colour * np.multiply(picture.search.hidden, per_flux),
+    ]
     least_share = 1.0
     defects = []
     for finding, colour in zip(picture.search.findings, picture.colours, strict=True):
-        jnd_per_flux = _jnd_per_flux_of(finding, per_flux, grid)
+        jnd_per_flux = _jnd_per_flux_of(finding, per_flux, picture.blur)
         most_flux = abs(finding.flux) + SURE_SIGMAS * finding.flux_error
         hidden_jnds.append(jnd_per_flux * most_flux * colour.greatest_factor)
         if np.abs(finding.places - whole.peak).max(axis=1).min() < _PEAK_REACH_DEGREES * grid.ppd:
@@ -155,19 +162,22 @@ def read_detail(
 
 def _jnd_per_flux(grid: DetailGrid) -> Floors:
     """What a point and a long line of unit flux read, before any final power."""
-    sensitivity = sensitivity_of(replace(grid.spec.observer, mtf_scale=math.inf))
+    sensitivity = sensitivity_of(grid.spec.observer)
     return Floors(point=sensitivity.point / grid.ppd**2, line=sensitivity.line / grid.ppd)
 
 
-def _jnd_per_flux_of(finding: Finding, per_flux: Floors, grid: DetailGrid) -> float:
-    """What a finding reads for each unit of its flux. A short line fills less of the window."""
-    if finding.shape == Shape.POINT:
-        return per_flux.point
+def _jnd_per_flux_of(finding: Finding, per_flux: Floors, field_blur: BlurField) -> float:
+    """What a finding reads for each unit of its flux, given its own width and its length."""
+    grid = field_blur.grid
     observer = grid.spec.observer
-    count = len(finding.places)
-    length_degrees = math.dist(*finding.places[[0, -1]]) * count / (count - 1) / grid.ppd
+    blur_sigma = float(field_blur.sigmas(finding.middle).mean())
+    own_degrees = blur_sigma * math.sqrt(max(finding.width_factor**2 - 1, 0)) / grid.ppd
+    spread = 1 + (own_degrees / _EYE_SPREAD_DEGREES) ** 2
+    if finding.shape == Shape.POINT:
+        return per_flux.point * spread ** (-1 / 2)
+    length_degrees = math.dist(*finding.places[[0, -1]]) / grid.ppd + LINE_BLOCK_DEGREES
     window_share = math.erf(math.sqrt(math.pi) * length_degrees / 2 / observer.wscale)
-    return per_flux.line * window_share ** (1 / observer.beta)
+    return per_flux.line * spread ** (-1 / 3) * window_share ** (1 / observer.beta)
 
 
 def _weakest_colour_factor(average: DetailAverage) -> float:
@@ -241,7 +251,7 @@ def _rim_line_flux(picture: DetailPicture) -> float:
     added_variance = field_blur.unmatched_edge_variance - tolerance
     by_softness = added_variance / 2 / np.median(field_blur.steps(lattice))
 
-    depth = picture.rim + _RIM_LINE_SIGMAS * np.median(field_blur.sigmas(lattice))
+    depth = picture.rim + _RIM_LINE_SIGMAS * field_blur.usual_sigma
     depth = min(depth, field_blur.grid.margin - 1)
     return max(float(by_softness), _RIM_LINE_FACTOR * lopsided_light(picture.profiles, depth))
 

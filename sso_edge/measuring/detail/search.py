@@ -15,13 +15,16 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.enums import Word
 from sso_edge.measuring.detail.blur_field import BlurField
 from sso_edge.measuring.detail.significance import POINT_SIGMAS, SURE_SIGMAS, noise_cells
+from sso_edge.measuring.image_scales import cell_centres
 
 # A point's σ across the box whose mean is its background. A judgement.
 _BACKGROUND_SIGMAS = 12
 # Degrees along a line that are averaged. A line must show in three such lengths in a row.
-_LINE_BLOCK_DEGREES = 0.5
+LINE_BLOCK_DEGREES = 0.5
 # σ of the noise by which it must stand out in each. Noise does so in one picture of 500.
 _LINE_SIGMAS = 3.2
+# The share of a line's usual strength that a length of it must have, to be measured. A judgement.
+_SURE_BLOCK_SHARE = 0.7
 # The most points, and the most lines each way, that are examined. A judgement, for speed.
 _MAX_CANDIDATES = 64
 # Degrees: the widest display pixel that is looked for, as on a television seen from close by.
@@ -54,6 +57,7 @@ class Finding:
     places: Array  # (x, y): one for a point, and several along a line
     flux: float  # below zero if it is dark
     flux_error: float  # σ
+    width_factor: float  # how many times wider it is than the blur alone would make it
 
     @property
     def middle(self) -> Array:
@@ -75,30 +79,43 @@ class Search:
     findings: list[Finding]
     has_detail: Array = field(repr=False)  # 1 wherever anything fine stands out, and otherwise 0
     missable: Floors  # the fluxes of the strongest point and line that might not be found
+    # The same, given what the frames showed. It is less, unless something nearly stood out.
+    hidden: Floors
 
 
 def search(contrast: Array, blur: BlurField, floors: Floors) -> Search:
     """Find points and lines by matched filters, in a panel's light over its smooth background."""
     rows, columns = contrast.shape
-    sigmas = blur.sigmas(blur.lattice)
-    matched = _MatchedFilter(float(np.median(sigmas)))
-    softest = sigmas[sigmas.prod(axis=1).argmax()]
-
+    matched = _MatchedFilter(blur.usual_sigma)
     response = matched.at_points(contrast)
     stride = max(3, round(3 * matched.sigma))
     noise = noise_cells(response, (stride, stride))
-    noise = noise.clip(floors.point * matched.point_gain(softest) / POINT_SIGMAS)
+    gains = matched.point_gain(blur.sigmas(cell_centres(contrast.shape, noise.shape)))
+    noise = np.maximum(noise, floors.point * gains / POINT_SIGMAS, dtype=np.float32)
     strength = cv2.divide(response, cv2.resize(noise, (columns, rows)))
-    has_detail = (np.abs(strength) > POINT_SIGMAS).view(np.uint8)
+    sizes = np.abs(strength)
+    has_detail = (sizes > POINT_SIGMAS).view(np.uint8)
     findings = _points(contrast, strength, has_detail, blur)
-    missable_point = (POINT_SIGMAS + SURE_SIGMAS) * _noisiest(noise) / matched.point_gain(softest)
+    flux_errors = noise / gains
+    greatest = _cell_maxima(sizes, noise.shape).clip(max=POINT_SIGMAS)
+    hidden_point = float(((greatest + SURE_SIGMAS) * flux_errors).max())
+    missable_point = (POINT_SIGMAS + SURE_SIGMAS) * _noisiest(flux_errors)
 
     missable_line = 0.0
     for shape in (Shape.COLUMN, Shape.ROW):
-        lines, missable = _lines(contrast, shape, matched, blur, sigmas.max(), floors.line)
+        lines, missable_flux = _lines(contrast, shape, matched, blur, floors.line)
         findings += lines
-        missable_line = max(missable_line, missable)
-    return Search(findings, has_detail, Floors(missable_point, missable_line))
+        missable_line = max(missable_line, missable_flux)
+    missable = Floors(missable_point, missable_line)
+    return Search(findings, has_detail, missable, hidden=Floors(hidden_point, missable_line))
+
+
+def _cell_maxima(image: Array, grid_shape: tuple[int, ...]) -> Array:
+    """The greatest value in each cell of a grid over an image."""
+    for axis, count in enumerate(grid_shape):
+        starts = np.arange(count) * image.shape[axis] // count
+        image = np.maximum.reduceat(image, starts, axis)
+    return image
 
 
 def _noisiest(noise: Array) -> float:
@@ -129,13 +146,13 @@ class _MatchedFilter:
         response = cv2.GaussianBlur(image, (self._box, 1), self.sigma, None, 0, cv2.BORDER_REFLECT)
         return response - cv2.blur(image, (self._box, 1), borderType=cv2.BORDER_REFLECT)
 
-    def point_gain(self, sigmas: Array) -> float:
+    def point_gain(self, sigmas: Array) -> Array:
         """The response to a point of unit flux that is blurred by these σ, across and down."""
-        return float(1 / (2 * math.pi * np.hypot(sigmas, self.sigma).prod()) - 1 / self._box**2)
+        return 1 / (2 * math.pi * np.hypot(sigmas, self.sigma).prod(axis=-1)) - 1 / self._box**2
 
-    def line_gain(self, sigma: float) -> float:
-        """The response to a line of unit flux that is blurred by this σ."""
-        return 1 / (math.sqrt(2 * math.pi) * math.hypot(sigma, self.sigma)) - 1 / self._box
+    def line_gain(self, sigmas: Array) -> Array:
+        """The response to a line of unit flux that is blurred by each of these σ."""
+        return 1 / (math.sqrt(2 * math.pi) * np.hypot(sigmas, self.sigma)) - 1 / self._box
 
 
 def _points(contrast: Array, strength: Array, has_detail: Array, blur: BlurField) -> list[Finding]:
@@ -146,7 +163,7 @@ def _points(contrast: Array, strength: Array, has_detail: Array, blur: BlurField
     rows, columns = np.divmod(np.flatnonzero(has_detail), has_detail.shape[1])
     sizes = np.abs(strength[rows, columns])
     # A line or an edge is as strong a few pixels along it, and would crowd the points out.
-    reach = math.ceil(4 * float(blur.sigmas(np.zeros(2)).max()))
+    reach = math.ceil(4 * blur.usual_sigma)
     is_peak = np.ones(len(sizes), bool)
     for down, across in np.argwhere(np.ones((3, 3))) - 1:
         for distance, share in ((1, 1), (reach, 0.6)):
@@ -185,7 +202,8 @@ def _fit_point(
     noise_share = patch.size / significance**2  # of the point's own energy
     if best.unexplained_share > _MAX_UNEXPLAINED_SHARE + noise_share:
         return None
-    return Finding(Shape.POINT, place[None], best.flux, abs(best.flux) / significance)
+    error = abs(best.flux) / significance
+    return Finding(Shape.POINT, place[None], best.flux, error, _WIDTH_FACTORS[best.number])
 
 
 def _lines(
@@ -193,14 +211,13 @@ def _lines(
     shape: Shape,
     matched: _MatchedFilter,
     blur: BlurField,
-    softest_sigma: float,
     floor: float,
 ) -> tuple[list[Finding], float]:
     """The lines of one `shape`, and the flux of the strongest that might have been missed.
 
-    `softest_sigma` is the greatest blur in pixels, and `floor` the least flux worth finding.
+    `floor` is the least flux that is worth finding.
     """
-    block = round(_LINE_BLOCK_DEGREES * blur.grid.ppd)
+    block = round(LINE_BLOCK_DEGREES * blur.grid.ppd)
     upright = contrast if shape == Shape.COLUMN else contrast.T
     block_count = len(upright) // block
     if block_count < 3:
@@ -209,19 +226,27 @@ def _lines(
     whole_blocks = upright[start : start + block_count * block]
     means = np.ascontiguousarray(whole_blocks.reshape(block_count, block, -1).mean(axis=1))
     response = matched.across_columns(means)
-    gain = matched.line_gain(softest_sigma)
-    noise = noise_cells(response, (1, 3)).clip(floor * gain / _LINE_SIGMAS)
+    noise = noise_cells(response, (1, 3))
+    centres = cell_centres(upright.shape, noise.shape)
+    if shape == Shape.COLUMN:
+        gains = matched.line_gain(blur.sigmas(centres)[..., 0])
+    else:
+        gains = matched.line_gain(blur.sigmas(centres[..., ::-1])[..., 1])
+    noise = np.maximum(noise, floor * gains / _LINE_SIGMAS)
     strength = response / cv2.resize(noise, response.shape[::-1])
 
     findings = []
     for blocks, columns in _ridges(strength):
         across = np.array(list(map(_peak, strength[blocks], columns)))
         places = np.column_stack([across, start + (blocks + 0.5) * block - 0.5])
-        significance = float(np.linalg.norm(strength[blocks, columns]))
-        line = _fit_line(means[blocks], places, shape, significance, blur)
+        sizes = np.abs(strength[blocks, columns])
+        # A line ends within a block, and where it dips into the noise its place is unsure.
+        is_sure = sizes >= _SURE_BLOCK_SHARE * np.median(sizes)
+        significance = float(np.linalg.norm(sizes[is_sure]))
+        line = _fit_line(means[blocks[is_sure]], places[is_sure], shape, significance, blur)
         if line:
             findings.append(line)
-    return findings, (_LINE_SIGMAS + SURE_SIGMAS) * _noisiest(noise) / gain
+    return findings, (_LINE_SIGMAS + SURE_SIGMAS) * _noisiest(noise / gains)
 
 
 def _ridges(strength: Array) -> list[tuple[Array, Array]]:
@@ -238,7 +263,8 @@ def _ridges(strength: Array) -> list[tuple[Array, Array]]:
             stands_out, cv2.MORPH_OPEN, np.ones((3, 1), np.uint8), borderValue=0
         )
         # A faint line dips into the noise here and there.
-        is_long = cv2.morphologyEx(is_long, cv2.MORPH_CLOSE, np.ones((9, 1), np.uint8))
+        padded = np.pad(is_long, ((9, 9), (0, 0)))  # or it would be drawn out to the edge
+        is_long = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, np.ones((9, 1), np.uint8))[9:-9]
         _, _, boxes, _ = cv2.connectedComponentsWithStats(is_long)
         for left, top, width, height, _ in sorted(boxes[1:].tolist(), key=lambda box: -box[3]):
             rows = np.arange(top, top + height)
@@ -272,7 +298,8 @@ def _fit_line(
     best = _best_shape(patch - patch.mean(axis=1, keepdims=True), shapes, significance)
     if _WIDTH_FACTORS[best.number] > _max_width_factor(sigma, blur):
         return None
-    return Finding(shape, places, best.flux, abs(best.flux) / significance)
+    error = abs(best.flux) / significance
+    return Finding(shape, places, best.flux, error, _WIDTH_FACTORS[best.number])
 
 
 class _ShapeFit(NamedTuple):

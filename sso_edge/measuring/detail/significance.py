@@ -7,8 +7,8 @@ from sso_edge.common.arrays import Array
 
 # σ of the noise by which a point must stand out. Noise does so in one picture of 300, of a monitor.
 POINT_SIGMAS = 6
-# σ by which a thing must exceed its threshold to be found 98 times in 100.
-SURE_SIGMAS = 2
+# σ by which a thing must exceed its threshold to be found 95 times in 100.
+SURE_SIGMAS = 1.645
 # A normal variable's σ over its median size: 1 / 0.6745.
 _SIGMA_PER_MEDIAN = 1.4826
 # Samples a side from which each cell's noise is estimated. They give it to 6%.
