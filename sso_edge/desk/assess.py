@@ -87,6 +87,12 @@ def _observe(shown: Shown, moment: Moment | None) -> _Observed:
     if moment:
         response = Response(moment.grid, with_timing(moment.observer))
         reading = moment.seen(response).reading
+    elif shown.test.panel and shown.test.panel.detail:
+        detail = shown.test.panel.detail
+        unfaded = replace(engine, observer=detail.spec.observer)
+        reading, response = unfaded.measure(detail.test, detail.reference, shown.view.ppd)
+        # The pipeline's tiles, to which the bounds belong, read within 0.5% of this.
+        reading = replace(reading, jnd=shown.test.panel.measurement.jnd, observer=engine.observer)
     else:
         reading, response = engine.measure(shown.test_light, shown.reference_light, shown.view.ppd)
     defects = _defects(shown, reading, response)

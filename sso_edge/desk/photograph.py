@@ -2,7 +2,8 @@
 
 import math
 from contextlib import closing
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import ndimage
@@ -20,6 +21,10 @@ from sso_edge.models.settings import ModelSettings
 from sso_edge.models.still_model import ReferenceModel
 from sso_edge.sensor.frame import frame_of
 from sso_edge.vision.observer import Observer
+
+if TYPE_CHECKING:  # These bring in OpenCV, which is slow to import.
+    from sso_edge.measuring.detail.pixel_defects import DetectionLimit, PixelDefect
+    from sso_edge.measuring.detail.reading import DetailInputs
 from sso_edge.vision.viewing import PIXEL_SIZES, SETUPS
 
 # The search for a screen in a picture. Each of these is a judgement.
@@ -40,7 +45,8 @@ class Panel:
     light: Array = field(repr=False)  # the panel alone, set square
     ppd: tuple[float, float]
     corners: list[list[float]]  # in the photograph's pixels
-    rim_degrees: float  # left out along each side, since the panel's edges were not all seen
+    rim_degrees: float  # left out along each side, but for points and lines that run into it
+    has_true_edges: bool  # If not, those are left out too.
     rim_mm: float | None  # the same, if the viewer's distance is known
     jnd_lower: float
     jnd_upper: float
@@ -48,6 +54,10 @@ class Panel:
     warnings: tuple[str, ...]
     measurement: Measurement = field(repr=False)
     observer: Observer = field(repr=False)  # adapted to the panel, and undoing a calibrated blur
+    # These three are given if it was measured at full detail, as it is by any usual observer.
+    detail: "DetailInputs | None" = field(repr=False)
+    pixel_defects: "tuple[PixelDefect, ...]"
+    detection_limit: "DetectionLimit | None"
 
 
 def find_panel(image: Image, name: str, settings: InspectSettings) -> Panel:
@@ -75,20 +85,24 @@ def find_panel(image: Image, name: str, settings: InspectSettings) -> Panel:
         raise InputError(f"{name}: {_why_not_measured(image, live.warnings)}")
     geometry = measured.view.panel
     assert geometry
-    rim_degrees = 0 if geometry.has_true_edges else geometry.rim_pixels / min(geometry.model_ppd)
-    rim_mm = 1000 * settings.distance * math.radians(rim_degrees) if settings.distance else None
+    detail = measured.detail
+    spec = detail.spec if detail else measured.model.spec
     return Panel(
-        light=measured.light,
-        ppd=measured.test.ppd,
+        light=detail.light if detail else measured.light,
+        ppd=spec.ppd,
         corners=live.corners,
-        rim_degrees=rim_degrees,
-        rim_mm=rim_mm,
+        rim_degrees=measured.rim_degrees,
+        has_true_edges=geometry.has_true_edges,
+        rim_mm=live.rim_mm,
         jnd_lower=live.measurement.lower,
         jnd_upper=live.measurement.upper,
         verdict=live.verdict,
         warnings=live.warnings,
         measurement=live.measurement,
-        observer=measured.model.spec.observer,
+        observer=replace(spec.observer, border=measured.model.spec.observer.border),
+        detail=detail,
+        pixel_defects=live.pixel_defects,
+        detection_limit=live.detection_limit,
     )
 
 
@@ -119,6 +133,7 @@ def _pipeline_settings(settings: InspectSettings) -> PipelineSettings:
         **sizes,
         panel=settings.panel,
         corners=settings.corners,
+        resolution=settings.resolution,
         viewing_distance=settings.distance,
         ignore=settings.ignore,
         limit=settings.limit,

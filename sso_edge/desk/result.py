@@ -145,6 +145,7 @@ class Result(Reading):
             "jnd_upper": self.jnd_upper,
             "corners": self.corners,
             "rim_mm": self.panel.rim_mm if self.panel else None,
+            **_pixel_record(self.panel),
             "shrink_factor": self.shrink_factor,
             "threshold_distance_factor": self.threshold_distance_factor,
             "threshold_distance": self.threshold_distance,
@@ -159,3 +160,12 @@ class Result(Reading):
             "decoding": dict(self.decoding),
             "conditions": self.conditions,
         }
+
+
+def _pixel_record(panel: Panel | None) -> dict[str, Any]:
+    """The JSON keys for a photographed panel's pixel defects, and its limit of detection."""
+    limit = panel.detection_limit if panel else None
+    return {
+        "pixel_defects": [defect.to_dict() for defect in panel.pixel_defects] if panel else [],
+        "detection_limit": limit.to_dict() if limit else None,
+    }

@@ -10,7 +10,7 @@ from sso_edge.common.boxes import ignore_setting
 from sso_edge.common.errors import InputError
 from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
-from sso_edge.measuring.settings import corners_setting, panel_size
+from sso_edge.measuring.settings import corners_setting, panel_size, resolution_setting
 from sso_edge.models.settings import ModelSettings
 from sso_edge.vision.observer_settings import ObserverSettings
 from sso_edge.vision.viewing import PIXEL_SIZES, REFLECTANCE, Viewing
@@ -118,6 +118,7 @@ class InspectSettings(DeskSettings):
         "panel's --diagonal or --width",
     )
     corners: tuple[tuple[float, float], ...] | None = corners_setting(_photograph)
+    resolution: tuple[int, int] | None = resolution_setting(_photograph)
     calibration: Path | None = _photograph(
         Path, "FILE", "the profile of the camera that took a raw frame", path_unless=()
     )
@@ -129,6 +130,8 @@ class InspectSettings(DeskSettings):
                 raise InputError("--calibration needs --panel")
             if self.corners:
                 raise InputError("--corners needs --panel")
+            if self.resolution:
+                raise InputError("--resolution needs --panel")
             super().check_scale()
             return
         self.refuse("model", "peak_luminance", cause="--panel")

@@ -159,8 +159,7 @@ def _subject(image: Image, name: str, settings: DeskSettings, dtype: type) -> Su
     )
     if isinstance(settings, InspectSettings) and settings.panel:
         panel = find_panel(image, name, settings)
-        light = panel.light.astype(float)
-        return replace(subject, light=light, warnings=panel.warnings, panel=panel)
+        return replace(subject, light=panel.light, warnings=panel.warnings, panel=panel)
 
     subject = replace(
         subject,

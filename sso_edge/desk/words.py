@@ -13,6 +13,8 @@ DEFECTS_SHOWN = 10
 _NEGLIGIBLE_SHRINK_FACTOR = 1e-3
 # Decimal places of a reading, at most. Readings in float32 hold about seven digits.
 _MAX_DECIMALS = 6
+# The most pixel defects that are put in words. A judgement.
+_MAX_PIXEL_DEFECTS = 5
 
 _WIDE_MAP_NOTE = (
     "This observer's heat map spreads far beyond a blemish. The boxes mark where it is."
@@ -77,7 +79,7 @@ def threshold_lines(result: Result) -> list[str]:
         lower = result.panel.jnd_lower
         upper = result.panel.jnd_upper
         lines.append(f"The true reading is from {lower:.2f} to {upper:.2f} JND.")
-        lines += _rim_lines(result.panel)
+        lines += _panel_lines(result.panel)
     elif result.jnd_lower is not None:
         lines.append(f"Without the moire it could read as little as {result.jnd_lower:.2f} JND.")
 
@@ -98,12 +100,19 @@ def threshold_lines(result: Result) -> list[str]:
     return lines
 
 
-def _rim_lines(panel: Panel) -> list[str]:
-    """A sentence on the rim that was left out of a panel whose edges were not seen, if any."""
-    if not panel.rim_degrees:
-        return []
+def _panel_lines(panel: Panel) -> list[str]:
+    """Sentences on a photographed panel's rim, its limit of detection and its pixel defects."""
     width = f"{panel.rim_mm:.1f} mm" if panel.rim_mm else f"{panel.rim_degrees:.2f}°"
-    return [f"A rim of {width} was left out, all round."]
+    lines = [f"A rim of {width} was left out, all round."]
+    if panel.has_true_edges and panel.detail:
+        lines = [f"A faint line along an edge could be missed within {width} of it."]
+    if panel.detection_limit:
+        lines.append(f"This photograph {panel.detection_limit.words}.")
+    for defect in panel.pixel_defects[:_MAX_PIXEL_DEFECTS]:
+        lines.append(f"There is a {defect.words}, of {defect.jnd:.1f} JND.")
+    if len(panel.pixel_defects) > _MAX_PIXEL_DEFECTS:
+        lines.append(f"--json lists {len(panel.pixel_defects) - _MAX_PIXEL_DEFECTS} fainter ones.")
+    return lines
 
 
 def worst_frame_lines(result: Result) -> list[str]:

@@ -24,6 +24,8 @@ VERY_BLURRED = 1 / 3
 _MIN_NAMED_SHARE = 0.05
 # The factor by which blur must raise the upper bound to be named with nothing else. A judgement.
 _MIN_NAMED_BLUR_FACTOR = 1.1
+# The share of a reading that a point or a line must surely have, to be its cause. A judgement.
+_FOUND_SHARE = 0.6
 # Cycles per degree, at which a fine blemish is mostly seen. It is near the peak of the CSF.
 _USUAL_DETAIL = 5
 # JND. A map whose peak is lower is taken to be empty.
@@ -49,6 +51,7 @@ class ErrorBudget:
     fine_contrast_kept: float = 1  # the share of fine detail that blur leaves
     fine_jnd: float = math.inf  # the most of the reading, or of the noise, that is such detail
     hidden_jnd: float = 0  # the most that a point or a line could be, found or not
+    found_jnd: float = 0  # the least that the worst point or line that was found could be
     least_share: float = 1  # of the reading that may be true, if a defect's colour is in doubt
     undone_blur_degrees: float = 0  # σ of a blur that was undone, but may not be everywhere
     map_doubts: Sequence[MapDoubt] = ()
@@ -77,7 +80,7 @@ def lower_bound(reading: Reading, budget: ErrorBudget) -> float:
     """The least that the target could truly read, in JND.
 
     With `low` the reading less its doubts, and p the power under which readings add:
-    ((low^p − (1.5·noise)^p − (3·moiré)^p)^(1/p) × share / sharpening − lag) / scale.
+    (max(share · (low^p − (1.5·noise)^p − (3·moiré)^p)^(1/p), found) / sharpening − lag) / scale.
     """
     observer = reading.observer
     power = observer.beta / observer.final_power
@@ -87,7 +90,10 @@ def lower_bound(reading: Reading, budget: ErrorBudget) -> float:
     without_noise = max(low**power - (noise_energy + moire_energy), 0) ** (1 / power)
     # Where the picture was sharp already, undoing a blur has raised usual detail by this factor.
     sharpening = 1 + 2 * (math.pi * budget.undone_blur_degrees * _USUAL_DETAIL) ** 2
-    unsharpened = without_noise * (budget.least_share / sharpening) ** observer.final_power
+    # A point or a line that has been found is neither noise nor smooth light.
+    found_jnd = min(budget.found_jnd, reading.jnd)
+    surest_jnd = max(without_noise * budget.least_share**observer.final_power, found_jnd)
+    unsharpened = surest_jnd / sharpening**observer.final_power
     return max(unsharpened - budget.lag_jnd, 0) / budget.scale_factor
 
 
@@ -123,7 +129,8 @@ def open_doubts(
     is_open = bounds.straddle(threshold)
     is_moire_known = warning.MOIRE in known_warnings  # It passes for an angle or a reflection.
     codes = []
-    if is_open and not is_moire_known:
+    is_peak_found = budget.found_jnd > _FOUND_SHARE * reading.jnd  # It is then no smooth light.
+    if is_open and not (is_moire_known or is_peak_found):
         codes += _largest_map_doubts(reading, budget.map_doubts, threshold)
     if is_open and budget.unsteady_jnd:
         codes.append(warning.CHANGING)

@@ -1,6 +1,5 @@
 """From a scene's average to a measurement: what may have put it out, and what it covered."""
 
-import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -85,7 +84,7 @@ def error_budget(scene: Scene, warnings: Collection[str]) -> ErrorBudget:
         fine_contrast_kept=scene.frames.fine_contrast_kept,
         undone_blur_degrees=panel.undone_blur_degrees if panel else 0,
         map_doubts=scene.corrector.doubts,
-        lag_jnd=scene.changes.excused_jnd,
+        lag_jnd=scene.changes.lag_jnd,
         unsteady_jnd=scene.unsteadiness.jnd**scene.view.spec.observer.final_power,
         scale_factor=_NOMINAL_COLOUR_FACTOR if has_nominal_colours else 1,
     )
@@ -98,6 +97,7 @@ def error_budget(scene: Scene, warnings: Collection[str]) -> ErrorBudget:
         fine_contrast_kept=detail.fine_contrast_kept,
         fine_jnd=held.fine_jnd,
         hidden_jnd=detail.hidden_jnd**scene.view.spec.observer.final_power,
+        found_jnd=detail.found_jnd**scene.view.spec.observer.final_power,
         least_share=detail.least_share,
         undone_blur_degrees=detail.doubtful_blur_degrees,
         map_doubts=held.doubts,

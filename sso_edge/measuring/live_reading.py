@@ -14,7 +14,7 @@ from sso_edge.common.coverage import Coverage
 from sso_edge.common.enums import plain_text
 from sso_edge.common.errors import printable
 from sso_edge.common.meaning import in_words
-from sso_edge.common.verdict import Measurement, Verdict, decide
+from sso_edge.common.verdict import Measurement, Verdict, bounds_hold, decide
 from sso_edge.measuring.bounds import NOISE_MARGIN
 from sso_edge.measuring.detail.pixel_defects import DetectionLimit, PixelDefect
 from sso_edge.measuring.peaks import lesser_peaks
@@ -70,10 +70,10 @@ class LiveReading:
     jnd_upper: float | None = None
     sweep: float | None = None  # the share of a full one that the camera has made
     coverage: Coverage | None = field(default=None, repr=False)
-    # These four are given for a panel that is measured at full detail.
+    rim_mm: float | None = None  # along a panel's edges, where a line along them is not measured
+    # These three are given for a panel that is measured at full detail.
     progress: float | None = None  # the share that is in of the frames that the verdict needs
     detection_limit: DetectionLimit | None = None
-    rim_mm: float | None = None
     pixel_defects: tuple[PixelDefect, ...] = ()
     verdict: Verdict | None = field(init=False)  # None if there is no limit
 
@@ -96,7 +96,7 @@ class LiveReading:
             lower=self.jnd_lower,
             upper=self.jnd_upper,
             coverage=self.coverage,
-            is_reliable=not warning.blocking(self.warnings),
+            is_reliable=bounds_hold(self.warnings, self.coverage),
             warnings=self.warnings,
         )
 

@@ -239,6 +239,7 @@ class Pipeline:
             view=view,
             candelas=candelas_per_unit(frame, correction),
             mean_colours=mean_colours,
+            rim_degrees=_rim_degrees(scene),
             detail=scene.held.detail.inputs if scene.held else None,
         )
 
@@ -253,6 +254,7 @@ class Pipeline:
         nill_error = None
         if self._settings.nill and measured.reference is not None:
             nill_error = nill(luminance, luminance_of(measured.reference), view.spec.ppd).error
+        rim_mm = 1000 * (self._settings.viewing_distance or 0) * math.radians(measured.rim_degrees)
         sweep = scene.corrector.sweep
         can_sweep = view.panel and view.panel.viewpoint
         return LiveReading(
@@ -276,6 +278,7 @@ class Pipeline:
             corners=view.panel.corners.round(1).tolist() if view.panel else None,
             model_geometry=(view.spec.ppd, measured.to_sensor),
             nill=nill_error,
+            rim_mm=round(rim_mm, 2) if view.panel and rim_mm else None,
         )
 
     def _with_detail(
@@ -286,7 +289,7 @@ class Pipeline:
         The scene's average is lengthened if more frames should bring a verdict, or a truer reading.
         """
         held = scene.held
-        if not (held and self._options.detail):
+        if held is None:
             return live
         observer = scene.view.spec.observer
         needed = frames_needed(
@@ -299,12 +302,10 @@ class Pipeline:
         )
         for_accuracy = frames_for_accuracy(measurement.jnd, held.noise_jnd, held.frame_count)
         scene.frames.lengthen(max(needed or 0, min(for_accuracy, self._settings.most_frames)))
-        mm_per_degree = self._options.detail.mm_per_degree
         return replace(
             live,
             progress=min(live.averaged / (needed or scene.frames.luminance.max_frames), 1),
             detection_limit=held.detail.detection_limit,
-            rim_mm=round(held.detail.rim_degrees * mm_per_degree, 2) if mm_per_degree else None,
             pixel_defects=held.detail.pixel_defects,
         )
 
@@ -319,6 +320,19 @@ def _detail_options(settings: PipelineSettings, tracker: Tracker) -> DetailOptio
         viewing_distance_metres=settings.viewing_distance,
         keeps_observers_blur=tracker.models.observer.mtf_scale < math.inf,
     )
+
+
+def _rim_degrees(scene: Scene) -> float:
+    """The width along a panel's edges that is not measured in full; 0 for any other target.
+
+    Without full detail it is all that the border aperture fades.
+    """
+    view = scene.view
+    if scene.held or view.panel is None:
+        return scene.held.detail.rim_degrees if scene.held else 0
+    observer = view.spec.observer
+    faded_degrees = observer.bscale if observer.border == "aperture" else 0
+    return max(view.panel.rim_pixels / min(view.spec.ppd), faded_degrees)
 
 
 def _finest_cpd(scene: Scene) -> float:

@@ -24,6 +24,7 @@ class Measured:
     candelas: float | None  # the cd/m² of a value of 1 in `light`, if it is known
     # Small XYZ, averaged over the same frames, if the settings' `keeps_colours` asked for it.
     mean_colours: Array | None = field(repr=False)
+    rim_degrees: float = 0  # along a panel's edges, in which a line along them is not measured
     # What the reading was made from, if it is at full detail. The rest is then of its preview.
     detail: DetailInputs | None = field(default=None, repr=False)
 

@@ -53,6 +53,13 @@ def corners_setting(declare: Callable[..., Any]) -> Any:
     )
 
 
+def resolution_setting(declare: Callable[..., Any]) -> Any:
+    """Declare the field of `--resolution`, with `setting` or a partial of it that names a group."""
+    return declare(
+        units.size, "WxH", "the panel's pixels, as in 2560x1440, to name a defect's column and row"
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class PipelineSettings(Viewing, ModelSettings):
     """What is to be measured in each frame, and how. Lengths are in metres."""
@@ -84,9 +91,7 @@ class PipelineSettings(Viewing, ModelSettings):
         "find a lit panel of this size, as in 154x86mm, and measure it with --border aperture",
     )
     corners: tuple[tuple[float, float], ...] | None = corners_setting(_target)
-    resolution: tuple[int, int] | None = _target(
-        units.size, "WxH", "the panel's pixels, as in 2560x1440, to name a defect's column and row"
-    )
+    resolution: tuple[int, int] | None = resolution_setting(_target)
     region: tuple[int, ...] | None = _target(
         units.integer, ("X", "Y", "W", "H"), "measure only this part of the frame, in pixels"
     )

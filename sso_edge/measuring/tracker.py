@@ -50,9 +50,14 @@ class Tracker:
         planes. One that does not suit the stored reference is refused.
         """
         correction = self.correct(frame)
+        if self.good_unit:
+            correction = correction.as_it_was_for(self.good_unit.flat_field)
         correction.repair(frame.raster)
         view = self._view(frame, correction, held_view)
-        exposure = exposure_warnings(view.image.target_raster if view else frame.raster)
+        if view:
+            exposure = exposure_warnings(view.image.target_raster, view.image.target_outline)
+        else:
+            exposure = exposure_warnings(frame.raster)
         if view and warning.NO_SIGNAL not in exposure and not view.image.luminance.any():
             exposure.append(warning.NO_SIGNAL)
         if view is None or warning.NO_SIGNAL in exposure:

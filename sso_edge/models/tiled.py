@@ -5,6 +5,7 @@ The observer is local once it is given its reference, so tiles that overlap read
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -20,12 +21,13 @@ from sso_edge.vision.reference import pool
 
 # Pixels. The graph's transform is fast for sides that are multiples of this.
 SIDE_MULTIPLE = 16
+# Tiles read as the whole does to within this share of the reading, plus this many JND.
+TILING_TOLERANCE = 0.005
 # The most pixels in a tile, over all its channels. A judgement of what fits in a 2 GB Pi.
 _MAX_TILE_VALUES = 1_200_000
 # The most tiles along one side that are considered. A judgement: it covers any panel.
 _MAX_TILES_ALONG = 16
-# Degrees by which a tile reaches beyond the part that it measures. With it, the tests find tiles
-# within 0.5% of the whole.
+# Degrees by which a tile reaches beyond the part that it measures. It gives that tolerance.
 _MARGIN_DEGREES = 2.5
 # Degrees of the image's far edge that a tile at an edge includes, since the patent's filter treats
 # opposite edges as if they touched. A judgement: half the margin.
@@ -53,15 +55,20 @@ def can_tile(observer: Observer) -> bool:
     return is_local and not observer.prefilter and observer.window_edges == "padded"
 
 
+def is_tiled(spec: ModelSpec) -> bool:
+    """Whether `measure_tiled` takes more than one tile for a model of `spec`."""
+    return any(len(spans) > 1 for spans in _cheapest_spans(spec))
+
+
 def measure_tiled(spec: ModelSpec, load: ModelLoader, test: Array, reference: Array) -> Reading:
     """What a model of `spec` would read, from a smaller one that `load` gives.
 
     `spec` is of pair mode, and its observer has no border and is one that `can_tile` accepts.
     """
-    row_spans, column_spans = _cheapest_spans(spec)
-    if len(row_spans) == len(column_spans) == 1:
+    if not is_tiled(spec):
         return load(spec).measure(test, reference)
 
+    row_spans, column_spans = _cheapest_spans(spec)
     observer = spec.observer
     tile_spec = replace(
         spec,
@@ -90,6 +97,7 @@ def measure_tiled(spec: ModelSpec, load: ModelLoader, test: Array, reference: Ar
     return make_reading(jnd, jnd_map, Point(0, 0), step, observer)
 
 
+@lru_cache(4)
 def _cheapest_spans(spec: ModelSpec) -> tuple[list[_Span], list[_Span]]:
     """The tiles' spans down and across that cost the fewest pixels, of those that fit in memory."""
     max_pixels = _MAX_TILE_VALUES / (2 if spec.observer.chroma else 1)

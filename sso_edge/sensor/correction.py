@@ -48,6 +48,7 @@ class Correction:
 
     def __init__(self, profile: Profile, shading: Array | None = None) -> None:
         self.profile = profile
+        self._shading = shading
         self._gain = profile.gain  # the factor that evens out each sample
         if self._gain is None and shading is not None:
             self._gain = _gain_from_table(shading, profile)
@@ -56,6 +57,21 @@ class Correction:
         self._bad_pixels = np.concatenate([profile.hot, profile.dead]).T  # rows, and columns
         self._neighbours = _neighbours_of_same_colour(self._bad_pixels, profile)
         self._black_image: _BlackImage | None = None
+
+    def as_it_was_for(self, flat_field: str | None) -> "Correction":
+        """This correction, but with no colour shading if a stored `flat_field` digest has none.
+
+        A good unit may have been stored with only the luminance of a tuning file's table.
+        """
+        plain = self._without_colour_shading if flat_field != self.flat_field else None
+        return plain if plain and plain.flat_field == flat_field else self
+
+    @cached_property
+    def _without_colour_shading(self) -> "Correction | None":
+        """The correction by only the green of a table of R, G and B gains. None with no such."""
+        if self._shading is None or self._shading.ndim == 2:
+            return None
+        return Correction(self.profile, self._shading[..., 1].copy())
 
     def repair(self, raster: Raster) -> None:
         """Overwrite each bad pixel with the median of its four neighbours of the same colour."""

@@ -23,6 +23,7 @@ class CameraImage:
     target_raster: Raster  # the part of them round the target, by which exposure is judged
     frame_shape: tuple[int, ...]  # of the whole frame, in samples
     correction: Correction = field(repr=False)  # that made it
+    target_outline: Array | None = field(default=None, repr=False)  # a panel's, in `target_raster`
 
     @property
     def is_from_sensor(self) -> bool:
@@ -40,7 +41,8 @@ class CameraImage:
         top_left = corners.min(axis=0).clip(0).astype(int) // 2 * 2  # It keeps the Bayer order.
         bottom_right = np.minimum(corners.max(axis=0).astype(int), self.raster.samples.shape[::-1])
         box = Region(*top_left, *(bottom_right - top_left))
-        return replace(self, target_raster=cropped(self.raster, box))
+        target_raster = cropped(self.raster, box)
+        return replace(self, target_raster=target_raster, target_outline=corners - top_left)
 
 
 def whole_image(raster: Raster, correction: Correction, binning: int) -> CameraImage:

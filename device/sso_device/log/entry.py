@@ -64,6 +64,9 @@ def saved_entry(snapshot: Snapshot, label: str, *, keep_frame: bool) -> Entry:
         reference = _reference_image(measured)
         if reference is not None:
             arrays["reference"] = reference
+        if measured.detail:
+            arrays["detail_test"] = measured.detail.test
+            arrays["detail_reference"] = measured.detail.reference
 
     description = {"map_origin": reading.map_origin, "map_step": reading.map_step}
     saved = Saved(

@@ -332,13 +332,14 @@ class Controls:
         first_sound: LiveReading | None = None
         for snapshot in settling.until_settled(
             self.renewed_snapshots(may_keep_average=not fresh),
-            is_settled=lambda live: not obstacles_to(live, full_frames),
+            is_settled=lambda live: not obstacles_to(live, full_frames) and settling.is_full(live),
             max_readings=settling.max_readings_for(full_frames),
         ):
             live = snapshot.live
             if first_sound is None and not settling.obstacles_to_reference(live, min_frames=1):
                 first_sound = live
-            self.activity = f"Averaging, {live.averaged} of {full_frames} frames"
+            wanted_frames = max(full_frames, round(live.averaged / (live.progress or 1)))
+            self.activity = f"Averaging, {live.averaged} of {wanted_frames} frames"
 
         obstacles = obstacles_to(live, full_frames)
         if obstacles:

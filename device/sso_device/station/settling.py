@@ -1,7 +1,6 @@
 """Waiting for a reading that is worth keeping."""
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
 
 from sso_device.station.snapshot import Snapshot
 from sso_edge.common import warning
@@ -30,11 +29,25 @@ _HAND_TOLERANCE = 0.25
 def until_settled(
     snapshots: Iterable[Snapshot], is_settled: Callable[[LiveReading], bool], max_readings: int
 ) -> Iterator[Snapshot]:
-    """Pass on `snapshots` up to and including the first that is settled, or `max_readings`."""
-    for snapshot in islice(snapshots, max_readings):
+    """Pass on `snapshots` up to and including the first that is settled, or `max_readings`.
+
+    Readings that bring a long average nearer to its verdict do not count towards those.
+    """
+    readings_left = max_readings
+    most_averaged = 0
+    for snapshot in snapshots:
         yield snapshot
-        if is_settled(snapshot.live):
+        live = snapshot.live
+        if is_full(live) or live.averaged <= most_averaged:
+            readings_left -= 1
+        most_averaged = max(most_averaged, live.averaged)
+        if is_settled(live) or readings_left <= 0:
             return
+
+
+def is_full(live: LiveReading) -> bool:
+    """Whether a reading's average has all the frames that would help its verdict."""
+    return live.progress in (None, 1)
 
 
 def max_readings_for(average_frames: int) -> int:

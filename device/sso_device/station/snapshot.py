@@ -68,6 +68,7 @@ class Snapshot:
     def conditions(self) -> dict[str, Any]:
         """What the figure depends on besides the target, as the log stores it."""
         model = None
+        detail = self.measured.detail if self.measured else None
         if self.measured:
             spec = spec_to_dict(self.measured.model.spec)
             model = {"id": self.measured.model.identity, **spec}
@@ -76,6 +77,7 @@ class Snapshot:
             "exposure": self.provenance.frame.raster.exposure if self.provenance else None,
             "calibration": self.provenance.calibration if self.provenance else None,
             "model": model,
+            "detail_model": spec_to_dict(detail.spec) if detail else None,
             "software": _software(),
         }
 

@@ -38,17 +38,25 @@ class ChangeCheck:
     def __init__(self, frames: FrameAccumulator) -> None:
         self.noise_contrast = 0.0  # RMS, of one frame
         self.pixel_noise_jnd = 0.0  # of one frame, from its finest detail alone, so without moiré
-        self.excused_jnd = 0.0  # of the latest change that was put down to the camera's own pattern
         self._frames = frames
         self._noise_jnds: deque[float] = deque(maxlen=_NOISE_SAMPLES)
         self._restart_jnds: list[float] = []  # the changes that ended the last few averages
         self._checkpoints = frames.checkpoints()
         self._estimator = ChangeEstimator()
+        self._excused_jnd = 0.0  # of a change that was put down to the camera's own pattern
+        self._excused_at = self._checkpoints[0]
 
     @property
     def frame_noise_jnd(self) -> float:
         """What one frame's noise reads, as lately measured between frames."""
         return float(np.mean(self._noise_jnds))
+
+    @property
+    def lag_jnd(self) -> float:
+        """What the average still lacks of a change that was excused, if that change was real."""
+        if not self._excused_jnd:
+            return 0
+        return self._excused_jnd * self._frames.luminance.weight_of(self._excused_at)
 
     def guess_noise(self, first: CorrectedImage) -> None:
         """Take a first guess at the noise, from the first frame alone."""
@@ -84,7 +92,7 @@ class ChangeCheck:
         `explained_jnd` is a change that has other causes, such as moiré. With `measure_noise`, the
         change is taken as a new sample of the noise, and a new checkpoint is made. A change that is
         negligible beside `reading_jnd` passes too. So does one that keeps recurring, or that the
-        camera's own pattern could make; the size of that last kind is left in `excused_jnd`.
+        camera's own pattern could make; the size of that last kind is left in `lag_jnd`.
         """
         tolerance_jnd = negligible_change_jnd(reading_jnd) + explained_jnd
         checkpoint_count = self._checkpoints[0].frame_count
@@ -105,13 +113,11 @@ class ChangeCheck:
                 and not is_noise_sample
                 and self._estimator.upper_bound(estimate) <= max_jnd
             ):
-                self.excused_jnd = 0
                 self.forget_restarts()
                 continue
             change = noise_of(self._frames.changes_since(since), image)
             if estimate:
                 self._estimator.calibrate(estimate, change.jnd)
-            self.excused_jnd = 0
             if change.jnd > max_jnd and not self._may_go_on(change, magnification, explained_jnd):
                 return False
             self.forget_restarts()
@@ -136,14 +142,16 @@ class ChangeCheck:
         """Whether the average may go on after a change that is more than its noise so far.
 
         It may if the camera's own moving pattern could have made the change, or if changes of the
-        same size have ended the last few averages. The first case sets `excused_jnd`, and otherwise
+        same size have ended the last few averages. The first case sets `lag_jnd`, and otherwise
         the change is remembered. `magnification` is how many times larger `change` shows a real
         change. `explained_jnd` has other causes.
         """
         true_jnd = change.jnd / magnification
         pattern_jnd = MOVING_PATTERN_FACTOR * self.pixel_noise_jnd + explained_jnd
         if self._frames.is_speckled and true_jnd < pattern_jnd:
-            self.excused_jnd = true_jnd  # It may be real, so the bounds must allow for it.
+            # It may be real, so the bounds must allow for it until the average has caught up.
+            self._excused_jnd = max(true_jnd, self.lag_jnd)
+            self._excused_at = self._frames.luminance.checkpoint()
             return True
         similar_jnds = [
             jnd for jnd in self._restart_jnds if 1 / NOISE_MARGIN < jnd / change.jnd < NOISE_MARGIN

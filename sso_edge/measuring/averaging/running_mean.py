@@ -1,6 +1,5 @@
 """The running mean of one plane of an image, and what has changed in it since an earlier moment."""
 
-import math
 from typing import NamedTuple
 
 import cv2
@@ -48,7 +47,7 @@ class RunningMean:
 
     def mean_since(self, checkpoint: Checkpoint) -> Array:
         """The mean of only those frames that came after a checkpoint."""
-        old_weight = self._weight_of(checkpoint)
+        old_weight = self.weight_of(checkpoint)
         return (self.image - np.float32(old_weight) * checkpoint.image) / np.float32(1 - old_weight)
 
     def change_since(self, checkpoint: Checkpoint) -> Array:
@@ -57,16 +56,17 @@ class RunningMean:
 
     def noise_scale_since(self, checkpoint: Checkpoint) -> float:
         """The factor that gives the mean's change since a checkpoint the noise of one frame."""
-        old_weight = self._weight_of(checkpoint)
+        old_weight = self.weight_of(checkpoint)
         variance_of_change = self.variance + (1 - 2 * old_weight) * checkpoint.variance
         return variance_of_change**-0.5
 
     def magnification_since(self, checkpoint: Checkpoint) -> float:
         """How many times larger `change_since` shows a real change that came at the checkpoint."""
-        return (1 - self._weight_of(checkpoint)) * self.noise_scale_since(checkpoint)
+        return (1 - self.weight_of(checkpoint)) * self.noise_scale_since(checkpoint)
 
-    def _weight_of(self, checkpoint: Checkpoint) -> float:
+    def weight_of(self, checkpoint: Checkpoint) -> float:
         """The weight that the frames up to a checkpoint still have in the mean."""
-        later_frames = range(1, self.frame_count - checkpoint.frame_count + 1)
-        counts_held = (min(checkpoint.frames_held + n, self.frames_held) for n in later_frames)
-        return math.prod(1 - 1 / count for count in counts_held)
+        # While the mean grows, old frames share it alike with new ones. After that they fade.
+        growth = self.frames_held - checkpoint.frames_held
+        fading_frames = self.frame_count - checkpoint.frame_count - growth
+        return checkpoint.frames_held / self.frames_held * (1 - self.weight) ** fading_frames

@@ -109,6 +109,7 @@ class DetailAverage:
     # The latest frames of a mosaic, which show a defect's colour.
     kept_frames: deque[KeptFrame] = field(default_factory=deque, repr=False)
     _balance: Balance | None = None
+    _middles: deque[Array] = field(default_factory=deque)  # of the panel, in each recent frame
 
     def add(self, view: View, weight: float) -> None:
         """Take in a view's frame with this `weight`, or with more if the mean has fewer frames."""
@@ -124,7 +125,11 @@ class DetailAverage:
         if grid.antialias_sigma:
             source = cv2.GaussianBlur(source, (0, 0), grid.antialias_sigma)
 
-        with_margin = grid.to_source(view).after(affine(1, -grid.margin, -grid.margin))
+        to_source = grid.to_source(view)
+        self._middles.append(to_source(np.divide(grid.spec.shape[::-1], 2)))
+        if len(self._middles) * weight > 1 and len(self._middles) > 1:
+            self._middles.popleft()
+        with_margin = to_source.after(affine(1, -grid.margin, -grid.margin))
         rows, columns = (side + 2 * grid.margin for side in grid.spec.shape)
         places = pixel_places(with_margin, (rows, columns))
         frame = cv2.remap(source, places, None, cv2.INTER_CUBIC, None, cv2.BORDER_REPLICATE)
@@ -133,6 +138,14 @@ class DetailAverage:
             self.image = frame
         else:
             cv2.accumulateWeighted(frame, self.image, max(weight, 1 / self.frame_count))
+
+    @property
+    def aliased_share(self) -> float:
+        """The share that is left of the pattern that sampling makes along an edge: 1 on a stand.
+
+        That pattern repeats with every second pixel of a mosaic, so a shift of one cancels it.
+        """
+        return float(np.abs(np.exp(1j * np.pi * np.array(self._middles)).mean(axis=0)).max())
 
     @property
     def uses_every_site(self) -> bool:

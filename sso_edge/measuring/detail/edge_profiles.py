@@ -82,20 +82,23 @@ def _stretches(strip: Array) -> Array:
     return means.transpose(1, 2, 0).astype(float)
 
 
-def lopsided_light(profiles: EdgeProfiles, depth_pixels: float) -> float:
+def lopsided_light(profiles: EdgeProfiles, depth_pixels: float, shift_pixels: float) -> float:
     """The light that a line within this depth of an edge has added or taken, in pixels of width.
 
     Blur spreads an edge alike to both sides, so the light that it takes from inside is found
     outside. A line upsets that balance. What the opposite edge has too is the panel's design or the
-    lens's, and does not count.
+    lens's, and does not count. Nor does what a shift of part of the step by `shift_pixels` makes.
     """
     imbalances = _imbalances(profiles, depth_pixels)
+    depths = np.arange(imbalances.shape[1]) / _SAMPLES_PER_PIXEL
+    slopes = np.diff(np.median(profiles.lit, axis=(0, 1)))
+    allowed = shift_pixels * np.interp(len(slopes) // 2 - depths, np.arange(len(slopes)), slopes)
     largest = 0.0
     for edge in range(4):
         own = imbalances[profiles.edges == edge]
         opposite = np.median(imbalances[profiles.edges == (edge + 2) % 4], axis=0)
-        own_light = np.abs(own).sum(axis=1)
-        unshared_light = np.abs(own - opposite).sum(axis=1)
+        own_light = (np.abs(own) - allowed).clip(0).sum(axis=1)
+        unshared_light = (np.abs(own - opposite) - allowed).clip(0).sum(axis=1)
         largest = max(largest, float(np.minimum(own_light, unshared_light).max()))
     return largest / _SAMPLES_PER_PIXEL
 

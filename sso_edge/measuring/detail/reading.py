@@ -40,6 +40,8 @@ _MIN_FOUND_JND = 0.1
 _WEAKEST_COLOUR_FACTOR = 1.6
 # The same for the luminance of a Bayer tile, in which green has a share of 0.56.
 _WEAKEST_TILE_COLOUR_FACTOR = 1.3
+# The share by which a finding's flux may be too high, beyond its noise. Tuned on the simulator.
+_FLUX_ERROR = 0.08
 # The percentile of a JND map that stands for its noise, below any blemish. A judgement.
 _NOISE_PERCENTILE = 25
 # The most by which full detail is taken to raise what noise reads. A judgement.
@@ -48,6 +50,9 @@ _MAX_NOISE_FACTOR = 4
 _RIM_LINE_FACTOR = 1.5
 # A point's σ beyond the rim, within which a line cannot be told from the edge's own fall.
 _RIM_LINE_SIGMAS = 2
+# Source pixels by which sampling, and the stripes of the last pixels, can seem to shift part of an
+# edge's step. Tuned on the simulator.
+_ALIASED_SHIFT_PIXELS = 0.15
 # An edge may be softer than the opposite one by this many source pixels², plus this share of the
 # usual variance. Beyond that a line has widened it. Tuned on the simulator.
 _EDGE_VARIANCE_TOLERANCE = 0.1
@@ -82,7 +87,8 @@ class DetailInputs:
     """The images that were measured at full detail, and the model that measures them whole."""
 
     spec: ModelSpec
-    test: Array = field(repr=False)
+    light: Array = field(repr=False)  # the panel as its viewer sees it: luminance or XYZ
+    test: Array = field(repr=False)  # the same, with broad shading faded near its edges
     reference: Array = field(repr=False)
 
 
@@ -96,6 +102,7 @@ class DetailReading:
     fine_contrast_kept: float  # the share of a fine grain's reading that blur leaves
     doubtful_blur_degrees: float  # σ of the blur that was undone, beyond the least possible
     hidden_jnd: float  # the most that a point, a line or fine banding could be, found or not
+    found_jnd: float  # the least that the worst point or line that was found could be
     rim_line_jnd: float  # the most that a line in the rim could be
     least_share: float  # of the reading that may be true, if its defect's colour is in doubt
     max_frequency: float  # the finest detail that is sampled, in cycles per degree
@@ -119,9 +126,10 @@ def read_detail(
     picture = detail_picture(average, preview.view, preview_light, is_masked, floors)
 
     reference = cv2.resize(_smooth_reference(preview), grid.spec.shape[::-1])
-    fade_broad_shading(picture.light, reference, grid.spec)
+    test = picture.light.copy()
+    fade_broad_shading(test, reference, grid.spec)
     spec = replace(grid.spec, observer=replace(observer, border="none"))
-    whole = measure_tiled(spec, options.load, picture.light, reference)
+    whole = measure_tiled(spec, options.load, test, reference)
     reading = _in_preview_pixels(whole, grid, preview)
 
     weakest_colour = _weakest_colour_factor(average)
@@ -130,12 +138,15 @@ def read_detail(
         picture.grating_jnd,
         *weakest_colour * np.multiply(picture.search.hidden, per_flux),
     ]
+    found_jnds = [0.0]
     least_share = 1.0
     defects = []
     for finding, colour in zip(picture.search.findings, picture.colours, strict=True):
         jnd_per_flux = _jnd_per_flux_of(finding, per_flux, picture.blur)
         most_flux = abs(finding.flux) + SURE_SIGMAS * finding.flux_error
         hidden_jnds.append(jnd_per_flux * most_flux * colour.greatest_factor)
+        least_flux = (1 - _FLUX_ERROR) * abs(finding.flux) - SURE_SIGMAS * finding.flux_error
+        found_jnds.append(jnd_per_flux * least_flux * colour.least_factor)
         if np.abs(finding.places - whole.peak).max(axis=1).min() < _PEAK_REACH_DEGREES * grid.ppd:
             least_share = min(least_share, colour.least_factor / colour.luminance_factor)
         jnd = (jnd_per_flux * abs(finding.flux) * colour.luminance_factor) ** observer.final_power
@@ -146,12 +157,13 @@ def read_detail(
     doubtful_variances = field_blur.undone_variances(field_blur.lattice) - MIN_BLUR_PIXELS**2
     return DetailReading(
         reading=reading,
-        inputs=DetailInputs(spec, picture.light, reference),
+        inputs=DetailInputs(spec, picture.light, test, reference),
         noise_factor=_noise_factor(reading, preview.reading),
         fine_contrast_kept=fine_contrast_kept(field_blur),
         doubtful_blur_degrees=float(np.median(np.sqrt(doubtful_variances.clip(0)) / source_ppd)),
         hidden_jnd=float(max(hidden_jnds)),
-        rim_line_jnd=_rim_line_flux(picture) * per_flux.line,
+        found_jnd=float(max(found_jnds)),
+        rim_line_jnd=_rim_line_flux(picture, average.aliased_share) * per_flux.line,
         least_share=float(least_share),
         max_frequency=float(min(source_ppd.min(), *grid.spec.ppd)) / 2,
         rim_degrees=picture.rim / min(grid.spec.ppd),
@@ -236,11 +248,12 @@ def _noise_factor(detail: Reading, preview: Reading) -> float:
     return float(np.clip(of_detail / max(of_preview, 1e-9), 1, _MAX_NOISE_FACTOR))
 
 
-def _rim_line_flux(picture: DetailPicture) -> float:
+def _rim_line_flux(picture: DetailPicture, aliased_share: float) -> float:
     """The flux of a line along an edge that is too near it to be measured, going by the edge.
 
     A line makes an edge lopsided. One that is very near only seems to soften it: at a depth of one
-    source pixel, it adds twice its flux to the edge's variance.
+    source pixel, it adds twice its flux to the edge's variance. Sampling makes an edge lopsided too,
+    as far as its `aliased_share` has not been averaged away.
     """
     field_blur = picture.blur
     if picture.profiles is None:
@@ -253,7 +266,10 @@ def _rim_line_flux(picture: DetailPicture) -> float:
 
     depth = picture.rim + _RIM_LINE_SIGMAS * field_blur.usual_sigma
     depth = min(depth, field_blur.grid.margin - 1)
-    return max(float(by_softness), _RIM_LINE_FACTOR * lopsided_light(picture.profiles, depth))
+    shift = _ALIASED_SHIFT_PIXELS * aliased_share / float(np.median(field_blur.steps(lattice)))
+    return max(
+        float(by_softness), _RIM_LINE_FACTOR * lopsided_light(picture.profiles, depth, shift)
+    )
 
 
 def _resolution_as_seen(grid: DetailGrid, options: DetailOptions) -> Array | None:

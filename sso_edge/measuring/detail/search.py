@@ -30,7 +30,7 @@ _MAX_CANDIDATES = 64
 # Degrees: the widest display pixel that is looked for, as on a television seen from close by.
 _WIDEST_PIXEL_DEGREES = 0.05
 # The widths of the shapes that are fitted, over that of the narrowest that the blur allows.
-_WIDTH_FACTORS = np.array([1, 0.7, 0.85, 1.15, 1.3, 1.5, 1.8, 2.2])
+_WIDTH_FACTORS = np.array([1, 1.15, 1.3, 1.5, 1.8, 2.2])
 # The χ² by which another width must fit better than the first, to be believed. It is 2σ.
 _MIN_BETTER_CHI_SQUARED = 4
 # A thing that is wider than the widest pixel by more than this factor is a spot. A judgement.

@@ -41,7 +41,7 @@ def boxes(dx=0, dy=0, contrast=0.3):
         (np.s_[:, 520:], "cannot tell"),
         (np.s_[:, 300:302], "fail"),
         (np.s_[:, 580:583], "fail"),
-        (np.s_[:, 588:591], "cannot tell"),
+        (np.s_[:, 588:591], "fail"),
         (np.s_[:, 500:520], "fail"),
         (np.s_[300:305], "fail"),
     ],
@@ -92,7 +92,7 @@ def test_no_blur_lets_a_scratch_pass(blur):
 
 
 def test_a_camera_that_is_too_far_away_passes_no_fine_defect():
-    trial = Trial(Panel(blemishes=(Blemish(0, 0, 9, 9, 0.04, frequency=1.1),)), distance=0.5)
+    trial = Trial(Panel(blemishes=(Blemish(0, 0, 9, 9, 0.04, frequency=1.1),)), distance=0.9)
     live = trial.run(8)[-1]
     assert live.jnd < 1 < 1.3 < trial.truth().jnd
     assert (live.verdict, "low_resolution" in live.warnings) == ("cannot tell", True)
