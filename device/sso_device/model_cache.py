@@ -6,7 +6,7 @@ from sso_edge.models.model import Model, open_model
 from sso_edge.models.spec import ModelSpec
 from sso_edge.models.still_model import filtered_names
 
-_MODELS = DiskCache("models", ".onnx", packages=("sso_edge", "sso_export"), max_files=32)
+_MODELS = DiskCache("models", ".onnx", packages=("sso_edge", "sso_export"), max_files=16)
 
 
 def load_cached(spec: ModelSpec, threads: int = 1, provider: str | None = None) -> Model:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import cv2
@@ -139,7 +139,11 @@ def open_doubts(
     sharp_jnd = _without_blur(reading, budget)
     is_blur_a_cause = not codes and sharp_jnd >= _MIN_NAMED_BLUR_FACTOR * blurred_jnd
     could_blur_hide_it = blurred_jnd <= threshold < (bounds.upper if is_blur_a_cause else sharp_jnd)
-    is_blurred = could_blur_hide_it or budget.fine_contrast_kept < VERY_BLURRED
+    if_blur_were_sure = lower_bound(reading, replace(budget, undone_blur_degrees=0))
+    is_undoing_a_cause = is_open and not codes and if_blur_were_sure > threshold
+    is_blurred = (
+        could_blur_hide_it or is_undoing_a_cause or budget.fine_contrast_kept < VERY_BLURRED
+    )
     if is_blurred and warning.LOW_RESOLUTION not in known_warnings:
         codes.append(warning.BLURRED)
 

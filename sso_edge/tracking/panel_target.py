@@ -31,7 +31,7 @@ from sso_edge.tracking.view import View
 # The share of the diagonal that is left out beside an edge that was not seen. A judgement.
 _UNSEEN_RIM_SHARE = 0.01
 # The share of the evidence for the lens's distortion that is kept at each new fit. A judgement.
-_DISTORTION_MEMORY = 0.9
+_DISTORTION_MEMORY = 0.95
 # Frames after which that evidence is worth storing. A judgement.
 _FRAMES_TO_LEARN_DISTORTION = 32
 # The log of the ratio between the camera scales for which models are built. A judgement.

@@ -34,7 +34,7 @@ _ANTIALIAS_SIGMA_PIXELS = 0.7
 _FRAMES_PER_BALANCE = 32
 # The most recent raw frames that are kept, and the most bytes in them. A judgement, for memory.
 _MAX_KEPT_FRAMES = 16
-_MAX_KEPT_BYTES = 100_000_000
+_MAX_KEPT_BYTES = 100_000_000  # the bytes
 
 
 @dataclass(frozen=True)
@@ -143,9 +143,11 @@ class DetailAverage:
     def aliased_share(self) -> float:
         """The share that is left of the pattern that sampling makes along an edge: 1 on a stand.
 
-        That pattern repeats with every second pixel of a mosaic, so a shift of one cancels it.
+        That pattern repeats with every second pixel of a mosaic, so a shift of one cancels it. It
+        is above 1 for a colour that only some of a mosaic's sites can see.
         """
-        return float(np.abs(np.exp(1j * np.pi * np.array(self._middles)).mean(axis=0)).max())
+        share = float(np.abs(np.exp(1j * np.pi * np.array(self._middles)).mean(axis=0)).max())
+        return share / float(self.balance.weights.mean()) ** 2 if self.uses_every_site else share
 
     @property
     def uses_every_site(self) -> bool:

@@ -40,6 +40,7 @@ class BlurField:
     grid: DetailGrid
     to_source: Projection = field(repr=False)
     terms: Array  # of the camera's variance, in the order of `_design`
+    least_variance: float  # that the camera is known to have
     softest_variance: float  # the most that any edge shows
     is_undone: bool  # False for a finished picture, which its camera may have sharpened
 
@@ -68,7 +69,7 @@ class BlurField:
         """The variance of the camera's own blur, at (x, y) places."""
         x, y = np.moveaxis(2 * (places + 0.5) / self.grid.spec.shape[::-1] - 1, -1, 0)
         fitted = [_design(x, y, is_across) @ self.terms for is_across in (1, 0)]
-        return np.stack(fitted, axis=-1).clip(MIN_BLUR_PIXELS**2, self.softest_variance)
+        return np.stack(fitted, axis=-1).clip(self.least_variance, self.softest_variance)
 
     def undone_variances(self, places: Array) -> Array:
         """The part of the camera's variance that is undone, at (x, y) places."""
@@ -76,7 +77,9 @@ class BlurField:
             return np.zeros_like(places, float)
         source_ppd = self.steps(places) * self.grid.spec.ppd
         max_sigmas = np.maximum(_MAX_UNDONE_PIXELS, _MAX_UNDONE_DEGREES * source_ppd)
-        return np.minimum(self.camera_variances(places), max_sigmas**2)
+        return np.minimum(
+            self.camera_variances(places), np.maximum(max_sigmas**2, self.least_variance)
+        )
 
     def sigmas(self, places: Array) -> Array:
         """The σ of a point in the average, in the grid's pixels, at (x, y) places."""
@@ -103,13 +106,21 @@ class BlurField:
 
 
 def blur_field(
-    grid: DetailGrid, to_source: Projection, profiles: EdgeProfiles | None, *, is_undone: bool
+    grid: DetailGrid,
+    to_source: Projection,
+    profiles: EdgeProfiles | None,
+    known_variance: float,
+    *,
+    is_undone: bool,
 ) -> BlurField:
-    """The blur that a panel's edge `profiles` show, or the least possible if there are none."""
-    least_variance = MIN_BLUR_PIXELS**2
+    """The blur that a panel's edge `profiles` show, or the least possible if there are none.
+
+    `known_variance` is the calibration's, in source pixels², or else 0.
+    """
+    least_variance = max(MIN_BLUR_PIXELS**2, known_variance)
     if profiles is None:
         terms = np.zeros_like(_design(np.zeros(()), np.zeros(()), 0))
-        return BlurField(grid, to_source, terms, least_variance, is_undone)
+        return BlurField(grid, to_source, terms, least_variance, least_variance, is_undone)
 
     is_across = 1 - profiles.edges % 2
     places = (profiles.places + 1) / 2 * grid.spec.shape[::-1]
@@ -123,8 +134,10 @@ def blur_field(
     design = _design(profiles.places[:, 0], profiles.places[:, 1], is_across)
     damping = _DAMPING**2 * np.diag(np.arange(design.shape[1]) > 0)
     terms = np.linalg.solve(design.T @ design + damping, design.T @ variances)
+    # The focus may be better than it was for the calibration.
+    least_variance = max(min(least_variance, float(np.median(variances))), MIN_BLUR_PIXELS**2)
     softest_variance = max(float(variances.max()), least_variance)
-    return BlurField(grid, to_source, terms, softest_variance, is_undone)
+    return BlurField(grid, to_source, terms, least_variance, softest_variance, is_undone)
 
 
 def _mtf(grid: DetailGrid, cycles_per_source_pixel: Array, variance: Array | float) -> Array:

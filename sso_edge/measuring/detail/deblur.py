@@ -14,10 +14,12 @@ from sso_edge.common.arrays import Array
 from sso_edge.measuring.detail.blur_field import BlurField
 from sso_edge.vision import filters
 
-# The greatest gain along one axis where there may be only noise. With it, a soft lens's blur is
-# undone up to 5 cycles per degree on a 27-inch monitor. Tuned on the simulator.
-_USUAL_MAX_GAIN = 1.4
-# The same round anything that stands out of the noise. Tuned on the simulator.
+# The least and the most that the gain along one axis may reach where there may be only noise. The
+# least undoes a soft lens's blur up to 5 cycles per degree on a monitor. Tuned on the simulator.
+_USUAL_GAIN_RANGE = (1.4, 4.0)
+# JND: that gain, times the strongest point that noise could hide. Tuned on the simulator.
+_GAIN_TIMES_MISSABLE_JND = 0.5
+# The greatest gain round anything that stands out of the noise. Tuned on the simulator.
 _MAX_GAIN_AT_DETAIL = 6.0
 # Once the greatest gain restores less than this share, it falls as the MTF does. A judgement.
 _MIN_RESTORED_SHARE = 0.5
@@ -25,15 +27,26 @@ _MIN_RESTORED_SHARE = 0.5
 _PARTS_ALONG = 6
 # Frequencies from which a filter is designed, from zero to half a cycle per pixel.
 _DESIGN_FREQUENCIES = np.linspace(0, 0.5, 65)
+# The MTF below which a frequency counts no less in that design. A judgement.
+_MIN_DESIGN_WEIGHT = 0.05
 # A point's σ that a filter reaches either side, and the most pixels that it does. A judgement.
-_REACH_SIGMAS = 8
+_REACH_SIGMAS = 10
 _MAX_REACH_PIXELS = 24  # the most pixels
+# A point's σ across the square round what stands out, in which blur is undone in full. A judgement.
+_NEARNESS_SIGMAS = 8
+# The share of light that a lens does not scatter too widely for an edge to show. A judgement.
+_UNSCATTERED_SHARE = 0.95
 # Cycles per degree along each axis, over which a point's reading is summed. The eye sees no finer.
 _VISIBLE_CPD = np.arange(30) + 0.5
 
 
-def deblurred(image: Array, blur: BlurField, has_detail: Array) -> Array:
-    """A copy of an image with its blur undone, and more fully round wherever it `has_detail`."""
+def usual_max_gain(missable_jnd: float) -> float:
+    """The greatest gain that noise allows, if it could hide a point of so many JND."""
+    return float(np.clip(_GAIN_TIMES_MISSABLE_JND / missable_jnd, *_USUAL_GAIN_RANGE))
+
+
+def deblurred(image: Array, blur: BlurField, max_gain: float, has_detail: Array) -> Array:
+    """A copy of an image with its blur undone: up to `max_gain`, or more where it `has_detail`."""
     result = np.empty_like(image)
     reach = _reach_pixels(blur)
     for rows, columns in _parts(image.shape):
@@ -42,9 +55,9 @@ def deblurred(image: Array, blur: BlurField, has_detail: Array) -> Array:
         left = max(columns.start - reach, 0)
         with_surround = np.s_[top : rows.stop + reach, left : columns.stop + reach]
         part = image[with_surround]
-        sharp = _filtered(part, _kernels(blur, middle, _USUAL_MAX_GAIN))
+        sharp = _filtered(part, _kernels(blur, middle, max_gain))
         if has_detail[with_surround].any():
-            box = (reach | 1, reach | 1)
+            box = (math.ceil(_NEARNESS_SIGMAS * blur.usual_sigma) | 1,) * 2
             is_near = cv2.dilate(has_detail[with_surround], np.ones(box, np.uint8))
             nearness = cv2.blur(is_near.astype(np.float32), box)
             sharpest = _filtered(part, _kernels(blur, middle, _MAX_GAIN_AT_DETAIL))
@@ -54,30 +67,32 @@ def deblurred(image: Array, blur: BlurField, has_detail: Array) -> Array:
     return result
 
 
-def further_sharpening(line: Array, blur: BlurField, place: Array, axis: int) -> Array:
-    """What undoing the blur in full adds to what is usually undone, across a `line` at a place.
+def further_sharpening(
+    line: Array, blur: BlurField, max_gain: float, place: Array, axis: int
+) -> Array:
+    """What undoing the blur in full adds to undoing it up to `max_gain`, across a line at a place.
 
     `axis` is 0 if that is across the image, and 1 if it is down.
     """
     fullest = _kernels(blur, place, _MAX_GAIN_AT_DETAIL)[axis]
-    usual = _kernels(blur, place, _USUAL_MAX_GAIN)[axis]
-    kernels = [np.ones(1), np.ones(1)]
+    usual = _kernels(blur, place, max_gain)[axis]
+    kernels: list[Array] = [np.ones(1), np.ones(1)]
     kernels[axis] = fullest - usual
     return _filtered(line, kernels)
 
 
-def fine_contrast_kept(blur: BlurField) -> float:
-    """The least share that is left of what a fine grain would read, once it is `deblurred`.
+def fine_contrast_kept(blur: BlurField, max_gain: float) -> float:
+    """The least share that is left of what a fine grain reads, with a gain of up to `max_gain`.
 
     Such grain has all frequencies alike, as a point has, but does not stand out of the noise.
     """
     places = np.array([_middle(*part) for part in _parts(blur.grid.spec.shape)])
     frequencies = _VISIBLE_CPD / (blur.steps(places) * blur.grid.spec.ppd)[..., None]
-    gains = _gain(blur.mtf(frequencies, blur.undone_variances(places)[..., None]), _USUAL_MAX_GAIN)
+    gains = _gain(blur.mtf(frequencies, blur.undone_variances(places)[..., None]), max_gain)
     kept = (gains * blur.mtf(frequencies, blur.camera_variances(places)[..., None])) ** 2
     energies = filters.csf(_VISIBLE_CPD, _VISIBLE_CPD, blur.grid.spec.observer) ** 2
     kept_energies = np.einsum("px,py,yx->p", kept[:, 0], kept[:, 1], energies)
-    return min(math.sqrt(kept_energies.min() / energies.sum()), 1)
+    return _UNSCATTERED_SHARE * min(math.sqrt(kept_energies.min() / energies.sum()), 1)
 
 
 def _reach_pixels(blur: BlurField) -> int:
@@ -106,14 +121,22 @@ def _filtered(image: Array, kernels: list[Array]) -> Array:
 
 
 def _kernels(blur: BlurField, place: Array, max_gain: float) -> list[Array]:
-    """The taps across and down that undo the blur at an (x, y) `place`, up to `max_gain`."""
-    reach = _reach_pixels(blur)
+    """The taps across and down that undo the blur at an (x, y) `place`, up to `max_gain`.
+
+    They are fitted by least squares, most closely where the blur has left most.
+    """
     frequencies = _DESIGN_FREQUENCIES / blur.steps(place)[:, None]
-    gains = _gain(blur.mtf(frequencies, blur.undone_variances(place)[:, None]), max_gain)
-    taps = np.fft.irfft(gains)[:, np.arange(-reach, reach + 1)]
-    # What the cut-off taps held is spread over the rest, so that even light stays as it is.
-    window = np.hanning(2 * reach + 3)[1:-1]
-    return list(taps + np.outer(1 - taps.sum(axis=1), window / window.sum()))
+    mtfs = blur.mtf(frequencies, blur.undone_variances(place)[:, None])
+    # The gain that each pair of taps adds, if the middle tap gives way so that even light is kept.
+    distances = np.arange(1, _reach_pixels(blur) + 1)
+    pair_gains = 2 * np.cos(2 * np.pi * np.outer(_DESIGN_FREQUENCIES, distances)) - 2
+    kernels = []
+    for mtf in mtfs:
+        weights = np.maximum(mtf, _MIN_DESIGN_WEIGHT) ** 2
+        weighted = pair_gains.T * weights
+        taps = np.linalg.solve(weighted @ pair_gains, weighted @ (_gain(mtf, max_gain) - 1))
+        kernels.append(np.concatenate([taps[::-1], [1 - 2 * taps.sum()], taps]))
+    return kernels
 
 
 def _gain(mtf: Array, max_gain: float) -> Array:

@@ -86,7 +86,7 @@ def defect_colour(
     # Each site counts in the average by its weight there, and by how much of the defect it saw.
     shares = np.bincount(samples.sites, samples.shape**2, 4)
     if average.grid.binning > 1:
-        shares *= [LUMINANCE_WEIGHTS[colour] / bayer.count(colour) for colour in bayer]
+        shares = shares * [LUMINANCE_WEIGHTS[colour] / bayer.count(colour) for colour in bayer]
     factors = luminance_contrasts / (site_contrasts @ shares / shares.sum()).clip(1e-3)
     possible_factors = factors[misfits <= _MIN_WORSE_CHI_SQUARED]
     name = [WHOLE_PIXEL, *SUBPIXELS][best]

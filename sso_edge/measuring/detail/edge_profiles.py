@@ -20,6 +20,8 @@ _PROFILES_PER_STRETCH = 9
 _MIN_STEP = 0.15
 # The least step again, as a multiple of the noise in one profile. A judgement.
 _MIN_STEP_OVER_NOISE = 15
+# The share of the step by which the light may change again beyond the bezel. A judgement.
+_MAX_WALL_SHARE = 0.02
 # Samples in each pixel, at which a profile is interpolated. A judgement.
 _SAMPLES_PER_PIXEL = 8
 
@@ -30,7 +32,8 @@ class EdgeProfiles(NamedTuple):
     lit: Array  # [stretch, profile, depth]: from 0 outside to 1 inside. The edge is in the middle.
     edges: Array  # the number of each stretch's edge
     places: Array  # (x, y) of each stretch's middle, from −1 to 1 across the panel
-    step_shares: Array  # each stretch's step, over the panel's light
+    # Each stretch's step, over the panel's light. It is 0 where a wall shows past a thin bezel.
+    step_shares: Array
 
     def mtf(self, cycles_per_pixel: float) -> Array:
         """The share of a grating's contrast that the blur across each stretch leaves."""
@@ -55,6 +58,8 @@ def edge_profiles(image: Array, margin: int) -> EdgeProfiles | None:
     for edge, turned in enumerate(edge_views(image)):
         stretches = _stretches(turned[: 2 * margin, margin:-margin])
         for along, profiles in zip(alongs, stretches, strict=False):
+            wall_light = np.median(profiles[:, 0])
+            profiles = _without_wall(profiles)
             outside, inside = np.median(profiles[:, [0, -1]], axis=0)
             noise = np.median(np.abs(np.diff(profiles[:, -1])))
             min_step = max(_MIN_STEP * max(inside, outside), _MIN_STEP_OVER_NOISE * noise)
@@ -63,7 +68,8 @@ def edge_profiles(image: Array, margin: int) -> EdgeProfiles | None:
             lits.append((profiles - outside) / (inside - outside))
             edges.append(edge)
             places.append([(-1, along), (along, -1), (1, along), (along, 1)][edge])
-            step_shares.append(abs(inside - outside) / inside)
+            is_bezel_even = abs(wall_light - outside) < _MAX_WALL_SHARE * abs(inside - outside)
+            step_shares.append(abs(inside - outside) / inside if is_bezel_even else 0)
     if len(set(edges)) < 4:
         return None
     return EdgeProfiles(*map(np.array, (lits, edges, places, step_shares)))
@@ -80,6 +86,15 @@ def _stretches(strip: Array) -> Array:
     middle = strip[:, start : start + width * count]
     means = middle.reshape(depth, _STRETCH_COUNT, _PROFILES_PER_STRETCH, width).mean(axis=3)
     return means.transpose(1, 2, 0).astype(float)
+
+
+def _without_wall(profiles: Array) -> Array:
+    """Profiles in which a thin bezel goes on outwards, in place of any wall that is beyond it."""
+    usual = np.median(profiles, axis=0)
+    middle = len(usual) // 2
+    steps = usual[-1] - usual[: middle - 1]
+    bezel = int((steps * np.sign(steps[-1])).argmax())
+    return profiles[:, np.maximum(np.arange(len(usual)), bezel)]
 
 
 def lopsided_light(profiles: EdgeProfiles, depth_pixels: float, shift_pixels: float) -> float:

@@ -26,8 +26,11 @@ _FRAMES_PER_READING = 16
 _MAX_DRIFT_SHARE = 0.1
 # Degrees from an edge within which the border aperture lowers a JND map.
 _FADED_DEGREES = 1.0
-# σ in the preview's pixels. Finer marks on a good unit are sharper at full detail than in its file.
-_MARK_SIGMA_PIXELS = 1.5
+# σ in the preview's pixels, between which lie the marks on a good unit that are sharper at full
+# detail than in its file. A judgement.
+_FINE_MARK_SIGMAS = (0.4, 1.5)
+# The same for all the marks that a search for pixel defects could take for one. A judgement.
+_ANY_MARK_SIGMAS = (0.8, 4.0)
 # The least contrast of such a mark. A judgement.
 _MIN_MARK_CONTRAST = 0.005
 # The noise of a good unit's pixels over that of its blocks of 4×4, which its file gives.
@@ -107,20 +110,25 @@ class FullDetail:
         is_masked = preview.view.filled_parts()
         good_planes = preview.corrections.good_planes
         if self._good_unit and good_planes:
-            is_masked = is_masked | _marks_on(good_planes[0], self._good_unit.noise)
+            is_masked = is_masked | _marks_on(
+                good_planes[0], self._good_unit.noise, _ANY_MARK_SIGMAS
+            )
         return read_detail(self.average, preview, is_masked, self._options)
 
 
 def shows_pattern(good_unit: GoodUnit, view: View) -> bool:
     """Whether a good unit has so much fine detail that only a preview can be compared with it."""
-    return bool(_marks_on(view.filled(good_unit.image), good_unit.noise).mean() > _MAX_MARKED_SHARE)
+    marks = _marks_on(view.filled(good_unit.image), good_unit.noise, _FINE_MARK_SIGMAS)
+    return bool(marks.mean() > _MAX_MARKED_SHARE)
 
 
-def _marks_on(luminance: Array, block_noise: float) -> Array:
-    """True round each fine mark on a good unit, whose blocks of 4×4 have this RMS contrast."""
-    detail = (
-        luminance - cv2.GaussianBlur(luminance, (0, 0), _MARK_SIGMA_PIXELS)
-    ) / luminance.mean()
+def _marks_on(luminance: Array, block_noise: float, sigmas: tuple[float, float]) -> Array:
+    """True round each mark on a good unit, whose blocks of 4×4 have this RMS contrast.
+
+    Marks are the difference between blurs of two `sigmas`, in pixels.
+    """
+    finer, coarser = (cv2.GaussianBlur(luminance, (0, 0), sigma) for sigma in sigmas)
+    detail = (finer - coarser) / luminance.mean()
     noise = min(robust_sigma(detail[::3, ::3]), _PIXEL_NOISE_FACTOR * block_noise)
     # The corners are noisier than the middle, by up to half.
     is_mark = np.abs(detail) > max(1.5 * POINT_SIGMAS * noise, _MIN_MARK_CONTRAST)

@@ -11,9 +11,9 @@ import cv2
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.measuring.detail.average import DetailAverage
+from sso_edge.measuring.detail.average import DetailAverage, DetailGrid
 from sso_edge.measuring.detail.blur_field import BlurField, blur_field
-from sso_edge.measuring.detail.deblur import deblurred, further_sharpening
+from sso_edge.measuring.detail.deblur import deblurred, further_sharpening, usual_max_gain
 from sso_edge.measuring.detail.defect_colour import WHOLE_PIXEL, DefectColour, defect_colour
 from sso_edge.measuring.detail.edge_profiles import EdgeProfiles, edge_profiles
 from sso_edge.measuring.detail.gratings import hidden_grating_jnd
@@ -37,6 +37,8 @@ SMOOTH_PPD = 10
 _CROSSOVER_DEGREES = 0.15
 # The share of the mean light below which a ratio of lights would be mostly noise. A judgement.
 _DARK_SHARE = 0.02
+# JND. A fainter point or line is not looked for. A judgement.
+_MIN_FOUND_JND = 0.1
 # A point's σ within which an edge's own step is still felt: it has risen to 99.9% there.
 _RIM_SIGMAS = 3
 # The least rim in source pixels, which cubic resampling mixes with the bezel.
@@ -56,6 +58,7 @@ class DetailPicture:
     light: Array = field(repr=False)  # luminance or XYZ, on the scale of the preview's
     profiles: EdgeProfiles | None = field(repr=False)  # None if the edges do not show
     blur: BlurField
+    max_gain: float  # with which that was undone, where nothing stood out of the noise
     rim: int  # along each edge. Only points, and lines that run into it, are measured there.
     search: Search
     colours: list[DefectColour]  # of the search's findings
@@ -63,18 +66,20 @@ class DetailPicture:
 
 
 def detail_picture(
-    average: DetailAverage, view: View, preview: Array, is_masked: Array, floors: Floors
+    average: DetailAverage, view: View, preview: Array, is_masked: Array, jnd_per_flux: Floors
 ) -> DetailPicture:
     """Take the edges and the blur out of an `average`, and bring it to its `preview`'s light.
 
-    Where `is_masked`, in the preview's pixels, the preview itself is used. Points and lines under
-    the `floors` are not looked for. `view` is the latest frame's.
+    Where `is_masked`, in the preview's pixels, the preview itself is used. `jnd_per_flux` is what
+    a point and a line of unit flux read. `view` is the latest frame's.
     """
     grid = average.grid
     assert view.panel
     profiles = edge_profiles(average.image, grid.margin) if view.panel.has_true_edges else None
     is_undone = view.image.is_from_sensor and grid.spec.observer.mtf_scale == math.inf
-    blur = blur_field(grid, grid.to_source(view), profiles, is_undone=is_undone)
+    blur = blur_field(
+        grid, grid.to_source(view), profiles, _known_variance(view, grid), is_undone=is_undone
+    )
     rim = _rim_pixels(view, blur, has_edges=profiles is not None)
     point_sigma = None if profiles is None else blur.usual_sigma
     grey = without_edges(average.image, grid.margin, rim, point_sigma)
@@ -91,10 +96,12 @@ def detail_picture(
         masked_places = np.nonzero(cv2.resize(is_masked.view(np.uint8) * np.uint8(255), size))
         grey[masked_places] = background[masked_places]
     contrast = cv2.divide(grey, background)
-    found = search(contrast, blur, floors)
+    found = search(contrast, blur, Floors(*(_MIN_FOUND_JND / each for each in jnd_per_flux)))
+    max_gain = usual_max_gain(found.missable.point * jnd_per_flux.point)
     colours = [defect_colour(each, average, blur, view.image.to_xyz) for each in found.findings]
 
-    light = _sharpened(_with_true_luminance(grey, background, found, colours, blur), found, blur)
+    grey = _with_true_luminance(grey, background, found, colours, blur)
+    light = _sharpened(grey, found, blur, max_gain)
     if has_masked_parts:
         light[masked_places] = cv2.resize(preview_grey, size)[masked_places]
     if preview.ndim == 3:  # Only what the preview lacks is added to its colours.
@@ -105,13 +112,25 @@ def detail_picture(
         light = cv2.resize(preview, size) + light[..., None] * mean_colour
     np.maximum(light, 0, out=light)
     grating_jnd = hidden_grating_jnd(contrast, blur)
-    return DetailPicture(light, profiles, blur, rim, found, colours, grating_jnd)
+    return DetailPicture(light, profiles, blur, max_gain, rim, found, colours, grating_jnd)
 
 
 def smooth_size_of(size_degrees: tuple[float, float]) -> tuple[int, int]:
     """The (width, height) in pixels of a small copy that holds a panel's smooth light."""
     width, height = (math.ceil(side * SMOOTH_PPD) for side in size_degrees)
     return width, height
+
+
+def _known_variance(view: View, grid: DetailGrid) -> float:
+    """The variance of a camera's calibrated blur in source pixels², or 0 if it has none."""
+    mtf = view.image.correction.profile.mtf
+    if mtf is None:
+        return 0
+    scale, _ = mtf  # At this many cycles a binned pixel, the MTF is 1/e.
+    binned_variance = 1 / (2 * (math.pi * scale) ** 2)
+    count = view.image.raster.natural_binning / grid.binning
+    # Binning so many source pixels a side had added a variance of its own.
+    return count**2 * binned_variance - (count**2 - 1) / 12
 
 
 def _rim_pixels(view: View, blur: BlurField, *, has_edges: bool) -> int:
@@ -148,7 +167,7 @@ def _gain_to(small_preview: Array, grey: Array, view: View, is_masked: Array) ->
     It is found where the preview is measured: inside its rim, and not where it `is_masked`.
     """
     assert view.panel
-    size = small_preview.shape[::-1]
+    size = (small_preview.shape[1], small_preview.shape[0])
     rim = view.panel.rim_pixels
     is_unmeasured = np.ones(is_masked.shape, np.float32)
     is_unmeasured[rim:-rim, rim:-rim] = is_masked[rim:-rim, rim:-rim]
@@ -184,19 +203,20 @@ def _with_true_luminance(
     return image
 
 
-def _sharpened(image: Array, found: Search, blur: BlurField) -> Array:
-    """A copy of an image with its blur undone, and in full for all that a search has `found`."""
+def _sharpened(image: Array, found: Search, blur: BlurField, max_gain: float) -> Array:
+    """A copy of an image with its blur undone: up to `max_gain`, or more for what is `found`."""
     lines = [each for each in found.findings if each.shape != Shape.POINT]
     surroundings = [_surroundings(line, blur, _SHARPENED_SIGMAS) for line in lines]
     has_other_detail = found.has_detail.copy()
     for box, nearness in surroundings:
         has_other_detail[box][nearness > 0.5] = 0
-    sharp = deblurred(image, blur, has_other_detail)
+    sharp = deblurred(image, blur, max_gain, has_other_detail)
 
     is_done = np.zeros(image.shape, bool)  # Lines may lie close together.
     for line, (box, nearness) in zip(lines, surroundings, strict=True):
         axis = 0 if line.shape == Shape.COLUMN else 1
-        further = further_sharpening(_along(image[box], line, blur), blur, line.middle, axis)
+        along = _along(image[box], line, blur)
+        further = further_sharpening(along, blur, max_gain, line.middle, axis)
         sharp[box] += nearness * further * ~is_done[box]
         is_done[box] |= nearness > 0.5
     return sharp

@@ -27,14 +27,11 @@ from sso_edge.measuring.image_scales import resized
 from sso_edge.models.spec import ModelSpec
 from sso_edge.models.still_model import ModelLoader
 from sso_edge.models.tiled import measure_tiled
-from sso_edge.tracking.edge_blur import MIN_BLUR_PIXELS
 from sso_edge.tracking.projection import project
 from sso_edge.tracking.view import View
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.reading import Point, Reading
 
-# JND. A fainter point or line is not looked for. A judgement.
-_MIN_FOUND_JND = 0.1
 # A green subpixel's share of luminance over its share of a mosaic's signal, 0.72 over 0.45. No
 # colour is seen more weakly than that.
 _WEAKEST_COLOUR_FACTOR = 1.6
@@ -121,9 +118,8 @@ def read_detail(
     grid = average.grid
     observer = grid.spec.observer
     per_flux = _jnd_per_flux(grid)
-    floors = Floors(_MIN_FOUND_JND / per_flux.point, _MIN_FOUND_JND / per_flux.line)
     preview_light = preview.view.with_smooth_corners(preview.inputs.test)
-    picture = detail_picture(average, preview.view, preview_light, is_masked, floors)
+    picture = detail_picture(average, preview.view, preview_light, is_masked, per_flux)
 
     reference = cv2.resize(_smooth_reference(preview), grid.spec.shape[::-1])
     test = picture.light.copy()
@@ -154,12 +150,12 @@ def read_detail(
 
     field_blur = picture.blur
     source_ppd = field_blur.steps(field_blur.lattice) * grid.spec.ppd
-    doubtful_variances = field_blur.undone_variances(field_blur.lattice) - MIN_BLUR_PIXELS**2
+    doubtful_variances = field_blur.undone_variances(field_blur.lattice) - field_blur.least_variance
     return DetailReading(
         reading=reading,
         inputs=DetailInputs(spec, picture.light, test, reference),
         noise_factor=_noise_factor(reading, preview.reading),
-        fine_contrast_kept=fine_contrast_kept(field_blur),
+        fine_contrast_kept=fine_contrast_kept(field_blur, picture.max_gain),
         doubtful_blur_degrees=float(np.median(np.sqrt(doubtful_variances.clip(0)) / source_ppd)),
         hidden_jnd=float(max(hidden_jnds)),
         found_jnd=float(max(found_jnds)),
@@ -243,7 +239,7 @@ def _map_to_pixels(reading: Reading) -> Array:
 def _noise_factor(detail: Reading, preview: Reading) -> float:
     """How many times more noise reads at full detail, going by the quiet parts of the two maps."""
     of_detail, of_preview = (
-        np.percentile(each.map[::2, ::2], _NOISE_PERCENTILE) for each in (detail, preview)
+        float(np.percentile(each.map[::2, ::2], _NOISE_PERCENTILE)) for each in (detail, preview)
     )
     return float(np.clip(of_detail / max(of_preview, 1e-9), 1, _MAX_NOISE_FACTOR))
 
@@ -252,8 +248,8 @@ def _rim_line_flux(picture: DetailPicture, aliased_share: float) -> float:
     """The flux of a line along an edge that is too near it to be measured, going by the edge.
 
     A line makes an edge lopsided. One that is very near only seems to soften it: at a depth of one
-    source pixel, it adds twice its flux to the edge's variance. Sampling makes an edge lopsided too,
-    as far as its `aliased_share` has not been averaged away.
+    source pixel, it adds twice its flux to the edge's variance. Sampling makes an edge lopsided
+    too, as far as its `aliased_share` has not been averaged away.
     """
     field_blur = picture.blur
     if picture.profiles is None:

@@ -197,10 +197,7 @@ def _fit_point(
     across = blur.spread(xs - place[0], place, 0, _WIDTH_FACTORS)
     significance = abs(float(strength[row, column]))
     best = _best_shape(patch, down[:, :, None] * across[:, None], significance)
-    if _WIDTH_FACTORS[best.number] > _max_width_factor(sigmas.min(), blur):
-        return None
-    noise_share = patch.size / significance**2  # of the point's own energy
-    if best.unexplained_share > _MAX_UNEXPLAINED_SHARE + noise_share:
+    if not _is_one_pixel_wide(best, sigmas.min(), blur, patch.size / significance**2):
         return None
     error = abs(best.flux) / significance
     return Finding(Shape.POINT, place[None], best.flux, error, _WIDTH_FACTORS[best.number])
@@ -217,11 +214,9 @@ def _lines(
 
     `floor` is the least flux that is worth finding.
     """
-    block = round(LINE_BLOCK_DEGREES * blur.grid.ppd)
     upright = contrast if shape == Shape.COLUMN else contrast.T
+    block = max(1, min(round(LINE_BLOCK_DEGREES * blur.grid.ppd), len(upright) // 3))
     block_count = len(upright) // block
-    if block_count < 3:
-        return [], math.inf
     start = (len(upright) - block_count * block) // 2
     whole_blocks = upright[start : start + block_count * block]
     means = np.ascontiguousarray(whole_blocks.reshape(block_count, block, -1).mean(axis=1))
@@ -256,7 +251,7 @@ def _ridges(strength: Array) -> list[tuple[Array, Array]]:
     """
     sizes = np.abs(strength)
     is_greatest = sizes >= 0.5 * cv2.dilate(sizes, np.ones((1, 15), np.uint8))
-    ridges = []
+    ridges: list[tuple[Array, Array]] = []
     for sign in (1, -1):
         stands_out = ((sign * strength > _LINE_SIGMAS) & is_greatest).view(np.uint8)
         is_long = cv2.morphologyEx(
@@ -296,7 +291,7 @@ def _fit_line(
         return None
     shapes = blur.spread(columns - centres[:, None], middle_place, axis, _WIDTH_FACTORS)
     best = _best_shape(patch - patch.mean(axis=1, keepdims=True), shapes, significance)
-    if _WIDTH_FACTORS[best.number] > _max_width_factor(sigma, blur):
+    if not _is_one_pixel_wide(best, sigma, blur, patch.size / significance**2):
         return None
     error = abs(best.flux) / significance
     return Finding(shape, places, best.flux, error, _WIDTH_FACTORS[best.number])
@@ -326,10 +321,15 @@ def _best_shape(patch: Array, shapes: Array, significance: float) -> _ShapeFit:
     return _ShapeFit(best, float(fluxes[best]), float(values @ values / energies[best] - 1))
 
 
-def _max_width_factor(sigma: float, blur: BlurField) -> float:
-    """How many times wider than a blur of `sigma` pixels a display's pixel may look."""
+def _is_one_pixel_wide(fit: _ShapeFit, sigma: float, blur: BlurField, noise_share: float) -> bool:
+    """Whether a fit explains its patch, and is no wider than a pixel under a blur of `sigma`.
+
+    `noise_share` is the energy of the patch's noise, over that of the fitted shape.
+    """
     pixel_variance = (_WIDEST_PIXEL_DEGREES * blur.grid.ppd) ** 2 / 12  # that of a box
-    return _MAX_WIDTH_FACTOR * math.sqrt(1 + pixel_variance / sigma**2)
+    max_factor = _MAX_WIDTH_FACTOR * math.sqrt(1 + pixel_variance / sigma**2)
+    is_explained = fit.unexplained_share <= _MAX_UNEXPLAINED_SHARE + noise_share
+    return bool(is_explained and _WIDTH_FACTORS[fit.number] <= max_factor)
 
 
 def _peak(values: Array, index: int) -> float:

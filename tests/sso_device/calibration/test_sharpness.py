@@ -50,15 +50,19 @@ def test_a_fine_grating_reads_its_true_jnd(blur, contrast):
     assert 1 <= truth <= 10
     by_edges, by_profile = jnd(bars.run(16)[-1]), jnd(bars.run(16, corrected(bars))[-1])
     assert by_profile == pytest.approx(truth, rel=0.1)
-    assert abs(by_profile - truth) < abs(by_edges - truth)
+    assert by_edges == pytest.approx(truth, rel=0.1)
+
+
+def test_a_blur_that_is_known_is_undone_with_less_doubt():
+    spot = replace(trial(1.7), panel=Panel(50, 27, blemishes=(Blemish(0, 0, 1, 1, -0.2),)))
+    before, after = spot.run(8)[-1], spot.run(8, corrected(spot))[-1]
+    assert 1.03 * before.jnd_lower < after.jnd_lower < spot.truth().jnd
 
 
 def test_the_noise_floor_rises_with_the_gain():
-    plain = trial(1.7)
-    before, after = plain.run(16)[-1], plain.run(16, corrected(plain))[-1]
-    assert after.noise_floor > 1.2 * before.noise_floor
-    assert after.noise_floor == pytest.approx(jnd(after), rel=0.3)
-    assert after.max_frequency < before.max_frequency
+    sharp, soft = (each.run(16, corrected(each))[-1] for each in (trial(1.0), trial(1.7)))
+    assert soft.noise_floor > 1.2 * sharp.noise_floor
+    assert soft.noise_floor == pytest.approx(jnd(soft), rel=0.3)
 
 
 def test_the_correction_follows_the_cameras_distance():

@@ -92,8 +92,9 @@ def test_no_blur_lets_a_scratch_pass(blur):
 
 
 def test_a_camera_that_is_too_far_away_passes_no_fine_defect():
-    trial = Trial(Panel(blemishes=(Blemish(0, 0, 9, 9, 0.04, frequency=1.1),)), distance=0.9)
-    live = trial.run(8)[-1]
+    bars = Blemish(0, 0, 9, 9, 0.04, frequency=1.1)
+    trial = Trial(Panel(200, 108, blemishes=(bars,)), distance=0.9)
+    live = trial.run(16)[-1]
     assert live.jnd < 1 < 1.3 < trial.truth().jnd
     assert (live.verdict, "low_resolution" in live.warnings) == ("cannot tell", True)
 
@@ -152,5 +153,5 @@ def test_files_of_more_than_one_unit_make_no_reference(cli):
 
 
 def test_a_distant_panel_is_said_to_be_poorly_resolved_and_still_averages():
-    last = Trial(distance=0.5).run(12)[-1]
+    last = Trial(Panel(200, 108, blemishes=()), distance=0.9).run(12)[-1]
     assert ("low_resolution" in last.warnings, last.averaged) == (True, 12)

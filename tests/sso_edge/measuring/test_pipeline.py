@@ -71,7 +71,7 @@ def test_the_peak_is_given_in_the_sensors_pixels_with_the_geometry():
     np.testing.assert_allclose(last.corners, centre + outline, atol=0.2)
     assert last.ppd == pytest.approx((10.472 / pixel_mm,) * 2, rel=0.002)
     far = replace(trial, distance=0.3).run(1)[-1]
-    assert far.max_frequency == pytest.approx(far.ppd[0] / 4, rel=0.01)  # Bayer tiles' Nyquist
+    assert far.max_frequency == pytest.approx(far.ppd[0] / 2, rel=0.01)  # every site's Nyquist
 
 
 def test_a_new_blemish_starts_the_average_again_and_a_jolt_does_not():
@@ -167,11 +167,12 @@ def test_an_uncalibrated_sweep_keeps_its_average_but_not_across_units():
     assert "Calibrate" in why_not("moving", last)
 
 
-def test_a_change_that_could_be_the_uncalibrated_cameras_own_pattern_is_not_passed():
+@pytest.mark.parametrize("contrast", [-0.06, -0.07])  # 1.35 and 1.6 JND
+def test_a_change_that_could_be_the_uncalibrated_cameras_own_pattern_is_not_passed(contrast):
     trial = Trial(Panel(50, 27, blemishes=()), Faults(vignetting=1, hot_pixels=0), size=(768, 432))
     camera, instrument = trial.camera(), trial.instrument(calibration="none")
     camera.read()
     assert [instrument.measure(camera.read()).verdict for _ in range(33)][-1] == "pass"
-    camera.panel = Panel(50, 27, blemishes=(Blemish(5, 0, 0.12, 8, -0.08),))  # 1.8 JND
+    camera.panel = Panel(50, 27, blemishes=(Blemish(5, 0, 0.12, 8, contrast),))
     verdicts = [instrument.measure(camera.read()).verdict for _ in range(40)][7:]
     assert "cannot tell" in verdicts and set(verdicts) <= {"cannot tell", "fail"}
