@@ -21,15 +21,18 @@ CORRECTED = {
     # The lit area is 4% narrower than the stated size, which gave `no_panel`.
     "live --source panel.png --panel 100x60mm --viewing-distance 1m --limit 9 --json": {
         "verdict": "fail",
-        "warnings": ["short_side", "blurred"],
+        "warnings": ["short_side", "noise_at_limit"],
     },
     # The noise of a finished photograph was judged by its finest grain, which its format alters.
-    "live --source panel.png --panel auto --ppd 30 --luminance 5 --json": {"noise_floor": 0.021194},
+    "live --source panel.png --panel auto --ppd 30 --luminance 5 --json": {"noise_floor": 0.021259},
 }
 # These figures of uniformity were read from what fills an ignored corner, which is now made anew.
 REFILLED_COMMAND = "inspect test.png --setup monitor --uniformity --ignore 0,0,10,10% --json"
 REFILLED = {"min_over_max": 0.896732, "tg18_percent": 10.889054, "delta_e": 1.272145}
 REFILLED_CORNER = 0.9443
+# A panel is now measured at full detail. That moves these small ones' readings by up to this share.
+# Their noise floors and bounds change too, and so which doubt is named.
+FULL_DETAIL_SHARE = 0.005
 NO_LONGER_REFUSED = {"focus {}"}  # A camera distance is only a hint.
 
 
@@ -64,6 +67,22 @@ def correct_refilled(then):
             uniformity[key][0][0] = REFILLED_CORNER
 
 
+def correct_for_full_detail(then, now):
+    for command in (each for each in then if "--panel" in each and then[each].get("records")):
+        old, new = then[command]["records"][0], now[command]["records"][0]
+        if "steps" in old:
+            old, new = old["steps"][0], new["steps"][0]
+        assert new["jnd"] == pytest.approx(old["jnd"], rel=FULL_DETAIL_SHARE)
+        if "jnd_lower" in old:
+            assert 0.9 * new["jnd"] < new["jnd_lower"] <= new["jnd"] <= new["jnd_upper"]
+        for key in old.keys() & {"jnd", "jnd_lower", "jnd_upper", "noise_floor", "shrink_factor"}:
+            old[key] = new[key]
+        for old_defect, new_defect in zip(old.get("defects", ()), new["defects"], strict=False):
+            assert new_defect["jnd"] == pytest.approx(old_defect["jnd"], rel=FULL_DETAIL_SHARE)
+            old_defect["jnd"] = new_defect["jnd"]
+        old["warnings"] = CORRECTED.get(command, {}).get("warnings", old["warnings"])
+
+
 def test_a_loss_is_noticed_and_an_addition_is_not():
     then = {"a": [{"jnd": 1.0, "x": None}], "b": 2}
     assert list(losses(then, {"a": [{"jnd": 1.00001, "x": None, "y": 3}], "b": 2, "c": 1})) == []
@@ -80,6 +99,8 @@ def test_all_that_was_released_still_works(cli, part):
         if release.stem == FIRST_RELEASE:
             check_and_drop_corrections(then, now)
         correct_refilled(then)
+        if part == "outputs":
+            correct_for_full_detail(then, now)
         assert list(losses(then, now, release.stem)) == []
 
 

@@ -72,7 +72,7 @@ def find_balance(
     rows, columns = np.indices(signals.shape[1:])
     centres = (np.dstack([columns, rows]) + 0.5) * 2 * cell_tiles
     corners = centres + cell_tiles * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])[:, None, None]
-    is_used = is_on_target(corners).all(axis=0)
+    is_used = np.asarray(is_on_target(corners).all(axis=0))
     if not is_used.any():
         is_used[:] = True
 

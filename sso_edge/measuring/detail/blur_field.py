@@ -124,7 +124,8 @@ def blur_field(
 
     is_across = 1 - profiles.edges % 2
     places = (profiles.places + 1) / 2 * grid.spec.shape[::-1]
-    steps = np.where(is_across, *to_source.steps(places).T)
+    steps_across, steps_down = to_source.steps(places).T
+    steps = np.where(is_across, steps_across, steps_down)
     frequency = min(_POINT_CPD / grid.ppd, _MAX_CYCLES_PER_PIXEL * min(1, steps.min()))
     while np.median(profiles.mtf(frequency)) < _MIN_MEASURED_MTF and frequency * grid.margin > 0.25:
         frequency /= 1.5

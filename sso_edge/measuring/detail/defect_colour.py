@@ -84,7 +84,7 @@ def defect_colour(
     best = int(misfits.argmin()) if misfits[0] > _MIN_BETTER_CHI_SQUARED else 0
 
     # Each site counts in the average by its weight there, and by how much of the defect it saw.
-    shares = np.bincount(samples.sites, samples.shape**2, 4)
+    shares: Array = np.bincount(samples.sites, samples.shape**2, 4)
     if average.grid.binning > 1:
         shares = shares * [LUMINANCE_WEIGHTS[colour] / bayer.count(colour) for colour in bayer]
     factors = luminance_contrasts / (site_contrasts @ shares / shares.sum()).clip(1e-3)
