@@ -1,5 +1,6 @@
 """The terminal meter: one block of text that is redrawn in place."""
 
+import math
 import textwrap
 import time
 from collections.abc import Callable, Iterable
@@ -32,6 +33,8 @@ _MIN_MAP_ROWS = 3
 _MAP_MARGIN_ROWS = 3
 # Rows that are always kept for warnings, so that the map does not jump. A judgement.
 _WARNING_ROWS = 3
+# The most rows that list faulty pixels. A judgement.
+_MAX_PIXEL_ROWS = 4
 # A terminal's character is about this many times as tall as it is wide.
 _CHARACTER_ASPECT = 2
 
@@ -74,6 +77,10 @@ def render(
     lines = [Text(_heading(live)), *_reading_lines(live), Text(_bar(jnd))]
     free_rows = height - len(lines)
     warning_lines = _wrapped(_advice(live, placement), width, free_rows)
+    spare_rows = free_rows - len(warning_lines) - 1  # One is for the cursor.
+    detail_lines = _detail_lines(live)[: max(spare_rows, 0)]
+    lines[-1:-1] = [Text(line) for line in detail_lines]  # They go above the bar.
+    free_rows -= len(detail_lines)
     if live.reading:
         rows_for_map = free_rows - _MAP_MARGIN_ROWS - max(_WARNING_ROWS, len(warning_lines))
         map_rows = min(_MAX_MAP_ROWS, rows_for_map, _undistorted_map_rows(live.reading))
@@ -114,10 +121,28 @@ def _reading_lines(live: LiveReading) -> list[Text]:
     )
 
     details = [f"{live.noise_floor:7.2f} JND  noise, {live.averaged}-frame average"]
+    if live.progress is not None and live.progress < 1:
+        details[0] += f", {math.floor(100 * live.progress)}% done"
     if live.nill is not None:
         details.append(f"Nill {live.nill:.3g}")
     details.append(observer_text(live.reading.observer).replace("²", "2"))
     return [figure_line, Text("; ".join(details))]
+
+
+def _detail_lines(live: LiveReading) -> list[str]:
+    """What the frames so far would find and the rim that is left out, then any faulty pixels."""
+    facts = []
+    if live.detection_limit:
+        facts.append(live.detection_limit.words)
+    if live.rim_mm is not None:
+        facts.append(f"faint lines not measured in a {live.rim_mm:.1f} mm rim")
+    lines = ["; ".join(facts)] if facts else []
+
+    pixel_lines = [f"{defect.jnd:7.2f} JND  {defect.words}" for defect in live.pixel_defects]
+    if len(pixel_lines) > _MAX_PIXEL_ROWS:
+        listed_count = _MAX_PIXEL_ROWS - 1
+        pixel_lines[listed_count:] = [f"{'':13}and {len(pixel_lines) - listed_count} more"]
+    return lines + pixel_lines
 
 
 def _bar(jnd: float) -> str:

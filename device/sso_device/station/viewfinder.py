@@ -4,6 +4,7 @@ Three sets of (x, y) pixels meet here: the sensor's, the model's, in which the t
 those of the picture that is drawn.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -21,7 +22,7 @@ from sso_edge.common.enums import Word
 from sso_edge.common.palette import SCALE, tinted
 from sso_edge.images.encoding import linear_to_srgb
 from sso_edge.images.raster import Raster
-from sso_edge.measuring.live_reading import LiveDefect
+from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.measuring.provenance import Measured
 from sso_edge.tracking.projection import PointMap, affine, outline, pixel_places, project, resizing
 from sso_edge.vision.reading import Reading
@@ -54,6 +55,10 @@ _TARGET_MARGIN = 1.08
 _MAX_ZOOM = 1.6
 # The radius of the ring round a defect, in pixels. A judgement.
 _RING_RADIUS_PIXELS = 26
+# Faulty pixels that are ringed. More rings would hide the picture. A judgement.
+_MAX_PIXEL_RINGS = 12
+# Degrees from a faulty pixel within which a peak of the JND map is that pixel's. A judgement.
+_SAME_DEFECT_DEGREES = 0.25
 # Points along each side of the target's outline, which the lens bends. A judgement.
 _POINTS_PER_SIDE = 16
 # The size of the contrast layer's caption, as a multiple of OpenCV's font. A judgement.
@@ -88,6 +93,14 @@ class DrawnView(NamedTuple):
 
     jpeg: bytes
     marks: list[list[float]]  # each defect's x and y as shares of the picture, then of the target
+
+
+class _Ring(NamedTuple):
+    """A defect that is to be marked."""
+
+    jnd: float
+    place: tuple[float, float]  # (x, y) in the sensor's pixels
+    label: str
 
 
 class _Framing(NamedTuple):
@@ -128,7 +141,7 @@ def draw_view(snapshot: Snapshot, look: ViewOptions = ViewOptions()) -> DrawnVie
         ring_radius = _RING_RADIUS_PIXELS
     picture = _draw_layer(backdrop, reading, measured, look.layer)
     draw_outlines(picture, [backdrop.from_model(line) for line in _outlines(measured)])
-    marks = _mark_defects(picture, snapshot.live.defects, backdrop, measured, ring_radius)
+    marks = _mark_defects(picture, _rings(snapshot.live), backdrop, measured, ring_radius)
     return DrawnView(_jpeg(picture), marks)
 
 
@@ -298,9 +311,28 @@ def _outlines(measured: Measured) -> list[Array]:
     return outlines
 
 
+def _rings(live: LiveReading) -> list[_Ring]:
+    """One ring for each faulty pixel and for each other peak of the JND map, worst first.
+
+    A faulty pixel's label has its number in the reading's list.
+    """
+    assert live.ppd
+    pixel_rings = [
+        _Ring(defect.jnd, (defect.x, defect.y), f"#{number} {defect.jnd:.1f}")
+        for number, defect in enumerate(live.pixel_defects[:_MAX_PIXEL_RINGS], start=1)
+    ]
+    reach_pixels = _SAME_DEFECT_DEGREES * max(live.ppd)
+    rings = pixel_rings.copy()
+    for peak in live.defects:
+        place = (peak.x, peak.y)
+        if all(math.dist(place, ring.place) > reach_pixels for ring in pixel_rings):
+            rings.append(_Ring(peak.jnd, place, f"{peak.jnd:.1f}"))
+    return sorted(rings, key=lambda ring: ring.jnd, reverse=True)
+
+
 def _mark_defects(
     picture: Array,
-    defects: Sequence[LiveDefect],
+    rings: Sequence[_Ring],
     backdrop: _Backdrop,
     measured: Measured,
     ring_radius: int,
@@ -313,13 +345,13 @@ def _mark_defects(
     picture_size = backdrop.grey.shape[::-1]
     target_size = measured.model.spec.shape[::-1]
     marks = []
-    for defect in reversed(defects):  # The worst is drawn last, so that it lies on top.
-        in_model = measured.to_sensor.back(np.array([defect.x, defect.y], float))
+    for ring in reversed(rings):  # The worst is drawn last, so that it lies on top.
+        in_model = measured.to_sensor.back(np.array(ring.place, float))
         in_picture = backdrop.from_model(in_model)
         picture_shares = in_picture / picture_size
         if picture_shares.min() >= 0 and picture_shares.max() <= 1:
             x, y = np.rint(in_picture).astype(int).tolist()
-            draw_ring(picture, (x, y), ring_radius, label=f"{defect.jnd:.1f}")
+            draw_ring(picture, (x, y), ring_radius, label=ring.label)
         # Pixels count from the middle of the first, and shares from the target's edge.
         target_shares = ((in_model + 0.5) / target_size).clip(0, 1)
         marks.append(np.concatenate([picture_shares, target_shares]).round(3).tolist())
