@@ -15,6 +15,7 @@ from playwright.sync_api import expect
 
 from sso_device.calibration import steps
 from sso_device.calibration.lookup import default_path
+from sso_device.cameras.scene import PixelDefect
 from sso_device.survey.sequence import PATTERNS
 from sso_edge.common.meaning import in_words
 from sso_edge.sensor.profile import load_profile
@@ -403,3 +404,19 @@ def test_the_corners_can_be_dragged_with_no_panel_found_and_cleared(
     page.click("#corners-clear")
     expect(page.locator("#outline")).to_be_hidden()
     assert running.ask("/api/settings").json["corners"] is None
+
+
+@pytest.mark.slow
+def test_a_dead_pixel_is_named_once_the_resolution_is_given_and_has_one_ring(start, visit, world):
+    world.panel = replace(PLAIN, resolution=(400, 216), pixel_defects=(PixelDefect(300, 54),))
+    running = start("--web 0 --limit 1 --viewing-distance 30cm")
+    page = visit(running.ask.url)
+    expect(page.locator("#first-pixel")).to_contain_text("mm across")
+    press(page, "Settings")
+    page.get_by_label("Panel pixels").fill("400x216")
+    press(page, "Apply")
+    expect(page.locator("#first-pixel")).to_have_text("Dark pixel at column 300, row 54")
+    expect(page.locator("#detection")).to_contain_text("Would find a dead")
+    expect(page.locator("#conditions")).to_contain_text("mm of an edge")
+    (mark,) = json.loads(running.ask("/api/view.jpg").getheader("Marks"))
+    assert mark[2:] == pytest.approx([0.75, 0.25], abs=0.01)
