@@ -856,6 +856,17 @@ PICTURE_UNKNOWN = _add(
         cure="Add a frame with a long exposure.",
     ),
 )
+LINE_TIME_ASSUMED = _add(
+    "line_time_assumed",
+    Entry(
+        topic=Topic.TIME,
+        words="The frames do not state their line time, so the true frequencies may be higher: by "
+        "7.5% for an IMX477, and up to twice for an IMX219.",
+        cure="Give --line-time, which `sso-edge doctor` shows on the Pi that recorded them.",
+        details="A pass or a fail is given only if it holds for each line time that the sensor's "
+        "drivers are known to use.",
+    ),
+)
 OUT_OF_STEP = _add(
     "out_of_step",
     Entry(

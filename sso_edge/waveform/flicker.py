@@ -1,5 +1,7 @@
 """The result of measuring flicker: its figures, its visibility, its verdict and its words."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -40,6 +42,13 @@ class Flicker:
     light: Array = field(repr=False)  # at those times, over the mean
     # Whether the light changed most near an end of the record, where the taper hides it.
     has_event_at_end: bool = field(default=False, repr=False)
+    # If the scale of time is in doubt, the result on each other scale, or None where there is none.
+    alternatives: tuple["Flicker | None", ...] = field(default=(), repr=False)
+
+    @property
+    def svm_bounds(self) -> tuple[float, float]:
+        """The least and the most that the SVM could be, given any `alternatives`."""
+        return self._bounds_of(lambda flicker: flicker.svm)
 
     @property
     def measurement(self) -> Measurement | None:
@@ -62,20 +71,29 @@ class Flicker:
     def _measurement(
         self, warnings: tuple[str, ...], *, covers_frequencies: bool
     ) -> Measurement | None:
-        """The JND with what the record covered, or None without a JND. The JND is both bounds."""
+        """The JND with what the record covered, or None without a JND.
+
+        The JND is both bounds, unless there are `alternatives`.
+        """
         if self.jnd is None:
             return None
+        lower, upper = self._bounds_of(lambda flicker: flicker.jnd or 0)
         coverage = Coverage(
             {Aspect.FREQUENCIES: covers_frequencies, Aspect.TIME: not self.has_event_at_end}
         )
         return Measurement(
             jnd=self.jnd,
-            lower=self.jnd,
-            upper=self.jnd,
+            lower=lower,
+            upper=upper,
             coverage=coverage,
             is_reliable=not warning.blocking(warnings),
             warnings=warnings,
         )
+
+    def _bounds_of(self, figure: Callable[["Flicker"], float]) -> tuple[float, float]:
+        """The least and the most of a figure here and in the `alternatives`, which may lack it."""
+        figures = [figure(each) for each in (self, *self.alternatives) if each]
+        return min(figures), max(figures) if all(self.alternatives) else math.inf
 
     def verdict(self, limit: float) -> Verdict:
         """Judge the flicker against a limit in JND. A pass needs a band that holds slow flicker.

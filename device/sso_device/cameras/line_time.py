@@ -9,6 +9,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from sso_edge.sensor.optics import chip_name
+
 # Different durations that are needed. With so many, a wrong line time of 4 µs or more fits them by
 # chance for under one camera in a thousand.
 DURATION_COUNT = 16
@@ -18,6 +20,18 @@ _MAX_SPREAD_US = 1.1
 # The picture's rows are at least this share of the lines in a mode's shortest frame. The IMX500's
 # are 0.58 by its driver. A lower share would admit half the true line time, which fits as well.
 _MIN_ROW_SHARE = 0.51
+# The line times in seconds that the kernel's drivers have given a sensor with so many rows. The
+# first is the one that sso-edge assumed before its recordings stated theirs. An IMX219's others are
+# on four lanes, and with analogue binning.
+_POSSIBLE_LINE_SECONDS = {
+    ("imx477", 1520): (15.17e-6, 14.11e-6),
+    ("imx219", 1232): (18.90e-6, 12.28e-6, 9.76e-6),
+}
+
+
+def possible_line_seconds(sensor: str, rows: int) -> tuple[float, ...]:
+    """The line times, in seconds, that frames which state none may have had. Empty if unknown."""
+    return _POSSIBLE_LINE_SECONDS.get((chip_name(sensor), rows), ())
 
 
 def line_seconds_from(

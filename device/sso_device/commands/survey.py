@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--line-time",
         type=flags.checked(units.duration),
         metavar="TIME",
-        help="from row to row of a folder's flicker frames, if their camera is not known",
+        help="from row to row of a folder's flicker frames, if they do not say",
     )
     flags.add_config_flag(parser)
     flags.add_settings(parser, LiveSettings, only=_SETTINGS)

@@ -1,10 +1,11 @@
 """Taking the frames that show flicker, from a camera or from recorded files."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from sso_device.cameras.camera import Adjustable
+from sso_device.cameras.line_time import possible_line_seconds
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.pi import PiCamera
 from sso_device.flicker.bands import flicker_in_rows
@@ -111,11 +112,13 @@ def flicker_in_files(
     """Measure the flicker in recorded raw frames, which must be of one camera and one mode.
 
     Any frame whose exposure is much longer than the shortest gives the picture. `line_seconds` is
-    the time from one row to the next, in place of any that the files state.
+    the time from one row to the next, in place of any that the files state. With neither, the
+    result allows for each that the sensor is known to have.
     """
     rows = []
     codes: list[str] = []
     first_mode = None
+    line_times: tuple[float, ...] = ()
     for frame in frames:
         raster = turned(frame.raster, _SENSOR_ORIENTATION)
         if not (raster.from_sensor and raster.seconds):
@@ -123,16 +126,43 @@ def flicker_in_files(
         mode = (raster.sensor, raster.samples.shape)
         if first_mode is None:
             first_mode = mode
-            line_seconds = _line_seconds(raster, line_seconds)
+            line_times = _line_times_of_file(raster, line_seconds)
         elif mode != first_mode:
             raise InputError(f"{frame.source} is of another camera or size than the first frame")
         rows.append(row_means(replace(frame, raster=raster)))
         codes += frame.warnings
         if frame.simulated:
             codes.append(warning.SIMULATED)
-    assert line_seconds
     distinct_codes = dict.fromkeys(codes)
-    return _rate(rows, line_seconds, viewer).with_warnings(*distinct_codes)
+    return _rate_for_each(rows, line_times, viewer).with_warnings(*distinct_codes)
+
+
+def _line_times_of_file(raster: Raster, stated_seconds: float | None) -> tuple[float, ...]:
+    """A recorded frame's line time in seconds, or else each that it may have had."""
+    possible_seconds = possible_line_seconds(raster.sensor, rows=len(raster.samples))
+    if possible_seconds and not (stated_seconds or raster.line_seconds):
+        return possible_seconds
+    return (_line_seconds(raster, stated_seconds),)
+
+
+def _rate_for_each(rows: list[RowMeans], line_times: Sequence[float], viewer: Viewer) -> Flicker:
+    """Rate flicker by the first of these line times that fits, with bounds that hold for them all.
+
+    One that does not fit could hide anything. If none fits, the first one's InputError is raised.
+    """
+    ratings = []
+    errors = []
+    for line_seconds in line_times:
+        try:
+            ratings.append(_rate(rows, line_seconds, viewer))
+        except InputError as error:
+            errors.append(error)
+    if not ratings:
+        raise errors[0]
+    if len(line_times) == 1:
+        return ratings[0]
+    flicker = replace(ratings[0], alternatives=(*ratings[1:], *[None] * len(errors)))
+    return flicker.with_warnings(warning.LINE_TIME_ASSUMED)
 
 
 def _rate(rows: list[RowMeans], line_seconds: float, viewer: Viewer) -> Flicker:

@@ -27,7 +27,7 @@ from sso_edge.tracking.view import View
 class FolderSurveyor:
     """Takes steps from the folder that is the settings' source.
 
-    `line_seconds` is the time from row to row of its flicker frames, if their camera is not known.
+    `line_seconds` is the time from row to row of its flicker frames, if they do not state it.
     """
 
     def __init__(

@@ -18,6 +18,7 @@ from sso_device.survey.sequence import WHITE, Step
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import as_xyz, luminance_of
+from sso_edge.common.coverage import Aspect
 from sso_edge.common.errors import one_line
 from sso_edge.desk.heatmap import draw_heatmap
 from sso_edge.desk.measuring import inspect
@@ -101,14 +102,19 @@ def judge_pattern(
 def judge_flicker(step: Step, flicker: Flicker) -> StepResult:
     """The result of the flicker step. It covers only the band that a camera can see, as stated.
 
-    An SVM above the step's `most_svm` adds the warning `stroboscopic`.
+    An SVM above the step's `most_svm` adds the warning `stroboscopic`. One that is above it only
+    for some of the line times that the frames may have had prevents a pass.
     """
     measurement = flicker.measurement_in_band
     assert measurement  # `with_assumed_luminance` has seen to it that there is a JND.
     codes = flicker.warnings
-    if step.most_svm and flicker.svm > step.most_svm:
+    lower_svm, upper_svm = flicker.svm_bounds
+    if step.most_svm and lower_svm > step.most_svm:
         codes += (warning.STROBOSCOPIC,)
         measurement = measurement.with_warnings(warning.STROBOSCOPIC)
+    elif step.most_svm and upper_svm > step.most_svm:
+        coverage = measurement.coverage.without(Aspect.FREQUENCIES)
+        measurement = replace(measurement, coverage=coverage)
     return StepResult(step=step, measurement=measurement, warnings=codes, flicker=flicker)
 
 

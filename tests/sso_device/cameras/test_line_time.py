@@ -98,28 +98,59 @@ def test_a_camera_that_does_not_show_it_is_refused_until_it_is_stated(cli, plug_
     assert found["frequency_hz"] == pytest.approx(2000, rel=0.005)
 
 
-def write_frames(description):
-    """Record 480 Hz as an IMX477 would, in its binned mode's 1520 rows."""
-    Path("rows").mkdir(exist_ok=True)
-    camera = RollingShutter(480, "pwm 25", 100, line=14.11e-6)
+def write_frames(description, model="imx477", light=(480, "pwm 25", 100), folder="rows"):
+    """Record a light as an IMX477 or an IMX219 would when binned, on the quickest kernel."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    rows, line = (1232, 9.76e-6) if model == "imx219" else (1520, 14.11e-6)
+    camera = RollingShutter(*light, line=line)
     for number, seconds in enumerate((1 / 60, 1e-4, 1e-4, 2e-4, 2e-4)):
         camera.set_exposure(seconds)
         raster = camera.read().raster
-        samples = np.pad(raster.samples, ((0, 224), (0, 0)), constant_values=64)
-        tags = {"Model": "imx477", "ExposureTime": raster.seconds}
+        samples = np.pad(raster.samples, ((0, 224), (0, 0)), constant_values=64)[:rows]
+        tags = {"Model": model, "ExposureTime": raster.seconds}
         levels = {"BlackLevel": 64, "WhiteLevel": 1023}
         data = writers.dng(samples, levels, pattern=(2, 1, 1, 0), main=tags)
-        Path(f"rows/{number}.dng").write_bytes(data)
-        tifffile.tiffcomment(f"rows/{number}.dng", description)
+        Path(f"{folder}/{number}.dng").write_bytes(data)
+        tifffile.tiffcomment(f"{folder}/{number}.dng", description)
 
 
 def test_files_give_their_own_line_time_or_are_refused(cli):
     for description in ("a picture", "line time 0.0 us", "line time soon"):
-        write_frames(description)
+        write_frames(description, "imx500")
         assert cli("flicker --source rows").refused("--line-time")
     write_frames("line time 14.1100 us")
     (found,) = cli("flicker --source rows --json").records
     assert found["frequency_hz"] == pytest.approx(480, rel=0.005)
+    assert "line_time_assumed" not in found["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("model", "true_us", "released_us"), [("imx477", 14.11, 15.17), ("imx219", 9.76, 18.90)]
+)
+def test_frames_with_no_line_time_read_as_released_and_say_so(cli, model, true_us, released_us):
+    write_frames("a picture", model)
+    (found,) = cli("flicker --source rows --json").records
+    assert found["frequency_hz"] == pytest.approx(480 * true_us / released_us, rel=0.005)
+    assert "line_time_assumed" in found["warnings"]
+    (found,) = cli(f"flicker --source rows --json --line-time {true_us}us").records
+    assert found["frequency_hz"] == pytest.approx(480, rel=0.005)
+    assert "line_time_assumed" not in found["warnings"]
+
+
+def test_a_recording_with_no_line_time_has_only_a_verdict_that_each_would_give(cli):
+    def step(rule, flags=""):
+        Path("s.toml").write_text(f"[[step]]\npattern = 'flicker'\n{rule}")
+        survey = "survey --source unit --panel 80x50mm --viewing-distance 60cm --sequence s.toml"
+        return cli(survey, "--json", flags).records[0]["steps"][0]
+
+    write_frames("a picture", light=(105, "sine", 90), folder="unit/flicker")
+    both = [step("", f"--line-time {each}us")["flicker"] for each in (14.11, 15.17)]
+    for rule, key in (("limit", "jnd"), ("most_svm", "svm")):
+        low, high = sorted(each[key] for each in both)
+        rest = "\nlimit = 99" if key == "svm" else ""
+        limits = (1.01 * high, (low + high) / 2, 0.99 * low)
+        verdicts = [step(f"{rule} = {limit:.12f}{rest}")["verdict"] for limit in limits]
+        assert verdicts == ["pass", "cannot tell", "fail"]
 
 
 @pytest.mark.slow
