@@ -28,7 +28,7 @@ from sso_device.calibration.capture import calibrate_simulated
 from sso_device.cameras.camera import FRAME_SECONDS
 from sso_device.cameras.raw_stream import granted_format, to_raster
 from sso_device.cameras.scene import DEMO_PANEL, Panel
-from sso_device.cameras.simulated import SimulatedCamera
+from sso_device.cameras.simulated import SimulatedCamera, filling_distance
 from sso_device.cameras.simulated_lens import HAND_HELD, Faults
 from sso_device.instrument import open_instrument
 from sso_device.settings import LiveSettings
@@ -52,6 +52,8 @@ _RECORDED_FRAME_COUNT = 32
 _BUFFER_TURN_FRAMES = 16
 # Frames in a timed turn on DNG files: one full average, which holds each occasional check.
 _REPLAY_TURN_FRAMES = 32
+# Frames from which a monitor's verdict is timed: about a second of the camera's.
+_MONITOR_FRAME_COUNT = 64
 # Frames that the live loop has begun on, beyond its latest reading.
 _READ_AHEAD_FRAMES = 3
 # Seconds in which the live loop's other threads finish the frames in hand. A judgement.
@@ -221,6 +223,38 @@ def time_replayed_frames(folder: Path, rounds: int) -> ReplayTimes:
             seconds[round_index, 1] = seconds_taken(baseline_turn, time.process_time)
     frame_ms = 1000 * seconds / _REPLAY_TURN_FRAMES
     return ReplayTimes(live_ms=frame_ms[:, 0], baseline_ms=frame_ms[:, 1])
+
+
+def time_monitor_frames(folder: Path, rounds: int) -> Array:
+    """In each round, the CPU milliseconds a frame for a perfect monitor's verdict from 64 DNGs.
+
+    It runs from the first frame to the last, with the models already built. All threads count.
+    """
+    panel = replace(
+        DEMO_PANEL, width=597, height=336, radius=0, blemishes=(), resolution=(2560, 1440)
+    )
+    setup = Setup(filling_distance((panel.width, panel.height), _SENSOR_PIXELS, share=0.8))
+    faults = replace(HAND_HELD, sweep=45)
+    camera = SimulatedCamera(setup, panel=panel, faults=faults, size=_SENSOR_PIXELS, paced=False)
+    for number in range(_MONITOR_FRAME_COUNT):
+        path = make_parent(folder / "monitor" / f"{number:04}.dng")
+        path.write_bytes(dng_bytes(camera.read().raster))
+    save_profile(folder / "profile", calibrate_simulated(camera))
+
+    def measure() -> None:
+        with open_instrument(
+            source=str(folder / "monitor"),
+            calibration=str(folder / "profile"),
+            panel="597x336mm",
+            viewing_distance="60cm",
+            limit=1,
+        ) as instrument:
+            lines = [json.dumps(live.to_dict()) for live in instrument]
+        assert json.loads(lines[-1])["verdict"] == "pass"
+
+    measure()  # This builds the models.
+    seconds = [seconds_taken(measure, time.process_time) for _ in range(rounds)]
+    return 1000 * np.array(seconds) / _MONITOR_FRAME_COUNT
 
 
 def _take_live_turn(stream: Iterator[LiveReading]) -> None:

@@ -24,7 +24,7 @@ os.environ["OMP_NUM_THREADS"] = "1"
 
 import numpy as np
 
-from benchmarks.frame_cost import time_replayed_frames
+from benchmarks.frame_cost import time_monitor_frames, time_replayed_frames
 from benchmarks.graph_speed import HEADLINE, graph_runner, sample_images, time_over_baseline
 from benchmarks.photographs import write_photographs
 from benchmarks.scipy_peer import ScipyPeer
@@ -147,15 +147,22 @@ def file_rows(folder: Path, rounds: int) -> list[Row]:
     return rows
 
 
-def live_row(folder: Path, rounds: int) -> Row:
-    """The row for a frame of `live`: hand-held and replayed, so each is checked for a change."""
+def live_rows(folder: Path, rounds: int) -> list[Row]:
+    """The rows for `live` on replayed hand-held frames: of a 7-inch panel, and of a monitor."""
     live_ms, baseline_ms = time_replayed_frames(folder, rounds)
+    monitor_ms = np.median(time_monitor_frames(folder, rounds))
     ratio = np.median(live_ms / baseline_ms)
-    return Row(
-        work="A `live --panel` frame from 2304×1296 DNGs",
+    small_panel = Row(
+        work="A `live --panel` frame of a 7-inch panel, from 2304×1296 DNGs",
         baseline="Reading it, and one FFT round trip at the model's size",
         measured=f"**{ratio:.1f}×** the time ({np.median(live_ms):.0f} ms)",
     )
+    monitor = Row(
+        work="A 27-inch monitor's verdict from 64 frames",
+        baseline="64 frames of the 7-inch panel",
+        measured=f"**{monitor_ms / np.median(live_ms):.2f}×** the time ({monitor_ms:.0f} ms each)",
+    )
+    return [small_panel, monitor]
 
 
 def peer_row(mode: Mode, rounds: int) -> Row:
@@ -211,7 +218,7 @@ def main() -> None:
             write_photographs(folder, 3840, 2160)
         rows = file_rows(arguments.pictures or folder, arguments.rounds)
         (folder / "frames").mkdir()
-        rows.append(live_row(folder / "frames", arguments.rounds))
+        rows += live_rows(folder / "frames", arguments.rounds)
     keep_freed_memory()
     rows += graph_rows(_GRAPH_ROUNDS_PER_ROUND * arguments.rounds)
     for row in rows:

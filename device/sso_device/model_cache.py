@@ -4,7 +4,6 @@ from sso_device.disk_cache import DiskCache
 from sso_edge.common.errors import InputError
 from sso_edge.models.model import Model, open_model
 from sso_edge.models.spec import ModelSpec
-from sso_edge.models.still_model import filtered_names
 
 _MODELS = DiskCache("models", ".onnx", packages=("sso_edge", "sso_export"), max_files=16)
 
@@ -20,7 +19,7 @@ def cached_model(spec: ModelSpec) -> bytes:
 
 
 def _build(spec: ModelSpec) -> bytes:
-    """Build the ONNX file for `spec`, with its filtered images as further outputs."""
+    """Build the ONNX file for `spec`."""
     try:
         from sso_export.graph.build import build_model
     except ImportError as error:
@@ -28,4 +27,4 @@ def _build(spec: ModelSpec) -> bytes:
             f"building a model needs the onnx package ({error}); install it, or export a model "
             "elsewhere and give it with --model"
         ) from None
-    return build_model(spec, also=filtered_names(spec))
+    return build_model(spec)

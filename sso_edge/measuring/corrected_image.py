@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.models.still_model import filtered_names
 from sso_edge.tracking.view import View
 from sso_edge.vision.reading import Reading
 
@@ -73,17 +72,7 @@ class CorrectedImage:
         reference = self.view.light([plane * scale for plane in good_planes])
         return ModelInputs(self.view.light(planes), reference)
 
-    @property
+    @cached_property
     def reading(self) -> Reading:
         """The model's reading of the corrected average."""
-        return self._outputs[0]
-
-    @property
-    def filtered(self) -> list[Array]:
-        """Each channel's difference after the CSF. It is empty if the model does not give them."""
-        return self._outputs[1]
-
-    @cached_property
-    def _outputs(self) -> tuple[Reading, list[Array]]:
-        """The reading and the filtered differences, from one run of the model."""
-        return self.view.model.measure_with(filtered_names(self.view.spec), *self.inputs)
+        return self.view.model.measure(*self.inputs)

@@ -4,6 +4,7 @@ The desk finds them in the observer's inner stages, which would cost too much at
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class Peak(NamedTuple):
     place: Array  # (x, y) in the model's pixels
 
 
+@lru_cache(1)  # One reading at full detail serves for many frames.
 def lesser_peaks(reading: Reading, ppd: tuple[float, float], min_jnd: float) -> list[Peak]:
     """Every peak of a reading's map above `min_jnd` but the greatest, the most visible first."""
     stride = math.ceil(max(reading.map.shape) / _MAX_CELLS)

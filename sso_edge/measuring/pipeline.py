@@ -104,7 +104,7 @@ class Pipeline:
             self._glimpses.note_change(self._bounds.lower)
         else:
             scene.run_slow_checks(self.limit)
-            scene.add_detail()
+            scene.add_detail(self.limit, is_last=frame.is_last)
             if self._soft_focus and scene.moire.is_sure:
                 self._soft_focus.note_moire(scene.moire.frame_jnd)
         warnings = [*tracked.exposure_warnings, *motion]
@@ -186,7 +186,7 @@ class Pipeline:
             is_model_stale = view.panel and not view.panel.is_model_current
             if is_model_stale or (is_continuous and _is_skewed_by_motion(earlier.view, view)):
                 motion = [warning.MOVING]
-            elif earlier.add(view, tracked.planes, self.limit):
+            elif earlier.add(view, tracked.planes, self.limit, is_last=tracked.frame.is_last):
                 return earlier, []
             elif is_continuous and not earlier.is_rechecking:
                 is_banded = is_flicker(earlier.last_change(), view)
@@ -300,13 +300,15 @@ class Pipeline:
             frame_count=held.frame_count,
             most_frames=self._settings.most_frames,
         )
+        scene.frames_needed = needed
         for_accuracy = frames_for_accuracy(measurement.jnd, held.noise_jnd, held.frame_count)
         scene.frames.lengthen(max(needed or 0, min(for_accuracy, self._settings.most_frames)))
+        to_frame = scene.view.to_sensor
         return replace(
             live,
             progress=min(live.averaged / (needed or scene.frames.luminance.max_frames), 1),
             detection_limit=held.detail.detection_limit,
-            pixel_defects=held.detail.pixel_defects,
+            pixel_defects=tuple(each.seen_in(to_frame) for each in held.detail.pixel_defects),
         )
 
 

@@ -22,6 +22,7 @@ from sso_edge.measuring.detail.full_detail import (
     FullDetail,
     HeldReading,
     has_full_detail,
+    is_reading_due,
     out_to_the_edges,
     shows_pattern,
 )
@@ -69,9 +70,12 @@ class Scene:
         self.unsteadiness = Unsteadiness(self.frames.luminance)
         # Whether there is a patch of colour that an observer of luminance misses. None if unknown.
         self.has_unseen_colour: bool | None = None
+        self.frames_needed: int | None = None  # for a verdict at full detail, if that is known
         self._recheck: Recheck | None = None
         self._may_have_detail = has_full_detail(view)
         self._detail: FullDetail | None = None
+        self._is_checked = True  # whether the model has looked at the latest frame
+        self._is_colour_due = False
 
     @property
     def view(self) -> View:
@@ -113,14 +117,15 @@ class Scene:
         if is_moving:
             self.corrector.keep_registration_of(earlier.corrector)
 
-    def add(self, view: View, planes: list[Array], limit: float | None) -> bool:
+    def add(self, view: View, planes: list[Array], limit: float | None, *, is_last: bool) -> bool:
         """Take in another frame, or give False if the picture has changed.
 
-        The accumulator spots a gross change at once. A fine or faint one shows only to the model,
-        which looks at every file, but only at every few of a camera's frames. A recheck that falls
-        due is made here too. `limit`, in JND, is for its look for colour.
+        The accumulator spots a gross change at once. A fine or faint one shows only to the model.
+        That looks at every few frames, at any that stands out from the rest, at one that `is_last`
+        and at every finished picture. A recheck that falls due is made here too. `limit`, in JND,
+        is for its look for colour.
         """
-        reading_jnd = self.image.reading.jnd ** (1 / view.spec.observer.final_power)
+        reading_jnd = self.reading.jnd ** (1 / view.spec.observer.final_power)
         previous_frame = self.frames.checkpoints()
         levelled, levelling_error = self.corrector.level(view, planes[0])
         if not self.frames.add(view, planes, levelled, levelling_error, self.moire.contrast):
@@ -129,13 +134,23 @@ class Scene:
         self.moire.add(view, self.frames.luminance)
 
         is_check_due = _is_due(self.frames.frame_count, _FRAMES_PER_CHECK)
-        if is_check_due or not self.options.is_continuous:
+        stands_out = self.unsteadiness.stands_out(self.frames.departure, is_check_due=is_check_due)
+        # Any file may be of another unit. A finished one's noise is no guide to what stands out.
+        is_file = not self.options.is_continuous
+        is_suspect_file = is_file and (stands_out or is_last or not view.image.is_from_sensor)
+        self._is_checked = is_check_due or stands_out or is_suspect_file
+        if is_check_due or is_suspect_file:
             self.corrector.update(self.moire)
-            if self._misfit_of_sweep is not None:
+            is_steady = self._misfit_of_sweep is None and self.changes.is_steady(
+                self.image,
+                previous_frame if is_suspect_file else None,
+                reading_jnd=reading_jnd,
+                explained_jnd=self._explained_change_jnd,
+                measure_noise=is_check_due,
+            )
+            if not is_steady:
                 return False
-            if not self._is_steady(previous_frame, reading_jnd, is_check_due=is_check_due):
-                return False
-        if self.unsteadiness.is_worth_checking(self.frames.departure, is_check_due=is_check_due):
+        if is_check_due or stands_out:
             self._check_unsteadiness(previous_frame, reading_jnd)
         return self._passes_any_recheck(limit)
 
@@ -145,21 +160,24 @@ class Scene:
         The first frame also gets its corrections and a guess at its noise. `limit` is in JND.
         """
         frame_count = self.frames.frame_count
-        if not _is_due(frame_count, _FRAMES_PER_SLOW_CHECK):
-            return
-        if frame_count == 1:
-            self.corrector.update(self.moire)
-        self.corrector.register_good_unit()
-        if frame_count == 1:
-            self.changes.guess_noise(self.image)
-        if self.view.image.is_from_sensor or self.view.panel:
-            self._measure_moire()
-        self._look_for_colour(limit)
+        if _is_due(frame_count, _FRAMES_PER_SLOW_CHECK):
+            if frame_count == 1:
+                self.corrector.update(self.moire)
+            self.corrector.register_good_unit()
+            if frame_count == 1:
+                self.changes.guess_noise(self.image)
+            if self.view.image.is_from_sensor or self.view.panel:
+                self._measure_moire()
+            self._is_colour_due = True
+        if self._is_colour_due and not self._is_too_noisy_to_pass(limit):
+            self._look_for_colour(limit)
 
-    def add_detail(self) -> None:
+    def add_detail(self, limit: float | None, *, is_last: bool) -> None:
         """Take the latest frame into a panel's full-detail average, and measure that if it is time.
 
-        Nothing is done for any other target, or beside a good unit that shows a pattern.
+        Nothing is done for any other target, or beside a good unit that shows a pattern. It is
+        always time if the frame `is_last`. Otherwise the preview serves for the first few frames,
+        while its noise alone is over the `limit` in JND.
         """
         options = self.options
         if self._detail is None:
@@ -170,7 +188,16 @@ class Scene:
                 return
             self._detail = FullDetail(self.view, options.detail, options.good_unit)
         self._detail.average.add(self.view, self.frames.luminance.weight)
-        if self._detail.is_due(self.frames.frame_count, self.image.reading):
+        frame_count = self.frames.frame_count
+        if self.held is None:
+            is_due = frame_count >= _FRAMES_PER_CHECK or not self._is_too_noisy_to_pass(limit)
+        else:
+            has_drifted = self._is_checked and self.held.has_drifted(self.image.reading)
+            luminance = self.frames.luminance
+            has_enough = luminance.frames_held in (self.frames_needed, luminance.max_frames)
+            is_longer = luminance.frames_held > self.held.frame_count
+            is_due = has_drifted or (has_enough and is_longer) or is_reading_due(frame_count)
+        if is_due or is_last:
             size = self.view.spec.size_degrees
             self._detail.held = HeldReading(
                 detail=self._detail.read(self.image),
@@ -194,6 +221,15 @@ class Scene:
         misfit = self._misfit_of_sweep
         return self.frames.departure if misfit is None else misfit
 
+    def _is_too_noisy_to_pass(self, limit: float | None) -> bool:
+        """Whether the preview's noise alone is over `limit`, in JND, so that nothing can pass yet.
+
+        None stands for 1. It is False once an average is full, since it will get no better.
+        """
+        luminance = self.frames.luminance
+        is_growing = luminance.frames_held < luminance.max_frames
+        return is_growing and self._preview_noise_jnd > (limit or 1)
+
     @property
     def _preview_noise_jnd(self) -> float:
         """What the noise of the preview's average and of any good unit would read."""
@@ -208,22 +244,6 @@ class Scene:
     def _misfit_of_sweep(self) -> Array | None:
         """How a sweep's newest frame fails to fit the others, unless moving shading explains it."""
         return None if self.frames.is_speckled else self.corrector.sweep_solution.misfit
-
-    def _is_steady(
-        self, previous_frame: list[Checkpoint], reading_jnd: float, *, is_check_due: bool
-    ) -> bool:
-        """Whether the model finds the average unchanged, beside a reading of `reading_jnd`.
-
-        That is before any final power. `previous_frame` is the average before the latest frame. If
-        it is steady and `is_check_due`, the noise is measured again too.
-        """
-        return self.changes.is_steady(
-            self.image,
-            None if self.options.is_continuous else previous_frame,
-            reading_jnd=reading_jnd,
-            explained_jnd=self._explained_change_jnd,
-            measure_noise=is_check_due,
-        )
 
     def _check_unsteadiness(self, previous_frame: list[Checkpoint], reading_jnd: float) -> None:
         """Measure how the latest frame departed from `previous_frame`, the average before it.
@@ -276,6 +296,7 @@ class Scene:
         goes in `has_unseen_colour`, which is None if it was not looked for. `limit` is in JND, and
         None stands for 1.
         """
+        self._is_colour_due = False
         spec = self.view.spec
         good_unit = self.options.good_unit
         has_own_colours = spec.mode == "fixed" or (good_unit and not good_unit.is_one_colour)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
@@ -56,19 +56,6 @@ class Model:
             return self.measure_clip([test], reference_frames)
         jnd, jnd_map = self.session.run(OUTPUTS, self.inputs(test, reference))
         return self._reading(jnd, jnd_map)
-
-    def measure_with(
-        self, names: Sequence[str], test: ArrayLike, reference: ArrayLike | None = None
-    ) -> tuple[Reading, list[Array]]:
-        """Measure still images, and return the graph's outputs called `names` with the reading.
-
-        The list of outputs is empty unless the model has all of them.
-        """
-        if not _has_outputs(self.session, names):
-            return self.measure(test, reference), []
-        inputs = self.inputs(test, reference)
-        jnd, jnd_map, *named_outputs = self.session.run([*OUTPUTS, *names], inputs)
-        return self._reading(jnd, jnd_map), named_outputs
 
     def measure_clip(
         self, test_frames: Iterable[ArrayLike], reference_frames: Iterable[ArrayLike] | None = None

@@ -1,15 +1,13 @@
 """What a pipeline needs of a model. An exported graph meets it, and so does the NumPy reference."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from sso_edge.common.arrays import Array
 from sso_edge.models.inputs import checked_light, require_lit_reference
 from sso_edge.models.spec import ModelSpec, map_stride
-from sso_edge.vision.channels import OPPONENTS, Channel
 from sso_edge.vision.reading import Point, Reading, make_reading
 from sso_edge.vision.reference import run_stages
 
@@ -31,11 +29,6 @@ class StillModel(Protocol):
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
         """Measure an image. Only a model of pair mode takes `reference`."""
-
-    def measure_with(
-        self, names: Sequence[str], test: ArrayLike, reference: ArrayLike | None = None
-    ) -> tuple[Reading, list[Array]]:
-        """Measure an image, and give the named inner stages too: all of them, or else none."""
 
 
 ModelLoader = Callable[[ModelSpec], StillModel]
@@ -64,15 +57,3 @@ class ReferenceModel:
         step = Point(reading.map_step.x * across, reading.map_step.y * down)
         sparse_map = reading.map[::down, ::across]
         return make_reading(reading.jnd, sparse_map, reading.map_origin, step, spec.observer)
-
-    def measure_with(
-        self, names: Sequence[str], test: ArrayLike, reference: ArrayLike | None = None
-    ) -> tuple[Reading, list[Array]]:
-        """Measure an image. No inner stages are kept, so the list is empty."""
-        return self.measure(test, reference), []
-
-
-def filtered_names(spec: ModelSpec) -> list[str]:
-    """The names of the stages that hold each channel's difference after the CSF."""
-    channels = (Channel.LUMINANCE, *OPPONENTS) if spec.observer.chroma else (Channel.LUMINANCE,)
-    return [channel.stage("filtered_difference") for channel in channels]

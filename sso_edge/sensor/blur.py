@@ -24,7 +24,9 @@ _ANTIALIAS_SIGMA_PIXELS = 0.45
 # A step of up to this many pixels aliases too little to need a blur before it. A judgement.
 _MAX_UNFILTERED_STEP = 1.2
 # Points at which the cubic kernel is sampled, from its middle to its end. A judgement.
-_KERNEL_SAMPLES = 80
+_KERNEL_SAMPLES = 400
+# Cycles per pixel at which that kernel's MTF is tabulated. It is all but zero beyond them.
+_TABLE_FREQUENCIES = np.linspace(0, 2, 401)
 
 
 class BlurFit(NamedTuple):
@@ -75,9 +77,15 @@ def after_resampling(blur: Blur, step: float) -> Blur:
 
 def cubic_interpolation_mtf(cycles_per_pixel: Array) -> Array:
     """The MTF of OpenCV's cubic interpolation, which is Keys's kernel with a = −0.75."""
+    return np.interp(np.abs(cycles_per_pixel), _TABLE_FREQUENCIES, _cubic_mtf_table())
+
+
+@lru_cache(1)
+def _cubic_mtf_table() -> Array:
+    """The MTF of that cubic kernel at `_TABLE_FREQUENCIES`."""
     x = np.linspace(0, 2, _KERNEL_SAMPLES, endpoint=False) + 1 / _KERNEL_SAMPLES  # in pixels
     inner_lobe = 1 - 2.25 * x**2 + 1.25 * x**3
     outer_lobe = -0.75 * (x - 1) * (x - 2) ** 2
     kernel = np.where(x < 1, inner_lobe, outer_lobe)
-    cosines = np.cos(2 * np.pi * np.multiply.outer(cycles_per_pixel, x))
+    cosines = np.cos(2 * np.pi * np.outer(_TABLE_FREQUENCIES, x))
     return cosines @ kernel / kernel.sum()

@@ -27,6 +27,7 @@ class Frame:
     shading: Array | None = field(default=None, repr=False)  # coarse gains against vignetting
     defocus: float = 0  # σ in pixels, of the blur that an unchecked focus may have left
     candelas: float | None = None  # the cd/m² of a value of 1, if a file says
+    is_last: bool = False  # whether it is known that no frame will follow
     metadata: Mapping[str, Any] = field(default_factory=dict, repr=False)  # libcamera's
 
 

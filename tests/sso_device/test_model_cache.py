@@ -4,7 +4,7 @@ import pytest
 
 from sso_device import disk_cache, model_cache
 from sso_device.folders import cache_folder
-from sso_device.model_cache import cached_model, filtered_names
+from sso_device.model_cache import cached_model
 from sso_edge import Observer
 from sso_edge.models.spec import ModelSpec
 from sso_export.graph.build import build_model
@@ -43,7 +43,7 @@ def test_a_damaged_file_is_rebuilt(builds):
 def test_a_cache_that_cannot_be_written_is_no_error(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
-    assert cached_model(SPEC) == build_model(SPEC, also=filtered_names(SPEC))
+    assert cached_model(SPEC) == build_model(SPEC)
 
 
 def test_the_cache_does_not_grow_for_ever():

@@ -40,8 +40,9 @@ def _decoded_frames(listing: Listing, transfer: Transfer | None) -> Iterator[Fra
     """Decode the listed pictures one at a time. Each frame names any files that were skipped."""
     skipped_names = ", ".join(path.name for path in listing.unread)
     for path in listing.pictures:
-        for image in read_images(path, transfer=transfer, colour=True):
-            frame = frame_of(image, str(path))
+        for page, image in enumerate(read_images(path, transfer=transfer, colour=True), start=1):
+            is_last = path == listing.pictures[-1] and page >= image.pages
+            frame = replace(frame_of(image, str(path)), is_last=is_last)
             if skipped_names:
                 frame = replace(
                     frame,

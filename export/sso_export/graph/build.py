@@ -1,7 +1,7 @@
 """A model file from its specification."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 from onnx import helper
@@ -31,13 +31,11 @@ from sso_export.graph.stages import build_stages
 from sso_export.graph.tensor import Node, Tensor
 
 
-def build_model(
-    spec: ModelSpec, reference: Array | None = None, encoding: str = "", *, also: Sequence[str] = ()
-) -> bytes:
+def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str = "") -> bytes:
     """The content of the ONNX file for `spec`.
 
     `reference` is the luminance or XYZ that a fixed model holds, and `encoding` is that of the
-    file that it came from. `also` names stages that the model gives out after its usual outputs.
+    file that it came from.
     """
     if (reference is not None) != (spec.mode == "fixed"):
         raise InputError("a reference image goes with fixed mode, and only with that")
@@ -50,7 +48,7 @@ def build_model(
 
     inputs = _input_nodes(spec)
     tensors = inputs | _named_stages(inputs, spec, reference)
-    graph = to_graph(tensors, [*spec.output_names, *also], takes_bytes=spec.takes_bytes)
+    graph = to_graph(tensors, spec.output_names, takes_bytes=spec.takes_bytes)
     model = to_model(graph, _description(spec))
 
     metadata = spec_to_metadata(spec)

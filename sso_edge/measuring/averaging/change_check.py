@@ -8,7 +8,6 @@ from collections import deque
 import numpy as np
 
 from sso_edge.measuring.averaging.accumulator import FrameAccumulator
-from sso_edge.measuring.averaging.change_estimate import ChangeEstimator
 from sso_edge.measuring.averaging.running_mean import Checkpoint
 from sso_edge.measuring.bounds import NOISE_MARGIN
 from sso_edge.measuring.corrected_image import CorrectedImage
@@ -42,7 +41,6 @@ class ChangeCheck:
         self._noise_jnds: deque[float] = deque(maxlen=_NOISE_SAMPLES)
         self._restart_jnds: list[float] = []  # the changes that ended the last few averages
         self._checkpoints = frames.checkpoints()
-        self._estimator = ChangeEstimator()
         self._excused_jnd = 0.0  # of a change that was put down to the camera's own pattern
         self._excused_at = self._checkpoints[0]
 
@@ -97,27 +95,14 @@ class ChangeCheck:
         tolerance_jnd = negligible_change_jnd(reading_jnd) + explained_jnd
         checkpoint_count = self._checkpoints[0].frame_count
         spans = [self._checkpoints]
-        if previous_frame:
-            self._estimator.note(image, self._frames.frame_count, checkpoint_count)
-            if previous_frame[0].frame_count > checkpoint_count:
-                spans.insert(0, previous_frame)
+        if previous_frame and previous_frame[0].frame_count > checkpoint_count:
+            spans.insert(0, previous_frame)
 
         for since in spans:
             magnification = self._frames.luminance.magnification_since(since[0])
             max_jnd = max(tolerance_jnd * magnification, NOISE_MARGIN * self.frame_noise_jnd)
             is_noise_sample = measure_noise and since is self._checkpoints
-            # A quick estimate spares a run of the model, where it shows that the change is small.
-            estimate = self._estimated_change(since, image) if previous_frame else None
-            if (
-                estimate
-                and not is_noise_sample
-                and self._estimator.upper_bound(estimate) <= max_jnd
-            ):
-                self.forget_restarts()
-                continue
             change = noise_of(self._frames.changes_since(since), image)
-            if estimate:
-                self._estimator.calibrate(estimate, change.jnd)
             if change.jnd > max_jnd and not self._may_go_on(change, magnification, explained_jnd):
                 return False
             self.forget_restarts()
@@ -130,13 +115,6 @@ class ChangeCheck:
         change_jnd = noise_of(self._frames.changes_since(checkpoints), image).jnd
         true_jnd = change_jnd / self._frames.luminance.magnification_since(checkpoints[0])
         return change_jnd <= NOISE_MARGIN * self.frame_noise_jnd or true_jnd <= _MIN_CHANGE_JND
-
-    def _estimated_change(self, since: list[Checkpoint], image: CorrectedImage) -> float | None:
-        """About what the change since a checkpoint reads, scaled to one frame's noise, if known."""
-        estimate = self._estimator.change_since(since, image)
-        if estimate is None:
-            return None
-        return estimate * self._frames.luminance.noise_scale_since(since[0])
 
     def _may_go_on(self, change: Noise, magnification: float, explained_jnd: float) -> bool:
         """Whether the average may go on after a change that is more than its noise so far.

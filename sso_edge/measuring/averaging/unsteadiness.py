@@ -54,23 +54,20 @@ class Unsteadiness:
         oldest = self._average.frame_count - frames_remembered
         return max((each.jnd for each in self._sightings if each.frame_count > oldest), default=0)
 
-    def is_worth_checking(self, departure: Array, *, is_check_due: bool) -> bool:
-        """Take a quick look at each frame's `departure` from the mean, and say if to `check` it.
+    def stands_out(self, departure: Array, *, is_check_due: bool) -> bool:
+        """Take a quick look at each frame's `departure` from the mean, and say if it is unusual.
 
-        That is so if a check is due, or if the frame stands out from the usual more than any has
-        since the last one that was due.
+        It must be more so than any has been since a regular check was last due.
         """
         energies = _cell_energies(departure) / (1 + self._average.variance)
         usual = energies if self._usual_energies is None else self._usual_energies
         prominence = float((energies / usual).max())
         self._usual_energies = usual + _USUAL_ENERGY_WEIGHT * (energies - usual)
+        stands_out = prominence > self._prominence_to_beat
+        self._prominence_to_beat = max(self._prominence_to_beat, prominence)
         if is_check_due:
             self._prominence_to_beat = _MIN_PROMINENCE
-            return True
-        if prominence <= self._prominence_to_beat:
-            return False
-        self._prominence_to_beat = prominence
-        return True
+        return stands_out
 
     def check(
         self,

@@ -23,7 +23,7 @@ _AMPLE_TILES_PER_DEGREE = 50
 # on where it lay between them. Tuned on the simulator.
 _OVERSAMPLING = 1.1
 # Pixels per degree between the grids that are used, so that a cached model serves again.
-_PPD_STEP = 5
+_PPD_STEP = 4
 # Pixels of the grid outside the panel: so many σ of its blur, within these limits. A judgement.
 _MARGIN_SIGMAS = 4
 _MARGIN_RANGE = (6, 24)  # pixels

@@ -49,18 +49,21 @@ def deblurred(image: Array, blur: BlurField, max_gain: float, has_detail: Array)
     """A copy of an image with its blur undone: up to `max_gain`, or more where it `has_detail`."""
     result = np.empty_like(image)
     reach = _reach_pixels(blur)
-    for rows, columns in _parts(image.shape):
-        middle = _middle(rows, columns)
+    parts = _parts(image.shape)
+    middles = np.array([_middle(*part) for part in parts])
+    usual_kernels = _kernels(blur, middles, max_gain)
+    fullest_kernels = _kernels(blur, middles, _MAX_GAIN_AT_DETAIL)
+    for (rows, columns), usual, fullest in zip(parts, usual_kernels, fullest_kernels, strict=True):
         top = max(rows.start - reach, 0)
         left = max(columns.start - reach, 0)
         with_surround = np.s_[top : rows.stop + reach, left : columns.stop + reach]
         part = image[with_surround]
-        sharp = _filtered(part, _kernels(blur, middle, max_gain))
+        sharp = _filtered(part, *usual)
         if has_detail[with_surround].any():
             box = (math.ceil(_NEARNESS_SIGMAS * blur.usual_sigma) | 1,) * 2
             is_near = cv2.dilate(has_detail[with_surround], np.ones(box, np.uint8))
             nearness = cv2.blur(is_near.astype(np.float32), box)
-            sharpest = _filtered(part, _kernels(blur, middle, _MAX_GAIN_AT_DETAIL))
+            sharpest = _filtered(part, *fullest)
             sharp += nearness * (sharpest - sharp)
         inner = sharp[rows.start - top :, columns.start - left :]
         result[rows, columns] = inner[: rows.stop - rows.start, : columns.stop - columns.start]
@@ -78,7 +81,7 @@ def further_sharpening(
     usual = _kernels(blur, place, max_gain)[axis]
     kernels: list[Array] = [np.ones(1), np.ones(1)]
     kernels[axis] = fullest - usual
-    return _filtered(line, kernels)
+    return _filtered(line, *kernels)
 
 
 def fine_contrast_kept(blur: BlurField, max_gain: float) -> float:
@@ -115,28 +118,26 @@ def _middle(rows: slice, columns: slice) -> Array:
     return np.array([columns.start + columns.stop, rows.start + rows.stop]) / 2
 
 
-def _filtered(image: Array, kernels: list[Array]) -> Array:
-    """An image filtered across by the first kernel, and down by the second."""
-    return cv2.sepFilter2D(image, -1, kernels[0], kernels[1], borderType=cv2.BORDER_REFLECT)
+def _filtered(image: Array, across: Array, down: Array) -> Array:
+    """An image filtered by one kernel along its rows, and by another down its columns."""
+    return cv2.sepFilter2D(image, -1, across, down, borderType=cv2.BORDER_REFLECT)
 
 
-def _kernels(blur: BlurField, place: Array, max_gain: float) -> list[Array]:
-    """The taps across and down that undo the blur at an (x, y) `place`, up to `max_gain`.
+def _kernels(blur: BlurField, places: Array, max_gain: float) -> Array:
+    """The taps that undo the blur at (x, y) places, up to `max_gain`, as [..., axis, tap].
 
     They are fitted by least squares, most closely where the blur has left most.
     """
-    frequencies = _DESIGN_FREQUENCIES / blur.steps(place)[:, None]
-    mtfs = blur.mtf(frequencies, blur.undone_variances(place)[:, None])
+    frequencies = _DESIGN_FREQUENCIES / blur.steps(places)[..., None]
+    mtf = blur.mtf(frequencies, blur.undone_variances(places)[..., None])
     # The gain that each pair of taps adds, if the middle tap gives way so that even light is kept.
     distances = np.arange(1, _reach_pixels(blur) + 1)
     pair_gains = 2 * np.cos(2 * np.pi * np.outer(_DESIGN_FREQUENCIES, distances)) - 2
-    kernels = []
-    for mtf in mtfs:
-        weights = np.maximum(mtf, _MIN_DESIGN_WEIGHT) ** 2
-        weighted = pair_gains.T * weights
-        taps = np.linalg.solve(weighted @ pair_gains, weighted @ (_gain(mtf, max_gain) - 1))
-        kernels.append(np.concatenate([taps[::-1], [1 - 2 * taps.sum()], taps]))
-    return kernels
+    weighted = pair_gains.T * np.maximum(mtf, _MIN_DESIGN_WEIGHT)[..., None, :] ** 2
+    wanted = _gain(mtf, max_gain)[..., None] - 1
+    taps = np.linalg.solve(weighted @ pair_gains, weighted @ wanted)[..., 0]
+    middle_tap = 1 - 2 * taps.sum(axis=-1, keepdims=True)
+    return np.concatenate([taps[..., ::-1], middle_tap, taps], axis=-1)
 
 
 def _gain(mtf: Array, max_gain: float) -> Array:

@@ -18,9 +18,9 @@ from sso_edge.tracking.view import View
 from sso_edge.vision.reading import Reading
 
 # The counts of frames at which a young average is measured. Its noise falls quickly at first.
-_FIRST_COUNTS = (1, 2, 4, 8, 24)
+_FIRST_COUNTS = (2, 4, 8, 16)
 # Frames between measurements after those. A judgement, for speed.
-_FRAMES_PER_READING = 16
+_FRAMES_PER_READING = 32
 # The change in the preview's reading that has it measured sooner: this share of that reading, of
 # 1 JND, or else half its noise. A judgement.
 _MAX_DRIFT_SHARE = 0.1
@@ -64,6 +64,16 @@ class HeldReading:
         power = observer.beta / observer.final_power
         return max(self.detail.reading.jnd**power - self.noise_jnd**power, 0) ** (1 / power)
 
+    def has_drifted(self, preview: Reading) -> bool:
+        """Whether a later reading of the preview shows that this one is out of date."""
+        tolerance = max(_MAX_DRIFT_SHARE * max(self.preview.jnd, 1), self.preview_noise_jnd / 2)
+        return abs(preview.jnd - self.preview.jnd) > tolerance
+
+
+def is_reading_due(frame_count: int) -> bool:
+    """Whether to measure at full detail after so many frames, even if nothing seems to change."""
+    return frame_count in _FIRST_COUNTS or frame_count % _FRAMES_PER_READING == 0
+
 
 def out_to_the_edges(doubt: MapDoubt, size_degrees: tuple[float, float]) -> MapDoubt:
     """A doubt about a panel of this size, without the border aperture's fading."""
@@ -96,14 +106,6 @@ class FullDetail:
         self.held: HeldReading | None = None
         self._options = options
         self._good_unit = good_unit
-
-    def is_due(self, frame_count: int, preview: Reading) -> bool:
-        """Whether to measure again, after so many frames and with this reading of the preview."""
-        held = self.held
-        if held is None or frame_count in _FIRST_COUNTS or frame_count % _FRAMES_PER_READING == 0:
-            return True
-        tolerance = max(_MAX_DRIFT_SHARE * max(held.preview.jnd, 1), held.preview_noise_jnd / 2)
-        return abs(preview.jnd - held.preview.jnd) > tolerance
 
     def read(self, preview: CorrectedImage) -> DetailReading:
         """Measure the average as it is now, given its corrected preview."""

@@ -1,7 +1,7 @@
 """Faults of single pixels, rows and columns, and the faintest that would have been found."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from sso_edge.common.enums import Word
 from sso_edge.measuring.detail.defect_colour import WHOLE_PIXEL
 from sso_edge.measuring.detail.search import Shape
 from sso_edge.tracking.model_choice import PANEL_PPD
+from sso_edge.tracking.projection import Projection
 from sso_edge.vision.observer import Observer
 from sso_edge.vision.reference import visibility
 
@@ -43,6 +44,12 @@ class PixelDefect:
     x_mm: float | None  # from the panel's top left, if its size is known
     y_mm: float | None
     jnd: float  # what its luminance would read alone
+    in_preview: tuple[float, float] = field(repr=False)  # its (x, y) in the preview's pixels
+
+    def seen_in(self, to_frame: Projection) -> "PixelDefect":
+        """A copy whose `x` and `y` are in another frame, given the way there from the preview."""
+        x, y = np.rint(to_frame(np.array(self.in_preview))).astype(int).tolist()
+        return replace(self, x=x, y=y)
 
     @property
     def words(self) -> str:
@@ -58,7 +65,8 @@ class PixelDefect:
 
     def to_dict(self) -> dict[str, Any]:
         """The defect as JSON gives it."""
-        return {**vars(self), "kind": str(self.kind), "shape": str(self.shape), "words": self.words}
+        record = {name: value for name, value in vars(self).items() if name != "in_preview"}
+        return {**record, "kind": str(self.kind), "shape": str(self.shape), "words": self.words}
 
     @property
     def _place_words(self) -> str:

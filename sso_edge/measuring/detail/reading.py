@@ -146,6 +146,7 @@ def read_detail(
         if np.abs(finding.places - whole.peak).max(axis=1).min() < _PEAK_REACH_DEGREES * grid.ppd:
             least_share = min(least_share, colour.least_factor / colour.luminance_factor)
         jnd = (jnd_per_flux * abs(finding.flux) * colour.luminance_factor) ** observer.final_power
+        jnd = min(jnd, whole.jnd)  # The reading is the better measure of the worst defect.
         defects.append(_pixel_defect(finding, colour, jnd, grid, preview.view, options))
 
     field_blur = picture.blur
@@ -309,6 +310,7 @@ def _pixel_defect(
         x_mm=place_mm[0],
         y_mm=place_mm[1],
         jnd=float(jnd),
+        in_preview=tuple(project(grid.to_preview(view.spec), place).tolist()),
     )
 
 
