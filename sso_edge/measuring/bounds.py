@@ -80,7 +80,8 @@ def lower_bound(reading: Reading, budget: ErrorBudget) -> float:
     """The least that the target could truly read, in JND.
 
     With `low` the reading less its doubts, and p the power under which readings add:
-    (max(share · (low^p − (1.5·noise)^p − (3·moiré)^p)^(1/p), found) / sharpening − lag) / scale.
+    (max(share · (low^p − (1.5·noise)^p − (3·moiré)^p)^(1/p) / sharpening, found / √sharpening)
+    − lag) / scale.
     """
     observer = reading.observer
     power = observer.beta / observer.final_power
@@ -90,10 +91,11 @@ def lower_bound(reading: Reading, budget: ErrorBudget) -> float:
     without_noise = max(low**power - (noise_energy + moire_energy), 0) ** (1 / power)
     # Where the picture was sharp already, undoing a blur has raised usual detail by this factor.
     sharpening = 1 + 2 * (math.pi * budget.undone_blur_degrees * _USUAL_DETAIL) ** 2
-    # A point or a line that has been found is neither noise nor smooth light.
-    found_jnd = min(budget.found_jnd, reading.jnd)
-    surest_jnd = max(without_noise * budget.least_share**observer.final_power, found_jnd)
-    unsharpened = surest_jnd / sharpening**observer.final_power
+    unsharpened = without_noise * (budget.least_share / sharpening) ** observer.final_power
+    # A point or a line that has been found is neither noise nor smooth light. Its shape has also
+    # borne out the blur, so only half of that doubt is left.
+    found_jnd = min(budget.found_jnd, reading.jnd) / sharpening ** (observer.final_power / 2)
+    unsharpened = max(unsharpened, found_jnd)
     return max(unsharpened - budget.lag_jnd, 0) / budget.scale_factor
 
 

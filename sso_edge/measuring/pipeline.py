@@ -15,7 +15,7 @@ from sso_edge.measuring.averaging.glimpses import Glimpses
 from sso_edge.measuring.averaging.mean_colours import with_frames_colours
 from sso_edge.measuring.bounds import Bounds
 from sso_edge.measuring.detail.reading import DetailOptions
-from sso_edge.measuring.doubts import measure_scene, with_glimpse
+from sso_edge.measuring.doubts import error_budget, measure_scene, with_glimpse
 from sso_edge.measuring.frame_warnings import camera_warnings, max_frequency, view_warnings
 from sso_edge.measuring.frames_needed import frames_for_accuracy, frames_needed
 from sso_edge.measuring.good_unit import Focus, GoodUnit
@@ -115,6 +115,7 @@ class Pipeline:
         warnings += of_camera
 
         measured = self._measured(scene, frame, tracked.correction)
+        measured = replace(measured, budget=error_budget(scene, warnings))
         self.provenance = Provenance(frame, tracked.correction.identity, measured)
         measurement = measure_scene(scene, tuple(warnings), self.limit, measured.candelas)
         measurement = with_glimpse(measurement, self._glimpses.jnd, self.limit)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from sso_edge.common.arrays import Array
+from sso_edge.measuring.bounds import ErrorBudget
 from sso_edge.measuring.detail.reading import DetailInputs
 from sso_edge.measuring.good_unit import GoodUnit
 from sso_edge.models.still_model import StillModel
@@ -27,6 +28,7 @@ class Measured:
     rim_degrees: float = 0  # along a panel's edges, in which a line along them is not measured
     # What the reading was made from, if it is at full detail. The rest is then of its preview.
     detail: DetailInputs | None = field(default=None, repr=False)
+    budget: ErrorBudget = field(default_factory=ErrorBudget, repr=False)  # of the reading
 
 
 @dataclass(frozen=True, eq=False)

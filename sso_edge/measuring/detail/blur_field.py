@@ -5,17 +5,18 @@ curved field of focus make it. Pairs of values are (across, down).
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.measuring.detail.average import DetailGrid
+from sso_edge.measuring.detail.average import DetailAverage, DetailGrid
 from sso_edge.measuring.detail.edge_profiles import EdgeProfiles
 from sso_edge.sensor.blur import cubic_interpolation_mtf
 from sso_edge.tracking.edge_blur import MIN_BLUR_PIXELS
 from sso_edge.tracking.projection import Projection
+from sso_edge.tracking.view import View
 
 # Cycles per degree at which the blur is measured. Half of what a point reads is finer than this.
 _POINT_CPD = 7.5
@@ -43,6 +44,7 @@ class BlurField:
     least_variance: float  # that the camera is known to have
     softest_variance: float  # the most that any edge shows
     is_undone: bool  # False for a finished picture, which its camera may have sharpened
+    aliased_share: float  # of the pattern that sampling makes, which a hand's tremor averages away
 
     @property
     def unmatched_edge_variance(self) -> float:
@@ -105,22 +107,25 @@ class BlurField:
         return _mtf(self.grid, cycles_per_source_pixel, variance)
 
 
-def blur_field(
-    grid: DetailGrid,
-    to_source: Projection,
-    profiles: EdgeProfiles | None,
-    known_variance: float,
-    *,
-    is_undone: bool,
-) -> BlurField:
-    """The blur that a panel's edge `profiles` show, or the least possible if there are none.
+def blur_field(average: DetailAverage, view: View, profiles: EdgeProfiles | None) -> BlurField:
+    """The blur that an average's edge `profiles` show, or the least possible if there are none.
 
-    `known_variance` is the calibration's, in source pixels², or else 0.
+    `view` is its latest frame's.
     """
-    least_variance = max(MIN_BLUR_PIXELS**2, known_variance)
+    grid = average.grid
+    to_source = grid.to_source(view)
+    least_variance = max(MIN_BLUR_PIXELS**2, _calibrated_variance(view, grid))
+    least_blur = BlurField(
+        grid,
+        to_source,
+        terms=np.zeros_like(_design(np.zeros(()), np.zeros(()), 0)),
+        least_variance=least_variance,
+        softest_variance=least_variance,
+        is_undone=view.image.is_from_sensor and grid.spec.observer.mtf_scale == math.inf,
+        aliased_share=average.aliased_share,
+    )
     if profiles is None:
-        terms = np.zeros_like(_design(np.zeros(()), np.zeros(()), 0))
-        return BlurField(grid, to_source, terms, least_variance, least_variance, is_undone)
+        return least_blur
 
     is_across = 1 - profiles.edges % 2
     places = (profiles.places + 1) / 2 * grid.spec.shape[::-1]
@@ -138,7 +143,21 @@ def blur_field(
     # The focus may be better than it was for the calibration.
     least_variance = max(min(least_variance, float(np.median(variances))), MIN_BLUR_PIXELS**2)
     softest_variance = max(float(variances.max()), least_variance)
-    return BlurField(grid, to_source, terms, least_variance, softest_variance, is_undone)
+    return replace(
+        least_blur, terms=terms, least_variance=least_variance, softest_variance=softest_variance
+    )
+
+
+def _calibrated_variance(view: View, grid: DetailGrid) -> float:
+    """The variance of a camera's calibrated blur in source pixels², or 0 if it has none."""
+    mtf = view.image.correction.profile.mtf
+    if mtf is None:
+        return 0
+    scale, _ = mtf  # At this many cycles a binned pixel, the MTF is 1/e.
+    binned_variance = 1 / (2 * (math.pi * scale) ** 2)
+    count = view.image.raster.natural_binning / grid.binning
+    # Binning so many source pixels a side had added a variance of its own.
+    return count**2 * binned_variance - (count**2 - 1) / 12
 
 
 def _mtf(grid: DetailGrid, cycles_per_source_pixel: Array, variance: Array | float) -> Array:

@@ -4,6 +4,8 @@ A camera's filters overlap, and a mosaic that is taken for grey weighs them almo
 two thirds of the light that a dead green subpixel takes from the eye, and four times a blue one's.
 """
 
+import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
 from sso_edge.measuring.detail.average import DetailAverage, KeptFrame
 from sso_edge.measuring.detail.blur_field import BlurField
-from sso_edge.measuring.detail.search import Finding, Shape
+from sso_edge.measuring.detail.finding import Finding
 from sso_edge.sensor.correction import TO_PLANES
 
 # The subpixels that a defect may be in, besides all that are lit. The primaries are sRGB's.
@@ -32,6 +34,12 @@ _MIN_BETTER_CHI_SQUARED = 4
 _MIN_WORSE_CHI_SQUARED = 9
 # The share of a defect's signal by which the camera's colours may be wrong. A judgement.
 _COLOUR_ERROR = 0.04
+# A defect's σ by which it may lie from where a still mosaic shows it. A judgement.
+_SHIFT_SIGMAS = np.linspace(-0.8, 0.8, 5)
+# The share of a defect's peak, below which a sample is of its background. A judgement.
+_BACKGROUND_SHARE = 0.01
+# The σ of blur from an edge, within which it dims a sample by over half a per cent.
+_MIN_DEPTH_SIGMAS = 2.5
 # The most places along a line at which samples are taken. A judgement, for speed.
 _MAX_PLACES = 12
 # A defect's σ either side of it, within which samples are taken. The outer ones are background.
@@ -51,7 +59,7 @@ class _Samples(NamedTuple):
     """The raw samples round a defect, in all the kept frames."""
 
     contrasts: Array
-    shape: Array  # the defect's own, from 0 to 1
+    offsets: Array  # (x, y) from the point, or from the line at its nearest, in its own σ
     sites: Array  # each sample's place in its Bayer tile, from 0 to 3
 
 
@@ -80,29 +88,45 @@ def defect_colour(
 
     parts = [_samples(finding, frame, average, blur) for frame in average.kept_frames]
     samples = _Samples(*map(np.concatenate, zip(*parts, strict=True)))
-    misfits = _misfits(samples, site_contrasts, balance.signal_shares)
+    if (_bell(samples.offsets) > 0.5).sum() == 0:  # It lies in the edge's own blur.
+        factors = luminance_contrasts / site_contrasts.mean(axis=1).clip(1e-3)
+        return DefectColour(WHOLE_PIXEL, 1, float(factors.min()), float(factors.max()))
+    # A still mosaic draws a coloured point towards the sites that see it best.
+    shifts = _SHIFT_SIGMAS * min(blur.aliased_share, 1)
+    across, down = (shifts if is_narrow else [0] for is_narrow in finding.is_narrow)
+    shapes = _bell(samples.offsets - np.array(list(product(across, down)))[:, None])
+    models = site_contrasts[:, None, samples.sites] * shapes  # [colour, shift, sample]
+    misfits_by_shift = _misfits(samples, models, balance.signal_shares)
+    misfits = misfits_by_shift.min(axis=1)
     best = int(misfits.argmin()) if misfits[0] > _MIN_BETTER_CHI_SQUARED else 0
 
-    # Each site counts in the average by its weight there, and by how much of the defect it saw.
-    shares: Array = np.bincount(samples.sites, samples.shape**2, 4)
+    # The search measured each model with the shape that it found, and the average's weights.
+    found_shape = _bell(samples.offsets)
+    site_weights = np.ones(4)
     if average.grid.binning > 1:
-        shares = shares * [LUMINANCE_WEIGHTS[colour] / bayer.count(colour) for colour in bayer]
-    factors = luminance_contrasts / (site_contrasts @ shares / shares.sum()).clip(1e-3)
+        site_weights *= [LUMINANCE_WEIGHTS[colour] / bayer.count(colour) for colour in bayer]
+    weights = found_shape * site_weights[samples.sites]
+    best_models = models[np.arange(len(models)), misfits_by_shift.argmin(axis=1)]
+    factors = luminance_contrasts / (best_models @ weights / (found_shape @ weights)).clip(1e-3)
+    factors[0] = 1
     possible_factors = factors[misfits <= _MIN_WORSE_CHI_SQUARED]
-    name = [WHOLE_PIXEL, *SUBPIXELS][best]
     least, greatest = np.percentile(possible_factors, (0, 100)).tolist()
-    return DefectColour(name, float(factors[best]), least, greatest)
+    return DefectColour([WHOLE_PIXEL, *SUBPIXELS][best], float(factors[best]), least, greatest)
 
 
-def _misfits(samples: _Samples, site_contrasts: Array, signal_shares: Array) -> Array:
-    """The χ² by which each row of `site_contrasts` fits the samples worse than the best does.
+def _bell(offsets: Array) -> Array:
+    """A Gaussian with a peak of 1, at (x, y) offsets in its own σ."""
+    return np.exp(-0.5 * (offsets**2).sum(axis=-1))
+
+
+def _misfits(samples: _Samples, models: Array, signal_shares: Array) -> Array:
+    """The χ² by which each of the `models` of the samples, scaled, fits worse than the best does.
 
     Shot noise makes each site's weight its share of the signal.
     """
     weights = signal_shares[samples.sites]
-    shapes = site_contrasts[:, samples.sites] * samples.shape
-    explained = (shapes @ (weights * samples.contrasts)) ** 2 / (shapes**2 @ weights)
-    is_background = samples.shape < 0.01
+    explained = (models @ (weights * samples.contrasts)) ** 2 / (models**2 @ weights)
+    is_background = _bell(samples.offsets) < _BACKGROUND_SHARE
     noise_variance = np.mean((weights * samples.contrasts**2)[is_background])
     variance = noise_variance + _COLOUR_ERROR**2 * explained.max() + 1e-30
     return (explained.max() - explained) / variance
@@ -113,12 +137,13 @@ def _samples(
 ) -> _Samples:
     """One frame's samples round a point, or round a few places along a line, within the panel."""
     raster, to_samples = frame
-    places = finding.places[:: -(-len(finding.places) // _MAX_PLACES)]
+    places = finding.places[:: math.ceil(len(finding.places) / _MAX_PLACES)]
     steps = blur.steps(finding.middle)
     sigmas = np.sqrt(blur.camera_variances(finding.middle)) / steps  # in the grid's pixels
-    reach = int(np.ceil(_REACH_SIGMAS * (sigmas * steps).max() * average.grid.binning)) + 1
-    offsets = np.argwhere(np.ones((2 * reach + 1, 2 * reach + 1))) - reach
-    in_frame = np.rint(to_samples(places)).astype(int)[:, None] + offsets
+    sigma_samples = (sigmas * steps).max() * average.grid.binning * finding.width_factor
+    reach = math.ceil(_REACH_SIGMAS * sigma_samples) + 1
+    square = np.argwhere(np.ones((2 * reach + 1, 2 * reach + 1))) - reach
+    in_frame = np.rint(to_samples(places)).astype(int)[:, None] + square
     in_frame = in_frame.clip(0, np.subtract(raster.samples.shape[::-1], 1))
     columns, rows = np.moveaxis(in_frame, -1, 0)
     sites = 2 * (rows % 2) + columns % 2
@@ -126,13 +151,11 @@ def _samples(
     light = signal * average.balance.gain[rows, columns]
 
     on_grid = to_samples.back(in_frame)
-    axes = {Shape.POINT: (1, 1), Shape.COLUMN: (1, 0), Shape.ROW: (0, 1)}[finding.shape]
-    shape = np.exp(-0.5 * (((on_grid - places[:, None]) / sigmas) ** 2 @ np.array(axes)))
-    # The panel's own edge dims the samples near it, by a share that is known.
+    offsets = (on_grid - places[:, None]) / (sigmas * finding.width_factor) * finding.is_narrow
     size = np.array(average.grid.spec.shape[::-1])
     depths = np.minimum(on_grid + 0.5, size - 0.5 - on_grid) / sigmas
-    is_used = (depths > 2.5).all(axis=-1)
-    is_background = is_used & (shape < 0.01)
+    is_used = (depths > _MIN_DEPTH_SIGMAS).all(axis=-1)
+    is_background = is_used & (_bell(offsets) < _BACKGROUND_SHARE)
     background = (light * is_background).sum(axis=1) / is_background.sum(axis=1).clip(1)
     contrasts = light / background.clip(1e-6)[:, None] - 1
-    return _Samples(contrasts[is_used], shape[is_used], sites[is_used])
+    return _Samples(contrasts[is_used], offsets[is_used], sites[is_used])

@@ -9,7 +9,7 @@ import numpy as np
 
 from sso_edge.common.enums import Word
 from sso_edge.measuring.detail.defect_colour import WHOLE_PIXEL
-from sso_edge.measuring.detail.search import Shape
+from sso_edge.measuring.detail.finding import Shape
 from sso_edge.tracking.model_choice import PANEL_PPD
 from sso_edge.tracking.projection import Projection
 from sso_edge.vision.observer import Observer

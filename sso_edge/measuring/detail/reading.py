@@ -13,16 +13,17 @@ from sso_edge.measuring.detail.blur_field import BlurField
 from sso_edge.measuring.detail.border import fade_broad_shading
 from sso_edge.measuring.detail.deblur import fine_contrast_kept
 from sso_edge.measuring.detail.defect_colour import DefectColour
-from sso_edge.measuring.detail.edge_profiles import lopsided_light
-from sso_edge.measuring.detail.picture import DetailPicture, detail_picture, smooth_size_of
+from sso_edge.measuring.detail.finding import LINE_BLOCK_DEGREES, Finding, PointAndLine, Shape
+from sso_edge.measuring.detail.picture import detail_picture
 from sso_edge.measuring.detail.pixel_defects import (
     DetectionLimit,
     Kind,
     PixelDefect,
     sensitivity_of,
 )
-from sso_edge.measuring.detail.search import LINE_BLOCK_DEGREES, Finding, Floors, Shape
+from sso_edge.measuring.detail.rim import rim_line_flux
 from sso_edge.measuring.detail.significance import SURE_SIGMAS
+from sso_edge.measuring.detail.smooth_light import smooth_size_of
 from sso_edge.measuring.image_scales import resized
 from sso_edge.models.spec import ModelSpec
 from sso_edge.models.still_model import ModelLoader
@@ -43,17 +44,6 @@ _FLUX_ERROR = 0.08
 _NOISE_PERCENTILE = 25
 # The most by which full detail is taken to raise what noise reads. A judgement.
 _MAX_NOISE_FACTOR = 4
-# A line in the rim, over the part of it that makes the edge lopsided. Tuned on the simulator.
-_RIM_LINE_FACTOR = 1.5
-# A point's σ beyond the rim, within which a line cannot be told from the edge's own fall.
-_RIM_LINE_SIGMAS = 2
-# Source pixels by which sampling, and the stripes of the last pixels, can seem to shift part of an
-# edge's step. Tuned on the simulator.
-_ALIASED_SHIFT_PIXELS = 0.15
-# An edge may be softer than the opposite one by this many source pixels², plus this share of the
-# usual variance. Beyond that a line has widened it. Tuned on the simulator.
-_EDGE_VARIANCE_TOLERANCE = 0.1
-_EDGE_VARIANCE_SHARE = 0.3  # the share
 # Degrees. With w = 1 + (σ / this)², a point of that σ reads w^(−1/2) of what a fine one of the same
 # flux does, and a line w^(−1/3). It is fitted to the NumPy reference, within 7% up to σ 0.04°.
 _EYE_SPREAD_DEGREES = 0.018
@@ -155,12 +145,12 @@ def read_detail(
     return DetailReading(
         reading=reading,
         inputs=DetailInputs(spec, picture.light, test, reference),
-        noise_factor=_noise_factor(reading, preview.reading),
+        noise_factor=_noise_factor(reading, preview.reading, preview.view.spec.ppd),
         fine_contrast_kept=fine_contrast_kept(field_blur, picture.max_gain),
         doubtful_blur_degrees=float(np.median(np.sqrt(doubtful_variances.clip(0)) / source_ppd)),
         hidden_jnd=float(max(hidden_jnds)),
         found_jnd=float(max(found_jnds)),
-        rim_line_jnd=_rim_line_flux(picture, average.aliased_share) * per_flux.line,
+        rim_line_jnd=rim_line_flux(picture.profiles, field_blur, picture.rim) * per_flux.line,
         least_share=float(least_share),
         max_frequency=float(min(source_ppd.min(), *grid.spec.ppd)) / 2,
         rim_degrees=picture.rim / min(grid.spec.ppd),
@@ -169,13 +159,13 @@ def read_detail(
     )
 
 
-def _jnd_per_flux(grid: DetailGrid) -> Floors:
+def _jnd_per_flux(grid: DetailGrid) -> PointAndLine:
     """What a point and a long line of unit flux read, before any final power."""
     sensitivity = sensitivity_of(grid.spec.observer)
-    return Floors(point=sensitivity.point / grid.ppd**2, line=sensitivity.line / grid.ppd)
+    return PointAndLine(point=sensitivity.point / grid.ppd**2, line=sensitivity.line / grid.ppd)
 
 
-def _jnd_per_flux_of(finding: Finding, per_flux: Floors, field_blur: BlurField) -> float:
+def _jnd_per_flux_of(finding: Finding, per_flux: PointAndLine, field_blur: BlurField) -> float:
     """What a finding reads for each unit of its flux, given its own width and its length."""
     grid = field_blur.grid
     observer = grid.spec.observer
@@ -237,36 +227,20 @@ def _map_to_pixels(reading: Reading) -> Array:
     return np.array([[step.x, 0, origin.x], [0, step.y, origin.y], [0, 0, 1]], float)
 
 
-def _noise_factor(detail: Reading, preview: Reading) -> float:
-    """How many times more noise reads at full detail, going by the quiet parts of the two maps."""
+def _noise_factor(detail: Reading, preview: Reading, ppd: tuple[float, float]) -> float:
+    """How many times more noise reads at full detail, going by the quiet parts of the two maps.
+
+    `ppd` is the preview's (x, y).
+    """
+    # The preview's map is low within a degree of its edges, where contrast is faded.
+    rows, columns = preview.map.shape
+    top = min(math.ceil(ppd[1] / preview.map_step.y), rows // 3)
+    left = min(math.ceil(ppd[0] / preview.map_step.x), columns // 3)
+    inner = np.s_[top : rows - top : 2, left : columns - left : 2]
     of_detail, of_preview = (
-        float(np.percentile(each.map[::2, ::2], _NOISE_PERCENTILE)) for each in (detail, preview)
+        float(np.percentile(each.map[inner], _NOISE_PERCENTILE)) for each in (detail, preview)
     )
     return float(np.clip(of_detail / max(of_preview, 1e-9), 1, _MAX_NOISE_FACTOR))
-
-
-def _rim_line_flux(picture: DetailPicture, aliased_share: float) -> float:
-    """The flux of a line along an edge that is too near it to be measured, going by the edge.
-
-    A line makes an edge lopsided. One that is very near only seems to soften it: at a depth of one
-    source pixel, it adds twice its flux to the edge's variance. Sampling makes an edge lopsided
-    too, as far as its `aliased_share` has not been averaged away.
-    """
-    field_blur = picture.blur
-    if picture.profiles is None:
-        return 0
-    lattice = field_blur.lattice
-    usual_variance = np.median(field_blur.camera_variances(lattice))
-    tolerance = _EDGE_VARIANCE_TOLERANCE + _EDGE_VARIANCE_SHARE * usual_variance
-    added_variance = field_blur.unmatched_edge_variance - tolerance
-    by_softness = added_variance / 2 / np.median(field_blur.steps(lattice))
-
-    depth = picture.rim + _RIM_LINE_SIGMAS * field_blur.usual_sigma
-    depth = min(depth, field_blur.grid.margin - 1)
-    shift = _ALIASED_SHIFT_PIXELS * aliased_share / float(np.median(field_blur.steps(lattice)))
-    return max(
-        float(by_softness), _RIM_LINE_FACTOR * lopsided_light(picture.profiles, depth, shift)
-    )
 
 
 def _resolution_as_seen(grid: DetailGrid, options: DetailOptions) -> Array | None:
@@ -315,7 +289,7 @@ def _pixel_defect(
 
 
 def _detection_limit(
-    missable: Floors, weakest_colour: float, grid: DetailGrid, options: DetailOptions
+    missable: PointAndLine, weakest_colour: float, grid: DetailGrid, options: DetailOptions
 ) -> DetectionLimit:
     """The limit of detection, from the fluxes that a search might have missed.
 

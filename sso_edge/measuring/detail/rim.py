@@ -1,4 +1,4 @@
-"""Taking the blurred step out of a panel's edges, while keeping any point that lies in it."""
+"""The rim of a panel, where blur mixes it with the bezel: the points in it, and any line."""
 
 import math
 
@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from sso_edge.common.arrays import Array
-from sso_edge.measuring.detail.edge_profiles import edge_views
+from sso_edge.measuring.detail.blur_field import BlurField
+from sso_edge.measuring.detail.edge_profiles import EdgeProfiles, edge_views, lopsided_light
 from sso_edge.measuring.detail.significance import POINT_SIGMAS, robust_sigma
 
 # A point's σ, over which the usual light along an edge is taken. A judgement.
@@ -15,6 +16,19 @@ _BASELINE_SIGMAS = 14
 _POINT_REACH_SIGMAS = 3
 # The contrast, summed over the rim's depth in pixels, of a point too faint to matter.
 _MIN_POINT_CONTRAST = 0.005
+# A line in the rim, over the part of it that makes the edge lopsided. Tuned on the simulator.
+_RIM_LINE_FACTOR = 1.5
+# A point's σ beyond the rim, within which a line cannot be told from the edge's own fall.
+_RIM_LINE_SIGMAS = 2
+# Source pixels by which sampling, and the stripes of the last pixels, can seem to shift part of an
+# edge's step. Tuned on the simulator.
+_ALIASED_SHIFT_PIXELS = 0.15
+# An edge may be softer than the opposite one by this many source pixels², plus this share of the
+# usual variance. Beyond that a line has widened it. Tuned on the simulator.
+_EDGE_VARIANCE_TOLERANCE = 0.1
+_EDGE_VARIANCE_SHARE = 0.3  # the share
+# Pixels along an edge over which its noise is taken. A judgement.
+_NOISE_LENGTH_PIXELS = 200
 
 
 def without_edges(image: Array, margin: int, rim: int, point_sigma: float | None) -> Array:
@@ -22,15 +36,17 @@ def without_edges(image: Array, margin: int, rim: int, point_sigma: float | None
 
     Within `rim` pixels of an edge, the light is that from further in. But a point there stands out
     from the light beside it along the edge, and is kept, with the light that blur took outside.
+    That is not so in the square at each corner, where two rims cross.
     `point_sigma` is a point's σ in pixels, or None if there is no true edge and none are sought.
     """
     image = image.copy()
-    left, top, right, bottom = edge_views(image)
-    for turned in (left, right):
-        _flatten_edge(turned, margin, rim, point_sigma)
-    for turned in (top, bottom):
-        _flatten_edge(turned[:, margin:-margin], margin, rim, point_sigma)
-    return np.ascontiguousarray(image[margin:-margin, margin:-margin])
+    depth = margin + rim
+    for turned in edge_views(image):
+        _flatten_edge(turned[:, depth:-depth], margin, rim, point_sigma)
+    panel = np.ascontiguousarray(image[margin:-margin, margin:-margin])
+    for turned in (panel, panel[::-1], panel[:, ::-1], panel[::-1, ::-1]):
+        turned[:rim, :rim] = np.median(turned[rim : 3 * rim, rim : 3 * rim])
+    return panel
 
 
 def _flatten_edge(turned: Array, margin: int, rim: int, point_sigma: float | None) -> None:
@@ -38,7 +54,7 @@ def _flatten_edge(turned: Array, margin: int, rim: int, point_sigma: float | Non
     reach_outside = min(rim, margin)
     strip = turned[margin - reach_outside : margin + rim + 1]
     length = math.ceil(_BASELINE_SIGMAS * (point_sigma or 1)) | 1
-    usual = ndimage.median_filter(strip, (1, length), mode="nearest")
+    usual = ndimage.median_filter(strip, (1, length), mode="reflect")
     inner_light = usual[-1]
     if point_sigma is None:
         turned[margin : margin + rim] = inner_light
@@ -48,7 +64,32 @@ def _flatten_edge(turned: Array, margin: int, rim: int, point_sigma: float | Non
     folded = departure[reach_outside:]
     folded[:reach_outside] += departure[:reach_outside][::-1]
     response = ndimage.gaussian_filter1d(folded.sum(axis=0), point_sigma)
-    threshold = max(POINT_SIGMAS * robust_sigma(response), _MIN_POINT_CONTRAST * inner_light.mean())
+    # The noise is greater towards the corners.
+    stretches = np.array_split(response, max(1, len(response) // _NOISE_LENGTH_PIXELS))
+    sigmas = ndimage.maximum_filter1d([robust_sigma(each) for each in stretches], 3)
+    noise = np.repeat(sigmas, [len(each) for each in stretches])
+    threshold = np.maximum(POINT_SIGMAS * noise, _MIN_POINT_CONTRAST * inner_light.mean())
     reach = 2 * math.ceil(_POINT_REACH_SIGMAS * point_sigma) + 1
-    is_point = ndimage.maximum_filter1d(np.abs(response), reach) > threshold
+    is_point = ndimage.maximum_filter1d(np.abs(response) - threshold, reach) > 0
     turned[margin : margin + rim] = inner_light + folded[:rim] * is_point
+
+
+def rim_line_flux(profiles: EdgeProfiles | None, blur: BlurField, rim: int) -> float:
+    """The flux of a line along an edge that is too near it to be measured, going by the edge.
+
+    A line makes an edge lopsided. One that is very near only seems to soften it: at a depth of one
+    source pixel, it adds twice its flux to the edge's variance. Sampling makes an edge lopsided
+    too, unless the camera has moved.
+    """
+    if profiles is None:
+        return 0
+    lattice = blur.lattice
+    usual_variance = np.median(blur.camera_variances(lattice))
+    tolerance = _EDGE_VARIANCE_TOLERANCE + _EDGE_VARIANCE_SHARE * usual_variance
+    added_variance = blur.unmatched_edge_variance - tolerance
+    by_softness = added_variance / 2 / np.median(blur.steps(lattice))
+
+    depth = rim + _RIM_LINE_SIGMAS * blur.usual_sigma
+    depth = min(depth, blur.grid.margin - 1)
+    shift = _ALIASED_SHIFT_PIXELS * blur.aliased_share / float(np.median(blur.steps(lattice)))
+    return max(float(by_softness), _RIM_LINE_FACTOR * lopsided_light(profiles, depth, shift))

@@ -1,8 +1,4 @@
-"""Searching a panel's full-detail average for points, and for lines along its rows and columns.
-
-Blur spreads a point's light but keeps its sum, which is called its flux here. A point's flux is
-contrast times square pixels of the grid. A line's is contrast times pixels of width.
-"""
+"""Searching a panel's full-detail average for points, and for lines along its rows and columns."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,16 +8,14 @@ import cv2
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.common.enums import Word
 from sso_edge.measuring.detail.blur_field import BlurField
+from sso_edge.measuring.detail.finding import LINE_BLOCK_DEGREES, Finding, PointAndLine, Shape
 from sso_edge.measuring.detail.significance import POINT_SIGMAS, SURE_SIGMAS, noise_cells
 from sso_edge.measuring.image_scales import cell_centres
 
 # A point's σ across the box whose mean is its background. A judgement.
 _BACKGROUND_SIGMAS = 12
-# Degrees along a line that are averaged. A line must show in three such lengths in a row.
-LINE_BLOCK_DEGREES = 0.5
-# σ of the noise by which it must stand out in each. Noise does so in one picture of 500.
+# σ of the noise by which a line must stand out, all along. Noise does so in one picture of 500.
 _LINE_SIGMAS = 3.2
 # The share of a line's usual strength that a length of it must have, to be measured. A judgement.
 _SURE_BLOCK_SHARE = 0.7
@@ -37,39 +31,12 @@ _MIN_BETTER_CHI_SQUARED = 4
 _MAX_WIDTH_FACTOR = 1.3
 # The share of a point's energy that may be left unexplained, beyond noise. A judgement.
 _MAX_UNEXPLAINED_SHARE = 0.25
+# The share that may be left besides by a still mosaic, which shows a red or blue point in patches.
+_MAX_ALIASED_SHARE = 1.0
+# A finding's σ within which the matched filter's response is its own. A judgement.
+_CLAIMED_SIGMAS = 5
 # The percentile of the noise over the panel that stands for its noisiest part. A judgement.
 _NOISIEST_PERCENTILE = 97
-
-
-class Shape(Word):
-    """What a pixel defect covers."""
-
-    POINT = "point"
-    COLUMN = "column"
-    ROW = "row"
-
-
-@dataclass(frozen=True, eq=False)
-class Finding:
-    """A point or a line that is no wider than a display's pixel could be."""
-
-    shape: Shape
-    places: Array  # (x, y): one for a point, and several along a line
-    flux: float  # below zero if it is dark
-    flux_error: float  # σ
-    width_factor: float  # how many times wider it is than the blur alone would make it
-
-    @property
-    def middle(self) -> Array:
-        """The (x, y) of a point, or of the middle of a line."""
-        return (self.places[0] + self.places[-1]) / 2
-
-
-class Floors(NamedTuple):
-    """The fluxes below which a point and a line are too faint to be worth finding."""
-
-    point: float
-    line: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +45,16 @@ class Search:
 
     findings: list[Finding]
     has_detail: Array = field(repr=False)  # 1 wherever anything fine stands out, and otherwise 0
-    missable: Floors  # the fluxes of the strongest point and line that might not be found
-    # The same, given what the frames showed. It is less, unless something nearly stood out.
-    hidden: Floors
+    missable: PointAndLine  # the fluxes of the strongest point and line that might not be found
+    # The same, given what the frames showed. It is more if something stood out but is no finding.
+    hidden: PointAndLine
 
 
-def search(contrast: Array, blur: BlurField, floors: Floors) -> Search:
-    """Find points and lines by matched filters, in a panel's light over its smooth background."""
+def search(contrast: Array, blur: BlurField, floors: PointAndLine) -> Search:
+    """Find points and lines by matched filters, in a panel's light over its smooth background.
+
+    `floors` are the fluxes below which they are too faint to be worth finding.
+    """
     rows, columns = contrast.shape
     matched = _MatchedFilter(blur.usual_sigma)
     response = matched.at_points(contrast)
@@ -95,19 +65,25 @@ def search(contrast: Array, blur: BlurField, floors: Floors) -> Search:
     strength = cv2.divide(response, cv2.resize(noise, (columns, rows)))
     sizes = np.abs(strength)
     has_detail = (sizes > POINT_SIGMAS).view(np.uint8)
-    findings = _points(contrast, strength, has_detail, blur)
-    flux_errors = noise / gains
-    greatest = _cell_maxima(sizes, noise.shape).clip(max=POINT_SIGMAS)
-    hidden_point = float(((greatest + SURE_SIGMAS) * flux_errors).max())
-    missable_point = (POINT_SIGMAS + SURE_SIGMAS) * _noisiest(flux_errors)
+    columns_found, missable_column = _lines(contrast, Shape.COLUMN, matched, blur, floors.line)
+    rows_found, missable_row = _lines(contrast, Shape.ROW, matched, blur, floors.line)
+    lines = columns_found + rows_found
+    for line in lines:
+        sizes[line.surroundings(blur, _CLAIMED_SIGMAS).box] = 0
+    points = _points(contrast, strength, sizes > POINT_SIGMAS, blur)
+    for point in points:
+        sizes[point.surroundings(blur, _CLAIMED_SIGMAS).box] = 0
 
-    missable_line = 0.0
-    for shape in (Shape.COLUMN, Shape.ROW):
-        lines, missable_flux = _lines(contrast, shape, matched, blur, floors.line)
-        findings += lines
-        missable_line = max(missable_line, missable_flux)
-    missable = Floors(missable_point, missable_line)
-    return Search(findings, has_detail, missable, hidden=Floors(hidden_point, missable_line))
+    flux_errors = noise / gains
+    hidden_point = float(((_cell_maxima(sizes, noise.shape) + SURE_SIGMAS) * flux_errors).max())
+    missable_point = (POINT_SIGMAS + SURE_SIGMAS) * _noisiest(flux_errors)
+    missable_line = max(missable_column, missable_row)
+    return Search(
+        findings=points + lines,
+        has_detail=has_detail,
+        missable=PointAndLine(missable_point, missable_line),
+        hidden=PointAndLine(hidden_point, missable_line),
+    )
 
 
 def _cell_maxima(image: Array, grid_shape: tuple[int, ...]) -> Array:
@@ -169,8 +145,7 @@ def _points(contrast: Array, strength: Array, has_detail: Array, blur: BlurField
         for distance, share in ((1, 1), (reach, 0.6)):
             if down or across:
                 beside = _clamped(strength, rows + down * distance, columns + across * distance)
-                is_self = (beside == strength[rows, columns]) & (distance > 1)
-                is_peak &= (np.abs(beside) <= share * sizes) | is_self
+                is_peak &= np.abs(beside) <= share * sizes
     order = np.argsort(-sizes[is_peak])[:_MAX_CANDIDATES]
     candidates = zip(rows[is_peak][order], columns[is_peak][order], strict=True)
     fits = (_fit_point(contrast, strength, row, column, blur) for row, column in candidates)
@@ -328,7 +303,8 @@ def _is_one_pixel_wide(fit: _ShapeFit, sigma: float, blur: BlurField, noise_shar
     """
     pixel_variance = (_WIDEST_PIXEL_DEGREES * blur.grid.ppd) ** 2 / 12  # that of a box
     max_factor = _MAX_WIDTH_FACTOR * math.sqrt(1 + pixel_variance / sigma**2)
-    is_explained = fit.unexplained_share <= _MAX_UNEXPLAINED_SHARE + noise_share
+    allowed_share = _MAX_UNEXPLAINED_SHARE + _MAX_ALIASED_SHARE * blur.aliased_share
+    is_explained = fit.unexplained_share <= allowed_share + noise_share
     return bool(is_explained and _WIDTH_FACTORS[fit.number] <= max_factor)
 
 
