@@ -20,14 +20,16 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import as_xyz, luminance_of
 from sso_edge.common.coverage import Aspect
 from sso_edge.common.errors import one_line
+from sso_edge.common.verdict import Measurement
+from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.heatmap import draw_heatmap
-from sso_edge.desk.measuring import inspect
+from sso_edge.desk.measuring import compare, inspect
 from sso_edge.images.encoding import linear_to_srgb
+from sso_edge.images.exposure import CLIPPING_LEVEL, exposure_levels
 from sso_edge.measuring.artefacts.glow import allowing_for_glow
 from sso_edge.measuring.bounds import NOISE_MARGIN
 from sso_edge.measuring.provenance import Measured
 from sso_edge.quality.uniformity import defect_semu, uniformity
-from sso_edge.vision.defects import Defect
 from sso_edge.vision.observer import observer_text
 from sso_edge.waveform.flicker import Flicker
 
@@ -75,25 +77,33 @@ def judge_pattern(
     codes += _light_warnings(step, light, earlier)
     if step.is_dark:
         codes = _with_dark_warnings(codes, snapshot, measured, conditions["camera_distance"])
-    noise_jnd = live.noise_floor or 0
-    measurement = live.measurement.with_warnings(*codes)
+    # The reading has allowed for its own warnings: a clipped pixel may still fail it.
+    added_codes = [code for code in codes if code not in live.warnings]
+    measurement = live.measurement.with_warnings(*added_codes)
+    if step.is_dark:
+        measurement = _despite_clipped_speck(measurement, measured)
     if warning.GLOW in codes or warning.UNCALIBRATED in codes:
-        measurement = allowing_for_glow(measurement, measured, noise_jnd)
+        measurement = allowing_for_glow(measurement, measured)
 
-    spec = measured.model.spec
     # List what stands clear of the noise, and anything that could fail the step.
-    min_jnd = min(step.limit, max(_MIN_LISTED_JND, NOISE_MARGIN * noise_jnd))
-    inspection = inspect(measured.light, ppd=spec.ppd, observer=spec.observer, min_jnd=min_jnd)
+    min_jnd = min(step.limit, max(_MIN_LISTED_JND, NOISE_MARGIN * (live.noise_floor or 0)))
+    inspection = _inspection(measured, min_jnd)
+    finest_light = measured.detail.light if measured.detail else measured.light
     return StepResult(
         step=step,
         measurement=measurement,
         warnings=tuple(dict.fromkeys(codes)),
         light=replace(light, colours=None),  # Later steps need only its level.
         uniformity=uniformity(measured.light, light.colours, _white_over(light, earlier)),
-        defects=_on_the_panel(inspection.defects, measured, _viewing_distance(snapshot)),
+        defects=_on_the_panel(
+            inspection, finest_light, _viewing_distance(snapshot), measurement.jnd
+        ),
+        pixel_defects=live.pixel_defects,
+        detection_limit=live.detection_limit,
+        rim_mm=live.rim_mm,
         conditions=conditions,
         pictures=Pictures(
-            panel=_panel_picture(measured, light.colours),
+            panel=_panel_picture(finest_light, light.colours),
             heatmap=draw_heatmap(inspection, caption=False),
         ),
     )
@@ -166,6 +176,21 @@ def _with_dark_warnings(
     return codes
 
 
+def _despite_clipped_speck(measurement: Measurement, measured: Measured) -> Measurement:
+    """A dark step's measurement, made fit to fail if its only flaw is that a speck is clipped.
+
+    A pixel that is stuck on is hundreds of times brighter than black, so it clips. In a dark room
+    it is no glint, and it is at least as bright as it looks.
+    """
+    if warning.blocking(measurement.warnings) != [warning.CLIPPED]:
+        return measurement
+    if exposure_levels(measured.view.image.target_raster).highlight >= CLIPPING_LEVEL:
+        return measurement
+    return replace(
+        measurement, coverage=measurement.coverage.without(Aspect.LIGHT), is_reliable=True
+    )
+
+
 def _white_over(light: PatternLight, earlier: Sequence[PatternLight]) -> float:
     """An `earlier` white's level over that of `light`, or 1 if either is not known."""
     for other in earlier:
@@ -174,20 +199,31 @@ def _white_over(light: PatternLight, earlier: Sequence[PatternLight]) -> float:
     return 1
 
 
-def _on_the_panel(
-    defects: Sequence[Defect], measured: Measured, viewing_distance: float
-) -> tuple[PanelDefect, ...]:
-    """Defects in the model's pixels, put in millimetres for a viewing distance in metres.
+def _inspection(measured: Measured, min_jnd: float) -> Assessment:
+    """The JND map of the images that gave a reading, and their defects of `min_jnd` or more."""
+    detail = measured.detail
+    spec = detail.spec if detail else measured.model.spec
+    settings: dict[str, Any] = {"ppd": spec.ppd, "observer": spec.observer, "min_jnd": min_jnd}
+    if detail:
+        return compare(detail.test, detail.reference, **settings)
+    return inspect(measured.light, **settings)
 
-    Each is also given its Semu, if it has one.
+
+def _on_the_panel(
+    inspection: Assessment, light: Array, viewing_distance: float, max_jnd: float
+) -> tuple[PanelDefect, ...]:
+    """An inspection's defects, put in millimetres for a viewing distance in metres.
+
+    Each is also given its Semu in `light`, which is of the same size, if it has one. None reads
+    more than `max_jnd`, the step's own figure, which came from a sparser map.
     """
-    x_ppd, y_ppd = measured.model.spec.ppd
+    x_ppd, y_ppd = inspection.ppd
     pixel_width_mm = 1000 * viewing_distance * math.radians(1 / x_ppd)
     pixel_height_mm = 1000 * viewing_distance * math.radians(1 / y_ppd)
-    luminance = luminance_of(measured.light)
+    luminance = luminance_of(light)
     return tuple(
         PanelDefect(
-            jnd=defect.jnd,
+            jnd=min(defect.jnd, max_jnd),
             polarity=defect.polarity,
             x_mm=round(defect.x * pixel_width_mm, 1),
             y_mm=round(defect.y * pixel_height_mm, 1),
@@ -195,7 +231,7 @@ def _on_the_panel(
             height_mm=round(defect.height * pixel_height_mm, 1),
             semu=defect_semu(defect, luminance, pixel_width_mm * pixel_height_mm),
         )
-        for defect in defects
+        for defect in inspection.defects
     )
 
 
@@ -243,12 +279,12 @@ def _conditions(snapshot: Snapshot, measured: Measured) -> dict[str, Any]:
     }
 
 
-def _panel_picture(measured: Measured, colours: Array | None) -> Image.Image:
-    """The panel in its mean colour, and always equally bright, so that black's faults show.
+def _panel_picture(light: Array, colours: Array | None) -> Image.Image:
+    """A panel's `light` in its mean colour, and always equally bright, so that black's faults show.
 
     `colours` is a small XYZ image of the panel. Without it the picture is grey.
     """
-    luminance = luminance_of(measured.light)
+    luminance = luminance_of(light)
     rows, columns = luminance.shape
     size = (_PICTURE_WIDTH, max(1, round(_PICTURE_WIDTH * rows / columns)))
     relative = cv2.resize(luminance / luminance.mean(), size, interpolation=cv2.INTER_AREA)

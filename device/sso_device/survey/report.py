@@ -24,6 +24,7 @@ def report(result: SurveyResult) -> bytes:
         ratio_text=ratio_text,
         remarks=_remarks,
         defect_rows=_defect_rows,
+        defects_shown=DEFECTS_SHOWN,
         plot_points=_plot_points,
         plot_width=_PLOT_WIDTH,
         plot_zero_y=_PLOT_ZERO_Y,
@@ -32,9 +33,11 @@ def report(result: SurveyResult) -> bytes:
 
 
 def _remarks(result: StepResult) -> list[str]:
-    """The sentences beside a step in the overview: its warnings, and for flicker its band."""
+    """The sentences beside a step in the overview: any failed pixel, any band, and warnings."""
     codes = result.own_warnings
     sentences = []
+    if result.pixel_defects and result.pixel_defects[0].jnd > result.step.limit:
+        sentences = result.pixel_defect_lines(1)[:1]
     if result.flicker:
         lowest_hz = result.flicker.band_hz[0]
         sentences = [result.flicker.lines()[0], f"Seen only from {hertz_text(lowest_hz)} up."]

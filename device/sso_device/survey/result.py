@@ -15,13 +15,14 @@ from sso_edge.common import warning
 from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.errors import printable
 from sso_edge.common.verdict import Measurement, Verdict, decide, worst
+from sso_edge.measuring.detail.pixel_defects import DetectionLimit, PixelDefect
 from sso_edge.quality.uniformity import Uniformity
 from sso_edge.waveform.flicker import Flicker
 
 FORMAT_VERSION = 1  # of the JSON record
 # Every step may have these, so they are given once, for the unit.
 _UNIT_WARNINGS = (warning.SIMULATED, warning.UNCALIBRATED, warning.COLOUR_UNCALIBRATED)
-# Defects, or lines on flicker, that a terminal shows under a step. A judgement.
+# Defects, pixel defects, or lines on flicker, that a terminal shows under a step. A judgement.
 _MAX_DETAIL_LINES = 3
 
 
@@ -61,6 +62,9 @@ class StepResult:
     light: PatternLight | None = None
     uniformity: Uniformity | None = None
     defects: tuple[PanelDefect, ...] = ()
+    pixel_defects: tuple[PixelDefect, ...] = ()
+    detection_limit: DetectionLimit | None = None
+    rim_mm: float | None = None
     flicker: Flicker | None = None
     conditions: dict[str, Any] = field(default_factory=dict)
     pictures: Pictures | None = field(default=None, repr=False)
@@ -98,6 +102,24 @@ class StepResult:
         unshown = (*_UNIT_WARNINGS, warning.NOISE_LIMITED)
         return [code for code in self.warnings if code not in unshown]
 
+    @property
+    def blind_spots(self) -> str:
+        """What the step would find and what it could miss, in words. Empty if it is unreliable."""
+        if self.rim_mm is None or warning.blocking(self.warnings):
+            return ""
+        rim = f"{self.rim_mm:.1f} mm of an edge"
+        if self.detection_limit is None:
+            return f"This step does not measure in full within {rim}."
+        return f"This step {self.detection_limit.words}. A faint line could hide within {rim}."
+
+    def pixel_defect_lines(self, max_count: int) -> list[str]:
+        """A line for each of the `max_count` worst pixel defects, and one that counts the rest."""
+        shown = self.pixel_defects[:max_count]
+        lines = [f"There is a {defect.words}, of {defect.jnd:.1f} JND." for defect in shown]
+        if len(self.pixel_defects) > max_count:
+            lines.append(f"The JSON record lists {len(self.pixel_defects) - max_count} more.")
+        return lines
+
     def to_dict(self) -> dict[str, Any]:
         """One of the JSON's `steps`."""
         lower, upper = self.bounds or (None, None)
@@ -113,6 +135,9 @@ class StepResult:
             "least_luminance": self.step.least_luminance,
             "uniformity": self.uniformity.to_dict() if self.uniformity else None,
             "defects": [defect._asdict() for defect in self.defects],
+            "pixel_defects": [defect.to_dict() for defect in self.pixel_defects],
+            "detection_limit": self.detection_limit.to_dict() if self.detection_limit else None,
+            "rim_mm": self.rim_mm,
             "flicker": self.flicker.to_dict() if self.flicker else None,
             "warnings": list(self.warnings),
             "error": self.error,
@@ -130,6 +155,9 @@ class StepResult:
         for defect in self.defects[:_MAX_DETAIL_LINES]:
             place = f"{defect.x_mm:.0f} mm across and {defect.y_mm:.0f} mm down"
             lines.append(f"{defect.jnd:.2f} JND, {defect.polarity}, at {place}")
+        lines += self.pixel_defect_lines(_MAX_DETAIL_LINES)
+        if self.blind_spots:
+            lines.append(self.blind_spots)
         if self.flicker:
             lines += self.flicker.lines()[:_MAX_DETAIL_LINES]
         lines += [warning.line(code) for code in self.own_warnings]

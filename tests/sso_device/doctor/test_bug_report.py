@@ -130,6 +130,17 @@ def test_format_1_still_replays_and_damage_is_named(cli):
     assert cli("live --source a.zip").refused("damaged")
 
 
+def test_format_2_still_replays_with_its_colour_shading_corners_and_resolution(cli):
+    path = STORED / "bug_report_format_2.zip"
+    report = report_in(path)
+    assert report["format_version"] == 2 and report["settings"]["corners"]
+    with np.load(path) as members:
+        assert members["shading"].shape[2] == 3
+    replayed, then = cli("live --json --source", path).records[-1], report["readings"][-1]
+    assert replayed["jnd"] == pytest.approx(then["jnd"], rel=0.02)
+    assert replayed["detection_limit"]["words"] == then["detection_limit"]["words"]
+
+
 def test_a_wrong_setting_stops_neither_the_checks_nor_the_frames(cli, plug_in):
     plug_in(scene=panel, sensor=small_sensor("imx477", bits=12))
     found = findings(cli("doctor --json --bundle a.zip"))

@@ -12,6 +12,8 @@ from sso_device.survey import from_folder
 from sso_device.survey.recording import dng_bytes
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.images.raster import Raster
+from sso_edge.vision.observer import Observer
+from sso_edge.vision.reference import visibility
 from tests.scenes import spot
 from tests.test_releases import STORED, losses
 
@@ -27,7 +29,8 @@ def shoot(name, level, screen=EVEN, *, shift=0, room=0.0, colour=(1, 1, 1), fram
     light = light * np.tile([[red, green], [green, blue]], (180, 240))
     Path("unit", name).mkdir(parents=True, exist_ok=True)
     for number in range(frames):
-        samples = np.rint(256 + 30_000 * light + rng.normal(0, 15, light.shape)).astype(np.uint16)
+        counts = 256 + 30_000 * light + rng.normal(0, 15, light.shape)
+        samples = np.rint(counts).clip(0, 65535).astype(np.uint16)
         seconds = 0.01 / level
         raster = Raster(
             samples,
@@ -66,6 +69,37 @@ def test_a_spot_on_grey_fails_that_step_alone(cli):
     assert page.index("FAIL") < page.index("<img") and "conforms" not in page
 
 
+def correct_for_full_detail(stored, record):
+    """Check what full detail has changed in the stored survey, and put that in its place.
+
+    This panel is 2.3° by 1.3°, and the border aperture faded most of it. Now it counts to its
+    edges, with its blur undone, so the noise of two frames reads 1.1 JND on green, and not 0.61.
+    The figures of uniformity are of that noise, and have moved in their last places.
+    """
+    white, black, green = record["steps"]
+    assert [step["verdict"] for step in (white, black, green)] == ["cannot tell"] * 3
+    assert "noise_at_limit" in green["warnings"] and green["jnd_lower"] == 0
+    assert (white["jnd"], green["jnd"]) == pytest.approx((0.9, 1.1), abs=0.1)
+    assert black["jnd"] == pytest.approx(7.2, rel=0.03)  # Its bleed is at an edge.
+    stored["summary"] = stored["summary"].replace("black.", "black, green.")
+    assert record["contrast_ratio"] == pytest.approx(stored["contrast_ratio"], rel=0.001)
+    stored["contrast_ratio"] = record["contrast_ratio"]
+    for old, new in zip(stored["steps"], record["steps"], strict=True):
+        assert old["jnd"] < new["jnd"] < new["jnd_upper"]
+        assert {*old["warnings"]} <= {*new["warnings"]} <= {*old["warnings"], "noise_at_limit"}
+        old.update({key: new[key] for key in ("verdict", "jnd", "jnd_upper", "warnings")})
+        old["conditions"]["noise_floor"] = new["conditions"]["noise_floor"]
+        for key, value in old["uniformity"].items():
+            tolerance = 0.001 if key in ("points", "grid", "min_over_max") else 0.02
+            np.testing.assert_allclose(new["uniformity"][key], value, rtol=tolerance)
+            old["uniformity"][key] = new["uniformity"][key]
+    (old,), (new,) = stored["steps"][1]["defects"], black["defects"]
+    assert new["jnd"] == pytest.approx(black["jnd"], rel=0.02)
+    for key in ("x_mm", "y_mm", "width_mm", "height_mm"):
+        assert new[key] == pytest.approx(old[key], abs=1)
+    old.update({key: new[key] for key in old.keys() - {"polarity"}})
+
+
 def test_a_recording_of_format_1_opens_whole_and_gives_the_result_of_format_1(cli):
     shutil.unpack_archive(STORED / "recording_format_1.zip", "unit")
     stored = json.loads((STORED / "survey_format_1.json").read_bytes())
@@ -77,6 +111,7 @@ def test_a_recording_of_format_1_opens_whole_and_gives_the_result_of_format_1(cl
     for step in stored["steps"]:
         assert step["conditions"].pop("software") and step["conditions"]["calibration"]
     assert [step["pattern"] for step in stored["steps"]] == ["white", "black", "green"]
+    correct_for_full_detail(stored, record)
     assert [*losses(stored, record), *losses(stored, logged)] == []
 
 
@@ -160,6 +195,43 @@ def test_what_could_be_glow_is_not_failed(cli):
     result = cli(SURVEY)
     assert verdicts(result)[0] == "cannot tell" and "glow" in codes(result, "black")
     assert result.records[0]["steps"][1]["jnd"] > 3
+
+
+def test_dead_pixels_are_listed_at_full_detail_and_by_column_and_row(cli):
+    screen = EVEN.copy()
+    screen[60, 100] = screen[150, 312] = 0  # The second is 2 mm from the edge.
+    shoot("white", 1, screen)
+    (step,) = cli(SURVEY, "--resolution 320x200").records[0]["steps"]
+    ppd = 600 * np.radians(1) / 0.25
+    true_jnd = visibility(screen, 1, ppd, observer=Observer(border="none")).jnd
+    assert step["verdict"] == "fail"
+    assert [each["jnd"] for each in step["defects"]] == pytest.approx([true_jnd] * 2, rel=0.15)
+    assert sorted(each["x_mm"] for each in step["defects"]) == pytest.approx([25.1, 78.1], abs=0.4)
+    assert {(each["column"], each["row"]) for each in step["pixel_defects"]} == {
+        (100, 60),
+        (312, 150),
+    }
+    assert step["detection_limit"]["point_jnd"] < 1 and 0 < step["rim_mm"] < 2
+    out = cli(SURVEY.removesuffix("--json"), "--resolution 320x200 --report r.html").out
+    for text in (out, Path("r.html").read_text("utf-8")):
+        assert "dark pixel at column 312, row 150" in text and "would find a dead" in text
+        assert f"within {step['rim_mm']:.1f} mm of an edge" in text
+
+
+@pytest.mark.parametrize(
+    ("level", "pixel", "verdict"),
+    [(1, 1.8, "fail"), (1, 500, "fail"), (2.6, 1, "cannot tell")],
+    ids=["a lit pixel", "one so bright that it clips", "clipped glow"],
+)
+def test_a_lit_pixel_fails_black_in_spite_of_glow(cli, level, pixel, verdict):
+    y, x = np.meshgrid(np.linspace(-1, 1, 200), np.linspace(-1, 1, 320), indexing="ij")
+    screen = level * (0.7 + 0.2 * (x * x + y * y))
+    screen[100, 312] *= pixel
+    shoot("white", 1)
+    shoot("black", 0.001, screen)
+    result = cli(SURVEY)
+    assert verdicts(result)[1]["black"] == verdict and "glow" in codes(result, "black")
+    assert ("clipped" in codes(result, "black")) == (screen.max() > 2.2)
 
 
 def test_nothing_that_was_not_measured_passes(cli):
