@@ -1,7 +1,7 @@
 """Searching a panel's full-detail average for points, and for lines along its rows and columns."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import cv2
@@ -215,7 +215,9 @@ def _lines(
         significance = float(np.linalg.norm(sizes[is_sure]))
         line = _fit_line(means[blocks[is_sure]], places[is_sure], shape, significance, blur)
         if line:
-            findings.append(line)
+            places[:, 0] = np.interp(blocks, blocks[is_sure], across[is_sure])
+            whole_length = places if shape == Shape.COLUMN else places[:, ::-1]
+            findings.append(replace(line, places=whole_length))
     return findings, (_LINE_SIGMAS + SURE_SIGMAS) * _noisiest(noise / gains)
 
 
