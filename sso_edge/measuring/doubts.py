@@ -46,8 +46,10 @@ def measure_scene(
     bounds, doubts = _bounds_and_doubts(scene, warnings, limit)
     if _hides_wide_blemish(scene, limit):
         doubts.append(warning.WIDE_BLEMISH)
-    if warning.EDGE_LINE not in warnings and _may_have_line_in_rim(scene, bounds, limit):
-        doubts.append(warning.EDGE_LINE)
+    if _may_have_line_in_rim(scene, bounds, limit):  # It also passes for blur, or for noise.
+        doubts = [code for code in doubts if code not in (warning.BLURRED, warning.NOISE_AT_LIMIT)]
+        if warning.EDGE_LINE not in warnings:
+            doubts.append(warning.EDGE_LINE)
     if abs(scene.frames.stretch) > STRETCH_TOLERANCE:
         doubts.insert(0, warning.SHORT_SIDE)
     warnings = (*doubts, *warnings)
@@ -96,7 +98,8 @@ def error_budget(scene: Scene, warnings: Collection[str]) -> ErrorBudget:
         budget,
         fine_contrast_kept=detail.fine_contrast_kept,
         fine_jnd=held.fine_jnd,
-        hidden_jnd=detail.hidden_jnd**scene.view.spec.observer.final_power,
+        hidden_jnd=max(detail.hidden_jnd, detail.rim_line_jnd)
+        ** scene.view.spec.observer.final_power,
         found_jnd=detail.found_jnd**scene.view.spec.observer.final_power,
         least_share=detail.least_share,
         undone_blur_degrees=detail.doubtful_blur_degrees,
@@ -184,13 +187,14 @@ def _hides_wide_blemish(scene: Scene, limit: float | None) -> bool:
 
 
 def _may_have_line_in_rim(scene: Scene, bounds: Bounds, limit: float | None) -> bool:
-    """Whether a panel that would otherwise pass has an edge that could hide a line over the limit.
+    """Whether a panel that has not failed has an edge that could hide a line over the limit.
 
-    `limit` is in JND, and None stands for 1.
+    That line must be more than noise. `limit` is in JND, and None stands for 1.
     """
-    if scene.held is None or bounds.upper > (limit or 1):
+    if scene.held is None or bounds.lower > (limit or 1):
         return False
-    return scene.held.detail.rim_line_jnd**scene.view.spec.observer.final_power > (limit or 1)
+    line_jnd = scene.held.detail.rim_line_jnd**scene.view.spec.observer.final_power
+    return line_jnd > max(limit or 1, NOISE_MARGIN * scene.noise_jnd)
 
 
 def _coverage(scene: Scene) -> Coverage:

@@ -85,7 +85,7 @@ def measure_tiled(spec: ModelSpec, load: ModelLoader, test: Array, reference: Ar
             tile = model.measure(_cut(test, rows, columns), _cut(reference, rows, columns))
             down = _nearest(row_samples - tile.map_origin.y, step.y, tile.map.shape[0])
             across = _nearest(column_samples - tile.map_origin.x, step.x, tile.map.shape[1])
-            parts.append(tile.map[np.ix_(down, across)])
+            parts.append(_with_true_peak(tile)[np.ix_(down, across)])
         map_rows.append(parts)
     jnd_map = np.block(map_rows)
 
@@ -152,6 +152,14 @@ def _with_samples(spans: list[_Span], step: int) -> list[tuple[_Span, Array]]:
     samples = np.arange(0, spans[-1].end, step)
     parts = np.split(samples, np.searchsorted(samples, [span.end for span in spans[:-1]]))
     return [(span, part - span.offset) for span, part in zip(spans, parts, strict=True)]
+
+
+def _with_true_peak(reading: Reading) -> Array:
+    """A reading's map, scaled so that its peak is the reading's, which lies between its samples."""
+    observer = reading.observer
+    if observer.psi != math.inf or not reading.jnd:
+        return reading.map
+    return reading.map * np.float32(reading.jnd ** (1 / observer.final_power) / reading.map.max())
 
 
 def _nearest(places: Array, step: int, count: int) -> Array:

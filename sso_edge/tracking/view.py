@@ -116,8 +116,7 @@ class View:
         if self.panel is None or raster.samples.shape != self.image.frame_shape:
             return None
         image = whole_image(raster, correction, raster.natural_binning)
-        panel = replace(self.panel, has_true_edges=False)
-        return replace(self, image=image.aimed_at(panel.corners), panel=panel)
+        return replace(self, image=image.aimed_at(self.panel.corners))
 
     @property
     def _has_round_corners(self) -> bool:

@@ -28,6 +28,10 @@ _MIN_MEASURED_MTF = 0.4
 # panel's edges may be soft for other reasons. A judgement.
 _MAX_UNDONE_PIXELS = 1.1
 _MAX_UNDONE_DEGREES = 0.02  # the same in degrees
+# σ in source pixels, of a usual lens in focus. It is about a Camera Module 3's. A judgement.
+_USUAL_BLUR_PIXELS = 0.7
+# The terms of the variance, as `_design` gives them.
+_TERM_COUNT = 9
 # The weight that draws each term of the fit but the constant towards zero. A judgement.
 _DAMPING = 0.05
 # Cycles per source pixel, over which an MTF is summed to give a point's shape. None passes above.
@@ -108,24 +112,27 @@ class BlurField:
 
 
 def blur_field(average: DetailAverage, view: View, profiles: EdgeProfiles | None) -> BlurField:
-    """The blur that an average's edge `profiles` show, or the least possible if there are none.
+    """The blur that an average's edge `profiles` show, or a usual lens's if there are none.
 
     `view` is its latest frame's.
     """
     grid = average.grid
     to_source = grid.to_source(view)
-    least_variance = max(MIN_BLUR_PIXELS**2, _calibrated_variance(view, grid))
-    least_blur = BlurField(
+    calibrated_variance = _calibrated_variance(view, grid)
+    least_variance = max(MIN_BLUR_PIXELS**2, calibrated_variance)
+    usual_variance = least_variance if calibrated_variance else _USUAL_BLUR_PIXELS**2
+    is_constant = np.arange(_TERM_COUNT) == 0
+    usual_blur = BlurField(
         grid,
         to_source,
-        terms=np.zeros_like(_design(np.zeros(()), np.zeros(()), 0)),
+        terms=usual_variance * is_constant,
         least_variance=least_variance,
-        softest_variance=least_variance,
+        softest_variance=usual_variance,
         is_undone=view.image.is_from_sensor and grid.spec.observer.mtf_scale == math.inf,
         aliased_share=average.aliased_share,
     )
     if profiles is None:
-        return least_blur
+        return usual_blur
 
     is_across = 1 - profiles.edges % 2
     places = (profiles.places + 1) / 2 * grid.spec.shape[::-1]
@@ -138,13 +145,13 @@ def blur_field(average: DetailAverage, view: View, profiles: EdgeProfiles | None
     variances = -np.log(camera_mtf) / (2 * (math.pi * frequency / steps) ** 2)
 
     design = _design(profiles.places[:, 0], profiles.places[:, 1], is_across)
-    damping = _DAMPING**2 * np.diag(np.arange(design.shape[1]) > 0)
+    damping = _DAMPING**2 * np.diag(~is_constant)
     terms = np.linalg.solve(design.T @ design + damping, design.T @ variances)
     # The focus may be better than it was for the calibration.
     least_variance = max(min(least_variance, float(np.median(variances))), MIN_BLUR_PIXELS**2)
     softest_variance = max(float(variances.max()), least_variance)
     return replace(
-        least_blur, terms=terms, least_variance=least_variance, softest_variance=softest_variance
+        usual_blur, terms=terms, least_variance=least_variance, softest_variance=softest_variance
     )
 
 

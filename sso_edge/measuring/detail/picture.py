@@ -46,6 +46,7 @@ class DetailPicture:
     blur: BlurField
     max_gain: float  # with which that was undone, where nothing stood out of the noise
     rim: int  # along each edge. Only points, and lines that run into it, are measured there.
+    rim_point_flux: float  # of the strongest point that may have been missed there
     search: Search
     colours: list[DefectColour]  # of the search's findings
     grating_jnd: float  # the most that fine banding could read, before any final power
@@ -61,10 +62,12 @@ def detail_picture(
     """
     assert view.panel
     margin = average.grid.margin
-    profiles = edge_profiles(average.image, margin) if view.panel.has_true_edges else None
+    has_edges = view.panel.has_true_edges
+    profiles = edge_profiles(average.image, margin) if has_edges else None
     blur = blur_field(average, view, profiles)
-    rim = _rim_pixels(view, blur, has_edges=profiles is not None)
-    grey = without_edges(average.image, margin, rim, blur.usual_sigma if profiles else None)
+    rim = _rim_pixels(view, blur)
+    point_sigma = blur.usual_sigma if has_edges else None
+    grey, rim_point_flux = without_edges(average.image, margin, rim, point_sigma)
 
     size = (grey.shape[1], grey.shape[0])
     preview_grey = _preview_grey(preview, view, average)
@@ -102,15 +105,24 @@ def detail_picture(
         mean_colour = np.float32(cv2.mean(preview)[:3]) / smooth.of_preview.mean()
         light = cv2.resize(preview, size) + (light - in_preview)[..., None] * mean_colour
     raise_to_zero(light)
-    grating_jnd = hidden_grating_jnd(contrast, blur)
-    return DetailPicture(light, profiles, blur, max_gain, rim, found, colours, grating_jnd)
+    return DetailPicture(
+        light=light,
+        profiles=profiles,
+        blur=blur,
+        max_gain=max_gain,
+        rim=rim,
+        rim_point_flux=rim_point_flux,
+        search=found,
+        colours=colours,
+        grating_jnd=hidden_grating_jnd(contrast, blur),
+    )
 
 
-def _rim_pixels(view: View, blur: BlurField, *, has_edges: bool) -> int:
+def _rim_pixels(view: View, blur: BlurField) -> int:
     """The grid's pixels along each edge in which the panel's light is mixed with the bezel's."""
     assert view.panel
     spec = blur.grid.spec
-    if has_edges:
+    if view.panel.has_true_edges:
         least = _MIN_RIM_PIXELS if view.image.is_from_sensor else _MIN_FINISHED_RIM_PIXELS
         by_resampling = least / blur.steps(blur.lattice).min()
         rim = max(by_resampling, _RIM_SIGMAS * blur.sigmas(blur.lattice).max())

@@ -122,6 +122,7 @@ def read_detail(
     missable = picture.search.missable
     hidden_jnds = [
         picture.grating_jnd,
+        picture.rim_point_flux * per_flux.point,
         *weakest_colour * np.multiply(picture.search.hidden, per_flux),
     ]
     found_jnds = [0.0]

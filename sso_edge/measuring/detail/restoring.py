@@ -33,7 +33,9 @@ def correct_contrast(
     """
     around = finding.surroundings(blur, _DEFECT_SIGMAS)
     light = background[around.box]
-    departure = _along(image[around.box] - light, finding, blur)
+    departure = image[around.box] - light
+    if factor > 1:  # The noise along a line must not be raised with it.
+        departure = _along(departure, finding, blur)
     redrawn = redrawn_share * _is_measured(finding, around, blur)
     wanted = factor * (departure + redrawn * (light * _drawn(finding, around, blur) - departure))
     image[around.box] += around.nearness * (wanted - departure)

@@ -1,6 +1,7 @@
 """The rim of a panel, where blur mixes it with the bezel: the points in it, and any line."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -11,11 +12,11 @@ from sso_edge.measuring.detail.edge_profiles import EdgeProfiles, edge_views, lo
 from sso_edge.measuring.detail.significance import POINT_SIGMAS, robust_sigma
 
 # A point's σ, over which the usual light along an edge is taken. A judgement.
-_BASELINE_SIGMAS = 14
+_BASELINE_SIGMAS = 20
 # A point's σ either side of its peak, within which its light is kept. They hold all but 0.3% of it.
 _POINT_REACH_SIGMAS = 3
-# The contrast, summed over the rim's depth in pixels, of a point too faint to matter.
-_MIN_POINT_CONTRAST = 0.005
+# Pixels by which an edge may seem to wander over a point's width, and be no point. A judgement.
+_MIN_POINT_RESPONSE = 0.04
 # A line in the rim, over the part of it that makes the edge lopsided. Tuned on the simulator.
 _RIM_LINE_FACTOR = 1.5
 # A point's σ beyond the rim, within which a line cannot be told from the edge's own fall.
@@ -31,47 +32,66 @@ _EDGE_VARIANCE_SHARE = 0.3  # the share
 _NOISE_LENGTH_PIXELS = 200
 
 
-def without_edges(image: Array, margin: int, rim: int, point_sigma: float | None) -> Array:
+class Rimless(NamedTuple):
+    """A panel with even light up to its edges."""
+
+    image: Array
+    missable_flux: float  # of the strongest point in the rim that may not have been kept
+
+
+def without_edges(image: Array, margin: int, rim: int, point_sigma: float | None) -> Rimless:
     """A copy of a panel without the `margin` round it, and with even light up to its edges.
 
     Within `rim` pixels of an edge, the light is that from further in. But a point there stands out
     from the light beside it along the edge, and is kept, with the light that blur took outside.
-    That is not so in the square at each corner, where two rims cross.
-    `point_sigma` is a point's σ in pixels, or None if there is no true edge and none are sought.
+    That is not so in the corners, which are seldom sharp. `point_sigma` is a point's σ in pixels,
+    or None if there is no true edge and none are sought.
     """
     image = image.copy()
-    depth = margin + rim
-    for turned in edge_views(image):
-        _flatten_edge(turned[:, depth:-depth], margin, rim, point_sigma)
+    corner = margin + rim
+    missable_fluxes = [
+        _flatten_edge(turned[:, corner:-corner], margin, rim, point_sigma)
+        for turned in edge_views(image)
+    ]
     panel = np.ascontiguousarray(image[margin:-margin, margin:-margin])
     for turned in (panel, panel[::-1], panel[:, ::-1], panel[::-1, ::-1]):
-        turned[:rim, :rim] = np.median(turned[rim : 3 * rim, rim : 3 * rim])
-    return panel
+        inner_light = np.median(turned[rim : 3 * rim, rim : 3 * rim])
+        turned[: 2 * rim, :rim] = inner_light
+        turned[:rim, : 2 * rim] = inner_light
+    return Rimless(panel, max(missable_fluxes))
 
 
-def _flatten_edge(turned: Array, margin: int, rim: int, point_sigma: float | None) -> None:
-    """Overwrite the `rim` of the edge that runs `margin` rows below the top of `turned`."""
+def _flatten_edge(turned: Array, margin: int, rim: int, point_sigma: float | None) -> float:
+    """Overwrite the `rim` of the edge that runs `margin` rows below the top of `turned`.
+
+    Give the flux of the strongest point that may have been lost, or 0 if none were sought.
+    """
     reach_outside = min(rim, margin)
     strip = turned[margin - reach_outside : margin + rim + 1]
     length = math.ceil(_BASELINE_SIGMAS * (point_sigma or 1)) | 1
-    usual = ndimage.median_filter(strip, (1, length), mode="reflect")
+    # A mosaic makes a zip of an edge, between whose teeth a median would jump.
+    unzipped = ndimage.gaussian_filter1d(strip, point_sigma or 1, mode="mirror")
+    usual = ndimage.median_filter(unzipped, (1, length), mode="mirror")
     inner_light = usual[-1]
     if point_sigma is None:
         turned[margin : margin + rim] = inner_light
-        return
+        return 0
 
     departure = strip - usual
     folded = departure[reach_outside:]
     folded[:reach_outside] += departure[:reach_outside][::-1]
-    response = ndimage.gaussian_filter1d(folded.sum(axis=0), point_sigma)
+    level = max(float(inner_light.mean()), 1e-30)
+    response = ndimage.gaussian_filter1d(folded.sum(axis=0) / level, point_sigma, mode="mirror")
     # The noise is greater towards the corners.
     stretches = np.array_split(response, max(1, len(response) // _NOISE_LENGTH_PIXELS))
     sigmas = ndimage.maximum_filter1d([robust_sigma(each) for each in stretches], 3)
     noise = np.repeat(sigmas, [len(each) for each in stretches])
-    threshold = np.maximum(POINT_SIGMAS * noise, _MIN_POINT_CONTRAST * inner_light.mean())
+    threshold = np.maximum(POINT_SIGMAS * noise, _MIN_POINT_RESPONSE)
     reach = 2 * math.ceil(_POINT_REACH_SIGMAS * point_sigma) + 1
     is_point = ndimage.maximum_filter1d(np.abs(response) - threshold, reach) > 0
     turned[margin : margin + rim] = inner_light + folded[:rim] * is_point
+    # A point of unit flux, smoothed by its own σ, has a peak of 1 / (2σ√π).
+    return float(np.median(threshold)) * 2 * point_sigma * math.sqrt(math.pi)
 
 
 def rim_line_flux(profiles: EdgeProfiles | None, blur: BlurField, rim: int) -> float:

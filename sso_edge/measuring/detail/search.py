@@ -35,6 +35,8 @@ _MAX_UNEXPLAINED_SHARE = 0.25
 _MAX_ALIASED_SHARE = 1.0
 # A finding's σ within which the matched filter's response is its own. A judgement.
 _CLAIMED_SIGMAS = 5
+# The share of a point's flux that its ringing may seem to have. A judgement.
+_MAX_ECHO_SHARE = 0.25
 # The percentile of the noise over the panel that stands for its noisiest part. A judgement.
 _NOISIEST_PERCENTILE = 97
 
@@ -147,9 +149,18 @@ def _points(contrast: Array, strength: Array, has_detail: Array, blur: BlurField
                 beside = _clamped(strength, rows + down * distance, columns + across * distance)
                 is_peak &= np.abs(beside) <= share * sizes
     order = np.argsort(-sizes[is_peak])[:_MAX_CANDIDATES]
-    candidates = zip(rows[is_peak][order], columns[is_peak][order], strict=True)
-    fits = (_fit_point(contrast, strength, row, column, blur) for row, column in candidates)
-    return [finding for finding in fits if finding]
+    points: list[Finding] = []
+    for row, column in zip(rows[is_peak][order], columns[is_peak][order], strict=True):
+        point = _fit_point(contrast, strength, row, column, blur)
+        if point and not any(_is_echo(point, stronger, blur) for stronger in points):
+            points.append(point)
+    return points
+
+
+def _is_echo(point: Finding, stronger: Finding, blur: BlurField) -> bool:
+    """Whether a point is so near a far stronger one that it may be that one's ringing."""
+    is_near = math.dist(point.middle, stronger.middle) < 2 * _CLAIMED_SIGMAS * blur.usual_sigma
+    return is_near and abs(point.flux) < _MAX_ECHO_SHARE * abs(stronger.flux)
 
 
 def _clamped(image: Array, rows: Array, columns: Array) -> Array:
