@@ -278,10 +278,10 @@ EDGE_LINE = _add(
     "edge_line",
     Entry(
         topic=Topic.UNRELIABLE,
-        words="A dark line runs just inside an edge, too near it to be measured.",
-        cure="Look at the panel's edges.",
-        details="The light dips by over 30% along most of an edge. The lens mixes the bezel into "
-        "the nearest three pixels, or more in a blurred frame, so those are never measured.",
+        words="A line may run just inside an edge, too near it to be measured.",
+        cure="Look closely at the panel's edges.",
+        details="The light dips along an edge, or that edge is softer or more lopsided than the "
+        "opposite one. See [the rim](live.md#the-rim).",
         leaves_out=Aspect.AREA,
     ),
 )
@@ -340,8 +340,8 @@ BLURRED = _add(
         topic=Topic.CAUTION,
         words="The picture is blurred enough to hide fine defects.",
         cure="Focus the camera, hold it still, and let the target fill about 80% of the picture.",
-        details="Under a third of the contrast is left at 12 cycles per degree, or blur alone "
-        "prevents a pass.",
+        details="Under a third of the contrast of fine detail is left, or blur alone prevents a "
+        "verdict.",
     ),
 )
 NOISE_AT_LIMIT = _add(

@@ -29,7 +29,7 @@ _MARGIN_SIGMAS = 4
 _MARGIN_RANGE = (6, 24)  # pixels
 # σ in the grid's pixels, of the blur before a finer picture is sampled. It leaves under 1% of a
 # monitor's own pixels at 45 cycles per degree, which would otherwise become moiré.
-_ANTIALIAS_SIGMA_PIXELS = 0.7
+_ANTIALIAS_SIGMA_PIXELS = 0.85
 # Frames between measurements of the mosaic's balance. A judgement, for speed.
 _FRAMES_PER_BALANCE = 32
 # The most recent raw frames that are kept, and the most bytes in them. A judgement, for memory.

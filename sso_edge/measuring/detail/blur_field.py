@@ -1,12 +1,14 @@
 """How blurred each part of a panel's full-detail average is, going by its edges.
 
 The blur is taken for a Gaussian, whose variance is a quadratic across the panel, as tilt and a
-curved field of focus make it. Pairs of values are (across, down).
+curved field of focus make it. A real lens also has a skirt, which takes more from coarse detail.
+Pairs of values are (across, down).
 """
 
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,8 @@ _MIN_MEASURED_MTF = 0.4
 # panel's edges may be soft for other reasons. A judgement.
 _MAX_UNDONE_PIXELS = 1.1
 _MAX_UNDONE_DEGREES = 0.02  # the same in degrees
+# The least power of a skirt. With less, the panel's own edges are soft. A judgement.
+_LEAST_SKIRT_POWER = 1.5
 # σ in source pixels, of a usual lens in focus. It is about a Camera Module 3's. A judgement.
 _USUAL_BLUR_PIXELS = 0.7
 # The terms of the variance, as `_design` gives them.
@@ -36,6 +40,13 @@ _TERM_COUNT = 9
 _DAMPING = 0.05
 # Cycles per source pixel, over which an MTF is summed to give a point's shape. None passes above.
 _SPREAD_FREQUENCIES = (np.arange(80) + 0.5) / 100
+
+
+class Skirt(NamedTuple):
+    """Below a frequency, the log of a lens's MTF falls with this power of it. A Gaussian's is 2."""
+
+    cycles_per_source_pixel: float = 1
+    power: float = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +60,7 @@ class BlurField:
     softest_variance: float  # the most that any edge shows
     is_undone: bool  # False for a finished picture, which its camera may have sharpened
     aliased_share: float  # of the pattern that sampling makes, which a hand's tremor averages away
+    skirt: Skirt = Skirt()
 
     @property
     def unmatched_edge_variance(self) -> float:
@@ -108,7 +120,8 @@ class BlurField:
 
     def mtf(self, cycles_per_source_pixel: Array, variance: Array | float) -> Array:
         """The share of contrast that is left by resampling, and by a camera's `variance`."""
-        return _mtf(self.grid, cycles_per_source_pixel, variance)
+        share = (np.abs(cycles_per_source_pixel) / self.skirt.cycles_per_source_pixel).clip(1e-3, 1)
+        return _mtf(self.grid, cycles_per_source_pixel, variance * share ** (self.skirt.power - 2))
 
 
 def blur_field(average: DetailAverage, view: View, profiles: EdgeProfiles | None) -> BlurField:
@@ -141,8 +154,13 @@ def blur_field(average: DetailAverage, view: View, profiles: EdgeProfiles | None
     frequency = min(_POINT_CPD / grid.ppd, _MAX_CYCLES_PER_PIXEL * min(1, steps.min()))
     while np.median(profiles.mtf(frequency)) < _MIN_MEASURED_MTF and frequency * grid.margin > 0.25:
         frequency /= 1.5
-    camera_mtf = profiles.mtf(frequency).clip(1e-3) / _mtf(grid, frequency / steps, 0)
-    variances = -np.log(camera_mtf) / (2 * (math.pi * frequency / steps) ** 2)
+    losses, coarser_losses = (
+        -np.log(profiles.mtf(each).clip(1e-3) / _mtf(grid, each / steps, 0))
+        for each in (frequency, frequency / 2)
+    )
+    variances = losses / (2 * (math.pi * frequency / steps) ** 2)
+    loss_ratio = max(np.median(losses), 1e-3) / max(np.median(coarser_losses), 1e-6)
+    power = float(np.clip(math.log2(loss_ratio), _LEAST_SKIRT_POWER, 2))
 
     design = _design(profiles.places[:, 0], profiles.places[:, 1], is_across)
     damping = _DAMPING**2 * np.diag(~is_constant)
@@ -151,7 +169,11 @@ def blur_field(average: DetailAverage, view: View, profiles: EdgeProfiles | None
     least_variance = max(min(least_variance, float(np.median(variances))), MIN_BLUR_PIXELS**2)
     softest_variance = max(float(variances.max()), least_variance)
     return replace(
-        usual_blur, terms=terms, least_variance=least_variance, softest_variance=softest_variance
+        usual_blur,
+        skirt=Skirt(float(np.median(frequency / steps)), power),
+        terms=terms,
+        least_variance=least_variance,
+        softest_variance=softest_variance,
     )
 
 

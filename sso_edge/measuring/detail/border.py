@@ -5,6 +5,7 @@ line or a spot wherever it lies, so those keep their contrast up to the edge.
 """
 
 import math
+from itertools import product
 
 import cv2
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import ndimage
 
 from sso_edge.common.arrays import Array
 from sso_edge.measuring.detail.edge_profiles import edge_views
+from sso_edge.measuring.detail.smooth_light import DARK_SHARE
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision import filters
 
@@ -35,28 +37,45 @@ def fade_broad_shading(test: Array, reference: Array, spec: ModelSpec) -> None:
             fade_broad_shading(test[..., plane], reference[..., plane], spec)
         return
     observer = spec.observer
-    x_ppd, y_ppd = spec.ppd
     band_degrees = filters.gaussian_reach(observer.bscale, _NEGLIGIBLE_FADE)
-    changes = []
+    broads = []  # the test over the reference, in each edge's band
+    fades = []
     for edge, (turned, turned_reference) in enumerate(
         zip(edge_views(test), edge_views(reference), strict=True)
     ):
-        ppd_across, ppd_along = (y_ppd, x_ppd) if edge % 2 else (x_ppd, y_ppd)
+        ppd_across, ppd_along = spec.ppd[::-1] if edge % 2 else spec.ppd
         band = min(math.ceil(band_degrees * ppd_across), len(turned) // 2)
         depth = band + math.ceil(_LINE_WINDOW_DEGREES * ppd_across / 2)
-        difference = turned[:depth] - turned_reference[:depth]
-        broad = _broad_part(difference, ppd_across, ppd_along)[:band]
+        floor = np.float32(DARK_SHARE * turned_reference[:depth].mean() + 1e-30)
+        ratio = (turned[:depth] + floor) / (turned_reference[:depth] + floor)
+        broads.append(_broad_part(ratio, ppd_across, ppd_along)[:band])
+        fade = observer.bgain * filters.gaussian(np.arange(band) / ppd_across, observer.bscale)
+        fades.append(np.outer(fade, np.ones(turned.shape[1])))
 
-        degrees_in = np.arange(band)[:, None] / ppd_across
-        along = np.arange(turned.shape[1])
-        degrees_from_end = np.minimum(along, along[::-1]) / ppd_along
-        # The nearest edge decides. On a corner's diagonal, that is the top or the bottom.
-        is_nearest = degrees_in <= degrees_from_end if edge % 2 else degrees_in < degrees_from_end
-        fade = observer.bgain * filters.gaussian(degrees_in, observer.bscale) * is_nearest
-        changes.append(fade * broad)
-    for turned, change in zip(edge_views(test), changes, strict=True):
-        band_view = turned[: len(change)]
-        np.maximum(band_view - change, 0, out=band_view, casting="unsafe")
+    _join_corners(broads, fades)
+    for turned, turned_reference, broad, fade in zip(
+        edge_views(test), edge_views(reference), broads, fades, strict=True
+    ):
+        in_band = turned[: len(broad)]
+        faded = in_band - fade * (broad - 1) * turned_reference[: len(broad)]
+        np.maximum(faded, 0, out=in_band, casting="unsafe")
+
+
+def _join_corners(broads: list[Array], fades: list[Array]) -> None:
+    """Give each corner to the top or the bottom band, with the shading of both its edges, in place.
+
+    The lists are of the left, top, right and bottom bands, as [depth, along].
+    """
+    for side, end in product((0, 2), (1, 3)):
+        # Each view has the corner at its top left.
+        side_broad, side_fade = (each[side][:, :: 2 - end] for each in (broads, fades))
+        end_broad, end_fade = (each[end][:, :: 1 - side] for each in (broads, fades))
+        rows = len(end_broad)
+        columns = len(side_broad)
+        shared = end_broad[-1, :columns].clip(DARK_SHARE)  # Neither edge's own shading is in it.
+        end_broad[:, :columns] *= side_broad[:, :rows].T / shared
+        end_fade[:, :columns] = np.maximum(end_fade[:, :columns], side_fade[:, :rows].T)
+        side_fade[:, :rows] = 0
 
 
 def _broad_part(strip: Array, ppd_across: float, ppd_along: float) -> Array:

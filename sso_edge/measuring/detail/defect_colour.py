@@ -28,14 +28,15 @@ SUBPIXELS = {
     "magenta": (1, 0, 1),
 }
 WHOLE_PIXEL = "white"  # the colour of a defect that has the colour of the light round it
-# The χ² by which a colour must fit better than the whole pixel does, to be named. It is 2σ.
-_MIN_BETTER_CHI_SQUARED = 4
-# The χ² by which a colour must fit worse than the best, to be ruled out. It is 3σ.
+# The χ² by which a colour must fit worse than the best, to be ruled out. It is 3σ. A defect
+# is of the whole pixel unless that is ruled out.
 _MIN_WORSE_CHI_SQUARED = 9
 # The share of a defect's signal by which the camera's colours may be wrong. A judgement.
 _COLOUR_ERROR = 0.04
 # A defect's σ by which it may lie from where a still mosaic shows it. A judgement.
 _SHIFT_SIGMAS = np.linspace(-0.8, 0.8, 5)
+# The factors by which its width may be out. A judgement.
+_WIDTH_FACTORS = (0.8, 1, 1.25)
 # The share of a defect's peak, below which a sample is of its background. A judgement.
 _BACKGROUND_SHARE = 0.01
 # The σ of blur from an edge, within which it dims a sample by over half a per cent.
@@ -91,14 +92,11 @@ def defect_colour(
     if (_bell(samples.offsets) > 0.5).sum() == 0:  # It lies in the edge's own blur.
         factors = luminance_contrasts / site_contrasts.mean(axis=1).clip(1e-3)
         return DefectColour(WHOLE_PIXEL, 1, float(factors.min()), float(factors.max()))
-    # A still mosaic draws a coloured point towards the sites that see it best.
-    shifts = _SHIFT_SIGMAS * min(blur.aliased_share, 1)
-    across, down = (shifts if is_narrow else [0] for is_narrow in finding.is_narrow)
-    shapes = _bell(samples.offsets - np.array(list(product(across, down)))[:, None])
-    models = site_contrasts[:, None, samples.sites] * shapes  # [colour, shift, sample]
-    misfits_by_shift = _misfits(samples, models, balance.signal_shares)
-    misfits = misfits_by_shift.min(axis=1)
-    best = int(misfits.argmin()) if misfits[0] > _MIN_BETTER_CHI_SQUARED else 0
+    shapes = _possible_shapes(samples.offsets, finding, min(blur.aliased_share, 1))
+    models = site_contrasts[:, None, samples.sites] * shapes  # [colour, shape, sample]
+    misfits_by_shape = _misfits(samples, models, balance.signal_shares)
+    misfits = misfits_by_shape.min(axis=1)
+    best = int(misfits.argmin()) if misfits[0] > _MIN_WORSE_CHI_SQUARED else 0
 
     # The search measured each model with the shape that it found, and the average's weights.
     found_shape = _bell(samples.offsets)
@@ -106,12 +104,23 @@ def defect_colour(
     if average.grid.binning > 1:
         site_weights *= [LUMINANCE_WEIGHTS[colour] / bayer.count(colour) for colour in bayer]
     weights = found_shape * site_weights[samples.sites]
-    best_models = models[np.arange(len(models)), misfits_by_shift.argmin(axis=1)]
+    best_models = models[np.arange(len(models)), misfits_by_shape.argmin(axis=1)]
     factors = luminance_contrasts / (best_models @ weights / (found_shape @ weights)).clip(1e-3)
     factors[0] = 1
     possible_factors = factors[misfits <= _MIN_WORSE_CHI_SQUARED]
     least, greatest = np.percentile(possible_factors, (0, 100)).tolist()
     return DefectColour([WHOLE_PIXEL, *SUBPIXELS][best], float(factors[best]), least, greatest)
+
+
+def _possible_shapes(offsets: Array, finding: Finding, aliased_share: float) -> Array:
+    """The shapes that a finding could have at samples with these offsets, as [shape, sample].
+
+    A still mosaic draws a coloured point towards the sites that see it best, and a point that is
+    sharper than was thought looks coloured. So place and width are left open by `aliased_share`.
+    """
+    across, down = (aliased_share * _SHIFT_SIGMAS if each else [0] for each in finding.is_narrow)
+    shifted = offsets - np.array(list(product(across, down)))[:, None]
+    return np.concatenate([_bell(shifted / width**aliased_share) for width in _WIDTH_FACTORS])
 
 
 def _bell(offsets: Array) -> Array:

@@ -18,6 +18,8 @@ from sso_edge.vision import filters
 _SIDE_MULTIPLE = 16
 # Cycles per degree. Blur spares coarser banding, which is therefore in the reading itself.
 _MIN_CPD = 4
+# The least share of a grating's contrast that four bins hold, of an unwindowed block: 8 / π².
+_LEAST_HELD_SHARE = 0.81
 # Blocks a side of the groups that are taken to have one blur. A judgement, for speed.
 _GROUP_BLOCKS = 6
 
@@ -56,13 +58,13 @@ def hidden_grating_jnd(contrast: Array, blur: BlurField) -> float:
     across = blur.mtf(x_cpd / source_ppd[:, :, 0], variances[:, :, 0])
     down = blur.mtf(y_cpd / source_ppd[:, :, 1], variances[:, :, 1])
     mtf = np.abs(down[..., None] * across[..., None, :]).clip(1e-6)
-    return float((np.sqrt(energies) * jnds_per_contrast / mtf).max())
+    return float((np.sqrt(energies) * jnds_per_contrast / mtf).max()) / _LEAST_HELD_SHARE
 
 
 def _grating_energies(contrast: Array, side: int, y_bins: Array, x_bins: Array) -> Array:
     """The squared contrast of a grating between each four bins, in each square block of an image.
 
-    The result is [block row, block column, y, x]. Four bins hold most of any grating between them.
+    The result is [block row, block column, y, x].
     """
     row_count, column_count = (length // side for length in contrast.shape)
     top, left = (length % side // 2 for length in contrast.shape)

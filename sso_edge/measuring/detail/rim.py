@@ -9,7 +9,7 @@ from scipy import ndimage
 from sso_edge.common.arrays import Array
 from sso_edge.measuring.detail.blur_field import BlurField
 from sso_edge.measuring.detail.edge_profiles import EdgeProfiles, edge_views, lopsided_light
-from sso_edge.measuring.detail.significance import POINT_SIGMAS, robust_sigma
+from sso_edge.measuring.detail.significance import POINT_SIGMAS
 
 # A point's σ, over which the usual light along an edge is taken. A judgement.
 _BASELINE_SIGMAS = 20
@@ -23,11 +23,14 @@ _RIM_LINE_FACTOR = 1.5
 _RIM_LINE_SIGMAS = 2
 # Source pixels by which sampling, and the stripes of the last pixels, can seem to shift part of an
 # edge's step. Tuned on the simulator.
-_ALIASED_SHIFT_PIXELS = 0.15
+_ALIASED_SHIFT_PIXELS = 0.2
 # An edge may be softer than the opposite one by this many source pixels², plus this share of the
 # usual variance. Beyond that a line has widened it. Tuned on the simulator.
 _EDGE_VARIANCE_TOLERANCE = 0.1
 _EDGE_VARIANCE_SHARE = 0.3  # the share
+# The percentile of the noise's size that stands for its crests, and that in σ of normal noise.
+_CREST_PERCENTILE = 90
+_CREST_SIGMAS = 1.645  # σ
 # Pixels along an edge over which its noise is taken. A judgement.
 _NOISE_LENGTH_PIXELS = 200
 
@@ -82,9 +85,11 @@ def _flatten_edge(turned: Array, margin: int, rim: int, point_sigma: float | Non
     folded[:reach_outside] += departure[:reach_outside][::-1]
     level = max(float(inner_light.mean()), 1e-30)
     response = ndimage.gaussian_filter1d(folded.sum(axis=0) / level, point_sigma, mode="mirror")
-    # The noise is greater towards the corners.
+    # The noise is greater towards the corners. It is taken from its crests, since a still mosaic
+    # makes a wave of it, whose median would overstate them.
     stretches = np.array_split(response, max(1, len(response) // _NOISE_LENGTH_PIXELS))
-    sigmas = ndimage.maximum_filter1d([robust_sigma(each) for each in stretches], 3)
+    crests = [np.percentile(np.abs(each), _CREST_PERCENTILE) for each in stretches]
+    sigmas = ndimage.maximum_filter1d(crests, 3) / _CREST_SIGMAS
     noise = np.repeat(sigmas, [len(each) for each in stretches])
     threshold = np.maximum(POINT_SIGMAS * noise, _MIN_POINT_RESPONSE)
     reach = 2 * math.ceil(_POINT_REACH_SIGMAS * point_sigma) + 1
