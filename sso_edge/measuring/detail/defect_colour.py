@@ -15,7 +15,7 @@ from sso_edge.common.colorimetry import SRGB_TO_XYZ
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
 from sso_edge.measuring.detail.average import DetailAverage, KeptFrame
 from sso_edge.measuring.detail.blur_field import BlurField
-from sso_edge.measuring.detail.finding import Finding
+from sso_edge.measuring.detail.finding import Finding, Shape
 from sso_edge.sensor.correction import TO_PLANES
 
 # The subpixels that a defect may be in, besides all that are lit. The primaries are sRGB's.
@@ -28,9 +28,11 @@ SUBPIXELS = {
     "magenta": (1, 0, 1),
 }
 WHOLE_PIXEL = "white"  # the colour of a defect that has the colour of the light round it
-# The χ² by which a colour must fit worse than the best, to be ruled out. It is 3σ. A defect
-# is of the whole pixel unless that is ruled out.
+# The χ² by which a colour must fit worse than the best, to be ruled out. It is 3σ.
 _MIN_WORSE_CHI_SQUARED = 9
+# The χ² by which the whole pixel must fit worse, for a colour to be named. It is more, since six
+# colours each have their chance. A judgement.
+_MIN_NAMING_CHI_SQUARED = 14
 # The share of a defect's signal by which the camera's colours may be wrong. A judgement.
 _COLOUR_ERROR = 0.04
 # A defect's σ by which it may lie from where a still mosaic shows it. A judgement.
@@ -54,6 +56,7 @@ class DefectColour(NamedTuple):
     luminance_factor: float
     least_factor: float  # of the colours that cannot be ruled out
     greatest_factor: float
+    shift: tuple[float, float] = (0, 0)  # pixels (x, y) to where its samples put it
 
 
 class _Samples(NamedTuple):
@@ -92,11 +95,12 @@ def defect_colour(
     if (_bell(samples.offsets) > 0.5).sum() == 0:  # It lies in the edge's own blur.
         factors = luminance_contrasts / site_contrasts.mean(axis=1).clip(1e-3)
         return DefectColour(WHOLE_PIXEL, 1, float(factors.min()), float(factors.max()))
-    shapes = _possible_shapes(samples.offsets, finding, min(blur.aliased_share, 1))
+    shifts, widths = _possible_shapes(finding, min(blur.aliased_share, 1))
+    shapes = _bell((samples.offsets - shifts[:, None]) / widths[:, None, None])
     models = site_contrasts[:, None, samples.sites] * shapes  # [colour, shape, sample]
     misfits_by_shape = _misfits(samples, models, balance.signal_shares)
     misfits = misfits_by_shape.min(axis=1)
-    best = int(misfits.argmin()) if misfits[0] > _MIN_WORSE_CHI_SQUARED else 0
+    best = int(misfits.argmin()) if misfits[0] > _MIN_NAMING_CHI_SQUARED else 0
 
     # The search measured each model with the shape that it found, and the average's weights.
     found_shape = _bell(samples.offsets)
@@ -107,20 +111,26 @@ def defect_colour(
     best_models = models[np.arange(len(models)), misfits_by_shape.argmin(axis=1)]
     factors = luminance_contrasts / (best_models @ weights / (found_shape @ weights)).clip(1e-3)
     factors[0] = 1
-    possible_factors = factors[misfits <= _MIN_WORSE_CHI_SQUARED]
+    possible_factors = np.append(factors[misfits <= _MIN_WORSE_CHI_SQUARED], factors[best])
     least, greatest = np.percentile(possible_factors, (0, 100)).tolist()
-    return DefectColour([WHOLE_PIXEL, *SUBPIXELS][best], float(factors[best]), least, greatest)
+    name = [WHOLE_PIXEL, *SUBPIXELS][best]
+    if name == WHOLE_PIXEL:
+        return DefectColour(name, 1, least, greatest)
+    x, y = shifts[misfits_by_shape[best].argmin()] * blur.sigmas(finding.middle)
+    return DefectColour(name, float(factors[best]), least, greatest, (x, y))
 
 
-def _possible_shapes(offsets: Array, finding: Finding, aliased_share: float) -> Array:
-    """The shapes that a finding could have at samples with these offsets, as [shape, sample].
+def _possible_shapes(finding: Finding, aliased_share: float) -> tuple[Array, Array]:
+    """The (x, y) shifts in its own σ, and the factors on its width, that a finding could have.
 
     A still mosaic draws a coloured point towards the sites that see it best, and a point that is
-    sharper than was thought looks coloured. So place and width are left open by `aliased_share`.
+    sharper than was thought looks coloured. So both are left open, by the `aliased_share`. A line
+    crosses all of the mosaic's sites, and needs neither.
     """
-    across, down = (aliased_share * _SHIFT_SIGMAS if each else [0] for each in finding.is_narrow)
-    shifted = offsets - np.array(list(product(across, down)))[:, None]
-    return np.concatenate([_bell(shifted / width**aliased_share) for width in _WIDTH_FACTORS])
+    if finding.shape != Shape.POINT:
+        return np.zeros((1, 2)), np.ones(1)
+    choices = np.array(list(product(_SHIFT_SIGMAS, _SHIFT_SIGMAS, _WIDTH_FACTORS)))
+    return aliased_share * choices[:, :2], choices[:, 2] ** aliased_share
 
 
 def _bell(offsets: Array) -> Array:

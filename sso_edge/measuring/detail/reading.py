@@ -263,7 +263,7 @@ def _pixel_defect(
     options: DetailOptions,
 ) -> PixelDefect:
     """A finding as it is reported: with its place in the frame, on the panel and in its pixels."""
-    place = np.median(finding.places, axis=0)
+    place = np.median(finding.places, axis=0) + colour.shift
     shares = (place + 0.5) / grid.spec.shape[::-1]
     x, y = np.rint(grid.to_samples(view)(place)).astype(int).tolist()
     place_mm = [None, None]

@@ -185,24 +185,24 @@ def test_every_file_counts_and_the_command_names_the_pixel(cli, tmp_path):
     assert photograph["detection_limit"]["words"] == "would find a dead pixel"
 
 
-def test_a_large_photograph_keeps_a_dead_pixel_and_makes_no_moire_of_the_rest(tmp_path):
+def test_a_large_photograph_keeps_a_dim_pixel_and_makes_no_moire_of_the_rest(tmp_path):
     y, x = np.ogrid[:2000, :3600]
     x, y = np.float32(x - 100) / 2.34, np.float32(y - 60) / 2.34  # in the display's pixels
     x, y = x + 0.01 * y, y - 0.01 * x + 7
     lit = (x * 2.34 + 0.5).clip(0, 1) * ((1440 - x) * 2.34 + 0.5).clip(0, 1)
     lit *= (y * 2.34 + 0.5).clip(0, 1) * ((800 - y) * 2.34 + 0.5).clip(0, 1)
     pixels = 1 - 0.15 * np.cos(2 * np.pi * x) - 0.15 * np.cos(2 * np.pi * y)
-    dead = np.exp(-((x - 1000.5) ** 2 + (y - 300.5) ** 2) / 0.36) / (0.36 * np.pi)
-    photo = 0.01 + lit * (pixels - dead).clip(0)
+    dead = np.exp(-((x - 1000.5) ** 2 + (y - 300.5) ** 2) / 0.2) / (0.2 * np.pi)
+    photo = 0.01 + lit * (pixels - 0.6 * dead)
     screen = np.ones((800, 1440))
-    screen[300, 1000] = 0
+    screen[300, 1000] = 0.4
     np.save(tmp_path / "a.npy", photo)
     result = sso_edge.inspect(
         tmp_path / "a.npy", panel="335.5x186.4mm", distance="60cm", resolution="1440x800", limit=1
     )
     truth = visibility(screen[200:400, 900:1100], 1, ppd=10.472 / PITCH_MM).jnd
-    # A finished picture's own blur is not undone.
-    assert (result.verdict, 0.85 * truth < result.jnd < truth < result.jnd_upper) == ("fail", True)
+    assert (result.verdict, result.jnd) == ("fail", pytest.approx(truth, rel=0.1))
+    assert result.jnd_lower < truth < result.jnd_upper
     assert [each.words for each in result.panel.pixel_defects] == [
         "dark pixel at column 1000, row 300"
     ]
