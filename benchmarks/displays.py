@@ -50,6 +50,7 @@ class Outcome(NamedTuple):
     upper_jnd: float
     averaged: int
     warnings: tuple[str, ...]
+    listed_count: int  # of pixel defects
 
     @property
     def is_wrong(self) -> bool:
@@ -103,6 +104,7 @@ def measure_scene(display: str, seed: int, *, may_stop_early: bool = True) -> Ou
         math.nan if live.jnd_upper is None else live.jnd_upper,
         live.averaged,
         live.warnings,
+        len(live.pixel_defects),
     )
 
 
@@ -159,11 +161,15 @@ def print_table(outcomes: list[Outcome]) -> None:
     print()
     titles = ("Scenes", "Wrong", "Perfect ones passed", "Within 10%", "Greatest error")
     print_heading("Display", "Camera", *titles)
-    for display, holding in product(DISPLAYS, Holding):
-        group = [each for each in outcomes if (each.display, each.holding) == (display, holding)]
+    for display, is_on_stand in product(DISPLAYS, (False, True)):
+        of_display = [each for each in outcomes if each.display == display]
+        group = [each for each in of_display if (each.holding == Holding.STAND) == is_on_stand]
         if group:
-            print_row(display.capitalize(), holding, *_target_cells(group))
+            camera = "On a stand" if is_on_stand else "By hand"
+            print_row(display.capitalize(), camera, *_target_cells(group))
     print_row("All", "any", *_target_cells(outcomes))
+    counts = [each.listed_count for each in outcomes if each.flaw == Flaw.NONE]
+    print(f"\nPixel defects listed on the {len(counts)} perfect displays: {sum(counts)}")
 
 
 def _target_cells(outcomes: list[Outcome]) -> list[object]:

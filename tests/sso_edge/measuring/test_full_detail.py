@@ -200,7 +200,8 @@ def test_a_large_photograph_keeps_a_dim_pixel_and_makes_no_moire_of_the_rest(tmp
     result = sso_edge.inspect(
         tmp_path / "a.npy", panel="335.5x186.4mm", distance="60cm", resolution="1440x800", limit=1
     )
-    truth = visibility(screen[200:400, 900:1100], 1, ppd=10.472 / PITCH_MM).jnd
+    patch = np.kron(screen[200:400, 900:1100], np.ones((3, 3)))
+    truth = visibility(patch, 1, ppd=3 * 10.472 / PITCH_MM).jnd
     assert (result.verdict, result.jnd) == ("fail", pytest.approx(truth, rel=0.1))
     assert result.jnd_lower < truth < result.jnd_upper
     assert [each.words for each in result.panel.pixel_defects] == [
