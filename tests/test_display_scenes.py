@@ -21,7 +21,7 @@ def test_a_scene_has_its_defect_on_a_panel_that_nearly_fills_the_frame(display, 
 
 def test_the_table_counts_a_wrong_frame_a_missing_reading_and_nothing_in_the_rim(capsys):
     def outcome(flaw, truth, gap, verdicts, jnd):
-        return Outcome("monitor", 0, Holding.STAND, flaw, truth, gap, verdicts, jnd, jnd, 2, ())
+        return Outcome("monitor", 0, Holding.STAND, flaw, truth, gap, verdicts, jnd, jnd, 2, (), 0)
 
     print_table(
         [
@@ -32,4 +32,4 @@ def test_the_table_counts_a_wrong_frame_a_missing_reading_and_nothing_in_the_rim
             outcome(Flaw.LINE, 1.2, 4, ["pass"], float("nan")),
         ]
     )
-    assert "| Monitor | stand | 5 | 1 | 1 of 2 | 1 of 2 | -100% |" in capsys.readouterr().out
+    assert "| Monitor | On a stand | 5 | 1 | 1 of 2 | 1 of 2 | -100% |" in capsys.readouterr().out

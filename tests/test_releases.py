@@ -24,7 +24,7 @@ CORRECTED = {
         "warnings": ["short_side", "noise_at_limit"],
     },
     # The noise of a finished photograph was judged by its finest grain, which its format alters.
-    "live --source panel.png --panel auto --ppd 30 --luminance 5 --json": {"noise_floor": 0.021259},
+    "live --source panel.png --panel auto --ppd 30 --luminance 5 --json": {"noise_floor": 0.021247},
 }
 # These figures of uniformity were read from what fills an ignored corner, which is now made anew.
 REFILLED_COMMAND = "inspect test.png --setup monitor --uniformity --ignore 0,0,10,10% --json"

@@ -52,7 +52,7 @@ class ErrorBudget:
     fine_jnd: float = math.inf  # the most of the reading, or of the noise, that is such detail
     hidden_jnd: float = 0  # the most that a point or a line could be, found or not
     found_jnd: float = 0  # the least that the worst point or line that was found could be
-    least_share: float = 1  # of the reading that may be true, if a defect's colour is in doubt
+    least_share: float = 1  # of the reading that may be true, given its restoring and its colour
     undone_blur_degrees: float = 0  # σ of a blur that was undone, but may not be everywhere
     map_doubts: Sequence[MapDoubt] = ()
     lag_jnd: float = 0  # of a change in the target that the average may not have caught up with

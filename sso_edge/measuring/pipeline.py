@@ -133,6 +133,7 @@ class Pipeline:
 
         If so few frames could not tell, the average is dropped at once.
         """
+        self._glimpses = Glimpses()  # They may be of the unit before this one.
         if self._scene and not self._scene.begin_recheck(self._bounds, self.limit):
             self._scene = None
 

@@ -37,6 +37,8 @@ _FRAMES_PER_CHECK = 8
 _FRAMES_PER_SLOW_CHECK = 32
 # How far moiré can make two frames differ, over what it reads in one. Tuned on the simulator.
 _MOIRE_CHANGE_FACTOR = 4
+# The variance of a flat field's own noise, over one frame's. Tuned on the simulator.
+_FLAT_FIELD_VARIANCE = 1 / 128
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,8 +201,9 @@ class Scene:
             is_due = has_drifted or (has_enough and is_longer) or is_reading_due(frame_count)
         if is_due or is_last:
             size = self.view.spec.size_degrees
+            block_noise = self.changes.noise_contrast * math.sqrt(self.frames.luminance.variance)
             self._detail.held = HeldReading(
-                detail=self._detail.read(self.image),
+                detail=self._detail.read(self.image, block_noise),
                 frame_count=self.frames.luminance.frames_held,
                 preview=self.image.reading,
                 preview_noise_jnd=self._preview_noise_jnd,
@@ -234,6 +237,8 @@ class Scene:
     def _preview_noise_jnd(self) -> float:
         """What the noise of the preview's average and of any good unit would read."""
         variance = self.frames.luminance.variance  # over that of one frame
+        if self._detail and self.frames.has_flat_field:  # A moving camera averages that away too.
+            variance += _FLAT_FIELD_VARIANCE * self._detail.average.stillness**2
         good_unit = self.options.good_unit
         if good_unit and self.changes.noise_contrast:
             variance += (good_unit.noise / self.changes.noise_contrast) ** 2

@@ -140,14 +140,19 @@ class DetailAverage:
             cv2.accumulateWeighted(frame, self.image, max(weight, 1 / self.frame_count))
 
     @property
-    def aliased_share(self) -> float:
-        """The share that is left of the pattern that sampling makes along an edge: 1 on a stand.
+    def stillness(self) -> float:
+        """The share that is left of a pattern that is fixed to the sensor: 1 on a stand.
 
-        That pattern repeats with every second pixel of a mosaic, so a shift of one cancels it. It
-        is above 1 for a colour that only some of a mosaic's sites can see.
+        It is that of a mosaic's pattern, which a shift of one source pixel cancels.
         """
-        share = float(np.abs(np.exp(1j * np.pi * np.array(self._middles)).mean(axis=0)).max())
-        return share / float(self.balance.weights.mean()) ** 2 if self.uses_every_site else share
+        return float(np.abs(np.exp(1j * np.pi * np.array(self._middles)).mean(axis=0)).max())
+
+    @property
+    def aliased_share(self) -> float:
+        """How strongly sampling shows: the `stillness`, or more if few sites see the colour."""
+        if not self.uses_every_site:
+            return self.stillness
+        return self.stillness / float(self.balance.weights.mean()) ** 2
 
     @property
     def uses_every_site(self) -> bool:

@@ -17,10 +17,13 @@ from sso_edge.vision import filters
 # The least and the most that the gain along one axis may reach where there may be only noise. The
 # least undoes a soft lens's blur up to 5 cycles per degree on a monitor. Tuned on the simulator.
 _USUAL_GAIN_RANGE = (1.4, 4.0)
-# JND: that gain, times the strongest point that noise could hide. Tuned on the simulator.
-_GAIN_TIMES_MISSABLE_JND = 0.5
+# That gain times the RMS contrast of the noise, averaged over a square degree. Noise then reads
+# about 0.4 JND. Tuned on the simulator.
+_GAIN_TIMES_NOISE = 1.1e-4
 # The greatest gain round anything that stands out of the noise. Tuned on the simulator.
 _MAX_GAIN_AT_DETAIL = 6.0
+# The most gain that is allowed besides, against anti-aliasing. A judgement.
+_MAX_ANTIALIAS_GAIN = 2.5
 # Once the greatest gain restores less than this share, it falls as the MTF does. A judgement.
 _MIN_RESTORED_SHARE = 0.5
 # Parts along the panel's longer side, in each of which the blur is taken to be even. A judgement.
@@ -40,9 +43,9 @@ _UNSCATTERED_SHARE = 0.95
 _VISIBLE_CPD = np.arange(30) + 0.5
 
 
-def usual_max_gain(missable_jnd: float) -> float:
-    """The greatest gain that noise allows, if it could hide a point of so many JND."""
-    return float(np.clip(_GAIN_TIMES_MISSABLE_JND / missable_jnd, *_USUAL_GAIN_RANGE))
+def usual_max_gain(noise_density: float) -> float:
+    """The greatest gain that noise allows. Its density is its RMS contrast over a square degree."""
+    return float(np.clip(_GAIN_TIMES_NOISE / max(noise_density, 1e-30), *_USUAL_GAIN_RANGE))
 
 
 def deblurred(image: Array, blur: BlurField, max_gain: float, has_detail: Array) -> Array:
@@ -91,7 +94,7 @@ def fine_contrast_kept(blur: BlurField, max_gain: float) -> float:
     """
     places = np.array([_middle(*part) for part in _parts(blur.grid.spec.shape)])
     frequencies = _VISIBLE_CPD / (blur.steps(places) * blur.grid.spec.ppd)[..., None]
-    gains = _gain(blur.mtf(frequencies, blur.undone_variances(places)[..., None]), max_gain)
+    gains = _gain(blur, frequencies, places, max_gain)
     kept = (gains * blur.mtf(frequencies, blur.camera_variances(places)[..., None])) ** 2
     energies = filters.csf(_VISIBLE_CPD, _VISIBLE_CPD, blur.grid.spec.observer) ** 2
     kept_energies = np.einsum("px,py,yx->p", kept[:, 0], kept[:, 1], energies)
@@ -134,14 +137,19 @@ def _kernels(blur: BlurField, places: Array, max_gain: float) -> Array:
     distances = np.arange(1, _reach_pixels(blur) + 1)
     pair_gains = 2 * np.cos(2 * np.pi * np.outer(_DESIGN_FREQUENCIES, distances)) - 2
     weighted = pair_gains.T * np.maximum(mtf, _MIN_DESIGN_WEIGHT)[..., None, :] ** 2
-    wanted = _gain(mtf, max_gain)[..., None] - 1
+    wanted = _gain(blur, frequencies, places, max_gain)[..., None] - 1
     taps = np.linalg.solve(weighted @ pair_gains, weighted @ wanted)[..., 0]
     middle_tap = 1 - 2 * taps.sum(axis=-1, keepdims=True)
     return np.concatenate([taps[..., ::-1], middle_tap, taps], axis=-1)
 
 
-def _gain(mtf: Array, max_gain: float) -> Array:
-    """The gain that undoes an MTF, up to `max_gain`. Where little but noise is left, it fades."""
-    mtf = mtf.clip(1e-6)
-    fading_gain = max_gain * (mtf * max_gain / _MIN_RESTORED_SHARE)
-    return np.minimum(np.minimum(1 / mtf, max_gain), fading_gain)
+def _gain(blur: BlurField, frequencies: Array, places: Array, max_gain: float) -> Array:
+    """The gain that undoes the blur at (x, y) places. Where little but noise is left, it fades.
+
+    `frequencies` are in cycles per source pixel, as [..., axis, frequency]. The gain may exceed
+    `max_gain` to undo anti-aliasing, which has lowered the noise too.
+    """
+    mtf = blur.mtf(frequencies, blur.undone_variances(places)[..., None]).clip(1e-6)
+    antialias_loss = 2 * (math.pi * blur.grid.antialias_sigma * frequencies) ** 2
+    cap = max_gain * np.exp(antialias_loss.clip(max=math.log(_MAX_ANTIALIAS_GAIN)))
+    return np.minimum(np.minimum(1 / mtf, cap), cap * (mtf * cap / _MIN_RESTORED_SHARE))

@@ -33,8 +33,8 @@ _FINE_MARK_SIGMAS = (0.4, 1.5)
 _ANY_MARK_SIGMAS = (0.8, 4.0)
 # The least contrast of such a mark. A judgement.
 _MIN_MARK_CONTRAST = 0.005
-# The noise of a good unit's pixels over that of its blocks of 4×4, which its file gives.
-_PIXEL_NOISE_FACTOR = 4
+# Pixels a side of the blocks for which noise is given. A pixel's own is so many times theirs.
+_BLOCK_PIXELS = 4
 # Pixels a side of the square that is masked round each mark. A judgement.
 _MARK_BOX_PIXELS = 7
 # The share of a good unit that its marks may cover. With more it shows a pattern. A judgement.
@@ -107,15 +107,16 @@ class FullDetail:
         self._options = options
         self._good_unit = good_unit
 
-    def read(self, preview: CorrectedImage) -> DetailReading:
-        """Measure the average as it is now, given its corrected preview."""
+    def read(self, preview: CorrectedImage, block_noise: float) -> DetailReading:
+        """Measure the average, given its preview and the RMS contrast of that one's 4×4 blocks."""
+        noise_density = block_noise * _BLOCK_PIXELS / min(preview.view.spec.ppd)
         is_masked = preview.view.filled_parts()
         good_planes = preview.corrections.good_planes
         if self._good_unit and good_planes:
             is_masked = is_masked | _marks_on(
                 good_planes[0], self._good_unit.noise, _ANY_MARK_SIGMAS
             )
-        return read_detail(self.average, preview, is_masked, self._options)
+        return read_detail(self.average, preview, is_masked, noise_density, self._options)
 
 
 def shows_pattern(good_unit: GoodUnit, view: View) -> bool:
@@ -131,7 +132,7 @@ def _marks_on(luminance: Array, block_noise: float, sigmas: tuple[float, float])
     """
     finer, coarser = (cv2.GaussianBlur(luminance, (0, 0), sigma) for sigma in sigmas)
     detail = (finer - coarser) / luminance.mean()
-    noise = min(robust_sigma(detail[::3, ::3]), _PIXEL_NOISE_FACTOR * block_noise)
+    noise = min(robust_sigma(detail[::3, ::3]), _BLOCK_PIXELS * block_noise)
     # The corners are noisier than the middle, by up to half.
     is_mark = np.abs(detail) > max(1.5 * POINT_SIGMAS * noise, _MIN_MARK_CONTRAST)
     return cv2.dilate(is_mark.view(np.uint8), np.ones((_MARK_BOX_PIXELS,) * 2, np.uint8)) > 0

@@ -58,7 +58,8 @@ def hidden_grating_jnd(contrast: Array, blur: BlurField) -> float:
     across = blur.mtf(x_cpd / source_ppd[:, :, 0], variances[:, :, 0])
     down = blur.mtf(y_cpd / source_ppd[:, :, 1], variances[:, :, 1])
     mtf = np.abs(down[..., None] * across[..., None, :]).clip(1e-6)
-    return float((np.sqrt(energies) * jnds_per_contrast / mtf).max()) / _LEAST_HELD_SHARE
+    contrasts = np.minimum(np.sqrt(energies) / (mtf * _LEAST_HELD_SHARE), 1)  # None can be more.
+    return float((contrasts * jnds_per_contrast).max())
 
 
 def _grating_energies(contrast: Array, side: int, y_bins: Array, x_bins: Array) -> Array:

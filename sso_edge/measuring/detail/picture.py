@@ -13,7 +13,6 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.measuring.detail.average import DetailAverage
 from sso_edge.measuring.detail.blur_field import BlurField, blur_field
-from sso_edge.measuring.detail.deblur import usual_max_gain
 from sso_edge.measuring.detail.defect_colour import WHOLE_PIXEL, DefectColour, defect_colour
 from sso_edge.measuring.detail.edge_profiles import EdgeProfiles, edge_profiles
 from sso_edge.measuring.detail.finding import PointAndLine
@@ -44,7 +43,6 @@ class DetailPicture:
     light: Array = field(repr=False)  # luminance or XYZ, on the scale of the preview's
     profiles: EdgeProfiles | None = field(repr=False)  # None if the edges do not show
     blur: BlurField
-    max_gain: float  # with which that was undone, where nothing stood out of the noise
     rim: int  # along each edge. Only points, and lines that run into it, are measured there.
     rim_point_flux: float  # of the strongest point that may have been missed there
     search: Search
@@ -53,12 +51,18 @@ class DetailPicture:
 
 
 def detail_picture(
-    average: DetailAverage, view: View, preview: Array, is_masked: Array, jnd_per_flux: PointAndLine
+    average: DetailAverage,
+    view: View,
+    preview: Array,
+    is_masked: Array,
+    jnd_per_flux: PointAndLine,
+    max_gain: float,
 ) -> DetailPicture:
     """Take the edges and the blur out of an `average`, and bring it to its `preview`'s light.
 
     Where `is_masked`, in the preview's pixels, the preview itself is used. `jnd_per_flux` is what
-    a point and a line of unit flux read. `view` is the latest frame's.
+    a point and a line of unit flux read. `view` is the latest frame's. Where nothing stands out,
+    blur is undone by no more than `max_gain`.
     """
     assert view.panel
     margin = average.grid.margin
@@ -94,7 +98,6 @@ def detail_picture(
     for finding, factor in coloured:
         correct_contrast(grey, background, finding, factor, blur, min(blur.aliased_share, 1))
 
-    max_gain = usual_max_gain(found.missable.point * jnd_per_flux.point)
     light = sharpened(grey, found, blur, max_gain)
     if masked:
         light[masked] = cv2.resize(preview_grey, size)[masked]
@@ -109,7 +112,6 @@ def detail_picture(
         light=light,
         profiles=profiles,
         blur=blur,
-        max_gain=max_gain,
         rim=rim,
         rim_point_flux=rim_point_flux,
         search=found,

@@ -44,7 +44,7 @@ class PixelDefect:
     x_mm: float | None  # from the panel's top left, if its size is known
     y_mm: float | None
     jnd: float  # what its luminance would read alone
-    in_preview: tuple[float, float] = field(repr=False)  # its (x, y) in the preview's pixels
+    in_preview: tuple[float, float] = field(default=(0, 0), repr=False)  # (x, y) in its pixels
 
     def seen_in(self, to_frame: Projection) -> "PixelDefect":
         """A copy whose `x` and `y` are in another frame, given the way there from the preview."""

@@ -11,7 +11,7 @@ from sso_edge.measuring.corrected_image import CorrectedImage
 from sso_edge.measuring.detail.average import DetailAverage, DetailGrid
 from sso_edge.measuring.detail.blur_field import BlurField
 from sso_edge.measuring.detail.border import fade_broad_shading
-from sso_edge.measuring.detail.deblur import fine_contrast_kept
+from sso_edge.measuring.detail.deblur import fine_contrast_kept, usual_max_gain
 from sso_edge.measuring.detail.defect_colour import DefectColour
 from sso_edge.measuring.detail.finding import LINE_BLOCK_DEGREES, Finding, PointAndLine, Shape
 from sso_edge.measuring.detail.picture import detail_picture
@@ -40,6 +40,8 @@ _WEAKEST_COLOUR_FACTOR = 1.6
 _WEAKEST_TILE_COLOUR_FACTOR = 1.3
 # The share by which a finding's flux may be too high, beyond its noise. Tuned on the simulator.
 _FLUX_ERROR = 0.08
+# The share by which undoing a blur may put a reading too high. Tuned on the simulator.
+_RESTORING_ERROR = 0.04
 # The percentile of a JND map that stands for its noise, below any blemish. A judgement.
 _NOISE_PERCENTILE = 25
 # The most by which full detail is taken to raise what noise reads. A judgement.
@@ -91,7 +93,7 @@ class DetailReading:
     hidden_jnd: float  # the most that a point, a line or fine banding could be, found or not
     found_jnd: float  # the least that the worst point or line that was found could be
     rim_line_jnd: float  # the most that a line in the rim could be
-    least_share: float  # of the reading that may be true, if its defect's colour is in doubt
+    least_share: float  # of the reading that may be true, given its restoring and its colour
     max_frequency: float  # the finest detail that is sampled, in cycles per degree
     rim_degrees: float
     pixel_defects: tuple[PixelDefect, ...]
@@ -99,17 +101,23 @@ class DetailReading:
 
 
 def read_detail(
-    average: DetailAverage, preview: CorrectedImage, is_masked: Array, options: DetailOptions
+    average: DetailAverage,
+    preview: CorrectedImage,
+    is_masked: Array,
+    noise_density: float,
+    options: DetailOptions,
 ) -> DetailReading:
     """Measure a panel's full-detail `average`, tile by tile.
 
-    Where `is_masked`, in the preview's pixels, the preview stands in for it.
+    Where `is_masked`, in the preview's pixels, the preview stands in for it. `noise_density` is the
+    RMS contrast of its noise, averaged over a square degree.
     """
     grid = average.grid
     observer = grid.spec.observer
     per_flux = _jnd_per_flux(grid)
     preview_light = preview.view.with_smooth_corners(preview.inputs.test)
-    picture = detail_picture(average, preview.view, preview_light, is_masked, per_flux)
+    max_gain = usual_max_gain(noise_density)
+    picture = detail_picture(average, preview.view, preview_light, is_masked, per_flux, max_gain)
 
     reference = cv2.resize(_smooth_reference(preview), grid.spec.shape[::-1])
     test = picture.light.copy()
@@ -147,12 +155,12 @@ def read_detail(
         reading=reading,
         inputs=DetailInputs(spec, picture.light, test, reference),
         noise_factor=_noise_factor(reading, preview.reading, preview.view.spec.ppd),
-        fine_contrast_kept=fine_contrast_kept(field_blur, picture.max_gain),
+        fine_contrast_kept=fine_contrast_kept(field_blur, max_gain),
         doubtful_blur_degrees=float(np.median(np.sqrt(doubtful_variances.clip(0)) / source_ppd)),
         hidden_jnd=float(max(hidden_jnds)),
         found_jnd=float(max(found_jnds)),
         rim_line_jnd=rim_line_flux(picture.profiles, field_blur, picture.rim) * per_flux.line,
-        least_share=float(least_share),
+        least_share=(1 - _RESTORING_ERROR) * least_share,
         max_frequency=float(min(source_ppd.min(), *grid.spec.ppd)) / 2,
         rim_degrees=picture.rim / min(grid.spec.ppd),
         pixel_defects=tuple(sorted(defects, key=lambda defect: defect.jnd, reverse=True)),

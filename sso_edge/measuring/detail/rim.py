@@ -58,9 +58,7 @@ def without_edges(image: Array, margin: int, rim: int, point_sigma: float | None
     ]
     panel = np.ascontiguousarray(image[margin:-margin, margin:-margin])
     for turned in (panel, panel[::-1], panel[:, ::-1], panel[::-1, ::-1]):
-        inner_light = np.median(turned[rim : 3 * rim, rim : 3 * rim])
-        turned[: 2 * rim, :rim] = inner_light
-        turned[:rim, : 2 * rim] = inner_light
+        turned[:rim, :rim] = (turned[rim, :rim].mean() + turned[:rim, rim].mean()) / 2
     return Rimless(panel, max(missable_fluxes))
 
 
@@ -94,6 +92,8 @@ def _flatten_edge(turned: Array, margin: int, rim: int, point_sigma: float | Non
     threshold = np.maximum(POINT_SIGMAS * noise, _MIN_POINT_RESPONSE)
     reach = 2 * math.ceil(_POINT_REACH_SIGMAS * point_sigma) + 1
     is_point = ndimage.maximum_filter1d(np.abs(response) - threshold, reach) > 0
+    is_point[:rim] = False
+    is_point[-rim:] = False
     turned[margin : margin + rim] = inner_light + folded[:rim] * is_point
     # A point of unit flux, smoothed by its own σ, has a peak of 1 / (2σ√π).
     return float(np.median(threshold)) * 2 * point_sigma * math.sqrt(math.pi)

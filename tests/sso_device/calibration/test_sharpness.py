@@ -50,7 +50,7 @@ def test_a_fine_grating_reads_its_true_jnd(blur, contrast):
     assert 1 <= truth <= 10
     by_edges, by_profile = jnd(bars.run(16)[-1]), jnd(bars.run(16, corrected(bars))[-1])
     assert by_profile == pytest.approx(truth, rel=0.1)
-    assert by_edges == pytest.approx(truth, rel=0.1)
+    assert by_edges == pytest.approx(truth, rel=0.15)  # They show the blur at 7.5 c/deg.
 
 
 def test_a_blur_that_is_known_is_undone_with_less_doubt():

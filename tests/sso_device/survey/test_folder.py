@@ -80,7 +80,7 @@ def correct_for_full_detail(stored, record):
     assert [step["verdict"] for step in (white, black, green)] == ["cannot tell"] * 3
     assert "noise_at_limit" in green["warnings"] and green["jnd_lower"] == 0
     assert (white["jnd"], green["jnd"]) == pytest.approx((0.9, 1.1), abs=0.1)
-    assert black["jnd"] == pytest.approx(7.2, rel=0.03)  # Its bleed is at an edge.
+    assert black["jnd"] == pytest.approx(stored["steps"][1]["jnd"], rel=0.03)
     stored["summary"] = stored["summary"].replace("black.", "black, green.")
     assert record["contrast_ratio"] == pytest.approx(stored["contrast_ratio"], rel=0.001)
     stored["contrast_ratio"] = record["contrast_ratio"]

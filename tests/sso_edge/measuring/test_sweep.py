@@ -20,8 +20,8 @@ CLOUD, SPOT = Blemish(15, 4, 12, 10, 0.05), Blemish(-25, 8, 2, 2, -0.08)
 # A seed of each kind, and its last frame's verdict. A hard scene may earn none.
 SCENE_VERDICTS = {
     **dict.fromkeys([0, 1, 14, 17, 18], "fail"),
-    **dict.fromkeys([2, 12, 13, 15, 16], "cannot tell"),
-    3: "pass",
+    **dict.fromkeys([2, 12, 15, 16], "cannot tell"),
+    **dict.fromkeys([3, 13], "pass"),
 }
 
 
