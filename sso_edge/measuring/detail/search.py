@@ -314,7 +314,10 @@ def _is_one_pixel_wide(fit: _ShapeFit, sigma: float, blur: BlurField, noise_shar
 
     `noise_share` is the energy of the patch's noise, over that of the fitted shape.
     """
-    pixel_variance = (_WIDEST_PIXEL_DEGREES * blur.grid.ppd) ** 2 / 12  # that of a box
+    widest_pixel = _WIDEST_PIXEL_DEGREES * blur.grid.ppd
+    if sigma > widest_pixel:  # Under so much blur, a spot would look the same.
+        return False
+    pixel_variance = widest_pixel**2 / 12  # that of a box
     max_factor = _MAX_WIDTH_FACTOR * math.sqrt(1 + pixel_variance / sigma**2)
     allowed_share = _MAX_UNEXPLAINED_SHARE + _MAX_ALIASED_SHARE * blur.aliased_share
     is_explained = fit.unexplained_share <= allowed_share + noise_share
