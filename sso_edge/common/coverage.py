@@ -1,7 +1,7 @@
 """How much of what was asked for a measurement really covered."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sso_edge.common.enums import Word
 
@@ -17,6 +17,15 @@ class Aspect(Word):
     TIME = "time"  # every moment of a clip or a waveform
     FREQUENCIES = "frequencies"  # every rate of flicker that can be seen
     PATTERNS = "patterns"  # every test pattern of a survey, as it was asked for
+    OTHER = "other"  # one of those, where only the code `unmeasured` is known and not its gap
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Something that was asked for and not measured, so that there can be no pass."""
+
+    aspect: Aspect
+    sentence: str  # for a person: what was not measured, and what to do about it
 
 
 @dataclass(frozen=True)
@@ -27,12 +36,18 @@ class Coverage:
     """
 
     is_measured: Mapping[Aspect, bool]
+    gaps: tuple[Gap, ...]  # the shortfalls that no warning's own words explain
 
     @property
     def is_whole(self) -> bool:
         """Whether something was asked for, and all of it was measured."""
-        return bool(self.is_measured) and all(self.is_measured.values())
+        return bool(self.is_measured) and all(self.is_measured.values()) and not self.gaps
 
     def without(self, *aspects: Aspect) -> "Coverage":
         """A copy in which the given aspects were asked for but not measured."""
-        return Coverage({**self.is_measured, **dict.fromkeys(aspects, False)})
+        return replace(self, is_measured={**self.is_measured, **dict.fromkeys(aspects, False)})
+
+    def with_gaps(self, *gaps: Gap) -> "Coverage":
+        """A copy that has these gaps too, each once, and lacks their aspects."""
+        lacking = self.without(*(gap.aspect for gap in gaps))
+        return replace(lacking, gaps=tuple(dict.fromkeys((*self.gaps, *gaps))))

@@ -4,11 +4,11 @@ The desk, the meter and the dashboard take their words from this table. `make do
 docs/warnings.md from it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
-from sso_edge.common.coverage import Aspect
+from sso_edge.common.coverage import Aspect, Gap
 
 
 class Topic(Enum):
@@ -58,6 +58,12 @@ def describe(code: str) -> str:
 def line(code: str) -> str:
     """A warning as a terminal shows it: its description, and then its code."""
     return f"Warning: {describe(code)} ({code})"
+
+
+def lines(codes: Iterable[str], gaps: Sequence[Gap]) -> list[str]:
+    """A result's warnings as a terminal shows them, with each gap's sentence for `unmeasured`."""
+    other_codes = [code for code in codes if code != UNMEASURED or not gaps]
+    return [*(f"Warning: {gap.sentence} ({UNMEASURED})" for gap in gaps), *map(line, other_codes)]
 
 
 def blocking(codes: Iterable[str]) -> list[str]:
@@ -127,6 +133,16 @@ NO_PANEL = _add(
     ),
 )
 
+UNMEASURED = _add(
+    "unmeasured",
+    Entry(
+        topic=Topic.UNRELIABLE,
+        words="Part of what was asked for was not measured.",
+        cure="The result's `not_measured` says which part, and what to do.",
+        details="A terminal or a report shows that sentence in place of this one.",
+        leaves_out=Aspect.OTHER,
+    ),
+)
 CLIPPED = _add(
     "clipped",
     Entry(

@@ -240,7 +240,8 @@ def _coverage(shown: Shown, warnings: tuple[str, ...]) -> Coverage:
             Aspect.AREA: not (has_unknown_pixels or has_lost_cells),
             Aspect.DETAIL: not has_hidden_detail,
             Aspect.COLOUR: warning.COLOUR_DIFFERENCE not in warnings,
-        }
+        },
+        gaps=(),
     )
 
 

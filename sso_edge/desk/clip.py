@@ -82,7 +82,7 @@ def assess_clip(
         test=clips[0].name,
         reference=None if reference is None else clips[1].name,
         warnings=tuple(dict.fromkeys([*result.warnings, *clip_warnings])),
-        coverage=Coverage(is_measured),
+        coverage=Coverage(is_measured, gaps=()),
         conditions="; ".join(conditions),
         frame=worst.number,
         frames=times.frames,

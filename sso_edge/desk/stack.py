@@ -104,7 +104,10 @@ class _Stack:
             worst,
             frames=self._frame_count,
             warnings=tuple(self._warnings),
-            coverage=Coverage({**worst.coverage.is_measured, Aspect.FRAMES: has_every_frame}),
+            coverage=Coverage(
+                {**worst.coverage.is_measured, Aspect.FRAMES: has_every_frame},
+                gaps=worst.coverage.gaps,
+            ),
             conditions=conditions,
         )
 

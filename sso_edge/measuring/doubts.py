@@ -208,5 +208,6 @@ def _coverage(scene: Scene) -> Coverage:
             Aspect.AREA: not (has_line_in_rim or has_uncovered_strip),
             Aspect.DETAIL: not (scene.held and scene.held.detail.max_frequency < FINE_DETAIL_CPD),
             Aspect.COLOUR: not scene.has_unseen_colour,
-        }
+        },
+        gaps=(),
     )

@@ -59,7 +59,7 @@ class Correction:
         self._black_image: _BlackImage | None = None
 
     def as_it_was_for(self, flat_field: str | None) -> "Correction":
-        """The same correction, or one with no colour shading if a `flat_field` digest has none.
+        """Choose the correction that matches a stored `flat_field` digest, or else this one.
 
         A good unit may have been stored with only the luminance of a tuning file's table.
         """

@@ -79,7 +79,8 @@ class Flicker:
             return None
         lower, upper = self._bounds_of(lambda flicker: flicker.jnd or 0)
         coverage = Coverage(
-            {Aspect.FREQUENCIES: covers_frequencies, Aspect.TIME: not self.has_event_at_end}
+            {Aspect.FREQUENCIES: covers_frequencies, Aspect.TIME: not self.has_event_at_end},
+            gaps=(),
         )
         return Measurement(
             jnd=self.jnd,

@@ -184,7 +184,9 @@ class SurveyResult:
     @property
     def coverage(self) -> Coverage:
         """Whether every pattern was taken, and whether all that a folder holds was read."""
-        return Coverage({Aspect.PATTERNS: self.is_complete, Aspect.FRAMES: not self.skipped})
+        return Coverage(
+            {Aspect.PATTERNS: self.is_complete, Aspect.FRAMES: not self.skipped}, gaps=()
+        )
 
     @property
     def verdict(self) -> Verdict:

@@ -39,7 +39,7 @@ def fade_broad_shading(test: Array, reference: Array, spec: ModelSpec) -> None:
     observer = spec.observer
     band_degrees = filters.gaussian_reach(observer.bscale, _NEGLIGIBLE_FADE)
     broads = []  # the test over the reference, in each edge's band
-    fades = []
+    fades: list[Array] = []
     for edge, (turned, turned_reference) in enumerate(
         zip(edge_views(test), edge_views(reference), strict=True)
     ):

@@ -56,7 +56,7 @@ class SmoothLight:
         return cv2.medianBlur(self.of_preview, _MEDIAN_CELLS).clip(floor)
 
     def without(self, boxes: list[tuple[slice, slice]], image_shape: tuple[int, ...]) -> Self:
-        """The same copies, not to be compared within some boxes on an image of this shape."""
+        """Leave some boxes, on an image of this shape, out of the two small copies' comparison."""
         is_comparable = self.is_comparable.copy()
         scales = np.divide(is_comparable.shape, image_shape)
         for box in boxes:

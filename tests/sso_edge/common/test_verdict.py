@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given, strategies as st
 
 from sso_edge.common import warning
-from sso_edge.common.coverage import Aspect, Coverage
+from sso_edge.common.coverage import Aspect, Coverage, Gap
 from sso_edge.common.verdict import Measurement, Verdict, decide, worst
 
 CLEAN = Measurement(
     jnd=0.5,
     lower=0.4,
     upper=0.6,
-    coverage=Coverage({Aspect.AREA: True, Aspect.COLOUR: True}),
+    coverage=Coverage({Aspect.AREA: True, Aspect.COLOUR: True}, gaps=()),
     is_reliable=True,
     warnings=(),
 )
@@ -30,8 +30,8 @@ def test_a_verdict_must_hold_at_both_bounds(limit, verdict):
 @pytest.mark.parametrize(
     "change",
     [
-        {"coverage": Coverage({})},
-        {"coverage": Coverage({Aspect.AREA: True, Aspect.TIME: False})},
+        {"coverage": Coverage({}, gaps=())},
+        {"coverage": Coverage({Aspect.AREA: True, Aspect.TIME: False}, gaps=())},
         {"coverage": CLEAN.coverage.without(Aspect.FRAMES)},
         {"upper": math.inf},
         {"upper": math.nan},
@@ -76,3 +76,13 @@ def test_a_whole_passes_only_if_it_has_parts_and_they_all_do():
 def test_a_verdict_prints_as_the_released_word_did():
     assert json.dumps([Verdict.CANNOT_TELL]) == '["cannot tell"]'
     assert f"{Verdict.PASS} {[Verdict.FAIL]}" == "pass ['fail']"
+
+
+def test_a_gap_bars_a_pass_but_not_a_failure_and_is_said_once():
+    gap = Gap(Aspect.TIME, "The last second was not measured. Record it again.")
+    coverage = CLEAN.coverage.with_gaps(gap, gap).without(Aspect.COLOUR)
+    partial = replace(CLEAN, coverage=CLEAN.coverage.with_gaps(gap))
+    assert [decide(partial, limit) for limit in (0.3, 1)] == ["fail", "cannot tell"]
+    assert warning.lines([warning.UNMEASURED], coverage.gaps) == [
+        "Warning: The last second was not measured. Record it again. (unmeasured)"
+    ]

@@ -46,7 +46,7 @@ def verdict(read, floor=0, moire=0, kept=1, doubts=(), limit=1):
         jnd=read.jnd,
         lower=lower,
         upper=upper,
-        coverage=Coverage({Aspect.AREA: True}),
+        coverage=Coverage({Aspect.AREA: True}, gaps=()),
         is_reliable=True,
         warnings=tuple(warnings),
     )
