@@ -33,3 +33,11 @@ def test_the_table_counts_a_wrong_frame_a_missing_reading_and_nothing_in_the_rim
         ]
     )
     assert "| Monitor | On a stand | 5 | 1 | 1 of 2 | 1 of 2 | -100% |" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_bounds_hold_a_red_subpixel_that_a_still_mosaic_reads_low():
+    scene = draw("laptop", 1004)
+    assert (scene.holding, scene.flaw) == (Holding.STAND, Flaw.SUBPIXEL)
+    live = scene.trial.run(32)[-1]
+    assert live.jnd_lower < scene.true_jnd < live.jnd_upper

@@ -39,6 +39,9 @@ _COLOUR_ERROR = 0.04
 _SHIFT_SIGMAS = np.linspace(-0.8, 0.8, 5)
 # The factors by which its width may be out. A judgement.
 _WIDTH_FACTORS = (0.8, 1, 1.25)
+# The share by which a still mosaic may put a coloured point out beyond that, since no lens's blur
+# is quite a Gaussian. Tuned on the simulator.
+_STILL_MOSAIC_ERROR = 0.25
 # The share of a defect's peak, below which a sample is of its background. A judgement.
 _BACKGROUND_SHARE = 0.01
 # The σ of blur from an edge, within which it dims a sample by over half a per cent.
@@ -54,7 +57,7 @@ class DefectColour(NamedTuple):
 
     name: str
     luminance_factor: float
-    least_factor: float  # of the colours that cannot be ruled out
+    least_factor: float  # of the colours and shapes that cannot be ruled out
     greatest_factor: float
     shift: tuple[float, float] = (0, 0)  # pixels (x, y) to where its samples put it
 
@@ -108,16 +111,22 @@ def defect_colour(
     if average.grid.binning > 1:
         site_weights *= [LUMINANCE_WEIGHTS[colour] / bayer.count(colour) for colour in bayer]
     weights = found_shape * site_weights[samples.sites]
-    best_models = models[np.arange(len(models)), misfits_by_shape.argmin(axis=1)]
-    factors = luminance_contrasts / (best_models @ weights / (found_shape @ weights)).clip(1e-3)
+    measured_shares = (models @ weights / (found_shape @ weights)).clip(1e-3)
+    factors = luminance_contrasts[:, None] / measured_shares  # [colour, shape]
     factors[0] = 1
-    possible_factors = np.append(factors[misfits <= _MIN_WORSE_CHI_SQUARED], factors[best])
+    likelihoods = np.exp((misfits[best] - misfits_by_shape[best]) / 2)
+    factor = float(np.average(factors[best], weights=likelihoods))
+    possible_factors = np.append(factors[misfits_by_shape <= _MIN_WORSE_CHI_SQUARED], factor)
     least, greatest = np.percentile(possible_factors, (0, 100)).tolist()
     name = [WHOLE_PIXEL, *SUBPIXELS][best]
     if name == WHOLE_PIXEL:
         return DefectColour(name, 1, least, greatest)
+    if finding.shape == Shape.POINT:
+        doubt = 1 + _STILL_MOSAIC_ERROR * min(blur.aliased_share, 1)
+        least /= doubt
+        greatest *= doubt
     x, y = shifts[misfits_by_shape[best].argmin()] * blur.sigmas(finding.middle)
-    return DefectColour(name, float(factors[best]), least, greatest, (x, y))
+    return DefectColour(name, factor, least, greatest, (x, y))
 
 
 def _possible_shapes(finding: Finding, aliased_share: float) -> tuple[Array, Array]:
