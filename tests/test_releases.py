@@ -21,10 +21,10 @@ CORRECTED = {
     # The lit area is 4% narrower than the stated size, which gave `no_panel`.
     "live --source panel.png --panel 100x60mm --viewing-distance 1m --limit 9 --json": {
         "verdict": "fail",
-        "warnings": ["short_side", "noise_at_limit"],
+        "warnings": ["short_side", "blurred"],
     },
     # The noise of a finished photograph was judged by its finest grain, which its format alters.
-    "live --source panel.png --panel auto --ppd 30 --luminance 5 --json": {"noise_floor": 0.021247},
+    "live --source panel.png --panel auto --ppd 30 --luminance 5 --json": {"noise_floor": 0.021327},
 }
 # These figures of uniformity were read from what fills an ignored corner, which is now made anew.
 REFILLED_COMMAND = "inspect test.png --setup monitor --uniformity --ignore 0,0,10,10% --json"
@@ -33,6 +33,12 @@ REFILLED_CORNER = 0.9443
 # A panel is now measured at full detail. That moves these small ones' readings by up to this share.
 # Their noise floors and bounds change too, and so which doubt is named.
 FULL_DETAIL_SHARE = 0.005
+# A defect is placed on a finer grid, and may move by half a pixel of the photograph.
+FULL_DETAIL_MOVES = {
+    "jnd": {"rel": FULL_DETAIL_SHARE},
+    "semu": {"rel": FULL_DETAIL_SHARE},
+    "x_mm": {"abs": 0.25},
+}
 NO_LONGER_REFUSED = {"focus {}"}  # A camera distance is only a hint.
 
 
@@ -78,8 +84,9 @@ def correct_for_full_detail(then, now):
         for key in old.keys() & {"jnd", "jnd_lower", "jnd_upper", "noise_floor", "shrink_factor"}:
             old[key] = new[key]
         for old_defect, new_defect in zip(old.get("defects", ()), new["defects"], strict=False):
-            assert new_defect["jnd"] == pytest.approx(old_defect["jnd"], rel=FULL_DETAIL_SHARE)
-            old_defect["jnd"] = new_defect["jnd"]
+            for key in old_defect.keys() & FULL_DETAIL_MOVES.keys():
+                assert new_defect[key] == pytest.approx(old_defect[key], **FULL_DETAIL_MOVES[key])
+                old_defect[key] = new_defect[key]
         old["warnings"] = CORRECTED.get(command, {}).get("warnings", old["warnings"])
 
 

@@ -35,6 +35,7 @@ class _FixedReference(NamedTuple):
     light: Array  # luminance or XYZ, as the model's display shows it
     black_share: float  # that display's black, over its white
     encoding: str
+    colours: Array | None  # a small copy, if the model is of luminance and the file is a picture
     warnings: tuple[str, ...]
 
 
@@ -49,7 +50,15 @@ def _build_nill(settings: ExportSettings) -> BuiltModel:
     """Build a model of Nill's measure, which takes none of the observer's settings."""
     cause = "--measure nill"
     settings.refuse(
-        "reference", "transfer", "bundle", "luminance", "observer", "colour", "fps", cause=cause
+        "reference",
+        "transfer",
+        "bundle",
+        "luminance",
+        "observer",
+        "adapted",
+        "colour",
+        "fps",
+        cause=cause,
     )
     if settings.parameters or settings.mode not in (None, "pair") or _takes_bytes(settings):
         raise InputError(f"{cause} takes a pair of luminance images, and has no observer")
@@ -90,7 +99,8 @@ def _build_observer(settings: ExportSettings) -> BuiltModel:
     )
     if reference is None:
         return BuiltModel(build_model(spec))
-    return BuiltModel(build_model(spec, reference.light, reference.encoding), reference.warnings)
+    data = build_model(spec, reference.light, reference.encoding, reference.colours)
+    return BuiltModel(data, reference.warnings)
 
 
 def _checked_mode(settings: ExportSettings) -> Mode:
@@ -142,7 +152,8 @@ def _read_fixed_reference(path: Path, settings: ExportSettings) -> _FixedReferen
             raise InputError(f"{image.name} goes above 1, which is an 8-bit frame's white")
         if image.used_encoding != plain_encoding(_input_transfer(settings)).name:
             warnings += (warning.DIFFERENT_ENCODINGS,)
-    return _FixedReference(light, black_share, image.used_encoding, warnings)
+    colours = None if settings.sees_colour else image.colours
+    return _FixedReference(light, black_share, image.used_encoding, colours, warnings)
 
 
 def _image_size(settings: ExportSettings, reference: _FixedReference | None) -> tuple[int, int]:

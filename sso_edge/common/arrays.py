@@ -139,3 +139,12 @@ def require_light(reference: Array, name: str) -> None:
     """Raise an InputError if `reference` is all black, since contrast is relative to it."""
     if not reference.any():
         raise InputError(f"{name} is black where it is measured, so contrast is undefined")
+
+
+def nearest_at(image: Array, shape: tuple[int, ...]) -> Array:
+    """An image at other (rows, columns), each pixel taken from the one under its centre."""
+    rows, columns = (
+        ((np.arange(side) + 0.5) * own_side / side).astype(int)
+        for side, own_side in zip(shape[:2], image.shape[:2], strict=True)
+    )
+    return image[rows][:, columns]

@@ -309,7 +309,8 @@ COLOUR_DIFFERENCE = _add(
         words="There is a plain difference of colour, and this observer sees only luminance.",
         cure="Measure it with --colour.",
         details="Beyond noise and coding errors, a\\* and b\\* change by 3 over about half a "
-        "degree, or by 10 over a smaller patch.",
+        "degree, or by 10 over a smaller patch. It is also given for a target of several colours, "
+        "if its reference was stored without any.",
         leaves_out=Aspect.COLOUR,
     ),
 )

@@ -144,7 +144,7 @@ def _reading_warnings(shown: Shown, reading: Reading) -> list[str]:
     engine = shown.engine
     ppd = shown.view.ppd
     limit = engine.settings.limit or 1
-    reference = shown.reference or engine.stored_reference
+    reference = shown.reference or engine.stored
     codes = cautions.of_blind_spots(shown.test, reference, reading, ppd, limit)
     if not engine.has_reference:
         codes += cautions.of_lone_image(shown.test_light, reading, ppd, limit)

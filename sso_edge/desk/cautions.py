@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import Array, block_means
+from sso_edge.common.arrays import Array, block_means, nearest_at
 from sso_edge.common.colorimetry import as_xyz, lightness, luminance_of
 from sso_edge.common.lazy import cell_means, lazy
 from sso_edge.desk.photograph import shows_a_screen
 from sso_edge.desk.selection import part_in_blocks
 from sso_edge.desk.showing import Shown
-from sso_edge.desk.subject import Subject
+from sso_edge.desk.subject import StoredReference, Subject
 from sso_edge.models.spec import MAX_SIDE, ModelSpec
-from sso_edge.vision.blind_spots import has_colour_change, has_stark_change, with_even_colour
+from sso_edge.vision.blind_spots import has_colour_change, has_stark_change, has_uneven_colour
 from sso_edge.vision.coarse import against_uniform
 from sso_edge.vision.defects import Response
 from sso_edge.vision.display import Display
@@ -133,12 +133,16 @@ def of_ideal_black(response: Response, display: Display | None) -> list[str]:
 
 
 def of_blind_spots(
-    test: Subject, reference: Subject | Array | None, reading: Reading, ppd: Ppd, limit: float
+    test: Subject,
+    reference: Subject | StoredReference | None,
+    reading: Reading,
+    ppd: Ppd,
+    limit: float,
 ) -> list[str]:
     """The warnings of a plain change, of detail or of colour, in a reading within the limit.
 
-    The images are not yet on a display. An array for `reference` is the one inside a fixed model.
-    `limit` is in JND. An image that is too dim for the cones gets no warning.
+    The images are not yet on a display. `limit` is in JND. An image that is too dim for the cones
+    gets no warning.
     """
     if reading.jnd > limit:
         return []
@@ -147,8 +151,7 @@ def of_blind_spots(
     test_luminance = test.luminance[part]
     if _is_too_dim_for_cones(test_luminance, observer):
         return []
-    reference_light = reference.light if isinstance(reference, Subject) else reference
-    reference_luminance = None if reference_light is None else luminance_of(reference_light)[part]
+    reference_luminance = None if reference is None else luminance_of(reference.light)[part]
     white = 1 if test.is_picture else _white_of_linear(test_luminance, reference_luminance)
 
     codes = []
@@ -157,8 +160,7 @@ def of_blind_spots(
         reference_share = lazy(reference_luminance) / white
         if has_stark_change(test_share, reference_share, ppd, limit):
             codes.append(warning.CHANGED_DETAIL if observer.chroma else warning.MASKED_DETAIL)
-    # The colour observer misses no colour, and a model's reference has none to compare.
-    if observer.chroma or isinstance(reference, np.ndarray):
+    if observer.chroma:  # It misses no colour.
         return codes
     if _differ_in_colour(test, reference, observer, ppd=ppd, limit=limit, white=white):
         codes.append(warning.COLOUR_DIFFERENCE)
@@ -194,7 +196,7 @@ def _white_of_linear(test: Array, reference: Array | None) -> float:
 
 def _differ_in_colour(
     test: Subject,
-    reference: Subject | None,
+    reference: Subject | StoredReference | None,
     observer: Observer,
     *,
     ppd: Ppd,
@@ -203,10 +205,13 @@ def _differ_in_colour(
 ) -> bool:
     """Whether the test's colours plainly differ from the reference's, or alone from an even colour.
 
-    It compares the small copies of their colours, and is False if those cannot be compared. `limit`
-    is in JND, and `white` is the value of the images' light that stands for white.
+    It compares the small copies of their colours. A reference that has none vouches for no colour,
+    so the test is then judged alone. `limit` is in JND, and `white` is the value of the images'
+    light that stands for white.
     """
-    if test.colours is None or not _can_compare_colours(test.colours, reference):
+    reference_colours = None if reference is None else reference.colours
+    has_colour = [each is not None and each.ndim == 3 for each in (test.colours, reference_colours)]
+    if test.colours is None or not any(has_colour):
         return False
     rows, columns = test.colours.shape[:2]
     block = round(max(test.light.shape) / max(rows, columns))
@@ -215,24 +220,13 @@ def _differ_in_colour(
     if not test_xyz.size:
         return False
     small_ppd = (ppd[0] / block, ppd[1] / block)
-    if reference is None or reference.colours is None:
-        even_xyz = with_even_colour(test_xyz, small_ppd, observer)
-        return has_colour_change(test_xyz, even_xyz, small_ppd, limit)
+    if reference is None or reference_colours is None:
+        return has_uneven_colour(test_xyz, small_ppd, observer, limit)
 
     # Noise and codecs change lightness too, in detail that the small copies have averaged away.
     test_lightness = (lazy(test.light) / white).through(lightness)
     reference_lightness = (lazy(reference.light) / white).through(lightness)
     squared_errors = cell_means((test_lightness - reference_lightness) ** 2, block, block)
     lightness_error = squared_errors[:rows, :columns][part]
-    reference_colours = reference.colours[part] / white
+    reference_colours = nearest_at(reference_colours, (rows, columns))[part] / white
     return has_colour_change(test_xyz, reference_colours, small_ppd, limit, lightness_error)
-
-
-def _can_compare_colours(test_colours: Array, reference: Subject | None) -> bool:
-    """Whether either small copy has colour, and both are of one size, as a raw frame's is not."""
-    if reference is None:
-        return test_colours.ndim == 3
-    if reference.colours is None:
-        return False
-    has_colour = test_colours.ndim == 3 or reference.colours.ndim == 3
-    return has_colour and test_colours.shape[:2] == reference.colours.shape[:2]

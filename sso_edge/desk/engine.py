@@ -8,6 +8,7 @@ import numpy as np
 from sso_edge.common.arrays import Array, require_light
 from sso_edge.common.errors import InputError
 from sso_edge.desk.settings import DeskSettings, InspectSettings
+from sso_edge.desk.subject import StoredReference
 from sso_edge.images.encoding import checked_transfer
 from sso_edge.models.model import load_model, require_still_light_input
 from sso_edge.models.spec import ModelSpec
@@ -82,6 +83,11 @@ class Engine:
     @property
     def stored_encoding(self) -> str | None:
         """How the reference inside a fixed model was decoded; None for any other engine."""
+        return None
+
+    @property
+    def stored(self) -> StoredReference | None:
+        """The reference inside a fixed model, with its colours; None for any other engine."""
         return None
 
     @property
@@ -161,6 +167,13 @@ class _ModelEngine(Engine):
     def stored_encoding(self) -> str | None:
         """How the reference inside a fixed model was decoded; else None."""
         return self._model.reference_encoding
+
+    @property
+    def stored(self) -> StoredReference | None:
+        """The reference inside a fixed model, with any colours that it kept; else None."""
+        if self._reference is None:
+            return None
+        return StoredReference(self._reference, self._model.reference_colours)
 
     @property
     def black_share(self) -> float:

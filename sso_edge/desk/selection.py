@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import Array, block_means, reduce_blocks, size_text
+from sso_edge.common.arrays import Array, block_means, nearest_at, reduce_blocks, size_text
 from sso_edge.common.boxes import BOXES, BoxUnit, parse_box
 from sso_edge.common.colorimetry import as_xyz, luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.desk.engine import Engine
-from sso_edge.desk.subject import Subject
+from sso_edge.desk.subject import StoredReference, Subject
 from sso_edge.images.light import small_copy_block_pixels
 from sso_edge.images.reader import read_mask
 from sso_edge.vision.geometry import measured_part
@@ -51,8 +51,8 @@ def selected(subjects: list[Subject], engine: Engine, view: View) -> list[Subjec
     for subject in subjects:
         if subject.nan_error:
             _require_no_measured_gap(subject, selection)
-    stored = engine.stored_reference
-    if stored is not None and stored.shape[:2] != shared_shape:
+    stored = engine.stored
+    if stored is not None and stored.light.shape[:2] != shared_shape:
         return subjects  # The model will refuse it.
     patched = _without_ignored_differences(subjects, selection, stored)
     ignores_any = bool(selection.is_ignored.any())
@@ -158,7 +158,7 @@ def _require_no_measured_gap(subject: Subject, selection: _Selection) -> None:
 
 
 def _without_ignored_differences(
-    subjects: list[Subject], selection: _Selection, stored_reference: Array | None
+    subjects: list[Subject], selection: _Selection, stored: StoredReference | None
 ) -> list[Subject]:
     """Copies in which the test's ignored pixels are the reference's, or else its surroundings'.
 
@@ -166,8 +166,13 @@ def _without_ignored_differences(
     """
     if len(subjects) == 1:
         (test,) = subjects
-        fills = stored_reference is None or bool(test.nan_error)
-        return [_patched_subject(test, selection, light=stored_reference, fills=fills)]
+        if stored is None:
+            return [_patched_subject(test, selection, fills=True)]
+        colours = None
+        if stored.colours is not None and test.colours is not None:
+            colours = nearest_at(stored.colours, test.colours.shape)
+        fills = bool(test.nan_error)
+        return [_patched_subject(test, selection, light=stored.light, colours=colours, fills=fills)]
     test, reference = subjects
     reference = _patched_subject(reference, selection, fills=bool(reference.nan_error))
     test = _patched_subject(test, selection, light=reference.light, colours=reference.colours)

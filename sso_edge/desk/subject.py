@@ -38,6 +38,13 @@ class Exposure(NamedTuple):
     is_exact: bool = True
 
 
+class StoredReference(NamedTuple):
+    """The reference inside a fixed model."""
+
+    light: Array  # luminance or XYZ, as its file had it
+    colours: Array | None  # a small copy in XYZ or grey, if the model kept one
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Subject:
     """One decoded picture: a test or a reference, before it is put on a display."""

@@ -99,4 +99,4 @@ class SceneCorrector:
     def keep_registration_of(self, earlier: "SceneCorrector") -> None:
         """Use the good unit as it was lined up for an earlier scene, but without its warnings."""
         if earlier.registration:
-            self.registration = Registration(earlier.registration.planes, warnings=[])
+            self.registration = earlier.registration._replace(warnings=[])

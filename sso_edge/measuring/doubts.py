@@ -153,8 +153,8 @@ def _peak_warnings(scene: Scene, limit: float | None) -> list[str]:
     reading = scene.reading
     spec = scene.view.spec
     codes = []
-    if scene.has_unseen_colour and reading.jnd <= (limit or 1):
-        codes.append(warning.COLOUR_DIFFERENCE)
+    if scene.colour_warning and reading.jnd <= (limit or 1):
+        codes.append(scene.colour_warning)
     is_within_noise = _MIN_NOISE_JND < reading.jnd <= NOISE_MARGIN * scene.noise_jnd
     if is_within_noise and not scene.unsteadiness.jnd:
         codes.append(warning.NOISE_LIMITED)
@@ -207,7 +207,7 @@ def _coverage(scene: Scene) -> Coverage:
         {
             Aspect.AREA: not (has_line_in_rim or has_uncovered_strip),
             Aspect.DETAIL: not (scene.held and scene.held.detail.max_frequency < FINE_DETAIL_CPD),
-            Aspect.COLOUR: not scene.has_unseen_colour,
+            Aspect.COLOUR: scene.has_looked_for_colour and not scene.colour_warning,
         },
         gaps=(),
     )

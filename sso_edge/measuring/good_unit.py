@@ -19,8 +19,9 @@ from sso_edge.tracking.registration import MAX_DRIFT_DEGREES, drift, laid_on, re
 from sso_edge.tracking.view import View
 from sso_edge.vision.geometry import checked_ppd, ppd_text, same_ppd
 
-# Format 2 undoes the lens, and adds the angle correction, the focus and the colours.
-FORMAT_VERSION = 2
+# Format 2 undoes the lens, and adds the angle correction, the focus and the colours. Format 3 keeps
+# rough colours for every observer.
+FORMAT_VERSION = 3
 _KIND = "reference"
 # Contrast. With less detail there is nothing to register by, and no need to. A judgement.
 _MIN_DETAIL_CONTRAST = 0.01
@@ -51,6 +52,7 @@ class Registration(NamedTuple):
 
     planes: list[Array]
     warnings: list[str]
+    matrix: Array | None = None  # from the test's pixels to the good unit's, if it was moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +67,18 @@ class GoodUnit:
     is_lens_undone: bool = True  # In format 1, a panel kept the lens's distortion and blur.
     focus: Focus | None = None
     colours: tuple[Array, ...] = field(default=(), repr=False)  # the two other planes, or none
-    is_one_colour: bool = False  # as far as is known. A patch on another unit is then a fault.
+    # Small copies of one frame's three planes, or none. They show a plain change of colour.
+    rough_colours: tuple[Array, ...] = field(default=(), repr=False)
 
     @property
     def planes(self) -> list[Array]:
         """The luminance, and then any colours."""
         return [self.image, *self.colours]
+
+    @property
+    def colours_to_check(self) -> list[Array] | None:
+        """The luminance and the two colour planes, at any size. None if colours were not kept."""
+        return self.planes if self.colours else list(self.rough_colours) or None
 
     def require_fit(self, spec: ModelSpec, flat_field: str | None) -> None:
         """Refuse a target that has another size, scale or flat field than the good unit had."""
@@ -126,7 +134,7 @@ class GoodUnit:
             return Registration(planes, [])  # It lined up the fall-off, which follows the camera.
         is_far = drift(matrix, test.shape) > MAX_DRIFT_DEGREES * min(self.ppd)
         shifted = [np.maximum(plane, 0) for plane in shifted]
-        return Registration(shifted, [warning.UNCOVERED] if is_far else [])
+        return Registration(shifted, [warning.UNCOVERED] if is_far else [], matrix)
 
 
 def _detail_contrast(image: Array) -> Array:
@@ -156,11 +164,12 @@ def save_good_unit(path: PathLike, unit: GoodUnit) -> None:
         "outlook": unit.angle_correction,
         "is_lens_undone": unit.is_lens_undone,
         "focus": unit.focus,
-        "is_one_colour": unit.is_one_colour,
     }
     arrays = {"image": unit.image}
     if unit.colours:
         arrays["colours"] = np.array(unit.colours)
+    if unit.rough_colours:
+        arrays["rough_colours"] = np.array(unit.rough_colours)
     write_archive(path, _KIND, FORMAT_VERSION, description, arrays)
 
 
@@ -173,6 +182,12 @@ def load_good_unit(path: PathLike) -> GoodUnit:
         )
         if colours and [plane.shape for plane in colours] != [image.shape, image.shape]:
             raise ValueError("its colours do not fit")
+        rough_colours = tuple(
+            checked_luminance(plane, str(path), np.float32)
+            for plane in arrays.get("rough_colours", ())
+        )
+        if len(rough_colours) not in (0, 3):
+            raise ValueError("its colours do not fit")
         focus = description.get("focus")
         return GoodUnit(
             image=image,
@@ -183,7 +198,7 @@ def load_good_unit(path: PathLike) -> GoodUnit:
             is_lens_undone=bool(description.get("is_lens_undone")),
             focus=Focus(float(focus[0]), bool(focus[1])) if focus else None,
             colours=colours,
-            is_one_colour=bool(description.get("is_one_colour")),
+            rough_colours=rough_colours,
         )
 
 

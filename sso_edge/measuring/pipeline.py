@@ -225,7 +225,7 @@ class Pipeline:
             is_lens_undone=view.panel.is_lens_undone if view.panel else True,
             focus=focus,
             colours=tuple(colours),
-            is_one_colour=scene.has_unseen_colour is False,
+            rough_colours=tuple(scene.rough_colours or ()),
         )
         mean_colours = None
         if self._settings.keeps_colours:

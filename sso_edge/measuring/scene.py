@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from sso_edge.common.arrays import Array
-from sso_edge.measuring.artefacts.colour_shading import shows_colour_patch
+from sso_edge.measuring.artefacts import unseen_colour
 from sso_edge.measuring.artefacts.moire import Moire
 from sso_edge.measuring.averaging.accumulator import FrameAccumulator
 from sso_edge.measuring.averaging.change_check import (
@@ -70,8 +70,10 @@ class Scene:
         self.moire = Moire(view)
         self.changes = ChangeCheck(self.frames)
         self.unsteadiness = Unsteadiness(self.frames.luminance)
-        # Whether there is a patch of colour that an observer of luminance misses. None if unknown.
-        self.has_unseen_colour: bool | None = None
+        # Small copies of a recent frame's three planes. None if its sensor sees no colours.
+        self.rough_colours = unseen_colour.rough_colours(view, self.frames.to_latest)
+        self.has_looked_for_colour = False  # that an observer of luminance misses
+        self.colour_warning: str | None = None  # if it found any
         self.frames_needed: int | None = None  # for a verdict at full detail, if that is known
         self._recheck: Recheck | None = None
         self._may_have_detail = has_full_detail(view)
@@ -141,6 +143,7 @@ class Scene:
         is_file = not self.options.is_continuous
         is_suspect_file = is_file and (stands_out or is_last or not view.image.is_from_sensor)
         self._is_checked = is_check_due or stands_out or is_suspect_file
+        self._is_colour_due = self._is_colour_due or is_suspect_file
         if is_check_due or is_suspect_file:
             self.corrector.update(self.moire)
             is_steady = self._misfit_of_sweep is None and self.changes.is_steady(
@@ -295,22 +298,39 @@ class Scene:
             self.corrector.update(self.moire)
 
     def _look_for_colour(self, limit: float | None) -> None:
-        """Look for a patch of colour in the latest frame, if the observer sees only luminance.
+        """Look for a change of colour in the latest frame, if the observer sees only luminance.
 
-        It cannot be told from moiré, nor from the colours of a reference's own pattern. The answer
-        goes in `has_unseen_colour`, which is None if it was not looked for. `limit` is in JND, and
-        None stands for 1.
+        The answer goes in `colour_warning`. `limit` is in JND, and None stands for 1.
         """
         self._is_colour_due = False
-        spec = self.view.spec
-        good_unit = self.options.good_unit
-        has_own_colours = spec.mode == "fixed" or (good_unit and not good_unit.is_one_colour)
-        if spec.observer.chroma or has_own_colours or self.moire.frame_jnd:
-            self.has_unseen_colour = None
+        self.has_looked_for_colour = True
+        view = self.view
+        if view.spec.observer.chroma:
             return
-        self.has_unseen_colour = shows_colour_patch(
-            self.view, limit or 1, has_flat_field=self.frames.has_flat_field
+        if self.frames.frame_count > 1:
+            self.rough_colours = unseen_colour.rough_colours(view, self.frames.to_latest)
+        if self.rough_colours is None:
+            return
+        self.colour_warning = unseen_colour.colour_warning(
+            view,
+            self.rough_colours,
+            self._reference_colours(self.rough_colours),
+            limit or 1,
+            has_flat_field=self.frames.has_flat_field,
         )
+
+    def _reference_colours(self, planes: list[Array]) -> list[Array] | None:
+        """A good unit's or a fixed model's colours, laid under a frame's. None if it kept none."""
+        view = self.view
+        good_unit = self.options.good_unit
+        reference = good_unit.colours_to_check if good_unit else None
+        if view.model.reference_colours is not None:
+            reference = unseen_colour.planes_of_xyz(view.model.reference_colours, view)
+        if reference is None:
+            return None
+        registration = self.corrector.registration
+        to_reference = registration.matrix if registration else None
+        return unseen_colour.lined_up(reference, planes, view, to_reference)
 
 
 def _is_due(frame_count: int, frames_per_check: int) -> bool:

@@ -16,6 +16,7 @@ from sso_edge.common.files import PathLike, read_bytes, short_digest
 from sso_edge.models.digest import DIGEST_KEY, model_digest
 from sso_edge.models.inputs import checked_input, require_lit_reference
 from sso_edge.models.known_answer import require_known_answer
+from sso_edge.models.reference_colours import COLOURS_KEY, colours_from_text
 from sso_edge.models.session import metadata_of, open_session
 from sso_edge.models.spec import (
     ENCODING_KEY,
@@ -40,6 +41,7 @@ class Model:
     session: Any = field(repr=False)  # ONNX Runtime's
     data: bytes = field(repr=False)  # the ONNX file
     reference_encoding: str | None = None  # of the file that a fixed reference came from
+    reference_colours: Array | None = field(default=None, repr=False)  # a small copy of that file's
 
     @cached_property
     def identity(self) -> str:
@@ -135,8 +137,11 @@ def unchecked_model(session: Any, data: bytes, name: str) -> Model:
         map_step = Point(*map(int, map_layout["step"]))
         if min(map_step) < 1:
             raise ValueError(f"its map's step is {tuple(map_step)}")
+        colours = None
+        if COLOURS_KEY in metadata:
+            colours = colours_from_text(metadata[COLOURS_KEY], spec.shape)
     _require_matching_ports(session, spec, name)
-    return Model(spec, map_origin, map_step, session, data, metadata.get(ENCODING_KEY))
+    return Model(spec, map_origin, map_step, session, data, metadata.get(ENCODING_KEY), colours)
 
 
 def _require_matching_ports(session: Any, spec: ModelSpec, name: str) -> None:

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
+from sso_edge.common.arrays import Array
 from sso_edge.models.inputs import checked_light, require_lit_reference
 from sso_edge.models.spec import ModelSpec, map_stride
 from sso_edge.vision.reading import Point, Reading, make_reading
@@ -27,6 +28,10 @@ class StillModel(Protocol):
     def reference_encoding(self) -> str | None:
         """How the file of a reference that is inside the model was decoded."""
 
+    @property
+    def reference_colours(self) -> Array | None:
+        """A small copy in XYZ or grey of a reference that is inside a model of luminance."""
+
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
         """Measure an image. Only a model of pair mode takes `reference`."""
 
@@ -41,6 +46,7 @@ class ReferenceModel:
     spec: ModelSpec
     identity: str = "reference"
     reference_encoding: str | None = None
+    reference_colours: Array | None = None
 
     def measure(self, test: ArrayLike, reference: ArrayLike | None = None) -> Reading:
         """Measure an image as a graph would: in float32, and with a map of the same samples."""

@@ -64,6 +64,11 @@ _MAX_EXCUSED_BY_LIGHTNESS = 4
 # A codec's error in colour is also up to this share of the colour's own standard deviation there.
 # Set from ordinary JPEGs.
 _CODEC_COLOUR_PER_DETAIL = 0.8
+# Degrees a side, of the cells in which a wide tint is sought. Noise averages away in them.
+_TINT_CELL_DEGREES = 1
+# The least wide tint that is plain, in the plane of a* and b*, for each kind of reference. Against
+# a smoothed one, the colour observer reads such a tint of σ 2° as a little under 1 JND.
+_MIN_WIDE_TINT = {"uniform": 3, "smoothed": 4}
 
 
 def has_stark_change(test: Lazy, reference: Lazy, ppd: tuple[float, float], limit: float) -> bool:
@@ -192,11 +197,17 @@ def _a_star_b_star(xyz: Array) -> Array:
     return l_a_b[1:]
 
 
-def with_even_colour(xyz: Array, ppd: tuple[float, float], observer: Observer) -> Array:
-    """Make a reference for a lone XYZ image: each pixel's own luminance, in the colour round it.
+def has_uneven_colour(
+    xyz: Array, ppd: tuple[float, float], observer: Observer, limit: float
+) -> bool:
+    """Whether a lone XYZ image with a white of 1 has a patch or a wide tint of another colour.
 
-    That colour is the whole image's mean or a wide blur, as `observer.auto_reference` says.
+    A patch is judged against the image's mean colour or a wide blur, as `observer.auto_reference`
+    says. `limit` is in JND.
     """
+    min_tint = _MIN_WIDE_TINT[observer.auto_reference] * max(limit, 1)
+    if _widest_tint(xyz, ppd) >= min_tint:
+        return True
     if observer.auto_reference == "uniform":
         even_xyz = xyz.mean(axis=(0, 1), dtype=float)
     else:
@@ -205,6 +216,21 @@ def with_even_colour(xyz: Array, ppd: tuple[float, float], observer: Observer) -
         even_xyz = np.dstack(
             [np.asarray(blur(plane, observer.rscale, pitches, "confined")) for plane in planes]
         )
-    luminance = xyz[..., 1:2]
+    return has_colour_change(xyz, _in_colour_of(even_xyz, xyz), ppd, limit)
+
+
+def _widest_tint(xyz: Array, ppd: tuple[float, float]) -> float:
+    """The furthest in a* and b* that the mean of any wide cell lies from the usual colour.
+
+    The test for a patch would take such a gentle slope for noise, or find it in the reference too.
+    """
+    cell = max(1, min(round(_TINT_CELL_DEGREES * min(ppd)), *xyz.shape[:2]))
+    cells = block_means(xyz, cell, cell)
+    in_usual_colour = _in_colour_of(np.median(cells, axis=(0, 1)), cells)
+    return float(np.hypot(*(_a_star_b_star(cells) - _a_star_b_star(in_usual_colour))).max())
+
+
+def _in_colour_of(even_xyz: Array, xyz: Array) -> Array:
+    """An XYZ image with each pixel's own luminance, but the chromaticity of `even_xyz`."""
     even_luminance = np.maximum(even_xyz[..., 1:2], 1e-30)  # Black must not give NaN.
-    return luminance * even_xyz / even_luminance
+    return xyz[..., 1:2] * even_xyz / even_luminance

@@ -16,6 +16,7 @@ from sso_edge.models.known_answer import (
     known_answer_text,
     known_inputs,
 )
+from sso_edge.models.reference_colours import COLOURS_KEY, colours_to_text
 from sso_edge.models.spec import (
     ENCODING_KEY,
     MAP_KEY,
@@ -31,11 +32,16 @@ from sso_export.graph.stages import build_stages
 from sso_export.graph.tensor import Node, Tensor
 
 
-def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str = "") -> bytes:
+def build_model(
+    spec: ModelSpec,
+    reference: Array | None = None,
+    encoding: str = "",
+    colours: Array | None = None,
+) -> bytes:
     """The content of the ONNX file for `spec`.
 
-    `reference` is the luminance or XYZ that a fixed model holds, and `encoding` is that of the
-    file that it came from.
+    `reference` is the luminance or XYZ that a fixed model holds. `encoding` is that of the file
+    that it came from, and `colours` is a small copy of that file in XYZ or grey.
     """
     if (reference is not None) != (spec.mode == "fixed"):
         raise InputError("a reference image goes with fixed mode, and only with that")
@@ -57,6 +63,8 @@ def build_model(spec: ModelSpec, reference: Array | None = None, encoding: str =
     metadata[DIGEST_KEY] = model_digest(model.SerializeToString(deterministic=True), metadata)
     if encoding:
         metadata[ENCODING_KEY] = encoding
+    if colours is not None:
+        metadata[COLOURS_KEY] = colours_to_text(colours)
     helper.set_model_props(model, metadata)
     return model.SerializeToString(deterministic=True)
 

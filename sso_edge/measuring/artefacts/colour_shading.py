@@ -12,12 +12,10 @@ import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
-from sso_edge.common.colorimetry import D65, SRGB_TO_XYZ
 from sso_edge.measuring.artefacts.panel_grid import PanelGrid
 from sso_edge.measuring.bounds import MapDoubt
 from sso_edge.measuring.image_scales import cell_centres
 from sso_edge.tracking.view import View
-from sso_edge.vision.blind_spots import has_colour_change, with_even_colour
 from sso_edge.vision.coarse import coarse_map
 
 # Cells (rows, columns), for a target that has no sweep's grid. A judgement.
@@ -32,16 +30,10 @@ _MAX_SHIFT_WITH_ANGLE = 0.3
 _SHADING_MARGIN = 1.1
 # The share of the shading that may still be there after it is taken out. Tuned on the simulator.
 _SHARE_LEFT_AFTER_CORRECTION = 0.2
-# The least of a colour's red, green and blue over the greatest. Below it, it is a primary.
-_PRIMARY_RATIO = 0.1
 # Times that the fit is repeated, with less weight on what it missed. A judgement.
 _REFIT_COUNT = 6
 # The share of the mean below which a cell's colour would be mostly noise. A judgement.
 _DARK_SHARE = 0.1
-# Pixels per degree at which a patch of colour is looked for. The eye sees little finer colour.
-_PATCH_PPD = 12
-# Those pixels along a panel's edges that are left out, for their coloured fringes. A judgement.
-_FRINGE_PIXELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +49,7 @@ class _ShadingModel(NamedTuple):
     """The shapes that colour shading can have on a grid over the target."""
 
     terms: Array  # [row, column, term]
-    max_log: float  # the most that it can be anywhere
+    max_logs: Array  # the most by which each cell can differ from the one on the lens's axis
     centre_index: int  # of the cell that is nearest to the lens's axis, in the flattened grid
 
 
@@ -70,8 +62,8 @@ def find_colour_shading(
     in is not held against the unit.
     """
     spec = view.spec
-    luminance, *colours = (_resized(plane, grid_shape) for plane in planes)
-    shadings = _fit_shadings(view, [luminance, *colours], has_flat_field=has_flat_field)
+    luminance, *colours = (to_shape(plane, grid_shape) for plane in planes)
+    shadings = fit_shadings(view, [luminance, *colours], has_flat_field=has_flat_field)
     shading_alone = [np.full(grid_shape, luminance.mean())]
     for shading, colour in zip(shadings, colours, strict=True):
         shading_alone.append(shading * colour.mean())
@@ -83,57 +75,15 @@ def find_colour_shading(
         left_in = MapDoubt(warning.COLOUR_SHADING, np.zeros_like(jnds), _SHADING_MARGIN * jnds)
         return ColourShading(doubts=(left_in,))
     taken_out = MapDoubt(warning.COLOUR_SHADING, jnds, _SHARE_LEFT_AFTER_CORRECTION * jnds)
-    gains = [_resized(1 / shading, spec.shape) for shading in shadings]
+    gains = [to_shape(1 / shading, spec.shape) for shading in shadings]
     return ColourShading(gains, (taken_out,))
 
 
-def shows_colour_patch(view: View, limit: float, *, has_flat_field: bool) -> bool:
-    """Whether one frame has a plain patch of another colour, apart from any colour shading.
-
-    `limit` is in JND. It is False for a frame with no colours.
-    """
-    raster = view.image.raster
-    if not raster.bayer and raster.xyz is None:
-        return False
-    spec = view.spec
-    zoom = min(1, _PATCH_PPD / min(spec.ppd))
-    rows, columns = (max(2, round(side * zoom)) for side in spec.shape)
-    planes = [_resized(plane, (rows, columns)) for plane in view.planes(colour=True)]
-    if raster.from_sensor:
-        coarse_planes = [_resized(plane, DEFAULT_GRID) for plane in planes]
-        shadings = _fit_shadings(view, coarse_planes, has_flat_field=has_flat_field)
-        for index, shading in enumerate(shadings, start=1):
-            planes[index] = planes[index] / _resized(shading, (rows, columns))
-        planes = _whitened_if_primary(view, planes)
-    # White is the 99th percentile of luminance, so that a few glints do not set it.
-    xyz = view.light(planes) / np.percentile(planes[0], 99).clip(1e-30)
-    ppd = (spec.ppd[0] * columns / spec.width, spec.ppd[1] * rows / spec.height)
-    if view.panel and min(rows, columns) > 4 * _FRINGE_PIXELS:
-        xyz = xyz[_FRINGE_PIXELS:-_FRINGE_PIXELS, _FRINGE_PIXELS:-_FRINGE_PIXELS]
-    return has_colour_change(xyz, with_even_colour(xyz, ppd, spec.observer), ppd, limit)
-
-
-def _whitened_if_primary(view: View, planes: list[Array]) -> list[Array]:
-    """A primary's planes with as much white added, or any other colour's as they are.
-
-    One frame's noise in a primary's weak planes would otherwise read as a change of colour.
-    """
-    mean_rgb = np.linalg.solve(SRGB_TO_XYZ, view.mixed(planes).mean(axis=(0, 1)))
-    if mean_rgb.min() >= _PRIMARY_RATIO * mean_rgb.max():
-        return planes
-    luminance = planes[0]
-    white_shares = np.linalg.solve(view.image.to_xyz, D65) * mean_rgb.max() / luminance.mean()
-    return [
-        plane + np.float32(share) * luminance
-        for plane, share in zip(planes, white_shares, strict=True)
-    ]
-
-
-def _fit_shadings(view: View, planes: list[Array], *, has_flat_field: bool) -> list[Array]:
+def fit_shadings(view: View, planes: list[Array], *, has_flat_field: bool) -> list[Array]:
     """Each colour's shading in coarse planes: a factor that is 1 on the lens's axis.
 
-    `planes` are luminance and then the colours. A fit that is stronger than shading can be is
-    scaled down.
+    `planes` are luminance and then the colours. Shading grows from the axis outwards, so a fit
+    is cut back wherever it is stronger than that allows, as it is round a tint in mid-frame.
     """
     luminance, *colours = planes
     model = _shading_model(view, luminance.shape, has_flat_field=has_flat_field)
@@ -143,8 +93,8 @@ def _fit_shadings(view: View, planes: list[Array], *, has_flat_field: bool) -> l
         log_ratio = np.log(np.maximum(colour, floor) / np.maximum(luminance, floor))
         log_shading = _robust_fit(model.terms, log_ratio)
         log_shading -= log_shading.flat[model.centre_index]
-        possible_share = min(1, model.max_log / (np.abs(log_shading).max() or 1))
-        shadings.append(np.exp(log_shading * possible_share, dtype=np.float32))
+        possible = log_shading.clip(-model.max_logs, model.max_logs)
+        shadings.append(np.exp(possible, dtype=np.float32))
     return shadings
 
 
@@ -157,7 +107,8 @@ def _shading_model(view: View, shape: tuple[int, ...], *, has_flat_field: bool) 
     squared_radii = squared_offsets.sum(axis=2)  # 1 at the frame's corners
     terms = [np.ones(shape), squared_offsets, squared_radii**2, squared_radii**3]
     max_at_corners = _MAX_SHADING_LEFT if has_flat_field else _MAX_SHADING_UNCALIBRATED
-    max_log = max_at_corners * np.ptp(squared_radii**0.5)
+    centre_index = int(squared_radii.argmin())
+    max_logs = max_at_corners * (np.sqrt(squared_radii) - np.sqrt(squared_radii.min()))
     if not has_flat_field:  # No lens is quite centred, and Raspberry Pi's tables are up to 5% off.
         x, y = np.moveaxis(places / diagonal - 0.5, 2, 0)
         terms += [x, y, x * y, squared_offsets.prod(axis=2)]
@@ -168,11 +119,13 @@ def _shading_model(view: View, shape: tuple[int, ...], *, has_flat_field: bool) 
         camera_place = np.array(viewpoint[:3] if viewpoint else (0, 0, 1))
         u, v = np.meshgrid(*PanelGrid((shape[0], shape[1]), aspect).tangents(camera_place))
         terms += [u * u, v * v] if viewpoint else [u, v]
-        max_log += _MAX_SHIFT_WITH_ANGLE * np.ptp(u * u + v * v)
-    return _ShadingModel(np.dstack(terms), max_log, int(squared_radii.argmin()))
+        squared_tangents = u * u + v * v
+        from_centre = np.abs(squared_tangents - squared_tangents.flat[centre_index])
+        max_logs = max_logs + _MAX_SHIFT_WITH_ANGLE * from_centre
+    return _ShadingModel(np.dstack(terms), max_logs, centre_index)
 
 
-def _resized(image: Array, shape: tuple[int, ...]) -> Array:
+def to_shape(image: Array, shape: tuple[int, ...]) -> Array:
     """An image at another shape: averaged if that is smaller, and interpolated if it is larger."""
     method = cv2.INTER_AREA if shape[0] < len(image) else cv2.INTER_CUBIC
     return cv2.resize(image, shape[::-1], interpolation=method)

@@ -172,6 +172,12 @@ def test_a_good_unit_of_format_2_still_opens():
     assert unit.angle_correction == ((0.25, 0, 1.5), (0, 0.5, -0.75, *[0] * 11))
 
 
+def test_a_good_unit_of_format_3_opens_with_its_rough_colours():
+    unit = load_good_unit(STORED / "reference_format_3.npz")
+    assert unit.image.tolist() == [[1, 2, 3], [4, 5, 6]]
+    assert np.array(unit.colours_to_check).tolist() == [[[1, 2]], [[3, 4]], [[5, 6]]]
+
+
 def test_the_lenss_distortion_is_learnt_from_a_panel_and_kept(cli, monkeypatch):
     size = 768, 432
     trial = Trial(Panel(56, 30, blemishes=()), Faults(distortion=0.05, tilt=2), size=size)

@@ -18,11 +18,11 @@ def seen(brightest_at, spot_at=400):
 @pytest.mark.parametrize("moved", [10, 30, 60])
 def test_a_panels_fall_off_does_not_drag_the_good_unit(moved):
     unit = GoodUnit(seen(280), (60, 60), 0, None)
-    (laid,), warnings = unit.registered_to([seen(280 + moved)], PANEL)
+    (laid,), warnings, _ = unit.registered_to([seen(280 + moved)], PANEL)
     assert warnings == [] and np.array_equal(laid, unit.image)
 
 
 def test_a_shifted_picture_is_still_lined_up():
     test = seen(284, 404)
-    (laid,), _ = GoodUnit(seen(280), (60, 60), 0, None).registered_to([test], PANEL)
+    (laid,), *_ = GoodUnit(seen(280), (60, 60), 0, None).registered_to([test], PANEL)
     assert np.abs(laid - test)[10:-10, 10:-10].max() < np.abs(seen(280) - test).max() / 10
