@@ -49,15 +49,17 @@ def exposure_levels(raster: Raster) -> Levels:
 def exposure_warnings(raster: Raster, outline: Array | None = None) -> list[str]:
     """Whichever of the warnings `clipped`, `underexposed` and `no_signal` apply to a frame.
 
-    The last two are only for a sensor's raw counts. With a panel's `outline`, as (x, y) corners
-    running clockwise, clipping counts only within it: a lit wall may lie just beyond.
+    The last two are for a sensor's raw counts. With a panel's `outline`, as (x, y) corners running
+    clockwise, clipping counts only within it: a lit wall may lie just beyond. A finished picture
+    of a panel can have no signal too, since its darkest levels are too coarse to show a blemish.
     """
     warnings = []
     if _is_clipped(raster) and (outline is None or _is_clipped(_black_outside(raster, outline))):
         warnings.append(warning.CLIPPED)
-    if raster.from_sensor:
+    is_finished_panel = outline is not None and raster.white is not None
+    if raster.from_sensor or is_finished_panel:
         frame = exposure_levels(raster)
-        if frame.highlight < _UNDEREXPOSED_HIGHLIGHT:
+        if raster.from_sensor and frame.highlight < _UNDEREXPOSED_HIGHLIGHT:
             warnings.append(warning.UNDEREXPOSED)
         if frame.highlight < _MIN_SIGNAL_HIGHLIGHT or frame.mean < _MIN_SIGNAL_MEAN:
             warnings.append(warning.NO_SIGNAL)
