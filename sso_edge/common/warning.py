@@ -840,7 +840,7 @@ SLOW_UNSEEN = _add(
         words="The record is too short to show slow flicker, which is the kind that people "
         "see most.",
         cure="Record a second or more with a photodiode.",
-        details="The measured band starts above 20 Hz. A survey's flicker step can still pass, "
+        details="The measured band starts above 2 Hz. A survey's flicker step can still pass, "
         "for that band alone.",
         leaves_out=Aspect.FREQUENCIES,
     ),
@@ -862,7 +862,8 @@ FAST_UNSEEN = _add(
         topic=Topic.TIME,
         words="The samples are so few that peaks may be missed, and fast flicker may look slow.",
         cure="Sample faster.",
-        details="There are under six samples a cycle, or under 200 a second.",
+        details="There are under six samples a cycle, or under 200 a second; or pulses differ in "
+        "width by about one sample, which may be true flicker or may be aliasing.",
     ),
 )
 PICTURE_UNKNOWN = _add(

@@ -16,7 +16,7 @@ _JEITA_WEIGHTS_DB = {20: 0, 30: -3, 40: -6, 50: -12, 60: -40}
 # A smaller weighted amplitude is only rounding error. A judgement.
 _MIN_JEITA_AMPLITUDE = 1e-9
 # Noise and aliasing make components of less than this amplitude. A judgement.
-_MIN_CLASSED_AMPLITUDE = 0.01
+MIN_CLASSED_AMPLITUDE = 0.01
 # A component below this share of the fundamental's frequency is a separate flicker. A judgement.
 _MAX_SLOWER_SHARE = 0.9
 # Hertz. The SVM counts no faster component (CIE TN 006).
@@ -89,7 +89,7 @@ def worst_ieee_1789_class(
     """
     classes = [ieee_1789_class(fundamental_hz, percent)]
     is_slower = (hertz > 0) & (hertz < _MAX_SLOWER_SHARE * fundamental_hz)
-    is_classed = is_slower & (amplitudes > _MIN_CLASSED_AMPLITUDE)
+    is_classed = is_slower & (amplitudes > MIN_CLASSED_AMPLITUDE)
     for component_hz, amplitude in zip(hertz[is_classed], amplitudes[is_classed], strict=True):
         component_percent = min(100 * amplitude, percent)
         classes.append(ieee_1789_class(component_hz, component_percent))

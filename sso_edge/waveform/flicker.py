@@ -7,7 +7,7 @@ from typing import Any
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
-from sso_edge.common.coverage import Aspect, Coverage
+from sso_edge.common.coverage import Aspect, Coverage, Gap
 from sso_edge.common.errors import InputError
 from sso_edge.common.meaning import in_words
 from sso_edge.common.verdict import Measurement, Verdict, decide
@@ -15,8 +15,9 @@ from sso_edge.waveform.figures import Ieee1789Class
 
 # Degrees across the flickering light, unless the user says. A judgement.
 DEFAULT_SIZE_DEGREES = 20
-# Hertz. A band that starts higher misses the flicker that people see most. A judgement.
-_MAX_BAND_START_HZ = 20
+# Hertz. A band that starts higher misses slow flicker that people see. It is that of a record of
+# one second, with a tolerance. A judgement.
+_MAX_BAND_START_HZ = 2.1
 # The SVM at which half of people see a stroboscopic effect (CIE TN 006).
 _LIKELY_SVM = 1
 # The SVM from which some people may see it. A judgement.
@@ -44,6 +45,15 @@ class Flicker:
     has_event_at_end: bool = field(default=False, repr=False)
     # If the scale of time is in doubt, the result on each other scale, or None where there is none.
     alternatives: tuple["Flicker | None", ...] = field(default=(), repr=False)
+    # What was not measured, where no warning's own words say it.
+    gaps: tuple[Gap, ...] = field(default=(), repr=False)
+    # The JND without what may only be the aliasing of sharp edges. None if nothing is in doubt.
+    least_jnd: float | None = field(default=None, repr=False)
+
+    @property
+    def not_measured(self) -> list[str]:
+        """A sentence for each gap, which says what was not measured and what to do."""
+        return [gap.sentence for gap in self.gaps]
 
     @property
     def svm_bounds(self) -> tuple[float, float]:
@@ -54,7 +64,7 @@ class Flicker:
     def measurement(self) -> Measurement | None:
         """The JND, as an answer to "can any flicker be seen?". None if there is no JND.
 
-        The frequencies are covered only if the band starts at 20 Hz or lower.
+        The frequencies are covered only if the band runs from 2 Hz or lower to 100 Hz or higher.
         """
         covers_frequencies = covers_slow_flicker(self.band_hz)
         return self._measurement(self.warnings, covers_frequencies=covers_frequencies)
@@ -73,15 +83,17 @@ class Flicker:
     ) -> Measurement | None:
         """The JND with what the record covered, or None without a JND.
 
-        The JND is both bounds, unless there are `alternatives`.
+        The JND is both bounds, unless there are `alternatives` or there is a `least_jnd`.
         """
         if self.jnd is None:
             return None
         lower, upper = self._bounds_of(lambda flicker: flicker.jnd or 0)
+        if self.least_jnd is not None:
+            lower = min(lower, self.least_jnd)
         coverage = Coverage(
             {Aspect.FREQUENCIES: covers_frequencies, Aspect.TIME: not self.has_event_at_end},
             gaps=(),
-        )
+        ).with_gaps(*self.gaps)
         return Measurement(
             jnd=self.jnd,
             lower=lower,
@@ -97,7 +109,7 @@ class Flicker:
         return min(figures), max(figures) if all(self.alternatives) else math.inf
 
     def verdict(self, limit: float) -> Verdict:
-        """Judge the flicker against a limit in JND. A pass needs a band that holds slow flicker.
+        """Judge the flicker against a limit in JND. A pass needs all that people see measured.
 
         It is an InputError if there is no JND, for want of the luminance.
         """
@@ -108,6 +120,13 @@ class Flicker:
     def with_warnings(self, *codes: str) -> "Flicker":
         """A copy of the result that has these warnings after its own."""
         return replace(self, warnings=(*self.warnings, *codes))
+
+    def with_gaps(self, *gaps: Gap) -> "Flicker":
+        """A copy of the result that has these gaps too, and so cannot pass if there are any."""
+        if not gaps:
+            return self
+        warnings = tuple(dict.fromkeys((*self.warnings, warning.UNMEASURED)))
+        return replace(self, gaps=(*self.gaps, *gaps), warnings=warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures and the warnings, as `sso-edge flicker --json` prints them."""
@@ -123,6 +142,7 @@ class Flicker:
             "luminance": self.luminance,
             "size_degrees": self.size_degrees,
             "warnings": list(self.warnings),
+            "not_measured": self.not_measured,
         }
 
     def lines(self) -> list[str]:
@@ -163,8 +183,7 @@ class Flicker:
         )
 
     def __str__(self) -> str:
-        warning_lines = [warning.line(code) for code in self.warnings]
-        return "\n  ".join(self.lines() + warning_lines)
+        return "\n  ".join(self.lines() + warning.lines(self.warnings, self.gaps))
 
 
 def covers_slow_flicker(band_hz: tuple[float, float]) -> bool:

@@ -10,7 +10,12 @@ import numpy as np
 import scipy  # Its parts load when first used, so `live` starts without them.
 
 from sso_edge.common.arrays import Array
-from sso_edge.waveform.spectrum import block_means, tapered_power
+from sso_edge.waveform.spectrum import (
+    LONG_SIGNAL_SAMPLES,
+    block_means,
+    has_small_factors,
+    tapered_power,
+)
 
 # The FFT is so many times as long as the signal, so that a peak spans several bins. A judgement.
 _PADDING = 4
@@ -62,7 +67,10 @@ def find_fundamental(signals: Array, min_cycles: float) -> PeakSearch:
     """
     sample_count = signals.shape[-1]
     fft_length = scipy.fft.next_fast_len(_PADDING * sample_count)
-    row_spectra = np.atleast_2d(tapered_power(signals, fft_length))
+    if sample_count > LONG_SIGNAL_SAMPLES:  # Padding would take too much memory.
+        sample_count = next(filter(has_small_factors, range(sample_count, 0, -1)))
+        fft_length = sample_count
+    row_spectra = np.atleast_2d(tapered_power(signals[..., :sample_count], fft_length))
     power = _mean_weighted_by_noise(row_spectra)
     noise_ceiling = _noise_ceiling(power, len(row_spectra), sample_count)
 
@@ -79,8 +87,9 @@ def find_fundamental(signals: Array, min_cycles: float) -> PeakSearch:
         return PeakSearch(None, drift_amplitude)
 
     fundamental_bin = _fundamental_bin(power, peak_bins)
+    interpolated_bin = _unpadded_peak_bin if fft_length == sample_count else _padded_peak_bin
     peak = Peak(
-        frequency=_interpolated_bin(power, fundamental_bin) / fft_length,
+        frequency=interpolated_bin(power, fundamental_bin) / fft_length,
         amplitude=math.sqrt(power[fundamental_bin]),
     )
     return PeakSearch(peak, drift_amplitude)
@@ -134,7 +143,13 @@ def _fundamental_bin(power: Array, peak_bins: Array) -> int:
     return strongest_bin
 
 
-def _interpolated_bin(power: Array, peak_bin: int) -> float:
+def _unpadded_peak_bin(power: Array, peak_bin: int) -> float:
+    """Where a peak lies between the bins of an FFT with no padding, by a Hann window's shape."""
+    before, middle, after = np.sqrt(power[peak_bin - 1 : peak_bin + 2])
+    return float(peak_bin + 2 * (after - before) / (before + 2 * middle + after))
+
+
+def _padded_peak_bin(power: Array, peak_bin: int) -> float:
     """Where a peak lies between bins: the top of a parabola through three bins' log power."""
     before, middle, after = np.log(power[peak_bin - 1 : peak_bin + 2] + 1e-300)
     offset = (before - after) / (2 * (before - 2 * middle + after))

@@ -9,12 +9,14 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 from sso_edge.common.parameters import is_number
 from sso_edge.waveform.components import Components
-from sso_edge.waveform.cycle import split_cycle, without_noise
+from sso_edge.waveform.cycle import Cycle, split_cycle, without_noise
+from sso_edge.waveform.figures import MIN_CLASSED_AMPLITUDE, percent_flicker
 from sso_edge.waveform.flicker import DEFAULT_SIZE_DEGREES, Flicker, hertz_text
 from sso_edge.waveform.fundamental import find_fundamental, refine_frequency
-from sso_edge.waveform.rating import Trace, Waveform, rate_waveform
+from sso_edge.waveform.rating import Depth, Trace, Waveform, rate_waveform
 from sso_edge.waveform.record_checks import MIN_SAMPLES, checked_record
-from sso_edge.waveform.spectrum import has_event_at_an_end, segment_spectra
+from sso_edge.waveform.ripple import MIN_RIPPLE_HZ, find_ripple_hz, without_ripple
+from sso_edge.waveform.spectrum import block_means, has_event_at_an_end, segment_spectra
 
 # A record must hold so many cycles of a flicker, to show that it repeats.
 _MIN_CYCLES = 2
@@ -28,6 +30,8 @@ _MAX_DRIFT_AMPLITUDE = 0.01
 _SEGMENT_SECONDS = 4
 # An event near an end of the record is sought in means over so many seconds. A judgement.
 _EVENT_SECONDS = 0.01
+# Flicker under a ripple is sought in means, so many to a cycle of 3 kHz. A judgement.
+_BLOCKS_PER_RIPPLE = 4
 # The cycles that a plot shows. A judgement.
 _PLOTTED_CYCLES = 4
 # The most points in a plot. A judgement.
@@ -58,26 +62,75 @@ def rate_record(
     """
     if not (is_number(rate_hz) and 0 < rate_hz < math.inf):
         raise InputError(f"the sample rate must be a number above zero, not {rate_hz!r}")
+    waveform = _waveform(light, rate_hz)
+    return rate_waveform(waveform, luminance=luminance, size_degrees=size_degrees)
+
+
+def _waveform(light: Array, rate_hz: float) -> Waveform:
+    """Measure all that is needed of a checked record, which has `rate_hz` samples a second."""
     frequency = _fundamental_frequency(light, rate_hz)
     cycle = split_cycle(light, frequency)
-
-    segment_samples = max(MIN_SAMPLES, round(_SEGMENT_SECONDS * rate_hz))
-    event_samples = math.ceil(_EVENT_SECONDS * rate_hz)
-    residual_spectra = segment_spectra(cycle.residual, segment_samples)
-    components = Components(
-        fundamental_hz=frequency * rate_hz if frequency else None,
-        harmonics=cycle.harmonics,
-        residual_hz=residual_spectra.frequencies * rate_hz,
-        residual_power=residual_spectra.power,
+    has_event_at_end = has_event_at_an_end(
+        np.concatenate([cycle.residual, cycle.tail_residual]),
+        _segment_samples(rate_hz),
+        block_samples=math.ceil(_EVENT_SECONDS * rate_hz),
     )
-    waveform = Waveform(
+    components = _components(cycle, cycle.residual, rate_hz)
+    least_components = None
+    if cycle.least_residual is not None:
+        least_components = _components(cycle, cycle.least_residual, rate_hz)
+
+    ripple_hz = None
+    under_ripple = None
+    if cycle.frequency * rate_hz > MIN_RIPPLE_HZ:
+        under_ripple = _depth_under_ripple(cycle, rate_hz)
+    elif frequency:
+        ripple_hz = find_ripple_hz(components.spectral_lines())
+    depth_light = light
+    if frequency and ripple_hz:
+        depth_light = without_ripple(light, ripple_hz / rate_hz, frequency)
+        del cycle  # Two at once would take too much memory.
+        cycle = split_cycle(depth_light, frequency)
+    return Waveform(
         components=components,
-        whole_cycles=without_noise(light, cycle),
+        whole_cycles=without_noise(depth_light, cycle),
         trace=_trace(light, rate_hz, frequency),
         band_hz=(_slowest_hz(light, rate_hz), rate_hz / 2),
-        has_event_at_end=has_event_at_an_end(cycle.residual, segment_samples, event_samples),
+        has_event_at_end=has_event_at_end,
+        least_components=least_components,
+        under_ripple=under_ripple,
     )
-    return rate_waveform(waveform, luminance=luminance, size_degrees=size_degrees)
+
+
+def _segment_samples(rate_hz: float) -> int:
+    """The most samples in one of the segments, of which the worst gives the JND."""
+    return max(MIN_SAMPLES, round(_SEGMENT_SECONDS * rate_hz))
+
+
+def _components(cycle: Cycle, residual: Array, rate_hz: float) -> Components:
+    """The harmonics of a cycle, with the spectrum of each segment of one of its residuals."""
+    spectra = segment_spectra(residual, _segment_samples(rate_hz))
+    return Components(
+        fundamental_hz=cycle.frequency * rate_hz or None,
+        harmonics=cycle.harmonics,
+        residual_hz=spectra.frequencies * rate_hz,
+        residual_power=spectra.power,
+    )
+
+
+def _depth_under_ripple(ripple: Cycle, rate_hz: float) -> Depth | None:
+    """The strongest flicker that is left without a cycle above 3 kHz. None if it is faint."""
+    # Means of whole cycles also take out the ripple's swelling and shrinking.
+    light = without_ripple(ripple.residual, ripple.frequency, ripple.frequency)
+    block_samples = max(1, int(rate_hz / MIN_RIPPLE_HZ / _BLOCKS_PER_RIPPLE))
+    light = 1 + block_means(light, block_samples)
+    if len(light) < MIN_SAMPLES:
+        return None
+    peak = find_fundamental(light, _MIN_CYCLES).peak
+    if not peak or peak.amplitude < MIN_CLASSED_AMPLITUDE:
+        return None
+    whole_cycles = without_noise(light, split_cycle(light, peak.frequency))
+    return Depth(peak.frequency * rate_hz / block_samples, percent_flicker(whole_cycles))
 
 
 def _slowest_hz(light: Array, rate_hz: float) -> float:

@@ -42,6 +42,10 @@ _SETTING_VALUE = (
 )
 _GROUPED_THOUSANDS = re.compile(r"[1-9]\d*(,\d{3})+")
 
+_LENGTH_NAMES = r"record[ _]*length|(?:number|no\.?)[ _]*of[ _]*(?:samples|points)|^\W*points"
+
+# A rate is fitted to at most about so many times. A judgement, for memory.
+_MAX_FITTED_TIMES = 2**18
 _MAX_STEP_RATIO = 4  # A step of over this many times the usual one is a gap. A judgement.
 # Steps that differ by under this share of their mean are even. A judgement.
 _EVEN_STEPS_TOLERANCE = 1e-3
@@ -79,13 +83,18 @@ def stated_rate(notes: str) -> float | None:
     return _stated_setting(notes, _RATE_NAMES, may_be_grouped=True)
 
 
+def stated_length(notes: str) -> float | None:
+    """The number of samples that a file's notes say that it holds. None if they do not say."""
+    return _stated_setting(notes, _LENGTH_NAMES, may_be_grouped=True)
+
+
 def _stated_setting(notes: str, names: str, *, may_be_grouped: bool) -> float | None:
     """The value, in seconds or Hz, that follows one of `names` in the notes. None unless over 0.
 
     If it `may_be_grouped`, `48,000 Hz` is in thousands, though `44,100 kHz` is not. `names` is a
     regular expression.
     """
-    setting = re.search(rf"(?i:{names}){_SETTING_VALUE}", notes)
+    setting = re.search(rf"(?i:{names}){_SETTING_VALUE}", notes, re.MULTILINE)
     if not setting:
         return None
     number = setting["number"].rstrip(",")
@@ -104,17 +113,19 @@ def evenly_spaced(seconds: Array, values: Array) -> EvenSamples:
     steps = np.diff(seconds)
     if len(seconds) < 2 or not seconds[-1] > seconds[0] or not steps.min() >= 0:
         raise InputError("its times do not rise")
-    _require_no_gap(seconds)
-    indices = np.arange(len(seconds))
-    fitted_step = np.polyfit(indices, seconds - seconds[0], 1)[0]
-    even_seconds = seconds[0] + fitted_step * indices
-
+    indices = np.arange(0, len(seconds), len(seconds) // _MAX_FITTED_TIMES + 1)
+    fitted_step = np.polyfit(indices, seconds[indices] - seconds[0], 1)[0]
     step_spread = np.ptp(steps)
-    is_even = step_spread < _EVEN_STEPS_TOLERANCE * fitted_step
+    if step_spread < _EVEN_STEPS_TOLERANCE * fitted_step:
+        return EvenSamples(values, 1 / fitted_step)
+
     has_repeated_times = (steps == 0).any()  # Only rounding gives those.
+    del steps  # A long record's memory peaks in the next line.
+    _require_no_gap(seconds)
+    even_seconds = seconds[0] + fitted_step * np.arange(len(seconds))
     rounding = _ROUNDING_MARGIN * step_spread
     is_rounded = np.ptp(seconds - even_seconds) < rounding < _MAX_ROUNDING_STEPS * fitted_step
-    if not (is_even or has_repeated_times or is_rounded):
+    if not (has_repeated_times or is_rounded):
         values = np.interp(even_seconds, seconds, values)
     return EvenSamples(values, 1 / fitted_step)
 

@@ -20,6 +20,10 @@ _HANN_BANDWIDTH_BINS = 1.5
 _MIN_EVENT_SIZE = 0.005
 # An event at an end is this many times as great as any change in the middle. A judgement.
 _END_OVER_MIDDLE = 2.5
+# A signal of more samples than this is transformed in the ways that save memory. A judgement.
+LONG_SIGNAL_SAMPLES = 2**20
+# An FFT is quick and small if its length has no prime factor above this. A judgement.
+_MAX_SMALL_FACTOR = 200
 
 
 class SegmentSpectra(NamedTuple):
@@ -34,10 +38,27 @@ def tapered_power(signals: Array, fft_length: int | None = None) -> Array:
 
     The rows are padded with zeros to `fft_length`, if that is given.
     """
-    window = np.hanning(signals.shape[-1] + 2)[1:-1]  # without the zeros at its ends
-    weighted_means = signals @ window / window.sum()
-    centred = signals - weighted_means[..., None]
-    return np.abs(scipy.fft.rfft(centred * window, fft_length) * (2 / window.sum())) ** 2
+    # This is a Hann window without the zeros at its ends. It is made in place, to save memory.
+    window = np.arange(1.0, signals.shape[-1] + 1)
+    window *= np.pi / (len(window) + 1)
+    np.sin(window, out=window)
+    window *= window
+    window /= window.sum()
+    tapered = signals - (signals @ window)[..., None]
+    tapered *= window
+    del window
+    power = np.abs(np.fft.rfft(tapered, fft_length))
+    power *= 2
+    power *= power
+    return power
+
+
+def has_small_factors(length: int) -> bool:
+    """Whether a length has only small prime factors, so that its FFT needs little memory."""
+    for factor in range(2, _MAX_SMALL_FACTOR):
+        while length % factor == 0:
+            length //= factor
+    return length == 1
 
 
 def noise_power(power: Array) -> float:
@@ -63,8 +84,12 @@ def segment_spectra(signal: Array, max_segment_samples: int) -> SegmentSpectra:
     segment_samples = min(len(signal), max_segment_samples)
     segment_count = math.ceil(_SEGMENT_OVERLAP * (len(signal) / segment_samples - 1)) + 1
     starts = np.linspace(0, len(signal) - segment_samples, segment_count).astype(int)
-    power = np.array([tapered_power(signal[start : start + segment_samples]) for start in starts])
-    power = (power - noise_power(power)) / _HANN_BANDWIDTH_BINS
+    power = np.empty((segment_count, segment_samples // 2 + 1))
+    for row, start in enumerate(starts):
+        power[row] = tapered_power(signal[start : start + segment_samples])
+    # A median copies what it is given, so that of a long record is from only some of its segments.
+    power -= noise_power(power[:: power.size // LONG_SIGNAL_SAMPLES + 1])
+    power /= _HANN_BANDWIDTH_BINS
     frequencies = np.fft.rfftfreq(segment_samples)
     return SegmentSpectra(frequencies[1:], power[:, 1:])
 

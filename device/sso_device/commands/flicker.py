@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 from sso_device.settings import LiveSettings
 from sso_edge.commands import flags, results
-from sso_edge.common import plots, units
-from sso_edge.common.errors import InputError
+from sso_edge.common import plots, units, warning
+from sso_edge.common.errors import InputError, printable
 from sso_edge.common.settings import Settings, setting
 from sso_edge.common.verdict import Verdict
 
 if TYPE_CHECKING:
-    from sso_edge.common.arrays import Array
     from sso_edge.waveform.flicker import Flicker
 
 # The settings of `live` that this command shares: the source, and those that only a camera has.
@@ -22,8 +21,6 @@ _CAMERA_ONLY_SETTINGS = ("camera", "camera_distance", "gain")
 _LIVE_SETTINGS = ("source", *_CAMERA_ONLY_SETTINGS)
 # The share by which --rate may differ from the rate that a record states. A judgement.
 _RATE_TOLERANCE = 0.01
-# A record is inverted if its top is under this share of its depth below zero. A judgement.
-_MAX_INVERTED_TOP_SHARE = 0.1
 # The plot of a flicker that is deeper than this many percent starts at zero. A judgement.
 _MIN_PERCENT_FROM_ZERO = 20
 
@@ -91,7 +88,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         _plot(arguments.plot, flicker, title=lines[0])
     record = flicker.to_dict() | {"limit": settings.limit, "verdict": verdict}
-    results.report(record, lines, arguments.json)
+    if arguments.json:
+        results.report(record, lines, as_json=True)
+    else:
+        warning_lines = warning.lines(flicker.warnings, flicker.gaps)
+        print("\n  ".join(map(printable, [*lines, *warning_lines])))
     return 0 if verdict in (None, Verdict.PASS) else 1
 
 
@@ -109,19 +110,20 @@ def _measure_record(path: Path, settings: _Settings) -> "Flicker":
     its own mean luminance, unless another is stated.
     """
     from sso_edge.waveform.files import read_record
+    from sso_edge.waveform.flat_spots import flat_spot_gaps
     from sso_edge.waveform.photodiode import rate_record
-    from sso_edge.waveform.record_checks import checked_record
+    from sso_edge.waveform.record_checks import light_from_readings
 
     settings.refuse("line_time", cause="a record")
-    record = read_record(path, settings.column)
+    record = read_record(path, settings.column, settings.rate)
     try:
         rate_hz = _sample_rate(record.rate, settings.rate)
-        above_dark = record.values - (settings.dark or 0)
-        light = checked_record(_upright(above_dark))
+        light = light_from_readings(record.values, settings.dark or 0)
         luminance = settings.luminance
         if not luminance and record.is_absolute:
             luminance = float(light.mean())
-        return rate_record(light, rate_hz, luminance=luminance, size_degrees=settings.size)
+        flicker = rate_record(light, rate_hz, luminance=luminance, size_degrees=settings.size)
+        return flicker.with_gaps(*record.gaps, *flat_spot_gaps(light, rate_hz))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -134,13 +136,6 @@ def _sample_rate(recorded_hz: float | None, given_hz: float | None) -> float:
     if given_hz and abs(given_hz / rate_hz - 1) > _RATE_TOLERANCE:
         raise InputError(f"it has {rate_hz:.6g} samples a second, not {given_hz:g}")
     return rate_hz
-
-
-def _upright(samples: "Array") -> "Array":
-    """A record's samples, negated if they lie below zero, as an inverting amplifier leaves them."""
-    if samples.size and samples.max() < -_MAX_INVERTED_TOP_SHARE * samples.min():
-        return -samples
-    return samples
 
 
 def _measure_frames(live_settings: LiveSettings, settings: _Settings) -> "Flicker":

@@ -194,7 +194,8 @@ def _action_routes(controls: Controls) -> Blueprint:
         """Measure flicker, and give its figures, its words and its waveform."""
         checked_body()
         result = controls.flicker()
-        words = [*result.lines(), *map(warning.describe, result.warnings)]
+        codes = [code for code in result.warnings if code != warning.UNMEASURED]
+        words = [*result.lines(), *result.not_measured, *map(warning.describe, codes)]
         waveform = {"seconds": result.seconds.tolist(), "light": result.light.round(4).tolist()}
         return {**result.to_dict(), "words": words, "waveform": waveform}
 

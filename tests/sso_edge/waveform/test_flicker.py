@@ -100,9 +100,9 @@ def test_what_cannot_be_rated_is_refused_by_name(light, cause):
         flicker(light, 48_000)
 
 
-T, VOLTS = times(0.5, 2000) - 0.25, sine(20, 0.05, 0.5, 2000) / 200
+T, VOLTS = times(1, 2000) - 0.25, sine(20, 0.05, 1, 2000) / 200
 PAIRS = list(zip(T, VOLTS, strict=True))
-SETTINGS = ["Record Length,1000", "Sample Interval,5e-4", "Source,CH1", ","]
+SETTINGS = ["Record Length,2000", "Sample Interval,5e-4", "Source,CH1", ","]
 FILES = {
     "plain": "time_s,volts\n" + "".join(f"{t},{v}\n" for t, v in PAIRS),
     "bare": "".join(f"{t:.6f} {v:.6f}\n" for t, v in PAIRS),
