@@ -12,6 +12,12 @@ from sso_edge.vision.flicker import flicker_sensitivity
 
 # The σ, in bins, of the smoothing that keeps one peak from being cut in two. A judgement.
 _PEAK_SMOOTHING_BINS = 0.5
+# Hertz. The eye's sensitivity to anything faster is under a millionth. A judgement, for memory.
+_MAX_SENSED_HZ = 2000
+# Under a Hann window, neighbouring bins share noise, which multiplies a sum's variance by this.
+_HANN_VARIANCE_FACTOR = 35 / 18
+# The standard deviations by which noise may lower a reading. A judgement.
+_NOISE_DEVIATIONS = 2
 
 
 class SpectralLines(NamedTuple):
@@ -31,6 +37,7 @@ class Components:
     residual_hz: Array = field(default_factory=lambda: np.zeros(0))
     # Squared amplitudes, as [segment of the record, bin].
     residual_power: Array = field(default_factory=lambda: np.zeros((1, 0)))
+    noise_power: float = 0  # the mean that was taken off each of those
 
     @property
     def harmonic_hz(self) -> Array:
@@ -46,10 +53,23 @@ class Components:
         harmonic_sensitivity = flicker_sensitivity(self.harmonic_hz, luminance, size_degrees)
         harmonic_energy = self.harmonics**2 @ harmonic_sensitivity**2
 
-        residual_sensitivity = flicker_sensitivity(self.residual_hz, luminance, size_degrees)
-        segment_energies = self.residual_power @ residual_sensitivity**2
+        residual_sensitivity = self._residual_sensitivity(luminance, size_degrees)
+        segment_energies = (
+            self.residual_power[:, : len(residual_sensitivity)] @ residual_sensitivity**2
+        )
         residual_energy = max(segment_energies.max(), 0)  # With noise taken off, it may be below 0.
         return math.sqrt(harmonic_energy + residual_energy)
+
+    def jnd_hidden_by_noise(self, luminance: float, size_degrees: float) -> float:
+        """The JND of a flicker that could read as nothing, since noise is taken off on average."""
+        sensitivity = self._residual_sensitivity(luminance, size_degrees)
+        deviation = self.noise_power * math.sqrt(_HANN_VARIANCE_FACTOR * np.sum(sensitivity**4))
+        return math.sqrt(_NOISE_DEVIATIONS * deviation)
+
+    def _residual_sensitivity(self, luminance: float, size_degrees: float) -> Array:
+        """The eye's sensitivity at each of the residual's bins, up to where it has none."""
+        hertz = self.residual_hz[self.residual_hz <= _MAX_SENSED_HZ]
+        return flicker_sensitivity(hertz, luminance, size_degrees)
 
     def spectral_lines(self) -> SpectralLines:
         """The peaks of the harmonics and of the residual together.

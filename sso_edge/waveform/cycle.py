@@ -7,6 +7,7 @@ phase runs from 0 to 1 in each cycle.
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import scipy  # Its parts load when first used, so `live` starts without them.
@@ -74,14 +75,15 @@ def split_cycle(light: Array, frequency: float | None) -> Cycle:
     # The tail starts where a cycle does, as the record itself did.
     tail_residual = tail - (light[: len(tail)] - residual[: len(tail)])
     shape = _mean_cycle(light, frequency)
+    least_residual = None
     if has_sharp_edges(light, shape, frequency):
         # Sharp edges alias into slow flicker, so keep whichever residual has less of that.
-        slow_power = _power_below(residual, cycle_count)
+        slow_power = partial(_power_below, cycle_count=cycle_count)
         unaliased, least_residual = unaliased_residual(light, frequency)
-        if _power_below(unaliased, cycle_count) < slow_power:
-            residual = unaliased
-        return Cycle(frequency, shape, harmonics, residual, tail_residual, least_residual)
-    return Cycle(frequency, shape, harmonics, residual, tail_residual)
+        residual = min(residual, unaliased, key=slow_power)
+        if least_residual is not None and slow_power(least_residual) >= slow_power(residual):
+            least_residual = None
+    return Cycle(frequency, shape, harmonics, residual, tail_residual, least_residual)
 
 
 def _whole_cycles(sample_count: int, frequency: float) -> tuple[int, int]:

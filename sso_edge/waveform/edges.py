@@ -22,6 +22,9 @@ _MIN_EDGE_JUMP = 1 / 4
 _MIN_OUTLIER_SIZE = 1 / 8
 # An edge runs through a step of phase if over one sample in so many is an outlier. A judgement.
 _SAMPLES_PER_OUTLIER = 200
+# A sample at an edge has flipped if its usual level is this share of the range from its own.
+# A judgement.
+_MIN_FLIP = 0.02
 # Cycles by which an error in the frequency may move an edge, over a whole record. A judgement.
 _MAX_EDGE_DRIFT = 0.02
 # Cycles. A smaller space between the samples on two sides of an edge is rounding. A judgement.
@@ -35,7 +38,7 @@ class UnaliasedResidual(NamedTuple):
     """How far each sample lies from the usual level at its exact phase."""
 
     residual: Array  # without the aliasing of steady edges
-    # The same without the edges that wander, which may be aliasing too. None if none wanders.
+    # The same without one-sample changes in width, which may be aliasing too. None with none.
     least_residual: Array | None
 
 
@@ -71,26 +74,43 @@ def unaliased_residual(light: Array, frequency: float) -> UnaliasedResidual:
     outlier_counts, _ = sums_by_step(steps[is_outlier], light[is_outlier], _STEP_COUNT)
     has_outliers = outlier_counts > sample_counts / _SAMPLES_PER_OUTLIER
 
-    steady = []
-    wandering = []
+    steady_edges = []
     for edge in _edges(levels):
         edge_steps = filled[edge[1:-1]]
         samples = np.flatnonzero(np.isin(steps, edge_steps[has_outliers[edge_steps]]))
-        is_after = np.abs(light[samples] - levels[edge[-1]]) < np.abs(
-            light[samples] - levels[edge[0]]
-        )
-        is_crossed = _are_in_crossed_steps(steps[samples], is_after, light[samples], levels[edge])
-        samples = samples[is_crossed]
-        if samples.size:
-            is_steady = _is_steady(samples, is_after[is_crossed], frequency, len(light))
-            (steady if is_steady else wandering).append(samples)
+        before, after = levels[edge[[0, -1]]]
+        is_after = np.abs(light[samples] - after) < np.abs(light[samples] - before)
+        is_crossed = _are_in_crossed_steps(steps[samples], is_after, light[samples], before, after)
+        if _is_steady(samples[is_crossed], is_after[is_crossed], frequency, len(light)):
+            steady_edges.append(samples[is_crossed])
+    if steady_edges:
+        _replace_samples(residual, light, np.unique(np.concatenate(steady_edges)), frequency)
+    return UnaliasedResidual(residual, _without_flips(residual, light, np.ptp(levels)))
 
-    _replace_samples(residual, light, steady, frequency)
-    if not wandering:
-        return UnaliasedResidual(residual, None)
+
+def _without_flips(residual: Array, light: Array, level_range: float) -> Array | None:
+    """A copy of a residual without the samples by which a pulse is one wider or narrower than usual.
+
+    An edge that lies on the instant of a sample does that however little it wanders. None if there
+    are no such samples. `level_range` is that of the usual cycle.
+    """
+    jumps = np.flatnonzero(np.abs(np.diff(light)) > _MIN_EDGE_JUMP * level_range)
+    if not jumps.size:
+        return None
+    low = np.median(np.minimum(light[jumps], light[jumps + 1]))
+    high = np.median(np.maximum(light[jumps], light[jumps + 1]))
+    samples = np.union1d(jumps, jumps + 1)
+    from_low = light[samples] - low
+    from_high = light[samples] - high
+    from_nearest = np.where(np.abs(from_low) < np.abs(from_high), from_low, from_high)
+    tolerance = _MIN_OUTLIER_SIZE * level_range
+    is_on_a_level = np.abs(from_nearest) < tolerance
+    is_flip = is_on_a_level & (np.abs(residual[samples] - from_nearest) > _MIN_FLIP * level_range)
+    if not is_flip.any():
+        return None
     least_residual = residual.copy()
-    _replace_samples(least_residual, light, steady + wandering, frequency)
-    return UnaliasedResidual(residual, least_residual)
+    least_residual[samples[is_flip]] = from_nearest[is_flip]
+    return least_residual
 
 
 def _edges(levels: Array) -> list[Array]:
@@ -106,18 +126,20 @@ def _edges(levels: Array) -> list[Array]:
     ]
 
 
-def _are_in_crossed_steps(steps: Array, is_after: Array, light: Array, levels: Array) -> Array:
+def _are_in_crossed_steps(
+    steps: Array, is_after: Array, light: Array, before: float, after: float
+) -> Array:
     """Which of an edge's samples are in a step of phase that the edge itself runs through.
 
     Such a step has samples on both sides of the edge, or is on its slope. In any other, an outlier
-    is a true change in the light. `levels` are the usual ones, from before the edge to after it.
+    is a true change in the light. `before` and `after` are the usual levels beside the edge.
     """
     counts, after_counts = sums_by_step(steps, is_after, _STEP_COUNT)
     has_both_sides = (after_counts > 0) & (after_counts < counts)
     _, totals = sums_by_step(steps, light, _STEP_COUNT)
     means = totals / np.maximum(counts, 1)
-    from_ends = np.minimum(np.abs(means - levels[0]), np.abs(means - levels[-1]))
-    is_on_slope = from_ends > _MIN_OUTLIER_SIZE * abs(levels[-1] - levels[0])
+    from_ends = np.minimum(np.abs(means - before), np.abs(means - after))
+    is_on_slope = from_ends > _MIN_OUTLIER_SIZE * abs(after - before)
     return (has_both_sides | is_on_slope)[steps]
 
 
@@ -146,16 +168,13 @@ def _is_steady(samples: Array, is_after: Array, frequency: float, sample_count: 
     return bool(best.fun < -_MIN_EDGE_CLEARANCE)
 
 
-def _replace_samples(residual: Array, light: Array, edges: list[Array], frequency: float) -> None:
+def _replace_samples(residual: Array, light: Array, samples: Array, frequency: float) -> None:
     """Give the samples of some edges the residual that the light round them implies, in place.
 
     Each takes the share by which the light within a cycle of it is above or below the usual.
     Nothing is changed if too little of the light is left to tell that.
     """
-    if not edges:
-        return
-    samples = np.unique(np.concatenate(edges))
-    if light[samples].sum() > (1 - _MIN_SHARE_OFF_EDGES) * light.sum():
+    if not samples.size or light[samples].sum() > (1 - _MIN_SHARE_OFF_EDGES) * light.sum():
         return
     residual[samples] = 0
     reach = round(1 / frequency)

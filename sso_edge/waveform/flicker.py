@@ -167,7 +167,10 @@ class Flicker:
         conditions = f"over {self.size_degrees:g}° at {self.luminance:.3g} cd/m²"
         if not covers_slow_flicker(self.band_hz):
             conditions += f", and only from {hertz_text(self.band_hz[0])} up"
-        return f"To a still eye, {conditions}: {self.jnd:.2f} JND, {in_words(self.jnd)}."
+        line = f"To a still eye, {conditions}: {self.jnd:.2f} JND, {in_words(self.jnd)}."
+        if self.least_jnd is not None:
+            line += f" It is {self.least_jnd:.2f} if the pulses only seem to differ in width."
+        return line
 
     def _stroboscopic_line(self) -> str:
         """A sentence that gives the SVM, and says how likely a stroboscopic effect is."""

@@ -70,11 +70,7 @@ def _waveform(light: Array, rate_hz: float) -> Waveform:
     """Measure all that is needed of a checked record, which has `rate_hz` samples a second."""
     frequency = _fundamental_frequency(light, rate_hz)
     cycle = split_cycle(light, frequency)
-    has_event_at_end = has_event_at_an_end(
-        np.concatenate([cycle.residual, cycle.tail_residual]),
-        _segment_samples(rate_hz),
-        block_samples=math.ceil(_EVENT_SECONDS * rate_hz),
-    )
+    has_event_at_end = _has_event_at_end(cycle, rate_hz)
     components = _components(cycle, cycle.residual, rate_hz)
     least_components = None
     if cycle.least_residual is not None:
@@ -102,6 +98,15 @@ def _waveform(light: Array, rate_hz: float) -> Waveform:
     )
 
 
+def _has_event_at_end(cycle: Cycle, rate_hz: float) -> bool:
+    """Whether the light changes most near an end of its record, or after its last whole cycle."""
+    event_samples = math.ceil(_EVENT_SECONDS * rate_hz)
+    residual = cycle.residual if cycle.least_residual is None else cycle.least_residual
+    if len(cycle.tail_residual) >= event_samples:
+        residual = np.concatenate([residual, cycle.tail_residual])
+    return has_event_at_an_end(residual, _segment_samples(rate_hz), event_samples)
+
+
 def _segment_samples(rate_hz: float) -> int:
     """The most samples in one of the segments, of which the worst gives the JND."""
     return max(MIN_SAMPLES, round(_SEGMENT_SECONDS * rate_hz))
@@ -115,6 +120,7 @@ def _components(cycle: Cycle, residual: Array, rate_hz: float) -> Components:
         harmonics=cycle.harmonics,
         residual_hz=spectra.frequencies * rate_hz,
         residual_power=spectra.power,
+        noise_power=spectra.noise_power,
     )
 
 

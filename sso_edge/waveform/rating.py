@@ -78,11 +78,13 @@ def rate_waveform(waveform: Waveform, *, luminance: float | None, size_degrees: 
         if waveform.under_ripple:
             slower_class = figures.ieee_1789_class(*waveform.under_ripple)
             ieee_1789 = max(ieee_1789, slower_class, key=list(figures.Ieee1789Class).index)
+    gaps = _band_gaps(waveform.band_hz)
     jnd = None
     least_jnd = None
     if luminance is not None:
-        jnd = components.jnd(luminance, size_degrees)
-        least_jnd = _least_jnd(waveform, jnd, luminance, size_degrees)
+        jnd, least_jnd = _jnd_and_least(waveform, luminance, size_degrees)
+        unaliased = waveform.least_components or components
+        gaps += _noise_gaps(jnd, unaliased.jnd_hidden_by_noise(luminance, size_degrees))
 
     flicker = Flicker(
         frequency_hz=frequency_hz,
@@ -101,18 +103,32 @@ def rate_waveform(waveform: Waveform, *, luminance: float | None, size_degrees: 
         has_event_at_end=waveform.has_event_at_end,
         least_jnd=least_jnd,
     )
-    return flicker.with_gaps(*_band_gaps(waveform.band_hz))
+    return flicker.with_gaps(*gaps)
 
 
-def _least_jnd(
-    waveform: Waveform, jnd: float, luminance: float, size_degrees: float
-) -> float | None:
-    """The JND without what may only be aliasing, or None if that is about the same as `jnd`."""
+def _jnd_and_least(
+    waveform: Waveform, luminance: float, size_degrees: float
+) -> tuple[float, float | None]:
+    """The JND, and that without what may only be aliasing, or None if it is about the same."""
+    jnd = waveform.components.jnd(luminance, size_degrees)
     if not waveform.least_components:
-        return None
+        return jnd, None
     least_jnd = waveform.least_components.jnd(luminance, size_degrees)
-    is_in_doubt = jnd - least_jnd > max(_MIN_DOUBTFUL_SHARE * jnd, _MIN_DOUBTFUL_JND)
-    return least_jnd if is_in_doubt else None
+    if jnd - least_jnd > max(_MIN_DOUBTFUL_SHARE * jnd, _MIN_DOUBTFUL_JND):
+        return jnd, least_jnd
+    # Aliasing that is taken off as noise can take true flicker with it.
+    return max(jnd, least_jnd), None
+
+
+def _noise_gaps(jnd: float, hidden_jnd: float) -> list[Gap]:
+    """The gap that noise leaves, if it could hide a visible flicker that is over the reading."""
+    if hidden_jnd <= max(jnd, 1):
+        return []
+    sentence = (
+        f"Flicker of up to {hidden_jnd:.2g} JND could be lost in the record's noise, so was not "
+        "measured. Use more light or a narrower range, or sample faster."
+    )
+    return [Gap(Aspect.LIGHT, sentence)]
 
 
 def _band_gaps(band_hz: tuple[float, float]) -> list[Gap]:

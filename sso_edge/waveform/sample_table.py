@@ -199,6 +199,7 @@ def _parse_samples(text: str, start: int, end: int, layout: _Layout) -> tuple[Ar
     marks = _decimal_marks(text, start, end, layout)
     line_count = text.count("\n", start, end) + 1
     values = np.empty((line_count, len(layout.columns)), order="F")
+    _require_no_split_thousands(text, start, end, layout)
     faults = [""] * len(layout.columns)
     row_count = 0
     line_number = text.count("\n", 0, start) + 1
@@ -220,6 +221,20 @@ def _parse_samples(text: str, start: int, end: int, layout: _Layout) -> tuple[Ar
         for column_values in values[:row_count].T:
             require_no_hidden_thousands(column_values)
     return values[:row_count], faults
+
+
+def _require_no_split_thousands(text: str, start: int, end: int, layout: _Layout) -> None:
+    """Refuse samples of which some have one cell too many, as `1,001` does without its quotes."""
+    if layout.separator != ",":
+        return
+    cells_before = rf'(?:[^,\n"]*,){{{layout.columns[-1]}}}'
+    split_number = re.compile(
+        rf"^{cells_before} *-?[1-9]\d{{0,2}},\d{{3}}(?:\.\d*)?$", re.MULTILINE
+    )
+    if split_number.search(text, start, end):
+        raise InputError(
+            "its commas both group thousands and part columns; save it without grouping"
+        )
 
 
 def _parse_batch(lines: list[str], layout: _Layout, marks: list[str | None]) -> Array:

@@ -31,6 +31,7 @@ class SegmentSpectra(NamedTuple):
 
     frequencies: Array  # from the first bin above zero
     power: Array  # [segment, frequency]
+    noise_power: float  # the mean that was taken off each bin
 
 
 def tapered_power(signals: Array, fft_length: int | None = None) -> Array:
@@ -87,11 +88,12 @@ def segment_spectra(signal: Array, max_segment_samples: int) -> SegmentSpectra:
     power = np.empty((segment_count, segment_samples // 2 + 1))
     for row, start in enumerate(starts):
         power[row] = tapered_power(signal[start : start + segment_samples])
-    # A median copies what it is given, so that of a long record is from only some of its segments.
-    power -= noise_power(power[:: power.size // LONG_SIGNAL_SAMPLES + 1])
     power /= _HANN_BANDWIDTH_BINS
+    # A median copies what it is given, so that of a long record is from only some of its segments.
+    mean_noise = noise_power(power[:: power.size // LONG_SIGNAL_SAMPLES + 1])
+    power -= mean_noise
     frequencies = np.fft.rfftfreq(segment_samples)
-    return SegmentSpectra(frequencies[1:], power[:, 1:])
+    return SegmentSpectra(frequencies[1:], power[:, 1:], mean_noise)
 
 
 def has_event_at_an_end(signal: Array, max_segment_samples: int, block_samples: int) -> bool:
