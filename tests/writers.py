@@ -183,22 +183,26 @@ def heic(samples, bits=8, **options):
 
 
 def video(path, frames, fps=30, codec="ffv1", layout="yuv444p", stamps=None, **options):
-    """`frames` are RGB bytes, or even planes in `layout`. Options may be H.273's tags."""
+    """`frames` are RGB or RGBA bytes, or even planes in `layout`. Options may be H.273's tags."""
     import av
 
     tags = {name: options.pop(name) for name in list(options) if name.startswith("color")}
     turn, sound = options.pop("turn", None), options.pop("sound", 0)  # the second in seconds
-    with av.open(str(path), "w") as container:
+    muxer = options.pop("muxer", {})
+    with av.open(str(path), "w", options=muxer) as container:
         stream = container.add_stream(codec, Fraction(fps).limit_denominator(1001), options)
-        stream.pix_fmt, stream.codec_context.time_base = layout, Fraction(1, 60_000)
+        stream.pix_fmt = layout
+        if codec not in ("mpeg2video", "rawvideo"):  # These take it for the length of a frame.
+            stream.codec_context.time_base = Fraction(1, 60_000)
         if turn:
             stream.set_display_rotation(turn[0], hflip=turn[1])
         audio = container.add_stream("aac", 48_000, layout="mono") if sound else None
         for name, value in tags.items():
             setattr(stream.codec_context, name, value)
         for number, each in enumerate(frames):
-            if each.shape[-1] == 3:
-                frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(each), format="rgb24")
+            if each.shape[-1] in (3, 4):
+                packing = "rgb24" if each.shape[-1] == 3 else "rgba"
+                frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(each), format=packing)
             else:
                 frame = av.VideoFrame(*each.shape[:0:-1], layout)
                 for plane, values in zip(frame.planes, each, strict=True):

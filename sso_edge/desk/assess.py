@@ -242,7 +242,7 @@ def _coverage(shown: Shown, warnings: tuple[str, ...]) -> Coverage:
             Aspect.COLOUR: warning.COLOUR_DIFFERENCE not in warnings,
         },
         gaps=(),
-    )
+    ).with_gaps(*(gap for each in shown.subjects for gap in each.gaps))
 
 
 def _allowing_for_moire(result: Assessment, shown: Shown) -> Assessment:

@@ -11,7 +11,7 @@ import numpy as np
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means, size_text
 from sso_edge.common.colorimetry import luminance_of
-from sso_edge.common.coverage import Aspect, Coverage
+from sso_edge.common.coverage import Aspect, Coverage, Gap
 from sso_edge.common.errors import InputError
 from sso_edge.desk import cautions
 from sso_edge.desk.assess import assess_shown
@@ -21,7 +21,9 @@ from sso_edge.desk.engine import Engine
 from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.desk.showing import Shown, show
 from sso_edge.desk.subject import Source, Subject
-from sso_edge.images.formats.video import Times, is_video
+from sso_edge.images.picture import Playback
+from sso_edge.images.video.opening import is_video
+from sso_edge.images.video.times import Times
 from sso_edge.vision.geometry import working_grid
 from sso_edge.vision.reading import Reading
 from sso_edge.vision.video import Moment, Past, find_worst_frame, frame_peak, jnd_after_the_end
@@ -30,6 +32,13 @@ from sso_edge.vision.video import Moment, Past, find_worst_frame, frame_peak, jn
 _THUMBNAIL_PIXELS = 160
 # Frames in a row that must match a neighbour better, for clips to be out of step. A judgement.
 _OUT_OF_STEP_FRAMES = 3
+# A picture that is nowhere above this share of white is black. It is video's level 21, which a
+# codec's noise on black does not reach, and half of sRGB's level 1.
+_MAX_BLACK = 1.5e-4
+_BLACK_GAP = Gap(
+    Aspect.LIGHT,
+    "Every frame is black, so there was no picture to measure. Check the capture or the export.",
+)
 
 
 class _PlayedFrame(NamedTuple):
@@ -47,15 +56,25 @@ def is_clip(test: Source, reference: Source | None, settings: DeskSettings) -> b
 
 
 def assess_clip(
-    test: Source, reference: Source | None, engine: Engine, *, on_progress: Callable[[float], None]
+    test: Source,
+    reference: Source | None,
+    engine: Engine,
+    *,
+    background: float | None = None,
+    playback: Playback | None = None,
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> Assessment:
     """The assessment of a clip's worst moment, with the warnings of every frame.
 
-    `on_progress` is told the share that is done, from 0 to 1.
+    `on_progress` is told the share that is done, from 0 to 1. A `background` takes the place of
+    the settings', and a `playback` that of a video's usual one.
     """
     settings = engine.settings
+    if background is not None:
+        settings = replace(settings, background=background)
     _require_settings_for_clip(settings)
-    clips = [open_clip(source, settings) for source in (test, reference) if source is not None]
+    sources = [source for source in (test, reference) if source is not None]
+    clips = [open_clip(source, settings, playback) for source in sources]
     times = shared_times(clips)
     limit = settings.limit_or_threshold
 
@@ -88,7 +107,8 @@ def assess_clip(
         frames=times.frames,
         seconds=times.starts[:-1],
         jnds=np.array(worst.jnds),
-    )
+        other_playbacks=frozenset(player.other_playbacks),
+    ).with_gaps(*player.final_gaps())
 
 
 def _require_settings_for_clip(settings: DeskSettings) -> None:
@@ -107,7 +127,10 @@ class _Player:
         self._last_moment: Moment | None = None
         self._max_jnd = 0.0
         self._warnings: dict[str, None] = {}  # of all the frames so far, as an ordered set
+        self._gaps: dict[Gap, None] = {}  # likewise
+        self._has_seen_light = False
         self._step_check = _StepCheck()
+        self.other_playbacks: set[Playback] = set()  # in which any frame would look different
 
     def play(
         self, clips: list[Clip], times: Times, on_progress: Callable[[float], None]
@@ -138,6 +161,10 @@ class _Player:
             codes.append(warning.OUT_OF_STEP)
         return codes
 
+    def final_gaps(self) -> list[Gap]:
+        """What was not measured in any frame that was played, or in the clip as a whole."""
+        return [*self._gaps] if self._has_seen_light else [*self._gaps, _BLACK_GAP]
+
     def _play_frame(self, test: Subject, reference: Subject | None, seconds: float) -> _PlayedFrame:
         """Hold one frame before the eye for so many seconds, and give its highest reading.
 
@@ -158,6 +185,10 @@ class _Player:
         self._max_jnd = max(self._max_jnd, peak.reading.jnd)
 
         self._note_warnings(shown, peak.reading)
+        for subject in shown.subjects:
+            self._gaps.update(dict.fromkeys(subject.gaps))
+            self.other_playbacks |= subject.other_playbacks
+            self._has_seen_light = self._has_seen_light or not _is_black(subject)
         if shown.reference_light is not None:
             self._step_check.add(shown.test_light, shown.reference_light)
         return _PlayedFrame(peak.reading.jnd, shown, peak.moment)
@@ -183,6 +214,11 @@ class _Player:
             return
         codes = cautions.of_blind_spots(shown.test, shown.reference, reading, shown.view.ppd, limit)
         self._warnings.update(dict.fromkeys(codes))
+
+
+def _is_black(subject: Subject) -> bool:
+    """Whether a frame shows nothing. Linear light has no white, so there only 0 is black."""
+    return bool(subject.luminance.max() <= (_MAX_BLACK if subject.is_picture else 0))
 
 
 class _Thumbnails(NamedTuple):

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, repeat
 from pathlib import Path
 
@@ -13,7 +13,9 @@ from sso_edge.common.files import PathLike
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.desk.subject import Source, Subject, load, load_pages
 from sso_edge.images.folders import list_folder
-from sso_edge.images.formats.video import Times, frame_times, is_video
+from sso_edge.images.picture import Playback
+from sso_edge.images.video.opening import is_video
+from sso_edge.images.video.times import Times, frame_times
 from sso_edge.vision.video import checked_fps
 
 # The share by which two clips' rates may differ: a fifth of the gap between 30 and 29.97 fps.
@@ -36,8 +38,22 @@ class Clip:
     unread: tuple[str, ...] = ()  # the names of what its folder holds besides its frames
 
 
-def open_clip(source: Source, settings: DeskSettings) -> Clip:
-    """Open a video, an animation, a stack, a folder of frames, or a still picture or array."""
+def open_clip(source: Source, settings: DeskSettings, playback: Playback | None = None) -> Clip:
+    """Open a video, an animation, a stack, a folder of frames, or a still picture or array.
+
+    Played by fields, any clip has two pictures for each frame, to keep step with a video.
+    """
+    clip = _open_source(source, settings, playback)
+    if playback != Playback.BY_FIELDS or clip.times is None:
+        return clip
+    frames = clip.frames
+    if not (isinstance(source, str | os.PathLike) and is_video(source)):
+        frames = (frame for frame in clip.frames for _ in range(2))
+    return replace(clip, frames=frames, times=clip.times.in_halves())
+
+
+def _open_source(source: Source, settings: DeskSettings, playback: Playback | None) -> Clip:
+    """Open any kind of clip, with the times of its whole frames."""
     fps = checked_fps(settings.fps) if settings.fps else None
     if not isinstance(source, str | os.PathLike):
         max_dimensions = 3 if settings.sees_colour else 2
@@ -47,7 +63,7 @@ def open_clip(source: Source, settings: DeskSettings) -> Clip:
         return Clip(still.name, repeat(still), times=None)
     if os.path.isdir(source):
         return _open_folder(source, settings, fps)
-    return _open_file(source, settings, fps)
+    return _open_file(source, settings, fps, playback)
 
 
 def shared_times(clips: list[Clip]) -> Times:
@@ -94,12 +110,14 @@ def _open_folder(folder: PathLike, settings: DeskSettings, fps: float | None) ->
     )
 
 
-def _open_file(path: PathLike, settings: DeskSettings, fps: float | None) -> Clip:
+def _open_file(
+    path: PathLike, settings: DeskSettings, fps: float | None, playback: Playback | None
+) -> Clip:
     """A video at its own rate, an animation or a stack at `fps`, or a still picture.
 
     An `fps` that disagrees with a video's rate is refused, and so is a stack with no `fps`.
     """
-    pages = load_pages(path, settings)
+    pages = load_pages(path, settings, playback=playback)
     first = next(pages)
     if is_video(path):
         times = frame_times(path)

@@ -22,7 +22,7 @@ def render_html(package: str, template: str, /, **values: object) -> str:
         package,
         template,
         policy=POLICY,
-        warning_line=warning.line,
+        warning_lines=warning.lines,
         jpeg_data_uri=_jpeg_data_uri,
         grid_caption=GRID_CAPTION,
         **values,

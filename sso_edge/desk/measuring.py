@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sso_edge.common.files import PathLike
+from sso_edge.desk.alternatives import with_alternatives_tried
 from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.clip import assess_clip, is_clip
 from sso_edge.desk.engine import Engine, make_engine
@@ -56,7 +57,9 @@ def assess_whole(
     is told the share that is done, from 0 to 1.
     """
     if is_clip(test, reference, engine.settings):
-        return assess_clip(test, reference, engine, on_progress=on_progress)
-    return assess_stack(
-        test, reference, engine, loaded_reference=loaded_reference, on_progress=on_progress
-    )
+        result = assess_clip(test, reference, engine, on_progress=on_progress)
+    else:
+        result = assess_stack(
+            test, reference, engine, loaded_reference=loaded_reference, on_progress=on_progress
+        )
+    return with_alternatives_tried(result, test, reference, engine)

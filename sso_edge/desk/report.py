@@ -32,12 +32,13 @@ class Entry:
 
 def result_entry(name: str, result: Result) -> Entry:
     """The report's entry for a file that was measured."""
+    codes = [code for code in result.warnings if code != warning.UNMEASURED]
     return Entry(
         name=name,
         jnd=words.jnd_text(result),
         meaning=result.meaning,
         verdict=words.verdict_text(result),
-        remarks=tuple(warning.WARNINGS[code].words for code in result.warnings),
+        remarks=(*result.not_measured, *(warning.WARNINGS[code].words for code in codes)),
         decodings=tuple(dict.fromkeys(result.decoding.values())),
         body_html=_section_html(result),
     )

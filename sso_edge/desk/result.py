@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
-from sso_edge.common.coverage import Coverage
+from sso_edge.common.coverage import Coverage, Gap
 from sso_edge.common.enums import plain_text
 from sso_edge.common.meaning import in_words
 from sso_edge.common.verdict import Measurement, Verdict, decide
 from sso_edge.desk.photograph import Panel
+from sso_edge.images.picture import Playback
 from sso_edge.quality.uniformity import Uniformity
 from sso_edge.vision.defects import Defect
 from sso_edge.vision.observer import observer_record
@@ -50,6 +51,8 @@ class Result(Reading):
     # Of a clip: when each frame is first shown, and its JND.
     seconds: Array | None = field(default=None, repr=False, kw_only=True)
     jnds: Array | None = field(default=None, repr=False, kw_only=True)
+    # Of a video: the other ways of playing it in which it would look different.
+    other_playbacks: frozenset[Playback] = field(default=frozenset(), repr=False, kw_only=True)
     # If they were asked for. There is a Semu for each defect, or None for one that has none.
     uniformity: Uniformity | None = field(default=None, repr=False, kw_only=True)
     semus: tuple[float | None, ...] = field(default=(), repr=False, kw_only=True)
@@ -65,6 +68,11 @@ class Result(Reading):
     def has_blind_spot(self) -> bool:
         """Whether a warning says that the observer has missed something."""
         return any(code in self.warnings for code in warning.BLIND_SPOTS)
+
+    @property
+    def not_measured(self) -> list[str]:
+        """For the warning `unmeasured`: sentences that say what was left out, and what to do."""
+        return [gap.sentence for gap in self.coverage.gaps]
 
     @property
     def measurement(self) -> Measurement:
@@ -119,6 +127,13 @@ class Result(Reading):
         """The (x, y) of a panel's corners, in the photograph's pixels; None with no panel."""
         return self.panel.corners if self.panel else None
 
+    def with_gaps(self, *gaps: Gap) -> Self:
+        """A copy of the result that has these gaps too, and so cannot pass if there are any."""
+        if not gaps:
+            return self
+        warnings = tuple(dict.fromkeys((*self.warnings, warning.UNMEASURED)))
+        return replace(self, coverage=self.coverage.with_gaps(*gaps), warnings=warnings)
+
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values, just as `--json` prints it."""
         defects = [
@@ -136,6 +151,7 @@ class Result(Reading):
             "peak": self.peak._asdict(),
             "ppd": x_ppd if x_ppd == y_ppd else [x_ppd, y_ppd],
             "warnings": list(self.warnings),
+            "not_measured": self.not_measured,
             **observer_record(self.observer),
             "meaning": self.meaning,
             "limit": self.limit,

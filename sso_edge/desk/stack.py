@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain, repeat
 
 from sso_edge.common import warning
-from sso_edge.common.coverage import Aspect, Coverage
+from sso_edge.common.coverage import Aspect, Coverage, Gap
 from sso_edge.common.errors import InputError
 from sso_edge.common.verdict import severity
 from sso_edge.desk.assess import assess
@@ -15,41 +15,25 @@ from sso_edge.desk.settings import DeskSettings
 from sso_edge.desk.subject import Source, Subject, load_pages
 from sso_edge.vision.video import find_worst_frame
 
-# The extremes that may lie behind transparent pixels, as shares of white: white itself, and a
-# monitor's black in a lit room.
-_EXTREME_BACKGROUNDS = (1, 0.005)
-
 
 def assess_stack(
     test: Source,
     reference: Source | None,
     engine: Engine,
     *,
-    loaded_reference: Subject | None,
-    on_progress: Callable[[float], None],
+    background: float | None = None,
+    loaded_reference: Subject | None = None,
+    on_progress: Callable[[float], None] = lambda share: None,
 ) -> Assessment:
     """The assessment of the worst frame, with the warnings of them all.
 
     `loaded_reference` is the reference's first page, if that has been read already. `on_progress`
-    is told the share that is done, from 0 to 1. If transparent pixels were put on a guessed
-    background and the reading is within the limit, it is measured again on white and on black. If
-    either is over the limit, that gives a warning.
+    is told the share that is done, from 0 to 1. A `background` takes the place of the settings'.
     """
-    result = _Stack(test, reference, engine.settings, loaded_reference).assess(engine, on_progress)
-    is_background_guessed = (
-        warning.COMPOSITED in result.warnings and engine.settings.background is None
-    )
-    if not is_background_guessed or result.panel:
-        return result
-
-    limit = engine.settings.limit_or_threshold
-    if result.jnd > limit:
-        return result
-    for background in _EXTREME_BACKGROUNDS:
-        settings = replace(engine.settings, background=background)
-        if _Stack(test, reference, settings).assess(engine).jnd > limit:
-            return replace(result, warnings=(*result.warnings, warning.OTHER_BACKGROUND))
-    return result
+    settings = engine.settings
+    if background is not None:
+        settings = replace(settings, background=background)
+    return _Stack(test, reference, settings, loaded_reference).assess(engine, on_progress)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +53,7 @@ class _Stack:
         test: Source,
         reference: Source | None,
         settings: DeskSettings,
-        loaded_reference: Subject | None = None,
+        loaded_reference: Subject | None,
     ) -> None:
         tests = _as_pages(load_pages(test, settings))
         self._tests = tests.subjects
@@ -83,10 +67,9 @@ class _Stack:
             self._frame_count = _shared_count(tests, references)
         self._frames_read = 0
         self._warnings: dict[str, None] = {}  # of all the frames so far, as an ordered set
+        self._gaps: list[Gap] = []  # of all the frames so far
 
-    def assess(
-        self, engine: Engine, on_progress: Callable[[float], None] = lambda share: None
-    ) -> Assessment:
+    def assess(self, engine: Engine, on_progress: Callable[[float], None]) -> Assessment:
         """Measure every frame, and give the one with the worst verdict and the highest reading.
 
         It has the warnings of all the frames, and one more if a file ends before its stated count.
@@ -109,7 +92,7 @@ class _Stack:
                 gaps=worst.coverage.gaps,
             ),
             conditions=conditions,
-        )
+        ).with_gaps(*self._gaps)
 
     def _assess_each_frame(
         self, engine: Engine, on_progress: Callable[[float], None]
@@ -139,6 +122,7 @@ class _Stack:
                 raise
             raise InputError(f"{error} (in frame {number})") from None
         self._warnings.update(dict.fromkeys(result.warnings))
+        self._gaps += result.coverage.gaps
         return replace(result, frame=number)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, checked_luminance
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, checked_xyz, luminance_of
+from sso_edge.common.coverage import Gap
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
 from sso_edge.common.units import MID_GREY
@@ -18,7 +19,7 @@ from sso_edge.desk.photograph import Panel, find_panel
 from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.images.encoding import SDR_WHITE, checked_transfer
 from sso_edge.images.exposure import exposure_warnings
-from sso_edge.images.picture import Image
+from sso_edge.images.picture import Image, Playback
 from sso_edge.images.raster import luminance, raster_of, require_size, tristimulus
 from sso_edge.images.reader import light_of, read_images
 from sso_edge.vision.display import Display
@@ -65,6 +66,8 @@ class Subject:
     aspect: float = 1  # a pixel's height over its width
     candelas: float | None = None  # the cd/m² of a value of 1, if its file says
     nan_error: str = ""  # If it holds NaN, the error for that.
+    gaps: tuple[Gap, ...] = ()  # what its file shows and it does not
+    other_playbacks: frozenset[Playback] = frozenset()  # in which it would look different
 
     @property
     def luminance(self) -> Array:
@@ -108,7 +111,12 @@ def load(source: Source, settings: DeskSettings, *, dtype: type = np.float64) ->
 
 
 def load_pages(
-    source: Source, settings: DeskSettings, *, name: str = "the array", dtype: type = np.float32
+    source: Source,
+    settings: DeskSettings,
+    *,
+    name: str = "the array",
+    dtype: type = np.float32,
+    playback: Playback | None = None,
 ) -> Iterator[Subject]:
     """Read each frame or page of a file as it is asked for, or an array that errors call `name`.
 
@@ -119,13 +127,15 @@ def load_pages(
         dtype = np.float64
     if isinstance(source, str | os.PathLike):
         name = str(source)
-        images = _file_images(source, settings, dtype)
+        images = _file_images(source, settings, dtype, playback)
     else:
         images = iter([_array_image(source, name, settings)])
     return (_subject(image, name, settings, dtype) for image in images)
 
 
-def _file_images(path: PathLike, settings: DeskSettings, dtype: type) -> Iterator[Image]:
+def _file_images(
+    path: PathLike, settings: DeskSettings, dtype: type, playback: Playback | None
+) -> Iterator[Image]:
     """Decode a file's pictures, in full colour only if the settings need that."""
     has_panel = isinstance(settings, InspectSettings) and bool(settings.panel)
     return read_images(
@@ -136,6 +146,7 @@ def _file_images(path: PathLike, settings: DeskSettings, dtype: type) -> Iterato
         layer=settings.layer,
         keeps_gaps=not has_panel,
         dtype=dtype,
+        playback=playback,
     )
 
 
@@ -163,6 +174,8 @@ def _subject(image: Image, name: str, settings: DeskSettings, dtype: type) -> Su
         used_encoding=image.used_encoding,
         warnings=image.warnings,
         pages=image.pages,
+        gaps=image.gaps,
+        other_playbacks=image.other_playbacks,
     )
     if isinstance(settings, InspectSettings) and settings.panel:
         panel = find_panel(image, name, settings)

@@ -26,7 +26,7 @@ _SWEEP_NOTE = "That takes several raw frames: give their folder to `sso-edge liv
 def summary(result: Result) -> str:
     """The whole of a result, as the lines that a terminal shows."""
     lines = [headline(result)]
-    lines += [warning.line(code) for code in result.warnings]
+    lines += warning.lines(result.warnings, result.coverage.gaps)
     if result.panel and _CURED_BY_A_SWEEP.intersection(result.warnings):
         lines.append(_SWEEP_NOTE)
     lines += worst_frame_lines(result)

@@ -9,9 +9,10 @@ from pathlib import Path
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import SIGNATURE, read_start
 from sso_edge.common.text_tables import SNIFFED_BYTES, sniff_text
-from sso_edge.images.formats import camera_raw, video
+from sso_edge.images.formats import camera_raw
 from sso_edge.images.formats.table import is_table
 from sso_edge.images.reader import is_image
+from sso_edge.images.video.opening import VIDEO_SUFFIXES, container_of
 
 # A file with one of these endings is listed whatever it holds, so that its damage is reported.
 _PICTURE_SUFFIXES = {
@@ -19,7 +20,7 @@ _PICTURE_SUFFIXES = {
     *(".pbm", ".pgm", ".ppm", ".pfm", ".exr", ".dng", ".npy"),
     *(".heic", ".heif", ".hif", ".avif", ".jxl", ".hdr", ".pf", ".pcf"),
     *camera_raw.SUFFIXES,
-    *video.SUFFIXES,
+    *VIDEO_SUFFIXES,
 }
 # The endings of sso-edge's own output, which is never taken for input.
 OUTPUT_SUFFIXES = {
@@ -115,7 +116,7 @@ def _is_picture(path: Path) -> bool:
         is_broken_link = not path.exists()  # Listing it gets it reported.
         return path.is_file() or is_broken_link
     start = read_start(path, SNIFFED_BYTES) or b""
-    return is_image(start) or bool(video.container_of(start)) or is_table(start)
+    return is_image(start) or bool(container_of(start)) or is_table(start)
 
 
 def _is_notes(path: Path) -> bool:

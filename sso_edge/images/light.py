@@ -110,6 +110,8 @@ def develop(
         aspect=1 / picture.aspect if is_transposed else picture.aspect,
         is_absolute=encoding.is_absolute,
         nan_error=picture.nan_error,
+        gaps=picture.gaps,
+        other_playbacks=picture.other_playbacks,
     )
     if is_transparent:
         image = replace(image, decoding=f"{image.decoding}, over {background * 100:.3g}% grey")

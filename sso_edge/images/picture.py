@@ -2,18 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
+from sso_edge.common.coverage import Gap
 from sso_edge.common.errors import InputError
 from sso_edge.images.encoding import Encoding
 from sso_edge.images.raster import Raster
 
 # A file whose pixels are longer than this, for their width or height, is not believed. A judgement.
 _MAX_PIXEL_ASPECT = 20
+
+
+class Playback(Enum):
+    """A way of playing a video, other than the one that is measured, which a pass must survive."""
+
+    BY_FIELDS = auto()  # deinterlaced, to one picture for each field
+    UNCLIPPED = auto()  # with the contrast that lies beyond its stated range of levels
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,8 @@ class Picture:
     aspect: float = 1  # a pixel's height over its width, before it is turned
     nan_error: str = ""  # what the file has where its first NaN is, for an error
     warnings: tuple[str, ...] = ()
+    gaps: tuple[Gap, ...] = ()  # what its file shows and it does not
+    other_playbacks: frozenset[Playback] = frozenset()  # in which it would look different
 
     @property
     def full_scale(self) -> int:
@@ -65,6 +76,8 @@ class Image:
     aspect: float = 1  # a pixel's height over its width
     is_absolute: bool = False  # in cd/m²
     nan_error: str = ""  # If it holds NaN, the error for that.
+    gaps: tuple[Gap, ...] = ()  # what its file shows and it does not
+    other_playbacks: frozenset[Playback] = frozenset()  # in which it would look different
 
 
 class ColourAndAlpha(NamedTuple):
@@ -80,6 +93,11 @@ _Frame = TypeVar("_Frame", Picture, Image)
 def with_warning(frame: _Frame, code: str) -> _Frame:
     """A copy of a picture or an image with one more warning, by its `code` in `common.warning`."""
     return replace(frame, warnings=(*frame.warnings, code))
+
+
+def with_gap(frame: _Frame, gap: Gap) -> _Frame:
+    """A copy of a picture or an image that lacks something which its file shows, so cannot pass."""
+    return with_warning(replace(frame, gaps=(*frame.gaps, gap)), warning.UNMEASURED)
 
 
 def unusable_colour_tag(cause: str) -> ColourTag:

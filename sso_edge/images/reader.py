@@ -31,11 +31,12 @@ from sso_edge.images.formats.radiance import decode_radiance
 from sso_edge.images.formats.table import decode_table, is_table
 from sso_edge.images.formats.technoteam import decode_technoteam
 from sso_edge.images.formats.tiff import all_pages, decode_tiff, open_tiff
-from sso_edge.images.formats.video import decode_video, is_video
 from sso_edge.images.light import develop
-from sso_edge.images.picture import Image, Picture, with_warning
+from sso_edge.images.picture import Image, Picture, Playback, with_warning
 from sso_edge.images.raster import Raster, luminance, tristimulus
 from sso_edge.images.tiff_tags import first_directory
+from sso_edge.images.video.decoding import decode_video
+from sso_edge.images.video.opening import is_video
 
 # A format that is always linear gives an `Image`. Any other gives a `Picture`, to be developed.
 Decoder = Callable[[bytes], Iterator[Picture | Image]]
@@ -107,13 +108,15 @@ def read_images(
     layer: str | None = None,
     keeps_gaps: bool = False,
     dtype: type = np.float64,
+    playback: Playback | None = None,
 ) -> Iterator[Image]:
     """Yield each frame or page of a file as linear light.
 
     Transparent pixels are laid over a grey of luminance `background`. `colour` keeps XYZ. `layer`
     is "sdr" or "hdr", or a layer of an OpenEXR file. An image that holds NaN is refused, unless the
     caller `keeps_gaps`. `dtype` is that of the light in a picture of whole-number levels.
-    `transfer` overrides a picture's own encoding: "srgb", "linear" or a gamma.
+    `transfer` overrides a picture's own encoding: "srgb", "linear" or a gamma. A video may be
+    given another `playback` than the usual.
     """
     transfer = checked_transfer(transfer)
     if layer and layer.lower() in ("sdr", "hdr"):
@@ -146,7 +149,7 @@ def read_images(
             suffix = Path(path).suffix.lower()
             frames = _choose_decoder(data, suffix=suffix, colour=colour, layer=layer)(data)
         else:
-            frames = decode_video(path)
+            frames = decode_video(path, playback)
         # Unlike a loop, `map` keeps no frame's stored levels while the caller measures its light.
         yield from map(to_image, frames)
 

@@ -73,9 +73,12 @@ class Model:
         """The reading of each frame of a clip, with the model's state carried between them."""
         state = np.zeros(self.spec.state_shape, np.float32)
         for test, reference in frame_pairs(test_frames, reference_frames):
-            inputs = self.inputs(test, reference)
-            inputs[STATE] = state
-            jnd, jnd_map, state = self.session.run(self.spec.output_names, inputs)
+            inputs = self._checked_inputs(test, reference)
+            if any(image.any() for image in inputs.values()):  # Else it is a fade to black.
+                self._require_light(inputs)
+            jnd, jnd_map, state = self.session.run(self.spec.output_names, inputs | {STATE: state})
+            if not math.isfinite(jnd.item()):  # An earlier release's model cannot take black.
+                self._require_light(inputs)
             yield self._reading(jnd, jnd_map)
 
     def _reading(self, jnd: Array, jnd_map: Array) -> Reading:
@@ -86,6 +89,12 @@ class Model:
 
     def inputs(self, test: ArrayLike, reference: ArrayLike | None) -> dict[str, Array]:
         """The graph's input images by name. Images that are not fit for the model are refused."""
+        inputs = self._checked_inputs(test, reference)
+        self._require_light(inputs)
+        return inputs
+
+    def _checked_inputs(self, test: ArrayLike, reference: ArrayLike | None) -> dict[str, Array]:
+        """The graph's input images by name, if they are those of its mode, size and kind."""
         spec = self.spec
         if spec.mode == "pair" and reference is None:
             raise InputError("a model in pair mode needs a reference image")
@@ -95,14 +104,17 @@ class Model:
         inputs = {"test": checked_input(test, spec, "the test image")}
         if reference is not None:
             inputs["reference"] = checked_input(reference, spec, "the reference")
+        return inputs
 
+    def _require_light(self, inputs: dict[str, Array]) -> None:
+        """Refuse inputs in which the image that the eye adapts to is black."""
+        spec = self.spec
         if spec.black:  # The model's display gives even a black picture some light.
-            return inputs
+            return
         if spec.mode == "pair":
             require_lit_reference(inputs["reference"], spec, "the reference")
         elif spec.mode == "single":
             require_lit_reference(inputs["test"], spec, "the test image")
-        return inputs
 
 
 def load_model(path: PathLike, *, threads: int = 1, provider: str | None = None) -> Model:

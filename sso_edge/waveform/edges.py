@@ -89,7 +89,7 @@ def unaliased_residual(light: Array, frequency: float) -> UnaliasedResidual:
 
 
 def _without_flips(residual: Array, light: Array, level_range: float) -> Array | None:
-    """A copy of a residual without the samples by which a pulse is one wider or narrower than usual.
+    """A residual without the samples by which a pulse is one wider or narrower than usual.
 
     An edge that lies on the instant of a sample does that however little it wanders. None if there
     are no such samples. `level_range` is that of the usual cycle.

@@ -45,8 +45,8 @@ _MAX_FALLING_SHARE = 0.01
 # Times with no unit that are this far apart are too slow for flicker, so may not be seconds.
 # A judgement.
 _MAX_UNNAMED_STEP = 0.5
-# Times with no unit that span this much might be milliseconds, since they would then hold two cycles
-# of 100 Hz, the fastest flicker that people see.
+# Times with no unit that span this much might be milliseconds, since they would then hold two
+# cycles of 100 Hz, the fastest flicker that people see.
 _MIN_DOUBTFUL_SPAN = 20
 # The units, in seconds, that times with no unit may be in.
 _LIKELY_UNITS = (1, 1e-3, 1e-6, 1e-9)
@@ -105,7 +105,7 @@ def read_record(path: PathLike, column: str | None = None, rate_hz: float | None
 
 
 def _require_small_file(path: Path, *, is_binary: bool) -> None:
-    """Refuse a file of too many bytes, or a text of too many lines, without holding it in memory."""
+    """Refuse a file of too many bytes, or a text of too many lines, without keeping it."""
     if not (path.is_file() and os.access(path, os.R_OK)):
         return  # Reading it will say why.
     size = path.stat().st_size

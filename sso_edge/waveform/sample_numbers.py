@@ -41,7 +41,7 @@ def is_failed_reading(cell: str) -> bool:
 
 
 def proven_decimal_mark(cells: Sequence[str]) -> str | None:
-    """The decimal mark of the first cell that has only one reading, as `0,5` has and `1,500` not."""
+    """The decimal mark of the first cell with only one reading: `0,5` has one, `1,500` two."""
     for cell in cells:
         marks = [mark for mark, pattern in _NUMBERS.items() if pattern.fullmatch(cell)]
         if len(marks) == 1:

@@ -7,7 +7,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # Its parts load when first used, so `live` starts without them.
 
 from sso_edge.common.arrays import Array
 

@@ -10,7 +10,14 @@ from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer
 from sso_export.graph.signals import Signal, mix_signals
-from sso_export.graph.tensor import Tensor, maximum
+from sso_export.graph.tensor import Tensor, maximum, reduce_max
+
+# In video the adapting level is at least this share of the greatest rise in light. The contrast of
+# a picture on black is then far above any limit, and its square is still within float32.
+_MIN_ADAPTATION_SHARE = 1e-6
+# And it is at least this much, so that black on black has no contrast. No light is given in units
+# so small, and 1 over it is within float32.
+_MIN_ADAPTATION = 1e-30
 
 
 class AdaptedSignal(NamedTuple):
@@ -47,6 +54,15 @@ def adapt(signal: Signal, grid: Grid, observer: Observer) -> AdaptedSignal:
     return AdaptedSignal(signal.difference, signal.excess - local_excess, adaptation)
 
 
+def never_black(signal: AdaptedSignal) -> AdaptedSignal:
+    """A signal whose adapting level is above 0 even in a black frame.
+
+    A model of video needs that, since one division by 0 would stay in its state for good.
+    """
+    least = maximum(reduce_max(signal.difference) * _MIN_ADAPTATION_SHARE, _MIN_ADAPTATION)
+    return signal._replace(adaptation=maximum(signal.adaptation, least))
+
+
 def _local_mean_with_glare(
     local_excess: Tensor, signal: Signal, grid: Grid, observer: Observer
 ) -> Tensor:
@@ -66,13 +82,15 @@ def _local_mean_with_glare(
 
 
 def adapt_opponents(
-    xyz_planes: Sequence[Signal], grid: Grid, observer: Observer
+    xyz_planes: Sequence[Signal], grid: Grid, observer: Observer, *, is_video: bool
 ) -> dict[Channel, AdaptedSignal]:
     """The red-green and yellow-violet signals, each relative to the colour that is adapted to."""
     assert observer.chroma
     mixtures = [CONE_SUM, *(CONE_EXCESS[channel] for channel in OPPONENTS)]
     sum_signal, *cone_signals = mix_signals(xyz_planes, mixtures)
     cone_sum = adapt(sum_signal, grid, observer)
+    if is_video:
+        cone_sum = never_black(cone_sum)
 
     opponents = {}
     for channel, cone_signal in zip(OPPONENTS, cone_signals, strict=True):

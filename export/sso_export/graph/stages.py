@@ -6,7 +6,13 @@ from sso_edge.models.spec import NEXT_STATE
 from sso_edge.vision.channels import Channel
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer
-from sso_export.graph.contrast import AdaptedSignal, adapt, adapt_opponents, contrast_of
+from sso_export.graph.contrast import (
+    AdaptedSignal,
+    adapt,
+    adapt_opponents,
+    contrast_of,
+    never_black,
+)
 from sso_export.graph.csf import filter_by_csf
 from sso_export.graph.masking import Masks, make_masks, masked_square
 from sso_export.graph.memory import VideoInput, filter_in_time
@@ -26,7 +32,7 @@ def build_stages(
 
     It returns the outputs, and the inner stages under the names that parity looks for.
     """
-    signals = _adapted_signals(test_planes, reference_planes, grid, observer)
+    signals = _adapted_signals(test_planes, reference_planes, grid, observer, is_video=bool(video))
     luminance = signals[Channel.LUMINANCE]
     stages = {"luminance_difference": luminance.difference, "adaptation": luminance.adaptation}
 
@@ -62,17 +68,19 @@ def _adapted_signals(
     reference_planes: Sequence[Tensor] | None,
     grid: Grid,
     observer: Observer,
+    *,
+    is_video: bool,
 ) -> dict[Channel, AdaptedSignal]:
     """Each channel of the two images on the working grid, with the level that it adapts to."""
     planes = []
     for index, test in enumerate(test_planes):
         reference = None if reference_planes is None else reference_planes[index]
         planes.append(prepare_signal(test, reference, grid, observer))
-    if not observer.chroma:
-        return {Channel.LUMINANCE: adapt(planes[0], grid, observer)}
-    _, y_plane, _ = planes
-    luminance = adapt(y_plane, grid, observer)
-    return {Channel.LUMINANCE: luminance, **adapt_opponents(planes, grid, observer)}
+    luminance = adapt(planes[1] if observer.chroma else planes[0], grid, observer)
+    signals = {Channel.LUMINANCE: never_black(luminance) if is_video else luminance}
+    if observer.chroma:
+        signals |= adapt_opponents(planes, grid, observer, is_video=is_video)
+    return signals
 
 
 def _mask_stages(masks: Masks) -> dict[str, Tensor]:

@@ -13,12 +13,19 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from sso_edge.common.arrays import Array
-from sso_edge.common.errors import InputError, require_extra
+from sso_edge.common.errors import InputError
 from sso_edge.common.files import SIGNATURE
 from sso_edge.images.cicp import PRIMARIES_BT_2020, TRANSFER_PQ, cicp_encoding, in_narrow_range
 from sso_edge.images.encoding import Encoding, Transfer, plain_encoding
 from sso_edge.images.formats.errors import library_errors
-from sso_edge.images.formats.pillow import frame_count, open_with_pillow
+from sso_edge.images.formats.pillow import open_with_pillow
+from sso_edge.images.formats.png_animation import (
+    PNG_SIGNATURE,
+    Chunk,
+    animation_frames,
+    composited_frames,
+    joined_png,
+)
 from sso_edge.images.icc import DAMAGED_PROFILE
 from sso_edge.images.picture import (
     ColourTag,
@@ -28,6 +35,7 @@ from sso_edge.images.picture import (
     unusable_colour_tag,
     without_gain_map,
 )
+from sso_edge.images.raster import require_size
 from sso_edge.images.tags import Exif, icc_tag, read_exif
 
 _GREY = 0  # a colour type of the PNG specification
@@ -35,10 +43,10 @@ _RGB = 2  # a colour type
 _PALETTE = 3  # a colour type
 _GREY_ALPHA = 4  # a colour type
 
-_PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"acTL", b"fcTL", b"fdAT", b"IEND")
+_STILL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
+_PIXEL_CHUNKS = (*_STILL_CHUNKS, b"acTL", b"fcTL", b"fdAT")
 _COLOUR_CHUNKS = (b"cICP", b"iCCP", b"sRGB", b"gAMA", b"cHRM")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
-_SIGNATURE_BYTES = 8  # at the start of every PNG
 _HEADER_BYTES = 13  # in the IHDR chunk
 _MAX_INFLATED_BYTES = 2**26  # of a profile or a text. A judgement, to bound memory.
 
@@ -79,13 +87,13 @@ def decode_png(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
 
     An HDR gain map is not applied, and gives a warning unless `layer` is "sdr".
     """
-    pixels_png, chunks = _split_chunks(data)
-    pages = frame_count(open_with_pillow(pixels_png, "PNG"))
+    pixel_chunks, chunks = _split_chunks(data)
+    pages, stored_frames = _stored_frames(pixel_chunks, chunks)
     exif = _read_exif(chunks)
     shown_bits = 8 if chunks.colour_type == _PALETTE else chunks.bits
     resolution = chunks.by_name.get(b"pHYs", b"").ljust(8, b"\0")
     across, down = struct.unpack_from(">II", resolution)
-    for stored in _stored_frames(pixels_png, chunks):
+    for stored in stored_frames:
         samples, alpha = split_alpha(stored)
         picture = Picture(
             kind=f"{shown_bits}-bit PNG",
@@ -100,16 +108,16 @@ def decode_png(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
         yield without_gain_map(picture, layer) if b"gmAP" in chunks.by_name else picture
 
 
-def _split_chunks(data: bytes) -> tuple[bytes, _Chunks]:
-    """Part a PNG file into a PNG of its pixels alone, and its other chunks.
+def _split_chunks(data: bytes) -> tuple[list[Chunk], _Chunks]:
+    """Part a PNG file into the chunks that make its pixels, and the others.
 
     Pillow does not check the pixels' checksums, and it gives up on sound pixels for odd text. So
     they are checked here, and a file that is damaged or cut short is refused.
     """
     view = memoryview(data)
-    pixel_parts = [view[:_SIGNATURE_BYTES]]
+    pixel_chunks = []
     chunks = _Chunks()
-    start = _SIGNATURE_BYTES
+    start = len(PNG_SIGNATURE)
     while b"IEND" not in chunks.by_name:
         # A chunk is its length, its name, its content and a checksum. All but one have 4 bytes.
         end = start + 12 + int.from_bytes(view[start : start + 4])
@@ -126,7 +134,7 @@ def _split_chunks(data: bytes) -> tuple[bytes, _Chunks]:
         if _checksum(name, content) != checksum:
             _note_damage(chunks, name, content, checksum)
         if name in _PIXEL_CHUNKS:
-            pixel_parts.append(view[start:end])
+            pixel_chunks.append(Chunk(name, content))
         if name in _TEXT_CHUNKS:
             keyword, _, text = bytes(content).partition(b"\0")
             chunks.texts.setdefault(keyword, (name, text))
@@ -135,7 +143,7 @@ def _split_chunks(data: bytes) -> tuple[bytes, _Chunks]:
         start = end
     if len(chunks.by_name.get(b"IHDR", b"")) < _HEADER_BYTES:
         raise InputError("this PNG is damaged: it has no header")
-    return b"".join(pixel_parts), chunks
+    return pixel_chunks, chunks
 
 
 def _checksum(name: bytes, content: memoryview) -> int:
@@ -156,23 +164,36 @@ def _note_damage(chunks: _Chunks, name: bytes, content: memoryview, checksum: in
         chunks.damaged_colour_chunk = name.decode()
 
 
-def _stored_frames(pixels_png: bytes, chunks: _Chunks) -> Iterator[Array]:
-    """Yield each frame's samples at their full depth, with any palette looked up."""
+def _stored_frames(pixel_chunks: list[Chunk], chunks: _Chunks) -> tuple[int, Iterator[Array]]:
+    """How many frames a PNG shows, and their samples, which are decoded as they are asked for."""
+    frames = animation_frames(pixel_chunks)
+    if not frames:
+        still = joined_png([chunk for chunk in pixel_chunks if chunk.name in _STILL_CHUNKS])
+        return 1, iter([_stored_samples(still, chunks)])
+    width, height = struct.unpack_from(">II", chunks.by_name[b"IHDR"])
+    require_size(width, height, len(frames))
+    decode = partial(_samples_with_alpha, chunks=chunks)
+    return len(frames), composited_frames(frames, (height, width), chunks.max_level, decode)
+
+
+def _stored_samples(pixels_png: bytes, chunks: _Chunks) -> Array:
+    """A still PNG's samples at their full depth, with any palette looked up."""
     opened = open_with_pillow(pixels_png, "PNG")
-    pages = frame_count(opened)
-    for frame in range(pages):
-        if chunks.bits == 16 and pages > 1:
-            codecs = require_extra("imagecodecs", "an animated PNG of 16 bits")
-            with library_errors("PNG"):
-                stored = codecs.apng_decode(pixels_png, index=frame)
-        elif chunks.bits == 16 and chunks.colour_type != _GREY:
-            stored = _sixteen_bit_colour(pixels_png, chunks.colour_type)
-        else:
-            mode = _mode_to_convert_to(chunks)
-            with library_errors("PNG"):
-                opened.seek(frame)
-                stored = np.asarray(opened.convert(mode) if mode else opened)
-        yield stored
+    if chunks.bits == 16 and chunks.colour_type != _GREY:
+        return _sixteen_bit_colour(pixels_png, chunks.colour_type)
+    mode = _mode_to_convert_to(chunks)
+    with library_errors("PNG"):
+        return np.asarray(opened.convert(mode) if mode else opened)
+
+
+def _samples_with_alpha(pixels_png: bytes, chunks: _Chunks) -> Array:
+    """A still PNG's samples with a last channel of alpha, which is opaque if it states none."""
+    samples, alpha = split_alpha(_stored_samples(pixels_png, chunks))
+    if alpha is None:
+        alpha = _alpha_by_colour_key(samples, chunks)
+    if alpha is None:
+        alpha = np.full(samples.shape[:2], chunks.max_level, samples.dtype)
+    return np.dstack([samples, alpha])
 
 
 def _mode_to_convert_to(chunks: _Chunks) -> str | None:

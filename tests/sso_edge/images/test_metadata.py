@@ -14,9 +14,9 @@ from PIL import Image
 
 from sso_edge import InputError
 from sso_edge.images.formats import png
-from sso_edge.images.formats.video import frame_times
 from sso_edge.images.raster import luminance, upright
 from sso_edge.images.reader import read_image, read_images
+from sso_edge.images.video.times import frame_times
 from tests import writers as w
 from tests.scenes import texture
 

@@ -81,3 +81,30 @@ def test_the_bundles_example_and_a_c_port_stream_its_clips(cli, flags):
 @pytest.mark.parametrize("flags", ["--mode single", "--fps 5"])
 def test_what_cannot_stream_is_refused(cli, flags):
     assert cli(EXPORT, flags, "-o v.onnx").refused("pair or fixed mode, and 20 fps")
+
+
+@pytest.mark.parametrize("flags", ["", "--colour"])
+def test_a_black_frame_leaves_the_state_sound(cli, flags):
+    """The NumPy reference takes black on black for no difference, and so must the graph."""
+    cli(EXPORT, "--luminance 50", flags, "-o v.onnx")
+    model = load_model("v.onnx")
+    flat = np.full(model.spec.input_shape, 50, np.float32)
+    lit = (flat.T * spot((32, 48), 24, 16, 4, 0.1).T).T.astype(np.float32)
+    tests = [lit, 0 * flat, lit, lit, flat]
+    references = [flat, 0 * flat, flat, flat, flat]
+    expected = video_visibility(tests, references, 20, fps=60, observer=model.spec.observer)
+    assert model.measure_clip(tests, references).jnds == pytest.approx(expected.jnds, rel=1e-3)
+
+    state = np.zeros(model.spec.state_shape, np.float32)
+    jnds = []
+    for reference in [flat, 0 * flat, *[flat] * 60]:  # A picture on black, which Python refuses.
+        inputs = {"test": flat, "reference": reference, "state": state}
+        jnd, state = model.session.run(["jnd", "next_state"], inputs)
+        jnds.append(jnd.item())
+    assert np.isfinite(jnds).all() and jnds[1] > 100 and jnds[-1] < 0.01
+
+
+def test_a_model_of_format_4_still_refuses_black():
+    model = load_model(ROOT / "tests" / "stored" / "model_format_4.onnx")
+    with pytest.raises(InputError, match="frame 1: the reference"):
+        model.measure_clip(*[[np.ones((16, 24)), np.zeros((16, 24))]] * 2)
