@@ -27,7 +27,7 @@ class Listing:
 
     inputs: list[str]
     outputs: list[str]
-    takes_bytes: bool  # whether the images are uint8. Every other tensor is float32, or an index.
+    pixel_type: str  # NumPy's name for the type of the images: uint8, uint16 or float32
     steps: list[Step]
     constants: dict[str, Array]
     shapes: dict[str, tuple[int, ...]]
@@ -66,7 +66,7 @@ def list_graph(data: bytes) -> Listing:
     return Listing(
         inputs=[port.name for port in graph.input],
         outputs=[port.name for port in graph.output],
-        takes_bytes=graph.input[0].type.tensor_type.elem_type == onnx.TensorProto.UINT8,
+        pixel_type=helper.tensor_dtype_to_np_dtype(graph.input[0].type.tensor_type.elem_type).name,
         steps=[_step_of(node) for node in graph.node],
         constants=constants,
         shapes=shapes,

@@ -26,6 +26,7 @@ _ELEMENTWISE_EXPRESSIONS = {
     "Exp": "expf({0})",
     "Cast": "(float){0}",
 }
+_C_TYPES = {"uint8": "unsigned char", "uint16": "unsigned short", "float32": "float"}
 _LITERALS_PER_LINE = 8  # in a table of constants. It sets only how the source looks.
 
 Pointers = dict[str, str]  # a C expression for each tensor's first value, by the tensor's name
@@ -101,7 +102,7 @@ def _signature(graph: Listing) -> str:
 
 def _pixel_type(graph: Listing) -> str:
     """The C type of one value of an input image."""
-    return "unsigned char" if graph.takes_bytes else "float"
+    return _C_TYPES[graph.pixel_type]
 
 
 def _float_literals(values: Array) -> str:

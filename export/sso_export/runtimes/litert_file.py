@@ -123,7 +123,7 @@ class _ModelWriter:
         """The index of the graph's tensor `name`, which is added when it is first asked for."""
         if name not in self._tensor_indices:
             graph = self._graph
-            type_name = "UINT8" if graph.takes_bytes and name in graph.images else "FLOAT32"
+            type_name = graph.pixel_type.upper() if name in graph.images else "FLOAT32"
             index = self._add_tensor(name, graph.shapes[name], type_name, graph.constants.get(name))
             self._tensor_indices[name] = index
         return self._tensor_indices[name]
