@@ -90,6 +90,13 @@ def correct_for_full_detail(then, now):
         old["warnings"] = CORRECTED.get(command, {}).get("warnings", old["warnings"])
 
 
+def correct_survey_format(then):
+    """A survey's record is now of format 2, which has every key of format 1."""
+    for command in (each for each in then if each.startswith("survey ")):
+        for record in then[command].get("records", ()):
+            record["format_version"] = 2
+
+
 def test_a_loss_is_noticed_and_an_addition_is_not():
     then = {"a": [{"jnd": 1.0, "x": None}], "b": 2}
     assert list(losses(then, {"a": [{"jnd": 1.00001, "x": None, "y": 3}], "b": 2, "c": 1})) == []
@@ -108,6 +115,7 @@ def test_all_that_was_released_still_works(cli, part):
         correct_refilled(then)
         if part == "outputs":
             correct_for_full_detail(then, now)
+            correct_survey_format(then)
         assert list(losses(then, now, release.stem)) == []
 
 

@@ -89,6 +89,18 @@ class SurveySettings(Settings):
     least_luminance: float | None = setting(
         units.luminance, "CD/M2", "fail a display whose white is dimmer", group="survey"
     )
+    most_svm: float | None = setting(
+        units.positive,
+        "SVM",
+        "fail flicker whose stroboscopic effect is above this (default: 1)",
+        group="survey",
+    )
+    slowest_flicker: float | None = setting(
+        units.frequency,
+        "HZ",
+        "leave slower flicker out of the verdict, since a camera cannot see it",
+        group="survey",
+    )
     patterns: str | None = setting(
         str,
         "[ADDRESS:]PORT",

@@ -557,7 +557,7 @@ UNUSUAL_LEVEL = _add(
         topic=Topic.SURVEY,
         words="Relative to white, this grey is far from its usual level.",
         cure="Check that it is the right pattern, and the display's gamma.",
-        details="The level implies a gamma outside 1.6 to 3.",
+        details="The level implies a gamma outside 1.6 to 3. It comes with `wrong_pattern`.",
     ),
 )
 ROOM_LIGHT = _add(
@@ -619,6 +619,7 @@ STROBOSCOPIC = _add(
     Entry(
         topic=Topic.SURVEY,
         words="The flicker's SVM is above its limit.",
+        details="The limit is 1, unless `--most-svm` or the sequence gives another.",
         fails=True,
     ),
 )
@@ -841,7 +842,7 @@ SLOW_UNSEEN = _add(
         "see most.",
         cure="Record a second or more with a photodiode.",
         details="The measured band starts above 2 Hz. A survey's flicker step can still pass, "
-        "for that band alone.",
+        "with `--slowest-flicker`.",
         leaves_out=Aspect.FREQUENCIES,
     ),
 )

@@ -35,6 +35,8 @@ _SETTINGS = (
     # the steps and the outputs
     "sequence",
     "least_luminance",
+    "most_svm",
+    "slowest_flicker",
     "patterns",
     "log",
     "mqtt",

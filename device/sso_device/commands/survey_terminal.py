@@ -17,10 +17,11 @@ from sso_device.station.controls import checked_label
 from sso_device.station.notices import Notices
 from sso_device.survey.from_camera import CameraSurveyor, surveying
 from sso_device.survey.from_folder import FolderSurveyor
-from sso_device.survey.recording import require_empty
+from sso_device.survey.recording import Recorder, require_empty
 from sso_device.survey.report import report
-from sso_device.survey.result import StepResult, SurveyResult, ratio_text
+from sso_device.survey.result import SurveyResult, ratio_text
 from sso_device.survey.sequence import steps_for, write_patterns
+from sso_device.survey.step_result import StepResult
 from sso_device.survey.unit import Survey, require_surveyable
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError, one_line
@@ -77,7 +78,7 @@ def survey_unit(settings: LiveSettings, options: SurveyOptions) -> SurveyResult:
     label = checked_label(options.label)
     _require_consistent(settings, options)
     if settings.is_file:
-        surveyor = FolderSurveyor(settings, steps_for(settings), options.line_seconds)
+        surveyor = FolderSurveyor(settings, options.line_seconds)
         survey = Survey(settings, surveyor.steps, label, surveyor.skipped)
         step_results = survey.run(surveyor)
     else:
@@ -162,7 +163,8 @@ def _run_with_camera(
         if is_attended:
             _ask("Aim the camera at it, and press Enter: ")
         with controls.action("Starting the survey"), surveying(controls):
-            surveyor = CameraSurveyor(controls, instruct, record_folder)
+            recorder = Recorder(record_folder, survey.remaining()) if record_folder else None
+            surveyor = CameraSurveyor(controls, instruct, recorder)
             while survey.remaining():
                 yield from survey.run(surveyor)
                 if is_attended:
@@ -192,7 +194,7 @@ def _print_conclusion(result: SurveyResult, options: SurveyOptions) -> None:
     if options.as_json:
         print(json.dumps(result.to_dict(), allow_nan=False))
         return
-    lines = [f"{result.verdict.upper()}. {result.summary()}"]
+    lines = [f"{result.verdict.upper()}. {result.summary()}", *result.scope_lines()]
     lines += [warning.line(code) for code in result.warnings]
     if result.contrast_ratio:
         lines.append(f"Contrast ratio {ratio_text(result.contrast_ratio)}.")

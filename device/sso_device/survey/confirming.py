@@ -1,6 +1,5 @@
 """Whether the camera sees the pattern that was asked for, and from the same place."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from sso_device.cameras.stage import Code
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey.sequence import MIN_LIT_CODE, WHITE, is_grey
+from sso_device.survey.sequence import MIN_LIT_CODE, is_grey
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, luminance_of
 from sso_edge.measuring.averaging.mean_colours import small_colours
@@ -18,10 +17,6 @@ from sso_edge.quality.uniformity import patches
 _USUAL_GAMMA = 2.2
 # Black's share of white on a usual display: a contrast ratio of 1000:1. A judgement.
 _USUAL_BLACK = 0.001
-# The gammas between which a grey's level is unremarkable. A judgement.
-_USUAL_GAMMA_RANGE = (1.6, 3.0)
-# From this code up, a grey is too near white for its level to give a gamma. A judgement.
-_MAX_CODE_FOR_GAMMA = 230
 # Two greys' ratio may be the usual one to this power, on a washed-out display. A judgement.
 _FLATTEST_POWER = 0.15
 # Two greys' ratio may be the usual one to this power, on a contrasty display. A judgement.
@@ -46,8 +41,15 @@ class PatternLight:
 
     code: Code  # that was asked for
     level: float | None  # on a scale that holds between exposures, if those are known
-    luminance: float | None  # cd/m²
+    rgb: tuple[float, ...] | None  # linear sRGB on that scale, if the frames have colour
+    rough_luminance: float | None  # cd/m², which is only rough for a colour
     colours: Array | None = field(repr=False)  # small XYZ of the whole panel
+    is_rough: bool = False  # as the flicker step's is: enough to tell a pattern, but not a drift
+
+    @property
+    def luminance(self) -> float | None:
+        """The cd/m² of a grey. The camera's scale holds only in the colour of its calibration."""
+        return self.rough_luminance if is_grey(self.code) else None
 
 
 def light_of_average(snapshot: Snapshot, code: Code) -> PatternLight | None:
@@ -73,20 +75,10 @@ def light_of_frame(snapshot: Snapshot, code: Code) -> PatternLight | None:
 def shows_pattern(light: PatternLight, earlier: Iterable[PatternLight]) -> bool:
     """Whether a light has its pattern's hue and, if grey, a likely level beside `earlier` greys.
 
+    This is loose, to tell when a display has changed its pattern; `level_gaps` judges more closely.
     What the frames cannot show, such as a hue in monochrome, counts as right.
     """
     return _has_right_hue(light) and all(_has_likely_ratio(light, other) for other in earlier)
-
-
-def has_usual_gamma(light: PatternLight, earlier: Iterable[PatternLight]) -> bool:
-    """Whether a lit grey lies below white as on most displays. True if that cannot be judged."""
-    white_level = next((other.level for other in earlier if other.code == WHITE), None)
-    is_lit_grey = is_grey(light.code) and MIN_LIT_CODE <= light.code[0] < _MAX_CODE_FOR_GAMMA
-    if not (white_level and light.level and is_lit_grey):
-        return True
-    gamma = np.log(light.level / white_level) / math.log(light.code[0] / 255)
-    lowest, highest = _USUAL_GAMMA_RANGE
-    return bool(lowest <= gamma <= highest)
 
 
 def can_confirm(light: PatternLight) -> bool:
@@ -114,6 +106,11 @@ def mean_linear_rgb(xyz: Array) -> Array:
     return np.linalg.solve(SRGB_TO_XYZ, xyz.mean(axis=(0, 1))).clip(1e-30)
 
 
+def scaled_rgb(xyz: Array, scale: float) -> tuple[float, ...]:
+    """The mean of an XYZ image as linear sRGB, times `scale`."""
+    return tuple((scale * mean_linear_rgb(xyz)).tolist())
+
+
 def _pattern_light(snapshot: Snapshot, code: Code, colours: Array | None) -> PatternLight:
     """The light at the centre of a snapshot that has a reading.
 
@@ -129,13 +126,11 @@ def _pattern_light(snapshot: Snapshot, code: Code, colours: Array | None) -> Pat
         candelas = candelas * centre / float(luminance.mean())
     raster = snapshot.provenance.frame.raster
     is_exposure_known = raster.from_sensor and raster.seconds
-    return PatternLight(
-        code=code,
-        level=centre if is_exposure_known else candelas,
-        # The camera's scale in cd/m² holds only for light of the colour that it was calibrated in.
-        luminance=candelas if is_grey(code) else None,
-        colours=colours,
-    )
+    level = centre if is_exposure_known else candelas
+    rgb = None
+    if level and colours is not None:
+        rgb = scaled_rgb(colours, level / float(luminance.mean()))
+    return PatternLight(code=code, level=level, rgb=rgb, rough_luminance=candelas, colours=colours)
 
 
 def _has_right_hue(light: PatternLight) -> bool:

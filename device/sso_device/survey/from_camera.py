@@ -4,7 +4,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import NamedTuple
 
 from sso_device.cameras.stage import Stage
@@ -12,16 +11,17 @@ from sso_device.station import settling
 from sso_device.station.controls import Controls
 from sso_device.station.errors import CancelledError, StoppedError
 from sso_device.station.snapshot import Snapshot
-from sso_device.survey import judging
+from sso_device.survey import flicker_step, judging
 from sso_device.survey.confirming import (
     PatternLight,
     are_in_one_place,
+    light_of_average,
     light_of_frame,
     shows_pattern,
 )
-from sso_device.survey.recording import FrameSampler, record
-from sso_device.survey.result import StepResult
+from sso_device.survey.recording import FrameSampler, Recorder
 from sso_device.survey.sequence import STAND_FOLDER, WHITE, Step, is_grey
+from sso_device.survey.step_result import StepResult
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
 from sso_edge.common.verdict import Verdict
@@ -72,20 +72,20 @@ def surveying(controls: Controls) -> Iterator[None]:
 class CameraSurveyor:
     """Takes steps with the station's camera, within `surveying`.
 
-    `instruct` is given each instruction for the operator. Frames are recorded in any `folder`.
+    `instruct` is given each instruction for the operator. Frames go to any `recorder`.
     """
 
     def __init__(
-        self, controls: Controls, instruct: Callable[[str], None], folder: Path | None = None
+        self, controls: Controls, instruct: Callable[[str], None], recorder: Recorder | None = None
     ) -> None:
         self._controls = controls
         self._station = controls.station
         self._instruct = instruct
-        self._folder = folder
+        self._recorder = recorder
         self._colour_for_greys = controls.station.settings.colour
 
     def take(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
-        """Have one pattern shown, and measure it. `earlier` is the light of the steps before.
+        """Have one pattern shown, and measure it. `earlier` is the light of the steps so far.
 
         An InputError gives an unmeasured result. A cancel, or a fault of the camera, is raised.
         """
@@ -115,27 +115,44 @@ class CameraSurveyor:
         """Measure a pattern that shows the panel's outline, with the camera in the hand.
 
         It is asked for first, and gives only warnings if it never shows. The flicker step measures
-        flicker, and any other an average. Frames are recorded if there is a folder for them.
+        flicker, and any other an average. Frames go to any recorder.
         """
         shown = self._show(Stage(code=step.code), step.title, earlier)
         if shown.warnings:
             return StepResult(step=step, warnings=(*shown.warnings, *shown.snapshot.live.warnings))
-        if not step.is_flicker:
-            return judging.judge_pattern(step, self._average(step), earlier)
+        if step.is_flicker:
+            return self._take_flicker(step, earlier)
+        return judging.judge_pattern(step, self._average(step), earlier)
 
+    def _take_flicker(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
+        """Measure the flicker of the pattern that is on show, at that pattern's own luminance.
+
+        That comes from a new average, since the last one may still hold the pattern before.
+        """
         self._instruct("Hold still for flicker")
-        viewer = judging.with_assumed_luminance(shown.snapshot.viewer)
+        min_frames = self._station.settings.usual_frames
+        snapshots = settling.until_settled(
+            self._controls.renewed_snapshots(may_keep_average=False),
+            is_settled=lambda live: live.averaged >= min_frames,
+            max_readings=settling.max_readings_for(min_frames),
+        )
+        (snapshot,) = deque(snapshots, maxlen=1)
+        light = light_of_average(snapshot, step.code)
+        if light is None:
+            return StepResult(step=step, warnings=snapshot.live.warnings)
+
+        viewer = flicker_step.viewer_of(light, self._station.settings)
         frames: list[Frame] = []
-        flicker = self._controls.flicker_for(viewer, frames if self._folder else None)
+        flicker = self._controls.flicker_for(viewer, frames if self._recorder else None)
         self._record(step.pattern, frames)
-        return judging.judge_flicker(step, flicker)
+        return flicker_step.judge_flicker(step, flicker, light, earlier)
 
     def _take_dark(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
         """Measure a dark pattern from a stand. White shows where the panel is, before and after.
 
         The result has only warnings if the first white, the stand or the pattern does not come in
         time. It has `needs_stand` if the panel has moved between the two whites, which are recorded
-        with the step's frames if there is a folder for them.
+        with the step's frames if there is a recorder.
         """
         white = self._show(Stage(code=WHITE), "white", earlier)
         if not white.warnings:
@@ -156,7 +173,7 @@ class CameraSurveyor:
         whites = [before, after]
         self._record(STAND_FOLDER, [each.provenance.frame for each in whites if each.provenance])
         doubts = [] if are_in_one_place(whites) else [warning.NEEDS_STAND]
-        return judging.judge_pattern(step, dark, earlier, doubts)
+        return judging.judge_pattern(step, dark, [*earlier, white_light], doubts)
 
     def _show(self, stage: Stage, title: str, earlier: Sequence[PatternLight]) -> _Wait:
         """Ask for a stage's pattern, and wait until frames show it, going by `earlier` light.
@@ -217,7 +234,7 @@ class CameraSurveyor:
             is_settled=lambda live: _is_finished(step, live, min_frames),
             max_readings=max_readings,
         ):
-            if self._folder and snapshot.provenance:
+            if self._recorder and snapshot.provenance:
                 if snapshot.live.averaged <= 1:  # The average has started again.
                     sampler = FrameSampler()
                 sampler.add(snapshot.provenance.frame)
@@ -238,8 +255,8 @@ class CameraSurveyor:
 
         They replace any earlier take, and the calibration is saved beside them.
         """
-        if self._folder:
-            record(self._folder / subfolder, frames, self._station.settings)
+        if self._recorder:
+            self._recorder.record(subfolder, frames, self._station.settings)
 
 
 def _is_finished(step: Step, live: LiveReading, min_frames: int) -> bool:

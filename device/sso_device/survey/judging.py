@@ -9,12 +9,12 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from sso_device.flicker.capture import Viewer
 from sso_device.station.snapshot import Snapshot
 from sso_device.survey import confirming
 from sso_device.survey.confirming import PatternLight
-from sso_device.survey.result import PanelDefect, Pictures, StepResult
-from sso_device.survey.sequence import WHITE, Step
+from sso_device.survey.levels import level_gaps
+from sso_device.survey.sequence import WHITE, Step, is_grey
+from sso_device.survey.step_result import PanelDefect, Pictures, StepResult
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import as_xyz, luminance_of
@@ -31,7 +31,6 @@ from sso_edge.measuring.bounds import NOISE_MARGIN
 from sso_edge.measuring.provenance import Measured
 from sso_edge.quality.uniformity import defect_semu, uniformity
 from sso_edge.vision.observer import observer_text
-from sso_edge.waveform.flicker import Flicker
 
 # The share of a sweep that counts as a whole one. A judgement.
 FULL_SWEEP = 0.9
@@ -43,8 +42,6 @@ _MAX_SURROUND_SHARE = 0.3
 _MAX_DRIFT = 0.05
 # A camera at this share of the viewing distance sees much the viewer's angles. A judgement.
 _MIN_DISTANCE_SHARE = 0.8
-# cd/m², for a display of unknown luminance. Flicker shows more in brighter light, so it errs high.
-_BRIGHT_DISPLAY = 1000
 # Pixels across the report's picture of the panel. A judgement.
 _PICTURE_WIDTH = 640
 # The picture's mean as a share of white, which leaves room for bright faults. A judgement.
@@ -74,7 +71,8 @@ def judge_pattern(
         return StepResult(step=step, warnings=tuple(dict.fromkeys(codes)), error=live.fault)
 
     conditions = _conditions(snapshot, measured)
-    codes += _light_warnings(step, light, earlier)
+    exact_earlier = [other for other in earlier if not other.is_rough]
+    codes += _light_warnings(step, light, exact_earlier)
     if step.is_dark:
         codes = _with_dark_warnings(codes, snapshot, measured, conditions["camera_distance"])
     # The reading has allowed for its own warnings: a clipped pixel may still fail it.
@@ -89,12 +87,12 @@ def judge_pattern(
     min_jnd = min(step.limit, max(_MIN_LISTED_JND, NOISE_MARGIN * (live.noise_floor or 0)))
     inspection = _inspection(measured, min_jnd)
     finest_light = measured.detail.light if measured.detail else measured.light
-    return StepResult(
+    result = StepResult(
         step=step,
         measurement=measurement,
         warnings=tuple(dict.fromkeys(codes)),
         light=replace(light, colours=None),  # Later steps need only its level.
-        uniformity=uniformity(measured.light, light.colours, _white_over(light, earlier)),
+        uniformity=uniformity(measured.light, light.colours, _white_over(light, exact_earlier)),
         defects=_on_the_panel(
             inspection, finest_light, _viewing_distance(snapshot), measurement.jnd
         ),
@@ -107,47 +105,35 @@ def judge_pattern(
             heatmap=draw_heatmap(inspection, caption=False),
         ),
     )
+    return with_pattern_confirmed(result, light, earlier)
 
 
-def judge_flicker(step: Step, flicker: Flicker) -> StepResult:
-    """The result of the flicker step. It covers only the band that a camera can see, as stated.
+def with_pattern_confirmed(
+    result: StepResult, light: PatternLight, earlier: Sequence[PatternLight]
+) -> StepResult:
+    """A step's result, which cannot pass unless its `light` fits its code and `earlier` ones.
 
-    An SVM above the step's `most_svm` adds the warning `stroboscopic`. One that is above it only
-    for some of the line times that the frames may have had prevents a pass.
-    """
-    measurement = flicker.measurement_in_band
-    assert measurement  # `with_assumed_luminance` has seen to it that there is a JND.
-    codes = flicker.warnings
-    lower_svm, upper_svm = flicker.svm_bounds
-    if step.most_svm and lower_svm > step.most_svm:
-        codes += (warning.STROBOSCOPIC,)
-        measurement = measurement.with_warnings(warning.STROBOSCOPIC)
-    elif step.most_svm and upper_svm > step.most_svm:
-        coverage = measurement.coverage.without(Aspect.FREQUENCIES)
-        measurement = replace(measurement, coverage=coverage)
-    return StepResult(step=step, measurement=measurement, warnings=codes, flicker=flicker)
-
-
-def with_assumed_luminance(viewer: Viewer) -> Viewer:
-    """A viewer of flicker, who is taken to see a bright display if its luminance is not known."""
-    return replace(viewer, luminance=viewer.luminance or _BRIGHT_DISPLAY)
-
-
-def _light_warnings(step: Step, light: PatternLight, earlier: Sequence[PatternLight]) -> list[str]:
-    """The warnings for a light that is not the step's pattern, has drifted, or is too dim.
-
-    Others say that the pattern cannot be confirmed, that a grey has an unusual gamma, or that there
-    are no cd/m² to hold against the step's least luminance.
+    It gains a caution if the frames cannot show that.
     """
     codes = []
+    gaps = level_gaps(light, earlier)
     is_shown = confirming.shows_pattern(light, earlier)
-    if not is_shown:
+    if gaps or not is_shown:
         codes.append(warning.WRONG_PATTERN)
     if not confirming.can_confirm(light):
         codes.append(warning.PATTERN_UNCONFIRMED)
-    if is_shown and not confirming.has_usual_gamma(light, earlier):
+    is_lit_grey = is_grey(light.code) and light.code != WHITE and not result.step.is_dark
+    if gaps and is_shown and is_lit_grey:
         codes.append(warning.UNUSUAL_LEVEL)
+    return result.with_warnings(*codes).with_gaps(*gaps)
 
+
+def _light_warnings(step: Step, light: PatternLight, earlier: Sequence[PatternLight]) -> list[str]:
+    """The warnings for a light that has drifted, or is too dim.
+
+    Another says that there are no cd/m² to hold against the step's least luminance.
+    """
+    codes = []
     first_level = next((other.level for other in earlier if other.code == step.code), None)
     if first_level and light.level and abs(light.level / first_level - 1) > _MAX_DRIFT:
         codes.append(warning.DIMMED)

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from sso_device.calibration.lookup import stored_profile
 from sso_device.settings import LiveSettings
+from sso_device.survey.recording_index import RecordingIndex, checksum, write_index
+from sso_device.survey.sequence import Step
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, write_atomically
 from sso_edge.images.formats.dng import CFA, LINEAR_RAW
@@ -61,22 +63,40 @@ def require_empty(folder: Path) -> None:
     make_parent(folder / CALIBRATION_NAME)
 
 
-def record(folder: Path, frames: Sequence[Frame], settings: LiveSettings) -> None:
-    """Write frames as DNGs, in place of any earlier take. The calibration goes beside `folder`.
+class Recorder:
+    """Writes the frames of a survey of some `steps` to a `folder`, with an index of them."""
 
-    `settings` say which calibration that is, if there is any. With no frames, nothing is touched.
-    """
-    if not frames:
-        return
-    draft = folder.with_name(f".{folder.name}")  # A hidden folder is no step, if this is cut short.
-    shutil.rmtree(draft, ignore_errors=True)
-    for number, frame in enumerate(frames):
-        write_atomically(make_parent(draft / f"{number:03}.dng"), dng_bytes(frame.raster))
-    shutil.rmtree(folder, ignore_errors=True)
-    draft.rename(folder)
-    profile = stored_profile(settings, frames[0].raster.sensor)
-    if profile:
-        save_profile(folder.parent / CALIBRATION_NAME, profile)
+    def __init__(self, folder: Path, steps: Sequence[Step]) -> None:
+        self._folder = folder
+        self._steps = tuple(steps)
+        self._checksums: dict[str, int] = {}
+
+    def record(self, name: str, frames: Sequence[Frame], settings: LiveSettings) -> None:
+        """Write frames as DNGs to the subfolder `name`, in place of any earlier take.
+
+        The index and any calibration of the `settings` are written before the frames get their
+        place, so a recording that is cut short shows what it lacks. With no frames, nothing is
+        touched.
+        """
+        if not frames:
+            return
+        draft = self._folder / draft_name(name)
+        shutil.rmtree(draft, ignore_errors=True)
+        for number, frame in enumerate(frames):
+            write_atomically(make_parent(draft / f"{number:03}.dng"), dng_bytes(frame.raster))
+
+        self._checksums[name] = checksum(draft)
+        write_index(self._folder, RecordingIndex(self._steps, self._checksums))
+        profile = stored_profile(settings, frames[0].raster.sensor)
+        if profile:
+            save_profile(self._folder / CALIBRATION_NAME, profile)
+        shutil.rmtree(self._folder / name, ignore_errors=True)
+        draft.rename(self._folder / name)
+
+
+def draft_name(name: str) -> str:
+    """The hidden name that a recording's subfolder has until all its frames are written."""
+    return f".{name}"
 
 
 def dng_bytes(raster: Raster) -> bytes:

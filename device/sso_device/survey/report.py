@@ -1,6 +1,7 @@
 """A unit's report: one HTML file, with the verdict first. Its words are in `templates`."""
 
-from sso_device.survey.result import PanelDefect, StepResult, SurveyResult, ratio_text
+from sso_device.survey.result import SurveyResult, ratio_text
+from sso_device.survey.step_result import PanelDefect, StepResult
 from sso_edge.common import warning
 from sso_edge.common.files import SIGNATURE
 from sso_edge.desk.markup import render_html
@@ -33,16 +34,15 @@ def report(result: SurveyResult) -> bytes:
 
 
 def _remarks(result: StepResult) -> list[str]:
-    """The sentences beside a step in the overview: any failed pixel, any band, and warnings."""
-    codes = result.own_warnings
+    """The sentences beside a step in the overview: any failed pixel or flicker, and doubts."""
     sentences = []
     if result.pixel_defects and result.pixel_defects[0].jnd > result.step.limit:
         sentences = result.pixel_defect_lines(1)[:1]
     if result.flicker:
         lowest_hz = result.flicker.band_hz[0]
-        sentences = [result.flicker.lines()[0], f"Seen only from {hertz_text(lowest_hz)} up."]
-        codes = [code for code in codes if code != warning.SLOW_UNSEEN]  # That has just been said.
-    return sentences + [warning.WARNINGS[code].words for code in codes]
+        sentences = [result.flicker_summary, f"Seen only from {hertz_text(lowest_hz)} up."]
+    sentences += [gap.sentence for gap in result.gaps]
+    return sentences + [warning.WARNINGS[code].words for code in result.own_warnings]
 
 
 def _defect_rows(defects: tuple[PanelDefect, ...]) -> list[tuple[str, ...]]:

@@ -2,166 +2,28 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from sso_device.cameras.stage import Code
-from sso_device.survey.confirming import PatternLight
-from sso_device.survey.sequence import BLACK, MID_GREY, WHITE, Step
+from sso_device.survey import scope
+from sso_device.survey.sequence import BLACK, MID_GREY, WHITE
+from sso_device.survey.step_result import UNIT_WARNINGS, StepResult, titles
 from sso_edge.common import warning
 from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.errors import printable
 from sso_edge.common.verdict import Measurement, Verdict, decide, worst
-from sso_edge.measuring.detail.pixel_defects import DetectionLimit, PixelDefect
-from sso_edge.quality.uniformity import Uniformity
-from sso_edge.waveform.flicker import Flicker
+from sso_edge.waveform.flicker import hertz_text
 
-FORMAT_VERSION = 1  # of the JSON record
-# Every step may have these, so they are given once, for the unit.
-_UNIT_WARNINGS = (warning.SIMULATED, warning.UNCALIBRATED, warning.COLOUR_UNCALIBRATED)
-# Defects, pixel defects, or lines on flicker, that a terminal shows under a step. A judgement.
-_MAX_DETAIL_LINES = 3
+FORMAT_VERSION = 2  # of the JSON record
 
 
 def ratio_text(ratio: float) -> str:
     """A contrast ratio such as "1200:1", to the two figures that a camera's black can bear."""
     rounded = float(f"{ratio:.2g}")
     return f"{rounded:.0f}:1"
-
-
-class PanelDefect(NamedTuple):
-    """A defect, whose place is measured from the panel's top left."""
-
-    jnd: float
-    polarity: str
-    x_mm: float
-    y_mm: float
-    width_mm: float
-    height_mm: float
-    semu: float | None
-
-
-class Pictures(NamedTuple):
-    """What the report shows of one step."""
-
-    panel: Image.Image
-    heatmap: Image.Image
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class StepResult:
-    """What one step found; docs/survey.md explains the fields. By default it is not yet taken."""
-
-    step: Step
-    measurement: Measurement | None = None
-    warnings: tuple[str, ...] = (warning.NOT_TAKEN,)
-    error: str | None = None
-    light: PatternLight | None = None
-    uniformity: Uniformity | None = None
-    defects: tuple[PanelDefect, ...] = ()
-    pixel_defects: tuple[PixelDefect, ...] = ()
-    detection_limit: DetectionLimit | None = None
-    rim_mm: float | None = None
-    flicker: Flicker | None = None
-    conditions: dict[str, Any] = field(default_factory=dict)
-    pictures: Pictures | None = field(default=None, repr=False)
-
-    @property
-    def verdict(self) -> Verdict:
-        """How the step's measurement stands against its own limit."""
-        return decide(self.measurement, self.step.limit)
-
-    @property
-    def jnd(self) -> float | None:
-        """The step's reading in JND, or None if it has none."""
-        return self.measurement.jnd if self.measurement else None
-
-    @property
-    def bounds(self) -> tuple[float, float] | None:
-        """The least and the most JND that the truth could be. Flicker's figure has no bounds."""
-        if self.measurement is None or self.flicker:
-            return None
-        return self.measurement.lower, self.measurement.upper
-
-    @property
-    def luminance(self) -> float | None:
-        """The cd/m² at the panel's centre, if the pattern is a grey and the scale is known."""
-        return self.light.luminance if self.light else None
-
-    @property
-    def is_taken(self) -> bool:
-        """Whether the step was attempted, even if it could not be measured."""
-        return warning.NOT_TAKEN not in self.warnings
-
-    @property
-    def own_warnings(self) -> list[str]:
-        """The warnings to show beside the step: not the unit's, nor that it read only noise."""
-        unshown = (*_UNIT_WARNINGS, warning.NOISE_LIMITED)
-        return [code for code in self.warnings if code not in unshown]
-
-    @property
-    def blind_spots(self) -> str:
-        """What the step would find and what it could miss, in words. Empty if it is unreliable."""
-        if self.rim_mm is None or warning.blocking(self.warnings):
-            return ""
-        rim = f"{self.rim_mm:.1f} mm of an edge"
-        if self.detection_limit is None:
-            return f"This step does not measure in full within {rim}."
-        return f"This step {self.detection_limit.words}. A faint line could hide within {rim}."
-
-    def pixel_defect_lines(self, max_count: int) -> list[str]:
-        """A line for each of the `max_count` worst pixel defects, and one that counts the rest."""
-        shown = self.pixel_defects[:max_count]
-        lines = [f"There is a {defect.words}, of {defect.jnd:.1f} JND." for defect in shown]
-        if len(self.pixel_defects) > max_count:
-            lines.append(f"The JSON record lists {len(self.pixel_defects) - max_count} more.")
-        return lines
-
-    def to_dict(self) -> dict[str, Any]:
-        """One of the JSON's `steps`."""
-        lower, upper = self.bounds or (None, None)
-        return {
-            "pattern": self.step.pattern,
-            "code": list(self.step.code),
-            "verdict": self.verdict,
-            "jnd": self.jnd,
-            "jnd_lower": lower,
-            "jnd_upper": upper,
-            "limit": self.step.limit,
-            "luminance": self.luminance,
-            "least_luminance": self.step.least_luminance,
-            "uniformity": self.uniformity.to_dict() if self.uniformity else None,
-            "defects": [defect._asdict() for defect in self.defects],
-            "pixel_defects": [defect.to_dict() for defect in self.pixel_defects],
-            "detection_limit": self.detection_limit.to_dict() if self.detection_limit else None,
-            "rim_mm": self.rim_mm,
-            "flicker": self.flicker.to_dict() if self.flicker else None,
-            "warnings": list(self.warnings),
-            "error": self.error,
-            "conditions": self.conditions,
-        }
-
-    def __str__(self) -> str:
-        """The step as a terminal shows it: its figure and verdict, with details indented below."""
-        figure = "no reading" if self.jnd is None else f"{self.jnd:.2f} JND"
-        if self.uniformity:
-            figure += f", min/max {self.uniformity.min_over_max:.0%}"
-        lines = [f"{self.step.title}: {figure}. {self.verdict.upper()} (limit {self.step.limit:g})"]
-        if self.error:
-            lines.append(printable(self.error))
-        for defect in self.defects[:_MAX_DETAIL_LINES]:
-            place = f"{defect.x_mm:.0f} mm across and {defect.y_mm:.0f} mm down"
-            lines.append(f"{defect.jnd:.2f} JND, {defect.polarity}, at {place}")
-        lines += self.pixel_defect_lines(_MAX_DETAIL_LINES)
-        if self.blind_spots:
-            lines.append(self.blind_spots)
-        if self.flicker:
-            lines += self.flicker.lines()[:_MAX_DETAIL_LINES]
-        lines += [warning.line(code) for code in self.own_warnings]
-        return "\n  ".join(lines)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -200,7 +62,7 @@ class SurveyResult:
     def warnings(self) -> list[str]:
         """The warnings that are the unit's, and not one step's."""
         codes = [
-            code for code in _UNIT_WARNINGS if any(code in result.warnings for result in self.steps)
+            code for code in UNIT_WARNINGS if any(code in result.warnings for result in self.steps)
         ]
         if self.skipped:
             codes.append(warning.SKIPPED_FILES)
@@ -241,14 +103,26 @@ class SurveyResult:
         missing = [result for result in self.steps if not result.is_taken]
         sentences = []
         if failed:
-            sentences.append(f"It fails on {_titles(failed)}.")
+            sentences.append(f"It fails on {titles(failed)}.")
         if undecided:
-            sentences.append(f"There is no verdict on {_titles(undecided)}.")
+            sentences.append(f"There is no verdict on {titles(undecided)}.")
         if missing:
-            sentences.append(f"Not taken: {_titles(missing)}.")
+            sentences.append(f"Not taken: {titles(missing)}.")
         if self.skipped:
             sentences.append(f"Not read: {printable(', '.join(self.skipped))}.")
-        return " ".join(sentences) or f"It passes on {_titles(self.steps)}."
+        if sentences:
+            return " ".join(sentences)
+        sentences.append(f"It passes on {titles(self.steps)}.")
+        for result in self.steps:
+            if result.flicker:
+                lowest = hertz_text(result.flicker.band_hz[0])
+                sentences += [result.flicker_summary, f"Flicker below {lowest} was not judged."]
+        return " ".join(sentences)
+
+    def scope_lines(self) -> list[str]:
+        """A sentence on what the verdict covers, if anything, and one on what it leaves out."""
+        lists = {"Judged": scope.judged(self.steps), "Not judged": scope.not_judged(self.steps)}
+        return [f"{name}: {'; '.join(phrases)}." for name, phrases in lists.items() if phrases]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints, the log stores and the broker gets."""
@@ -259,6 +133,8 @@ class SurveyResult:
             "label": self.label,
             "verdict": self.verdict,
             "summary": self.summary(),
+            "judged": scope.judged(self.steps),
+            "not_judged": scope.not_judged(self.steps),
             "is_complete": self.is_complete,
             "contrast_ratio": self.contrast_ratio,
             "contrast_deviation": self.contrast_deviation,
@@ -285,8 +161,3 @@ class SurveyResult:
             if result.step.code == code and result.uniformity and not is_doubtful:
                 return result
         return None
-
-
-def _titles(results: Sequence[StepResult]) -> str:
-    """The names of some steps, as a list with commas."""
-    return ", ".join(result.step.title for result in results)

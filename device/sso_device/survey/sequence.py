@@ -63,6 +63,8 @@ STAND_FOLDER = "stand"
 MIN_LIT_CODE = 32
 # JND: a step's limit if none is given. It is the threshold of visibility.
 _USUAL_LIMIT = 1.0
+# The flicker step's most SVM if none is given. Half of people see the effect there (CIE TN 006).
+_USUAL_MOST_SVM = 1.0
 # Steps in a sequence file. A judgement: more than anyone would hold a camera for.
 _MAX_STEPS = 40
 # Pixels across a written pattern, as for full HD. A viewer scales it to fill the screen.
@@ -80,13 +82,14 @@ def _code_level(text: str) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class Step(Settings):
-    """One pattern and its limits. Each field is a key of a sequence file's `[[step]]`."""
+    """One pattern and its limits. Each setting is a key of a sequence file's `[[step]]`."""
 
     pattern: str = setting(str, "NAME", "a usual pattern's name, or one's own", "")
     code: Code = setting(_code_level, ("R", "G", "B"), "what the display shows", WHITE)
     limit: float = setting(units.positive, "JND", "the highest reading that passes", _USUAL_LIMIT)
     least_luminance: float | None = setting(units.luminance, "CD/M2", "fail if it is dimmer")
     most_svm: float | None = setting(units.positive, "SVM", "fail flicker that is above this")
+    slowest_hz: float | None = None  # Slower flicker is not asked about. It is --slowest-flicker.
 
     @property
     def is_dark(self) -> bool:
@@ -109,6 +112,15 @@ def is_grey(code: Code) -> bool:
     return min(code) == max(code)
 
 
+def code_title(code: Code) -> str:
+    """The name of the usual pattern that shows a code, such as "dark grey", or else its numbers."""
+    for name, usual_code in PATTERNS.items():
+        if usual_code == code:
+            return name.replace("-", " ")
+    red, green, blue = code
+    return f"code ({red}, {green}, {blue})"
+
+
 def plain_name(name: str) -> str:
     """A step's or a folder's name in its usual spelling: `3 Dark_Gray` gives `dark-grey`."""
     lower_case = name.strip().lower()
@@ -117,19 +129,37 @@ def plain_name(name: str) -> str:
     return re.sub(r"[-_ ]+", "-", british)
 
 
-def steps_for(settings: LiveSettings) -> list[Step]:
+def steps_for(settings: LiveSettings, recorded: Sequence[Step] = ()) -> list[Step]:
     """A survey's steps. One with no limit of its own has that of `settings`, or else 1 JND.
 
-    They are those of any sequence file, or else the usual ones. Any least luminance of `settings`
-    goes to the white steps.
+    They are those of any sequence file, or else any `recorded` ones and the other usual ones. Any
+    least luminance of `settings` goes to the white steps, and flicker's limits to its step.
     """
     limit = settings.limit or _USUAL_LIMIT
     if settings.sequence:
         steps = _read_steps(settings.sequence, limit)
     else:
-        steps = [Step(pattern=name, code=code, limit=limit) for name, code in PATTERNS.items()]
+        codes = {step.pattern: step.code for step in recorded}
+        codes |= {name: code for name, code in PATTERNS.items() if name not in codes}
+        steps = [Step(pattern=name, code=code, limit=limit) for name, code in codes.items()]
+    if settings.most_svm and not any(step.is_flicker for step in steps):
+        raise InputError("--most-svm needs a flicker step")
+    steps = [_with_flicker_limits(step, settings) if step.is_flicker else step for step in steps]
     if settings.least_luminance:
         return _with_least_white(steps, settings.least_luminance)
+    return steps
+
+
+def parse_steps(tables: Sequence[Mapping[str, Any]], limit: float = _USUAL_LIMIT) -> list[Step]:
+    """Make a step from each table of its keys. It has `limit`, in JND, unless it says.
+
+    A bad table, or two steps of one name, is an InputError.
+    """
+    steps = [_parse_step(table, limit) for table in tables]
+    names = [step.pattern for step in steps]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{name} is there twice; give the second another name, and its code")
     return steps
 
 
@@ -163,6 +193,12 @@ def _patterns_shown(steps: Sequence[Step]) -> Iterator[tuple[str, Code]]:
             yield Pattern.WHITE, WHITE
 
 
+def _with_flicker_limits(step: Step, settings: LiveSettings) -> Step:
+    """The flicker step, with the settings' slowest flicker, and their most SVM if it has none."""
+    most_svm = step.most_svm or settings.most_svm or _USUAL_MOST_SVM
+    return replace(step, most_svm=most_svm, slowest_hz=settings.slowest_flicker)
+
+
 def _with_least_white(steps: Sequence[Step], least_luminance: float) -> list[Step]:
     """The steps, with a least luminance in cd/m² for each white one that has none of its own.
 
@@ -182,21 +218,13 @@ def _with_least_white(steps: Sequence[Step], least_luminance: float) -> list[Ste
 def _read_steps(path: Path, limit: float) -> list[Step]:
     """Read a sequence file, whose steps have `limit` unless they say. An InputError names it.
 
-    `limit` is in JND. No two steps may have one name.
+    `limit` is in JND.
     """
     data = read_bytes(path)
     try:
-        tables = _step_tables(tomllib.loads(decode_text(data)))
-        steps = [_parse_step(table, limit) for table in tables]
-        names = [step.pattern for step in steps]
-        for name in names:
-            if names.count(name) > 1:
-                raise InputError(
-                    f"{name} is there twice; give the second another name, and its code"
-                )
+        return parse_steps(_step_tables(tomllib.loads(decode_text(data))), limit)
     except (InputError, tomllib.TOMLDecodeError, UnicodeError) as error:
         raise InputError(f"{path}: {error}") from None
-    return steps
 
 
 def _step_tables(document: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -1,16 +1,18 @@
 """One unit's survey: which steps are still to take, and who hears of each."""
 
 from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 from uuid import uuid4
 
 from sso_device.settings import LiveSettings
 from sso_device.survey.confirming import PatternLight
-from sso_device.survey.result import StepResult, SurveyResult
+from sso_device.survey.result import SurveyResult
 from sso_device.survey.sequence import Step, plain_name
+from sso_device.survey.step_result import StepResult
 from sso_edge.common import warning
-from sso_edge.common.errors import InputError
+from sso_edge.common.errors import InputError, one_line
 from sso_edge.measuring.live_reading import utc_now
 
 # A step with any of these may have a false level, so later steps are not compared with it.
@@ -21,7 +23,7 @@ class Surveyor(Protocol):
     """What takes a survey's steps: with a camera, or from a recorded folder."""
 
     def take(self, step: Step, earlier: Sequence[PatternLight]) -> StepResult:
-        """Measure one step. `earlier` is the light of the steps before it."""
+        """Measure one step. `earlier` is the light of the steps taken so far."""
 
 
 def require_surveyable(settings: LiveSettings) -> None:
@@ -60,11 +62,18 @@ class Survey:
     def run(self, surveyor: Surveyor) -> Generator[StepResult, None, None]:
         """Take the remaining steps. If this is interrupted, running it again goes on from there.
 
-        Each step's result is yielded, after the outputs have been given the survey so far.
+        Each step's result is yielded, after the outputs have been given the survey so far. If one
+        cannot store it, the step stays not taken, and an InputError says what it read.
         """
         for step in self.remaining():
-            result = surveyor.take(step, self._light_before(step))
-            self._update([result])
+            result = surveyor.take(step, self._light_so_far())
+            try:
+                self._update([result])
+            except InputError as error:
+                reading = "no reading" if result.jnd is None else f"{result.jnd:.2f} JND"
+                raise InputError(
+                    f"{one_line(error)}; so {step.title} ({reading}) counts as not taken"
+                ) from None
             yield result
 
     def forget(self, pattern: str) -> None:
@@ -85,20 +94,28 @@ class Survey:
             forgotten += [step for step in later if step.code == named.code and not step.is_flicker]
         self._update([StepResult(step=step) for step in forgotten])
 
-    def _light_before(self, step: Step) -> list[PatternLight]:
-        """The light of each step before this one whose level can be relied on."""
-        lights = []
-        for result in self.result.steps:
-            if result.step == step:
-                break
-            if result.light and _FALSE_LEVEL_WARNINGS.isdisjoint(result.warnings):
-                lights.append(result.light)
-        return lights
+    def _light_so_far(self) -> list[PatternLight]:
+        """The light of each step that is taken, and whose level can be relied on."""
+        return [
+            result.light
+            for result in self.result.steps
+            if result.light and _FALSE_LEVEL_WARNINGS.isdisjoint(result.warnings)
+        ]
 
     def _update(self, results: Sequence[StepResult]) -> None:
-        """Put some steps' results in place of their old ones, and tell the outputs."""
+        """Put some steps' results in place of their old ones, in every output or else in none.
+
+        So the page, the terminal, the report and the log never give different verdicts.
+        """
         by_pattern = {result.step.pattern: result for result in results}
         steps = tuple(by_pattern.get(old.step.pattern, old) for old in self.result.steps)
-        self.result = replace(self.result, steps=steps)
-        for output in self.outputs:
-            output(self.result)
+        updated = replace(self.result, steps=steps)
+        try:
+            for output in self.outputs:
+                output(updated)
+        except (InputError, KeyboardInterrupt):
+            for output in self.outputs:
+                with suppress(InputError):  # The one that failed still has the old result.
+                    output(self.result)
+            raise
+        self.result = updated

@@ -10,6 +10,7 @@ from sso_device.station.controls import BUSY_MESSAGE, Controls, checked_label
 from sso_device.station.errors import BusyError, CancelledError
 from sso_device.survey.result import SurveyResult
 from sso_device.survey.sequence import steps_for
+from sso_device.survey.step_result import StepResult
 from sso_device.survey.unit import Survey, require_surveyable
 from sso_device.web.advice import warning_advice
 from sso_device.web.pattern_page import PatternPage, serving_patterns
@@ -76,16 +77,15 @@ class Surveys:
         """What `GET /survey` answers. Its `survey` is as `--json` prints it."""
         is_running = self._is_running  # first, so that a survey that has ended is given whole
         result = self._survey.result if self._survey else None
-        advice = {}
-        for step_result in result.steps if result else ():
-            codes = step_result.own_warnings
-            advice[step_result.step.pattern] = [warning_advice(code) for code in codes]
+        step_results = result.steps if result else ()
+        advice = {each.step.pattern: _step_advice(each) for each in step_results}
         return {
             "is_running": is_running,
             "survey": result.to_dict() if result else None,
             "id": self._log_number,
             "error": self._error,
             "advice": advice,
+            "scope": result.scope_lines() if result else [],
             "patterns": self._page.link if self._page else None,
             "is_page_open": bool(self._page and self._page.is_open),
         }
@@ -150,3 +150,10 @@ class Surveys:
         from sso_device.survey.report import report  # Here, since it brings in the desk.
 
         self._log_number = self._controls.log.save_survey(result.to_dict(), report(result))
+
+
+def _step_advice(result: StepResult) -> list[str]:
+    """The sentences under a step on the page: any flicker's figures, its gaps and its warnings."""
+    sentences = [result.flicker_summary] if result.flicker else []
+    sentences += [gap.sentence for gap in result.gaps]
+    return sentences + [warning_advice(code) for code in result.own_warnings]

@@ -12,7 +12,7 @@ from sso_device.cameras.line_time import line_seconds_from
 from sso_device.cameras.pi import PiCamera
 from sso_device.flicker.capture import Viewer, flicker_from_camera
 from sso_device.settings import LiveSettings
-from sso_device.survey.recording import record
+from sso_device.survey.recording import Recorder
 from sso_edge.sensor.optics import Setup
 from tests import writers
 from tests.fake_pi.rig import small_sensor
@@ -75,7 +75,7 @@ def test_a_surveys_recording_replays_to_the_same_frequency(cli, plug_in):
     kept = []
     with closing(PiCamera(Setup())) as camera:
         flicker_from_camera(camera, Viewer(), kept=kept)
-    record(Path("rows"), kept, LiveSettings())
+    Recorder(Path(), steps=()).record("rows", kept, LiveSettings())
     (found,) = cli("flicker --source rows --json").records
     assert found["frequency_hz"] == pytest.approx(2000, rel=0.005)
 
@@ -141,13 +141,13 @@ def test_a_recording_with_no_line_time_has_only_a_verdict_that_each_would_give(c
     def step(rule, flags=""):
         Path("s.toml").write_text(f"[[step]]\npattern = 'flicker'\n{rule}")
         survey = "survey --source unit --panel 80x50mm --viewing-distance 60cm --sequence s.toml"
-        return cli(survey, "--json", flags).records[0]["steps"][0]
+        return cli(survey, "--json --slowest-flicker 100", flags).records[0]["steps"][0]
 
     write_frames("a picture", light=(105, "sine", 90), folder="unit/flicker")
     both = [step("", f"--line-time {each}us")["flicker"] for each in (14.11, 15.17)]
     for rule, key in (("limit", "jnd"), ("most_svm", "svm")):
         low, high = sorted(each[key] for each in both)
-        rest = "\nlimit = 99" if key == "svm" else ""
+        rest = "\nlimit = 99" if key == "svm" else "\nmost_svm = 99"
         limits = (1.01 * high, (low + high) / 2, 0.99 * low)
         verdicts = [step(f"{rule} = {limit:.12f}{rest}")["verdict"] for limit in limits]
         assert verdicts == ["pass", "cannot tell", "fail"]

@@ -2,6 +2,8 @@
 
 import shutil
 import signal
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -40,6 +42,48 @@ def test_a_recording_reads_as_the_survey_did(cli, world):
     for name, step in live.items():
         assert again[name]["verdict"] == step["verdict"] and "simulated" in again[name]["warnings"]
         assert again[name]["jnd"] == pytest.approx(step["jnd"], rel=0.05, abs=0.15)
+
+
+@pytest.mark.parametrize(("first", "code"), [("dark-grey", 255), ("white", 128)])
+def test_flicker_is_judged_at_its_own_patterns_luminance(cli, world, first, code):
+    world.panel = replace(world.panel, flicker_hz=960)
+    sequence(first, "flicker", code=[code] * 3)
+    live = steps(cli(SURVEY, "--record unit"))["flicker"]
+    again = steps(cli(f"survey --source unit {TARGET}"))["flicker"]  # The recording has the code.
+    for step in (live, again):
+        assert step["flicker"]["luminance"] == pytest.approx(200 * (code / 255) ** 2.2, rel=0.1)
+        assert step["verdict"] == "cannot tell" and "wrong_pattern" not in step["warnings"]
+
+
+@pytest.mark.slow
+def test_the_page_agrees_with_a_log_that_cannot_be_written(start, world, monkeypatch):
+    def ended():
+        return until(lambda: (state := ask("/api/survey").json)["is_running"] is False and state)
+
+    def logged():
+        with LogReader(Path("log.db")) as reader:
+            (record,) = reader.surveys()
+        return {key: value for key, value in record.items() if key != "id"}
+
+    def locking(self, step, earlier, take=from_camera.CameraSurveyor.take):
+        result = take(self, step, earlier)
+        if step.pattern == "green" and not has_locked:
+            has_locked.append(other.execute("BEGIN IMMEDIATE"))
+        return result
+
+    has_locked = []
+    monkeypatch.setattr(from_camera.CameraSurveyor, "take", locking)
+    sequence("white", "green")
+    ask = start("--web 0 --patterns 127.0.0.1:0 --sequence s.toml --log log.db").ask
+    with closing(sqlite3.connect("log.db", check_same_thread=False)) as other:
+        ask("/api/survey", {})
+        state = ended()
+        assert state["survey"] == logged() and state["survey"]["summary"] == "Not taken: green."
+        assert "cannot write the log" in state["error"] and "so green (0." in state["error"]
+    ask("/api/survey", {"resume": True})
+    state = ended()
+    assert state["survey"] == logged() and state["survey"]["verdict"] == "pass"
+    assert state["scope"][0] == "Judged: the evenness of white, green."
 
 
 def test_a_display_that_does_not_obey_is_not_passed(cli, world, monkeypatch):

@@ -111,6 +111,7 @@ def test_a_recording_of_format_1_opens_whole_and_gives_the_result_of_format_1(cl
     for step in stored["steps"]:
         assert step["conditions"].pop("software") and step["conditions"]["calibration"]
     assert [step["pattern"] for step in stored["steps"]] == ["white", "black", "green"]
+    assert (stored.pop("format_version"), record["format_version"]) == (1, 2)
     correct_for_full_detail(stored, record)
     assert [*losses(stored, record), *losses(stored, logged)] == []
 

@@ -38,6 +38,8 @@ function show(state) {
   $("#survey-report").hidden = isRunning || !state.id;
   $("#survey-report").href = `/api/surveys/${state.id}.html`;
   $("#survey-verdict").hidden = isRunning || !survey;
+  $("#survey-scope").hidden = isRunning || !survey;
+  $("#survey-scope").textContent = state.scope.join(" ");
   if (state.error) $("#survey .error").textContent = sentence(state.error);
   if (!survey) return;
   $("#survey-verdict b").textContent = VERDICTS[survey.verdict];
