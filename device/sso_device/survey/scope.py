@@ -25,7 +25,9 @@ def judged(results: Sequence[StepResult]) -> list[str]:
 
 
 def not_judged(results: Sequence[StepResult]) -> list[str]:
-    """What a reader might take the verdict to cover, though no step asked about it."""
+    """The steps that gave no verdict, and what else a reader might take the unit's to cover."""
+    undecided = [result for result in results if result.verdict == Verdict.CANNOT_TELL]
+    phrases = [titles(undecided)] if undecided else []
     steps = [result.step for result in results]
     shown_codes = {step.code for step in steps if not step.is_flicker}
     unshown = [
@@ -33,7 +35,8 @@ def not_judged(results: Sequence[StepResult]) -> list[str]:
         for name, code in PATTERNS.items()
         if code not in shown_codes and name not in (Pattern.FLICKER, Pattern.WHITE_AGAIN)
     ]
-    phrases = [", ".join(unshown)] if unshown else []
+    if unshown:
+        phrases.append(", ".join(unshown))
     if not any(step.is_flicker for step in steps):
         phrases.append("flicker")
     for result in results:
