@@ -21,7 +21,7 @@ from sso_edge.models.model import open_model
 from sso_edge.models.spec import MODES, Mode
 from sso_export.parity.measures import open_suite
 from sso_export.parity.trial import Trial
-from sso_export.runtimes import NAMES
+from sso_export.runtimes import NAMES as ALL_NAMES
 from sso_export.runtimes.isolation import isolated
 
 _PAGE = Path(__file__).parents[1] / "docs" / "export.md"
@@ -29,6 +29,8 @@ _START_MARKER = "<!-- make runtimes -->\n"
 _END_MARKER = "<!-- end -->"
 # cd/m²: the white of the display that other measures assume, twice the sample images' mean.
 _WHITE_LUMINANCE = 100
+# The reference evaluator is for checking, so its speed says nothing.
+NAMES = [name for name in ALL_NAMES if name != "reference"]
 
 
 class RuntimeResult(NamedTuple):

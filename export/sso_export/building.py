@@ -4,15 +4,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sso_edge.common import warning
-from sso_edge.common.arrays import Array, require_light
+from sso_edge.common.arrays import Array, require_light, size_text
 from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.images.encoding import checked_transfer, plain_encoding
-from sso_edge.models.spec import InputKind, Mode, ModelSpec
+from sso_edge.models.sensor_levels import SensorLevels
+from sso_edge.models.spec import SENSOR_INPUTS, InputKind, Mode, ModelSpec
 from sso_edge.quality.settings import NillSettings
 from sso_edge.vision.display import Display
 from sso_export.graph.build import build_model
 from sso_export.graph.nill import NillSpec, build_nill
+from sso_export.sensor_words import light_of_words, read_flat_gain, read_words
 from sso_export.settings import ExportSettings
 
 # The greatest luminance of a fixed reference that goes with 8-bit frames: their white, which is 1,
@@ -20,6 +22,7 @@ from sso_export.settings import ExportSettings
 _MAX_8_BIT_LUMINANCE = 1.001
 # The decimal places to which a model stores its display's black. A judgement.
 _BLACK_DECIMALS = 6
+_SENSOR_SETTINGS = ("black_level", "white_level", "bayer", "flat_field")
 
 
 class BuiltModel(NamedTuple):
@@ -58,9 +61,12 @@ def _build_nill(settings: ExportSettings) -> BuiltModel:
         "adapted",
         "colour",
         "fps",
+        "half",
+        *_SENSOR_SETTINGS,
         cause=cause,
     )
-    if settings.parameters or settings.mode not in (None, "pair") or _takes_bytes(settings):
+    takes_light = settings.input == InputKind.LUMINANCE
+    if settings.parameters or settings.mode not in (None, "pair") or not takes_light:
         raise InputError(f"{cause} takes a pair of luminance images, and has no observer")
     width, height = _image_size(settings, None)
     ppd = _pixels_per_degree(settings, width, height)
@@ -77,15 +83,20 @@ def _build_observer(settings: ExportSettings) -> BuiltModel:
     if settings.adapted and not has_luminance:
         raise InputError("a model is adapted to one luminance; give it, as in --luminance 200")
     transfer = _input_transfer(settings)
+    sensor = _sensor_levels(settings)
+    flat_gain = None
+    if sensor and settings.flat_field:
+        flat_gain = read_flat_gain(settings.flat_field, sensor)
 
     reference = None
-    if settings.reference:
+    black_share = _black_share(settings, is_picture=_takes_bytes(settings))
+    if settings.reference and sensor:
+        reference = _read_sensors_reference(settings.reference, sensor, flat_gain)
+    elif settings.reference:
         reference = _read_fixed_reference(settings.reference, settings)
         black_share = reference.black_share
-    else:
-        black_share = _black_share(settings, is_picture=_takes_bytes(settings))
 
-    width, height = _image_size(settings, reference)
+    width, height = _image_size(settings, reference.light if reference else flat_gain)
     spec = ModelSpec(
         mode=mode,
         width=width,
@@ -96,10 +107,12 @@ def _build_observer(settings: ExportSettings) -> BuiltModel:
         transfer=transfer,
         black=black_share,
         fps=settings.fps,
+        sensor=sensor,
+        half=settings.half,
     )
     if reference is None:
-        return BuiltModel(build_model(spec))
-    data = build_model(spec, reference.light, reference.encoding, reference.colours)
+        return BuiltModel(build_model(spec, flat_gain=flat_gain))
+    data = build_model(spec, reference.light, reference.encoding, reference.colours, flat_gain)
     return BuiltModel(data, reference.warnings)
 
 
@@ -113,8 +126,30 @@ def _checked_mode(settings: ExportSettings) -> Mode:
 
 
 def _takes_bytes(settings: ExportSettings) -> bool:
-    """Whether the model is to take 8-bit frames, and not float32 light."""
-    return settings.input != InputKind.LUMINANCE
+    """Whether the model is to take 8-bit frames, and not float32 light or a sensor's words."""
+    return settings.input in (InputKind.GREY8, InputKind.RGB8)
+
+
+def _sensor_levels(settings: ExportSettings) -> SensorLevels | None:
+    """The levels of a 16-bit input, which must be given. None for any other input."""
+    cause = f"--input {settings.input}"
+    if settings.input not in SENSOR_INPUTS:
+        settings.refuse(*_SENSOR_SETTINGS, cause=cause)
+        return None
+    settings.refuse("transfer", cause=f"{cause}, which is linear")
+    is_mosaic = settings.input == InputKind.BAYER16
+    if not is_mosaic:
+        settings.refuse("bayer", cause=cause)
+    if settings.black_level is None or settings.white_level is None:
+        raise InputError(
+            f"{cause} needs the sensor's levels, as in --black-level 64 --white-level 1023"
+        )
+    return SensorLevels(
+        black_level=settings.black_level,
+        white_level=settings.white_level,
+        bayer=(settings.bayer or "RGGB") if is_mosaic else "",
+        has_flat_field=bool(settings.flat_field),
+    )
 
 
 def _input_transfer(settings: ExportSettings) -> str | float:
@@ -156,13 +191,24 @@ def _read_fixed_reference(path: Path, settings: ExportSettings) -> _FixedReferen
     return _FixedReference(light, black_share, image.used_encoding, colours, warnings)
 
 
-def _image_size(settings: ExportSettings, reference: _FixedReference | None) -> tuple[int, int]:
-    """The (width, height) of the model's images: that of --size, or else that of the reference."""
+def _read_sensors_reference(
+    path: Path, levels: SensorLevels, flat_gain: Array | None
+) -> _FixedReference:
+    """Read a good frame of the sensor's own words, and decode it as the model will its input."""
+    words = read_words(path, levels)
+    if flat_gain is not None and flat_gain.shape != words.shape:
+        sizes = f"{size_text(words.shape)} but the flat field is {size_text(flat_gain.shape)}"
+        raise InputError(f"{path} is {sizes}")
+    return _FixedReference(light_of_words(words, levels, flat_gain), 0, "linear", None, ())
+
+
+def _image_size(settings: ExportSettings, held: Array | None) -> tuple[int, int]:
+    """The (width, height) of the model's images: that of --size, or else of one that it holds."""
     if settings.size:
         return settings.size
-    if reference is None:
+    if held is None:
         raise InputError("give the size of the images, as in --size 640x480")
-    height, width = reference.light.shape[:2]
+    height, width = held.shape[:2]
     return width, height
 
 

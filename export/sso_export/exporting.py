@@ -13,6 +13,7 @@ from sso_export.destinations import output_paths
 from sso_export.parity.measures import ObserverSuite, open_suite
 from sso_export.parity.suite import Suite
 from sso_export.parity.trial import RuntimeResult, try_runtime
+from sso_export.runtimes import FLOAT32_ONLY
 from sso_export.settings import ExportSettings
 
 
@@ -43,6 +44,8 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
     if (output is None) == (options.bundle is None):
         raise InputError("say where to write it: either -o MODEL.onnx, or --bundle FOLDER")
     options.check_geometry()
+    if options.target in FLOAT32_ONLY:
+        options.refuse("half", cause=f"--target {options.target}, which takes float32")
     paths = {} if output is None else output_paths(Path(output), options.target)
     if options.bundle:
         require_replaceable(options.bundle, is_empty_folder)
@@ -52,9 +55,8 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
     suite = open_suite(built.data)
     suite.require_sound()
     converted_files: dict[str, bytes] = {}
-    # For a plain ONNX file the known answer is check enough, and far quicker than every case.
-    if options.target or options.bundle or not suite.has_known_answer:
-        trial, converted_files = _require_parity(suite, options.target or "onnxruntime")
+    for runtime in _runtimes_to_try(options, suite):
+        trial, converted_files = _require_parity(suite, runtime)
         notes.append(f"In {trial.runtime} {trial.version}: {trial.summary()}")
 
     if options.bundle:
@@ -67,6 +69,20 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
             write_atomically(path, contents[suffix])
         written = tuple(paths.values())
     return Exported(written, built.warnings, _summary(written, suite, notes))
+
+
+def _runtimes_to_try(options: ExportSettings, suite: Suite) -> list[str]:
+    """The runtimes in which every case must pass, with any target last.
+
+    For a plain ONNX file in float32 the known answer is check enough, and far quicker. Only the
+    reference evaluator is sure to compute a float16 graph in float16.
+    """
+    names = ["reference"] if options.half else []
+    if options.target:
+        names.append(options.target)
+    elif not names and (options.bundle or not suite.has_known_answer):
+        names.append("onnxruntime")
+    return list(dict.fromkeys(names))
 
 
 def _require_parity(suite: Suite, runtime: str) -> RuntimeResult:

@@ -31,10 +31,26 @@ class ExportSettings(Viewing, FileSettings, ObserverSettings, NillSettings):
     input: str = setting(
         str,
         "",
-        "float32 luminance (XYZ with --colour), or 8-bit frames",
+        "float32 luminance (XYZ with --colour), 8-bit frames, or a sensor's linear 16-bit words",
         "luminance",
         choices=INPUT_CHOICES,
     )
+    black_level: float | None = setting(
+        units.non_negative, "WORD", "of a 16-bit --input: what the sensor gives in the dark"
+    )
+    white_level: float | None = setting(
+        units.positive, "WORD", "of a 16-bit --input: the most that the sensor gives"
+    )
+    bayer: str | None = setting(
+        str,
+        "",
+        "of --input bayer16: the colours of the top-left 2×2 tile (default: RGGB)",
+        choices=("RGGB", "GRBG", "GBRG", "BGGR"),
+    )
+    flat_field: Path | None = setting(
+        Path, "FILE", "of a 16-bit --input: the sensor's mean frame of an even white"
+    )
+    half: bool = switch("work on images in float16; the inputs and outputs keep their types")
     fps: float | None = setting(
         units.frequency,
         "FPS",

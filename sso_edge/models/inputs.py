@@ -1,5 +1,7 @@
 """The checks that an image is fit for a model, as an input or as a reference that it stores."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -8,15 +10,30 @@ from sso_edge.common.colorimetry import as_xyz, checked_xyz, luminance_of
 from sso_edge.common.errors import InputError
 from sso_edge.models.spec import ModelSpec
 
+# A sensor's frame may have this share of its words at the white level, for glints. A judgement.
+_MAX_CLIPPED_SHARE = 0.01
+
+
+class HeldImages(NamedTuple):
+    """The images that a model holds, if it has them."""
+
+    reference: Array | None  # the light of a fixed model's
+    flat_gain: Array | None  # for each of a sensor's samples
+
 
 def checked_input(image: ArrayLike, spec: ModelSpec, name: str) -> Array:
     """An image as the contiguous array that the graph takes. Errors call the image `name`."""
-    if not spec.takes_bytes:
+    if spec.pixel_type == "float32":
         return np.ascontiguousarray(checked_light(image, spec, name))
     frame = np.ascontiguousarray(image)
-    if frame.dtype != np.uint8 or frame.shape != spec.input_shape:
+    if frame.dtype != spec.pixel_type or frame.shape != spec.input_shape:
         raise InputError(
-            f"{name} must be uint8 {spec.input_shape}, not {frame.dtype} {frame.shape}"
+            f"{name} must be {spec.pixel_type} {spec.input_shape}, not {frame.dtype} {frame.shape}"
+        )
+    if spec.sensor and np.mean(frame >= spec.sensor.white_level) > _MAX_CLIPPED_SHARE:
+        raise InputError(
+            f"{name} is clipped at the white level of {spec.sensor.white_level:g}, which hides "
+            "what is there; use less exposure"
         )
     return frame
 
@@ -36,7 +53,8 @@ def checked_light(image: ArrayLike, spec: ModelSpec, name: str) -> Array:
 
 
 def require_lit_reference(reference: Array, spec: ModelSpec, name: str) -> None:
-    """Refuse a reference, of light or of bytes, that is black wherever the model measures."""
-    is_bytes = reference.dtype == np.uint8
-    levels = reference if is_bytes else luminance_of(reference)
+    """Refuse a reference, of light or whole numbers, that is black wherever it is measured."""
+    levels = reference if reference.dtype.kind == "u" else luminance_of(reference)
+    if spec.sensor and reference.dtype.kind == "u":
+        levels = np.maximum(reference.astype(float) - spec.sensor.black_level, 0)
     require_light(levels[spec.grid.kept], name)

@@ -17,6 +17,8 @@ ANSWER_KEY = "sso_edge.known_answer"
 
 # A figure may be out by this share of itself, plus as many JND. It is twice parity's tolerance.
 _TOLERANCE = 2e-4
+# The same for a model in float16.
+_HALF_TOLERANCE = 0.02
 # The mean level of the known reference, rounded. Its stripes run from 20 to 27.
 KNOWN_REFERENCE_MEAN = 24
 # What is added to a grey level to make three channels of it. Part of the model format.
@@ -54,11 +56,13 @@ def known_inputs(spec: ModelSpec, scale: float) -> dict[str, Array]:
 
 
 def _as_input(levels: Array, spec: ModelSpec, scale: float) -> Array:
-    """Whole grey levels as an image of the model's kind: bytes, or light at `scale` a level."""
+    """Whole grey levels as the model's input: bytes, words, or light at `scale` a level."""
     if spec.input in _CHANNEL_OFFSETS:
         levels = levels[..., None] + np.array(_CHANNEL_OFFSETS[spec.input])
     if spec.takes_bytes:
         return levels.astype(np.uint8)
+    if spec.sensor:
+        return np.floor(spec.sensor.black_level + levels * spec.sensor.span / 256).astype(np.uint16)
     return (levels * scale).astype(np.float32)
 
 
@@ -94,16 +98,18 @@ def require_known_answer(
         expected_figures = _Figures(stored["jnd"], stored["map_mean"], stored["map_last"])
         scale = stored["scale"]
 
+    tolerance = _HALF_TOLERANCE if spec.half else _TOLERANCE
+    precision = "the graph's own types" if spec.half else "float32"
     jnd, jnd_map = run(known_inputs(spec, scale))
     actual_figures = _figures_of(jnd, jnd_map)
     for key, actual, expected in zip(
         _Figures._fields, actual_figures, expected_figures, strict=True
     ):
-        agrees = abs(actual - expected) <= _TOLERANCE * (expected + 1)  # False for NaN
+        agrees = abs(actual - expected) <= tolerance * (expected + 1)  # False for NaN
         if not agrees:
             raise InputError(
                 f"{name} fails its known answer: {key} is {actual:.5g}, not {expected:.5g}. The "
-                "back end is not using float32, or the observer's parameters overflow it"
+                f"back end is not using {precision}, or the observer's parameters overflow it"
             )
 
 

@@ -74,7 +74,8 @@ class Model:
         state = np.zeros(self.spec.state_shape, np.float32)
         for test, reference in frame_pairs(test_frames, reference_frames):
             inputs = self._checked_inputs(test, reference)
-            if any(image.any() for image in inputs.values()):  # Else it is a fade to black.
+            black = self.spec.sensor.black_level if self.spec.sensor else 0
+            if any(image.max() > black for image in inputs.values()):  # Else it is a fade to black.
                 self._require_light(inputs)
             jnd, jnd_map, state = self.session.run(self.spec.output_names, inputs | {STATE: state})
             if not math.isfinite(jnd.item()):  # An earlier release's model cannot take black.
@@ -158,7 +159,7 @@ def unchecked_model(session: Any, data: bytes, name: str) -> Model:
 
 def _require_matching_ports(session: Any, spec: ModelSpec, name: str) -> None:
     """Refuse the model `name` if its graph's inputs or outputs are not those of its spec."""
-    image_type = "tensor(uint8)" if spec.takes_bytes else "tensor(float)"
+    image_type = f"tensor({spec.pixel_type.removesuffix('32')})"
     expected_inputs = [(image, spec.input_shape, image_type) for image in spec.input_names]
     if spec.fps:
         expected_inputs.append((STATE, spec.state_shape, "tensor(float)"))
@@ -190,8 +191,9 @@ def require_still_light_input(model: Model, name: PathLike) -> Model:
     """
     if model.spec.fps:
         raise InputError(f"{name} is a model of video, and this needs one exported without --fps")
-    if model.spec.takes_bytes:
-        raise InputError(
-            f"{name} takes 8-bit frames, and this needs a model exported without --input"
-        )
+    if model.spec.pixel_type != "float32":
+        frames = "8-bit frames" if model.spec.takes_bytes else "a sensor's words"
+        raise InputError(f"{name} takes {frames}, and this needs a model exported without --input")
+    if model.spec.half:
+        raise InputError(f"{name} is in float16, and this needs a model exported without --half")
     return model

@@ -12,6 +12,7 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import checked_xyz
 from sso_edge.common.errors import InputError
 from sso_edge.models.model import Model
+from sso_edge.models.sensor_levels import FLAT_GAIN
 from sso_edge.models.session import open_session
 
 
@@ -44,6 +45,16 @@ class Probe:
             values = self._session.run(self._computed_names, inputs)
             tensors.update(zip(self._computed_names, values, strict=True))
         return tensors
+
+
+def stored_flat_gain(model: Model) -> Array | None:
+    """The gain that a model gives each of a sensor's samples, or None if it has no flat field."""
+    if not (model.spec.sensor and model.spec.sensor.has_flat_field):
+        return None
+    gain = Probe(model, [FLAT_GAIN]).constants.get(FLAT_GAIN)
+    if gain is None or gain.shape != model.spec.shape:
+        raise InputError("the model is damaged: it does not hold its flat field")
+    return gain
 
 
 def stored_reference(model: Model) -> Array:

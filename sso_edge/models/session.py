@@ -1,6 +1,7 @@
 """ONNX Runtime sessions. This is the only place that imports it."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 from sso_edge.common.errors import InputError, one_line
@@ -17,8 +18,10 @@ def import_onnxruntime() -> Any:
     return onnxruntime
 
 
-def open_session(data: bytes, name: str, *, threads: int = 1, provider: str | None = None) -> Any:
-    """Load the ONNX file `data` into ONNX Runtime. Errors call the model `name`.
+def open_session(
+    data: bytes | Path, name: str, *, threads: int = 1, provider: str | None = None
+) -> Any:
+    """Load an ONNX file, by its content or its path, into ONNX Runtime. Errors call it `name`.
 
     It runs on `threads` processor threads, unless an execution `provider` is named.
     """

@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 
 from sso_edge.common.enums import Word
 from sso_edge.common.errors import InputError, one_line
+from sso_edge.models.sensor_levels import SensorLevels
 from sso_edge.vision.adaptation import Adaptation
 from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.display import Display
@@ -28,10 +29,19 @@ class InputKind(Word):
     XYZ = "xyz"  # float32, which a colour model takes in place of luminance
     GREY8 = "grey8"
     RGB8 = "rgb8"
+    GREY16 = "grey16"  # a monochrome sensor's linear words
+    BAYER16 = "bayer16"  # a colour sensor's, as its mosaic
 
 
 # The kinds that a user can ask for. XYZ follows from the colour observer.
-INPUT_CHOICES = (InputKind.LUMINANCE, InputKind.GREY8, InputKind.RGB8)
+INPUT_CHOICES = (
+    InputKind.LUMINANCE,
+    InputKind.GREY8,
+    InputKind.RGB8,
+    InputKind.GREY16,
+    InputKind.BAYER16,
+)
+SENSOR_INPUTS = (InputKind.GREY16, InputKind.BAYER16)
 
 OUTPUTS = ["jnd", "jnd_map"]
 STATE = "state"  # the last input of a model of video
@@ -44,9 +54,9 @@ _MIN_SAMPLES_PER_WINDOW = 7
 # The most working pixels from one sample of the JND map to the next. A judgement.
 _MAX_MAP_STRIDE = 4
 
-# The newest model format. Format 2 adds `adaptation`, 3 `chroma` and `black`, and 4 `timing` and
-# `fps`. A model has the lowest that can hold it.
-FORMAT_VERSION = 4
+# The newest model format. Format 2 adds `adaptation`, 3 `chroma` and `black`, 4 `timing` and `fps`,
+# and 5 `sensor` and `half`. A model has the lowest that can hold it.
+FORMAT_VERSION = 5
 
 # Keys of the ONNX file's metadata.
 VERSION_KEY = "sso_edge.format_version"
@@ -69,6 +79,8 @@ class ModelSpec:
     transfer: str | float = "linear"  # of an 8-bit input: "linear", "srgb" or a gamma
     black: float = 0  # of the display that shows a colour model's input, whose white is then 1
     fps: float | None = None  # frames a second that a model of video takes
+    sensor: SensorLevels | None = None  # of a 16-bit input
+    half: bool = False  # whether its work on images is done in float16
 
     def __post_init__(self) -> None:
         """Refuse what cannot be built, and fill in the fields that follow from the others."""
@@ -77,6 +89,7 @@ class ModelSpec:
         # The class is frozen, so its own fields have to be set through `object`.
         object.__setattr__(self, "input", self._checked_input_kind())
         self._check_size()
+        self._check_sensor()
         if self.fps is not None:
             self._check_video(self.fps)
             object.__setattr__(self, "observer", with_timing(self.observer))
@@ -86,11 +99,11 @@ class ModelSpec:
     def _checked_input_kind(self) -> InputKind:
         """The kind of input that was asked for, with XYZ for a colour model of float32 light.
 
-        An unknown kind is refused, and so is grey8 for a colour model.
+        An unknown kind is refused, and so is one that a colour model could find no colour in.
         """
         if self.observer.chroma:
-            if self.input == InputKind.GREY8:
-                raise InputError("a colour model takes XYZ or rgb8, and not grey8")
+            if self.input in (InputKind.GREY8, *SENSOR_INPUTS):
+                raise InputError(f"a colour model takes XYZ or rgb8, and not {self.input}")
             return InputKind.RGB8 if self.input == InputKind.RGB8 else InputKind.XYZ
         if self.input not in INPUT_CHOICES:
             raise InputError(f"input must be one of {', '.join(INPUT_CHOICES)}, not {self.input!r}")
@@ -101,6 +114,15 @@ class ModelSpec:
         if not all(isinstance(side, int) and 1 <= side <= MAX_SIDE for side in self.shape):
             size = f"{self.width}x{self.height}"
             raise InputError(f"a model takes 1 to {MAX_SIDE} pixels a side, not {size}")
+
+    def _check_sensor(self) -> None:
+        """Refuse a sensor's words without their levels, and a mosaic with no whole tile."""
+        is_mosaic = self.input == InputKind.BAYER16
+        has_order = bool(self.sensor and self.sensor.bayer)
+        if (self.input in SENSOR_INPUTS) != bool(self.sensor) or is_mosaic != has_order:
+            raise InputError(f"the sensor's levels do not go with the input {self.input}")
+        if is_mosaic and min(self.shape) < 2:
+            raise InputError(f"a {self.width}x{self.height} mosaic holds no whole Bayer tile")
 
     def _check_video(self, fps: float) -> None:
         """Refuse video with no reference, or at a frame rate that the observer cannot follow."""
@@ -135,6 +157,13 @@ class ModelSpec:
     def takes_bytes(self) -> bool:
         """Whether the input images are 8-bit frames, and not float32 light."""
         return self.input in (InputKind.GREY8, InputKind.RGB8)
+
+    @property
+    def pixel_type(self) -> str:
+        """NumPy's name for the type of the input images' values."""
+        if self.takes_bytes:
+            return "uint8"
+        return "uint16" if self.sensor else "float32"
 
     @property
     def output_names(self) -> list[str]:
@@ -178,6 +207,10 @@ class ModelSpec:
             parts.append(observer_text(self.observer))
         if self.takes_bytes:
             parts.append(f"{self.input} ({self.transfer})")
+        if self.sensor:
+            parts.append(f"{self.input} ({self.sensor})")
+        if self.half:
+            parts.append("float16")
         return ", ".join(parts)
 
 
@@ -205,6 +238,10 @@ def spec_to_dict(spec: ModelSpec) -> dict[str, Any]:
     if not spec.fps:
         del observer["timing"]
         del stored["fps"]
+    if not spec.sensor:
+        del stored["sensor"]
+    if not spec.half:
+        del stored["half"]
     return stored
 
 
@@ -220,6 +257,8 @@ def spec_from_dict(stored: Mapping[str, Any]) -> ModelSpec:
     if "timing" in parameters:
         parameters["timing"] = Timing(**parameters["timing"])
     fields = {**stored, "observer": Observer(**parameters)}
+    if "sensor" in fields:
+        fields["sensor"] = SensorLevels(**fields["sensor"])
     return ModelSpec(**fields)
 
 
@@ -233,6 +272,8 @@ def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
 
 def _oldest_format_for(spec: ModelSpec) -> int:
     """The lowest version of the model format that can hold `spec`."""
+    if spec.sensor or spec.half:
+        return 5
     if spec.fps:
         return 4
     if spec.observer.chroma:

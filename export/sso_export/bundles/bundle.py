@@ -24,7 +24,6 @@ from sso_export.bundles.manifest import (
 )
 from sso_export.parity.cases import Case
 from sso_export.parity.measures import ObserverSuite
-from sso_export.parity.suite import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
 
 
 def is_empty_folder(path: Path) -> bool:
@@ -85,8 +84,8 @@ def _bundle_files(
         input_bytes_per_frame=_input_bytes_per_frame(model.spec),
         output_floats_per_frame=expected.shape[1],  # All cases have as many as the last.
         frames_per_case=suite.frames_per_case,
-        relative_tolerance=RELATIVE_TOLERANCE,
-        absolute_tolerance=ABSOLUTE_TOLERANCE,
+        relative_tolerance=suite.tolerance.relative,
+        absolute_tolerance=suite.tolerance.absolute,
     )
     yield "cases.h", header.encode()
 
@@ -105,5 +104,5 @@ def _expected_outputs(suite: ObserverSuite, case: Case) -> Array:
 
 def _input_bytes_per_frame(spec: ModelSpec) -> int:
     """The size of one frame's images in a .in file."""
-    bytes_per_value = 1 if spec.takes_bytes else 4
+    bytes_per_value = np.dtype(spec.pixel_type).itemsize
     return len(spec.input_names) * math.prod(spec.input_shape) * bytes_per_value

@@ -13,7 +13,7 @@ from sso_edge.vision.geometry import ppd_text
 from sso_edge.vision.observer import Observer
 from sso_export.graph.listing import Listing, list_graph
 from sso_export.parity.clips import FRAMES_PER_CLIP
-from sso_export.parity.suite import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
+from sso_export.parity.suite import FLOAT16_TOLERANCE, FLOAT32_TOLERANCE
 from sso_export.runtimes import runtime_module
 
 _OPS_WITHOUT_ARITHMETIC = ("Reshape", "Transpose", "Slice", "Concat", "Cast")
@@ -22,6 +22,8 @@ _INPUT_MEANINGS: dict[str, str] = {
     InputKind.XYZ: "CIE 1931 X, Y and Z, never negative or NaN, with both on one scale",
     InputKind.GREY8: "grey",
     InputKind.RGB8: "red, green and blue, with sRGB's primaries",
+    InputKind.GREY16: "a monochrome sensor's linear words, one to a pixel and not packed",
+    InputKind.BAYER16: "a sensor's mosaic of linear words, one to a pixel and not packed",
 }
 
 
@@ -47,6 +49,7 @@ def model_card(
     spec = model.spec
     graph = list_graph(model.data)
     ppd_x, ppd_y = spec.ppd
+    tolerance = FLOAT16_TOLERANCE if spec.half else FLOAT32_TOLERANCE
     return render(
         "sso_export.bundles",
         "card.md.jinja",
@@ -63,8 +66,8 @@ def model_card(
         operator_counts=Counter(step.op for step in graph.steps),
         operations=count_operations(graph),
         frames_per_clip=FRAMES_PER_CLIP,
-        relative_tolerance=RELATIVE_TOLERANCE,
-        absolute_tolerance=ABSOLUTE_TOLERANCE,
+        relative_tolerance=tolerance.relative,
+        absolute_tolerance=tolerance.absolute,
         case_names=case_names,
         parameters=list(_parameters(spec.observer)),
     )
@@ -89,6 +92,8 @@ def _input_meaning(spec: ModelSpec) -> str:
     meaning = _INPUT_MEANINGS[spec.input]
     if spec.takes_bytes:
         meaning += f"; transfer {spec.transfer}"
+    if spec.sensor:
+        meaning += f"; {spec.sensor}. Keep it under the white level, since clipping hides a blemish"
     if spec.black:
         meaning += f". It is a picture, shown with a black of {spec.black:.2%} of white"
         if not spec.takes_bytes:

@@ -46,7 +46,7 @@ def judge_port_outputs(suite: Suite, folder: Path) -> Trial:
 def _parse_inputs(data: bytes, suite: Suite, path: Path) -> dict[str, Array]:
     """The model's images or clips by name, from the content of the .in file at `path`."""
     spec = suite.spec
-    dtype = np.dtype(np.uint8) if spec.takes_bytes else _FLOAT32
+    dtype = np.dtype(spec.pixel_type).newbyteorder("<")
     shape = (suite.frames_per_case, len(spec.input_names), *spec.input_shape)
     if len(data) != math.prod(shape) * dtype.itemsize:
         raise InputError(f"{path} is damaged: it is not of the model's size")

@@ -22,13 +22,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         choices=[*NAMES, "all"],
         metavar="NAME",
-        help=f"{', '.join(NAMES)}, or all; may be repeated (default: onnxruntime)",
+        help=f"{', '.join(NAMES)}, or all; may be repeated (default: onnxruntime, and for "
+        "float16 also reference)",
     )
     source.add_argument(
         "--outputs",
         type=Path,
         metavar="BUNDLE",
         help="check the .out files that your own port wrote there",
+    )
+    parser.add_argument(
+        "--converted",
+        type=Path,
+        metavar="FILE",
+        help="check this file, made from the model: .onnx, .tflite, .xml, .param or .mnn",
+    )
+    parser.add_argument(
+        "--tolerance",
+        metavar="SHARE",
+        help="of the reading plus 1 JND, as in 1%% (default: 0.01%%; for --half, 1%% plus 0.1 JND)",
     )
     parser.add_argument("--provider", metavar="NAME", help="ONNX Runtime's execution provider")
     parser.add_argument("--json", action="store_true", help="print one JSON object for each case")
@@ -47,6 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
             provider=arguments.provider,
             outputs=arguments.outputs,
             junit=arguments.junit,
+            converted=arguments.converted,
+            tolerance=arguments.tolerance,
         )
     if arguments.json:
         for record in result.records():

@@ -6,10 +6,23 @@ runtimes lack or confine to constants.
 
 import numpy as np
 
+from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import D65, SRGB_TO_XYZ
 from sso_edge.images.raster import LUMINANCE_WEIGHTS
+from sso_edge.models.sensor_levels import SensorLevels
 from sso_edge.models.spec import InputKind, ModelSpec
-from sso_export.graph.tensor import Tensor, as_float, exp, log, maximum, reshape, take, transpose
+from sso_export.graph.banded import multiply
+from sso_export.graph.tensor import (
+    Tensor,
+    cast,
+    exp,
+    log,
+    maximum,
+    reshape,
+    sum_of,
+    take,
+    transpose,
+)
 
 _WHITE_CODE = 255  # the greatest 8-bit value
 
@@ -24,11 +37,13 @@ _SRGB_EXPONENT = 2.4  # from sRGB's definition
 _SRGB_KNEE_GAP = 1e-8
 
 
-def decode(image: Tensor, spec: ModelSpec) -> list[Tensor]:
+def decode(image: Tensor, spec: ModelSpec, flat_gain: Array | None) -> list[Tensor]:
     """The light of one input image, as the plane Y or the planes X, Y and Z.
 
-    An 8-bit frame has a white of 1.
+    A frame of whole numbers has a white of 1. `flat_gain` evens out a sensor's samples.
     """
+    if spec.sensor:
+        return [_decode_words(image, spec.sensor, flat_gain)]
     if spec.takes_bytes:
         return _decode_bytes(image, spec)
     planes = split_planes(image)
@@ -44,7 +59,7 @@ def decode(image: Tensor, spec: ModelSpec) -> list[Tensor]:
 
 def _decode_bytes(frame: Tensor, spec: ModelSpec) -> list[Tensor]:
     """The light of a grey or RGB frame of bytes, as the plane Y or the planes X, Y and Z."""
-    codes = reshape(as_float(frame), spec.height, -1)
+    codes = reshape(cast(frame, np.float32), spec.height, -1)
     linear = _linear_light(codes, spec.transfer)
     if spec.input == InputKind.GREY8:
         return [linear]
@@ -54,6 +69,42 @@ def _decode_bytes(frame: Tensor, spec: ModelSpec) -> list[Tensor]:
         return _rows_as_planes(SRGB_TO_XYZ @ transpose(shown_pixels), spec.shape)
     weights = np.array([[LUMINANCE_WEIGHTS[colour]] for colour in "RGB"])
     return [reshape(rgb_pixels @ weights, *spec.shape)]
+
+
+def _decode_words(frame: Tensor, levels: SensorLevels, flat_gain: Array | None) -> Tensor:
+    """The luminance of a sensor's words. Noise below black is kept until a mosaic has been mixed.
+
+    A mosaic's sites are weighted by colour, and filtered by (1, 2, 1) / 2 down and across.
+    """
+    below_white = maximum(levels.white_level - cast(frame, np.float32), 0.0)
+    light = (levels.span - below_white) * (1 / levels.span)
+    if flat_gain is not None:
+        light = light * flat_gain
+    if levels.bayer:
+        rows, columns = frame.shape
+        weights = [LUMINANCE_WEIGHTS[each] / levels.bayer.count(each) for each in levels.bayer]
+        # Each row of the tile goes with its own rows of the image, so no whole table is stored.
+        tile = np.reshape(weights, (2, 2))
+        light = sum_of(
+            multiply(
+                _neighbour_sum(columns, tile[parity]),
+                multiply(_neighbour_sum(rows, np.eye(2)[parity]), light, axis=0),
+                axis=1,
+            )
+            for parity in range(2)
+        )
+    return maximum(light, 0.0)
+
+
+def _neighbour_sum(length: int, weights: Array) -> Array:
+    """The matrix of the filter (1, 2, 1) / 2, mirrored at the ends of an axis of `length` pixels.
+
+    `weights` are those of its even and its odd pixels.
+    """
+    matrix = np.eye(length) + (np.eye(length, k=1) + np.eye(length, k=-1)) / 2
+    matrix[0, 1] = 1
+    matrix[-1, -2] = 1
+    return matrix * np.resize(weights, length)
 
 
 def split_planes(light: Tensor) -> list[Tensor]:

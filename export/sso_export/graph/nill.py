@@ -53,7 +53,7 @@ def build_nill(spec: NillSpec) -> bytes:
 
     tensors = {"test": test, "reference": reference, "nill": total_error, "nill_map": error_map}
     model = to_model(
-        to_graph(tensors, OUTPUTS, takes_bytes=False),
+        to_graph(tensors, OUTPUTS),
         f"{spec}. Inputs are float32 linear luminance. Run it in float32.",
     )
     stored_spec = {"format_version": FORMAT_VERSION, **asdict(spec)}

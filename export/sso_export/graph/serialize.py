@@ -31,20 +31,21 @@ def to_model(graph: onnx.GraphProto, description: str) -> onnx.ModelProto:
 
 
 def to_graph(
-    tensors: Mapping[str, Tensor], outputs: list[str], *, takes_bytes: bool
+    tensors: Mapping[str, Tensor], outputs: list[str], *, pixel_type: str = "float32"
 ) -> onnx.GraphProto:
     """The ONNX graph that computes the `tensors` whose names are in `outputs`.
 
     `tensors` must hold the inputs too. Any other of them that the graph uses keeps its name.
+    `pixel_type` is NumPy's name for the type of the input images.
     """
     writer = _GraphWriter(tensors)
     for name, tensor in tensors.items():
         if isinstance(tensor, Node) and tensor.op == "Input":
-            is_bytes = takes_bytes and name != STATE
-            writer.graph.input.append(_port(name, tensor, is_bytes=is_bytes))
+            value_type = "float32" if name == STATE else pixel_type
+            writer.graph.input.append(_port(name, tensor, value_type))
     for name in outputs:
         name_in_graph = writer.add(tensors[name])
-        writer.graph.output.append(_port(name_in_graph, tensors[name], is_bytes=False))
+        writer.graph.output.append(_port(name_in_graph, tensors[name], "float32"))
     return writer.graph
 
 
@@ -108,15 +109,15 @@ class _GraphWriter:
 
 
 def _as_stored(array: Array) -> Array:
-    """A constant as the file holds it: integers as they are, and all else as float32."""
-    if array.dtype.kind == "i":
+    """A constant as the file holds it: integers and float16 as they are, and else float32."""
+    if array.dtype.kind == "i" or array.dtype == np.float16:
         return array
     # A mask too great for float32 hides everything, and so does the greatest that fits.
     max_float32 = np.finfo(np.float32).max
     return np.asarray(np.clip(array, -max_float32, max_float32), np.float32)
 
 
-def _port(name: str, tensor: Tensor, *, is_bytes: bool) -> onnx.ValueInfoProto:
+def _port(name: str, tensor: Tensor, value_type: str) -> onnx.ValueInfoProto:
     """The name, type and shape of one input or output of a graph."""
-    element_type = onnx.TensorProto.UINT8 if is_bytes else onnx.TensorProto.FLOAT
+    element_type = helper.np_dtype_to_tensor_dtype(np.dtype(value_type))
     return helper.make_tensor_value_info(name, element_type, tensor.shape)

@@ -19,7 +19,7 @@ from sso_edge.common.arrays import Array
 # Near the least normal float32. It stands in for 0, whose logarithm is NaN in some runtimes.
 TINY = 1e-37
 
-_ONNX_FLOAT = 1  # onnx.TensorProto.FLOAT
+_ONNX_TYPES: dict[type, int] = {np.float32: 1, np.float16: 10}  # as in onnx.TensorProto
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +105,11 @@ def sum_of(tensors: Iterable[Tensor]) -> Tensor:
     return total
 
 
-def as_float(tensor: Tensor) -> Tensor:
-    """A tensor of bytes as floats of the same values."""
+def cast(tensor: Tensor, float_type: type) -> Tensor:
+    """A tensor's values as np.float32 or np.float16. A constant is rounded only to float16."""
     if isinstance(tensor, Node):
-        return Node("Cast", tensor.shape, (tensor,), {"to": _ONNX_FLOAT})
-    return tensor.astype(float)
+        return Node("Cast", tensor.shape, (tensor,), {"to": _ONNX_TYPES[float_type]})
+    return tensor.astype(np.float16 if float_type is np.float16 else float)
 
 
 def reshape(tensor: Tensor, *shape: int) -> Tensor:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.models.inputs import HeldImages
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision.reading import Reading
 from sso_edge.vision.video import Moment, Past
@@ -35,12 +36,12 @@ _SWITCHINGS = (
 )
 
 
-def make_clips(spec: ModelSpec, fixed_reference: Array | None) -> Iterator[Case]:
+def make_clips(spec: ModelSpec, held: HeldImages) -> Iterator[Case]:
     """The clips for a model: no difference, differences that come and go, and scene cuts."""
-    stills = {case.name: case.inputs for case in make_cases(spec, fixed_reference)}
+    stills = {case.name: case.inputs for case in make_cases(spec, held)}
     for name, frames in _frames_of_clips(stills).items():
         inputs = {image: np.array([frame[image] for frame in frames]) for image in spec.input_names}
-        yield clip_of_inputs(name, inputs, spec, fixed_reference)
+        yield clip_of_inputs(name, inputs, spec, held)
 
 
 def _frames_of_clips(stills: dict[str, Frame]) -> dict[str, list[Frame]]:
@@ -66,11 +67,9 @@ def _frames_of_clips(stills: dict[str, Frame]) -> dict[str, list[Frame]]:
     return clips
 
 
-def clip_of_inputs(
-    name: str, inputs: dict[str, Array], spec: ModelSpec, fixed_reference: Array | None
-) -> Case:
+def clip_of_inputs(name: str, inputs: dict[str, Array], spec: ModelSpec, held: HeldImages) -> Case:
     """The clip in which a model is fed `inputs`, with the light that each frame stands for."""
-    frames = [case_of_inputs(name, frame, spec, fixed_reference) for frame in each_frame(inputs)]
+    frames = [case_of_inputs(name, frame, spec, held) for frame in each_frame(inputs)]
     test = np.array([frame.test for frame in frames])
     reference = np.array([frame.reference for frame in frames])
     return Case(name, inputs, test, reference)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from sso_edge.common.arrays import Array
-from sso_edge.models.inputs import require_lit_reference
+from sso_edge.models.inputs import HeldImages, require_lit_reference
 from sso_edge.models.model import require_sound, unchecked_model
-from sso_edge.models.probe import Probe, stored_reference
+from sso_edge.models.probe import Probe, stored_flat_gain, stored_reference
 from sso_edge.models.session import metadata_of, open_session
 from sso_edge.models.spec import NEXT_STATE, NILL_KEY, OUTPUTS, STATE
 from sso_edge.quality.cosine_measure import nill
@@ -23,7 +23,7 @@ from sso_export.parity.clips import (
     expected_readings,
     make_clips,
 )
-from sso_export.parity.suite import RELATIVE_TOLERANCE, Answer, FrameOutputs, Suite
+from sso_export.parity.suite import FLOAT32_TOLERANCE, Answer, FrameOutputs, Suite
 from sso_export.runtimes import Run
 
 # The graph's named tensors, in order, and the error that float32 may leave in each beyond the
@@ -68,9 +68,11 @@ class ObserverSuite(Suite):
         super().__init__(data, session, self.model.spec, str(self.model.spec))
         self._name = name
         self._probe = Probe(self.model, _STAGE_TOLERANCES)
+        reference = None
         if self.spec.mode == "fixed":
-            self.fixed_reference = stored_reference(self.model)
-            require_lit_reference(self.fixed_reference, self.spec, "the model's reference")
+            reference = stored_reference(self.model)
+            require_lit_reference(reference, self.spec, "the model's reference")
+        self.held = HeldImages(reference, stored_flat_gain(self.model))
 
     def require_sound(self) -> None:
         """Refuse a model that is damaged, or that does not give its known answer."""
@@ -116,7 +118,7 @@ def _stage_agrees(
     absolute_tolerance = _STAGE_TOLERANCES[name]
     if name == "luminance_difference":
         absolute_tolerance *= reference_stages["adaptation"].max()
-    allowed = RELATIVE_TOLERANCE * np.abs(expected).max() + absolute_tolerance
+    allowed = FLOAT32_TOLERANCE.relative * np.abs(expected).max() + absolute_tolerance
     return bool(np.abs(actual - expected).max() <= allowed)
 
 
@@ -128,11 +130,11 @@ class VideoSuite(ObserverSuite):
 
     def cases(self) -> Iterator[Case]:
         """All the model's clips, made afresh."""
-        return make_clips(self.spec, self.fixed_reference)
+        return make_clips(self.spec, self.held)
 
     def case_of(self, name: str, inputs: dict[str, Array]) -> Case:
         """The clip in which the model is fed `inputs`, whose first axis is the frames."""
-        return clip_of_inputs(name, inputs, self.spec, self.fixed_reference)
+        return clip_of_inputs(name, inputs, self.spec, self.held)
 
     def compute_answers(self, case: Case) -> list[Answer]:
         """Run the float64 reference on each frame of a clip."""
@@ -158,7 +160,7 @@ class NillSuite(Suite):
     """The cases for a model of Nill's measure."""
 
     output_names = nill_graph.OUTPUTS
-    absolute_tolerance = 1e-12  # A difference at the threshold of sight is about 1e-6.
+    unit = 1e-8  # A difference at the threshold of sight is about 1e-6.
 
     def __init__(self, data: bytes, session: Any, name: str) -> None:
         self._nill_spec = nill_graph.nill_spec_from_metadata(metadata_of(session), name)

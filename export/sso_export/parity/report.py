@@ -88,6 +88,7 @@ def _case_record(trial: Trial, outcome: Outcome) -> dict[str, Any]:
     for key, value in asdict(outcome).items():
         is_not_finite = isinstance(value, float) and not math.isfinite(value)
         record[key] = None if is_not_finite else value
+    record["widened"] = trial.is_widened
     record["passed"] = outcome.diverges_at is None
     return record
 

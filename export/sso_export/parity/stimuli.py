@@ -10,6 +10,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
+from sso_edge.common.units import MID_GREY
 from sso_edge.models.spec import ModelSpec
 
 _BACKGROUND = 50.0  # the usual background's luminance, on any scale
@@ -22,6 +23,7 @@ class Stimulus(NamedTuple):
     name: str
     contrast: Array  # H×W, or H×W×3 for each of X, Y and Z
     background: Array  # luminance or XYZ
+    exposure: float = MID_GREY  # the background's mean, over white, in a frame of whole numbers
 
 
 class Canvas:
@@ -116,8 +118,8 @@ def luminance_stimuli(canvas: Canvas, threshold_contrast: float) -> Iterator[Sti
     corner_spot = canvas.spot(bottom, right, sigma_degrees=0.3)
     yield Stimulus("light in a black region", 0.5 * corner_spot, np.where(is_far_corner, 0, flat))
     yield Stimulus("very large difference", 100 * canvas.central_spot(sigma_degrees=0.2), flat)
-    yield Stimulus("dim scale", 0.05 * gabor, flat * 1e-6)
-    yield Stimulus("bright scale", 0.05 * gabor, flat * 1e4)
+    yield Stimulus("dim scale", 0.08 * gabor, flat * 1e-6, exposure=0.02)
+    yield Stimulus("bright scale", 0.03 * gabor, flat * 1e4, exposure=0.6)
 
 
 def colour_stimuli(canvas: Canvas) -> Iterator[Stimulus]:

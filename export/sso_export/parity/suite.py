@@ -9,14 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.models.inputs import HeldImages
 from sso_edge.models.spec import ModelSpec
 from sso_export.parity.cases import Case, case_of_inputs, make_cases
 from sso_export.runtimes import Run
 
-# The error that is allowed, as a share of the reading or of the map's peak. A judgement.
-RELATIVE_TOLERANCE = 1e-4
-# The error that is allowed beyond that share, in JND. A judgement.
-ABSOLUTE_TOLERANCE = 1e-4
+
+class Tolerance(NamedTuple):
+    """The error that is allowed in a reading, or in a map."""
+
+    relative: float  # a share of the reading, or of the map's peak
+    absolute: float  # beyond that share, in the measure's own unit
+
+
+FLOAT32_TOLERANCE = Tolerance(relative=1e-4, absolute=1e-4)  # A judgement.
+FLOAT16_TOLERANCE = Tolerance(relative=0.01, absolute=0.1)  # A judgement: a tenth of a threshold.
 
 
 class Answer(NamedTuple):
@@ -46,25 +53,26 @@ class Outcome:
     map_error: float
     map_allowed: float
     diverges_at: str | None  # the first stage that is wrong; None if the case passes
+    tolerance: float  # the share of a reading that is in `allowed`
 
     @property
     def relative_error(self) -> float:
         """The worse of the reading's error and the map's, each over its size plus 1 JND.
 
-        A suite with another absolute tolerance, such as Nill's, adds that over `RELATIVE_TOLERANCE`
-        in place of 1 JND. The result is infinite if either error is NaN.
+        In general that 1 JND is the absolute tolerance over the relative one, which for float16 is
+        10 JND. The result is infinite if either error is NaN.
         """
         shares_of_allowed = [self.error / self.allowed, self.map_error / self.map_allowed]
         if any(math.isnan(share) for share in shares_of_allowed):
             return math.inf
-        return float(max(shares_of_allowed) * RELATIVE_TOLERANCE)
+        return float(max(shares_of_allowed) * self.tolerance)
 
 
 class Suite(ABC):
     """A model's cases. The reference answers each once, however many runtimes are checked."""
 
     output_names: Sequence[str]  # the reading's, the map's, and then any others
-    absolute_tolerance = ABSOLUTE_TOLERANCE
+    unit = 1.0  # The tolerance is a share of the reading plus this, in the measure's own unit.
     has_known_answer = False  # whether the model's file holds one, to check itself by
     frames_per_case = 1
 
@@ -73,8 +81,28 @@ class Suite(ABC):
         self.session = session  # ONNX Runtime's
         self.spec = spec
         self.description = description
-        self.fixed_reference: Array | None = None
+        self.held = HeldImages(reference=None, flat_gain=None)
+        self.tolerance = (
+            FLOAT16_TOLERANCE if spec.half else self._scaled(FLOAT32_TOLERANCE.relative)
+        )
         self._answers_by_case: dict[str, list[Answer]] = {}
+
+    @property
+    def provider(self) -> str:
+        """The execution provider in which ONNX Runtime runs the model."""
+        return str(self.session.get_providers()[0])
+
+    def allow(self, share: float) -> None:
+        """Let a result be out by a share of the reading plus 1 JND. float16 keeps its 0.1 JND."""
+        tolerance = self._scaled(share)
+        if self.spec.half:
+            absolute = max(tolerance.absolute, FLOAT16_TOLERANCE.absolute)
+            tolerance = tolerance._replace(absolute=absolute)
+        self.tolerance = tolerance
+
+    def _scaled(self, share: float) -> Tolerance:
+        """The tolerance that is a share of the reading plus the suite's `unit`."""
+        return Tolerance(relative=share, absolute=share * self.unit)
 
     @abstractmethod
     def compute_answers(self, case: Case) -> list[Answer]:
@@ -89,11 +117,11 @@ class Suite(ABC):
 
     def cases(self) -> Iterator[Case]:
         """All the model's cases. They are made again each time, since they may be large."""
-        return make_cases(self.spec, self.fixed_reference)
+        return make_cases(self.spec, self.held)
 
     def case_of(self, name: str, inputs: dict[str, Array]) -> Case:
         """The case in which the model is fed `inputs`, such as those that a bundle stores."""
-        return case_of_inputs(name, inputs, self.spec, self.fixed_reference)
+        return case_of_inputs(name, inputs, self.spec, self.held)
 
     def answers(self, case: Case) -> list[Answer]:
         """The reference's answer for each frame of a case, remembered by the case's name."""
@@ -122,12 +150,13 @@ class Suite(ABC):
         """Compare one frame's outputs with the reference. NaN fails, and so does a wrong size."""
         reading = float(outputs.reading.item()) if outputs.reading.size == 1 else math.nan
         error = abs(reading - answer.reading)
-        allowed = RELATIVE_TOLERANCE * answer.reading + self.absolute_tolerance
+        relative, absolute = self.tolerance
+        allowed = relative * answer.reading + absolute
 
         map_error = math.inf
         if outputs.map.size == answer.map.size:
             map_error = float(np.abs(outputs.map.reshape(answer.map.shape) - answer.map).max())
-        map_allowed = RELATIVE_TOLERANCE * float(answer.map_peak) + self.absolute_tolerance
+        map_allowed = relative * float(answer.map_peak) + absolute
 
         reading_agrees = error <= allowed
         map_agrees = map_error <= map_allowed
@@ -145,4 +174,5 @@ class Suite(ABC):
             map_error=map_error,
             map_allowed=map_allowed,
             diverges_at=diverges_at,
+            tolerance=relative,
         )

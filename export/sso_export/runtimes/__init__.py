@@ -1,4 +1,4 @@
-"""Other runtimes, one module each. All are held to float32 and one thread."""
+"""Other runtimes, one module each. All are held to one thread, and to float32 if they can be."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -7,8 +7,22 @@ from typing import TYPE_CHECKING, Any, Protocol, cast
 
 if TYPE_CHECKING:  # `--help` lists the names, and starts without NumPy.
     from sso_edge.common.arrays import Array
+    from sso_export.runtimes.ports import OpenFile
 
-NAMES = ("onnxruntime", "openvino", "opencv", "ncnn", "mnn", "litert", "tract", "web", "c")
+NAMES = (
+    "onnxruntime",
+    "openvino",
+    "opencv",
+    "ncnn",
+    "mnn",
+    "litert",
+    "tract",
+    "web",
+    "c",
+    "reference",
+)
+# Those that cannot be given a graph in float16.
+FLOAT32_ONLY = ("ncnn", "litert", "c")
 
 # From a model's inputs by name, in the graph's order, to its outputs, which may be of any shape.
 Run = Callable[[dict[str, "Array"]], Any]
@@ -29,6 +43,13 @@ class Runtime(Protocol):
 
         A runtime with a format of its own first converts the model, into files beside `path`.
         """
+
+
+class FileRuntime(Runtime, Protocol):
+    """What the module of a runtime has if it can run a file that someone else converted."""
+
+    def open_file(self, path: Path) -> "OpenFile":
+        """Open a model in the runtime's own format. Any second file must lie beside `path`."""
 
 
 def runtime_module(name: str) -> Runtime:

@@ -1,28 +1,25 @@
 """A runtime in a process of its own. Some print freely, and any may crash on a model."""
 
-import multiprocessing
-import os
-import signal
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import onnx
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import one_line, printable
-from sso_export.runtimes import Run, runtime_module
+from sso_export.runtimes import FileRuntime, Run, runtime_module
+from sso_export.runtimes.child_process import ChildError, child_process
+from sso_export.runtimes.ports import as_run
 
 _MAX_ERROR_CHARACTERS = 300  # of an exception's message that a failure quotes. A judgement.
 _MAX_LOG_CHARACTERS = 200  # of a line that the runtime printed. A judgement.
-_STDOUT_AND_STDERR = (1, 2)  # their file descriptors
 
 _loaded_model: Run  # It is set only in the child, where it lasts from one call to the next.
 
@@ -62,30 +59,42 @@ def isolated(name: str, model: bytes) -> Iterator[IsolatedModel]:
     with tempfile.TemporaryDirectory(prefix="sso-edge-") as folder:
         model_path = Path(folder, "model.onnx")
         model_path.write_bytes(model)
-        log_path = Path(folder, "log")
-        log_path.touch()
-        with ProcessPoolExecutor(
-            max_workers=1,
-            mp_context=multiprocessing.get_context("spawn"),
-            initializer=_start_child,
-            initargs=(log_path,),
-        ) as child:
-            call = partial(_call_in_child, child, log_path)
-            version = call(_load_in_child, name, model_path)
+        with _isolated(name, partial(_convert_in_child, name, model_path)) as loaded:
             suffixes = runtime_module(name).SUFFIXES
-            files = {suffix: model_path.with_suffix(suffix) for suffix in suffixes}
-            yield IsolatedModel(version, files, call)
+            yield replace(loaded, files={each: model_path.with_suffix(each) for each in suffixes})
+
+
+@contextmanager
+def isolated_file(name: str, path: Path, outputs: Sequence[str]) -> Iterator[IsolatedModel]:
+    """Load a file that is in the own format of the runtime `name`, in a child process.
+
+    `outputs` are the names that they had before it was converted. It raises as `isolated` does.
+    """
+    with _isolated(name, partial(_open_in_child, name, path, outputs)) as loaded:
+        yield loaded
+
+
+@contextmanager
+def _isolated(name: str, load: Callable[[], None]) -> Iterator[IsolatedModel]:
+    """Start a child in which the runtime `name` is installed, and call `load` there."""
+    with tempfile.TemporaryDirectory(prefix="sso-edge-") as folder:
+        log_path = Path(folder, "log")
+        with child_process(log_path) as call_child:
+            call = partial(_call_in_child, call_child, log_path)
+            version = call(_version_in_child, name)
+            if version is None:
+                raise MissingRuntimeError(runtime_module(name).INSTALL)
+            call(load)
+            yield IsolatedModel(version, {}, call)
 
 
 def _call_in_child(
-    child: ProcessPoolExecutor, log_path: Path, function: Callable[..., Any], *arguments: Any
+    call_child: Callable[..., Any], log_path: Path, function: Callable[..., Any], *arguments: Any
 ) -> Any:
     """Return what `function` gives in the child. An error or a crash raises `RuntimeFailure`."""
     try:
-        return child.submit(function, *arguments).result()
-    except MissingRuntimeError:
-        raise
-    except Exception as error:
+        return call_child(function, *arguments)
+    except ChildError as error:
         cause = one_line(error)[:_MAX_ERROR_CHARACTERS]
         log_line = _most_telling_line(log_path)[:_MAX_LOG_CHARACTERS]
         if log_line:
@@ -102,24 +111,25 @@ def _most_telling_line(log_path: Path) -> str:
     return printable(lines[-1]) if lines else ""
 
 
-def _start_child(log_path: Path) -> None:
-    """Send all that the child prints to the log, and let Ctrl-C end it without a traceback."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    for descriptor in _STDOUT_AND_STDERR:
-        os.dup2(os.open(log_path, os.O_WRONLY | os.O_APPEND), descriptor)
-
-
-def _load_in_child(name: str, model_path: Path) -> str:
-    """Load an ONNX file in the runtime `name` for later calls, and return the runtime's version."""
-    global _loaded_model
-    module = runtime_module(name)
+def _version_in_child(name: str) -> str | None:
+    """The version of the runtime `name`, or None if it is not installed."""
     try:
-        version = module.version()
+        return runtime_module(name).version()
     except (FileNotFoundError, ImportError):
-        raise MissingRuntimeError(module.INSTALL) from None
+        return None
+
+
+def _convert_in_child(name: str, model_path: Path) -> None:
+    """Convert an ONNX file if need be, and load it in the runtime `name` for later calls."""
+    global _loaded_model
     output_names = [port.name for port in onnx.load(model_path).graph.output]
-    _loaded_model = module.load(model_path, output_names)
-    return version
+    _loaded_model = runtime_module(name).load(model_path, output_names)
+
+
+def _open_in_child(name: str, path: Path, outputs: Sequence[str]) -> None:
+    """Load a file in the own format of the runtime `name` for later calls."""
+    global _loaded_model
+    _loaded_model = as_run(cast(FileRuntime, runtime_module(name)).open_file(path), outputs)
 
 
 def _run_in_child(inputs: dict[str, Array]) -> list[Array]:

@@ -10,6 +10,7 @@ import onnx
 
 from sso_edge.common.arrays import Array
 from sso_export.runtimes import Run
+from sso_export.runtimes.ports import OpenFile, Port, as_run
 
 INSTALL = "pip install --no-deps ncnn pnnx"
 NOTE = (
@@ -30,31 +31,30 @@ def version() -> str:
 def load(path: Path, outputs: list[str]) -> Run:
     """Write ncnn's two files beside the ONNX file `path`, and return a function that runs them.
 
-    The ONNX file itself is rewritten first, to take floats in place of any bytes.
+    The ONNX file itself is rewritten first, to take floats in place of any whole numbers.
     """
-    import ncnn
-
     _make_inputs_floats(path)
     converter = str(metadata.distribution("pnnx").locate_file("pnnx/pnnx"))
     subprocess.run([converter, path.name, "fp16=0"], cwd=path.parent, check=True)
+    return as_run(open_file(path.with_suffix(".ncnn.param")), outputs)
+
+
+def open_file(path: Path) -> OpenFile:
+    """Open a .param file and the .bin beside it, whoever wrote them. All its inputs are floats."""
+    import ncnn
+
     net = _float32_net(ncnn)
-    param_path = str(path.with_suffix(".ncnn.param"))
-    weights_path = str(path.with_suffix(".ncnn.bin"))
-    if net.load_param(param_path) != 0 or net.load_model(weights_path) != 0:
-        raise RuntimeError("ncnn cannot load what pnnx wrote")
+    if net.load_param(str(path)) != 0 or net.load_model(str(path.with_suffix(".bin"))) != 0:
+        raise RuntimeError(f"ncnn cannot load {path.name}")
+    ports = [Port(name, None, np.float32) for name in net.input_names()]
 
-    def run(inputs: dict[str, Array]) -> list[Array]:
-        images = [image.astype(np.float32) for image in inputs.values()]
-        results = []
+    def run(values: list[Array]) -> dict[str, Array]:
         with net.create_extractor() as extractor:
-            for number, image in enumerate(images):
-                extractor.input(f"in{number}", ncnn.Mat(image).clone())
-            for number in range(len(outputs)):
-                _, result = extractor.extract(f"out{number}")
-                results.append(np.array(result))
-        return results
+            for port, value in zip(ports, values, strict=True):
+                extractor.input(port.name, ncnn.Mat(value).clone())
+            return {name: np.array(extractor.extract(name)[1]) for name in net.output_names()}
 
-    return run
+    return OpenFile(ports, run)
 
 
 def _float32_net(ncnn: Any) -> Any:
@@ -69,7 +69,7 @@ def _float32_net(ncnn: Any) -> Any:
 
 
 def _make_inputs_floats(path: Path) -> None:
-    """Rewrite an ONNX file to take floats from 0 to 255 for bytes, of which ncnn has no tensor."""
+    """Rewrite an ONNX file to take floats for whole numbers, of which ncnn has no tensor."""
     model = onnx.load(path)
     for node in model.graph.node:
         if node.op_type == "Cast":

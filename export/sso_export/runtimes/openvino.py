@@ -6,6 +6,7 @@ from typing import Any
 
 from sso_edge.common.arrays import Array
 from sso_export.runtimes import Run
+from sso_export.runtimes.ports import OpenFile, Port, as_run
 
 INSTALL = "pip install --no-deps openvino"
 NOTE = "In OpenVINO, set `INFERENCE_PRECISION_HINT` to `f32`."
@@ -20,17 +21,29 @@ def version() -> str:
 def load(path: Path, outputs: list[str]) -> Run:
     """Write OpenVINO's files beside the ONNX file `path`, and return a function that runs them."""
     openvino = _import_openvino()
-    core = openvino.Core()
     xml_path = path.with_suffix(".xml")
-    openvino.save_model(core.read_model(path), xml_path, compress_to_fp16=False)
+    openvino.save_model(openvino.Core().read_model(path), xml_path, compress_to_fp16=False)
+    return as_run(open_file(xml_path), outputs)
+
+
+def open_file(path: Path) -> OpenFile:
+    """Open OpenVINO's .xml file and the .bin beside it, whoever wrote them."""
     options = {"INFERENCE_PRECISION_HINT": "f32", "INFERENCE_NUM_THREADS": 1}
-    request = core.compile_model(xml_path, "CPU", options).create_infer_request()
+    model = _import_openvino().Core().compile_model(path, "CPU", options)
+    request = model.create_infer_request()
+    ports = [
+        Port(" ".join(port.names), tuple(port.shape), port.element_type.to_dtype())
+        for port in model.inputs
+    ]
 
-    def run(inputs: dict[str, Array]) -> list[Array]:
-        results = request.infer(inputs, share_inputs=True)
-        return [results[name] for name in outputs]
+    def run(values: list[Array]) -> dict[str, Array]:
+        results = request.infer(values, share_inputs=True)
+        return {
+            min(port.names, default=str(number)): results[number]
+            for number, port in enumerate(model.outputs)
+        }
 
-    return run
+    return OpenFile(ports, run)
 
 
 def _import_openvino() -> Any:

@@ -32,7 +32,7 @@ function write(array) {
 /** Read one tensor of the given type and shape from standard input. */
 function readTensor(type, shape) {
   const size = shape.reduce((product, length) => product * length);
-  const values = type === "uint8" ? new Uint8Array(size) : new Float32Array(size);
+  const values = new { uint8: Uint8Array, uint16: Uint16Array, float32: Float32Array }[type](size);
   readInto(values);
   return new ort.Tensor(type, values, shape);
 }

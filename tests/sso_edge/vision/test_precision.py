@@ -8,13 +8,15 @@ from PIL import Image
 
 from sso_edge import Observer, compare, read_luminance, visibility
 from sso_edge.common import arrays
+from sso_edge.models.inputs import HeldImages
 from sso_edge.models.spec import ModelSpec
 from sso_edge.vision.geometry import working_grid
 from sso_edge.vision.reference import run_stages
 from sso_export.parity.cases import make_cases
-from sso_export.parity.suite import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
+from sso_export.parity.suite import FLOAT32_TOLERANCE
 from tests.scenes import coloured_texture, texture
 
+RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = FLOAT32_TOLERANCE
 OBSERVERS = [Observer(), Observer.adapted(200), Observer.colour(200)]
 
 
@@ -45,7 +47,7 @@ def parity_combinations():
 @pytest.mark.parametrize(("observer", "mode", "ppd", "border"), list(parity_combinations()))
 def test_every_parity_case(observer, mode, ppd, border):
     observer = replace(observer, border=border)
-    for case in make_cases(ModelSpec(mode, 131, 90, (ppd, ppd), observer), None):
+    for case in make_cases(ModelSpec(mode, 131, 90, (ppd, ppd), observer), HeldImages(None, None)):
         found = in_float32(case.test, case.reference, ppd, observer)
         assert_agree(found, visibility(case.test, case.reference, ppd, observer=observer))
 

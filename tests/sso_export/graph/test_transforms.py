@@ -67,7 +67,6 @@ def test_a_banded_product_in_one_batch_equals_the_dense_one(is_wide):
     graph = to_graph(
         {"x": (x := Node("Input", image.shape)), "y": banded.multiply(matrix, x, 0)},
         ["y"],
-        takes_bytes=False,
     )
     assert 3 in {len(constant.dims) for constant in graph.initializer}
     np.testing.assert_allclose(banded.multiply(matrix, image, 0), matrix @ image)
