@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sso_edge.commands import flags
+from sso_edge.commands.stopping import sigterm_as_ctrl_c
 from sso_edge.common import units
 from sso_edge.common.errors import InputError, require_extra
 from sso_edge.desk.settings import DeskSettings, InspectSettings
@@ -54,6 +55,7 @@ def add_shared_arguments(
         output.add_argument(f"--{name}", metavar="PATH", help=help_text)
 
 
+@sigterm_as_ctrl_c()
 def run_shared(arguments: argparse.Namespace, tests: Sequence[Path], reference: Path | None) -> int:
     """Check all that can be checked, measure the tests, and return the exit status."""
     from sso_edge.desk.batch import run_jobs

@@ -30,7 +30,7 @@ def run_jobs(
     """Measure every job that can be, give out the results, and return the exit status.
 
     `skipped` says why other files have no job. `scheduler` is the address of a Dask cluster. If the
-    run is interrupted or refused midway, the CSV and the report so far are still saved.
+    run ends midway, the CSV and the report are still saved, and list the rest as not measured.
     """
     writer = OutcomeWriter(output, skipped)
     label = f"{len(jobs)} images" if output.is_batch else printable(jobs[0].test.name)
@@ -53,10 +53,14 @@ def run_jobs(
                 for outcome in outcomes:
                     writer.add(outcome)
                     on_job_progress(0)
-    except (KeyboardInterrupt, InputError):
-        writer.save_files()  # What was measured is kept.
+        writer.save_files()
+    except (KeyboardInterrupt, BrokenPipeError):
+        writer.end_early(jobs)
         raise
-    writer.save_files()
+    except InputError:
+        if 0 < writer.count < len(jobs):  # A run that is refused at its start writes nothing.
+            writer.end_early(jobs)
+        raise
     writer.print_totals()
     return writer.exit_status()
 

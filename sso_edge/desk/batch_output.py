@@ -3,9 +3,11 @@
 import json
 import logging
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from sso_edge.common import warning
 from sso_edge.common.enums import Word
@@ -14,6 +16,7 @@ from sso_edge.common.files import write_atomically
 from sso_edge.common.spreadsheet import csv_line, csv_row
 from sso_edge.common.verdict import Verdict, worst
 from sso_edge.desk import report
+from sso_edge.desk.jobs import Job
 from sso_edge.desk.outcomes import Outcome
 
 _logger = logging.getLogger(__name__)
@@ -74,53 +77,70 @@ class Output:
     report_file: Path | None
 
 
+class _Row(NamedTuple):
+    """What is kept of one job's outcome until the run ends."""
+
+    tally_word: str
+    verdict: Verdict | None
+    csv_line: str
+    report_entry: report.Entry | None
+
+
 class OutcomeWriter:
     """Prints each outcome as it comes, and keeps what the run's files and last lines need."""
 
     def __init__(self, output: Output, skipped: list[str]) -> None:
         self._output = output
         self._skipped = skipped
-        self._csv_rows: list[str] = []
-        self._report_entries: list[report.Entry] = []
-        self._tally: Counter[str] = Counter()
-        self._verdicts: set[Verdict] = set()
+        self._rows: list[_Row] = []  # One list holds all, so an interruption cannot split a job.
         self._last_conditions = ""
         self._explained_warnings: set[str] = set()
 
     @property
     def count(self) -> int:
         """How many outcomes have been added so far."""
-        return self._tally.total()
+        return len(self._rows)
 
     def add(self, outcome: Outcome) -> None:
-        """Count an outcome, print it, and keep its row and its entry for the files.
+        """Keep the next job's outcome for the files, and print it.
 
         An error is logged. Outside a batch it is only counted and logged, and gets no row.
         """
-        self._tally[_NOT_MEASURED if outcome.error else _TALLY_WORDS[outcome.verdict]] += 1
-        if outcome.verdict:
-            self._verdicts.add(outcome.verdict)
+        self._keep(outcome)
         if outcome.error:
             _logger.error("%s", outcome.error)
-            if not self._output.is_batch:
-                return
+        if self._output.is_batch or not outcome.error:
+            self._print(outcome, self.count - 1)
 
-        # The skipped files go with the first row, since programs take each row for an image.
-        skipped = [] if self._csv_rows else self._skipped
-        self._csv_rows.append(csv_row(outcome.record | {"skipped": "; ".join(skipped)}, COLUMNS))
-        if self._output.report_file and outcome.report_entry:
-            self._report_entries.append(outcome.report_entry)
-        self._print(outcome, outcome.record | {"skipped": skipped})
+    def end_early(self, jobs: Sequence[Job]) -> None:
+        """Save the files of a run that was stopped, with its remaining `jobs` as not measured.
+
+        A batch prints those too, once the files are safe.
+        """
+        done_count = self.count
+        unmeasured = [_unmeasured(job) for job in jobs[done_count:]]
+        for outcome in unmeasured:
+            self._keep(outcome)
+        self.save_files()
+        if not self._output.is_batch:
+            return
+        with suppress(BrokenPipeError):  # Ctrl-C also ends the program that reads the output.
+            for index, outcome in enumerate(unmeasured, done_count):
+                self._print(outcome, index)
+            self.print_totals()
 
     def save_files(self) -> None:
-        """Write the CSV file and the report, if they are wanted and there is anything in them."""
+        """Write the CSV file and the report if they are wanted, unless a lone image has failed."""
         output = self._output
-        if output.csv_file and self._csv_rows:
-            text = "".join([csv_line(COLUMNS), *self._csv_rows])
+        if not output.is_batch and self._rows[0].tally_word == _NOT_MEASURED:
+            return
+        if output.csv_file:
+            text = "".join([csv_line(COLUMNS), *(row.csv_line for row in self._rows)])
             # Excel needs the byte order mark to read UTF-8.
             write_atomically(output.csv_file, text.encode("utf-8-sig"))
-        if output.report_file and self._report_entries:
-            write_atomically(output.report_file, report.page(self._report_entries, self._skipped))
+        if output.report_file:
+            entries = [row.report_entry for row in self._rows if row.report_entry]
+            write_atomically(output.report_file, report.page(entries, self._skipped))
 
     def print_totals(self) -> None:
         """For people, print the files that were skipped, and a batch's count of each verdict."""
@@ -129,26 +149,43 @@ class OutcomeWriter:
         for reason in self._skipped:
             print(f"Skipped: {printable(reason)}.")
         if self._output.is_batch:
-            print(", ".join(f"{count} {word}" for word, count in self._tally.items()) + ".")
+            tally = Counter(row.tally_word for row in self._rows)
+            print(", ".join(f"{count} {word}" for word, count in tally.items()) + ".")
 
     def exit_status(self) -> int:
         """The run's status: 2 if any image was not measured, 1 if any did not pass, or else 0."""
-        if self._tally[_NOT_MEASURED]:
+        if any(row.tally_word == _NOT_MEASURED for row in self._rows):
             return 2
-        has_limit = bool(self._verdicts)
-        if has_limit and worst(self._verdicts) != Verdict.PASS:
+        verdicts = [row.verdict for row in self._rows if row.verdict]
+        if verdicts and worst(verdicts) != Verdict.PASS:
             return 1
         return 0
 
-    def _print(self, outcome: Outcome, record: dict[str, Any]) -> None:
-        """Print the latest outcome in the run's style. As text, an error has only its log line."""
+    def _keep(self, outcome: Outcome) -> None:
+        """Keep the row of the next job's outcome."""
+        skipped = "; ".join(self._skipped_with(self.count))
+        row = _Row(
+            tally_word=_NOT_MEASURED if outcome.error else _TALLY_WORDS[outcome.verdict],
+            verdict=outcome.verdict,
+            csv_line=csv_row(outcome.record | {"skipped": skipped}, COLUMNS),
+            report_entry=outcome.report_entry if self._output.report_file else None,
+        )
+        self._rows.append(row)
+
+    def _skipped_with(self, index: int) -> list[str]:
+        """The skipped files to name in a row. All go in the first, since each row is an image."""
+        return self._skipped if index == 0 else []
+
+    def _print(self, outcome: Outcome, index: int) -> None:
+        """Print the outcome of the job at `index`, in the run's style. As text, an error is not."""
         style = self._output.style
         if style == Style.JSON:
+            record = outcome.record | {"skipped": self._skipped_with(index)}
             print(json.dumps(record, allow_nan=False), flush=True)
         elif style == Style.CSV:
-            if len(self._csv_rows) == 1:
+            if index == 0:
                 print(csv_line(COLUMNS), end="")
-            print(self._csv_rows[-1], end="")
+            print(self._rows[index].csv_line, end="")
         elif not outcome.error:
             text = self._brief_text(outcome) if self._output.is_batch else outcome.summary
             print(text, flush=True)
@@ -171,3 +208,9 @@ class OutcomeWriter:
         self._last_conditions = conditions
         self._explained_warnings.update(codes)
         return "\n  ".join(lines)
+
+
+def _unmeasured(job: Job) -> Outcome:
+    """The outcome of a job that a stopped run did not finish."""
+    stopped = f"{job.test} was not measured, because the run was stopped"
+    return Outcome.of_error(job, job.error or stopped)

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from sso_device.commands.stopping import sigterm_as_ctrl_c
 from sso_device.settings import LiveSettings
 from sso_edge.commands import flags
 from sso_edge.commands.main import discard_output
+from sso_edge.commands.stopping import sigterm_as_ctrl_c
 from sso_edge.common.verdict import Verdict, worst
 
 if TYPE_CHECKING:

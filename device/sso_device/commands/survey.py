@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from sso_device.commands.stopping import sigterm_as_ctrl_c
 from sso_device.settings import LiveSettings
 from sso_edge.commands import flags
+from sso_edge.commands.stopping import sigterm_as_ctrl_c
 from sso_edge.common import units
 from sso_edge.common.verdict import Verdict
 

@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+import signal
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -111,17 +112,33 @@ def test_inputs_that_share_a_name_do_not_share_an_output(cli):
     assert sorted(np.load(path).max() > 1 for path in Path("maps").iterdir()) == [False, True]
 
 
-def test_an_interrupted_batch_keeps_what_it_measured(cli, monkeypatch):
-    real = outcomes.assess_whole
+@pytest.mark.parametrize("ending", ["Ctrl-C", "SIGTERM"])
+@pytest.mark.parametrize("done", [0, 1, 2])
+def test_a_stopped_batch_lists_what_it_did_not_measure(cli, monkeypatch, ending, done):
+    real, names = outcomes.assess_whole, ["flat.npy", "spot.npy", "last.npy"]
+    shutil.copy("flat.npy", "last.npy")
 
     def assess_whole(path, *rest, **options):
-        if path.name == "flat.npy":
+        if path.name != names[done]:
+            return real(path, *rest, **options)
+        if ending == "Ctrl-C":
             raise KeyboardInterrupt
-        return real(path, *rest, **options)
+        assert callable(signal.getsignal(signal.SIGTERM))
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        finally:
+            signal.raise_signal(signal.SIGTERM)  # as `timeout` does
 
     monkeypatch.setattr(outcomes, "assess_whole", assess_whole)
-    assert cli("inspect spot.npy flat.npy --ppd 30 --csv out.csv").status == 130
-    assert len(Path("out.csv").read_text("utf-8").splitlines()) == 2
+    result = cli("inspect", *names, "--ppd 30 --limit 1 --json --csv out.csv --report out.html")
+    assert result.status == 130
+    rows = list(csv.DictReader(Path("out.csv").read_text("utf-8-sig").splitlines()))
+    printed = [json.loads(line) for line in result.out.splitlines()]
+    assert [row["test"] for row in rows] == [record["test"] for record in printed] == names
+    assert [row["verdict"] for row in rows] == ["pass", "fail"][:done] + [""] * (3 - done)
+    for row in rows[done:]:
+        assert row["error"] == f"{row['test']} was not measured, because the run was stopped"
+        assert row["error"] in Page("out.html").text
 
 
 @pytest.mark.parametrize("name", ["=1+1", "+A1", "-A1", "@SUM(1)", " =1", "\t=1", "a;=1", "a\n=1"])
