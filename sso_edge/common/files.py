@@ -18,6 +18,7 @@ SIGNATURE = "made by sso-edge"
 
 # The first bytes of a zip file (.xlsx, .ods), and of an older Excel file (.xls).
 _WORKBOOK_STARTS = (b"PK\3\4", b"\xd0\xcf")
+_CHECKED_BYTES = 2**20  # So many are tried as UTF-8 at a time, to spare memory. A judgement.
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -47,21 +48,28 @@ def short_digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
+def text_encoding(data: bytes) -> str:
+    """Python's name for the encoding of a file in UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if 0 in data[:2]:
+        # UTF-16 with no byte-order mark. A first character in ASCII has a zero for its high byte.
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _CHECKED_BYTES):
+            decoder.decode(data[start : start + _CHECKED_BYTES])
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return "cp1252"  # what Windows calls ANSI
+    return "utf-8-sig"
+
+
 def decode_text(data: bytes) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with Unix line ends."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = data.decode("utf-32")
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16")
-    elif 0 in data[:2]:
-        # UTF-16 with no byte-order mark. A first character in ASCII has a zero for its high byte.
-        text = data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252")  # what Windows calls ANSI
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return data.decode(text_encoding(data)).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_table_text(path: PathLike) -> str:

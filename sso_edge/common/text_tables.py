@@ -23,6 +23,8 @@ _EXPONENT = r"(?:[eE][-+]?\d+)?"
 NUMBER_PATTERN = rf"[-+]?(?:\d+[.,]?\d*|[.,]\d+){_EXPONENT}"
 _NUMBER = re.compile(NUMBER_PATTERN)
 _GROUPED_NUMBER = re.compile(rf"[-+]?(?:\d+(?:[{_GROUPING_MARKS}]\d+)*\.?|[.,]\d+){_EXPONENT}")
+_TO_DIGIT_CLASSES = str.maketrans("123456789", "111155555")
+_OVER_FOUR_DIGITS = re.compile(r"(\d{4})\d+")
 
 COMMAS_IN_DOUBT = "its commas are both decimal and between columns; save it with semicolons"
 
@@ -116,6 +118,15 @@ def _to_plain_number(decimal_mark: str | None) -> dict[int, str | None]:
     table: dict[int, str | None] = {ord(mark): None for mark in _GROUPING_MARKS}
     table[ord(decimal_mark)] = "."
     return table
+
+
+def cell_patterns(cells: Sequence[str]) -> set[str]:
+    """A few cells that stand for many, and from which `find_decimal_mark` finds the same.
+
+    It heeds only whether a digit is 0, under 5 or from 5 up, and counts no further than four.
+    """
+    patterns = set("\n".join(cells).translate(_TO_DIGIT_CLASSES).split("\n"))
+    return set(_OVER_FOUR_DIGITS.sub(r"\1", "\n".join(patterns)).split("\n"))
 
 
 def find_decimal_mark(rows: Sequence[TextRow], separator: str) -> str:

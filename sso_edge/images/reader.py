@@ -12,7 +12,8 @@ from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import as_xyz
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import PathLike, read_bytes
+from sso_edge.common.files import PathLike, read_bytes, read_start
+from sso_edge.common.text_tables import SNIFFED_BYTES
 from sso_edge.common.units import MID_GREY
 from sso_edge.images.encoding import Transfer, checked_transfer
 from sso_edge.images.formats import camera_raw
@@ -29,6 +30,7 @@ from sso_edge.images.formats.pillow import decode_bmp, decode_gif, decode_webp
 from sso_edge.images.formats.png import decode_png
 from sso_edge.images.formats.radiance import decode_radiance
 from sso_edge.images.formats.table import decode_table, is_table
+from sso_edge.images.formats.table_text import MAX_TABLE_BYTES, require_table_bytes
 from sso_edge.images.formats.technoteam import decode_technoteam
 from sso_edge.images.formats.tiff import all_pages, decode_tiff, open_tiff
 from sso_edge.images.formats.video import decode_video, is_video
@@ -118,6 +120,7 @@ def read_images(
     transfer = checked_transfer(transfer)
     if layer and layer.lower() in ("sdr", "hdr"):
         layer = layer.lower()
+    _refuse_huge_table(Path(path))
     # A video may be larger than memory, so it is read as it is decoded.
     data = b"" if is_video(path) else read_bytes(path)
     has_appended_file = _has_appended_file(data)
@@ -154,6 +157,15 @@ def read_images(
 def is_image(start: bytes) -> bool:
     """Whether a file that starts with these bytes is of a known format, other than a table."""
     return any(re.match(signature, start, re.DOTALL) for signature in _decoders_by_signature())
+
+
+def _refuse_huge_table(path: Path) -> None:
+    """Refuse a table whose file is over the limit, without reading it."""
+    start = read_start(path, SNIFFED_BYTES)
+    size = path.stat().st_size if start else 0
+    if start and size > MAX_TABLE_BYTES and not is_image(start) and is_table(start):
+        with errors_naming(path):
+            require_table_bytes(size)
 
 
 def _has_appended_file(data: bytes) -> bool:

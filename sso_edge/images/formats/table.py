@@ -4,16 +4,16 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import islice
 
 import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
-from sso_edge.common.files import decode_text
 from sso_edge.common.text_tables import (
     TextRow,
+    cell_patterns,
     find_decimal_mark,
     is_missing,
     not_a_number_message,
@@ -21,6 +21,13 @@ from sso_edge.common.text_tables import (
     sniff_text,
 )
 from sso_edge.images.encoding import measured_encoding
+from sso_edge.images.formats.table_axes import (
+    aspect_of,
+    is_count,
+    is_evenly_spaced,
+    mostly_steps_evenly,
+    require_no_skip,
+)
 from sso_edge.images.formats.table_layout import (
     Block,
     find_layout,
@@ -29,18 +36,22 @@ from sso_edge.images.formats.table_layout import (
     is_value,
     split_rows,
 )
+from sso_edge.images.formats.table_points import (
+    find_headings,
+    holds_points,
+    looks_like_points,
+    points_picture,
+)
+from sso_edge.images.formats.table_text import TableText, plain_text
 from sso_edge.images.picture import ColourTag, Picture, with_warning
 from sso_edge.images.raster import require_size
 
 _MIN_GRID_COLUMNS = 8  # A narrower table is taken for results, and not a picture. A judgement.
 _MIN_PIXELS = 48  # A table with fewer is taken for notes. A judgement.
-_POINT_COLUMNS = 3  # in a list of x, y and luminance
 # A first row that is within this share of the second is light, even if it is a ramp. A judgement.
 _SIMILAR_ROWS_TOLERANCE = 0.2
-# Evenly spaced positions may be out by this share of a step, if they are rounded. A judgement.
-_ROUNDING_STEPS = 0.7
-# They may also be out by this share of their whole span. A judgement.
-_ROUNDING_SHARE_OF_SPAN = 0.01
+# So many numbers with one count of decimals show that a table's writer fixes it. A judgement.
+_CELLS_THAT_FIX_DECIMALS = 200
 # The header of a table from TechnoTeam's LMK: the first and last row, then the same for columns.
 _LMK_HEADER = re.compile(r"(?:float|ushort)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s*")
 
@@ -50,107 +61,124 @@ def is_table(start: bytes) -> bool:
     text = sniff_text(start)
     if text is None:
         return False
-    lines = _split_lines(text)
+    lines = plain_text(text).split("\n")
     try:
-        rows = split_rows(lines, find_separator(lines))
+        separator = find_separator(lines)
+        data_rows = [row for row in split_rows(lines, separator) if is_data_row(row.cells)]
     except InputError:
         return False
     # The first cell may be a label, and the last may be cut off.
-    rows = [row for row in rows if is_data_row(row) and all(map(is_value, row.cells[1:-1]))]
+    rows = [row for row in data_rows if all(map(is_value, row.cells[1:-1]))]
     grid_cell_count = sum(len(row.cells) for row in rows if len(row.cells) >= _MIN_GRID_COLUMNS)
-    return grid_cell_count >= _MIN_PIXELS or _is_list_of_points(rows)
-
-
-def _is_list_of_points(rows: list[TextRow]) -> bool:
-    """Whether rows look like x, y and luminance: three cells, with x or y repeating down them."""
-    points = [row.cells for row in rows if len(row.cells) == _POINT_COLUMNS]
-    if len(points) < _MIN_PIXELS:
-        return False
-    # The very last row may be cut off, so the three before it are tried.
-    last_whole_points = points[-4:-1]
-    distinct_xs = {cells[0] for cells in last_whole_points}
-    distinct_ys = {cells[1] for cells in last_whole_points}
-    return min(len(distinct_xs), len(distinct_ys)) < len(last_whole_points)
-
-
-def _split_lines(text: str) -> list[str]:
-    """A table's lines, with plain minus signs, and without DOS's end mark or padding."""
-    return text.replace("\u2212", "-").rstrip("\x1a\0").split("\n")
+    return grid_cell_count >= _MIN_PIXELS or looks_like_points(data_rows, lines, separator)
 
 
 def decode_table(data: bytes) -> Iterator[Picture]:
-    """Yield the picture in a grid, or a list of x, y and luminance. Grids of one size are pages.
+    """Yield the picture in a grid, or in a list of points. Grids of one size are pages.
 
     The values are linear, and in cd/m² if the text above them says so. Empty rows or columns give a
     warning. A table that is cut short, or has only one row, is refused.
     """
-    try:
-        lines = _split_lines(decode_text(data))
-    except UnicodeError:
-        raise InputError("it starts as a table, but is not all text") from None
-    separator = find_separator(lines)
-    blocks, has_empty_columns = find_layout(split_rows(lines, separator))
-    first_line = blocks[0][0].line
-    has_empty_rows = _has_empty_rows(lines[first_line : blocks[-1][-1].line], separator)
-    header = "\n".join(lines[: first_line - 1])
+    text = TableText(data)
+    blocks, has_empty_cells = find_layout(text)
+    header = "\n".join(piece.text for piece in text.pieces(1, blocks[0].first_line - 1))
     if header.startswith("rgbfloat"):
         raise InputError("of TechnoTeam's tables only luminance is read; export that")
-    decimal_mark = find_decimal_mark(list(chain(*blocks)), separator)
+    decimal_mark = _decimal_mark(blocks)
+    _require_whole_last_number(blocks[-1], decimal_mark)
     colour_tag = ColourTag("assumed", partial(measured_encoding, header))
     for block in blocks:
-        picture = _block_picture(block, decimal_mark)
+        picture = _block_picture(block, header, decimal_mark)
         rows, columns = picture.samples.shape[:2]
         require_size(columns, rows, len(blocks))
         if min(rows, columns) < 2:
             raise InputError("it has only one row of numbers, which is not a picture")
         _require_stated_size(header, rows=rows, columns=columns)
-        if has_empty_columns or has_empty_rows:
+        if has_empty_cells:
             picture = with_warning(picture, warning.EMPTY_CELLS)
         yield replace(picture, colour_tag=colour_tag, pages=len(blocks))
 
 
-def _has_empty_rows(lines: list[str], separator: str) -> bool:
-    """Whether any line is a row of empty cells: several separators, and nothing else."""
-    if separator == " ":
-        return False
-    return any(line.count(separator) > 2 and not line.strip(separator + ' "') for line in lines)
+def _decimal_mark(blocks: list[Block]) -> str:
+    """Whether "." or "," is the decimal mark in a table's pictures. Any doubt is refused."""
+    patterns: set[str] = set()
+    for block in blocks:
+        for cells in block.cells_in_pieces():
+            patterns |= cell_patterns(cells)
+    return find_decimal_mark([TextRow(0, list(patterns))], blocks[0].separator)
 
 
-def _block_picture(block: Block, decimal_mark: str) -> Picture:
-    """The picture in one block of rows, without its labels. A cell that is no number is NaN.
+def _require_whole_last_number(block: Block, decimal_mark: str) -> None:
+    """Refuse a table that ends inside a number: with no line end, and with too few decimals."""
+    if block.text.has_last_line_end or block.last_line < block.text.line_count:
+        return
+    rows = block.rows(block.last_line - _CELLS_THAT_FIX_DECIMALS)
+    *others, last = [len(row.cells[-1].partition(decimal_mark)[2]) for row in rows]
+    last_row = next(block.rows(block.last_line))
+    if len(last_row.cells) >= len(others):  # In a grid, the rest of the row is evidence too.
+        others += [len(cell.partition(decimal_mark)[2]) for cell in last_row.cells[1:-1]]
+    if len(set(others)) == 1 and last < others[0]:
+        raise InputError(f"it is cut short, inside the last number of line {block.last_line}")
 
-    A block of three columns is x, y and luminance. It is made a grid, and may lack no number.
+
+def _block_picture(block: Block, header: str, decimal_mark: str) -> Picture:
+    """The picture in one block of rows, which is a list of points or else a grid.
+
+    `header` is the text above the table.
     """
-    values = np.empty((len(block), len(block[0].cells)))
-    for index, row in enumerate(block):
-        values[index] = parse_numbers(row.cells, decimal_mark=decimal_mark)
-    is_large_enough_for_labels = min(values.shape) > 3
-    has_column_labels = is_large_enough_for_labels and _starts_with_labels(
-        values, block[0].cells[1]
-    )
-    has_row_labels = is_large_enough_for_labels and _starts_with_labels(values.T, block[1].cells[0])
+    values = np.empty((block.row_count, block.right - block.left))
+    filled_count = 0
+    for cells in block.cells_in_pieces():
+        numbers = parse_numbers(cells, decimal_mark=decimal_mark)
+        values.reshape(-1)[filled_count : filled_count + len(numbers)] = numbers
+        filled_count += len(numbers)
+    headings = find_headings(header.split("\n"), block.separator, block.right)[block.left :]
+    if holds_points(values, headings):
+        return points_picture(values, headings, block)
+    return _grid_picture(values, block)
+
+
+def _grid_picture(values: Array, block: Block) -> Picture:
+    """The picture in a block's `values`, without its labels. A cell that is no number is NaN.
+
+    Labels that are positions give the pixels' shape, and are refused if they skip some.
+    """
+    has_column_labels = False
+    has_row_labels = False
+    if min(values.shape) > 3:
+        first_row, second_row = islice(block.rows(), 2)
+        has_column_labels = _starts_with_labels(values, first_row.cells[1])
+        has_row_labels = _starts_with_labels(values.T, second_row.cells[0])
     top = 1 if has_column_labels else 0
     left = 1 if has_row_labels else 0
     light = values[top:, left:]
+    xs = values[0, left:]
+    ys = values[top:, 0]
+    if has_column_labels:
+        require_no_skip(xs, "column")
+    if has_row_labels:
+        require_no_skip(ys, "row")
 
     nan_error = ""
-    if np.isnan(light).any():
-        y, x = np.argwhere(np.isnan(light))[0]
-        nan_error = not_a_number_message(block[top + y], left + x)
+    is_nan = np.isnan(light)
+    if is_nan.any():
+        y, x = divmod(int(is_nan.argmax()), light.shape[1])
+        nan_error = not_a_number_message(block.row(top + y), left + x)
 
-    kind = f"table from line {block[0].line}"
-    if values.shape[1] == _POINT_COLUMNS:
-        if nan_error:
-            raise InputError(nan_error)
-        light = _points_as_grid(values)
-        kind += ", as x, y and luminance"
-    elif has_column_labels and has_row_labels:
+    kind = f"table from line {block.first_line}"
+    aspect = 1.0
+    if has_column_labels and has_row_labels:
         kind += ", less its column and row labels"
+        # Beside positions, a plain count may be a program's own numbering of the lines.
+        if not (is_count(xs) or is_count(ys)):
+            aspect = aspect_of(xs, ys)
     elif has_column_labels:
         kind += ", less its column labels"
     elif has_row_labels:
         kind += ", less its row labels"
-    return Picture(kind=kind, samples=light[..., None], max_level=None, nan_error=nan_error)
+    return Picture(
+        kind=kind, samples=light[..., None], max_level=None, aspect=aspect, nan_error=nan_error
+    )
 
 
 @np.errstate(invalid="ignore", over="ignore")  # A cell may hold infinity.
@@ -163,29 +191,8 @@ def _starts_with_labels(values: Array, second_cell: str) -> bool:
     second_row = values[1, 1:]
     if np.isnan(first_row).all():
         return not is_missing(second_cell)
-    is_ramp = first_row[0] != first_row[-1] and _is_evenly_spaced(first_row)
-    return bool(is_ramp and not np.allclose(first_row, second_row, rtol=_SIMILAR_ROWS_TOLERANCE))
-
-
-@np.errstate(invalid="ignore", over="ignore")  # A cell may hold infinity.
-def _is_evenly_spaced(positions: Array) -> bool:
-    """Whether positions are equally spaced, but for rounding."""
-    even_positions, step = np.linspace(positions[0], positions[-1], len(positions), retstep=True)
-    tolerance_steps = max(_ROUNDING_STEPS, _ROUNDING_SHARE_OF_SPAN * len(positions))
-    return bool(np.abs(positions - even_positions).max() <= tolerance_steps * abs(step))
-
-
-def _points_as_grid(points: Array) -> Array:
-    """The 2-D luminance of rows of x, y and luminance, which must cover an even grid just once."""
-    xs, column_indices = np.unique(points[:, 0], return_inverse=True)
-    ys, row_indices = np.unique(points[:, 1], return_inverse=True)
-    is_even = all(len(axis) > 1 and _is_evenly_spaced(axis) for axis in (xs, ys))
-    distinct_point_count = len(np.unique(row_indices * len(xs) + column_indices))
-    if not (is_even and len(xs) * len(ys) == len(points) == distinct_point_count):
-        raise InputError("its three columns are not x, y and luminance at each point of a grid")
-    grid = np.empty((len(ys), len(xs)))
-    grid[row_indices, column_indices] = points[:, 2]
-    return grid
+    is_ramp = is_evenly_spaced(first_row) or mostly_steps_evenly(first_row)
+    return is_ramp and not np.allclose(first_row, second_row, rtol=_SIMILAR_ROWS_TOLERANCE)
 
 
 def _require_stated_size(header: str, *, rows: int, columns: int) -> None:
