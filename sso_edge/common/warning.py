@@ -734,9 +734,9 @@ UNKNOWN_CAMERA = _add(
     "unknown_camera",
     Entry(
         topic=Topic.FILES,
-        words="The raw file's camera is not known, so its black and white levels were guessed.",
-        cure="Convert it to DNG.",
-        details="LibRaw found neither a black level nor a colour matrix.",
+        words="The raw file's camera is not known, so the level at which it clips was guessed.",
+        cure="Give its --white-level, or convert it to DNG.",
+        details="LibRaw has no colour matrix for it, and the file has no tag for its black level.",
         leaves_out=Aspect.LIGHT,
     ),
 )

@@ -101,7 +101,7 @@ def _observe(shown: Shown, moment: Moment | None) -> _Observed:
     if len(defects) == MAX_DEFECTS:
         warnings.append(warning.MANY_DEFECTS)
     # An ideal black matters only from 1 JND up, or from a lower limit.
-    is_worth_explaining = reading.jnd >= min(engine.settings.limit or 1, 1)
+    is_worth_explaining = reading.jnd >= min(engine.settings.limit_or_threshold, 1)
     if shown.test.is_picture and not engine.black_share and is_worth_explaining:
         warnings += cautions.of_ideal_black(response, shown.display)
     return _Observed(reading, defects, warnings)
@@ -143,7 +143,7 @@ def _reading_warnings(shown: Shown, reading: Reading) -> list[str]:
         return []
     engine = shown.engine
     ppd = shown.view.ppd
-    limit = engine.settings.limit or 1
+    limit = engine.settings.limit_or_threshold
     reference = shown.reference or engine.stored
     codes = cautions.of_blind_spots(shown.test, reference, reading, ppd, limit)
     if not engine.has_reference:
@@ -175,7 +175,7 @@ def _check_luminance_at_peak(shown: Shown, reading: Reading) -> list[str]:
     is_shadow = bool(observer.chroma) and peak_luminance < (observer.luminance or 0)
     limit = shown.engine.settings.limit
     if limit is not None and reading.jnd <= limit:
-        is_clear_pass = is_shadow and reading.jnd <= (limit or 1) / _MAX_GAIN_IN_SHADOW
+        is_clear_pass = is_shadow and reading.jnd <= limit / _MAX_GAIN_IN_SHADOW
         if not is_clear_pass:
             _require_pass_at(peak_luminance, limit, shown)
     return [] if is_shadow else [warning.OTHER_LUMINANCE]

@@ -76,6 +76,12 @@ class DeskSettings(DisplaySettings, FileSettings, ModelSettings):
     layer: str | None = setting(
         str, "NAME", "of an OpenEXR file; or sdr or hdr, of a photograph with a gain map"
     )
+    black_level: float | None = setting(
+        units.non_negative, "COUNTS", "of a raw file from an unknown camera", is_rare=True
+    )
+    white_level: float | None = setting(
+        units.positive, "COUNTS", "at which that camera clips", is_rare=True
+    )
     min_jnd: float = setting(units.positive, "JND", "the faintest defect to list", 0.5)
     solve_distance: bool = switch(
         "also find the distance from which it reads 1 JND (about eight times slower)",

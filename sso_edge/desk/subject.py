@@ -18,6 +18,7 @@ from sso_edge.desk.photograph import Panel, find_panel
 from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.images.encoding import SDR_WHITE, checked_transfer
 from sso_edge.images.exposure import exposure_warnings
+from sso_edge.images.formats.camera_raw import RawLevels
 from sso_edge.images.picture import Image
 from sso_edge.images.raster import luminance, raster_of, require_size, tristimulus
 from sso_edge.images.reader import light_of, read_images
@@ -134,6 +135,7 @@ def _file_images(path: PathLike, settings: DeskSettings, dtype: type) -> Iterato
         background=MID_GREY if settings.background is None else settings.background,
         colour=settings.sees_colour or has_panel or settings.selects,
         layer=settings.layer,
+        raw_levels=RawLevels(settings.black_level, settings.white_level),
         keeps_gaps=not has_panel,
         dtype=dtype,
     )

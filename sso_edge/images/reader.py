@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,15 @@ _JOINT_BY_START = {
     b"\x93NUMPY": b"\x93NUMPY",
     b"#?RAD": b"#?RADIANCE\n",
 }
+
+
+class _Options(NamedTuple):
+    """What some decoders need besides a file's bytes. All but `suffix` are `read_images`'s."""
+
+    suffix: str = ""  # of the file's name, in lower case
+    colour: bool = False
+    layer: str | None = None
+    raw_levels: camera_raw.RawLevels | None = None
 
 
 def read_luminance(path: PathLike, *, transfer: Transfer | None = None) -> Array:
@@ -107,6 +116,7 @@ def read_images(
     background: float = MID_GREY,
     colour: bool = False,
     layer: str | None = None,
+    raw_levels: camera_raw.RawLevels | None = None,
     keeps_gaps: bool = False,
     dtype: type = np.float64,
 ) -> Iterator[Image]:
@@ -115,7 +125,8 @@ def read_images(
     Transparent pixels are laid over a grey of luminance `background`. `colour` keeps XYZ. `layer`
     is "sdr" or "hdr", or a layer of an OpenEXR file. An image that holds NaN is refused, unless the
     caller `keeps_gaps`. `dtype` is that of the light in a picture of whole-number levels.
-    `transfer` overrides a picture's own encoding: "srgb", "linear" or a gamma.
+    `transfer` overrides a picture's own encoding: "srgb", "linear" or a gamma. `raw_levels` are for
+    a camera maker's own raw file.
     """
     transfer = checked_transfer(transfer)
     if layer and layer.lower() in ("sdr", "hdr"):
@@ -147,7 +158,8 @@ def read_images(
     with errors_naming(path):
         if data:
             suffix = Path(path).suffix.lower()
-            frames = _choose_decoder(data, suffix=suffix, colour=colour, layer=layer)(data)
+            options = _Options(suffix=suffix, colour=colour, layer=layer, raw_levels=raw_levels)
+            frames = _choose_decoder(data, options)(data)
         else:
             frames = decode_video(path)
         # Unlike a loop, `map` keeps no frame's stored levels while the caller measures its light.
@@ -156,7 +168,9 @@ def read_images(
 
 def is_image(start: bytes) -> bool:
     """Whether a file that starts with these bytes is of a known format, other than a table."""
-    return any(re.match(signature, start, re.DOTALL) for signature in _decoders_by_signature())
+    return any(
+        re.match(signature, start, re.DOTALL) for signature in _decoders_by_signature(_Options())
+    )
 
 
 def _refuse_huge_table(path: Path) -> None:
@@ -176,18 +190,17 @@ def _has_appended_file(data: bytes) -> bool:
     return False
 
 
-def _decoders_by_signature(
-    *, suffix: str = "", colour: bool = False, layer: str | None = None
-) -> dict[bytes, Decoder]:
+def _decoders_by_signature(options: _Options) -> dict[bytes, Decoder]:
     """Each format's decoder, by a regular expression for the first bytes of its files.
 
-    The file's `suffix`, and `colour` and `layer` as `read_images` takes them, are bound to those
-    decoders that use them.
+    The `options` are bound to those decoders that use them.
     """
+    layer = options.layer
     return {
         rb"\x89PNG": partial(decode_png, layer=layer),
-        camera_raw.SIGNATURE: camera_raw.decode_camera_raw,  # before TIFF, which some of them are
-        rb"II[*+]\0|MM\0[*+]": partial(_decode_any_tiff, suffix=suffix, layer=layer),
+        # Camera raws come before TIFF, which some of them are.
+        camera_raw.SIGNATURE: partial(camera_raw.decode_camera_raw, levels=options.raw_levels),
+        rb"II[*+]\0|MM\0[*+]": partial(_decode_any_tiff, options=options),
         rb"\xff\xd8\xff": partial(decode_jpeg, layer=layer),
         rb"\0\0\0\x0cjP  |" + CODESTREAM_START: decode_jpeg2000,
         rb"\0\0\0\x0cJXL |\xff\x0a": partial(decode_jpeg_xl, layer=layer),
@@ -199,30 +212,28 @@ def _decoders_by_signature(
         rb"\x76\x2f\x31\x01": partial(decode_exr, layer=layer),
         rb"#\?(RADIANCE|RGBE)": decode_radiance,
         rb"Typ=Pic98::": decode_technoteam,
-        rb"\x93NUMPY": partial(decode_npy, colour=colour),
+        rb"\x93NUMPY": partial(decode_npy, colour=options.colour),
     }
 
 
-def _choose_decoder(data: bytes, *, suffix: str, colour: bool, layer: str | None) -> Decoder:
+def _choose_decoder(data: bytes, options: _Options) -> Decoder:
     """The decoder for a file, by its content. A file of no known format is refused.
 
-    Its `suffix` counts only if the content says nothing, or says TIFF, which a camera raw may be.
-    `colour` and `layer` are passed on to the decoder.
+    Its suffix counts only if the content says nothing, or says TIFF, which a camera raw may be.
     """
-    decoders = _decoders_by_signature(suffix=suffix, colour=colour, layer=layer)
-    for signature, decoder in decoders.items():
+    for signature, decoder in _decoders_by_signature(options).items():
         if re.match(signature, data, re.DOTALL):
             return decoder
     if is_table(data):
         return decode_table
-    if suffix in camera_raw.SUFFIXES:
-        return camera_raw.decode_camera_raw
-    if suffix in _WORKBOOK_SUFFIXES:
+    if options.suffix in camera_raw.SUFFIXES:
+        return partial(camera_raw.decode_camera_raw, levels=options.raw_levels)
+    if options.suffix in _WORKBOOK_SUFFIXES:
         raise InputError("it is a workbook; save the sheet as CSV")
     raise InputError(f"not an image that can be read ({_FORMAT_NAMES})")
 
 
-def _decode_any_tiff(data: bytes, *, suffix: str, layer: str | None) -> Iterator[Picture | Image]:
+def _decode_any_tiff(data: bytes, options: _Options) -> Iterator[Picture | Image]:
     """Decode a TIFF as the DNG, camera raw or picture that it is. A raw's preview is not used."""
     directory = first_directory(data)
     if "DNGVersion" in directory:
@@ -231,6 +242,6 @@ def _decode_any_tiff(data: bytes, *, suffix: str, layer: str | None) -> Iterator
         pages = all_pages(tiff)
     has_raw_page = any(map(is_raw_page, pages))
     is_cameras_preview = "Make" in directory and all(page.is_reduced for page in pages)
-    if has_raw_page or is_cameras_preview or suffix in camera_raw.SUFFIXES:
-        return camera_raw.decode_camera_raw(data)
-    return decode_tiff(data, layer=layer)
+    if has_raw_page or is_cameras_preview or options.suffix in camera_raw.SUFFIXES:
+        return camera_raw.decode_camera_raw(data, options.raw_levels)
+    return decode_tiff(data, layer=options.layer)

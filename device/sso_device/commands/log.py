@@ -3,6 +3,7 @@
 import argparse
 import io
 import json
+import logging
 import os
 import sys
 from collections.abc import Iterable
@@ -17,6 +18,8 @@ from sso_edge.common.errors import InputError, printable
 
 if TYPE_CHECKING:
     from sso_device.log.reader import LogReader, Record
+
+_logger = logging.getLogger(__name__)
 
 # The columns of `list`: id, time, JND, noise floor, verdict and notes.
 _TABLE_ROW = "{:>6}  {:<20}  {:>7}  {:>5}  {:<11}  {}"
@@ -62,34 +65,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Do one action on a log. The exit status is 1 if a recomputed reading differs, or else 0."""
-    from sso_device.log.export import json_lines
-    from sso_device.log.reader import LogReader
+    """Do one action on a log, or on what can be salvaged of a damaged one.
 
-    action, path = _parse_request(arguments.action, arguments.file)
+    The exit status is 1 if the log is damaged or a recomputed reading differs, or else 0.
+    """
+    from sso_device.log.reader import LogReader
+    from sso_device.log.salvage import salvage_if_damaged
+
+    action, given_path = _parse_request(arguments.action, arguments.file)
     if (action == _Action.EXTRACT) != bool(arguments.output):
         raise InputError("extract needs --output FOLDER, and no other action takes it")
 
-    with LogReader(path or default_log(), optional=path is None) as reader:
-        if action == _Action.SURVEYS:
-            _print_surveys(reader.surveys(), only_id=arguments.id, as_json=arguments.json)
-            return 0
+    path = given_path or default_log()
+    # Checking every page would slow the actions that read only a few of a long log's.
+    reads_all = action in (_Action.LIST, _Action.EXPORT) and not (arguments.saved or arguments.id)
+    with salvage_if_damaged(path, checks_every_page=reads_all) as salvage:
+        if salvage:
+            _logger.warning("%s", salvage.message(path))
+        with LogReader(salvage.path if salvage else path, optional=given_path is None) as reader:
+            status = _do_action(action, reader, arguments)
+    return 1 if salvage else status
 
-        saved_only = arguments.saved or action in (_Action.RECOMPUTE, _Action.EXTRACT)
-        records = _chosen_records(reader, only_id=arguments.id, saved_only=saved_only)
-        if action == _Action.RECOMPUTE:
-            all_agree = _print_recomputed(reader, records, as_json=arguments.json)
-            return 0 if all_agree else 1
-        if action == _Action.EXTRACT:
-            if not arguments.id:
-                _extract_survey_reports(reader, arguments.output)
-            _extract_attachments(reader, records, arguments.output)
-        elif arguments.json:
-            sys.stdout.writelines(json_lines(records))
-        elif action == _Action.EXPORT:
-            _print_csv(records)
-        else:
-            _print_table(records)
+
+def _do_action(action: _Action, reader: "LogReader", arguments: argparse.Namespace) -> int:
+    """Do one action on a sound log. The status is 1 if a recomputed reading differs, or else 0."""
+    from sso_device.log.export import json_lines
+
+    if action == _Action.SURVEYS:
+        _print_surveys(reader.surveys(), only_id=arguments.id, as_json=arguments.json)
+        return 0
+
+    saved_only = arguments.saved or action in (_Action.RECOMPUTE, _Action.EXTRACT)
+    records = _chosen_records(reader, only_id=arguments.id, saved_only=saved_only)
+    if action == _Action.RECOMPUTE:
+        all_agree = _print_recomputed(reader, records, as_json=arguments.json)
+        return 0 if all_agree else 1
+    if action == _Action.EXTRACT:
+        if not arguments.id:
+            _extract_survey_reports(reader, arguments.output)
+        _extract_attachments(reader, records, arguments.output)
+    elif arguments.json:
+        sys.stdout.writelines(json_lines(records))
+    elif action == _Action.EXPORT:
+        _print_csv(records)
+    else:
+        _print_table(records)
     return 0
 
 

@@ -133,7 +133,7 @@ def check_disk(log: Path) -> Finding:
     with LogReader(log, optional=True) as reader:
         damage = reader.damage()
     if damage:
-        cure = "export what can be read, and move the file aside"
+        cure = "salvage it with `sso-edge log FILE`, and move the file aside"
         return Finding(Status.FAULT, f"the log is damaged: {' '.join(damage.split())}", cure)
 
     detail = f"{free_bytes / 1e6:,.0f} MB free for the log"

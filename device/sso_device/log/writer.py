@@ -230,6 +230,7 @@ class LogWriter:
         )
         self._connection = connection
         is_new = not has_tables(connection, self.path)
+        _require_whole_pages(connection, self.path)
         connection.execute("PRAGMA journal_mode = WAL")  # Readers then never hold up measuring.
         if is_new:
             with connection:
@@ -256,6 +257,17 @@ class LogWriter:
         if self._connection:
             with suppress(sqlite3.Error):
                 self._connection.execute(f"PRAGMA wal_checkpoint({mode})").fetchall()
+
+
+def _require_whole_pages(connection: sqlite3.Connection, path: Path) -> None:
+    """Refuse a log that ends inside a page, unless its journal may hold the rest.
+
+    SQLite would fill the page with zeros, which would hide the cut and spoil the readings there.
+    """
+    (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
+    journal = journal_path(path)
+    if path.stat().st_size % page_bytes and not (journal.exists() and journal.stat().st_size):
+        raise sqlite3.DatabaseError("it is cut short; `sso-edge log FILE` salvages it")
 
 
 def _insert_reading(connection: sqlite3.Connection, entry: Entry) -> int:

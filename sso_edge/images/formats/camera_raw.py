@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sso_edge.images.formats.isolation import Arrays, run_isolated
 from sso_edge.images.formats.mosaic import bayer_order, mosaic_as_rggb, planes_as_rggb, repeat_over
 from sso_edge.images.picture import Image, with_warning
 from sso_edge.images.raster import Raster, require_size, turned
+from sso_edge.images.tiff_tags import first_directory, read_directory
 
 # Many are TIFFs that start with a preview, so their names count too.
 SUFFIXES = [
@@ -40,17 +41,35 @@ _ORIENTATION_BY_FLIP = (1, 2, 4, 3, 5, 8, 6, 7)  # EXIF's orientation, by LibRaw
 _MIN_MATRIX_DETERMINANT = 1e-3
 _UNIT_GAIN_ISO = 100  # by convention
 _LIBRAW_DAMAGE = re.compile("corrupt|end of file", re.I)
+_BLACK_LEVEL_TAGS = ("BlackLevel", 0x7310)  # DNG's, which some makers use too, and Sony's
 
 
-def decode_camera_raw(data: bytes) -> Iterator[Image]:
+class RawLevels(NamedTuple):
+    """The counts of black and of full scale that a user gives for a raw file. None if not given."""
+
+    black: float | None = None
+    white: float | None = None
+
+
+def decode_camera_raw(data: bytes, levels: RawLevels | None = None) -> Iterator[Image]:
     """Yield the counts of the visible part of a camera's sensor, turned upright.
 
-    A colour sensor that is not Bayer's is resampled as one. An unknown camera gets a warning.
+    A colour sensor that is not Bayer's is resampled as one. `levels` replace LibRaw's. For an
+    unknown camera those are guesses, so it is refused without a black level, and gets a warning
+    without a white one.
     """
     require_extra("rawpy", "a camera's raw file")
     arrays, printed = run_isolated(_decode_with_libraw, data, kind="camera raw")
     if _LIBRAW_DAMAGE.search(printed):  # LibRaw says so, and carries on.
         raise InputError("this camera raw is damaged or cut short")
+    levels = levels or RawLevels()
+    are_levels_known = arrays["from_xyz"].any() or _states_black_level(data)
+    if levels.black is None and not are_levels_known:
+        raise InputError(
+            "this camera raw is from a camera whose black level is not known; give `inspect` or "
+            "`compare` its --black-level and --white-level, or convert it to DNG"
+        )
+    arrays = _with_levels(arrays, levels)
     is_other_mosaic = "pattern" in arrays and not bayer_order(arrays["pattern"])
     is_resampled = arrays["samples"].ndim == 3 or is_other_mosaic
     from_xyz = arrays["from_xyz"]
@@ -66,9 +85,28 @@ def decode_camera_raw(data: bytes) -> Iterator[Image]:
     decoding = "camera raw, linear"
     if is_resampled:
         decoding += ", resampled as Bayer"
+    for name, level in levels._asdict().items():
+        if level is not None:
+            decoding += f", {name} level {level:g} (given)"
     image = Image(turned(raster, _ORIENTATION_BY_FLIP[arrays["flip"] % 8]), decoding)
-    is_camera_known = from_xyz.any() or arrays["black"].any()
-    yield image if is_camera_known else with_warning(image, warning.UNKNOWN_CAMERA)
+    is_white_known = are_levels_known or levels.white is not None
+    yield image if is_white_known else with_warning(image, warning.UNKNOWN_CAMERA)
+
+
+def _states_black_level(data: bytes) -> bool:
+    """Whether a raw file is a TIFF with a tag for its black level, which LibRaw then uses."""
+    first = first_directory(data)
+    below = [read_directory(data, int(offset)) for offset in first.optional_numbers("SubIFDs")]
+    return any(tag in directory for directory in (first, *below) for tag in _BLACK_LEVEL_TAGS)
+
+
+def _with_levels(arrays: Arrays, levels: RawLevels) -> Arrays:
+    """LibRaw's arrays, with any given levels for its own. Black must lie below white."""
+    black = arrays["black"] if levels.black is None else np.full_like(arrays["black"], levels.black)
+    white = arrays["white"] if levels.white is None else levels.white
+    if black.max() >= white:
+        raise InputError(f"its black level, {black.max():g}, is not below its white, {white:g}")
+    return arrays | {"black": black, "white": white}
 
 
 def _stored_raster(arrays: Arrays) -> Raster:

@@ -4,7 +4,7 @@ import io
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from PIL import Image, features
@@ -12,10 +12,18 @@ from PIL import Image, features
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError, require_extra
-from sso_edge.images.cicp import HDR_TRANSFERS
+from sso_edge.images.cicp import HDR_TRANSFERS, UNSPECIFIED
 from sso_edge.images.formats.boxes import Box, find_box, split_boxes
 from sso_edge.images.formats.errors import library_errors
+from sso_edge.images.formats.heif_items import (
+    VERSION_AND_FLAGS_BYTES,
+    coded_item,
+    item_properties,
+    item_start,
+    primary_item,
+)
 from sso_edge.images.formats.pillow import eight_bit_picture, frame_count, open_with_pillow
+from sso_edge.images.formats.stream_colour import CodePoints, av1_code_points, hevc_code_points
 from sso_edge.images.picture import (
     ColourTag,
     Picture,
@@ -27,18 +35,12 @@ from sso_edge.images.picture import (
 from sso_edge.images.raster import require_size, require_size_at_once
 from sso_edge.images.tags import icc_tag, nclx_tag
 
-_VERSION_AND_FLAGS_BYTES = 4  # at the start of some boxes, such as `meta` and `pitm`
 _SAMPLE_ENTRY_BYTES = 78  # the fixed fields of a visual sample entry, before its boxes
 _AV1_HIGH_DEPTH_FLAG = 0x40  # in the third byte of the `av1C` box
 _AV1_TWELVE_BIT_FLAG = 0x20  # in the same byte
+_AV1_CONFIGURATION_BYTES = 4  # the fixed fields of the `av1C` box, before any sequence header
+_NCLX = struct.Struct(">4s3H")  # a colour box's type, and its primaries, transfer and matrix
 _CLEAN_APERTURE = struct.Struct(">8i")  # four ratios: width, height, and offsets across and down
-
-
-class _CodePoints(NamedTuple):
-    """The H.273 code points in an `nclx` colour box."""
-
-    primaries: int
-    transfer: int
 
 
 def decode_heif(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
@@ -48,41 +50,49 @@ def decode_heif(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
     """
     brands = find_box(data, b"ftyp")
     is_avif = b"avif" in brands or b"avis" in brands
-    meta = find_box(data, b"meta")[_VERSION_AND_FLAGS_BYTES:]
+    meta = find_box(data, b"meta")[VERSION_AND_FLAGS_BYTES:]
     has_iso_gain_map = b"tmap" in find_box(meta, b"iinf")
     has_apple_gain_map = b"hdrgainmap" in find_box(meta, b"iprp")
-    for picture in _decode_avif(data, meta) if is_avif else _decode_heic(data):
+    in_box = _box_code_points(item_properties(meta, primary_item(meta)))
+    in_stream = _stream_code_points(data, meta)
+    if in_box and (filled := _combined(in_box, in_stream)):
+        data = _with_colour_box_filled(data, in_box, filled)
+    pictures = _decode_avif(data, meta, in_stream) if is_avif else _decode_heic(data, in_stream)
+    for picture in pictures:
         if has_iso_gain_map or has_apple_gain_map:
             picture = without_gain_map(picture, layer)
         yield picture
 
 
-def _decode_heic(data: bytes) -> Iterator[Picture]:
+def _decode_heic(data: bytes, in_stream: CodePoints | None) -> Iterator[Picture]:
     """Yield each picture of a HEIC file, the primary one first. libheif crops and turns them.
 
-    Any movie in the file is not read, and gives a warning.
+    Any movie in the file is not read, and gives a warning. `in_stream` is what the primary
+    picture's HEVC header says of its colours.
     """
     library = require_extra("pillow_heif", "HEIC", "heic")
     with library_errors("HEIF file"):
         file = library.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     has_movie = bool(find_box(data, b"moov"))
     for item in sorted(file, key=lambda item: not item.info["primary"]):
-        picture = _heic_picture(item, pages=len(file))
+        picture = _heic_picture(item, in_stream if item.info["primary"] else None, pages=len(file))
         yield with_warning(picture, warning.MORE_PAGES) if has_movie else picture
 
 
-def _heic_picture(item: Any, *, pages: int) -> Picture:
+def _heic_picture(item: Any, in_stream: CodePoints | None, *, pages: int) -> Picture:
     """Decode one of the images in a file that pillow-heif has opened.
 
-    `pages` is how many the file holds.
+    `pages` is how many the file holds. `in_stream` counts if the image has no colour box.
     """
     require_size(item.size[0], item.size[1], pages)
     with library_errors("HEIF file"):
         stored = np.asarray(item)
     samples, alpha = split_alpha(stored)
-    code_points = None
+    code_points = in_stream
     if nclx := item.info.get("nclx_profile"):
-        code_points = _CodePoints(nclx["color_primaries"], nclx["transfer_characteristics"])
+        code_points = CodePoints(
+            nclx["color_primaries"], nclx["transfer_characteristics"], nclx["matrix_coefficients"]
+        )
     profile_tag = icc_tag(item.info.get("icc_profile"), samples.shape[2])
     pixel_width, pixel_height = item.info.get("pixel_aspect_ratio", (1, 1))
     bits = item.info["bit_depth"]
@@ -99,7 +109,7 @@ def _heic_picture(item: Any, *, pages: int) -> Picture:
 
 
 def _choose_colour_tag(
-    profile_tag: ColourTag | None, code_points: _CodePoints | None
+    profile_tag: ColourTag | None, code_points: CodePoints | None
 ) -> ColourTag | None:
     """A picture's colour tag, from its profile or from its H.273 code points.
 
@@ -110,10 +120,11 @@ def _choose_colour_tag(
     return profile_tag
 
 
-def _decode_avif(data: bytes, meta: bytes) -> Iterator[Picture]:
+def _decode_avif(data: bytes, meta: bytes, in_stream: CodePoints | None) -> Iterator[Picture]:
     """Yield each frame of an AVIF file, whose `meta` box holds the content given.
 
     Pillow tells nothing of depth, code points or crop, so those are read from the boxes here.
+    `in_stream` is what the primary picture's AV1 header says of its colours.
     """
     if "avif" not in features.get_supported_modules():
         raise InputError(
@@ -125,8 +136,10 @@ def _decode_avif(data: bytes, meta: bytes) -> Iterator[Picture]:
         data = _with_exif_hidden(data, meta)
         opened = open_with_pillow(data, "AVIF")
     movie = find_box(data, b"moov")
-    properties = _track_properties(movie) if movie else _primary_item_properties(meta)
+    properties = _track_properties(movie) if movie else item_properties(meta, primary_item(meta))
     by_name = {box.name: box.content for box in properties}
+    in_configuration = av1_code_points(by_name.get(b"av1C", b"")[_AV1_CONFIGURATION_BYTES:])
+    code_points = _combined(_box_code_points(properties), in_configuration or in_stream)
     bits = _avif_depth(by_name)
     deep_frames = _deep_avif_frames(data, opened, bits) if bits > 8 else None
     spacing = by_name.get(b"pasp", b"")
@@ -139,7 +152,7 @@ def _decode_avif(data: bytes, meta: bytes) -> Iterator[Picture]:
             picture = replace(picture, kind=f"{bits}-bit AVIF", max_level=2**bits - 1)
         if b"clap" in by_name:
             picture = _crop_to_clean_aperture(picture, by_name[b"clap"])
-        colour_tag = _choose_colour_tag(picture.colour_tag, _code_points(properties))
+        colour_tag = _choose_colour_tag(picture.colour_tag, code_points)
         yield replace(picture, colour_tag=colour_tag, aspect=aspect)
 
 
@@ -173,12 +186,38 @@ def _deep_avif_frames(data: bytes, opened: Image.Image, bits: int) -> Array:
         return codecs.avif_decode(data).reshape(frames, opened.height, opened.width, -1)
 
 
-def _code_points(properties: list[Box]) -> _CodePoints | None:
+def _box_code_points(properties: list[Box]) -> CodePoints | None:
     """The code points in the first `nclx` colour box among a picture's properties, if any."""
     for box in properties:
         if box.name == b"colr" and box.content.startswith(b"nclx"):
-            return _CodePoints(int.from_bytes(box.content[4:6]), int.from_bytes(box.content[6:8]))
+            return CodePoints(*_NCLX.unpack(box.content[: _NCLX.size].ljust(_NCLX.size, b"\0"))[1:])
     return None
+
+
+def _stream_code_points(data: bytes, meta: bytes) -> CodePoints | None:
+    """The code points in the header of the primary picture's AV1 or HEVC stream, if any."""
+    item_id = coded_item(meta)
+    for box in item_properties(meta, item_id):
+        if box.name == b"hvcC":
+            return hevc_code_points(box.content)
+        if box.name == b"av1C":
+            return av1_code_points(item_start(data, meta, item_id))
+    return None
+
+
+def _combined(in_box: CodePoints | None, in_stream: CodePoints | None) -> CodePoints | None:
+    """A picture's code points: its colour box's, and its stream's where the box states none."""
+    if not (in_box and in_stream):
+        return in_box or in_stream
+    pairs = zip(in_box, in_stream, strict=True)
+    return CodePoints(*(other if code == UNSPECIFIED else code for code, other in pairs))
+
+
+def _with_colour_box_filled(data: bytes, in_box: CodePoints, filled: CodePoints) -> bytes:
+    """A file whose colour box has other code points, so that the decoder uses the right matrix."""
+    return data.replace(
+        b"colr" + _NCLX.pack(b"nclx", *in_box), b"colr" + _NCLX.pack(b"nclx", *filled)
+    )
 
 
 def _crop_to_clean_aperture(picture: Picture, box: bytes) -> Picture:
@@ -201,28 +240,8 @@ def _crop_to_clean_aperture(picture: Picture, box: bytes) -> Picture:
     return replace(picture, samples=picture.samples[area], alpha=alpha)
 
 
-def _primary_item_properties(meta: bytes) -> list[Box]:
-    """The property boxes of a still's primary picture, and not of its alpha or its thumbnail."""
-    primary_id = int.from_bytes(find_box(meta, b"pitm")[_VERSION_AND_FLAGS_BYTES:])
-    all_properties = split_boxes(find_box(meta, b"iprp", b"ipco"))
-    # For each item this table has its number, a count, and that many indices of properties.
-    table = io.BytesIO(find_box(meta, b"iprp", b"ipma"))
-    version = int.from_bytes(table.read(1))
-    flags = int.from_bytes(table.read(3))
-    id_bytes = 4 if version else 2
-    index_bytes = 2 if flags & 1 else 1
-    index_mask = 2 ** (8 * index_bytes - 1) - 1  # An index's top bit is a flag.
-    for _ in range(int.from_bytes(table.read(4))):
-        item_id = int.from_bytes(table.read(id_bytes))
-        index_count = int.from_bytes(table.read(1))
-        indices = [int.from_bytes(table.read(index_bytes)) & index_mask for _ in range(index_count)]
-        if item_id == primary_id:
-            return [all_properties[index - 1] for index in indices if index]  # They count from 1.
-    return []
-
-
 def _track_properties(movie: bytes) -> list[Box]:
     """The property boxes of an animation's first track, which is its colour."""
     descriptions = find_box(movie, b"trak", b"mdia", b"minf", b"stbl", b"stsd")
-    entries = split_boxes(descriptions[_VERSION_AND_FLAGS_BYTES + 4 :])  # after their count
+    entries = split_boxes(descriptions[VERSION_AND_FLAGS_BYTES + 4 :])  # after their count
     return split_boxes(entries[0].content[_SAMPLE_ENTRY_BYTES:]) if entries else []

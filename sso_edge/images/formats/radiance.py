@@ -17,7 +17,8 @@ from sso_edge.images.raster import TRANSPOSING_ORIENTATIONS, require_size
 
 # An empty line ends the header. The next gives the axis and the count of rows, then of columns.
 _SIZE_LINE = re.compile(rb"\n\r?\n([-+][XY]) +(\d+) +([-+][XY]) +(\d+)\r?\n")
-_NEW_RUNS_MARK = b"\2\2"  # at the start of each row in the usual run-length coding
+# Each row of the usual run-length coding starts with 2, 2 and its length, as no pixel does.
+_NEW_RUNS_MARK = re.compile(rb"\x02\x02[\0-\x7f]")
 _ORIENTATION_BY_AXES = {
     b"-Y+X": 1,
     b"-Y-X": 2,
@@ -80,7 +81,7 @@ def _expand_old_runs(pixels: bytes, pixel_count: int) -> bytes:
     A pixel of (1, 1, 1, n) repeats the one before it n times. Straight after another such pixel, n
     is the next higher byte of that count.
     """
-    if pixels.startswith(_NEW_RUNS_MARK) or len(pixels) % 4 or len(pixels) > 4 * pixel_count:
+    if _NEW_RUNS_MARK.match(pixels) or len(pixels) % 4 or len(pixels) > 4 * pixel_count:
         return pixels
     stored = np.frombuffer(pixels, np.uint8).reshape(-1, 4)
     is_run = (stored[:, :3] == 1).all(axis=1)

@@ -16,6 +16,7 @@ from sso_edge.common.text_tables import (
     cell_patterns,
     find_decimal_mark,
     is_missing,
+    is_number,
     not_a_number_message,
     parse_numbers,
     sniff_text,
@@ -50,8 +51,8 @@ _MIN_GRID_COLUMNS = 8  # A narrower table is taken for results, and not a pictur
 _MIN_PIXELS = 48  # A table with fewer is taken for notes. A judgement.
 # A first row that is within this share of the second is light, even if it is a ramp. A judgement.
 _SIMILAR_ROWS_TOLERANCE = 0.2
-# So many numbers with one count of decimals show that a table's writer fixes it. A judgement.
-_CELLS_THAT_FIX_DECIMALS = 200
+# So many lines are looked at, to tell if a table's writer fixes the count of decimals. A judgement.
+_LINES_OF_EVIDENCE = 200
 # The header of a table from TechnoTeam's LMK: the first and last row, then the same for columns.
 _LMK_HEADER = re.compile(r"(?:float|ushort)\s+(\d+)\s+(\d+)\s+(\d+)\s+(\d+)\s*")
 
@@ -112,12 +113,14 @@ def _require_whole_last_number(block: Block, decimal_mark: str) -> None:
     """Refuse a table that ends inside a number: with no line end, and with too few decimals."""
     if block.text.has_last_line_end or block.last_line < block.text.line_count:
         return
-    rows = block.rows(block.last_line - _CELLS_THAT_FIX_DECIMALS)
-    *others, last = [len(row.cells[-1].partition(decimal_mark)[2]) for row in rows]
-    last_row = next(block.rows(block.last_line))
-    if len(last_row.cells) >= len(others):  # In a grid, the rest of the row is evidence too.
-        others += [len(cell.partition(decimal_mark)[2]) for cell in last_row.cells[1:-1]]
-    if len(set(others)) == 1 and last < others[0]:
+    *rows_above, last_row = block.rows(block.last_line - _LINES_OF_EVIDENCE)
+    # Other columns may have another format, so the evidence is the last column's.
+    decimals = [row.cells[-1].partition(decimal_mark)[2] for row in rows_above]
+    lengths = set(map(len, decimals))
+    is_fixed = len(lengths) == 1 and any(each.endswith("0") for each in decimals)
+    last_cell = last_row.cells[-1]
+    is_short = is_fixed and len(last_cell.partition(decimal_mark)[2]) < min(lengths)
+    if is_short and is_number(last_cell, may_be_grouped=True):
         raise InputError(f"it is cut short, inside the last number of line {block.last_line}")
 
 

@@ -79,6 +79,34 @@ def test_pq_is_in_candelas_in_every_container(read, form):
     np.testing.assert_allclose(read(PQ_FORMS[form]()).raster.samples, PANEL, rtol=2e-3)
 
 
+def coded(form, samples):
+    """Ten bits of PQ in BT.2020, tagged in both the stream's header and the colour box."""
+    if form.endswith("HEIC"):
+        tags = {"color_primaries": 9, "transfer_characteristics": 16, "matrix_coefficients": 9}
+        return w.heic(samples, 10, **tags, **({"tile_size": 64} if "tiled" in form else {}))
+    frames = np.array([samples] * 2) if "animated" in form else samples
+    tags = {"primaries": 9, "transfer": 16, "matrix": 9}
+    return imagecodecs.avif_encode(frames, 90, bitspersample=10, speed=10, **tags)
+
+
+@pytest.mark.parametrize("form", ["AVIF", "animated AVIF", "HEIC", "tiled HEIC"])
+def test_colours_that_only_the_streams_header_states(read, form):
+    data = coded(form, np.full((96, 128, 3), (600, 500, 400), np.uint16))
+    box = b"nclx\0\x09\0\x10\0\x09"
+    assert box in data
+    expected = read(data)
+    unspecified = [b"nclx\0\2\0\2\0\x09", b"nclx\0\x09\0\2\0\x09"]
+    unspecified += [b"nclx\0\2\0\2\0\2"] if "animated" not in form else []
+    for other in [
+        *(data.replace(box, each) for each in unspecified),
+        data.replace(b"colr", b"skip"),
+    ]:
+        image = read(other)
+        assert image.is_absolute and image.decoding == expected.decoding
+        assert np.array_equal(image.raster.samples, expected.raster.samples)
+    assert not read(data.replace(box, b"nclx\0\1\0\x0d\0\x09")).is_absolute  # The box wins.
+
+
 def test_jpeg_xl_from_the_reference_encoder_keeps_its_colour(read, tmp_path):
     red = np.full((8, 8, 3), (65535, 0, 0), np.uint16)
     adobe = w.rgb_profile((0.64, 0.33, 0.21, 0.71, 0.15, 0.06), 2.2)

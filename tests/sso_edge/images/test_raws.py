@@ -151,13 +151,32 @@ def test_an_opcode_that_changes_the_light_is_never_left_out(read):
 def test_a_camera_raw_is_never_measured_by_its_preview(tmp_path):
     path = tmp_path / "a.tif"
     path.write_bytes(w.dng(counts(PANEL, 0), main={"DNGVersion": None}))
-    result = sso_edge.inspect(path, ppd=40, limit=100)
+    result = sso_edge.inspect(path, ppd=40, limit=100, black_level=0)
     assert result.size == SHAPE[::-1]
     assert result.jnd == pytest.approx(sso_edge.inspect(PANEL, ppd=40).jnd, rel=0.03)
     assert (result.verdict, "unknown_camera" in result.warnings) == ("cannot tell", True)
     (tmp_path / "b.nef").write_bytes(w.tiff(np.full((30, 40, 3), 128, np.uint8)))
     with pytest.raises(InputError, match="camera raw"):
         sso_edge.inspect(tmp_path / "b.nef", ppd=40)
+
+
+@pytest.mark.parametrize("make", ["Maker", "SONY"])  # For a wide Sony, LibRaw guesses 512.
+def test_an_unknown_cameras_black_level_is_asked_for(cli, make):
+    light = 0.14 * spot((48, 4000), 2000, 24, 6, -0.1)
+    maker = {"DNGVersion": None, "Make": make, "Model": "Q 1"}
+    Path("a.arw").write_bytes(w.dng(counts(light, 32), main=maker))
+    assert cli("inspect a.arw --ppd 40").refused("--black-level")
+    [given] = cli(
+        "inspect a.arw --ppd 40 --json --limit 9 --black-level 32 --white-level 4095"
+    ).records
+    assert given["jnd"] == pytest.approx(sso_edge.inspect(light, ppd=40).jnd, rel=0.03)
+    assert given["verdict"] == "pass" and "black level 32 (given)" in given["conditions"]
+
+
+def test_levels_that_a_raw_states_or_that_are_impossible(cli):
+    Path("a.arw").write_bytes(w.dng(counts(PANEL), LEVELS, main={"DNGVersion": None}))
+    assert cli("inspect a.arw --ppd 40 --limit 9").status == 0
+    assert cli("inspect a.arw --ppd 40 --black-level 5000").refused("not below its white, 4095")
 
 
 def photograph_with_a_phone():
