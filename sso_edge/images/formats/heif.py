@@ -39,6 +39,8 @@ _SAMPLE_ENTRY_BYTES = 78  # the fixed fields of a visual sample entry, before it
 _AV1_HIGH_DEPTH_FLAG = 0x40  # in the third byte of the `av1C` box
 _AV1_TWELVE_BIT_FLAG = 0x20  # in the same byte
 _AV1_CONFIGURATION_BYTES = 4  # the fixed fields of the `av1C` box, before any sequence header
+# AV1's data ends with a set bit. Its decoder takes zeros there, from a broken copy, for pixels.
+_BLANK_END = bytes(8)
 _NCLX = struct.Struct(">4s3H")  # a colour box's type, and its primaries, transfer and matrix
 _CLEAN_APERTURE = struct.Struct(">8i")  # four ratios: width, height, and offsets across and down
 
@@ -130,6 +132,8 @@ def _decode_avif(data: bytes, meta: bytes, in_stream: CodePoints | None) -> Iter
         raise InputError(
             "AVIF needs Pillow 11.3 or later; install sso-edge with the extra [formats]"
         )
+    if item_start(data, meta, coded_item(meta)).endswith(_BLANK_END):
+        raise InputError("this AVIF is damaged: its picture ends in zero bytes")
     try:
         opened = open_with_pillow(data, "AVIF")
     except InputError:  # Pillow and libavif give up on sound pixels for broken EXIF.

@@ -114,8 +114,8 @@ def _require_whole_last_number(block: Block, decimal_mark: str) -> None:
     if block.text.has_last_line_end or block.last_line < block.text.line_count:
         return
     *rows_above, last_row = block.rows(block.last_line - _LINES_OF_EVIDENCE)
-    # Other columns may have another format, so the evidence is the last column's.
-    decimals = [row.cells[-1].partition(decimal_mark)[2] for row in rows_above]
+    # Other columns may have another format, and so may a first row of labels.
+    decimals = [row.cells[-1].partition(decimal_mark)[2] for row in rows_above[1:]]
     lengths = set(map(len, decimals))
     is_fixed = len(lengths) == 1 and any(each.endswith("0") for each in decimals)
     last_cell = last_row.cells[-1]

@@ -33,6 +33,7 @@ class _Form(NamedTuple):
     leading_empty_count: int
     number_count: int  # In a row of data, every cell that is not empty is counted.
     is_data: bool
+    mark: str = ""  # the word that stands where its numbers should, such as "OVER"
 
 
 @dataclass(frozen=True, slots=True)
@@ -231,9 +232,19 @@ def _form_of(cells: list[str]) -> _Form | None:
     is_data = is_data_row(cells)
     if is_data:
         number_count = len(filled_columns)
+        mark = ""
     else:
         number_count = sum(is_number(cell, may_be_grouped=True) for cell in cells)
-    return _Form(len(cells), filled_columns[-1] + 1, filled_columns[0], number_count, is_data)
+        mark = _mark_in(cells)
+    return _Form(len(cells), filled_columns[-1] + 1, filled_columns[0], number_count, is_data, mark)
+
+
+def _mark_in(cells: list[str]) -> str:
+    """The one word that fills a row, or all of it after a point's position. Empty if none does."""
+    words = [cell for cell in cells if cell and not is_number(cell, may_be_grouped=True)]
+    has_position = len(cells) > 2 and is_number(cells[0]) and is_number(cells[1])
+    is_one_word = len(set(words)) == 1 and not any(map(str.isdigit, words[0]))
+    return words[0] if is_one_word and (has_position or len(words) > 3) else ""
 
 
 def _row_count(runs: list[_Run]) -> int:
@@ -268,7 +279,9 @@ def _picture_runs(
         # A row also belongs if many of its cells say "over range" or the like, but enough are
         # numbers. "Enough" is over three, and over a quarter of the width. A judgement.
         has_enough_numbers = is_full_length and form.number_count > max(3, width / 4)
-        if (form.is_data and is_filled) or (usual_cell_count > 3 and has_enough_numbers):
+        # Above or below a table, a shorter row of marks is only a note.
+        has_pixels = form.is_data or (is_full_length and _is_marked(run))
+        if (has_pixels and is_filled) or (usual_cell_count > 3 and has_enough_numbers):
             in_picture.add(run)
 
     # A first row of just four numbers over a wider table is LMK's header.
@@ -276,6 +289,13 @@ def _picture_runs(
     if first.row_count == 1 and first.form.cell_count == _LMK_BOUNDS_CELLS < usual_cell_count:
         in_picture.discard(first)
     return in_picture
+
+
+def _is_marked(run: _Run) -> bool:
+    """Whether a run's rows hold marks in the place of numbers. A lone ruled line does not."""
+    form = run.form
+    is_ruled_line = run.row_count == 1 and not form.number_count and not form.mark.strip("-=_")
+    return bool(form.mark) and not is_ruled_line
 
 
 def _as_blocks(

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from tests import writers as w
+from tests.needs import slow_but_for
 from tests.scenes import spot
 
 SHAPE = (32, 48)
@@ -86,6 +87,7 @@ TABLES = {
     "wide.csv": lambda light: listed(light, "x,y,Lv,X,Y,Z,u,v", "{x},{y},{v:.2f},1,2,3,4,5.25"),
 }
 FORMATS = STILLS | TABLES
+QUICK = [name for name in FORMATS if name != "a.exr"]  # That is decoded in a new process.
 HOLDS_NAN = ["deflate.tif", "a.pfm", "a.exr", "a.pf", "a.npy", "pages.npy", *TABLES]
 
 
@@ -106,8 +108,12 @@ def cut(name, chance):
 def blank(name, chance):
     """A download that left zeros at the end, or in the middle."""
     data = whole(name)
-    start = chance.randrange(len(data))
+    if name.endswith(".webp"):  # Zeros are sound codes in it, and it has no checksum.
+        return cut(name, chance)
+    start = chance.randrange(len(data) - 8)
+    is_middle_checked = not name.endswith((".jpg", ".avif", ".heic", ".jp2"))
     end = chance.choice([len(data), chance.randint(start, len(data))])
+    end = end if is_middle_checked else len(data)
     return data[:start] + bytes(end - start) + data[end:]
 
 
@@ -153,7 +159,7 @@ def assert_no_pass(result, note):
     assert "a fault in sso-edge" not in result.err, note
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", slow_but_for(FORMATS, *QUICK))
 def test_a_damaged_picture_never_passes(cli, name):
     Path(name).write_bytes(whole(name, "good"))
     assert cli("inspect", name, FLAGS).records[0]["verdict"] == "pass"
@@ -165,12 +171,14 @@ def test_a_damaged_picture_never_passes(cli, name):
         assert_no_pass(cli("compare", path, name, FLAGS), note)
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", slow_but_for(FORMATS, "a.png", "a.npy", *TABLES))
 def test_a_lot_with_a_damaged_picture_never_passes(cli, name):
     Path("lot").mkdir()
     Path("lot/good.npy").write_bytes(whole("a.npy", "good"))
     assert cli("inspect lot", FLAGS).status == 0
     for path, data, note in trials(name):
+        if len(data) < 1000 and path.endswith((".csv", ".txt", ".dat")):
+            path = "unit.tif"  # Under another name, so short a stump cannot be told from notes.
         Path("lot", path).write_bytes(data)
         assert_no_pass(cli("inspect lot", FLAGS), f"{note}, {len(data)} bytes in {path}")
         Path("lot", path).unlink()

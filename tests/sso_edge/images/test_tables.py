@@ -94,6 +94,23 @@ def test_a_doubtful_or_partial_list_is_refused(read, data, cause):
         read(data)
 
 
+@pytest.mark.parametrize("mark", ["OVER", "∞", "****", "---"])
+@pytest.mark.parametrize("rows", [np.s_[:3], np.s_[-2:]])
+def test_rows_of_marks_at_an_end_are_not_taken_for_notes(read, mark, rows):
+    light = LIGHT.copy()
+    light[rows] = np.nan
+    for text in (w.table(light), points("x,y,L", LISTS[""], light).decode()):
+        with pytest.raises(InputError, match="where a number should be"):
+            read(text.replace("nan", mark).encode())
+
+
+@pytest.mark.parametrize("word", ["Lv", "=====", "---"])
+def test_one_row_of_like_headings_or_rules_is_no_part_of_the_picture(read, word):
+    row = ",".join([word] * 16) + "\n"
+    text = w.table(LIGHT, above=row) + ("" if word == "Lv" else row)
+    assert np.array_equal(read(text.encode()).raster.samples, LIGHT)
+
+
 def test_a_narrow_picture_is_no_list_and_a_list_of_results_is_no_picture(read):
     for light in (texture((200, 8)).round(), np.add.outer(np.arange(64) // 2, np.arange(8)) + 99):
         assert np.array_equal(read(w.table(light).encode()).raster.samples, light)
