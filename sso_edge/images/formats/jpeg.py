@@ -27,7 +27,7 @@ from sso_edge.images.tags import read_exif
 
 # The names by which Ultra HDR, ISO 21496 and Apple mark a gain map.
 _GAIN_MAP_MARK = re.compile(rb"hdr-gain-map|iso:ts:21496|HDRGainMap|hdrgainmap")
-_LIBJPEG_DAMAGE = re.compile("Corrupt JPEG|Premature end")
+_LIBJPEG_DAMAGE = re.compile("Corrupt JPEG|Premature end|Inconsistent progression")
 _LIBJPEG_PADDING = re.compile(r": \d\d? extraneous bytes")  # Some cameras write a few, harmlessly.
 
 

@@ -110,10 +110,33 @@ def decode_bmp(data: bytes) -> Iterator[Picture]:
 def decode_gif(data: bytes) -> Iterator[Picture]:
     """Yield each frame of a GIF as it is shown, with any ICC profile. Pillow passes that over."""
     opened = open_with_pillow(data, "GIF")
+    _require_gif_trailer(data)
     profile = _gif_profile(data)
     for frame in range(frame_count(opened)):
         picture = eight_bit_picture(opened, "GIF", frame=frame)
         yield replace(picture, colour_tag=icc_tag(profile, picture.channels))
+
+
+def _require_gif_trailer(data: bytes) -> None:
+    """Refuse a GIF whose blocks do not lead to its end mark. Pillow would drop the lost frames."""
+    file = io.BytesIO(data)
+
+    def skip_palette(flags: int) -> None:
+        """Step over a table of colours, if the flags say that one follows."""
+        if flags & 0x80:
+            file.read(3 * 2 ** ((flags & 7) + 1))
+
+    skip_palette(file.read(13)[10])  # the signature, and the screen's descriptor
+    while (introducer := file.read(1)) != b";":
+        if not introducer:
+            raise InputError("this GIF is damaged or cut short: it has no end mark")
+        if introducer == b",":  # a frame's descriptor, which ends in its flags
+            skip_palette(int.from_bytes(file.read(9)[8:]))
+        elif introducer != b"!":  # As decoders do, pass over what is no frame and no extension.
+            continue
+        file.read(1)  # a frame's code size, or an extension's label
+        while size := int.from_bytes(file.read(1)):
+            file.read(size)
 
 
 def _gif_profile(data: bytes) -> bytes:

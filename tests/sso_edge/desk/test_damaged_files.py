@@ -65,7 +65,7 @@ STILLS = {
     "pages.webp": lambda light: animation(light, "WEBP", lossless=True),
     "a.bmp": lambda light: w.pillow(levels(light)[::-1].copy(), "BMP"),
     "a.gif": lambda light: w.pillow(levels(light), "GIF"),
-    "pages.gif": lambda light: animation(light, "GIF"),
+    "pages.gif": lambda light: animation(light, "GIF", duration=100),
     "a.avif": lambda light: imagecodecs.avif_encode(rgb(levels(light)), 90, speed=10),
     "a.heic": lambda light: w.heic(rgb(levels(light))),
     "a.jxl": lambda light: imagecodecs.jpegxl_encode(levels(light), lossless=True),
@@ -182,3 +182,22 @@ def test_a_lot_with_a_damaged_picture_never_passes(cli, name):
         Path("lot", path).write_bytes(data)
         assert_no_pass(cli("inspect lot", FLAGS), f"{note}, {len(data)} bytes in {path}")
         Path("lot", path).unlink()
+
+
+@pytest.mark.parametrize("filling", [b"", bytes(200)], ids=["cut", "blank"])
+def test_a_gif_that_has_lost_its_last_frame_is_refused(cli, filling):
+    data = whole("pages.gif")
+    last_frame = data.rindex(b"!\xf9")
+    Path("a.gif").write_bytes(data[:last_frame] + filling)
+    assert cli("inspect a.gif", FLAGS).refused("no end mark")
+
+
+def test_a_progressive_jpeg_that_has_lost_a_scan_is_refused(cli):
+    scans = whole("progressive.jpg").split(b"\xff\xc4")  # Each starts with its own table.
+    Path("a.jpg").write_bytes(b"\xff\xc4".join(scans[:2] + scans[3:]))
+    assert cli("inspect a.jpg", FLAGS).refused("damaged")
+
+
+def test_an_avif_whose_end_is_blank_is_refused(cli):
+    Path("a.avif").write_bytes(whole("a.avif")[:-20] + bytes(20))
+    assert cli("inspect a.avif", FLAGS).refused("ends in zero bytes")
