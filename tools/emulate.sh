@@ -45,6 +45,11 @@ numpy.save("good.npy", numpy.random.default_rng(0).uniform(40, 60, (120, 160)))'
         guest -m sso_edge export --size 160x120 --ppd 40 "$mode" -o model.onnx
         guest -m sso_edge parity model.onnx | tail -n 1
     done
+    if [ "$cpu" = cortex-a76 ]; then # Of the three, only it has arithmetic in float16.
+        guest -m sso_edge export --size 160x120 --ppd 40 --mode single --input grey8 --half -o half.onnx
+        guest -m sso_edge parity half.onnx --runtime onnxruntime | tail -n 1 | tee half.txt
+        if grep -q widened half.txt; then exit 1; fi
+    fi
     guest -m sso_edge live --source demo --frames 2 --json | guest -c 'import json, sys
 reading = json.loads(sys.stdin.readlines()[-1])["jnd"]
 print(f"The demo reads {reading:.2f} JND.")

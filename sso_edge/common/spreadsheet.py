@@ -27,14 +27,15 @@ def csv_line(values: Iterable[Any]) -> str:
 def csv_row(record: Mapping[str, Any], columns: Iterable[str]) -> str:
     """One line of CSV with these `columns` of a record that `--json` would print.
 
-    The peak becomes `peak_x` and `peak_y`, the warnings one text, and the defects their count. A
-    pair of pixels per degree is written as in `60x50`. A column that the record lacks is empty.
+    The peak becomes `peak_x` and `peak_y`, each list of words one text, and the defects their
+    count. A pair of pixels per degree is written as in `60x50`. A column that it lacks is empty.
     """
     cells = dict(record)
     peak = record.get("peak") or {}
     for axis, position in peak.items():
         cells[f"peak_{axis}"] = position
     cells["warnings"] = " ".join(record["warnings"])
+    cells["not_measured"] = " ".join(record.get("not_measured", ()))
     if "defects" in record:
         cells["defects"] = len(record["defects"])
     if isinstance(record.get("ppd"), list):

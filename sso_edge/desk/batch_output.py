@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sso_edge.common import warning
+from sso_edge.common.coverage import Aspect, Gap
 from sso_edge.common.enums import Word
 from sso_edge.common.errors import printable
 from sso_edge.common.files import write_atomically
@@ -48,6 +49,7 @@ COLUMNS = (
     "frames",
     "skipped",
     "time",
+    "not_measured",
 )
 # What the last line of a batch calls the images of each verdict, and those with no limit.
 _TALLY_WORDS = {
@@ -201,7 +203,9 @@ class OutcomeWriter:
         if codes:
             headline += f" [{', '.join(codes)}]"
         lines = [headline]
-        lines += [warning.line(code) for code in codes if code not in self._explained_warnings]
+        new_codes = [code for code in codes if code not in self._explained_warnings]
+        gaps = [Gap(Aspect.OTHER, sentence) for sentence in outcome.record["not_measured"]]
+        lines += warning.lines(new_codes, gaps)
         lines += outcome.distance_lines
         if conditions != self._last_conditions:
             lines.append(f"Conditions: {conditions}")

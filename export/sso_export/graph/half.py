@@ -313,7 +313,7 @@ def _pointwise_quotient(dividend: Scaled, divisor: Scaled) -> Scaled:
     values = half_node("Div", half_node("Mul", dividend.values, gain), floored)
     quotient = replace(dividend, values=values, slack=math.inf)
     return _with_scale(
-        quotient, dividend.true_scale() / (divisor.true_scale() * cast(gain, np.float32))
+        quotient, dividend.true_scale() / divisor.true_scale() / cast(gain, np.float32)
     )
 
 

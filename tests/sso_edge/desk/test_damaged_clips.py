@@ -133,4 +133,6 @@ def test_a_black_clip_never_passes_and_a_fade_does(cli):
         assert (found["verdict"], found["warnings"]) == ("cannot tell", ["unmeasured"])
         assert found["not_measured"][0] in Path("r.html").read_text("utf-8")
         assert "Every frame is black" in cli(command, "--setup monitor").out
+    batch = cli("inspect black.mp4 fade.mp4 --setup monitor --limit 1 --csv b.csv").out
+    assert "Every frame is black" in batch and "Every frame" in Path("b.csv").read_text("utf-8")
     assert cli("compare fade.mp4 fade.mp4 --setup monitor --limit 1").status == 0
