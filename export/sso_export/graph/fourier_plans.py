@@ -12,6 +12,8 @@ from sso_export.graph.tensor import Tensor, reshape
 
 # What one more pass over the image costs, in multiply-adds a pixel. Measured in ONNX Runtime.
 _STAGE_COST = 10
+# The same in a cosine transform, whose doubled signal no longer fits the cache. Measured likewise.
+_COSINE_STAGE_COST = 16
 # What the work after a pruned transform costs, in multiply-adds for each sample that it keeps.
 # A judgement.
 _LATER_COST = 100
@@ -161,7 +163,7 @@ def _cosine_cost(factors: Factors) -> float:
     """The cost of a cosine transform in these stages, between which the signal is twice as long."""
     multiply_adds = 2 * sum(factors) + 2 * sum(factors[1:-1])
     pass_count = 2 * len(factors) - 1
-    return multiply_adds + _STAGE_COST * pass_count
+    return multiply_adds + _COSINE_STAGE_COST * pass_count
 
 
 def _low_cost(factors: Factors, share: float) -> float:
