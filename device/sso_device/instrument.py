@@ -34,7 +34,12 @@ __all__ = ["DeviceError", "Instrument", "calibrate", "open_instrument"]
 
 _PINS = ("button", "pass_light", "fail_light")
 # Settings that mean nothing without another, each with that other.
-_PREREQUISITES = {"https_cert": "https", "https_key": "https_cert", "mqtt_ca": "mqtt"}
+_PREREQUISITES = {
+    "https_cert": "https",
+    "https_key": "https_cert",
+    "mqtt_ca": "mqtt",
+    "defect_rules": "limit",
+}
 
 
 def open_instrument(*, config: PathLike | None = None, **settings: Any) -> "Instrument":
@@ -133,7 +138,7 @@ class Instrument:
             controls.capture_reference(Path(path) if path else None)
 
     def change(self, **settings: Any) -> None:
-        """Set `limit`, a distance, `reference`, the observer, or what the target is.
+        """Set `limit`, a distance, `reference`, `operator`, the observer, or what the target is.
 
         The last is by `panel`, `resolution`, `corners`, `region` and `ignore`. Each setting is
         spelt as for `open_instrument`, and None clears it. On an error none has changed.

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from sso_edge.common import units
+from sso_edge.common.errors import InputError
 from sso_edge.common.settings import Settings, Values, setting, switch
 from sso_edge.images.settings import FileSettings
 from sso_edge.measuring.settings import PipelineSettings
@@ -18,6 +19,8 @@ _NOT_FOR_FILES = ("camera", "camera_distance", "exposure", "gain", "flicker")
 CAMERA_SETTINGS = ("source", "calibration", *_NOT_FOR_FILES)
 # Hertz: the backlight's frequency if none is given. It is the usual refresh rate of a display.
 _USUAL_FLICKER_HZ = 60.0
+# Characters in an operator's name. A judgement.
+_MAX_NAME_LENGTH = 80
 
 _OUTPUTS = "dashboard and other outputs"
 # Each of these declares a setting, under a heading of `--help` or with a kind of value.
@@ -30,6 +33,14 @@ _file = partial(setting, Path, "FILE", path_unless=())
 def _flicker_frequency(text: str) -> float | str:
     """Parse `--flicker`: a frequency in hertz, or the word "auto"."""
     return text if text == "auto" else units.frequency(text)
+
+
+def _operator_name(text: str) -> str:
+    """Parse `--operator`: one short line, without the spaces round it."""
+    name = " ".join(text.split())
+    if not (0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable()):
+        raise InputError(f"a name must be plain text, of 1 to {_MAX_NAME_LENGTH} characters")
+    return name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +143,9 @@ class OutputSettings(Settings):
     web_name: str | None = _output(str, "NAME", "one more host name for it", is_rare=True)
     remember: bool = switch("keep the dashboard's settings for the next run", group=_OUTPUTS)
     log: Path | None = _file("store every reading in this SQLite file", group=_OUTPUTS)
+    operator: str | None = _output(
+        _operator_name, "NAME", "who measures; it is stored with each saved reading"
+    )
     keep_frames: bool = switch("store the image with each saved reading", group=_OUTPUTS)
     button: int | None = _pin("press to save a reading, hold to store a good unit")
     pass_light: int | None = _pin("lit on a pass")

@@ -17,6 +17,7 @@ class Aspect(Word):
     TIME = "time"  # every moment of a clip or a waveform
     FREQUENCIES = "frequencies"  # every rate of flicker that can be seen
     PATTERNS = "patterns"  # every test pattern of a survey, as it was asked for
+    RULES = "rules"  # every one of a buyer's rules on defects
     OTHER = "other"  # one of those, where only the code `unmeasured` is known and not its gap
 
 

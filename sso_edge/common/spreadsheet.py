@@ -36,6 +36,7 @@ def csv_row(record: Mapping[str, Any], columns: Iterable[str]) -> str:
         cells[f"peak_{axis}"] = position
     cells["warnings"] = " ".join(record["warnings"])
     cells["not_measured"] = " ".join(record.get("not_measured", ()))
+    cells["broken_rules"] = " ".join(rule["words"] for rule in record.get("broken_rules", ()))
     if "defects" in record:
         cells["defects"] = len(record["defects"])
     if isinstance(record.get("ppd"), list):

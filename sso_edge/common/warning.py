@@ -339,6 +339,16 @@ CHANGED_DETAIL = _add(
 )
 BLIND_SPOTS = (COLOUR_DIFFERENCE, MASKED_DETAIL, CHANGED_DETAIL)
 
+BROKEN_RULE = _add(
+    "broken_rule",
+    Entry(
+        topic=Topic.FAILURE,
+        words="Its defects break one of the rules on their kind, zone, count or spacing.",
+        details="The result names the rule, in `broken_rules`. "
+        "See [rules](lots.md#write-the-rules).",
+        fails=True,
+    ),
+)
 SHORT_SIDE = _add(
     "short_side",
     Entry(
@@ -499,6 +509,24 @@ FOCUS_CHANGED = _add(
         words="The camera was calibrated at another focus.",
         cure="Calibrate again at this distance.",
         details="The flat field was taken over 0.5 dioptres from the present focus.",
+    ),
+)
+OLD_CALIBRATION = _add(
+    "old_calibration",
+    Entry(
+        topic=Topic.CAUTION,
+        words="The calibration is older than is allowed, or its age is not known.",
+        cure="Do each of its steps again.",
+        details="`--recalibrate-after` sets the age. A calibration is as old as its oldest step.",
+    ),
+)
+REPEATED_LABEL = _add(
+    "repeated_label",
+    Entry(
+        topic=Topic.CAUTION,
+        words="An earlier reading has the same label, and only the latest counts in the lot.",
+        cure="If this is another unit, relabel it.",
+        details="It is given as a reading is saved.",
     ),
 )
 NOT_LOGGED = _add(

@@ -13,6 +13,7 @@ from sso_edge.desk.assessment import Assessment
 from sso_edge.desk.conditions import conditions_text, decodings
 from sso_edge.desk.distance import threshold_factor
 from sso_edge.desk.engine import Engine
+from sso_edge.desk.faults import with_rules
 from sso_edge.desk.heatmap import make_preview
 from sso_edge.desk.settings import InspectSettings
 from sso_edge.desk.showing import Shown, naming_files, show
@@ -75,6 +76,11 @@ def assess_shown(shown: Shown, moment: Moment | None = None) -> Assessment:
             result = _with_threshold_distance(result, shown)
         if isinstance(settings, InspectSettings) and settings.uniformity:
             result = _with_uniformity(result, shown)
+        if isinstance(settings, InspectSettings) and settings.defect_rules:
+            if moment:
+                raise InputError("--defect-rules does not go with a clip")
+            if not result.panel:
+                result = with_rules(result, settings.defect_rules, shown.view.pixel_pitch)
         return result
 
 
@@ -225,6 +231,7 @@ def _assessment(shown: Shown, observed: _Observed, warnings: tuple[str, ...]) ->
         distance_was_sought=False,
         preview=make_preview(shown.test_light),
         panel=shown.test.panel,
+        broken_rules=shown.test.panel.broken_rules if shown.test.panel else (),
     )
 
 

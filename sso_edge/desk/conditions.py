@@ -2,7 +2,9 @@
 
 from importlib.metadata import version
 
+from sso_edge.desk.settings import InspectSettings
 from sso_edge.desk.showing import Shown
+from sso_edge.sensor.profile import calibration_text
 
 
 def conditions_text(shown: Shown) -> str:
@@ -14,6 +16,12 @@ def conditions_text(shown: Shown) -> str:
     parts = [geometry]
     parts += [f"{role} {decoding}" for role, decoding in decodings(shown).items()]
     parts += [f"ignoring {text}" for text in shown.engine.settings.ignore or ()]
+    panel = shown.test.panel
+    if panel and panel.calibration:
+        parts.append(f"calibration {calibration_text(panel.calibration, panel.calibration_date)}")
+    settings = shown.engine.settings
+    if isinstance(settings, InspectSettings) and settings.defect_rules:
+        parts.append(f"rules {settings.defect_rules.identity}")
     parts += [_display_text(shown), str(shown.engine), f"sso-edge {version('sso-edge')}"]
     return "; ".join(parts)
 

@@ -11,6 +11,7 @@ from scipy import ndimage
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.errors import InputError
+from sso_edge.common.rule_check import BrokenRule
 from sso_edge.common.units import INCH
 from sso_edge.common.verdict import Measurement, Verdict
 from sso_edge.desk.settings import InspectSettings
@@ -58,6 +59,9 @@ class Panel:
     detail: "DetailInputs | None" = field(repr=False)
     pixel_defects: "tuple[PixelDefect, ...]"
     detection_limit: "DetectionLimit | None"
+    broken_rules: tuple[BrokenRule, ...] = ()
+    calibration: str | None = None  # a digest that names the one in use
+    calibration_date: str | None = None
 
 
 def find_panel(image: Image, name: str, settings: InspectSettings) -> Panel:
@@ -103,6 +107,9 @@ def find_panel(image: Image, name: str, settings: InspectSettings) -> Panel:
         detail=detail,
         pixel_defects=live.pixel_defects,
         detection_limit=live.detection_limit,
+        broken_rules=live.broken_rules,
+        calibration=live.calibration,
+        calibration_date=live.calibration_date,
     )
 
 
@@ -137,6 +144,8 @@ def _pipeline_settings(settings: InspectSettings) -> PipelineSettings:
         viewing_distance=settings.distance,
         ignore=settings.ignore,
         limit=settings.limit,
+        defect_rules=settings.defect_rules,
+        recalibrate_after=settings.recalibrate_after,
         average=1,
     )
 

@@ -9,6 +9,7 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.coverage import Coverage, Gap
 from sso_edge.common.enums import plain_text
 from sso_edge.common.meaning import in_words
+from sso_edge.common.rule_check import BrokenRule
 from sso_edge.common.verdict import Measurement, Verdict, decide
 from sso_edge.desk.photograph import Panel
 from sso_edge.images.picture import Playback
@@ -56,6 +57,7 @@ class Result(Reading):
     # If they were asked for. There is a Semu for each defect, or None for one that has none.
     uniformity: Uniformity | None = field(default=None, repr=False, kw_only=True)
     semus: tuple[float | None, ...] = field(default=(), repr=False, kw_only=True)
+    broken_rules: tuple[BrokenRule, ...] = field(default=(), kw_only=True)
 
     @property
     def meaning(self) -> str:
@@ -157,6 +159,7 @@ class Result(Reading):
             "limit": self.limit,
             "passed": self.passed,
             "verdict": plain_text(self.verdict),
+            "broken_rules": [broken.to_dict() for broken in self.broken_rules],
             "jnd_lower": self.jnd_lower,
             "jnd_upper": self.jnd_upper,
             "corners": self.corners,
@@ -179,9 +182,11 @@ class Result(Reading):
 
 
 def _pixel_record(panel: Panel | None) -> dict[str, Any]:
-    """The JSON keys for a photographed panel's pixel defects, and its limit of detection."""
+    """The JSON keys for a photographed panel's pixel defects, detection and calibration."""
     limit = panel.detection_limit if panel else None
     return {
         "pixel_defects": [defect.to_dict() for defect in panel.pixel_defects] if panel else [],
         "detection_limit": limit.to_dict() if limit else None,
+        "calibration": panel.calibration if panel else None,
+        "calibration_date": panel.calibration_date if panel else None,
     }

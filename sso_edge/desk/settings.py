@@ -8,9 +8,15 @@ from typing import TYPE_CHECKING
 from sso_edge.common import units
 from sso_edge.common.boxes import ignore_setting
 from sso_edge.common.errors import InputError
+from sso_edge.common.rules import Rules, rules_setting
 from sso_edge.common.settings import setting, switch
 from sso_edge.images.settings import FileSettings
-from sso_edge.measuring.settings import corners_setting, panel_size, resolution_setting
+from sso_edge.measuring.settings import (
+    calibration_age_setting,
+    corners_setting,
+    panel_size,
+    resolution_setting,
+)
 from sso_edge.models.settings import ModelSettings
 from sso_edge.vision.observer_settings import ObserverSettings
 from sso_edge.vision.viewing import PIXEL_SIZES, REFLECTANCE, Viewing
@@ -116,6 +122,7 @@ _photograph = partial(setting, group="a photograph of a screen: Give --panel and
 class InspectSettings(DeskSettings):
     """The settings of `inspect`, which adds uniformity and photographs of panels."""
 
+    defect_rules: Rules | None = rules_setting(setting)
     uniformity: bool = switch("also give min/max, TG18, LUDM, a 5×5 grid, Δu′v′ and Semu")
     panel: tuple[float, float] | str | None = _photograph(
         panel_size,
@@ -128,9 +135,20 @@ class InspectSettings(DeskSettings):
     calibration: Path | None = _photograph(
         Path, "FILE", "the profile of the camera that took a raw frame", path_unless=()
     )
+    recalibrate_after: int | None = calibration_age_setting(_photograph)
+
+    @property
+    def min_listed_jnd(self) -> float:
+        """The faintest defect to list, in JND. Whatever the limit or a rule counts is listed."""
+        rules = self.defect_rules.each if self.defect_rules else ()
+        return min([super().min_listed_jnd, *(rule.above_jnd for rule in rules if rule.above_jnd)])
 
     def check_scale(self) -> None:
         """Raise an InputError unless the scale is known, and nothing clashes with a --panel."""
+        if self.defect_rules and self.limit is None:
+            raise InputError("--defect-rules needs --limit, the most JND that any defect may read")
+        if self.recalibrate_after and not self.calibration:
+            raise InputError("--recalibrate-after needs --calibration")
         if not self.panel:
             if self.calibration:
                 raise InputError("--calibration needs --panel")

@@ -45,7 +45,8 @@ def summary(result: Result) -> str:
 def headline(result: Result) -> str:
     """One line: the file, the reading, its meaning and the verdict."""
     reading = f"{printable(result.test)}: {jnd_text(result)} JND, {result.meaning}"
-    return f"{reading}. {verdict_text(result)}".rstrip()
+    broken = [rule.words for rule in result.broken_rules]
+    return " ".join([f"{reading}.", verdict_text(result), *broken]).rstrip()
 
 
 def verdict_text(result: Result) -> str:

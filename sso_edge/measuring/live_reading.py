@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from sso_edge.common.coverage import Coverage
 from sso_edge.common.enums import plain_text
 from sso_edge.common.errors import printable
 from sso_edge.common.meaning import in_words
+from sso_edge.common.rule_check import BrokenRule, RuleOutcome
 from sso_edge.common.verdict import Measurement, Verdict, bounds_hold, decide
 from sso_edge.measuring.bounds import NOISE_MARGIN
 from sso_edge.measuring.detail.pixel_defects import DetectionLimit, PixelDefect
@@ -75,6 +76,9 @@ class LiveReading:
     progress: float | None = None  # the share that is in of the frames that the verdict needs
     detection_limit: DetectionLimit | None = None
     pixel_defects: tuple[PixelDefect, ...] = ()
+    broken_rules: tuple[BrokenRule, ...] = ()
+    calibration: str | None = None  # a digest that names the one in use
+    calibration_date: str | None = None  # of its oldest step, as YYYY-MM-DD, if that is known
     verdict: Verdict | None = field(init=False)  # None if there is no limit
 
     def __post_init__(self) -> None:
@@ -98,6 +102,30 @@ class LiveReading:
             coverage=self.coverage,
             is_reliable=bounds_hold(self.warnings, self.coverage),
             warnings=self.warnings,
+        )
+
+    @property
+    def not_measured(self) -> list[str]:
+        """For the warning `unmeasured`: sentences that say what was left out, and what to do."""
+        return [gap.sentence for gap in self.coverage.gaps] if self.coverage else []
+
+    @property
+    def own_words(self) -> dict[str, str]:
+        """For each warning of which this reading can say more than its code does, those words."""
+        words = {
+            warning.BROKEN_RULE: " ".join(broken.words for broken in self.broken_rules),
+            warning.UNMEASURED: " ".join(self.not_measured),
+        }
+        return {code: text for code, text in words.items() if text}
+
+    def with_rules(self, outcome: RuleOutcome) -> "LiveReading":
+        """A copy whose verdict allows for how a buyer's rules came out. It must have a reading."""
+        assert self.coverage
+        return replace(
+            self,
+            warnings=(*outcome.warnings, *self.warnings),
+            coverage=self.coverage.with_gaps(*outcome.gaps),
+            broken_rules=outcome.broken,
         )
 
     @cached_property
@@ -149,6 +177,10 @@ class LiveReading:
             "detection_limit": self.detection_limit.to_dict() if self.detection_limit else None,
             "rim_mm": self.rim_mm,
             "progress": None if self.progress is None else round(self.progress, 2),
+            "broken_rules": [broken.to_dict() for broken in self.broken_rules],
+            "not_measured": self.not_measured,
+            "calibration": self.calibration,
+            "calibration_date": self.calibration_date,
         }
 
     def _ppd_record(self) -> float | list[float] | None:
@@ -177,7 +209,7 @@ class LiveReading:
         line = f"{printable(self.source)}: {', '.join(parts)}"
         if self.warnings:
             line += f" [{', '.join(self.warnings)}]"
-        return line
+        return " ".join([line, *self.own_words.values()])
 
 
 def meaning(jnd: float, upper: float, warnings: Collection[str]) -> str:
@@ -185,7 +217,8 @@ def meaning(jnd: float, upper: float, warnings: Collection[str]) -> str:
 
     `upper` is that bound, in JND.
     """
-    if warning.blocking(warnings) or warning.failing(warnings):
+    spoils_figure = set(warning.failing(warnings)) - {warning.BROKEN_RULE}
+    if warning.blocking(warnings) or spoils_figure:
         return "UNRELIABLE: see the warnings"
     if jnd < 1 <= upper:
         return "may be visible, since the true reading could be above 1"

@@ -18,7 +18,7 @@ from sso_edge.vision.reading import Reading
 # The most cells along a side of the JND map that are searched. A judgement, for speed.
 _MAX_CELLS = 128
 # The share of its top down to which a peak reaches. Two that join above it are one. A judgement.
-_PEAK_EXTENT_SHARE = 0.8
+PEAK_EXTENT_SHARE = 0.8
 # Degrees. Anything wider in an adapted observer's map is the spread of other peaks. A judgement.
 _WIDEST_PEAK_DEGREES = 5
 
@@ -35,15 +35,12 @@ def lesser_peaks(reading: Reading, ppd: tuple[float, float], min_jnd: float) -> 
     """Every peak of a reading's map above `min_jnd` but the greatest, the most visible first."""
     stride = math.ceil(max(reading.map.shape) / _MAX_CELLS)
     cells = reading.map[::stride, ::stride].astype(float)
-    own_jnds = cells
-    if reading.observer.adaptation:
-        widest_cells = np.divide(ppd, reading.map_step) * _WIDEST_PEAK_DEGREES / stride
-        own_jnds = _without_wide_spread(cells, widest_cells[::-1], reading.observer.beta)
+    own_jnds = own_map(cells, reading, ppd, stride)
 
     is_top = (cells == ndimage.maximum_filter(cells, 3)) & (own_jnds > min_jnd)
     levels = np.unique(own_jnds[is_top])[::-1][:MAX_DEFECTS]
     tops = []
-    for blob in find_blobs(own_jnds, levels, _PEAK_EXTENT_SHARE):
+    for blob in find_blobs(own_jnds, levels, PEAK_EXTENT_SHARE):
         top_in_box = np.unravel_index((cells[blob.box] * blob.region).argmax(), blob.region.shape)
         tops.append(tuple(np.add(top_in_box, [side.start for side in blob.box])))
     tops.sort(key=lambda top: cells[top], reverse=True)
@@ -54,6 +51,14 @@ def lesser_peaks(reading: Reading, ppd: tuple[float, float], min_jnd: float) -> 
         if own_jnds[row, column] > min_jnd:
             peaks.append(Peak(float(own_jnds[row, column]), place))
     return sorted(peaks, key=lambda peak: peak.jnd, reverse=True)
+
+
+def own_map(cells: Array, reading: Reading, ppd: tuple[float, float], stride: int) -> Array:
+    """Every `stride`th cell of a reading's map, without what far peaks add to each."""
+    if not reading.observer.adaptation:
+        return cells
+    widest_cells = np.divide(ppd, reading.map_step) * _WIDEST_PEAK_DEGREES / stride
+    return _without_wide_spread(cells, widest_cells[::-1], reading.observer.beta)
 
 
 def _without_wide_spread(jnd_map: Array, widest_cells: Array, beta: float) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import luminance_of
+from sso_edge.common.rule_check import check_rules
 from sso_edge.common.verdict import Measurement
 from sso_edge.measuring.artefacts.flicker_bands import is_flicker
 from sso_edge.measuring.artefacts.soft_focus import SoftFocus
@@ -16,6 +17,7 @@ from sso_edge.measuring.averaging.mean_colours import with_frames_colours
 from sso_edge.measuring.bounds import Bounds
 from sso_edge.measuring.detail.reading import DetailOptions
 from sso_edge.measuring.doubts import error_budget, measure_scene, with_glimpse
+from sso_edge.measuring.faults import evidence_of
 from sso_edge.measuring.frame_warnings import camera_warnings, max_frequency, view_warnings
 from sso_edge.measuring.frames_needed import frames_for_accuracy, frames_needed
 from sso_edge.measuring.good_unit import Focus, GoodUnit
@@ -27,6 +29,7 @@ from sso_edge.measuring.tracker import TrackedFrame, Tracker, candelas_per_unit
 from sso_edge.quality.cosine_measure import nill
 from sso_edge.sensor.correction import Correction
 from sso_edge.sensor.frame import Frame
+from sso_edge.sensor.profile import calibration_date, is_overdue
 from sso_edge.tracking.panel_geometry import STRETCH_TOLERANCE
 from sso_edge.tracking.view import View
 from sso_edge.vision.reading import Point
@@ -93,6 +96,8 @@ class Pipeline:
         frame = self._with_sharp_focus(tracked.frame)
         profile = tracked.correction.profile
         of_camera = camera_warnings(frame, profile, self._settings.camera_distance)
+        if is_overdue(profile, self._settings.recalibrate_after):
+            of_camera.append(warning.OLD_CALIBRATION)
         if tracked.view is None or not tracked.planes:
             self.provenance = Provenance(frame, tracked.correction.identity)
             return self._lose_target(tracked, of_camera)
@@ -121,7 +126,16 @@ class Pipeline:
         measurement = with_glimpse(measurement, self._glimpses.jnd, self.limit)
         self._bounds = Bounds(measurement.lower, measurement.upper)
         live = self._reading(frame, scene, measured, measurement)
-        return self._with_detail(live, scene, measurement)
+        live = replace(
+            self._with_detail(live, scene, measurement),
+            calibration=tracked.correction.identity,
+            calibration_date=calibration_date(profile),
+        )
+        rules = self._settings.defect_rules
+        if rules is None or not measurement.is_reliable:
+            return live
+        evidence = evidence_of(live, measured, self._settings, measurement.lower)
+        return live.with_rules(check_rules(rules, evidence))
 
     def start_again(self) -> None:
         """Forget the frames so far, so that the next begins a new average."""

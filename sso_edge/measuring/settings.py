@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 from sso_edge.common import units
 from sso_edge.common.boxes import ignore_setting
 from sso_edge.common.errors import InputError
+from sso_edge.common.rules import Rules, rules_setting
 from sso_edge.common.settings import setting, switch
 from sso_edge.models.settings import ModelSettings
 from sso_edge.vision.observer_settings import parameter_rules
@@ -60,6 +61,11 @@ def resolution_setting(declare: Callable[..., Any]) -> Any:
     )
 
 
+def calibration_age_setting(declare: Callable[..., Any]) -> Any:
+    """Declare the field of `--recalibrate-after`, with a partial of `setting` that has a group."""
+    return declare(units.count, "DAYS", "warn of a calibration that is older than this")
+
+
 @dataclass(frozen=True, kw_only=True)
 class PipelineSettings(Viewing, ModelSettings):
     """What is to be measured in each frame, and how. Lengths are in metres."""
@@ -68,6 +74,7 @@ class PipelineSettings(Viewing, ModelSettings):
     PARAMETERS: ClassVar = parameter_rules(without=("crop", "downsample", "auto_reference"))
 
     limit: float | None = setting(units.positive, "JND", "the highest reading that passes")
+    defect_rules: Rules | None = rules_setting(setting)
     average: int | None = setting(
         units.count,
         "N",
@@ -107,6 +114,7 @@ class PipelineSettings(Viewing, ModelSettings):
         group="camera",
         is_rare=True,
     )
+    recalibrate_after: int | None = calibration_age_setting(partial(setting, group="camera"))
     keeps_colours: bool = False  # whether to average a small picture of the colours too; no flag
 
     @property

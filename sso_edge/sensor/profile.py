@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from sso_edge.common.files import PathLike, read_bytes, write_atomically
 from sso_edge.images.raster import Raster, turned
 from sso_edge.sensor.blur import Blur
 
-FORMAT_VERSION = 1  # of the file, as docs/stored-files.md describes it
+FORMAT_VERSION = 2  # of the file, as docs/stored-files.md describes it. Format 1 has no dates.
 _KIND = "calibration"
 _ARRAY_FIELDS = ("hot", "dead", "gain", "to_xyz")  # The others are stored as JSON.
 # A colour matrix with a larger condition number is no real camera's. A judgement.
@@ -51,6 +52,56 @@ class Profile:
     to_xyz: Array | None = field(default=None, repr=False)
     # From the edges of the panels that it has measured: the lens's k1 and k2.
     distortion: tuple[float, float] | None = None
+    # The day on which each step was done, by its name, as YYYY-MM-DD in UTC.
+    dates: Mapping[str, str] = field(default_factory=dict)
+
+
+def with_step_dated(profile: Profile, step: str) -> Profile:
+    """A copy of a profile which says that the step of this name was done today."""
+    return replace(profile, dates={**profile.dates, str(step): _today().isoformat()})
+
+
+def calibration_date(profile: Profile) -> str | None:
+    """The day of a calibration's oldest step. None with no step, or if any has no date."""
+    steps = _steps_done(profile)
+    if not steps or any(step not in profile.dates for step in steps):
+        return None
+    return min(profile.dates[step] for step in steps)
+
+
+def is_overdue(profile: Profile, max_days: int | None) -> bool:
+    """Whether there is a calibration, and it is not known to be at most `max_days` old.
+
+    A date that is yet to come shows that a clock was wrong, so the age is then not known.
+    """
+    if max_days is None or not _steps_done(profile):
+        return False
+    day = calibration_date(profile)
+    return day is None or not 0 <= (_today() - date.fromisoformat(day)).days <= max_days
+
+
+def calibration_text(identity: str | None, day: str | None) -> str:
+    """A calibration's digest and date as a report gives them, or "none" if there is no digest."""
+    if identity is None:
+        return "none"
+    return f"{identity}, of {day or 'unknown date'}"
+
+
+def _steps_done(profile: Profile) -> list[str]:
+    """The names of the steps whose results a profile holds."""
+    is_done = {
+        "dark": profile.has_dark,
+        "flat": profile.gain is not None,
+        "luminance": profile.candelas is not None,
+        "mtf": profile.mtf is not None,
+        "colour": profile.to_xyz is not None,
+    }
+    return [step for step in is_done if is_done[step]]
+
+
+def _today() -> date:
+    """Today's date in UTC."""
+    return datetime.now(UTC).date()
 
 
 def blank_profile(raster: Raster) -> Profile:
@@ -132,6 +183,7 @@ def profile_from(data: bytes, name: str) -> Profile:
     with opened_archive(data, name, _KIND, FORMAT_VERSION) as (about, arrays):
         rows, columns = about["shape"]
         hot = arrays["hot"]
+        dates = about.get("dates", {})
         # An early file does not say whether the dark step was done, but its results show.
         has_dark_results = about["black_error"] or hot.size
         profile = Profile(
@@ -148,6 +200,7 @@ def profile_from(data: bytes, name: str) -> Profile:
             mtf=_optional_pair(about, "mtf"),
             to_xyz=arrays.get("to_xyz"),
             distortion=_optional_pair(about, "distortion"),
+            dates={step: date.fromisoformat(day).isoformat() for step, day in dates.items()},
         )
         _require_possible(profile)  # The archive reports its ValueError as damage to the file.
         return profile

@@ -26,7 +26,7 @@ from sso_device.settings import LiveSettings
 from sso_edge.common.errors import InputError
 from sso_edge.images.raster import turned
 from sso_edge.sensor.frame import Frame
-from sso_edge.sensor.profile import Profile, blank_profile, require_match
+from sso_edge.sensor.profile import Profile, blank_profile, require_match, with_step_dated
 
 OnProgress = Callable[[float], None]  # It is given the share that is done, from 0 to 1.
 AskForPatch = Callable[[str], None]  # It is given the `Patch` that the display must now show.
@@ -117,7 +117,7 @@ def calibrate(
         profile, notes = _measure(step, whole_source, profile, candelas, primaries)
 
     on_wait()  # the last chance to cancel
-    history.replace_profile(path, profile)
+    history.replace_profile(path, with_step_dated(profile, step))
     if first_frame.simulated:
         notes.append("the frames were simulated")
     return StepReport(path, notes + _advice(settings, sensor))

@@ -1,4 +1,4 @@
-"""List, export or recheck the readings in a log."""
+"""List, export or recheck the readings in a log, sum up its lot, or study the gauge."""
 
 import argparse
 import io
@@ -23,6 +23,7 @@ _logger = logging.getLogger(__name__)
 
 # The columns of `list`: id, time, JND, noise floor, verdict and notes.
 _TABLE_ROW = "{:>6}  {:<20}  {:>7}  {:>5}  {:<11}  {}"
+_SQLITE_START = b"SQLite format 3"
 
 
 class _Action(Word):
@@ -33,6 +34,8 @@ class _Action(Word):
     RECOMPUTE = "recompute"
     EXTRACT = "extract"
     SURVEYS = "surveys"
+    SUMMARY = "summary"
+    GAUGE = "gauge"
 
 
 class _Request(NamedTuple):
@@ -51,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="|".join(_Action),
         help="list: print a table (default); export: print CSV; recompute: check kept images "
         "against the NumPy reference; extract: write saved pictures and arrays to a folder, "
-        "with the surveys' reports; surveys: list those",
+        "with the surveys' reports; surveys: list those; summary: the yield and faults of the "
+        "saved units; gauge: repeatability and reproducibility",
     )
     parser.add_argument("file", nargs="?", type=Path, help="the log (default: the dashboard's own)")
     parser.add_argument(
@@ -62,6 +66,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--id", type=flags.checked(units.count), metavar="N", help="only this saved reading"
     )
     parser.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="where extract writes")
+    parser.add_argument("--report", type=Path, metavar="FILE", help="write the summary as HTML too")
+    parser.add_argument(
+        "--limit",
+        type=flags.checked(units.positive),
+        metavar="JND",
+        help="the limit that the gauge is rated against (default: the readings' own)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -73,8 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
     from sso_device.log.salvage import salvage_if_damaged
 
     action, given_path = _parse_request(arguments.action, arguments.file)
-    if (action == _Action.EXTRACT) != bool(arguments.output):
-        raise InputError("extract needs --output FOLDER, and no other action takes it")
+    _require_suitable_flags(action, arguments)
 
     path = given_path or default_log()
     # Checking every page would slow the actions that read only a few of a long log's.
@@ -87,12 +97,32 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if salvage else status
 
 
+def _require_suitable_flags(action: _Action, arguments: argparse.Namespace) -> None:
+    """Raise an InputError for a flag that an action lacks, or would ignore."""
+    if (action == _Action.EXTRACT) != bool(arguments.output):
+        raise InputError("extract needs --output FOLDER, and no other action takes it")
+    if arguments.report and action != _Action.SUMMARY:
+        raise InputError("only summary takes --report")
+    if arguments.limit and action != _Action.GAUGE:
+        raise InputError(
+            "only gauge takes --limit; a unit keeps the verdict that it was saved with"
+        )
+    if arguments.id and action in (_Action.SUMMARY, _Action.GAUGE):
+        raise InputError(f"--id does not go with {action}, which is of the whole log")
+
+
 def _do_action(action: _Action, reader: "LogReader", arguments: argparse.Namespace) -> int:
     """Do one action on a sound log. The status is 1 if a recomputed reading differs, or else 0."""
     from sso_device.log.export import json_lines
 
     if action == _Action.SURVEYS:
         _print_surveys(reader.surveys(), only_id=arguments.id, as_json=arguments.json)
+        return 0
+    if action == _Action.SUMMARY:
+        _print_summary(reader, arguments.report, as_json=arguments.json)
+        return 0
+    if action == _Action.GAUGE:
+        _print_gauge(reader, arguments.limit, as_json=arguments.json)
         return 0
 
     saved_only = arguments.saved or action in (_Action.RECOMPUTE, _Action.EXTRACT)
@@ -196,6 +226,35 @@ def _print_surveys(surveys: "Iterable[Record]", *, only_id: int | None, as_json:
         time = _short_time(survey["time"])
         description = printable(f"{survey['label']} {survey['summary']}".strip())
         print(f"{survey['id']:>6}  {time}  {survey['verdict']:<11}  {description}")
+
+
+def _print_summary(reader: "LogReader", report_path: Path | None, *, as_json: bool) -> None:
+    """Print the summary of a log's lot, and write its report if there is a path for one."""
+    from sso_device.lot.report import lot_report
+    from sso_device.lot.summary import LotSummary
+    from sso_device.lot.units import units_in
+    from sso_edge.common.files import require_replaceable
+
+    lot = LotSummary(units_in(reader))
+    if report_path:
+        require_replaceable(report_path, _is_report)
+        _write_file(report_path, lot_report(lot, reader.path.stem))
+    print(json.dumps(lot.to_dict()) if as_json else "\n".join(lot.lines()))
+
+
+def _is_report(path: Path) -> bool:
+    """Whether a report may replace a file. A log may hold a survey's report, and its mark too."""
+    from sso_edge.common.files import marked, read_start
+
+    return read_start(path, len(_SQLITE_START)) != _SQLITE_START and marked()(path)
+
+
+def _print_gauge(reader: "LogReader", limit: float | None, *, as_json: bool) -> None:
+    """Print the study of a log's repeated readings, rated against a limit in JND."""
+    from sso_device.lot.gauge import study_gauge
+
+    study = study_gauge(reader.records(saved_only=True), limit)
+    print(json.dumps(study.to_dict()) if as_json else "\n".join(study.lines()))
 
 
 def _print_recomputed(reader: "LogReader", records: "Iterable[Record]", *, as_json: bool) -> bool:

@@ -13,6 +13,7 @@ from sso_edge.common.verdict import Verdict
 _SETTINGS = (
     # the target and the observer
     "limit",
+    "defect_rules",
     "average",
     "threads",
     "panel",
@@ -27,6 +28,7 @@ _SETTINGS = (
     "source",
     "transfer",
     "calibration",
+    "recalibrate_after",
     "camera",
     "camera_distance",
     "focal_length",
@@ -39,6 +41,7 @@ _SETTINGS = (
     "slowest_flicker",
     "patterns",
     "log",
+    "operator",
     "mqtt",
     "mqtt_ca",
     "web_name",

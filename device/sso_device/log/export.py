@@ -34,6 +34,18 @@ _CSV_COLUMNS = (
     "observer_luminance",
     "withdrawn",
     "first_label",
+    "jnd_lower",
+    "jnd_upper",
+    "defects",
+    "defect_list",
+    "pixel_defects",
+    "broken_rules",
+    "not_measured",
+    "left_out",
+    "rim_mm",
+    "operator",
+    "calibration_date",
+    "rules",
 )
 
 
@@ -50,5 +62,18 @@ def csv_lines(records: Iterable[Record]) -> Iterator[str]:
         conditions = record["conditions"]
         model = conditions["model"]
         model_id = model["id"] if model else None
-        cells = {**conditions, **record, "model": model_id}
+        cells = {**conditions, **record, "model": model_id, **_lists_in_words(record)}
         yield csv_row(cells, _CSV_COLUMNS)
+
+
+def _lists_in_words(record: Record) -> dict[str, str]:
+    """The cells that list a reading's defects, its faulty pixels, and the parts left out of it."""
+    defects = [
+        f"{defect['jnd']:.2f} JND at x={defect['x']} y={defect['y']}"
+        for defect in record.get("defects", ())
+    ]
+    return {
+        "defect_list": " | ".join(defects),
+        "pixel_defects": " | ".join(defect["words"] for defect in record.get("pixel_defects", ())),
+        "left_out": " | ".join(record["conditions"].get("ignore") or ()),
+    }

@@ -78,6 +78,23 @@ class LogReader:
         records = self._select_readings("saved.id = ?", [clamp_row_id(number)], saved_only=True)
         return records[0] if records else None
 
+    def labelled(self, label: str) -> list[Record]:
+        """The saved readings that now have a label and are not withdrawn, the oldest first.
+
+        Spaces round a label do not count, and an empty one matches nothing.
+        """
+        serial = label.strip()
+        if not serial:
+            return []
+        rows = self._query("SELECT id, label FROM saved")
+        if self._has_table("amendments"):
+            rows += self._query("SELECT reading, label FROM amendments WHERE label IS NOT NULL")
+        numbers = sorted({number for number, ever in rows if ever.strip() == serial})
+        records = filter(None, map(self.saved, numbers))
+        return [
+            each for each in records if each["label"].strip() == serial and not each["withdrawn"]
+        ]
+
     def first_unsent(self, after: int) -> Record | None:
         """The oldest saved reading with an id above `after` that still waits for an MQTT broker."""
         where = "saved.id = (SELECT min(id) FROM outbox WHERE id > ?)"
@@ -91,7 +108,7 @@ class LogReader:
 
     def surveys(self, *, unsent_only: bool = False) -> list[Record]:
         """Every survey, or those that still wait for an MQTT broker, the oldest first."""
-        if not self._has_surveys_table():
+        if not self._has_table("surveys"):
             return []
         where = "WHERE is_unsent" if unsent_only else ""
         rows = self._query(f"SELECT id, json FROM surveys {where} ORDER BY id")
@@ -100,7 +117,7 @@ class LogReader:
 
     def survey_report(self, number: int) -> bytes | None:
         """The HTML report of the survey whose id is `number`, or None if there is none."""
-        if not self._has_surveys_table():
+        if not self._has_table("surveys"):
             return None
         rows = self._query("SELECT report FROM surveys WHERE id = ?", [clamp_row_id(number)])
         return rows[0][0] if rows else None
@@ -112,9 +129,9 @@ class LogReader:
                 return finding
         return None
 
-    def _has_surveys_table(self) -> bool:
-        """Whether the log has a table of surveys, which formats 1 and 2 lack."""
-        return bool(self._query("SELECT 1 FROM sqlite_master WHERE name = 'surveys'"))
+    def _has_table(self, name: str) -> bool:
+        """Whether the log has a table. Format 1 lacks `amendments`, and 1 and 2 lack `surveys`."""
+        return (name,) in self._query("SELECT name FROM sqlite_master")
 
     def _select_readings(
         self, where: str, parameters: Sequence[int], *, saved_only: bool
@@ -153,6 +170,7 @@ class LogReader:
 def _record_from_row(row: Sequence[Any]) -> Record:
     """A reading as it was first stored, from a row of `_SELECT_READINGS`."""
     number, time, label, uuid, has_frame, boot, uptime, reading_json, conditions_json = row
+    conditions = json.loads(conditions_json)
     return {
         "id": number,
         "time": time,
@@ -163,7 +181,8 @@ def _record_from_row(row: Sequence[Any]) -> Record:
         "has_frame": bool(has_frame),
         "boot": boot,
         "uptime": uptime,
-        "conditions": json.loads(conditions_json),
+        "conditions": conditions,
+        "operator": conditions.get("operator"),
         "withdrawn": False,
         "first_label": label,
         "amendments": [],

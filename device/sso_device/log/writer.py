@@ -19,7 +19,7 @@ from uuid import uuid4
 
 from sso_device.log import default_log
 from sso_device.log.entry import Entry, Saved, plain_entry, saved_entry
-from sso_device.log.reader import Record, journal_path
+from sso_device.log.reader import LogReader, Record, journal_path
 from sso_device.log.schema import (
     StorageError,
     clamp_row_id,
@@ -98,6 +98,15 @@ class LogWriter:
         With `keep_frame` the model's input images are stored too, so that it can be recomputed.
         """
         return self.add(saved_entry(snapshot, label, keep_frame=keep_frame))
+
+    def numbers_labelled(self, label: str) -> list[int]:
+        """The ids of the saved readings that have a label, and are not withdrawn.
+
+        A log that cannot be read gives none, and is left for the next write to report.
+        """
+        with suppress(InputError), LogReader(self.path, optional=True) as reader:
+            return [record["id"] for record in reader.labelled(label)]
+        return []
 
     def record(self, snapshot: Snapshot) -> Snapshot:
         """Store a live reading and give it back, with the warning `not_logged` if that failed.

@@ -158,7 +158,8 @@ def _advice(live: LiveReading, placement: Placement | None) -> list[str]:
     for code in live.warnings:
         entry = warning.WARNINGS[code]
         cure = placed_cure(code, placement) or entry.cure
-        messages.append(f"{code}: {entry.words} {cure}".rstrip())
+        words = live.own_words.get(code, f"{entry.words} {cure}")
+        messages.append(f"{code}: {words}".rstrip())
     if placement and warning.NO_PANEL in live.warnings:
         messages.append(holding_advice(placement))
     return messages

@@ -91,7 +91,7 @@ class _OpenReport(NamedTuple):
 
 
 def self_contained(settings: LiveSettings) -> LiveSettings:
-    """Settings without the files that a report does not hold: good units, masks and a model.
+    """Settings without the files that a report does not hold: good units, masks, rules, a model.
 
     `nill`, which needs a good unit, is turned off. The demo's camera distance is filled in.
     """
@@ -104,6 +104,7 @@ def self_contained(settings: LiveSettings) -> LiveSettings:
         reference=settings.reference if settings.reference in MADE_REFERENCES else None,
         ignore=boxes or None,
         model=None,
+        defect_rules=None,
         camera_distance=camera_distance,
         nill=False,
     )

@@ -25,6 +25,7 @@ CHANGEABLE = (
     "colour",
     "luminance",
     "ignore",
+    "operator",
 )
 _LENGTHS = ("viewing_distance", "camera_distance")
 
@@ -52,6 +53,7 @@ def settings_record(settings: LiveSettings) -> dict[str, Any]:
         "colour": settings.colour,
         "resolution": settings.resolution,
         "corners": settings.corners,
+        "operator": settings.operator,
     }
 
 

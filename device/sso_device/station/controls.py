@@ -51,6 +51,9 @@ class Log(Protocol):
     def save(self, snapshot: Snapshot, label: str, *, keep_frame: bool) -> int:
         """Store a reading, with the model's input images if `keep_frame`, and give its number."""
 
+    def numbers_labelled(self, label: str) -> list[int]:
+        """The numbers of the saved readings that have a label, and are not withdrawn."""
+
     def save_survey(self, record: Mapping[str, Any], report: bytes) -> int:
         """Store a survey, in place of any earlier state of the same one, and give its number."""
 
@@ -170,9 +173,13 @@ class Controls:
                 snapshot = self._settled(settling.obstacles_to_reading, fresh=fresh)
             if snapshot is None:
                 raise BusyError("no reading is held")
+            earlier_numbers = self.log.numbers_labelled(label)
+            if earlier_numbers:
+                warnings = (*snapshot.live.warnings, warning.REPEATED_LABEL)
+                snapshot = replace(snapshot, live=replace(snapshot.live, warnings=warnings))
             number = self.log.save(snapshot, label, keep_frame=keep_frame)
             self.held = None  # Or the next unit's label could go on this reading.
-            self._announce(_saved_text(label, number, snapshot.live))
+            self._announce(_saved_text(label, number, snapshot.live, earlier_numbers))
         return SavedReading(number, snapshot)
 
     def amend(self, number: int, label: str | None = None, withdrawn: bool | None = None) -> bool:
@@ -449,11 +456,18 @@ def checked_label(label: object) -> str:
     return label
 
 
-def _saved_text(label: str, number: int, live: LiveReading) -> str:
-    """The message for a saved reading, such as `Saved unit 7 as number 3: 0.62 JND, pass`."""
+def _saved_text(label: str, number: int, live: LiveReading, earlier_numbers: list[int]) -> str:
+    """The message for a saved reading, such as `Saved unit 7 as number 3: 0.62 JND, pass`.
+
+    `earlier_numbers` are those of the readings that had the same label already.
+    """
     subject = f"Saved {label}" if label else "Saved"
     text = f"{subject} as number {number}: {live.jnd:.2f} JND"
-    return f"{text}, {live.verdict}" if live.verdict else text
+    if live.verdict:
+        text += f", {live.verdict}"
+    if earlier_numbers:
+        text += f". Number {earlier_numbers[-1]} has the same label: only the latest counts"
+    return text
 
 
 def _why_unfocused(live: LiveReading) -> str:

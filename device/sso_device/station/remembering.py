@@ -20,8 +20,8 @@ def remember(launched: LiveSettings, current: LiveSettings) -> None:
     """Store the `current` settings, for a later run that is `launched` with the same flags."""
     stored = {
         "format_version": FORMAT_VERSION,
-        "launched": settings_record(launched),
-        "now": settings_record(current),
+        "launched": _lasting_record(launched),
+        "now": _lasting_record(current),
     }
     write_atomically(make_parent(_path(launched)), json.dumps(stored, indent=1).encode())
 
@@ -50,6 +50,13 @@ def recall(launched: LiveSettings) -> LiveSettings:
         raise InputError(f"{path} cannot be used: {one_line(error)}") from None
 
 
+def _lasting_record(settings: LiveSettings) -> dict[str, Any]:
+    """The settings to store. The operator is left out, since the next run may be another's."""
+    record = settings_record(settings)
+    del record["operator"]
+    return record
+
+
 def _parse_record(stored: dict[str, Any], launched: LiveSettings) -> dict[str, Any]:
     """A stored `settings_record`, checked and whole. If it has no observer, the flags' serves."""
     changeable = stored.copy()
@@ -57,7 +64,7 @@ def _parse_record(stored: dict[str, Any], launched: LiveSettings) -> dict[str, A
     region_size = changeable.pop("region_size", None)
 
     record: dict[str, Any] = dict.fromkeys(settings_record(launched))
-    record |= {name: getattr(launched, name) for name in _OBSERVER}
+    record |= {name: getattr(launched, name) for name in (*_OBSERVER, "operator")}
     record |= parse_changes(with_metres(changeable))
     record["region_size"] = parse_changes(with_metres({"panel": region_size}))["panel"]
     record["focus"] = None if focus is None else units.real(str(focus))

@@ -76,6 +76,7 @@ class Snapshot:
             **settings_record(self.settings),
             "exposure": self.provenance.frame.raster.exposure if self.provenance else None,
             "calibration": self.provenance.calibration if self.provenance else None,
+            "rules": self.settings.defect_rules.identity if self.settings.defect_rules else None,
             "model": model,
             "detail_model": spec_to_dict(detail.spec) if detail else None,
             "software": _software(),

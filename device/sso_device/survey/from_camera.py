@@ -41,7 +41,7 @@ _DARK_AVERAGE_FRAMES = 4
 # Readings of a dark pattern to wait for a verdict: up to two minutes. A judgement.
 _MAX_DARK_READINGS = 12
 # The settings that a survey changes as it goes, and puts back at its end.
-_BORROWED_SETTINGS = ("reference", "keeps_colours", "limit", "colour")
+_BORROWED_SETTINGS = ("reference", "keeps_colours", "limit", "colour", "defect_rules")
 
 
 class _Wait(NamedTuple):
@@ -61,7 +61,8 @@ def surveying(controls: Controls) -> Iterator[None]:
     settings_before = {name: getattr(station.settings, name) for name in _BORROWED_SETTINGS}
     controls.held = None
     try:
-        changes = {"reference": "uniform", "keeps_colours": True}
+        # Rules are held against the whole unit, and not against each pattern.
+        changes = {"reference": "uniform", "keeps_colours": True, "defect_rules": None}
         station.try_settings(changes, stage=Stage(code=WHITE))
         yield
     finally:

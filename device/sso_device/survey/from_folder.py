@@ -175,6 +175,7 @@ class FolderSurveyor:
             self._settings,
             source=str(self._folders[step.pattern]),
             limit=step.limit,
+            defect_rules=None,  # They are held against the whole unit.
             # A camera's matrix may leave a primary no light, so those go by luminance alone.
             colour=self._settings.colour if is_grey(step.code) else None,
         )

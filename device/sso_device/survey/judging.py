@@ -28,6 +28,7 @@ from sso_edge.images.encoding import linear_to_srgb
 from sso_edge.images.exposure import CLIPPING_LEVEL, exposure_levels
 from sso_edge.measuring.artefacts.glow import allowing_for_glow
 from sso_edge.measuring.bounds import NOISE_MARGIN
+from sso_edge.measuring.faults import evidence_of
 from sso_edge.measuring.provenance import Measured
 from sso_edge.quality.uniformity import defect_semu, uniformity
 from sso_edge.vision.observer import observer_text
@@ -105,7 +106,11 @@ def judge_pattern(
             heatmap=draw_heatmap(inspection, caption=False),
         ),
     )
-    return with_pattern_confirmed(result, light, earlier)
+    result = with_pattern_confirmed(result, light, earlier)
+    if not (result.measurement and result.measurement.is_reliable):
+        return result
+    evidence = evidence_of(live, measured, snapshot.settings, result.measurement.lower)
+    return replace(result, evidence=evidence)
 
 
 def with_pattern_confirmed(
@@ -254,6 +259,7 @@ def _conditions(snapshot: Snapshot, measured: Measured) -> dict[str, Any]:
         "viewing_distance": logged["viewing_distance"],
         "ignore": logged["ignore"],
         "calibration": logged["calibration"],
+        "calibration_date": live.calibration_date,
         "sensor": raster.sensor or None,
         "camera_distance": camera_metres,
         "corner_angle": corner_degrees,

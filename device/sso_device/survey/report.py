@@ -6,6 +6,7 @@ from sso_edge.common import warning
 from sso_edge.common.files import SIGNATURE
 from sso_edge.desk.markup import render_html
 from sso_edge.desk.words import DEFECTS_SHOWN, semu_text
+from sso_edge.sensor.profile import calibration_text
 from sso_edge.waveform.flicker import Flicker, hertz_text
 
 # The plot of flicker, in the units of its SVG's viewBox. Each is a judgement of what looks well.
@@ -84,8 +85,15 @@ def _condition_rows(survey: SurveyResult) -> list[tuple[str, str]]:
             ("Viewing distance", f"{100 * conditions['viewing_distance']:.4g} cm"),
             ("Left out", ", ".join(conditions["ignore"] or ["nothing"])),
             ("Sensor", conditions["sensor"] or "not known"),
-            ("Calibration", conditions["calibration"] or "none"),
+            (
+                "Calibration",
+                calibration_text(conditions["calibration"], conditions["calibration_date"]),
+            ),
             ("Luminance", "in cd/m²" if is_absolute else "relative only, with no scale in cd/m²"),
             ("Software", conditions["software"]),
         ]
+    if survey.rules:
+        rows.append(("Rules", survey.rules.identity))
+    if survey.operator:
+        rows.append(("Operator", survey.operator))
     return [*rows, ("Survey", survey.uuid)]

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sso_device.cameras.stage import Code
 from sso_device.survey import scope
+from sso_device.survey.faults import unit_evidence
 from sso_device.survey.sequence import BLACK, MID_GREY, WHITE
 from sso_device.survey.step_result import UNIT_WARNINGS, StepResult, titles
 from sso_edge.common import warning
-from sso_edge.common.coverage import Aspect, Coverage
+from sso_edge.common.coverage import Aspect, Coverage, Gap
 from sso_edge.common.errors import printable
+from sso_edge.common.rule_check import RuleOutcome, check_rules
+from sso_edge.common.rules import Rules
 from sso_edge.common.verdict import Measurement, Verdict, decide, worst
 from sso_edge.waveform.flicker import hertz_text
 
@@ -37,6 +41,19 @@ class SurveyResult:
     is_recorded: bool
     steps: Sequence[StepResult]
     skipped: Sequence[str] = ()  # what a recorded folder holds that is no pattern
+    rules: Rules | None = None
+    operator: str | None = None
+
+    @cached_property
+    def rule_outcome(self) -> RuleOutcome:
+        """How any rules come out, on the defects of all the steps so far."""
+        if self.rules is None:
+            return RuleOutcome()
+        evidence = unit_evidence(self.steps)
+        if evidence is None:
+            sentence = "The rules could not be checked: no even pattern was measured soundly."
+            return RuleOutcome(gaps=(Gap(Aspect.RULES, sentence),))
+        return check_rules(self.rules, evidence)
 
     @property
     def is_complete(self) -> bool:
@@ -104,6 +121,8 @@ class SurveyResult:
         sentences = []
         if failed:
             sentences.append(f"It fails on {titles(failed)}.")
+        sentences += [broken.words for broken in self.rule_outcome.broken]
+        sentences += [gap.sentence for gap in self.rule_outcome.gaps]
         if undecided:
             sentences.append(f"There is no verdict on {titles(undecided)}.")
         if missing:
@@ -113,6 +132,8 @@ class SurveyResult:
         if sentences:
             return " ".join(sentences)
         sentences.append(f"It passes on {titles(self.steps)}.")
+        if self.rules:
+            sentences.append("It keeps every rule.")
         for result in self.steps:
             if result.flicker:
                 lowest = hertz_text(result.flicker.band_hz[0])
@@ -135,22 +156,27 @@ class SurveyResult:
             "summary": self.summary(),
             "judged": scope.judged(self.steps),
             "not_judged": scope.not_judged(self.steps),
+            "rules": self.rules.identity if self.rules else None,
+            "broken_rules": [broken.to_dict() for broken in self.rule_outcome.broken],
+            "not_measured": [gap.sentence for gap in self.rule_outcome.gaps],
+            "operator": self.operator,
             "is_complete": self.is_complete,
             "contrast_ratio": self.contrast_ratio,
             "contrast_deviation": self.contrast_deviation,
             "steps": [result.to_dict() for result in self.steps],
-            "warnings": self.warnings,
+            "warnings": [*self.warnings, *self.rule_outcome.warnings],
             "skipped": list(self.skipped),
             "source": self.source,
             "simulated": warning.SIMULATED in self.warnings,
         }
 
     def _for_the_unit(self, measurement: Measurement | None) -> Measurement | None:
-        """A step's measurement, whose coverage also lacks whatever the whole survey's does."""
+        """A step's measurement, which also lacks what the survey does, and breaks its rules."""
         if measurement is None:
             return None
         lacking = [aspect for aspect, is_done in self.coverage.is_measured.items() if not is_done]
-        return replace(measurement, coverage=measurement.coverage.without(*lacking))
+        partial = replace(measurement, coverage=measurement.coverage.without(*lacking))
+        return self.rule_outcome.applied_to(partial)
 
     def _sound_result(self, code: Code) -> StepResult | None:
         """The first step that showed the 8-bit RGB `code` and was measured reliably, or None."""

@@ -11,13 +11,19 @@ from sso_device.survey.sequence import Step
 from sso_edge.common import warning
 from sso_edge.common.coverage import Aspect, Gap
 from sso_edge.common.errors import printable
+from sso_edge.common.evidence import Evidence
 from sso_edge.common.verdict import Measurement, Verdict, decide
 from sso_edge.measuring.detail.pixel_defects import DetectionLimit, PixelDefect
 from sso_edge.quality.uniformity import Uniformity
 from sso_edge.waveform.flicker import Flicker
 
 # Every step may have these, so they are given once, for the unit.
-UNIT_WARNINGS = (warning.SIMULATED, warning.UNCALIBRATED, warning.COLOUR_UNCALIBRATED)
+UNIT_WARNINGS = (
+    warning.SIMULATED,
+    warning.UNCALIBRATED,
+    warning.COLOUR_UNCALIBRATED,
+    warning.OLD_CALIBRATION,
+)
 # Defects, pixel defects, or lines on flicker, that a terminal shows under a step. A judgement.
 _MAX_DETAIL_LINES = 3
 
@@ -58,6 +64,7 @@ class StepResult:
     flicker: Flicker | None = None
     conditions: dict[str, Any] = field(default_factory=dict)
     pictures: Pictures | None = field(default=None, repr=False)
+    evidence: Evidence | None = field(default=None, repr=False)  # for the unit's rules
 
     @property
     def verdict(self) -> Verdict:

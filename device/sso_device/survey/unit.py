@@ -51,6 +51,8 @@ class Survey:
             is_recorded=settings.is_file,
             steps=tuple(StepResult(step=step) for step in steps),
             skipped=skipped,
+            rules=settings.defect_rules,
+            operator=settings.operator,
         )
         # Each is given the result whenever that changes.
         self.outputs: list[Callable[[SurveyResult], object]] = []

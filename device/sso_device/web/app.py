@@ -18,6 +18,7 @@ from sso_device.station.controls import Controls
 from sso_device.station.errors import BusyError
 from sso_device.web.access import Access
 from sso_device.web.guard import guard
+from sso_device.web.lot import lot_routes
 from sso_device.web.request_parsing import (
     Json,
     as_flag_values,
@@ -59,6 +60,7 @@ def make_app(page: PageState, access: Access, shared: Access | None = None) -> F
         _action_routes(controls),
         _saved_reading_routes(controls),
         _download_routes(controls.log.path),
+        lot_routes(controls.log.path),
         _survey_routes(page.surveys, controls.log.path),
     ):
         app.register_blueprint(routes, url_prefix="/api")

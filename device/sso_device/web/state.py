@@ -109,7 +109,9 @@ def _explanation(snapshot: Snapshot) -> dict[str, Any]:
     codes = [] if live.fault else sorted(live.warnings, key=_display_order)
     explanation: dict[str, Any] = {
         "size": live.size,
-        "advice": {code: warning_advice(code, placement) for code in codes},
+        "advice": {
+            code: live.own_words.get(code) or warning_advice(code, placement) for code in codes
+        },
         "placement": placement_advice(snapshot.settings, placement),
     }
     if live.reading:

@@ -1,7 +1,7 @@
 """Faults of single pixels, rows and columns, and the faintest that would have been found."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from sso_edge.vision.reference import visibility
 _PATCH_DEGREES = 4
 # The share of a pixel's light that a mosaic sees of its faintest subpixel, the red one. It is that
 # of a Camera Module 3, rounded down.
-_SUBPIXEL_SHARE = 0.2
+SUBPIXEL_SHARE = 0.2
 
 
 class Kind(Word):
@@ -45,6 +45,9 @@ class PixelDefect:
     y_mm: float | None
     jnd: float  # what its luminance would read alone
     in_preview: tuple[float, float] = field(default=(0, 0), repr=False)  # (x, y) in its pixels
+    # A point's light over that of one pixel, if the panel's resolution is known.
+    pixel_share: float | None = field(default=None, repr=False)
+    is_colour_sure: bool = field(default=False, repr=False)  # whether no other colour would fit
 
     def seen_in(self, to_frame: Projection) -> "PixelDefect":
         """A copy whose `x` and `y` are in another frame, given the way there from the preview."""
@@ -65,7 +68,7 @@ class PixelDefect:
 
     def to_dict(self) -> dict[str, Any]:
         """The defect as JSON gives it."""
-        record = {name: value for name, value in vars(self).items() if name != "in_preview"}
+        record = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         return {**record, "kind": str(self.kind), "shape": str(self.shape), "words": self.words}
 
     @property
@@ -92,6 +95,8 @@ class DetectionLimit:
     point_jnd: float
     line_jnd: float
     pixel_share: float | None  # that point over a dead pixel, if the panel's resolution is known
+    unlisted_share: float | None = None  # the same, or more if a speck stood out and is not listed
+    line_share: float | None = None  # that line over a dead column
 
     @property
     def words(self) -> str:
@@ -100,7 +105,7 @@ class DetectionLimit:
             if self.point_mm is None:
                 return f"would find a speck of {self.point_jnd:.1f} JND"
             return f"would find a dead pixel of {math.ceil(100 * self.point_mm) / 100:.2f} mm"
-        if self.pixel_share <= _SUBPIXEL_SHARE:
+        if self.pixel_share <= SUBPIXEL_SHARE:
             return "would find a dead subpixel"
         return "would find a dead pixel" if self.pixel_share <= 1 else "could miss a dead pixel"
 

@@ -22,6 +22,7 @@ from sso_edge.measuring.detail.pixel_defects import (
     sensitivity_of,
 )
 from sso_edge.measuring.detail.rim import rim_line_flux
+from sso_edge.measuring.detail.search import Search
 from sso_edge.measuring.detail.significance import SURE_SIGMAS
 from sso_edge.measuring.detail.smooth_light import smooth_size_of
 from sso_edge.measuring.image_scales import resized
@@ -127,7 +128,6 @@ def read_detail(
     reading = _in_preview_pixels(whole, grid, preview)
 
     weakest_colour = _weakest_colour_factor(average)
-    missable = picture.search.missable
     hidden_jnds = [
         picture.grating_jnd,
         picture.rim_point_flux * per_flux.point,
@@ -146,7 +146,9 @@ def read_detail(
             least_share = min(least_share, colour.least_factor / colour.luminance_factor)
         jnd = (jnd_per_flux * abs(finding.flux) * colour.luminance_factor) ** observer.final_power
         jnd = min(jnd, whole.jnd)  # The reading is the better measure of the worst defect.
-        defects.append(_pixel_defect(finding, colour, jnd, grid, preview.view, options))
+        defect = _pixel_defect(finding, colour, jnd, grid, preview.view, options)
+        has_one_colour = colour.least_factor == colour.greatest_factor
+        defects.append(replace(defect, is_colour_sure=has_one_colour and bool(average.kept_frames)))
 
     field_blur = picture.blur
     source_ppd = field_blur.steps(field_blur.lattice) * grid.spec.ppd
@@ -164,7 +166,7 @@ def read_detail(
         max_frequency=float(min(source_ppd.min(), *grid.spec.ppd)) / 2,
         rim_degrees=picture.rim / min(grid.spec.ppd),
         pixel_defects=tuple(sorted(defects, key=lambda defect: defect.jnd, reverse=True)),
-        detection_limit=_detection_limit(missable, weakest_colour, grid, options),
+        detection_limit=_detection_limit(picture.search, weakest_colour, grid, options),
     )
 
 
@@ -282,6 +284,7 @@ def _pixel_defect(
     if resolution is not None:
         pixel_place = shares * resolution - (_STRIPE_OFFSETS.get(colour.name, 0), 0)
         indices = pixel_place.astype(int).clip(0, resolution - 1).tolist()
+    pixel_area = _pixel_area(grid, options)
     return PixelDefect(
         kind=Kind.DARK if finding.flux < 0 else Kind.BRIGHT,
         shape=finding.shape,
@@ -294,24 +297,34 @@ def _pixel_defect(
         y_mm=place_mm[1],
         jnd=float(jnd),
         in_preview=tuple(project(grid.to_preview(view.spec), place).tolist()),
+        pixel_share=float(abs(finding.flux)) / pixel_area if pixel_area else None,
     )
 
 
+def _pixel_area(grid: DetailGrid, options: DetailOptions) -> float | None:
+    """The grid's pixels in one of the panel's, if the panel's resolution is known."""
+    resolution = options.resolution
+    return math.prod(grid.spec.shape) / math.prod(resolution) if resolution else None
+
+
 def _detection_limit(
-    missable: PointAndLine, weakest_colour: float, grid: DetailGrid, options: DetailOptions
+    search: Search, weakest_colour: float, grid: DetailGrid, options: DetailOptions
 ) -> DetectionLimit:
     """The limit of detection, from the fluxes that a search might have missed.
 
     Its JND are for the colour that the camera sees worst, by the factor `weakest_colour`.
     """
+    missable = search.missable
     linear_jnds = weakest_colour * np.multiply(missable, _jnd_per_flux(grid))
     point_jnd, line_jnd = (linear_jnds**grid.spec.observer.final_power).tolist()
     side_degrees = math.sqrt(missable.point) / grid.ppd
-    resolution = options.resolution
-    pixel_area = math.prod(grid.spec.shape) / math.prod(resolution) if resolution else None
+    pixel_area = _pixel_area(grid, options)
+    unlisted_flux = max(missable.point, search.hidden.point)
     return DetectionLimit(
         point_mm=side_degrees * options.mm_per_degree if options.mm_per_degree else None,
         point_jnd=point_jnd,
         line_jnd=line_jnd,
         pixel_share=missable.point / pixel_area if pixel_area else None,
+        unlisted_share=unlisted_flux / pixel_area if pixel_area else None,
+        line_share=missable.line / math.sqrt(pixel_area) if pixel_area else None,
     )

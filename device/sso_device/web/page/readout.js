@@ -90,6 +90,7 @@ function conditions(reading, settings) {
     settings.ignore && `${settings.ignore.length} part${settings.ignore.length > 1 ? "s" : ""} left out`,
     settings.corners && "corners marked by hand",
     reading?.rim_mm != null && `faint lines are not measured within ${+reading.rim_mm.toPrecision(2)} mm of an edge`,
+    reading?.calibration && `calibration ${reading.calibration}, of ${reading.calibration_date ?? "unknown date"}`,
     reading?.nill != null && `Nill ${reading.nill.toExponential(2)}`,
     reading?.luminance && `${+reading.luminance.toPrecision(3)} cd/m²`,
     reading?.max_frequency && `resolves ${reading.max_frequency.toFixed(0)} c/deg`,

@@ -64,6 +64,7 @@ export function setUpSettings(page) {
       form.panel.disabled = !!now.region;
       form.resolution.defaultValue = now.resolution?.join("x") ?? "";
       form.resolution.disabled = !!now.region;
+      form.operator.defaultValue = now.operator ?? "";
       form.luminance.defaultValue = now.luminance ?? "";
       form.reset();
       form.observer.value = observerOf(page.state);
