@@ -44,6 +44,7 @@ SLOW_PAGES = (
     "calibration.md",
     "dashboard.md",
     "export.md",
+    "lots.md",
     "model.md",
     "python.md",
     "quality.md",
@@ -136,7 +137,8 @@ def shell(cli, samples, monkeypatch, capsys):
                 words += ["--https", "127.0.0.1:0"]
             if flags.log:  # Later lines read what was saved during the run.
                 with closing(Running([*words[1:], "--keep-frames"])) as running:
-                    running.controls.save()
+                    running.controls.save("unit 1")
+                    running.controls.save("unit 1")
             if flags.mqtt:
                 closed = stack.enter_context(socket.socket())
                 closed.bind(("127.0.0.1", 0))
@@ -203,6 +205,8 @@ def test_a_pages_examples_work(page, shell, cli, capsys):
         elif language == "toml" and "[[step]]" in code:
             Path("s.toml").write_text(code)
             assert cli("survey --sequence s.toml --write-patterns p").out.count("Wrote") == 6
+        elif language == "toml" and "[[rule]]" in code:
+            Path("rules.toml").write_text(code)
         elif language == "toml":
             Path("c.toml").write_text(code)
             assert cli("inspect panel.png --config c.toml --json").records[0]["limit"] == 1.5

@@ -102,7 +102,7 @@ class Rules:
 
 
 def rules_setting(declare: Callable[..., Any]) -> Any:
-    """Declare the field of `--defect-rules`, with `setting` or a partial of it that names a group."""
+    """Declare the field of `--defect-rules`, with `setting` or a partial of it."""
     return declare(
         read_rules,
         "FILE",

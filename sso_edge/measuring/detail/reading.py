@@ -54,6 +54,11 @@ _EYE_SPREAD_DEGREES = 0.018
 _STRIPE_OFFSETS = {"red": -1 / 3, "blue": 1 / 3}
 # Degrees within which a pixel defect is taken to be what a reading's peak is of. A judgement.
 _PEAK_REACH_DEGREES = 0.5
+# The factor over the strongest point that noise hides, from which a speck is real. A judgement.
+_SPECK_FACTOR = 1.3
+# The factor by which a speck that fits no single point, such as two close ones, may be underrated.
+# A judgement.
+_UNFITTED_FACTOR = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -320,6 +325,8 @@ def _detection_limit(
     side_degrees = math.sqrt(missable.point) / grid.ppd
     pixel_area = _pixel_area(grid, options)
     unlisted_flux = max(missable.point, search.hidden.point)
+    if unlisted_flux > _SPECK_FACTOR * missable.point:
+        unlisted_flux *= _UNFITTED_FACTOR
     return DetectionLimit(
         point_mm=side_degrees * options.mm_per_degree if options.mm_per_degree else None,
         point_jnd=point_jnd,
