@@ -145,8 +145,11 @@ class Pipeline:
     def recheck(self) -> None:
         """Keep the average only if the next few frames show the same target.
 
-        If so few frames could not tell, the average is dropped at once.
+        If so few frames could not tell, the average is dropped at once. So it is with rules on
+        defects, which count things far fainter than the limit.
         """
+        if self._settings.defect_rules:
+            self._scene = None
         self._glimpses = Glimpses()  # They may be of the unit before this one.
         if self._scene and not self._scene.begin_recheck(self._bounds, self.limit):
             self._scene = None

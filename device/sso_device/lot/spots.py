@@ -44,13 +44,12 @@ def spots_of_reading(record: Record) -> Spots:
     if not (model and record["peak"]):
         return Spots([], None)
     size_degrees = np.divide((model["width"], model["height"]), model["ppd"])
-    min_jnd = min(record["conditions"].get("limit") or _VISIBLE_JND, _VISIBLE_JND)
     spots = [
         _pixel_spot(defect, _place_in_reading(defect, record, size_degrees))
         for defect in record.get("pixel_defects", ())
     ]
     for defect in record.get("defects", ()):
-        if defect["jnd"] > min_jnd:
+        if _is_fault(defect, record, record["conditions"].get("limit")):
             x, y = _place_in_reading(defect, record, size_degrees)
             spots.append(Spot(BLEMISH, Shape.POINT, x, y, defect["jnd"]))
     return Spots(_distinct(spots, size_degrees), float(size_degrees[0] / size_degrees[1]))
@@ -69,10 +68,20 @@ def spots_of_survey(steps: Sequence[Record]) -> Spots:
         for defect in step.get("pixel_defects", ()):
             pixels.append(_pixel_spot(defect, _place_in_survey(defect, size_mm)))
         for defect in step["defects"]:
-            if defect["jnd"] > min(step["limit"], _VISIBLE_JND):
+            if _is_fault(defect, step, step["limit"]):
                 x, y = _place_in_survey(defect, size_mm)
                 blemishes.append(Spot(BLEMISH, Shape.POINT, x, y, defect["jnd"]))
     return Spots(_distinct(pixels + blemishes, size_degrees), float(size_mm[0] / size_mm[1]))
+
+
+def _is_fault(defect: Record, record: Record, limit: float | None) -> bool:
+    """Whether a blemish of a reading or a step is visible or over `limit`, and is no artefact.
+
+    It may be one, such as moiré, if the record's lower bound is neither.
+    """
+    lower = record.get("jnd_lower")  # An old log's readings have none.
+    jnd = defect["jnd"] if lower is None else min(defect["jnd"], lower)
+    return jnd > min(limit or _VISIBLE_JND, _VISIBLE_JND)
 
 
 def _place_in_reading(defect: Record, record: Record, size_degrees: Array) -> list[float]:

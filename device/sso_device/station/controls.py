@@ -167,13 +167,15 @@ class Controls:
         if keep_frame is None:
             keep_frame = self._launched.keep_frames
         with self.action("Averaging"):
+            earlier_numbers = self.log.numbers_labelled(label)
+            # A repeat that shared frames with the last would flatter a study of the gauge.
+            fresh = fresh or bool(earlier_numbers)
             if held:
                 snapshot = self.held
             else:
                 snapshot = self._settled(settling.obstacles_to_reading, fresh=fresh)
             if snapshot is None:
                 raise BusyError("no reading is held")
-            earlier_numbers = self.log.numbers_labelled(label)
             if earlier_numbers:
                 warnings = (*snapshot.live.warnings, warning.REPEATED_LABEL)
                 snapshot = replace(snapshot, live=replace(snapshot.live, warnings=warnings))

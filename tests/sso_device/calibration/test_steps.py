@@ -191,7 +191,7 @@ def test_the_lenss_distortion_is_learnt_from_a_panel_and_kept(cli, monkeypatch):
 
 def test_a_newer_or_damaged_profile_is_named(tmp_path):
     path = tmp_path / "c.npz"
-    write_archive(path, "calibration", 2, {}, {})
+    write_archive(path, "calibration", 3, {}, {})
     with pytest.raises(InputError, match="upgrade"):
         load_profile(path)
     whole = (STORED / "calibration_format_1.npz").read_bytes()

@@ -13,8 +13,9 @@ from sso_device.cameras.scene import Blemish, PixelDefect
 from sso_device.instrument import open_instrument
 from sso_edge import InputError
 from tests.running import PLAIN
+from tests.scenes import spot
 from tests.sso_device.lot.logs import reading, write_log
-from tests.sso_device.survey.units import save, stills
+from tests.sso_device.survey.units import EVEN, SURVEY, save, stills
 
 STORED = Path(__file__).parents[2] / "stored"
 COUNTS = ("units", "passed", "failed", "undecided", "yield")
@@ -83,8 +84,6 @@ def test_a_log_of_each_format_is_summed_up_and_exported_and_left_as_it_was(cli, 
 
 
 def test_a_survey_is_judged_by_rules_and_a_later_reading_does_not_undo_its_failure(cli):
-    from tests.sso_device.survey.units import SURVEY
-
     Path("r.toml").write_text("[[rule]]\nname='Dots'\nkind='dot'\nmost=0")
     save({"white": stills("white")})
     flags = "--defect-rules r.toml --label A1 --operator Ada --log lot.db --report r.html --json"
@@ -94,6 +93,25 @@ def test_a_survey_is_judged_by_rules_and_a_later_reading_does_not_undo_its_failu
     assert 'The rule "Dots" could not be checked' in survey["summary"]
     write_log([reading("A1", 0.2)])
     assert [summary(cli)[key] for key in COUNTS] == [1, 0, 0, 1, 0]
+
+
+def test_a_survey_counts_a_blemish_once_over_its_patterns(cli):
+    rule = "[[rule]]\nname='Most {0}'\nkind='blemish'\nabove_jnd=1\nmost={0}\n"
+    Path("r.toml").write_text(rule.format(0) + rule.format(1))
+    rows, columns = EVEN.shape[:2]
+    screen = spot((rows, columns), 0.6 * columns, 0.5 * rows, 0.05 * columns, -0.15)
+    save({pattern: stills(pattern, screen) for pattern in ("white", "grey")})
+    (survey,) = cli(SURVEY, "--limit 20 --defect-rules r.toml --log lot.db --json").records
+    assert (survey["verdict"], survey["not_measured"]) == ("fail", [])
+    assert survey["summary"] == 'It fails the rule "Most 0": it has 1, and may have none.'
+    (unit,) = summary(cli)["results"]
+    assert unit["faults"] == ["blemish", "rule: Most 0"]
+    assert [defect["x"] for defect in unit["defects"]] == [pytest.approx(0.6, abs=0.03)]
+
+
+def test_what_may_be_only_moire_is_no_fault(cli):
+    write_log([reading("a", 1.5, limit=3, jnd_lower=0), reading("b", 1.5, limit=3, jnd_lower=1.2)])
+    assert [unit["faults"] for unit in summary(cli)["results"]] == [[], ["blemish"]]
 
 
 def test_a_saved_reading_has_its_operator_its_details_and_a_warning_if_its_label_repeats(

@@ -31,6 +31,7 @@ SPELLINGS = [
     {"region": ("1", np.int64(2), 20, 30)},
     {"reference": "uniform"},
     {"reference": Path("good.npz")},
+    {"operator": " Ada  L. "},
     {"adapted": True},
     {"color": True},
     {"colour": False},

@@ -102,7 +102,7 @@ def test_format_1_opens_whole():
     ("text", "cause"),
     [
         ("version = 2", "its version is 2"),
-        ("", "tables headed [[rule]]"),
+        ("most = 0", "tables headed [[rule]]"),
         ("[[rule]", "r.toml"),
         ("[[rule]]\nkind='dot'\nmost=0", "rule 1: it needs a name"),
         ("[[rule]]\nname='a'\nkind='dots'\nmost=0", "'dots' is not one of"),
@@ -121,7 +121,7 @@ def test_a_bad_file_is_refused(cli, text, cause):
 
 def write_middle_rule():
     Path("r.toml").write_text(
-        "[[rule]]\nname='Clear <middle>'\nkind='blemish'\nabove_jnd=1\nzone='25,25,50,50%'\nmost=0"
+        "[[rule]]\nname='Clear <middle>'\nkind='blemish'\nabove_jnd=2\nzone='25,25,50,50%'\nmost=0"
     )
 
 
