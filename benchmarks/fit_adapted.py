@@ -69,7 +69,7 @@ def sensitivity(threshold: Threshold, constants: Constants) -> float:
     filtered = filter_by_csf(stimulus.signal, grid, observer, Channel.LUMINANCE)
 
     low_frequencies = reference.low_frequencies(filtered, grid, observer)
-    low_energy = np.abs(low_frequencies) ** observer.beta * wide_weight(adaptation)
+    low_energy = np.abs(low_frequencies) ** observer.beta * wide_weight(observer)
     wide_sum = reference.sum_under_wide_window(low_energy, filtered.shape, grid, observer)
 
     energy = np.abs(filtered) ** observer.beta

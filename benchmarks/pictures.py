@@ -1,9 +1,9 @@
 """The observers and other measures against people's ratings of pictures, and against masking.
 
-    python -m benchmarks.pictures scores.csv [masking.csv]
+    python -m benchmarks.pictures scores.csv [masking.csv] [--ppd 36]
 
-Pictures are sRGB on an ideal display of 100 cd/m², at 36 px/deg. A measure that is not installed
-is listed as not run.
+The table may hold counts of who saw a difference, in place of scores. Pictures are sRGB on an ideal
+display of 100 cd/m². A measure that is not installed is listed as not run.
 """
 
 import argparse
@@ -28,8 +28,8 @@ from sso_edge.validation.ratings import Rating, rank_correlation, read_ratings
 from sso_edge.vision.chroma import Chroma
 from sso_edge.vision.observer import adapted_to
 
-# Pixels per degree at which the rated pictures are taken to have been seen. A judgement.
-_PICTURE_PPD = 36
+# Pixels per degree at which the rated pictures are taken to have been seen, unless it is stated.
+_USUAL_PPD = 36
 # cd/m²: the white of the display on which they are taken to have been seen. A judgement.
 _WHITE_LUMINANCE = 100
 # Pixels per degree at which the masking stimuli are drawn: ample for their finest detail.
@@ -41,7 +41,7 @@ _NOISE_CUTOFF_CPD = 12
 
 _OBSERVERS = {
     "The colour observer": Observer.colour(),
-    "The same, without glare": replace(Observer.colour(), chroma=Chroma(glare=0)),
+    "The same, without its veil": replace(Observer.colour(), chroma=Chroma(glare=0)),
     "The adapted observer": Observer.adapted(30),
     "The standard observer": Observer(),
 }
@@ -60,12 +60,16 @@ class _MaskingExperiment(NamedTuple):
 
 def _read_bytes(rating: Rating, mode: str = "RGB", *, shrink: int = 1) -> tuple[Array, Array]:
     """The test and the reference as bytes, in this mode of Pillow's, `shrink` times smaller."""
+    if rating.test.suffix == ".heic":
+        import pillow_heif
+
+        pillow_heif.register_heif_opener()
     test = Image.open(rating.test).convert(mode).reduce(shrink)
     reference = Image.open(rating.reference).convert(mode).reduce(shrink)
     return np.array(test), np.array(reference)
 
 
-def observer_jnd(observer: Observer, rating: Rating) -> float:
+def observer_jnd(observer: Observer, ppd: float, rating: Rating) -> float:
     """The JND between a rated pair. An observer that adapts does so to the reference's mean."""
     test = read_xyz(rating.test)
     reference = read_xyz(rating.reference)
@@ -74,17 +78,17 @@ def observer_jnd(observer: Observer, rating: Rating) -> float:
     if not observer.chroma:  # It sees only Y.
         test = test[..., 1]
         reference = reference[..., 1]
-    return visibility(test, reference, _PICTURE_PPD, observer=observer).jnd
+    return visibility(test, reference, ppd, observer=observer).jnd
 
 
-def colorvideovdp() -> dict[str, Measure]:
+def colorvideovdp(ppd: float) -> dict[str, Measure]:
     """ColorVideoVDP by its name and version, set up for the same display as the observers."""
     import pycvvdp
 
     photometry = pycvvdp.vvdp_display_photo_eotf(
         _WHITE_LUMINANCE, contrast=1e6, source_colorspace="sRGB", E_ambient=0
     )
-    geometry = pycvvdp.vvdp_display_geometry((768, 512), ppd=_PICTURE_PPD)
+    geometry = pycvvdp.vvdp_display_geometry((768, 512), ppd=ppd)
     metric = pycvvdp.cvvdp(display_photometry=photometry, display_geometry=geometry, quiet=True)
 
     def negated_quality(rating: Rating) -> float:
@@ -109,13 +113,26 @@ def butteraugli() -> dict[str, Measure]:
 
 def _run_butteraugli(program: str, rating: Rating) -> list[str]:
     """The words that butteraugli prints for a pair: the worst score first, and the 3-norm last."""
+    return _run_on_pair(program, rating, "--intensity_target", str(_WHITE_LUMINANCE))
+
+
+def ssimulacra2() -> dict[str, Measure]:
+    """libjxl's SSIMULACRA2, which Debian has in libjxl-devtools from Trixie on."""
+    program = shutil.which("ssimulacra2")
+    if not program:
+        raise ModuleNotFoundError(name="ssimulacra2")
+    return {"SSIMULACRA2": lambda rating: -float(_run_on_pair(program, rating)[0])}
+
+
+def _run_on_pair(program: str, rating: Rating, *flags: str) -> list[str]:
+    """The words that a program prints, given PNGs of a rated reference and test, and `flags`."""
     test, reference = _read_bytes(rating)
     with tempfile.TemporaryDirectory() as folder:
         test_file = f"{folder}/test.png"
         reference_file = f"{folder}/reference.png"
         Image.fromarray(test).save(test_file, compress_level=0)
         Image.fromarray(reference).save(reference_file, compress_level=0)
-        command = [program, reference_file, test_file, "--intensity_target", str(_WHITE_LUMINANCE)]
+        command = [program, reference_file, test_file, *flags]
         finished = subprocess.run(command, capture_output=True, check=True, text=True)
     return finished.stdout.split()
 
@@ -137,7 +154,7 @@ def ssim() -> dict[str, Measure]:
     }
 
 
-def flip() -> dict[str, Measure]:
+def flip(ppd: float) -> dict[str, Measure]:
     """NVIDIA's FLIP by its name and version. It is told the pixels per degree."""
     import flip_evaluator
 
@@ -149,7 +166,7 @@ def flip() -> dict[str, Measure]:
             test.astype(np.float32) / 255,
             "LDR",
             applyMagma=False,
-            parameters={"ppd": _PICTURE_PPD},
+            parameters={"ppd": ppd},
         )
         return mean
 
@@ -235,6 +252,7 @@ def main() -> None:
     parser.add_argument(
         "masking", type=Path, nargs="?", help="columns: masker, masker_contrast, threshold_contrast"
     )
+    parser.add_argument("--ppd", type=float, default=_USUAL_PPD)
     arguments = parser.parse_args()
     table = read_ratings(arguments.scores)
     if not table:
@@ -245,13 +263,21 @@ def main() -> None:
     for name, observer in _OBSERVERS.items():
         errors_db = masking_errors(arguments.masking, observer) if arguments.masking else {}
         masking = ", ".join(f"{each:.1f}" for each in errors_db.values())
-        print_ranks(name, partial(observer_jnd, observer), ratings, masking)
-    for make_measures in (colorvideovdp, butteraugli, ssim, flip, psnr):
+        print_ranks(name, partial(observer_jnd, observer, arguments.ppd), ratings, masking)
+    peers = (
+        partial(colorvideovdp, arguments.ppd),
+        butteraugli,
+        ssimulacra2,
+        ssim,
+        partial(flip, arguments.ppd),
+        psnr,
+    )
+    for make_measures in peers:
         try:
             for name, measure in make_measures().items():
                 print_ranks(name, measure, ratings)
         except ModuleNotFoundError as error:
-            print(f"| {make_measures.__name__}: not run, since it needs {error.name} | | | |")
+            print(f"| One was not run, since it needs {error.name} | | | |")
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sso_edge.desk.assessment import Assessment
     from sso_edge.validation.ranking import Ranking
     from sso_edge.validation.ratings import Rating, RatingTable
+    from sso_edge.validation.sightings import Sightings
     from sso_edge.validation.thresholds import Threshold
 
 # Unless the user says, a rated picture is seen from so many times its height. A judgement.
@@ -32,7 +33,7 @@ _TABLE_HELP = (
     "area_deg2; if wanted, dataset, name, aperture, phase_deg, orientation_deg and hz. The "
     "stimulus `pictures` takes test, reference and ppd instead. A colour takes X, Y, Z, dX, dY and "
     "dZ in place of the contrast. Or ratings of pictures, with the columns test, reference and "
-    "score"
+    "score; or counts, with viewers and saw_difference in place of the score"
 )
 
 
@@ -167,16 +168,19 @@ def _report_ratings(
         print("\n".join(ranking.text_lines(notes)))
 
 
-def _measure_ratings(ratings: "Sequence[Rating]", settings: DeskSettings) -> "Ranking":
+def _measure_ratings(ratings: "Sequence[Rating]", settings: DeskSettings) -> "Ranking | Sightings":
     """Compare each rated picture with its reference, showing progress on a terminal."""
     from sso_edge.common.terminal import progress
     from sso_edge.validation.ranking import Ranking
+    from sso_edge.validation.sightings import Sightings
 
     jnds = []
+    seen_by = []
     with progress(f"Measuring {len(ratings)} pictures") as on_progress:
         for rating in ratings:
             assessment = _compare_pictures(rating, settings)
             jnds.append(assessment.jnd)
+            seen_by.append(assessment.seen_by)
             on_progress(len(jnds) / len(ratings))
 
     # The last picture's observer and viewing stand for those of all.
@@ -184,12 +188,13 @@ def _measure_ratings(ratings: "Sequence[Rating]", settings: DeskSettings) -> "Ra
     if settings.has_geometry:
         viewing = f"at {ppd_text(assessment.ppd)} px/deg"
     display = settings.display(is_picture=True) or "ideal display"
-    return Ranking(
+    ranking = Ranking(
         observer_name=assessment.observer.name,
         conditions=f"seen {viewing}; {display}",
         ratings=ratings,
         jnds=jnds,
     )
+    return Sightings(ranking=ranking, seen_by=seen_by) if ratings[0].count else ranking
 
 
 def _compare_pictures(rating: "Rating", settings: DeskSettings) -> "Assessment":

@@ -14,6 +14,7 @@ from sso_edge.desk.conditions import conditions_text, decodings
 from sso_edge.desk.distance import threshold_factor
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.heatmap import make_preview
+from sso_edge.desk.seen_by import is_like_the_study
 from sso_edge.desk.settings import InspectSettings
 from sso_edge.desk.showing import Shown, naming_files, show
 from sso_edge.desk.subject import Subject
@@ -29,6 +30,7 @@ from sso_edge.vision.defects import (
 )
 from sso_edge.vision.geometry import PPD_RANGE, measured_part, working_grid
 from sso_edge.vision.observer import Observer, adapted_to, with_timing
+from sso_edge.vision.psychometric import PHOTOGRAPHS
 from sso_edge.vision.reading import Reading, differing_peak_luminance, is_at_an_edge
 from sso_edge.vision.reference import run_stages
 from sso_edge.vision.video import Moment
@@ -71,6 +73,8 @@ def assess_shown(shown: Shown, moment: Moment | None = None) -> Assessment:
         is_lone_still = not (moment or shown.engine.has_reference or settings.model)
         if is_lone_still and result.jnd > settings.limit_or_threshold:
             result = _allowing_for_moire(result, shown)
+        if not moment and is_like_the_study(shown):
+            result = replace(result, psychometric=PHOTOGRAPHS)
         if settings.solve_distance:
             result = _with_threshold_distance(result, shown)
         if isinstance(settings, InspectSettings) and settings.uniformity:

@@ -50,6 +50,7 @@ COLUMNS = (
     "skipped",
     "time",
     "not_measured",
+    "seen_by",
 )
 # What the last line of a batch calls the images of each verdict, and those with no limit.
 _TALLY_WORDS = {

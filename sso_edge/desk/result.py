@@ -8,13 +8,14 @@ from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.coverage import Coverage, Gap
 from sso_edge.common.enums import plain_text
-from sso_edge.common.meaning import in_words
+from sso_edge.common.meaning import in_words, share_in_words
 from sso_edge.common.verdict import Measurement, Verdict, decide
 from sso_edge.desk.photograph import Panel
 from sso_edge.images.picture import Playback
 from sso_edge.quality.uniformity import Uniformity
 from sso_edge.vision.defects import Defect
 from sso_edge.vision.observer import observer_record
+from sso_edge.vision.psychometric import Psychometric
 from sso_edge.vision.reading import Reading
 
 # These make a camera's reading unreliable, but do not keep a file from passing: a pass is tried
@@ -53,6 +54,8 @@ class Result(Reading):
     jnds: Array | None = field(default=None, repr=False, kw_only=True)
     # Of a video: the other ways of playing it in which it would look different.
     other_playbacks: frozenset[Playback] = field(default=frozenset(), repr=False, kw_only=True)
+    # From its reading to the share of viewers who would notice, if people's counts support one.
+    psychometric: Psychometric | None = field(default=None, repr=False, kw_only=True)
     # If they were asked for. There is a Semu for each defect, or None for one that has none.
     uniformity: Uniformity | None = field(default=None, repr=False, kw_only=True)
     semus: tuple[float | None, ...] = field(default=(), repr=False, kw_only=True)
@@ -62,7 +65,24 @@ class Result(Reading):
         """How visible the difference is to a viewer who looks straight at it, in words."""
         if self.jnd < 1 and self.has_blind_spot:
             return "but the difference may be plain to see"
-        return in_words(self.jnd)
+        return in_words(self.jnd) if self.seen_by is None else share_in_words(self.seen_by)
+
+    @property
+    def seen_by(self) -> float | None:
+        """The share of viewers, from 0 to 1, who would notice it beside the reference.
+
+        It is None where no counts of people support a share, or if a change may have been missed.
+        """
+        if self.psychometric is None or self.has_blind_spot:
+            return None
+        return float(self.psychometric.share(self.jnd))
+
+    @property
+    def seen_by_range(self) -> tuple[float, float] | None:
+        """The shares between which `seen_by` truly lies, for nine pictures in ten; or None."""
+        if self.psychometric is None or self.seen_by is None:
+            return None
+        return self.psychometric.share_range(self.jnd)
 
     @property
     def has_blind_spot(self) -> bool:
@@ -154,6 +174,8 @@ class Result(Reading):
             "not_measured": self.not_measured,
             **observer_record(self.observer),
             "meaning": self.meaning,
+            "seen_by": self.seen_by,
+            "seen_by_range": self.seen_by_range and list(self.seen_by_range),
             "limit": self.limit,
             "passed": self.passed,
             "verdict": plain_text(self.verdict),

@@ -73,8 +73,14 @@ def jnd_text(result: Result) -> str:
 
 
 def threshold_lines(result: Result) -> list[str]:
-    """Sentences on a panel's bounds, and on the contrast or distance that would read 1 JND."""
+    """Sentences on who would see it, on a panel's bounds, and on what would read 1 JND."""
     lines = []
+    if result.seen_by_range:
+        least, most = result.seen_by_range
+        lines.append(
+            f"Seen by {result.seen_by:.0%} of viewers, and probably {least:.0%} to {most:.0%}. "
+            "That is from people who compared compressed grey photographs side by side."
+        )
     if result.panel:
         lower = result.panel.jnd_lower
         upper = result.panel.jnd_upper

@@ -11,7 +11,7 @@ from sso_edge.common.enums import Word
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.models.sensor_levels import SensorLevels
 from sso_edge.vision.adaptation import Adaptation
-from sso_edge.vision.chroma import Chroma
+from sso_edge.vision.chroma import EARLIER_CONSTANTS, Chroma
 from sso_edge.vision.display import Display
 from sso_edge.vision.geometry import Axis, Grid, checked_ppd, ppd_text, working_grid
 from sso_edge.vision.observer import Observer, observer_text, with_timing
@@ -55,7 +55,7 @@ _MIN_SAMPLES_PER_WINDOW = 7
 _MAX_MAP_STRIDE = 4
 
 # The newest model format. Format 2 adds `adaptation`, 3 `chroma` and `black`, 4 `timing` and `fps`,
-# and 5 `sensor` and `half`. A model has the lowest that can hold it.
+# and 5 `sensor`, `half` and more of `chroma`. A model has the lowest that can hold it.
 FORMAT_VERSION = 5
 
 # Keys of the ONNX file's metadata.
@@ -253,7 +253,7 @@ def spec_from_dict(stored: Mapping[str, Any]) -> ModelSpec:
     if "adaptation" in parameters:
         parameters["adaptation"] = Adaptation(**parameters["adaptation"])
     if "chroma" in parameters:
-        parameters["chroma"] = Chroma(**parameters["chroma"])
+        parameters["chroma"] = Chroma(**EARLIER_CONSTANTS | parameters["chroma"])
     if "timing" in parameters:
         parameters["timing"] = Timing(**parameters["timing"])
     fields = {**stored, "observer": Observer(**parameters)}
@@ -272,12 +272,10 @@ def spec_to_metadata(spec: ModelSpec) -> dict[str, str]:
 
 def _oldest_format_for(spec: ModelSpec) -> int:
     """The lowest version of the model format that can hold `spec`."""
-    if spec.sensor or spec.half:
+    if spec.sensor or spec.half or spec.observer.chroma:
         return 5
     if spec.fps:
         return 4
-    if spec.observer.chroma:
-        return 3
     if spec.observer.adaptation:
         return 2
     return 1

@@ -70,9 +70,9 @@ class Ranking:
                 "Pictures rated about as good as their references read a median of "
                 f"{self.as_good_jnd:.2f} JND."
             )
-        return [*table, "", *map(printable, remarks), self._headline()]
+        return [*table, "", *map(printable, remarks), self.headline()]
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         """A sentence that names the observer and gives its rank correlation."""
         return (
             f"The {self.observer_name} observer: a rank correlation of {self.correlation:.3f} "
@@ -90,7 +90,7 @@ class Ranking:
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter(_minor_tick_label)
             axes.set(xlabel="JND", ylabel="people's score")
-            axes.set_title(self._headline(), fontsize="medium")
+            axes.set_title(self.headline(), fontsize="medium")
 
 
 def _minor_tick_label(value: float, _position: int | None) -> str:

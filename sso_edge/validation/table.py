@@ -162,8 +162,8 @@ def _split_rows(text: str, separator: str) -> list[TextRow]:
 
 
 def _is_heading(names: list[str]) -> bool:
-    """Whether a row names a column of stimuli or of scores, and at least two known columns."""
-    has_main_column = "stimulus" in names or "score" in names
+    """Whether a row names a column of stimuli, scores or counts, and two known columns or more."""
+    has_main_column = bool({"stimulus", "score", "saw_difference"} & set(names))
     return has_main_column and len(set(names) & set(_COLUMNS)) > 1
 
 

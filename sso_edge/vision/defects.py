@@ -21,7 +21,7 @@ from sso_edge.common.enums import Word
 from sso_edge.common.lazy import Lazy, Plane, lazy
 from sso_edge.vision import filters
 from sso_edge.vision.blobs import Blob, are_concentric, find_blobs, is_halo, joined
-from sso_edge.vision.channels import Channel
+from sso_edge.vision.channels import OPPONENTS, Channel
 from sso_edge.vision.convolution import blur
 from sso_edge.vision.geometry import Axis, Grid
 from sso_edge.vision.observer import Observer
@@ -150,6 +150,14 @@ class Response:
         return reduce(np.add, self.energies.values())
 
     @cached_property
+    def colour_share(self) -> Array | None:
+        """The share of each cell's energy that is of colour. None if no channel is."""
+        colours = [energy for channel, energy in self.energies.items() if channel in OPPONENTS]
+        if not colours:
+            return None
+        return reduce(np.add, colours) / np.maximum(self.energy, np.finfo(np.float32).tiny)
+
+    @cached_property
     def cell(self) -> tuple[int, int]:
         """The size of a cell in working pixels, (y, x)."""
         cell_degrees = _CELL_SHARE * self.observer.wscale
@@ -209,7 +217,9 @@ class Response:
         if eye is None:
             return
         blurred = blur(cells.signed, eye.wide_blur, self.pitch, "confined")
-        wide = np.asarray(filters.wide_weight(eye, channel) * abs(blurred) ** self.observer.beta)
+        wide = np.asarray(
+            filters.wide_weight(self.observer, channel) * abs(blurred) ** self.observer.beta
+        )
         self.wide_energy = wide if self.wide_energy is None else self.wide_energy + wide
 
     def _cell_means(self, image: Lazy) -> _CellMeans:
@@ -241,7 +251,7 @@ def find_defects(response: Response, min_jnd: float) -> list[Defect]:
     del local_energy  # It is as large as the fine map that comes next.
     # A blob is cut off at half height, so it is asked for only half of the energy of `min_jnd`.
     energy_of_min_jnd = min_jnd**beta / 2 * _narrow_window_share(response)
-    min_energy = max(background * window_degrees**2, energy_of_min_jnd)
+    min_energy = max(background * _mean_window_area(response), energy_of_min_jnd)
 
     heights = _fine_heights(response, background)
     blobs = _distinct_blobs(heights, response, background, min_energy)
@@ -296,7 +306,7 @@ def _distinct_blobs(
     blobs: list[Blob] = []
     for blob in find_blobs(heights, tops, _BLOB_EDGE_SHARE):
         excess = (response.energy[blob.box] - background) * blob.region
-        if not _has_energy(excess, min_energy, response):
+        if not _has_energy(excess, blob.box, min_energy, response):
             continue
         if any(is_halo(blob, stronger, pitch, window_degrees) for stronger in blobs):
             continue
@@ -320,22 +330,45 @@ def _search_heights(max_height: float, min_height: float) -> Iterator[float]:
         yield height
 
 
-def _sum_under_window(energy: Array, response: Response) -> Array:
-    """Eq. 18 before its root, on cells: the integral of `energy` under a window at each cell."""
-    window_degrees = response.observer.wscale
-    window_area = math.prod(
-        filters.gaussian_sum(window_degrees / pitch) * pitch for pitch in response.pitch
-    )
-    return np.asarray(window_area * blur(energy, window_degrees, response.pitch, "padded"))
+def _sum_under_window(
+    energy: Array, response: Response, box: tuple[slice, ...] = np.s_[:, :]
+) -> Array:
+    """Eq. 18 before its root, on cells: the integral of `energy` under a window at each cell.
+
+    `energy` covers a `box` of the cells. Its share that is of colour has colour's window.
+    """
+
+    def under_window(part: Array, channel: Channel) -> Array:
+        """The integral of some energy under one channel's window."""
+        degrees = filters.window_scale(response.observer, channel)
+        area = math.prod(filters.gaussian_sum(degrees / pitch) * pitch for pitch in response.pitch)
+        return np.asarray(area * blur(part, degrees, response.pitch, "padded"))
+
+    if response.colour_share is None:
+        return under_window(energy, Channel.LUMINANCE)
+    colour = energy * response.colour_share[box]
+    return under_window(energy - colour, Channel.LUMINANCE) + under_window(colour, OPPONENTS[0])
 
 
-def _has_energy(energy: Array, min_energy: float, response: Response) -> bool:
-    """Whether the integral of `energy` under the window reaches `min_energy` at any cell."""
+def _mean_window_area(response: Response) -> float:
+    """The square degrees under the window, for energy that is of colour as much as is usual."""
+    areas = [
+        filters.window_scale(response.observer, channel) ** 2
+        for channel in (Channel.LUMINANCE, OPPONENTS[0])
+    ]
+    share = 0 if response.colour_share is None else np.median(response.colour_share)
+    return float(np.interp(share, (0, 1), areas))
+
+
+def _has_energy(
+    energy: Array, box: tuple[slice, ...], min_energy: float, response: Response
+) -> bool:
+    """Whether the integral under the window of `energy`, in a `box` of cells, reaches a level."""
     # No weight in the window is above 1, so a plain sum rules out most blobs, and is far quicker.
     upper_bound = np.maximum(energy, 0).sum() * math.prod(response.pitch)
     if not upper_bound >= min_energy:
         return False
-    return bool(_sum_under_window(energy, response).max() >= min_energy)
+    return bool(_sum_under_window(energy, response, box).max() >= min_energy)
 
 
 def _sum_under_wide_window(
@@ -389,7 +422,7 @@ def _own_jnds(blobs: list[Blob], response: Response) -> Iterator[float]:
         nearby = _box_within_window(blob, response)
         own_energy = response.energy[nearby] * (nearest_labels[nearby] == label)
         is_inside = ndimage.binary_fill_holes(labels[nearby] == label)
-        energy = float(_sum_under_window(own_energy, response)[is_inside].max())
+        energy = float(_sum_under_window(own_energy, response, nearby)[is_inside].max())
         if response.wide_energy is not None:
             row, column = ((side.start + side.stop) // 2 for side in blob.box)
             energy += _sum_under_wide_window(response, row, column, nearest_labels == label)

@@ -199,13 +199,22 @@ def deblurring(frequency: Array, observer: Observer) -> Array:
     return np.exp(np.minimum(log_gain, math.log(observer.mtf_cap)))
 
 
-def wide_weight(eye: Adaptation, channel: Channel = Channel.LUMINANCE) -> float:
+def window_scale(observer: Observer, channel: Channel) -> float:
+    """The degrees of the window under which one channel is summed. Colour's is the smaller."""
+    if observer.chroma and channel in OPPONENTS:
+        return observer.wscale * observer.chroma.colour_window_share
+    return observer.wscale
+
+
+def wide_weight(observer: Observer, channel: Channel = Channel.LUMINANCE) -> float:
     """The peak of the adapted observer's wide window, where that of the patent's window is 1.
 
     The eye sums luminance more widely in dim light, but not colour.
     """
-    if channel in OPPONENTS:
-        return eye.wide_gain
+    eye = observer.adaptation
+    assert eye
+    if observer.chroma and channel in OPPONENTS:
+        return eye.wide_gain * observer.chroma.colour_wide_share
     return eye.wide_gain * dimness(0, eye)
 
 

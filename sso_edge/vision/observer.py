@@ -15,7 +15,7 @@ from sso_edge.common.parameters import (
     switch,
 )
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE, Adaptation
-from sso_edge.vision.chroma import Chroma
+from sso_edge.vision.chroma import DIM_DETAIL, Chroma
 from sso_edge.vision.timing import Timing
 
 Edges = Literal["confined", "cyclic", "padded"]
@@ -142,7 +142,7 @@ class Observer:
 
         It takes H×W×3 CIE 1931 XYZ. An image of H×W luminance is taken to be grey.
         """
-        return replace(cls.adapted(luminance, **parameters), chroma=Chroma())
+        return with_colour(cls.adapted(luminance, **parameters))
 
     @property
     def luminance(self) -> float | None:
@@ -173,6 +173,12 @@ def adapted_to(observer: Observer, luminance: float) -> Observer:
     """A copy of `observer` whose eye is adapted to `luminance` cd/m²."""
     adaptation = replace(observer.adaptation or Adaptation(), luminance=luminance)
     return replace(observer, adaptation=adaptation)
+
+
+def with_colour(observer: Observer) -> Observer:
+    """The colour observer that has the parameters and the luminance of another."""
+    adaptation = replace(observer.adaptation or Adaptation(), dim_detail=DIM_DETAIL)
+    return replace(observer, adaptation=adaptation, chroma=Chroma())
 
 
 def with_timing(observer: Observer) -> Observer:

@@ -8,8 +8,13 @@ from sso_edge.common import units
 from sso_edge.common.errors import InputError
 from sso_edge.common.settings import Rule, Settings, Values, flag, setting, switch
 from sso_edge.vision.adaptation import STANDARD_LUMINANCE
-from sso_edge.vision.chroma import Chroma
-from sso_edge.vision.observer import PARAMETERS, Observer, adapted_to, changed_parameters
+from sso_edge.vision.observer import (
+    PARAMETERS,
+    Observer,
+    adapted_to,
+    changed_parameters,
+    with_colour,
+)
 
 GROUP = (
     "observer: The standard observer sees luminance, and ignores how bright the target is. The "
@@ -137,7 +142,7 @@ class ObserverSettings(Settings):
         elif (self.adapted or self.colour) and not observer.adaptation:
             observer = adapted_to(observer, STANDARD_LUMINANCE)
         if self.colour and not observer.chroma:
-            observer = replace(observer, chroma=Chroma())
+            observer = with_colour(observer)
         return observer
 
     def require_same_observer(self, own: Observer, model: object) -> None:

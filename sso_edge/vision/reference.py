@@ -343,13 +343,14 @@ def _channel_energy(
     wide_samples = None
     if observer.adaptation:
         samples = low_frequencies(filtered, grid, observer) / background.wide_masks[channel]
-        weight = float(filters.wide_weight(observer.adaptation, channel))
+        weight = float(filters.wide_weight(observer, channel))
         wide_samples = weight * np.abs(samples) ** observer.beta
 
     masked = (lazy(filtered) / mask).into(filtered)  # Eq. 17, in place
     watch(channel.stage("masked_difference"), masked)
     energy = abs(lazy(masked)) ** observer.beta
-    windowed = sum_under_window(energy, observer.wscale, grid, observer.window_edges)
+    scale = filters.window_scale(observer, channel)
+    windowed = sum_under_window(energy, scale, grid, observer.window_edges)
     return _ChannelEnergy(windowed, wide_samples)
 
 
@@ -388,7 +389,7 @@ def adapt(reference: Plane, grid: Grid, observer: Observer) -> AdaptedSignal:
     """Eq. 5 to 7: the reference's deviation from its local mean, and the eye's adapting level.
 
     The level is the local mean, kept above zero in black regions. For the colour observer it also
-    has the light that the eye scatters, from near by and from the whole image.
+    has a veil, from round about and from the whole image.
     """
     pixels = np.asarray(reference)
     overall_mean = _image_mean(pixels)
@@ -483,14 +484,14 @@ def masking(filtered_reference: Lazy, grid: Grid, observer: Observer) -> Lazy:
 
 
 def texture_masking(energy: Lazy, grid: Grid, observer: Observer) -> Lazy:
-    """The colour observer's mask, `exp(texture_power · blur(ln(1 + energy)))`.
+    """The colour observer's mask, `exp(texture_power · blur(ln(1 + energy / texture_knee)))`.
 
     A mean of logarithms discounts a lone stroke, but not texture. `energy` is the filtered
     reference, squared. With masking off, the mask is 1 everywhere.
     """
     assert observer.chroma
     exponent = observer.chroma.texture_power if observer.masking else 0.0
-    logarithms = (1 + energy).through(np.log)
+    logarithms = (1 + energy / observer.chroma.texture_knee).through(np.log)
     local_mean = blur(logarithms, observer.chroma.texture_scale, grid.pitch, observer.mask_edges)
     return (exponent * local_mean).through(np.exp)
 

@@ -66,7 +66,7 @@ def never_black(signal: AdaptedSignal) -> AdaptedSignal:
 def _local_mean_with_glare(
     local_excess: Tensor, signal: Signal, grid: Grid, observer: Observer
 ) -> Tensor:
-    """The local mean, with what the eye scatters from near by and from the whole image.
+    """The local mean, with a veil from round about and from the whole image.
 
     It is (1 − floor) · ((1 − glare) · local mean + glare · blurred reference) + floor · mean.
     """

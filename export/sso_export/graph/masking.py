@@ -98,11 +98,11 @@ def _colour_masks_squared(
 
 
 def _texture_mask_squared(energy: Tensor, grid: Grid, observer: Observer) -> Tensor:
-    """The square of the colour observer's mask, exp(texture_power · blur(log(1 + energy)))."""
+    """The square of the colour observer's mask, exp(power · blur(log(1 + energy / knee)))."""
     chroma = observer.chroma
     assert chroma
     blur = image_blur(
         energy.shape, chroma.texture_scale, grid.pitch, observer.mask_edges, _TEXTURE_ACCURACY
     )
-    mean_log = blur.apply(log(energy + 1.0))
+    mean_log = blur.apply(log(energy * (1 / chroma.texture_knee) + 1.0))
     return exp(mean_log.times(2 * chroma.texture_power).full_size())

@@ -54,17 +54,26 @@ class _WideAxis(NamedTuple):
     weight: float  # degrees; makes the window's unit gain into a sum under a peak of 1
 
 
-def window_energy(masked_squares: Sequence[Tensor], grid: Grid, observer: Observer) -> CoarseImage:
-    """The sum under the root of Eq. 18: pixel area · window ⊗ Σ |masked difference|^beta.
+def window_energies(
+    masked_squares: Mapping[Channel, Tensor], grid: Grid, observer: Observer
+) -> list[CoarseImage]:
+    """The sum under the root of Eq. 18, pixel area · window ⊗ Σ |masked difference|^beta.
 
-    `masked_squares` holds each channel's masked difference, squared. The result has no margin.
+    `masked_squares` holds each channel's masked difference, squared. There is one result, with no
+    margin, for each size of window that the channels have.
     """
-    energy = sum_of(power(square, observer.beta / 2) for square in masked_squares)
-    window = image_blur(
-        energy.shape, observer.wscale, grid.pitch, observer.window_edges, _window_accuracy(observer)
-    )
-    window_area = filters.kernel_sum(observer.wscale, grid) * grid.pixel_area
-    return window.apply(energy).part(grid.y.inner, grid.x.inner).times(window_area)
+    squares_by_scale: dict[float, list[Tensor]] = {}
+    for channel, square in masked_squares.items():
+        squares_by_scale.setdefault(filters.window_scale(observer, channel), []).append(square)
+
+    sums = []
+    accuracy = _window_accuracy(observer)
+    for scale, squares in squares_by_scale.items():
+        energy = sum_of(power(square, observer.beta / 2) for square in squares)
+        window = image_blur(energy.shape, scale, grid.pitch, observer.window_edges, accuracy)
+        window_area = filters.kernel_sum(scale, grid) * grid.pixel_area
+        sums.append(window.apply(energy).part(grid.y.inner, grid.x.inner).times(window_area))
+    return sums
 
 
 def wide_window_energy(
@@ -96,13 +105,19 @@ def wide_window_energy(
     for channel, difference in filtered_differences.items():
         square = masked_square(blurred_samples(difference), sampled_masks.get(channel))
         energy = power(square, observer.beta / 2)
-        if channel in OPPONENTS:  # The weight below is luminance's, which grows in dim light.
-            energy = energy * (1 / filters.dimness(0, adaptation))
+        if channel in OPPONENTS:  # The weight below is luminance's.
+            energy = energy * (_wide_share(channel, observer))
         energies.append(energy)
 
-    weight = filters.wide_weight(adaptation) * wide_y.weight * wide_x.weight
+    weight = filters.wide_weight(observer) * wide_y.weight * wide_x.weight
     window = Blur(wide_y.window, wide_x.window)
     return window.apply(sum_of(energies)).part(grid.y.inner, grid.x.inner).times(weight)
+
+
+def _wide_share(channel: Channel, observer: Observer) -> float:
+    """The peak of one channel's wide window, over luminance's. It is 0 if there is no window."""
+    luminance_weight = filters.wide_weight(observer)
+    return filters.wide_weight(observer, channel) / luminance_weight if luminance_weight else 0
 
 
 def _wide_axis(length: int, pitch_degrees: float, observer: Observer) -> _WideAxis:
@@ -125,26 +140,20 @@ def _window_accuracy(observer: Observer) -> Accuracy:
     return Accuracy(ripple=_WINDOW_RIPPLE, tail=_WINDOW_TAIL_SHARE**observer.beta)
 
 
-def jnd_map_of(
-    energy: CoarseImage, wide_energy: CoarseImage | None, grid: Grid, observer: Observer
-) -> Tensor:
+def jnd_map_of(energies: Sequence[CoarseImage], grid: Grid, observer: Observer) -> Tensor:
     """The JND map at every `map_stride` pixels: the root of the windows' energy (Eq. 18)."""
     rows = slice(None, None, map_stride(grid.y, observer))
     columns = slice(None, None, map_stride(grid.x, observer))
-    samples = energy.part(rows, columns).full_size()
-    if wide_energy:
-        samples = samples + wide_energy.part(rows, columns).full_size()
+    samples = sum_of(energy.part(rows, columns).full_size() for energy in energies)
     return _without_residue(power(samples, 1 / observer.beta))
 
 
-def pooled_jnd(
-    energy: CoarseImage, wide_energy: CoarseImage | None, grid: Grid, observer: Observer
-) -> Tensor:
+def pooled_jnd(energies: Sequence[CoarseImage], grid: Grid, observer: Observer) -> Tensor:
     """The reading, shaped [1]: the map's maximum or its Minkowski sum (Eq. 20 and 21).
 
     It is pooled over every working pixel, and then raised to the observer's final power.
     """
-    strips = _energy_in_strips(energy, wide_energy)
+    strips = _energy_in_strips(energies)
     strip_peaks = [reduce_max(strip) for strip in strips]
     pooled_energy = reduce_max(concatenate(strip_peaks, axis=0))
     if observer.psi != math.inf:
@@ -158,15 +167,19 @@ def pooled_jnd(
     return reshape(jnd**observer.final_power, 1)
 
 
-def _energy_in_strips(energy: CoarseImage, wide_energy: CoarseImage | None) -> list[Tensor]:
+def _energy_in_strips(energies: Sequence[CoarseImage]) -> list[Tensor]:
     """The windows' total energy at every pixel, in strips of rows that a maximum need not join."""
-    strips = multiply_in_strips(energy.spread_y, energy.full_width(), axis=0)
-    if wide_energy is None:
-        return strips
-    wide_rows = wide_energy.full_width()
+    first, *others = energies
+    strips = multiply_in_strips(first.spread_y, first.full_width(), axis=0)
     strip_ends = np.cumsum([strip.shape[0] for strip in strips])
-    wide_spreads = np.split(wide_energy.spread_y, strip_ends[:-1])
-    return [strip + spread @ wide_rows for strip, spread in zip(strips, wide_spreads, strict=True)]
+    for energy in others:
+        coarse_rows = energy.full_width()
+        spreads = np.split(energy.spread_y, strip_ends[:-1])
+        strips = [
+            strip + multiply(spread, coarse_rows, axis=0)
+            for strip, spread in zip(strips, spreads, strict=True)
+        ]
+    return strips
 
 
 def _without_residue(jnd: Tensor) -> Tensor:

@@ -16,7 +16,7 @@ from sso_export.graph.contrast import (
 from sso_export.graph.csf import filter_by_csf
 from sso_export.graph.masking import Masks, make_masks, masked_square
 from sso_export.graph.memory import VideoInput, filter_in_time
-from sso_export.graph.pooling import jnd_map_of, pooled_jnd, wide_window_energy, window_energy
+from sso_export.graph.pooling import jnd_map_of, pooled_jnd, wide_window_energy, window_energies
 from sso_export.graph.signals import prepare_signal
 from sso_export.graph.tensor import TINY, Tensor, first_value, reshape
 
@@ -101,19 +101,19 @@ def _outputs(
     observer: Observer,
 ) -> dict[str, Tensor]:
     """`jnd_map` and `jnd`: the differences masked, summed under the windows, and pooled."""
-    masked_squares = [
-        masked_square(difference, masks_squared.get(channel))
+    masked_squares = {
+        channel: masked_square(difference, masks_squared.get(channel))
         for channel, difference in filtered_differences.items()
-    ]
-    energy = window_energy(masked_squares, grid, observer)
-    wide_energy = None
+    }
+    energies = window_energies(masked_squares, grid, observer)
     if observer.adaptation:
-        wide_energy = wide_window_energy(filtered_differences, masks_squared, grid, observer)
+        energies.append(wide_window_energy(filtered_differences, masks_squared, grid, observer))
 
     # Some runtimes' Log and Exp turn NaN into a number, so that bad input would read as invisible.
     # The CSF spreads a NaN to every pixel, and a trace of one pixel carries it past them.
-    nan_carrier = reshape(first_value(masked_squares[-1]), 1) * TINY
+    *_, last_square = masked_squares.values()
+    nan_carrier = reshape(first_value(last_square), 1) * TINY
     return {
-        "jnd_map": jnd_map_of(energy, wide_energy, grid, observer),
-        "jnd": pooled_jnd(energy, wide_energy, grid, observer) + nan_carrier,
+        "jnd_map": jnd_map_of(energies, grid, observer),
+        "jnd": pooled_jnd(energies, grid, observer) + nan_carrier,
     }

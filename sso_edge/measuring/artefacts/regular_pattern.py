@@ -145,5 +145,5 @@ def _wide_summation(frequency: float, spec: ModelSpec) -> float:
     # The integral of the Gaussian window over the target, in square degrees.
     area = math.prod(adaptation.wide_scale * math.erf(math.sqrt(math.pi) * s / 2) for s in sides)
     energy_passed = math.exp(-math.pi * (frequency * adaptation.wide_blur) ** 2) ** beta
-    wide_energy = filters.wide_weight(adaptation) * energy_passed * area
+    wide_energy = filters.wide_weight(spec.observer) * energy_passed * area
     return float((1 + wide_energy / spec.observer.wscale**2) ** (1 / beta))
