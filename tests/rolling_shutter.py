@@ -17,7 +17,10 @@ WAVES = {  # from the phase, 0 to 1, to a level from 0 to 1
 
 
 class RollingShutter:
-    """A narrow strip of a ten-bit IMX708, with a vignetted, striped picture and a wrong black."""
+    """A narrow strip of a ten-bit IMX708, with a vignetted, striped picture and a wrong black.
+
+    Its time stamps jitter, and it drops one frame in ten of a run.
+    """
 
     realtime, ppd, exposure_range = True, None, (2 * LINE, 10)
 
@@ -33,14 +36,26 @@ class RollingShutter:
         self._picture = 210 * luminance * stripes / (1 + 0.4 * y**2 + 0.2 * x**2) ** 2
         self._picture *= np.tile([[0.6, 1.01], [0.99, 0.5]], (648, width // 2))
         self._black = 64 + options.get("black_error", 0.6)
+        self._slow = options.get("slow", np.ones_like)  # from seconds to a factor on the light
+        self._stretches = [0] * 7  # As on a Pi, each takes some frames to show.
+        self._obeys_stretch = options.get("obeys_stretch", True)
+        self._timing_random, self._is_in_run = np.random.default_rng([seed, 1]), False
+
+    def stretch_frames(self, seconds):
+        self._stretches.append(seconds * self._obeys_stretch)
+        self._is_in_run = seconds > 0
 
     def set_exposure(self, seconds):
         self._seconds = max(1, int(seconds / self.line)) * self.line
 
     def read(self):
-        self._clock += max(0.035917, self._seconds)
+        stretch = self._stretches.pop(0) if self._is_in_run else 0
+        is_dropped = self._is_in_run and self._timing_random.random() < 0.1
+        self._clock += max(0.035917 + stretch, self._seconds) * (1 + is_dropped)
         ends = self._clock + np.arange(1296) * self.line
         counts = self._picture * (self._light(ends) - self._light(ends - self._seconds))[:, None]
+        moments = ends[:, None] - self._seconds * (np.arange(32) + 0.5) / 32
+        counts *= self._slow(moments).mean(axis=1, keepdims=True)
         counts += np.sqrt(counts / 10 + 0.16) * self._random.standard_normal(counts.shape, "f4")
         counts += self._black + self._random.normal(0, 0.08, (1296, 1))  # Each row has its noise.
         raster = Raster(
@@ -48,6 +63,7 @@ class RollingShutter:
             *("BGGR", (64,) * 4, 1023, True, self.sensor),
             exposure=self._seconds,
             seconds=self._seconds,
+            clock_seconds=self._clock + self._timing_random.normal(0, 20e-6),
         )
         return Frame(raster, "the camera")
 

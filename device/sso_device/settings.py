@@ -95,12 +95,6 @@ class SurveySettings(Settings):
         "fail flicker whose stroboscopic effect is above this (default: 1)",
         group="survey",
     )
-    slowest_flicker: float | None = setting(
-        units.frequency,
-        "HZ",
-        "leave slower flicker out of the verdict, since a camera cannot see it",
-        group="survey",
-    )
     patterns: str | None = setting(
         str,
         "[ADDRESS:]PORT",

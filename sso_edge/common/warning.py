@@ -840,9 +840,9 @@ SLOW_UNSEEN = _add(
         topic=Topic.TIME,
         words="The record is too short to show slow flicker, which is the kind that people "
         "see most.",
-        cure="Record a second or more with a photodiode.",
-        details="The measured band starts above 2 Hz. A survey's flicker step can still pass, "
-        "with `--slowest-flicker`.",
+        cure="Record a second or more with a photodiode, or measure with the Pi's camera.",
+        details="The measured band starts above 2 Hz. Recorded frames reach that only if they "
+        "hold a run with time stamps, as a survey's do.",
         leaves_out=Aspect.FREQUENCIES,
     ),
 )

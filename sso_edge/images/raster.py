@@ -53,6 +53,7 @@ class Raster:
     shading: Array | None = field(default=None, repr=False)  # its file's gain for each sample
     seconds: float | None = None  # of the exposure, if known
     line_seconds: float | None = None  # from one of the sensor's rows to the next, if known
+    clock_seconds: float | None = None  # when its first row was read, by the camera's own clock
     orientation: int = 1  # as in EXIF: how it has been turned from the way that the sensor lies
 
     def __post_init__(self) -> None:

@@ -33,6 +33,8 @@ class Components:
 
     fundamental_hz: float | None  # None if nothing repeats
     harmonics: Array  # amplitudes over the mean light, from the fundamental up
+    # Sinusoids that are no harmonics of that fundamental.
+    others: SpectralLines = field(default_factory=lambda: SpectralLines(np.zeros(0), np.zeros(0)))
     # The frequencies of the residual's bins: the first, twice that, and so on.
     residual_hz: Array = field(default_factory=lambda: np.zeros(0))
     # Squared amplitudes, as [segment of the record, bin].
@@ -45,20 +47,28 @@ class Components:
         orders = np.arange(1, len(self.harmonics) + 1)
         return (self.fundamental_hz or 0) * orders
 
+    @property
+    def _sinusoids(self) -> SpectralLines:
+        """The harmonics, and then the other sinusoids."""
+        return SpectralLines(
+            np.append(self.harmonic_hz, self.others.hertz),
+            np.append(self.harmonics, self.others.amplitudes),
+        )
+
     def jnd(self, luminance: float, size_degrees: float) -> float:
         """The visibility on a disc of `luminance` cd/m²: `√Σ (amplitude · sensitivity)²`.
 
-        The sum is over the harmonics, and over the worst segment of the residual.
+        The sum is over the harmonics, the other sinusoids, and the worst segment of the residual.
         """
-        harmonic_sensitivity = flicker_sensitivity(self.harmonic_hz, luminance, size_degrees)
-        harmonic_energy = self.harmonics**2 @ harmonic_sensitivity**2
+        hertz, amplitudes = self._sinusoids
+        sinusoid_energy = amplitudes**2 @ flicker_sensitivity(hertz, luminance, size_degrees) ** 2
 
         residual_sensitivity = self._residual_sensitivity(luminance, size_degrees)
         segment_energies = (
             self.residual_power[:, : len(residual_sensitivity)] @ residual_sensitivity**2
         )
         residual_energy = max(segment_energies.max(), 0)  # With noise taken off, it may be below 0.
-        return math.sqrt(harmonic_energy + residual_energy)
+        return math.sqrt(sinusoid_energy + residual_energy)
 
     def jnd_hidden_by_noise(self, luminance: float, size_degrees: float) -> float:
         """The JND of a flicker that could read as nothing, since noise is taken off on average."""
@@ -77,8 +87,8 @@ class Components:
         A harmonic whose frequency drifts leaves some of its power in the residual, close by. Both
         parts are then one peak.
         """
-        harmonic_hz = self.harmonic_hz
-        harmonic_power = self.harmonics**2
+        harmonic_hz, amplitudes = self._sinusoids
+        harmonic_power = amplitudes**2
         if not self.residual_hz.size:
             return SpectralLines(harmonic_hz, np.sqrt(harmonic_power))
 

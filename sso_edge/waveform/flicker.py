@@ -22,6 +22,10 @@ _MAX_BAND_START_HZ = 2.1
 _LIKELY_SVM = 1
 # The SVM from which some people may see it. A judgement.
 _POSSIBLE_SVM = 0.4
+# A range of JND that is narrower than this is not worth a sentence. A judgement.
+_MIN_STATED_RANGE_JND = 0.1
+# Nor is one whose ends are within this share of the greater. A judgement.
+_MIN_STATED_RANGE_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,8 @@ class Flicker:
     gaps: tuple[Gap, ...] = field(default=(), repr=False)
     # The JND without what may only be the aliasing of sharp edges. None if nothing is in doubt.
     least_jnd: float | None = field(default=None, repr=False)
+    # The least and the most that the JND could be, for a camera's noise and motion.
+    jnd_range: tuple[float, float] | None = field(default=None, repr=False)
 
     @property
     def not_measured(self) -> list[str]:
@@ -65,31 +71,13 @@ class Flicker:
         """The JND, as an answer to "can any flicker be seen?". None if there is no JND.
 
         The frequencies are covered only if the band runs from 2 Hz or lower to 100 Hz or higher.
-        """
-        covers_frequencies = covers_slow_flicker(self.band_hz)
-        return self._measurement(self.warnings, covers_frequencies=covers_frequencies)
-
-    @property
-    def measurement_in_band(self) -> Measurement | None:
-        """The JND, as an answer to "can flicker within `band_hz` be seen?". None if there is none.
-
-        Slower flicker is not asked for, so the warning that it went unseen does not apply.
-        """
-        warnings = tuple(code for code in self.warnings if code != warning.SLOW_UNSEEN)
-        return self._measurement(warnings, covers_frequencies=True)
-
-    def _measurement(
-        self, warnings: tuple[str, ...], *, covers_frequencies: bool
-    ) -> Measurement | None:
-        """The JND with what the record covered, or None without a JND.
-
-        The JND is both bounds, unless there are `alternatives` or there is a `least_jnd`.
+        The JND is both bounds, unless there are `alternatives`, a `least_jnd` or a `jnd_range`.
         """
         if self.jnd is None:
             return None
-        lower, upper = self._bounds_of(lambda flicker: flicker.jnd or 0)
-        if self.least_jnd is not None:
-            lower = min(lower, self.least_jnd)
+        lower, _ = self._bounds_of(lambda flicker: flicker._own_jnd_bounds[0])
+        _, upper = self._bounds_of(lambda flicker: flicker._own_jnd_bounds[1])
+        covers_frequencies = covers_slow_flicker(self.band_hz)
         coverage = Coverage(
             {Aspect.FREQUENCIES: covers_frequencies, Aspect.TIME: not self.has_event_at_end},
             gaps=(),
@@ -99,8 +87,25 @@ class Flicker:
             lower=lower,
             upper=upper,
             coverage=coverage,
-            is_reliable=not warning.blocking(warnings),
-            warnings=warnings,
+            is_reliable=not warning.blocking(self.warnings),
+            warnings=self.warnings,
+        )
+
+    @property
+    def _own_jnd_bounds(self) -> tuple[float, float]:
+        """The least and the most that the JND could be on this scale of time."""
+        jnd = self.jnd or 0
+        return self.jnd_range or (jnd if self.least_jnd is None else self.least_jnd, jnd)
+
+    @property
+    def range_sentence(self) -> str:
+        """A sentence that gives the `jnd_range` and how to narrow it. Empty if there is none."""
+        if self.jnd_range is None:
+            return ""
+        least, most = self.jnd_range
+        return (
+            f"Noise, motion or an irregular flicker leaves it between {least:.2f} and {most:.2f} "
+            "JND. To narrow that, rest the camera on something, or use a photodiode."
         )
 
     def _bounds_of(self, figure: Callable[["Flicker"], float]) -> tuple[float, float]:
@@ -164,12 +169,15 @@ class Flicker:
         """A sentence that gives the JND and its conditions, or that asks for the luminance."""
         if self.jnd is None:
             return "For its visibility in JND, give the mean luminance."
-        conditions = f"over {self.size_degrees:g}° at {self.luminance:.3g} cd/m²"
+        conditions = f"over {self.size_degrees:g}° at {_three_figures(self.luminance or 0)} cd/m²"
         if not covers_slow_flicker(self.band_hz):
             conditions += f", and only from {hertz_text(self.band_hz[0])} up"
         line = f"To a still eye, {conditions}: {self.jnd:.2f} JND, {in_words(self.jnd)}."
         if self.least_jnd is not None:
             line += f" It is {self.least_jnd:.2f} if the pulses only seem to differ in width."
+        least, most = self.jnd_range or (0, 0)
+        if most - least > max(_MIN_STATED_RANGE_JND, _MIN_STATED_RANGE_SHARE * most):
+            line += f" {self.range_sentence}"
         return line
 
     def _stroboscopic_line(self) -> str:
@@ -192,6 +200,11 @@ class Flicker:
 def covers_slow_flicker(band_hz: tuple[float, float]) -> bool:
     """Whether a band starts low enough to hold the slow flicker that people see most."""
     return band_hz[0] <= _MAX_BAND_START_HZ
+
+
+def _three_figures(number: float) -> str:
+    """A number to three significant figures, with no exponent below a million."""
+    return f"{float(f'{number:.3g}'):g}"
 
 
 def hertz_text(hertz: float) -> str:

@@ -42,5 +42,8 @@ class Adjustable(Camera, Protocol):
     def set_exposure(self, seconds: float) -> None:
         """Set the exposure time. Every frame read after this has it, as its metadata shows."""
 
+    def stretch_frames(self, seconds: float) -> None:
+        """Make frames last this much longer than usual, from soon on. The exposure is unchanged."""
+
     def read(self) -> Frame:
         """Wait for the next frame. A fault raises `DeviceError`."""

@@ -74,6 +74,10 @@ class CheckedCamera:
         self._exposure_seconds = seconds
         self._camera.set_exposure(seconds)
 
+    def stretch_frames(self, seconds: float) -> None:
+        """Make the camera's frames last this much longer than usual."""
+        self._camera.stretch_frames(seconds)
+
     def read(self) -> Frame:
         """The next frame, after a check of linearity if one is due.
 

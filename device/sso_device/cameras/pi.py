@@ -188,6 +188,10 @@ class PiCamera:
         self._exposure_us = min(max(round(seconds * 1e6), min_us), max_us)
         self._camera.set_controls(self._timing_controls(self._exposure_us))
 
+    def stretch_frames(self, seconds: float) -> None:
+        """Ask for frames that last this much longer than usual, until an exposure is next set."""
+        self._camera.set_controls(self._timing_controls(self._exposure_us, round(seconds * 1e6)))
+
     def has_exposure(self, frame: Frame) -> bool:
         """Whether a frame's metadata shows the exposure that was last asked for, once rounded."""
         return math.isclose(

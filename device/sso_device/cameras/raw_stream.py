@@ -64,6 +64,7 @@ def to_raster(buffer: Array, layout: RawFormat, metadata: Mapping[str, Any], sen
     word_type = "<u2" if layout.word_bits > 8 else "u1"
     padded_rows = frame_bytes.reshape(layout.height, -1).view(word_type)
     microseconds = metadata["ExposureTime"]
+    nanoseconds = metadata.get("SensorTimestamp")
     return Raster(
         samples=padded_rows[:, : layout.width].copy(),
         bayer=layout.bayer,
@@ -73,6 +74,7 @@ def to_raster(buffer: Array, layout: RawFormat, metadata: Mapping[str, Any], sen
         sensor=sensor,
         seconds=microseconds / 1e6,
         exposure=microseconds * 1e-6 * metadata["AnalogueGain"],
+        clock_seconds=round(nanoseconds / 1e9, 6) if nanoseconds else None,
     )
 
 

@@ -36,6 +36,8 @@ _FOCAL_LENGTH = 4.74e-3
 _FOCUS_LAG_FRAMES = 3
 # The correlation of the hand's shake from one frame to the next. A judgement.
 _HAND_CORRELATION = 0.9
+# Seconds RMS by which a time stamp is out, as it waits for an interrupt. A judgement.
+_STAMP_JITTER_SECONDS = 20e-6
 # Radians from upright, of the printed edge: the slant that the user is asked for.
 _EDGE_SLANT = math.radians(5)
 # The printed edge's dark side over its light side. A judgement.
@@ -109,6 +111,7 @@ class SimulatedCamera:
         self._wanted_focus_dioptres = self._panel_dioptres
         self._focus_due_at_frame = 0
         self._exposure_seconds = 1 / 60
+        self._stretch_seconds = 0.0
         # On a stand, the light of the latest frame, and all that it depends on.
         self._still_light: tuple[tuple[object, ...], Array] | None = None
 
@@ -118,6 +121,7 @@ class SimulatedCamera:
         self._random = np.random.default_rng(seed)
         self._hand = self._random.standard_normal(3)
         self._clock_seconds = self._random.random()  # simulated time, for the flicker's phase
+        self._stamp_random = np.random.default_rng([seed, 1])
 
     @property
     def looking_at(self) -> Subject:
@@ -133,6 +137,10 @@ class SimulatedCamera:
         """Set the exposure time, rounded to a whole number of sensor lines."""
         line_count = max(1, round(seconds / DEMO_LINE_SECONDS))
         self._exposure_seconds = line_count * DEMO_LINE_SECONDS
+
+    def stretch_frames(self, seconds: float) -> None:
+        """Make frames last this much longer than usual."""
+        self._stretch_seconds = seconds
 
     def set_focus(self, dioptres: float) -> None:
         """Send the lens to a focus, which it reaches a few frames later."""
@@ -150,11 +158,12 @@ class SimulatedCamera:
         self._lens.faults = self.faults
         if self._is_paced:
             time.sleep(max(0.0, self._next_frame_time - time.monotonic()))
-            self._next_frame_time = time.monotonic() + FRAME_SECONDS
+            self._next_frame_time = time.monotonic() + FRAME_SECONDS + self._stretch_seconds
         self._advance_one_frame()
         seconds = self._exposure_seconds
+        raster = self._sensor.expose(self._light(), self.panel.luminance, seconds, self._random)
         return Frame(
-            self._sensor.expose(self._light(), self.panel.luminance, seconds, self._random),
+            replace(raster, clock_seconds=self._time_stamp()),
             "demo",
             simulated=True,
             focus=self._focus_dioptres,
@@ -164,10 +173,17 @@ class SimulatedCamera:
     def close(self) -> None:
         """Do nothing, since a simulated camera holds nothing open."""
 
+    def _time_stamp(self) -> float:
+        """The seconds at which the first row was read, as a driver would state them."""
+        # The clock is at the middle of the middle row's exposure.
+        first_row_seconds = self._clock_seconds + float(self._y.min()) * DEMO_LINE_SECONDS
+        jitter_seconds = self._stamp_random.normal(0, _STAMP_JITTER_SECONDS)
+        return round(first_row_seconds + self._exposure_seconds / 2 + jitter_seconds, 6)
+
     def _advance_one_frame(self) -> None:
         """Move the clock, the hand and the lens on to the next frame."""
         self._frame_number += 1
-        self._clock_seconds += max(FRAME_SECONDS, self._exposure_seconds)
+        self._clock_seconds += max(FRAME_SECONDS + self._stretch_seconds, self._exposure_seconds)
         # A first-order autoregressive walk, scaled so that its variance stays 1.
         innovation = math.sqrt(1 - _HAND_CORRELATION**2) * self._random.standard_normal(3)
         self._hand = _HAND_CORRELATION * self._hand + innovation

@@ -142,7 +142,8 @@ def _measure_frames(live_settings: LiveSettings, settings: _Settings) -> "Flicke
     """Rate the flicker that a rolling shutter shows, in recorded raw frames or from a camera."""
     from sso_device.cameras.opening import open_camera
     from sso_device.cameras.replay import ReplayCamera
-    from sso_device.flicker.capture import Viewer, flicker_from_camera, flicker_in_files
+    from sso_device.flicker.capture import flicker_from_camera, flicker_in_files
+    from sso_device.flicker.whole_band import Viewer
 
     settings.refuse("rate", "column", "dark", cause="a camera's frames")
     viewer = Viewer(settings.luminance, settings.size)

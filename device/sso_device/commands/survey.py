@@ -36,7 +36,6 @@ _SETTINGS = (
     "sequence",
     "least_luminance",
     "most_svm",
-    "slowest_flicker",
     "patterns",
     "log",
     "mqtt",

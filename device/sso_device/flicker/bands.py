@@ -5,7 +5,6 @@ docs/time.md has the method. Frequencies are cycles per row, unless their names 
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +22,9 @@ from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.errors import InputError
 from sso_edge.waveform.components import Components
-from sso_edge.waveform.flicker import Flicker, hertz_text
+from sso_edge.waveform.flicker import hertz_text
 from sso_edge.waveform.fundamental import Peak, PeakSearch, find_fundamental, harmonic_basis
-from sso_edge.waveform.rating import Trace, Waveform, rate_waveform
+from sso_edge.waveform.rating import Trace, Waveform
 
 # The lit rows must hold so many cycles of a flicker. A judgement.
 _MIN_CYCLES = 1.5
@@ -61,17 +60,29 @@ class _Bands(NamedTuple):
     do_move: bool  # Bands differ from frame to frame, so they can be told from the picture.
 
 
-def flicker_in_rows(
-    frames: Sequence[RowMeans],
-    line_seconds: float,
-    *,
-    luminance: float | None,
-    size_degrees: float,
-) -> Flicker:
-    """Rate the flicker in frames whose rows were exposed `line_seconds` apart.
+def band_of_rows_hz(frames: Sequence[RowMeans], line_seconds: float) -> tuple[float, float]:
+    """The lowest and the highest frequency, in hertz, that bands in these frames can show."""
+    return _measurable_band_hz(profiles_of(frames, line_seconds), line_seconds)
 
-    `luminance`, in cd/m², and `size_degrees` are the display's, for the JND. Raises an InputError
-    if the light changes too slowly for a frame, or is not one repeating waveform.
+
+def hertz_of_bands(frames: Sequence[RowMeans], line_seconds: float) -> float | None:
+    """The frequency of the strongest bands, whatever else the light does. None if it has none."""
+    profiles = profiles_of(frames, line_seconds)
+    bands = _find_bands(profiles)
+    if bands.peak is None:
+        return None
+    fit = _fit_bands(profiles, bands.peak.frequency, bands_move=bands.do_move)
+    hertz = float(fit.frequency / line_seconds)
+    return hertz if hertz >= _measurable_band_hz(profiles, line_seconds)[0] else None
+
+
+def waveform_in_rows(
+    frames: Sequence[RowMeans], line_seconds: float
+) -> tuple[Waveform, tuple[str, ...]]:
+    """The waveform in frames whose rows were exposed `line_seconds` apart, and its warnings.
+
+    Raises an InputError if the light changes too slowly for a frame, or is not one repeating
+    waveform.
     """
     profiles = profiles_of(frames, line_seconds)
     band_hz = _measurable_band_hz(profiles, line_seconds)
@@ -79,8 +90,7 @@ def flicker_in_rows(
     if _changes_too_slowly(profiles, bands):
         raise _too_slow_error(band_hz[0])
     if bands.peak is None:
-        waveform = _steady_waveform(profiles, line_seconds, band_hz)
-        return rate_waveform(waveform, luminance=luminance, size_degrees=size_degrees)
+        return _steady_waveform(profiles, line_seconds, band_hz), ()
 
     fit = _fit_bands(profiles, bands.peak.frequency, bands_move=bands.do_move)
     frequency_hz = float(fit.frequency / line_seconds)
@@ -94,12 +104,7 @@ def flicker_in_rows(
         )
 
     waveform = _repeating_waveform(cycle_shape(fit), frequency_hz, band_hz)
-    flicker = rate_waveform(waveform, luminance=luminance, size_degrees=size_degrees)
-    # The peaks come from a fitted shape and not from samples, so few samples do not hide them.
-    codes = [code for code in flicker.warnings if code != warning.FAST_UNSEEN]
-    if not is_picture_known:
-        codes.append(warning.PICTURE_UNKNOWN)
-    return replace(flicker, warnings=tuple(codes))
+    return waveform, () if is_picture_known else (warning.PICTURE_UNKNOWN,)
 
 
 def _measurable_band_hz(profiles: Profiles, line_seconds: float) -> tuple[float, float]:

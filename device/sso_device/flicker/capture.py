@@ -1,15 +1,21 @@
 """Taking the frames that show flicker, from a camera or from recorded files."""
 
 import math
+import random
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from sso_device.cameras.camera import Adjustable
 from sso_device.cameras.line_time import possible_line_seconds
 from sso_device.cameras.metered import MeteredCamera
 from sso_device.cameras.pi import PiCamera
-from sso_device.flicker.bands import flicker_in_rows
-from sso_device.flicker.rows import RowMeans, lit_columns, row_means
+from sso_device.flicker.bands import band_of_rows_hz, hertz_of_bands, waveform_in_rows
+from sso_device.flicker.rows import RowMeans, is_clipped, lit_columns, row_means
+from sso_device.flicker.thumbnails import is_thumbnail, thumbnail_of
+from sso_device.flicker.whole_band import Viewer, rate_frames
 from sso_device.settings import LiveSettings
 from sso_edge.common import warning
 from sso_edge.common.arrays import size_text
@@ -18,7 +24,7 @@ from sso_edge.images.exposure import exposure_levels, exposure_warnings
 from sso_edge.images.raster import Raster, turned
 from sso_edge.sensor import optics
 from sso_edge.sensor.frame import Frame
-from sso_edge.waveform.flicker import DEFAULT_SIZE_DEGREES, Flicker
+from sso_edge.waveform.flicker import Flicker
 
 # Hertz. Until the flicker is known, the long exposure is metered for this. A judgement.
 _ASSUMED_FLICKER_HZ = 60
@@ -39,14 +45,26 @@ _ROUNDING_MARGIN_LINES = 0.2
 _MAX_EXPOSURE_STRETCH = 1.01
 # The TIFF orientation in which rows are as the sensor read them out.
 _SENSOR_ORIENTATION = 1
+# The frames in the run that shows slow flicker. They take about two seconds. A judgement.
+_RUN_FRAME_COUNT = 44
+# Seconds by which each of them is lengthened at most, so that no flicker keeps in step with them.
+_MAX_RUN_STRETCH_SECONDS = 0.024
+# Their exposure holds about so many cycles of the fastest flicker that they must show. A judgement.
+_RUN_EXPOSURE_CYCLES = 0.6
+# It may fill this share of the sensor's range, to hold a whole cycle of a faster one. A judgement.
+_MAX_RUN_HIGHLIGHT = 0.85
+# Times that the long exposure is halved, if the crests of a slow flicker clip. A judgement.
+_MAX_HALVINGS = 2
 
 
-@dataclass(frozen=True)
-class Viewer:
-    """How bright and how large a display looks, which its flicker's JND depends on."""
+class _BandFrames(NamedTuple):
+    """The frames that show a fast flicker's bands, and what was learnt in taking them."""
 
-    luminance: float | None = None  # the mean, in cd/m²; without it there is no JND
-    size_degrees: float = DEFAULT_SIZE_DEGREES
+    rows: list[RowMeans]
+    line_seconds: float
+    full_seconds: float  # the exposure in which the mean light would fill the sensor's range
+    hertz: float | None  # of the strongest bands, if there are any
+    is_simulated: bool
 
 
 def flicker_from_camera(
@@ -58,8 +76,21 @@ def flicker_from_camera(
     """Measure the flicker of the light before a camera, and leave the camera's exposure changed.
 
     `line_seconds` is the time from one row to the next, in place of the camera's own. If a list is
-    given as `kept`, the frames that were used are added to it, each with its line time.
+    given as `kept`, the frames that were used are added to it: whole ones, each with its line time,
+    and then the thumbnails of a run.
     """
+    bands = _take_band_frames(camera, line_seconds, kept)
+    run = _take_run(camera, _run_exposure(bands))
+    if kept is not None:
+        kept += run
+    flicker = rate_frames(bands.rows, [frame.raster for frame in run], bands.line_seconds, viewer)
+    return flicker.with_warnings(warning.SIMULATED) if bands.is_simulated else flicker
+
+
+def _take_band_frames(
+    camera: Adjustable, line_seconds: float | None = None, kept: list[Frame] | None = None
+) -> _BandFrames:
+    """Take long and short exposures, and add them to any `kept`. Darkness is an InputError."""
     metered = MeteredCamera(camera, _ASSUMED_FLICKER_HZ)
     first = metered.read()
     line_time = _line_seconds(first.raster, line_seconds or _measured_line_seconds(camera))
@@ -67,28 +98,57 @@ def flicker_from_camera(
         raise InputError(warning.describe(warning.NO_SIGNAL))
     columns = lit_columns(first.raster)
 
-    def take(seconds: float, frame_count: int) -> list[RowMeans]:
-        """Take so many frames with this exposure time, and reduce each to its rows."""
+    def take(seconds: float, frame_count: int, max_halvings: int = 0) -> list[RowMeans]:
+        """Take so many frames with this exposure time, or a shorter if they clip, as their rows."""
         camera.set_exposure(seconds)
         frames = [camera.read() for _ in range(frame_count)]
+        if max_halvings and any(map(is_clipped, frames)):
+            return take(seconds / 2, frame_count, max_halvings - 1)
         if kept is not None:
             for frame in frames:
                 kept.append(replace(frame, raster=replace(frame.raster, line_seconds=line_time)))
         return [row_means(frame, columns) for frame in frames]
 
-    long = take(metered.exposure, _LONG_FRAME_COUNT)
+    long = take(metered.exposure, _LONG_FRAME_COUNT, _MAX_HALVINGS)
     short = []
     for seconds in _short_exposures(camera, first.raster, metered.exposure, line_time):
         short += take(seconds, _SHORT_FRAME_COUNT)
-    flicker = _rate(long + short, line_time, viewer)
 
-    if flicker.frequency_hz:
-        # An exposure of whole cycles has no bands at all, so it gives a better picture.
-        whole_cycles = int(_MAX_EXPOSURE_STRETCH * metered.exposure * flicker.frequency_hz)
-        if whole_cycles:
-            long = take(whole_cycles / flicker.frequency_hz, _LONG_FRAME_COUNT)
-            flicker = _rate(long + short, line_time, viewer)
-    return flicker.with_warnings(warning.SIMULATED) if first.simulated else flicker
+    hertz = hertz_of_bands(long + short, line_time)
+    # An exposure of whole cycles has no bands at all, so it gives a better picture.
+    whole_cycles = int(_MAX_EXPOSURE_STRETCH * long[0].seconds * (hertz or 0))
+    if hertz and whole_cycles:
+        long = take(whole_cycles / hertz, _LONG_FRAME_COUNT, _MAX_HALVINGS)
+
+    # The first frame's highlight may be a flicker's crest, which the long frames' mean lacks.
+    mean_rows = np.mean([frame.levels for frame in long], axis=0)
+    highlight_over_row = exposure_levels(first.raster).highlight / row_means(first, columns).levels.max()
+    full_seconds = long[0].seconds / (highlight_over_row * mean_rows.max())
+    return _BandFrames(long + short, line_time, full_seconds, hertz, first.simulated)
+
+
+def _run_exposure(bands: _BandFrames) -> float:
+    """Seconds that keep the flicker which is too slow for bands, and cancel that which made any."""
+    start_hz, _ = band_of_rows_hz(bands.rows, bands.line_seconds)
+    max_seconds = _MAX_RUN_HIGHLIGHT * bands.full_seconds
+    # Half of that leaves room for the crests of a slow flicker.
+    seconds = min(_RUN_EXPOSURE_CYCLES / start_hz, max_seconds / 2)
+    if bands.hertz and 1 / bands.hertz <= max_seconds:
+        seconds = max(1, int(seconds * bands.hertz)) / bands.hertz
+    whole_lines = max(1, round(seconds / bands.line_seconds))
+    return (whole_lines + _ROUNDING_MARGIN_LINES) * bands.line_seconds
+
+
+def _take_run(camera: Adjustable, seconds: float) -> list[Frame]:
+    """Thumbnails of frames of one exposure, at uneven times. Unstamped ones are left out."""
+    camera.set_exposure(seconds)
+    stretches = random.Random(0)
+    run = []
+    for _ in range(_RUN_FRAME_COUNT):
+        camera.stretch_frames(stretches.uniform(0, _MAX_RUN_STRETCH_SECONDS))
+        run.append(thumbnail_of(camera.read()))
+    camera.stretch_frames(0)
+    return [frame for frame in run if is_thumbnail(frame.raster)]
 
 
 def _short_exposures(
@@ -111,11 +171,13 @@ def flicker_in_files(
 ) -> Flicker:
     """Measure the flicker in recorded raw frames, which must be of one camera and one mode.
 
-    Any frame whose exposure is much longer than the shortest gives the picture. `line_seconds` is
-    the time from one row to the next, in place of any that the files state. With neither, the
-    result allows for each that the sensor is known to have.
+    Any frame whose exposure is much longer than the shortest gives the picture, and any
+    thumbnails of a run give slow flicker. `line_seconds` is the time from one row to the next, in
+    place of any that the files state. With neither, the result allows for each that the sensor is
+    known to have.
     """
     rows = []
+    run = []
     codes: list[str] = []
     first_mode = None
     line_times: tuple[float, ...] = ()
@@ -123,6 +185,9 @@ def flicker_in_files(
         raster = turned(frame.raster, _SENSOR_ORIENTATION)
         if not (raster.from_sensor and raster.seconds):
             raise InputError(f"{frame.source} is not a raw frame that records its exposure time")
+        if is_thumbnail(raster):
+            run.append(raster)
+            continue
         mode = (raster.sensor, raster.samples.shape)
         if first_mode is None:
             first_mode = mode
@@ -133,8 +198,10 @@ def flicker_in_files(
         codes += frame.warnings
         if frame.simulated:
             codes.append(warning.SIMULATED)
+    if not rows:
+        raise InputError("there is no whole frame; copy all of the recording's flicker folder")
     distinct_codes = dict.fromkeys(codes)
-    return _rate_for_each(rows, line_times, viewer).with_warnings(*distinct_codes)
+    return _rate_for_each(rows, run, line_times, viewer).with_warnings(*distinct_codes)
 
 
 def _line_times_of_file(raster: Raster, stated_seconds: float | None) -> tuple[float, ...]:
@@ -145,7 +212,7 @@ def _line_times_of_file(raster: Raster, stated_seconds: float | None) -> tuple[f
     return (_line_seconds(raster, stated_seconds),)
 
 
-def _rate_for_each(rows: list[RowMeans], line_times: Sequence[float], viewer: Viewer) -> Flicker:
+def _rate_for_each(rows: list[RowMeans], run: list[Raster], line_times: Sequence[float], viewer: Viewer) -> Flicker:
     """Rate flicker by the first of these line times that fits, with bounds that hold for them all.
 
     One that does not fit could hide anything. If none fits, the first one's InputError is raised.
@@ -154,7 +221,7 @@ def _rate_for_each(rows: list[RowMeans], line_times: Sequence[float], viewer: Vi
     errors = []
     for line_seconds in line_times:
         try:
-            ratings.append(_rate(rows, line_seconds, viewer))
+            ratings.append(rate_frames(rows, run, line_seconds, viewer))
         except InputError as error:
             errors.append(error)
     if not ratings:
@@ -163,13 +230,6 @@ def _rate_for_each(rows: list[RowMeans], line_times: Sequence[float], viewer: Vi
         return ratings[0]
     flicker = replace(ratings[0], alternatives=(*ratings[1:], *[None] * len(errors)))
     return flicker.with_warnings(warning.LINE_TIME_ASSUMED)
-
-
-def _rate(rows: list[RowMeans], line_seconds: float, viewer: Viewer) -> Flicker:
-    """Rate the flicker in the rows of some frames, as this viewer would see it."""
-    return flicker_in_rows(
-        rows, line_seconds, luminance=viewer.luminance, size_degrees=viewer.size_degrees
-    )
 
 
 def backlight_hertz(camera: Adjustable, settings: LiveSettings) -> float:
@@ -184,10 +244,11 @@ def backlight_hertz(camera: Adjustable, settings: LiveSettings) -> float:
     cure = "give --flicker the frequency"
     _line_seconds(camera.read().raster, _measured_line_seconds(camera), cure=cure)
     try:
-        measured_hz = flicker_from_camera(camera, Viewer()).frequency_hz
+        bands = _take_band_frames(camera)
+        waveform, _ = waveform_in_rows(bands.rows, bands.line_seconds)
     except InputError:  # Too dark or too slow. Readings have warnings of their own for both.
         return settings.flicker_hz
-    return measured_hz or settings.flicker_hz
+    return waveform.components.fundamental_hz or settings.flicker_hz
 
 
 def _measured_line_seconds(camera: Adjustable) -> float | None:

@@ -59,12 +59,14 @@ class Profiles:
 def profiles_of(frames: Sequence[RowMeans], line_seconds: float) -> Profiles:
     """Sort frames into short and long, cut them to their lit rows, and divide out their exposures.
 
-    Raises an InputError if too few rows are lit, or the frames are too dark.
+    Any slow flicker that is known is divided out too. Raises an InputError if too few rows are lit,
+    or the frames are too dark.
     """
     exposure_lines = np.array([frame.seconds for frame in frames]) / line_seconds
     is_short = exposure_lines < _MIN_LONG_FACTOR * exposure_lines.min()
     has_long = not is_short.all()
-    levels = np.array([frame.levels for frame in frames])
+    slow_factors = np.array([frame.slow_factors for frame in frames])
+    levels = np.array([frame.levels for frame in frames]) / slow_factors
     exposures = np.array([frame.exposure for frame in frames])
 
     light = levels / exposures[:, None]
@@ -81,7 +83,7 @@ def profiles_of(frames: Sequence[RowMeans], line_seconds: float) -> Profiles:
     if not (levels.mean(axis=1) > 0).any() or picture.mean() <= 0:
         raise InputError("the frames are too dark; add light, or use a longer exposure")
 
-    light = _matched_to_picture(frames, levels, is_short, picture.mean())
+    light = _matched_to_picture(frames, levels, slow_factors[:, lit], is_short, picture.mean())
     return Profiles(
         short=light[is_short],
         short_exposure_lines=exposure_lines[is_short],
@@ -92,13 +94,14 @@ def profiles_of(frames: Sequence[RowMeans], line_seconds: float) -> Profiles:
 
 
 def _matched_to_picture(
-    frames: Sequence[RowMeans], levels: Array, is_short: Array, picture_mean: float
+    frames: Sequence[RowMeans], levels: Array, slow_factors: Array, is_short: Array, picture_mean: float
 ) -> Array:
     """Each frame's `levels` over its exposure, with each short exposure's mean made the picture's.
 
     A short exposure gives a few counts, so its black must be known better than the camera says.
     If a long frame gives the true level and the exposure is exact, a small difference is taken for
-    an error in that black. Otherwise it is taken for an error in the exposure.
+    an error in that black. Otherwise it is taken for an error in the exposure. The levels, and
+    so that black, have been divided by `slow_factors`.
     """
     has_long = not is_short.all()
     stated_exposures = np.array([frame.exposure for frame in frames])
@@ -113,7 +116,8 @@ def _matched_to_picture(
         shortfall = expected_mean - measured_mean
         max_black_error = BLACK_LEVEL_TOLERANCE + _MAX_BLACK_ERROR_SHARE * expected_mean
         if has_long and is_exact[group].all() and abs(shortfall) < max_black_error:
-            light[group] = (levels[group] + shortfall) / exposure
+            black_shape = 1 / slow_factors[group]
+            light[group] = (levels[group] + shortfall * black_shape / black_shape.mean()) / exposure
         elif measured_mean > 0:
             true_exposure = measured_mean / picture_mean
             light[group] = levels[group] / true_exposure

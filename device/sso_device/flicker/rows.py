@@ -23,13 +23,15 @@ class RowMeans:
     seconds: float  # the exposure time
     exposure: float  # seconds times gain
     is_exposure_exact: bool  # `exposure` is known to 1%.
+    clock_seconds: float | None  # when the first row was read, if known
+    # For each row, the factor on its light from any slow flicker that is already measured.
+    slow_factors: Array = field(repr=False)
 
 
 def row_means(frame: Frame, columns: slice = slice(None)) -> RowMeans:
     """Average the green pixels in these `columns` of each row. A clipped frame is an InputError."""
+    require_unclipped(frame)
     raster = frame.raster
-    if warning.CLIPPED in exposure_warnings(raster):
-        raise InputError(f"{frame.source} is clipped; use less light or a shorter exposure")
     assert raster.white and raster.seconds
 
     samples = raster.samples[:, columns]
@@ -48,7 +50,20 @@ def row_means(frame: Frame, columns: slice = slice(None)) -> RowMeans:
         seconds=raster.seconds,
         exposure=raster.exposure,
         is_exposure_exact=raster.is_exposure_exact,
+        clock_seconds=raster.clock_seconds,
+        slow_factors=np.ones(len(means)),
     )
+
+
+def is_clipped(frame: Frame) -> bool:
+    """Whether some of a frame is at the top of the sensor's range."""
+    return warning.CLIPPED in exposure_warnings(frame.raster)
+
+
+def require_unclipped(frame: Frame) -> None:
+    """Raise an InputError if a frame is clipped, which would flatten any flicker."""
+    if is_clipped(frame):
+        raise InputError(f"{frame.source} is clipped; use less light or a shorter exposure")
 
 
 def lit_columns(raster: Raster) -> slice:

@@ -16,7 +16,8 @@ from sso_device.calibration.procedure import calibrate, require_valid_step
 from sso_device.calibration.status import CalibrationStatus, calibration_status
 from sso_device.cameras.camera import OnWait
 from sso_device.cameras.opening import open_camera
-from sso_device.flicker.capture import Viewer, flicker_from_camera
+from sso_device.flicker.capture import flicker_from_camera
+from sso_device.flicker.whole_band import Viewer
 from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
 from sso_device.station import settling

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import Any
 
 from sso_device.cameras.stage import Stage
-from sso_device.flicker.capture import Viewer
+from sso_device.flicker.whole_band import Viewer
 from sso_device.settings import LiveSettings
 from sso_device.station.changes import settings_record
 from sso_edge.measuring.live_reading import LiveReading

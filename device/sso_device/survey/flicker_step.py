@@ -8,7 +8,8 @@ import numpy as np
 
 from sso_device.calibration.lookup import corrector
 from sso_device.cameras.stage import Code
-from sso_device.flicker.capture import Viewer
+from sso_device.flicker.thumbnails import is_thumbnail
+from sso_device.flicker.whole_band import Viewer
 from sso_device.settings import LiveSettings
 from sso_device.survey import confirming, judging
 from sso_device.survey.confirming import PatternLight
@@ -32,9 +33,6 @@ _SVM_BAND_END_HZ = 2000
 _DISPLAY_PERCENTILE = 98
 # A part of a frame is the display if it has this share of that level. A judgement.
 _MIN_LIT_SHARE = 0.5
-# A suggested --slowest-flicker is this many times the band's start, which moves with the camera's
-# distance. A judgement.
-_SUGGESTED_MARGIN = 1.2
 
 
 def viewer_of(light: PatternLight, settings: LiveSettings) -> Viewer:
@@ -56,7 +54,10 @@ def light_in_frames(frames: Iterable[Frame], code: Code, settings: LiveSettings)
     It is the mean of whatever is lit, since the display may fill the frame and show no outline.
     Frames that hold no light are an InputError.
     """
-    frame = max(map(_checked_frame, frames), key=lambda each: each.raster.seconds or 0)
+    whole_frames = (_checked_frame(each) for each in frames if not is_thumbnail(each.raster))
+    frame = max(whole_frames, key=lambda each: each.raster.seconds or 0, default=None)
+    if frame is None:
+        raise InputError("there is no whole frame; copy all of the recording's flicker folder")
     raster = frame.raster
     if warning.NO_SIGNAL in exposure_warnings(raster):
         raise InputError(f"{frame.source} is too dark, and no frame has a longer exposure")
@@ -85,7 +86,6 @@ def judge_flicker(
 ) -> StepResult:
     """The result of the flicker step, whose pattern gave `light`, beside the `others` so far.
 
-    It is asked about all the flicker that people see, or else that from the step's `slowest_hz` up.
     An SVM above the step's `most_svm` adds the warning `stroboscopic`. One that is above it only
     for some of the line times that the frames may have had prevents a pass. Frames that could show
     no frequency at all are an InputError.
@@ -96,7 +96,7 @@ def judge_flicker(
             "the frames can show no flicker, since even the shortest exposure averages it away; "
             "add several of about 100 µs and 160 µs"
         )
-    measurement = flicker.measurement_in_band if step.slowest_hz else flicker.measurement
+    measurement = flicker.measurement
     assert measurement and step.most_svm  # `viewer_of` and `steps_for` have seen to these.
     result = StepResult(
         step=step,
@@ -106,7 +106,11 @@ def judge_flicker(
         flicker=flicker,
     )
 
-    gaps = [*_slow_gaps(step, flicker), *_fast_gaps(flicker)]
+    # Flicker's own gap in its frequencies says more than its band can.
+    has_band_gap = any(gap.aspect == Aspect.FREQUENCIES for gap in flicker.gaps)
+    gaps = [] if has_band_gap else [*_slow_gaps(flicker), *_fast_gaps(flicker)]
+    if flicker.jnd_range and flicker.jnd_range[0] <= step.limit < flicker.jnd_range[1]:
+        gaps.append(Gap(Aspect.LIGHT, f"Flicker may be over its limit. {flicker.range_sentence}"))
     lower_svm, upper_svm = flicker.svm_bounds
     if lower_svm > step.most_svm:
         result = result.with_warnings(warning.STROBOSCOPIC)
@@ -126,19 +130,14 @@ def _checked_frame(frame: Frame) -> Frame:
     return frame
 
 
-def _slow_gaps(step: Step, flicker: Flicker) -> list[Gap]:
-    """The gap left if the band starts above the slowest flicker that the step asks about."""
-    # A line time that is shorter than the assumed one moves the band up.
-    lowest_hz = max(each.band_hz[0] for each in (flicker, *flicker.alternatives) if each)
-    if step.slowest_hz and lowest_hz <= step.slowest_hz:
+def _slow_gaps(flicker: Flicker) -> list[Gap]:
+    """The gap left if the band starts above the slowest flicker that people see."""
+    if covers_slow_flicker(flicker.band_hz):
         return []
-    if not step.slowest_hz and covers_slow_flicker(flicker.band_hz):
-        return []
-    suggested_hz = 10 * math.ceil(_SUGGESTED_MARGIN * lowest_hz / 10)
     sentence = (
-        f"Flicker slower than {hertz_text(lowest_hz)} was not measured, since a frame is too short "
-        "to show it. Check that with a photodiode and `sso-edge flicker`, and give "
-        f"--slowest-flicker {suggested_hz} to leave it out of the survey's verdict."
+        f"Flicker slower than {hertz_text(flicker.band_hz[0])} was not measured, since the frames "
+        "lack a run with time stamps. Take this step with the Pi's camera, or check it with a "
+        "photodiode and `sso-edge flicker`."
     )
     return [Gap(Aspect.FREQUENCIES, sentence)]
 

@@ -18,7 +18,7 @@ from sso_device.survey.sequence import Step
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import make_parent, write_atomically
 from sso_edge.images.formats.dng import CFA, LINEAR_RAW
-from sso_edge.images.formats.dng_camera import LINE_TIME_TEXT
+from sso_edge.images.formats.dng_camera import timing_text
 from sso_edge.images.raster import Raster
 from sso_edge.sensor.frame import Frame
 from sso_edge.sensor.profile import save_profile
@@ -100,17 +100,14 @@ def draft_name(name: str) -> str:
 
 
 def dng_bytes(raster: Raster) -> bytes:
-    """A camera's frame as a DNG file, with its levels, exposure, colours and any line time."""
+    """A camera's frame as a DNG file, with its levels, exposure, colours and any timing."""
     file = io.BytesIO()
     tags: list[Any] = _dng_tags(raster)
-    description = None
-    if raster.line_seconds:
-        description = LINE_TIME_TEXT.format(microseconds=raster.line_seconds * 1e6)
     tifffile.imwrite(
         file,
         raster.samples,
         photometric=CFA if raster.bayer else LINEAR_RAW,
-        description=description,
+        description=timing_text(raster.line_seconds, raster.clock_seconds) or None,
         metadata=None,
         software="sso-edge",
         extratags=tags,

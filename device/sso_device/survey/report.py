@@ -6,7 +6,7 @@ from sso_edge.common import warning
 from sso_edge.common.files import SIGNATURE
 from sso_edge.desk.markup import render_html
 from sso_edge.desk.words import DEFECTS_SHOWN, semu_text
-from sso_edge.waveform.flicker import Flicker, hertz_text
+from sso_edge.waveform.flicker import Flicker
 
 # The plot of flicker, in the units of its SVG's viewBox. Each is a judgement of what looks well.
 _PLOT_WIDTH = 600
@@ -39,8 +39,7 @@ def _remarks(result: StepResult) -> list[str]:
     if result.pixel_defects and result.pixel_defects[0].jnd > result.step.limit:
         sentences = result.pixel_defect_lines(1)[:1]
     if result.flicker:
-        lowest_hz = result.flicker.band_hz[0]
-        sentences = [result.flicker_summary, f"Seen only from {hertz_text(lowest_hz)} up."]
+        sentences = [result.flicker_summary]
     sentences += [gap.sentence for gap in result.gaps]
     return sentences + [warning.WARNINGS[code].words for code in result.own_warnings]
 

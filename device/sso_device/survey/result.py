@@ -15,7 +15,6 @@ from sso_edge.common import warning
 from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.errors import printable
 from sso_edge.common.verdict import Measurement, Verdict, decide, worst
-from sso_edge.waveform.flicker import hertz_text
 
 FORMAT_VERSION = 2  # of the JSON record
 
@@ -115,8 +114,7 @@ class SurveyResult:
         sentences.append(f"It passes on {titles(self.steps)}.")
         for result in self.steps:
             if result.flicker:
-                lowest = hertz_text(result.flicker.band_hz[0])
-                sentences += [result.flicker_summary, f"Flicker below {lowest} was not judged."]
+                sentences.append(result.flicker_summary)
         return " ".join(sentences)
 
     def scope_lines(self) -> list[str]:

@@ -41,7 +41,7 @@ def not_judged(results: Sequence[StepResult]) -> list[str]:
         phrases.append("flicker")
     for result in results:
         if result.flicker:
-            phrases += _flicker_left_out(result.step, result.flicker)
+            phrases += _flicker_left_out(result.flicker)
 
     if not any(step.least_luminance for step in steps):
         phrases.append("brightness")
@@ -66,16 +66,11 @@ def _flicker_phrase(step: Step, flicker: Flicker) -> str:
     )
 
 
-def _flicker_left_out(step: Step, flicker: Flicker) -> list[str]:
-    """The slow flicker that a step was told to leave out, and the figures that have no limit."""
-    phrases = []
-    if step.slowest_hz:
-        phrases.append(f"flicker slower than {hertz_text(flicker.band_hz[0])}")
-    if flicker.frequency_hz:
-        phrases.append(
-            f"flicker's depth ({flicker.percent:.3g}%) and IEEE 1789 class ({flicker.ieee_1789})"
-        )
-    return phrases
+def _flicker_left_out(flicker: Flicker) -> list[str]:
+    """The figures of any flicker that was found which have no limit."""
+    if not flicker.frequency_hz:
+        return []
+    return [f"flicker's depth ({flicker.percent:.3g}%) and IEEE 1789 class ({flicker.ieee_1789})"]
 
 
 def _unconfirmed(results: Sequence[StepResult]) -> list[StepResult]:

@@ -89,7 +89,6 @@ class Step(Settings):
     limit: float = setting(units.positive, "JND", "the highest reading that passes", _USUAL_LIMIT)
     least_luminance: float | None = setting(units.luminance, "CD/M2", "fail if it is dimmer")
     most_svm: float | None = setting(units.positive, "SVM", "fail flicker that is above this")
-    slowest_hz: float | None = None  # Slower flicker is not asked about. It is --slowest-flicker.
 
     @property
     def is_dark(self) -> bool:
@@ -194,9 +193,9 @@ def _patterns_shown(steps: Sequence[Step]) -> Iterator[tuple[str, Code]]:
 
 
 def _with_flicker_limits(step: Step, settings: LiveSettings) -> Step:
-    """The flicker step, with the settings' slowest flicker, and their most SVM if it has none."""
+    """The flicker step, with the settings' most SVM if it has none."""
     most_svm = step.most_svm or settings.most_svm or _USUAL_MOST_SVM
-    return replace(step, most_svm=most_svm, slowest_hz=settings.slowest_flicker)
+    return replace(step, most_svm=most_svm)
 
 
 def _with_least_white(steps: Sequence[Step], least_luminance: float) -> list[Step]:

@@ -166,7 +166,6 @@ class StepResult:
             "luminance": self.luminance,
             "least_luminance": self.step.least_luminance,
             "most_svm": self.step.most_svm,
-            "slowest_flicker_hz": self.step.slowest_hz,
             "uniformity": self.uniformity.to_dict() if self.uniformity else None,
             "defects": [defect._asdict() for defect in self.defects],
             "pixel_defects": [defect.to_dict() for defect in self.pixel_defects],

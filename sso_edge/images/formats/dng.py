@@ -140,6 +140,7 @@ def _sensor_raster(
         sensor=dng_camera.sensor_name(camera_tags),
         seconds=exposure.seconds,
         line_seconds=dng_camera.read_line_seconds(camera_tags),
+        clock_seconds=dng_camera.read_clock_seconds(camera_tags),
         exposure=exposure.relative,
         is_exposure_exact=exposure.is_exact,
         to_xyz=dng_camera.camera_to_xyz(camera_tags),

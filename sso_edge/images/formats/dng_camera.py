@@ -10,9 +10,11 @@ from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import D65
 from sso_edge.images.tiff_tags import Directory, UnusableTagError
 
-# How a recorded frame's ImageDescription states the time from row to row. DNG has no tag for it.
-LINE_TIME_TEXT = "line time {microseconds:.4f} us"
+# How a recorded frame's ImageDescription states the time from row to row, and when the first row
+# was read. DNG has no tags for them.
 _LINE_TIME = re.compile(r"line time (\d{1,4}\.\d+) us")
+_CLOCK_TIME = re.compile(r"read at (\d{1,12}\.\d+) s")
+_TIMING_SEPARATOR = ", "
 _D65_ILLUMINANT = 21  # EXIF's number for it
 # A colour matrix with a greater condition number is not believed. A judgement.
 _MAX_MATRIX_CONDITION = 100
@@ -42,10 +44,33 @@ def sensor_name(tags: Directory) -> str:
     return model if _SENSOR_NAME.fullmatch(model) else ""
 
 
+def timing_text(line_seconds: float | None, clock_seconds: float | None) -> str:
+    """The description of a recorded frame, which states whichever of these times is known."""
+    phrases = []
+    if line_seconds:
+        phrases.append(f"line time {line_seconds * 1e6:.4f} us")
+    if clock_seconds is not None:
+        phrases.append(f"read at {clock_seconds:.6f} s")
+    return _TIMING_SEPARATOR.join(phrases)
+
+
 def read_line_seconds(tags: Directory) -> float | None:
     """The seconds from row to row, if the DNG's description states them as a survey's does."""
-    match = _LINE_TIME.fullmatch(tags.text("ImageDescription"))
-    return float(match[1]) / 1e6 if match else None
+    microseconds = _described_number(tags, _LINE_TIME)
+    return None if microseconds is None else microseconds / 1e6
+
+
+def read_clock_seconds(tags: Directory) -> float | None:
+    """When the first row was read, if the DNG's description states that as a survey's does."""
+    return _described_number(tags, _CLOCK_TIME)
+
+
+def _described_number(tags: Directory, pattern: re.Pattern[str]) -> float | None:
+    """The number in the phrase of a DNG's description that has this pattern, if one has."""
+    for phrase in tags.text("ImageDescription").split(_TIMING_SEPARATOR):
+        if match := pattern.fullmatch(phrase):
+            return float(match[1])
+    return None
 
 
 def read_exposure(tags: Directory) -> Exposure:
