@@ -27,6 +27,7 @@ def obeying_stage(camera: SimulatedCamera, current_stage: CurrentStage) -> Simul
     """Make a simulated camera's display and hand do as a survey's stage asks, and return it."""
     faults_in_hand = camera.faults
     faults_on_stand = replace(faults_in_hand, shake=0, speed=0, sweep=0)
+    faults_in_still_hand = replace(faults_in_hand, sweep=0)
     idle_panel = camera.panel
     recent_codes = deque([current_stage().code], maxlen=_DISPLAY_LAG_FRAMES)
 
@@ -36,7 +37,10 @@ def obeying_stage(camera: SimulatedCamera, current_stage: CurrentStage) -> Simul
         recent_codes.append(stage.code)
         shown_code = recent_codes[0]
         camera.panel = showing(shown_code, idle_panel) if shown_code else idle_panel
-        camera.faults = faults_on_stand if stage.wants_stand else faults_in_hand
+        if stage.wants_stand:
+            camera.faults = faults_on_stand
+        else:
+            camera.faults = faults_in_still_hand if stage.wants_still_hand else faults_in_hand
 
     camera.before_each_frame = follow_stage
     return camera

@@ -16,6 +16,7 @@ class Stage:
 
     code: Code | None = None  # the pattern that the display is to show
     wants_stand: bool = False  # whether the camera is to be on a stand
+    wants_still_hand: bool = False  # whether a hand is to stop going round its circle
     pose: View | None = None  # where the panel was when lit, for frames that show no outline
 
 

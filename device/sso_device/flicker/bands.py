@@ -95,7 +95,9 @@ def waveform_in_rows(
     fit = _fit_bands(profiles, bands.peak.frequency, bands_move=bands.do_move)
     frequency_hz = float(fit.frequency / line_seconds)
     if frequency_hz < band_hz[0]:
-        raise _too_slow_error(band_hz[0])
+        if bands.peak.amplitude > _MAX_DRIFT_AMPLITUDE:
+            raise _too_slow_error(band_hz[0])
+        return _steady_waveform(profiles, line_seconds, band_hz), ()
     is_picture_known = profiles.has_long or bands.do_move
     if is_picture_known and leaves_bands(fit, profiles):
         raise InputError(

@@ -6,6 +6,7 @@ would give. A long exposure shows the picture, and a short one shows flicker's b
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -44,6 +45,8 @@ class Profiles:
     long: Array  # [frame, row]; there may be no frames
     long_exposure_lines: Array
     picture: Array  # the mean of the long frames, or with none a smooth guess from the short
+    short_frames: Sequence[RowMeans]  # those that gave the short profiles
+    lit_rows: slice  # the rows of a frame that a profile holds
 
     @property
     def has_long(self) -> bool:
@@ -90,6 +93,8 @@ def profiles_of(frames: Sequence[RowMeans], line_seconds: float) -> Profiles:
         long=light[~is_short],
         long_exposure_lines=exposure_lines[~is_short],
         picture=picture if has_long else smoothed(picture, _BANDED_SHADING_DEGREE),
+        short_frames=list(compress(frames, is_short)),
+        lit_rows=lit,
     )
 
 

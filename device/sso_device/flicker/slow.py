@@ -81,31 +81,39 @@ class SlowFlicker:
     def light(self, seconds: Array, exposure_seconds: float = 0) -> Array:
         """The light over its mean, in exposures that end so many `seconds` after the start."""
         waves = np.exp(2j * np.pi * seconds[..., None] * self.hertz)
-        amplitudes = self.amplitudes * _exposure_response(self.hertz, exposure_seconds)
+        amplitudes = self.amplitudes * exposure_response(self.hertz, exposure_seconds)
         return np.asarray(1 + (waves @ amplitudes).real)
+
+    def row_seconds(self, frame: RowMeans, line_seconds: float) -> Array:
+        """How long after the start each row of a frame with a time stamp was read."""
+        assert frame.clock_seconds is not None
+        first_row_seconds = frame.clock_seconds - self.start_seconds
+        return first_row_seconds + line_seconds * np.arange(len(frame.levels))
 
     def noted_in(self, frame: RowMeans, line_seconds: float) -> RowMeans:
         """A frame's rows with this flicker as their `slow_factors`, if it has a time stamp."""
         if frame.clock_seconds is None:
             return frame
-        first_row_seconds = frame.clock_seconds - self.start_seconds
-        seconds = first_row_seconds + line_seconds * np.arange(len(frame.levels))
-        light = self.light(seconds, frame.seconds).clip(_MIN_LIGHT)
+        light = self.light(self.row_seconds(frame, line_seconds), frame.seconds).clip(_MIN_LIGHT)
         return replace(frame, slow_factors=light)
+
+    def jnd(self, luminance: float, size_degrees: float) -> float:
+        """The visibility of these sinusoids on a disc of `luminance` cd/m², as they were fitted."""
+        sensitivities = flicker_sensitivity(self.hertz, luminance, size_degrees)
+        return math.hypot(*(np.abs(self.amplitudes) * sensitivities))
 
     def jnd_bounds(self, luminance: float, size_degrees: float) -> tuple[float, float]:
         """The least and the most JND that the flicker in this band could have.
 
         For the most, all that is unexplained is taken for flicker at the worst frequency.
         """
-        sensitivities = flicker_sensitivity(self.hertz, luminance, size_degrees)
         certain = self.certain
-        least_amplitudes = np.abs(certain.amplitudes) - certain.doubts
-        least = least_amplitudes * flicker_sensitivity(certain.hertz, luminance, size_degrees)
-        most = (np.abs(self.amplitudes) + self.doubts) * sensitivities
+        weakest = replace(certain, amplitudes=np.abs(certain.amplitudes) - certain.doubts)
+        strongest = replace(self, amplitudes=np.abs(self.amplitudes) + self.doubts)
         band_hz = np.linspace(*self.band_hz, _BAND_STEPS)
         hidden = self.hidden_amplitudes * flicker_sensitivity(band_hz, luminance, size_degrees)
-        return math.hypot(*least), math.hypot(*most, hidden.max())
+        most = math.hypot(strongest.jnd(luminance, size_degrees), hidden.max())
+        return weakest.jnd(luminance, size_degrees), most
 
 
 class _Run(NamedTuple):
@@ -120,7 +128,7 @@ class _Run(NamedTuple):
         """The complex factor by which a frame's sample differs from the light at its time stamp."""
         row_weights = self.light.sum(axis=(0, 2)) / self.light.sum()
         over_rows = np.exp(2j * np.pi * np.outer(hertz, self.row_seconds)) @ row_weights
-        return np.asarray(over_rows * _exposure_response(hertz, self.exposure_seconds))
+        return np.asarray(over_rows * exposure_response(hertz, self.exposure_seconds))
 
 
 def slow_flicker(
@@ -160,7 +168,7 @@ def slow_flicker(
     return replace(slow, doubts=slow.doubts + by_motion)
 
 
-def _exposure_response(hertz: Array, exposure_seconds: float) -> Array:
+def exposure_response(hertz: Array, exposure_seconds: float) -> Array:
     """The complex factor by which an exposure's mean differs from a sinusoid at its end."""
     cycles = hertz * exposure_seconds
     return np.asarray(np.sinc(cycles) * np.exp(-1j * np.pi * cycles))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sso_device.flicker.bands import band_of_rows_hz, waveform_in_rows
+from sso_device.flicker.overtones import with_overtones
 from sso_device.flicker.rows import RowMeans
 from sso_device.flicker.slow import SlowFlicker, slow_flicker
 from sso_device.flicker.thumbnails import rows_per_cell
@@ -54,16 +55,32 @@ def rate_frames(
         sentence = f"{unmeasured}, since {error}. Measure it again, or use a photodiode."
         return _rate_bands(frames, line_seconds, viewer).with_gaps(Gap(Aspect.FREQUENCIES, sentence))
 
-    certain = slow.certain
-    noted = [certain.noted_in(frame, line_seconds) for frame in frames]
     try:
-        fast, codes = waveform_in_rows(noted, line_seconds)
+        return _rate_both(frames, line_seconds, slow, slow.certain, viewer)
     except InputError:
-        if not certain.hertz.size:
+        if not slow.certain.hertz.size:
             raise
+    try:
+        whole_shape = with_overtones(slow.certain, frames, line_seconds)
+        return _rate_both(frames, line_seconds, slow, whole_shape, viewer)
+    except InputError:
         return _rate_run_alone(slow, viewer)
-    flicker = _rate(_joined(fast, certain), viewer).with_warnings(*codes)
-    return _with_bounds(flicker, fast.components, slow)
+
+
+def _rate_both(
+    frames: Sequence[RowMeans],
+    line_seconds: float,
+    slow: SlowFlicker,
+    known: SlowFlicker,
+    viewer: Viewer,
+) -> Flicker:
+    """Rate the sinusoids that are `known`, with any bands that they leave in the frames.
+
+    The doubt in the result is that of the run's `slow` flicker.
+    """
+    noted = [known.noted_in(frame, line_seconds) for frame in frames]
+    fast, codes = waveform_in_rows(noted, line_seconds)
+    return _with_bounds(_rate(_joined(fast, known), viewer).with_warnings(*codes), slow)
 
 
 def _rate_bands(frames: Sequence[RowMeans], line_seconds: float, viewer: Viewer) -> Flicker:
@@ -80,7 +97,7 @@ def _rate_run_alone(slow: SlowFlicker, viewer: Viewer) -> Flicker:
         trace=Trace(np.zeros(1), np.ones(1)),
         band_hz=slow.band_hz,
     )
-    flicker = _with_bounds(_rate(_joined(steady, slow.certain), viewer), steady.components, slow)
+    flicker = _with_bounds(_rate(_joined(steady, slow.certain), viewer), slow)
     sentence = (
         f"Flicker faster than {hertz_text(slow.band_hz[1])} was not measured, since the frames' "
         "bands are not those of one repeating waveform. Use a photodiode."
@@ -130,10 +147,11 @@ def _joined(fast: Waveform, slow: SlowFlicker) -> Waveform:
     )
 
 
-def _with_bounds(flicker: Flicker, fast: Components, slow: SlowFlicker) -> Flicker:
+def _with_bounds(flicker: Flicker, slow: SlowFlicker) -> Flicker:
     """A copy of a result, with the bounds that the doubt in its slow flicker puts on any JND."""
-    if flicker.luminance is None:
+    if flicker.jnd is None or flicker.luminance is None:
         return flicker
-    fast_jnd = fast.jnd(flicker.luminance, flicker.size_degrees)
-    least, most = slow.jnd_bounds(flicker.luminance, flicker.size_degrees)
+    disc = (flicker.luminance, flicker.size_degrees)
+    fast_jnd = math.sqrt(max(flicker.jnd**2 - slow.certain.jnd(*disc) ** 2, 0))
+    least, most = slow.jnd_bounds(*disc)
     return replace(flicker, jnd_range=(math.hypot(fast_jnd, least), math.hypot(fast_jnd, most)))

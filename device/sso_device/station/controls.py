@@ -297,7 +297,8 @@ class Controls:
 
         def measure(on_wait: OnWait) -> Flicker:
             """Open the camera with no pipeline, since flicker needs exposures of its own."""
-            with closing(open_camera(station.settings, on_wait, lambda: station.stage)) as camera:
+            stage = replace(station.stage, wants_still_hand=True)
+            with closing(open_camera(station.settings, on_wait, lambda: stage)) as camera:
                 return flicker_from_camera(camera, viewer, kept=frames)
 
         self.held = None
