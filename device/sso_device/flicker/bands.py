@@ -48,6 +48,8 @@ _MIN_AVERAGED_CYCLES = 2
 _MIN_PICTURE_BAND_SHARE = 0.4
 # Long frames that keep over this share of a flicker do not give a clean picture. A judgement.
 _MAX_LONG_RESPONSE = 0.03
+# A fitted picture that deepens the bands by over this factor has run away. A judgement.
+_MAX_DEEPENING = 2
 # The cycles that a plot shows. A judgement.
 _PLOTTED_CYCLES = 3
 
@@ -199,7 +201,9 @@ def _fit_bands(profiles: Profiles, rough_frequency: float, *, bands_move: bool) 
         can_improve_picture = bands_move and long_response > _MAX_LONG_RESPONSE
         if not can_improve_picture:
             return fit
-    return refit_with_picture(fit, profiles, bands_move=bands_move)
+    refit = refit_with_picture(fit, profiles, bands_move=bands_move)
+    has_run_away = profiles.has_long and refit.measured.std() > _MAX_DEEPENING * fit.measured.std()
+    return fit if has_run_away else refit
 
 
 def _steady_waveform(

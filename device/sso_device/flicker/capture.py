@@ -122,8 +122,8 @@ def _take_band_frames(
 
     # The first frame's highlight may be a flicker's crest, which the long frames' mean lacks.
     mean_rows = np.mean([frame.levels for frame in long], axis=0)
-    highlight_over_row = exposure_levels(first.raster).highlight / row_means(first, columns).levels.max()
-    full_seconds = long[0].seconds / (highlight_over_row * mean_rows.max())
+    mean_over_first = mean_rows.max() / row_means(first, columns).levels.max()
+    full_seconds = long[0].seconds / (mean_over_first * exposure_levels(first.raster).highlight)
     return _BandFrames(long + short, line_time, full_seconds, hertz, first.simulated)
 
 
@@ -212,7 +212,9 @@ def _line_times_of_file(raster: Raster, stated_seconds: float | None) -> tuple[f
     return (_line_seconds(raster, stated_seconds),)
 
 
-def _rate_for_each(rows: list[RowMeans], run: list[Raster], line_times: Sequence[float], viewer: Viewer) -> Flicker:
+def _rate_for_each(
+    rows: list[RowMeans], run: list[Raster], line_times: Sequence[float], viewer: Viewer
+) -> Flicker:
     """Rate flicker by the first of these line times that fits, with bounds that hold for them all.
 
     One that does not fit could hide anything. If none fits, the first one's InputError is raised.

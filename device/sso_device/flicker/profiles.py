@@ -99,7 +99,11 @@ def profiles_of(frames: Sequence[RowMeans], line_seconds: float) -> Profiles:
 
 
 def _matched_to_picture(
-    frames: Sequence[RowMeans], levels: Array, slow_factors: Array, is_short: Array, picture_mean: float
+    frames: Sequence[RowMeans],
+    levels: Array,
+    slow_factors: Array,
+    is_short: Array,
+    picture_mean: float,
 ) -> Array:
     """Each frame's `levels` over its exposure, with each short exposure's mean made the picture's.
 

@@ -45,7 +45,7 @@ def find_sinusoids(seconds: Array, samples: Array, band_hz: tuple[float, float])
     price = 2 * math.log(len(candidates_hz) / _FALSE_ALARM_RATE)
     floor = len(samples) * (_MIN_RMS * samples.mean()) ** 2
 
-    hertz = np.zeros(0)
+    hertz: Array = np.zeros(0)
     best_hz = hertz
     squared_error = np.sum(_residual(hertz, seconds, samples) ** 2) + floor
     evidence = 0.0

@@ -53,7 +53,8 @@ def rate_frames(
         slow = slow_flicker(run, line_seconds * rows_per_cell(len(frames[0].levels)), start_hz)
     except InputError as error:
         sentence = f"{unmeasured}, since {error}. Measure it again, or use a photodiode."
-        return _rate_bands(frames, line_seconds, viewer).with_gaps(Gap(Aspect.FREQUENCIES, sentence))
+        gap = Gap(Aspect.FREQUENCIES, sentence)
+        return _rate_bands(frames, line_seconds, viewer).with_gaps(gap)
 
     try:
         return _rate_both(frames, line_seconds, slow, slow.certain, viewer)

@@ -106,12 +106,16 @@ def dng_bytes(raster: Raster) -> bytes:
     tifffile.imwrite(
         file,
         raster.samples,
-        photometric=CFA if raster.bayer else LINEAR_RAW,
+        photometric=CFA if raster.bayer else "minisblack",
         description=timing_text(raster.line_seconds, raster.clock_seconds) or None,
         metadata=None,
         software="sso-edge",
         extratags=tags,
     )
+    if not raster.bayer:  # tifffile would write LinearRaw only with three samples to a pixel.
+        file.seek(0)
+        with tifffile.TiffFile(file) as written:
+            written.pages.first.tags["PhotometricInterpretation"].overwrite(LINEAR_RAW)
     return file.getvalue()
 
 

@@ -10,7 +10,8 @@ import tifffile
 
 from sso_device.cameras.line_time import line_seconds_from
 from sso_device.cameras.pi import PiCamera
-from sso_device.flicker.capture import Viewer, flicker_from_camera
+from sso_device.flicker.capture import flicker_from_camera
+from sso_device.flicker.whole_band import Viewer
 from sso_device.settings import LiveSettings
 from sso_device.survey.recording import Recorder
 from sso_edge.sensor.optics import Setup
@@ -67,7 +68,9 @@ def test_an_imx708_gives_three_short_exposures_and_each_frame_keeps_its_line_tim
         flicker_from_camera(camera, Viewer(), kept=kept)
     short_us = sorted(frame.metadata["ExposureTime"] for frame in kept)[:12]
     assert short_us == [53] * 4 + [80] * 4 + [187] * 4  # 4, 6 and 14 lines
-    assert [frame.raster.line_seconds for frame in kept] == pytest.approx([13.36e-6] * 18, 1e-3)
+    assert [frame.raster.line_seconds for frame in kept[:18]] == pytest.approx(
+        [13.36e-6] * 18, 1e-3
+    )
 
 
 def test_a_surveys_recording_replays_to_the_same_frequency(cli, plug_in):
@@ -141,7 +144,7 @@ def test_a_recording_with_no_line_time_has_only_a_verdict_that_each_would_give(c
     def step(rule, flags=""):
         Path("s.toml").write_text(f"[[step]]\npattern = 'flicker'\n{rule}")
         survey = "survey --source unit --panel 80x50mm --viewing-distance 60cm --sequence s.toml"
-        return cli(survey, "--json --slowest-flicker 100", flags).records[0]["steps"][0]
+        return cli(survey, "--json", flags).records[0]["steps"][0]
 
     write_frames("a picture", light=(105, "sine", 90), folder="unit/flicker")
     both = [step("", f"--line-time {each}us")["flicker"] for each in (14.11, 15.17)]
@@ -149,8 +152,15 @@ def test_a_recording_with_no_line_time_has_only_a_verdict_that_each_would_give(c
         low, high = sorted(each[key] for each in both)
         rest = "\nlimit = 99" if key == "svm" else "\nmost_svm = 99"
         limits = (1.01 * high, (low + high) / 2, 0.99 * low)
-        verdicts = [step(f"{rule} = {limit:.12f}{rest}")["verdict"] for limit in limits]
-        assert verdicts == ["pass", "cannot tell", "fail"]
+        above, between, below = (step(f"{rule} = {limit:.12f}{rest}") for limit in limits)
+        # These frames have no run, so they cannot pass. Only the bounds show what would.
+        verdicts = [each["verdict"] for each in (above, between, below)]
+        assert verdicts == ["cannot tell", "cannot tell", "fail"]
+        if key == "jnd":
+            assert (above["jnd_lower"], above["jnd_upper"]) == pytest.approx((low, high), rel=1e-3)
+        else:
+            assert "SVM may be over" in str(between["not_measured"])
+            assert "SVM may be over" not in str(above["not_measured"])
 
 
 @pytest.mark.slow

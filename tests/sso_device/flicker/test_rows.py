@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sso_device.flicker.capture import Viewer, flicker_from_camera, flicker_in_files
+from sso_device.flicker.capture import flicker_from_camera, flicker_in_files
+from sso_device.flicker.whole_band import Viewer
 from sso_edge import InputError
 from tests import writers as w
 from tests.rolling_shutter import WAVES, RollingShutter
@@ -31,14 +32,20 @@ def test_frequency_within_1_percent_and_depth_within_3_points(hertz, wave, perce
     found = flicker_from_camera(RollingShutter(hertz, wave, percent), Viewer(200))
     assert found.frequency_hz == pytest.approx(hertz, rel=0.01)
     assert found.percent == pytest.approx(percent, abs=3)
-    assert found.band_hz[0] < 120 and found.band_hz[1] > 10_000 and found.jnd < 0.05
-    assert (found.verdict(1), found.jeita_db) == ("cannot tell", None)
+    assert found.band_hz[0] < 2 and found.band_hz[1] > 10_000 and found.jnd < 0.05
+    assert found.verdict(1) == "pass"
 
 
 def test_steady_light_is_never_called_free_of_flicker():
     found = flicker_from_camera(RollingShutter(100, percent=0), Viewer(200))
     assert found.frequency_hz is None
-    assert "No regular flicker was found from 86." in str(found)
+    assert "No regular flicker was found from 0." in str(found)
+
+
+def test_frames_with_no_run_refuse_a_plain_slow_flicker():
+    taken = frames(RollingShutter(60), (1 / 60, 2), (1e-4, 4), (1.7e-4, 4))
+    with pytest.raises(InputError, match="too short a record"):
+        flicker_in_files(taken, Viewer())
 
 
 def test_short_exposures_alone_tell_the_flicker_from_a_striped_picture():
@@ -57,7 +64,6 @@ def test_short_exposures_alone_tell_the_flicker_from_a_striped_picture():
     [
         ({"hertz": 240, "sensor": "imx296"}, "global shutter"),
         ({"hertz": 240, "sensor": "ov5647"}, "--line-time"),
-        ({"hertz": 60}, "too short a record"),
         ({"hertz": 240, "luminance": 1e7}, "clipped"),
         ({"hertz": 240, "luminance": 0.01}, "too dark"),
     ],
@@ -88,7 +94,7 @@ def test_the_demo_and_the_stand_in_pi(cli, plug_in):
     assert (found["frequency_hz"], found["percent"]) == pytest.approx((240, 30), rel=0.03)
     plug_in(noise=0.5)
     (found,) = cli("flicker --line-time 13us --json").records
-    assert (found["frequency_hz"], found["warnings"]) == (None, ["slow_unseen"])
+    assert (found["frequency_hz"], found["warnings"]) == (None, [])
 
 
 def test_auto_exposes_for_whole_cycles_of_what_it_finds(cli, monkeypatch):

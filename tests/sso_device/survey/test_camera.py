@@ -52,7 +52,7 @@ def test_flicker_is_judged_at_its_own_patterns_luminance(cli, world, first, code
     again = steps(cli(f"survey --source unit {TARGET}"))["flicker"]  # The recording has the code.
     for step in (live, again):
         assert step["flicker"]["luminance"] == pytest.approx(200 * (code / 255) ** 2.2, rel=0.1)
-        assert step["verdict"] == "cannot tell" and "wrong_pattern" not in step["warnings"]
+        assert step["verdict"] == "pass" and "wrong_pattern" not in step["warnings"]
 
 
 @pytest.mark.slow

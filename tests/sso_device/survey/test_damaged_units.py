@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from tests.sso_device.survey.units import (
-    FAST_ONLY,
     SPOT,
     SURVEY,
     flicker_frames,
@@ -19,8 +18,7 @@ from tests.sso_device.survey.units import (
 )
 
 STILLS = ("white", "grey", "dark-grey", "black", "red", "green", "blue")
-# The demands are the least that a camera can meet, so that only the damage stands before a pass.
-COMMAND = f"{SURVEY} {FAST_ONLY} --json"
+COMMAND = f"{SURVEY} --json"
 
 
 class Unit:

@@ -8,8 +8,8 @@ import pytest
 
 from sso_device.log.schema import StorageError
 from sso_device.log.writer import LogWriter
+from sso_edge.vision.flicker import flicker_sensitivity
 from tests.sso_device.survey.units import (
-    FAST_ONLY,
     SPOT,
     SURVEY,
     flicker_frames,
@@ -59,11 +59,11 @@ def test_a_pattern_at_another_patterns_level_does_not_pass(cli, shown, words):
 def test_a_sound_display_passes_and_says_on_what(cli, gamma):
     names = ("white", "grey", "dark-grey", "black", "red", "green", "blue")
     record({name: stills(name, gamma=gamma) for name in names} | {"flicker": flicker_frames()})
-    found = survey(cli, FAST_ONLY)
-    assert found["verdict"] == "pass" and "Flicker below 39" in found["summary"]
+    found = survey(cli)
+    assert found["verdict"] == "pass"
     assert found["judged"][0] == "the evenness of white, grey, dark grey, black, red, green, blue"
-    assert found["judged"][1].startswith("flicker from 39")
-    assert found["not_judged"][0].startswith("flicker slower than 39")
+    assert found["judged"][1].startswith("flicker from 1.")
+    assert not any("flicker" in phrase for phrase in found["not_judged"])
 
 
 def test_a_lone_pattern_says_that_its_level_was_not_judged(cli):
@@ -71,13 +71,36 @@ def test_a_lone_pattern_says_that_its_level_was_not_judged(cli):
     assert "whether black had the right level" in survey(cli)["not_judged"]
 
 
-def test_slow_flicker_that_no_frame_shows_is_not_passed(cli):
-    """At 100 cd/m², 1% at 10 Hz is 4.3 JND (docs/time.md)."""
+def test_slow_flicker_fails_at_the_formulas_jnd(cli):
     save({"flicker": flicker_frames(sine(10, 0.01))})
-    for flags in ("", "--slowest-flicker 100"):
-        found = survey(cli, flags)
-        (sentence,) = found["steps"][0]["not_measured"]
-        assert found["verdict"] == "cannot tell" and "Flicker slower than 39" in sentence
+    found = survey(cli)
+    flicker = found["steps"][0]["flicker"]
+    sensitivity = flicker_sensitivity(10, flicker["luminance"], flicker["size_degrees"])
+    assert found["verdict"] == "fail"
+    assert flicker["jnd"] == pytest.approx(0.01 * sensitivity, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("frames", "cause"),
+    [
+        (flicker_frames(run_count=0), "lack a run with time stamps"),
+        (flicker_frames(run_count=10), "the run has 10 frames"),
+        (flicker_frames() + flicker_frames()[-5:], "not those of one run"),
+    ],
+    ids=["no run", "a short run", "two runs"],
+)
+def test_frames_without_a_sound_run_leave_slow_flicker_unmeasured(cli, frames, cause):
+    save({"flicker": frames})
+    found = survey(cli)
+    (sentence,) = found["steps"][0]["not_measured"]
+    assert found["verdict"] == "cannot tell"
+    assert "Flicker slower than 39" in sentence and cause in sentence
+
+
+def test_a_run_alone_is_not_measured(cli):
+    save({"flicker": flicker_frames(exposures=())})
+    assert "no whole frame" in survey(cli)["steps"][0]["error"]
+    assert cli("flicker --source unit/flicker").refused("no whole frame")
 
 
 @pytest.mark.parametrize(
@@ -93,7 +116,7 @@ def test_slow_flicker_that_no_frame_shows_is_not_passed(cli):
 )
 def test_frames_that_cannot_show_whites_flicker_do_not_pass(cli, frames, words):
     save({"white": stills("white"), "flicker": frames})
-    out = cli(SURVEY, FAST_ONLY).out
+    out = cli(SURVEY).out
     assert "CANNOT TELL. There is no verdict on flicker." in out and words in out
 
 
@@ -104,7 +127,7 @@ def test_deep_pwm_fails_on_its_svm_and_a_looser_limit_is_stated(cli):
     (step,) = found["steps"]
     assert (found["verdict"], step["most_svm"]) == ("fail", 1)
     assert step["flicker"]["svm"] == pytest.approx(1.52, abs=0.05)
-    out = cli(SURVEY, FAST_ONLY, "--most-svm 2 --report r.html").out
+    out = cli(SURVEY, "--most-svm 2 --report r.html").out
     assert "PASS. It passes on flicker. Flicker at 600" in out
     for text in (out, Path("r.html").read_text("utf-8")):
         assert f"SVM {step['flicker']['svm']:.2f} (limit 2)" in text

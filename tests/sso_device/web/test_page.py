@@ -347,10 +347,8 @@ def test_one_browser_shows_the_patterns_while_another_drives_a_survey(browser, v
 
             until(is_over, 600)
         assert shown == list(dict.fromkeys(PATTERNS.values()))
-        expect(page.locator("#survey-verdict")).to_have_text(
-            "✗ FAIL It fails on grey, black, red. There is no verdict on flicker."
-        )
-        expect(page.locator("#survey-scope")).to_contain_text("Not judged: flicker; ")
+        expect(page.locator("#survey-verdict")).to_have_text("✗ FAIL It fails on grey, black, red.")
+        expect(page.locator("#survey-scope")).to_contain_text("; flicker from ")
         with page.expect_popup() as opened:
             page.click("#survey-report")
         expect(opened.value.locator("img").first).to_have_js_property("naturalWidth", 640)

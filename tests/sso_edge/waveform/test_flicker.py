@@ -9,7 +9,7 @@ from scipy.io import wavfile
 
 from sso_edge import InputError, flicker
 from sso_edge.common.coverage import Aspect
-from sso_edge.common.verdict import Verdict, decide
+from sso_edge.common.verdict import Verdict
 from sso_edge.waveform.files import read_record
 
 
@@ -179,17 +179,21 @@ def test_a_dip_never_passes_wherever_it_lies(start, verdict):
     assert found.verdict(1) is verdict
 
 
-def test_a_short_record_passes_only_when_asked_about_its_own_band():
+def test_a_short_record_does_not_pass():
     found = flicker(sine(500, 0.05, seconds=0.05), 48_000)
     assert found.measurement.coverage.is_measured == {Aspect.FREQUENCIES: False, Aspect.TIME: True}
     assert found.verdict(1) is Verdict.CANNOT_TELL
-    assert decide(found.measurement_in_band, 1) is Verdict.PASS
 
 
-def test_an_event_at_an_end_leaves_time_uncovered_in_any_band():
+def test_an_event_at_an_end_leaves_time_uncovered():
     found = flicker(100 - 30 * (times(2) > 1.99), 48_000)
     assert found.measurement.coverage.is_measured == {Aspect.FREQUENCIES: True, Aspect.TIME: False}
-    assert decide(found.measurement_in_band, 1000) is Verdict.CANNOT_TELL
+    assert found.verdict(1000) is Verdict.CANNOT_TELL
+
+
+@pytest.mark.parametrize(("mean", "text"), [(999.7, "1000"), (12_345, "12300"), (0.5, "0.5")])
+def test_a_luminance_is_written_with_no_exponent(mean, text):
+    assert f" at {text} cd/m²" in str(flicker(np.full(1000, mean), 1000))
 
 
 def test_a_faint_drift_is_no_flicker():
