@@ -97,16 +97,16 @@ class Flicker:
         jnd = self.jnd or 0
         return self.jnd_range or (jnd if self.least_jnd is None else self.least_jnd, jnd)
 
-    @property
-    def range_sentence(self) -> str:
-        """A sentence that gives the `jnd_range` and how to narrow it. Empty if there is none."""
-        if self.jnd_range is None:
-            return ""
-        least, most = self.jnd_range
-        return (
-            f"Noise, motion or an irregular flicker leaves it between {least:.2f} and {most:.2f} "
-            "JND. To narrow that, rest the camera on something, or use a photodiode."
+    def held_against(self, limit: float) -> "Flicker":
+        """A copy that has a gap, to say what to do, if its `jnd_range` lies across this limit."""
+        least, most = self.jnd_range or (0, 0)
+        if not least <= limit < most:
+            return self
+        sentence = (
+            f"Flicker of up to {most:.2f} JND could not be told from noise or the camera's motion. "
+            "Rest the camera on something, or use a photodiode if the flicker is irregular."
         )
+        return self.with_gaps(Gap(Aspect.LIGHT, sentence))
 
     def _bounds_of(self, figure: Callable[["Flicker"], float]) -> tuple[float, float]:
         """The least and the most of a figure here and in the `alternatives`, which may lack it."""
@@ -177,7 +177,7 @@ class Flicker:
             line += f" It is {self.least_jnd:.2f} if the pulses only seem to differ in width."
         least, most = self.jnd_range or (0, 0)
         if most - least > max(_MIN_STATED_RANGE_JND, _MIN_STATED_RANGE_SHARE * most):
-            line += f" {self.range_sentence}"
+            line += f" It lies between {least:.2f} and {most:.2f}."
         return line
 
     def _stroboscopic_line(self) -> str:

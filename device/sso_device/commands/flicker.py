@@ -83,6 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
     lines = flicker.lines()
     verdict = None
     if settings.limit:
+        flicker = flicker.held_against(settings.limit)
         verdict = flicker.verdict(settings.limit)
         lines[0] += f" {verdict.upper()} (limit {settings.limit:g} JND)"
     if arguments.plot:

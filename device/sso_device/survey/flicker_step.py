@@ -96,6 +96,7 @@ def judge_flicker(
             "the frames can show no flicker, since even the shortest exposure averages it away; "
             "add several of about 100 µs and 160 µs"
         )
+    flicker = flicker.held_against(step.limit)
     measurement = flicker.measurement
     assert measurement and step.most_svm  # `viewer_of` and `steps_for` have seen to these.
     result = StepResult(
@@ -109,8 +110,6 @@ def judge_flicker(
     # Flicker's own gap in its frequencies says more than its band can.
     has_band_gap = any(gap.aspect == Aspect.FREQUENCIES for gap in flicker.gaps)
     gaps = [] if has_band_gap else [*_slow_gaps(flicker), *_fast_gaps(flicker)]
-    if flicker.jnd_range and flicker.jnd_range[0] <= step.limit < flicker.jnd_range[1]:
-        gaps.append(Gap(Aspect.LIGHT, f"Flicker may be over its limit. {flicker.range_sentence}"))
     lower_svm, upper_svm = flicker.svm_bounds
     if lower_svm > step.most_svm:
         result = result.with_warnings(warning.STROBOSCOPIC)

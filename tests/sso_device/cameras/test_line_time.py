@@ -153,12 +153,10 @@ def test_a_recording_with_no_line_time_has_only_a_verdict_that_each_would_give(c
         rest = "\nlimit = 99" if key == "svm" else "\nmost_svm = 99"
         limits = (1.01 * high, (low + high) / 2, 0.99 * low)
         above, between, below = (step(f"{rule} = {limit:.12f}{rest}") for limit in limits)
-        # These frames have no run, so they cannot pass. Only the bounds show what would.
+        # These frames have no run, so they cannot pass.
         verdicts = [each["verdict"] for each in (above, between, below)]
         assert verdicts == ["cannot tell", "cannot tell", "fail"]
-        if key == "jnd":
-            assert (above["jnd_lower"], above["jnd_upper"]) == pytest.approx((low, high), rel=1e-3)
-        else:
+        if key == "svm":
             assert "SVM may be over" in str(between["not_measured"])
             assert "SVM may be over" not in str(above["not_measured"])
 

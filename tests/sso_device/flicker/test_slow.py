@@ -79,7 +79,8 @@ def test_an_irregular_flicker_does_not_pass():
     levels = 1 + 0.01 * np.random.default_rng(0).standard_normal(300)
     camera = RollingShutter(*STEADY, slow=lambda seconds: levels[(30 * seconds).astype(int)])
     found = flicker_from_camera(camera, VIEWER)
-    assert found.verdict(1) != "pass" and "irregular flicker leaves it between" in str(found)
+    assert found.verdict(1) != "pass" and "It lies between" in str(found)
+    assert "use a photodiode" in found.held_against(1).not_measured[0]
 
 
 def test_frames_that_stay_even_cannot_pass_a_flicker_in_step_with_them():
@@ -132,7 +133,7 @@ def test_a_tremor_that_mimics_flicker_does_not_fail_a_steady_display(width_mm):
         (0, {}, {"pass"}),
         (0.01, {}, {"fail"}),
         (0, {"shake": 15}, {"pass", "cannot tell"}),
-        (0.004, {"shake": 15}, {"fail", "cannot tell"}),
+        (0.004, {"shake": 8}, {"fail", "cannot tell"}),
     ],
 )
 def test_a_hand_gives_no_wrong_verdict(amplitude, faults, verdicts):

@@ -106,8 +106,8 @@ def test_a_run_alone_is_not_measured(cli):
 @pytest.mark.parametrize(
     ("frames", "words"),
     [
-        (flicker_frames(pwm(600, 0.98), [0.01] * 4), "can show no flicker"),
-        (flicker_frames(pwm(1000, 0.98), [0.001] * 4), "Flicker faster than 9"),
+        (flicker_frames(pwm(600, 0.98), [0.01] * 4, run_count=0), "can show no flicker"),
+        (flicker_frames(pwm(1000, 0.98), [0.001] * 4, run_count=0), "Flicker faster than 9"),
         (flicker_frames(pattern="grey"), "did not see the pattern"),
         (flicker_frames(pattern="green"), "did not see the pattern"),
         (flicker_frames(pattern="black"), "too dark"),

@@ -62,8 +62,13 @@ def stills(pattern, screen=EVEN, gamma=2.2):
 
 
 def flicker_frames(wave=steady, exposures=EXPOSURES, pattern="white", run_count=28):
-    """Whole frames of these exposures, and then the thumbnails of a run at uneven times."""
+    """Whole frames of these exposures, and then the thumbnails of a run at uneven times.
+
+    With no run, they have no time stamps either, as in a recording of format 1.
+    """
     code = PATTERNS[pattern]
+    if not run_count:
+        return [frame(code, each, wave=wave, number=n) for n, each in enumerate(exposures)]
     all_seconds = [*exposures, *[1 / 600] * run_count]
     clocks = np.cumsum(np.random.default_rng(0).uniform(0.036, 0.06, len(all_seconds)))
     frames = [
