@@ -5,7 +5,7 @@ AGAINST ?= HEAD
 export ORT_DISABLE_TELEMETRY := 1
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test lint record evidence benchmark soak runtimes emulate docs pictures
+.PHONY: demo test lint record evidence benchmark soak runtimes microcontroller emulate docs pictures
 
 # In a terminal it runs until Ctrl-C.
 demo: .venv/base.stamp
@@ -43,6 +43,10 @@ soak: .venv/dev.stamp
 # The tables in docs/export.md.
 runtimes: .venv/runtimes.stamp
 	$(BIN)/python -m benchmarks.runtimes --write
+
+# The table in docs/microcontroller.md. It needs Debian's gcc-arm-none-eabi and its newlib.
+microcontroller: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.microcontroller
 
 emulate:
 	tools/emulate.sh bookworm cortex-a53 cortex-a72 cortex-a76

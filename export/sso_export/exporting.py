@@ -1,5 +1,6 @@
 """`export_model`: build a model, test it, and only then write it."""
 
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from sso_export.destinations import output_paths
 from sso_export.parity.measures import ObserverSuite, open_suite
 from sso_export.parity.suite import Suite
 from sso_export.parity.trial import RuntimeResult, try_runtime
+from sso_export.runtimes.c_names import DEFAULT_PREFIX, with_prefix
 from sso_export.settings import ExportSettings
 
 
@@ -42,6 +44,8 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
     options = ExportSettings.load(settings)
     if (output is None) == (options.bundle is None):
         raise InputError("say where to write it: either -o MODEL.onnx, or --bundle FOLDER")
+    if options.prefix and options.target != "c":
+        raise InputError("--prefix names the generated C, so it needs --target c")
     options.check_geometry()
     paths = {} if output is None else output_paths(Path(output), options.target)
     if options.bundle:
@@ -54,12 +58,14 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
     converted_files: dict[str, bytes] = {}
     # For a plain ONNX file the known answer is check enough, and far quicker than every case.
     if options.target or options.bundle or not suite.has_known_answer:
-        trial, converted_files = _require_parity(suite, options.target or "onnxruntime")
+        tested = _with_c_prefix(suite, options.prefix) if options.prefix else suite
+        trial, converted_files = _require_parity(tested, options.target or "onnxruntime")
         notes.append(f"In {trial.runtime} {trial.version}: {trial.summary()}")
 
     if options.bundle:
         assert isinstance(suite, ObserverSuite)
-        write_bundle(options.bundle, suite, converted_files, options.target)
+        prefix = options.prefix or DEFAULT_PREFIX
+        write_bundle(options.bundle, suite, converted_files, options.target, prefix)
         written: tuple[Path, ...] = (options.bundle,)
     else:
         contents = {".onnx": built.data, **converted_files}
@@ -67,6 +73,13 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
             write_atomically(path, contents[suffix])
         written = tuple(paths.values())
     return Exported(written, built.warnings, _summary(written, suite, notes))
+
+
+def _with_c_prefix(suite: Suite, prefix: str) -> Suite:
+    """A copy of a suite whose model is converted to C with this prefix, and is tested with it."""
+    renamed = copy(suite)
+    renamed.data = with_prefix(suite.data, prefix)
+    return renamed
 
 
 def _require_parity(suite: Suite, runtime: str) -> RuntimeResult:

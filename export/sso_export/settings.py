@@ -11,6 +11,7 @@ from sso_edge.quality.settings import NillSettings
 from sso_edge.vision.observer_settings import ObserverSettings
 from sso_edge.vision.viewing import Viewing
 from sso_export.runtimes import NAMES
+from sso_export.runtimes.c_names import DEFAULT_PREFIX, parse_prefix
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +43,9 @@ class ExportSettings(Viewing, FileSettings, ObserverSettings, NillSettings):
     )
     target: str | None = setting(
         str, "NAME", f"convert for a runtime, and test it: {', '.join(NAMES)}", choices=NAMES
+    )
+    prefix: str | None = setting(
+        parse_prefix, "NAME", f"with --target c: how its names start (default: {DEFAULT_PREFIX})"
     )
     bundle: Path | None = setting(
         Path, "FOLDER", "in place of -o: write the model with its card and test cases"

@@ -33,18 +33,23 @@ def is_empty_folder(path: Path) -> bool:
 
 
 def write_bundle(
-    folder: Path, suite: ObserverSuite, converted_files: Mapping[str, bytes], target: str | None
+    folder: Path,
+    suite: ObserverSuite,
+    converted_files: Mapping[str, bytes],
+    target: str | None,
+    prefix: str,
 ) -> None:
     """Write a suite's model, card and cases to `folder`, whole or not at all.
 
-    `converted_files` holds the model in the format of the runtime `target`, by suffix.
+    `converted_files` holds the model in the format of the runtime `target`, by suffix. If that is
+    C, its names start with `prefix`.
     """
     destination = folder.resolve()
     draft = destination.parent / f".sso-edge-{secrets.token_hex(8)}.tmp"
     try:
         draft.mkdir()
         (draft / CASES_FOLDER).mkdir()
-        for name, data in _bundle_files(suite, converted_files, target):
+        for name, data in _bundle_files(suite, converted_files, target, prefix):
             write_atomically(draft / name, data)
         draft.replace(destination)
     except OSError as error:
@@ -54,7 +59,7 @@ def write_bundle(
 
 
 def _bundle_files(
-    suite: ObserverSuite, converted_files: Mapping[str, bytes], target: str | None
+    suite: ObserverSuite, converted_files: Mapping[str, bytes], target: str | None, prefix: str
 ) -> Iterator[tuple[str, bytes]]:
     """The name and content of each file of a bundle, one at a time since cases may be large."""
     model = suite.model
@@ -75,12 +80,16 @@ def _bundle_files(
     yield "README.md", model_card(model, case_names, list(converted_files), target).encode()
     if is_video:
         yield "example.py", render("sso_export.bundles", "example.py.jinja").encode()
+    if target == "c":
+        yield "check.c", render("sso_export.bundles", "check.c").encode()
 
     manifest = Manifest(model.identity, case_names, inputs_hash.hexdigest())
     yield MANIFEST_NAME, manifest_text(manifest, has_clips=is_video).encode()
     header = render(
         "sso_export.bundles",
         "cases.h.jinja",
+        prefix=prefix,
+        is_video=is_video,
         case_names=case_names,
         input_bytes_per_frame=_input_bytes_per_frame(model.spec),
         output_floats_per_frame=expected.shape[1],  # All cases have as many as the last.

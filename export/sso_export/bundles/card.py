@@ -11,6 +11,7 @@ from sso_edge.models.model import Model
 from sso_edge.models.spec import InputKind, ModelSpec
 from sso_edge.vision.geometry import ppd_text
 from sso_edge.vision.observer import Observer
+from sso_export.bundles.footprint import footprint_of
 from sso_export.graph.listing import Listing, list_graph
 from sso_export.parity.clips import FRAMES_PER_CLIP
 from sso_export.parity.suite import ABSOLUTE_TOLERANCE, RELATIVE_TOLERANCE
@@ -62,6 +63,7 @@ def model_card(
         runtime_note=runtime_module(target or "onnxruntime").NOTE,
         operator_counts=Counter(step.op for step in graph.steps),
         operations=count_operations(graph),
+        footprint=footprint_of(graph) if target == "c" else None,
         frames_per_clip=FRAMES_PER_CLIP,
         relative_tolerance=RELATIVE_TOLERANCE,
         absolute_tolerance=ABSOLUTE_TOLERANCE,

@@ -11,6 +11,7 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_export.graph.listing import list_graph
 from sso_export.runtimes import Run
+from sso_export.runtimes.c_names import prefix_of
 from sso_export.runtimes.c_source import translate_to_c
 
 INSTALL = "sudo apt install gcc"
@@ -27,12 +28,14 @@ def version() -> str:
 
 def load(path: Path, outputs: list[str]) -> Run:
     """Write C beside the ONNX file `path`, compile it, and return a function that calls it."""
-    graph = list_graph(path.read_bytes())
-    program = translate_to_c(graph)
+    model = path.read_bytes()
+    graph = list_graph(model)
+    prefix = prefix_of(model)
+    program = translate_to_c(graph, prefix)
     source_path = path.with_suffix(".c")
     source_path.write_text(program.source)
     path.with_suffix(".h").write_text(program.header)
-    c_function = _compile(source_path).sso_edge_run
+    c_function = _compile(source_path)[f"{prefix}_run"]
     workspace = np.empty(program.workspace_floats, np.float32)
 
     def run(inputs: dict[str, Array]) -> list[Array]:

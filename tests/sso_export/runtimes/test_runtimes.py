@@ -120,8 +120,8 @@ def test_the_written_files_stand_alone(cli):
 @pytest.mark.parametrize(
     ("spoilt", "cause"),
     [
-        ("-Dlogf=log2f", "cases differ"),
-        pytest.param("-Dlogf=undefined", "undefined", marks=pytest.mark.slow),
+        ("-Dpowf=hypotf", "cases differ"),
+        pytest.param("-Dpowf=undefined", "undefined", marks=pytest.mark.slow),
     ],
 )
 def test_a_converter_that_exits_0_on_a_broken_model_writes_nothing(cli, monkeypatch, spoilt, cause):
