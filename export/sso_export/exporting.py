@@ -14,6 +14,7 @@ from sso_export.destinations import output_paths
 from sso_export.parity.measures import ObserverSuite, open_suite
 from sso_export.parity.suite import Suite
 from sso_export.parity.trial import RuntimeResult, try_runtime
+from sso_export.runtimes import FLOAT32_ONLY
 from sso_export.runtimes.c_names import DEFAULT_PREFIX, with_prefix
 from sso_export.settings import ExportSettings
 
@@ -47,6 +48,8 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
     if options.prefix and options.target != "c":
         raise InputError("--prefix names the generated C, so it needs --target c")
     options.check_geometry()
+    if options.target in FLOAT32_ONLY:
+        options.refuse("half", cause=f"--target {options.target}, which takes float32")
     paths = {} if output is None else output_paths(Path(output), options.target)
     if options.bundle:
         require_replaceable(options.bundle, is_empty_folder)
@@ -56,10 +59,9 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
     suite = open_suite(built.data)
     suite.require_sound()
     converted_files: dict[str, bytes] = {}
-    # For a plain ONNX file the known answer is check enough, and far quicker than every case.
-    if options.target or options.bundle or not suite.has_known_answer:
-        tested = _with_c_prefix(suite, options.prefix) if options.prefix else suite
-        trial, converted_files = _require_parity(tested, options.target or "onnxruntime")
+    tested = _with_c_prefix(suite, options.prefix) if options.prefix else suite
+    for runtime in _runtimes_to_try(options, suite):
+        trial, converted_files = _require_parity(tested, runtime)
         notes.append(f"In {trial.runtime} {trial.version}: {trial.summary()}")
 
     if options.bundle:
@@ -80,6 +82,20 @@ def _with_c_prefix(suite: Suite, prefix: str) -> Suite:
     renamed = copy(suite)
     renamed.data = with_prefix(suite.data, prefix)
     return renamed
+
+
+def _runtimes_to_try(options: ExportSettings, suite: Suite) -> list[str]:
+    """The runtimes in which every case must pass, with any target last.
+
+    For a plain ONNX file in float32 the known answer is check enough, and far quicker. Only the
+    reference evaluator is sure to compute a float16 graph in float16.
+    """
+    names = ["reference"] if options.half else []
+    if options.target:
+        names.append(options.target)
+    elif not names and (options.bundle or not suite.has_known_answer):
+        names.append("onnxruntime")
+    return list(dict.fromkeys(names))
 
 
 def _require_parity(suite: Suite, runtime: str) -> RuntimeResult:
