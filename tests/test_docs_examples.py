@@ -44,6 +44,7 @@ SLOW_PAGES = (
     "calibration.md",
     "dashboard.md",
     "export.md",
+    "microcontroller.md",
     "model.md",
     "python.md",
     "quality.md",
@@ -160,6 +161,14 @@ def shell(cli, samples, monkeypatch, capsys):
             command = [program("curl"), "--fail", "--noproxy", "*", *words]
             subprocess.run(command, check=True, capture_output=True)
 
+    def native(name, words):
+        """The C compiler, a program that it built, or a script of the checkout."""
+        if name.startswith("tools/"):
+            program("arm-none-eabi-gcc")
+            program("qemu-system-arm")
+            name = ROOT / name
+        return subprocess.check_output([program(name) if name == "cc" else name, *words], text=True)
+
     def run(line):
         """What the last command printed."""
         printed = None
@@ -167,6 +176,8 @@ def shell(cli, samples, monkeypatch, capsys):
             name, *words = shlex.split(command.split(" > ")[0], comments=True)
             if name in INSTALLERS:
                 require_its_target(name, words)
+            elif name == "cc" or "/" in name:
+                printed = native(name, words)
             else:
                 printed = {"sso-edge": sso_edge, "curl": curl, "python": python}[name](words)
         return printed
@@ -206,6 +217,8 @@ def test_a_pages_examples_work(page, shell, cli, capsys):
         elif language == "toml":
             Path("c.toml").write_text(code)
             assert cli("inspect panel.png --config c.toml --json").records[0]["limit"] == 1.5
+        elif language == "c":
+            Path("main.c").write_text(code)
         elif language == "csv":
             Path("t.csv").write_text(code)
             assert cli("validate t.csv --json").records[0]["count"] == len(code.splitlines()) - 1

@@ -12,7 +12,7 @@ _KERNEL_CODE_BYTES = 6500  # with the C library's powf, memcpy and memset
 # For each `Log` or `Exp`, which is written out in its loop.
 _CODE_BYTES_PER_SERIES = 350
 # For each other step.
-_CODE_BYTES_PER_STEP = 24
+_CODE_BYTES_PER_STEP = 20
 # A bound, in bytes. The stack holds no image, and the same build uses about half of this.
 _STACK_BYTES = 1024
 _FLOAT_BYTES = 4  # in a float32

@@ -25,25 +25,29 @@ _EXPRESSIONS = {
 def pointwise_loop(task: Task, graph: Listing, layout: Layout, constants: Constants) -> list[str]:
     """The lines of C for a pointwise task. It stores last, so a result may replace an operand."""
     shape = graph.shapes[task.steps[0].output] or (1,)
-    variables: dict[str, str] = {}  # by the name of a step's result
+    # Single values are read first. A compiler cannot tell that the loop leaves them alone.
+    scalars = [name for name in task.reads if graph.size(name) == 1 and name in layout.pointers]
+    variables = {name: f"scalar{number}" for number, name in enumerate(scalars)}
+    preamble = [f"const float {variables[name]} = {layout.pointers[name]}[0];" for name in scalars]
     body = []
-    for step in task.steps:
+    for number, step in enumerate(task.steps):
         _require_float_result(step)
-        operands = []
-        for name in step.inputs:
-            holder = layout.originals[name]
-            value = variables.get(holder) or _operand(name, shape, graph, layout, constants)
-            operands.append(value)
-        variables[step.output] = f"value{len(variables)}"
-        expression = _EXPRESSIONS[step.op].format(*operands)
-        body.append(f"const float {variables[step.output]} = {expression};")
+        operands = [
+            variables.get(layout.originals[name]) or _operand(name, shape, graph, layout, constants)
+            for name in step.inputs
+        ]
+        variables[step.output] = f"value{number}"
+        body.append(f"const float value{number} = {_EXPRESSIONS[step.op].format(*operands)};")
     for name in task.writes:
         body.append(f"{layout.pointers[name]}[{_index(shape, shape)}] = {variables[name]};")
     return [
-        f"for (int32_t row = 0; row < {math.prod(shape[:-1])}; row++)",
-        f"    for (int32_t column = 0; column < {shape[-1]}; column++) {{",
-        *(f"        {statement}" for statement in body),
-        "    }",
+        "{",
+        *(f"    {statement}" for statement in preamble),
+        f"    for (int32_t row = 0; row < {math.prod(shape[:-1])}; row++)",
+        f"        for (int32_t column = 0; column < {shape[-1]}; column++) {{",
+        *(f"            {statement}" for statement in body),
+        "        }",
+        "}",
     ]
 
 
