@@ -1,5 +1,6 @@
 """`export_model`: build a model, test it, and only then write it."""
 
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from sso_export.parity.measures import ObserverSuite, open_suite
 from sso_export.parity.suite import Suite
 from sso_export.parity.trial import RuntimeResult, try_runtime
 from sso_export.runtimes import FLOAT32_ONLY
+from sso_export.runtimes.c_names import DEFAULT_PREFIX, with_prefix
 from sso_export.settings import ExportSettings
 
 
@@ -43,6 +45,8 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
     options = ExportSettings.load(settings)
     if (output is None) == (options.bundle is None):
         raise InputError("say where to write it: either -o MODEL.onnx, or --bundle FOLDER")
+    if options.prefix and options.target != "c":
+        raise InputError("--prefix names the generated C, so it needs --target c")
     options.check_geometry()
     if options.target in FLOAT32_ONLY:
         options.refuse("half", cause=f"--target {options.target}, which takes float32")
@@ -55,13 +59,15 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
     suite = open_suite(built.data)
     suite.require_sound()
     converted_files: dict[str, bytes] = {}
+    tested = _with_c_prefix(suite, options.prefix) if options.prefix else suite
     for runtime in _runtimes_to_try(options, suite):
-        trial, converted_files = _require_parity(suite, runtime)
+        trial, converted_files = _require_parity(tested, runtime)
         notes.append(f"In {trial.runtime} {trial.version}: {trial.summary()}")
 
     if options.bundle:
         assert isinstance(suite, ObserverSuite)
-        write_bundle(options.bundle, suite, converted_files, options.target)
+        prefix = options.prefix or DEFAULT_PREFIX
+        write_bundle(options.bundle, suite, converted_files, options.target, prefix)
         written: tuple[Path, ...] = (options.bundle,)
     else:
         contents = {".onnx": built.data, **converted_files}
@@ -69,6 +75,13 @@ def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
             write_atomically(path, contents[suffix])
         written = tuple(paths.values())
     return Exported(written, built.warnings, _summary(written, suite, notes))
+
+
+def _with_c_prefix(suite: Suite, prefix: str) -> Suite:
+    """A copy of a suite whose model is converted to C with this prefix, and is tested with it."""
+    renamed = copy(suite)
+    renamed.data = with_prefix(suite.data, prefix)
+    return renamed
 
 
 def _runtimes_to_try(options: ExportSettings, suite: Suite) -> list[str]:

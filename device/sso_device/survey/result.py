@@ -19,7 +19,6 @@ from sso_edge.common.errors import printable
 from sso_edge.common.rule_check import RuleOutcome, check_rules
 from sso_edge.common.rules import Rules
 from sso_edge.common.verdict import Measurement, Verdict, decide, worst
-from sso_edge.waveform.flicker import hertz_text
 
 FORMAT_VERSION = 2  # of the JSON record
 
@@ -136,8 +135,7 @@ class SurveyResult:
             sentences.append("It keeps every rule.")
         for result in self.steps:
             if result.flicker:
-                lowest = hertz_text(result.flicker.band_hz[0])
-                sentences += [result.flicker_summary, f"Flicker below {lowest} was not judged."]
+                sentences.append(result.flicker_summary)
         return " ".join(sentences)
 
     def scope_lines(self) -> list[str]:
