@@ -53,6 +53,7 @@ class Fault:
     place: Pair  # (x, y) of its middle or its peak
     extent: Extent  # that it may reach over
     is_sure: bool = True  # False if it may not be there at all
+    may_be_cluster: bool = False  # whether it could be several pixels that touch
     least_jnd: float = 0  # of a blemish
     most_jnd: float = 0
 

@@ -160,7 +160,9 @@ def _are_crowded(extents: Sequence[Extent], spacing: Spacing, evidence: Evidence
 
 
 def _may_be_crowded(faults: Sequence[Fault], spacing: Spacing, evidence: Evidence) -> bool:
-    """Whether two faults could be nearer than `spacing`, or one blemish could really be two."""
+    """Whether two faults could be nearer than `spacing`, or one could really be two."""
+    if any(fault.may_be_cluster for fault in faults):
+        return True
     has_blemish = any(FaultKind.BLEMISH in fault.kinds for fault in faults)
     if has_blemish:
         width, _ = _size_in(spacing.unit, evidence)

@@ -124,7 +124,9 @@ def _pixel_faults(defect: PixelDefect, place: Pair) -> list[Fault]:
         return [Fault(kinds=kinds, place=place, extent=extent)]
 
     fault = Fault(kinds=_point_kinds(defect), place=place, extent=Extent.at(place))
-    if defect.kind == Kind.BRIGHT or defect.pixel_share is None:
+    if defect.kind == Kind.BRIGHT:  # One pixel can give any light, so light does not count them.
+        return [replace(fault, may_be_cluster=True)]
+    if defect.pixel_share is None:
         return [fault]
     pixel_count = min(defect.pixel_share, _MAX_CLUSTER_PIXELS)
     sure_count = max(1, round(pixel_count * (1 - _LIGHT_ERROR)))

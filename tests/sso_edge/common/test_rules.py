@@ -69,6 +69,7 @@ COLUMN = Fault(
         (RATE, [], {"unseen": {FaultKind.DARK_SUBPIXEL: "noise"}}, "kept"),
         (APART, [dot(100, 100), dot(137, 149)], {}, "kept"),
         (APART, [dot(100, 100), dot(135, 147)], {}, "broken"),
+        (APART, [replace(dot(9, 9, "bright pixel"), may_be_cluster=True)], {}, "unchecked"),
         (APART, FOUR, {"size_metres": None}, "unchecked"),
         (MIDDLE, [blemish(0.1, 3, 4), blemish(0.5, 0.5, 0.9)], {}, "kept"),
         (MIDDLE, [blemish(0.5, 1.1, 1.5)], {}, "broken"),
