@@ -76,9 +76,15 @@ class View:
         self._set_corner_fill(change, 0)
         return change
 
-    def with_smooth_corners(self, image: Array) -> Array:
-        """An image in the model's pixels, without the streaks of noise in its corners' fill."""
-        if not (self.panel and self._has_round_corners):
+    def with_smooth_fill(self, image: Array) -> Array:
+        """An image in the model's pixels, without the streaks of noise in its rim and its corners.
+
+        Each is filled by stretching a few pixels, whose noise would then read as a blemish.
+        """
+        if not self.panel:
+            return image
+        image = _with_smooth_rim(image, self.panel.rim_pixels)
+        if not self._has_round_corners:
             return image
         is_fill = np.zeros(self.spec.shape, bool)
         self._set_corner_fill(is_fill, 1)
@@ -138,3 +144,14 @@ class View:
             fill_corners(image, self.panel.corner_radii, self.panel.rim_pixels)
         if self.left_out:
             self.left_out.fill(image)
+
+
+def _with_smooth_rim(image: Array, rim_pixels: int) -> Array:
+    """A copy of an image whose rim holds the mean of the nearest pixels inside it."""
+    rows, columns = image.shape[:2]
+    inner = np.s_[rim_pixels : rows - rim_pixels, rim_pixels : columns - rim_pixels]
+    side = 2 * rim_pixels + 1
+    smooth = cv2.blur(image[inner], (side, side), borderType=cv2.BORDER_REFLECT)
+    framed = cv2.copyMakeBorder(smooth, *[rim_pixels] * 4, cv2.BORDER_REPLICATE)
+    framed[inner] = image[inner]
+    return framed

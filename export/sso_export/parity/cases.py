@@ -1,5 +1,6 @@
 """The cases that parity runs: what the model is fed, and the light that the reference is given."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_TO_XYZ, as_xyz
 from sso_edge.common.lazy import Plane
+from sso_edge.common.units import MID_GREY
 from sso_edge.images.encoding import plain_encoding
 from sso_edge.images.raster import LUMINANCE_WEIGHTS, tiled
 from sso_edge.models.inputs import HeldImages
@@ -90,7 +92,11 @@ def _case_of_stimulus(stimulus: Stimulus, spec: ModelSpec, held: HeldImages) -> 
     given the stimulus's exposure.
     """
     contrast = stimulus.contrast
-    background = stimulus.background if held.reference is None else held.reference
+    background = stimulus.background
+    if held.reference is not None:
+        background = held.reference
+        # Stimuli that differ only in their exposure would otherwise be one picture.
+        contrast = contrast * math.sqrt(stimulus.exposure / MID_GREY)
     if spec.observer.chroma:
         background = as_xyz(background)
         if contrast.ndim == 2:

@@ -118,8 +118,8 @@ def luminance_stimuli(canvas: Canvas, threshold_contrast: float) -> Iterator[Sti
     corner_spot = canvas.spot(bottom, right, sigma_degrees=0.3)
     yield Stimulus("light in a black region", 0.5 * corner_spot, np.where(is_far_corner, 0, flat))
     yield Stimulus("very large difference", 100 * canvas.central_spot(sigma_degrees=0.2), flat)
-    yield Stimulus("dim scale", 0.08 * gabor, flat * 1e-6, exposure=0.02)
-    yield Stimulus("bright scale", 0.03 * gabor, flat * 1e4, exposure=0.6)
+    yield Stimulus("dim scale", 0.05 * gabor, flat * 1e-6, exposure=0.02)
+    yield Stimulus("bright scale", 0.05 * gabor, flat * 1e4, exposure=0.6)
 
 
 def colour_stimuli(canvas: Canvas) -> Iterator[Stimulus]:

@@ -115,7 +115,7 @@ def read_detail(
     grid = average.grid
     observer = grid.spec.observer
     per_flux = _jnd_per_flux(grid)
-    preview_light = preview.view.with_smooth_corners(preview.inputs.test)
+    preview_light = preview.view.with_smooth_fill(preview.inputs.test)
     max_gain = usual_max_gain(noise_density)
     picture = detail_picture(average, preview.view, preview_light, is_masked, per_flux, max_gain)
 
@@ -199,7 +199,7 @@ def _smooth_reference(preview: CorrectedImage) -> Array:
     """The preview's good unit, or else a small copy of the reference that its observer makes."""
     test, reference = preview.inputs
     if reference is not None:
-        return preview.view.with_smooth_corners(reference)
+        return preview.view.with_smooth_fill(reference)
     spec = preview.view.spec
     observer = spec.observer
     if observer.auto_reference == "uniform":

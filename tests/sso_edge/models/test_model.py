@@ -76,7 +76,7 @@ def test_bad_images_give_no_number(mode, images, cause):
     ("change", "cause"),
     [
         (lambda m: m.clear(), "not an sso-edge model"),
-        (lambda m: m.update({"sso_edge.format_version": "5"}), "upgrade sso-edge"),
+        (lambda m: m.update({"sso_edge.format_version": "6"}), "upgrade sso-edge"),
         (lambda m: m.update({"sso_edge.spec": "[]"}), "damaged metadata"),
         (lambda m: m.pop("sso_edge.map"), "damaged metadata"),
         (lambda m: m.update({"sso_edge.map": '{"origin":[0,0],"step":[0,1]}'}), "damaged"),
