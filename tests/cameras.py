@@ -33,6 +33,10 @@ def small_profile(_distance=None):
 @pytest.fixture
 def world(monkeypatch):
     """Makes the demo small and quick, and lets a test change what it sees."""
+    return small_world(monkeypatch)
+
+
+def small_world(monkeypatch):
     world, profile = World(), small_profile()
     monkeypatch.setattr(lookup, "_demo_profile", lambda _: profile)
     monkeypatch.setattr(

@@ -23,6 +23,10 @@ _LOG_STEP = math.log(10) / 48
 _STEADY_FRAMES = 4
 
 
+class NoLuminanceError(InputError):
+    """The adapted observer was asked for, and the frames have no scale in cd/m²."""
+
+
 class AdaptedModel(NamedTuple):
     """The model to use for a frame."""
 
@@ -51,7 +55,7 @@ class Adapter:
         """
         if luminance is None:
             if self._requires_luminance:
-                raise InputError(
+                raise NoLuminanceError(
                     "the adapted observer needs the target's luminance: state it with --luminance, "
                     "or use raw frames with an exact exposure, after `sso-edge calibrate luminance`"
                 )

@@ -8,6 +8,7 @@ from sso_edge.common.colorimetry import luminance_of
 from sso_edge.common.coverage import Aspect, Coverage
 from sso_edge.common.verdict import Measurement
 from sso_edge.measuring.artefacts.clipping import despite_clipping
+from sso_edge.measuring.artefacts.region_shading import without_smooth_shading
 from sso_edge.measuring.bounds import (
     NOISE_MARGIN,
     VERY_BLURRED,
@@ -113,6 +114,7 @@ def _bounds_and_doubts(
     """A scene's bounds, and the warnings that say why they straddle the limit.
 
     Where blur may keep a preview from passing, its bound is narrowed by a further run of the model.
+    Where the angle of view may be what fails a region, its lower bound is widened by another.
     `warnings` are those known already, and `limit` is in JND.
     """
     reading = scene.reading
@@ -123,7 +125,24 @@ def _bounds_and_doubts(
         budget = replace(budget, fine_contrast_kept=_share_of_reading_kept(scene))
         bounds = bounds_of(reading, budget)
         doubts = open_doubts(reading, budget, bounds, limit, warnings)
+    if bounds.lower > (limit or 1) and _may_be_shaded_by_angle(scene):
+        bounds = bounds_of(reading, replace(budget, least_share=_share_without_shading(scene)))
+        if bounds.lower <= (limit or 1):
+            doubts.append(warning.VIEW_ANGLE)
     return bounds, doubts
+
+
+def _may_be_shaded_by_angle(scene: Scene) -> bool:
+    """Whether a scene is a region of a camera's frame, with no good unit to share its fall-off."""
+    view = scene.view
+    return view.is_region and view.image.is_from_sensor and view.spec.mode == "single"
+
+
+def _share_without_shading(scene: Scene) -> float:
+    """The share of a region's reading that is left once its smooth shading is taken out."""
+    evened = without_smooth_shading(scene.image.inputs.test)
+    share = scene.view.model.measure(evened, None).jnd / scene.reading.jnd
+    return float(min(share, 1) ** (1 / scene.view.spec.observer.final_power))
 
 
 def _share_of_reading_kept(scene: Scene) -> float:

@@ -56,6 +56,7 @@ class FrameTarget:
             blur_degrees=MIN_BLUR_PIXELS / true_ppd if raster.from_sensor else 0,
             left_out=self.ignored.on(model.spec, to_sensor),
             panel=None,
+            is_region=self.region is not None,
         )
 
 

@@ -31,6 +31,7 @@ class View:
     blur_degrees: float  # σ. Without a panel's edges to show it, this is only the least possible.
     left_out: LeftOut | None  # what the user has asked to ignore
     panel: PanelGeometry | None
+    is_region: bool = False  # whether it is a fixed part of the frame
 
     @property
     def spec(self) -> ModelSpec:

@@ -20,7 +20,7 @@ RESTORE = "restore"
 INSTRUCTIONS = {
     Step.DARK: "Cover the lens, and shade the back of the camera.",
     Step.FLAT: "Hold a white diffuser against the lens, facing even, steady light.",
-    Step.LUMINANCE: "Aim the middle of the frame at the plain patch that the meter read.",
+    Step.LUMINANCE: "Aim the middle of the frame squarely at the plain patch that the meter read.",
     Step.MTF: (
         "Put a sharp grey-on-white edge across the middle of the frame, about 5° from upright."
     ),

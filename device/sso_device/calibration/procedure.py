@@ -197,6 +197,8 @@ def _open_source(
         if isinstance(camera, SimulatedCamera):
             camera.looking_at = _DEMO_SUBJECTS[step]
             ask = camera.show  # The demo's display shows each patch by itself.
+            if step == Step.LUMINANCE:  # A meter faces the panel, which is dimmer from aside.
+                camera.faults = replace(camera.faults, tilt=0, sweep=0)
         # Under the lens cap there is no flicker to measure.
         flicker_hz = settings.flicker_hz if step == Step.DARK else backlight_hertz(camera, settings)
         frames = capture(camera, step, count, flicker_hz, settings.exposure)

@@ -3,7 +3,7 @@
 import json
 import logging
 import sys
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -22,7 +22,7 @@ from sso_device.survey.report import report
 from sso_device.survey.result import SurveyResult, ratio_text
 from sso_device.survey.sequence import steps_for, write_patterns
 from sso_device.survey.step_result import StepResult
-from sso_device.survey.unit import Survey, require_surveyable
+from sso_device.survey.unit import Survey, Surveyor, require_surveyable
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError, one_line
 from sso_edge.common.files import marked, require_replaceable, write_atomically
@@ -165,22 +165,20 @@ def _run_with_camera(
         with controls.action("Starting the survey"), surveying(controls):
             recorder = Recorder(record_folder, survey.remaining()) if record_folder else None
             surveyor = CameraSurveyor(controls, instruct, recorder)
-            while survey.remaining():
-                yield from survey.run(surveyor)
-                if is_attended:
-                    _offer_retake(survey)
+            yield from survey.run(surveyor)
+            if is_attended:
+                yield from _offer_retakes(survey, surveyor)
 
 
-def _offer_retake(survey: Survey) -> None:
-    """Ask until the operator names a step, which is then marked as not taken, or names none."""
-    while not survey.remaining():
-        name = _ask("Type a step's name to retake it, or press Enter: ")
-        if not name:
-            return
+def _offer_retakes(survey: Survey, surveyor: Surveyor) -> Iterator[StepResult]:
+    """Take each step again that the operator names, and give its result, until none is named."""
+    while name := _ask("Type a step's name to retake it, or press Enter: "):
         try:
-            survey.forget(name)
+            steps = survey.steps_to_retake(name)
         except InputError as error:
             _logger.error(one_line(error))
+        else:
+            yield from survey.take(steps, surveyor)
 
 
 def _ask(question: str) -> str:

@@ -91,10 +91,19 @@ class LogReader:
 
     def surveys(self, *, unsent_only: bool = False) -> list[Record]:
         """Every survey, or those that still wait for an MQTT broker, the oldest first."""
+        where = "WHERE is_unsent" if unsent_only else ""
+        return self._select_surveys(f"{where} ORDER BY id")
+
+    def latest_surveys(self, count: int, before: int | None = None) -> list[Record]:
+        """Up to `count` surveys, the newest first, with ids below `before` if given."""
+        end_id = MAX_ROW_ID if before is None else clamp_row_id(before)
+        return self._select_surveys("WHERE id < ? ORDER BY id DESC LIMIT ?", [end_id, count])
+
+    def _select_surveys(self, clauses: str, parameters: Sequence[int] = ()) -> list[Record]:
+        """The surveys that a query's last `clauses` pick. `parameters` fill its question marks."""
         if not self._has_surveys_table():
             return []
-        where = "WHERE is_unsent" if unsent_only else ""
-        rows = self._query(f"SELECT id, json FROM surveys {where} ORDER BY id")
+        rows = self._query(f"SELECT id, json FROM surveys {clauses}", parameters)
         with self._as_storage_errors():
             return [{"id": number, **json.loads(survey_json)} for number, survey_json in rows]
 

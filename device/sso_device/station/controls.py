@@ -17,17 +17,17 @@ from sso_device.calibration.status import CalibrationStatus, calibration_status
 from sso_device.cameras.camera import OnWait
 from sso_device.cameras.opening import open_camera
 from sso_device.flicker.capture import Viewer, flicker_from_camera
-from sso_device.folders import data_folder
 from sso_device.settings import LiveSettings
 from sso_device.station import settling
 from sso_device.station.changes import apply_changes, differences, parse_changes
 from sso_device.station.errors import BusyError, CancelledError
+from sso_device.station.good_units import store_unit, stored_units
 from sso_device.station.remembering import remember
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.station import Station
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, InputError, one_line
-from sso_edge.common.files import make_parent, require_replaceable, short_digest
+from sso_edge.common.files import require_replaceable
 from sso_edge.common.settings import Values
 from sso_edge.measuring.good_unit import is_good_unit, save_good_unit
 from sso_edge.measuring.live_reading import LiveReading
@@ -91,6 +91,7 @@ class Controls:
         self.held: Snapshot | None = None  # what the page shows in place of the live reading
         self.activity: str | None = None  # what the action that is under way is doing, in words
         self.outcome = ActionMessage()
+        self.has_unkept_changes = False  # whether a restart would lose any change of settings
         self.action_lock = threading.RLock()  # Take it first to wait for a turn, not be refused.
         self._launched = launched  # the settings at the start, without any that were remembered
         self._calibration_identity: str | None = None  # as it was last seen
@@ -186,23 +187,38 @@ class Controls:
             label = checked_label(label)
         return self.log.amend(number, label, withdrawn)
 
-    def capture_reference(self, path: Path | None = None) -> None:
+    def capture_reference(self, path: Path | None = None, label: str = "") -> None:
         """Store the target as the good unit, and measure against it from now on.
 
-        A fresh average is written to `path`, or else to the user's data folder. One that does not
-        settle is a BusyError, and a file at `path` that is no good unit is not overwritten.
+        A fresh average is written to `path`, or else with `label` to the user's data folder. One
+        that does not settle is a BusyError. A file at `path` that is no good unit is left alone.
         """
+        label = checked_label(label)
         with self.action("Averaging"):
             if path:
                 require_replaceable(path, is_good_unit)
             measured = self._settled(settling.obstacles_to_reference, fresh=True).measured
             assert measured
-            if path is None:
-                digest = short_digest(measured.test.image.tobytes())
-                path = make_parent(data_folder() / "references" / f"{digest}.npz")
-            save_good_unit(path, measured.test)
+            if path:
+                save_good_unit(path, measured.test)
+            else:
+                path = store_unit(measured.test, label, self.station.settings)
             self._apply({"reference": str(path.absolute())})
-            self._announce("This unit is now the reference")
+            self._announce_change("This unit is now the reference")
+
+    def choose_reference(self, unit_id: str) -> None:
+        """Measure against a stored good unit from now on, with the geometry that it was stored at.
+
+        `unit_id` is its file's name, without the suffix. An unknown one is an InputError.
+        """
+        with self.action("Changing the reference"):
+            current = self.station.settings
+            units = {unit.path.stem: unit for unit in stored_units(current)}
+            if unit_id not in units:
+                raise InputError("there is no such good unit")
+            unit = units[unit_id]
+            self._apply(differences(current, unit.applied_to(current)))
+            self._announce_change(f"{unit.label or 'That unit'} is now the reference")
 
     def change(self, given: Mapping[str, Any]) -> None:
         """Take up all of these settings, or none. They are spelt as for `open_instrument`."""
@@ -212,7 +228,7 @@ class Controls:
             ppd = snapshot.live.ppd if snapshot else None
             changed = apply_changes(current, parse_changes(given), ppd)
             self._apply(differences(current, changed))
-            self._announce("Settings changed")
+            self._announce_change("Nothing changed" if changed == current else "Settings changed")
 
     def reset(self) -> None:
         """Go back to the settings that were given at the start."""
@@ -380,6 +396,9 @@ class Controls:
         """
         self.held = None
         if not self._launched.remember:
+            # The lens is focused again at each start, so its focus is no loss.
+            changed = differences(self._launched, self.station.settings).keys() - {"focus"}
+            self.has_unkept_changes = bool(changed)
             return
         try:
             remember(self._launched, self.station.settings)
@@ -433,6 +452,12 @@ class Controls:
             on_wait=on_wait,
         )
         return notes
+
+    def _announce_change(self, text: str) -> None:
+        """Tell the page how a change of settings has ended, and whether a restart would lose it."""
+        if self.has_unkept_changes:
+            text += ". Changes will not be kept after a restart"
+        self._announce(text)
 
     def _announce(self, text: str, *, ok: bool = True) -> None:
         """Tell the page and the lights how an action has ended."""

@@ -27,6 +27,7 @@ from sso_device.station.session import Focusing, Session
 from sso_device.station.snapshot import Output, Snapshot, StationState
 from sso_edge.common import warning
 from sso_edge.common.errors import DeviceError, one_line
+from sso_edge.measuring.adapter import NoLuminanceError
 from sso_edge.measuring.live_reading import LiveReading
 
 
@@ -57,6 +58,8 @@ class Loop:
         self._retry_time = -math.inf  # by `time.monotonic`
         self._have_files_ended = False
         self._can_cancel = False
+        # Why there is no reading, while frames are taken only so that the camera can be aimed.
+        self._aiming_fault: str | None = None
 
     def run(self) -> None:
         """Serve until stopped, then close the camera. Any error goes to all who are waiting."""
@@ -156,6 +159,7 @@ class Loop:
         self._close_camera()
         # The command may cure a fault, so the next frame need not wait out a back-off.
         self._retry_time = -math.inf
+        self._aiming_fault = None
         match command:
             case commands.OpenCamera():
                 with self._surviving_faults():
@@ -204,6 +208,9 @@ class Loop:
         if self._have_files_ended:
             self.demand.deliver_end()
             return
+        if self._aiming_fault:
+            self._show_frame()
+            return
         session = self._session or self._open_camera(self.state.settings, Focusing.FIRST_TRY)
         live = session.next_reading()
         if live and session.should_refocus(live):
@@ -215,6 +222,25 @@ class Loop:
         else:
             self._have_files_ended = True
             self._close_camera()
+
+    def _show_frame(self) -> None:
+        """Publish the next frame with no reading, so that the luminance step can be aimed."""
+        unadapted = replace(self.state.settings, adapted=False)
+        session = self._session or self._open_camera(unadapted, Focusing.FIRST_TRY)
+        live = session.next_reading()
+        assert live  # A camera never ends, and files have no dashboard.
+        provenance = replace(session.provenance, measured=None)
+        self.state = replace(self.state, sensor=provenance.frame.raster.sensor)
+        unread = LiveReading(
+            source=live.source,
+            size=live.size,
+            decoding=live.decoding,
+            warnings=(warning.BAD_SETUP,),
+            limit=self.state.settings.limit,
+            frame=self.state.frame_count,
+            fault=self._aiming_fault,
+        )
+        self._publish(Snapshot(unread, self.state.settings, provenance, session.epoch))
 
     @contextmanager
     def _surviving_faults(self) -> Iterator[None]:
@@ -234,6 +260,9 @@ class Loop:
             self._retries += 1
             self._retry_time = time.monotonic() + delay_seconds
             self._notices.set("camera", one_line(error))
+            can_be_calibrated = self.state.settings.has_dashboard and self._retry.for_ever
+            is_to_aim = can_be_calibrated and isinstance(error, NoLuminanceError)
+            self._aiming_fault = one_line(error) if is_to_aim else None
             code = warning.NO_CAMERA if isinstance(error, DeviceError) else warning.BAD_SETUP
             self._publish_no_frame(code, fault=one_line(error))
 

@@ -41,8 +41,8 @@ def recall(launched: LiveSettings) -> LiveSettings:
         stored = json.loads(data)
         if stored["format_version"] not in (1, 2, FORMAT_VERSION):
             raise ValueError("it is of another format version")
-        launched_then = _parse_record(stored["launched"], launched)
-        remembered = _parse_record(stored["now"], launched)
+        launched_then = parse_record(stored["launched"], launched)
+        remembered = parse_record(stored["now"], launched)
         if launched_then != settings_record(launched):
             return launched
         return with_record(launched, remembered)
@@ -50,7 +50,7 @@ def recall(launched: LiveSettings) -> LiveSettings:
         raise InputError(f"{path} cannot be used: {one_line(error)}") from None
 
 
-def _parse_record(stored: dict[str, Any], launched: LiveSettings) -> dict[str, Any]:
+def parse_record(stored: dict[str, Any], launched: LiveSettings) -> dict[str, Any]:
     """A stored `settings_record`, checked and whole. If it has no observer, the flags' serves."""
     changeable = stored.copy()
     focus = changeable.pop("focus", None)

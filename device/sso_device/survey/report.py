@@ -24,6 +24,7 @@ def report(result: SurveyResult) -> bytes:
         conditions=_condition_rows(result),
         ratio_text=ratio_text,
         remarks=_remarks,
+        plain_warning=_plain_warning,
         defect_rows=_defect_rows,
         defects_shown=DEFECTS_SHOWN,
         plot_points=_plot_points,
@@ -43,6 +44,13 @@ def _remarks(result: StepResult) -> list[str]:
         sentences = [result.flicker_summary, f"Seen only from {hertz_text(lowest_hz)} up."]
     sentences += [gap.sentence for gap in result.gaps]
     return sentences + [warning.WARNINGS[code].words for code in result.own_warnings]
+
+
+def _plain_warning(code: str) -> str:
+    """A warning for a reader who has no terminal: without its code, or a cure that needs one."""
+    entry = warning.WARNINGS[code]
+    needs_terminal = "--" in entry.cure or "`" in entry.cure
+    return entry.words if needs_terminal else warning.describe(code)
 
 
 def _defect_rows(defects: tuple[PanelDefect, ...]) -> list[tuple[str, ...]]:

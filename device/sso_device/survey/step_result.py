@@ -107,7 +107,7 @@ class StepResult:
 
     @property
     def warning_lines(self) -> list[str]:
-        """The step's gaps and its own warnings, as a terminal and a report show them."""
+        """The step's gaps and its own warnings, as a terminal shows them."""
         return warning.lines(self.own_warnings, self.gaps)
 
     @property

@@ -62,45 +62,47 @@ class Survey:
     def run(self, surveyor: Surveyor) -> Generator[StepResult, None, None]:
         """Take the remaining steps. If this is interrupted, running it again goes on from there.
 
-        Each step's result is yielded, after the outputs have been given the survey so far. If one
-        cannot store it, the step stays not taken, and an InputError says what it read.
+        Each step's result is yielded, after the outputs have been given the survey so far.
         """
         for step in self.remaining():
-            result = surveyor.take(step, self._light_so_far())
-            try:
-                self._update([result])
-            except InputError as error:
-                reading = "no reading" if result.jnd is None else f"{result.jnd:.2f} JND"
-                raise InputError(
-                    f"{one_line(error)}; so {step.title} ({reading}) counts as not taken"
-                ) from None
-            yield result
+            yield from self.take([step], surveyor)
 
-    def forget(self, pattern: str) -> None:
-        """Mark a step as not taken, and with it any later step that shows the same RGB code.
+    def steps_to_retake(self, pattern: str) -> list[Step]:
+        """The step named `pattern`, and any later one that is taken and shows the same RGB code.
 
         Such a step is compared with this one, to see whether the display has dimmed. A step of
-        flicker stands alone.
-        The outputs are told. A `pattern` that names no step is an InputError.
+        flicker stands alone. A `pattern` that names no step is an InputError.
         """
-        steps = [result.step for result in self.result.steps]
-        names = [step.pattern for step in steps]
+        names = [result.step.pattern for result in self.result.steps]
         name = plain_name(pattern)
         if name not in names:
             raise InputError(f"there is no step {pattern!r}; there are {', '.join(names)}")
-        named, *later = steps[names.index(name) :]
-        forgotten = [named]
-        if not named.is_flicker:
-            forgotten += [step for step in later if step.code == named.code and not step.is_flicker]
-        self._update([StepResult(step=step) for step in forgotten])
+        named, *later = self.result.steps[names.index(name) :]
+        if named.step.is_flicker:
+            return [named.step]
+        taken = [result.step for result in later if result.is_taken]
+        alike = [step for step in taken if step.code == named.step.code and not step.is_flicker]
+        return [named.step, *alike]
 
-    def _light_so_far(self) -> list[PatternLight]:
-        """The light of each step that is taken, and whose level can be relied on."""
-        return [
-            result.light
-            for result in self.result.steps
-            if result.light and _FALSE_LEVEL_WARNINGS.isdisjoint(result.warnings)
-        ]
+    def take(self, steps: Sequence[Step], surveyor: Surveyor) -> list[StepResult]:
+        """Take some steps, and give their results. Any old ones stand until all the new are in.
+
+        The outputs are then given the survey so far. If one cannot store it, the survey stays as
+        it was, and an InputError says what was read.
+        """
+        others = [result for result in self.result.steps if result.step not in steps]
+        results: list[StepResult] = []
+        for step in steps:
+            results.append(surveyor.take(step, _reliable_light([*others, *results])))
+        try:
+            self._update(results)
+        except InputError as error:
+            first = results[0]
+            reading = "no reading" if first.jnd is None else f"{first.jnd:.2f} JND"
+            raise InputError(
+                f"{one_line(error)}; so {first.step.title} ({reading}) counts as not taken"
+            ) from None
+        return results
 
     def _update(self, results: Sequence[StepResult]) -> None:
         """Put some steps' results in place of their old ones, in every output or else in none.
@@ -119,3 +121,12 @@ class Survey:
                     output(self.result)
             raise
         self.result = updated
+
+
+def _reliable_light(results: Sequence[StepResult]) -> list[PatternLight]:
+    """The light of each of these steps that is taken, and whose level can be relied on."""
+    return [
+        result.light
+        for result in results
+        if result.light and _FALSE_LEVEL_WARNINGS.isdisjoint(result.warnings)
+    ]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 import segno
-from flask import Blueprint, Flask, Response, abort, jsonify, request
+from flask import Blueprint, Flask, Response, abort, jsonify, render_template, request
 from werkzeug.exceptions import HTTPException
 
 from sso_device.calibration import INSTRUCTIONS
@@ -16,7 +16,9 @@ from sso_device.log.schema import StorageError
 from sso_device.station.changes import settings_record
 from sso_device.station.controls import Controls
 from sso_device.station.errors import BusyError
+from sso_device.station.good_units import stored_units
 from sso_device.web.access import Access
+from sso_device.web.advice import in_page_terms
 from sso_device.web.guard import guard
 from sso_device.web.request_parsing import (
     Json,
@@ -33,7 +35,7 @@ from sso_edge.common.meaning import MEANINGS
 from sso_edge.common.palette import SCALE
 from sso_edge.desk.markup import POLICY
 
-# Saved readings in one answer of `GET /saved`, as docs/dashboard.md promises.
+# Records in one answer of `GET /saved` or `GET /surveys`, as docs/dashboard.md promises.
 _SAVED_PAGE_LENGTH = 20
 # Pixels for each module of a QR code. A judgement of what a phone reads from a screen.
 _QR_MODULE_PIXELS = 6
@@ -68,11 +70,26 @@ def make_app(page: PageState, access: Access, shared: Access | None = None) -> F
 
 
 def _error_response(error: Exception) -> tuple[Response, int]:
-    """An expected error as `{"error": "the cause"}`, with its HTTP status."""
+    """An expected error as `{"error": "the cause"}`, with its HTTP status.
+
+    A browser that is refused gets a page instead, and the dashboard gets the cause in its terms.
+    """
     if isinstance(error, HTTPException):
+        if error.code in (401, 403) and "text/html" in request.headers.get("Accept", ""):
+            page = render_template("refused.html", error=error)
+            return _html_response(page, frame_ancestors="'none'"), error.code
         return jsonify(error=error.description), error.code or 500
     status = next(code for kind, code in _ERROR_STATUSES.items() if isinstance(error, kind))
-    return jsonify(error=one_line(error)), status
+    cause = one_line(error)
+    if request.headers.get("Wording") == "page":
+        cause = in_page_terms(cause)
+    return jsonify(error=cause), status
+
+
+def _html_response(page: str | bytes, *, frame_ancestors: str) -> Response:
+    """A page that may load and run nothing. `frame_ancestors` says who may show it in a frame."""
+    headers = {"Content-Security-Policy": f"{POLICY}; frame-ancestors {frame_ancestors}"}
+    return Response(page, mimetype="text/html", headers=headers)
 
 
 def _live_routes(page: PageState) -> Blueprint:
@@ -83,7 +100,7 @@ def _live_routes(page: PageState) -> Blueprint:
     def reading() -> Json:
         """The live reading, as `--json` prints it. With none, the answer is 503 and the cause."""
         snapshot = page.controls.station.current()
-        if snapshot and snapshot.provenance:
+        if snapshot and snapshot.provenance and not snapshot.live.fault:
             return snapshot.live.to_dict()
         fault = snapshot.live.fault if snapshot else None
         abort(503, fault or "there is no live reading")
@@ -156,10 +173,31 @@ def _settings_routes(controls: Controls) -> Blueprint:
 
     @routes.post("/reference")
     def reference() -> Json:
-        """Make the unit in view the good unit."""
-        checked_body()
-        controls.capture_reference()
+        """Make the unit in view the good unit, or else the stored one that `id` names."""
+        body = checked_body(label=str, id=str)
+        if len(body) > 1:
+            raise InputError("give a label for the unit in view, or the id of a stored one")
+        if "id" in body:
+            controls.choose_reference(body["id"])
+        else:
+            controls.capture_reference(**body)
         return settings()
+
+    @routes.get("/references")
+    def references() -> Json:
+        """The stored good units, the newest first."""
+        current = controls.station.settings
+        records = [
+            {
+                "id": unit.path.stem,
+                "label": unit.label,
+                "time": unit.time,
+                "geometry": unit.geometry,
+                "is_in_use": str(unit.path) == current.reference,
+            }
+            for unit in stored_units(current)
+        ]
+        return {"references": records}
 
     @routes.post("/focus")
     def focus() -> Json:
@@ -291,13 +329,24 @@ def _survey_routes(surveys: Surveys, log_path: Path) -> Blueprint:
         """A QR code of the pattern page's link."""
         return _qr_code(surveys.state()["patterns"] or abort(404, "no pattern page is served"))
 
+    @routes.get("/surveys")
+    def latest() -> Json:
+        """One page of the log's surveys, newest first, and whether there are more."""
+        before = units.count(request.args["before"]) if "before" in request.args else None
+        with LogReader(log_path, optional=True) as reader:
+            records = reader.latest_surveys(_SAVED_PAGE_LENGTH + 1, before)
+        listed = [
+            {**record, "report": f"/api/surveys/{record['id']}.html"}
+            for record in records[:_SAVED_PAGE_LENGTH]
+        ]
+        return {"surveys": listed, "more": len(records) > _SAVED_PAGE_LENGTH}
+
     @routes.get("/surveys/<int:number>.html")
     def report(number: int) -> Response:
         """The report of a survey in the log."""
         with LogReader(log_path, optional=True) as reader:
             page = reader.survey_report(number) or abort(404, "there is no such survey")
-        headers = {"Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'"}
-        return Response(page, mimetype="text/html", headers=headers)
+        return _html_response(page, frame_ancestors="'self'")
 
     return routes
 

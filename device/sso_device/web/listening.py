@@ -109,8 +109,10 @@ def _start_server(site: Site, workers: ThreadPoolExecutor) -> HTTPServer:
 def listen(address: str, port: int, setting: str) -> socket.socket:
     """Open a non-blocking socket that listens there. An error asks the user to change `setting`."""
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    # "::" is every address, and the links to it name IPv4 ones, which phones are surer to reach.
+    takes_both = address == "::" and socket.has_dualstack_ipv6()
     try:
-        listener = socket.create_server((address, port), family=family)
+        listener = socket.create_server((address, port), family=family, dualstack_ipv6=takes_both)
     except OSError as error:
         # Python adds "(while attempting to bind on address ...)", which the message already says.
         cause = str(error.strerror).partition(" (")[0].lower()

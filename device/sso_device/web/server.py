@@ -13,6 +13,7 @@ from sso_device.station.notices import Notices
 from sso_device.web.access import Access, new_token, parse_address, stored_token
 from sso_device.web.app import make_app
 from sso_device.web.certificate import load_certificate
+from sso_device.web.last_served import note_served
 from sso_device.web.listening import Site, listen, running
 from sso_device.web.state import PageState
 from sso_edge.common.errors import InputError
@@ -40,6 +41,7 @@ def serving(controls: Controls, settings: LiveSettings) -> Iterator[list[Access]
             if getattr(settings, setting) is not None:
                 listeners.append(stack.enter_context(_listening(settings, setting, get_token)))
         accesses = [listener.access for listener in listeners]
+        note_served(accesses, settings)
 
         page = PageState(controls)
         stack.enter_context(closing(page.surveys))

@@ -3,18 +3,21 @@
 import threading
 import time
 from collections import deque
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from sso_device.station.changes import settings_record
 from sso_device.station.controls import Controls
+from sso_device.station.good_units import unit_name
 from sso_device.station.placing import placement_of
 from sso_device.station.snapshot import Snapshot
 from sso_device.station.viewfinder import DrawnView, ViewOptions, draw_view
-from sso_device.web.advice import placement_advice, warning_advice
+from sso_device.web.advice import in_page_terms, placement_advice, warning_advice
 from sso_device.web.surveys import Surveys
 from sso_edge.common import warning
 from sso_edge.common.meaning import headline
 from sso_edge.measuring.live_reading import meaning
+from sso_edge.measuring.settings import MADE_REFERENCES
 
 # Seconds of readings that the page's trend shows. A judgement.
 _TREND_SECONDS = 60
@@ -87,29 +90,40 @@ class PageState:
         elif shown and shown.provenance:
             status = "live"
         now = time.monotonic()
+        outcome = self.controls.outcome
         state: dict[str, Any] = {
             "status": status,
             "reading": shown.live.to_dict() if shown else None,
             "settings": settings_record(station.settings),
             "trend": [(round(point.uptime - now, 1), point.jnd) for point in self._trend.copy()],
-            "notices": list(station.notices.active().values()),
+            "notices": [in_page_terms(text) for text in station.notices.active().values()],
+            "reference": _reference_name(station.settings.reference),
+            "has_unkept_changes": self.controls.has_unkept_changes,
             "activity": self.controls.activity,
-            "outcome": vars(self.controls.outcome),
+            "outcome": vars(outcome) | {"text": in_page_terms(outcome.text)},
         }
         if shown:
             state |= _explanation(shown)
         return state
 
 
+def _reference_name(reference: str | None) -> str:
+    """The setting `reference` in words, such as "smoothed" or "good unit A12"."""
+    if reference is None or reference in MADE_REFERENCES:
+        return reference or "smoothed"
+    return f"good unit {unit_name(Path(reference))}"
+
+
 def _explanation(snapshot: Snapshot) -> dict[str, Any]:
     """What the page shows beside a reading: the frame's size, advice, and the figure in words."""
     live = snapshot.live
     placement = placement_of(snapshot)
+    has_region = bool(snapshot.settings.region)
     # The notice names the cause of a fault, which says more than its warning.
     codes = [] if live.fault else sorted(live.warnings, key=_display_order)
     explanation: dict[str, Any] = {
         "size": live.size,
-        "advice": {code: warning_advice(code, placement) for code in codes},
+        "advice": {code: warning_advice(code, placement, has_region=has_region) for code in codes},
         "placement": placement_advice(snapshot.settings, placement),
     }
     if live.reading:

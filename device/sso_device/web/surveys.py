@@ -9,10 +9,10 @@ from sso_device.settings import LiveSettings
 from sso_device.station.controls import BUSY_MESSAGE, Controls, checked_label
 from sso_device.station.errors import BusyError, CancelledError
 from sso_device.survey.result import SurveyResult
-from sso_device.survey.sequence import steps_for
+from sso_device.survey.sequence import Step, steps_for
 from sso_device.survey.step_result import StepResult
 from sso_device.survey.unit import Survey, require_surveyable
-from sso_device.web.advice import warning_advice
+from sso_device.web.advice import in_page_terms, warning_advice
 from sso_device.web.pattern_page import PatternPage, serving_patterns
 from sso_edge.common.errors import DeviceError, InputError, one_line
 
@@ -57,9 +57,8 @@ class Surveys:
             require_surveyable(settings)
             is_new = retake is None and not resume
             survey = self._new_survey(settings, label) if is_new else self._resumable(settings)
+            retaken = [] if retake is None else survey.steps_to_retake(retake)
             self.pattern_page()
-            if retake is not None:
-                survey.forget(retake)
             if is_new:
                 self._survey = survey
                 self._survey_settings = settings
@@ -68,7 +67,7 @@ class Surveys:
 
             has_begun = threading.Event()
             self._thread = threading.Thread(
-                target=self._run, args=(survey, has_begun), name="survey", daemon=True
+                target=self._run, args=(survey, retaken, has_begun), name="survey", daemon=True
             )
             self._thread.start()
             has_begun.wait()  # Or a cancel that followed at once would find nothing to cancel.
@@ -116,24 +115,24 @@ class Surveys:
             raise BusyError("the settings have changed since that survey; start a new one")
         return self._survey
 
-    def _run(self, survey: Survey, has_begun: threading.Event) -> None:
-        """Take a survey's remaining steps as one action, and note any error for the page.
+    def _run(self, survey: Survey, retaken: list[Step], has_begun: threading.Event) -> None:
+        """Take any `retaken` steps and the remaining ones as one action, and note any error.
 
         `has_begun` is set once the action can be cancelled, or has failed to start.
         """
         try:
             with self._controls.action("Starting the survey"):
                 has_begun.set()
-                self._take_steps(survey)
+                self._take_steps(survey, retaken)
         except CancelledError:
             self._error = "The survey was stopped. Its finished steps are kept."
         except (DeviceError, InputError) as error:
-            self._error = one_line(error)
+            self._error = in_page_terms(one_line(error))
         finally:
             has_begun.set()
 
-    def _take_steps(self, survey: Survey) -> None:
-        """Take the remaining steps, with each instruction shown as the action's activity."""
+    def _take_steps(self, survey: Survey, retaken: list[Step]) -> None:
+        """Take any `retaken` steps and the rest, with each instruction shown as the activity."""
         # Here, since it brings in SciPy, which a dashboard with no survey can do without.
         from sso_device.survey.from_camera import CameraSurveyor, surveying
 
@@ -142,7 +141,10 @@ class Surveys:
             self._controls.activity = text
 
         with surveying(self._controls):
-            for _ in survey.run(CameraSurveyor(self._controls, instruct)):
+            surveyor = CameraSurveyor(self._controls, instruct)
+            if retaken:
+                survey.take(retaken, surveyor)
+            for _ in survey.run(surveyor):
                 pass  # The page reads each step's result from `state`.
 
     def _store(self, result: SurveyResult) -> None:
@@ -153,7 +155,7 @@ class Surveys:
 
 
 def _step_advice(result: StepResult) -> list[str]:
-    """The sentences under a step on the page: any flicker's figures, its gaps and its warnings."""
-    sentences = [result.flicker_summary] if result.flicker else []
-    sentences += [gap.sentence for gap in result.gaps]
-    return sentences + [warning_advice(code) for code in result.own_warnings]
+    """The sentences under a step on the page: any error or flicker, its gaps and its warnings."""
+    sentences = [result.error, result.flicker_summary, *(gap.sentence for gap in result.gaps)]
+    worded = [in_page_terms(sentence) for sentence in sentences if sentence]
+    return worded + [warning_advice(code) for code in result.own_warnings]

@@ -7,7 +7,7 @@ import pytest
 
 from sso_device.doctor import optics
 from sso_device.outputs.meter import render
-from sso_device.web.advice import warning_advice
+from sso_device.web.advice import in_page_terms, warning_advice
 from sso_edge.common import warning
 from sso_edge.common.warning import Topic
 from tests.running import until
@@ -19,6 +19,33 @@ def test_the_pages_advice_names_no_flag():
     codes = [code for code, entry in warning.WARNINGS.items() if entry.topic in LIVE_TOPICS]
     assert len(codes) > 20
     assert [code for code in codes if "--" in warning_advice(code)] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "luminance needs a flat field; run `sso-edge calibrate flat` first",
+            "luminance needs a flat field; under Calibrate, do the flat step first",
+        ),
+        ("--most-svm needs a flicker step", "the configuration's most_svm needs a flicker step"),
+        ("--ignore covers 60% of the target", "the left-out part covers 60% of the target"),
+        ("check `rpicam-hello --list-cameras`", "check `rpicam-hello --list-cameras`"),
+    ],
+)
+def test_a_message_names_the_pages_controls(text, words):
+    assert in_page_terms(text) == words
+
+
+def test_the_page_is_refused_in_its_own_terms_and_a_script_in_the_flags(start):
+    ask, page = start("--web 0").ask, {"Wording": "page"}
+    assert "--viewing-distance" in ask("/api/settings", {"viewing_distance": None}).json["error"]
+    error = ask("/api/settings", {"viewing_distance": None}, page).json["error"]
+    assert error == ask("/api/page/state").json["outcome"]["text"]
+    assert error == "Panel size needs Viewing distance"
+    assert "--" not in ask("/api/settings", {"ignore": "0,0,90,90%"}, page).json["error"]
+    ask("/api/settings", {"region": [400, 90, 230, 200]})
+    assert ask("/api/survey", {}, page).json["error"].endswith("press Clear the region")
 
 
 def test_a_display_that_one_view_cannot_resolve_is_named_at_the_first_frame(cli, world):

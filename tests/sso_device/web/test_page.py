@@ -19,48 +19,11 @@ from sso_device.cameras.scene import PixelDefect
 from sso_device.survey.sequence import PATTERNS
 from sso_edge.common.meaning import in_words
 from sso_edge.sensor.profile import load_profile
+from tests.browsing import drag, press
 from tests.needs import program
 from tests.running import PLAIN, SPOTTED, Running, until
 
-expect.set_options(timeout=60_000)
 FOUR_JND = re.compile(r"^[34]\.\d\d$")
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page that may fetch nothing from elsewhere, and may raise no error."""
-    context, faults = browser.new_context(ignore_https_errors=True), []
-
-    def open_page(url, width=390, height=700):
-        page, origin = context.new_page(), "/".join(url.split("/")[:3])
-        page.set_viewport_size({"width": width, "height": height})
-        page.on("pageerror", faults.append)
-        page.on(
-            "console", lambda line: "Content Security" in line.text and faults.append(line.text)
-        )
-        page.on("request", lambda request: origin in request.url or faults.append(request.url))
-        page.goto(url)
-        expect(page.locator("#status")).to_contain_text("LIVE")
-        return page
-
-    yield open_page
-    context.close()
-    assert faults == []
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).first.click()
-
-
-def drag(page, *places):
-    """Between two places, given as shares of the camera's frame."""
-    box = page.locator("#view").bounding_box()
-    height = box["width"] * 432 / 768
-    for (x, y), button in zip(places, (page.mouse.down, page.mouse.up), strict=True):
-        page.mouse.move(
-            box["x"] + x * box["width"], box["y"] + box["height"] / 2 + (y - 0.5) * height
-        )
-        button()
 
 
 def at_each_size(visit, url, *sizes):
@@ -208,6 +171,7 @@ def test_reference_settings_and_region(start, visit):
     expect(page.locator("#verdict")).to_have_text("✓ PASS")
     press(page, "Settings")
     press(page, "Undo all changes")
+    press(page, "Undo all")
     expect(page.locator("#verdict")).to_have_text(re.compile("OBVIOUS|CLEARLY VISIBLE"))
 
     press(page, "Settings")
@@ -351,9 +315,9 @@ def test_one_browser_shows_the_patterns_while_another_drives_a_survey(browser, v
             "✗ FAIL It fails on grey, black, red. There is no verdict on flicker."
         )
         expect(page.locator("#survey-scope")).to_contain_text("Not judged: flicker; ")
-        with page.expect_popup() as opened:
-            page.click("#survey-report")
-        expect(opened.value.locator("img").first).to_have_js_property("naturalWidth", 640)
+        page.click("#survey-report")
+        report = page.frame_locator("#report iframe")
+        expect(report.locator("img").first).to_have_js_property("naturalWidth", 640)
 
 
 def on_screen(page, x, y):

@@ -1,6 +1,7 @@
 // Leading the user through the steps, and saying which are still needed.
 
-import { $, api, attempt, element, sentence } from "./common.js";
+import { onPress, watchDialog } from "./actions.js";
+import { $, api, element, sentence } from "./common.js";
 
 /** Returns what to do as its dialog opens. */
 export function setUpCalibration(page) {
@@ -19,7 +20,7 @@ export function setUpCalibration(page) {
     $("#step-next").textContent = "Skip";
   }
 
-  /** Returns the steps that are still needed. */
+  /** Returns how far the calibration has got. */
   async function showStanding() {
     const standing = await api("page/calibration");
     const { done, needed, advice } = standing;
@@ -29,33 +30,36 @@ export function setUpCalibration(page) {
     }));
     $("#step-needed").textContent = advice ? `${sentence(advice)}.` : "";
     $("#step-undo").disabled = !standing.can_restore;
-    return needed;
+    return standing;
   }
 
   async function run(step, value, primaries) {
     $("#step-result").textContent = "";
+    const isStillOpen = watchDialog();
     const { notes } = await api("calibrate", { step, value, primaries });
+    if (!isStillOpen()) return;
+    if (step !== "restore") $("#step-next").textContent = isLast() ? "Finish" : "Next";
     const found = notes.filter((note) => !note.startsWith("still needed"));
     $("#step-result").textContent = `✓ ${found.map(sentence).join(". ")}.`;
   }
 
-  $("#step-start").onclick = () => attempt(async () => {
+  onPress($("#step-start"), async () => {
     const value = $("#meter").hidden ? undefined : $("#meter input").value.trim();
     if (value === "") throw new Error("Give the meter's reading, or skip this step: only cd/m² and the adapted observer need it");
     const primaries = $("#primaries").hidden ? undefined : $("#primaries input").value.trim();
     if (primaries === "") throw new Error("Give the eight numbers from a colour meter, or skip this step: only the colour observer uses it");
     await run(steps()[index][0], value, primaries);
-    $("#step-next").textContent = isLast() ? "Finish" : "Next";
     await showStanding();
   });
-  $("#step-undo").onclick = () => attempt(async () => {
+  onPress($("#step-undo"), async () => {
     await run("restore");
     await showStanding();
   });
-  $("#step-next").onclick = () => (isLast() ? $("#calibration").close() : show(index + 1));
+  onPress($("#step-next"), () => (isLast() ? $("#calibration").close() : show(index + 1)));
   return async () => {
     show(0);
-    const [next] = await showStanding();
+    const { done, needed } = await showStanding();
+    const next = needed[0] ?? (done.includes("luminance") ? null : "luminance");
     if (next) show(steps().findIndex(([name]) => name === next));
   };
 }

@@ -16,10 +16,11 @@ export const VERDICTS = { pass: "✓ PASS", fail: "✗ FAIL", "cannot tell": "? 
 
 /** A GET, or with a body a POST. A refusal is thrown, with the server's words. */
 export async function api(path, body, signal) {
-  const post = { method: "POST", headers: { "Content-Type": "application/json" } };
+  const headers = { "Content-Type": "application/json", Wording: "page" }; // so that no error names a flag
+  const options = body ? { method: "POST", body: JSON.stringify(body) } : { signal };
   let response;
   try {
-    response = await fetch(`/api/${path}`, body ? { ...post, body: JSON.stringify(body) } : { signal });
+    response = await fetch(`/api/${path}`, { headers, ...options });
   } catch {
     throw new Error("The instrument does not answer");
   }
@@ -36,23 +37,20 @@ export function toast(text, ok = true, seconds = ok ? 3 : 6) {
   toastTimer = setTimeout(() => ($("#toast").hidden = true), seconds * 1000);
 }
 
-/** Run `action`. A failure is shown in the open dialog, or else as a toast. */
-export async function attempt(action) {
-  const place = () => $("dialog[open] .error");
-  if (place()) place().textContent = "";
-  try {
-    await action();
-  } catch (error) {
-    if (place()) place().textContent = error.message;
-    else toast(error.message, false);
-  }
-}
-
 const rounded = (value) => +value.toPrecision(4);
 export const lengthText = (metres) => (metres ? `${rounded(metres * 100)}cm` : "");
 export const panelText = (panel) =>
   Array.isArray(panel) ? `${panel.map((side) => rounded(side * 1000)).join("x")}mm` : (panel ?? "");
 export const referenceKind = (name) => ((name ?? "smoothed").match(/^(smoothed|uniform)$/) ?? ["unit"])[0];
+
+export const timeText = (time) => new Date(time).toLocaleString();
+
+/** A verdict in its colour. */
+export function verdictBadge(verdict) {
+  const badge = element("b", VERDICTS[verdict]);
+  badge.dataset.verdict = verdict;
+  return badge;
+}
 
 export function observerText({ observer, observer_luminance: luminance }) {
   return `${observer} observer${luminance ? ` at ${luminance} cd/m²` : ""}`;

@@ -1,6 +1,7 @@
 // Marking the panel's four corners by dragging them, for a panel that is not found by itself.
 
-import { $, api, attempt, toast } from "./common.js";
+import { onPress } from "./actions.js";
+import { $, api, toast } from "./common.js";
 import { framePlacing, showWholeFrame } from "./viewfinder.js";
 
 // Where the handles start with no panel, as shares of the frame, clockwise from the top left.
@@ -10,20 +11,19 @@ const handles = [...document.querySelectorAll("#outline button")];
 let corners = [], size = null; // in the frame's pixels
 
 export function setUpCorners(page) {
-  const send = (value) => attempt(async () => {
+  async function send(value) {
     await api("settings", { corners: value });
     showMarking(false);
-  });
-  for (const button of document.querySelectorAll("[data-marks-corners]")) button.onclick = () => begin(page.state);
-  $("#corners-use").onclick = () => send(corners.map((corner) => corner.map(Math.round)));
-  $("#corners-clear").onclick = () => send(null);
+  }
+  $("#corners").onclick = () => markCorners(page.state);
+  onPress($("#corners-use"), () => send(corners.map((corner) => corner.map(Math.round))));
+  onPress($("#corners-clear"), () => send(null));
   $("#corners-back").onclick = () => showMarking(false);
   handles.forEach(makeMovable);
   new ResizeObserver(draw).observe($("#frame"));
 }
 
-function begin({ size: frameSize, settings, reading }) {
-  $("#settings").close();
+export function markCorners({ size: frameSize, settings, reading }) {
   if (!frameSize?.[0]) return toast("There is no picture to mark", false);
   size = frameSize;
   const known = reading?.corners ?? settings.corners;

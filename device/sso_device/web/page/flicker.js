@@ -1,11 +1,23 @@
-// The Flicker dialog: it measures when it opens.
+// The Flicker dialog: it measures when it opens, and stops if it is closed.
 
-import { $, api, attempt, element } from "./common.js";
+import { onPress, watchDialog } from "./actions.js";
+import { $, api, element } from "./common.js";
+
+let isMeasuring = false;
 
 export async function showFlicker() {
+  if (isMeasuring) return;
+  const isStillOpen = watchDialog();
   $("#flicker figure").hidden = true;
+  $("#flicker-answer").replaceChildren();
   $("#flicker-words").replaceChildren();
-  const { words, waveform: { seconds, light }, frequency_hz: hertz } = await api("flicker", {});
+  isMeasuring = true;
+  const result = await api("flicker", {}).finally(() => (isMeasuring = false));
+  if (isStillOpen()) draw(result);
+}
+
+function draw({ answer, words, waveform: { seconds, light }, frequency_hz: hertz }) {
+  $("#flicker-answer").textContent = answer;
   $("#flicker-words").replaceChildren(...words.map((line, at) => element(at ? "p" : "h3", line)));
   const [end, top] = [seconds.at(-1), Math.max(...light)];
   const points = light.map((level, at) => `${(100 * seconds[at]) / end},${100 - (100 * level) / top}`);
@@ -14,4 +26,5 @@ export async function showFlicker() {
   $("#flicker figure").hidden = !hertz;
 }
 
-$("#flicker-again").onclick = () => attempt(showFlicker);
+onPress($("#flicker-again"), showFlicker);
+$("#flicker").addEventListener("close", () => isMeasuring && api("cancel", {}).catch(() => {}));

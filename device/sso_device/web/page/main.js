@@ -1,13 +1,16 @@
 // Polling the instrument, and the main screen's buttons.
 
+import { attempt, onEnter, onPress, openDialog } from "./actions.js";
 import { setUpCalibration } from "./calibration.js";
-import { $, api, attempt, toast } from "./common.js";
+import { $, api, toast } from "./common.js";
 import { setUpCorners } from "./corners.js";
 import { showFlicker } from "./flicker.js";
 import { showMeanings, showState } from "./readout.js";
+import { setUpReference } from "./reference.js";
 import { showSaved } from "./saved.js";
 import { setUpSettings } from "./settings.js";
-import { showSurvey } from "./survey.js";
+import { setUpSurvey } from "./survey.js";
+import { showSurveys } from "./surveys.js";
 import { lookQuery, setUpViewfinder, showKey, showPicture } from "./viewfinder.js";
 
 const POLL_MS = 200;
@@ -69,33 +72,48 @@ async function pollPicture() {
 }
 
 const isHeld = () => document.body.dataset.status === "held";
-const save = () => attempt(async () => {
+let labelBeingSaved = null;
+
+async function save() {
   const label = $("#label").value;
-  await api("save", { label, held: isHeld() });
+  if (label === labelBeingSaved) return; // Enter was pressed twice.
+  labelBeingSaved = label;
+  try {
+    await api("save", { label, held: isHeld() });
+  } finally {
+    labelBeingSaved = null;
+  }
   if ($("#label").value === label) $("#label").value = ""; // or it would go on the next unit
-});
-for (const button of document.querySelectorAll(".activity button")) {
-  button.onclick = () => attempt(() => api("cancel", {}));
 }
+
+for (const button of document.querySelectorAll(".activity button")) onPress(button, () => api("cancel", {}));
 $("#details").onclick = () => $("#details").setAttribute("aria-expanded", document.body.classList.toggle("details"));
-$("#hold").onclick = () => attempt(() => api("page/hold", { on: !isHeld() }));
-$("#save").onclick = save;
-$("#label").addEventListener("keydown", (event) => {
-  if (event.key !== "Enter" || event.isComposing) return;
-  save();
+onPress($("#hold"), () => api("page/hold", { on: !isHeld() }));
+onPress($("#save"), save);
+onEnter($("#label"), () => {
+  attempt(save);
   $("#label").select(); // A barcode reader's next scan then replaces it.
 });
 
-const openers = { ...setUpSettings(page), calibration: setUpCalibration(page), flicker: showFlicker, survey: showSurvey, saved: showSaved };
-for (const button of document.querySelectorAll("[data-opens]")) {
-  button.onclick = () => {
-    if (!page.state) return;
-    $(`#${button.dataset.opens}`).showModal();
-    attempt(() => openers[button.dataset.opens]?.());
-  };
-}
 for (const button of document.querySelectorAll("[data-closes]")) {
-  button.onclick = () => button.closest("dialog").close();
+  onPress(button, () => button.closest("dialog").close());
+}
+// What to do as each dialog opens.
+const openers = {
+  reference: setUpReference(page),
+  settings: setUpSettings(page),
+  calibration: setUpCalibration(page),
+  flicker: showFlicker,
+  survey: setUpSurvey(),
+  surveys: showSurveys,
+  saved: showSaved,
+};
+for (const button of document.querySelectorAll("[data-opens]")) {
+  onPress(button, () => {
+    if (!page.state) return;
+    openDialog($(`#${button.dataset.opens}`));
+    attempt(() => openers[button.dataset.opens]?.());
+  });
 }
 
 document.addEventListener("visibilitychange", checkAge); // A phone that wakes has an old page.

@@ -3,6 +3,7 @@
 import { $, VERDICTS, element, figure, lengthText, observerText, referenceKind, sentence } from "./common.js";
 
 const STATUS = { live: "● LIVE", held: "❚❚ HELD", stale: "NOT LIVE", lost: "NO CONNECTION" };
+const UNKEPT = "The changed settings will not be kept after a restart. To keep them, set remember = true in the configuration.";
 
 export function showState(state) {
   const { reading, status } = state;
@@ -10,6 +11,7 @@ export function showState(state) {
   document.body.dataset.status = status;
   setText("#status", STATUS[status]);
   setText("#source", !reading?.ppd ? "" : reading.simulated ? "simulated" : reading.source);
+  setText("#against", state.reference ? `Reference: ${state.reference}` : "");
   setText("#jnd", figure(reading?.jnd));
   setText("#verdict", hasFigure ? (VERDICTS[reading.verdict] ?? state.headline.toUpperCase()) : "NO READING");
   $("#verdict").dataset.verdict = (hasFigure && reading.verdict) || "";
@@ -28,7 +30,7 @@ export function showState(state) {
   ].filter(Boolean).join(" · ") : "");
   setText("#hold", status === "held" ? "Resume" : "Hold");
   $("#hold").setAttribute("aria-pressed", status === "held");
-  for (const button of [$("#save"), $("#step-start")]) button.disabled = status === "lost" || !!state.activity;
+  for (const button of [$("#save"), $("#step-start"), $("#flicker-again")]) button.disabled = status === "lost" || !!state.activity;
   for (const bar of document.querySelectorAll(".activity")) {
     bar.hidden = !state.activity;
     bar.firstChild.textContent = `${state.activity ?? ""}…`;
@@ -37,7 +39,7 @@ export function showState(state) {
   showAveraging(reading?.progress);
   showPixelDefects(reading?.pixel_defects ?? []);
   setText("#placement", [hold, sweep].filter(Boolean).join(" "));
-  showWarnings([...state.notices, ...Object.values(state.advice ?? {})]);
+  showWarnings([...state.notices, ...Object.values(state.advice ?? {}), ...(state.has_unkept_changes ? [UNKEPT] : [])]);
   setText("#conditions", state.settings ? conditions(reading, state.settings) : "");
   showTrend(state.trend, state.settings?.limit);
 }

@@ -1,6 +1,7 @@
 // The saved readings, the newest first.
 
-import { $, VERDICTS, api, attempt, element, figure, observerText } from "./common.js";
+import { onEnter, onPress } from "./actions.js";
+import { $, VERDICTS, api, element, figure, observerText, timeText } from "./common.js";
 
 export async function showSaved(before) {
   const { readings, more } = await api(before ? `saved?before=${before}` : "saved");
@@ -8,7 +9,7 @@ export async function showSaved(before) {
   $("#saved ol").append(...readings.map(item));
   $("#none").hidden = !!before || readings.length > 0;
   $("#older").hidden = !more;
-  $("#older").onclick = () => attempt(() => showSaved(readings.at(-1).id));
+  onPress($("#older"), () => showSaved(readings.at(-1).id));
 }
 
 function item(reading) {
@@ -23,7 +24,7 @@ function item(reading) {
     element("b", `${figure(reading.jnd)} JND ${VERDICTS[reading.verdict] ?? ""}`),
     element("span", reading.withdrawn ? " WITHDRAWN" : "", "mark"),
     element("p", reading.label, "label"),
-    element("p", [`#${reading.id}`, new Date(reading.time).toLocaleString(), first].filter(Boolean).join(" · "), "hint"),
+    element("p", [`#${reading.id}`, timeText(reading.time), first].filter(Boolean).join(" · "), "hint"),
     element("p", notes.join(" · ").replaceAll("_", " "), "hint"),
   );
   row.append(picture, words, corrections(reading, row));
@@ -33,16 +34,16 @@ function item(reading) {
 function corrections(reading, row) {
   const form = element("form"), input = element("input");
   const relabel = element("button", "Relabel"), withdraw = element("button", reading.withdrawn ? "Reinstate" : "Withdraw");
-  const amend = (changes) => attempt(async () => row.replaceWith(item(await api(`saved/${reading.id}`, changes))));
+  const amend = async (changes) => row.replaceWith(item(await api(`saved/${reading.id}`, changes)));
   Object.assign(input, { value: reading.label, maxLength: 200, ariaLabel: `New label for reading ${reading.id}`, hidden: true });
-  form.onsubmit = (event) => {
-    event.preventDefault();
+  onEnter(input, () => relabel.click());
+  onPress(relabel, () => {
     if (!input.hidden) return amend({ label: input.value });
     input.hidden = false;
     relabel.textContent = "Keep label";
     input.select();
-  };
-  Object.assign(withdraw, { type: "button", onclick: () => amend({ withdrawn: !reading.withdrawn }) });
+  });
+  onPress(withdraw, () => amend({ withdrawn: !reading.withdrawn }));
   form.append(input, relabel, withdraw);
   return form;
 }

@@ -1,6 +1,8 @@
-// The settings, the reference, and dragging out a region or a part to leave out.
+// The settings, and dragging out a region or a part to leave out.
 
-import { $, api, attempt, lengthText, panelText, referenceKind, toast } from "./common.js";
+import { ask, attempt, onPress } from "./actions.js";
+import { $, api, lengthText, panelText, referenceKind, toast } from "./common.js";
+import { markCorners } from "./corners.js";
 import { framePlacing, showWholeFrame } from "./viewfinder.js";
 
 const OBSERVERS = {
@@ -9,74 +11,91 @@ const OBSERVERS = {
   colour: { adapted: null, colour: true },
 };
 
-/** Returns what to do as each of its dialogs opens. */
-export function setUpSettings(page) {
-  const form = $("#settings form");
-  const choices = document.querySelectorAll("[data-reference]");
-  const send = (path, body) => attempt(async () => {
-    await api(path, body);
-    $("#settings").close();
-  });
+const dialog = $("#settings");
+const form = $("#fields");
 
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    const edited = [...form.querySelectorAll("input")].filter((input) => input.value !== input.defaultValue);
-    const values = Object.fromEntries(edited.map((input) => [input.name, input.value.trim()]));
-    const chosen = form.observer.value;
-    if (chosen !== observerOf(page.state)) Object.assign(values, OBSERVERS[chosen]);
-    if (chosen === "standard") delete values.luminance;
-    else if ("luminance" in values && chosen === "adapted") values.adapted = true;
-    send("settings", values);
-  };
-  form.observer.onchange = () => (form.luminance.disabled = form.observer.value === "standard");
-  $("#focus").onclick = () => send("focus", {});
-  $("#reset").onclick = () => send("page/reset", {});
-  $("#region").onclick = () => {
-    if (page.state.settings.region) return send("settings", { region: null });
-    $("#settings").close();
-    selectRegion(page, (region) => send("settings", { region }));
-  };
-  $("#ignore").onclick = () => {
-    $("#settings").close();
-    selectRegion(page, (box) => send("settings", { ignore: [...(page.state.settings.ignore ?? []), box] }));
-  };
-  $("#unignore").onclick = () => send("settings", { ignore: null });
-  for (const choice of choices) {
-    const { reference } = choice.dataset;
-    choice.onclick = () => {
-      $("#reference").close();
-      if (reference === "unit") send("reference", {});
-      else send("settings", { reference });
-    };
+/** Returns what to do as its dialog opens. */
+export function setUpSettings(page) {
+  const change = (values) => attempt(() => api("settings", values));
+
+  /** Every way out but Apply and Undo goes through here, so nothing typed is lost in silence. */
+  async function leave() {
+    const values = editedValues();
+    const isEdited = Object.keys(values).length > 0;
+    if (isEdited && await ask("What you have typed is not applied yet.", "Apply it", "Drop it")) {
+      await api("settings", values);
+    }
+    dialog.close();
   }
 
-  return {
-    reference() {
-      const kind = referenceKind(page.state.settings.reference);
-      for (const choice of choices) choice.setAttribute("aria-pressed", choice.dataset.reference === kind);
-    },
-    settings() {
-      const now = page.state.settings;
-      form.limit.defaultValue = now.limit ?? "";
-      form.viewing_distance.defaultValue = lengthText(now.viewing_distance);
-      form.camera_distance.defaultValue = lengthText(now.camera_distance);
-      form.panel.defaultValue = panelText(now.panel);
-      form.panel.disabled = !!now.region;
-      form.resolution.defaultValue = now.resolution?.join("x") ?? "";
-      form.resolution.disabled = !!now.region;
-      form.luminance.defaultValue = now.luminance ?? "";
-      form.reset();
-      form.observer.value = observerOf(page.state);
-      form.observer.onchange();
-      $("#unignore").disabled = !now.ignore;
-      $("#region").textContent = now.region ? "Clear the region" : "Choose a region";
-      if (page.about.link) {
-        $("#link").hidden = false;
-        $("#link img").src = "/api/page/link.png";
-        $("#link .hint").textContent = page.about.link;
-      }
-    },
+  function onLeave(button, action) {
+    onPress(button, async () => {
+      await leave();
+      await action();
+    });
+  }
+
+  onPress($("#apply"), async () => {
+    await api("settings", editedValues());
+    dialog.close();
+  });
+  onPress($("#settings-close"), leave);
+  dialog.oncancel = (event) => { // Escape, or a phone's Back
+    event.preventDefault();
+    attempt(leave);
   };
+  onPress($("#reset"), async () => {
+    if (!await ask(undoQuestion(page.state), "Undo all")) return;
+    await api("page/reset", {});
+    dialog.close();
+  });
+  onLeave($("#focus"), () => api("focus", {}));
+  onLeave($("#mark"), () => markCorners(page.state));
+  onLeave($("#region"), () => (page.state.settings.region ? change({ region: null }) : selectRegion(page, (region) => change({ region }))));
+  onLeave($("#ignore"), () => selectRegion(page, (box) => change({ ignore: [...(page.state.settings.ignore ?? []), box] })));
+  onLeave($("#unignore"), () => change({ ignore: null }));
+  form.observer.onchange = () => (form.luminance.disabled = form.observer.value === "standard");
+  return () => fillIn(page);
+}
+
+function fillIn({ state, about }) {
+  const now = state.settings;
+  form.limit.defaultValue = now.limit ?? "";
+  form.viewing_distance.defaultValue = lengthText(now.viewing_distance);
+  form.camera_distance.defaultValue = lengthText(now.camera_distance);
+  form.panel.defaultValue = panelText(now.panel);
+  form.panel.disabled = !!now.region;
+  form.resolution.defaultValue = now.resolution?.join("x") ?? "";
+  form.resolution.disabled = !!now.region;
+  form.luminance.defaultValue = now.luminance ?? "";
+  for (const option of form.observer.options) option.defaultSelected = option.value === observerOf(state);
+  form.reset();
+  form.observer.onchange();
+  $("#unignore").disabled = !now.ignore;
+  $("#region").textContent = now.region ? "Clear the region" : "Choose a region";
+  if (about.link) {
+    $("#link").hidden = false;
+    $("#link img").src = "/api/page/link.png";
+    $("#link .hint").textContent = about.link;
+  }
+}
+
+/** The settings that differ from those which the dialog opened with. */
+function editedValues() {
+  const edited = [...form.querySelectorAll("input")].filter((input) => input.value !== input.defaultValue);
+  const values = Object.fromEntries(edited.map((input) => [input.name, input.value.trim()]));
+  const [chosen] = form.observer.selectedOptions;
+  if (!chosen.defaultSelected) Object.assign(values, OBSERVERS[chosen.value]);
+  if (chosen.value === "standard") delete values.luminance;
+  else if ("luminance" in values && chosen.value === "adapted") values.adapted = true;
+  return values;
+}
+
+function undoQuestion({ settings, reference }) {
+  const sentences = ["Put every setting back as it was at the start?"];
+  if (settings.limit) sentences.push(`The limit is now ${settings.limit}.`);
+  if (referenceKind(settings.reference) === "unit") sentences.push(`The reference is ${reference}, which stays stored.`);
+  return sentences.join(" ");
 }
 
 function observerOf({ settings, reading }) {

@@ -1,0 +1,22 @@
+"""What an operator does on the dashboard."""
+
+PI_SCREEN = (800, 480)
+PHONE = (390, 700)
+
+
+def press(page, name):
+    """The first button of that name in the dialog that is on top, or else on the main screen."""
+    dialogs = page.locator("dialog[open]")
+    place = page.locator("dialog[open]:focus-within") if dialogs.count() > 1 else dialogs
+    (place if dialogs.count() else page).get_by_role("button", name=name).first.click()
+
+
+def drag(page, *places):
+    """Between two places, given as shares of the camera's frame."""
+    box = page.locator("#view").bounding_box()
+    height = box["width"] * 432 / 768
+    for (x, y), button in zip(places, (page.mouse.down, page.mouse.up), strict=True):
+        page.mouse.move(
+            box["x"] + x * box["width"], box["y"] + box["height"] / 2 + (y - 0.5) * height
+        )
+        button()
