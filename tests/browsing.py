@@ -6,9 +6,10 @@ PHONE = (390, 700)
 
 def press(page, name):
     """The first button of that name in the dialog that is on top, or else on the main screen."""
-    dialogs = page.locator("dialog[open]")
-    place = page.locator("dialog[open]:focus-within") if dialogs.count() > 1 else dialogs
-    (place if dialogs.count() else page).get_by_role("button", name=name).first.click()
+    # A dialog's backdrop covers the corner of the screen.
+    dialog_id = page.evaluate("document.elementFromPoint(0, 0).closest('dialog')?.id")
+    place = page.locator(f"#{dialog_id}") if dialog_id else page
+    place.get_by_role("button", name=name).first.click()
 
 
 def drag(page, *places):

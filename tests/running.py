@@ -32,6 +32,7 @@ class World:
 
     def __init__(self):
         self.panel, self.unplugged, self.opened = SPOTTED, False, 0
+        self.frame_count = 0
         self.flowing = threading.Event()
         self.flowing.set()
 
@@ -45,6 +46,7 @@ class World:
                 world.flowing.wait()
                 if world.unplugged:
                     raise DeviceError("the cable is out")
+                world.frame_count += 1
                 self.panel = world.panel
                 if self.patch:
                     super().show(self.patch)

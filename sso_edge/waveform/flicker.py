@@ -19,9 +19,9 @@ DEFAULT_SIZE_DEGREES = 20
 # one second, with a tolerance. A judgement.
 _MAX_BAND_START_HZ = 2.1
 # The SVM at which half of people see a stroboscopic effect (CIE TN 006).
-_LIKELY_SVM = 1
+LIKELY_SVM = 1
 # The SVM from which some people may see it. A judgement.
-_POSSIBLE_SVM = 0.4
+POSSIBLE_SVM = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,9 +174,9 @@ class Flicker:
 
     def _stroboscopic_line(self) -> str:
         """A sentence that gives the SVM, and says how likely a stroboscopic effect is."""
-        if self.svm >= _LIKELY_SVM:
+        if self.svm >= LIKELY_SVM:
             likelihood = "likely"
-        elif self.svm >= _POSSIBLE_SVM:
+        elif self.svm >= POSSIBLE_SVM:
             likelihood = "possible"
         else:
             likelihood = "unlikely"

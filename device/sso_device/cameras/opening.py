@@ -18,7 +18,7 @@ def open_camera(
 ) -> PiCamera | SimulatedCamera:
     """Open the Pi's camera, or the simulated one if the source is the demo.
 
-    A Pi's camera calls `on_wait` while it waits for a frame. The demo follows `current_stage`.
+    Either calls `on_wait` while it waits for a frame. The demo follows `current_stage`.
     A `--flicker` that is out of range, or is given with `--exposure`, is an InputError.
     """
     setup = Setup(settings.camera_distance, settings.distance, settings.focal_length)
@@ -27,7 +27,9 @@ def open_camera(
     if not 10 <= settings.flicker_hz <= 100_000:
         raise InputError("--flicker must be from 10Hz to 100kHz")
     if settings.source == "demo":
-        return _open_demo(settings, setup, current_stage)
+        camera = _open_demo(settings, setup, current_stage)
+        camera.on_wait = on_wait
+        return camera
     return PiCamera(
         setup,
         number=settings.camera or 0,

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sso_device.cameras.camera import FRAME_SECONDS
+from sso_device.cameras.camera import FRAME_SECONDS, OnWait
 from sso_device.cameras.scene import Panel, Subject
 from sso_device.cameras.simulated_lens import Faults, Moment, SimulatedLens
 from sso_device.cameras.simulated_sensor import SimulatedSensor, pixel_places
@@ -93,6 +93,7 @@ class SimulatedCamera:
         self.faults = faults or Faults()
         self.nudge = (0.0, 0.0)  # pixels by which the whole picture is shifted, right and down
         self.before_each_frame: Callable[[], None] = lambda: None
+        self.on_wait: OnWait = lambda: None  # It is called for each frame, as a Pi's camera does.
         self._subject = Subject.PANEL
 
         distance = setup.camera_distance or DEMO_CAMERA_DISTANCE_METRES
@@ -146,6 +147,7 @@ class SimulatedCamera:
 
     def read(self) -> Frame:
         """Simulate the next frame, after waiting until it is due if the camera is paced."""
+        self.on_wait()
         self.before_each_frame()
         self._lens.faults = self.faults
         if self._is_paced:

@@ -300,7 +300,10 @@ class Controls:
                     "flicker needs a camera; for recorded frames use `sso-edge flicker`"
                 )
             snapshot = self.station.current()
-            return self.flicker_for(snapshot.viewer if snapshot else Viewer())
+            result = self.flicker_for(snapshot.viewer if snapshot else Viewer())
+            if self.station.cancel_requested.is_set():  # The sums after the last frame take time.
+                raise CancelledError
+            return result
 
     def flicker_for(self, viewer: Viewer, frames: list[Frame] | None = None) -> Flicker:
         """Measure flicker within an action. Its frames are appended to any list of `frames`.

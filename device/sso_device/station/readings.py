@@ -16,6 +16,7 @@ from sso_device.cameras.camera import FRAME_SECONDS, Camera
 from sso_device.cameras.stream import Stream
 from sso_device.station.heartbeat import Heartbeat
 from sso_edge.common.errors import InputError
+from sso_edge.measuring.adapter import NoLuminanceError
 from sso_edge.measuring.live_reading import LiveReading
 from sso_edge.measuring.pipeline import Pipeline
 from sso_edge.measuring.tracker import TrackedFrame
@@ -116,4 +117,5 @@ def _named_in_errors(frame: Frame) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{frame.source}: {error}") from None
+        kind = NoLuminanceError if isinstance(error, NoLuminanceError) else InputError
+        raise kind(f"{frame.source}: {error}") from None

@@ -19,6 +19,7 @@ from sso_device.station.errors import BusyError
 from sso_device.station.good_units import stored_units
 from sso_device.web.access import Access
 from sso_device.web.advice import in_page_terms
+from sso_device.web.flicker_words import flicker_words
 from sso_device.web.guard import guard
 from sso_device.web.request_parsing import (
     Json,
@@ -29,7 +30,7 @@ from sso_device.web.request_parsing import (
 )
 from sso_device.web.state import PageState
 from sso_device.web.surveys import Surveys
-from sso_edge.common import units, warning
+from sso_edge.common import units
 from sso_edge.common.errors import DeviceError, InputError, one_line
 from sso_edge.common.meaning import MEANINGS
 from sso_edge.common.palette import SCALE
@@ -232,10 +233,8 @@ def _action_routes(controls: Controls) -> Blueprint:
         """Measure flicker, and give its figures, its words and its waveform."""
         checked_body()
         result = controls.flicker()
-        codes = [code for code in result.warnings if code != warning.UNMEASURED]
-        words = [*result.lines(), *result.not_measured, *map(warning.describe, codes)]
         waveform = {"seconds": result.seconds.tolist(), "light": result.light.round(4).tolist()}
-        return {**result.to_dict(), "words": words, "waveform": waveform}
+        return {**result.to_dict(), **flicker_words(result), "waveform": waveform}
 
     @routes.post("/cancel")
     def cancel() -> Json:

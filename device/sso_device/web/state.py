@@ -108,9 +108,9 @@ class PageState:
 
 
 def _reference_name(reference: str | None) -> str:
-    """The setting `reference` in words, such as "smoothed" or "good unit A12"."""
+    """The setting `reference` in words, such as "smoothed reference" or "good unit A12"."""
     if reference is None or reference in MADE_REFERENCES:
-        return reference or "smoothed"
+        return f"{reference or 'smoothed'} reference"
     return f"good unit {unit_name(Path(reference))}"
 
 

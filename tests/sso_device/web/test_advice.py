@@ -3,11 +3,14 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from sso_device.doctor import optics
 from sso_device.outputs.meter import render
 from sso_device.web.advice import in_page_terms, warning_advice
+from sso_device.web.flicker_words import flicker_words
+from sso_edge import flicker
 from sso_edge.common import warning
 from sso_edge.common.warning import Topic
 from tests.running import until
@@ -46,6 +49,22 @@ def test_the_page_is_refused_in_its_own_terms_and_a_script_in_the_flags(start):
     assert "--" not in ask("/api/settings", {"ignore": "0,0,90,90%"}, page).json["error"]
     ask("/api/settings", {"region": [400, 90, 230, 200]})
     assert ask("/api/survey", {}, page).json["error"].endswith("press Clear the region")
+
+
+@pytest.mark.parametrize(
+    ("hertz", "depth", "seconds", "luminance", "answer"),
+    [
+        (10, 0.1, 2, 200, "would see it flicker"),
+        (100, 0.8, 2, 200, "would look jerky"),
+        (1000, 0.95, 2, 200, "sensitive people"),  # IEEE 1789 allows 80% there.
+        (1000, 0.02, 2, 200, "unlikely"),
+        (1000, 0.02, 2, None, "do the luminance step"),
+        (1000, 0.02, 0.05, 200, "Cannot tell"),  # Slow flicker would not show.
+    ],
+)
+def test_flicker_is_answered_in_a_sentence(hertz, depth, seconds, luminance, answer):
+    light = 1 + depth * np.sin(2 * np.pi * hertz * np.arange(0, seconds, 1 / 20_000))
+    assert answer in flicker_words(flicker(light, rate=20_000, luminance=luminance))["answer"]
 
 
 def test_a_display_that_one_view_cannot_resolve_is_named_at_the_first_frame(cli, world):

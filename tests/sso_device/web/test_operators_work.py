@@ -2,6 +2,7 @@
 
 import re
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
@@ -146,10 +147,10 @@ def test_a_report_has_a_way_back_and_can_be_read_on_a_phone(running, page):
 
 @slow
 def test_a_good_unit_is_not_lost_to_one_tap_and_can_be_chosen_again(running, page):
-    expect(page.locator("#against")).to_have_text("Reference: smoothed")
+    expect(page.locator("#against")).to_have_text("Smoothed reference")
     running.ask("/api/settings", {"limit": 2, "viewing_distance": "50cm"})
     use_as_good_unit(page, "<i>A12")
-    expect(page.locator("#against")).to_have_text("Reference: good unit <i>A12")
+    expect(page.locator("#against")).to_have_text("Good unit <i>A12")
     chosen = settings(running)
     for dialog, button, words in (
         ("Reference", "Uniform", "Stop measuring against good unit <i>A12?"),
@@ -165,7 +166,7 @@ def test_a_good_unit_is_not_lost_to_one_tap_and_can_be_chosen_again(running, pag
     press(page, "Settings")
     press(page, "Undo all changes")
     press(page, "Undo all")
-    expect(page.locator("#against")).to_have_text("Reference: smoothed")
+    expect(page.locator("#against")).to_have_text("Smoothed reference")
     expect(page.locator("#verdict")).to_have_text("✗ FAIL")
     press(page, "Reference")
     press(page, "A12")
@@ -265,3 +266,26 @@ def test_a_withdrawal_that_fails_is_in_view(running, page, monkeypatch):
     expect(page.locator("#saved .error")).to_have_text("The disk is full")
     assert page.locator("#saved").evaluate("(e) => e.scrollTop") > 100
     expect(page.locator("#saved .error")).to_be_in_viewport(ratio=0.99)
+
+
+@slow
+def test_flicker_can_be_cancelled_and_says_whether_it_would_bother_a_person(running, page):
+    running.world.panel = replace(SPOTTED, flicker_hz=240, flicker_depth=0.9)
+    expect(page.locator("#jnd")).not_to_have_text("--")
+    opened = running.world.opened
+    press(page, "Flicker")
+    until(lambda: running.world.opened > opened)
+    running.world.flowing.clear()
+    press(page, "Cancel")
+    until(running.station.cancel_requested.is_set)
+    frames = running.world.frame_count
+    running.world.flowing.set()
+    until(lambda: running.world.opened > opened + 1)
+    assert running.world.frame_count < frames + 10  # A whole measurement takes over 20.
+    expect(page.locator("#flicker .error")).to_contain_text("cancelled")
+    expect(page.locator("#flicker-words")).to_be_empty()
+
+    running.next(lambda live: live.reading)
+    press(page, "Measure again")
+    expect(page.locator("#flicker-answer")).to_contain_text("It would bother many people")
+    expect(page.locator("#flicker-answer")).to_be_in_viewport(ratio=0.99)

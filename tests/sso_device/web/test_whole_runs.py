@@ -139,7 +139,7 @@ def test_surveys_and_good_units_are_listed_after_a_restart(start, visit, world, 
     assert b"Display survey: new" in ask(new["report"]).data
     assert not ask("/api/page/state").json["has_unkept_changes"]
     page = visit(ask.url)
-    expect(page.locator("#against")).to_have_text("Reference: good unit golden")
+    expect(page.locator("#against")).to_have_text("Good unit golden")
     for button in ("Survey", "Earlier"):
         press(page, button)
     page.locator("#surveys li").last.get_by_role("button").click()

@@ -3,16 +3,16 @@
 import { onPress, watchDialog } from "./actions.js";
 import { $, api, element } from "./common.js";
 
-let isMeasuring = false;
+let request = null; // that is under way
 
 export async function showFlicker() {
-  if (isMeasuring) return;
   const isStillOpen = watchDialog();
   $("#flicker figure").hidden = true;
   $("#flicker-answer").replaceChildren();
   $("#flicker-words").replaceChildren();
-  isMeasuring = true;
-  const result = await api("flicker", {}).finally(() => (isMeasuring = false));
+  await request?.catch(() => {}); // One that closing the dialog has cancelled may not have ended yet.
+  request = api("flicker", {}).finally(() => (request = null));
+  const result = await request;
   if (isStillOpen()) draw(result);
 }
 
@@ -27,4 +27,4 @@ function draw({ answer, words, waveform: { seconds, light }, frequency_hz: hertz
 }
 
 onPress($("#flicker-again"), showFlicker);
-$("#flicker").addEventListener("close", () => isMeasuring && api("cancel", {}).catch(() => {}));
+$("#flicker").addEventListener("close", () => request && api("cancel", {}).catch(() => {}));

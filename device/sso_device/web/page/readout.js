@@ -11,7 +11,7 @@ export function showState(state) {
   document.body.dataset.status = status;
   setText("#status", STATUS[status]);
   setText("#source", !reading?.ppd ? "" : reading.simulated ? "simulated" : reading.source);
-  setText("#against", state.reference ? `Reference: ${state.reference}` : "");
+  setText("#against", sentence(state.reference ?? ""));
   setText("#jnd", figure(reading?.jnd));
   setText("#verdict", hasFigure ? (VERDICTS[reading.verdict] ?? state.headline.toUpperCase()) : "NO READING");
   $("#verdict").dataset.verdict = (hasFigure && reading.verdict) || "";
