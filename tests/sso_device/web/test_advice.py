@@ -1,6 +1,7 @@
 """Advice on placing the camera, as the page, the terminal and the doctor give it."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +65,10 @@ def test_the_page_is_refused_in_its_own_terms_and_a_script_in_the_flags(start):
 )
 def test_flicker_is_answered_in_a_sentence(hertz, depth, seconds, luminance, answer):
     light = 1 + depth * np.sin(2 * np.pi * hertz * np.arange(0, seconds, 1 / 20_000))
-    assert answer in flicker_words(flicker(light, rate=20_000, luminance=luminance))["answer"]
+    result = flicker(200 * light, 20_000)
+    if luminance is None:
+        result = replace(result, jnd=None, luminance=None)
+    assert answer in flicker_words(result)["answer"]
 
 
 def test_a_display_that_one_view_cannot_resolve_is_named_at_the_first_frame(cli, world):

@@ -270,7 +270,7 @@ def test_a_withdrawal_that_fails_is_in_view(running, page, monkeypatch):
 
 @slow
 def test_flicker_can_be_cancelled_and_says_whether_it_would_bother_a_person(running, page):
-    running.world.panel = replace(SPOTTED, flicker_hz=240, flicker_depth=0.9)
+    running.world.panel = replace(SPOTTED, flicker_hz=960, flicker_depth=0.9)
     expect(page.locator("#jnd")).not_to_have_text("--")
     opened = running.world.opened
     press(page, "Flicker")
@@ -287,5 +287,5 @@ def test_flicker_can_be_cancelled_and_says_whether_it_would_bother_a_person(runn
 
     running.next(lambda live: live.reading)
     press(page, "Measure again")
-    expect(page.locator("#flicker-answer")).to_contain_text("It would bother many people")
+    expect(page.locator("#flicker-answer")).to_contain_text("It may bother")
     expect(page.locator("#flicker-answer")).to_be_in_viewport(ratio=0.99)

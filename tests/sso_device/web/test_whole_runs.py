@@ -73,8 +73,9 @@ def test_the_luminance_step_has_a_picture_with_the_adapted_observer(
     assert running.ask("/api/reading").status == running.ask("/api/save", {}).status == 503
     page.get_by_label("luminance meter").fill("200")
     do_step(page, "luminance", "200 cd/m²")
-    saved = running.ask("/api/save", {}).json
-    assert saved["observer"] == "adapted" and saved["luminance"] == pytest.approx(200, rel=0.015)
+    world.panel = PLAIN  # It is 200 cd/m² from any angle.
+    saved = running.ask("/api/save", {"fresh": True}).json
+    assert saved["observer"] == "adapted" and saved["luminance"] == pytest.approx(200, rel=0.01)
 
 
 @pytest.mark.slow
