@@ -6,6 +6,7 @@ PHONE = (390, 700)
 
 def press(page, name):
     """The first button of that name in the dialog that is on top, or else on the main screen."""
+    page.wait_for_timeout(400)  # Any sooner, it could be the second half of a double tap.
     # A dialog's backdrop covers the corner of the screen.
     dialog_id = page.evaluate("document.elementFromPoint(0, 0).closest('dialog')?.id")
     place = page.locator(f"#{dialog_id}") if dialog_id else page

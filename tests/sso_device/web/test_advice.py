@@ -57,7 +57,7 @@ def test_the_page_is_refused_in_its_own_terms_and_a_script_in_the_flags(start):
     [
         (10, 0.1, 2, 200, "would see it flicker"),
         (100, 0.8, 2, 200, "would look jerky"),
-        (1000, 0.95, 2, 200, "sensitive people"),  # IEEE 1789 allows 80% there.
+        (100, 0.09, 2, 200, "sensitive people"),  # IEEE 1789 allows 8% there.
         (1000, 0.02, 2, 200, "unlikely"),
         (1000, 0.02, 2, None, "do the luminance step"),
         (1000, 0.02, 0.05, 200, "Cannot tell"),  # Slow flicker would not show.

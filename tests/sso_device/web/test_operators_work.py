@@ -87,7 +87,6 @@ def test_a_retake_that_is_stopped_leaves_the_old_step(running, page):
     press(page, "Survey")
     running.world.flowing.clear()
     press(page, "Retake grey")
-    page.wait_for_timeout(500)  # Or Stop might count as the second half of a double tap.
     press(page, "Stop")
     until(running.station.cancel_requested.is_set)
     running.world.flowing.set()
