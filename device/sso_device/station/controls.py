@@ -16,7 +16,8 @@ from sso_device.calibration.procedure import calibrate, require_valid_step
 from sso_device.calibration.status import CalibrationStatus, calibration_status
 from sso_device.cameras.camera import OnWait
 from sso_device.cameras.opening import open_camera
-from sso_device.flicker.capture import Viewer, flicker_from_camera
+from sso_device.flicker.capture import flicker_from_camera
+from sso_device.flicker.whole_band import Viewer
 from sso_device.settings import LiveSettings
 from sso_device.station import settling
 from sso_device.station.changes import apply_changes, differences, parse_changes
@@ -315,7 +316,8 @@ class Controls:
 
         def measure(on_wait: OnWait) -> Flicker:
             """Open the camera with no pipeline, since flicker needs exposures of its own."""
-            with closing(open_camera(station.settings, on_wait, lambda: station.stage)) as camera:
+            stage = replace(station.stage, wants_still_hand=True)
+            with closing(open_camera(station.settings, on_wait, lambda: stage)) as camera:
                 return flicker_from_camera(camera, viewer, kept=frames)
 
         self.held = None
