@@ -39,6 +39,10 @@ FULL_DETAIL_MOVES = {
     "semu": {"rel": FULL_DETAIL_SHARE},
     "x_mm": {"abs": 0.25},
 }
+# The colour observer's constants were fitted again. Its released model keeps its readings.
+REFITTED_COMMAND = "compare test.png good.png --setup monitor --colour --limit 1 --json"
+REFITTED_JND = 7.526596
+REFITTED_DEFECT_JND = 7.520954
 NO_LONGER_REFUSED = {"focus {}"}  # A camera distance is only a hint.
 
 
@@ -71,6 +75,13 @@ def correct_refilled(then):
         uniformity.update(REFILLED)
         for key in ("points", "grid"):
             uniformity[key][0][0] = REFILLED_CORNER
+
+
+def correct_refitted(then):
+    if REFITTED_COMMAND in then:
+        (record,) = then[REFITTED_COMMAND]["records"]
+        record.update(jnd=REFITTED_JND, shrink_factor=REFITTED_JND)
+        record["defects"][0]["jnd"] = REFITTED_DEFECT_JND
 
 
 def correct_for_full_detail(then, now):
@@ -113,6 +124,7 @@ def test_all_that_was_released_still_works(cli, part):
         if release.stem == FIRST_RELEASE:
             check_and_drop_corrections(then, now)
         correct_refilled(then)
+        correct_refitted(then)
         if part == "outputs":
             correct_for_full_detail(then, now)
             correct_survey_format(then)
