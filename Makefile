@@ -65,7 +65,7 @@ pictures: .venv/dev.stamp
 
 .venv/base.stamp: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --editable . || { tools/explain_install.sh $(BIN)/python; exit 1; }
 	touch $@
 
 # picamera2's own requirements build only on a Pi. The dev extra lists those that it imports.

@@ -89,6 +89,7 @@ class Result:
 def cli(capsys, tmp_path, monkeypatch):
     """Run `sso-edge` in this process, in an empty folder. Strings are split at spaces."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sso_edge.common.terminal._LINE_SECONDS", 1e9)  # however slow the machine
 
     def run(*parts):
         words = [w for part in parts for w in (part.split() if isinstance(part, str) else [part])]

@@ -1,6 +1,7 @@
 """The scripts in examples/, run as a user runs them."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ from PIL import Image
 
 from benchmarks.trial import Trial
 from sso_device.cameras.scene import Panel
+from tests.needs import program
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -43,6 +45,22 @@ def test_screenshot_gate(run, tmp_path):
         Image.new("RGB", (64, 64), colour).save(tmp_path / name)
     assert "CHANGED" in run("screenshot_gate", "red.png", "green.png", status=1)
     assert "looks the same" in run("screenshot_gate", "red.png", "red.png")
+
+
+@pytest.mark.slow
+def test_the_browsers_recipe_passes_an_unchanged_page_and_fails_a_changed_price(tmp_path):
+    program("chromium")
+    folder = shutil.copytree(EXAMPLES / "browser", tmp_path / "browser")
+
+    def run_pytest():
+        command = [sys.executable, "-m", "pytest", "test_page.py"]
+        return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+
+    assert "Failed: Look at" in run_pytest()
+    assert "1 passed" in run_pytest()
+    page = folder / "shop.html"
+    page.write_text(page.read_text().replace("$38.00", "$39.00"))
+    assert "Most visible at" in run_pytest() and (folder / "changes.png").exists()
 
 
 def test_lowest_jpeg_quality(run):

@@ -5,9 +5,10 @@ import weakref
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Self, Unpack
 
 from sso_device.calibration import procedure
+from sso_device.keywords import LiveKeywords
 from sso_device.log.writer import LogWriter
 from sso_device.outputs.watchdog import Watchdog
 from sso_device.settings import LiveSettings
@@ -42,7 +43,9 @@ _PREREQUISITES = {
 }
 
 
-def open_instrument(*, config: PathLike | None = None, **settings: Any) -> "Instrument":
+def open_instrument(
+    *, config: PathLike | None = None, **settings: Unpack[LiveKeywords]
+) -> "Instrument":
     """Start the camera. The settings are the flags of `sso-edge live`, over any in `config`.
 
     For example `source="demo"`, `panel="154x86mm"`, `viewing_distance="60cm"` and `limit=1`.
@@ -56,7 +59,7 @@ def calibrate(
     *,
     primaries: Sequence[float] | str | None = None,
     config: PathLike | None = None,
-    **settings: Any,
+    **settings: Unpack[LiveKeywords],
 ) -> list[str]:
     """Do one step of `sso-edge calibrate` with no instrument open, and give what it found.
 
@@ -137,7 +140,7 @@ class Instrument:
         with self._camera_controls("use_good_unit") as controls:
             controls.capture_reference(Path(path) if path else None)
 
-    def change(self, **settings: Any) -> None:
+    def change(self, **settings: Unpack[LiveKeywords]) -> None:
         """Set `limit`, a distance, `reference`, `operator`, the observer, or what the target is.
 
         The last is by `panel`, `resolution`, `corners`, `region` and `ignore`. Each setting is

@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from sso_edge.common import warning
 from sso_edge.common.errors import InputError
@@ -11,6 +11,7 @@ from sso_edge.common.files import PathLike, require_replaceable, write_atomicall
 from sso_export.building import build_from_settings
 from sso_export.bundles.bundle import is_empty_folder, write_bundle
 from sso_export.destinations import output_paths
+from sso_export.keywords import ExportKeywords
 from sso_export.parity.measures import ObserverSuite, open_suite
 from sso_export.parity.suite import Suite
 from sso_export.parity.trial import RuntimeResult, try_runtime
@@ -35,7 +36,7 @@ class Exported:
         return self.summary
 
 
-def export_model(output: PathLike | None = None, **settings: Any) -> Exported:
+def export_model(output: PathLike | None = None, **settings: Unpack[ExportKeywords]) -> Exported:
     """Build a model, test it, and only then write it to `output`, or to the folder `bundle`.
 
     The settings are the flags of `sso-edge export`, such as `size=(640, 480)`, `setup="monitor"`,

@@ -51,6 +51,7 @@ def add_shared_arguments(
     output.add_argument("--json", action="store_true", help="print one JSON object for each image")
     output.add_argument("--csv", metavar="FILE", help="write a row for each image; - prints them")
     output.add_argument("--report", type=Path, metavar="FILE", help="write an HTML report")
+    output.add_argument("--junit", type=Path, metavar="FILE", help="write JUnit XML, for CI")
     for name, help_text in _PER_IMAGE_OUTPUTS.items():
         output.add_argument(f"--{name}", metavar="PATH", help=help_text)
 
@@ -94,6 +95,7 @@ def _wanted_output(
         is_batch=len(tests) > 1 or is_folder_of_images,
         csv_file=Path(arguments.csv) if arguments.csv and not prints_csv else None,
         report_file=arguments.report,
+        junit_file=arguments.junit,
     )
 
 
@@ -125,7 +127,7 @@ def _with_prepared_outputs(
     jobs = with_outputs(jobs, places, is_batch=output.is_batch)
 
     outputs = [path for job in jobs for path in job.outputs.values()]
-    outputs += [path for path in (output.csv_file, output.report_file) if path]
+    outputs += [path for path in (output.csv_file, output.report_file, output.junit_file) if path]
     inputs = [path for job in jobs for path in (job.test, job.reference) if path]
     inputs += [path for path in (arguments.config, settings.model) if path]
     prepare_outputs(outputs, inputs)

@@ -16,6 +16,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points, version
 from typing import NoReturn
 
+from sso_edge.commands.endings import warn_of_endings
 from sso_edge.commands.flags import is_rare_flag
 from sso_edge.commands.messages import messages_on_standard_error
 from sso_edge.common.errors import DeviceError, InputError, one_line
@@ -112,7 +113,9 @@ def _parse_and_run(words: Sequence[str]) -> int:
     if arguments.run is None:
         arguments.parser.print_help()
         return 0
-    return arguments.run(arguments)
+    status = arguments.run(arguments)
+    warn_of_endings(arguments)  # Afterwards, so that a refusal stays one line.
+    return status
 
 
 def _fail(message: str, *, status: int = _STATUS_BAD_INPUT) -> int:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TextIO
 
 # A cell that stands for no number: empty, NaN, inf, N/A, null, none, dashes, or as in #DIV/0!
 MISSING = re.compile(r"|[-+]?(nan|inf(inity)?)|#?n[/.]?a\.?|null|none|-+|#.*!", re.I)
@@ -22,6 +22,12 @@ def csv_line(values: Iterable[Any]) -> str:
     writer = csv.writer(line, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(map(_without_formulas, values))
     return line.getvalue()
+
+
+def prepare_for_csv(stream: TextIO) -> None:
+    """Make a stream write UTF-8, and leave line ends alone. Windows would double each return."""
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(encoding="utf-8", newline="")
 
 
 def csv_row(record: Mapping[str, Any], columns: Iterable[str]) -> str:

@@ -685,7 +685,8 @@ MAYBE_ENCODED = _add(
     Entry(
         topic=Topic.FILES,
         words="An array of bytes was taken as linear light.",
-        cure="If it holds a picture's sRGB values, pass the file instead.",
+        cure="If it holds a picture's sRGB values, pass its file, or from Python give "
+        'transfer="srgb".',
     ),
 )
 COMPOSITED = _add(

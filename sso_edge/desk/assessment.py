@@ -1,6 +1,7 @@
 """What `compare` and `inspect` give to Python: a result, and the ways to save it."""
 
 import io
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,6 +47,23 @@ class Assessment(Result):
 
     def __str__(self) -> str:
         return words.summary(self)
+
+    def __repr__(self) -> str:
+        return f"<Assessment of {words.headline(self)}>"
+
+    def _repr_png_(self) -> bytes:
+        """The heat map, which a notebook shows."""
+        return signed_png(heatmap.draw_heatmap(self))
+
+    def __bool__(self) -> bool:
+        """True for any result, as released programs expect, with a warning if it has not passed."""
+        if self.passed is False:
+            warnings.warn(
+                f'A result is true whatever its verdict, and this one is "{self.verdict}". Test '
+                "its .passed, or use sso_edge.testing.assert_looks_same.",
+                stacklevel=2,
+            )
+        return True
 
 
 def _save(path: PathLike, data: bytes) -> None:

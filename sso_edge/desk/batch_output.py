@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,7 +15,8 @@ from sso_edge.common.coverage import Aspect, Gap
 from sso_edge.common.enums import Word
 from sso_edge.common.errors import printable
 from sso_edge.common.files import write_atomically
-from sso_edge.common.spreadsheet import csv_line, csv_row
+from sso_edge.common.junit import Case, Ending, junit_xml
+from sso_edge.common.spreadsheet import csv_line, csv_row, prepare_for_csv
 from sso_edge.common.verdict import Verdict, worst
 from sso_edge.desk import report
 from sso_edge.desk.jobs import Job
@@ -79,6 +81,7 @@ class Output:
     is_batch: bool  # whether there may be several images, each of which then gets one line
     csv_file: Path | None
     report_file: Path | None
+    junit_file: Path | None = None
 
 
 class _Row(NamedTuple):
@@ -88,6 +91,7 @@ class _Row(NamedTuple):
     verdict: Verdict | None
     csv_line: str
     report_entry: report.Entry | None
+    junit_case: Case | None
 
 
 class OutcomeWriter:
@@ -134,8 +138,11 @@ class OutcomeWriter:
             self.print_totals()
 
     def save_files(self) -> None:
-        """Write the CSV file and the report if they are wanted, unless a lone image has failed."""
+        """Write the files that are wanted. A lone image that was not measured has only JUnit's."""
         output = self._output
+        if output.junit_file:
+            cases = [row.junit_case for row in self._rows if row.junit_case]
+            write_atomically(output.junit_file, junit_xml("sso-edge", [("sso-edge", cases)]))
         if not output.is_batch and self._rows[0].tally_word == _NOT_MEASURED:
             return
         if output.csv_file:
@@ -173,6 +180,7 @@ class OutcomeWriter:
             verdict=outcome.verdict,
             csv_line=csv_row(outcome.record | {"skipped": skipped}, COLUMNS),
             report_entry=outcome.report_entry if self._output.report_file else None,
+            junit_case=_junit_case(outcome) if self._output.junit_file else None,
         )
         self._rows.append(row)
 
@@ -188,6 +196,7 @@ class OutcomeWriter:
             print(json.dumps(record, allow_nan=False), flush=True)
         elif style == Style.CSV:
             if index == 0:
+                prepare_for_csv(sys.stdout)
                 print(csv_line(COLUMNS), end="")
             print(self._rows[index].csv_line, end="")
         elif not outcome.error:
@@ -214,6 +223,18 @@ class OutcomeWriter:
         self._last_conditions = conditions
         self._explained_warnings.update(codes)
         return "\n  ".join(lines)
+
+
+def _junit_case(outcome: Outcome) -> Case:
+    """An outcome as a test case. `cannot tell` is a failure, and one with no verdict is skipped."""
+    name = outcome.record["test"]
+    if outcome.error:
+        return Case(name, Ending.ERROR, outcome.error)
+    if outcome.verdict == Verdict.PASS:
+        return Case(name, Ending.PASS)
+    if outcome.verdict is None:
+        return Case(name, Ending.SKIPPED, f"{outcome.headline} There is no --limit to pass.")
+    return Case(name, Ending.FAILURE, outcome.headline, outcome.summary)
 
 
 def _unmeasured(job: Job) -> Outcome:

@@ -1,5 +1,6 @@
 """Opening a video, an animation or a folder of frames as a clip, and timing two clips as one."""
 
+import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,12 +8,14 @@ from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
+from PIL.Image import Image as PillowImage
 
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.desk.subject import Source, Subject, load, load_pages
 from sso_edge.images.folders import list_folder
+from sso_edge.images.in_memory import MAX_CHANNELS
 from sso_edge.images.picture import Playback
 from sso_edge.images.video.opening import is_video
 from sso_edge.images.video.times import Times, frame_times
@@ -56,8 +59,8 @@ def _open_source(source: Source, settings: DeskSettings, playback: Playback | No
     """Open any kind of clip, with the times of its whole frames."""
     fps = checked_fps(settings.fps) if settings.fps else None
     if not isinstance(source, str | os.PathLike):
-        max_dimensions = 3 if settings.sees_colour else 2
-        if np.ndim(source) > max_dimensions:
+        shape = () if isinstance(source, PillowImage) else np.shape(source)
+        if math.prod(shape[2:]) > MAX_CHANNELS:
             raise InputError("for an array of frames, use sso_edge.video_visibility")
         still = load(source, settings)
         return Clip(still.name, repeat(still), times=None)

@@ -4,6 +4,8 @@ import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
+
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array
 from sso_edge.common.coverage import Coverage, Gap
@@ -135,6 +137,11 @@ class Result(Reading):
         return None if self.seconds is None else float(self.seconds[self.frame])
 
     @property
+    def median_jnd(self) -> float | None:
+        """The reading of a clip's median frame; None for anything but a clip."""
+        return None if self.jnds is None else float(np.median(self.jnds))
+
+    @property
     def jnd_lower(self) -> float | None:
         """The least that a photograph could truly read; None with neither a panel nor moiré."""
         return self.panel.jnd_lower if self.panel else self.jnd_without_moire
@@ -195,6 +202,7 @@ class Result(Reading):
             "frame": self.frame,
             "frames": self.frames,
             "time": self.time,
+            "median_jnd": self.median_jnd,
             "size": list(self.size),
             "map_origin": self.map_origin._asdict(),
             "map_step": self.map_step._asdict(),

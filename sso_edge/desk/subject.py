@@ -3,10 +3,11 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from PIL.Image import Image as PillowImage
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, checked_luminance
@@ -20,7 +21,10 @@ from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.images.encoding import SDR_WHITE, checked_transfer
 from sso_edge.images.exposure import exposure_warnings
 from sso_edge.images.formats.camera_raw import RawLevels
-from sso_edge.images.picture import Image, Playback
+from sso_edge.images.formats.errors import errors_naming
+from sso_edge.images.in_memory import array_picture, has_known_white, pillow_picture
+from sso_edge.images.light import develop
+from sso_edge.images.picture import Image, Picture, Playback
 from sso_edge.images.raster import luminance, raster_of, require_size, tristimulus
 from sso_edge.images.reader import light_of, read_images
 from sso_edge.vision.display import Display
@@ -30,7 +34,7 @@ _RAW_BLOCK_SAMPLES = 4
 # With a steeper gamma than this, the darkest levels are too small for float32.
 _MAX_FLOAT32_GAMMA = 4
 
-Source = PathLike | ArrayLike
+Source: TypeAlias = PathLike | ArrayLike | PillowImage
 
 
 class Exposure(NamedTuple):
@@ -130,7 +134,9 @@ def load_pages(
         name = str(source)
         images = _file_images(source, settings, dtype, playback)
     else:
-        images = iter([_array_image(source, name, settings)])
+        if isinstance(source, PillowImage):
+            name = name.replace("array", "image")
+        images = iter([_held_image(source, name, settings, dtype)])
     return (_subject(image, name, settings, dtype) for image in images)
 
 
@@ -138,30 +144,92 @@ def _file_images(
     path: PathLike, settings: DeskSettings, dtype: type, playback: Playback | None
 ) -> Iterator[Image]:
     """Decode a file's pictures, in full colour only if the settings need that."""
-    has_panel = isinstance(settings, InspectSettings) and bool(settings.panel)
     return read_images(
         path,
         transfer=settings.transfer,
-        background=MID_GREY if settings.background is None else settings.background,
-        colour=settings.sees_colour or has_panel or settings.selects,
+        background=_background(settings),
+        colour=_needs_colours(settings),
         layer=settings.layer,
         raw_levels=RawLevels(settings.black_level, settings.white_level),
-        keeps_gaps=not has_panel,
+        keeps_gaps=not _has_panel(settings),
         dtype=dtype,
         playback=playback,
+    )
+
+
+def _background(settings: DeskSettings) -> float:
+    """The luminance behind transparent pixels, as a share of white."""
+    return MID_GREY if settings.background is None else settings.background
+
+
+def _has_panel(settings: DeskSettings) -> bool:
+    """Whether the settings ask for a panel to be found in a photograph."""
+    return isinstance(settings, InspectSettings) and bool(settings.panel)
+
+
+def _needs_colours(settings: DeskSettings) -> bool:
+    """Whether a picture's colours must be kept at full size."""
+    return settings.sees_colour or _has_panel(settings) or settings.selects
+
+
+def _held_image(
+    source: ArrayLike | PillowImage, name: str, settings: DeskSettings, dtype: type
+) -> Image:
+    """The light of a Pillow image or an array. One of stored levels is developed as a file is."""
+    with errors_naming(name):
+        picture = _stored_picture(source, settings)
+        if picture:
+            image = develop(
+                picture,
+                transfer=checked_transfer(settings.transfer),
+                background=_background(settings),
+                keeps_xyz=_needs_colours(settings),
+                dtype=dtype,
+            )
+            if image.nan_error and _has_panel(settings):
+                raise InputError(image.nan_error)
+            if picture.max_level or picture.colour_tag:
+                return image
+            return replace(image, encoding=image.used_encoding)  # Bare floats have no other.
+    assert not isinstance(source, PillowImage)
+    return _array_image(source, name, settings)
+
+
+def _stored_picture(source: ArrayLike | PillowImage, settings: DeskSettings) -> Picture | None:
+    """The picture that a source holds, or None if it is an array of light: luminance, or XYZ.
+
+    An array that could be either is refused.
+    """
+    if isinstance(source, PillowImage):
+        return pillow_picture(source)
+    try:
+        array = np.asarray(source)
+    except ValueError:
+        return None  # The check of light names its fault.
+    transfer = checked_transfer(settings.transfer)
+    if array.ndim != 3:
+        return None if transfer in (None, "linear", 1) else array_picture(array)
+    if transfer or has_known_white(array):
+        return array_picture(array)
+    if settings.sees_colour and array.shape[2] == 3:
+        return None
+    array_picture(array)  # Any fault of its shape or type comes first.
+    raise InputError(
+        'floats do not say how they are encoded; give transfer="srgb" or transfer="linear" for '
+        "RGB, or colour=True for XYZ"
     )
 
 
 def _array_image(array: ArrayLike, name: str, settings: DeskSettings) -> Image:
     """Check an array of linear light, and describe it as a file's picture would be.
 
-    An array of bytes gets a warning, since it is probably not linear.
+    An array of bytes gets a warning, since it is probably not linear, unless the settings say so.
     """
     light = checked_xyz(array, name) if settings.sees_colour else checked_luminance(array, name)
     rows, columns = light.shape[:2]
     require_size(columns, rows)
     is_bytes = np.asarray(array).dtype == np.uint8
-    warnings = (warning.MAYBE_ENCODED,) if is_bytes else ()
+    warnings = (warning.MAYBE_ENCODED,) if is_bytes and not settings.transfer else ()
     return Image(raster_of(light), "array, linear", warnings=warnings)
 
 

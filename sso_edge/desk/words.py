@@ -123,13 +123,16 @@ def _panel_lines(panel: Panel) -> list[str]:
 
 
 def worst_frame_lines(result: Result) -> list[str]:
-    """A sentence that says which frame of a stack or a clip is shown. Empty for one picture."""
+    """Sentences on which frame is shown, and on a clip's median. Empty for one picture."""
     if result.frames == 1:
         return []
     if result.time is None:
         return [f"This is frame {result.frame}, counting from 0: the worst of {result.frames}."]
     frame = f"frame {result.frame} of {result.frames}"
-    return [f"It is worst at {result.time:.3f} s, in {frame}, counting from 0."]
+    return [
+        f"It is worst at {result.time:.3f} s, in {frame}, counting from 0.",
+        f"The median frame reads {result.median_jnd:.2f} JND.",
+    ]
 
 
 def defect_headings(result: Result) -> list[str]:

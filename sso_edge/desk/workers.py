@@ -28,6 +28,7 @@ _PENDING_JOBS_ON_CLUSTER = 2000
 _CONNECT_SECONDS = 10
 # The packages that log on behalf of a Dask client.
 _DASK_PACKAGES = ("dask", "distributed", "tornado", "asyncio")
+_SAME_VERSION = "its scheduler and its workers need this version of sso-edge"
 
 
 def in_processes(
@@ -70,26 +71,39 @@ def on_cluster(
     """
     distributed = require_extra("distributed", "--scheduler", "cluster")
     with _dask_silenced(), _connect(distributed, address) as client:
-        if not client.nthreads():
-            _logger.warning("the scheduler at %s has no workers yet; waiting for one", address)
-        executor = client.get_executor(pure=False)
-        futures = _futures_in_order(executor, order, jobs, _PENDING_JOBS_ON_CLUSTER)
-        for job, future in zip(jobs, futures, strict=True):
-            try:
-                outcome = future.result()
-            except distributed.KilledWorker:
-                cause = "each worker that tried it died, perhaps for lack of memory"
-                outcome = Outcome.of_error(job, f"{job.test}: {cause}")
-            except CancelledError:
-                raise InputError(f"the scheduler at {address} was lost at {job.test}") from None
-            except InputError:
-                raise
-            except Exception as error:  # A worker's own, of any class.
-                raise InputError(
-                    f"the cluster could not measure {job.test}: {one_line(error)}; its scheduler "
-                    "and its workers need this version of sso-edge"
-                ) from None
-            yield outcome
+        try:
+            yield from _cluster_outcomes(distributed, client, order, jobs, address)
+        except InputError:
+            raise
+        except Exception as error:  # Dask's own, of any class, from giving out a job.
+            raise InputError(
+                f"the cluster at {address} cannot take the job: {one_line(error)}; {_SAME_VERSION}"
+            ) from None
+
+
+def _cluster_outcomes(
+    distributed: Any, client: Any, order: WorkOrder, jobs: Sequence[Job], address: str
+) -> Iterator[Outcome]:
+    """Give the jobs to the scheduler of a Dask `client`, and yield their outcomes in order."""
+    if not client.nthreads():
+        _logger.warning("the scheduler at %s has no workers yet; waiting for one", address)
+    executor = client.get_executor(pure=False)
+    futures = _futures_in_order(executor, order, jobs, _PENDING_JOBS_ON_CLUSTER)
+    for job, future in zip(jobs, futures, strict=True):
+        try:
+            outcome = future.result()
+        except distributed.KilledWorker:
+            cause = "each worker that tried it died, perhaps for lack of memory"
+            outcome = Outcome.of_error(job, f"{job.test}: {cause}")
+        except CancelledError:
+            raise InputError(f"the scheduler at {address} was lost at {job.test}") from None
+        except InputError:
+            raise
+        except Exception as error:  # A worker's own, of any class.
+            raise InputError(
+                f"the cluster could not measure {job.test}: {one_line(error)}; {_SAME_VERSION}"
+            ) from None
+        yield outcome
 
 
 def _connect(distributed: Any, address: str) -> Any:

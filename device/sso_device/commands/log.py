@@ -1,7 +1,6 @@
 """List, export or recheck the readings in a log, sum up its lot, or study the gauge."""
 
 import argparse
-import io
 import json
 import logging
 import os
@@ -167,9 +166,9 @@ def _chosen_records(
 def _print_csv(records: "Iterable[Record]") -> None:
     """Print readings as CSV, in UTF-8 and with CSV's own line ends on every system."""
     from sso_device.log.export import csv_lines
+    from sso_edge.common.spreadsheet import prepare_for_csv
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    prepare_for_csv(sys.stdout)
     sys.stdout.writelines(csv_lines(records))
 
 

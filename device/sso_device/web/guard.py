@@ -1,5 +1,6 @@
 """What every request must pass, and what every response carries."""
 
+import mimetypes
 import secrets
 from http import HTTPStatus
 from urllib.parse import urlsplit
@@ -23,14 +24,24 @@ _SECURITY_HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",  # An old reading must never come from a cache.
 }
+# Python takes a file's type from Windows's registry, where a wrong one would stop the scripts.
+_TYPE_BY_ENDING = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
 
 
 def guard(app: Flask, access: Access) -> None:
     """Make an app check the host, origin and token of every request, even one with no route.
 
-    It also limits the size of a request's body, and adds security headers to every response.
+    It also limits the size of a request's body, and gives every response its security headers
+    and its right type.
     """
     app.config["MAX_CONTENT_LENGTH"] = MAX_BODY_BYTES
+    for ending, media_type in _TYPE_BY_ENDING.items():
+        mimetypes.add_type(media_type, ending)
 
     @app.before_request
     def check_request() -> AnyResponse | None:

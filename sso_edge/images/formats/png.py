@@ -4,9 +4,10 @@ import io
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -282,11 +283,33 @@ def _colour_tag(chunks: _Chunks, channels: int) -> ColourTag | None:
         if profile_name == b"ITUR_2100_PQ_FULL":  # the W3C's mark for HDR, before there was cICP
             return ColourTag("ICC profile", partial(cicp_encoding, PRIMARIES_BT_2020, TRANSFER_PQ))
         return icc_tag(_inflate(stored[1:]), channels) or unusable_colour_tag(DAMAGED_PROFILE)
+    return _plain_colour_tag(by_name, channels)
+
+
+def pillow_colour_tag(info: Mapping[Any, Any], channels: int) -> ColourTag | None:
+    """The tag for the sRGB, gAMA and cHRM chunks whose values Pillow keeps in an image's `info`."""
+    by_name = {}
+    if "srgb" in info:
+        by_name[b"sRGB"] = b""
+    if "gamma" in info:
+        by_name[b"gAMA"] = _fixed_point([info["gamma"]])
+    if "chromaticity" in info:
+        by_name[b"cHRM"] = _fixed_point(info["chromaticity"])
+    return _plain_colour_tag(by_name, channels)
+
+
+def _fixed_point(values: Iterable[float]) -> bytes:
+    """Numbers as a PNG's chunk stores them."""
+    return b"".join(round(value * _FIXED_POINT_ONE).to_bytes(4) for value in values)
+
+
+def _plain_colour_tag(by_name: Mapping[bytes, bytes], channels: int) -> ColourTag | None:
+    """The tag for a PNG's sRGB chunk, or else for its gAMA and cHRM chunks, if it has any."""
     if b"sRGB" in by_name:
         return ColourTag("sRGB chunk", partial(plain_encoding, "srgb"))
     if b"gAMA" in by_name or b"cHRM" in by_name:
         source = "gAMA chunk" if b"gAMA" in by_name else "cHRM chunk"
-        return ColourTag(source, partial(_gamma_and_primaries_encoding, chunks, channels))
+        return ColourTag(source, partial(_gamma_and_primaries_encoding, by_name, channels))
     return None
 
 
@@ -302,15 +325,15 @@ def _cicp_chunk_encoding(chunks: _Chunks) -> Encoding:
     return in_narrow_range(encoding, bits=chunks.max_level.bit_length())
 
 
-def _gamma_and_primaries_encoding(chunks: _Chunks, channels: int) -> Encoding:
+def _gamma_and_primaries_encoding(by_name: Mapping[bytes, bytes], channels: int) -> Encoding:
     """The encoding by a PNG's gAMA and cHRM chunks. Whichever is absent is taken as sRGB's."""
     transfer: Transfer = "srgb"
-    if b"gAMA" in chunks.by_name:
-        stored = int.from_bytes(chunks.by_name[b"gAMA"][:8])
+    if b"gAMA" in by_name:
+        stored = int.from_bytes(by_name[b"gAMA"][:8])
         if not _MIN_STORED_GAMMA <= stored <= _MAX_STORED_GAMMA:
             raise InputError(f"its gAMA chunk holds the impossible value {stored}")
         transfer = 2.2 if stored in _STORED_GAMMA_2_2 else _FIXED_POINT_ONE / stored
-    chromaticities = chunks.by_name.get(b"cHRM")
+    chromaticities = by_name.get(b"cHRM")
     if chromaticities is None or channels == 1:
         return plain_encoding(transfer)
     if len(chromaticities) != 32:

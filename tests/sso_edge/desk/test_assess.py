@@ -160,8 +160,6 @@ def test_raw_frames_keep_their_exposure_checks(outside_data):
 def test_values_that_are_not_relative_light_are_not_taken_for_it(saved):
     levels = (200 * SPOT).astype(np.uint8)
     assert inspect(levels, ppd=30).warnings == ("maybe_encoded",)
-    with pytest.raises(InputError, match="Pillow image"):
-        inspect(Image.fromarray(levels), ppd=30)
     with pytest.raises(InputError, match="above 1"):
         inspect(200 * SPOT, ppd=30, peak_luminance=200)
     with pytest.raises(InputError, match="above 1"):

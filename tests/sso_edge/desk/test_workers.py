@@ -9,9 +9,10 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -230,6 +231,17 @@ def test_a_lost_scheduler_is_an_error_and_what_was_measured_is_kept(cli, cluster
         errors = process.communicate(timeout=60)[1]
     assert process.returncode == 2 and "Traceback" not in errors
     assert "was lost" in errors.splitlines()[-1] and "lot/00.png" in Path("rows.csv").read_text()
+
+
+def test_a_cluster_that_cannot_take_the_job_is_one_line(cli, monkeypatch):
+    def refuse(*job):
+        raise RuntimeError("Error during deserialization of the task graph.\nThis occurs if")
+
+    make_lot(2)
+    executor = SimpleNamespace(submit=refuse)
+    client = SimpleNamespace(nthreads=lambda: {"worker": 1}, get_executor=lambda pure: executor)
+    monkeypatch.setattr(workers, "_connect", lambda *_: nullcontext(client))
+    assert cli(BATCH, "--scheduler nowhere").refused("cannot take the job: Error during")
 
 
 def test_an_address_with_no_scheduler_is_refused(cli, monkeypatch):
