@@ -39,7 +39,7 @@ def test_a_damaged_model_or_a_missing_runtime_does_not_pass(cli, monkeypatch):
 
 
 def test_a_model_that_fails_its_target_is_not_written(cli, monkeypatch):
-    monkeypatch.setattr("sso_export.parity.measures.NillSuite.absolute_tolerance", -1)
+    monkeypatch.setattr("sso_export.parity.measures.NillSuite.unit", -1e4)
     with pytest.raises(ParityError, match="nothing was written"):
         export_model("m.onnx", measure="nill", **SMALL)
     assert list(Path().iterdir()) == []

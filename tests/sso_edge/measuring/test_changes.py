@@ -154,7 +154,8 @@ def test_a_frames_own_noise_is_not_taken_for_moire_however_long_the_average():
     image = CorrectedImage(tracked.view, tracked.planes, Corrections())
     # The trace is just what noise would make it: half of one frame's noise.
     trace_jnd = moire._trace_jnd(moire_trace(tracked.view), image)
-    assert greens_show_pattern(tracked.view.image.target_raster) and trace_jnd > 0.5
+    assert greens_show_pattern(tracked.view.image.target_raster)
+    assert trace_jnd > 1.5 * moire._MIN_JND  # Taken for moiré, it would not be too faint to count.
     average = RunningMean(tracked.planes[0], max_frames=32)
     for _ in range(127):
         average.add(np.zeros_like(average.image))
