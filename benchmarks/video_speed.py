@@ -1,4 +1,4 @@
-"""A whole `compare` of two H.264 clips, beside decoding them and beside ColorVideoVDP.
+"""A whole `compare` of two H.264 clips, beside decoding them, FFmpeg's SSIM and ColorVideoVDP.
 
     python -m benchmarks.video_speed [--size 1280x720] [--frames 24]
 
@@ -9,6 +9,7 @@ import argparse
 import os
 import tempfile
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +18,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ["OMP_NUM_THREADS"] = "1"
 
 import av
+import av.filter
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
@@ -65,6 +67,23 @@ def decode_clips(*paths: Path) -> list[Array]:
     return clips
 
 
+def run_ffmpeg_ssim(test: Path, reference: Path) -> None:
+    """Decode two clips, and pass each pair of frames through FFmpeg's own filter `ssim`."""
+    with av.open(str(test)) as tests, av.open(str(reference)) as references:
+        graph = av.filter.Graph()
+        sources = [graph.add_buffer(template=each.streams.video[0]) for each in (tests, references)]
+        ssim = graph.add("ssim")
+        for number, source in enumerate(sources):
+            source.link_to(ssim, 0, number)
+        ssim.link_to(graph.add("buffersink"))
+        graph.configure()
+        for frames in zip(tests.decode(video=0), references.decode(video=0), strict=True):
+            for source, frame in zip(sources, frames, strict=True):
+                source.push(frame)
+            with suppress(BlockingIOError):  # The filter may wait for the next pair.
+                graph.pull()
+
+
 def run_colorvideovdp(test: Path, reference: Path) -> None:
     """Decode two clips, and compare them with ColorVideoVDP on its standard full HD display."""
     import pycvvdp
@@ -97,6 +116,7 @@ def main() -> None:
         write_clip(reference, width, height, arguments.frames, crf=_REFERENCE_CRF)
         contenders: dict[str, Work] = {
             "Decoding both": partial(decode_clips, test, reference),
+            "FFmpeg's SSIM": partial(run_ffmpeg_ssim, test, reference),
             "compare": partial(sso_edge.compare, test, reference, ppd=_PPD),
             "compare --colour": partial(sso_edge.compare, test, reference, ppd=_PPD, colour=True),
             "ColorVideoVDP": partial(run_colorvideovdp, test, reference),
