@@ -8,6 +8,7 @@ import pytest
 from PIL import Image
 
 import sso_device
+from benchmarks import scenes
 from benchmarks.trial import Trial, calibrated
 from sso_device.cameras.scene import IPS, Blemish, Panel
 from sso_device.cameras.simulated_lens import Faults
@@ -159,3 +160,16 @@ def test_a_pi_takes_its_colours_from_the_tuning_file_and_a_bundle_keeps_them(cli
 def test_a_monochrome_camera_says_that_it_sees_no_colour(cli, plug_in):
     plug_in(bayer="")
     assert "monochrome" in cli("live --colour --ppd 30 --frames 1 --json").records[0]["warnings"]
+
+
+@pytest.mark.slow
+def test_the_false_tint_of_a_blurred_corner_does_not_fail_a_perfect_panel():
+    _, trial, truth = scenes.draw(1033, colour=True)
+    readings = trial.run(scenes.FRAMES)
+    assert truth < 0.1 and "fail" not in [reading.verdict for reading in readings]
+    assert readings[-1].verdict == "cannot tell" and "corner_colour" in readings[-1].warnings
+
+
+def test_a_real_tint_in_a_corner_still_fails():
+    in_corner = replace(PLAIN, blemishes=(replace(PINK, x=23, y=-11.5),))
+    assert replace(TRIAL, panel=in_corner).run(4)[-1].verdict == "fail"
