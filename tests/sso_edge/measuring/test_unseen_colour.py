@@ -56,7 +56,7 @@ def test_a_wide_tint_in_a_picture_does_not_pass(cli):
     assert "colour_difference" in blind["warnings"]
 
 
-def test_a_good_unit_of_many_colours_keeps_them():
+def test_a_good_unit_of_many_colours_keeps_them(tmp_path):
     def patches(*tints):
         return [
             Blemish(x, 0, 6, 6, 0.13, tint=tint) for x, tint in zip((-25, 25), tints, strict=True)
@@ -68,8 +68,8 @@ def test_a_good_unit_of_many_colours_keeps_them():
     good = unit_of(PINK, BLUE)
     instrument = good.instrument()
     good.run(16, instrument)
-    save_good_unit("good.npz", instrument.provenance.measured.test)
-    unit = load_good_unit("good.npz")
+    save_good_unit(tmp_path / "good.npz", instrument.provenance.measured.test)
+    unit = load_good_unit(tmp_path / "good.npz")
 
     same = replace(good, seed=1, faults=Faults(shake=1, tilt=5))
     assert same.run(16, same.instrument(unit))[-1].verdict == "pass"
