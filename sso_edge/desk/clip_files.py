@@ -15,8 +15,7 @@ from sso_edge.common.files import PathLike
 from sso_edge.desk.settings import DeskSettings
 from sso_edge.desk.subject import Source, Subject, load, load_pages
 from sso_edge.images.folders import list_folder
-from sso_edge.images.in_memory import MAX_CHANNELS
-from sso_edge.images.picture import Playback
+from sso_edge.images.picture import MAX_CHANNELS, Playback
 from sso_edge.images.video.opening import is_video
 from sso_edge.images.video.times import Times, frame_times
 from sso_edge.vision.video import checked_fps

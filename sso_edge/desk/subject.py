@@ -133,10 +133,15 @@ def load_pages(
     if isinstance(source, str | os.PathLike):
         name = str(source)
         images = _file_images(source, settings, dtype, playback)
+    elif isinstance(source, PillowImage):
+        name = name.replace("array", "image")
+        with errors_naming(name):
+            images = iter([_developed(pillow_picture(source), settings, dtype)])
+    elif _holds_stored_levels(source, settings):
+        with errors_naming(name):
+            images = iter([_levels_image(np.asarray(source), settings, dtype)])
     else:
-        if isinstance(source, PillowImage):
-            name = name.replace("array", "image")
-        images = iter([_held_image(source, name, settings, dtype)])
+        images = iter([_array_image(source, name, settings)])
     return (_subject(image, name, settings, dtype) for image in images)
 
 
@@ -172,52 +177,47 @@ def _needs_colours(settings: DeskSettings) -> bool:
     return settings.sees_colour or _has_panel(settings) or settings.selects
 
 
-def _held_image(
-    source: ArrayLike | PillowImage, name: str, settings: DeskSettings, dtype: type
-) -> Image:
-    """The light of a Pillow image or an array. One of stored levels is developed as a file is."""
-    with errors_naming(name):
-        picture = _stored_picture(source, settings)
-        if picture:
-            image = develop(
-                picture,
-                transfer=checked_transfer(settings.transfer),
-                background=_background(settings),
-                keeps_xyz=_needs_colours(settings),
-                dtype=dtype,
-            )
-            if image.nan_error and _has_panel(settings):
-                raise InputError(image.nan_error)
-            if picture.max_level or picture.colour_tag:
-                return image
-            return replace(image, encoding=image.used_encoding)  # Bare floats have no other.
-    assert not isinstance(source, PillowImage)
-    return _array_image(source, name, settings)
-
-
-def _stored_picture(source: ArrayLike | PillowImage, settings: DeskSettings) -> Picture | None:
-    """The picture that a source holds, or None if it is an array of light: luminance, or XYZ.
-
-    An array that could be either is refused.
-    """
-    if isinstance(source, PillowImage):
-        return pillow_picture(source)
+def _holds_stored_levels(source: ArrayLike, settings: DeskSettings) -> bool:
+    """Whether an array is a picture's grey, RGB or RGBA levels, and not luminance or XYZ."""
     try:
         array = np.asarray(source)
     except ValueError:
-        return None  # The check of light names its fault.
+        return False  # It is ragged, which the check of light will say.
     transfer = checked_transfer(settings.transfer)
     if array.ndim != 3:
-        return None if transfer in (None, "linear", 1) else array_picture(array)
-    if transfer or has_known_white(array):
-        return array_picture(array)
-    if settings.sees_colour and array.shape[2] == 3:
-        return None
-    array_picture(array)  # Any fault of its shape or type comes first.
-    raise InputError(
-        'floats do not say how they are encoded; give transfer="srgb" or transfer="linear" for '
-        "RGB, or colour=True for XYZ"
+        return transfer not in (None, "linear", 1)
+    may_be_xyz = settings.sees_colour and array.shape[2] == 3 and not has_known_white(array)
+    return bool(transfer) or not may_be_xyz
+
+
+def _levels_image(levels: Array, settings: DeskSettings, dtype: type) -> Image:
+    """The light of an array of grey, RGB or RGBA levels. Floats with no `transfer` are refused."""
+    picture = array_picture(levels)
+    if not (has_known_white(levels) or settings.transfer):
+        raise InputError(
+            'floats do not say how they are encoded; give transfer="srgb" or transfer="linear" for '
+            "RGB, or colour=True for XYZ"
+        )
+    return _developed(picture, settings, dtype)
+
+
+def _developed(picture: Picture, settings: DeskSettings, dtype: type) -> Image:
+    """Turn a picture that came from no file into linear light, just as a file's would be.
+
+    NaN is refused if a panel is to be found in it. Untagged floats have no encoding of their own,
+    so theirs is the one by which they were decoded.
+    """
+    image = develop(
+        picture,
+        transfer=checked_transfer(settings.transfer),
+        background=_background(settings),
+        keeps_xyz=_needs_colours(settings),
+        dtype=dtype,
     )
+    if image.nan_error and _has_panel(settings):
+        raise InputError(image.nan_error)
+    has_own_encoding = picture.max_level or picture.colour_tag
+    return image if has_own_encoding else replace(image, encoding=image.used_encoding)
 
 
 def _array_image(array: ArrayLike, name: str, settings: DeskSettings) -> Image:

@@ -10,12 +10,11 @@ from sso_edge.common.errors import InputError
 from sso_edge.images.formats.errors import library_errors
 from sso_edge.images.formats.pillow import eight_bit_picture, frame_count
 from sso_edge.images.formats.png import pillow_colour_tag
-from sso_edge.images.picture import Picture, split_alpha
+from sso_edge.images.picture import MAX_CHANNELS, Picture, split_alpha
 from sso_edge.images.raster import require_size
 from sso_edge.images.tags import icc_tag, read_exif
 
 _PILLOW = "Pillow image"
-MAX_CHANNELS = 4  # as in RGBA
 _MAX_16_BIT_LEVEL = 2**16 - 1  # which is white
 
 

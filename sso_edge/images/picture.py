@@ -16,6 +16,7 @@ from sso_edge.images.raster import Raster
 
 # A file whose pixels are longer than this, for their width or height, is not believed. A judgement.
 _MAX_PIXEL_ASPECT = 20
+MAX_CHANNELS = 4  # as in RGBA. A 3-D array with a longer last axis is not one picture.
 
 
 class Playback(Enum):

@@ -13,12 +13,11 @@ from sso_edge.common.colorimetry import checked_xyz
 from sso_edge.common.errors import InputError
 from sso_edge.images.formats.errors import library_errors
 from sso_edge.images.light import mark_gaps
-from sso_edge.images.picture import Image, with_warning
+from sso_edge.images.picture import MAX_CHANNELS, Image, with_warning
 from sso_edge.images.raster import raster_of, require_size
 
 # As a share of the greatest value. An array that goes further below zero is not light. A judgement.
 _ROUNDING_TOLERANCE = 1e-3
-_MAX_CHANNELS = 4  # as in RGBA. A 3-D array with a longer last axis is a stack of frames.
 
 
 def decode_npy(data: bytes, *, colour: bool = False) -> Iterator[Image]:
@@ -44,7 +43,7 @@ def decode_npy(data: bytes, *, colour: bool = False) -> Iterator[Image]:
 
 def _is_stack(shape: tuple[int, ...]) -> bool:
     """Whether an array of this shape is [frames, rows, columns], and not one image."""
-    return len(shape) == 3 and shape[2] > _MAX_CHANNELS
+    return len(shape) == 3 and shape[2] > MAX_CHANNELS
 
 
 def _require_loadable(data: bytes) -> None:
