@@ -29,12 +29,12 @@ from sso_edge.vision.defects import (
     find_defects,
     overall_tint,
 )
+from sso_edge.vision.eye import Moment
 from sso_edge.vision.geometry import PPD_RANGE, measured_part, working_grid
 from sso_edge.vision.observer import Observer, adapted_to, with_timing
 from sso_edge.vision.psychometric import PHOTOGRAPHS
 from sso_edge.vision.reading import Reading, differing_peak_luminance, is_at_an_edge
 from sso_edge.vision.reference import run_stages
-from sso_edge.vision.video import Moment
 
 # The nearest that --solve-distance looks, as a multiple of the stated distance. A judgement.
 _MIN_DISTANCE_FACTOR = 1 / 16
@@ -95,8 +95,9 @@ def _observe(shown: Shown, moment: Moment | None) -> _Observed:
     """
     engine = shown.engine
     if moment:
-        response = Response(moment.grid, with_timing(moment.observer))
-        reading = moment.seen(response).reading
+        frame = shown.as_frame()
+        response = Response(frame.grid, with_timing(frame.observer))
+        reading = moment.reading(frame, response)
     elif shown.test.panel and shown.test.panel.detail:
         detail = shown.test.panel.detail
         unfaded = replace(engine, observer=detail.spec.observer)

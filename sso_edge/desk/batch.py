@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
 
+from sso_edge.common.cores import core_count
 from sso_edge.common.errors import InputError, printable
 from sso_edge.common.terminal import progress
 from sso_edge.desk.batch_output import OutcomeWriter, Output
@@ -96,6 +97,7 @@ def _outcomes(
         has_reference=any(job.reference for job in jobs),
         has_report=has_report,
         folder=Path.cwd() if scheduler else Path(),
+        cores=1 if scheduler else core_count() // processes,
     )
     if scheduler:
         return workers.on_cluster(order, jobs, scheduler)
@@ -115,7 +117,7 @@ def _usable_processes(wanted: int, jobs: list[Job], settings: DeskSettings) -> i
 
     It is 1 if any input is a pipe. A warning is logged if memory lowers the count.
     """
-    count = min(wanted, len(jobs), os.cpu_count() or 1)
+    count = min(wanted, len(jobs), core_count())
     if count == 1 or first_pipe(jobs):
         return 1
     count_that_fit = jobs_that_fit(jobs, settings)

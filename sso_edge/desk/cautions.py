@@ -56,9 +56,8 @@ def of_files(shown: Shown) -> list[str]:
         return codes
 
     codes += reference.warnings
-    dimmer, brighter = sorted([float(shown.test_light.mean()), float(shown.reference_light.mean())])
     are_pictures = test.is_picture and reference.is_picture  # Both then have a white of 1.
-    if brighter > _MAX_BRIGHTNESS_RATIO * dimmer and not are_pictures:
+    if not are_pictures and _differ_in_scale(shown.test_light, shown.reference_light):
         codes.append(warning.DIFFERENT_SCALES)
     if test.encoding != reference.encoding:
         codes.append(warning.DIFFERENT_ENCODINGS)
@@ -165,6 +164,12 @@ def of_blind_spots(
     if _differ_in_colour(test, reference, observer, ppd=ppd, limit=limit, white=white):
         codes.append(warning.COLOUR_DIFFERENCE)
     return codes
+
+
+def _differ_in_scale(test: Array, reference: Array) -> bool:
+    """Whether the mean of one image is so many times the other's that their units may differ."""
+    dimmer, brighter = sorted([float(test.mean()), float(reference.mean())])
+    return brighter > _MAX_BRIGHTNESS_RATIO * dimmer
 
 
 def _has_expected_pixel_shape(subject: Subject, ppd: Ppd) -> bool:

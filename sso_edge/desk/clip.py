@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +19,13 @@ from sso_edge.desk.clip_files import Clip, length_text, open_clip, shared_times
 from sso_edge.desk.engine import Engine
 from sso_edge.desk.settings import DeskSettings, InspectSettings
 from sso_edge.desk.showing import Shown, show
-from sso_edge.desk.subject import Source, Subject
+from sso_edge.desk.subject import Loader, Source, Subject
 from sso_edge.images.picture import Playback
 from sso_edge.images.video.opening import is_video
 from sso_edge.images.video.times import Times
-from sso_edge.vision.geometry import working_grid
+from sso_edge.vision.eye import Eye, Frame, Moment
 from sso_edge.vision.reading import Reading
-from sso_edge.vision.video import Moment, Past, find_worst_frame, frame_peak, jnd_after_the_end
+from sso_edge.vision.video import WorstFrame, find_worst_frame
 
 # Pixels along the longer side of the copies that show whether two clips are in step. A judgement.
 _THUMBNAIL_PIXELS = 160
@@ -45,8 +44,17 @@ class _PlayedFrame(NamedTuple):
     """A frame's highest reading, and all that is needed to assess it in full if it is the worst."""
 
     jnd: float
-    shown: Shown
+    loaders: list[Loader]  # of the test and of any reference. Their light is too large to keep.
     moment: Moment
+
+
+class _PlayedClip(NamedTuple):
+    """What is known of a clip once all its frames have been read."""
+
+    worst: WorstFrame[_PlayedFrame]
+    warnings: list[str]
+    gaps: list[Gap]  # what was not measured
+    other_playbacks: frozenset[Playback]  # in which any frame would look different
 
 
 def is_clip(test: Source, reference: Source | None, settings: DeskSettings) -> bool:
@@ -76,20 +84,14 @@ def assess_clip(
     sources = [source for source in (test, reference) if source is not None]
     clips = [open_clip(source, settings, playback) for source in sources]
     times = shared_times(clips)
-    limit = settings.limit_or_threshold
 
-    player = _Player(engine)
-    played = player.play(clips, times, on_progress)
-    worst = find_worst_frame(played, severity=lambda frame: frame.jnd > limit)
-    if len(worst.jnds) < times.frames:
-        raise InputError(
-            f"{clips[0].name} ends after {len(worst.jnds)} of its {times.frames} frames"
-        )
+    played = _Player(engine).play(clips, times, on_progress)
+    worst = played.worst
+    result = assess_shown(_show(worst.frame.loaders, engine), worst.frame.moment)
 
     unread = [name for clip in clips for name in clip.unread]
     clip_warnings = [warning.SKIPPED_FILES] if unread else []
-    clip_warnings += player.final_warnings()
-    result = assess_shown(worst.frame.shown, worst.frame.moment)
+    clip_warnings += played.warnings
     is_measured = {
         **result.coverage.is_measured,
         Aspect.FRAMES: len(worst.jnds) == times.frames and not unread,
@@ -107,8 +109,8 @@ def assess_clip(
         frames=times.frames,
         seconds=times.starts[:-1],
         jnds=np.array(worst.jnds),
-        other_playbacks=frozenset(player.other_playbacks),
-    ).with_gaps(*player.final_gaps())
+        other_playbacks=played.other_playbacks,
+    ).with_gaps(*played.gaps)
 
 
 def _require_settings_for_clip(settings: DeskSettings) -> None:
@@ -123,84 +125,82 @@ class _Player:
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._past = Past()
-        self._last_moment: Moment | None = None
+        self._eye = Eye()
+        self._shape: tuple[int, ...] | None = None  # of the frames so far
+        self._last_frame: Frame | None = None  # once the clip has ended
         self._max_jnd = 0.0
         self._warnings: dict[str, None] = {}  # of all the frames so far, as an ordered set
         self._gaps: dict[Gap, None] = {}  # likewise
         self._has_seen_light = False
         self._step_check = _StepCheck()
-        self.other_playbacks: set[Playback] = set()  # in which any frame would look different
+        self._other_playbacks: set[Playback] = set()
 
     def play(
         self, clips: list[Clip], times: Times, on_progress: Callable[[float], None]
-    ) -> Iterator[_PlayedFrame]:
+    ) -> _PlayedClip:
         """Read each frame of the test clip, against any reference clip that follows it.
 
-        Each frame is measured as it is asked for. `on_progress` is told the share that is done.
+        `on_progress` is told the share that is done.
         """
-        references = clips[1].frames if len(clips) > 1 else repeat(None)
-        # A strict zip reads both files to their ends, which is where a cut shows.
-        are_both_timed = len(clips) > 1 and all(clip.times for clip in clips)
-        pairs = zip(clips[0].frames, references, strict=are_both_timed)
-        frame_seconds = np.diff(times.starts)
-        for (test, reference), number in zip(pairs, range(times.frames), strict=False):
-            yield self._play_frame(test, reference, frame_seconds[number])
-            on_progress((number + 1) / times.frames)
+        limit = self._engine.settings.limit_or_threshold
+        frames = self._play_frames(clips, times, on_progress)
+        worst = find_worst_frame(frames, severity=lambda frame: frame.jnd > limit)
+        gaps = [*self._gaps] if self._has_seen_light else [*self._gaps, _BLACK_GAP]
+        return _PlayedClip(worst, self._final_warnings(), gaps, frozenset(self._other_playbacks))
 
-    def final_warnings(self) -> list[str]:
+    def _play_frames(
+        self, clips: list[Clip], times: Times, on_progress: Callable[[float], None]
+    ) -> Iterator[_PlayedFrame]:
+        """Measure each frame of the clips as it is asked for, and tell `on_progress`."""
+        for number, seconds in enumerate(np.diff(times.starts)):
+            loaders = [_next_loader(clip, number) for clip in clips]
+            yield self._play_frame(loaders, seconds, is_last=number == times.frames - 1)
+            on_progress((number + 1) / times.frames)
+        for clip in clips:
+            next(clip.frames, None)  # This reads a file to its end, which is where a cut shows.
+
+    def _final_warnings(self) -> list[str]:
         """The warnings of every frame that was played, and those of the clip as a whole."""
-        assert self._last_moment
+        assert self._last_frame
         limit = self._engine.settings.limit_or_threshold
         codes = list(self._warnings)
         if self._max_jnd > limit:  # It fails anyway, and blind spots were sought only until it did.
             codes = [code for code in codes if code not in warning.BLIND_SPOTS]
-        elif jnd_after_the_end(self._last_moment, self._past) > limit:
+        elif self._eye.jnd_after_the_end(self._last_frame) > limit:
             codes.append(warning.AT_END)
         if self._step_check.is_out_of_step:
             codes.append(warning.OUT_OF_STEP)
         return codes
 
-    def final_gaps(self) -> list[Gap]:
-        """What was not measured in any frame that was played, or in the clip as a whole."""
-        return [*self._gaps] if self._has_seen_light else [*self._gaps, _BLACK_GAP]
-
-    def _play_frame(self, test: Subject, reference: Subject | None, seconds: float) -> _PlayedFrame:
+    def _play_frame(self, loaders: list[Loader], seconds: float, *, is_last: bool) -> _PlayedFrame:
         """Hold one frame before the eye for so many seconds, and give its highest reading.
 
         The eye's memory, the highest reading so far, the warnings and the check of step all move
         on.
         """
-        # A fade to black has no contrast on an ideal display, so there it gets a monitor's black.
-        is_black = not (reference or test).light.any()
-        shown = show(test, reference, self._engine, lifts_black=is_black)
+        shown = _show(loaders, self._engine)
         self._require_same_size(shown)
 
-        observer = shown.engine.observer
-        grid = working_grid(shown.test_light.shape, shown.view.ppd, observer)
-        frame = Moment(shown.test_light, shown.reference_light, grid, observer, self._past, seconds)
-        peak = frame_peak(frame)
-        self._past = peak.past
-        self._last_moment = peak.moment
+        frame = shown.as_frame()
+        peak = self._eye.see_peak(frame, seconds)
+        self._last_frame = frame if is_last else None
         self._max_jnd = max(self._max_jnd, peak.reading.jnd)
 
         self._note_warnings(shown, peak.reading)
         for subject in shown.subjects:
             self._gaps.update(dict.fromkeys(subject.gaps))
-            self.other_playbacks |= subject.other_playbacks
+            self._other_playbacks |= subject.other_playbacks
             self._has_seen_light = self._has_seen_light or not _is_black(subject)
         if shown.reference_light is not None:
             self._step_check.add(shown.test_light, shown.reference_light)
-        return _PlayedFrame(peak.reading.jnd, shown, peak.moment)
+        return _PlayedFrame(peak.reading.jnd, loaders, peak.moment)
 
     def _require_same_size(self, shown: Shown) -> None:
-        """Refuse a frame that is not of the size of the one before it."""
-        if self._last_moment is None:
-            return
-        earlier_shape = self._last_moment.test.shape[:2]
+        """Refuse a frame that is not of the size of those before it."""
         shape = shown.test_light.shape[:2]
-        if shape != earlier_shape:
-            sizes = f"{size_text(earlier_shape)} to {size_text(shape)}"
+        self._shape = self._shape or shape
+        if shape != self._shape:
+            sizes = f"{size_text(self._shape)} to {size_text(shape)}"
             raise InputError(f"{shown.test.name}: the frames' size changes from {sizes}")
 
     def _note_warnings(self, shown: Shown, reading: Reading) -> None:
@@ -214,6 +214,34 @@ class _Player:
             return
         codes = cautions.of_blind_spots(shown.test, shown.reference, reading, shown.view.ppd, limit)
         self._warnings.update(dict.fromkeys(codes))
+
+
+def _next_loader(clip: Clip, number: int) -> Loader:
+    """The loader of a clip's next frame, which has that `number`. A clip cut short is refused."""
+    loader = next(clip.frames, None)
+    if loader is None:
+        assert clip.times  # A still picture never ends.
+        raise InputError(f"{clip.name} ends after {number} of its {clip.times.frames} frames")
+    return loader
+
+
+def _show(loaders: list[Loader], engine: Engine) -> Shown:
+    """Load one frame of the test and of any reference, and put them on the display.
+
+    From there on only the light that is shown needs its colours, so the subjects' are let go.
+    """
+    test = loaders[0]()
+    reference = loaders[1]() if len(loaders) > 1 else None
+    # A fade to black has no contrast on an ideal display, so there it gets a monitor's black.
+    is_black = not (reference or test).light.any()
+    shown = show(test, reference, engine, lifts_black=is_black)
+    grey_reference = _in_grey(shown.reference) if shown.reference else None
+    return replace(shown, test=_in_grey(shown.test), reference=grey_reference)
+
+
+def _in_grey(subject: Subject) -> Subject:
+    """A subject whose light is only its luminance, and which holds on to no XYZ."""
+    return replace(subject, light=subject.luminance.copy()) if subject.light.ndim == 3 else subject
 
 
 def _is_black(subject: Subject) -> bool:

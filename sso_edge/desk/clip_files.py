@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain, repeat
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from PIL.Image import Image as PillowImage
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
 from sso_edge.desk.settings import DeskSettings
-from sso_edge.desk.subject import Source, Subject, load, load_pages
+from sso_edge.desk.subject import Loader, Source, load, page_loaders
 from sso_edge.images.folders import list_folder
 from sso_edge.images.picture import MAX_CHANNELS, Playback
 from sso_edge.images.video.opening import is_video
@@ -35,7 +36,7 @@ class Clip:
     """Frames that are decoded as they are asked for, and the times at which they are shown."""
 
     name: str
-    frames: Iterator[Subject]
+    frames: Iterator[Loader]
     times: Times | None  # None for a still picture, which goes with every frame of the other clip
     unread: tuple[str, ...] = ()  # the names of what its folder holds besides its frames
 
@@ -62,7 +63,7 @@ def _open_source(source: Source, settings: DeskSettings, playback: Playback | No
         if math.prod(shape[2:]) > MAX_CHANNELS:
             raise InputError("for an array of frames, use sso_edge.video_visibility")
         still = load(source, settings)
-        return Clip(still.name, repeat(still), times=None)
+        return Clip(still.name, repeat(lambda: still), times=None)
     if os.path.isdir(source):
         return _open_folder(source, settings, fps)
     return _open_file(source, settings, fps, playback)
@@ -106,7 +107,7 @@ def _open_folder(folder: PathLike, settings: DeskSettings, fps: float | None) ->
     listing = list_folder(Path(folder))
     return Clip(
         name=str(folder),
-        frames=(load(path, settings, dtype=np.float32) for path in listing.pictures),
+        frames=(partial(load, path, settings, dtype=np.float32) for path in listing.pictures),
         times=Times.even(len(listing.pictures), fps),
         unread=tuple(path.name for path in listing.unread),
     )
@@ -119,20 +120,20 @@ def _open_file(
 
     An `fps` that disagrees with a video's rate is refused, and so is a stack with no `fps`.
     """
-    pages = load_pages(path, settings, playback=playback)
-    first = next(pages)
+    loaders = page_loaders(path, settings, playback=playback)
+    load_first = next(loaders)
+    first = load_first()
     if is_video(path):
         times = frame_times(path)
         if fps and abs(fps / times.fps - 1) > _STATED_RATE_TOLERANCE:
             raise InputError(f"{path} has its own rate of {times.fps:.5g} fps, and not {fps:g}")
     elif first.pages == 1:
-        return Clip(first.name, repeat(first), times=None)
+        return Clip(first.name, repeat(lambda: first), times=None)
     elif fps:
         times = Times.even(first.pages, fps)
     else:
         raise InputError(f"{path} is an animation or a stack, which needs --fps")
-    # An iterator lets go of the first frame once it is past, as a list would not.
-    return Clip(first.name, chain(iter([first]), pages), times)
+    return Clip(first.name, chain([load_first], loaders), times)
 
 
 def _is_even(times: Times) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias, Unpack
 
+from sso_edge.common.cores import core_count, on_cores
 from sso_edge.common.files import PathLike
 from sso_edge.desk.alternatives import with_alternatives_tried
 from sso_edge.desk.assessment import Assessment
@@ -60,16 +61,18 @@ def assess_whole(
     *,
     loaded_reference: Subject | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
+    cores: int | None = None,
 ) -> Assessment:
     """Measure every frame or page of the files, and give the worst.
 
-    `loaded_reference` is the reference's first page, if that has been read already. `on_progress`
-    is told the share that is done, from 0 to 1.
+    `loaded_reference` is the reference's only picture, if it has been read already. `on_progress`
+    is told the share that is done, from 0 to 1. A clip is measured on so many `cores`, or on all.
     """
     if is_clip(test, reference, engine.settings):
-        result = assess_clip(test, reference, engine, on_progress=on_progress)
-    else:
-        result = assess_stack(
-            test, reference, engine, loaded_reference=loaded_reference, on_progress=on_progress
-        )
+        with on_cores(cores or core_count()):
+            result = assess_clip(test, reference, engine, on_progress=on_progress)
+            return with_alternatives_tried(result, test, reference, engine)
+    result = assess_stack(
+        test, reference, engine, loaded_reference=loaded_reference, on_progress=on_progress
+    )
     return with_alternatives_tried(result, test, reference, engine)

@@ -61,29 +61,38 @@ class JobRunner:
     """Measures jobs one after another, and reads a reference that they share only once.
 
     Relative paths are taken from `folder`, which on a cluster is not this process's own. `masks`
-    are the files of --ignore, as the user named them.
+    are the files of --ignore, as the user named them. A clip is measured on so many `cores`, or on
+    all of them.
     """
 
     def __init__(
-        self, engine: Engine, *, has_report: bool, folder: Path = Path(), masks: Sequence[str] = ()
+        self,
+        engine: Engine,
+        *,
+        has_report: bool,
+        folder: Path = Path(),
+        masks: Sequence[str] = (),
+        cores: int | None = None,
     ) -> None:
         self._engine = engine
         self._has_report = has_report
         self._folder = folder
         self._masks = masks
+        self._cores = cores
 
         @lru_cache(maxsize=1)
-        def load_reference(path: Path) -> Subject:
-            """The first picture of a reference's file. The latest is kept."""
-            return next(load_pages(path, engine.settings))
+        def load_reference(path: Path) -> Subject | None:
+            """The picture in a reference's file, or None if it has several. The latest is kept."""
+            subject = next(load_pages(path, engine.settings))
+            return subject if subject.pages == 1 else None
 
         self._load_reference = load_reference
 
     def require_usable(self, reference: Path) -> None:
         """Refuse a bad reference that every job has, so that its fault is reported only once."""
         subject = self._load_reference(reference)
-        light = subject.light_on(self._engine.display(is_picture=subject.is_picture))
-        if subject.pages == 1:  # A stack or a clip may fade in from black.
+        if subject:  # A stack or a clip may fade in from black.
+            light = subject.light_on(self._engine.display(is_picture=subject.is_picture))
             require_light(luminance_of(light), f"the reference {reference}")
 
     def run(self, job: Job, on_progress: Callable[[float], None] = lambda share: None) -> Outcome:
@@ -114,6 +123,7 @@ class JobRunner:
             self._engine,
             loaded_reference=loaded_reference,
             on_progress=on_progress,
+            cores=self._cores,
         )
         result = replace(
             result,
@@ -143,6 +153,7 @@ class WorkOrder:
     has_reference: bool
     has_report: bool
     folder: Path  # from which relative paths are taken
+    cores: int = 1  # for each job
     # A cluster's workers outlive a run, and a file may change before the next.
     run_id: bytes = field(default_factory=lambda: os.urandom(16))
 
@@ -167,4 +178,6 @@ def _runner_for(order: WorkOrder) -> JobRunner:
         ignore = [str(folder / text) if text in masks else text for text in settings.ignore]
         settings = replace(settings, ignore=tuple(ignore))
     engine = make_engine(settings, has_reference=order.has_reference)
-    return JobRunner(engine, has_report=order.has_report, folder=folder, masks=masks)
+    return JobRunner(
+        engine, has_report=order.has_report, folder=folder, masks=masks, cores=order.cores
+    )

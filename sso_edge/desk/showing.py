@@ -14,6 +14,8 @@ from sso_edge.desk.selection import selected
 from sso_edge.desk.subject import Subject
 from sso_edge.images.encoding import SDR_WHITE
 from sso_edge.vision.display import Display
+from sso_edge.vision.eye import Frame
+from sso_edge.vision.geometry import working_grid
 from sso_edge.vision.viewing import View
 
 
@@ -34,6 +36,11 @@ class Shown:
     def subjects(self) -> list[Subject]:
         """The test, and then the reference if there is one."""
         return [self.test, self.reference] if self.reference else [self.test]
+
+    def as_frame(self) -> Frame:
+        """The light as one frame of a clip."""
+        grid = working_grid(self.test_light.shape, self.view.ppd, self.engine.observer)
+        return Frame(self.test_light, self.reference_light, grid, self.engine.observer)
 
 
 def show(

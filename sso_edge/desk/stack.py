@@ -27,7 +27,7 @@ def assess_stack(
 ) -> Assessment:
     """The assessment of the worst frame, with the warnings of them all.
 
-    `loaded_reference` is the reference's first page, if that has been read already. `on_progress`
+    `loaded_reference` is the reference's only picture, if it has been read already. `on_progress`
     is told the share that is done, from 0 to 1. A `background` takes the place of the settings'.
     """
     settings = engine.settings
@@ -59,7 +59,7 @@ class _Stack:
         self._tests = tests.subjects
         self._references: Iterator[Subject | None] = repeat(None)
         self._frame_count = tests.count
-        if loaded_reference and loaded_reference.pages == 1:
+        if loaded_reference:
             self._references = repeat(loaded_reference)
         elif reference is not None:
             references = _as_pages(load_pages(reference, settings, name="the reference array"))

@@ -1,8 +1,9 @@
 """An image that is to be measured, from a file or an array, with all that its file says of it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -26,7 +27,7 @@ from sso_edge.images.in_memory import array_picture, has_known_white, pillow_pic
 from sso_edge.images.light import develop
 from sso_edge.images.picture import Image, Picture, Playback
 from sso_edge.images.raster import luminance, raster_of, require_size, tristimulus
-from sso_edge.images.reader import light_of, read_images
+from sso_edge.images.reader import light_of, page_readers
 from sso_edge.vision.display import Display
 
 # Samples a side that make one pixel of a raw frame's small copy in colour: four Bayer cells.
@@ -105,6 +106,9 @@ class Subject:
         return display.show(self.light)
 
 
+Loader: TypeAlias = Callable[[], Subject]
+
+
 def load(source: Source, settings: DeskSettings, *, dtype: type = np.float64) -> Subject:
     """Read an array, or a file's first picture with a warning if there are more. NaN is refused."""
     first = next(load_pages(source, settings, dtype=dtype))
@@ -116,40 +120,62 @@ def load(source: Source, settings: DeskSettings, *, dtype: type = np.float64) ->
 
 
 def load_pages(
+    source: Source, settings: DeskSettings, *, name: str = "the array", dtype: type = np.float32
+) -> Iterator[Subject]:
+    """Read each frame or page of a file as it is asked for, or an array that errors call `name`.
+
+    A file of whole-number levels becomes `dtype`. One of floats is always float64.
+    """
+    return (load_page() for load_page in page_loaders(source, settings, name=name, dtype=dtype))
+
+
+def page_loaders(
     source: Source,
     settings: DeskSettings,
     *,
     name: str = "the array",
     dtype: type = np.float32,
     playback: Playback | None = None,
-) -> Iterator[Subject]:
-    """Read each frame or page of a file as it is asked for, or an array that errors call `name`.
+) -> Iterator[Loader]:
+    """For each page that `load_pages` gives, a function that gives it, as often as it is called.
 
-    A file of whole-number levels becomes `dtype`. One of floats is always float64.
+    A video may be given another `playback` than the usual.
     """
     transfer = checked_transfer(settings.transfer)
     if isinstance(transfer, float) and transfer > _MAX_FLOAT32_GAMMA:
         dtype = np.float64
     if isinstance(source, str | os.PathLike):
         name = str(source)
-        images = _file_images(source, settings, dtype, playback)
-    elif isinstance(source, PillowImage):
-        name = name.replace("array", "image")
-        with errors_naming(name):
-            images = iter([_developed(pillow_picture(source), settings, dtype)])
-    elif _holds_stored_levels(source, settings):
-        with errors_naming(name):
-            images = iter([_levels_image(np.asarray(source), settings, dtype)])
+        readers = _file_readers(source, settings, dtype, playback)
     else:
-        images = iter([_array_image(source, name, settings)])
-    return (_subject(image, name, settings, dtype) for image in images)
+        name = name.replace("array", "image") if isinstance(source, PillowImage) else name
+        readers = iter([partial(_held_image, source, name, settings, dtype)])
+
+    def load_page(read: Callable[[], Image]) -> Subject:
+        """Read one page, and take from it what is to be measured."""
+        return _subject(read(), name, settings, dtype)
+
+    return (partial(load_page, read) for read in readers)
 
 
-def _file_images(
+def _held_image(
+    source: ArrayLike | PillowImage, name: str, settings: DeskSettings, dtype: type
+) -> Image:
+    """The light of a Pillow image or of an array, which errors call `name`."""
+    if isinstance(source, PillowImage):
+        with errors_naming(name):
+            return _developed(pillow_picture(source), settings, dtype)
+    if _holds_stored_levels(source, settings):
+        with errors_naming(name):
+            return _levels_image(np.asarray(source), settings, dtype)
+    return _array_image(source, name, settings)
+
+
+def _file_readers(
     path: PathLike, settings: DeskSettings, dtype: type, playback: Playback | None
-) -> Iterator[Image]:
-    """Decode a file's pictures, in full colour only if the settings need that."""
-    return read_images(
+) -> Iterator[Callable[[], Image]]:
+    """A reader for each of a file's pictures, in full colour only if the settings need that."""
+    return page_readers(
         path,
         transfer=settings.transfer,
         background=_background(settings),
@@ -293,11 +319,13 @@ def _colours_to_check(image: Image, *, is_whole: bool) -> Array | None:
 
     They are a small copy, unless `is_whole`: then they are shrunk once a part has been chosen.
     """
+    if is_whole and image.raster.xyz is not None:
+        return image.raster.xyz
     small = image.colour
     if small is None:
         return None
     if is_whole:
-        return image.raster.samples if image.raster.xyz is None else image.raster.xyz
+        return image.raster.samples
     is_grey = small.shape[2] != 3
     return small[..., 0] if is_grey else small @ SRGB_TO_XYZ.T.astype(small.dtype)
 

@@ -1,15 +1,16 @@
 """From a decoded picture to linear light, and what is doubtful about that."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sso_edge.common import warning
 from sso_edge.common.arrays import Array, block_means, strips
 from sso_edge.common.colorimetry import SRGB_TO_XYZ
+from sso_edge.common.cores import in_parallel
 from sso_edge.common.errors import InputError
 from sso_edge.images.encoding import (
     SDR_WHITE,
@@ -62,7 +63,7 @@ class _Light(NamedTuple):
 
     luminance: Array
     xyz: Array | None  # with channels last, if it was asked for and the picture has colours
-    small_copy: Array  # in linear sRGB or grey
+    small_copy: Array | None  # in linear sRGB or grey, unless it has XYZ
 
 
 def small_copy_block_pixels(shape: tuple[int, ...]) -> int:
@@ -190,23 +191,33 @@ def _whole_light(
     xyz_planes: Array | None = np.empty((3, *shape), dtype) if keeps_xyz else None
     weights = np.array(list(LUMINANCE_WEIGHTS.values()))
     block = small_copy_block_pixels(shape)
-    small_strips = []
-    for rows, strip in _linear_strips(picture, encoding, background=background, multiple=block):
+    linear_rows = _linear_row_reader(picture, encoding, background=background)
+
+    def store(rows: slice) -> Array | None:
+        """Store the light in one strip, and give that strip of the small copy, if one is needed."""
+        strip = linear_rows(rows)
         planes = np.moveaxis(strip, 2, 0)
-        if xyz_planes is not None:
-            np.maximum(np.tensordot(SRGB_TO_XYZ, planes, 1), 0, out=xyz_planes[:, rows])
         luminance[rows] = np.tensordot(weights, planes, 1) if len(planes) == 3 else planes[0]
-        small_strips.append(block_means(strip, block, block).astype(luminance.dtype))
-    xyz = None if xyz_planes is None else np.moveaxis(xyz_planes, 0, 2)
-    return _Light(luminance, xyz, np.concatenate(small_strips))
+        if xyz_planes is None:
+            return block_means(strip, block, block).astype(luminance.dtype)
+        xyz_rows = xyz_planes[:, rows].swapaxes(0, 1)  # [row, plane, column]
+        np.matmul(SRGB_TO_XYZ, planes.swapaxes(0, 1), out=xyz_rows)
+        xyz_rows.clip(0, np.inf, out=xyz_rows)
+        return None
+
+    small_strips: list[Any] = []
+    in_parallel(store, strips(shape[0], shape[1], block), small_strips.append)
+    if xyz_planes is None:
+        return _Light(luminance, xyz=None, small_copy=np.concatenate(small_strips))
+    return _Light(luminance, np.moveaxis(xyz_planes, 0, 2), small_copy=None)
 
 
-def _linear_strips(
-    picture: Picture, encoding: Encoding, *, background: float, multiple: int
-) -> Iterator[tuple[slice, Array]]:
-    """Yield strips of the upright picture, as their rows and their linear sRGB or grey.
+def _linear_row_reader(
+    picture: Picture, encoding: Encoding, *, background: float
+) -> Callable[[slice], Array]:
+    """A function that gives any rows of the upright picture, as linear sRGB or grey.
 
-    They are laid over a grey `background`. Each strip but the last has a `multiple` of rows.
+    They are laid over a grey `background`.
     """
     samples = upright(picture.samples, picture.orientation)
     curves = _curve_for_each_plane(encoding, picture.channels)
@@ -216,22 +227,23 @@ def _linear_strips(
     tables = None if must_unmultiply else _curve_tables(curves, picture.max_level)
     background_white = SDR_WHITE if encoding.is_absolute else 1
 
-    for rows in strips(samples.shape[0], samples.shape[1], multiple):
+    def linear_rows(rows: slice) -> Array:
+        """The light in some rows, with channels last."""
         # A grey picture with an RGB encoding gives its one channel to all three curves.
         planes = [samples[rows, :, index % picture.channels] for index in range(len(curves))]
         alpha = _upright_alpha(picture, rows)
+        light = np.empty((len(planes), *planes[0].shape))
         if tables:
-            planes = [table.take(plane) for table, plane in zip(tables, planes, strict=True)]
+            for table, plane, plane_light in zip(tables, planes, light, strict=True):
+                table.take(plane, out=plane_light, mode="clip")
         else:
             full_scale: Array | int = picture.full_scale
             if must_unmultiply and alpha is not None:
                 # Dividing by this also undoes the multiplication by alpha.
                 full_scale = picture.full_scale * np.where(alpha > 0, alpha, 1)
-            planes = [
-                curve(plane.astype(float) / full_scale)
-                for curve, plane in zip(curves, planes, strict=True)
-            ]
-        light = np.moveaxis(np.stack(planes), 0, 2)
+            for curve, plane, plane_light in zip(curves, planes, light, strict=True):
+                plane_light[:] = curve(plane.astype(float) / full_scale)
+        light = np.moveaxis(light, 0, 2)
         if encoding.mix:
             light = encoding.mix(light)
         if alpha is not None:
@@ -239,7 +251,9 @@ def _linear_strips(
             if not stays_premultiplied:
                 light = light * opacity
             light = light + (1 - opacity) * background * background_white
-        yield rows, light
+        return light
+
+    return linear_rows
 
 
 def _curve_for_each_plane(encoding: Encoding, channels: int) -> tuple[Curve, ...]:

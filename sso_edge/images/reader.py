@@ -55,9 +55,12 @@ _JOINT_BY_START = {
     b"#?RAD": b"#?RADIANCE\n",
 }
 
+# A frame as its decoder gives it. A video's is a function that converts it.
+_Stored = Picture | Image | Callable[[], Picture]
+
 
 class _Options(NamedTuple):
-    """What some decoders need besides a file's bytes. All but `suffix` are `read_images`'s."""
+    """What some decoders need besides a file's bytes. All but `suffix` are `page_readers`'s."""
 
     suffix: str = ""  # of the file's name, in lower case
     colour: bool = False
@@ -103,14 +106,19 @@ def light_of(raster: Raster, dtype: type = np.float64) -> Array:
 
 
 def read_image(path: PathLike, **options: Any) -> Image:
-    """A file's first frame, with a warning if it has more. The options are `read_images`'s."""
+    """A file's first frame, with a warning if it has more. The options are `page_readers`'s."""
     image = next(read_images(path, **options))
     if image.pages > 1:
         return with_warning(image, warning.MORE_PAGES)
     return image
 
 
-def read_images(
+def read_images(path: PathLike, **options: Any) -> Iterator[Image]:
+    """Each frame or page of a file as linear light. The options are `page_readers`'s."""
+    return (read() for read in page_readers(path, **options))
+
+
+def page_readers(
     path: PathLike,
     *,
     transfer: Transfer | None = None,
@@ -121,8 +129,10 @@ def read_images(
     keeps_gaps: bool = False,
     dtype: type = np.float64,
     playback: Playback | None = None,
-) -> Iterator[Image]:
-    """Yield each frame or page of a file as linear light.
+) -> Iterator[Callable[[], Image]]:
+    """Yield, for each frame or page of a file, a function that gives it as linear light.
+
+    The function holds only the stored levels, so it is the small way to keep a frame for later.
 
     Transparent pixels are laid over a grey of luminance `background`. `colour` keeps XYZ. `layer`
     is "sdr" or "hdr", or a layer of an OpenEXR file. An image that holds NaN is refused, unless the
@@ -138,34 +148,37 @@ def read_images(
     data = b"" if is_video(path) else read_bytes(path)
     has_appended_file = _has_appended_file(data)
 
-    def to_image(frame: Picture | Image) -> Image:
+    def to_image(stored: _Stored) -> Image:
         """Develop one decoded frame if it needs that, and add the warnings about its file.
 
         A frame that holds NaN is refused, unless the caller `keeps_gaps`.
         """
-        if isinstance(frame, Image):
-            image = frame
-        else:
-            image = develop(
-                frame, transfer=transfer, background=background, keeps_xyz=colour, dtype=dtype
-            )
+        with errors_naming(path):
+            frame = stored() if callable(stored) else stored
+            if isinstance(frame, Image):
+                image = frame
+            else:
+                image = develop(
+                    frame, transfer=transfer, background=background, keeps_xyz=colour, dtype=dtype
+                )
+            if image.nan_error and not keeps_gaps:
+                raise InputError(image.nan_error)
         if has_appended_file:
             image = with_warning(image, warning.MORE_PAGES)
         if isinstance(frame, Image) and transfer not in (None, "linear", 1):
             image = with_warning(image, warning.TRANSFER_IGNORED)
-        if image.nan_error and not keeps_gaps:
-            raise InputError(image.nan_error)
         return image
 
     with errors_naming(path):
+        frames: Iterator[_Stored]
         if data:
             suffix = Path(path).suffix.lower()
             options = _Options(suffix=suffix, colour=colour, layer=layer, raw_levels=raw_levels)
             frames = _choose_decoder(data, options)(data)
         else:
             frames = decode_video(path, playback)
-        # Unlike a loop, `map` keeps no frame's stored levels while the caller measures its light.
-        yield from map(to_image, frames)
+        for stored in frames:
+            yield partial(to_image, stored)
 
 
 def is_image(start: bytes) -> bool:

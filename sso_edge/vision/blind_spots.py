@@ -109,15 +109,17 @@ def _looks_edited(test: Lazy, reference: Lazy) -> bool:
 
     An edit leaves them so, whereas a codec alters nearly every one.
     """
-    edge_count = 0
-    altered_count = 0
-    for part, reference_rows in reference.in_strips():
+
+    def count_edges(part: slice, reference_rows: Array) -> tuple[int, int]:
+        """How many edges one strip of the reference has, and how many of those are altered."""
         is_edge = np.abs(np.diff(reference_rows, axis=1)) > _MIN_EDGE_STEP
         is_altered = np.abs(test.rows(part) - reference_rows) > _MIN_ALTERATION
         is_either_side_altered = is_altered[:, 1:] | is_altered[:, :-1]
-        edge_count += int(np.count_nonzero(is_edge))
-        altered_count += int(np.count_nonzero(is_either_side_altered & is_edge))
-    return altered_count < _MAX_EDITED_EDGE_SHARE * edge_count
+        is_altered_edge = is_either_side_altered & is_edge
+        return int(np.count_nonzero(is_edge)), int(np.count_nonzero(is_altered_edge))
+
+    edge_count, altered_count = np.sum(reference.map_strips(count_edges), axis=0)
+    return bool(altered_count < _MAX_EDITED_EDGE_SHARE * edge_count)
 
 
 def has_colour_change(

@@ -9,14 +9,14 @@ with the width. For a narrow Gaussian the pixels are their own knots, and there 
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sso_edge.common.arrays import Array, strips
+from sso_edge.common.arrays import Array
 from sso_edge.common.lazy import Lazy, Plane, lazy
 from sso_edge.vision.filters import gaussian, gaussian_reach, gaussian_sum
 from sso_edge.vision.observer import Edges
@@ -66,14 +66,23 @@ class _AxisBlur:
     gathering: list[_Band]
     spreading: list[_Band]  # the same weights, times each pixel's gain
 
-    def gather(self, image_strips: Iterable[tuple[slice, Array]], columns: int) -> Array:
-        """Sum the strips of an image, `columns` wide, into an image with one row for each knot."""
+    def gather(self, image: Lazy) -> Array:
+        """Sum the rows of an image into an image with one row for each knot."""
         assert self.knot_count
-        coarse = np.zeros((self.knot_count, columns), self.gathering[0].weights.dtype)
-        for part, rows in image_strips:
-            for within_strip, band in _bands_within(self.gathering, part):
-                coarse[band.knots] += band.weights.T @ rows[within_strip]
+        coarse = np.zeros((self.knot_count, image.shape[1]), self.gathering[0].weights.dtype)
+
+        def add(sums_of_strip: list[tuple[slice | Array, Array]]) -> None:
+            """Add one strip's sums to their knots."""
+            for knots, sums in sums_of_strip:
+                coarse[knots] += sums
+
+        image.for_each_strip(self._gather_strip, collect=add)
         return coarse
+
+    def _gather_strip(self, part: slice, rows: Array) -> list[tuple[slice | Array, Array]]:
+        """The knots that the `rows` in `part` reach, and what they add to those, band by band."""
+        bands = _bands_within(self.gathering, part)
+        return [(band.knots, band.weights.T @ rows[within_strip]) for within_strip, band in bands]
 
     def spread(self, coarse: Array, part: slice) -> Array:
         """Work out the rows in `part` of the blurred image, from its rows at the knots."""
@@ -84,9 +93,8 @@ class _AxisBlur:
 
     def apply(self, image: Array) -> Array:
         """Blur a whole image down its columns, into a new array."""
-        all_rows = slice(0, len(image))
-        coarse = self.gather([(all_rows, image)], image.shape[1]) if self.knot_count else image
-        return self.spread(coarse, all_rows)
+        coarse = self.gather(lazy(image)) if self.knot_count else image
+        return self.spread(coarse, slice(0, len(image)))
 
 
 def blur(image: Plane, scale: float, pitches: tuple[float, float], edges: Edges) -> Lazy:
@@ -104,11 +112,26 @@ def blur(image: Plane, scale: float, pitches: tuple[float, float], edges: Edges)
     across = _axis_blur(columns, scale / pitches[1], edges, image.dtype.name)
 
     # The blur across comes between gathering and spreading, where there are fewest rows.
-    coarse = down.gather(image.in_strips(), columns) if down.knot_count else np.asarray(image)
-    for part in strips(len(coarse), columns, 4 * _BAND_PIXELS):
-        coarse[part] = across.apply(coarse[part].T).T
+    coarse = down.gather(image) if down.knot_count else np.asarray(image)
+    lazy(coarse).for_each_strip(
+        lambda part, strip: np.copyto(coarse[part], across.apply(strip.T).T), 4 * _BAND_PIXELS
+    )
     blurred = Lazy(image.shape, image.dtype, partial(down.spread, coarse))
     return blurred + offset if offset else blurred
+
+
+def blur_at(
+    image: Plane, scale: float, pitches: tuple[float, float], samples: tuple[range, range]
+) -> Array:
+    """What a confined `blur` has in the rows and the columns of `samples`, and nowhere else.
+
+    The samples are the knots, so there is only gathering.
+    """
+    sampled = image
+    for axis_samples, pitch in zip(samples, pitches, strict=True):
+        sampler = _axis_sampler(sampled.shape[0], scale / pitch, axis_samples, image.dtype.name)
+        sampled = sampler.gather(lazy(sampled)).T  # The other axis comes next.
+    return np.asarray(sampled)
 
 
 def _bands_within(bands: list[_Band], part: slice) -> Iterator[tuple[slice, _Band]]:
@@ -151,6 +174,24 @@ def _axis_blur(length: int, scale: float, edges: Edges, precision: str) -> _Axis
         with_gains = band.weights * gains[top : top + _BAND_PIXELS]
         spreading.append(_Band(band.knots, with_gains.astype(precision)))
     return _AxisBlur(knots.knot_count, gathering, spreading)
+
+
+@lru_cache(8)
+def _axis_sampler(length: int, scale: float, samples: range, precision: str) -> _AxisBlur:
+    """Work out the weights that gather a confined blur of `scale` pixels straight to `samples`.
+
+    The axis has `length` pixels. `precision` is the name of a NumPy type.
+    """
+    tail = _ACCURACY[precision].tail
+    knots = _Knots(len(samples), samples.start, samples.step, scale, tail, gain=1)
+    tops = range(0, length, _BAND_PIXELS)
+    bands = [_make_band(top, length, knots, is_cyclic=False) for top in tops]
+    weight_inside = _AxisBlur(len(samples), bands, []).gather(lazy(np.ones((length, 1))))
+    gathering = [
+        _Band(band.knots, (band.weights / weight_inside[band.knots].T).astype(precision))
+        for band in bands
+    ]
+    return _AxisBlur(len(samples), gathering, spreading=[])
 
 
 def _place_knots(length: int, scale: float, accuracy: _Accuracy, *, is_cyclic: bool) -> _Knots:

@@ -225,11 +225,13 @@ class Response:
     def _cell_means(self, image: Lazy) -> _CellMeans:
         """The mean of an image in each cell, and that of its energy, in one pass over it."""
         rows, columns = self.cell
-        means = []
-        energies = []
-        for _, strip in image.in_strips(rows):
-            means.append(block_means(strip, rows, columns))
-            energies.append(block_means(power(np.abs(strip), self.observer.beta), rows, columns))
+
+        def of_strip(_: slice, strip: Array) -> _CellMeans:
+            """The means of the cells in one strip."""
+            energy = power(np.abs(strip), self.observer.beta)
+            return _CellMeans(block_means(strip, rows, columns), block_means(energy, rows, columns))
+
+        means, energies = zip(*image.map_strips(of_strip, rows), strict=True)
         return _CellMeans(np.concatenate(means), np.concatenate(energies))
 
 

@@ -5,15 +5,13 @@ from functools import lru_cache
 import numpy as np
 
 from sso_edge.common.arrays import Array
+from sso_edge.common.cores import thread_count
 from sso_edge.common.lazy import Lazy, Plane, lazy
 from sso_edge.vision import filters
 from sso_edge.vision.channels import Channel
 from sso_edge.vision.geometry import Grid
 from sso_edge.vision.observer import Observer
 
-# Bytes. The table of gains for a 4K picture in float32 just fits. A larger one is worked out again
-# each time, to save memory.
-_MAX_CACHED_TABLE_BYTES = 9 * 2**20
 # Rows. SciPy transforms several rows at once, so each strip has a multiple of this. A judgement.
 _ROWS_PER_BATCH = 8
 
@@ -34,9 +32,9 @@ def _filter_mirrored(image: Lazy, gains: Lazy) -> Array:
     """Multiply an image's cosine transform by `gains`, and transform it back."""
     from scipy import fft  # It is slow to import, and running an exported model needs none of it.
 
-    cosines = fft.dctn(np.asarray(image), overwrite_x=True)
+    cosines = fft.dctn(np.asarray(image), overwrite_x=True, workers=thread_count())
     _multiply_in_place(cosines, gains)
-    return fft.idctn(cosines, overwrite_x=True)
+    return fft.idctn(cosines, overwrite_x=True, workers=thread_count())
 
 
 def _filter_cyclic(image: Lazy, gains: Lazy) -> Array:
@@ -49,9 +47,10 @@ def _filter_cyclic(image: Lazy, gains: Lazy) -> Array:
 
     rows, columns = image.shape
     spectrum = np.empty((rows, columns // 2 + 1), np.result_type(image.dtype, np.complex64))
-    for part, strip in image.in_strips(_ROWS_PER_BATCH):
-        spectrum[part] = fft.rfft(strip)
-    spectrum = fft.fft(spectrum, axis=0, overwrite_x=True)
+    image.for_each_strip(
+        lambda part, strip: np.copyto(spectrum[part], fft.rfft(strip)), _ROWS_PER_BATCH
+    )
+    spectrum = fft.fft(spectrum, axis=0, overwrite_x=True, workers=thread_count())
 
     # The spectrum's rows run from zero up, and then from the most negative frequency back to zero.
     non_negative_rows = spectrum[: rows // 2 + 1]
@@ -59,18 +58,23 @@ def _filter_cyclic(image: Lazy, gains: Lazy) -> Array:
     _multiply_in_place(non_negative_rows, gains)
     _multiply_in_place(negative_rows_reversed, gains[1 : (rows + 1) // 2, :])
 
-    spectrum = fft.ifft(spectrum, axis=0, overwrite_x=True)
+    spectrum = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=thread_count())
     # Each row of the result overwrites the row of the spectrum that it came from.
     filtered = spectrum.view(image.dtype)[:, :columns]
-    for part, strip in lazy(spectrum).in_strips(_ROWS_PER_BATCH):
-        filtered[part] = fft.irfft(strip, columns)
+    lazy(spectrum).for_each_strip(
+        lambda part, strip: np.copyto(filtered[part], fft.irfft(strip, columns)), _ROWS_PER_BATCH
+    )
     return filtered
 
 
 def _multiply_in_place(spectrum: Array, gains: Lazy) -> None:
     """Multiply `spectrum` by `gains`, which are worked out a strip at a time."""
-    for part, strip in gains.in_strips():
-        spectrum[part] *= strip
+
+    def multiply(part: slice, strip_of_gains: Array) -> None:
+        """Multiply one strip."""
+        spectrum[part] *= strip_of_gains
+
+    gains.for_each_strip(multiply)
 
 
 @lru_cache(len(Channel))
@@ -91,10 +95,7 @@ def _csf_gains(
     table = Lazy(
         (len(fy), len(fx)), precision, lambda part: filters.csf(fy[part], fx, observer, channel)
     )
-    table_bytes = fy.nbytes * len(fx)
-    if table_bytes > _MAX_CACHED_TABLE_BYTES:
-        return table
-    return lazy(np.asarray(table))
+    return table.stored_if_small()
 
 
 def _frequencies(length: int, pitch: float, *, is_mirrored: bool) -> Array:

@@ -24,7 +24,7 @@ from sso_edge.common.parameters import is_number
 from sso_edge.vision import filters
 from sso_edge.vision.adaptation import Adaptation
 from sso_edge.vision.channels import CONE_EXCESS, CONE_SUM, GREY_SHARES, OPPONENTS, Channel
-from sso_edge.vision.convolution import blur
+from sso_edge.vision.convolution import blur, blur_at
 from sso_edge.vision.fourier import filter_by_csf
 from sso_edge.vision.geometry import Grid, checked_ppd, working_grid
 from sso_edge.vision.observer import Edges, Observer
@@ -244,11 +244,12 @@ def _colour_background(
     channel is added to it in place.
     """
     cone_sum = adapt(_weighted_sum(CONE_SUM, planes), grid, observer)
+    cone_sum = cone_sum._replace(level=cone_sum.level.stored_if_small())
     divisors = {}
     tints = {}
     for channel, weights in CONE_EXCESS.items():
         cone_excess = adapt(_weighted_sum(weights, planes), grid, observer)
-        tint = cone_excess.level / cone_sum.level
+        tint = (cone_excess.level / cone_sum.level).stored_if_small()
         divisor = opponent_divisor(tint, channel, observer) * cone_sum.level
         # A change of luminance alone, in the adapting colour, is no colour contrast.
         deviation = cone_excess.deviation - tint * cone_sum.deviation
@@ -493,7 +494,7 @@ def texture_masking(energy: Lazy, grid: Grid, observer: Observer) -> Lazy:
     exponent = observer.chroma.texture_power if observer.masking else 0.0
     logarithms = (1 + energy / observer.chroma.texture_knee).through(np.log)
     local_mean = blur(logarithms, observer.chroma.texture_scale, grid.pitch, observer.mask_edges)
-    return (exponent * local_mean).through(np.exp)
+    return (exponent * local_mean).through(np.exp).stored_if_small()
 
 
 def sum_under_window(energy: Plane, scale: float, grid: Grid, edges: Edges) -> Lazy:
@@ -508,8 +509,9 @@ def sum_under_window(energy: Plane, scale: float, grid: Grid, edges: Edges) -> L
 def low_frequencies(image: Plane, grid: Grid, observer: Observer) -> Array:
     """Blur away an image's detail, and give its values at the samples of the wide window."""
     assert observer.adaptation
-    blurred = blur(lazy(image), observer.adaptation.wide_blur, grid.pitch, "confined")
-    return np.asarray(blurred[_wide_sample_slices(image.shape, grid, observer.adaptation)])
+    rows, columns = _wide_sample_slices(image.shape, grid, observer.adaptation)
+    samples = (range(image.shape[0])[rows], range(image.shape[1])[columns])
+    return blur_at(image, observer.adaptation.wide_blur, grid.pitch, samples)
 
 
 def sum_under_wide_window(

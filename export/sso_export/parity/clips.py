@@ -11,8 +11,8 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.models.inputs import HeldImages
 from sso_edge.models.spec import ModelSpec
+from sso_edge.vision import eye
 from sso_edge.vision.reading import Reading
-from sso_edge.vision.video import Moment, Past
 from sso_export.parity.cases import Case, case_of_inputs, make_cases
 
 FRAMES_PER_CLIP = 6  # A judgement. A bundle's files are laid out by it.
@@ -86,8 +86,7 @@ def expected_readings(clip: Case, spec: ModelSpec) -> Iterator[Reading]:
     assert spec.fps
     assert clip.reference is not None
     frame_seconds = 1 / spec.fps
-    past = Past()
+    viewer = eye.Eye()
     for test, reference in zip(clip.test.astype(float), clip.reference.astype(float), strict=True):
-        moment = Moment(test, reference, spec.grid, spec.observer, past, frame_seconds)
-        reading, past = moment.seen()
-        yield reading
+        frame = eye.Frame(test, reference, spec.grid, spec.observer)
+        yield viewer.see(frame, frame_seconds).reading

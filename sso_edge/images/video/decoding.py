@@ -1,7 +1,8 @@
 """Playing a video file through PyAV, one frame at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sso_edge.common import warning
@@ -28,11 +29,14 @@ _RETIRING_PACKETS = 2
 _PARITY_BY_FIELD_ORDER = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 
 
-def decode_video(path: PathLike, playback: Playback | None = None) -> Iterator[Picture]:
-    """Yield each frame of a file's first video stream. One that lacks any frame is refused.
+def decode_video(
+    path: PathLike, playback: Playback | None = None
+) -> Iterator[Callable[[], Picture]]:
+    """Yield each frame of a file's first video stream, as a function that gives its picture.
 
-    A file with more video streams gives a warning on every frame. Played by its fields, a video
-    has two pictures for each frame, whether or not it is interlaced.
+    A stream that lacks any frame is refused. A file with more video streams gives a warning on
+    every frame. Played by its fields, a video has two pictures for each frame, whether or not it is
+    interlaced.
     """
     contents = read_contents(path)
     with open_video(path) as (container, stream, has_more_streams):
@@ -47,13 +51,18 @@ def decode_video(path: PathLike, playback: Playback | None = None) -> Iterator[P
         frames = _whole_frames(container, stream, contents, needs_alpha=states_alpha)
         if playback == Playback.BY_FIELDS:
             frames = _fields(frames, stream, stated_parity)
-        for frame in frames:
+
+        def picture_of(frame: Frame) -> Picture:
+            """One frame as a picture, with what its stream says of it."""
             picture = replace(reader.picture(frame), pages=contents.times.frames, aspect=aspect)
             if frame.interlaced_frame or stated_parity:
                 picture = _as_woven(picture)
             if states_alpha and picture.alpha is None:
                 picture = with_gap(picture, _ALPHA_GAP)
-            yield with_warning(picture, warning.MORE_PAGES) if has_more_streams else picture
+            return with_warning(picture, warning.MORE_PAGES) if has_more_streams else picture
+
+        for frame in frames:
+            yield partial(picture_of, frame)
 
 
 def _whole_frames(

@@ -12,6 +12,7 @@ import numpy as np
 
 from sso_edge.common.arrays import Array, block_means
 from sso_edge.common.errors import InputError
+from sso_edge.common.lazy import Lazy, lazy, stacked
 from sso_edge.images.cicp import (
     HDR_TRANSFERS,
     NARROW_BLACK,
@@ -86,7 +87,7 @@ _NEGLIGIBLE_TERM = 0.01
 class _Levels(NamedTuple):
     """A frame's planes of grey or of R′, G′ and B′, with any alpha after them."""
 
-    planes: list[Array]
+    planes: Array  # [plane, row, column]
     max_level: int
     coding: str  # for people, such as "BT.709 matrix, narrow range"
     is_clipped: bool = False  # Some of its luma lies beyond the range that it states.
@@ -109,7 +110,7 @@ class FrameReader:
         is_rgb = frame.format.is_rgb or frame.format.has_palette
         shown = _shown_part(frame, self._outline.crop)
         levels = _rgb_levels(frame, bits) if is_rgb else self._converted_levels(frame, bits, shown)
-        stored = np.dstack([plane[shown] for plane in levels.planes])
+        stored = np.moveaxis(levels.planes, 0, 2)[shown]
         kind = f"{bits}-bit {self._codec_name} video, {levels.coding}"
         if stored.shape[:2] != (frame.height, frame.width):
             kind += f", cropped from {frame.width}x{frame.height}"
@@ -139,27 +140,25 @@ class FrameReader:
 
         max_level = 2**bits - 1
         eight_bit_step = 2 ** (bits - 8)
-        luma = planes[0].astype(np.float32)
+        luma = _as_floats(planes[0])
         if is_full_range:
-            luma /= max_level
+            luma = luma / max_level
         else:
             luma = (luma / eight_bit_step - NARROW_BLACK) / NARROW_SPAN
         is_clipped = _lies_beyond_range(luma[shown])
         if self._unclips:
-            luma = 1 - np.abs(1 - np.abs(luma))
+            luma = 1 - abs(1 - abs(luma))
 
         shares = [luma]
         if not is_grey:
             span = max_level if is_full_range else _NARROW_CHROMA_SPAN * eight_bit_step
             neutral = _NEUTRAL_CHROMA * eight_bit_step
-            blue, red = (full_size_chroma(plane, luma.shape, siting) for plane in planes[1:3])
+            blue, red = (lazy(full_size_chroma(plane, luma.shape, siting)) for plane in planes[1:3])
             shares = _to_rgb(luma, (blue - neutral) / span, (red - neutral) / span, matrix)
-            shares += [alpha / max_level for alpha in planes[3:]]
+            shares += [_as_floats(alpha) / max_level for alpha in planes[3:]]
         # What a display would clip is clipped.
-        levels = [
-            np.rint(_CONVERTED_MAX_LEVEL * plane.clip(0, 1)).astype(np.uint16) for plane in shares
-        ]
-        return _Levels(levels, _CONVERTED_MAX_LEVEL, coding, is_clipped)
+        levels = [np.rint(_CONVERTED_MAX_LEVEL * share.through(np.clip, 0, 1)) for share in shares]
+        return _Levels(stacked(levels, np.uint16), _CONVERTED_MAX_LEVEL, coding, is_clipped)
 
     def _siting(self, frame: Frame, *, is_full_range: bool) -> Siting:
         """Where a planar frame's chroma lies. In full range, as from JPEG, centred is usual."""
@@ -223,10 +222,10 @@ def _rgb_levels(frame: Frame, bits: int) -> _Levels:
     if bits > 8:
         planar = planar_frame(frame, "gbrap" if may_have_alpha else "gbrp", bits)
         green, blue, red, *alpha = stored_planes(planar, bits)
-        return _Levels([red, green, blue, *alpha], 2**bits - 1, "RGB")
+        return _Levels(np.stack([red, green, blue, *alpha]), 2**bits - 1, "RGB")
     with library_errors("video"):
         stored = frame.to_ndarray(format="rgba" if may_have_alpha else "rgb24")
-    return _Levels(list(np.moveaxis(stored, 2, 0)), 255, "RGB")
+    return _Levels(np.moveaxis(stored, 2, 0), 255, "RGB")
 
 
 def _has_alpha(frame: Frame) -> bool:
@@ -270,17 +269,28 @@ def _as_planar(frame: Frame, bits: int) -> Frame:
     return planar_frame(frame, _PLANAR_BY_SUBSAMPLING.get((across, down), "yuv444p"), bits)
 
 
-def _lies_beyond_range(luma: Array) -> bool:
+def _as_floats(plane: Array) -> Lazy:
+    """A plane of stored levels in float32."""
+    return Lazy(plane.shape, np.float32, lambda rows: plane[rows].astype(np.float32))
+
+
+def _lies_beyond_range(luma: Lazy) -> bool:
     """Whether any patch of luma, on a scale from 0 for black to 1 for white, lies outside that."""
     tolerance = _MAX_RINGING_LEVELS / NARROW_SPAN
-    if luma.min() >= -tolerance and luma.max() <= 1 + tolerance:
-        return False
     block = min(_RINGING_SAMPLES, *luma.shape)
-    means = block_means(luma, block, block)
-    return bool(means.min() < -tolerance or means.max() > 1 + tolerance)
+
+    def is_beyond(values: Array) -> bool:
+        """Whether any of the values is outside the range."""
+        return bool(values.min() < -tolerance or values.max() > 1 + tolerance)
+
+    def has_patch_beyond(_: slice, strip: Array) -> bool:
+        """Whether a strip has such a patch. The means are sought only if a sample is outside."""
+        return is_beyond(strip) and is_beyond(block_means(strip, block, block))
+
+    return any(luma.map_strips(has_patch_beyond, block))
 
 
-def _to_rgb(luma: Array, blue_chroma: Array, red_chroma: Array, matrix: _LumaMatrix) -> list[Array]:
+def _to_rgb(luma: Lazy, blue_chroma: Lazy, red_chroma: Lazy, matrix: _LumaMatrix) -> list[Lazy]:
     """R′, G′ and B′ from 0 to 1, from Y′ on that scale and from Cb and Cr between ±0.5."""
     blue_less_luma = 2 * (1 - matrix.blue_share) * blue_chroma
     red_less_luma = 2 * (1 - matrix.red_share) * red_chroma

@@ -4,7 +4,7 @@ from hypothesis import given, strategies as st
 
 from sso_edge.common import arrays
 from sso_edge.common.arrays import block_means, power, reduce_blocks
-from sso_edge.common.lazy import Lazy, cell_means, lazy
+from sso_edge.common.lazy import Lazy, cell_means, lazy, stacked
 
 SIDES = st.integers(1, 70)
 
@@ -31,6 +31,17 @@ def test_a_term_that_is_used_twice_is_worked_out_once():
     term = Lazy((20, 3), float, lambda part: asked.append(part) or np.ones((20, 3))[part])
     assert np.asarray(term * term + term).sum() == 120
     assert asked == [slice(0, 8), slice(8, 16), slice(16, 20)]
+
+
+def test_working_in_place_spoils_no_array_and_no_shared_term():
+    a = np.arange(60.0).reshape(20, 3)
+    shared = lazy(a) + 1
+    alone = lazy(a) * 2
+    found = stacked([-(shared * 2) + shared, shared, -alone, alone, -lazy(a)], float)
+    assert np.array_equal(found, [-a - 1, a + 1, -2 * a, 2 * a, -a])
+    assert np.array_equal(a, np.arange(60.0).reshape(20, 3))
+    narrow = lazy(np.ones((20, 3), np.float32)) * 1
+    assert np.array_equal(narrow + np.full((20, 3), 1e-12), np.full((20, 3), 1 + 1e-12))
 
 
 @given(SIDES, SIDES, st.integers(1, 40), st.integers(1, 40))

@@ -8,6 +8,8 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 import sso_edge
+from sso_edge.common import arrays
+from sso_edge.desk import measuring
 from tests import writers as w
 from tests.scenes import spot, srgb_to_light
 
@@ -42,6 +44,29 @@ def test_a_flash_reads_as_in_python_and_every_output_shows_it(cli):
     assert Path("p.png").exists() and "JND against time" in Path("r.html").read_text("utf-8")
     assert cli("inspect a.mkv", JUDGED).status == 1
     assert cli("compare b.mkv b.mkv", JUDGED).status == cli("inspect b.mkv", JUDGED).status == 0
+
+
+@pytest.mark.parametrize("colour", [False, True])
+@pytest.mark.parametrize("reference", ["b.mkv", None])
+def test_neither_strips_nor_cores_change_a_reading(cli, monkeypatch, colour, reference):
+    def measured(cores):
+        monkeypatch.setattr(measuring, "core_count", lambda: cores)
+        if reference:
+            return sso_edge.compare("a.mkv", reference, ppd=40, colour=colour)
+        return sso_edge.inspect("a.mkv", ppd=40, colour=colour)
+
+    frames = [frame // 16 + 100 for frame in panning(7)]
+    w.video("b.mkv", frames, layout="yuv420p")
+    frames[3] = panning(1)[0]
+    w.video("a.mkv", frames, layout="yuv420p")
+    whole = measured(1)
+    monkeypatch.setattr(arrays, "_STRIP_PIXELS", 1)
+    alone, shared = measured(1), measured(5)
+    assert np.array_equal(alone.map, shared.map) and np.array_equal(alone.jnds, shared.jnds)
+    assert alone.defects == shared.defects
+    assert shared.jnds == pytest.approx(whole.jnds, rel=1e-4)
+    # The worst frame is assessed after the eye has moved on, and must read as it did then.
+    assert 0 < shared.frame < 6 and shared.jnd == shared.jnds.max()
 
 
 def test_a_folder_an_animation_and_a_still_are_clips_too(cli):

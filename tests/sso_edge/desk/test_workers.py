@@ -19,7 +19,7 @@ import psutil
 import pytest
 from PIL import Image
 
-from sso_edge.desk import engine, memory, workers
+from sso_edge.desk import batch, engine, memory, workers
 from tests.scenes import texture
 
 COMMAND = [sys.executable, "-m", "sso_edge"]
@@ -140,7 +140,7 @@ def test_a_broken_pool_is_halved_and_a_job_that_kills_a_lone_process_is_an_error
             raise BrokenProcessPool
         return real(order, job)
 
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(batch, "core_count", lambda: 2)
     monkeypatch.setattr(workers, "run_in_worker", run_in_worker)
     monkeypatch.setattr(
         workers, "_process_pool", lambda n: sizes.append(n) or ThreadPoolExecutor(1)

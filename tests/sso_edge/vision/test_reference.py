@@ -175,6 +175,21 @@ def test_convolution_against_scipy(shape, scale, edges):
     np.testing.assert_allclose(reference.blur(image, scale, (1, 2), edges), expected, rtol=1e-10)
 
 
+@given(strategies.shapes, st.floats(0.5, 30), st.integers(1, 9), st.integers(0, 8))
+@settings(max_examples=60)
+def test_a_blur_at_samples_against_scipy(shape, scale, step, start):
+    def scipy_blur(image):
+        sigmas = np.array([scale, scale / 2]) / math.sqrt(2 * math.pi)
+        return ndimage.gaussian_filter(image, sigmas, mode="constant", truncate=15)
+
+    image = texture(shape)
+    rows = range(start % shape[0], shape[0], step)
+    columns = range(start % shape[1], shape[1], step + 1)
+    expected = (scipy_blur(image) / scipy_blur(np.ones(shape)))[np.ix_(rows, columns)]
+    found = reference.blur_at(image, scale, (1, 2), (rows, columns))
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
 def test_a_corner_gains_nothing_and_nothing_wraps_round():
     reading = visibility(spot((200, 200), 12, 12, sigma=3, contrast=0.1), 1, 30)
     assert reading.jnd <= 1.001 * jnd(spot((200, 200), 100, 100, sigma=3, contrast=0.1), 1)
