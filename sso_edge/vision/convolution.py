@@ -38,6 +38,8 @@ _ACCURACY = {
 _MIN_KNOT_SPACING = 2
 # Pixels whose weights are held as one small dense matrix. A judgement.
 _BAND_PIXELS = 32
+# Rows that are blurred across at once. With fewer, more of the time is Python's. A judgement.
+_ROWS_PER_BATCH = 512
 
 
 class _Band(NamedTuple):
@@ -114,7 +116,7 @@ def blur(image: Plane, scale: float, pitches: tuple[float, float], edges: Edges)
     # The blur across comes between gathering and spreading, where there are fewest rows.
     coarse = down.gather(image) if down.knot_count else np.asarray(image)
     lazy(coarse).for_each_strip(
-        lambda part, strip: np.copyto(coarse[part], across.apply(strip.T).T), 4 * _BAND_PIXELS
+        lambda part, strip: np.copyto(coarse[part], across.apply(strip.T).T), _ROWS_PER_BATCH
     )
     blurred = Lazy(image.shape, image.dtype, partial(down.spread, coarse))
     return blurred + offset if offset else blurred
