@@ -1,81 +1,34 @@
-"""JPEG XL, through the libjxl that imagecodecs brings.
+"""JPEG XL, whose pixels imagecodecs decodes with libjxl.
 
-imagecodecs itself tells nothing of the colour, and rounds linear light to the file's depth. The
-numbers and layouts here are from libjxl's decode.h, codestream_header.h and color_encoding.h.
+imagecodecs tells nothing of a file's colours, so its header is read here.
 """
 
-import ctypes
 from collections.abc import Iterator
-from dataclasses import dataclass
-from enum import IntEnum
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_PRIMARIES
 from sso_edge.common.errors import InputError, require_extra
-from sso_edge.images.cicp import transfer_encoding
+from sso_edge.images.cicp import UNSPECIFIED, transfer_encoding
 from sso_edge.images.encoding import linear_to_srgb, plain_encoding
+from sso_edge.images.formats.boxes import Box, split_boxes
+from sso_edge.images.formats.errors import library_errors
+from sso_edge.images.formats.jpeg_xl_header import D65_XY, Header, asking_for, read_header
+from sso_edge.images.formats.jpeg_xl_profile import unpacked_profile
 from sso_edge.images.icc import DAMAGED_PROFILE
 from sso_edge.images.picture import ColourTag, Picture, unusable_colour_tag, without_gain_map
-from sso_edge.images.raster import require_size
+from sso_edge.images.raster import require_size, require_size_at_once
 from sso_edge.images.tags import icc_tag
 
-Library = Any  # libjxl, as ctypes gives it
-Decoder = ctypes.c_void_p
-
-
-class _Status(IntEnum):
-    """What libjxl's decoder returns. The last four are events that it can be asked to stop at."""
-
-    SUCCESS = 0
-    NEEDS_BUFFER = 5
-    BASIC_INFO = 0x40
-    COLOUR = 0x100
-    FRAME = 0x400
-    FULL_IMAGE = 0x1000
-
-
-_MIN_VERSION = 9000  # of libjxl: 0.9.0, whose functions for colour are the ones called here
-_PROFILE_AS_SAVED = 0  # libjxl's target for the colours that the file was made from
-_PROFILE_OF_PIXELS = 1  # libjxl's target for the colours of the pixels that it gives
-_TRANSFER_GAMMA = 65535  # libjxl's transfer function for a power law. Its others are H.273's.
-_BASIC_INFO_WORDS = 128  # of 32 bits: more than the JxlBasicInfo structure needs
-# The fields of JxlColorEncoding that are used, with room for the rest.
-_COLOUR_ENCODING = np.dtype(
-    {
-        "names": ["white", "primaries", "transfer", "gamma"],
-        "formats": ["2f8", "6f8", "u4", "f8"],
-        "offsets": [8, 32, 80, 88],
-        "itemsize": 256,
-    }
-)
-
-
-class _BasicInfo(NamedTuple):
-    """The fields of JxlBasicInfo that are used."""
-
-    width: int
-    height: int
-    bits: int
-    is_float: bool
-    uses_original_profile: bool
-    colour_channels: int
-    extra_channels: int  # with alpha
-    has_alpha: bool
-    is_premultiplied: bool
-
-
-@dataclass(frozen=True)
-class _Header:
-    """What a first pass through a file finds, with no pixels decoded."""
-
-    info: _BasicInfo
-    colour_tag: ColourTag
-    gives_linear_srgb: bool  # as libjxl does for a lossy file with an ICC profile
-    frames: int
+# The boxes that hold the codestream, whole or in parts, with the bytes before it in each.
+_CODESTREAM_STARTS = {b"jxlc": 0, b"jxlp": 4}
+_MAX_WHOLE_BITS = 16  # Whole numbers of more bits than this are held in so many.
+# The factor by which the room for an animation's frames grows, until they fit. A judgement.
+_ROOM_GROWTH = 1.1
 
 
 def decode_jpeg_xl(data: bytes, *, layer: str | None = None) -> Iterator[Picture]:
@@ -83,147 +36,141 @@ def decode_jpeg_xl(data: bytes, *, layer: str | None = None) -> Iterator[Picture
 
     An HDR gain map is not applied, and gives a warning unless `layer` is "sdr".
     """
-    library = _load_library()
-    header = _read_header(library, data)
-    info = header.info
-    alpha_channels = 1 if info.has_alpha else 0
-    if info.extra_channels > alpha_channels:
-        raise InputError("JPEG XL with CMYK or other extra channels cannot be read")
-    is_container = data.startswith(b"\0")  # A bare codestream can hold no gain map.
-    has_gain_map = is_container and b"jhgm" in data
-    shape = (info.height, info.width, info.colour_channels + alpha_channels)
-    for status, decoder in _decode_events(library, data, _Status.FULL_IMAGE):
-        if status == _Status.NEEDS_BUFFER:
-            levels = _give_buffer(library, decoder, shape)
+    boxes = split_boxes(data) if data.startswith(b"\0") else []
+    box_names = [box.name for box in boxes]
+    codestream = _codestream_in(boxes) if boxes else data
+    header = read_header(codestream)
+    is_from_jpeg = b"jbrd" in box_names
+    is_lossy = header.is_xyb or is_from_jpeg
+    frames = _decode_lossy(codestream, header) if is_lossy else _decode(codestream, header)
+
+    colour_tag = _colour_tag(header)
+    for levels in frames:
+        picture = _picture(levels, header, colour_tag, pages=len(frames))
+        yield without_gain_map(picture, layer) if b"jhgm" in box_names else picture
+
+
+def _codestream_in(boxes: list[Box]) -> bytes:
+    """The codestream that a file's boxes hold."""
+    parts = [box for box in boxes if box.name in _CODESTREAM_STARTS]
+    return b"".join(box.content[_CODESTREAM_STARTS[box.name] :] for box in parts)
+
+
+def _is_read_as_linear(header: Header) -> bool:
+    """Whether a file is in XYB, from which libjxl cannot go back to the colours that it names."""
+    colours = header.colours
+    is_tinted_grey = colours.channels == 1 and colours.primaries[6:] != D65_XY
+    return header.is_xyb and (colours.transfer == UNSPECIFIED or is_tinted_grey)
+
+
+def _decode_lossy(codestream: bytes, header: Header) -> Array:
+    """Decode a lossy codestream to floats, as [frame, row, column, channel].
+
+    At the file's own depth, libjxl would add dither, and the shadows of linear light would be lost.
+    """
+    ask_for = partial(asking_for, codestream, header, linear_srgb=_is_read_as_linear(header))
+    frames = _decode(ask_for(floats=True), replace(header, bits=32, is_float=True))
+    if header.is_float or header.bits > _MAX_WHOLE_BITS:
+        return frames
+    # A frame may have a palette that depends on the depth after all, though that is very rare.
+    for levels, at_own_depth in zip(frames, _decode(ask_for(floats=False), header), strict=True):
+        errors = _whole_levels(levels, header).astype(np.int32) - at_own_depth
+        if max(errors.max(), -errors.min()) > 1:
+            raise InputError("this JPEG XL cannot be decoded precisely; save it as PNG")
+    return frames
+
+
+def _decode(codestream: bytes, header: Header) -> Array:
+    """Decode a codestream at the depth that it states, as [frame, row, column, channel]."""
+    codecs = require_extra("imagecodecs", "JPEG XL")
+    if header.is_float and header.bits not in (16, 32):
+        raise InputError(f"lossless JPEG XL in floats of {header.bits} bits cannot be read")
+    with library_errors("JPEG XL"):
+        if header.is_animated:
+            samples = _decode_animation(codestream, header)
         else:
-            picture = _picture(levels, header)
-            yield without_gain_map(picture, layer) if has_gain_map else picture
+            samples = codecs.jpegxl_decode(codestream, 0)
+    channels = header.colours.channels + header.has_alpha
+    if channels == 1:
+        samples = samples[..., None]
+    return samples.reshape(-1, *samples.shape[-3:])
 
 
-def _load_library() -> Library:
-    """libjxl's functions, reached through the extension module of imagecodecs that links them."""
-    library = ctypes.CDLL(require_extra("imagecodecs._jpegxl", "JPEG XL").__file__)
-    if not hasattr(library, "JxlDecoderCreate") or library.JxlDecoderVersion() < _MIN_VERSION:
-        raise InputError("this build of imagecodecs hides a JPEG XL's colours; save it as PNG")
-    library.JxlDecoderCreate.restype = ctypes.c_void_p
-    return library
+def _decode_animation(codestream: bytes, header: Header) -> Array:
+    """Decode all the frames of a codestream. Too many are refused, and so is a cut between two.
 
-
-def _decode_events(library: Library, data: bytes, events: int) -> Iterator[tuple[int, Decoder]]:
-    """Pass once through a file, and yield the status and the decoder at each of the `events`.
-
-    `events` are flags of `_Status`. It also yields when the decoder needs a buffer. Any other stop
-    raises an InputError.
+    imagecodecs does not give their count, but refuses at once a buffer that is too small for them.
     """
-    decoder = ctypes.c_void_p(library.JxlDecoderCreate(None))
-    try:
-        library.JxlDecoderSubscribeEvents(decoder, int(events))
-        library.JxlDecoderSetInput(decoder, data, ctypes.c_size_t(len(data)))
-        library.JxlDecoderCloseInput(decoder)
-        while (status := library.JxlDecoderProcessInput(decoder)) != _Status.SUCCESS:
-            if not (status & events or status == _Status.NEEDS_BUFFER):
-                raise InputError("libjxl cannot decode this JPEG XL; it may be cut short")
-            yield status, decoder
-    finally:
-        library.JxlDecoderDestroy(decoder)
+    codecs = require_extra("imagecodecs", "JPEG XL")
+    frame_pixels = header.width * header.height
+    frame_samples = frame_pixels * (header.colours.channels + header.has_alpha)
+    sample_bytes = np.min_scalar_type(2**header.bits - 1).itemsize
+    samples = None
+    frames_of_room = 0
+    while samples is None:
+        # There are more frames than there was room for.
+        require_size(header.width, header.height, frames_of_room + 1)
+        require_size_at_once(frame_pixels * (frames_of_room + 1))
+        frames_of_room = int(_ROOM_GROWTH * frames_of_room) + 1
+        buffer = np.empty(frames_of_room * frame_samples * sample_bytes, np.uint8)
+        with suppress(ValueError):
+            samples = codecs.jpegxl_decode(codestream, out=buffer.data)
+    frame_count = samples.size // frame_samples
+    # Only asking for one more frame shows whether the last was truly the last.
+    with suppress(IndexError):
+        codecs.jpegxl_decode(codestream, frame_count)
+    return samples
 
 
-def _read_header(library: Library, data: bytes) -> _Header:
-    """Find a file's size, colours and count of frames, and refuse it if it is too large."""
-    frames = 0
-    events = _Status.BASIC_INFO | _Status.COLOUR | _Status.FRAME  # They come in this order.
-    for status, decoder in _decode_events(library, data, events):
-        if status == _Status.BASIC_INFO:
-            info = _basic_info(library, decoder)
-        elif status == _Status.COLOUR:
-            colour_tag = _colour_tag(library, decoder, info.colour_channels)
-            has_icc_profile = _colour_encoding(library, decoder, _PROFILE_AS_SAVED) is None
-        elif status == _Status.FRAME:
-            frames += 1
-        require_size(info.width, info.height, frames)
-    gives_linear_srgb = has_icc_profile and not info.uses_original_profile
-    return _Header(info, colour_tag, gives_linear_srgb, frames)
+def _colour_tag(header: Header) -> ColourTag:
+    """The colour tag for the samples that `_picture` gives."""
+    colours = header.colours
+    if _is_read_as_linear(header):
+        source = "converted from its ICC profile" if colours.has_profile else "converted from XYB"
+        return ColourTag(source, partial(plain_encoding, "srgb"))
+    if colours.has_profile:
+        profile = unpacked_profile(header.packed_profile)
+        return icc_tag(profile, colours.channels) or unusable_colour_tag(DAMAGED_PROFILE)
+    primaries = colours.primaries if colours.channels == 3 else SRGB_PRIMARIES
+    if colours.gamma:
+        return ColourTag("colour tag", partial(plain_encoding, colours.gamma, primaries))
+    return ColourTag("colour tag", partial(transfer_encoding, colours.transfer, primaries))
 
 
-def _basic_info(library: Library, decoder: Decoder) -> _BasicInfo:
-    """Ask a decoder for its picture's size and channels."""
-    buffer = np.zeros(_BASIC_INFO_WORDS, np.uint32)
-    library.JxlDecoderGetBasicInfo(decoder, _address(buffer))
-    words = buffer.tolist()
-    return _BasicInfo(
-        width=words[1],
-        height=words[2],
-        bits=words[3],
-        is_float=words[4] > 0,  # the bits of the exponent
-        uses_original_profile=bool(words[9]),
-        colour_channels=words[13],
-        extra_channels=words[14],
-        has_alpha=words[15] > 0,  # the bits of alpha
-        is_premultiplied=bool(words[17]),
-    )
+def _picture(levels: Array, header: Header, colour_tag: ColourTag, *, pages: int) -> Picture:
+    """The picture for one frame's levels. A file of whole numbers gets whole numbers back.
 
-
-def _colour_encoding(library: Library, decoder: Decoder, target: int) -> Any:
-    """Ask a decoder for colours as a `_COLOUR_ENCODING`. None if they are an ICC profile."""
-    encoding = np.zeros((), _COLOUR_ENCODING)
-    status = library.JxlDecoderGetColorAsEncodedProfile(decoder, target, _address(encoding))
-    return encoding if status == _Status.SUCCESS else None
-
-
-def _colour_tag(library: Library, decoder: Decoder, channels: int) -> ColourTag:
-    """The colour tag for the pixels that a decoder gives."""
-    encoding = _colour_encoding(library, decoder, _PROFILE_OF_PIXELS)
-    if encoding is None:
-        size = ctypes.c_size_t()
-        library.JxlDecoderGetICCProfileSize(decoder, _PROFILE_OF_PIXELS, ctypes.byref(size))
-        profile = ctypes.create_string_buffer(size.value)
-        library.JxlDecoderGetColorAsICCProfile(decoder, _PROFILE_OF_PIXELS, profile, size)
-        return icc_tag(profile.raw, channels) or unusable_colour_tag(DAMAGED_PROFILE)
-    primaries = [*encoding["primaries"], *encoding["white"]] if channels == 3 else SRGB_PRIMARIES
-    if encoding["transfer"] == _TRANSFER_GAMMA:
-        gamma = 1 / float(encoding["gamma"])
-        return ColourTag("colour tag", partial(plain_encoding, gamma, primaries))
-    return ColourTag("colour tag", partial(transfer_encoding, int(encoding["transfer"]), primaries))
-
-
-def _give_buffer(library: Library, decoder: Decoder, shape: tuple[int, int, int]) -> Array:
-    """Give a decoder a new float32 array of [rows, columns, channels] to fill, and return it."""
-    levels = np.empty(shape, np.float32)
-    # JxlPixelFormat: the channels, and then zeros for float32, native byte order and no padding.
-    pixel_format = np.array([shape[2], 0, 0, 0, 0, 0], np.uint32)
-    size = ctypes.c_size_t(levels.nbytes)
-    library.JxlDecoderSetImageOutBuffer(decoder, _address(pixel_format), _address(levels), size)
-    return levels
-
-
-def _picture(levels: Array, header: _Header) -> Picture:
-    """The picture for one frame's levels from 0 to 1. A file of integers gets its integers back.
-
-    But where libjxl has given linear sRGB, `levels` is encoded as sRGB in place, and stays floats.
+    But linear sRGB is encoded as sRGB in place, and stays floats.
     """
-    info = header.info
-    channels = info.colour_channels
-    colour_tag = header.colour_tag
+    channels = header.colours.channels
     max_level = None
-    if header.gives_linear_srgb:
+    if _is_read_as_linear(header):
         with np.errstate(invalid="ignore"):
             levels[..., :channels] = linear_to_srgb(levels[..., :channels])
-        colour_tag = ColourTag("converted from its ICC profile", partial(plain_encoding, "srgb"))
-    elif not info.is_float:
-        max_level = 2 ** min(info.bits, 16) - 1
-        levels = np.rint(levels.clip(0, 1) * max_level).astype(np.uint16)
-    depth = f"{info.bits}-bit float" if info.is_float else f"{info.bits}-bit"
+    elif not header.is_float:
+        max_level = _max_level(header)
+        levels = _whole_levels(levels, header)
+    depth = f"{header.bits}-bit float" if header.is_float else f"{header.bits}-bit"
     return Picture(
         kind=f"{depth} JPEG XL",
         samples=levels[..., :channels],
         max_level=max_level,
-        alpha=levels[..., channels] if info.has_alpha else None,
-        is_premultiplied=info.is_premultiplied,
+        alpha=levels[..., channels] if header.has_alpha else None,
+        is_premultiplied=header.is_premultiplied,
         colour_tag=colour_tag,
-        pages=header.frames,
+        pages=pages,
     )
 
 
-def _address(array: Array) -> ctypes.c_void_p:
-    """A pointer to an array's memory, for libjxl to read or to fill."""
-    return ctypes.c_void_p(array.ctypes.data)
+def _max_level(header: Header) -> int:
+    """The level of white, in a file of whole numbers."""
+    return 2 ** min(header.bits, _MAX_WHOLE_BITS) - 1
+
+
+def _whole_levels(levels: Array, header: Header) -> Array:
+    """Floats from 0 to 1 as whole numbers of the file's depth. Whole numbers stay as they are."""
+    if levels.dtype.kind != "f":
+        return levels
+    scaled = levels.clip(0, 1)
+    scaled *= _max_level(header)
+    return np.rint(scaled, out=scaled).astype(np.uint16)

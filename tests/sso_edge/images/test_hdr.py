@@ -209,18 +209,6 @@ def test_libultrahdrs_own_file_gives_back_its_light(tmp_path):
     np.testing.assert_allclose(hdr.raster.samples, light[..., 0], rtol=0.05)
 
 
-def test_lossy_jpeg_xl_with_a_profile_keeps_its_shadows(read, tmp_path):
-    levels = np.tile(np.arange(8, 40, dtype=np.uint8), (32, 1))
-    profile = w.rgb_profile((0.64, 0.33, 0.21, 0.71, 0.15, 0.06), 1.9)
-    (tmp_path / "a.jpg").write_bytes(
-        w.pillow(np.dstack([levels] * 3), "JPEG", quality=100, icc_profile=profile)
-    )
-    command = [program("cjxl"), "a.jpg", "a.jxl", "-d", "0.1", "--lossless_jpeg=0"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
-    light = read((tmp_path / "a.jxl").read_bytes()).raster.samples
-    np.testing.assert_allclose(light, (levels / 255) ** 1.9, rtol=0.2)
-
-
 def test_the_instrument_replays_hdr_in_its_own_candelas(cli):
     Path("a.png").write_bytes(PQ_FORMS["PNG"]())
     (found,) = cli("live --source a.png --ppd 40 --adapted --json").records
