@@ -67,9 +67,10 @@ def test_numpys_own_threads_are_held_to_one_and_come_back():
             may_leave.wait(PATIENCE_SECONDS)
 
     with threadpool_limits(2, "blas"):
+        before = counts()
         with on_cores(2):
             assert counts() == {1}
-        assert counts() == {2}
+        assert counts() == before and 2 in before
 
     before = counts()
     other = threading.Thread(target=other_caller)
