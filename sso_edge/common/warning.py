@@ -493,15 +493,6 @@ COLOUR_SHADING = _add(
         details="See [colour](calibration.md#colour).",
     ),
 )
-CORNER_COLOUR = _add(
-    "corner_colour",
-    Entry(
-        topic=Topic.CAUTION,
-        words="Only a corner is over the limit, and there blur can give a panel a false tint.",
-        cure="Look closely at the corners, or measure without colour.",
-        details="See [colour](calibration.md#colour).",
-    ),
-)
 FOCUS_UNCHECKED = _add(
     "focus_unchecked",
     Entry(

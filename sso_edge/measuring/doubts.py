@@ -1,6 +1,5 @@
 """From a scene's average to a measurement: what may have put it out, and what it covered."""
 
-import math
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -32,8 +31,6 @@ _RESTORING_MARGIN = 1.03
 _MIN_NOISE_JND = 1e-3
 # JND. A fainter peak at the picture's edge is not worth a warning. A judgement.
 _MIN_EDGE_JND = 0.5
-# Degrees from a panel's corner, over which a false tint there is seen. Tuned on the simulator.
-_CORNER_DEGREES = 0.5
 
 
 def measure_scene(
@@ -118,7 +115,6 @@ def _bounds_and_doubts(
 
     Where blur may keep a preview from passing, its bound is narrowed by a further run of the model.
     Where the angle of view may be what fails a region, its lower bound is widened by another.
-    In colour, a panel's corners alone cannot fail it, unless a point or a line is found there.
     `warnings` are those known already, and `limit` is in JND.
     """
     reading = scene.reading
@@ -133,25 +129,7 @@ def _bounds_and_doubts(
         bounds = bounds_of(reading, replace(budget, least_share=_share_without_shading(scene)))
         if bounds.lower <= (limit or 1):
             doubts.append(warning.VIEW_ANGLE)
-    if bounds.lower > (limit or 1) and scene.held and len(scene.frames.means) > 1:
-        least_share = budget.least_share * _share_outside_corners(scene)
-        bounds = bounds_of(reading, replace(budget, least_share=least_share))
-        if bounds.lower <= (limit or 1):
-            doubts.append(warning.CORNER_COLOUR)
     return bounds, doubts
-
-
-def _share_outside_corners(scene: Scene) -> float:
-    """The share of the peak of a panel's JND map that the map reaches away from its corners.
-
-    Where two blurred edges meet, a mosaic's colours mix with the bezel unequally, into a tint.
-    """
-    reading = scene.reading
-    x_ppd, y_ppd = scene.view.spec.ppd
-    rows = math.ceil(_CORNER_DEGREES * y_ppd / reading.map_step.y)
-    columns = math.ceil(_CORNER_DEGREES * x_ppd / reading.map_step.x)
-    outside = (reading.map[rows:-rows], reading.map[:, columns:-columns])
-    return float(max(part.max(initial=0) for part in outside) / reading.map.max())
 
 
 def _may_be_shaded_by_angle(scene: Scene) -> bool:

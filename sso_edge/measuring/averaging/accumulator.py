@@ -16,8 +16,9 @@ from sso_edge.tracking.view import View
 
 # The share by which a raw frame's level may be off, from exposure or backlight. A judgement.
 _MAX_GAIN_ERROR = 0.02
-# Cells (across, down) in which a change of shading is measured. A judgement.
-_SHADING_CELLS = (16, 12)
+# Cells (across, down) in which a change of shading is measured. A polynomial through too few swings
+# wide at the corners: with 16 by 12 it would take up six times as much noise there.
+_SHADING_CELLS = (64, 48)
 # The steepest lens shading, in log luminance over the frame's diagonal. A judgement.
 _MAX_SHADING_SLOPE = 4
 # The same for the shading of a colour that a flat field has left. Tuned on the simulator.

@@ -163,11 +163,11 @@ def test_a_monochrome_camera_says_that_it_sees_no_colour(cli, plug_in):
 
 
 @pytest.mark.slow
-def test_the_false_tint_of_a_blurred_corner_does_not_fail_a_perfect_panel():
+def test_following_the_shading_gives_no_corner_of_a_perfect_panel_a_tint():
     _, trial, truth = scenes.draw(1033, colour=True)
     readings = trial.run(scenes.FRAMES)
     assert truth < 0.1 and "fail" not in [reading.verdict for reading in readings]
-    assert readings[-1].verdict == "cannot tell" and "corner_colour" in readings[-1].warnings
+    assert readings[-1].jnd < 0.7  # That is its noise.
 
 
 def test_a_real_tint_in_a_corner_still_fails():
