@@ -226,22 +226,12 @@ def _next_loader(clip: Clip, number: int) -> Loader:
 
 
 def _show(loaders: list[Loader], engine: Engine) -> Shown:
-    """Load one frame of the test and of any reference, and put them on the display.
-
-    From there on only the light that is shown needs its colours, so the subjects' are let go.
-    """
+    """Load one frame of the test and of any reference, and put them on the display."""
     test = loaders[0]()
     reference = loaders[1]() if len(loaders) > 1 else None
     # A fade to black has no contrast on an ideal display, so there it gets a monitor's black.
     is_black = not (reference or test).light.any()
-    shown = show(test, reference, engine, lifts_black=is_black)
-    grey_reference = _in_grey(shown.reference) if shown.reference else None
-    return replace(shown, test=_in_grey(shown.test), reference=grey_reference)
-
-
-def _in_grey(subject: Subject) -> Subject:
-    """A subject whose light is only its luminance, and which holds on to no XYZ."""
-    return replace(subject, light=subject.luminance.copy()) if subject.light.ndim == 3 else subject
+    return show(test, reference, engine, lifts_black=is_black, in_place=True)
 
 
 def _is_black(subject: Subject) -> bool:

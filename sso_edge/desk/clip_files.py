@@ -14,7 +14,7 @@ from PIL.Image import Image as PillowImage
 from sso_edge.common.errors import InputError
 from sso_edge.common.files import PathLike
 from sso_edge.desk.settings import DeskSettings
-from sso_edge.desk.subject import Loader, Source, load, page_loaders
+from sso_edge.desk.subject import Loader, Source, Subject, load, page_loaders
 from sso_edge.images.folders import list_folder
 from sso_edge.images.picture import MAX_CHANNELS, Playback
 from sso_edge.images.video.opening import is_video
@@ -36,7 +36,7 @@ class Clip:
     """Frames that are decoded as they are asked for, and the times at which they are shown."""
 
     name: str
-    frames: Iterator[Loader]
+    frames: Iterator[Loader]  # Each call of one gives new light, which the caller may overwrite.
     times: Times | None  # None for a still picture, which goes with every frame of the other clip
     unread: tuple[str, ...] = ()  # the names of what its folder holds besides its frames
 
@@ -63,7 +63,7 @@ def _open_source(source: Source, settings: DeskSettings, playback: Playback | No
         if math.prod(shape[2:]) > MAX_CHANNELS:
             raise InputError("for an array of frames, use sso_edge.video_visibility")
         still = load(source, settings)
-        return Clip(still.name, repeat(lambda: still), times=None)
+        return Clip(still.name, repeat(partial(_copy_of, lambda: still)), times=None)
     if os.path.isdir(source):
         return _open_folder(source, settings, fps)
     return _open_file(source, settings, fps, playback)
@@ -123,17 +123,25 @@ def _open_file(
     loaders = page_loaders(path, settings, playback=playback)
     load_first = next(loaders)
     first = load_first()
+    frames: Iterator[Loader] = chain([load_first], loaders)
     if is_video(path):
         times = frame_times(path)
         if fps and abs(fps / times.fps - 1) > _STATED_RATE_TOLERANCE:
             raise InputError(f"{path} has its own rate of {times.fps:.5g} fps, and not {fps:g}")
     elif first.pages == 1:
-        return Clip(first.name, repeat(lambda: first), times=None)
+        return Clip(first.name, repeat(partial(_copy_of, lambda: first)), times=None)
     elif fps:
         times = Times.even(first.pages, fps)
+        frames = (partial(_copy_of, load_page) for load_page in frames)  # A stack may hold light.
     else:
         raise InputError(f"{path} is an animation or a stack, which needs --fps")
-    return Clip(first.name, chain([load_first], loaders), times)
+    return Clip(first.name, frames, times)
+
+
+def _copy_of(loader: Loader) -> Subject:
+    """What a loader gives, with light that is not shared with anything."""
+    subject = loader()
+    return replace(subject, light=subject.light.copy(order="K"))
 
 
 def _is_even(times: Times) -> bool:

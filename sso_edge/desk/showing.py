@@ -44,11 +44,17 @@ class Shown:
 
 
 def show(
-    test: Subject, reference: Subject | None, engine: Engine, *, lifts_black: bool = False
+    test: Subject,
+    reference: Subject | None,
+    engine: Engine,
+    *,
+    lifts_black: bool = False,
+    in_place: bool = False,
 ) -> Shown:
     """Choose the part to measure, put it on the settings' display, and adapt the observer to it.
 
-    With `lifts_black`, a display whose black would give no light gets a monitor's black.
+    With `lifts_black`, a display whose black would give no light gets a monitor's black. With
+    `in_place`, the subjects' XYZ is overwritten, and those of the result keep only their luminance.
     """
     if test.panel:
         return _shown_panel(test, test.panel, engine)
@@ -63,7 +69,9 @@ def show(
     is_absolute = bool(display and has_scale)
     if lifts_black:
         display = (display or Display.relative(0)).with_lifted_black()
-    lights = [each.light_on(display) for each in subjects]
+    pairs = [_on_display(each, display, in_place=in_place) for each in subjects]
+    subjects = [subject for subject, _ in pairs]
+    lights = [light for _, light in pairs]
     if is_absolute and settings.follows_light:
         with naming_files(test, reference):
             # The eye adapts to the reference, or to the test if that is alone.
@@ -88,6 +96,19 @@ def naming_files(test: Subject, reference: Subject | None) -> Iterator[None]:
     except InputError as error:
         files = f"{test.name} against {reference.name}" if reference else test.name
         raise InputError(f"{files}: {error}") from None
+
+
+def _on_display(
+    subject: Subject, display: Display | None, *, in_place: bool
+) -> tuple[Subject, Array]:
+    """What is left of a subject, and the light that a display makes of it.
+
+    If its XYZ is overwritten `in_place`, it is left with its luminance, which later checks need.
+    """
+    if not (in_place and display and subject.light.ndim == 3):
+        return subject, subject.light_on(display)
+    in_grey = replace(subject, light=subject.luminance.copy())
+    return in_grey, subject.light_on(display, in_place=True)
 
 
 def _shown_panel(test: Subject, panel: Panel, engine: Engine) -> Shown:

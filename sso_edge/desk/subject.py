@@ -85,11 +85,11 @@ class Subject:
         """Whether it was encoded for a display, and is no measurement of light."""
         return not (self.panel or self.used_encoding.startswith("linear"))
 
-    def light_on(self, display: Display | None) -> Array:
+    def light_on(self, display: Display | None, *, in_place: bool = False) -> Array:
         """The light that a display makes of it. One in cd/m² gains only the display's black.
 
         With no display it is the light as it is. A raw frame is refused a display, and so are
-        linear values that are mostly above 1, its white.
+        linear values that are mostly above 1, its white. `in_place` lets it overwrite `light`.
         """
         if display is None:
             return self.light
@@ -98,12 +98,12 @@ class Subject:
                 f"{self.name} is a raw photograph, so a display's luminance does not apply"
             )
         if self.candelas:
-            return display.show(self.light, self.candelas / display.white)
+            return display.show(self.light, self.candelas / display.white, in_place=in_place)
         if not self.is_picture and np.median(self.luminance) > 1:
             raise InputError(
                 f"most of {self.name} is above 1, the display's white; leave the display out"
             )
-        return display.show(self.light)
+        return display.show(self.light, in_place=in_place)
 
 
 Loader: TypeAlias = Callable[[], Subject]

@@ -54,18 +54,20 @@ class Display:
         """The luminance of black over that of white, both with the room's reflected light."""
         return self.black_in_room / (self.black_in_room + self.white - self.black)
 
-    def show(self, image: Array, gain: float = 1) -> Array:
+    def show(self, image: Array, gain: float = 1, *, in_place: bool = False) -> Array:
         """The cd/m² that reach the eye: image · gain · (white − black) + `black_in_room`.
 
         `image` is luminance or XYZ, and its white is 1 once it is multiplied by `gain`. The result
-        is float64 if the display's luminances are too extreme for float32.
+        is float64 if the display's luminances are too extreme for float32. `in_place` lets it
+        overwrite `image`.
         """
         min_luminance, max_luminance = LUMINANCE_RANGE
         brightest = self.white + self.black_in_room
         fits_float32 = min_luminance <= self.white <= brightest <= max_luminance
         if not fits_float32:
             image = image.astype(float, copy=False)
-        light = image * float(gain * self.luminance_span)
+        span = float(gain * self.luminance_span)
+        light = np.multiply(image, span, out=image if in_place else None)
         # In place, so that a large image is not copied again.
         light += np.asarray(self._black_light_for(image), light.dtype)
         return light

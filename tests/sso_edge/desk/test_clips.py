@@ -69,6 +69,23 @@ def test_neither_strips_nor_cores_change_a_reading(cli, monkeypatch, colour, ref
     assert 0 < shared.frame < 6 and shared.jnd == shared.jnds.max()
 
 
+@pytest.mark.parametrize("reference", ["still.png", "array", "stack.tif", "frames"])
+def test_a_frame_that_is_shown_again_in_colour_is_as_it_was(cli, reference):
+    still = panning(1)[0]
+    frames = [still, still, still // 8 * 8, still, still]
+    lossless("a.mkv", frames)
+    lossless("b.mkv", [still] * 5)
+    Path("frames").mkdir()
+    for name in ["still.png", *(f"frames/{number}.png" for number in range(5))]:
+        Path(name).write_bytes(w.pypng(still))
+    Path("stack.tif").write_bytes(w.tiff(np.array([still] * 5)))
+    settings = {"setup": "monitor", "colour": True, "fps": 60}
+    expected = sso_edge.compare("a.mkv", "b.mkv", **settings)
+    found = sso_edge.compare("a.mkv", still if reference == "array" else reference, **settings)
+    assert found.jnds == pytest.approx(expected.jnds, rel=1e-3, abs=1e-3)
+    assert found.jnd == found.jnds.max() > 0.1
+
+
 def test_a_folder_an_animation_and_a_still_are_clips_too(cli):
     Path("frames").mkdir()
     for number, frame in enumerate(FLASH):

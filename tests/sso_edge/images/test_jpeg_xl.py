@@ -62,7 +62,7 @@ def profiles():
         yield profile[:40] + platform + profile[44:]
 
 
-@pytest.mark.parametrize("profile", profiles(), ids=len)
+@pytest.mark.parametrize("profile", list(profiles()), ids=len)
 def test_a_profile_comes_back_byte_for_byte(profile):
     header = read_header(codestream_of(with_profile(profile)))
     assert unpacked_profile(header.packed_profile) == profile
