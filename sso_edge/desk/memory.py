@@ -17,7 +17,7 @@ _PROCESS_BYTES = 120e6
 # The most that a still picture's job holds, in copies of its image. An estimate.
 _STILL_COPIES = 9
 # The most that a clip's job holds, in copies of one frame. The eye's memory is most of it.
-_CLIP_COPIES = 25
+_CLIP_COPIES = 30
 
 
 def jobs_that_fit(jobs: Sequence[Job], settings: DeskSettings) -> int:
