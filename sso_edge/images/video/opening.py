@@ -24,6 +24,8 @@ _CONTAINER_BY_SIGNATURE = {
 }
 _SIGNATURE_BYTES = 1024  # enough for the longest of those
 _MIN_PYAV = (18, 1)  # the first version that gives a container's field order
+# An older PyAV gives up on sound frames for a title that is not UTF-8, unless it is told not to.
+_PYAV_TAKING_ANY_TITLE = (19,)
 
 
 class OpenVideo(NamedTuple):
@@ -55,19 +57,25 @@ def is_video(path: PathLike) -> bool:
 def require_pyav() -> Any:
     """The module `av`, or an InputError that names the extra to install."""
     av = require_extra("av", "video", "video")
-    if tuple(map(int, re.findall(r"\d+", av.__version__))) < _MIN_PYAV:
+    if _version_of(av) < _MIN_PYAV:
         raise InputError(
             f"video needs a newer PyAV than {av.__version__}; install sso-edge[video] again"
         )
     return av
 
 
+def _version_of(av: Any) -> tuple[int, ...]:
+    """PyAV's version, as numbers that can be compared."""
+    return tuple(map(int, re.findall(r"\d+", av.__version__)))
+
+
 @contextmanager
 def open_video(path: PathLike) -> Iterator[OpenVideo]:
     """Open a video file with PyAV. While it is open, FFmpeg's errors become `InputError`."""
     av = require_pyav()
-    # PyAV would give up on sound frames for a title that is not UTF-8.
-    options = {"format": container_of_file(path), "metadata_errors": "replace"}
+    options = {"format": container_of_file(path)}
+    if _version_of(av) < _PYAV_TAKING_ANY_TITLE:
+        options["metadata_errors"] = "replace"
     cover_flag = av.stream.Disposition.attached_pic
     try:
         with Path(path).open("rb") as file, av.open(file, **options) as container:

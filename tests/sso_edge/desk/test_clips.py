@@ -86,6 +86,14 @@ def test_a_frame_that_is_shown_again_in_colour_is_as_it_was(cli, reference):
     assert found.jnd == found.jnds.max() > 0.1
 
 
+def test_a_title_that_is_not_utf_8_does_no_harm(cli):
+    lossless("a.avi", FLASH)
+    data = Path("a.avi").read_bytes()
+    assert b"Lavf" in data  # the name of the program that wrote it
+    Path("b.avi").write_bytes(data.replace(b"Lavf", b"Caf\xe9"))
+    assert cli("compare a.avi b.avi", JUDGED).status == 0
+
+
 def test_a_folder_an_animation_and_a_still_are_clips_too(cli):
     Path("frames").mkdir()
     for number, frame in enumerate(FLASH):
