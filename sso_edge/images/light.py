@@ -235,7 +235,7 @@ def _linear_row_reader(
         light = np.empty((len(planes), *planes[0].shape))
         if tables:
             for table, plane, plane_light in zip(tables, planes, light, strict=True):
-                table.take(plane, out=plane_light, mode="clip")
+                table.take(plane, out=plane_light)
         else:
             full_scale: Array | int = picture.full_scale
             if must_unmultiply and alpha is not None:
