@@ -184,6 +184,7 @@ def test_units_are_swapped_and_a_bad_one_fails_against_a_good_one(running, page)
     expect(page.locator("#against")).to_contain_text("golden")
     for label, unit, verdict in (("1", good, "pass"), ("2", bad, "fail"), ("3", good, "pass")):
         running.world.panel = Panel(50, 27, blemishes=(), luminance=0.001)  # The jig is empty.
+        until(lambda: running.station.latest.live.jnd is None)  # A new average has no verdict too.
         expect(page.locator("#verdict")).not_to_have_text(re.compile("PASS|FAIL"))
         running.world.panel = unit
         expect(page.locator("#verdict")).to_contain_text(verdict.upper())
