@@ -26,21 +26,21 @@ TRANSFER_PQ = 16  # a code point of H.273
 TRANSFER_HLG = 18  # a code point of H.273
 HDR_TRANSFERS = (TRANSFER_PQ, TRANSFER_HLG)
 
-_D65_XY = SRGB_PRIMARIES[6:]
-_DCI_WHITE_XY = (0.314, 0.351)  # CIE x and y, from H.273
+D65_XY = SRGB_PRIMARIES[6:]
+DCI_WHITE_XY = (0.314, 0.351)  # CIE x and y, from H.273
 # CIE x and y of red, green, blue and white, from H.273.
-_SMPTE_C_PRIMARIES = (0.630, 0.340, 0.310, 0.595, 0.155, 0.070, *_D65_XY)
+_SMPTE_C_PRIMARIES = (0.630, 0.340, 0.310, 0.595, 0.155, 0.070, *D65_XY)
 _PRIMARIES_BY_CODE = {
     1: SRGB_PRIMARIES,
     UNSPECIFIED: SRGB_PRIMARIES,
     4: (0.67, 0.33, 0.21, 0.71, 0.14, 0.08, 0.310, 0.316),  # NTSC of 1953
-    5: (0.64, 0.33, 0.29, 0.60, 0.15, 0.06, *_D65_XY),  # PAL
+    5: (0.64, 0.33, 0.29, 0.60, 0.15, 0.06, *D65_XY),  # PAL
     6: _SMPTE_C_PRIMARIES,
     7: _SMPTE_C_PRIMARIES,
     PRIMARIES_BT_2020: BT_2020_PRIMARIES,
-    11: (*DISPLAY_P3_PRIMARIES[:6], *_DCI_WHITE_XY),  # DCI-P3
+    11: (*DISPLAY_P3_PRIMARIES[:6], *DCI_WHITE_XY),  # DCI-P3
     12: DISPLAY_P3_PRIMARIES,
-    22: (0.630, 0.340, 0.295, 0.605, 0.155, 0.077, *_D65_XY),  # EBU 3213
+    22: (0.630, 0.340, 0.295, 0.605, 0.155, 0.077, *D65_XY),  # EBU 3213
 }
 
 # These code points give a video camera's curve. A display decodes them all by BT.1886.

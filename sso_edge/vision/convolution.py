@@ -125,9 +125,10 @@ def blur(image: Plane, scale: float, pitches: tuple[float, float], edges: Edges)
 def blur_at(
     image: Plane, scale: float, pitches: tuple[float, float], samples: tuple[range, range]
 ) -> Array:
-    """What a confined `blur` has in the rows and the columns of `samples`, and nowhere else.
+    """A Gaussian blur of an image, worked out only at the rows and the columns in `samples`.
 
-    The samples are the knots, so there is only gathering.
+    `scale` is in degrees, and `pitches` is the degrees in a pixel, (y, x). Near an edge, only what
+    is inside the image is averaged.
     """
     sampled = image
     for axis_samples, pitch in zip(samples, pitches, strict=True):

@@ -13,11 +13,11 @@ import numpy as np
 from sso_edge.common.arrays import Array
 from sso_edge.common.colorimetry import SRGB_PRIMARIES
 from sso_edge.common.errors import InputError, require_extra
-from sso_edge.images.cicp import UNSPECIFIED, transfer_encoding
+from sso_edge.images.cicp import D65_XY, UNSPECIFIED, transfer_encoding
 from sso_edge.images.encoding import linear_to_srgb, plain_encoding
 from sso_edge.images.formats.boxes import Box, split_boxes
 from sso_edge.images.formats.errors import library_errors
-from sso_edge.images.formats.jpeg_xl_header import D65_XY, Header, asking_for, read_header
+from sso_edge.images.formats.jpeg_xl_header import Header, asking_for, read_header
 from sso_edge.images.formats.jpeg_xl_profile import unpacked_profile
 from sso_edge.images.icc import DAMAGED_PROFILE
 from sso_edge.images.picture import ColourTag, Picture, unusable_colour_tag, without_gain_map
@@ -73,7 +73,8 @@ def _decode_lossy(codestream: bytes, header: Header) -> Array:
     if header.is_float or header.bits > _MAX_WHOLE_BITS:
         return frames
     # A frame may have a palette that depends on the depth after all, though that is very rare.
-    for levels, at_own_depth in zip(frames, _decode(ask_for(floats=False), header), strict=True):
+    frames_at_own_depth = _decode(ask_for(floats=False), header)
+    for levels, at_own_depth in zip(frames, frames_at_own_depth, strict=True):
         errors = _whole_levels(levels, header).astype(np.int32) - at_own_depth
         if max(errors.max(), -errors.min()) > 1:
             raise InputError("this JPEG XL cannot be decoded precisely; save it as PNG")
@@ -108,12 +109,12 @@ def _decode_animation(codestream: bytes, header: Header) -> Array:
     samples = None
     frames_of_room = 0
     while samples is None:
-        # There are more frames than there was room for.
-        require_size(header.width, header.height, frames_of_room + 1)
-        require_size_at_once(frame_pixels * (frames_of_room + 1))
+        min_frame_count = frames_of_room + 1  # since they did not fit in that room
+        require_size(header.width, header.height, min_frame_count)
+        require_size_at_once(frame_pixels * min_frame_count)
         frames_of_room = int(_ROOM_GROWTH * frames_of_room) + 1
         buffer = np.empty(frames_of_room * frame_samples * sample_bytes, np.uint8)
-        with suppress(ValueError):
+        with suppress(ValueError):  # The buffer is too small.
             samples = codecs.jpegxl_decode(codestream, out=buffer.data)
     frame_count = samples.size // frame_samples
     # Only asking for one more frame shows whether the last was truly the last.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sso_edge.common.colorimetry import SRGB_PRIMARIES
 from sso_edge.common.errors import InputError
-from sso_edge.images.cicp import TRANSFER_SRGB, UNSPECIFIED
+from sso_edge.images.cicp import D65_XY, DCI_WHITE_XY, TRANSFER_SRGB, UNSPECIFIED
 from sso_edge.images.encoding import BT_2020_PRIMARIES, DISPLAY_P3_PRIMARIES
 from sso_edge.images.formats.jpeg_xl_bits import BitReader, Bits, Range, joined, require_valid
 from sso_edge.images.formats.jpeg_xl_profile import read_packed_profile
@@ -23,9 +23,8 @@ _ALPHA = 0  # the type of an extra channel
 _RGB = 0  # a colour space
 _GREY = 1  # a colour space
 _CUSTOM = 2  # a white point or primaries, whose CIE x and y follow
-D65_XY = SRGB_PRIMARIES[6:]
 # CIE x and y, by the standard's codes for D65, for equal energy and for DCI's white.
-_WHITE_BY_CODE = {1: D65_XY, 10: (1 / 3, 1 / 3), 11: (0.314, 0.351)}
+_WHITE_BY_CODE = {1: D65_XY, 10: (1 / 3, 1 / 3), 11: DCI_WHITE_XY}
 _PRIMARIES_BY_CODE = {1: SRGB_PRIMARIES[:6], 9: BT_2020_PRIMARIES[:6], 11: DISPLAY_P3_PRIMARIES[:6]}
 _CHROMATICITY_RANGES = (Range(0, 19), Range(2**19, 19), Range(2**20, 20), Range(2**21, 21))
 # The real numbers that give a custom way back from XYB, JPEG XL's own space for lossy colour.
